@@ -1,0 +1,230 @@
+//! The arena. A node's operands come before it, and equal nodes are one node.
+
+use super::index::VarInfo;
+use super::{Array, Atom, Function, Index, Number, Place, PlaceId, Role, Var};
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::sync::Arc;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Id(u32);
+
+impl Id {
+    pub(crate) const ZERO: Self = Self(0);
+    pub(crate) const ONE: Self = Self(1);
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Node {
+    Number(Number),
+    Time,
+    Index(Var),
+    /// An entry of an array. Past an edge it wraps if the array is periodic, and is 0 if not.
+    Load(PlaceId),
+    /// 1 where the place is past an edge, else 0.
+    Outside(PlaceId),
+    Add(Id, Id),
+    Mul(Id, Id),
+    Scale(Number, Id),
+    Power(Id, Number),
+    /// The second argument is 0 for a function of one.
+    Call(Function, Id, Id),
+    Sum(Var, Id),
+}
+
+impl Node {
+    pub(crate) fn operands(self) -> impl DoubleEndedIterator<Item = Id> {
+        let operands = match self {
+            Self::Add(left, right) | Self::Mul(left, right) => [Some(left), Some(right)],
+            Self::Call(function, x, y) => [Some(x), (function.arity() == 2).then_some(y)],
+            Self::Scale(_, operand) | Self::Power(operand, _) | Self::Sum(_, operand) => [Some(operand), None],
+            _ => [None, None],
+        };
+        operands.into_iter().flatten()
+    }
+}
+
+/// A set of the things that an expression can depend on.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Uses(u8);
+
+impl Uses {
+    /// Coordinates, and the entries of a `state`.
+    pub(crate) const COORDINATES: Self = Self(1);
+    pub(crate) const MOMENTA: Self = Self(2);
+    pub(crate) const STATE: Self = Self(1 | 2);
+    pub(crate) const TIME: Self = Self(4);
+    /// What changes during a run.
+    pub(crate) const RUN: Self = Self(1 | 2 | 4);
+    pub(crate) const PARAMS: Self = Self(8);
+    pub(crate) const ANYTHING: Self = Self(1 | 2 | 4 | 8);
+    /// `abs` of the state.
+    pub(crate) const KINK: Self = Self(16);
+}
+
+#[derive(Clone, Debug, Default)]
+struct Facts {
+    uses: Uses,
+    /// The degree in the state, never too low; `None` if this is no polynomial.
+    degree: Option<u32>,
+    sum_depth: u8,
+    /// The loop indices that are not bound inside, sorted.
+    free: Option<Arc<[Var]>>,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Arena {
+    nodes: Vec<(Node, Facts)>,
+    ids: FxHashMap<Node, Id>,
+    pub(super) vars: Vec<VarInfo>,
+    pub(crate) arrays: Vec<Array>,
+    pub(super) places: Vec<Place>,
+    pub(super) place_ids: FxHashMap<Place, PlaceId>,
+    pub(super) lookup_ranges: FxHashMap<Id, (i64, i64)>,
+    /// Operations left. At 0 long loops give up with a wrong result, which the caller must discard.
+    budget: usize,
+}
+
+impl std::ops::Index<Id> for Arena {
+    type Output = Node;
+
+    fn index(&self, id: Id) -> &Node {
+        &self.nodes[id.0 as usize].0
+    }
+}
+
+impl Arena {
+    pub(crate) fn new(budget: usize) -> Self {
+        let mut arena = Self { budget, ..Self::default() };
+        let constants = [arena.number(Number::ZERO), arena.number(Number::ONE)];
+        assert_eq!(constants, [Id::ZERO, Id::ONE]);
+        arena
+    }
+
+    pub(crate) fn spend(&mut self, operations: usize) {
+        self.budget = self.budget.saturating_sub(operations);
+    }
+
+    pub(crate) fn set_budget(&mut self, budget: usize) {
+        self.budget = budget;
+    }
+
+    pub(crate) fn is_exhausted(&self) -> bool {
+        self.budget == 0
+    }
+
+    /// Adds a node as it is. The constructors in `simplify` are the way in from outside.
+    pub(super) fn intern(&mut self, node: Node) -> Id {
+        self.spend(1);
+        if let Some(&id) = self.ids.get(&node) {
+            return id;
+        }
+        let id = Id(self.nodes.len() as u32);
+        self.nodes.push((node, self.derive_facts(node)));
+        self.ids.insert(node, id);
+        id
+    }
+
+    pub(super) fn contains(&self, node: Node) -> bool {
+        self.ids.contains_key(&node)
+    }
+
+    fn facts(&self, id: Id) -> &Facts {
+        &self.nodes[id.0 as usize].1
+    }
+
+    pub(crate) fn uses(&self, id: Id, any_of: Uses) -> bool {
+        self.facts(id).uses.0 & any_of.0 != 0
+    }
+
+    pub(crate) fn degree(&self, id: Id) -> Option<u32> {
+        self.facts(id).degree
+    }
+
+    pub(crate) fn sum_depth(&self, id: Id) -> u8 {
+        self.facts(id).sum_depth
+    }
+
+    pub(crate) fn free_vars(&self, id: Id) -> &[Var] {
+        self.facts(id).free.as_deref().unwrap_or_default()
+    }
+
+    pub(crate) fn as_number(&self, id: Id) -> Option<Number> {
+        if let Node::Number(number) = self[id] { Some(number) } else { None }
+    }
+
+    /// The nodes under `roots`, operands first. It looks inside only the nodes that `enter` accepts.
+    pub(crate) fn reachable(&self, roots: &[Id], enter: impl Fn(Id) -> bool) -> Vec<Id> {
+        let mut seen = FxHashSet::default();
+        let mut pending = roots.to_vec();
+        while let Some(id) = pending.pop() {
+            if seen.insert(id) && enter(id) {
+                pending.extend(self[id].operands());
+            }
+        }
+        let mut order: Vec<Id> = seen.into_iter().collect();
+        order.sort_unstable();
+        order
+    }
+
+    fn derive_facts(&self, node: Node) -> Facts {
+        let mut facts = Facts::default();
+        let mut free = Vec::new();
+        for operand in node.operands() {
+            facts.uses.0 |= self.facts(operand).uses.0;
+            facts.sum_depth = facts.sum_depth.max(self.sum_depth(operand));
+            free.extend(self.free_vars(operand));
+        }
+        match node {
+            Node::Time => facts.uses = Uses::TIME,
+            Node::Index(var) => free.push(var),
+            Node::Load(place) | Node::Outside(place) => {
+                let place = self.place(place);
+                place.indices.iter().for_each(|index| self.collect_vars(index, &mut free));
+                if matches!(node, Node::Load(_)) {
+                    facts.uses = match self.array(place.array).role {
+                        Role::Coordinate | Role::State => Uses::COORDINATES,
+                        Role::Momentum => Uses::MOMENTA,
+                        Role::Param | Role::Derived => Uses::PARAMS,
+                        Role::Const => Uses::default(),
+                    };
+                }
+            }
+            Node::Call(Function::Abs, x, _) if self.uses(x, Uses::STATE) => facts.uses.0 |= Uses::KINK.0,
+            Node::Sum(var, _) => {
+                facts.sum_depth = facts.sum_depth.saturating_add(1);
+                free.retain(|&other| other != var);
+                self.collect_vars(&self.var(var).first, &mut free);
+                self.collect_vars(&self.var(var).last, &mut free);
+            }
+            _ => {}
+        }
+        free.sort_unstable();
+        free.dedup();
+        facts.free = (!free.is_empty()).then(|| free.into());
+        facts.degree = if facts.uses.0 & Uses::STATE.0 == 0 { Some(0) } else { self.derive_degree(node) };
+        facts
+    }
+
+    fn collect_vars(&self, index: &Index, vars: &mut Vec<Var>) {
+        for &(atom, _) in &index.terms {
+            match atom {
+                Atom::Var(var) => vars.push(var),
+                Atom::Lookup(load) => vars.extend(self.free_vars(load)),
+            }
+        }
+    }
+
+    /// The degree of a node that uses the state.
+    fn derive_degree(&self, node: Node) -> Option<u32> {
+        match node {
+            Node::Load(_) => Some(1),
+            Node::Add(left, right) => Some(self.degree(left)?.max(self.degree(right)?)),
+            Node::Mul(left, right) => Some(self.degree(left)?.saturating_add(self.degree(right)?)),
+            Node::Scale(_, operand) | Node::Sum(_, operand) => self.degree(operand),
+            Node::Power(base, exponent) => {
+                Some(self.degree(base)?.saturating_mul(exponent.to_integer()?.try_into().ok()?))
+            }
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,291 @@
+//! Arrays (a scalar is one without axes), places in them, and what a load from a place gives.
+
+use super::{Arena, Atom, Id, Index, Node, Var};
+use rustc_hash::FxHashMap;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct ArrayId(pub(crate) usize);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct PlaceId(u32);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    Coordinate,
+    Momentum,
+    State,
+    Param,
+    Const,
+    /// Computed from params once a run.
+    Derived,
+}
+
+impl Role {
+    pub(crate) fn is_variable(self) -> bool {
+        matches!(self, Self::Coordinate | Self::Momentum | Self::State)
+    }
+}
+
+/// The inclusive range of one index.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Axis {
+    pub(crate) first: i64,
+    pub(crate) last: i64,
+}
+
+impl Axis {
+    pub(crate) fn len(self) -> i64 {
+        self.last - self.first + 1
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Boundary {
+    Periodic,
+    Value(Id),
+}
+
+/// `place = value` for every value of the loop indices, outermost first.
+#[derive(Clone, Debug)]
+pub(crate) struct Assignment {
+    pub(crate) loops: Vec<Var>,
+    pub(crate) indices: Vec<Index>,
+    pub(crate) value: Id,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Array {
+    pub(crate) name: String,
+    pub(crate) role: Role,
+    pub(crate) axes: Vec<Axis>,
+    /// Where the array starts in the state, or in the data of consts and params.
+    pub(crate) offset: usize,
+    pub(crate) boundary: Option<Boundary>,
+    /// The values, defaults or start; a later assignment overrides an earlier one.
+    pub(crate) assignments: Vec<Assignment>,
+    /// The last assignment to each single entry, and the assignments with loops.
+    singles: FxHashMap<Vec<i64>, usize>,
+    formulas: Vec<usize>,
+}
+
+impl Array {
+    pub(crate) fn len(&self) -> usize {
+        self.axes.iter().map(|axis| axis.len() as usize).product()
+    }
+
+    pub(crate) fn assign(&mut self, assignment: Assignment) {
+        match constants(&assignment.indices) {
+            Some(entry) => drop(self.singles.insert(entry, self.assignments.len())),
+            None => self.formulas.push(self.assignments.len()),
+        }
+        self.assignments.push(assignment);
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Place {
+    pub(crate) array: ArrayId,
+    pub(crate) indices: Vec<Index>,
+}
+
+fn constants(indices: &[Index]) -> Option<Vec<i64>> {
+    indices.iter().map(Index::as_constant).collect()
+}
+
+impl Arena {
+    /// Adds an array. Data is laid out as it is declared; `lay_out_state` places the variables.
+    pub(crate) fn new_array(&mut self, name: &str, role: Role, axes: Vec<Axis>) -> ArrayId {
+        let offset = if role.is_variable() { 0 } else { self.data_len() };
+        let (assignments, singles, formulas) = Default::default();
+        self.arrays.push(Array {
+            name: name.to_owned(),
+            role,
+            axes,
+            offset,
+            boundary: None,
+            assignments,
+            singles,
+            formulas,
+        });
+        ArrayId(self.arrays.len() - 1)
+    }
+
+    pub(crate) fn data_len(&self) -> usize {
+        let last = self.arrays.iter().rfind(|array| !array.role.is_variable());
+        last.map_or(0, |array| array.offset + array.len())
+    }
+
+    /// Places the coordinates, then the momenta, and returns the variables in that order.
+    pub(crate) fn lay_out_state(&mut self) -> Vec<ArrayId> {
+        let mut order: Vec<_> = (0..self.arrays.len()).filter(|&at| self.arrays[at].role.is_variable()).collect();
+        order.sort_by_key(|&at| self.arrays[at].role == Role::Momentum);
+        let mut offset = 0;
+        for &at in &order {
+            self.arrays[at].offset = offset;
+            offset += self.arrays[at].len();
+        }
+        order.into_iter().map(ArrayId).collect()
+    }
+
+    pub(crate) fn array(&self, array: ArrayId) -> &Array {
+        &self.arrays[array.0]
+    }
+
+    pub(crate) fn place(&self, place: PlaceId) -> &Place {
+        &self.places[place.0 as usize]
+    }
+
+    pub(crate) fn place_id(&mut self, place: Place) -> PlaceId {
+        let next = PlaceId(self.places.len() as u32);
+        *self.place_ids.entry(place).or_insert_with_key(|place| {
+            self.places.push(place.clone());
+            next
+        })
+    }
+
+    /// Whether `index` can pass an end of `axis`.
+    pub(crate) fn may_leave(&self, index: &Index, axis: Axis) -> bool {
+        let (least, most) = self.range(index);
+        least < axis.first || most > axis.last
+    }
+
+    fn is_surely_outside(&self, place: &Place) -> bool {
+        place.indices.iter().zip(&self.array(place.array).axes).any(|(index, axis)| {
+            let (least, most) = self.range(index);
+            most < axis.first || least > axis.last
+        })
+    }
+
+    pub(crate) fn load(&mut self, mut place: Place) -> Id {
+        let array = self.array(place.array);
+        if array.boundary == Some(Boundary::Periodic) {
+            for (index, axis) in place.indices.iter_mut().zip(&array.axes) {
+                let turns = self.range(index).0.saturating_sub(axis.first).div_euclid(axis.len());
+                let wrapped = index.shifted(turns.saturating_mul(-axis.len()));
+                if !self.may_leave(&wrapped, *axis) {
+                    *index = wrapped;
+                }
+            }
+        } else if self.is_surely_outside(&place) {
+            return Id::ZERO;
+        }
+        if let (Role::Const, Some(entry)) = (array.role, constants(&place.indices)) {
+            return self.const_entry(place.array, &entry);
+        }
+        let place = self.place_id(place);
+        self.intern(Node::Load(place))
+    }
+
+    pub(crate) fn outside(&mut self, place: Place) -> Id {
+        let axes = &self.array(place.array).axes;
+        if self.is_surely_outside(&place) {
+            Id::ONE
+        } else if place.indices.iter().zip(axes).any(|(index, &axis)| self.may_leave(index, axis)) {
+            let place = self.place_id(place);
+            self.intern(Node::Outside(place))
+        } else {
+            Id::ZERO
+        }
+    }
+
+    /// The value of one entry of a const array, from the last assignment that covers it.
+    fn const_entry(&mut self, array: ArrayId, entry: &[i64]) -> Id {
+        let array = self.array(array);
+        let covers = |&at: &usize| {
+            let indices = array.assignments[at].indices.iter();
+            indices
+                .map(|index| self.range(index))
+                .zip(entry)
+                .all(|((least, most), wanted)| (least..=most).contains(wanted))
+        };
+        let last = array.formulas.iter().copied().rfind(covers).max(array.singles.get(entry).copied());
+        let Some(assignment) = last.map(|at| array.assignments[at].clone()) else { return Id::ZERO };
+        let entry: Vec<Index> = entry.iter().map(|&index| index.into()).collect();
+        self.assigned_value(&assignment, &entry)
+    }
+
+    /// What `assignment`, whose indices are constants or shifted loop indices, puts at `entry`.
+    fn assigned_value(&mut self, assignment: &Assignment, entry: &[Index]) -> Id {
+        let bindings = assignment.indices.iter().zip(entry).filter_map(|(index, wanted)| match index.terms[..] {
+            [(Atom::Var(var), 1)] => Some((var, wanted.shifted(-index.constant))),
+            _ => None,
+        });
+        self.substitute(assignment.value, &bindings.collect::<Vec<_>>())
+    }
+
+    /// A load as an index, if it reads a const table whose entries there are integers.
+    pub(super) fn table_index(&mut self, load: Id, place: PlaceId) -> Option<Index> {
+        let place = self.place(place).clone();
+        let table = self.array(place.array);
+        if table.role != Role::Const {
+            return None;
+        }
+        let spans: Vec<_> = (place.indices.iter().zip(&table.axes))
+            .map(|(index, &axis)| if self.may_leave(index, axis) { (axis.first, axis.last) } else { self.range(index) })
+            .collect();
+        let is_inside = place.indices.iter().zip(&table.axes).all(|(index, &axis)| !self.may_leave(index, axis));
+        let reads_zero = !is_inside && table.boundary != Some(Boundary::Periodic);
+        if let ([formula], true) = (&table.assignments[..], is_inside) {
+            let value = self.assigned_value(&formula.clone(), &place.indices);
+            if let Some(index) = self.as_index(value) {
+                return Some(index);
+            }
+        }
+        if !self.lookup_ranges.contains_key(&load) {
+            let (least, most) = self.table_range(place.array, &spans, &mut Vec::new())?;
+            let range = if reads_zero { (least.min(0), most.max(0)) } else { (least, most) };
+            self.lookup_ranges.insert(load, if range.0 <= range.1 { range } else { (0, 0) });
+        }
+        Some(Atom::Lookup(load).into())
+    }
+
+    pub(super) fn lookup_range(&self, load: Id) -> (i64, i64) {
+        self.lookup_ranges[&load]
+    }
+
+    /// The least and greatest entry in a box of a table, of which `entry` fixes the first indices.
+    fn table_range(&mut self, table: ArrayId, spans: &[(i64, i64)], entry: &mut Vec<i64>) -> Option<(i64, i64)> {
+        let Some(&(first, last)) = spans.get(entry.len()) else {
+            let value = self.const_entry(table, entry);
+            self.spend(1);
+            return self.as_number(value)?.to_integer().filter(|_| !self.is_exhausted()).map(|value| (value, value));
+        };
+        (first..=last).try_fold((i64::MAX, i64::MIN), |(least, most), index| {
+            entry.push(index);
+            let range = self.table_range(table, spans, entry);
+            entry.pop();
+            range.map(|range| (least.min(range.0), most.max(range.1)))
+        })
+    }
+}
+
+impl Arena {
+    /// `q[i + 1, 2]`
+    pub(crate) fn place_text(&self, place: &Place) -> String {
+        let name = &self.array(place.array).name;
+        let indices: Vec<_> = place.indices.iter().map(|index| self.index_text(index)).collect();
+        if indices.is_empty() { name.clone() } else { format!("{name}[{}]", indices.join(", ")) }
+    }
+
+    /// `2*i + 1`
+    pub(crate) fn index_text(&self, index: &Index) -> String {
+        let terms = index.terms.iter().map(|&(atom, coefficient)| {
+            let atom = match atom {
+                Atom::Var(var) => self.var(var).name.clone(),
+                Atom::Lookup(load) => match self[load] {
+                    Node::Load(place) => self.place_text(self.place(place)),
+                    _ => unreachable!("a lookup is a load"),
+                },
+            };
+            (coefficient, if coefficient.abs() == 1 { atom } else { format!("{}*{atom}", coefficient.abs()) })
+        });
+        let has_constant = index.constant != 0 || index.terms.is_empty();
+        let constant = has_constant.then(|| (index.constant, index.constant.abs().to_string()));
+        terms.chain(constant).fold(String::new(), |text, (sign, term)| match (text.is_empty(), sign < 0) {
+            (true, false) => term,
+            (true, true) => format!("-{term}"),
+            (false, false) => format!("{text} + {term}"),
+            (false, true) => format!("{text} - {term}"),
+        })
+    }
+}

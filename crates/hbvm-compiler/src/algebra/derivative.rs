@@ -1,0 +1,136 @@
+//! Reverse-mode differentiation that keeps loops. The gradient of a sum is a loop that scatters,
+//! and a sum inside a nonlinear function seeds that loop with its adjoint.
+
+use super::{Arena, Id, Node, Number, PlaceId, Uses, Var};
+use std::collections::BTreeMap;
+
+/// A contribution to a derivative.
+#[derive(Clone, Debug)]
+pub(crate) enum Term {
+    /// Adds `value` to the derivative by `place`, or by `row` and then `place`.
+    Scatter {
+        row: Option<PlaceId>,
+        place: PlaceId,
+        value: Id,
+    },
+    Loop(Var, Vec<Term>),
+}
+
+impl Term {
+    /// Calls `visit` with the enclosing loops, the row, the place and the value of each scatter.
+    pub(crate) fn for_each(terms: &[Self], visit: &mut impl FnMut(&[Var], Option<PlaceId>, PlaceId, Id)) {
+        fn walk(terms: &[Term], loops: &mut Vec<Var>, visit: &mut impl FnMut(&[Var], Option<PlaceId>, PlaceId, Id)) {
+            for term in terms {
+                match term {
+                    &Term::Scatter { row, place, value } => visit(loops, row, place, value),
+                    Term::Loop(var, body) => {
+                        loops.push(*var);
+                        walk(body, loops, visit);
+                        loops.pop();
+                    }
+                }
+            }
+        }
+        walk(terms, &mut Vec::new(), visit);
+    }
+
+    /// Puts what `replace` gives in place of each scatter, and drops the loops that end up empty.
+    pub(crate) fn flat_map(terms: &[Self], replace: &mut impl FnMut(PlaceId, Id) -> Vec<Self>) -> Vec<Self> {
+        let mut result = Vec::new();
+        for term in terms {
+            match term {
+                &Self::Scatter { place, value, .. } => result.extend(replace(place, value)),
+                Self::Loop(var, body) => {
+                    let body = Self::flat_map(body, replace);
+                    result.extend((!body.is_empty()).then_some(Self::Loop(*var, body)));
+                }
+            }
+        }
+        result
+    }
+}
+
+/// The adjoint of each node that is still to be passed down. The last node has all of its own.
+type Adjoints = BTreeMap<Id, Id>;
+
+impl Arena {
+    /// The gradient of `root` in the state.
+    pub(crate) fn gradient(&mut self, root: Id) -> Vec<Term> {
+        self.pull_back(root, Id::ONE, None, None).0
+    }
+
+    /// The derivatives of each term of a gradient.
+    pub(crate) fn hessian(&mut self, gradient: &[Term]) -> Vec<Term> {
+        Term::flat_map(gradient, &mut |row, value| self.pull_back(value, Id::ONE, Some(row), None).0)
+    }
+
+    /// Sweeps `seed` from `root` down to the state. Inside the loop over `inside`, a sum that does
+    /// not depend on that index is returned with its adjoint, so that it is swept once, outside.
+    fn pull_back(&mut self, root: Id, seed: Id, row: Option<PlaceId>, inside: Option<Var>) -> (Vec<Term>, Adjoints) {
+        let (mut terms, mut adjoints, mut hoisted) = (Vec::new(), Adjoints::new(), Adjoints::new());
+        self.accumulate(&mut adjoints, root, |_| seed);
+        while let Some((id, adjoint)) = adjoints.pop_last() {
+            match self[id] {
+                _ if self.is_exhausted() => break,
+                _ if adjoint == Id::ZERO => {}
+                _ if self.sum_depth(id) > 0 && inside.is_some_and(|var| !self.free_vars(id).contains(&var)) => {
+                    hoisted.insert(id, adjoint);
+                }
+                Node::Load(place) => terms.push(Term::Scatter { row, place, value: adjoint }),
+                Node::Sum(var, body) => {
+                    // The loops around this one may have come from the same sum, so it takes a new index.
+                    let info = self.var(var).clone();
+                    let name = if row.is_some() { format!("{}'", info.name) } else { info.name };
+                    let renamed = self.new_var(&name, info.first, info.last);
+                    let body = self.substitute(body, &[(var, renamed.into())]);
+                    let (inner, invariant) = self.pull_back(body, adjoint, row, Some(renamed));
+                    terms.extend((!inner.is_empty()).then_some(Term::Loop(renamed, inner)));
+                    for (id, adjoint) in invariant {
+                        self.accumulate(&mut adjoints, id, |arena| arena.sum(renamed, adjoint));
+                    }
+                }
+                node => self.pass_down(node, adjoint, &mut adjoints),
+            }
+        }
+        terms.reverse();
+        (terms, hoisted)
+    }
+
+    fn pass_down(&mut self, node: Node, adjoint: Id, adjoints: &mut Adjoints) {
+        match node {
+            Node::Add(left, right) => {
+                self.accumulate(adjoints, left, |_| adjoint);
+                self.accumulate(adjoints, right, |_| adjoint);
+            }
+            Node::Mul(left, right) => {
+                self.accumulate(adjoints, left, |arena| arena.mul(adjoint, right));
+                self.accumulate(adjoints, right, |arena| arena.mul(adjoint, left));
+            }
+            Node::Scale(factor, operand) => self.accumulate(adjoints, operand, |arena| arena.scale(factor, adjoint)),
+            Node::Power(base, exponent) => self.accumulate(adjoints, base, |arena| {
+                let lowered = arena.power(base, exponent + -Number::ONE);
+                let slope = arena.scale(exponent, lowered);
+                arena.mul(adjoint, slope)
+            }),
+            Node::Call(function, x, y) => {
+                for (argument, is_second) in [(x, false), (y, true)] {
+                    self.accumulate(adjoints, argument, |arena| {
+                        let slope = function.derivative(arena, [x, y], is_second);
+                        arena.mul(adjoint, slope)
+                    });
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// Adds to the adjoint of `id`, if that depends on the state.
+    fn accumulate(&mut self, adjoints: &mut Adjoints, id: Id, contribution: impl FnOnce(&mut Self) -> Id) {
+        if self.uses(id, Uses::STATE) {
+            self.spend(1);
+            let contribution = contribution(self);
+            let total = adjoints.entry(id).or_insert(Id::ZERO);
+            *total = self.add(contribution, *total);
+        }
+    }
+}

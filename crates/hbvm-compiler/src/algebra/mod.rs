@@ -1,0 +1,18 @@
+//! Scalar expressions with sums kept as loops: one deduplicating arena, and its calculus.
+
+mod arena;
+mod array;
+mod derivative;
+mod function;
+mod index;
+mod number;
+mod simplify;
+mod sums;
+
+pub(crate) use arena::{Arena, Id, Node, Uses};
+pub(crate) use array::{Array, ArrayId, Assignment, Axis, Boundary, Place, PlaceId, Role};
+pub(crate) use derivative::Term;
+pub use function::Function;
+pub(crate) use index::{Atom, Index, Var};
+pub(crate) use number::Number;
+pub(crate) use sums::SHORT_RANGE;

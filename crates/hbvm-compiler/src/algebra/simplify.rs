@@ -1,0 +1,120 @@
+//! Constructors that simplify. They gather numeric factors and like neighbours, and never
+//! reassociate, so terms that are written alike round alike and mirror-image forces cancel exactly.
+
+use super::{Arena, Function, Id, Node, Number};
+
+/// Whether a gathered factor leaves room in an `f64` for what it multiplies.
+fn is_moderate(factor: Number) -> bool {
+    matches!(factor, Number::Exact(..)) || (1e-150..1e150).contains(&factor.to_f64().abs())
+}
+
+impl Arena {
+    pub(crate) fn number(&mut self, number: Number) -> Id {
+        self.intern(Node::Number(number))
+    }
+
+    pub(crate) fn time(&mut self) -> Id {
+        self.intern(Node::Time)
+    }
+
+    /// `id` as a numeric factor times the rest.
+    pub(crate) fn split_factor(&self, id: Id) -> (Number, Id) {
+        match self[id] {
+            Node::Number(number) => (number, Id::ONE),
+            Node::Scale(factor, rest) => (factor, rest),
+            _ => (Number::ONE, id),
+        }
+    }
+
+    fn split_exponent(&self, id: Id) -> (Id, Number) {
+        if let Node::Power(base, exponent) = self[id] { (base, exponent) } else { (id, Number::ONE) }
+    }
+
+    pub(crate) fn scale(&mut self, factor: Number, id: Id) -> Id {
+        let (inner, rest) = self.split_factor(id);
+        match factor * inner {
+            _ if factor == Number::ZERO => Id::ZERO,
+            product if rest == Id::ONE => self.number(product),
+            Number::ONE => rest,
+            product if is_moderate(product) || inner.abs() == Number::ONE || factor.abs() == Number::ONE => {
+                self.intern(Node::Scale(product, rest))
+            }
+            _ => self.intern(Node::Scale(factor, id)),
+        }
+    }
+
+    pub(crate) fn negate(&mut self, id: Id) -> Id {
+        self.scale(-Number::ONE, id)
+    }
+
+    pub(crate) fn add(&mut self, left: Id, right: Id) -> Id {
+        let ((left_factor, left_rest), (right_factor, right_rest)) =
+            (self.split_factor(left), self.split_factor(right));
+        match (left, right) {
+            (Id::ZERO, other) | (other, Id::ZERO) => other,
+            _ if left_rest == right_rest => self.scale(left_factor + right_factor, left_rest),
+            _ if self.contains(Node::Add(right, left)) => self.intern(Node::Add(right, left)),
+            _ => self.intern(Node::Add(left, right)),
+        }
+    }
+
+    pub(crate) fn subtract(&mut self, left: Id, right: Id) -> Id {
+        let negated = self.negate(right);
+        self.add(left, negated)
+    }
+
+    pub(crate) fn mul(&mut self, left: Id, right: Id) -> Id {
+        let ((left_factor, left), (right_factor, right)) = (self.split_factor(left), self.split_factor(right));
+        if left_factor == Number::ZERO || right_factor == Number::ZERO {
+            return Id::ZERO;
+        }
+        let ((left_base, left_exponent), (right_base, right_exponent)) =
+            (self.split_exponent(left), self.split_exponent(right));
+        let product = match (left, right) {
+            (Id::ONE, other) | (other, Id::ONE) => other,
+            _ if left_base == right_base => self.power(left_base, left_exponent + right_exponent),
+            _ if self.contains(Node::Mul(right, left)) => self.intern(Node::Mul(right, left)),
+            _ => self.intern(Node::Mul(left, right)),
+        };
+        let scaled = self.scale(right_factor, product);
+        self.scale(left_factor, scaled)
+    }
+
+    pub(crate) fn divide(&mut self, numerator: Id, denominator: Id) -> Id {
+        let inverse = self.power(denominator, -Number::ONE);
+        self.mul(numerator, inverse)
+    }
+
+    pub(crate) fn power(&mut self, base: Id, exponent: Number) -> Id {
+        let is_whole = exponent.to_integer().is_some();
+        match self[base] {
+            _ if exponent == Number::ZERO => Id::ONE,
+            _ if exponent == Number::ONE => base,
+            Node::Number(number) => self.number(number.pow(exponent)),
+            // (x²)^½ is |x|, but a fractional power has a base that is not negative.
+            Node::Power(inner_base, inner) if is_whole || inner.to_integer().is_none() => {
+                self.power(inner_base, inner * exponent)
+            }
+            Node::Call(Function::Abs, x, _) if exponent.to_integer().is_some_and(|n| n % 2 == 0) => {
+                self.power(x, exponent)
+            }
+            Node::Scale(factor, rest) if is_whole && is_moderate(factor.pow(exponent)) => {
+                let power = self.power(rest, exponent);
+                self.scale(factor.pow(exponent), power)
+            }
+            _ => self.intern(Node::Power(base, exponent)),
+        }
+    }
+
+    pub(crate) fn call(&mut self, function: Function, x: Id) -> Id {
+        self.call2(function, x, Id::ZERO)
+    }
+
+    pub(crate) fn call2(&mut self, function: Function, x: Id, y: Id) -> Id {
+        match (function, self.as_number(x), self.as_number(y)) {
+            (Function::Pow, _, Some(exponent)) => self.power(x, exponent),
+            (_, Some(x), Some(y)) => self.number(function.fold(x, y)),
+            _ => self.intern(Node::Call(function, x, y)),
+        }
+    }
+}

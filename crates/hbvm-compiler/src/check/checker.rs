@@ -1,0 +1,233 @@
+//! The checker's state, and its walk over the statements.
+
+use super::value::Value;
+use super::{columns, names};
+use crate::algebra::{Arena, ArrayId, Id, Role, Uses, Var};
+use crate::program::{Event, Settings};
+use crate::syntax::{Binding, ExprId, Name, Statement, Tree};
+use crate::{Diagnostic, Sources, Span, limits};
+use rustc_hash::FxHashMap;
+
+/// A model without mistakes.
+pub(crate) struct Model {
+    pub(crate) arena: Arena,
+    /// The arrays of the state, in its order.
+    pub(crate) variables: Vec<ArrayId>,
+    /// J, if it is not the canonical one.
+    pub(crate) structure: Option<ArrayId>,
+    pub(crate) energy: Id,
+    pub(crate) energy_span: Span,
+    pub(crate) observed: Vec<(String, Id)>,
+    pub(crate) events: Vec<(Event, Id)>,
+    pub(crate) settings: Settings,
+    pub(crate) warnings: Vec<Diagnostic>,
+}
+
+/// Why an expression has no value.
+pub(super) enum Fault {
+    Mistake(Box<Diagnostic>),
+    /// It uses a name whose own mistake has been reported.
+    Reported,
+    /// It needs the value of a loop index: a mistake, unless that loop can be written out.
+    NeedsValue(Var, Box<Diagnostic>),
+}
+
+impl From<Diagnostic> for Fault {
+    fn from(mistake: Diagnostic) -> Self {
+        Self::Mistake(Box::new(mistake))
+    }
+}
+
+pub(super) type Checked<T> = Result<T, Fault>;
+
+#[derive(Clone)]
+pub(super) enum Symbol<'a> {
+    Value(Value),
+    Function { parameters: &'a [Name], body: ExprId },
+}
+
+pub(super) struct Checker<'a> {
+    pub(super) tree: &'a Tree,
+    pub(super) sources: &'a Sources,
+    pub(super) arena: Arena,
+    pub(super) globals: FxHashMap<String, Symbol<'a>>,
+    /// Loop indices and the parameters of the function being expanded, innermost last.
+    pub(super) locals: Vec<(&'a str, Value)>,
+    /// The loops around the expression being checked, outermost first.
+    pub(super) loops: Vec<Var>,
+    pub(super) depth: usize,
+    /// Calls with scalar arguments that have been expanded before.
+    pub(super) expansions: FxHashMap<(&'a str, Vec<Id>), Value>,
+    /// The arrays of variables and of params, with their declarations.
+    pub(super) declared: Vec<(ArrayId, Span)>,
+    pub(super) settings: Settings,
+    pub(super) diagnostics: Vec<Diagnostic>,
+    energy: Option<(Id, Span)>,
+    structure: Option<(ArrayId, Span)>,
+    observed: Vec<(&'a Name, Id)>,
+    events: Vec<(Event, Id)>,
+}
+
+/// Checks a tree in which the parser found `mistakes`.
+pub(crate) fn check(tree: &Tree, sources: &Sources, mut mistakes: Vec<Diagnostic>) -> Result<Model, Vec<Diagnostic>> {
+    let has_parsed = mistakes.is_empty();
+    let inferred = names::resolve(tree, &mut mistakes);
+    if !has_parsed {
+        return Err(mistakes);
+    }
+    let mut checker = Checker::new(tree, sources);
+    checker.diagnostics = mistakes;
+    checker.declare_inferred(inferred);
+    for statement in &tree.statements {
+        checker.attempt(|checker| checker.statement(statement));
+    }
+    for binding in &tree.overrides {
+        checker.attempt(|checker| checker.override_start(binding));
+    }
+    checker.finish()
+}
+
+/// The value of an expression that uses no names but the built-in ones.
+pub(crate) fn evaluate_constant(tree: &Tree, expression: ExprId, sources: &Sources) -> Result<f64, Diagnostic> {
+    if let Some(name) = names::free_names(tree, expression).into_iter().find(|name| !names::is_built_in(&name.text)) {
+        return Err(Diagnostic::error(name.span, format!("unknown name `{}`", name.text))
+            .help("write a number, or a formula of numbers such as `2*pi`"));
+    }
+    match Checker::new(tree, sources).constant(expression, "this") {
+        Ok(number) => Ok(number.to_f64()),
+        Err(Fault::Mistake(mistake) | Fault::NeedsValue(_, mistake)) => Err(*mistake),
+        Err(Fault::Reported) => Err(Diagnostic::error(tree[expression].span, "this is not a number")),
+    }
+}
+
+impl<'a> Checker<'a> {
+    fn new(tree: &'a Tree, sources: &'a Sources) -> Self {
+        Self {
+            tree,
+            sources,
+            arena: Arena::new(limits::work(sources.bytes())),
+            globals: FxHashMap::default(),
+            locals: Vec::new(),
+            loops: Vec::new(),
+            depth: 0,
+            expansions: FxHashMap::default(),
+            declared: Vec::new(),
+            settings: Settings::default(),
+            diagnostics: Vec::new(),
+            energy: None,
+            structure: None,
+            observed: Vec::new(),
+            events: Vec::new(),
+        }
+    }
+
+    /// Runs the check of one statement, and records its mistake.
+    fn attempt(&mut self, check: impl FnOnce(&mut Self) -> Checked<()>) {
+        if self.arena.is_exhausted() {
+            return;
+        }
+        if let Err(Fault::Mistake(mistake) | Fault::NeedsValue(_, mistake)) = check(self) {
+            self.diagnostics.push(*mistake);
+        }
+        (self.locals, self.loops, self.depth) = Default::default();
+    }
+
+    pub(super) fn warn(&mut self, warning: Diagnostic) {
+        if self.diagnostics.len() < limits::DIAGNOSTICS && !self.diagnostics.contains(&warning) {
+            self.diagnostics.push(warning);
+        }
+    }
+
+    /// Defines a name. The first definition stands; `names` reports a second.
+    pub(super) fn define(&mut self, name: &str, symbol: Symbol<'a>) {
+        self.globals.entry(name.to_owned()).or_insert(symbol);
+    }
+
+    fn statement(&mut self, statement: &'a Statement) -> Checked<()> {
+        match statement {
+            Statement::Hamiltonian(binding) => {
+                let energy = self.named_scalar(binding, "H")?;
+                self.energy = Some((energy, self.tree[binding.value].span));
+            }
+            Statement::Const(binding) => self.declare_data(binding, Role::Const)?,
+            Statement::Param(binding) => self.declare_data(binding, Role::Param)?,
+            Statement::Variable(kind, target) => self.declare_variable(*kind, target)?,
+            Statement::Structure(matrix) => {
+                let span = self.tree[*matrix].span;
+                if self.structure.is_some() {
+                    return Err(Diagnostic::error(span, "`structure` is given twice").help("remove one").into());
+                }
+                self.structure = Some((self.declare_structure(*matrix)?, span));
+            }
+            Statement::Boundary(binding) => self.declare_boundary(binding)?,
+            Statement::Let(binding) => {
+                let value = self.value(binding.value)?;
+                self.define(&binding.target.name.text, Symbol::Value(value));
+            }
+            Statement::Function { name, parameters, body } => {
+                self.define(&name.text, Symbol::Function { parameters, body: *body });
+            }
+            Statement::Init(binding) => self.init(binding)?,
+            Statement::Observe(binding) => {
+                let value = self.named_scalar(binding, "an observed value")?;
+                self.observed.push((&binding.target.name, value));
+            }
+            &Statement::Event { ref binding, direction, stop } => {
+                let name = &binding.target.name;
+                if self.events.iter().any(|(event, _)| event.name == name.text) {
+                    return Err(names::defined_twice(name).into());
+                }
+                let value = self.scalar(binding.value, "an event")?;
+                self.events.push((Event { name: name.text.clone(), direction, stop }, value));
+            }
+            Statement::Method(binding) => self.method_setting(binding)?,
+            Statement::Run(binding) => self.run_setting(binding)?,
+        }
+        Ok(())
+    }
+
+    fn named_scalar(&mut self, binding: &Binding, what: &str) -> Checked<Id> {
+        let value = self.scalar(binding.value, what)?;
+        self.define(&binding.target.name.text, Symbol::Value(Value::Scalar(value)));
+        Ok(value)
+    }
+
+    fn finish(mut self) -> Result<Model, Vec<Diagnostic>> {
+        let has_mistakes = |checker: &Self| checker.diagnostics.iter().any(|diagnostic| !diagnostic.is_warning);
+        if !has_mistakes(&self) {
+            self.diagnostics.extend(self.check_whole().err());
+            let observed = self.observed.iter().map(|&(name, _)| name);
+            self.diagnostics.extend(columns::collisions(&self.arena, &self.declared, observed));
+        }
+        let Some((energy, energy_span)) = self.energy.filter(|_| !has_mistakes(&self)) else {
+            return Err(self.diagnostics);
+        };
+        if !self.arena.uses(energy, Uses::STATE) {
+            self.warn(Diagnostic::warning(energy_span, "H does not depend on the state, so nothing moves"));
+        }
+        Ok(Model {
+            variables: self.arena.lay_out_state(),
+            arena: self.arena,
+            structure: self.structure.map(|(matrix, _)| matrix),
+            energy,
+            energy_span,
+            observed: self.observed.into_iter().map(|(name, value)| (name.text.clone(), value)).collect(),
+            events: self.events,
+            settings: self.settings,
+            warnings: self.diagnostics,
+        })
+    }
+
+    /// The rules that no single statement breaks.
+    fn check_whole(&self) -> Result<(), Diagnostic> {
+        let Some((_, energy_span)) = self.energy else {
+            return Err(Diagnostic::error(Span::default(), "the model has no Hamiltonian")
+                .help("add one, such as `H = p^2/2 + q^2/2`"));
+        };
+        if self.arena.is_exhausted() {
+            return Err(crate::too_much_work(energy_span));
+        }
+        self.check_variables(energy_span, self.structure)?;
+        self.settings.check_consistency()
+    }
+}

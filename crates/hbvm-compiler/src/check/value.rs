@@ -1,0 +1,166 @@
+//! Scalars and vectors. A long vector is a formula in a loop index, whatever its length.
+
+use crate::algebra::{Arena, Axis, Id, Index, Place, SHORT_RANGE, Var};
+use std::rc::Rc;
+
+#[derive(Clone)]
+pub(super) enum Value {
+    Scalar(Id),
+    /// Entries written out, numbered from the given index.
+    List(i64, Rc<[Value]>),
+    /// One entry for each value of a loop index with constant bounds.
+    Range(Var, Rc<Value>),
+    /// A declared array with fewer indices than it has axes.
+    Slice(Place),
+}
+
+/// Two operands whose shapes differ.
+pub(super) struct ShapeMismatch;
+
+impl Value {
+    /// What `place` reads, with the boundary's value past an edge.
+    pub(super) fn at(arena: &mut Arena, place: Place) -> Self {
+        let array = arena.array(place.array);
+        if place.indices.len() < array.axes.len() {
+            return Self::Slice(place);
+        }
+        let boundary = array.boundary;
+        let inside = arena.load(place.clone());
+        let Some(crate::algebra::Boundary::Value(edge)) = boundary else { return Self::Scalar(inside) };
+        let is_outside = arena.outside(place);
+        let outside = arena.mul(is_outside, edge);
+        Self::Scalar(arena.add(inside, outside))
+    }
+
+    /// The range of the first index; `None` for a scalar.
+    pub(super) fn axis(&self, arena: &Arena) -> Option<Axis> {
+        match self {
+            Self::Scalar(_) => None,
+            Self::List(first, entries) => Some(Axis { first: *first, last: first + entries.len() as i64 - 1 }),
+            Self::Range(var, _) => arena.constant_bounds(*var).map(|(first, last)| Axis { first, last }),
+            Self::Slice(place) => Some(arena.array(place.array).axes[place.indices.len()]),
+        }
+    }
+
+    /// The ranges of all indices, by the first entry at each level.
+    pub(super) fn axes(&self, arena: &mut Arena) -> Vec<Axis> {
+        let (mut axes, mut value) = (Vec::new(), self.clone());
+        while let Some(axis) = value.axis(arena) {
+            axes.push(axis);
+            value = value.entry(arena, &axis.first.into());
+        }
+        axes
+    }
+
+    pub(super) fn describe(&self, arena: &mut Arena) -> String {
+        let lengths: Vec<_> = self.axes(arena).iter().map(|axis| axis.len().to_string()).collect();
+        match lengths.len() {
+            0 => "a scalar".to_owned(),
+            1 => format!("a vector of {}", lengths[0]),
+            _ => format!("a {} array", lengths.join(" by ")),
+        }
+    }
+
+    /// The entry at `index`, which must be a constant within the axis for a `List`.
+    pub(super) fn entry(&self, arena: &mut Arena, index: &Index) -> Self {
+        match self {
+            Self::Scalar(_) => self.clone(),
+            Self::List(first, entries) => entries[(index.constant - first) as usize].clone(),
+            Self::Range(var, entry) => {
+                entry.map(arena, &mut |arena, id| arena.substitute(id, &[(*var, index.clone())]))
+            }
+            Self::Slice(place) => {
+                let mut place = place.clone();
+                place.indices.push(index.clone());
+                Self::at(arena, place)
+            }
+        }
+    }
+
+    /// A vector like this one, over `axis`, from its entries: written out if it is short or if that is asked.
+    fn tabulate<E>(
+        &self,
+        arena: &mut Arena,
+        axis: Axis,
+        write_out: bool,
+        mut entry: impl FnMut(&mut Arena, Index) -> Result<Self, E>,
+    ) -> Result<Self, E> {
+        if arena.is_exhausted() {
+            return Ok(Self::Scalar(Id::ZERO));
+        }
+        if write_out || axis.len() <= SHORT_RANGE {
+            arena.spend(axis.len() as usize);
+            let entries = (axis.first..=axis.last).map(|index| entry(arena, index.into()));
+            return Ok(Self::List(axis.first, entries.collect::<Result<_, E>>()?));
+        }
+        let name = match self {
+            Self::Range(var, _) => arena.var(*var).name.clone(),
+            Self::Slice(place) if arena.array(place.array).axes.len() > 1 => format!("i{}", place.indices.len() + 1),
+            _ => "i".to_owned(),
+        };
+        let var = arena.new_var(&name, axis.first.into(), axis.last.into());
+        Ok(Self::Range(var, entry(arena, var.into())?.into()))
+    }
+
+    /// Applies `change` to every scalar.
+    pub(super) fn map(&self, arena: &mut Arena, change: &mut dyn FnMut(&mut Arena, Id) -> Id) -> Self {
+        match (self, self.axis(arena)) {
+            (&Self::Scalar(id), _) => Self::Scalar(change(arena, id)),
+            (Self::Range(var, entry), _) => Self::Range(*var, entry.map(arena, change).into()),
+            (_, None) => self.clone(),
+            (_, Some(axis)) => {
+                let Ok(mapped) = self.tabulate(arena, axis, matches!(self, Self::List(..)), |arena, index| {
+                    Ok::<_, std::convert::Infallible>(self.entry(arena, &index).map(arena, change))
+                });
+                mapped
+            }
+        }
+    }
+
+    /// Combines two values of one shape, scalar by scalar.
+    pub(super) fn zip(
+        &self,
+        other: &Self,
+        arena: &mut Arena,
+        combine: fn(&mut Arena, Id, Id) -> Id,
+    ) -> Result<Self, ShapeMismatch> {
+        match (self, other, self.axis(arena).zip(other.axis(arena))) {
+            (&Self::Scalar(left), &Self::Scalar(right), _) => Ok(Self::Scalar(combine(arena, left, right))),
+            (_, _, Some((axis, other_axis))) if axis.len() == other_axis.len() => {
+                let write_out = matches!(self, Self::List(..)) || matches!(other, Self::List(..));
+                self.tabulate(arena, axis, write_out, |arena, index| {
+                    let left = self.entry(arena, &index);
+                    let right = other.entry(arena, &index.shifted(other_axis.first - axis.first));
+                    left.zip(&right, arena, combine)
+                })
+            }
+            _ => Err(ShapeMismatch),
+        }
+    }
+
+    /// The sum of all scalars.
+    pub(super) fn total(&self, arena: &mut Arena) -> Id {
+        match self {
+            &Self::Scalar(id) => id,
+            Self::List(_, entries) => entries.iter().fold(Id::ZERO, |total, entry| {
+                let entry = entry.total(arena);
+                arena.add(total, entry)
+            }),
+            Self::Range(var, entry) => {
+                let body = entry.total(arena);
+                arena.sum(*var, body)
+            }
+            Self::Slice(_) => self.map(arena, &mut |_, id| id).total(arena),
+        }
+    }
+
+    /// Whether `test` holds for some scalar.
+    pub(super) fn any(&self, arena: &mut Arena, test: impl Fn(&Arena, Id) -> bool) -> bool {
+        let mut found = false;
+        self.map(arena, &mut |arena, id| {
+            found |= test(arena, id);
+            id
+        });
+        found
+    }
+}

@@ -1,0 +1,86 @@
+//! Prints what the runtime has to know about a model as a `Description`.
+
+use super::block::{float, integer};
+use crate::Program;
+use crate::program::{ArrayLayout, Nodes};
+use proc_macro2::TokenStream;
+use quote::{format_ident, quote};
+
+fn layouts(arrays: &[ArrayLayout]) -> TokenStream {
+    let layouts = arrays.iter().map(|ArrayLayout { name, offset, axes }| {
+        let offset = integer(*offset);
+        let axes =
+            axes.iter().map(|&(first, length)| [integer(first), integer(length)]).map(|axis| quote!((#(#axis),*)));
+        quote!(.array(#name, #offset, &[#(#axes),*]))
+    });
+    quote!(rt::Layout::default() #(#layouts)*)
+}
+
+impl Program {
+    /// An expression that builds the description. What is left out keeps its default, so that later
+    /// releases can add to it.
+    pub(super) fn description(&self) -> TokenStream {
+        let mut fields = Vec::new();
+        let mut set = |field: &str, value: Option<TokenStream>| {
+            let path = field.split('.').map(|name| format_ident!("{name}"));
+            fields.extend(value.map(|value| quote!(model #(.#path)* = #value;)));
+        };
+        let some = |value: TokenStream| quote!(Some(#value));
+        let flag = |is_set: bool| is_set.then(|| quote!(true));
+        let settings = &self.settings;
+        set("variables", Some(layouts(&self.variables)));
+        set("params", (!self.params.is_empty()).then(|| layouts(&self.params)));
+        set("data_len", Some(integer(self.data_len)));
+        set("degree", self.degree.map(integer).map(some));
+        set("depends_on_time", flag(self.depends_on_time));
+        set("has_kinks", flag(!self.is_smooth));
+        set("has_start", flag(self.has_start));
+        set("inverse_masses", self.inverse_masses.map(integer).map(some));
+        set("structure", self.structure.map(integer).map(some));
+        set("defaults.s", settings.s.map(integer).map(some));
+        set("defaults.k", settings.k.map(integer).map(some));
+        set("defaults.steps", settings.steps.map(integer).map(some));
+        set(
+            "defaults.solver",
+            settings
+                .solver
+                .map(|solver| format_ident!("{}", format!("{solver:?}")))
+                .map(|solver| quote!(::hbvm::Solver::#solver)),
+        );
+        set(
+            "defaults.nodes",
+            settings.nodes.as_ref().map(|nodes| match nodes {
+                Nodes::Gauss => quote!(::hbvm::Nodes::Gauss),
+                Nodes::Lobatto => quote!(::hbvm::Nodes::Lobatto),
+                Nodes::Custom(nodes) => {
+                    let nodes = nodes.iter().map(|&node| float(node));
+                    quote!(::hbvm::Nodes::Custom([#(#nodes),*].into()))
+                }
+            }),
+        );
+        let slots = settings
+            .slots
+            .iter()
+            .map(|&(key, slot)| (key, integer(slot)))
+            .map(|(key, slot)| quote!(model.run_slot(#key, #slot);));
+        let observed = &self.observed;
+        let events = self.events.iter().map(|event| {
+            let (name, direction, stop) =
+                (&event.name, format_ident!("{}", format!("{:?}", event.direction)), event.stop);
+            quote!(model.event(#name, rt::Direction::#direction, #stop);)
+        });
+        let warnings = self
+            .warnings
+            .iter()
+            .map(|warning| format!("{}: {}", warning.message, warning.help.as_deref().unwrap_or("check H")));
+        quote! {
+            let mut model = rt::Description::default();
+            #(#fields)*
+            #(#slots)*
+            #(model.observed.push(#observed.into());)*
+            #(#events)*
+            #(model.warnings.push(#warnings.into());)*
+            model
+        }
+    }
+}

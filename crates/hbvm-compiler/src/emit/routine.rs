@@ -1,0 +1,166 @@
+//! Prints a routine as Rust functions. A long one is cut into parts, because the time that `rustc`
+//! takes grows faster than a function's length; values that cross parts go through `spill`.
+
+use super::block::{Block, integer};
+use super::usage::Usage;
+use crate::program::{Loop, Operation, Routine, Statement, Value, length};
+use proc_macro2::TokenStream;
+use quote::{format_ident, quote};
+use rustc_hash::FxHashMap;
+
+/// Statements in one Rust function.
+const LONGEST_FUNCTION: usize = 400;
+
+/// The signatures of routines.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Kind {
+    Vector,
+    Prepare,
+    Start,
+    Hessian,
+}
+
+impl Kind {
+    /// The parameters, and the arguments that pass them on.
+    fn signature(self) -> (TokenStream, TokenStream) {
+        match self {
+            Self::Vector => (
+                quote!(cpu: rt::Cpu<S>, data: &[f64], t: &rt::Lanes, y: &[rt::Lanes], out: &mut [rt::Lanes]),
+                quote!(cpu, data, t, y, out),
+            ),
+            Self::Prepare => (quote!(data: &mut [f64], given: &[bool]), quote!(data, given)),
+            Self::Start => (quote!(data: &[f64], out: &mut [f64]), quote!(data, out)),
+            Self::Hessian => (
+                quote!(data: &[f64], t: f64, y: &[f64], entry: &mut dyn FnMut(usize, usize, f64)),
+                quote!(data, t, y, entry),
+            ),
+        }
+    }
+}
+
+/// What all functions of a routine share.
+pub(super) struct Context<'a> {
+    pub(super) routine: &'a Routine,
+    pub(super) kind: Kind,
+    pub(super) spills: FxHashMap<Value, usize>,
+    constants: FxHashMap<Value, f64>,
+    name: &'a str,
+}
+
+/// How a long run of statements is cut. Integers come first, since any part may read them.
+struct Cut<'a> {
+    integers: Vec<&'a Statement>,
+    pieces: Vec<Piece<'a>>,
+}
+
+enum Piece<'a> {
+    Part(Vec<&'a Statement>),
+    Loop(&'a Loop, Cut<'a>),
+}
+
+/// The functions of a routine, and the length of the `spill` that a vector routine takes.
+pub(super) fn functions(name: &str, routine: &Routine, kind: Kind, prologue: TokenStream) -> (TokenStream, usize) {
+    // Constants need no place in a loop, so all are at the top.
+    let constants = routine.statements.iter().filter_map(|statement| match *statement {
+        Statement::Let(value, Operation::Constant(bits)) => Some((value, f64::from_bits(bits))),
+        _ => None,
+    });
+    let mut context = Context { routine, kind, spills: FxHashMap::default(), constants: constants.collect(), name };
+    let mut parts = Vec::new();
+    let body = if routine.length() <= LONGEST_FUNCTION {
+        Block::new(&context, Usage::of(&routine.statements)).statements(&routine.statements)
+    } else {
+        let cut = context.cut(&routine.statements);
+        let calls = context.calls(&cut, &mut Block::new(&context, Usage::default()), &mut parts);
+        let spills = integer(context.spills.len());
+        let spill = (kind != Kind::Vector).then(|| quote!(let spill = &mut vec![0.0; #spills][..];));
+        quote!(#spill #calls)
+    };
+    let (name, (parameters, _)) = (format_ident!("{name}"), kind.signature());
+    let head = match kind {
+        Kind::Vector => quote!(#[inline(always)] fn #name<S: rt::Simd>(#parameters, spill: &mut [rt::Lanes])),
+        _ => quote!(fn #name(#parameters)),
+    };
+    (quote!(#head { #prologue #body } #(#parts)*), context.spills.len())
+}
+
+impl<'a> Context<'a> {
+    pub(super) fn constant(&self, value: Value) -> Option<f64> {
+        self.constants.get(&value).copied()
+    }
+
+    fn spill(&mut self, value: Value) {
+        let slot = self.spills.len();
+        if self.constant(value).is_none() {
+            self.spills.entry(value).or_insert(slot);
+        }
+    }
+
+    fn cut(&mut self, statements: &'a [Statement]) -> Cut<'a> {
+        let (integers, rest): (Vec<_>, Vec<_>) =
+            statements.iter().partition(|statement| matches!(statement, Statement::Integer(..)));
+        let (mut pieces, mut filled) = (Vec::new(), 0);
+        for statement in rest {
+            let size = length(std::slice::from_ref(statement));
+            match (statement, pieces.last_mut()) {
+                (Statement::Loop(repeat), _) if size > LONGEST_FUNCTION => {
+                    repeat.total.into_iter().for_each(|(_, term)| self.spill(term));
+                    pieces.push(Piece::Loop(repeat, self.cut(&repeat.body)));
+                }
+                (_, Some(Piece::Part(part))) if filled + size <= LONGEST_FUNCTION => {
+                    part.push(statement);
+                    filled += size;
+                }
+                _ => {
+                    pieces.push(Piece::Part(vec![statement]));
+                    filled = size;
+                }
+            }
+        }
+        for piece in &pieces {
+            match piece {
+                Piece::Part(part) => Usage::of(part.iter().copied()).inputs().for_each(|value| self.spill(value)),
+                Piece::Loop(repeat, _) => repeat.total.into_iter().for_each(|(total, _)| self.spill(total)),
+            }
+        }
+        Cut { integers, pieces }
+    }
+
+    /// The calls of the parts of `cut`, whose functions are added to `parts`.
+    fn calls(&self, cut: &Cut, caller: &mut Block, parts: &mut Vec<TokenStream>) -> TokenStream {
+        let mut tokens = caller.statements(cut.integers.iter().copied());
+        for piece in &cut.pieces {
+            tokens.extend(match piece {
+                Piece::Part(statements) => self.part(statements, caller, parts),
+                Piece::Loop(repeat, cut) => caller.repeat(repeat, |caller| {
+                    let calls = self.calls(cut, caller, parts);
+                    let term = repeat.total.and_then(|(_, term)| caller.import(term));
+                    quote!(#calls #term)
+                }),
+            });
+        }
+        tokens
+    }
+
+    fn part(&self, statements: &[&Statement], caller: &mut Block, parts: &mut Vec<TokenStream>) -> TokenStream {
+        let usage = Usage::of(statements.iter().copied());
+        let (inputs, counters): (Vec<_>, Vec<_>) = (usage.inputs().collect(), usage.input_counters().collect());
+        let mut block = Block::new(self, usage);
+        let received: Vec<_> = counters.iter().map(|&counter| block.counter(counter)).collect();
+        let passed = counters.iter().map(|&counter| caller.counter(counter));
+        let imports: TokenStream = inputs.into_iter().filter_map(|value| block.import(value)).collect();
+        let body = block.statements(statements.iter().copied());
+        let (name, (parameters, arguments)) =
+            (format_ident!("{}_part_{}", self.name, parts.len() + 1), self.kind.signature());
+        parts.push(match self.kind {
+            Kind::Vector => quote! {
+                #[inline(never)]
+                fn #name<S: rt::Simd>(#parameters, spill: &mut [rt::Lanes] #(, #received: i64)*) {
+                    cpu.vectorize(#[inline(always)] || { #imports #body });
+                }
+            },
+            _ => quote!(#[inline(never)] fn #name(#parameters, spill: &mut [f64] #(, #received: i64)*) { #imports #body }),
+        });
+        quote!(#name(#arguments, spill #(, #passed)*);)
+    }
+}

@@ -1,0 +1,85 @@
+//! H and its derivatives as formulas for people to read.
+
+mod notation;
+mod printer;
+
+use crate::Program;
+use crate::algebra::{Arena, Id, Term};
+pub use notation::Notation;
+use printer::Printer;
+
+/// Lines of a derivative beyond which the rest are only counted.
+const MOST_LINES: usize = 300;
+
+/// Formulas, one a line. Lines inside a loop are indented.
+pub struct Formulas {
+    /// H, then the abbreviations that it uses.
+    pub energy: Vec<String>,
+    /// ∇H.
+    pub gradient: Vec<String>,
+    /// The Jacobian of ∇H; `None` if it would be too long.
+    pub hessian: Option<Vec<String>>,
+}
+
+impl Program {
+    /// H, ∇H and the Jacobian of ∇H, with sums as loops.
+    pub fn formulas(&self, notation: Notation) -> Formulas {
+        let hessian = self.second_derivatives(&self.gradient);
+        Formulas {
+            energy: self.energy_formula(notation),
+            gradient: derivative(&self.arena, &self.gradient, notation),
+            hessian: hessian.map(|(arena, terms)| derivative(&arena, &terms, notation)),
+        }
+    }
+
+    pub(crate) fn energy_formula(&self, notation: Notation) -> Vec<String> {
+        let printer = Printer::new(&self.arena, notation, &[self.energy]);
+        let mut lines = vec![format!("H {} {}", notation.assign(false), printer.text(self.energy))];
+        lines.extend(printer.abbreviations);
+        lines
+    }
+}
+
+fn derivative(arena: &Arena, terms: &[Term], notation: Notation) -> Vec<String> {
+    let mut values: Vec<Id> = Vec::new();
+    Term::for_each(terms, &mut |_, _, _, value| values.push(value));
+    let hidden = values.len().saturating_sub(MOST_LINES);
+    values.truncate(MOST_LINES);
+    let printer = Printer::new(arena, notation, &values);
+
+    // Without loops each entry has one term, which is then the whole derivative.
+    let adds = terms.iter().any(|term| matches!(term, Term::Loop(..)));
+    let mut terms = terms.to_vec();
+    terms.sort_by_key(|term| match *term {
+        Term::Scatter { row, place, .. } if !adds => Some([row, Some(place)].map(|place| {
+            let place = arena.place(place?);
+            Some((
+                arena.array(place.array).offset,
+                place.indices.iter().map(|index| index.constant).collect::<Vec<_>>(),
+            ))
+        })),
+        _ => None,
+    });
+    let (mut lines, mut open_loops, mut shown) = (Vec::new(), Vec::new(), 0);
+    Term::for_each(&terms, &mut |loops, row, place, value| {
+        if shown == values.len() || !printer.knows(value) {
+            return;
+        }
+        shown += 1;
+        let shared = open_loops.iter().zip(loops).take_while(|(open, wanted)| open == wanted).count();
+        for (depth, &var) in loops.iter().enumerate().skip(shared) {
+            lines.push(notation.indent(depth) + &notation.for_each(arena, var));
+        }
+        open_loops = loops.to_vec();
+        let entry = notation.derivative(arena, row, place);
+        lines.push(format!(
+            "{}{entry} {} {}",
+            notation.indent(loops.len()),
+            notation.assign(adds),
+            printer.text(value)
+        ));
+    });
+    lines.extend((hidden > 0).then(|| notation.words(&format!("and {hidden} more terms"))));
+    lines.extend(printer.abbreviations);
+    lines
+}

@@ -1,0 +1,110 @@
+//! How the parts of a formula are spelled, in the model's own notation or in LaTeX.
+
+use crate::algebra::{Arena, Number, PlaceId, Var};
+use crate::emit::greek_name;
+
+/// The spelling of formulas.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Notation {
+    /// As in a model.
+    Plain,
+    /// As rows of an `align*` environment.
+    Latex,
+}
+
+impl Notation {
+    /// The first for plain text, the second for LaTeX.
+    pub(super) fn pick<T>(self, plain: T, latex: T) -> T {
+        if self == Self::Plain { plain } else { latex }
+    }
+
+    pub(super) fn assign(self, adds: bool) -> &'static str {
+        if adds { self.pick("+=", r"&\mathrel{+}=") } else { self.pick("=", "&=") }
+    }
+
+    pub(super) fn indent(self, depth: usize) -> String {
+        self.pick("  ", "").repeat(depth)
+    }
+
+    pub(super) fn words(self, words: &str) -> String {
+        self.pick(words.to_owned(), format!(r"&\text{{{words}}}"))
+    }
+
+    pub(super) fn brackets(self, text: &str) -> String {
+        self.pick(format!("({text})"), format!(r"\left({text}\right)"))
+    }
+
+    pub(super) fn number(self, number: Number) -> String {
+        let text = number.to_string();
+        match text.split_once('e') {
+            Some((digits, exponent)) if self == Self::Latex => format!(r"{digits} \cdot 10^{{{exponent}}}"),
+            _ => text,
+        }
+    }
+
+    pub(super) fn name(self, name: &str) -> String {
+        if self == Self::Plain {
+            return name.to_owned();
+        }
+        let word = |word: &str| {
+            let spelled: String = word.chars().map(|letter| greek_name(letter).unwrap_or(letter.into())).collect();
+            let is_greek = ('α'..='ω').chain("ΓΔΘΛΞΠΣΦΨΩ".chars()).filter_map(greek_name).any(|greek| greek == spelled);
+            match word.trim_end_matches('\'').chars().count() {
+                _ if is_greek && spelled != "omicron" => format!(r"\{spelled}"),
+                1 => word.to_owned(),
+                _ => format!(r"\mathit{{{}}}", word.replace('_', r"\_")),
+            }
+        };
+        let stem = name.split('_').next().unwrap_or_default().trim_end_matches(|last: char| last.is_ascii_digit());
+        match name[stem.len()..].trim_start_matches('_') {
+            suffix if suffix.is_empty() || stem.is_empty() => word(name),
+            suffix => format!("{{{}_{{{}}}}}", word(stem), word(suffix)),
+        }
+    }
+
+    pub(super) fn place(self, arena: &Arena, place: PlaceId) -> String {
+        let place = arena.place(place);
+        let name = self.name(&arena.array(place.array).name);
+        let indices: Vec<_> = place.indices.iter().map(|index| latex_index(&arena.index_text(index))).collect();
+        let subscript = if indices.is_empty() { String::new() } else { format!("_{{{}}}", indices.join(", ")) };
+        self.pick(arena.place_text(place), name + &subscript)
+    }
+
+    /// The index of a loop, and its bounds.
+    fn range(self, arena: &Arena, var: Var) -> [String; 3] {
+        let info = arena.var(var);
+        [info.name.clone(), arena.index_text(&info.first), arena.index_text(&info.last)]
+            .map(|text| self.pick(text.clone(), latex_index(&text)))
+    }
+
+    pub(super) fn for_each(self, arena: &Arena, var: Var) -> String {
+        let [index, first, last] = self.range(arena, var);
+        self.pick(
+            format!("for {index} = {first} to {last}:"),
+            format!(r"&\text{{for }} {index} = {first}, \dots, {last}:"),
+        )
+    }
+
+    pub(super) fn sum(self, arena: &Arena, var: Var, body: &str) -> String {
+        let [index, first, last] = self.range(arena, var);
+        self.pick(
+            format!("sum({index} = {first} to {last}, {body})"),
+            format!(r"\sum_{{{index} = {first}}}^{{{last}}} {}", self.brackets(body)),
+        )
+    }
+
+    pub(super) fn derivative(self, arena: &Arena, row: Option<PlaceId>, place: PlaceId) -> String {
+        let by = self.place(arena, place);
+        match row.map(|row| self.place(arena, row)) {
+            None => self.pick(format!("dH/d{by}"), format!(r"\frac{{\partial H}}{{\partial {by}}}")),
+            Some(row) => self.pick(
+                format!("d2H/d{row} d{by}"),
+                format!(r"\frac{{\partial^2 H}}{{\partial {row} \, \partial {by}}}"),
+            ),
+        }
+    }
+}
+
+fn latex_index(text: &str) -> String {
+    text.replace('*', "").replace('_', r"\_")
+}

@@ -1,0 +1,212 @@
+//! Prints expressions from the leaves up. A long part that occurs twice gets an abbreviation, so
+//! the text stays linear in the size of the arena.
+
+use super::Notation;
+use crate::algebra::{Arena, Function, Id, Node, Number};
+use rustc_hash::FxHashMap;
+
+/// Characters from which on a repeated part is abbreviated.
+const LONG: usize = 60;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Binding {
+    Sum,
+    Product,
+    Atom,
+}
+
+/// `±numerator/denominator`
+#[derive(Clone)]
+struct Formula {
+    is_negative: bool,
+    numerator: String,
+    /// How tightly the numerator holds together.
+    binding: Binding,
+    denominator: Vec<String>,
+}
+
+impl Formula {
+    fn new(numerator: String, binding: Binding) -> Self {
+        Self { is_negative: false, numerator, binding, denominator: Vec::new() }
+    }
+}
+
+pub(super) struct Printer<'a> {
+    arena: &'a Arena,
+    notation: Notation,
+    formulas: FxHashMap<Id, Formula>,
+    uses: FxHashMap<Id, usize>,
+    pub(super) abbreviations: Vec<String>,
+}
+
+impl<'a> Printer<'a> {
+    pub(super) fn new(arena: &'a Arena, notation: Notation, roots: &[Id]) -> Self {
+        let nodes = arena.reachable(roots, |_| true);
+        let mut uses = FxHashMap::default();
+        for id in nodes.iter().flat_map(|&id| arena[id].operands()).chain(roots.iter().copied()) {
+            *uses.entry(id).or_default() += 1;
+        }
+        let mut printer = Self { arena, notation, formulas: FxHashMap::default(), uses, abbreviations: Vec::new() };
+        for id in nodes {
+            let mut formula = printer.formula(arena[id]);
+            let length = formula.numerator.len() + formula.denominator.iter().map(String::len).sum::<usize>();
+            if printer.uses[&id] > 1 && length > LONG {
+                formula = printer.abbreviate(id, formula);
+            }
+            printer.formulas.insert(id, formula);
+        }
+        printer
+    }
+
+    pub(super) fn knows(&self, id: Id) -> bool {
+        self.formulas.contains_key(&id)
+    }
+
+    pub(super) fn text(&self, root: Id) -> String {
+        self.within(self.formulas[&root].clone(), Binding::Sum)
+    }
+
+    fn abbreviate(&mut self, id: Id, formula: Formula) -> Formula {
+        let number = self.abbreviations.len() + 1;
+        let mut name = self.notation.pick(format!("${number}"), format!(r"\mathcal{{A}}_{{{number}}}"));
+        let indices: Vec<_> =
+            self.arena.free_vars(id).iter().map(|&var| self.notation.name(&self.arena.var(var).name)).collect();
+        if !indices.is_empty() {
+            name += &format!("({})", indices.join(", "));
+        }
+        let (lead, text) = (self.notation.pick("where ", r"\text{where } "), self.within(formula, Binding::Sum));
+        self.abbreviations.push(format!("{lead}{name} {} {text}", self.notation.assign(false)));
+        Formula::new(name, Binding::Atom)
+    }
+
+    /// The formula of an operand. One that is used once is moved, which keeps long sums linear.
+    fn take(&mut self, id: Id) -> Formula {
+        let moved = if self.uses[&id] == 1 { self.formulas.remove(&id) } else { None };
+        moved.unwrap_or_else(|| self.formulas[&id].clone())
+    }
+
+    fn operand(&mut self, id: Id, least: Binding) -> String {
+        let formula = self.take(id);
+        self.within(formula, least)
+    }
+
+    /// The text of `formula`, in brackets if it binds less tightly than `least`.
+    fn within(&self, formula: Formula, least: Binding) -> String {
+        let Formula { is_negative, numerator: mut text, mut binding, denominator } = formula;
+        let is_latex = self.notation == Notation::Latex;
+        if binding == Binding::Sum && (is_negative && denominator.is_empty() || !denominator.is_empty() && !is_latex) {
+            text = self.notation.brackets(&text);
+        }
+        if !denominator.is_empty() {
+            text = match &denominator[..] {
+                _ if is_latex => format!(r"\frac{{{text}}}{{{}}}", denominator.join(r" \, ")),
+                [divisor] => format!("{text}/{divisor}"),
+                _ => format!("{text}/({})", denominator.join("*")),
+            };
+            binding = Binding::Product;
+        }
+        if is_negative {
+            text.insert(0, '-');
+            binding = Binding::Sum;
+        }
+        if binding < least { self.notation.brackets(&text) } else { text }
+    }
+
+    fn number(&self, number: Number) -> Formula {
+        let (numerator, denominator) = match number.abs() {
+            Number::Exact(numerator, denominator @ 2..=9999)
+                if numerator < 10_000 && (numerator == 1 || 10_000 % denominator != 0 || denominator <= 8) =>
+            {
+                (numerator.to_string(), vec![denominator.to_string()])
+            }
+            magnitude => (self.notation.number(magnitude), Vec::new()),
+        };
+        let binding = if numerator.contains(' ') { Binding::Product } else { Binding::Atom };
+        Formula { is_negative: number.is_negative(), numerator, binding, denominator }
+    }
+
+    fn product(&self, mut left: Formula, right: Formula) -> Formula {
+        left.is_negative ^= right.is_negative;
+        left.denominator.extend(right.denominator);
+        if left.numerator == "1" {
+            (left.numerator, left.binding) = (right.numerator, right.binding);
+        } else if right.numerator != "1" {
+            let factor = |text, binding| self.within(Formula::new(text, binding), Binding::Product);
+            left.numerator = factor(left.numerator, left.binding)
+                + self.notation.pick("*", r" \, ")
+                + &factor(right.numerator, right.binding);
+            left.binding = Binding::Product;
+        }
+        left
+    }
+
+    fn power(&mut self, base: Id, exponent: Number) -> Formula {
+        let text = match exponent.abs() {
+            Number::ONE => self.operand(base, Binding::Atom),
+            Number::HALF => {
+                let base = self.operand(base, Binding::Sum);
+                self.notation.pick(format!("sqrt({base})"), format!(r"\sqrt{{{base}}}"))
+            }
+            magnitude => {
+                let exponent = self.number(magnitude);
+                self.raised(base, exponent)
+            }
+        };
+        match exponent.is_negative() {
+            true => Formula { denominator: vec![text], ..Formula::new("1".to_owned(), Binding::Atom) },
+            false => Formula::new(text, Binding::Product),
+        }
+    }
+
+    fn raised(&mut self, base: Id, exponent: Formula) -> String {
+        let base = self.operand(base, Binding::Atom);
+        let exponent = self.within(exponent, self.notation.pick(Binding::Atom, Binding::Sum));
+        self.notation.pick(format!("{base}^{exponent}"), format!("{base}^{{{exponent}}}"))
+    }
+
+    fn formula(&mut self, node: Node) -> Formula {
+        let notation = self.notation;
+        let atom = |text| Formula::new(text, Binding::Atom);
+        let call = |name: &str, arguments: &str| {
+            atom(notation.pick(name.to_owned(), format!(r"\operatorname{{{name}}}")) + &notation.brackets(arguments))
+        };
+        match node {
+            Node::Number(number) => self.number(number),
+            Node::Time => atom("t".to_owned()),
+            Node::Index(var) => atom(notation.name(&self.arena.var(var).name)),
+            Node::Load(place) => atom(notation.place(self.arena, place)),
+            Node::Outside(place) => call("outside", &notation.place(self.arena, place)),
+            Node::Add(left, right) => {
+                let (left, mut right) = (self.operand(left, Binding::Sum), self.take(right));
+                let is_subtracted = std::mem::take(&mut right.is_negative);
+                let right = self.within(right, if is_subtracted { Binding::Product } else { Binding::Sum });
+                let (sign, right) = match right.strip_prefix('-') {
+                    Some(rest) => (" - ", rest),
+                    None => (if is_subtracted { " - " } else { " + " }, right.as_str()),
+                };
+                Formula::new(left + sign + right, Binding::Sum)
+            }
+            Node::Mul(left, right) => {
+                let (left, right) = (self.take(left), self.take(right));
+                self.product(left, right)
+            }
+            Node::Scale(factor, operand) => {
+                let operand = self.take(operand);
+                self.product(self.number(factor), operand)
+            }
+            Node::Power(base, exponent) => self.power(base, exponent),
+            Node::Call(Function::Pow, base, exponent) => {
+                let exponent = self.take(exponent);
+                Formula::new(self.raised(base, exponent), Binding::Product)
+            }
+            Node::Call(function, ..) => {
+                let arguments: Vec<_> = node.operands().map(|argument| self.operand(argument, Binding::Sum)).collect();
+                call(function.name(), &arguments.join(", "))
+            }
+            Node::Sum(var, body) => {
+                let body = self.operand(body, Binding::Sum);
+                Formula::new(notation.sum(self.arena, var, &body), notation.pick(Binding::Atom, Binding::Product))
+            }
+        }
+    }
+}

@@ -1,0 +1,69 @@
+//! Compiles the text of a Hamiltonian to a [`Program`], and a program to Rust. Integrates nothing.
+//!
+//! ```text
+//! text ─► syntax ─► check ─► algebra (derivatives) ─► program ─► emit, explain
+//! ```
+//!
+//! This crate is internal to hbvm: its interface may change in any release.
+
+mod algebra;
+mod check;
+mod diagnostic;
+mod emit;
+mod explain;
+mod limits;
+pub mod program;
+#[cfg(feature = "pretty")]
+mod render;
+mod source;
+mod syntax;
+
+pub use algebra::Function;
+pub use diagnostic::{Diagnostic, nearest};
+pub use explain::{Formulas, Notation};
+pub use limits::TEXT_BYTES;
+pub use program::Program;
+pub use source::{Sources, Span, decode, encoding_of};
+
+/// Compiles a model, or gives its mistakes in the order of the text.
+pub fn compile(sources: &Sources) -> Result<Program, Vec<Diagnostic>> {
+    if sources.bytes() > TEXT_BYTES {
+        let error = Diagnostic::error(Span::default(), format!("the model is longer than {} MiB", TEXT_BYTES >> 20));
+        return Err(vec![error.help("write repeated terms with `sum`, and starts as formulas")]);
+    }
+    let compiled = on_deep_stack(|| {
+        let (tree, mistakes) = syntax::parse_model(sources);
+        let model = check::check(&tree, sources, mistakes)?;
+        Program::lower(model, tree.essence, limits::work(sources.bytes())).map_err(|mistake| vec![mistake])
+    });
+    compiled.map_err(|mut mistakes| {
+        mistakes.sort_by_key(|mistake| mistake.span.start);
+        mistakes.truncate(limits::DIAGNOSTICS);
+        mistakes
+    })
+}
+
+/// The value of a text that is a constant expression, such as `2*pi`.
+pub fn evaluate(sources: &Sources) -> Result<f64, Diagnostic> {
+    on_deep_stack(|| {
+        let (tree, expression) = syntax::parse_expression(sources.model())?;
+        check::evaluate_constant(&tree, expression, sources)
+    })
+}
+
+/// Parsing and checking recurse on brackets, so they get a stack that fits the nesting limit.
+/// Only the pages that they touch are ever resident.
+fn on_deep_stack<T: Send>(job: impl Fn() -> T + Sync) -> T {
+    std::thread::scope(|scope| match std::thread::Builder::new().stack_size(512 << 20).spawn_scoped(scope, &job) {
+        Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+        Err(_) => job(),
+    })
+}
+
+fn too_much_work(span: Span) -> Diagnostic {
+    Diagnostic::error(span, "the model expands to more than the compiler will take on")
+        .label("the limit was reached here")
+        .help(
+            "functions are written out at each call, and consts term by term; use fewer levels of calls, or a `param`",
+        )
+}

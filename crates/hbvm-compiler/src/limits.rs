@@ -1,0 +1,35 @@
+//! The sizes past which a model is refused. `docs/limits.md` lists them for users.
+
+/// Bytes of text in a model.
+pub const TEXT_BYTES: usize = 16 << 20;
+/// Operators, commas and brackets in a model.
+pub(crate) const SYMBOLS: usize = 2_000_000;
+/// Brackets, powers and function calls inside one another.
+pub(crate) const NESTING: usize = 10_000;
+/// Sums inside one another.
+pub(crate) const SUM_DEPTH: u8 = 32;
+/// Characters in a number or a name.
+pub(crate) const TOKEN_LENGTH: usize = 1000;
+/// The magnitude of a constant exponent.
+pub(crate) const EXPONENT: f64 = 1e6;
+/// Dimensions of an array.
+pub(crate) const RANK: usize = 3;
+/// Entries of one array, and of the state.
+pub(crate) const ENTRIES: i64 = 1_000_000_000;
+/// The magnitude of an index or of a bound.
+pub(crate) const INDEX: i64 = 1 << 40;
+/// The magnitude of a loop index's coefficient in an index.
+pub(crate) const INDEX_COEFFICIENT: i64 = 1 << 20;
+/// Terms in a nest of sums.
+pub(crate) const TERMS: f64 = 1e11;
+/// Terms of a sum that has to be written out, because an index is an exponent or picks from a list.
+pub(crate) const WRITTEN_OUT_TERMS: i64 = 10_000;
+/// Rows of a `structure` matrix.
+pub(crate) const STRUCTURE_SIZE: usize = 1000;
+/// Mistakes reported at once.
+pub(crate) const DIAGNOSTICS: usize = 20;
+
+/// Elementary operations that the compiler may spend on a text of this many bytes.
+pub(crate) fn work(text_bytes: usize) -> usize {
+    (500_000 + 40 * text_bytes).min(12_000_000)
+}

@@ -1,0 +1,166 @@
+//! Routines: single-assignment code with loops. Every back end performs these operations in this
+//! order and fuses none, which is why all give the same bits.
+
+use crate::Function;
+
+/// A real number that one statement defines.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Value(pub usize);
+
+/// An integer that a loop or an [`Integer`] defines.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Counter(pub usize);
+
+/// `constant + Σ coefficient·counter`. Only the result is sure to be free of overflow.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Affine {
+    /// The constant term.
+    pub constant: i64,
+    /// Each counter with its coefficient.
+    pub terms: Vec<(Counter, i64)>,
+}
+
+/// A position in an array.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Address {
+    /// The position.
+    pub offset: Affine,
+    /// Indices that must lie in `0..length`. If one does not, a load gives 0 and a write is skipped.
+    pub guards: Vec<(Affine, i64)>,
+}
+
+/// The arrays that a routine reads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Space {
+    /// The state.
+    State,
+    /// Consts, params and what is derived from them.
+    Data,
+}
+
+/// Arithmetic on two values.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[allow(missing_docs, reason = "the variants are the operators of these names")]
+pub enum Operator {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+}
+
+/// How a [`Value`] is computed.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Operation {
+    /// The bits of an `f64`.
+    Constant(u64),
+    /// The time.
+    Time,
+    /// An integer, as a real number.
+    Index(Affine),
+    /// An entry of an array.
+    Load(Space, Address),
+    /// 1 if a guard fails, else 0.
+    Outside(Address),
+    /// `a op b`
+    Binary(Operator, Value, Value),
+    /// `-a`
+    Negate(Value),
+    /// `√a`
+    Sqrt(Value),
+    /// `f(a)`, with `b` equal to `a`, or `f(a, b)`.
+    Call(Function, Value, Value),
+}
+
+impl Operation {
+    /// The values that the operation reads.
+    pub fn operands(&self) -> impl Iterator<Item = Value> + use<> {
+        let operands = match *self {
+            Self::Call(function, a, _) if function.arity() == 1 => [Some(a), None],
+            Self::Binary(_, a, b) | Self::Call(_, a, b) => [Some(a), Some(b)],
+            Self::Negate(a) | Self::Sqrt(a) => [Some(a), None],
+            _ => [None, None],
+        };
+        operands.into_iter().flatten()
+    }
+}
+
+/// How a [`Counter`] outside a loop's head is computed.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Integer {
+    /// An index, wrapped into `0..length`.
+    Wrap(Affine, i64),
+    /// An entry of a table in the data.
+    Lookup(Address),
+}
+
+/// How a write treats what the output holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    /// Replaces it.
+    Set,
+    /// Adds to it.
+    Add,
+    /// Subtracts from it.
+    Subtract,
+    /// Replaces it, unless the user has set this param.
+    Default,
+}
+
+/// `for counter in first..=last`
+#[derive(Clone, Debug)]
+pub struct Loop {
+    /// The loop's index.
+    pub counter: Counter,
+    /// Its first value.
+    pub first: Affine,
+    /// Its last value.
+    pub last: Affine,
+    /// What each iteration does.
+    pub body: Vec<Statement>,
+    /// A value that the loop defines, and the value of the body whose compensated sum it is.
+    pub total: Option<(Value, Value)>,
+}
+
+/// One step of a routine.
+#[derive(Clone, Debug)]
+pub enum Statement {
+    /// Defines a value.
+    Let(Value, Operation),
+    /// Defines the sine and the cosine of the third value.
+    SinCos(Value, Value, Value),
+    /// Defines a counter.
+    Integer(Counter, Integer),
+    /// Repeats statements.
+    Loop(Loop),
+    /// Writes a value to the output.
+    Write(Mode, Address, Value),
+    /// Writes numbers to the output, from this position on.
+    Table(Mode, usize, Vec<f64>),
+    /// Zeroes a range of the output.
+    Clear(std::ops::Range<usize>),
+    /// Adds a value to the entry of a sparse matrix in this row and column.
+    Entry(Address, Address, Value),
+}
+
+/// A function from the data, the time and the state to an output.
+#[derive(Clone, Debug, Default)]
+pub struct Routine {
+    /// The body.
+    pub statements: Vec<Statement>,
+    /// For each value, what the model calls it, if anything.
+    pub value_names: Vec<Option<String>>,
+    /// For each counter, what the model calls it.
+    pub counter_names: Vec<String>,
+}
+
+impl Routine {
+    /// The number of statements, those in loops included.
+    pub fn length(&self) -> usize {
+        length(&self.statements)
+    }
+}
+
+pub(crate) fn length(statements: &[Statement]) -> usize {
+    let inner = |statement: &Statement| if let Statement::Loop(repeat) = statement { length(&repeat.body) } else { 0 };
+    statements.iter().map(|statement| 1 + inner(statement)).sum()
+}

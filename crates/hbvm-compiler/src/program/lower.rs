@@ -1,0 +1,164 @@
+//! Differentiates a checked model, and lays out its routines.
+
+use super::ir::{Mode, Routine, Statement};
+use super::metadata::{ArrayLayout, Event, Settings};
+use super::routines::{field, fill, outputs, values_of};
+use super::schedule::{Scheduler, Use};
+use super::separable;
+use crate::algebra::{Arena, ArrayId, Axis, Id, Role, Term, Uses};
+use crate::check::Model;
+use crate::{Diagnostic, Span};
+
+/// A compiled model. Its length does not depend on the sizes of its arrays.
+pub struct Program {
+    /// The arrays of the state, in its order.
+    pub variables: Vec<ArrayLayout>,
+    /// The params, within the data.
+    pub params: Vec<ArrayLayout>,
+    /// The length of the data: consts, params and what is derived from them.
+    pub data_len: usize,
+    /// The degree of H, if it is a polynomial in the state.
+    pub degree: Option<u32>,
+    /// Whether H uses `t`.
+    pub depends_on_time: bool,
+    /// Whether H is free of `abs` of the state.
+    pub is_smooth: bool,
+    /// Whether the model gives any start value.
+    pub has_start: bool,
+    /// Where the mᵢ lie in the data, if H = Σ mᵢpᵢ²/2 + V(q, t).
+    pub inverse_masses: Option<usize>,
+    /// Where J lies in the data, by rows, if it is not the canonical one.
+    pub structure: Option<usize>,
+    /// The names of the observed values.
+    pub observed: Vec<String>,
+    /// The events.
+    pub events: Vec<Event>,
+    /// The `method` and `run` statements.
+    pub settings: Settings,
+    /// What is allowed but doubtful.
+    pub warnings: Vec<Diagnostic>,
+    /// Where the formula for H stands.
+    pub energy_span: Span,
+    /// The statements that define the system, without comments and spaces.
+    pub essence: String,
+    /// Fills the data, which is also its output.
+    pub prepare: Routine,
+    /// Writes the start over zeros.
+    pub start: Routine,
+    /// Writes −∇V(q) with `inverse_masses`, ∇H with a `structure`, and otherwise J∇H.
+    pub field: Routine,
+    /// Writes H, then the observed values.
+    pub measure: Routine,
+    /// Writes the functions of the events.
+    pub event_functions: Routine,
+    pub(crate) arena: Arena,
+    pub(crate) energy: Id,
+    pub(crate) gradient: Vec<Term>,
+    /// The part of `gradient` that `field` computes.
+    driving: Vec<Term>,
+    budget: usize,
+}
+
+impl Program {
+    pub(crate) fn lower(model: Model, essence: String, budget: usize) -> Result<Self, Diagnostic> {
+        let Model { mut arena, variables, energy, .. } = model;
+        let layout = |arena: &Arena, array: ArrayId| {
+            let array = arena.array(array);
+            let axes = array.axes.iter().map(|axis| (axis.first, axis.len() as usize)).collect();
+            ArrayLayout { name: array.name.clone(), offset: array.offset, axes }
+        };
+        let half = variables.iter().map(|&array| arena.array(array).len()).sum::<usize>() as i64 / 2;
+        let gradient = arena.gradient(energy);
+        let (driving, masses) = match separable::split(&mut arena, &gradient).filter(|_| model.structure.is_none()) {
+            Some((potential, masses)) => {
+                let array = arena.new_array("inverse_mass", Role::Derived, vec![Axis { first: 1, last: half }]);
+                (potential, Some((arena.array(array).offset, masses)))
+            }
+            None => (gradient.clone(), None),
+        };
+        if arena.is_exhausted() {
+            return Err(crate::too_much_work(model.energy_span));
+        }
+        // What follows is linear in the size of the arena.
+        arena.set_budget(usize::MAX);
+
+        let field = field(&mut arena, &driving, &variables, half, masses.is_some());
+        let measured: Vec<Id> = [energy].into_iter().chain(model.observed.iter().map(|observed| observed.1)).collect();
+        let measure = outputs(&mut arena, &measured);
+        let event_functions = outputs(&mut arena, &model.events.iter().map(|event| event.1).collect::<Vec<_>>());
+        let data: Vec<ArrayId> =
+            (0..arena.arrays.len()).map(ArrayId).filter(|&array| !arena.array(array).role.is_variable()).collect();
+        let mut prepare = fill(&mut arena, &data);
+        if let Some((offset, masses)) = &masses {
+            prepare.push(Statement::Clear(*offset..offset + half as usize));
+            prepare.scatter(masses, &|_| (*offset as i64 - half, false, Mode::Add));
+        }
+        let prepare = prepare.finish();
+        Ok(Self {
+            start: fill(&mut arena, &variables).finish(),
+            has_start: variables.iter().any(|&array| !arena.array(array).assignments.is_empty()),
+            variables: variables.iter().map(|&array| layout(&arena, array)).collect(),
+            params: data
+                .iter()
+                .filter(|&&array| arena.array(array).role == Role::Param)
+                .map(|&array| layout(&arena, array))
+                .collect(),
+            data_len: arena.data_len(),
+            degree: arena.degree(energy),
+            depends_on_time: arena.uses(energy, Uses::TIME),
+            is_smooth: !arena.uses(energy, Uses::KINK),
+            inverse_masses: masses.map(|(offset, _)| offset),
+            structure: model.structure.map(|array| arena.array(array).offset),
+            observed: model.observed.into_iter().map(|observed| observed.0).collect(),
+            events: model.events.into_iter().map(|event| event.0).collect(),
+            settings: model.settings,
+            warnings: model.warnings,
+            energy_span: model.energy_span,
+            essence,
+            prepare,
+            field,
+            measure,
+            event_functions,
+            arena,
+            energy,
+            gradient,
+            driving,
+            budget,
+        })
+    }
+
+    /// The number of variables.
+    pub fn dimension(&self) -> usize {
+        self.variables.iter().map(ArrayLayout::entries).sum()
+    }
+
+    /// The number of statements in the routines that a run needs.
+    pub fn length(&self) -> usize {
+        [&self.prepare, &self.start, &self.field, &self.measure, &self.event_functions]
+            .map(Routine::length)
+            .iter()
+            .sum()
+    }
+
+    /// The routine that lists the entries of ∇²V with `inverse_masses`, and otherwise of ∇²H, and
+    /// about how many it lists. `None` if the formulas would be too long.
+    pub fn hessian(&self) -> Option<(Routine, f64)> {
+        let (mut arena, terms) = self.second_derivatives(&self.driving)?;
+        let mut entries = 0.0;
+        Term::for_each(&terms, &mut |loops, _, _, _| {
+            entries += loops.iter().map(|&var| arena.mean_length(var)).product::<f64>()
+        });
+        let mut scheduler = Scheduler::new(&mut arena, Use::Cold, &values_of(&terms));
+        scheduler.scatter(&terms, &|_| (0, false, Mode::Add));
+        Some((scheduler.finish(), entries))
+    }
+
+    pub(crate) fn second_derivatives(&self, gradient: &[Term]) -> Option<(Arena, Vec<Term>)> {
+        let mut arena = self.arena.clone();
+        arena.set_budget(self.budget.min(3_000_000));
+        let terms = arena.hessian(gradient);
+        let is_complete = !arena.is_exhausted();
+        arena.set_budget(usize::MAX);
+        is_complete.then_some((arena, terms))
+    }
+}

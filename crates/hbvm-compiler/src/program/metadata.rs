@@ -1,0 +1,100 @@
+//! What a program says about its model, beside the routines.
+
+use crate::Span;
+
+/// A named scalar or array within the state or the data.
+#[derive(Clone, Debug)]
+pub struct ArrayLayout {
+    /// The name in the model.
+    pub name: String,
+    /// Where its first entry lies.
+    pub offset: usize,
+    /// The first index and the length of each axis.
+    pub axes: Vec<(i64, usize)>,
+}
+
+impl ArrayLayout {
+    /// The number of entries.
+    pub fn entries(&self) -> usize {
+        self.axes.iter().map(|axis| axis.1).product()
+    }
+}
+
+/// Which zeros of an event count.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    /// All.
+    Any,
+    /// Those where the function grows with time.
+    Rising,
+    /// Those where it falls.
+    Falling,
+}
+
+/// An `event` statement, without its function.
+#[derive(Clone, Debug)]
+pub struct Event {
+    /// The name in the model.
+    pub name: String,
+    /// Which zeros count.
+    pub direction: Direction,
+    /// Whether a zero ends the run.
+    pub stop: bool,
+}
+
+/// The `nodes` of a `method` statement.
+#[derive(Clone, Debug)]
+pub enum Nodes {
+    /// `gauss`
+    Gauss,
+    /// `lobatto`
+    Lobatto,
+    /// A list of abscissae.
+    Custom(Vec<f64>),
+}
+
+/// The `solver` of a `method` statement.
+#[derive(Clone, Copy, Debug)]
+pub enum Solver {
+    /// `fixed_point`
+    FixedPoint,
+    /// `newton`
+    Newton,
+    /// `blended`
+    Blended,
+    /// `blended_linear`
+    BlendedLinear,
+}
+
+/// The `method` and `run` statements. What they leave out, or to `auto`, is `None`.
+#[derive(Clone, Debug, Default)]
+pub struct Settings {
+    /// The degree of the method.
+    pub s: Option<usize>,
+    /// The size of the quadrature.
+    pub k: Option<usize>,
+    /// The family of nodes.
+    pub nodes: Option<Nodes>,
+    /// The solver of a step's equations.
+    pub solver: Option<Solver>,
+    /// The number of steps.
+    pub steps: Option<u64>,
+    pub(crate) slots: Vec<(&'static str, usize)>,
+    pub(crate) spans: Vec<(&'static str, Span)>,
+}
+
+impl Settings {
+    /// The keys of `run` that are real numbers, each with its place in the data.
+    pub fn slots(&self) -> &[(&'static str, usize)] {
+        &self.slots
+    }
+
+    pub(crate) fn slot(&self, key: &str) -> Option<usize> {
+        self.slots.iter().find(|slot| slot.0 == key).map(|slot| slot.1)
+    }
+
+    /// Where the model gives the value of `key`.
+    pub fn span(&self, key: &str) -> Option<Span> {
+        self.spans.iter().find(|span| span.0 == key).map(|span| span.1)
+    }
+}

@@ -1,0 +1,15 @@
+//! The compiled form of a model: what it is, and routines that keep its sums as loops.
+
+mod address;
+mod ir;
+mod lower;
+mod metadata;
+mod operations;
+mod routines;
+mod schedule;
+mod separable;
+
+pub(crate) use ir::length;
+pub use ir::{Address, Affine, Counter, Integer, Loop, Mode, Operation, Operator, Routine, Space, Statement, Value};
+pub use lower::Program;
+pub use metadata::{ArrayLayout, Direction, Event, Nodes, Settings, Solver};

@@ -1,0 +1,144 @@
+//! The machine operations that each kind of node becomes.
+
+use super::ir::{Operation, Operator, Space, Value};
+use super::schedule::{Scheduler, Use};
+use crate::algebra::{Function, Id, Node, Number, PlaceId};
+
+impl Scheduler<'_> {
+    /// `id` as whether it is negated, and its magnitude.
+    pub(super) fn unsigned(&mut self, id: Id) -> (bool, Id) {
+        match self.arena[id] {
+            Node::Scale(factor, _) if factor.is_negative() && !self.is_precomputed(id) => (true, self.arena.negate(id)),
+            _ => (false, id),
+        }
+    }
+
+    /// `left·right` as a numerator and a divisor, where a cold routine would divide.
+    fn as_quotient(&self, left: Id, right: Id) -> Option<[Id; 2]> {
+        match self.arena[right] {
+            Node::Power(divisor, exponent) if self.usage == Use::Cold && exponent == -Number::ONE => {
+                Some([left, divisor])
+            }
+            _ => None,
+        }
+    }
+
+    /// The nodes whose values `compute` reads.
+    pub(super) fn inputs(&mut self, id: Id) -> Vec<Id> {
+        match self.arena[id] {
+            Node::Add(left, right) => vec![self.unsigned(left).1, self.unsigned(right).1],
+            Node::Mul(left, right) => self.as_quotient(left, right).unwrap_or([left, right]).to_vec(),
+            node => node.operands().collect(),
+        }
+    }
+
+    /// Emits a node other than a sum, whose inputs are known.
+    pub(super) fn compute(&mut self, id: Id) -> Value {
+        let inputs = self.inputs(id);
+        let inputs: Vec<Value> = inputs.iter().map(|&input| self.known(input).expect("inputs come first")).collect();
+        match self.arena[id] {
+            Node::Number(number) => self.constant(number.to_f64()),
+            Node::Time => self.operation(Operation::Time),
+            Node::Index(var) => {
+                let index = self.affine(&var.into());
+                self.operation(Operation::Index(index))
+            }
+            Node::Load(place) => self.load(place),
+            Node::Outside(place) => {
+                let address = self.address(&self.arena.place(place).clone(), 0);
+                self.operation(Operation::Outside(address))
+            }
+            Node::Add(left, right) => match (self.unsigned(left).0, self.unsigned(right).0) {
+                (false, false) => self.binary(Operator::Add, inputs[0], inputs[1]),
+                (false, true) => self.binary(Operator::Subtract, inputs[0], inputs[1]),
+                (true, false) => self.binary(Operator::Subtract, inputs[1], inputs[0]),
+                (true, true) => {
+                    let negated = self.operation(Operation::Negate(inputs[0]));
+                    self.binary(Operator::Subtract, negated, inputs[1])
+                }
+            },
+            Node::Mul(left, right) => {
+                let operator =
+                    if self.as_quotient(left, right).is_some() { Operator::Divide } else { Operator::Multiply };
+                self.binary(operator, inputs[0], inputs[1])
+            }
+            Node::Scale(factor, _) => self.scale(factor, inputs[0]),
+            Node::Power(_, exponent) => self.power(inputs[0], exponent),
+            Node::Call(function, angle, _) => {
+                if matches!(function, Function::Sin | Function::Cos) && self.paired_angles.contains(&angle) {
+                    self.sin_cos(inputs[0]);
+                }
+                self.operation(Operation::Call(function, inputs[0], inputs[inputs.len() - 1]))
+            }
+            Node::Sum(..) => unreachable!("a sum opens a loop, which `value` does"),
+        }
+    }
+
+    fn constant(&mut self, value: f64) -> Value {
+        self.operation(Operation::Constant(value.to_bits()))
+    }
+
+    fn binary(&mut self, operator: Operator, left: Value, right: Value) -> Value {
+        self.operation(Operation::Binary(operator, left, right))
+    }
+
+    fn load(&mut self, place: PlaceId) -> Value {
+        let place = self.arena.place(place).clone();
+        let space = if self.arena.array(place.array).role.is_variable() { Space::State } else { Space::Data };
+        let address = self.address(&place, 0);
+        let value = self.operation(Operation::Load(space, address));
+        self.name_value(value, self.arena.place_text(&place));
+        value
+    }
+
+    fn scale(&mut self, factor: Number, value: Value) -> Value {
+        match factor {
+            _ if factor == -Number::ONE => self.operation(Operation::Negate(value)),
+            Number::Exact(numerator, denominator)
+                if self.usage == Use::Cold && numerator.abs() == 1 && denominator < 1 << 53 =>
+            {
+                let divisor = self.constant((numerator * denominator) as f64);
+                self.binary(Operator::Divide, value, divisor)
+            }
+            _ => {
+                let factor = self.constant(factor.to_f64());
+                self.binary(Operator::Multiply, value, factor)
+            }
+        }
+    }
+
+    /// Whole powers are products and half powers take one root, so x^(-3/2) is 1/(x·√x).
+    fn power(&mut self, base: Value, exponent: Number) -> Value {
+        let Some(halves) = (exponent + exponent).to_integer().filter(|&halves| halves != 0) else {
+            let exponent = self.constant(exponent.to_f64());
+            return self.operation(Operation::Call(Function::Pow, base, exponent));
+        };
+        let whole = halves.unsigned_abs() / 2;
+        let reciprocal = |scheduler: &mut Self, value| {
+            if halves > 0 {
+                return value;
+            }
+            let one = scheduler.constant(1.0);
+            scheduler.binary(Operator::Divide, one, value)
+        };
+        if halves % 2 == 0 {
+            let base = reciprocal(self, base);
+            return self.whole_power(base, whole);
+        }
+        let mut power = self.operation(Operation::Sqrt(base));
+        if whole > 0 {
+            let factor = self.whole_power(base, whole);
+            power = self.binary(Operator::Multiply, factor, power);
+        }
+        reciprocal(self, power)
+    }
+
+    fn whole_power(&mut self, base: Value, exponent: u64) -> Value {
+        if exponent == 1 {
+            return base;
+        }
+        let is_even = exponent.is_multiple_of(2);
+        let left = self.whole_power(base, if is_even { exponent / 2 } else { exponent - 1 });
+        self.binary(Operator::Multiply, left, if is_even { left } else { base })
+    }
+}

@@ -1,0 +1,213 @@
+//! Turns expressions into statements. Each is computed once, in the outermost loop that allows it.
+
+use super::ir::{Counter, Integer, Loop, Operation, Routine, Statement, Value};
+use crate::algebra::{Arena, Assignment, Axis, Function, Id, Node, Place, Role, Uses, Var};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// How often a routine runs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Use {
+    /// In every step: what depends only on params is left to the routine that prepares the data.
+    Hot,
+    /// Seldom: it divides where the model does, so that `(i - 1)/10` is 0.3 for `i = 4`.
+    Cold,
+}
+
+/// The body of a routine or of an open loop.
+#[derive(Default)]
+pub(super) struct Scope {
+    pub(super) index: Option<(Var, Counter)>,
+    pub(super) statements: Vec<Statement>,
+    pub(super) integers: FxHashMap<Integer, Counter>,
+    nodes: FxHashMap<Id, Value>,
+    operations: FxHashMap<Operation, Value>,
+}
+
+pub(super) struct Scheduler<'a> {
+    pub(super) arena: &'a mut Arena,
+    pub(super) usage: Use,
+    pub(super) scopes: Vec<Scope>,
+    /// The angles of which both the sine and the cosine are needed.
+    pub(super) paired_angles: FxHashSet<Id>,
+    routine: Routine,
+    /// The scope that defines each value, and each counter.
+    value_depths: Vec<usize>,
+    pub(super) counter_depths: Vec<usize>,
+    derived: FxHashMap<Id, Id>,
+}
+
+impl<'a> Scheduler<'a> {
+    /// A scheduler for a routine that computes `roots`.
+    pub(super) fn new(arena: &'a mut Arena, usage: Use, roots: &[Id]) -> Self {
+        let calls = arena.reachable(roots, |_| true);
+        let angles = |function| -> FxHashSet<Id> {
+            calls
+                .iter()
+                .filter_map(|&id| match arena[id] {
+                    Node::Call(called, angle, _) if called == function => Some(angle),
+                    _ => None,
+                })
+                .collect()
+        };
+        let paired_angles = &angles(Function::Sin) & &angles(Function::Cos);
+        let (routine, value_depths, counter_depths, derived) = Default::default();
+        Self {
+            arena,
+            usage,
+            scopes: vec![Scope::default()],
+            paired_angles,
+            routine,
+            value_depths,
+            counter_depths,
+            derived,
+        }
+    }
+
+    pub(super) fn finish(mut self) -> Routine {
+        Routine { statements: self.scopes.swap_remove(0).statements, ..self.routine }
+    }
+
+    /// Appends a statement to the innermost scope.
+    pub(super) fn push(&mut self, statement: Statement) {
+        self.scopes.last_mut().expect("the routine's own scope stays open").statements.push(statement);
+    }
+
+    fn new_value(&mut self, depth: usize) -> Value {
+        self.value_depths.push(depth);
+        self.routine.value_names.push(None);
+        Value(self.value_depths.len() - 1)
+    }
+
+    pub(super) fn name_value(&mut self, value: Value, name: String) {
+        self.routine.value_names[value.0].get_or_insert(name);
+    }
+
+    pub(super) fn new_counter(&mut self, name: &str, depth: usize) -> Counter {
+        self.counter_depths.push(depth);
+        self.routine.counter_names.push(name.to_owned());
+        Counter(self.counter_depths.len() - 1)
+    }
+
+    pub(super) fn operation(&mut self, operation: Operation) -> Value {
+        let depth = match &operation {
+            Operation::Index(index) => self.affine_depth(index),
+            Operation::Load(_, address) | Operation::Outside(address) => self.address_depth(address),
+            _ => operation.operands().map(|operand| self.value_depths[operand.0]).max().unwrap_or(0),
+        };
+        if let Some(&value) = self.scopes[depth].operations.get(&operation) {
+            return value;
+        }
+        let value = self.new_value(depth);
+        self.scopes[depth].statements.push(Statement::Let(value, operation.clone()));
+        self.scopes[depth].operations.insert(operation, value);
+        value
+    }
+
+    /// Defines both the sine and the cosine of `angle`, for `operation` to find.
+    pub(super) fn sin_cos(&mut self, angle: Value) {
+        let depth = self.value_depths[angle.0];
+        let calls = [Function::Sin, Function::Cos].map(|function| Operation::Call(function, angle, angle));
+        if !self.scopes[depth].operations.contains_key(&calls[0]) {
+            let values = [self.new_value(depth), self.new_value(depth)];
+            self.scopes[depth].statements.push(Statement::SinCos(values[0], values[1], angle));
+            self.scopes[depth].operations.extend(calls.into_iter().zip(values));
+        }
+    }
+
+    /// Appends a loop over `var` to the innermost scope. If `body` gives a term, returns its sum.
+    pub(super) fn repeat(&mut self, var: Var, body: impl FnOnce(&mut Self) -> Option<Value>) -> Option<Value> {
+        let info = self.arena.var(var).clone();
+        let (first, last) = (self.affine(&info.first), self.affine(&info.last));
+        let depth = self.scopes.len();
+        let counter = self.new_counter(&info.name, depth);
+        self.scopes.push(Scope { index: Some((var, counter)), ..Scope::default() });
+        let term = body(self);
+        let body = self.scopes.pop().expect("the loop's scope is the innermost").statements;
+        let total = term.map(|term| (self.new_value(depth - 1), term));
+        self.push(Statement::Loop(Loop { counter, first, last, body, total }));
+        total.map(|(total, _)| total)
+    }
+
+    /// The innermost scope whose index `id` depends on.
+    fn home(&self, id: Id) -> usize {
+        let free = self.arena.free_vars(id);
+        self.scopes.iter().rposition(|scope| scope.index.is_some_and(|(var, _)| free.contains(&var))).unwrap_or(0)
+    }
+
+    pub(super) fn known(&self, id: Id) -> Option<Value> {
+        self.scopes[self.home(id)].nodes.get(&id).copied()
+    }
+
+    /// The value of `root`. The depth of an expression costs no stack; only nested sums do.
+    pub(super) fn value(&mut self, root: Id) -> Value {
+        let mut pending = vec![root];
+        while let Some(&id) = pending.last() {
+            if self.known(id).is_some() {
+                pending.pop();
+                continue;
+            }
+            let node = self.precomputed(id).unwrap_or(id);
+            let value = if let Node::Sum(var, body) = self.arena[node] {
+                self.total(var, body, self.home(id))
+            } else {
+                let waiting = pending.len();
+                pending.extend(self.inputs(node).into_iter().rev().filter(|&input| self.known(input).is_none()));
+                if pending.len() > waiting {
+                    continue;
+                }
+                self.compute(node)
+            };
+            let home = self.home(id);
+            self.scopes[home].nodes.insert(id, value);
+        }
+        self.known(root).expect("the root is the last to be computed")
+    }
+
+    fn total(&mut self, var: Var, body: Id, home: usize) -> Value {
+        let inner_scopes = self.scopes.split_off(home + 1);
+        let total = self.repeat(var, |scheduler| Some(scheduler.value(body)));
+        self.scopes.extend(inner_scopes);
+        total.expect("a loop with a term has a total")
+    }
+
+    /// Whether a hot routine reads `id` from the data. With two indices it would take n² memory.
+    pub(super) fn is_precomputed(&self, id: Id) -> bool {
+        let is_small = match *self.arena.free_vars(id) {
+            [] => true,
+            [var] => {
+                let (least, most) = self.arena.range(&var.into());
+                (0..10_000_000).contains(&most.saturating_sub(least))
+            }
+            _ => false,
+        };
+        self.usage == Use::Hot
+            && is_small
+            && !self.arena.uses(id, Uses::RUN)
+            && self.arena[id].operands().next().is_some()
+    }
+
+    /// The load that stands for `id`, if it is computed once a run.
+    fn precomputed(&mut self, id: Id) -> Option<Id> {
+        if !self.is_precomputed(id) {
+            return None;
+        }
+        if let Some(&load) = self.derived.get(&id) {
+            return Some(load);
+        }
+        let arena = &mut *self.arena;
+        let var = arena.free_vars(id).first().copied();
+        let (mut axes, mut assignment) = (Vec::new(), Assignment { loops: Vec::new(), indices: Vec::new(), value: id });
+        if let Some(var) = var {
+            let (first, last) = arena.range(&var.into());
+            let every = arena.new_var(&arena.var(var).name.clone(), first.into(), last.into());
+            let value = arena.substitute(id, &[(var, every.into())]);
+            axes.push(Axis { first, last });
+            assignment = Assignment { loops: vec![every], indices: vec![every.into()], value };
+        }
+        let array = arena.new_array("c", Role::Derived, axes);
+        arena.arrays[array.0].assign(assignment);
+        let load = arena.load(Place { array, indices: var.into_iter().map(Into::into).collect() });
+        self.derived.insert(id, load);
+        Some(load)
+    }
+}

@@ -1,0 +1,107 @@
+//! The texts that make up one compilation, and places in them.
+
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+/// A range of bytes. The texts of a [`Sources`] share one range of offsets.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Span {
+    /// The first byte.
+    pub start: usize,
+    /// One past the last byte.
+    pub end: usize,
+}
+
+impl Span {
+    pub(crate) fn new(start: usize, end: usize) -> Self {
+        Self { start, end }
+    }
+
+    pub(crate) fn to(self, last: Self) -> Self {
+        Self::new(self.start, last.end)
+    }
+}
+
+/// One named text.
+#[derive(Clone, Debug)]
+pub(crate) struct Source {
+    pub(crate) name: String,
+    pub(crate) text: String,
+    pub(crate) offset: usize,
+}
+
+/// A model's text, followed by the `NAME=VALUE` overrides that go with it.
+#[derive(Clone, Debug)]
+pub struct Sources {
+    texts: Vec<Source>,
+}
+
+impl Sources {
+    /// The text of a model, and the name under which messages show it.
+    pub fn new(name: &str, text: &str) -> Self {
+        let mut sources = Self { texts: Vec::new() };
+        sources.push(name, text);
+        sources
+    }
+
+    /// Overrides a const, a param or a start value with `NAME=VALUE`.
+    pub fn set(&mut self, binding: &str) {
+        self.push("--set", binding);
+    }
+
+    fn push(&mut self, name: &str, text: &str) {
+        let offset = self.texts.last().map_or(0, |last| last.offset + last.text.len() + 1);
+        self.texts.push(Source { name: name.to_owned(), text: text.to_owned(), offset });
+    }
+
+    pub(crate) fn model(&self) -> &Source {
+        &self.texts[0]
+    }
+
+    pub(crate) fn overrides(&self) -> &[Source] {
+        &self.texts[1..]
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        self.texts.iter().map(|source| source.text.len()).sum()
+    }
+
+    pub(crate) fn containing(&self, span: Span) -> &Source {
+        &self.texts[self.texts.partition_point(|source| source.offset <= span.start) - 1]
+    }
+
+    pub(crate) fn text(&self, span: Span) -> &str {
+        let source = self.containing(span);
+        &source.text[span.start - source.offset..span.end - source.offset]
+    }
+
+    /// The name of the text, and the line and column, from 1, where `span` starts.
+    pub fn locate(&self, span: Span) -> (&str, usize, usize) {
+        let source = self.containing(span);
+        let before = &source.text[..span.start - source.offset];
+        let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
+        (&source.name, before.matches('\n').count() + 1, before[line_start..].chars().count() + 1)
+    }
+}
+
+/// Decodes a file as people save it: UTF-8, UTF-16 or Windows-1252, with any kind of line end.
+pub fn decode(bytes: &[u8]) -> String {
+    let (text, _, _) = encoding_of(bytes).decode(bytes);
+    text.replace("\r\n", "\n").replace('\r', "\n")
+}
+
+/// The encoding of a file that starts with `bytes`, which may end inside a character.
+pub fn encoding_of(bytes: &[u8]) -> &'static Encoding {
+    if let Some((encoding, _)) = Encoding::for_bom(bytes) {
+        return encoding;
+    }
+    // Without a mark, UTF-16 shows in the zero halves of its ASCII characters.
+    let zeros = |parity| bytes.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
+    match std::str::from_utf8(bytes) {
+        _ if zeros(1) > bytes.len() / 4 => UTF_16LE,
+        _ if zeros(0) > bytes.len() / 4 => UTF_16BE,
+        Err(error) if error.error_len().is_some() => WINDOWS_1252,
+        // A short file has not been cut, so an unfinished character is a byte of a code page.
+        Err(_) if bytes.len() < 4096 => WINDOWS_1252,
+        _ => encoding_rs::UTF_8,
+    }
+}

@@ -1,0 +1,182 @@
+//! Builds expressions from the grammar's flat operands and operators, applying precedence.
+
+use super::tree::{Argument, Expr, ExprId, ExprKind, Name, Tree};
+use crate::algebra::Number;
+use crate::{Diagnostic, Span, limits};
+use hbvm_grammar::Rule;
+use pest::iterators::{Pair, Pairs};
+use std::iter::Peekable;
+
+type Operands<'i> = Peekable<Pairs<'i, Rule>>;
+
+/// Adds the expressions of one parse to a tree.
+pub(super) struct Builder<'a> {
+    pub(super) tree: &'a mut Tree,
+    /// Where the parsed text starts among all sources.
+    pub(super) offset: usize,
+    depth: usize,
+}
+
+impl<'a> Builder<'a> {
+    pub(super) fn new(tree: &'a mut Tree, offset: usize) -> Self {
+        Self { tree, offset, depth: 0 }
+    }
+
+    pub(super) fn span(&self, pair: &Pair<Rule>) -> Span {
+        Span::new(self.offset + pair.as_span().start(), self.offset + pair.as_span().end())
+    }
+
+    /// A name, with the spellings that look alike made one.
+    pub(super) fn name(&self, pair: &Pair<Rule>) -> Name {
+        let plain = |character| match character {
+            '₀'..='₉' => char::from(b'0' + (character as u32 - '₀' as u32) as u8),
+            '\u{b5}' => 'μ',
+            '\u{2126}' => 'Ω',
+            other => other,
+        };
+        let text = match pair.as_str() {
+            "π" => "pi".to_owned(),
+            text => text.chars().map(plain).collect(),
+        };
+        Name { text, span: self.span(pair) }
+    }
+
+    fn push(&mut self, kind: ExprKind, span: Span) -> ExprId {
+        self.tree.expressions.push(Expr { kind, span });
+        ExprId(self.tree.expressions.len() - 1)
+    }
+
+    pub(super) fn expression(&mut self, pair: Pair<Rule>) -> Result<ExprId, Diagnostic> {
+        let operands = &mut pair.into_inner().peekable();
+        self.chain(operands, [Rule::plus, Rule::minus], ExprKind::Sum, |this, operands| {
+            this.chain(operands, [Rule::times, Rule::over], ExprKind::Product, Self::signed_power)
+        })
+    }
+
+    /// `a op b op c …`, where the second of `operators` is the inverse of the first.
+    fn chain(
+        &mut self,
+        operands: &mut Operands,
+        operators: [Rule; 2],
+        kind: fn(Vec<(bool, ExprId)>) -> ExprKind,
+        operand: fn(&mut Self, &mut Operands) -> Result<ExprId, Diagnostic>,
+    ) -> Result<ExprId, Diagnostic> {
+        let first = operand(self, operands)?;
+        let mut items = vec![(false, first)];
+        let mut span = self.tree[first].span;
+        while let Some(operator) = operands.next_if(|pair| operators.contains(&pair.as_rule())) {
+            let next = operand(self, operands)?;
+            span = span.to(self.tree[next].span);
+            items.push((operator.as_rule() == operators[1], next));
+        }
+        Ok(if items.len() == 1 { first } else { self.push(kind(items), span) })
+    }
+
+    /// `-a^b^c` is −(a^(b^c)).
+    fn signed_power(&mut self, operands: &mut Operands) -> Result<ExprId, Diagnostic> {
+        let start = self.span(operands.peek().expect("the grammar puts an operand here"));
+        let outer_depth = self.depth;
+        self.deepen(start)?;
+        let mut is_negative = false;
+        while let Some(sign) = operands.next_if(|pair| matches!(pair.as_rule(), Rule::plus | Rule::minus)) {
+            is_negative ^= sign.as_rule() == Rule::minus;
+        }
+        let mut value = self.postfixed(operands)?;
+        if operands.next_if(|pair| pair.as_rule() == Rule::power).is_some() {
+            let exponent = self.signed_power(operands)?;
+            let span = self.tree[value].span.to(self.tree[exponent].span);
+            value = self.push(ExprKind::Power(value, exponent), span);
+        }
+        if is_negative {
+            value = self.push(ExprKind::Negate(value), start.to(self.tree[value].span));
+        }
+        self.depth = outer_depth;
+        Ok(value)
+    }
+
+    fn deepen(&mut self, span: Span) -> Result<(), Diagnostic> {
+        self.depth += 1;
+        // A bracket, and the operand and subscript inside the innermost one.
+        if self.depth > limits::NESTING + 2 {
+            let message = format!("the expression is nested more than {} deep", limits::NESTING);
+            return Err(Diagnostic::error(span, message).help("name the inner parts with `let`"));
+        }
+        Ok(())
+    }
+
+    fn postfixed(&mut self, operands: &mut Operands) -> Result<ExprId, Diagnostic> {
+        let mut value = self.primary(operands.next().expect("the grammar puts an operand here"))?;
+        let is_postfix =
+            |pair: &Pair<Rule>| matches!(pair.as_rule(), Rule::call | Rule::subscripts | Rule::superscript);
+        while let Some(postfix) = operands.next_if(is_postfix) {
+            let (operand_span, postfix_span) = (self.tree[value].span, self.span(&postfix));
+            let kind = match (postfix.as_rule(), &self.tree[value].kind) {
+                (Rule::call, ExprKind::Name(text)) => {
+                    let name = Name { text: text.clone(), span: operand_span };
+                    ExprKind::Call(name, self.arguments(postfix)?)
+                }
+                (Rule::call, _) => {
+                    let bracket = Span::new(postfix_span.start, postfix_span.start + 1);
+                    return Err(Diagnostic::error(bracket, "an operator is missing before `(`")
+                        .help("a product needs `*`: `2*(a + b)`; the square of a function is `sin(q)^2`"));
+                }
+                (Rule::subscripts, _) => ExprKind::Subscript(value, self.arguments(postfix)?),
+                _ => ExprKind::Power(value, self.number(&plain_digits(postfix.as_str()), postfix_span)?),
+            };
+            value = self.push(kind, operand_span.to(postfix_span));
+            if operands.peek().is_some_and(is_postfix) {
+                self.deepen(postfix_span)?;
+            }
+        }
+        Ok(value)
+    }
+
+    fn primary(&mut self, pair: Pair<Rule>) -> Result<ExprId, Diagnostic> {
+        let span = self.span(&pair);
+        match pair.as_rule() {
+            Rule::number => self.number(&pair.as_str().replace('−', "-"), span),
+            Rule::name => Ok(self.push(ExprKind::Name(self.name(&pair).text), span)),
+            Rule::group => {
+                let inner = self.expression(pair.into_inner().next().expect("a group holds an expression"))?;
+                self.tree.expressions[inner.0].span = span;
+                Ok(inner)
+            }
+            _ => {
+                let entries = pair.into_inner().filter(|entry| entry.as_rule() == Rule::expression);
+                let entries = entries.map(|entry| self.expression(entry)).collect::<Result<_, _>>()?;
+                Ok(self.push(ExprKind::List(entries), span))
+            }
+        }
+    }
+
+    fn number(&mut self, text: &str, span: Span) -> Result<ExprId, Diagnostic> {
+        let number = Number::parse(text).ok_or_else(|| {
+            Diagnostic::error(span, "this number is out of range")
+                .help("a number is 0 or lies between 1e-307 and 1e308; choose other units")
+        })?;
+        Ok(self.push(ExprKind::Number(number), span))
+    }
+
+    pub(super) fn arguments(&mut self, brackets: Pair<Rule>) -> Result<Vec<Argument>, Diagnostic> {
+        let arguments = brackets.into_inner().filter(|pair| pair.as_rule() == Rule::argument);
+        arguments.map(|argument| self.argument(argument)).collect()
+    }
+
+    fn argument(&mut self, pair: Pair<Rule>) -> Result<Argument, Diagnostic> {
+        let start = self.span(&pair);
+        let mut parts = pair.into_inner().filter(|part| part.as_rule() != Rule::to).peekable();
+        let index = parts.next_if(|part| part.as_rule() == Rule::index_name).map(|name| self.name(&name));
+        let first = self.expression(parts.next().expect("an argument holds an expression"))?;
+        let last = parts.next().map(|last| self.expression(last)).transpose()?;
+        let span = start.to(self.tree[last.unwrap_or(first)].span);
+        if index.is_some() && last.is_none() {
+            return Err(Diagnostic::error(span, "this range has no end").help("write `i = 1 to n`"));
+        }
+        Ok(Argument { index, first, last, span })
+    }
+}
+
+fn plain_digits(superscript: &str) -> String {
+    let plain = |raised| "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺".chars().zip("0123456789-+".chars()).find(|pair| pair.0 == raised);
+    superscript.chars().filter_map(plain).map(|(_, digit)| digit).collect()
+}

@@ -1,0 +1,10 @@
+//! From text to a syntax tree.
+
+mod expression;
+mod scan;
+mod slips;
+mod statement;
+mod tree;
+
+pub(crate) use statement::{parse_expression, parse_model};
+pub(crate) use tree::{Argument, Binding, ExprId, ExprKind, Name, Statement, Target, Tree, VariableKind};

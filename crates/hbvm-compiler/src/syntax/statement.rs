@@ -1,0 +1,159 @@
+//! Reads a model statement by statement, and goes on after a mistake.
+
+use super::expression::Builder;
+use super::scan;
+use super::slips::{KEYWORDS, Stop, is_word_character, leading_word};
+use super::tree::{Binding, ExprId, Name, Statement, Target, Tree, VariableKind};
+use crate::program::Direction;
+use crate::source::{Source, Sources, Span};
+use crate::{Diagnostic, limits};
+use hbvm_grammar::{HamiltonianParser, Rule};
+use pest::Parser;
+use pest::error::{ErrorVariant, InputLocation};
+use pest::iterators::Pair;
+
+/// The tree of all that parsed, and the mistakes in the rest.
+pub(crate) fn parse_model(sources: &Sources) -> (Tree, Vec<Diagnostic>) {
+    let mut tree = Tree::default();
+    let model = sources.model();
+    if let Err(too_large) = scan::check_size(model) {
+        return (tree, vec![too_large]);
+    }
+    let mut mistakes = Vec::new();
+    let mut position = 0;
+    while position < model.text.len() && mistakes.len() < limits::DIAGNOSTICS {
+        position = next_statement(&mut tree, model, position).unwrap_or_else(|mistake| {
+            let resume = next_statement_line(&model.text, mistake.span.start.max(position));
+            let words = model.text[position..resume].split(|character| !is_word_character(character));
+            tree.unparsed_words.extend(words.map(str::to_owned));
+            mistakes.push(mistake);
+            resume
+        });
+    }
+    for source in sources.overrides() {
+        let binding = scan::check_size(source).and_then(|()| {
+            let pair = parse(Rule::lone_binding, source, 0)?;
+            Builder::new(&mut tree, source.offset).binding(pair)
+        });
+        match binding {
+            Ok(binding) => tree.overrides.push(binding),
+            Err(mistake) => mistakes.push(mistake),
+        }
+    }
+    (tree, mistakes)
+}
+
+/// A text that is one expression.
+pub(crate) fn parse_expression(source: &Source) -> Result<(Tree, ExprId), Diagnostic> {
+    scan::check_size(source)?;
+    let mut tree = Tree::default();
+    let pair = parse(Rule::lone_expression, source, 0)?;
+    let expression = Builder::new(&mut tree, source.offset).expression(pair)?;
+    Ok((tree, expression))
+}
+
+fn parse(rule: Rule, source: &Source, start: usize) -> Result<Pair<'_, Rule>, Diagnostic> {
+    match HamiltonianParser::parse(rule, &source.text[start..]) {
+        Ok(mut pairs) => Ok(pairs.next().expect("every entry rule yields a pair")),
+        Err(error) => {
+            let (InputLocation::Pos(stop) | InputLocation::Span((stop, _))) = error.location;
+            let expects_equals = matches!(&error.variant,
+                ErrorVariant::ParsingError { positives, .. } if positives.contains(&Rule::equals));
+            Err(Stop::new(source, start, start + stop, expects_equals).diagnose())
+        }
+    }
+}
+
+/// Adds the statement at `start` to the tree, and returns where it ends.
+fn next_statement(tree: &mut Tree, model: &Source, start: usize) -> Result<usize, Diagnostic> {
+    let pair = parse(Rule::next_statement, model, start)?;
+    let end = start + pair.as_span().end();
+    if !matches!(pair.as_rule(), Rule::run | Rule::method) {
+        let characters = scan::code(pair.as_str()).map(|(_, character)| character);
+        tree.essence.extend(characters.filter(|character| !character.is_whitespace()));
+    }
+    Builder::new(tree, start).statement(pair)?;
+    Ok(end)
+}
+
+/// The start of the first line after `position` that begins like a statement.
+fn next_statement_line(text: &str, position: usize) -> usize {
+    let starts_statement = |line: &str| {
+        let word = leading_word(line.trim_start_matches([' ', '\t']));
+        word == "H" || KEYWORDS.contains(&word)
+    };
+    let mut line_starts = scan::code(&text[position..]).filter(|&(_, character)| character == '\n');
+    let found = line_starts.find(|&(at, _)| starts_statement(&text[position + at + 1..]));
+    found.map_or(text.len(), |(at, _)| position + at + 1)
+}
+
+impl Builder<'_> {
+    fn statement(&mut self, pair: Pair<Rule>) -> Result<(), Diagnostic> {
+        let (rule, start) = (pair.as_rule(), self.span(&pair).start);
+        for item in pair.into_inner().filter(|item| !matches!(item.as_rule(), Rule::keyword | Rule::equals)) {
+            let statement = match rule {
+                Rule::hamiltonian => {
+                    let name = Name { text: "H".into(), span: Span::new(start, start + 1) };
+                    let target = Target { name, subscripts: Vec::new() };
+                    Statement::Hamiltonian(Binding { target, value: self.expression(item)? })
+                }
+                Rule::consts => Statement::Const(self.binding(item)?),
+                Rule::params => Statement::Param(self.binding(item)?),
+                Rule::coords => Statement::Variable(VariableKind::Coordinate, self.target(item)?),
+                Rule::momenta => Statement::Variable(VariableKind::Momentum, self.target(item)?),
+                Rule::state => Statement::Variable(VariableKind::State, self.target(item)?),
+                Rule::structure => Statement::Structure(self.expression(item)?),
+                Rule::boundaries => Statement::Boundary(self.binding(item)?),
+                Rule::lets => self.definition(item)?,
+                Rule::init => Statement::Init(self.binding(item)?),
+                Rule::observe => Statement::Observe(self.binding(item)?),
+                Rule::events => self.event(item)?,
+                Rule::method => Statement::Method(self.binding(item)?),
+                _ => Statement::Run(self.binding(item)?),
+            };
+            self.tree.statements.push(statement);
+        }
+        Ok(())
+    }
+
+    /// A `target`, or a bare `name`.
+    fn target(&mut self, pair: Pair<Rule>) -> Result<Target, Diagnostic> {
+        let mut parts = pair.clone().into_inner();
+        let name = self.name(&parts.next().unwrap_or(pair));
+        let mut subscripts = Vec::new();
+        for brackets in parts {
+            subscripts.extend(self.arguments(brackets)?);
+        }
+        Ok(Target { name, subscripts })
+    }
+
+    fn binding(&mut self, pair: Pair<Rule>) -> Result<Binding, Diagnostic> {
+        let mut parts = pair.into_inner();
+        let target = self.target(parts.next().expect("a binding starts with its target"))?;
+        let value = self.expression(parts.next_back().expect("a binding ends with its value"))?;
+        Ok(Binding { target, value })
+    }
+
+    fn definition(&mut self, pair: Pair<Rule>) -> Result<Statement, Diagnostic> {
+        let parameters = pair.clone().into_inner().find(|part| part.as_rule() == Rule::parameters);
+        let binding = self.binding(pair)?;
+        let Some(parameters) = parameters else { return Ok(Statement::Let(binding)) };
+        let names = parameters.into_inner().filter(|part| part.as_rule() == Rule::name);
+        let parameters = names.map(|name| self.name(&name)).collect();
+        Ok(Statement::Function { name: binding.target.name, parameters, body: binding.value })
+    }
+
+    fn event(&mut self, pair: Pair<Rule>) -> Result<Statement, Diagnostic> {
+        let mut parts = pair.into_inner();
+        let binding = self.binding(parts.next().expect("an event starts with its binding"))?;
+        let (mut direction, mut stop) = (Direction::Any, false);
+        for qualifier in parts {
+            match qualifier.as_str() {
+                "rising" => direction = Direction::Rising,
+                "falling" => direction = Direction::Falling,
+                _ => stop = true,
+            }
+        }
+        Ok(Statement::Event { binding, direction, stop })
+    }
+}

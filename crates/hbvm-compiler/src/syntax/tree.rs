@@ -1,0 +1,112 @@
+//! The syntax tree. Expressions are a flat list, children first, and long sums are one node.
+
+use crate::algebra::Number;
+use crate::program::Direction;
+use crate::source::Span;
+
+#[derive(Default)]
+pub(crate) struct Tree {
+    pub(crate) statements: Vec<Statement>,
+    /// The `--set` bindings.
+    pub(crate) overrides: Vec<Binding>,
+    /// The words of statements that did not parse, which may define anything.
+    pub(crate) unparsed_words: Vec<String>,
+    /// The statements that define the system, without comments and spaces.
+    pub(crate) essence: String,
+    pub(super) expressions: Vec<Expr>,
+}
+
+impl std::ops::Index<ExprId> for Tree {
+    type Output = Expr;
+
+    fn index(&self, id: ExprId) -> &Expr {
+        &self.expressions[id.0]
+    }
+}
+
+/// A statement with several bindings becomes several statements.
+pub(crate) enum Statement {
+    Hamiltonian(Binding),
+    Const(Binding),
+    Param(Binding),
+    Variable(VariableKind, Target),
+    Structure(ExprId),
+    Boundary(Binding),
+    Let(Binding),
+    Function { name: Name, parameters: Vec<Name>, body: ExprId },
+    Init(Binding),
+    Observe(Binding),
+    Event { binding: Binding, direction: Direction, stop: bool },
+    Method(Binding),
+    Run(Binding),
+}
+
+impl Statement {
+    /// The name that later expressions can use.
+    pub(crate) fn defined_name(&self) -> Option<&Name> {
+        match self {
+            Self::Hamiltonian(binding)
+            | Self::Const(binding)
+            | Self::Param(binding)
+            | Self::Let(binding)
+            | Self::Observe(binding) => Some(&binding.target.name),
+            Self::Variable(_, target) => Some(&target.name),
+            Self::Function { name, .. } => Some(name),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum VariableKind {
+    Coordinate,
+    Momentum,
+    State,
+}
+
+#[derive(Clone)]
+pub(crate) struct Name {
+    pub(crate) text: String,
+    pub(crate) span: Span,
+}
+
+/// `q`, `q[3]` or `mass[i = 1 to n]`.
+pub(crate) struct Target {
+    pub(crate) name: Name,
+    pub(crate) subscripts: Vec<Argument>,
+}
+
+pub(crate) struct Binding {
+    pub(crate) target: Target,
+    pub(crate) value: ExprId,
+}
+
+/// `first`, `first to last` or `index = first to last`.
+pub(crate) struct Argument {
+    pub(crate) index: Option<Name>,
+    pub(crate) first: ExprId,
+    pub(crate) last: Option<ExprId>,
+    pub(crate) span: Span,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct ExprId(pub(super) usize);
+
+pub(crate) struct Expr {
+    pub(crate) kind: ExprKind,
+    pub(crate) span: Span,
+}
+
+pub(crate) enum ExprKind {
+    Number(Number),
+    Name(String),
+    Negate(ExprId),
+    /// Terms, each with whether it is subtracted.
+    Sum(Vec<(bool, ExprId)>),
+    /// Factors, each with whether it divides.
+    Product(Vec<(bool, ExprId)>),
+    Power(ExprId, ExprId),
+    List(Vec<ExprId>),
+    Call(Name, Vec<Argument>),
+    Subscript(ExprId, Vec<Argument>),
+}
