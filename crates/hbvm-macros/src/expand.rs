@@ -1,0 +1,84 @@
+//! Compiles the macro's model, and turns its mistakes into errors at the tokens at fault.
+
+use crate::input::{self, Head, Model};
+use crate::printed::Printed;
+use hbvm_compiler::{Diagnostic, Program, Sources, compile, decode};
+use proc_macro2::{Ident, Span, TokenStream};
+use quote::{format_ident, quote};
+use std::io::Read;
+use std::path::Path;
+use syn::LitStr;
+
+pub(crate) fn expand(input: TokenStream) -> TokenStream {
+    let (head, model) = match input::parse(input) {
+        Ok(parts) => parts,
+        Err(error) => return error.into_compile_error(),
+    };
+    let (compiled, dependency) = match &model {
+        Model::Tokens(tokens) => (compile_tokens(tokens.clone()), quote!()),
+        Model::Include(path) => compile_file(path),
+    };
+    // After a mistake a stand-in model takes its place, so that uses of the type add no errors.
+    let (program, errors) = match compiled {
+        Ok(program) => (program, quote!()),
+        Err(errors) => (stand_in(), errors.into_iter().map(syn::Error::into_compile_error).collect()),
+    };
+    match head {
+        Some(Head { attributes_and_visibility, name }) => {
+            let items = program.to_items(&attributes_and_visibility, &name);
+            quote!(#errors #dependency #items)
+        }
+        None => {
+            let name = format_ident!("Model");
+            let items = program.to_items(&quote!(), &name);
+            quote!({ #errors #dependency #items #name::new() })
+        }
+    }
+}
+
+fn stand_in() -> Program {
+    compile(&Sources::new("", "H = p^2")).expect("a free particle compiles")
+}
+
+fn mistakes(diagnostics: Vec<Diagnostic>) -> impl Iterator<Item = (hbvm_compiler::Span, String)> {
+    diagnostics.into_iter().filter(|diagnostic| !diagnostic.is_warning).map(|mistake| {
+        let label = mistake.label.map(|label| format!(": {label}")).unwrap_or_default();
+        let help = mistake.help.map(|help| format!("\nhelp: {help}")).unwrap_or_default();
+        (mistake.span, format!("{}{label}{help}", mistake.message))
+    })
+}
+
+fn compile_tokens(tokens: TokenStream) -> Result<Program, Vec<syn::Error>> {
+    let printed = Printed::new(tokens);
+    let underline = |(span, message)| {
+        let ends = printed.spans(span).map(|span| Ident::new("end", span));
+        syn::Error::new_spanned(quote!(#(#ends)*), message)
+    };
+    compile(&Sources::new("hamiltonian!", &printed.text))
+        .map_err(|diagnostics| mistakes(diagnostics).map(underline).collect())
+}
+
+/// Also gives the item that makes the crate rebuild when the file changes.
+fn compile_file(literal: &LitStr) -> (Result<Program, Vec<syn::Error>>, TokenStream) {
+    let (name, span): (String, Span) = (literal.value(), literal.span());
+    let path = Path::new(&std::env::var_os("CARGO_MANIFEST_DIR").unwrap_or_default()).join(&name);
+    let mut bytes = Vec::new();
+    let longest = 2 * hbvm_compiler::TEXT_BYTES as u64 + 4;
+    if let Err(cause) = std::fs::File::open(&path).and_then(|file| file.take(longest).read_to_end(&mut bytes)) {
+        let message = format!("cannot read `{name}`: {cause}\nhelp: the path starts at the folder of `Cargo.toml`");
+        return (Err(vec![syn::Error::new(span, message)]), quote!());
+    }
+    let sources = Sources::new(&name, &decode(&bytes));
+    let locate = |(place, message)| {
+        let (_, line, column) = sources.locate(place);
+        syn::Error::new(span, format!("{name}:{line}:{column}: {message}"))
+    };
+    let path = path.to_string_lossy();
+    let compiled = compile(&sources).map_err(|diagnostics| mistakes(diagnostics).map(locate).collect());
+    (
+        compiled,
+        quote!(
+            const _: &[u8] = ::core::include_bytes!(#path);
+        ),
+    )
+}

@@ -1,0 +1,59 @@
+//! The forms of the macro: an optional `pub struct Name;`, then a model or an `include`.
+
+use proc_macro2::{Ident, TokenStream, TokenTree};
+use quote::quote;
+use syn::parse::{ParseStream, Parser};
+use syn::{Attribute, LitStr, Token, Visibility};
+
+/// `#[attributes] pub struct Name;`
+pub(crate) struct Head {
+    pub(crate) attributes_and_visibility: TokenStream,
+    pub(crate) name: Ident,
+}
+
+pub(crate) enum Model {
+    Tokens(TokenStream),
+    Include(LitStr),
+}
+
+pub(crate) fn parse(input: TokenStream) -> syn::Result<(Option<Head>, Model)> {
+    let parts = |input: ParseStream| Ok((head(input)?, input.parse::<TokenStream>()?));
+    let (head, rest) = parts.parse2(without_angles(input))?;
+    let rest = without_angles(rest);
+    let is_include = matches!(rest.clone().into_iter().next(), Some(TokenTree::Ident(word)) if word == "include");
+    let include = |input: ParseStream| {
+        input.parse::<Ident>()?;
+        let path = input.parse()?;
+        input.parse::<Option<Token![;]>>()?;
+        if input.is_empty() { Ok(path) } else { Err(input.error("nothing may follow `include`; put it in the file")) }
+    };
+    Ok((head, if is_include { Model::Include(include.parse2(rest)?) } else { Model::Tokens(rest) }))
+}
+
+fn head(input: ParseStream) -> syn::Result<Option<Head>> {
+    let ahead = input.fork();
+    if !(ahead.call(Attribute::parse_outer).is_ok()
+        && ahead.parse::<Visibility>().is_ok()
+        && ahead.peek(Token![struct]))
+    {
+        return Ok(None);
+    }
+    let (attributes, visibility) = (input.call(Attribute::parse_outer)?, input.parse::<Visibility>()?);
+    input.parse::<Token![struct]>()?;
+    let name = input.parse()?;
+    input.parse::<Token![;]>()?;
+    Ok(Some(Head { attributes_and_visibility: quote!(#(#attributes)* #visibility), name }))
+}
+
+/// Removes the `<` and `>` of `hamiltonian! {< … >}`.
+fn without_angles(input: TokenStream) -> TokenStream {
+    let tokens: Vec<TokenTree> = input.into_iter().collect();
+    match &tokens[..] {
+        [TokenTree::Punct(open), inner @ .., TokenTree::Punct(close)]
+            if (open.as_char(), close.as_char()) == ('<', '>') =>
+        {
+            inner.iter().cloned().collect()
+        }
+        _ => tokens.into_iter().collect(),
+    }
+}

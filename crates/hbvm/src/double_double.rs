@@ -1,0 +1,132 @@
+//! Double-double arithmetic, about 32 digits: for the method's coefficients and for the time.
+
+use std::ops::{Add, Div, Mul, Neg, Sub};
+
+/// `high + low`, where `high` is that sum rounded.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct DoubleDouble {
+    pub(crate) high: f64,
+    pub(crate) low: f64,
+}
+
+/// The rounded sum, and its error.
+#[inline(always)]
+pub(crate) fn two_sum(a: f64, b: f64) -> (f64, f64) {
+    let sum = a + b;
+    let part_of_b = sum - a;
+    (sum, (a - (sum - part_of_b)) + (b - part_of_b))
+}
+
+impl DoubleDouble {
+    pub(crate) const ZERO: Self = Self { high: 0.0, low: 0.0 };
+    pub(crate) const ONE: Self = Self { high: 1.0, low: 0.0 };
+
+    #[inline]
+    fn normalised(high: f64, low: f64) -> Self {
+        let sum = high + low;
+        Self { high: sum, low: low - (sum - high) }
+    }
+
+    /// The short decimal that `value` stands for, if there is one. Thus three steps of 0.1 end at
+    /// 0.3, not at 0.30000000000000004.
+    pub(crate) fn from_decimal(value: f64) -> Self {
+        let decimal = || {
+            let text = format!("{value:e}");
+            let (digits, exponent) = text.split_once('e')?;
+            let places = digits.split_once('.').map_or(0, |(_, fraction)| fraction.len() as i32);
+            let shift =
+                Some(exponent.parse::<i32>().ok()? - places).filter(|shift| places < 15 && shift.abs() < 100)?;
+            let whole = Self::from(digits.replace('.', "").parse::<f64>().ok()?);
+            let power = (0..shift.abs()).fold(Self::ONE, |power, _| power * 10.0);
+            Some(if shift < 0 { whole / power } else { whole * power })
+        };
+        decimal().filter(|decimal| decimal.high == value).unwrap_or(value.into())
+    }
+
+    pub(crate) fn sqrt(self) -> Self {
+        let root = self.high.sqrt();
+        Self::normalised(root, (self - Self::from(root) * root).high / (2.0 * root))
+    }
+}
+
+impl From<f64> for DoubleDouble {
+    #[inline]
+    fn from(high: f64) -> Self {
+        Self { high, low: 0.0 }
+    }
+}
+
+impl<T: Into<Self>> Add<T> for DoubleDouble {
+    type Output = Self;
+
+    #[inline]
+    fn add(self, other: T) -> Self {
+        let other = other.into();
+        let ((high, error), (low, low_error)) = (two_sum(self.high, other.high), two_sum(self.low, other.low));
+        let sum = Self::normalised(high, error + low);
+        Self::normalised(sum.high, sum.low + low_error)
+    }
+}
+
+impl<T: Into<Self>> Sub<T> for DoubleDouble {
+    type Output = Self;
+
+    #[inline]
+    fn sub(self, other: T) -> Self {
+        self + -other.into()
+    }
+}
+
+impl<T: Into<Self>> Mul<T> for DoubleDouble {
+    type Output = Self;
+
+    fn mul(self, other: T) -> Self {
+        let other = other.into();
+        let product = self.high * other.high;
+        let error = self.high.mul_add(other.high, -product);
+        Self::normalised(product, error + (self.high * other.low + self.low * other.high))
+    }
+}
+
+impl<T: Into<Self>> Div<T> for DoubleDouble {
+    type Output = Self;
+
+    fn div(self, other: T) -> Self {
+        let other = other.into();
+        let quotient = self.high / other.high;
+        Self::normalised(quotient, (self - other * quotient).high / other.high)
+    }
+}
+
+impl Neg for DoubleDouble {
+    type Output = Self;
+
+    #[inline]
+    fn neg(self) -> Self {
+        Self { high: -self.high, low: -self.low }
+    }
+}
+
+impl std::iter::Sum for DoubleDouble {
+    fn sum<I: Iterator<Item = Self>>(terms: I) -> Self {
+        terms.fold(Self::ZERO, Add::add)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::DoubleDouble;
+
+    #[test]
+    fn has_thirty_digits() {
+        let root = DoubleDouble::from(2.0).sqrt();
+        assert!((root * root - 2.0).high.abs() < 1e-30);
+        assert!((DoubleDouble::ONE / 3.0 * 3.0 - 1.0).high.abs() < 1e-30);
+    }
+
+    #[test]
+    fn multiples_of_a_decimal_round_to_decimals() {
+        assert_eq!((DoubleDouble::from_decimal(0.1) * 3.0).high, 0.3);
+        assert_eq!((DoubleDouble::from_decimal(-2e-16) * 500.0).high, -1e-13);
+    }
+}

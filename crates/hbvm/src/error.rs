@@ -1,0 +1,148 @@
+//! What can go wrong, as values that say what, when and what to try.
+
+use crate::Solver;
+use std::fmt;
+
+/// Why an integrator cannot be built, or cannot go on. After a failed step it keeps the last good state.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Error {
+    /// A setting is out of range, or at odds with another.
+    #[non_exhaustive]
+    Setting {
+        /// The setting, as the model's `method` and `run` statements call it.
+        name: &'static str,
+        /// What is wrong with it, and what to try.
+        problem: String,
+    },
+    /// Neither the model nor the builder gives a start.
+    NoStart,
+    /// Neither the model nor the builder says when the run ends.
+    NoEnd,
+    /// Something is infinite or NaN at the start.
+    #[non_exhaustive]
+    NotFiniteAtStart {
+        /// The quantity.
+        what: String,
+    },
+    /// Something became infinite or NaN during the run.
+    #[non_exhaustive]
+    NotFinite {
+        /// When.
+        t: f64,
+        /// The quantity.
+        what: String,
+    },
+    /// The equations of a step could not be solved to round-off.
+    #[non_exhaustive]
+    NoConvergence {
+        /// Where the step starts.
+        t: f64,
+        /// Its length.
+        step: f64,
+        /// The last solver that was tried.
+        solver: Solver,
+        /// Why no stronger solver could be tried, if one was wanted.
+        obstacle: Option<String>,
+        /// A shorter step that was found to converge there.
+        working_step: Option<f64>,
+    },
+    /// No k up to 256 makes the quadrature exact to round-off.
+    #[non_exhaustive]
+    Quadrature {
+        /// Where the step starts.
+        t: f64,
+        /// Its length.
+        step: f64,
+    },
+    /// The adaptive step shrank to nothing.
+    #[non_exhaustive]
+    StepUnderflow {
+        /// When.
+        t: f64,
+    },
+    /// The model does not fit in memory.
+    #[non_exhaustive]
+    Memory {
+        /// Bytes needed.
+        needed: u64,
+        /// Bytes available, if the system tells.
+        available: Option<u64>,
+    },
+    /// The bytes are not a whole checkpoint.
+    DamagedCheckpoint,
+    /// A later release wrote the checkpoint.
+    #[non_exhaustive]
+    NewerCheckpoint {
+        /// Its format version.
+        version: u32,
+    },
+    /// The checkpoint belongs to another model, or to other params.
+    ForeignCheckpoint,
+}
+
+impl Error {
+    pub(crate) fn setting<T>(name: &'static str, problem: impl Into<String>) -> Result<T, Self> {
+        Err(Self::Setting { name, problem: problem.into() })
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Setting { problem, .. } => out.write_str(problem),
+            Self::NoStart => out.write_str("the run has no start; give one, such as `init q = 1, p = 0`"),
+            Self::NoEnd => out.write_str("the run has no end; give `until` or `steps`"),
+            Self::NotFiniteAtStart { what } => write!(
+                out,
+                "{what} is not finite at the start; check the start and the params (a variable that is left out starts at 0)"
+            ),
+            Self::NotFinite { t, what } => write!(
+                out,
+                "{what} is not finite at t = {t:?}; the run has left the domain of a formula, or overflowed: check the model, or end the run earlier"
+            ),
+            Self::NoConvergence { t, step, solver, obstacle, working_step } => {
+                write!(out, "the {solver} iteration does not converge in the step of {step:?} from t = {t:?}")?;
+                match (obstacle, solver) {
+                    (Some(obstacle), _) => write!(out, ", and {obstacle}; try ")?,
+                    (None, Solver::FixedPoint) => {
+                        out.write_str(": the problem is too stiff for it; try the solver `auto`, or ")?
+                    }
+                    (None, _) => out
+                        .write_str(": the step is too long, or H has a singularity there; try an adaptive step, or ")?,
+                }
+                match working_step {
+                    Some(step) => write!(out, "a step of {step:.2e}, which converges there"),
+                    None => out.write_str("a shorter step"),
+                }
+            }
+            Self::Quadrature { t, step } => write!(
+                out,
+                "no k up to 256 makes the quadrature exact in the step of {step:?} from t = {t:?}: H has a singularity there, or the step is far too long; try a shorter or an adaptive step"
+            ),
+            Self::StepUnderflow { t } => write!(
+                out,
+                "the step shrank to nothing at t = {t:?}: the solution probably meets a singularity there, such as a collision, or blows up; soften H, or stop before it with an event"
+            ),
+            Self::Memory { needed, available } => {
+                write!(out, "the model needs {:.1} GB of memory, ", *needed as f64 / 1e9)?;
+                match available {
+                    Some(available) => write!(out, "and {:.1} GB is available", *available as f64 / 1e9)?,
+                    None => out.write_str("which the system refuses")?,
+                }
+                out.write_str("; make its arrays smaller, or lower k")
+            }
+            Self::DamagedCheckpoint => {
+                out.write_str("the checkpoint is damaged, or is no checkpoint; use a copy, or start the run again")
+            }
+            Self::NewerCheckpoint { version } => {
+                write!(out, "the checkpoint has format version {version}, from a later release; upgrade hbvm")
+            }
+            Self::ForeignCheckpoint => {
+                out.write_str("the checkpoint is from another model, or other params; resume with those that wrote it")
+            }
+        }
+    }
+}
+
+impl std::error::Error for Error {}

@@ -1,0 +1,76 @@
+//! Compiles a Hamiltonian to a vectorised integrator that conserves its energy.
+//!
+//! [`hamiltonian!`] differentiates H when your crate is built. An [`Integrator`] then steps it with
+//! a Hamiltonian Boundary Value Method, HBVM(k,s), of order 2s. For a polynomial H of degree ν it
+//! picks k ≥ νs/2, which conserves H exactly; for any other it finds the k that does so to round-off.
+//!
+//! ```
+//! use hbvm::{Integrator, hamiltonian};
+//!
+//! let kepler = hamiltonian! {
+//!     param e = 0.9
+//!     H = (px^2 + py^2)/2 - 1/sqrt(x^2 + y^2)
+//!     init x = 1 - e, py = sqrt((1 + e)/(1 - e))
+//! };
+//! let summary = Integrator::builder(&kepler).until(100.0).build()?.run()?;
+//! assert!(summary.energy.max_error < 1e-13);
+//! # Ok::<(), hbvm::Error>(())
+//! ```
+//!
+//! # Features
+//! - `sparse`: a sparse LU, for stiff models of more than 2000 unknowns.
+//! - `parallel`: `ensemble`, which runs many integrators on all cores.
+
+mod double_double;
+mod error;
+mod memory;
+mod method;
+mod model;
+mod run;
+mod simd;
+mod step;
+
+pub use error::Error;
+pub use method::{Fundamental, Method, Nodes, Solver, Stages};
+pub use model::Hamiltonian;
+pub use nalgebra;
+#[cfg(feature = "parallel")]
+pub use run::ensemble;
+pub use run::{Builder, Checkpoint, Energy, Grid, Integrator, MethodUsed, Observed, Reached, Sample, Stopped, Summary};
+pub use step::Work;
+
+/// Compiles a model to a value or a type that implements [`Hamiltonian`].
+///
+/// ```
+/// use hbvm::hamiltonian;
+///
+/// // A value. `{< … >}` works too; Rust does not allow bare angle brackets.
+/// let faou = hamiltonian! { H = p^3/3 - p/2 + q^6/30 + q^4/4 - q^3/3 + 1/6 };
+///
+/// // A type. `include "file.ham"`, relative to `Cargo.toml`, may stand in place of the model.
+/// hamiltonian! { pub struct Pendulum; param g = 9.81; H = p^2/2 - g*cos(q) }
+///
+/// let on_the_moon = Pendulum::new().with_g(1.62);
+/// assert_eq!(on_the_moon.g(), 1.62);
+/// assert_eq!((Pendulum::DIMENSION, Pendulum::DEGREE, Pendulum::K), (2, None, None));
+/// assert!(faou.names().eq(["q", "p"]));
+/// ```
+///
+/// A scalar param `g` gets `g`, `set_g` and `with_g`; an array `m` gets `m` and `set_m`, on slices.
+/// Greek letters are spelled out, and a name that Rust or the type already uses gets a suffix.
+pub use hbvm_macros::hamiltonian;
+
+/// What generated code and the back ends use. Modules that `hbvmc compile` has written refer to it,
+/// so it may only grow.
+#[doc(hidden)]
+pub mod __v1 {
+    pub use crate::memory::ensure_memory;
+    pub use crate::model::{
+        Compiled, Defaults, Description, Direction, Layout, Routines, Scratch, Task, defaults, range,
+    };
+    pub use crate::simd::{Cpu, InstructionSet, LANES, Lanes, Simd, Total, Vector, math};
+    pub use crate::{
+        __dispatch as dispatch, __implement_hamiltonian as implement_hamiltonian,
+        __implement_routines as implement_routines,
+    };
+}

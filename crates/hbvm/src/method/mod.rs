@@ -1,0 +1,20 @@
+//! HBVM(k,s) as a mathematical object: nodes, tableau, spectrum and the matrices of its solvers.
+
+pub(crate) mod legendre;
+mod nodes;
+mod silent;
+mod solver;
+mod spectrum;
+mod tableau;
+
+pub use nodes::Nodes;
+pub(crate) use nodes::Quadrature;
+pub use silent::{Fundamental, Stages};
+pub use solver::Solver;
+pub(crate) use spectrum::blending_parameter;
+pub use tableau::Method;
+
+/// The largest degree s.
+pub(crate) const LARGEST_S: usize = 32;
+/// The largest k.
+pub(crate) const LARGEST_K: usize = 256;

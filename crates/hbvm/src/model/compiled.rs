@@ -1,0 +1,180 @@
+//! A compiled model: its description, its routines from any back end, and the values of its params.
+
+use super::Description;
+use super::hamiltonian::{differenced_hessian, times_structure};
+use crate::Error;
+use crate::simd::Lanes;
+use nalgebra::DMatrix;
+use std::sync::Arc;
+
+/// The routines that work on lanes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Task {
+    /// −∇V from the coordinates if there are inverse masses, ∇H if there is a structure, else J∇H.
+    Field,
+    /// H, then the observed values.
+    Measure,
+    /// The functions of the events.
+    Events,
+}
+
+/// Memory that a routine may use as it likes. It grows on the first call.
+#[derive(Default)]
+pub struct Scratch {
+    lanes: Vec<Lanes>,
+    integers: Vec<i64>,
+}
+
+impl Scratch {
+    /// At least so many lanes and integers.
+    #[inline(always)]
+    pub fn take(&mut self, lanes: usize, integers: usize) -> (&mut [Lanes], &mut [i64]) {
+        if self.lanes.len() < lanes || self.integers.len() < integers {
+            self.lanes.resize(lanes.max(self.lanes.len()), Lanes::ZERO);
+            self.integers.resize(integers.max(self.integers.len()), 0);
+        }
+        (&mut self.lanes, &mut self.integers)
+    }
+}
+
+/// The code of a model, from one back end.
+pub trait Routines: Send + Sync {
+    /// Fills the data, apart from the params that are `given`.
+    fn prepare(&self, data: &mut [f64], given: &[bool]);
+    /// Writes the start over zeros.
+    fn start(&self, data: &[f64], out: &mut [f64]);
+    /// Does a task for eight times and states at once.
+    fn evaluate(&self, task: Task, data: &[f64], t: &Lanes, y: &[Lanes], out: &mut [Lanes], scratch: &mut Scratch);
+    /// About how many entries `hessian` lists; `None` if the model has no formulas for it.
+    fn hessian_entries(&self) -> Option<f64>;
+    /// Lists the entries of ∇²V if there are inverse masses, else of ∇²H. Those in one place add up.
+    fn hessian(&self, data: &[f64], t: f64, y: &[f64], entry: &mut dyn FnMut(usize, usize, f64));
+}
+
+/// What a generated type wraps. Its clones share the code.
+#[derive(Clone)]
+pub struct Compiled {
+    description: Arc<Description>,
+    pub(super) routines: Arc<dyn Routines>,
+    pub(super) data: Vec<f64>,
+    given: Vec<bool>,
+}
+
+impl std::fmt::Debug for Compiled {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        out.debug_map().entries(self.description.params.names().zip(self.params()).take(20)).finish()
+    }
+}
+
+impl Compiled {
+    /// The model with its params at their defaults.
+    pub fn new(description: Description, routines: impl Routines + 'static) -> Self {
+        let (data, given) = (vec![0.0; description.data_len], vec![false; description.data_len]);
+        let mut compiled = Self { description: Arc::new(description), routines: Arc::new(routines), data, given };
+        compiled.set(&[]);
+        compiled
+    }
+
+    /// What the compiler says about the model.
+    pub fn description(&self) -> &Description {
+        &self.description
+    }
+
+    /// A range of the data.
+    pub fn values(&self, offset: usize, length: usize) -> &[f64] {
+        &self.data[offset..offset + length]
+    }
+
+    pub(crate) fn params(&self) -> impl Iterator<Item = f64> {
+        self.description.params.positions().map(|position| self.data[position])
+    }
+
+    /// The value that the `run` statement gives `key`.
+    pub fn run_setting(&self, key: &str) -> Option<f64> {
+        self.description.run_slots.iter().find(|slot| slot.0 == key).map(|slot| self.data[slot.1])
+    }
+
+    /// Sets params by their positions in the data, and computes again what depends on them.
+    pub fn set(&mut self, params: &[(usize, f64)]) {
+        for &(position, value) in params {
+            (self.data[position], self.given[position]) = (value, true);
+        }
+        self.routines.prepare(&mut self.data, &self.given);
+    }
+
+    /// Sets all entries of an array param.
+    pub fn set_array(&mut self, offset: usize, length: usize, values: &[f64]) -> Result<(), Error> {
+        if values.len() != length {
+            return Error::setting("param", format!("the param has {length} entries, but {} are given", values.len()));
+        }
+        self.set(&(offset..).zip(values.iter().copied()).collect::<Vec<_>>());
+        Ok(())
+    }
+
+    /// See [`Hamiltonian::dimension`](crate::Hamiltonian::dimension).
+    pub fn dimension(&self) -> usize {
+        self.description.variables.len()
+    }
+
+    pub(super) fn inverse_masses(&self) -> Option<&[f64]> {
+        self.description.inverse_masses.map(|offset| self.values(offset, self.dimension() / 2))
+    }
+
+    /// See [`Hamiltonian::structure`](crate::Hamiltonian::structure).
+    pub fn structure(&self) -> Option<DMatrix<f64>> {
+        let n = self.dimension();
+        self.description.structure.map(|offset| DMatrix::from_row_slice(n, n, self.values(offset, n * n)))
+    }
+
+    /// See [`Hamiltonian::start`](crate::Hamiltonian::start).
+    pub fn start(&self) -> Option<Vec<f64>> {
+        self.description.has_start.then(|| {
+            let mut start = vec![0.0; self.dimension()];
+            self.routines.start(&self.data, &mut start);
+            start
+        })
+    }
+
+    fn evaluate_once(&self, task: Task, t: f64, y: &[f64], outputs: usize) -> impl Iterator<Item = f64> + use<> {
+        let y: Vec<Lanes> = y.iter().copied().map(Lanes::splat).collect();
+        let mut out = vec![Lanes::ZERO; outputs];
+        self.routines.evaluate(task, &self.data, &Lanes::splat(t), &y, &mut out, &mut Scratch::default());
+        out.into_iter().map(|lanes| lanes.0[0])
+    }
+
+    /// See [`Hamiltonian::energy`](crate::Hamiltonian::energy).
+    pub fn energy(&self, t: f64, y: &[f64]) -> f64 {
+        self.evaluate_once(Task::Measure, t, y, 1 + self.description.observed.len()).next().unwrap_or(f64::NAN)
+    }
+
+    /// See [`Hamiltonian::gradient`](crate::Hamiltonian::gradient).
+    pub fn gradient(&self, t: f64, y: &[f64], gradient: &mut [f64]) {
+        let (n, half) = (self.dimension(), self.dimension() / 2);
+        let driven = if self.description.inverse_masses.is_some() { half } else { n };
+        let mut field: Vec<f64> = self.evaluate_once(Task::Field, t, &y[..driven], driven).collect();
+        if self.description.structure.is_none() {
+            // Undo J: the force goes first, with its sign changed, and the velocity second.
+            field.rotate_left(driven - half);
+            field[..half].iter_mut().for_each(|force| *force = 0.0 - *force);
+            field.extend(self.inverse_masses().unwrap_or_default().iter().zip(&y[half..]).map(|(m, p)| m * p));
+        }
+        gradient.copy_from_slice(&field);
+    }
+
+    /// See [`Hamiltonian::jacobian`](crate::Hamiltonian::jacobian).
+    pub fn jacobian(&self, t: f64, y: &[f64]) -> DMatrix<f64> {
+        if self.routines.hessian_entries().is_none() {
+            return times_structure(
+                self.structure(),
+                differenced_hessian(y, |y, gradient| self.gradient(t, y, gradient)),
+            );
+        }
+        let n = self.dimension();
+        let mut hessian = DMatrix::zeros(n, n);
+        self.routines.hessian(&self.data, t, y, &mut |row, column, value| hessian[(row, column)] += value);
+        for (i, &inverse_mass) in (n / 2..).zip(self.inverse_masses().unwrap_or_default()) {
+            hessian[(i, i)] = inverse_mass;
+        }
+        times_structure(self.structure(), hessian)
+    }
+}

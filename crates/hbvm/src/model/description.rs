@@ -1,0 +1,139 @@
+//! What the compiler tells the runtime about a model, beside its routines.
+
+use crate::{Nodes, Solver};
+
+#[derive(Clone, Debug)]
+struct Array {
+    name: String,
+    offset: usize,
+    /// The first index and the length of each axis.
+    axes: Vec<(i64, usize)>,
+}
+
+impl Array {
+    fn len(&self) -> usize {
+        self.axes.iter().map(|axis| axis.1).product()
+    }
+
+    fn entry_name(&self, entry: usize) -> String {
+        let mut stride = self.len();
+        self.axes.iter().fold(self.name.clone(), |name, &(first, length)| {
+            stride /= length;
+            format!("{name}_{}", first + (entry / stride % length) as i64)
+        })
+    }
+
+    fn position(&self, name: &str) -> Option<usize> {
+        let mut numerals = name.strip_prefix(&self.name)?.split('_').skip(1);
+        let entry = self.axes.iter().try_fold(0, |entry, &(first, length)| {
+            let index = usize::try_from(numerals.next()?.parse::<i64>().ok()?.checked_sub(first)?).ok()?;
+            (index < length).then(|| entry * length + index)
+        })?;
+        (self.entry_name(entry) == name).then_some(self.offset + entry)
+    }
+}
+
+/// Named scalars and arrays within one list of numbers.
+#[derive(Clone, Debug, Default)]
+pub struct Layout(Vec<Array>);
+
+impl Layout {
+    /// Adds an array, with the first index and the length of each axis.
+    #[must_use]
+    pub fn array(mut self, name: &str, offset: usize, axes: &[(i64, usize)]) -> Self {
+        self.0.push(Array { name: name.to_owned(), offset, axes: axes.to_vec() });
+        self
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.0.iter().map(Array::len).sum()
+    }
+
+    pub(crate) fn positions(&self) -> impl Iterator<Item = usize> {
+        self.0.iter().flat_map(|array| array.offset..array.offset + array.len())
+    }
+
+    /// The names of all entries: `q_1_2` for `q[1, 2]`.
+    pub fn names(&self) -> impl Iterator<Item = String> {
+        self.0.iter().flat_map(|array| (0..array.len()).map(|entry| array.entry_name(entry)))
+    }
+
+    /// Where the entry of this name lies.
+    pub fn position(&self, name: &str) -> Option<usize> {
+        self.0.iter().find_map(|array| array.position(name))
+    }
+}
+
+/// Which zeros of an event count.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    /// All.
+    Any,
+    /// Those where the function grows with time.
+    Rising,
+    /// Those where it falls.
+    Falling,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct EventRule {
+    pub(crate) name: String,
+    pub(crate) direction: Direction,
+    pub(crate) stops: bool,
+}
+
+/// The model's `method` statement, and `steps`.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the fields are the keys of those statements")]
+pub struct Defaults {
+    pub s: Option<usize>,
+    pub k: Option<usize>,
+    pub nodes: Nodes,
+    pub solver: Solver,
+    pub steps: Option<u64>,
+}
+
+/// A model without its code.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Description {
+    /// The state.
+    pub variables: Layout,
+    /// The params, within the data.
+    pub params: Layout,
+    /// The length of the data: consts, params and what is derived from them.
+    pub data_len: usize,
+    /// The degree of H, if it is a polynomial.
+    pub degree: Option<u32>,
+    /// Whether H uses `t`.
+    pub depends_on_time: bool,
+    /// Whether H takes `abs` of the state.
+    pub has_kinks: bool,
+    /// Whether the model has an `init`.
+    pub has_start: bool,
+    /// Where the mᵢ lie in the data, if H = Σ mᵢpᵢ²/2 + V(q, t).
+    pub inverse_masses: Option<usize>,
+    /// Where J lies in the data, by rows, if it is not the canonical one.
+    pub structure: Option<usize>,
+    /// The settings that are fixed when the model is compiled.
+    pub defaults: Defaults,
+    /// The names of the observed values.
+    pub observed: Vec<String>,
+    /// The compiler's warnings.
+    pub warnings: Vec<String>,
+    pub(crate) events: Vec<EventRule>,
+    pub(crate) run_slots: Vec<(&'static str, usize)>,
+}
+
+impl Description {
+    /// Says where in the data a key of the `run` statement lies.
+    pub fn run_slot(&mut self, key: &'static str, slot: usize) {
+        self.run_slots.push((key, slot));
+    }
+
+    /// Adds an event.
+    pub fn event(&mut self, name: &str, direction: Direction, stops: bool) {
+        self.events.push(EventRule { name: name.to_owned(), direction, stops });
+    }
+}

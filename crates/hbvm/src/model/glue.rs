@@ -1,0 +1,95 @@
+//! The parts of generated code that are the same for every model.
+
+/// `first..end`, with the type that indices have.
+#[inline(always)]
+pub fn range(first: i64, end: i64) -> std::ops::Range<i64> {
+    first..end
+}
+
+/// Writes the defaults of params from `start` on, apart from those that are `given`.
+pub fn defaults(data: &mut [f64], given: &[bool], start: usize, values: &[f64]) {
+    for (position, &value) in (start..).zip(values).filter(|&(position, _)| !given[position]) {
+        data[position] = value;
+    }
+}
+
+/// Implements `Hamiltonian` for a type whose field `0` is a `Compiled`.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __implement_hamiltonian {
+    ($name:ident) => {
+        impl $crate::Hamiltonian for $name {
+            fn dimension(&self) -> usize {
+                self.0.dimension()
+            }
+            fn energy(&self, t: f64, y: &[f64]) -> f64 {
+                self.0.energy(t, y)
+            }
+            fn gradient(&self, t: f64, y: &[f64], gradient: &mut [f64]) {
+                self.0.gradient(t, y, gradient)
+            }
+            fn jacobian(&self, t: f64, y: &[f64]) -> $crate::nalgebra::DMatrix<f64> {
+                self.0.jacobian(t, y)
+            }
+            fn degree(&self) -> ::core::option::Option<u32> {
+                self.0.description().degree
+            }
+            fn depends_on_time(&self) -> bool {
+                self.0.description().depends_on_time
+            }
+            fn structure(&self) -> ::core::option::Option<$crate::nalgebra::DMatrix<f64>> {
+                self.0.structure()
+            }
+            fn start(&self) -> ::core::option::Option<::std::vec::Vec<f64>> {
+                self.0.start()
+            }
+            fn names(&self) -> ::std::boxed::Box<dyn ::core::iter::Iterator<Item = ::std::string::String> + '_> {
+                ::std::boxed::Box::new(self.0.description().variables.names())
+            }
+            fn compiled(&self) -> ::core::option::Option<&$crate::__v1::Compiled> {
+                ::core::option::Option::Some(&self.0)
+            }
+        }
+    };
+}
+
+/// Defines a type that implements `Routines` with the functions `prepare`, `start`, `field`,
+/// `measure`, `events` and `hessian` that are in scope.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __implement_routines {
+    ($name:ident, spill = $spill:expr, hessian_entries = $entries:expr) => {
+        struct $name;
+
+        impl $crate::__v1::Routines for $name {
+            fn prepare(&self, data: &mut [f64], given: &[bool]) {
+                prepare(data, given)
+            }
+            fn start(&self, data: &[f64], out: &mut [f64]) {
+                start(data, out)
+            }
+            fn evaluate(
+                &self,
+                task: $crate::__v1::Task,
+                data: &[f64],
+                t: &$crate::__v1::Lanes,
+                y: &[$crate::__v1::Lanes],
+                out: &mut [$crate::__v1::Lanes],
+                scratch: &mut $crate::__v1::Scratch,
+            ) {
+                let (spill, _) = scratch.take($spill, 0);
+                match task {
+                    $crate::__v1::Task::Field => $crate::__dispatch!(cpu => field(cpu, data, t, y, out, spill)),
+                    $crate::__v1::Task::Measure => $crate::__dispatch!(cpu => measure(cpu, data, t, y, out, spill)),
+                    $crate::__v1::Task::Events => $crate::__dispatch!(cpu => events(cpu, data, t, y, out, spill)),
+                }
+            }
+            fn hessian_entries(&self) -> ::core::option::Option<f64> {
+                $entries
+            }
+            fn hessian(&self, data: &[f64], t: f64, y: &[f64], entry: &mut dyn FnMut(usize, usize, f64)) {
+                hessian(data, t, y, entry)
+            }
+        }
+    };
+}

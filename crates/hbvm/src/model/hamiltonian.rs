@@ -1,0 +1,106 @@
+//! The trait that compiled and hand-written models implement.
+
+use super::Compiled;
+use nalgebra::DMatrix;
+
+/// A system y′ = J∇H(t, y) with a constant, skew-symmetric J.
+///
+/// [`hamiltonian!`](crate::hamiltonian) implements it with vector code. By hand it takes three
+/// methods, and is evaluated one stage at a time:
+///
+/// ```
+/// use hbvm::{Hamiltonian, Integrator};
+///
+/// struct Pendulum;
+///
+/// impl Hamiltonian for Pendulum {
+///     fn dimension(&self) -> usize {
+///         2
+///     }
+///     fn energy(&self, _t: f64, y: &[f64]) -> f64 {
+///         y[1] * y[1] / 2.0 - y[0].cos()
+///     }
+///     fn gradient(&self, _t: f64, y: &[f64], gradient: &mut [f64]) {
+///         gradient.copy_from_slice(&[y[0].sin(), y[1]]);
+///     }
+/// }
+///
+/// let summary = Integrator::builder(&Pendulum).start(&[1.0, 0.0]).until(100.0).build()?.run()?;
+/// assert!(summary.energy.max_error < 1e-14);
+/// # Ok::<(), hbvm::Error>(())
+/// ```
+///
+/// The methods that take a state may panic if its length is not the dimension.
+pub trait Hamiltonian: Sync {
+    /// The number of variables: all coordinates, then all momenta.
+    fn dimension(&self) -> usize;
+
+    /// H(t, y).
+    fn energy(&self, t: f64, y: &[f64]) -> f64;
+
+    /// Writes ∇H(t, y).
+    fn gradient(&self, t: f64, y: &[f64], gradient: &mut [f64]);
+
+    /// The Jacobian of J∇H, which only the solvers of stiff steps need. By default, central differences.
+    fn jacobian(&self, t: f64, y: &[f64]) -> DMatrix<f64> {
+        times_structure(self.structure(), differenced_hessian(y, |y, gradient| self.gradient(t, y, gradient)))
+    }
+
+    /// The degree of H in y, if it is a polynomial. It picks the k that conserves H exactly.
+    fn degree(&self) -> Option<u32> {
+        None
+    }
+
+    /// Whether H uses `t`, so that it is not conserved.
+    fn depends_on_time(&self) -> bool {
+        false
+    }
+
+    /// J, if it is not the canonical [0 I; −I 0].
+    fn structure(&self) -> Option<DMatrix<f64>> {
+        None
+    }
+
+    /// The state at the start, unless the builder gives another.
+    fn start(&self) -> Option<Vec<f64>> {
+        None
+    }
+
+    /// The names of the variables. By default `y_1`, `y_2`, ….
+    fn names(&self) -> Box<dyn Iterator<Item = String> + '_> {
+        Box::new((1..=self.dimension()).map(|number| format!("y_{number}")))
+    }
+
+    #[doc(hidden)]
+    fn compiled(&self) -> Option<&Compiled> {
+        None
+    }
+}
+
+pub(super) fn differenced_hessian(y: &[f64], gradient: impl Fn(&[f64], &mut [f64])) -> DMatrix<f64> {
+    let n = y.len();
+    let (mut hessian, mut shifted, mut behind) = (DMatrix::zeros(n, n), y.to_vec(), vec![0.0; n]);
+    for (i, column) in hessian.as_mut_slice().chunks_exact_mut(n).enumerate() {
+        // An entry near 0 takes its scale from the other coordinates, or from the other momenta.
+        let group = if i < n / 2 { &y[..n / 2] } else { &y[n / 2..] };
+        let size = group.iter().fold(y[i].abs(), |size, entry| size.max(1e-3 * entry.abs()));
+        let shift = 6e-6 * if size > 0.0 { size } else { 1.0 };
+        shifted[i] = y[i] + shift;
+        gradient(&shifted, column);
+        shifted[i] = y[i] - shift;
+        gradient(&shifted, &mut behind);
+        shifted[i] = y[i];
+        column.iter_mut().zip(&behind).for_each(|(ahead, behind)| *ahead = (*ahead - behind) / (2.0 * shift));
+    }
+    hessian
+}
+
+pub(super) fn times_structure(structure: Option<DMatrix<f64>>, hessian: DMatrix<f64>) -> DMatrix<f64> {
+    let (n, half) = (hessian.nrows(), hessian.nrows() / 2);
+    match structure {
+        Some(structure) => structure * hessian,
+        None => {
+            DMatrix::from_fn(n, n, |i, j| if i < half { hessian[(i + half, j)] } else { 0.0 - hessian[(i - half, j)] })
+        }
+    }
+}

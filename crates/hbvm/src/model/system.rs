@@ -1,0 +1,157 @@
+//! A Hamiltonian as the stepper sees it: functions of lanes, in first- or second-order form.
+
+use super::description::EventRule;
+use super::{Compiled, Hamiltonian, Scratch, Task};
+use crate::Error;
+use crate::simd::{LANES, Lanes};
+
+/// Variables of a model without formulas for its Hessian, beyond which no Jacobian is formed.
+const LARGEST_DENSE_JACOBIAN: usize = 2000;
+
+/// A row, a column and a value.
+pub(crate) type Entry = (usize, usize, f64);
+
+pub(crate) struct System<'h> {
+    pub(crate) hamiltonian: &'h dyn Hamiltonian,
+    pub(crate) compiled: Option<&'h Compiled>,
+    pub(crate) dimension: usize,
+    /// The mᵢ of H = Σ mᵢpᵢ²/2 + V(q, t), in second-order form.
+    pub(crate) inverse_masses: Option<&'h [f64]>,
+    /// The length of the field's input and of its output: in second-order form these are the
+    /// coordinates and the forces.
+    pub(crate) rows: usize,
+    /// The entries of J, if it has to be applied here.
+    structure: Option<Vec<Entry>>,
+    scratch: Scratch,
+    gradient: Vec<Lanes>,
+    scalars: Vec<f64>,
+}
+
+impl<'h> System<'h> {
+    pub(crate) fn new(hamiltonian: &'h dyn Hamiltonian) -> Result<Self, Error> {
+        let (compiled, dimension) = (hamiltonian.compiled(), hamiltonian.dimension());
+        let half = dimension / 2;
+        let structure = match hamiltonian.structure() {
+            Some(j) if j.shape() != (dimension, dimension) || j != -j.transpose() => {
+                return Error::setting("structure", "J must be skew-symmetric, with a row for each variable");
+            }
+            Some(j) => {
+                let entries = (0..dimension).flat_map(|row| (0..dimension).map(move |column| (row, column)));
+                Some(entries.map(|at| (at.0, at.1, j[at])).filter(|entry| entry.2 != 0.0).collect())
+            }
+            None if dimension % 2 == 1 || dimension == 0 => {
+                return Error::setting("structure", "without a structure matrix the dimension must be even, and not 0");
+            }
+            None => {
+                compiled.is_none().then(|| (0..half).flat_map(|i| [(i, half + i, 1.0), (half + i, i, -1.0)]).collect())
+            }
+        };
+        let inverse_masses = compiled.and_then(Compiled::inverse_masses);
+        Ok(Self {
+            hamiltonian,
+            compiled,
+            dimension,
+            inverse_masses,
+            rows: if inverse_masses.is_some() { half } else { dimension },
+            gradient: vec![Lanes::ZERO; if structure.is_some() { dimension } else { 0 }],
+            scalars: vec![0.0; if compiled.is_none() { 2 * dimension } else { 0 }],
+            structure,
+            scratch: Scratch::default(),
+        })
+    }
+
+    /// The first variable whose derivative the field gives.
+    pub(crate) fn first_driven(&self) -> usize {
+        self.dimension - self.rows
+    }
+
+    pub(crate) fn observed(&self) -> &'h [String] {
+        self.compiled.map_or(&[], |compiled| &compiled.description().observed)
+    }
+
+    pub(crate) fn event_rules(&self) -> &'h [EventRule] {
+        self.compiled.map_or(&[], |compiled| &compiled.description().events)
+    }
+
+    /// J∇H(y), or −∇V(q) in second-order form.
+    #[inline(always)]
+    pub(crate) fn field(&mut self, t: &Lanes, y: &[Lanes], out: &mut [Lanes]) {
+        match (self.compiled, &self.structure) {
+            (Some(compiled), None) => {
+                compiled.routines.evaluate(Task::Field, &compiled.data, t, y, out, &mut self.scratch)
+            }
+            _ => self.structure_times_gradient(t, y, out),
+        }
+    }
+
+    fn structure_times_gradient(&mut self, t: &Lanes, y: &[Lanes], out: &mut [Lanes]) {
+        match self.compiled {
+            Some(compiled) => {
+                compiled.routines.evaluate(Task::Field, &compiled.data, t, y, &mut self.gradient, &mut self.scratch)
+            }
+            None => (0..LANES).for_each(|lane| {
+                let (state, gradient) = self.scalars.split_at_mut(self.dimension);
+                state.iter_mut().zip(y).for_each(|(entry, lanes)| *entry = lanes.0[lane]);
+                self.hamiltonian.gradient(t.0[lane], state, gradient);
+                self.gradient.iter_mut().zip(gradient).for_each(|(lanes, entry)| lanes.0[lane] = *entry);
+            }),
+        }
+        out.fill(Lanes::ZERO);
+        for &(row, column, factor) in self.structure.iter().flatten() {
+            out[row].0.iter_mut().zip(self.gradient[column].0).for_each(|(sum, entry)| *sum += factor * entry);
+        }
+    }
+
+    /// H, then the observed values, in at least the first `used` lanes.
+    pub(crate) fn measure(&mut self, t: &Lanes, y: &[Lanes], used: usize, out: &mut [Lanes]) {
+        match self.compiled {
+            Some(compiled) => compiled.routines.evaluate(Task::Measure, &compiled.data, t, y, out, &mut self.scratch),
+            None => (0..used).for_each(|lane| {
+                self.scalars.iter_mut().zip(y).for_each(|(entry, lanes)| *entry = lanes.0[lane]);
+                out[0].0[lane] = self.hamiltonian.energy(t.0[lane], &self.scalars[..self.dimension]);
+            }),
+        }
+    }
+
+    pub(crate) fn event_functions(&mut self, t: &Lanes, y: &[Lanes], out: &mut [Lanes]) {
+        if let Some(compiled) = self.compiled {
+            compiled.routines.evaluate(Task::Events, &compiled.data, t, y, out, &mut self.scratch);
+        }
+    }
+
+    /// Why the Jacobian is not to be formed, if there is a reason.
+    pub(crate) fn jacobian_obstacle(&self) -> Option<String> {
+        match self.compiled.and_then(|compiled| compiled.routines.hessian_entries()) {
+            Some(entries) if entries > (200.0 * self.rows as f64).max(4e6) => Some(format!(
+                "the Jacobian that other solvers need is dense and too large to form ({entries:.1e} entries)"
+            )),
+            None if self.dimension > LARGEST_DENSE_JACOBIAN => Some(
+                "the Jacobian that other solvers need has no formulas, and is too large for differences".to_owned(),
+            ),
+            _ => None,
+        }
+    }
+
+    /// The entries of the Jacobian of `field`. Those in one place add up.
+    pub(crate) fn jacobian(&self, t: f64, y: &[f64]) -> Vec<Entry> {
+        let (half, mut entries) = (self.dimension / 2, Vec::new());
+        match self.compiled.filter(|compiled| self.structure.is_none() && compiled.routines.hessian_entries().is_some())
+        {
+            Some(compiled) => compiled.routines.hessian(&compiled.data, t, y, &mut |row, column, value| {
+                entries.push(if row < half {
+                    (row + self.rows - half, column, -value)
+                } else {
+                    (row - half, column, value)
+                });
+            }),
+            None => {
+                let dense = self.hamiltonian.jacobian(t, y);
+                for (row, column) in (0..self.rows).flat_map(|row| (0..self.rows).map(move |column| (row, column))) {
+                    let value = dense.get((self.first_driven() + row, column)).filter(|&&value| value != 0.0);
+                    entries.extend(value.map(|&value| (row, column, value)));
+                }
+            }
+        }
+        entries
+    }
+}

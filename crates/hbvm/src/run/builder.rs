@@ -1,0 +1,168 @@
+//! The settings of a run. Each overrides the model's `method` and `run` statements.
+
+use super::Integrator;
+use super::defaults::{self, Choice};
+use crate::model::System;
+use crate::step::{Carry, Plan, Stepper, Stepping};
+use crate::{Error, Hamiltonian, Nodes, Solver, memory};
+
+/// Configures an [`Integrator`]. What neither the builder nor the model gives is chosen.
+#[derive(Clone)]
+#[must_use]
+pub struct Builder<'h> {
+    pub(super) hamiltonian: &'h dyn Hamiltonian,
+    pub(super) s: Choice<usize>,
+    pub(super) k: Choice<usize>,
+    pub(super) step: Choice<f64>,
+    pub(super) nodes: Option<Nodes>,
+    pub(super) solver: Option<Solver>,
+    pub(super) tolerance: Option<f64>,
+    pub(super) max_step: Option<f64>,
+    from: Option<f64>,
+    until: Option<f64>,
+    steps: Option<u64>,
+    start: Option<Vec<f64>>,
+}
+
+impl<'h> Builder<'h> {
+    pub(super) fn new(hamiltonian: &'h dyn Hamiltonian) -> Self {
+        let (s, k, step, nodes, solver, tolerance, max_step, from, until, steps, start) = Default::default();
+        Self { hamiltonian, s, k, step, nodes, solver, tolerance, max_step, from, until, steps, start }
+    }
+
+    /// The degree s of the method, from 1 to 32. The order is 2s.
+    pub fn s(self, s: usize) -> Self {
+        Self { s: Choice::Given(s), ..self }
+    }
+
+    /// Chooses s even if the model gives one: 4 for a fixed step, else to suit the tolerance.
+    pub fn auto_s(self) -> Self {
+        Self { s: Choice::Auto, ..self }
+    }
+
+    /// The number k of nodes, from s to 256.
+    pub fn k(self, k: usize) -> Self {
+        Self { k: Choice::Given(k), ..self }
+    }
+
+    /// Chooses k even if the model gives one: max(s, ⌈νs/2⌉) for a polynomial of degree ν, and
+    /// otherwise, step by step, as many nodes as make the quadrature exact to round-off.
+    pub fn auto_k(self) -> Self {
+        Self { k: Choice::Auto, ..self }
+    }
+
+    /// The family of nodes.
+    pub fn nodes(self, nodes: Nodes) -> Self {
+        Self { nodes: Some(nodes), ..self }
+    }
+
+    /// The solver of a step's equations.
+    pub fn solver(self, solver: Solver) -> Self {
+        Self { solver: Some(solver), ..self }
+    }
+
+    /// A fixed step. The end time gives the direction; without one, a negative step runs backwards.
+    pub fn step(self, step: f64) -> Self {
+        Self { step: Choice::Given(step), ..self }
+    }
+
+    /// Adapts the step even if the model gives one.
+    pub fn auto_step(self) -> Self {
+        Self { step: Choice::Auto, ..self }
+    }
+
+    /// Adapts the step to this relative error in each step. The default is round-off.
+    pub fn tolerance(self, tolerance: f64) -> Self {
+        Self { tolerance: Some(tolerance), ..self }
+    }
+
+    /// The longest adaptive step.
+    pub fn max_step(self, max_step: f64) -> Self {
+        Self { max_step: Some(max_step), ..self }
+    }
+
+    /// The time at the start. The default is 0.
+    pub fn from(self, t: f64) -> Self {
+        Self { from: Some(t), ..self }
+    }
+
+    /// The time at which [`Integrator::run`] ends.
+    pub fn until(self, t: f64) -> Self {
+        Self { until: Some(t), ..self }
+    }
+
+    /// The number of steps after which [`Integrator::run`] ends.
+    pub fn steps(self, steps: u64) -> Self {
+        Self { steps: Some(steps), ..self }
+    }
+
+    /// The state at the start: a slice, an array or a nalgebra vector.
+    pub fn start<'a>(self, state: impl IntoIterator<Item = &'a f64>) -> Self {
+        Self { start: Some(state.into_iter().copied().collect()), ..self }
+    }
+
+    /// The value that the model's `run` statement gives `key`.
+    pub(super) fn in_model(&self, key: &str) -> Option<f64> {
+        self.hamiltonian.compiled()?.run_setting(key)
+    }
+
+    /// The end time and the number of steps. Either, given here, overrides both of the model's.
+    pub(super) fn end(&self) -> Result<(Option<f64>, Option<u64>), Error> {
+        let steps = self.hamiltonian.compiled().and_then(|compiled| compiled.description().defaults.steps);
+        match if self.until.is_some() || self.steps.is_some() {
+            (self.until, self.steps)
+        } else {
+            (self.in_model("until"), steps)
+        } {
+            (Some(until), _) if !until.is_finite() => Error::setting("until", "the end time must be finite"),
+            end => Ok(end),
+        }
+    }
+
+    /// Checks the settings and the start.
+    ///
+    /// # Errors
+    /// If a setting is out of range, there is no start or H is not finite there, or the model
+    /// does not fit in memory.
+    pub fn build(self) -> Result<Integrator<'h>, Error> {
+        let (settings, warnings) = defaults::resolve(&self)?;
+        let (until, steps) = self.end()?;
+        let from = self.from.or(self.in_model("from")).unwrap_or(0.0);
+        if !from.is_finite() {
+            return Error::setting("from", "the time at the start must be finite");
+        }
+        let is_backward =
+            until.map_or(self.step.or(self.in_model("step")).is_some_and(|step| step < 0.0), |until| until < from);
+        let system = System::new(self.hamiltonian)?;
+        memory::ensure_memory(Stepper::memory_needed(&system, &settings))?;
+        let state = self.start.or_else(|| self.hamiltonian.start()).ok_or(Error::NoStart)?;
+        if state.len() != system.dimension {
+            return Error::setting(
+                "start",
+                format!("the start has {} entries, and the model {} variables", state.len(), system.dimension),
+            );
+        }
+        if let Some(position) = state.iter().position(|entry| !entry.is_finite()) {
+            let name = self.hamiltonian.names().nth(position).unwrap_or_default();
+            return Err(Error::NotFiniteAtStart { what: format!("`{name}`") });
+        }
+
+        let mut stepper = Stepper::new(system, settings, from)?;
+        let monitor = super::monitor::Monitor::new(&mut stepper.system, from, &state)?;
+        let guess = stepper.guess_step(from, &state)?;
+        let settings = &stepper.settings;
+        let length = match settings.stepping {
+            Stepping::Fixed(length) if from + length == from || until.is_some_and(|until| until + length == until) => {
+                return Error::setting(
+                    "step",
+                    format!("a step of {length:e} is lost in the rounding of the time; lengthen it"),
+                );
+            }
+            Stepping::Fixed(length) => length,
+            Stepping::Adaptive { max_step, .. } => guess.min(max_step),
+        };
+        let plan = Plan::new(if is_backward { -length } else { length }, settings.first_k(), settings.solver);
+        let carry = Carry::new(from, state, stepper.system.rows, settings.s, plan);
+        Ok(Integrator::assemble(stepper, carry, monitor, (until, steps), warnings))
+    }
+}

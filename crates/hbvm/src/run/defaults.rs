@@ -1,0 +1,118 @@
+//! Chooses what neither the user nor the model has given.
+
+use super::Builder;
+use crate::method::{LARGEST_K, Quadrature};
+use crate::model::Description;
+use crate::step::{Settings, Stepping};
+use crate::{Error, Hamiltonian, Method, Nodes};
+
+/// The tolerance that leaves the error of the method below that of rounding.
+const ROUND_OFF: f64 = 2e-16;
+/// Across a kink the error is of first order in the step, and round-off is out of reach.
+const TOLERANCE_WITH_KINKS: f64 = 1e-11;
+const S_OF_A_FIXED_STEP: usize = 4;
+
+#[derive(Clone, Copy, Default)]
+pub(super) enum Choice<T> {
+    #[default]
+    AsInModel,
+    Auto,
+    Given(T),
+}
+
+impl<T> Choice<T> {
+    pub(super) fn or(self, in_model: Option<T>) -> Option<T> {
+        match self {
+            Self::AsInModel => in_model,
+            Self::Auto => None,
+            Self::Given(value) => Some(value),
+        }
+    }
+}
+
+/// The settings of the run, and the warnings about them and about the model.
+pub(super) fn resolve(builder: &Builder) -> Result<(Settings, Vec<String>), Error> {
+    let (hamiltonian, blank) = (builder.hamiltonian, Description::default());
+    let model = hamiltonian.compiled().map_or(&blank, |compiled| compiled.description());
+    let stepping = stepping(builder, model.has_kinks)?;
+    let nodes = builder.nodes.clone().unwrap_or_else(|| model.defaults.nodes.clone());
+    let mut k = builder.k.or(model.defaults.k.filter(|_| !matches!(builder.nodes, Some(Nodes::Custom(_)))));
+    let mut largest_s = k.unwrap_or(usize::MAX).max(1);
+    if matches!(nodes, Nodes::Custom(_)) {
+        let quadrature = Quadrature::new(&nodes, 0)?;
+        (k, largest_s) = (k.or(Some(quadrature.k())), quadrature.degree.div_ceil(2).max(1));
+    }
+    let s = builder.s.or(model.defaults.s).unwrap_or_else(|| choose_s(stepping, hamiltonian.degree()).min(largest_s));
+    let k = k.or_else(|| match hamiltonian.degree() {
+        Some(degree) => Some(exact_k(degree, s)).filter(|&k| k <= LARGEST_K),
+        // No k makes the quadrature exact across a kink.
+        None => model.has_kinks.then(|| s.saturating_mul(2).max(8)),
+    });
+
+    let method = Method::new(k.unwrap_or(s), s, nodes.clone())?;
+    let is_conserved =
+        k.is_some() && hamiltonian.degree().is_some_and(|degree| degree as usize <= method.conserved_degree());
+    let is_exact = is_conserved && !hamiltonian.depends_on_time();
+    let solver = builder.solver.unwrap_or(model.defaults.solver);
+    let settings = Settings { s, k: k.map(|_| method.k()), nodes, solver, stepping, is_exact };
+    let warnings = warnings(hamiltonian, &settings);
+    Ok((settings, warnings))
+}
+
+pub(super) fn warnings(hamiltonian: &dyn Hamiltonian, settings: &Settings) -> Vec<String> {
+    let mut warnings =
+        hamiltonian.compiled().map(|compiled| compiled.description().warnings.clone()).unwrap_or_default();
+    let s = settings.s;
+    if let Some(degree) = hamiltonian.degree().filter(|_| !settings.is_exact && !hamiltonian.depends_on_time()) {
+        let needed = exact_k(degree, s);
+        warnings.push(match (settings.k, &settings.nodes) {
+            (None, _) => format!("H has degree {degree}, and the exact k = {needed} is past {LARGEST_K}; using HBVM(∞,{s}), which keeps H to round-off"),
+            (_, Nodes::Custom(_)) => format!("H is not conserved exactly: its degree {degree} needs nodes that are exact to degree {}", degree as usize * s - 1),
+            (Some(k), _) => format!("H is not conserved exactly: its degree {degree} needs k ≥ {needed} for s = {s}, and k is {k}"),
+        });
+    }
+    warnings
+}
+
+/// k = max(s, ⌈νs/2⌉)
+fn exact_k(degree: u32, s: usize) -> usize {
+    s.max((degree as usize).saturating_mul(s).div_ceil(2))
+}
+
+fn choose_s(stepping: Stepping, degree: Option<u32>) -> usize {
+    let Stepping::Adaptive { tolerance, .. } = stepping else { return S_OF_A_FIXED_STEP };
+    let s = 4 + [1e-5, 1e-8, 1e-11, 1e-14].iter().filter(|&&bound| tolerance < bound).count();
+    // A higher order is free while the nodes fit the same lanes.
+    let blocks = |s| degree.map(|degree| exact_k(degree, s).div_ceil(8));
+    (s..=s + 2).rfind(|&higher| degree.is_some() && blocks(higher) == blocks(s)).unwrap_or(s)
+}
+
+fn stepping(builder: &Builder, has_kinks: bool) -> Result<Stepping, Error> {
+    if let (Choice::Given(_), Some(_)) = (builder.step, builder.tolerance) {
+        return Error::setting("tol", "a tolerance has no meaning with a fixed step; give one of them");
+    }
+    let max_step = builder.max_step.or(builder.in_model("max_step")).unwrap_or(f64::INFINITY);
+    if max_step.is_nan() || max_step <= 0.0 {
+        return Error::setting("max_step", format!("the longest step must be more than 0, not {max_step}"));
+    }
+    match builder.step.or(builder.in_model("step").filter(|_| builder.tolerance.is_none())) {
+        Some(step) if !step.is_normal() => {
+            Error::setting("step", format!("the step must be finite and not 0, but it is {step}"))
+        }
+        Some(step) if step.abs() > max_step => Error::setting(
+            "max_step",
+            format!("the fixed step {step} is longer than the longest allowed; make the step `auto`"),
+        ),
+        Some(step) => Ok(Stepping::Fixed(step.abs())),
+        None => match builder.tolerance.or(builder.in_model("tol")).unwrap_or(if has_kinks {
+            TOLERANCE_WITH_KINKS
+        } else {
+            ROUND_OFF
+        }) {
+            tolerance if (1e-24..1.0).contains(&tolerance) => Ok(Stepping::Adaptive { tolerance, max_step }),
+            tolerance => {
+                Error::setting("tol", format!("the tolerance must lie between 1e-24 and 1, not {tolerance:e}"))
+            }
+        },
+    }
+}

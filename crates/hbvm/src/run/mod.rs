@@ -1,0 +1,24 @@
+//! A run: settings, the sequence of steps, and the ways to look at it without changing it.
+
+mod builder;
+mod chebyshev;
+mod checkpoint;
+mod codec;
+mod defaults;
+#[cfg(feature = "parallel")]
+mod ensemble;
+mod events;
+mod fingerprint;
+mod integrator;
+mod monitor;
+mod sampler;
+mod samples;
+mod summary;
+
+pub use builder::Builder;
+pub use checkpoint::Checkpoint;
+#[cfg(feature = "parallel")]
+pub use ensemble::ensemble;
+pub use integrator::{Integrator, Reached};
+pub use samples::{Grid, Sample};
+pub use summary::{Energy, MethodUsed, Observed, Stopped, Summary};

@@ -1,0 +1,162 @@
+//! What a run has done so far.
+
+use super::Integrator;
+use super::integrator::View;
+use crate::simd::InstructionSet;
+use crate::step::Stepping;
+use crate::{Nodes, Solver, Work};
+
+/// The state of a run, and how well it has kept H.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The current time.
+    pub t: f64,
+    /// The steps so far, a last partial one included.
+    pub steps: u64,
+    /// The current state.
+    pub state: Vec<f64>,
+    /// Why the run is here.
+    pub stopped: Stopped,
+    /// The method, with all that was chosen.
+    pub method: MethodUsed,
+    /// H over the run.
+    pub energy: Energy,
+    /// The model's observed values over the run.
+    pub observed: Vec<Observed>,
+    /// How much was computed.
+    pub work: Work,
+    /// The instruction set: `avx512`, `avx2`, `neon` or `portable`.
+    pub simd: &'static str,
+    /// What is doubtful about the model, the method or the result.
+    pub warnings: Vec<String>,
+}
+
+/// Why a run is where it is.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stopped {
+    /// It has not ended.
+    Paused,
+    /// It has reached the end time.
+    Until,
+    /// It has taken the number of steps that was asked for.
+    Steps,
+    /// The event of this name has stopped it.
+    Event(String),
+    /// It cannot go on.
+    Failure,
+}
+
+/// The method of a run.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct MethodUsed {
+    /// The degree; the order is 2s.
+    pub s: usize,
+    /// The largest k that was used.
+    pub k: usize,
+    /// Whether k rises and falls during the run: HBVM(∞,s).
+    pub adaptive_k: bool,
+    /// The family of nodes.
+    pub nodes: Nodes,
+    /// The solver of the last step.
+    pub solver: Solver,
+    /// Whether H is a polynomial without `t` for which the quadrature is exact.
+    pub exact: bool,
+    /// The length of a fixed step, or of the last adaptive one.
+    pub step: f64,
+    /// The tolerance, if the step adapts.
+    pub tolerance: Option<f64>,
+}
+
+/// H over a run.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Energy {
+    /// H₀.
+    pub start: f64,
+    /// H now.
+    pub end: f64,
+    /// The largest |H − H₀| over all steps. It is absolute, since H₀ may be 0.
+    pub max_error: f64,
+}
+
+/// An observed value over a run.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Observed {
+    /// The name in the model.
+    pub name: String,
+    /// The value at the start.
+    pub start: f64,
+    /// The value now.
+    pub end: f64,
+    /// The least over all steps.
+    pub min: f64,
+    /// The greatest over all steps.
+    pub max: f64,
+}
+
+impl Integrator<'_> {
+    /// The run up to the current state.
+    pub fn summary(&mut self) -> Summary {
+        // A failure here shows in `stopped`, and the summary is that of the last good state.
+        let is_good = self.flush().is_ok() && self.measure().is_ok();
+        let (t, state) = if is_good { (self.time(), self.state().to_vec()) } else { self.monitor.last_good.clone() };
+        let ends = self.monitor.measure(&mut self.stepper.system, t, &state).map(<[f64]>::to_vec).unwrap_or_default();
+        let extents: Vec<_> =
+            self.monitor.extents.iter().zip(&ends).map(|(extent, &end)| (extent.including(end), end)).collect();
+        let energy = extents.first().map(|&(h, end)| Energy {
+            start: h.start,
+            end,
+            max_error: (h.max - h.start).max(h.start - h.min),
+        });
+        let observed = self.stepper.system.observed().iter().zip(extents.iter().skip(1));
+        let (settings, (last_step, solver)) = (&self.stepper.settings, self.last_taken());
+        let (step, tolerance) = match settings.stepping {
+            Stepping::Fixed(step) => (step, None),
+            Stepping::Adaptive { tolerance, .. } => (last_step.abs(), Some(tolerance)),
+        };
+        let (s, k, adaptive_k, exact) = (settings.s, self.largest_k, settings.k.is_none(), settings.is_exact);
+        let mut summary = Summary {
+            t,
+            steps: self.steps() - u64::from(!is_good && self.view == View::Side),
+            state,
+            stopped: if is_good { self.stopped.clone() } else { Stopped::Failure },
+            method: MethodUsed { s, k, adaptive_k, nodes: settings.nodes.clone(), solver, exact, step, tolerance },
+            energy: energy.unwrap_or(Energy { start: f64::NAN, end: f64::NAN, max_error: f64::NAN }),
+            observed: observed
+                .map(|(name, &(seen, end))| Observed {
+                    name: name.clone(),
+                    start: seen.start,
+                    end,
+                    min: seen.min,
+                    max: seen.max,
+                })
+                .collect(),
+            work: self.stepper.work,
+            simd: InstructionSet::chosen().name(),
+            warnings: self.warnings.clone(),
+        };
+        summary.warnings.extend(self.energy_warning(&summary));
+        summary
+    }
+
+    /// With a given k and an H that is no polynomial, only the result tells whether k was enough.
+    fn energy_warning(&self, summary: &Summary) -> Option<String> {
+        let (hamiltonian, error) = (self.stepper.system.hamiltonian, summary.energy.max_error);
+        let round_off = 1e3 * f64::EPSILON * (summary.steps as f64).sqrt();
+        let is_open = !summary.method.adaptive_k && hamiltonian.degree().is_none() && !hamiltonian.depends_on_time();
+        if !is_open || error <= round_off * summary.energy.start.abs() {
+            return None;
+        }
+        // H₀ may be 0, so the size of its terms is taken from the gradient.
+        let mut gradient = vec![0.0; summary.state.len()];
+        hamiltonian.gradient(summary.t, &summary.state, &mut gradient);
+        let terms: f64 = gradient.iter().zip(&summary.state).map(|(slope, entry)| (slope * entry).abs()).sum();
+        (error > round_off * terms).then(|| {
+            format!("the energy error {error:.1e} is far above round-off with k = {}; raise k or leave it to `auto`, or shorten the step", summary.method.k)
+        })
+    }
+}

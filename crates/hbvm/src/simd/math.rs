@@ -1,0 +1,122 @@
+//! The built-in functions: one implementation for every back end, for scalars and for lanes.
+//! Each is within 1 ulp, and a lane's result does not depend on its neighbours.
+
+use super::{Cpu, Lanes, Simd, Vector, dispatch};
+use elem_simd_math::f64x::u10;
+use fearless_simd::prelude::*;
+
+/// Replaces its arguments with its results. Native kernels call these through a table.
+pub type LaneFunction = extern "C" fn(&mut [Lanes; 2]);
+
+/// A scalar or a vector.
+pub trait Real: Copy {
+    /// Calls `function` on two arguments.
+    fn apply(self, second: Self, function: LaneFunction) -> (Self, Self);
+    /// The square root.
+    fn root(self) -> Self;
+}
+
+impl Real for f64 {
+    fn apply(self, second: Self, function: LaneFunction) -> (Self, Self) {
+        let mut lanes = [self, second].map(Lanes::splat);
+        function(&mut lanes);
+        (lanes[0].0[0], lanes[1].0[0])
+    }
+
+    fn root(self) -> Self {
+        self.sqrt()
+    }
+}
+
+impl<S: Simd> Real for Vector<S> {
+    #[inline(always)]
+    fn apply(self, second: Self, function: LaneFunction) -> (Self, Self) {
+        let (cpu, mut lanes) = (Cpu(self.0.simd), [Lanes::ZERO; 2]);
+        self.store(&mut lanes[0]);
+        second.store(&mut lanes[1]);
+        function(&mut lanes);
+        (cpu.load(&lanes[0]), cpu.load(&lanes[1]))
+    }
+
+    #[inline(always)]
+    fn root(self) -> Self {
+        Self(self.0.sqrt())
+    }
+}
+
+/// √x
+#[inline(always)]
+pub fn sqrt<T: Real>(x: T) -> T {
+    x.root()
+}
+
+/// sin x and cos x, for the price of one.
+#[inline(always)]
+pub fn sin_cos<T: Real>(x: T) -> (T, T) {
+    x.apply(x, on_lanes::sin_cos)
+}
+
+/// Defines a [`LaneFunction`] from its results on vectors of the processor's own width.
+macro_rules! lane_function {
+    ($name:ident, |$simd:ident, $x:ident, $y:ident| $results:expr) => {
+        pub(super) extern "C" fn $name(lanes: &mut [Lanes; 2]) {
+            #[inline(always)]
+            fn run<S: Simd>(Cpu($simd): Cpu<S>, [xs, ys]: &mut [Lanes; 2]) {
+                for (xs, ys) in xs.0.chunks_exact_mut(S::f64s::LEN).zip(ys.0.chunks_exact_mut(S::f64s::LEN)) {
+                    let ($x, $y) = (S::f64s::from_slice($simd, xs), S::f64s::from_slice($simd, ys));
+                    let (first, second) = $results;
+                    first.store_slice(xs);
+                    second.store_slice(ys);
+                }
+            }
+            dispatch!(cpu => run(cpu, lanes))
+        }
+    };
+}
+
+macro_rules! functions {
+    (|$simd:ident, $x:ident, $y:ident| $($name:ident($($second:ident)?) = $result:expr;)*) => {
+        mod on_lanes {
+            use super::*;
+
+            lane_function!(sin_cos, |simd, x, _y| u10::sincos_deterministic(simd, x));
+            $(lane_function!($name, |$simd, $x, $y| ($result, $y));)*
+        }
+
+        $(
+            #[doc = concat!("The function `", stringify!($name), "`.")]
+            #[inline(always)]
+            pub fn $name<T: Real>(x: T $(, $second: T)?) -> T {
+                x.apply([x $(, $second)?].into_iter().last().unwrap_or(x), on_lanes::$name).0
+            }
+        )*
+
+        /// The function that the compiler calls `name`.
+        pub fn named(name: &str) -> Option<LaneFunction> {
+            match name {
+                "sin_cos" => Some(on_lanes::sin_cos),
+                $(stringify!($name) => Some(on_lanes::$name),)*
+                _ => None,
+            }
+        }
+    };
+}
+
+functions! { |simd, x, y|
+    sin() = u10::sin_deterministic(simd, x);
+    cos() = u10::cos_deterministic(simd, x);
+    tan() = u10::tan_deterministic(simd, x);
+    asin() = u10::asin(simd, x);
+    acos() = u10::acos(simd, x);
+    atan() = u10::atan(simd, x);
+    atan2(second) = u10::atan2(simd, x, y);
+    sinh() = u10::sinh(simd, x);
+    cosh() = u10::cosh(simd, x);
+    tanh() = u10::tanh(simd, x);
+    exp() = u10::exp(simd, x);
+    log() = u10::log(simd, x);
+    erf() = u10::erf(simd, x);
+    abs() = x.abs();
+    sign() = x.simd_eq(0.0).select(x, S::f64s::splat(simd, 1.0).copysign(x));
+    pow(second) = u10::pow(simd, x, y);
+}

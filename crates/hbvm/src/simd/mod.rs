@@ -1,0 +1,105 @@
+//! Eight lanes of `f64`, on the widest instruction set that the processor turns out to have.
+//! Every set performs the same operations, so all give the same bits.
+
+pub mod math;
+mod vector;
+
+pub use fearless_simd::Simd;
+use std::sync::LazyLock;
+pub use vector::{Cpu, Total, Vector};
+
+/// How many numbers one [`Lanes`] holds.
+pub const LANES: usize = 8;
+
+/// One number for each of eight stages or steps, in memory.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[repr(C, align(64))]
+pub struct Lanes(pub [f64; LANES]);
+
+impl Lanes {
+    /// All lanes 0.
+    pub const ZERO: Self = Self([0.0; LANES]);
+
+    /// All lanes `value`.
+    #[inline(always)]
+    pub fn splat(value: f64) -> Self {
+        Self([value; LANES])
+    }
+}
+
+/// An instruction set, with the proof that this processor has it.
+#[derive(Clone, Copy)]
+pub enum InstructionSet {
+    /// AVX-512.
+    #[cfg(target_arch = "x86_64")]
+    Avx512(fearless_simd::Avx512),
+    /// AVX2 and FMA.
+    #[cfg(target_arch = "x86_64")]
+    Avx2(fearless_simd::Avx2),
+    /// NEON.
+    #[cfg(target_arch = "aarch64")]
+    Neon(fearless_simd::Neon),
+    /// Plain Rust.
+    Portable(fearless_simd::Fallback),
+}
+
+static CHOSEN: LazyLock<InstructionSet> = LazyLock::new(|| {
+    let level = fearless_simd::Level::new();
+    let available = [
+        #[cfg(target_arch = "x86_64")]
+        level.as_avx512().map(InstructionSet::Avx512),
+        #[cfg(target_arch = "x86_64")]
+        level.as_avx2().map(InstructionSet::Avx2),
+        #[cfg(target_arch = "aarch64")]
+        level.as_neon().map(InstructionSet::Neon),
+        Some(InstructionSet::Portable(fearless_simd::Fallback::new())),
+    ];
+    let wanted = std::env::var("HBVM_SIMD").unwrap_or_default();
+    let mut available = available.into_iter().flatten();
+    let chosen = available.clone().find(|set| set.name() == wanted).or(available.next());
+    chosen.expect("the portable set is always available")
+});
+
+impl InstructionSet {
+    /// The widest set, unless the environment variable `HBVM_SIMD` names another that is available.
+    #[inline]
+    pub fn chosen() -> Self {
+        *CHOSEN
+    }
+
+    /// The name in summaries and in `HBVM_SIMD`.
+    pub fn name(self) -> &'static str {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(_) => "avx512",
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(_) => "avx2",
+            #[cfg(target_arch = "aarch64")]
+            Self::Neon(_) => "neon",
+            Self::Portable(_) => "portable",
+        }
+    }
+}
+
+/// Evaluates `$body` with `$cpu` bound to the chosen [`Cpu`]. All that the body calls with it must
+/// be `#[inline(always)]`, or it is compiled without the vector instructions.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __dispatch {
+    ($cpu:ident => $body:expr) => {
+        match $crate::__v1::InstructionSet::chosen() {
+            #[cfg(target_arch = "x86_64")]
+            $crate::__v1::InstructionSet::Avx512(simd) => $crate::__dispatch!(@run simd, $cpu, $body),
+            #[cfg(target_arch = "x86_64")]
+            $crate::__v1::InstructionSet::Avx2(simd) => $crate::__dispatch!(@run simd, $cpu, $body),
+            #[cfg(target_arch = "aarch64")]
+            $crate::__v1::InstructionSet::Neon(simd) => $crate::__dispatch!(@run simd, $cpu, $body),
+            $crate::__v1::InstructionSet::Portable(simd) => $crate::__dispatch!(@run simd, $cpu, $body),
+        }
+    };
+    (@run $simd:ident, $cpu:ident, $body:expr) => {{
+        let $cpu = $crate::__v1::Cpu::new($simd);
+        $cpu.vectorize(#[inline(always)] || $body)
+    }};
+}
+pub(crate) use crate::__dispatch as dispatch;

@@ -1,0 +1,154 @@
+//! Lanes in registers, with the arithmetic that kernels and the stepper use.
+
+use super::Lanes;
+use fearless_simd::{f64x8, prelude::*};
+use std::ops::{Add, Div, Mul, Neg, Sub};
+
+/// The way to make vectors of an instruction set.
+#[derive(Clone, Copy)]
+pub struct Cpu<S>(pub(super) S);
+
+/// Eight numbers in registers.
+#[derive(Clone, Copy)]
+pub struct Vector<S: Simd>(pub(super) f64x8<S>);
+
+impl<S: Simd> Cpu<S> {
+    /// Wraps the proof that the processor has the instruction set.
+    #[inline(always)]
+    pub fn new(simd: S) -> Self {
+        Self(simd)
+    }
+
+    /// Runs `job`, which must be `#[inline(always)]`, with the instruction set enabled.
+    #[inline(always)]
+    pub fn vectorize<R>(self, job: impl FnOnce() -> R) -> R {
+        self.0.vectorize(job)
+    }
+
+    /// All lanes `value`.
+    #[inline(always)]
+    pub fn splat(self, value: f64) -> Vector<S> {
+        Vector(f64x8::splat(self.0, value))
+    }
+
+    /// Reads lanes from memory.
+    #[inline(always)]
+    pub fn load(self, lanes: &Lanes) -> Vector<S> {
+        Vector(f64x8::load_array_ref(self.0, &lanes.0))
+    }
+
+    /// `*lanes += value`
+    #[inline(always)]
+    pub fn add(self, lanes: &mut Lanes, value: Vector<S>) {
+        (self.load(lanes) + value).store(lanes);
+    }
+
+    /// `*lanes -= value`
+    #[inline(always)]
+    pub fn subtract(self, lanes: &mut Lanes, value: Vector<S>) {
+        (self.load(lanes) - value).store(lanes);
+    }
+}
+
+impl<S: Simd> Vector<S> {
+    /// Writes the lanes to memory.
+    #[inline(always)]
+    pub fn store(self, lanes: &mut Lanes) {
+        self.0.store_array(&mut lanes.0);
+    }
+
+    /// `self·factor + addend`, rounded once on every instruction set.
+    #[inline(always)]
+    pub(crate) fn mul_add(self, factor: Self, addend: Self) -> Self {
+        Self(self.0.mul_add_precise(factor.0, addend.0))
+    }
+
+    #[inline(always)]
+    pub(crate) fn abs(self) -> Self {
+        Self(self.0.abs())
+    }
+
+    /// What it gives for a NaN depends on the instruction set.
+    #[inline(always)]
+    pub(crate) fn max(self, other: Self) -> Self {
+        Self(self.0.max(other.0))
+    }
+
+    #[inline(always)]
+    pub(crate) fn largest(self) -> f64 {
+        self.0.reduce_max()
+    }
+
+    /// The sum of the lanes, in one order on every instruction set.
+    #[inline(always)]
+    pub(crate) fn total(self) -> f64 {
+        let (low, high) = self.0.split();
+        let (low, high) = (low + high).split();
+        let pair = low + high;
+        pair[0] + pair[1]
+    }
+}
+
+macro_rules! operators {
+    ($($operator:ident $method:ident),*) => {$(
+        impl<S: Simd> $operator for Vector<S> {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                Self(self.0.$method(other.0))
+            }
+        }
+
+        impl<S: Simd> $operator<f64> for Vector<S> {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, other: f64) -> Self {
+                Self(self.0.$method(other))
+            }
+        }
+    )*};
+}
+
+operators!(Add add, Sub sub, Mul mul, Div div);
+
+impl<S: Simd> Neg for Vector<S> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn neg(self) -> Self {
+        Self(-self.0)
+    }
+}
+
+/// Kahan's compensated sum: H of a million terms is as accurate as H of ten.
+pub struct Total<T> {
+    /// The sum so far.
+    pub sum: T,
+    /// What the sum has too much.
+    pub excess: T,
+}
+
+impl<T: Copy + Add<Output = T> + Sub<Output = T>> Total<T> {
+    /// An empty sum.
+    #[inline(always)]
+    pub fn new(zero: T) -> Self {
+        Self { sum: zero, excess: zero }
+    }
+
+    /// Adds a term.
+    #[inline(always)]
+    pub fn add(&mut self, term: T) {
+        let corrected = term - self.excess;
+        let sum = self.sum + corrected;
+        self.excess = (sum - self.sum) - corrected;
+        self.sum = sum;
+    }
+
+    /// The sum.
+    #[inline(always)]
+    pub fn value(&self) -> T {
+        self.sum
+    }
+}

@@ -1,0 +1,92 @@
+//! LU factors: nalgebra's for a small or dense matrix, and faer's for a large, sparse one.
+
+use super::workspace::Trouble;
+use crate::model::Entry;
+use nalgebra::{DMatrix, DMatrixViewMut, Dyn, LU};
+
+/// Up to this size a dense factorization is the faster one.
+const SMALL: usize = 64;
+const LARGEST_DENSE: usize = 2000;
+
+pub(super) enum Lu {
+    Dense(LU<f64, Dyn, Dyn>),
+    #[cfg(feature = "sparse")]
+    Sparse(sparse::SparseLu),
+}
+
+/// Sorts entries by columns, and adds up those in one place, in the order given.
+pub(super) fn merge(entries: &mut Vec<Entry>) {
+    entries.sort_by_key(|&(row, column, _)| (column, row));
+    entries.dedup_by(|next, kept| {
+        let is_same_place = (next.0, next.1) == (kept.0, kept.1);
+        kept.2 += if is_same_place { next.2 } else { 0.0 };
+        is_same_place
+    });
+}
+
+impl Lu {
+    /// Factors a matrix from its merged entries. The `previous` factors lend their analysis of the pattern.
+    #[cfg_attr(not(feature = "sparse"), expect(unused_variables))]
+    pub(super) fn new(size: usize, entries: &[Entry], previous: Option<Self>) -> Result<Self, Trouble> {
+        if entries.iter().any(|entry| !entry.2.is_finite()) {
+            return Err(Trouble::NotFinite);
+        }
+        let prefers_dense = size <= SMALL || entries.len() > size * size / 4 || !cfg!(feature = "sparse");
+        if prefers_dense && size <= LARGEST_DENSE {
+            let mut matrix = DMatrix::zeros(size, size);
+            entries.iter().for_each(|&(row, column, value)| matrix[(row, column)] = value);
+            return Some(matrix.lu()).filter(LU::is_invertible).map(Self::Dense).ok_or(Trouble::NoConvergence);
+        }
+        #[cfg(feature = "sparse")]
+        return sparse::SparseLu::new(size, entries, previous).map(Self::Sparse).ok_or(Trouble::NoConvergence);
+        #[cfg(not(feature = "sparse"))]
+        Err(Trouble::Unavailable(format!(
+            "factoring a matrix of size {size} needs the feature `sparse` of the hbvm crate"
+        )))
+    }
+
+    /// Solves in place for right-hand sides of the matrix's `size` that lie one after the other.
+    pub(super) fn solve(&self, size: usize, columns: &mut [f64]) {
+        let count = columns.len() / size;
+        match self {
+            Self::Dense(lu) => drop(lu.solve_mut(&mut DMatrixViewMut::from_slice(columns, size, count))),
+            #[cfg(feature = "sparse")]
+            Self::Sparse(lu) => lu.solve(faer::MatMut::from_column_major_slice_mut(columns, size, count)),
+        }
+    }
+}
+
+#[cfg(feature = "sparse")]
+mod sparse {
+    use super::{Entry, Lu};
+    use faer::linalg::solvers::Solve;
+    use faer::sparse::linalg::solvers::{Lu as Factors, SymbolicLu};
+    use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
+
+    pub(in crate::step) struct SparseLu {
+        /// Where each column starts, and the row of each entry.
+        pattern: (Vec<usize>, Vec<usize>),
+        analysis: SymbolicLu<usize>,
+        factors: Box<Factors<usize, f64>>,
+    }
+
+    impl SparseLu {
+        pub(super) fn new(size: usize, entries: &[Entry], previous: Option<Lu>) -> Option<Self> {
+            let starts = (0..=size).map(|column| entries.partition_point(|entry| entry.1 < column)).collect();
+            let pattern: (Vec<_>, Vec<_>) = (starts, entries.iter().map(|entry| entry.0).collect());
+            let symbolic = SymbolicSparseColMatRef::new_checked(size, size, &pattern.0, None, &pattern.1);
+            let analysis = match previous {
+                Some(Lu::Sparse(previous)) if previous.pattern == pattern => previous.analysis,
+                _ => SymbolicLu::try_new(symbolic).ok()?,
+            };
+            let values: Vec<f64> = entries.iter().map(|entry| entry.2).collect();
+            let factors =
+                Factors::try_new_with_symbolic(analysis.clone(), SparseColMatRef::new(symbolic, &values)).ok()?;
+            Some(Self { pattern, analysis, factors: Box::new(factors) })
+        }
+
+        pub(super) fn solve(&self, columns: faer::MatMut<f64>) {
+            self.factors.solve_in_place(columns);
+        }
+    }
+}

@@ -1,0 +1,85 @@
+//! A small matrix that multiplies the lanes of each row of a system: broadcasts and fused
+//! multiply-adds, with no sum across lanes.
+
+use crate::double_double::DoubleDouble;
+use crate::simd::{Cpu, LANES, Lanes, Simd, Vector};
+
+/// Eight columns of eight rows.
+type Tile = [Lanes; LANES];
+
+/// Padded with zeros to whole tiles. Each entry keeps what rounding to `f64` left out: without
+/// that remainder every step would err the same way, and the energy would drift.
+#[derive(Default)]
+pub(crate) struct Matrix {
+    high: Vec<Tile>,
+    low: Vec<Tile>,
+}
+
+/// Blocks of lanes, each with all the rows of a system.
+#[derive(Clone, Copy)]
+pub(crate) struct Input<'a> {
+    lanes: &'a [Lanes],
+    blocks: usize,
+    rows: usize,
+}
+
+impl<'a> Input<'a> {
+    #[inline(always)]
+    pub(crate) fn new(lanes: &'a [Lanes], blocks: usize, rows: usize) -> Self {
+        Self { lanes: &lanes[..blocks * rows], blocks, rows }
+    }
+}
+
+impl Matrix {
+    pub(crate) fn new(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> DoubleDouble) -> Self {
+        let across = columns.div_ceil(LANES);
+        let zeros = vec![[Lanes::ZERO; LANES]; rows.div_ceil(LANES) * across];
+        let mut matrix = Self { high: zeros.clone(), low: zeros };
+        for (row, column) in (0..rows).flat_map(|row| (0..columns).map(move |column| (row, column))) {
+            let (tile, value) = (row / LANES * across + column / LANES, entry(row, column));
+            matrix.high[tile][column % LANES].0[row % LANES] = value.high;
+            matrix.low[tile][column % LANES].0[row % LANES] = value.low;
+        }
+        matrix
+    }
+
+    /// One block of the product with a row of `input`, by the rounded entries.
+    #[inline(always)]
+    pub(crate) fn rounded<S: Simd>(&self, cpu: Cpu<S>, block: usize, input: Input, row: usize) -> Vector<S> {
+        product(cpu, &self.high, block, input, row, None)
+    }
+
+    /// What `rounded` leaves out.
+    #[inline(always)]
+    pub(crate) fn remainder<S: Simd>(&self, cpu: Cpu<S>, block: usize, input: Input, row: usize) -> Vector<S> {
+        product(cpu, &self.low, block, input, row, None)
+    }
+
+    /// Both. The remainder goes in first: added to a rounded sum it would always be lost, while
+    /// inside a fused multiply-add it moves the rounding by the right amount on average.
+    #[inline(always)]
+    pub(crate) fn unbiased<S: Simd>(&self, cpu: Cpu<S>, block: usize, input: Input, row: usize) -> Vector<S> {
+        product(cpu, &self.high, block, input, row, Some(self.remainder(cpu, block, input, row)))
+    }
+}
+
+#[inline(always)]
+fn product<S: Simd>(
+    cpu: Cpu<S>,
+    tiles: &[Tile],
+    block: usize,
+    input: Input,
+    row: usize,
+    start: Option<Vector<S>>,
+) -> Vector<S> {
+    // Two chains of sums halve the latency.
+    let (mut even, mut odd) = (start.unwrap_or(cpu.splat(0.0)), cpu.splat(0.0));
+    for (across, tile) in tiles[block * input.blocks..][..input.blocks].iter().enumerate() {
+        let factors = &input.lanes[across * input.rows + row].0;
+        for column in [0, 2, 4, 6] {
+            even = cpu.load(&tile[column]).mul_add(cpu.splat(factors[column]), even);
+            odd = cpu.load(&tile[column + 1]).mul_add(cpu.splat(factors[column + 1]), odd);
+        }
+    }
+    even + odd
+}

@@ -1,0 +1,26 @@
+//! One step of HBVM(k,s). With f = J∇H it solves γ = 𝓟ᵀΩ f(y₀ + h𝓘γ) for the s Legendre
+//! coefficients γ of σ′, and then y₁ = y₀ + hγ₀. The stages lie across the lanes, eight a block.
+
+mod carry;
+mod control;
+mod convergence;
+mod estimate;
+mod finish;
+mod fixed_point;
+mod implicit;
+mod lu;
+mod matrix;
+mod predictor;
+mod scales;
+mod settings;
+mod shifted;
+mod stepper;
+mod tables;
+mod workspace;
+
+pub(crate) use carry::{Carry, JacobianPoint, Plan, Taken};
+pub(crate) use matrix::{Input, Matrix};
+pub(crate) use scales::Scales;
+pub(crate) use settings::{Settings, Stepping};
+pub(crate) use stepper::Stepper;
+pub use workspace::Work;

@@ -1,0 +1,132 @@
+//! The sizes against which corrections and errors are judged, in any units.
+//!
+//! A variable's own size is not enough: it may be 0, and its round-off comes from the terms that
+//! cancel in its force. So that noise is measured, by evaluating the field at eight nearby states.
+
+use super::workspace::Attempt;
+use crate::simd::{LANES, Lanes};
+
+/// A variable this much smaller than the largest coordinate, or momentum, is judged as if it were
+/// that large. Otherwise the front of a wave would set the step.
+const NEGLIGIBLE: f64 = 1e-12;
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Scales {
+    /// The recent magnitude of each variable.
+    pub(crate) sizes: Vec<f64>,
+    /// The largest size in each half of the state.
+    pub(crate) largest: [f64; 2],
+    /// For each row of the field, the round-off that a step of `noise_step` gathers from it, over ε.
+    pub(crate) noise: Vec<f64>,
+    pub(crate) noise_step: f64,
+}
+
+/// `f64::max` without its care for NaN, which costs three instructions.
+#[inline(always)]
+pub(super) fn larger(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
+}
+
+impl Scales {
+    pub(crate) fn new(state: &[f64], rows: usize) -> Self {
+        let sizes = state.iter().map(|entry| entry.abs()).collect();
+        let mut scales = Self { sizes, largest: [0.0; 2], noise: vec![0.0; rows], noise_step: 0.0 };
+        scales.find_largest();
+        scales
+    }
+
+    /// Like `clone_from`, without its checks for a change of length.
+    pub(super) fn copy_from(&mut self, other: &Self) {
+        self.sizes.copy_from_slice(&other.sizes);
+        self.noise.copy_from_slice(&other.noise);
+        (self.largest, self.noise_step) = (other.largest, other.noise_step);
+    }
+
+    #[inline(always)]
+    pub(super) fn find_largest(&mut self) {
+        let (coordinates, momenta) = self.sizes.split_at(self.sizes.len() / 2);
+        self.largest = [coordinates, momenta].map(|sizes| sizes.iter().copied().fold(0.0, larger));
+    }
+
+    /// The largest size among the variables of the same kind as `variable`.
+    #[inline(always)]
+    pub(super) fn peers(&self, variable: usize) -> f64 {
+        self.largest[usize::from(variable >= self.sizes.len() / 2)]
+    }
+
+    /// The size of a variable; never 0.
+    #[inline(always)]
+    pub(super) fn size(&self, variable: usize) -> f64 {
+        self.sizes[variable] + NEGLIGIBLE * self.peers(variable) + 1e-290
+    }
+
+    /// The share of the measured noise that a step of length `h` gathers.
+    #[inline(always)]
+    pub(super) fn noise_share(&self, h: f64) -> f64 {
+        if h.abs() < self.noise_step { h.abs() / self.noise_step } else { 1.0 }
+    }
+
+    /// The size to which `noise` raises a variable. It is capped, so that garbage never passes.
+    #[inline(always)]
+    pub(super) fn size_with_noise(&self, variable: usize, noise: f64) -> f64 {
+        let cap = self.peers(variable) / NEGLIGIBLE;
+        self.size(variable) + if noise < cap { noise } else { cap }
+    }
+}
+
+/// A fixed, patternless number in [−1, 1] for each row and lane.
+fn jitter(row: usize, lane: usize) -> f64 {
+    let mixed = ((row * LANES + lane + 1) as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+    ((mixed ^ mixed >> 29).wrapping_mul(0xBF58_476D_1CE4_E5B9) as i64) as f64 / i64::MAX as f64
+}
+
+impl Attempt<'_, '_> {
+    /// Raises the sizes to those of the current stages.
+    pub(super) fn cover_stages(&mut self) {
+        for block in self.space.stages.chunks_exact(self.system.rows).take(self.tables.blocks) {
+            for (size, stages) in self.to.scales.sizes.iter_mut().zip(block) {
+                *size = stages.0.iter().fold(*size, |size, stage| larger(stage.abs(), size));
+            }
+        }
+        self.to.scales.find_largest();
+    }
+
+    /// Measures the noise of the field near the current stages. It overwrites `base` and `forces`.
+    pub(super) fn probe_noise(&mut self) {
+        const NUDGE: f64 = 1.0 / (1 << 30) as f64;
+        const STRIDE: f64 = 1.0 / (1 << 12) as f64;
+        let (rows, h, t) = (self.system.rows, self.h, self.from.time.high);
+        let (start, scales, space) = (&self.from.state, &mut self.to.scales, &mut *self.space);
+        let (states, forces) = (&mut space.base[..rows], &mut space.forces[..rows]);
+
+        // The rounding of the input, amplified by the Jacobian: about ε(|J||y|)ᵢ.
+        for (row, state) in states.iter_mut().enumerate() {
+            *state = Lanes(std::array::from_fn(|lane| start[row] + NUDGE * scales.sizes[row] * jitter(row, lane)));
+        }
+        self.system.field(&Lanes::splat(t), states, forces);
+        for (noise, force) in scales.noise.iter_mut().zip(&*forces) {
+            *noise = force.0.iter().fold(0.0, |spread, value| larger((value - force.0[0]).abs(), spread)) / NUDGE;
+        }
+
+        // Cancellation inside the formula, as in exp(q) − 1 for a small q: along a short stretch of
+        // the step, it is all that is left in a fifth difference.
+        let last = self.tables.node_count - 1;
+        for (row, state) in states.iter_mut().enumerate() {
+            let advance = STRIDE * (space.stages[last / LANES * rows + row].0[last % LANES] - start[row]);
+            *state = Lanes(std::array::from_fn(|lane| start[row] + lane as f64 * advance));
+        }
+        self.system.field(&Lanes(std::array::from_fn(|lane| t + lane as f64 * STRIDE * h)), states, forces);
+        for (noise, force) in scales.noise.iter_mut().zip(&*forces) {
+            let mut differences = force.0;
+            for order in 1..=5 {
+                (0..LANES - order).for_each(|lane| differences[lane] = differences[lane + 1] - differences[lane]);
+            }
+            let roughness = differences[..LANES - 5].iter().fold(0.0, |most, value| larger(value.abs(), most)) / 8.0;
+            // More than a thousandth of the force's own change is a feature of it, not round-off.
+            let is_round_off = roughness <= 1e-3 * (force.0[LANES - 1] - force.0[0]).abs();
+            let measured = h.abs() * larger(if is_round_off { roughness / f64::EPSILON } else { 0.0 }, *noise);
+            *noise = if measured.is_finite() { measured } else { 0.0 };
+        }
+        scales.noise_step = h.abs();
+    }
+}

@@ -1,0 +1,274 @@
+//! The one stepper: tries a step, and tries again with another length, k or solver until it is good.
+
+use super::control::{Decision, Outcome};
+use super::estimate::Spectrum;
+use super::implicit::Implicit;
+use super::tables::Tables;
+use super::workspace::{Attempt, Guess, Trouble, Work, Workspace};
+use super::{Carry, JacobianPoint, Plan, Settings, Stepping, Taken};
+use crate::double_double::DoubleDouble;
+use crate::model::System;
+use crate::simd::{LANES, Lanes};
+use crate::{Error, Solver};
+use std::sync::Arc;
+
+/// Steps between two measurements of the noise.
+const PROBE_INTERVAL: u64 = 64;
+/// Attempts in which a longer first step is looked for.
+const SEARCH_ATTEMPTS: u32 = 24;
+const MOST_ATTEMPTS: u32 = 1000;
+
+/// What a step is for.
+#[derive(Clone, Copy)]
+enum Purpose<'a> {
+    /// The next step of the run.
+    Full,
+    /// A step of a given length that ends inside the solved step of this carry.
+    Side(&'a Carry),
+    /// A step of a given length where the full one fails.
+    Short,
+}
+
+pub(crate) struct Stepper<'h> {
+    pub(crate) system: System<'h>,
+    pub(crate) settings: Settings,
+    pub(crate) work: Work,
+    /// When the run started, or last turned round.
+    pub(crate) origin: f64,
+    /// The length of a fixed step, as the decimal that was meant.
+    fixed_step: DoubleDouble,
+    tables: Vec<Arc<Tables>>,
+    space: Workspace,
+    /// For full steps and for the others, so that looking does not cost the run its factors.
+    implicit: [Option<Box<Implicit>>; 2],
+}
+
+impl<'h> Stepper<'h> {
+    pub(crate) fn new(system: System<'h>, settings: Settings, origin: f64) -> Result<Self, Error> {
+        let fixed_step =
+            DoubleDouble::from_decimal(if let Stepping::Fixed(step) = settings.stepping { step } else { 0.0 });
+        let (work, tables, space, implicit) = Default::default();
+        let mut stepper = Self { system, settings, work, origin, fixed_step, tables, space, implicit };
+        stepper.prepare(stepper.settings.first_k())?;
+        Ok(stepper)
+    }
+
+    /// The bytes that a run with these settings takes, the monitor's included.
+    pub(crate) fn memory_needed(system: &System, settings: &Settings) -> u64 {
+        let lanes_per_row = 3 * (settings.first_k() + 1).div_ceil(LANES).min(32) + 3 * settings.s.div_ceil(LANES);
+        (lanes_per_row as u64 * 64 + 40) * system.rows as u64 + (64 + 10 * 8) * system.dimension as u64
+    }
+
+    /// Gets the tables and the memory for `k` ready, and returns the position of the tables.
+    fn prepare(&mut self, k: usize) -> Result<usize, Error> {
+        if let Some(position) = self.tables.iter().position(|tables| tables.k == k) {
+            return Ok(position);
+        }
+        let tables = Tables::shared(k, self.settings.s, &self.settings.nodes, self.system.inverse_masses.is_some())?;
+        self.space.reserve(tables.blocks, self.system.rows)?;
+        self.tables.push(tables);
+        Ok(self.tables.len() - 1)
+    }
+
+    /// A guess at the first adaptive step: a tenth of the shortest time in which a variable doubles.
+    pub(crate) fn guess_step(&mut self, t: f64, state: &[f64]) -> Result<f64, Error> {
+        let (rows, driven) = (self.system.rows, self.system.first_driven());
+        let (stages, forces) = (&mut self.space.stages[..rows], &mut self.space.forces[..rows]);
+        stages.iter_mut().zip(state).for_each(|(stage, &entry)| *stage = Lanes::splat(entry));
+        self.system.field(&Lanes::splat(t), stages, forces);
+        if forces.iter().any(|force| !force.0[0].is_finite()) {
+            return Err(Error::NotFiniteAtStart { what: "the gradient of H".to_owned() });
+        }
+        // By halves of the state, so that an entry that happens to be near 0 does not decide.
+        let largest =
+            |entries: &mut dyn Iterator<Item = f64>| entries.fold(0.0, |most: f64, entry| most.max(entry.abs()));
+        let half = state.len() / 2;
+        let [q, p] = [&state[..half], &state[half..]].map(|part| largest(&mut part.iter().copied()));
+        let force = largest(&mut forces[half - driven..].iter().map(|force| force.0[0]));
+        let times = match self.system.inverse_masses {
+            Some(masses) => {
+                let velocity = largest(&mut masses.iter().zip(&state[half..]).map(|(m, p)| m * p));
+                let acceleration = largest(&mut masses.iter().zip(&*forces).map(|(m, force)| m * force.0[0]));
+                [q / velocity, p / force, (q / acceleration).sqrt()]
+            }
+            None => [q / largest(&mut forces[..half].iter().map(|force| force.0[0])), p / force, 0.0],
+        };
+        Ok(times.into_iter().filter(|time| time.is_normal()).reduce(f64::min).map_or(1.0, |time| 0.1 * time))
+    }
+
+    /// Takes the next step of the run.
+    pub(crate) fn advance(&mut self, from: &Carry, to: &mut Carry) -> Result<(), Error> {
+        self.take(from, to, from.plan.clone(), Purpose::Full)?;
+        if self.settings.solver == Solver::Auto {
+            to.plan.relax();
+        }
+        if matches!(self.settings.stepping, Stepping::Fixed(_)) {
+            to.time = from.time + if to.taken.step < 0.0 { -self.fixed_step } else { self.fixed_step };
+        }
+        Ok(())
+    }
+
+    /// Takes a step of length `h` that ends inside the step that led to `longer`.
+    pub(crate) fn side_step(&mut self, from: &Carry, longer: &Carry, h: f64, to: &mut Carry) -> Result<(), Error> {
+        let plan = Plan { jacobian: longer.plan.jacobian.clone(), ..Plan::new(h, longer.taken.k, longer.taken.solver) };
+        self.take(from, to, plan, Purpose::Side(longer))
+    }
+
+    /// Takes a step of length `h` with nothing to go by.
+    pub(crate) fn short_step(&mut self, from: &Carry, h: f64, to: &mut Carry) -> Result<(), Error> {
+        self.take(from, to, Plan { step: h, ..from.plan.clone() }, Purpose::Short)
+    }
+
+    fn take(&mut self, from: &Carry, to: &mut Carry, mut plan: Plan, purpose: Purpose) -> Result<(), Error> {
+        let adapts = matches!((self.settings.stepping, purpose), (Stepping::Adaptive { .. }, Purpose::Full));
+        let (t, mut may_search) = (from.time.high, from.taken.terms == 0);
+        let mut guess = match purpose {
+            Purpose::Side(longer) => Guess::Within(longer),
+            _ if from.taken.terms == 0 => Guess::Zero,
+            _ => Guess::Extrapolated,
+        };
+        for attempts in 0..MOST_ATTEMPTS {
+            if adapts && plan.step.abs() <= (2.0 * f64::EPSILON * (t - self.origin).abs()).max(1e-300) {
+                break;
+            }
+            let position = self.prepare(plan.k)?;
+            let taken = Taken { step: plan.step, k: plan.k, solver: plan.solver, terms: 0 };
+            let probes =
+                attempts > 0 || from.steps.is_multiple_of(PROBE_INTERVAL) && !matches!(purpose, Purpose::Side(_));
+            match self.attempt(position, from, to, &mut plan, (guess, probes, purpose)) {
+                Ok(iterations) => {
+                    let spectrum = Spectrum::new(&self.space.envelope, self.tables[position].spectrum_len);
+                    let terms = spectrum.useful_terms(self.settings.s);
+                    let outcome =
+                        Outcome { spectrum, iterations, may_search: may_search && attempts < SEARCH_ATTEMPTS };
+                    let decision = match purpose {
+                        Purpose::Full => {
+                            self.settings.judge_step(&outcome, &mut plan, || self.system.jacobian_obstacle().is_none())
+                        }
+                        Purpose::Short => self.settings.judge_quadrature(&outcome.spectrum, &mut plan),
+                        Purpose::Side(_) => Decision::Accept,
+                    };
+                    match decision {
+                        Decision::Accept => {
+                            (to.time, to.steps) = (from.time + taken.step, from.steps + 1);
+                            (to.taken, to.plan) = (Taken { terms, ..taken }, plan);
+                            return Ok(());
+                        }
+                        Decision::Redo => may_search &= attempts < 4 || plan.step.abs() > taken.step.abs(),
+                        Decision::Unresolved => return Err(Error::Quadrature { t, step: taken.step }),
+                    }
+                }
+                Err(trouble) => self.recover(trouble, from, to, &mut plan, &mut guess, adapts)?,
+            }
+            self.work.rejected += 1;
+        }
+        Err(Error::StepUnderflow { t })
+    }
+
+    fn attempt(
+        &mut self,
+        tables: usize,
+        from: &Carry,
+        to: &mut Carry,
+        plan: &mut Plan,
+        how: (Guess, bool, Purpose),
+    ) -> Result<u32, Trouble> {
+        let (guess, probes, purpose) = how;
+        let known = if let Purpose::Side(longer) = purpose { &longer.scales } else { &from.scales };
+        to.scales.copy_from(known);
+        let tables = &*self.tables[tables];
+        let needs_tail = self.settings.needs_tail() && !matches!(purpose, Purpose::Side(_));
+        let (system, space, work) = (&mut self.system, &mut self.space, &mut self.work);
+        let mut attempt = Attempt { system, tables, space, work, from, to, h: plan.step, guess, needs_tail, probes };
+        if plan.solver == Solver::FixedPoint {
+            return attempt.by_fixed_point();
+        }
+
+        // A Jacobian is kept for as long as its factors fit and the iteration stays fast.
+        let is_full = matches!(purpose, Purpose::Full);
+        let kept =
+            plan.jacobian.take().filter(|point| !is_full || (point.step, point.solver) == (plan.step, plan.solver));
+        let is_fresh = kept.is_none();
+        let here =
+            || JacobianPoint { t: from.time.high, state: from.state.clone(), step: plan.step, solver: plan.solver };
+        let point = plan.jacobian.insert(kept.unwrap_or_else(|| Arc::new(here())));
+        let implicit = self.implicit[usize::from(is_full)]
+            .get_or_insert_with(|| Box::new(Implicit::new(&tables.method, from.state.len())));
+        let iterations = attempt.by_jacobian(implicit, point, plan.solver)?;
+        if is_fresh {
+            plan.fresh_iterations = iterations;
+        } else if iterations > plan.fresh_iterations.saturating_add(plan.fresh_iterations / 2 + 2) {
+            plan.jacobian = None;
+        }
+        Ok(iterations)
+    }
+
+    /// Changes the plan after a failed attempt, or gives the error if nothing is left to try.
+    fn recover(
+        &mut self,
+        trouble: Trouble,
+        from: &Carry,
+        to: &mut Carry,
+        plan: &mut Plan,
+        guess: &mut Guess,
+        adapts: bool,
+    ) -> Result<(), Error> {
+        let is_auto = self.settings.solver == Solver::Auto;
+        let mut obstacle = if let Trouble::Unavailable(reason) = &trouble { Some(reason.clone()) } else { None };
+        let was_guessed =
+            plan.solver == Solver::FixedPoint && !matches!(std::mem::replace(guess, Guess::Zero), Guess::Zero);
+        let was_stale =
+            plan.solver != Solver::FixedPoint && plan.jacobian.take_if(|point| point.state != from.state).is_some();
+        if obstacle.is_some() && is_auto {
+            plan.solver = if plan.solver == Solver::Newton { Solver::Blended } else { Solver::FixedPoint };
+        }
+        if adapts && (obstacle.is_none() || is_auto) {
+            // An adaptive run that had gone back to fixed-point iteration on trial returns at once.
+            let was_trial = is_auto
+                && obstacle.is_none()
+                && plan.solver == Solver::FixedPoint
+                && from.taken.solver != Solver::FixedPoint;
+            if !(was_stale || was_trial && plan.escalate()) {
+                plan.ceiling = if from.taken.terms == 0 { plan.step.abs() } else { 0.7 * plan.step.abs() };
+                plan.step *= if from.taken.terms == 0 { 0.125 } else { 0.5 };
+            }
+            return Ok(());
+        }
+        if obstacle.is_none() && is_auto && plan.solver == Solver::FixedPoint {
+            obstacle = self.system.jacobian_obstacle();
+        }
+        if was_guessed || was_stale || obstacle.is_none() && is_auto && plan.escalate() {
+            return Ok(());
+        }
+        let (t, step) = (from.time.high, plan.step);
+        if let Some(problem) = obstacle.as_ref().filter(|_| !is_auto) {
+            return Error::setting(
+                "solver",
+                format!("the solver `{}` cannot be used: {problem}; use `auto`", plan.solver),
+            );
+        }
+        let working_step = self.find_working_step(from, to, plan);
+        match working_step {
+            None if trouble == Trouble::NotFinite => Err(Error::NotFinite { t, what: "the gradient of H".to_owned() }),
+            _ => Err(Error::NoConvergence { t, step, solver: plan.solver, obstacle, working_step }),
+        }
+    }
+
+    /// A length at which the failed step converges briskly, for the error to suggest.
+    fn find_working_step(&mut self, from: &Carry, to: &mut Carry, plan: &Plan) -> Option<f64> {
+        let (position, work) = (self.prepare(plan.k).ok()?, self.work);
+        let mut shorter = (1..=40).map(|halvings| plan.step / f64::from(2_u8).powi(halvings));
+        let found = shorter.find(|&step| {
+            let result = self.attempt(
+                position,
+                from,
+                to,
+                &mut Plan { step, ..plan.clone() },
+                (Guess::Zero, true, Purpose::Short),
+            );
+            result.is_ok_and(|iterations| iterations < 100)
+        });
+        self.work = work;
+        found.map(f64::abs)
+    }
+}

@@ -1,0 +1,127 @@
+//! The coefficients of a method, laid out in lanes. They are free of h, so any step can use them.
+
+use super::Matrix;
+use crate::double_double::DoubleDouble;
+use crate::method::legendre;
+use crate::simd::{LANES, Lanes};
+use crate::{Error, Method, Nodes};
+use nalgebra::DMatrix;
+use std::sync::{Arc, Mutex, PoisonError};
+
+/// Up to so many blocks, one product with a k×k matrix beats two through the s coefficients.
+pub(super) const DIRECT_BLOCKS: usize = 2;
+
+/// One number for each node of a block, rounded, and its remainder.
+#[derive(Clone, Copy)]
+pub(super) struct Split {
+    pub(super) high: Lanes,
+    pub(super) low: Lanes,
+}
+
+pub(super) struct Tables {
+    pub(super) method: Method,
+    pub(super) k: usize,
+    pub(super) node_count: usize,
+    pub(super) blocks: usize,
+    /// The spare lanes hold further points, with no weight.
+    pub(super) nodes: Vec<Split>,
+    pub(super) weights: Vec<Split>,
+    /// The weights of the forces in q₁: the first row of Xₛ𝓟ᵀΩ.
+    pub(super) moments: Vec<Split>,
+    /// 𝓟ᵀΩ
+    pub(super) projection: Matrix,
+    /// 𝓘
+    pub(super) integrals: Matrix,
+    /// 𝓘, or 𝓘Xₛ in second-order form; times 𝓟ᵀΩ if there are few blocks.
+    pub(super) stages: Matrix,
+    /// From values at the nodes to all the Legendre coefficients that they determine, eight at least.
+    pub(super) spectrum: Matrix,
+    pub(super) spectrum_len: usize,
+    is_second_order: bool,
+}
+
+impl Tables {
+    /// Tables are kept for the life of the process: the members of an ensemble share them.
+    pub(super) fn shared(k: usize, s: usize, nodes: &Nodes, is_second_order: bool) -> Result<Arc<Self>, Error> {
+        static BUILT: Mutex<Vec<Arc<Tables>>> = Mutex::new(Vec::new());
+        let mut built = BUILT.lock().unwrap_or_else(PoisonError::into_inner);
+        let key = (k, s, nodes, is_second_order);
+        if let Some(tables) = built
+            .iter()
+            .find(|tables| (tables.k, tables.method.s(), tables.method.nodes(), tables.is_second_order) == key)
+        {
+            return Ok(tables.clone());
+        }
+        if built.len() == 64 {
+            built.remove(0);
+        }
+        let tables = Arc::new(Self::new(Method::new(k, s, nodes.clone())?, is_second_order));
+        built.push(tables.clone());
+        Ok(tables)
+    }
+
+    fn new(method: Method, is_second_order: bool) -> Self {
+        let (s, weights) = (method.s(), &method.quadrature.weights);
+        let (count, points) = (weights.len(), with_spare_points(&method.quadrature.nodes));
+        let spectrum_len = count.max(LANES);
+        let values: Vec<_> = points.iter().map(|&point| legendre::values(point, spectrum_len.max(s + 1))).collect();
+        let integrals: Vec<_> = values.iter().map(|values| legendre::integrals(&values[..=s])).collect();
+        let times_x = |row: &[DoubleDouble]| legendre::integrals(&[row, &[DoubleDouble::ZERO]].concat());
+        let expansion: Vec<_> =
+            integrals.iter().map(|row| if is_second_order { times_x(row) } else { row.clone() }).collect();
+        let projection = |j: usize, node: usize| values[node][j] * weights[node];
+        let blocks = points.len() / LANES;
+        let stages = match blocks <= DIRECT_BLOCKS {
+            true => Matrix::new(points.len(), count, |at, node| {
+                (0..s).map(|j| expansion[at][j] * projection(j, node)).sum()
+            }),
+            false => Matrix::new(points.len(), s, |at, j| expansion[at][j]),
+        };
+        let moment =
+            |node| projection(0, node) * 0.5 - if s > 1 { projection(1, node) * legendre::xi(1) } else { 0.0.into() };
+        let spectrum = if count >= LANES && method.quadrature_degree() >= 2 * count - 3 {
+            Matrix::new(count, count, projection)
+        } else {
+            let vandermonde = DMatrix::from_fn(spectrum_len, spectrum_len, |at, j| values[at][j].high);
+            let inverse = vandermonde.lu().try_inverse().unwrap_or_else(|| DMatrix::zeros(spectrum_len, spectrum_len));
+            Matrix::new(spectrum_len, spectrum_len, |j, at| inverse[(j, at)].into())
+        };
+        Self {
+            k: method.k(),
+            node_count: count,
+            blocks,
+            nodes: split(&points),
+            weights: split(weights),
+            moments: split(&(0..count).map(moment).collect::<Vec<_>>()),
+            projection: Matrix::new(s, count, projection),
+            integrals: Matrix::new(points.len(), s, |at, j| integrals[at][j]),
+            stages,
+            spectrum,
+            spectrum_len,
+            is_second_order,
+            method,
+        }
+    }
+}
+
+fn split(values: &[DoubleDouble]) -> Vec<Split> {
+    let lanes = |block: &[DoubleDouble], part: fn(&DoubleDouble) -> f64| {
+        Lanes(std::array::from_fn(|lane| block.get(lane).map_or(0.0, part)))
+    };
+    values
+        .chunks(LANES)
+        .map(|block| Split { high: lanes(block, |value| value.high), low: lanes(block, |value| value.low) })
+        .collect()
+}
+
+/// Fills the last block with points far from the nodes and from each other. They cost nothing, and
+/// let a method with few nodes estimate its error.
+fn with_spare_points(nodes: &[DoubleDouble]) -> Vec<DoubleDouble> {
+    let mut points = nodes.to_vec();
+    while !points.len().is_multiple_of(LANES) {
+        let remoteness = |x: &f64| points.iter().map(|point| 4.0 * (x - point.high).abs()).product::<f64>();
+        let candidates = (1..64).map(|i| f64::from(i) / 64.0);
+        points.push(candidates.max_by(|a, b| remoteness(a).total_cmp(&remoteness(b))).unwrap_or(0.5).into());
+    }
+    points
+}

@@ -1,0 +1,125 @@
+//! The memory of a step, and one attempt at a step with all that it works on.
+
+use super::Carry;
+use super::predictor::Predictor;
+use super::tables::Tables;
+use crate::model::System;
+use crate::simd::{Cpu, Lanes, Simd};
+use crate::{Error, memory};
+
+/// How much a run has computed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Work {
+    /// Iterations of the solver; each evaluates the gradient at every node.
+    pub iterations: u64,
+    /// Evaluations of the gradient at a node.
+    pub gradients: u64,
+    /// LU factorizations.
+    pub factorizations: u64,
+    /// Attempts at a step that were thrown away, for another length, k or solver.
+    pub rejected: u64,
+}
+
+/// What the iteration needs of one unknown.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Row {
+    /// h·mᵢ, in second-order form.
+    pub(super) rate: f64,
+    /// The reciprocal of the size against which its corrections are judged.
+    pub(super) weight: f64,
+}
+
+/// Lanes by blocks of nodes, each block with all rows. Nothing here outlives an attempt.
+#[derive(Default)]
+pub(super) struct Workspace {
+    pub(super) times: Vec<Lanes>,
+    pub(super) stages: Vec<Lanes>,
+    pub(super) forces: Vec<Lanes>,
+    /// The part of the stages that the iteration does not change.
+    pub(super) base: Vec<Lanes>,
+    pub(super) rows: Vec<Row>,
+    /// For each degree, the largest Legendre coefficient of any row, relative to its variable.
+    pub(super) envelope: Vec<Lanes>,
+    pub(super) predictor: Predictor,
+}
+
+impl Workspace {
+    /// Makes room for so many blocks. It allocates only when k rises past its record.
+    pub(super) fn reserve(&mut self, blocks: usize, rows: usize) -> Result<(), Error> {
+        if self.times.len() < blocks {
+            memory::ensure_memory((3 * (blocks - self.times.len()) * size_of::<Lanes>()) as u64 * rows as u64)?;
+            for lanes in [&mut self.stages, &mut self.forces, &mut self.base] {
+                lanes.resize(blocks * rows, Lanes::ZERO);
+            }
+            self.times.resize(blocks, Lanes::ZERO);
+            self.envelope.resize(blocks, Lanes::ZERO);
+            self.rows.resize(rows, Row::default());
+        }
+        Ok(())
+    }
+}
+
+/// Why an attempt failed.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Trouble {
+    /// The iteration diverged, or stalled above round-off.
+    NoConvergence,
+    NotFinite,
+    /// The solver cannot be used on this model, for this reason.
+    Unavailable(String),
+}
+
+/// The first guess at the field over a step.
+#[derive(Clone, Copy)]
+pub(super) enum Guess<'a> {
+    Zero,
+    /// The polynomial of the step before.
+    Extrapolated,
+    /// The polynomial of a longer step from the same start.
+    Within(&'a Carry),
+}
+
+/// An attempt at a step of length `h` from `from`, which writes its result to `to`.
+pub(super) struct Attempt<'a, 'h> {
+    pub(super) system: &'a mut System<'h>,
+    pub(super) tables: &'a Tables,
+    pub(super) space: &'a mut Workspace,
+    pub(super) work: &'a mut Work,
+    pub(super) from: &'a Carry,
+    pub(super) to: &'a mut Carry,
+    pub(super) h: f64,
+    pub(super) guess: Guess<'a>,
+    pub(super) needs_tail: bool,
+    /// Whether the round-off in the field is to be measured first.
+    pub(super) probes: bool,
+}
+
+impl Attempt<'_, '_> {
+    /// The number of blocks: a constant for small methods, so that their loops unroll.
+    #[inline(always)]
+    pub(super) fn blocks<const BLOCKS: usize>(&self) -> usize {
+        if BLOCKS == 0 { self.tables.blocks } else { BLOCKS }
+    }
+
+    #[inline(always)]
+    pub(super) fn set_times<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>) {
+        let (h, start) = (cpu.splat(self.h), self.from.time);
+        for block in 0..self.blocks::<BLOCKS>() {
+            let offsets = cpu.load(&self.tables.nodes[block].high).mul_add(h, cpu.splat(start.low));
+            (offsets + start.high).store(&mut self.space.times[block]);
+        }
+    }
+
+    /// Evaluates the field at all stages.
+    #[inline(always)]
+    pub(super) fn evaluate<const BLOCKS: usize>(&mut self) {
+        let rows = self.system.rows;
+        for block in 0..self.blocks::<BLOCKS>() {
+            let Workspace { times, stages, forces, .. } = self.space;
+            self.system.field(&times[block], &stages[block * rows..][..rows], &mut forces[block * rows..][..rows]);
+        }
+        self.work.iterations += 1;
+        self.work.gradients += self.tables.node_count as u64;
+    }
+}
