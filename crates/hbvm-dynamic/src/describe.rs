@@ -1,0 +1,45 @@
+//! The compiler's account of a model, in the runtime's terms.
+
+use hbvm::__v1::{Description, Direction, Layout};
+use hbvm::{Nodes, Solver};
+use hbvm_compiler::program::{self, ArrayLayout, Program};
+
+fn layout(arrays: &[ArrayLayout]) -> Layout {
+    arrays.iter().fold(Layout::default(), |layout, array| layout.array(&array.name, array.offset, &array.axes))
+}
+
+/// The compiler's warnings are left out: the caller has the text to underline them in.
+pub(crate) fn describe(program: &Program) -> Description {
+    let (mut model, settings) = (Description::default(), &program.settings);
+    (model.variables, model.params) = (layout(&program.variables), layout(&program.params));
+    (model.data_len, model.inverse_masses, model.structure) =
+        (program.data_len, program.inverse_masses, program.structure);
+    (model.degree, model.depends_on_time, model.has_kinks) =
+        (program.degree, program.depends_on_time, !program.is_smooth);
+    (model.has_start, model.observed) = (program.has_start, program.observed.clone());
+    (model.defaults.s, model.defaults.k, model.defaults.steps) = (settings.s, settings.k, settings.steps);
+    model.defaults.nodes = match &settings.nodes {
+        None | Some(program::Nodes::Gauss) => Nodes::Gauss,
+        Some(program::Nodes::Lobatto) => Nodes::Lobatto,
+        Some(program::Nodes::Custom(nodes)) => Nodes::Custom(nodes.clone()),
+    };
+    model.defaults.solver = match settings.solver {
+        None => Solver::Auto,
+        Some(program::Solver::FixedPoint) => Solver::FixedPoint,
+        Some(program::Solver::Blended) => Solver::Blended,
+        Some(program::Solver::BlendedLinear) => Solver::BlendedLinear,
+        Some(program::Solver::Newton) => Solver::Newton,
+    };
+    for &(key, slot) in settings.slots() {
+        model.run_slot(key, slot);
+    }
+    for event in &program.events {
+        let direction = match event.direction {
+            program::Direction::Any => Direction::Any,
+            program::Direction::Rising => Direction::Rising,
+            program::Direction::Falling => Direction::Falling,
+        };
+        model.event(&event.name, direction, event.stop);
+    }
+    model
+}

@@ -1,0 +1,189 @@
+//! Flattens a routine to instructions. Loops become jumps, and stay loops.
+
+use hbvm::__v1::math::{self, LaneFunction};
+use hbvm_compiler::program::{
+    Address, Affine, Counter, Integer, Loop, Mode, Operation, Operator, Routine, Space, Statement, Value,
+};
+
+/// A register of lanes, or of one integer.
+pub(super) type Register = u32;
+
+/// `constant + coefficient·register`. Integer register 0 holds 0. A negative position is outside its array.
+#[derive(Clone, Copy)]
+pub(super) struct Linear {
+    pub(super) constant: i64,
+    pub(super) coefficient: i64,
+    pub(super) register: Register,
+}
+
+/// The first register is the destination.
+pub(super) enum Instruction {
+    Constant(Register, f64),
+    Time(Register),
+    Index(Register, Linear),
+    State(Register, Linear),
+    Data(Register, Linear),
+    Outside(Register, Linear),
+    Add(Register, Register, Register),
+    Subtract(Register, Register, Register),
+    Multiply(Register, Register, Register),
+    Divide(Register, Register, Register),
+    Negate(Register, Register),
+    Sqrt(Register, Register),
+    Call([Register; 2], [Register; 2], LaneFunction),
+    /// Adds the last register to a compensated sum, and to its excess.
+    Accumulate([Register; 2], Register),
+    Write(Mode, Register, Linear),
+    Table(Mode, usize, Box<[f64]>),
+    Clear(std::ops::Range<usize>),
+    /// The integer registers of a row and a column, and the value.
+    Entry(Register, Register, Register),
+    SetInteger(Register, Linear),
+    AddInteger(Register, Linear),
+    Wrap(Register, i64),
+    Lookup(Register, Linear),
+    /// Makes a position negative unless the second register is in `0..length`.
+    Guard(Register, Register, i64),
+    /// Jumps unless the counter is at most the second register.
+    Enter(Register, Register, usize),
+    /// Counts up, and jumps if the counter is still at most the second register.
+    Repeat(Register, Register, usize),
+}
+
+pub(crate) struct Code {
+    pub(super) instructions: Vec<Instruction>,
+    pub(super) lanes: usize,
+    pub(super) integers: usize,
+}
+
+fn lanes(value: Value) -> Register {
+    value.0 as Register
+}
+
+fn integer(counter: Counter) -> Register {
+    counter.0 as Register + 1
+}
+
+fn function(name: &str) -> LaneFunction {
+    math::named(name).expect("the runtime has every function of the compiler")
+}
+
+impl Code {
+    pub(crate) fn new(routine: &Routine) -> Self {
+        let mut code = Self {
+            instructions: Vec::new(),
+            lanes: routine.value_names.len(),
+            integers: routine.counter_names.len() + 1,
+        };
+        routine.statements.iter().for_each(|statement| code.statement(statement));
+        code
+    }
+
+    fn new_lanes(&mut self) -> Register {
+        self.lanes += 1;
+        self.lanes as Register - 1
+    }
+
+    /// A new integer register that holds `value`.
+    fn store(&mut self, value: Linear) -> Register {
+        self.integers += 1;
+        let register = self.integers as Register - 1;
+        self.instructions.push(Instruction::SetInteger(register, value));
+        register
+    }
+
+    fn linear(&mut self, affine: &Affine) -> Linear {
+        let mut terms = affine.terms.iter().map(|&(counter, coefficient)| Linear {
+            constant: 0,
+            coefficient,
+            register: integer(counter),
+        });
+        let first = Linear {
+            constant: affine.constant,
+            ..terms.next().unwrap_or(Linear { constant: 0, coefficient: 0, register: 0 })
+        };
+        if affine.terms.len() <= 1 {
+            return first;
+        }
+        let register = self.store(first);
+        self.instructions.extend(terms.map(|term| Instruction::AddInteger(register, term)));
+        Linear { constant: 0, coefficient: 1, register }
+    }
+
+    fn in_register(&mut self, affine: &Affine) -> Register {
+        let value = self.linear(affine);
+        self.store(value)
+    }
+
+    fn position(&mut self, address: &Address) -> Linear {
+        if address.guards.is_empty() {
+            return self.linear(&address.offset);
+        }
+        let register = self.in_register(&address.offset);
+        for (index, length) in &address.guards {
+            let index = self.in_register(index);
+            self.instructions.push(Instruction::Guard(register, index, *length));
+        }
+        Linear { constant: 0, coefficient: 1, register }
+    }
+
+    fn operation(&mut self, to: Register, operation: &Operation) -> Instruction {
+        match *operation {
+            Operation::Constant(bits) => Instruction::Constant(to, f64::from_bits(bits)),
+            Operation::Time => Instruction::Time(to),
+            Operation::Index(ref index) => Instruction::Index(to, self.linear(index)),
+            Operation::Load(Space::State, ref address) => Instruction::State(to, self.position(address)),
+            Operation::Load(Space::Data, ref address) => Instruction::Data(to, self.position(address)),
+            Operation::Outside(ref address) => Instruction::Outside(to, self.position(address)),
+            Operation::Binary(Operator::Add, a, b) => Instruction::Add(to, lanes(a), lanes(b)),
+            Operation::Binary(Operator::Subtract, a, b) => Instruction::Subtract(to, lanes(a), lanes(b)),
+            Operation::Binary(Operator::Multiply, a, b) => Instruction::Multiply(to, lanes(a), lanes(b)),
+            Operation::Binary(Operator::Divide, a, b) => Instruction::Divide(to, lanes(a), lanes(b)),
+            Operation::Negate(a) => Instruction::Negate(to, lanes(a)),
+            Operation::Sqrt(a) => Instruction::Sqrt(to, lanes(a)),
+            Operation::Call(called, a, b) => {
+                Instruction::Call([to, self.new_lanes()], [a, b].map(lanes), function(called.name()))
+            }
+        }
+    }
+
+    fn statement(&mut self, statement: &Statement) {
+        let instruction = match statement {
+            Statement::Let(value, operation) => self.operation(lanes(*value), operation),
+            &Statement::SinCos(sine, cosine, angle) => {
+                Instruction::Call([sine, cosine].map(lanes), [lanes(angle); 2], function("sin_cos"))
+            }
+            Statement::Integer(counter, Integer::Lookup(address)) => {
+                Instruction::Lookup(integer(*counter), self.position(address))
+            }
+            Statement::Integer(counter, Integer::Wrap(index, length)) => {
+                let index = self.linear(index);
+                self.instructions.push(Instruction::SetInteger(integer(*counter), index));
+                Instruction::Wrap(integer(*counter), *length)
+            }
+            Statement::Loop(repeat) => return self.repeat(repeat),
+            Statement::Write(mode, address, value) => Instruction::Write(*mode, lanes(*value), self.position(address)),
+            Statement::Table(mode, start, numbers) => Instruction::Table(*mode, *start, numbers[..].into()),
+            Statement::Clear(range) => Instruction::Clear(range.clone()),
+            Statement::Entry(row, column, value) => {
+                let [row, column] = [row, column].map(|address| self.position(address));
+                Instruction::Entry(self.store(row), self.store(column), lanes(*value))
+            }
+        };
+        self.instructions.push(instruction);
+    }
+
+    fn repeat(&mut self, repeat: &Loop) {
+        let total = repeat.total.map(|(total, term)| ([lanes(total), self.new_lanes()], lanes(term)));
+        self.instructions
+            .extend(total.iter().flat_map(|total| total.0).map(|register| Instruction::Constant(register, 0.0)));
+        let (counter, first, last) =
+            (integer(repeat.counter), self.linear(&repeat.first), self.in_register(&repeat.last));
+        self.instructions.extend([Instruction::SetInteger(counter, first), Instruction::Enter(counter, last, 0)]);
+        let body = self.instructions.len();
+        repeat.body.iter().for_each(|statement| self.statement(statement));
+        self.instructions.extend(total.map(|(sum, term)| Instruction::Accumulate(sum, term)));
+        self.instructions.push(Instruction::Repeat(counter, last, body));
+        self.instructions[body - 1] = Instruction::Enter(counter, last, self.instructions.len());
+    }
+}

@@ -1,0 +1,8 @@
+//! Runs a routine without `rustc`: a register machine with eight lanes an instruction.
+
+mod code;
+mod machine;
+mod ports;
+
+pub(crate) use code::Code;
+pub(crate) use ports::{ScalarPorts, VectorPorts};

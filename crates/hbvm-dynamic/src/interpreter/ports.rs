@@ -1,0 +1,103 @@
+//! What a routine reads and writes: lanes for the vector routines, and plain numbers for the others.
+
+use hbvm::__v1::{Cpu, Lanes, Simd, Vector};
+use hbvm_compiler::program::Mode;
+use std::ops::Range;
+
+/// A position that is out of range reads 0, and is not written.
+pub(super) trait Ports {
+    fn data(&self, position: usize) -> f64;
+    fn time<S: Simd>(&self, cpu: Cpu<S>) -> Vector<S>;
+    fn state<S: Simd>(&self, cpu: Cpu<S>, position: usize) -> Vector<S>;
+    fn write<S: Simd>(&mut self, cpu: Cpu<S>, mode: Mode, position: usize, value: &Lanes);
+    fn clear(&mut self, range: Range<usize>);
+    fn entry(&mut self, _row: usize, _column: usize, _value: &Lanes) {}
+}
+
+pub(crate) struct VectorPorts<'a> {
+    pub(crate) data: &'a [f64],
+    pub(crate) t: &'a Lanes,
+    pub(crate) y: &'a [Lanes],
+    pub(crate) out: &'a mut [Lanes],
+}
+
+impl Ports for VectorPorts<'_> {
+    #[inline(always)]
+    fn data(&self, position: usize) -> f64 {
+        self.data.get(position).copied().unwrap_or(0.0)
+    }
+
+    #[inline(always)]
+    fn time<S: Simd>(&self, cpu: Cpu<S>) -> Vector<S> {
+        cpu.load(self.t)
+    }
+
+    #[inline(always)]
+    fn state<S: Simd>(&self, cpu: Cpu<S>, position: usize) -> Vector<S> {
+        cpu.load(self.y.get(position).unwrap_or(&Lanes::ZERO))
+    }
+
+    #[inline(always)]
+    fn write<S: Simd>(&mut self, cpu: Cpu<S>, mode: Mode, position: usize, value: &Lanes) {
+        let Some(out) = self.out.get_mut(position) else { return };
+        match mode {
+            Mode::Add => cpu.add(out, cpu.load(value)),
+            Mode::Subtract => cpu.subtract(out, cpu.load(value)),
+            Mode::Set | Mode::Default => cpu.load(value).store(out),
+        }
+    }
+
+    #[inline(always)]
+    fn clear(&mut self, range: Range<usize>) {
+        self.out[range].fill(Lanes::ZERO);
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct ScalarPorts<'a, 'e> {
+    /// `None` if the data is the output.
+    pub(crate) data: Option<&'a [f64]>,
+    pub(crate) t: f64,
+    pub(crate) y: &'a [f64],
+    pub(crate) out: &'a mut [f64],
+    pub(crate) given: &'a [bool],
+    pub(crate) entry: Option<&'e mut dyn FnMut(usize, usize, f64)>,
+}
+
+impl Ports for ScalarPorts<'_, '_> {
+    #[inline(always)]
+    fn data(&self, position: usize) -> f64 {
+        self.data.unwrap_or(self.out).get(position).copied().unwrap_or(0.0)
+    }
+
+    #[inline(always)]
+    fn time<S: Simd>(&self, cpu: Cpu<S>) -> Vector<S> {
+        cpu.splat(self.t)
+    }
+
+    #[inline(always)]
+    fn state<S: Simd>(&self, cpu: Cpu<S>, position: usize) -> Vector<S> {
+        cpu.splat(self.y.get(position).copied().unwrap_or(0.0))
+    }
+
+    #[inline(always)]
+    fn write<S: Simd>(&mut self, _: Cpu<S>, mode: Mode, position: usize, value: &Lanes) {
+        let Some(out) = self.out.get_mut(position) else { return };
+        match mode {
+            Mode::Add => *out += value.0[0],
+            Mode::Subtract => *out -= value.0[0],
+            Mode::Default if self.given[position] => {}
+            Mode::Set | Mode::Default => *out = value.0[0],
+        }
+    }
+
+    fn clear(&mut self, range: Range<usize>) {
+        self.out[range].fill(0.0);
+    }
+
+    fn entry(&mut self, row: usize, column: usize, value: &Lanes) {
+        if let Some(entry) = &mut self.entry {
+            entry(row, column, value.0[0]);
+        }
+    }
+}

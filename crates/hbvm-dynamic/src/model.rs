@@ -1,0 +1,147 @@
+//! A program behind the `Hamiltonian` trait, on the back end that is ready.
+
+use crate::describe::describe;
+use crate::interpreter::{Code, ScalarPorts, VectorPorts};
+use crate::native::{self, Background, Kernel};
+use hbvm::__v1::{Compiled, Lanes, Routines, Scratch, Task, ensure_memory, implement_hamiltonian};
+use hbvm_compiler::Program;
+use std::sync::{Arc, OnceLock};
+
+/// What evaluates the model.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Backend {
+    /// The interpreter at once; and the native kernel when it is in the cache, or has been built
+    /// in the background because the run is long.
+    #[default]
+    Auto,
+    /// A kernel that `rustc` builds.
+    Native,
+    /// The interpreter.
+    Interpreter,
+}
+
+/// Why a program cannot be run.
+#[derive(Debug)]
+pub enum LoadError {
+    /// Its data does not fit in memory.
+    Memory(hbvm::Error),
+    /// The native kernel, which was asked for, cannot be built or loaded.
+    Native(String),
+}
+
+impl std::fmt::Display for LoadError {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match self {
+            Self::Memory(error) => error.fmt(out),
+            Self::Native(reason) => write!(out, "the native kernel cannot be built: {reason}"),
+        }
+    }
+}
+
+impl std::error::Error for LoadError {}
+
+/// A model that implements [`hbvm::Hamiltonian`]. Its clones share the code and have their own params.
+#[derive(Clone)]
+pub struct Model(Compiled, Arc<OnceLock<Kernel>>);
+
+implement_hamiltonian!(Model);
+
+impl Model {
+    /// Gets a program ready to run.
+    pub fn new(program: Arc<Program>, backend: Backend) -> Result<Self, LoadError> {
+        ensure_memory(9 * program.data_len as u64).map_err(LoadError::Memory)?;
+        let kernel = Arc::new(match backend {
+            Backend::Native => native::load_or_build(&program).map_err(LoadError::Native)?.into(),
+            _ => OnceLock::new(),
+        });
+        let routines = Dynamic {
+            _background: (backend == Backend::Auto).then(|| Background::start(program.clone(), kernel.clone())),
+            kernel: kernel.clone(),
+            tasks: [&program.field, &program.measure, &program.event_functions].map(Code::new),
+            prepare: Code::new(&program.prepare),
+            start: Code::new(&program.start),
+            hessian: OnceLock::new(),
+            program: program.clone(),
+        };
+        Ok(Self(Compiled::new(describe(&program), routines), kernel))
+    }
+
+    /// Whether the native kernel is in use by now.
+    pub fn is_native(&self) -> bool {
+        self.1.get().is_some()
+    }
+
+    /// The position in the state of the variable that has this name in the output.
+    pub fn variable(&self, name: &str) -> Option<usize> {
+        self.0.description().variables.position(name)
+    }
+
+    /// The position, for [`with_params`](Self::with_params), of the entry of a param: `g` or `mass_2`.
+    pub fn param(&self, name: &str) -> Option<usize> {
+        self.0.description().params.position(name)
+    }
+
+    /// The names of the entries of all params.
+    pub fn param_names(&self) -> impl Iterator<Item = String> {
+        self.0.description().params.names()
+    }
+
+    /// The model with other values for some params. Defaults and starts that use them follow.
+    pub fn with_params(&self, params: &[(usize, f64)]) -> Self {
+        let mut model = self.clone();
+        model.0.set(params);
+        model
+    }
+
+    /// The value that the model's `run` statement gives `key`.
+    pub fn run_setting(&self, key: &str) -> Option<f64> {
+        self.0.run_setting(key)
+    }
+}
+
+/// Only the vector routines are ever native. The others run seldom, and so cost `rustc` no time.
+struct Dynamic {
+    program: Arc<Program>,
+    kernel: Arc<OnceLock<Kernel>>,
+    _background: Option<Background>,
+    tasks: [Code; 3],
+    prepare: Code,
+    start: Code,
+    /// Differentiated only if a step turns out to be stiff.
+    hessian: OnceLock<Option<(Code, f64)>>,
+}
+
+impl Dynamic {
+    fn second_derivatives(&self) -> Option<&(Code, f64)> {
+        self.hessian
+            .get_or_init(|| self.program.hessian().map(|(routine, entries)| (Code::new(&routine), entries)))
+            .as_ref()
+    }
+}
+
+impl Routines for Dynamic {
+    fn prepare(&self, data: &mut [f64], given: &[bool]) {
+        self.prepare.run_scalar(ScalarPorts { out: data, given, ..ScalarPorts::default() });
+    }
+
+    fn start(&self, data: &[f64], out: &mut [f64]) {
+        self.start.run_scalar(ScalarPorts { data: Some(data), out, ..ScalarPorts::default() });
+    }
+
+    fn evaluate(&self, task: Task, data: &[f64], t: &Lanes, y: &[Lanes], out: &mut [Lanes], scratch: &mut Scratch) {
+        match self.kernel.get() {
+            Some(kernel) => kernel.evaluate(task, data, t, y, out, scratch),
+            None => self.tasks[task as usize].run_vector(VectorPorts { data, t, y, out }, scratch),
+        }
+    }
+
+    fn hessian_entries(&self) -> Option<f64> {
+        self.second_derivatives().map(|&(_, entries)| entries)
+    }
+
+    fn hessian(&self, data: &[f64], t: f64, y: &[f64], entry: &mut dyn FnMut(usize, usize, f64)) {
+        if let Some((code, _)) = self.second_derivatives() {
+            code.run_scalar(ScalarPorts { data: Some(data), t, y, entry: Some(entry), ..ScalarPorts::default() });
+        }
+    }
+}

@@ -1,0 +1,46 @@
+//! Gets the native kernel ready while the interpreter runs.
+
+use super::{Kernel, Recipe};
+use hbvm_compiler::Program;
+use std::sync::mpsc::{self, RecvTimeoutError, Sender, TryRecvError};
+use std::sync::{Arc, OnceLock};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+/// A run that ends sooner never starts `rustc`.
+const PATIENCE: Duration = Duration::from_millis(40);
+/// About what it takes to print a statement, and a fraction of what `rustc` takes for one.
+const PRINTING: Duration = Duration::from_micros(10);
+const BUILDING: Duration = Duration::from_micros(50);
+
+/// Dropping it stops the build.
+pub(crate) struct Background(Option<(Sender<()>, JoinHandle<()>)>);
+
+impl Background {
+    /// Any failure leaves `kernel` empty, and the run on the interpreter.
+    pub(crate) fn start(program: Arc<Program>, kernel: Arc<OnceLock<Kernel>>) -> Self {
+        let (alive, dropped) = mpsc::channel();
+        let job = move || {
+            let lasts = |time| dropped.recv_timeout(time) == Err(RecvTimeoutError::Timeout);
+            let length = (program.field.length() + program.measure.length()) as u32;
+            if !lasts(PRINTING * length) {
+                return;
+            }
+            let recipe = Recipe::new(&program);
+            let build = || super::build(&recipe, &|| dropped.try_recv() != Err(TryRecvError::Empty)).ok();
+            if let Some(ready) = super::load(&recipe).or_else(|| lasts(PATIENCE + BUILDING * length).then(build)?) {
+                kernel.get_or_init(|| ready);
+            }
+        };
+        Self(std::thread::Builder::new().spawn(job).ok().map(|thread| (alive, thread)))
+    }
+}
+
+impl Drop for Background {
+    fn drop(&mut self) {
+        if let Some((alive, thread)) = self.0.take() {
+            drop(alive);
+            thread.join().ok();
+        }
+    }
+}

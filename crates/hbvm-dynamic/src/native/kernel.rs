@@ -1,0 +1,57 @@
+//! Loads a kernel and calls it. All the `unsafe` of the project is here and in the kernel's prelude.
+
+#![allow(unsafe_code, reason = "a library that is built at run time cannot be called otherwise")]
+
+use hbvm::__v1::math::{self, LaneFunction};
+use hbvm::__v1::{Lanes, Scratch, Task};
+use libloading::Library;
+use std::path::Path;
+use std::sync::LazyLock;
+
+/// Takes the data, the time, the state, the output, the scratch, and the lengths of the four slices.
+type Entry = unsafe extern "C" fn(*const f64, &Lanes, *const Lanes, *mut Lanes, *mut Lanes, &[usize; 4]);
+
+pub(crate) struct Kernel {
+    entries: [Entry; 3],
+    spill: usize,
+    /// Keeps the code that `entries` point to.
+    _library: Library,
+}
+
+static FUNCTIONS: LazyLock<Vec<LaneFunction>> = LazyLock::new(|| {
+    super::recipe::called_back().map(|name| math::named(name).expect("the runtime has every function")).collect()
+});
+
+impl Kernel {
+    pub(super) fn open(path: &Path, spill: usize) -> Result<Self, String> {
+        // SAFETY: the file has just been built from a `Recipe`, or comes from the user's own cache
+        // under the hashes of the recipe and of its contents. It has no initialisers, its prelude
+        // gives these symbols these types, and the table of functions lives for ever.
+        let open = || unsafe {
+            let library = Library::new(path)?;
+            library.get::<extern "C" fn(*const LaneFunction)>("hbvm_link")?(FUNCTIONS.as_ptr());
+            let entries = [*library.get("hbvm_field")?, *library.get("hbvm_measure")?, *library.get("hbvm_events")?];
+            Ok(Self { entries, spill, _library: library })
+        };
+        open().map_err(|error: libloading::Error| format!("the library does not load: {error}"))
+    }
+
+    #[inline]
+    pub(crate) fn evaluate(
+        &self,
+        task: Task,
+        data: &[f64],
+        t: &Lanes,
+        y: &[Lanes],
+        out: &mut [Lanes],
+        scratch: &mut Scratch,
+    ) {
+        let (spill, _) = scratch.take(self.spill, 0);
+        let lengths = [data.len(), y.len(), out.len(), spill.len()];
+        // SAFETY: the library is loaded, and was built for the instruction set in use. The kernel
+        // makes slices again of these pointers and lengths, and is safe Rust from there on.
+        unsafe {
+            self.entries[task as usize](data.as_ptr(), t, y.as_ptr(), out.as_mut_ptr(), spill.as_mut_ptr(), &lengths)
+        }
+    }
+}

@@ -1,0 +1,33 @@
+//! Native kernels: the macro's vector routines, built by `rustc` as a small library and cached.
+
+mod background;
+mod cache;
+mod kernel;
+mod recipe;
+
+pub(crate) use background::Background;
+pub(crate) use kernel::Kernel;
+
+use cache::Cache;
+use hbvm_compiler::Program;
+use recipe::Recipe;
+
+/// The kernel from the cache, or a new one.
+pub(crate) fn load_or_build(program: &Program) -> Result<Kernel, String> {
+    let recipe = Recipe::new(program);
+    load(&recipe).map_or_else(|| build(&recipe, &|| false), Ok)
+}
+
+fn load(recipe: &Recipe) -> Option<Kernel> {
+    Kernel::open(&Cache::of(recipe)?.find()?, recipe.spill).ok()
+}
+
+/// A cache that cannot be written is no obstacle: the kernel is then built in a private folder.
+fn build(recipe: &Recipe, is_cancelled: &dyn Fn() -> bool) -> Result<Kernel, String> {
+    let cache = Cache::of(recipe);
+    let folder = cache.as_ref().and_then(Cache::work_folder).map_or_else(cache::private_folder, Ok);
+    let folder = folder.map_err(|error| format!("no folder can be written: {error}"))?;
+    let library = recipe.build(folder.path(), is_cancelled)?;
+    let stored = cache.and_then(|cache| cache.store(&library));
+    Kernel::open(&stored.unwrap_or(library), recipe.spill)
+}

@@ -1,0 +1,228 @@
+// The start of every native kernel: what `hbvm::__v1` is to the macro's code, with no dependencies.
+// It is no module of this crate; `recipe.rs` appends a program's routines and hands it to `rustc`.
+
+/// The widest register that `rustc` has been told to use. Plain numbers it vectorises itself.
+#[cfg(target_feature = "avx512f")]
+#[macro_use]
+mod register {
+    pub use std::arch::x86_64::{
+        __m512d as Register, _mm512_add_pd as add, _mm512_div_pd as div, _mm512_mul_pd as mul,
+    };
+    pub use std::arch::x86_64::{_mm512_set1_pd as splat, _mm512_sqrt_pd as sqrt, _mm512_sub_pd as sub};
+    macro_rules! each {
+        ($i:ident => $value:expr) => {
+            each_of!($i, $value, 0)
+        };
+    }
+}
+
+#[cfg(all(target_feature = "avx2", not(target_feature = "avx512f")))]
+#[macro_use]
+mod register {
+    pub use std::arch::x86_64::{
+        __m256d as Register, _mm256_add_pd as add, _mm256_div_pd as div, _mm256_mul_pd as mul,
+    };
+    pub use std::arch::x86_64::{_mm256_set1_pd as splat, _mm256_sqrt_pd as sqrt, _mm256_sub_pd as sub};
+    macro_rules! each {
+        ($i:ident => $value:expr) => { each_of!($i, $value, 0 1) };
+    }
+}
+
+#[cfg(not(target_feature = "avx2"))]
+#[macro_use]
+mod register {
+    pub type Register = f64;
+    pub const add: fn(f64, f64) -> f64 = |a, b| a + b;
+    pub const sub: fn(f64, f64) -> f64 = |a, b| a - b;
+    pub const mul: fn(f64, f64) -> f64 = |a, b| a * b;
+    pub const div: fn(f64, f64) -> f64 = |a, b| a / b;
+    pub const sqrt: fn(f64) -> f64 = f64::sqrt;
+    pub const splat: fn(f64) -> f64 = |a| a;
+    macro_rules! each {
+        ($i:ident => $value:expr) => { each_of!($i, $value, 0 1 2 3 4 5 6 7) };
+    }
+}
+
+/// A vector with `$value` in each register.
+macro_rules! each_of {
+    ($i:ident, $value:expr, $($position:literal)*) => {
+        // SAFETY: the loader builds only for the instruction set that it has detected.
+        unsafe { Vector([$({ let $i = $position; $value }),*], std::marker::PhantomData) }
+    };
+}
+
+/// Defines a function that calls back, so that every back end has the same implementation.
+macro_rules! function {
+    ($position:literal, $name:ident $(, $y:ident)?) => {
+        #[inline(always)]
+        pub fn $name<S: Simd>(x: Vector<S> $(, $y: Vector<S>)?) -> Vector<S> {
+            call($position, x, [x $(, $y)?][0 $(+ { let _ = $y; 1 })?]).0
+        }
+    };
+}
+
+macro_rules! entry {
+    ($symbol:ident, $routine:ident) => {
+        #[no_mangle]
+        unsafe extern "C" fn $symbol(
+            data: *const f64,
+            t: &Lanes,
+            y: *const Lanes,
+            out: *mut Lanes,
+            spill: *mut Lanes,
+            lengths: &[usize; 4],
+        ) {
+            // SAFETY: the loader has taken these pointers and lengths from slices.
+            let (data, y) = (from_raw_parts(data, lengths[0]), from_raw_parts(y, lengths[1]));
+            $routine(
+                rt::Cpu(()),
+                data,
+                t,
+                y,
+                from_raw_parts_mut(out, lengths[2]),
+                from_raw_parts_mut(spill, lengths[3]),
+            )
+        }
+    };
+}
+
+use rt::Lanes;
+use std::slice::{from_raw_parts, from_raw_parts_mut};
+
+entry!(hbvm_field, field);
+entry!(hbvm_measure, measure);
+entry!(hbvm_events, events);
+
+mod rt {
+    use crate::register::{self, Register};
+    use std::ops::{Add, Div, Mul, Neg, Sub};
+    use std::sync::atomic::{AtomicPtr, Ordering};
+
+    const REGISTERS: usize = 64 / std::mem::size_of::<Register>();
+
+    pub trait Simd: Copy {}
+    impl Simd for () {}
+
+    #[derive(Clone, Copy)]
+    #[repr(C, align(64))]
+    pub struct Lanes([Register; REGISTERS]);
+
+    impl Lanes {
+        // SAFETY: a register is 64-bit floats and nothing else.
+        pub const ZERO: Self = unsafe { std::mem::transmute([0.0_f64; 8]) };
+    }
+
+    #[derive(Clone, Copy)]
+    pub struct Vector<S>([Register; REGISTERS], std::marker::PhantomData<S>);
+
+    #[derive(Clone, Copy)]
+    pub struct Cpu<S>(pub S);
+
+    impl<S: Simd> Cpu<S> {
+        #[inline(always)]
+        pub fn vectorize(self, job: impl FnOnce()) {
+            job()
+        }
+        #[inline(always)]
+        pub fn splat(self, value: f64) -> Vector<S> {
+            each!(_i => register::splat(value))
+        }
+        #[inline(always)]
+        pub fn load(self, lanes: &Lanes) -> Vector<S> {
+            Vector(lanes.0, std::marker::PhantomData)
+        }
+        #[inline(always)]
+        pub fn add(self, lanes: &mut Lanes, value: Vector<S>) {
+            (self.load(lanes) + value).store(lanes)
+        }
+        #[inline(always)]
+        pub fn subtract(self, lanes: &mut Lanes, value: Vector<S>) {
+            (self.load(lanes) - value).store(lanes)
+        }
+    }
+
+    impl<S> Vector<S> {
+        #[inline(always)]
+        pub fn store(self, lanes: &mut Lanes) {
+            lanes.0 = self.0;
+        }
+    }
+
+    macro_rules! operators {
+        ($($operator:ident $method:ident),*) => {$(
+            impl<S> $operator for Vector<S> {
+                type Output = Self;
+                #[inline(always)]
+                fn $method(self, other: Self) -> Self {
+                    each!(i => register::$method(self.0[i], other.0[i]))
+                }
+            }
+            impl<S> $operator<f64> for Vector<S> {
+                type Output = Self;
+                #[inline(always)]
+                fn $method(self, other: f64) -> Self {
+                    each!(i => register::$method(self.0[i], register::splat(other)))
+                }
+            }
+        )*};
+    }
+    operators!(Add add, Sub sub, Mul mul, Div div);
+
+    impl<S> Neg for Vector<S> {
+        type Output = Self;
+        #[inline(always)]
+        fn neg(self) -> Self {
+            self * -1.0
+        }
+    }
+
+    #[inline(always)]
+    pub fn sqrt<S>(x: Vector<S>) -> Vector<S> {
+        each!(i => register::sqrt(x.0[i]))
+    }
+
+    static FUNCTIONS: AtomicPtr<extern "C" fn(&mut [Lanes; 2])> = AtomicPtr::new(std::ptr::null_mut());
+
+    #[no_mangle]
+    extern "C" fn hbvm_link(functions: *mut extern "C" fn(&mut [Lanes; 2])) {
+        FUNCTIONS.store(functions, Ordering::Relaxed);
+    }
+
+    #[inline(always)]
+    pub fn call<S>(position: usize, x: Vector<S>, y: Vector<S>) -> (Vector<S>, Vector<S>) {
+        let mut lanes = [Lanes(x.0), Lanes(y.0)];
+        // SAFETY: the loader links the table, which has every position, before any other call.
+        unsafe { (*FUNCTIONS.load(Ordering::Relaxed).add(position))(&mut lanes) };
+        (Vector(lanes[0].0, x.1), Vector(lanes[1].0, x.1))
+    }
+
+    #[inline(always)]
+    pub fn sin_cos<S: Simd>(x: Vector<S>) -> (Vector<S>, Vector<S>) {
+        call(0, x, x)
+    }
+
+    #[inline(always)]
+    pub fn range(first: i64, end: i64) -> std::ops::Range<i64> {
+        first..end
+    }
+
+    /// A compensated sum, and its excess.
+    pub struct Total<S>(Vector<S>, Vector<S>);
+
+    impl<S: Simd> Total<S> {
+        #[inline(always)]
+        pub fn new(zero: Vector<S>) -> Self {
+            Self(zero, zero)
+        }
+        #[inline(always)]
+        pub fn add(&mut self, term: Vector<S>) {
+            let corrected = term - self.1;
+            let sum = self.0 + corrected;
+            *self = Self(sum, (sum - self.0) - corrected);
+        }
+        #[inline(always)]
+        pub fn value(&self) -> Vector<S> {
+            self.0
+        }
+    }
+}

@@ -1,0 +1,85 @@
+//! The source of a kernel, and how `rustc` builds it.
+
+use hbvm::__v1::InstructionSet;
+use hbvm_compiler::{Function, Program};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::{env, fs};
+
+/// Statements beyond which full optimisation takes longer than it is likely to save.
+const LONG_PROGRAM: usize = 10_000;
+
+pub(super) struct Recipe {
+    source: String,
+    flags: Vec<&'static str>,
+    /// The lanes that the kernel needs as scratch.
+    pub(super) spill: usize,
+}
+
+/// The functions that a kernel calls back for, in the order of its table.
+pub(super) fn called_back() -> impl Iterator<Item = &'static str> {
+    ["sin_cos"].into_iter().chain(Function::ALL.map(Function::name))
+}
+
+impl Recipe {
+    pub(super) fn new(program: &Program) -> Self {
+        let (routines, spill) = program.vector_routines();
+        let functions = Function::ALL.iter().enumerate().map(|(position, function)| {
+            format!(
+                "function!({}, {}{});\n",
+                position + 1,
+                function.name(),
+                if function.arity() == 2 { ", y" } else { "" }
+            )
+        });
+        let source = format!(
+            "{}\nmod math {{\npub use crate::rt::*;\n{}}}\n{routines}\n",
+            include_str!("prelude.rs"),
+            functions.collect::<String>()
+        );
+        let mut flags =
+            vec!["--edition=2021", "--crate-type=cdylib", "-Cpanic=abort", "-Cstrip=symbols", "--cap-lints=allow"];
+        flags.extend(match program.field.length() + program.measure.length() {
+            ..LONG_PROGRAM => ["-Copt-level=3", "-Ccodegen-units=1"],
+            _ => ["-Copt-level=1", "-Ccodegen-units=16"],
+        });
+        flags.extend(match InstructionSet::chosen().name() {
+            "avx512" => Some("-Ctarget-feature=+avx512f,+avx512dq"),
+            "avx2" => Some("-Ctarget-feature=+avx2"),
+            _ => None,
+        });
+        Self { source, flags, spill }
+    }
+
+    /// All that the kernel depends on. The version of `rustc` is no part of it: the interface is
+    /// C's and the arithmetic IEEE's, and asking would take longer than many a run.
+    pub(super) fn identity(&self) -> String {
+        [env!("CARGO_PKG_VERSION"), env::consts::ARCH, env::consts::OS, &self.flags.join(" "), &self.source].join("\n")
+    }
+
+    /// Builds the library in `folder`, and returns its path.
+    pub(super) fn build(&self, folder: &Path, is_cancelled: &dyn Fn() -> bool) -> Result<PathBuf, String> {
+        let (log, library) = (folder.join("log"), folder.join(format!("kernel{}", env::consts::DLL_SUFFIX)));
+        let errors = fs::write(folder.join("kernel.rs"), &self.source).and_then(|()| fs::File::create(&log));
+        let errors = errors.map_err(|error| format!("its source cannot be written: {error}"))?;
+        let mut rustc = Command::new(env::var_os("RUSTC").unwrap_or("rustc".into()));
+        rustc.current_dir(folder).args(&self.flags).arg("kernel.rs").arg("-o").arg(&library);
+        let started = rustc.stdin(Stdio::null()).stdout(Stdio::null()).stderr(errors).spawn();
+        let mut rustc = started.map_err(|error| format!("`rustc` cannot be run: {error}"))?;
+        loop {
+            match rustc.try_wait() {
+                Ok(Some(status)) if status.success() => return Ok(library),
+                Ok(Some(status)) => {
+                    let log = fs::read_to_string(&log).unwrap_or_default();
+                    let first_line: String = log.lines().next().unwrap_or("no message").chars().take(200).collect();
+                    return Err(format!("`rustc` failed ({status}): {first_line}"));
+                }
+                Ok(None) if !is_cancelled() => std::thread::sleep(std::time::Duration::from_millis(2)),
+                _ => {
+                    rustc.kill().and_then(|()| rustc.wait()).ok();
+                    return Err("the build was stopped".to_owned());
+                }
+            }
+        }
+    }
+}
