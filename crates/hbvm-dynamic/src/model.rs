@@ -93,6 +93,11 @@ impl Model {
         model
     }
 
+    /// Whether the model's `run` statement says when to end.
+    pub fn has_end(&self) -> bool {
+        self.run_setting("until").is_some() || self.0.description().defaults.steps.is_some()
+    }
+
     /// The value that the model's `run` statement gives `key`.
     pub fn run_setting(&self, key: &str) -> Option<f64> {
         self.0.run_setting(key)

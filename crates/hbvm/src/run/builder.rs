@@ -1,7 +1,7 @@
 //! The settings of a run. Each overrides the model's `method` and `run` statements.
 
-use super::Integrator;
 use super::defaults::{self, Choice};
+use super::{Checkpoint, Integrator, MethodUsed};
 use crate::model::System;
 use crate::step::{Carry, Plan, Stepper, Stepping};
 use crate::{Error, Hamiltonian, Nodes, Solver, memory};
@@ -117,6 +117,39 @@ impl<'h> Builder<'h> {
             (Some(until), _) if !until.is_finite() => Error::setting("until", "the end time must be finite"),
             end => Ok(end),
         }
+    }
+
+    /// The method that [`build`](Self::build) would start with. It needs no start.
+    ///
+    /// # Errors
+    /// If a setting is out of range.
+    pub fn method(&self) -> Result<MethodUsed, Error> {
+        let (settings, _) = defaults::resolve(self)?;
+        Ok(MethodUsed::new(&settings, settings.first_k(), (0.0, settings.solver)))
+    }
+
+    /// Checks that the settings given here are those with which a checkpoint resumes.
+    ///
+    /// # Errors
+    /// For the first that differs.
+    pub fn check_against(&self, checkpoint: &Checkpoint) -> Result<(), Error> {
+        let saved = &checkpoint.settings;
+        let (step, tolerance, max_step) = match saved.stepping {
+            Stepping::Fixed(step) => (Some(step), None, self.max_step),
+            Stepping::Adaptive { tolerance, max_step } => (None, Some(tolerance), Some(max_step)),
+        };
+        let agreements = [
+            ("s", self.s.or(None).is_none_or(|s| s == saved.s)),
+            ("k", self.k.or(None).is_none_or(|k| Some(k) == saved.k)),
+            ("nodes", self.nodes.as_ref().is_none_or(|nodes| *nodes == saved.nodes)),
+            ("solver", self.solver.is_none_or(|solver| solver == saved.solver)),
+            ("step", self.step.or(step).map(f64::abs) == step),
+            ("tol", self.tolerance.or(tolerance) == tolerance),
+            ("max_step", self.max_step.or(max_step) == max_step),
+        ];
+        agreements.into_iter().find(|(_, agrees)| !agrees).map_or(Ok(()), |(name, _)| {
+            Error::setting(name, format!("the checkpoint's run has another `{name}`; leave it out, or start a new run"))
+        })
     }
 
     /// Checks the settings and the start.

@@ -96,7 +96,7 @@ impl<'h> Integrator<'h> {
         end: (Option<f64>, Option<u64>),
         warnings: Vec<String>,
     ) -> Self {
-        Self {
+        let mut integrator = Self {
             scanner: (!stepper.system.event_rules().is_empty()).then(|| Box::new(Scanner::new(&stepper))),
             time: carry.time.high,
             largest_k: carry.taken.k,
@@ -111,7 +111,9 @@ impl<'h> Integrator<'h> {
             monitor,
             end,
             warnings,
-        }
+        };
+        integrator.time = end.0.filter(|&until| integrator.has_landed_on(until)).unwrap_or(integrator.time);
+        integrator
     }
 
     /// The current time.
@@ -182,18 +184,30 @@ impl<'h> Integrator<'h> {
     }
 
     /// One [`step_towards`](Self::step_towards) the end of the run; `None` once it has ended.
-    pub(super) fn proceed(&mut self) -> Result<Option<Reached<'h>>, Error> {
+    ///
+    /// # Errors
+    /// As [`run`](Self::run).
+    pub fn proceed(&mut self) -> Result<Option<Reached<'h>>, Error> {
         if self.end == (None, None) {
             return Err(Error::NoEnd);
         }
+        let reached = self.proceed_towards(self.end.0.unwrap_or(self.horizon()))?;
+        Ok(reached.filter(|&reached| reached != Reached::Target))
+    }
+
+    /// One [`step_towards`](Self::step_towards) a time within the run; `None` once an event has
+    /// stopped it, or it has taken all its steps.
+    ///
+    /// # Errors
+    /// If the step fails.
+    pub fn proceed_towards(&mut self, target: f64) -> Result<Option<Reached<'h>>, Error> {
         if self.end.1.is_some_and(|steps| self.carry.steps >= steps) {
             self.stopped = Stopped::Steps;
         }
-        if matches!(self.stopped, Stopped::Steps | Stopped::Event(_)) {
-            return Ok(None);
+        match self.stopped {
+            Stopped::Steps | Stopped::Event(_) => Ok(None),
+            _ => self.step_towards(target).map(Some),
         }
-        let reached = self.step_towards(self.end.0.unwrap_or(self.horizon()))?;
-        Ok((reached != Reached::Target).then_some(reached))
     }
 
     /// Infinity, in the direction of the run.
@@ -257,16 +271,12 @@ impl<'h> Integrator<'h> {
     }
 
     fn try_step_towards(&mut self, target: f64) -> Result<Reached<'h>, Error> {
-        if (target - self.time) * self.carry.plan.step.signum() < 0.0 {
+        let is_behind = (target - self.time) * self.carry.plan.step.signum() < 0.0;
+        if is_behind && !(self.view == View::Step && self.has_landed_on(target)) {
             self.turn_round();
         }
-        let (start, is_fixed) = (self.carry.time, matches!(self.stepper.settings.stepping, Stepping::Fixed(_)));
-        let offset = (target - start.high) - start.low;
-        let rounding = 2.0
-            * f64::EPSILON
-            * (start.high.abs() + (start.high - self.stepper.origin).abs() + self.carry.plan.step.abs());
-        let slack = if is_fixed { rounding.min(1e-3 * self.carry.plan.step.abs()) } else { 0.0 };
-        if offset.abs() <= slack || target == start.high {
+        let (offset, slack) = ((target - self.carry.time.high) - self.carry.time.low, self.slack());
+        if self.has_landed_on(target) {
             (self.view, self.time) = (View::Step, target);
             return Ok(Reached::Target);
         }
@@ -274,7 +284,7 @@ impl<'h> Integrator<'h> {
             self.solved = Next::Nothing;
         }
         if self.solved == Next::Nothing {
-            self.solve_next(offset, is_fixed)?;
+            self.solve_next(offset)?;
         }
         let h = self.next.taken.step;
         let is_whole = self.solved == Next::Full && offset.abs() >= h.abs() - slack;
@@ -292,8 +302,20 @@ impl<'h> Integrator<'h> {
         self.heed(recorded).map(|()| Reached::Step)
     }
 
+    /// How far rounding may have moved the end of a fixed step from the time that was meant.
+    fn slack(&self) -> f64 {
+        let (t, Stepping::Fixed(step)) = (self.carry.time.high, self.stepper.settings.stepping) else { return 0.0 };
+        (2.0 * f64::EPSILON * (t.abs() + (t - self.stepper.origin).abs() + step)).min(1e-3 * step)
+    }
+
+    /// Whether the last full step ends at `t`, up to rounding.
+    fn has_landed_on(&self, t: f64) -> bool {
+        t == self.carry.time.high || ((t - self.carry.time.high) - self.carry.time.low).abs() <= self.slack()
+    }
+
     /// Solves the next step. What goes wrong beyond the target, `offset` ahead, is no failure.
-    fn solve_next(&mut self, offset: f64, is_fixed: bool) -> Result<(), Error> {
+    fn solve_next(&mut self, offset: f64) -> Result<(), Error> {
+        let is_fixed = matches!(self.stepper.settings.stepping, Stepping::Fixed(_));
         self.solved = match self.stepper.advance(&self.carry, &mut self.next) {
             Ok(()) => Next::Full,
             Err(_) if is_fixed && offset.abs() < 0.999 * self.carry.plan.step.abs() => {

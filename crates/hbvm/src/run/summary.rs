@@ -3,7 +3,7 @@
 use super::Integrator;
 use super::integrator::View;
 use crate::simd::InstructionSet;
-use crate::step::Stepping;
+use crate::step::{Settings, Stepping};
 use crate::{Nodes, Solver, Work};
 
 /// The state of a run, and how well it has kept H.
@@ -70,6 +70,17 @@ pub struct MethodUsed {
     pub tolerance: Option<f64>,
 }
 
+impl MethodUsed {
+    pub(super) fn new(settings: &Settings, k: usize, (last_step, solver): (f64, Solver)) -> Self {
+        let (step, tolerance) = match settings.stepping {
+            Stepping::Fixed(step) => (step, None),
+            Stepping::Adaptive { tolerance, .. } => (last_step.abs(), Some(tolerance)),
+        };
+        let (s, adaptive_k, exact) = (settings.s, settings.k.is_none(), settings.is_exact);
+        Self { s, k, adaptive_k, nodes: settings.nodes.clone(), solver, exact, step, tolerance }
+    }
+}
+
 /// H over a run.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -113,18 +124,12 @@ impl Integrator<'_> {
             max_error: (h.max - h.start).max(h.start - h.min),
         });
         let observed = self.stepper.system.observed().iter().zip(extents.iter().skip(1));
-        let (settings, (last_step, solver)) = (&self.stepper.settings, self.last_taken());
-        let (step, tolerance) = match settings.stepping {
-            Stepping::Fixed(step) => (step, None),
-            Stepping::Adaptive { tolerance, .. } => (last_step.abs(), Some(tolerance)),
-        };
-        let (s, k, adaptive_k, exact) = (settings.s, self.largest_k, settings.k.is_none(), settings.is_exact);
         let mut summary = Summary {
             t,
             steps: self.steps() - u64::from(!is_good && self.view == View::Side),
             state,
             stopped: if is_good { self.stopped.clone() } else { Stopped::Failure },
-            method: MethodUsed { s, k, adaptive_k, nodes: settings.nodes.clone(), solver, exact, step, tolerance },
+            method: MethodUsed::new(&self.stepper.settings, self.largest_k, self.last_taken()),
             energy: energy.unwrap_or(Energy { start: f64::NAN, end: f64::NAN, max_error: f64::NAN }),
             observed: observed
                 .map(|(name, &(seen, end))| Observed {

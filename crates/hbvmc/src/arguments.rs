@@ -1,0 +1,270 @@
+//! The commands and their flags. Numbers stay text here, since they may be expressions.
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use std::path::PathBuf;
+
+/// Compiles a Hamiltonian, and integrates it with its energy kept to round-off.
+#[derive(Parser)]
+#[command(
+    name = "hbvmc",
+    version,
+    after_help = "Examples:
+  hbvmc run -e 'H = p^2/2 - cos(q); init q = 3' --until 100 --plot pendulum.png
+  hbvmc run kepler.ham --set e=0.99 --until 20*pi --every 0.01 -o orbit.csv
+  hbvmc explain kepler.ham
+
+Exit codes: 0 done, 1 the run or its output failed, 2 a mistake in the input, 130 interrupted."
+)]
+pub(crate) struct Arguments {
+    #[command(subcommand)]
+    pub(crate) command: Command,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Integrates a model, and prints a summary
+    #[command(after_help = "Examples:
+  hbvmc run model.ham --until 100
+  hbvmc run model.ham -s 2 --step 0.1 --steps 1000 --json
+  hbvmc run model.ham --until 1e8 --every 100 -o run.npy --checkpoint run.ckpt
+  hbvmc run model.ham --resume run.ckpt --until 2e8")]
+    Run(Box<Run>),
+    /// Runs a model once for each row of a table, on all cores
+    #[command(
+        after_help = "Example:\n  hbvmc ensemble model.ham --starts starts.csv --until 1000 -o ends.csv --events section.csv"
+    )]
+    Ensemble(Box<Ensemble>),
+    /// Prints the variables, the degree, the method and the derivatives of a model
+    #[command(after_help = "Example:\n  hbvmc explain -e 'H = p^2/2 + q^4/4' --latex")]
+    Explain(Explain),
+    /// Writes a model as a Rust module for the hbvm crate
+    #[command(after_help = "Example:\n  hbvmc compile kepler.ham -o src/kepler.rs")]
+    Compile(Compile),
+    /// Prints a method: its Butcher tableau, spectrum and fundamental stages
+    #[command(after_help = "Example:\n  hbvmc tableau -s 2 -k 6 --nodes lobatto")]
+    Tableau(Tableau),
+    /// Draws columns of a table
+    #[command(after_help = "Examples:
+  hbvmc plot orbit.csv -x x -y y -o orbit.svg
+  hbvmc plot section.csv -x y -y py --points -o section.png")]
+    Plot(Plot),
+    /// Prints the script that completes commands and flags in a shell
+    #[command(after_help = "Example:\n  hbvmc completions bash > ~/.local/share/bash-completion/completions/hbvmc")]
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Args)]
+pub(crate) struct Model {
+    /// A .ham file, or - for standard input
+    #[arg(value_name = "MODEL", required_unless_present = "text")]
+    pub(crate) path: Option<PathBuf>,
+    /// The text of the model, in place of a file
+    #[arg(short = 'e', long = "expr", conflicts_with = "path")]
+    pub(crate) text: Option<String>,
+    /// Sets a const, a param or a start value; repeatable
+    #[arg(long, value_name = "NAME=VALUE")]
+    pub(crate) set: Vec<String>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Method")]
+pub(crate) struct Shape {
+    /// The degree, 1 to 32, or auto; the order is 2s
+    #[arg(short, allow_hyphen_values = true)]
+    pub(crate) s: Option<String>,
+    /// The number of nodes, s to 256, or auto: as many as conserve H
+    #[arg(short, allow_hyphen_values = true)]
+    pub(crate) k: Option<String>,
+    /// gauss, lobatto, or abscissae in [0, 1]: 0,0.5,1
+    #[arg(long, allow_hyphen_values = true)]
+    pub(crate) nodes: Option<String>,
+}
+
+#[derive(Args)]
+pub(crate) struct Method {
+    #[command(flatten)]
+    pub(crate) shape: Shape,
+    /// The solver of a step's equations
+    #[arg(long)]
+    pub(crate) solver: Option<Solver>,
+    /// A fixed step, or auto
+    #[arg(long, value_name = "H", allow_hyphen_values = true)]
+    pub(crate) step: Option<String>,
+    /// The relative error of an adaptive step [default: round-off]
+    #[arg(long, allow_hyphen_values = true)]
+    pub(crate) tol: Option<String>,
+    /// The longest adaptive step
+    #[arg(long, value_name = "H", allow_hyphen_values = true)]
+    pub(crate) max_step: Option<String>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Time (a number may be an expression: 2*pi)")]
+pub(crate) struct Interval {
+    /// The time at the start
+    #[arg(long, value_name = "T0", allow_hyphen_values = true)]
+    pub(crate) from: Option<String>,
+    /// The time at the end; before T0, the run goes backwards
+    #[arg(long, value_name = "T", allow_hyphen_values = true)]
+    pub(crate) until: Option<String>,
+    /// Ends the run after N steps
+    #[arg(long, value_name = "N", allow_hyphen_values = true)]
+    pub(crate) steps: Option<String>,
+}
+
+#[derive(Args)]
+pub(crate) struct Run {
+    #[command(flatten)]
+    pub(crate) model: Model,
+    /// What evaluates the model; all give the same bits
+    #[arg(long, default_value = "auto")]
+    pub(crate) backend: Backend,
+    #[command(flatten)]
+    pub(crate) interval: Interval,
+    #[command(flatten)]
+    pub(crate) method: Method,
+    #[command(flatten)]
+    pub(crate) outputs: Outputs,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub(crate) struct Outputs {
+    /// The trajectory, as CSV or .npy; - for standard output
+    #[arg(short, long, value_name = "FILE")]
+    pub(crate) output: Option<PathBuf>,
+    /// Rows at this interval [default: at every step]
+    #[arg(long, value_name = "DT", allow_hyphen_values = true)]
+    pub(crate) every: Option<String>,
+    /// Rows at the times that a file lists
+    #[arg(long, value_name = "FILE", conflicts_with = "every")]
+    pub(crate) at: Option<PathBuf>,
+    /// The model's events, as CSV
+    #[arg(long, value_name = "FILE")]
+    pub(crate) events: Option<PathBuf>,
+    /// A sheet of the phase portrait, the variables and the energy error: .svg or .png
+    #[arg(long, value_name = "PICTURE")]
+    pub(crate) plot: Option<PathBuf>,
+    /// Saves the run from time to time, on Ctrl-C and at the end
+    #[arg(long, value_name = "FILE")]
+    pub(crate) checkpoint: Option<PathBuf>,
+    /// Goes on from a checkpoint, with its method and its output files
+    #[arg(long, value_name = "FILE")]
+    pub(crate) resume: Option<PathBuf>,
+    /// The summary as JSON
+    #[arg(long)]
+    pub(crate) json: bool,
+}
+
+#[derive(Args)]
+pub(crate) struct Ensemble {
+    #[command(flatten)]
+    pub(crate) model: Model,
+    /// A table whose header names variables or params
+    #[arg(long, value_name = "FILE")]
+    pub(crate) starts: PathBuf,
+    /// The number of threads [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
+    pub(crate) threads: Option<u16>,
+    /// What evaluates the model; all give the same bits
+    #[arg(long, default_value = "auto")]
+    pub(crate) backend: Backend,
+    /// A row for each member, as CSV [default: standard output]
+    #[arg(short, long, value_name = "FILE")]
+    pub(crate) output: Option<PathBuf>,
+    /// The events of all members, as CSV
+    #[arg(long, value_name = "FILE")]
+    pub(crate) events: Option<PathBuf>,
+    /// The members' summaries as JSON
+    #[arg(long)]
+    pub(crate) json: bool,
+    #[command(flatten)]
+    pub(crate) interval: Interval,
+    #[command(flatten)]
+    pub(crate) method: Method,
+}
+
+#[derive(Args)]
+pub(crate) struct Explain {
+    #[command(flatten)]
+    pub(crate) model: Model,
+    /// The formulas as LaTeX
+    #[arg(long, conflicts_with = "json")]
+    pub(crate) latex: bool,
+    /// The values at the start as JSON
+    #[arg(long)]
+    pub(crate) json: bool,
+    #[command(flatten)]
+    pub(crate) method: Method,
+}
+
+#[derive(Args)]
+pub(crate) struct Compile {
+    #[command(flatten)]
+    pub(crate) model: Model,
+    /// The file to write [default: standard output]
+    #[arg(short, long, value_name = "FILE")]
+    pub(crate) output: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub(crate) struct Tableau {
+    /// Which nodes carry the unknowns
+    #[arg(long, default_value = "rule-of-thumb")]
+    pub(crate) fundamental: Fundamental,
+    /// The method as JSON
+    #[arg(long)]
+    pub(crate) json: bool,
+    #[command(flatten)]
+    pub(crate) shape: Shape,
+}
+
+#[derive(Args)]
+pub(crate) struct Plot {
+    /// A table with a header, or - for standard input
+    #[arg(value_name = "FILE")]
+    pub(crate) table: PathBuf,
+    /// The picture: .svg or .png
+    #[arg(short, long, value_name = "PICTURE")]
+    pub(crate) output: PathBuf,
+    /// The column along the x axis
+    #[arg(short, value_name = "COLUMN", default_value = "t")]
+    pub(crate) x: String,
+    /// The columns to draw [default: the first few]
+    #[arg(short, value_name = "COLUMN", value_delimiter = ',')]
+    pub(crate) y: Vec<String>,
+    /// Points in place of lines
+    #[arg(long)]
+    pub(crate) points: bool,
+    /// |y| on a logarithmic axis
+    #[arg(long)]
+    pub(crate) log_y: bool,
+    /// The text above the picture
+    #[arg(long, default_value = "", hide_default_value = true)]
+    pub(crate) title: String,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(crate) enum Solver {
+    Auto,
+    #[value(alias = "fixed_point")]
+    FixedPoint,
+    Newton,
+    Blended,
+    #[value(alias = "blended_linear")]
+    BlendedLinear,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(crate) enum Backend {
+    Auto,
+    Native,
+    Interpreter,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(crate) enum Fundamental {
+    #[value(alias = "rule_of_thumb")]
+    RuleOfThumb,
+    First,
+}

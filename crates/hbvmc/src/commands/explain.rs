@@ -1,0 +1,110 @@
+//! `hbvmc explain`: what the compiler has made of a model.
+
+use super::by_rows;
+use crate::arguments::{Backend, Explain};
+use crate::failure::Result;
+use crate::input::{MethodFlags, Source};
+use crate::output::{abridged, method_name, print};
+use hbvm::{Hamiltonian, Integrator, MethodUsed};
+use hbvm_compiler::program::ArrayLayout;
+use hbvm_compiler::{Notation, Program};
+use hbvm_dynamic::Model;
+use serde_json::{Value, json};
+
+/// Variables beyond which the entries of the Jacobian are left out.
+const LARGEST_JACOBIAN: usize = 200;
+
+pub(super) fn execute(arguments: &Explain) -> Result<()> {
+    let flags = MethodFlags::new(&arguments.method)?;
+    let source = Source::compile(&arguments.model, &arguments.model.set)?;
+    let model = source.load(Backend::Interpreter)?;
+    let refusal = |error| source.refusal(&error, &flags.names());
+    let method = flags.apply(Integrator::builder(&model)).method().map_err(refusal)?;
+    if arguments.json {
+        hbvm::__v1::ensure_memory(400 * model.dimension() as u64).map_err(refusal)?;
+        return print(values(&model, &method));
+    }
+    let (program, mut lines) = (&*source.program, Vec::new());
+    let formulas = program.formulas(if arguments.latex { Notation::Latex } else { Notation::Plain });
+    let remark = if arguments.latex { "% " } else { "" };
+    lines.extend(facts(program, &method).into_iter().map(|fact| format!("{remark}{fact}")));
+    let parts = [
+        ("Hamiltonian", Some(formulas.energy)),
+        ("Gradient ∇H", Some(formulas.gradient)),
+        ("Jacobian of ∇H; that of the flow is J times it", formulas.hessian),
+    ];
+    for (title, formulas) in parts {
+        lines.push(format!("\n{remark}{title}"));
+        match formulas.filter(|formulas| !formulas.is_empty()) {
+            Some(formulas) if arguments.latex => {
+                lines.push(format!("\\begin{{align*}}\n{}\n\\end{{align*}}", formulas.join(" \\\\\n")))
+            }
+            Some(formulas) => lines.extend(formulas.iter().map(|formula| format!("  {formula}"))),
+            None => lines.push(format!("{remark}  0, or too long to print")),
+        }
+    }
+    print(lines.join("\n"))
+}
+
+fn declared(arrays: &[ArrayLayout]) -> String {
+    let declaration = |array: &ArrayLayout| {
+        let ranges: Vec<_> =
+            array.axes.iter().map(|&(first, length)| format!("{first} to {}", first + length as i64 - 1)).collect();
+        if ranges.is_empty() { array.name.clone() } else { format!("{}[{}]", array.name, ranges.join(", ")) }
+    };
+    abridged(arrays.iter().map(declaration), arrays.len())
+}
+
+fn facts(program: &Program, method: &MethodUsed) -> Vec<String> {
+    let (s, k) = (method.s, method.k);
+    let why = match program.degree {
+        _ if method.adaptive_k => {
+            "k rises and falls during the run, so that the quadrature is exact to round-off".to_owned()
+        }
+        _ if program.depends_on_time => "H depends on t, so it is not conserved".to_owned(),
+        Some(degree) if method.exact => {
+            format!("k = {k} ≥ νs/2 = {}, so H is conserved exactly", f64::from(degree) * s as f64 / 2.0)
+        }
+        Some(degree) => format!(
+            "the quadrature is not exact to degree νs − 1 = {}, so H is not conserved exactly",
+            degree as usize * s - 1
+        ),
+        None => format!("k = {k} is fixed, so H is conserved only as well as {k} nodes integrate it"),
+    };
+    let structure = match (program.structure, program.inverse_masses) {
+        (Some(_), _) => "y′ = J∇H with the given J",
+        (None, Some(_)) => "canonical, and H = pᵀMp/2 + V: steps iterate on the coordinates alone",
+        (None, None) => "canonical; steps iterate on the whole state",
+    };
+    let mut facts = vec![format!("variables  {} ({} in all)", declared(&program.variables), program.dimension())];
+    facts.extend((!program.params.is_empty()).then(|| format!("params     {}", declared(&program.params))));
+    facts.extend([
+        format!(
+            "degree     {}",
+            program.degree.map_or("none: H is no polynomial".to_owned(), |degree| format!("ν = {degree}"))
+        ),
+        format!("method     {}", method_name(method)),
+        format!("           {why}"),
+        format!("structure  {structure}"),
+    ]);
+    facts
+}
+
+fn values(model: &Model, method: &MethodUsed) -> Value {
+    let (t, start) = (model.run_setting("from").unwrap_or(0.0), model.start());
+    let gradient = start.as_ref().map(|start| {
+        let mut gradient = vec![0.0; start.len()];
+        model.gradient(t, start, &mut gradient);
+        gradient
+    });
+    json!({
+        "names": model.names().collect::<Vec<_>>(),
+        "degree": model.degree(),
+        "s": method.s,
+        "k": (!method.adaptive_k).then_some(method.k),
+        "start": start,
+        "energy": start.as_ref().map(|start| model.energy(t, start)),
+        "gradient": gradient,
+        "jacobian": start.as_ref().filter(|start| start.len() <= LARGEST_JACOBIAN).map(|start| by_rows(&model.jacobian(t, start))),
+    })
+}

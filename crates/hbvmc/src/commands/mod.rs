@@ -1,0 +1,54 @@
+//! One module for each command.
+
+mod ensemble;
+mod explain;
+mod plot;
+mod run;
+mod starts;
+mod tableau;
+
+use crate::arguments::{self, Arguments, Command};
+use crate::failure::Result;
+use crate::input::{Source, is_standard};
+use crate::output::{check_destinations, print, write_file};
+use clap::CommandFactory;
+use hbvm::nalgebra::DMatrix;
+
+pub(crate) fn execute(command: Command) -> Result<()> {
+    match command {
+        Command::Run(arguments) => run::execute(&arguments),
+        Command::Ensemble(arguments) => ensemble::execute(&arguments),
+        Command::Explain(arguments) => explain::execute(&arguments),
+        Command::Compile(arguments) => compile(&arguments),
+        Command::Tableau(arguments) => tableau::execute(&arguments),
+        Command::Plot(arguments) => plot::execute(&arguments),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "hbvmc", &mut script);
+            print(String::from_utf8_lossy(&script))
+        }
+    }
+}
+
+fn compile(arguments: &arguments::Compile) -> Result<()> {
+    let source = Source::compile(&arguments.model, &arguments.model.set)?;
+    check_destinations(&[("the model", arguments.model.path.as_deref())], &[("`-o`", arguments.output.as_deref())])?;
+    let module = source.program.to_module(&source.stem);
+    match arguments.output.as_deref().filter(|path| !is_standard(path)) {
+        Some(path) => write_file(path, module.as_bytes()),
+        None => print(module.trim_end()),
+    }
+}
+
+fn by_rows(matrix: &DMatrix<f64>) -> Vec<Vec<f64>> {
+    matrix.row_iter().map(|row| row.iter().copied().collect()).collect()
+}
+
+/// The numbers of a trajectory's row, at the integrator's current state.
+fn fill_row(integrator: &mut hbvm::Integrator, row: &mut Vec<f64>) -> std::result::Result<(), hbvm::Error> {
+    row.clear();
+    row.push(integrator.time());
+    row.extend(integrator.state());
+    row.extend(integrator.measure()?);
+    Ok(())
+}

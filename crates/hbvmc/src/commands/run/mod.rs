@@ -1,0 +1,127 @@
+//! `hbvmc run`: checks all that it is given, integrates, and reports.
+
+mod driver;
+mod note;
+mod resume;
+mod schedule;
+mod sheet;
+
+use crate::arguments::Run;
+use crate::failure::{Failure, Result, tell, warn};
+use crate::input::{Ends, MethodFlags, Source, is_standard, number};
+use crate::output::{
+    Rows, Timing, check_destinations, picture_format, print, summary_json, summary_text, write_picture,
+};
+use driver::Driver;
+use hbvm::{Error, Hamiltonian, Integrator, Stopped, Summary};
+use hbvm_dynamic::Model;
+use note::Note;
+use resume::Saved;
+use schedule::{Listed, Schedule};
+use sheet::Sheet;
+use std::path::Path;
+use std::time::Instant;
+
+pub(super) fn execute(arguments: &Run) -> Result<()> {
+    let (started, outputs) = (Instant::now(), &arguments.outputs);
+    let (method, mut ends) = (MethodFlags::new(&arguments.method)?, Ends::new(&arguments.interval)?);
+    let saved = outputs.resume.as_deref().map(Saved::read).transpose()?;
+    let mut note = saved.as_ref().map(|saved| saved.note.clone()).unwrap_or_default();
+    note.adopt(arguments, outputs.every.as_deref().map(|text| number("--every", text)).transpose()?, saved.is_some())?;
+    let checkpoint = outputs.checkpoint.as_deref().or(outputs.resume.as_deref());
+    check_paths(arguments, &note, checkpoint)?;
+
+    let source = Source::compile(&arguments.model, &note.bindings)?;
+    let model = source.load(arguments.backend)?;
+    let listed = note.at.as_deref().map(Listed::read).transpose()?;
+    let mut integrator = match saved {
+        Some(saved) => saved.resume(&source, &model, &method, &ends)?,
+        None => {
+            (note.model, note.from) = (Note::identity(&source), ends.from.or(model.run_setting("from")).unwrap_or(0.0));
+            note.every = note.every.or(model.run_setting("every"));
+            if let Some(listed) = listed.as_ref().filter(|_| !ends.has_end()) {
+                ends.until = Some(listed.end(note.from, model.run_setting("until")));
+            }
+            let built = ends.apply(method.apply(Integrator::builder(&model))).build();
+            built.map_err(|error| source.refusal(&error, &method.names()))?
+        }
+    };
+    if integrator.end_time().is_none() && integrator.end_steps().is_none() {
+        return Err(source.refusal(&Error::NoEnd, &[]));
+    }
+    let schedule = Schedule::new(&note, listed, &integrator, checkpoint.is_some())?;
+    let sheet = outputs.plot.as_ref().map(|_| Sheet::new(&model, &mut integrator));
+    let [trajectory, events] = open_rows(&source, &model, &note)?;
+    let warnings = integrator.summary().warnings;
+    warnings.iter().for_each(warn);
+
+    let compile = started.elapsed().as_secs_f64();
+    let mut driver = Driver::new(integrator, schedule, [trajectory, events], sheet, checkpoint, note);
+    let outcome = driver.run();
+    let timing = Timing { is_native: model.is_native(), compile, integrate: started.elapsed().as_secs_f64() - compile };
+    if matches!(outcome, Err(Failure::ClosedPipe)) {
+        return outcome;
+    }
+    let mut summary = driver.integrator.summary();
+    summary.warnings.iter().skip(warnings.len()).for_each(warn);
+    match outcome {
+        Err(Failure::Interrupted) => summary.stopped = Stopped::Paused,
+        Err(_) => summary.stopped = Stopped::Failure,
+        Ok(()) => {}
+    }
+    let drawn =
+        outputs.plot.as_deref().zip(driver.sheet).map_or(Ok(()), |(path, sheet)| write_picture(path, sheet.panels()));
+    let printed = report(arguments, &summary, &model, &timing);
+    outcome.and(drawn).and(printed)
+}
+
+fn check_paths(arguments: &Run, note: &Note, checkpoint: Option<&Path>) -> Result<()> {
+    let outputs = &arguments.outputs;
+    let [trajectory, events] = note.files.each_ref().map(|file| file.as_ref().map(|file| file.path.as_path()));
+    outputs.plot.as_deref().map(picture_format).transpose()?;
+    Rows::require_csv("`--events`", events)?;
+    if checkpoint.is_some_and(is_standard) {
+        return Err(Failure::mistake("a checkpoint cannot be a standard stream", "give the name of a file"));
+    }
+    let inputs = [("the model", arguments.model.path.as_deref()), ("`--at`", note.at.as_deref())];
+    let written = [("`-o`", trajectory), ("`--events`", events), ("`--plot`", outputs.plot.as_deref())];
+    check_destinations(&inputs, &[&[("the checkpoint", checkpoint)], &written[..]].concat())?;
+    check_destinations(&[("`--resume`", outputs.resume.as_deref())], &written)
+}
+
+/// The trajectory and the events. Nothing is written unless both can be.
+fn open_rows(source: &Source, model: &Model, note: &Note) -> Result<[Option<Rows>; 2]> {
+    let [trajectory, events] = &note.files;
+    if events.is_some() && source.program.events.is_empty() {
+        warn("the model has no events for `--events`; add one, such as `event section = q rising`");
+    }
+    let event_columns = events.as_ref().map(|_| source.columns(model, &["event"], &[])).transpose()?;
+    Ok([
+        trajectory
+            .as_ref()
+            .map(|file| Rows::open(&file.path, &source.columns(model, &[], &[])?, file.mark))
+            .transpose()?,
+        events
+            .as_ref()
+            .zip(event_columns)
+            .map(|(file, columns)| Rows::open(&file.path, &columns, file.mark))
+            .transpose()?,
+    ])
+}
+
+fn report(arguments: &Run, summary: &Summary, model: &Model, timing: &Timing) -> Result<()> {
+    let outputs = &arguments.outputs;
+    let text = if outputs.json {
+        let mut json = summary_json(summary);
+        json["names"] = model.names().collect();
+        timing.add_to(&mut json);
+        json.to_string()
+    } else {
+        summary_text(summary, model, timing)
+    };
+    if [&outputs.output, &outputs.events].into_iter().flatten().any(|path| is_standard(path)) {
+        tell(text);
+        return Ok(());
+    }
+    print(text)
+}

@@ -1,0 +1,114 @@
+//! What the command adds to a checkpoint, as JSON: the model's identity and the state of the outputs.
+//! Later releases must read it, so a field may be added, with a default, but never changed.
+
+use crate::arguments::Run;
+use crate::failure::{Failure, Result};
+use crate::input::{Source, is_standard};
+use crate::output::{Mark, Rows};
+use serde::{Deserialize, Serialize};
+use std::path::{Path, PathBuf};
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct OutputFile {
+    pub(super) path: PathBuf,
+    /// Where the rows go on; `None` for a file that is yet to be started.
+    pub(super) mark: Option<Mark>,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(super) struct Note {
+    /// A checksum of the model without its comments, spaces and settings.
+    pub(super) model: Option<u32>,
+    pub(super) bindings: Vec<String>,
+    pub(super) from: f64,
+    pub(super) every: Option<f64>,
+    pub(super) at: Option<PathBuf>,
+    /// The trajectory and the events.
+    pub(super) files: [Option<OutputFile>; 2],
+    /// The last time of `--every` or `--at` that has its row.
+    pub(super) written_to: Option<f64>,
+}
+
+impl Note {
+    pub(super) fn identity(source: &Source) -> Option<u32> {
+        Some(crc32fast::hash(source.program.essence.as_bytes()))
+    }
+
+    /// Takes over the flags. A resumed run keeps what they leave out, and cannot change its rows.
+    pub(super) fn adopt(&mut self, arguments: &Run, every: Option<f64>, is_resumed: bool) -> Result<()> {
+        let (outputs, bindings) = (&arguments.outputs, &arguments.model.set);
+        if !bindings.is_empty() || !is_resumed {
+            let plain = |bindings: &[String]| {
+                bindings.iter().map(|binding| binding.replace(' ', "")).collect::<std::collections::BTreeSet<_>>()
+            };
+            if is_resumed && plain(bindings) != plain(&self.bindings) {
+                return Err(Failure::mistake(
+                    "the checkpoint is from another model: its `--set` differs",
+                    "leave `--set` out, since the checkpoint holds it",
+                ));
+            }
+            self.bindings.clone_from(bindings);
+        }
+        for (file, given) in self.files.iter_mut().zip([&outputs.output, &outputs.events]) {
+            *file = OutputFile::choose(file.take(), given.as_deref())?;
+        }
+        if every.is_some() || outputs.at.is_some() {
+            let is_same = every.map(f64::abs) == self.every.map(f64::abs) && outputs.at.is_some() == self.at.is_some();
+            if !is_same && self.files[0].as_ref().is_some_and(|file| file.mark.is_some()) {
+                return Err(Failure::mistake(
+                    "the trajectory was begun with other output times",
+                    "leave out `--every` and `--at`, or give a new file to `-o`",
+                ));
+            }
+            (self.every, self.at) = (every, outputs.at.clone());
+        }
+        Ok(())
+    }
+
+    fn paths(&mut self) -> impl Iterator<Item = &mut PathBuf> {
+        self.files.iter_mut().flatten().map(|file| &mut file.path).chain(&mut self.at)
+    }
+
+    /// The text to store in `checkpoint`. Paths start at its folder, so that all can be moved together.
+    pub(super) fn to_text(&self, checkpoint: &Path) -> String {
+        let (mut note, folder) = (self.clone(), folder_of(checkpoint));
+        note.files
+            .iter_mut()
+            .for_each(|file| drop(file.take_if(|file| !file.path.is_file() || is_standard(&file.path))));
+        for path in note.paths() {
+            let whole = std::path::absolute(&path).unwrap_or_default();
+            *path = whole.strip_prefix(&folder).unwrap_or(&whole).to_string_lossy().into_owned().into();
+        }
+        serde_json::to_string(&note).expect("the paths have been made text")
+    }
+
+    /// A checkpoint that a Rust program has written has some other note, or none.
+    pub(super) fn from_text(text: &str, checkpoint: &Path) -> Self {
+        let mut note: Self = serde_json::from_str(text).unwrap_or_default();
+        note.paths().for_each(|path| *path = folder_of(checkpoint).join(&path));
+        note
+    }
+}
+
+fn folder_of(checkpoint: &Path) -> PathBuf {
+    std::path::absolute(checkpoint).ok().and_then(|path| Some(path.parent()?.to_owned())).unwrap_or_default()
+}
+
+impl OutputFile {
+    /// A file that starts with the stored rows is continued, wherever it lies; another name starts a new one.
+    fn choose(stored: Option<Self>, given: Option<&Path>) -> Result<Option<Self>> {
+        let Some(stored) = stored else { return Ok(given.map(|path| Self { path: path.to_owned(), mark: None })) };
+        let path = given.unwrap_or(&stored.path).to_owned();
+        let mark = stored.mark.filter(|&mark| Rows::continues(&path, mark));
+        let is_stored_name = std::path::absolute(&path).is_ok_and(|whole| whole == stored.path)
+            || same_file::is_same_file(&path, &stored.path).unwrap_or(false);
+        if mark.is_none() && is_stored_name {
+            return Err(Failure::mistake(
+                format_args!("`{}` no longer holds the rows that the checkpoint counts on", path.display()),
+                "put the file back, or give a new name for the rows from here on",
+            ));
+        }
+        Ok(Some(Self { path, mark }))
+    }
+}

@@ -1,0 +1,46 @@
+//! The text and the number in a cell of a table.
+
+/// The cell without its padding, and without the quotes that padding hides from a CSV reader.
+pub(super) fn bare(cell: &str) -> &str {
+    let cell = cell.trim_matches(|character: char| character.is_whitespace() || character == '\u{feff}');
+    let unquoted = ['"', '\''].into_iter().find_map(|quote| cell.strip_prefix(quote)?.strip_suffix(quote));
+    unquoted.map_or(cell, str::trim)
+}
+
+/// Whether a row that starts with this cell is a remark. `#N/A` is a spreadsheet's failed formula.
+pub(super) fn is_comment(cell: &str) -> bool {
+    cell.strip_prefix('#').is_some_and(|rest| !rest.starts_with(|next: char| next.is_ascii_uppercase()))
+}
+
+/// The finite value of a cell, with either decimal mark.
+pub(super) fn value(cell: &str) -> Option<f64> {
+    let plain = cell.parse().or_else(|_| cell.replace(['−', '–'], "-").replace(',', ".").parse());
+    plain.ok().filter(|value: &f64| value.is_finite())
+}
+
+/// The decimal mark of a number, if it has one.
+pub(super) fn mark(number: &str) -> Option<char> {
+    number.bytes().find(|byte| matches!(byte, b'.' | b',')).map(char::from)
+}
+
+/// Whether the mark in a number could as well group thousands: `1,250`, but not `0,250`.
+pub(super) fn may_group_thousands(number: &str) -> bool {
+    number.trim_start_matches(['+', '-', '−']).split_once(['.', ',']).is_some_and(|(whole, rest)| {
+        (1..=3).contains(&whole.len())
+            && !whole.starts_with('0')
+            && rest.len() == 3
+            && rest.bytes().all(|byte| byte.is_ascii_digit())
+    })
+}
+
+/// What to do about a cell that is no number.
+pub(super) fn advice(cell: &str) -> &'static str {
+    let without_groups =
+        cell.replace(|character: char| matches!(character, '.' | ',' | '\'') || character.is_whitespace(), "");
+    match cell {
+        "" => "fill it in, or remove the row",
+        _ if cell.parse::<f64>().is_ok() => "give a finite number",
+        _ if value(&without_groups).is_some() => "write one number, with no separator of thousands",
+        _ => "write a plain number, such as `-1.5` or `2e-3`",
+    }
+}

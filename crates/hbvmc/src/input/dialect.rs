@@ -1,0 +1,106 @@
+//! Finds the separator, the header and the decimal mark of a table from its first lines.
+
+use super::cell;
+use std::cmp::Reverse;
+use std::io::Read;
+
+/// Of two that serve as well the earlier is taken, so a lone column may have decimal commas.
+const SEPARATORS: [u8; 4] = [b';', b'\t', b',', b' '];
+
+pub(super) struct Dialect {
+    pub(super) separator: u8,
+    /// The names of the columns; empty if there is no header.
+    pub(super) header: Vec<String>,
+    /// The line of the header, or the last one before the data.
+    pub(super) header_line: u64,
+    /// `None` if no number so far has shown it beyond doubt.
+    pub(super) decimal_mark: Option<char>,
+}
+
+struct Row {
+    line: u64,
+    cells: Vec<String>,
+}
+
+pub(super) fn reader<R: Read>(separator: u8, text: R) -> csv::Reader<R> {
+    csv::ReaderBuilder::new().delimiter(separator).has_headers(false).flexible(true).from_reader(text)
+}
+
+/// The cells of a record. Spaces separate however many they are.
+pub(super) fn cells(record: &csv::StringRecord, separator: u8) -> impl Iterator<Item = &str> {
+    record.iter().map(cell::bare).filter(move |cell| separator != b' ' || !cell.is_empty())
+}
+
+/// The line on which the record that has just been read ends. Every line ends with `\n`.
+pub(super) fn last_line<R: Read>(reader: &csv::Reader<R>) -> u64 {
+    reader.position().line() - 1
+}
+
+impl Row {
+    fn filled(&self) -> impl Iterator<Item = &str> {
+        self.cells.iter().map(String::as_str).filter(|cell| !cell.is_empty())
+    }
+
+    fn is_numeric(&self) -> bool {
+        self.filled().all(|cell| cell::value(cell).is_some())
+    }
+
+    /// Whether it was meant as data, be it with a slip, which must not pass for a title.
+    fn looks_numeric(&self) -> bool {
+        let is_numeral = |cell: &str| {
+            cell.starts_with(|first: char| first.is_ascii_digit() || "+-−.".contains(first))
+                && cell.chars().filter(|character| character.is_alphabetic()).count() < 4
+        };
+        self.filled().all(is_numeral)
+    }
+
+    /// The cells as names. NumPy puts `#` before a header.
+    fn names(&self, separator: u8) -> Vec<String> {
+        let names = self.cells.iter().map(|cell| cell.trim_start_matches('#').trim_start().to_owned());
+        names.filter(|name| separator != b' ' || !name.is_empty()).collect()
+    }
+}
+
+fn rows(sample: &str, separator: u8) -> Vec<Row> {
+    let (mut reader, mut record, mut rows) =
+        (reader(separator, sample.as_bytes()), csv::StringRecord::new(), Vec::new());
+    while reader.read_record(&mut record).unwrap_or(false) {
+        let row = Row { line: last_line(&reader), cells: cells(&record, separator).map(str::to_owned).collect() };
+        rows.extend(Some(row).filter(|row| row.filled().next().is_some()));
+    }
+    rows
+}
+
+impl Dialect {
+    /// The reading of `sample` that finds the most names for which `is_known` holds, and then the
+    /// most numbers. Whatever stands above the header is a title.
+    pub(super) fn of(sample: &str, is_known: &dyn Fn(&str) -> bool) -> Self {
+        let readings = SEPARATORS.map(|separator| Self::with_separator(sample, separator, is_known));
+        readings.into_iter().min_by_key(|(merit, _)| Reverse(*merit)).expect("there are separators").1
+    }
+
+    fn with_separator(sample: &str, separator: u8, is_known: &dyn Fn(&str) -> bool) -> ([usize; 2], Self) {
+        let rows = rows(sample, separator);
+        let merit = |row: &Row| {
+            let known = row.names(separator).iter().filter(|name| is_known(name)).count();
+            (known, Reverse(row.filled().count() - known), row.line)
+        };
+        let named =
+            rows.iter().take_while(|row| !row.is_numeric()).max_by_key(|row| merit(row)).filter(|row| merit(row).0 > 0);
+        let has_numbers =
+            |row: &Row| row.looks_numeric() || 2 * row.filled().filter_map(cell::value).count() > row.filled().count();
+        let header = named.or_else(|| rows.iter().take_while(|row| !has_numbers(row)).last());
+        let header_line = header.map_or(0, |row| row.line);
+
+        let data = rows.iter().filter(|row| row.line > header_line);
+        let numbers = data.clone().flat_map(Row::filled).filter(|cell| cell::value(cell).is_some());
+        let shown = numbers.filter(|number| !cell::may_group_thousands(number)).find_map(cell::mark);
+        let is_remark = |row: &&Row| named.is_none() && row.cells[0].starts_with("# ");
+        let names = header.filter(|row| !is_remark(row)).map_or(Vec::new(), |row| row.names(separator));
+        let merit = [
+            named.map_or(0, |row| merit(row).0),
+            data.filter(|row| has_numbers(row) && row.filled().any(|cell| cell::value(cell).is_some())).count(),
+        ];
+        (merit, Self { separator, header: names, header_line, decimal_mark: shown })
+    }
+}

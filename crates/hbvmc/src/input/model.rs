@@ -1,0 +1,108 @@
+//! Reads and compiles a model, and places the integrator's objections in its text.
+
+use super::{is_standard, text};
+use crate::arguments::{self, Backend};
+use crate::failure::{Failure, Result, split_help, tell};
+use hbvm::{Error, Hamiltonian};
+use hbvm_compiler::{Diagnostic, Program, Sources, TEXT_BYTES};
+use hbvm_dynamic::{LoadError, Model};
+use std::io::Read;
+use std::sync::Arc;
+
+pub(crate) struct Source {
+    pub(crate) program: Arc<Program>,
+    /// The file's name without its extension, or `model`.
+    pub(crate) stem: String,
+    sources: Sources,
+}
+
+impl Source {
+    /// Compiles the model with these `--set` bindings, and prints its warnings.
+    pub(crate) fn compile(model: &arguments::Model, bindings: &[String]) -> Result<Self> {
+        let mut sources = match (&model.path, &model.text) {
+            (Some(path), _) => {
+                let (name, mut bytes) = (text::name_of(path), Vec::new());
+                // UTF-16 takes twice the bytes; a longer text the compiler refuses.
+                let read =
+                    text::open(path).and_then(|file| file.take(2 * TEXT_BYTES as u64 + 4).read_to_end(&mut bytes));
+                read.map_err(|error| match name.contains('=') {
+                    true => Failure::mistake(
+                        format_args!("there is no file `{name}`"),
+                        "give the text of a model after `-e`",
+                    ),
+                    false => Failure::reading(&name, &error),
+                })?;
+                Sources::new(&name, &hbvm_compiler::decode(&bytes))
+            }
+            (None, text) => Sources::new("-e", &hbvm_compiler::decode(text.as_deref().unwrap_or_default().as_bytes())),
+        };
+        bindings.iter().for_each(|binding| sources.set(binding));
+        let program = hbvm_compiler::compile(&sources).map_err(|mistakes| {
+            Failure::Mistake(mistakes.iter().map(|mistake| mistake.render(&sources)).collect::<Vec<_>>().join("\n\n"))
+        })?;
+        program.warnings.iter().for_each(|warning| tell(warning.render(&sources)));
+        let stem = model.path.as_deref().filter(|path| !is_standard(path)).and_then(|path| path.file_stem());
+        Ok(Self {
+            program: Arc::new(program),
+            stem: stem.map_or("model".into(), |stem| stem.to_string_lossy().into()),
+            sources,
+        })
+    }
+
+    pub(crate) fn load(&self, backend: Backend) -> Result<Model> {
+        let backend = match backend {
+            Backend::Auto => hbvm_dynamic::Backend::Auto,
+            Backend::Native => hbvm_dynamic::Backend::Native,
+            Backend::Interpreter => hbvm_dynamic::Backend::Interpreter,
+        };
+        Model::new(self.program.clone(), backend).map_err(|error| match error {
+            LoadError::Memory(error) => self.refusal(&error, &[]),
+            native => Failure::Run(format!(
+                "{native}\n  = help: `--backend auto` needs no `rustc`, and gives the same result"
+            )),
+        })
+    }
+
+    /// Why no integrator can be built. `flags` names the settings that flags have given.
+    pub(crate) fn refusal(&self, error: &Error, flags: &[&str]) -> Failure {
+        let text = error.to_string();
+        let (message, help) = split_help(&text);
+        let span = match error {
+            Error::Setting { name, .. } if flags.contains(name) => {
+                let dashes = if name.len() == 1 { "-" } else { "--" };
+                return Failure::mistake(format_args!("{dashes}{}: {message}", name.replace('_', "-")), help);
+            }
+            Error::Setting { name, .. } => self.program.settings.span(name),
+            Error::NoStart => {
+                return Failure::mistake(message, "add `init q = 1, p = 0` to the model, or give `--set q=1`");
+            }
+            Error::NoEnd => {
+                return Failure::mistake(
+                    message,
+                    "give `--until T` or `--steps N`, or add `run until = 10` to the model",
+                );
+            }
+            Error::NotFiniteAtStart { .. } => Some(self.program.energy_span),
+            _ => None,
+        };
+        match span {
+            Some(span) => Failure::Mistake(Diagnostic::error(span, message).help(help).render(&self.sources)),
+            None => Failure::mistake(message, help),
+        }
+    }
+
+    /// The header of a table: `before`, the trajectory's columns, and `after`.
+    pub(crate) fn columns(&self, model: &Model, before: &[&str], after: &[&str]) -> Result<Vec<String>> {
+        let is_taken =
+            |name: &&&str| model.variable(name).is_some() || self.program.observed.iter().any(|own| own == *name);
+        if let Some(name) = before.iter().chain(after).find(is_taken) {
+            return Err(Failure::mistake(
+                format_args!("this output has a column `{name}` of its own"),
+                "rename the model's",
+            ));
+        }
+        let own = |names: &[&str]| names.iter().map(|&name| name.to_owned()).collect::<Vec<_>>();
+        Ok([own(before), own(&["t"]), model.names().collect(), own(&["H"]), self.program.observed.clone(), own(after)]
+            .concat())
+    }
+}

@@ -1,0 +1,218 @@
+//! A table as a spreadsheet saves it, read row by row.
+
+use super::dialect::{self, Dialect};
+use super::{cell, text};
+use crate::failure::{Failure, Result, quoted};
+use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::path::Path;
+
+/// The least bytes and lines from which the dialect is told.
+const SAMPLE: (usize, usize) = (1 << 16, 4);
+/// Bytes of a row beyond which the file is taken for something else than a table.
+const LONGEST_ROW: u64 = 1 << 26;
+
+pub(crate) struct Table {
+    name: String,
+    dialect: Dialect,
+    reader: csv::Reader<io::Take<Box<dyn Read>>>,
+    record: csv::StringRecord,
+    line: u64,
+}
+
+impl Table {
+    /// Opens a table whose header, if it has one, holds a name for which `is_known` holds.
+    pub(crate) fn open(path: &Path, is_known: &dyn Fn(&str) -> bool) -> Result<Self> {
+        let name = text::name_of(path);
+        Self::new(&name, text::open(path).map_err(|error| Failure::reading(&name, &error))?, is_known)
+    }
+
+    fn new(name: &str, bytes: Box<dyn Read>, is_known: &dyn Fn(&str) -> bool) -> Result<Self> {
+        let unreadable = |error| Failure::reading(name, &error);
+        let mut text = BufReader::new(text::decoded(bytes).map_err(unreadable)?.chain(&b"\n"[..]));
+        let (mut sample, mut lines) = (Vec::new(), 0);
+        while (sample.len() < SAMPLE.0 || lines < SAMPLE.1) && !sample[sample.len().saturating_sub(8)..].contains(&0) {
+            if (&mut text).take(LONGEST_ROW).read_until(b'\n', &mut sample).map_err(unreadable)? == 0 {
+                break;
+            }
+            lines += 1;
+        }
+        if sample.contains(&0) {
+            return Err(Failure::mistake(format_args!("`{name}` is not text"), "save the table as CSV"));
+        }
+        let dialect = Dialect::of(&String::from_utf8_lossy(&sample), is_known);
+        let whole: Box<dyn Read> = Box::new(Cursor::new(sample).chain(text));
+        let reader = dialect::reader(dialect.separator, whole.take(LONGEST_ROW));
+        Ok(Self {
+            name: name.to_owned(),
+            line: dialect.header_line.max(1),
+            dialect,
+            reader,
+            record: csv::StringRecord::new(),
+        })
+    }
+
+    /// The names of the columns; none if there is no header.
+    pub(crate) fn header(&self) -> &[String] {
+        &self.dialect.header
+    }
+
+    /// The cells of the current row.
+    pub(crate) fn cells(&self) -> impl Iterator<Item = &str> {
+        dialect::cells(&self.record, self.dialect.separator)
+    }
+
+    /// A mistake in a column of the current row, which at first is the header.
+    pub(crate) fn mistake(
+        &self,
+        column: usize,
+        message: impl std::fmt::Display,
+        help: impl std::fmt::Display,
+    ) -> Failure {
+        let (name, line) = (&self.name, self.line);
+        let cells: Vec<&str> = if self.record.is_empty() {
+            self.header().iter().map(String::as_str).collect()
+        } else {
+            self.cells().collect()
+        };
+        let near = column.saturating_sub(3)..column + 4;
+        let shown = |cell: &str| cell.chars().take(30).collect::<String>().replace(char::is_control, "?");
+        let (mut row, mut underline) = (String::new(), String::new());
+        for position in near.filter(|&position| position < cells.len() || position <= column) {
+            let cell = shown(cells.get(position).unwrap_or(&""));
+            if position == column {
+                underline = " ".repeat(row.chars().count()) + &"^".repeat(cell.chars().count().max(1));
+            }
+            row += &format!("{cell}  ");
+        }
+        let margin = " ".repeat(line.to_string().len());
+        Failure::Mistake(format!(
+            "error: {message} (row {line}, column {})\n{margin}--> {name}:{line}:{0}\n{margin} |\n{line} | {}\n{margin} | {underline}\n{margin} = help: {help}",
+            column + 1,
+            row.trim_end()
+        ))
+    }
+
+    /// Moves to the next row that has data, and tells whether there is one.
+    pub(crate) fn advance(&mut self) -> Result<bool> {
+        loop {
+            self.reader.get_mut().set_limit(LONGEST_ROW);
+            match self.reader.read_record(&mut self.record) {
+                Ok(_) if self.reader.get_ref().limit() == 0 => {
+                    return Err(Failure::mistake(
+                        format_args!("`{}` has a row of more than 64 MiB", self.name),
+                        "look for a quote that is not closed",
+                    ));
+                }
+                Ok(true) => self.line = dialect::last_line(&self.reader),
+                Ok(false) => return Ok(false),
+                Err(error) => return Err(Failure::reading(&self.name, &error.into())),
+            }
+            let first = self.cells().find(|cell| !cell.is_empty());
+            if self.line > self.dialect.header_line && first.is_some_and(|cell| !cell::is_comment(cell)) {
+                return self.check_width().map(|()| true);
+            }
+        }
+    }
+
+    fn check_width(&self) -> Result<()> {
+        let width = self.header().len().max(1);
+        let extra = (self.record.len() > width)
+            .then(|| self.cells().enumerate().skip(width).find(|(_, cell)| !cell.is_empty()));
+        let help = match (self.header().is_empty(), self.dialect.separator) {
+            (true, _) => "add a header that names the columns, or put one number on each line",
+            (false, b',') => {
+                "if the commas are decimal ones, separate the columns with semicolons; else name every column"
+            }
+            (false, _) => "name every column, or remove the cell",
+        };
+        extra.flatten().map_or(Ok(()), |(column, _)| {
+            Err(self.mistake(column, "the row has more cells than there are columns", help))
+        })
+    }
+
+    /// The text in a column of the current row.
+    pub(crate) fn cell(&self, column: usize) -> &str {
+        match self.dialect.separator {
+            b' ' => self.cells().nth(column).unwrap_or_default(),
+            _ => self.record.get(column).map_or("", cell::bare),
+        }
+    }
+
+    /// Whether a column of the current row holds a number.
+    pub(crate) fn has_number(&self, column: usize) -> bool {
+        cell::value(self.cell(column)).is_some()
+    }
+
+    /// The number in a column of the current row.
+    pub(crate) fn number(&self, column: usize) -> Result<f64> {
+        let text = self.cell(column);
+        let Some(value) = cell::value(text) else {
+            let problem = if text.is_empty() {
+                "the cell is empty".to_owned()
+            } else {
+                format!("{} is not a number", quoted(text))
+            };
+            return Err(self.mistake(column, problem, cell::advice(text)));
+        };
+        // Semicolons between columns are the sign of a decimal comma.
+        let has_semicolons = self.dialect.separator == b';' && self.record.len() > 1;
+        match (cell::mark(text), self.dialect.decimal_mark) {
+            (Some(own), Some(usual)) if own != usual && cell::may_group_thousands(text) => Err(self.mistake(
+                column,
+                format_args!(
+                    "{} is ambiguous: the table's decimal mark is `{usual}`, so `{own}` may group thousands",
+                    quoted(text)
+                ),
+                "use one decimal mark, and no separator of thousands",
+            )),
+            (Some(','), None) if !has_semicolons && cell::may_group_thousands(text) => Err(self.mistake(
+                column,
+                format_args!("{} is ambiguous: the comma may be a decimal one, or group thousands", quoted(text)),
+                "use a decimal point, and no separator of thousands",
+            )),
+            _ => Ok(value),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    fn read(bytes: Vec<u8>) -> Result<Vec<Vec<f64>>> {
+        let mut table = Table::new("table", Box::new(Cursor::new(bytes)), &|name| ["x", "y"].contains(&name))?;
+        let mut rows = Vec::new();
+        while table.advance()? {
+            rows.push((0..table.header().len().max(1)).map(|column| table.number(column)).collect::<Result<_>>()?);
+        }
+        Ok(rows)
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+        #[test]
+        fn any_bytes_give_finite_numbers_or_a_placed_message(text in "[xy0-9e,;.\t\n\r \"#−\u{a0}\0-]{0,60}", noise in prop::collection::vec(any::<u8>(), 0..3)) {
+            match read([text.as_bytes(), &noise].concat()) {
+                Ok(rows) => prop_assert!(rows.iter().flatten().all(|value| value.is_finite())),
+                Err(failure) => prop_assert!(matches!(failure, Failure::Mistake(text) if text.contains("table") && text.contains("help"))),
+            }
+        }
+
+        #[test]
+        fn every_dialect_reads_back(
+            rows in prop::collection::vec(prop::collection::vec(-1e3..1e3_f64, 2), 1..5),
+            (separator, mark) in prop::sample::select(vec![(",", "."), (";", ","), (";", "."), ("\t", ","), ("\t", "."), (" , ", "."), ("  ", ".")]),
+            end in prop::sample::select(vec!["\n", "\r\n", "\r", "\n\n"]),
+            quote in prop::sample::select(vec!["", "\""]),
+            title in prop::sample::select(vec!["", "Starts, run 7; x", "x, and what it does", "sep=;"]),
+        ) {
+            let line = |cells: Vec<String>| cells.iter().map(|cell| format!("{quote}{cell}{quote}")).collect::<Vec<_>>().join(separator);
+            let data = rows.iter().map(|row| line(row.iter().map(|value| value.to_string().replace('.', mark)).collect()));
+            let lines: Vec<_> = [title.to_owned(), line(vec!["x".into(), "y".into()])].into_iter().chain(data).collect();
+            prop_assert_eq!(read(lines.join(end).into_bytes()).unwrap(), rows);
+        }
+    }
+}

@@ -1,0 +1,49 @@
+//! Reads a file of any length as UTF-8 with `\n`, whatever its encoding and line ends.
+
+use super::is_standard;
+use encoding_rs_io::DecodeReaderBytesBuilder;
+use std::io::{self, Cursor, Read};
+use std::path::Path;
+
+/// Bytes from which the encoding is told.
+const SAMPLE: u64 = 1 << 20;
+
+/// The name of a path in messages.
+pub(super) fn name_of(path: &Path) -> String {
+    if is_standard(path) { "<stdin>".to_owned() } else { path.display().to_string().replace(char::is_control, "?") }
+}
+
+pub(super) fn open(path: &Path) -> io::Result<Box<dyn Read>> {
+    Ok(if is_standard(path) { Box::new(io::stdin()) } else { Box::new(std::fs::File::open(path)?) })
+}
+
+pub(super) fn decoded(mut bytes: impl Read) -> io::Result<impl Read> {
+    let mut start = Vec::new();
+    (&mut bytes).take(SAMPLE).read_to_end(&mut start)?;
+    let encoding = hbvm_compiler::encoding_of(&start);
+    let text =
+        DecodeReaderBytesBuilder::new().encoding(Some(encoding)).strip_bom(true).build(Cursor::new(start).chain(bytes));
+    Ok(LineEnds { text, is_after_return: false })
+}
+
+struct LineEnds<R> {
+    text: R,
+    is_after_return: bool,
+}
+
+impl<R: Read> Read for LineEnds<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            let (read, mut kept) = (self.text.read(buffer)?, 0);
+            for position in 0..read {
+                let byte = buffer[position];
+                buffer[kept] = if byte == b'\r' { b'\n' } else { byte };
+                kept += usize::from(!(self.is_after_return && byte == b'\n'));
+                self.is_after_return = byte == b'\r';
+            }
+            if kept > 0 || read == 0 {
+                return Ok(kept);
+            }
+        }
+    }
+}

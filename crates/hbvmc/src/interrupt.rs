@@ -1,0 +1,24 @@
+//! Ctrl-C, as a flag that a run looks at between two steps.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+static IS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
+
+/// From now on Ctrl-C only sets the flag. A second one, for a step that takes long, ends the process.
+pub(crate) fn catch() {
+    let first = std::sync::OnceLock::new();
+    let handler = move || {
+        IS_INTERRUPTED.store(true, Relaxed);
+        // `timeout` and some shells send one signal twice.
+        if first.get_or_init(std::time::Instant::now).elapsed().as_secs_f64() > 0.5 {
+            std::process::exit(130);
+        }
+    };
+    // Where no handler can be set, Ctrl-C ends the process as usual.
+    ctrlc::set_handler(handler).ok();
+}
+
+#[inline]
+pub(crate) fn is_requested() -> bool {
+    IS_INTERRUPTED.load(Relaxed)
+}

@@ -1,0 +1,17 @@
+//! The `hbvmc` command: flags, files, plots and progress. It has no interface for other crates.
+
+mod arguments;
+mod commands;
+mod failure;
+mod input;
+mod interrupt;
+mod output;
+
+use clap::Parser;
+use std::process::ExitCode;
+
+#[doc(hidden)]
+pub fn main() -> ExitCode {
+    commands::execute(arguments::Arguments::parse().command)
+        .map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
+}

@@ -1,0 +1,5 @@
+//! The `hbvmc` command.
+
+fn main() -> std::process::ExitCode {
+    hbvmc::main()
+}

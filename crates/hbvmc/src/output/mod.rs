@@ -1,0 +1,11 @@
+//! What the commands write: files of rows, whole files, and summaries.
+
+mod destinations;
+mod progress;
+mod rows;
+mod summary;
+
+pub(crate) use destinations::{check_destinations, picture_format, print, replace_file, write_file, write_picture};
+pub(crate) use progress::Progress;
+pub(crate) use rows::{Cells, Mark, Rows};
+pub(crate) use summary::{Timing, abridged, method_name, nodes_name, short, summary_json, summary_text};

@@ -1,0 +1,188 @@
+//! A file of rows, as CSV or `.npy`, that can be cut back to a mark and continued.
+
+use crate::failure::{Failure, Result};
+use crate::input::is_standard;
+use serde::{Deserialize, Serialize};
+use std::fs::{File, OpenOptions};
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+
+const NPY_HEADER: usize = 128;
+const BUFFER: usize = 1 << 16;
+
+/// How far a file had got. The checksum leaves out the header of a `.npy` file, which changes.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Mark {
+    bytes: u64,
+    checksum: u32,
+}
+
+/// Rows of CSV, in memory.
+#[derive(Default)]
+pub(crate) struct Cells(Vec<u8>);
+
+impl Cells {
+    pub(crate) fn text(&mut self, text: &str) -> &mut Self {
+        match text.contains([',', '"', '\n', '\r']) {
+            true => self.0.extend(format!("\"{}\"", text.replace('"', "\"\"")).bytes()),
+            false => self.0.extend(text.as_bytes()),
+        }
+        self.0.push(b',');
+        self
+    }
+
+    /// The shortest digits that read back to each number. One that is not finite leaves its cell empty.
+    pub(crate) fn numbers(&mut self, numbers: &[f64]) -> &mut Self {
+        let mut digits = ryu::Buffer::new();
+        for &number in numbers {
+            self.0.extend(if number.is_finite() { digits.format_finite(number).as_bytes() } else { b"" });
+            self.0.push(b',');
+        }
+        self
+    }
+
+    pub(crate) fn end_row(&mut self) {
+        self.0.pop();
+        self.0.push(b'\n');
+    }
+}
+
+pub(crate) struct Rows {
+    path: PathBuf,
+    /// `None` is standard output.
+    file: Option<File>,
+    /// The number of columns, for a `.npy` file.
+    npy_columns: Option<usize>,
+    waiting: Cells,
+    written: u64,
+    is_whole: bool,
+    mark: Mark,
+}
+
+fn is_npy(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("npy"))
+}
+
+/// The header of version 1.0 of the format, for a matrix of `f64`. Its length never changes.
+fn npy_header(rows: u64, columns: usize) -> Vec<u8> {
+    let description = format!("{{'descr': '<f8', 'fortran_order': False, 'shape': ({rows}, {columns}), }}");
+    let length = NPY_HEADER - 10;
+    [b"\x93NUMPY\x01\x00", &(length as u16).to_le_bytes()[..], format!("{description:<0$}\n", length - 1).as_bytes()]
+        .concat()
+}
+
+impl Rows {
+    /// Refuses `.npy` for an output that has text in it.
+    pub(crate) fn require_csv(flag: &str, path: Option<&Path>) -> Result<()> {
+        match path.filter(|path| is_npy(path)) {
+            Some(_) => Err(Failure::mistake(
+                format_args!("{flag} has a column of text, which `.npy` cannot hold"),
+                "end the name with `.csv`",
+            )),
+            None => Ok(()),
+        }
+    }
+
+    /// Whether the file starts with what it held at the mark.
+    pub(crate) fn continues(path: &Path, mark: Mark) -> bool {
+        let checksum = || -> io::Result<Option<u32>> {
+            let (mut file, start) = (File::open(path)?, if is_npy(path) { NPY_HEADER as u64 } else { 0 });
+            file.seek(SeekFrom::Start(start))?;
+            let (mut rest, mut sum, mut buffer) =
+                (file.take(mark.bytes.saturating_sub(start)), crc32fast::Hasher::new(), vec![0; BUFFER]);
+            while let length @ 1.. = rest.read(&mut buffer)? {
+                sum.update(&buffer[..length]);
+            }
+            Ok((rest.limit() == 0).then(|| sum.finalize()))
+        };
+        path.is_file() && checksum().is_ok_and(|checksum| checksum == Some(mark.checksum))
+    }
+
+    /// Starts a file with its header, or goes on with one from a mark.
+    pub(crate) fn open(path: &Path, columns: &[String], from: Option<Mark>) -> Result<Self> {
+        let mark = from.unwrap_or_default();
+        let open = || {
+            let mut file = OpenOptions::new().write(true).create(true).truncate(from.is_none()).open(path)?;
+            if from.is_some() {
+                file.set_len(mark.bytes)?;
+                file.seek(SeekFrom::End(0))?;
+            }
+            Ok(file)
+        };
+        let file =
+            (!is_standard(path)).then(open).transpose().map_err(|error| Failure::writing(path.display(), &error))?;
+        let npy_columns = is_npy(path).then_some(columns.len());
+        let mut rows = Self {
+            path: path.to_owned(),
+            file,
+            npy_columns,
+            waiting: Cells::default(),
+            written: mark.bytes,
+            is_whole: true,
+            mark,
+        };
+        match (from, npy_columns) {
+            (Some(_), _) => {}
+            (None, Some(columns)) => (rows.waiting.0, rows.mark.bytes) = (npy_header(0, columns), NPY_HEADER as u64),
+            (None, None) => rows.add(|cells| columns.iter().fold(cells, |cells, name| cells.text(name)).end_row())?,
+        }
+        Ok(rows)
+    }
+
+    /// Whether no write has failed.
+    pub(crate) fn is_whole(&self) -> bool {
+        self.is_whole
+    }
+
+    pub(crate) fn mark(&self) -> Mark {
+        self.mark
+    }
+
+    /// Adds a row of numbers, after a cell of text if there is one.
+    pub(crate) fn write(&mut self, label: Option<&str>, numbers: &[f64]) -> Result<()> {
+        match self.npy_columns {
+            Some(_) => self.add(|cells| cells.0.extend(numbers.iter().flat_map(|number| number.to_le_bytes()))),
+            None => self.add(|cells| label.into_iter().fold(cells, Cells::text).numbers(numbers).end_row()),
+        }
+    }
+
+    pub(crate) fn append(&mut self, rows: &Cells) -> Result<()> {
+        self.add(|cells| cells.0.extend(&rows.0))
+    }
+
+    fn add(&mut self, fill: impl FnOnce(&mut Cells)) -> Result<()> {
+        let (start, mut sum) = (self.waiting.0.len(), crc32fast::Hasher::new_with_initial(self.mark.checksum));
+        fill(&mut self.waiting);
+        sum.update(&self.waiting.0[start..]);
+        self.mark = Mark { bytes: self.written + self.waiting.0.len() as u64, checksum: sum.finalize() };
+        if self.waiting.0.len() >= BUFFER { self.flush() } else { Ok(()) }
+    }
+
+    /// Hands all rows to the system. If that fails, the file is cut back to whole rows.
+    pub(crate) fn flush(&mut self) -> Result<()> {
+        let bytes = std::mem::take(&mut self.waiting.0);
+        let flushed = match &mut self.file {
+            Some(file) => file.write_all(&bytes).inspect_err(|_| drop(file.set_len(self.written))),
+            None => io::stdout().write_all(&bytes).and_then(|()| io::stdout().flush()),
+        };
+        self.written += flushed.as_ref().map_or(0, |()| bytes.len() as u64);
+        self.is_whole &= flushed.is_ok();
+        self.waiting.0 = bytes;
+        self.waiting.0.clear();
+        flushed.and_then(|()| self.update_npy_header()).map_err(|error| Failure::writing(self.path.display(), &error))
+    }
+
+    fn update_npy_header(&mut self) -> io::Result<()> {
+        let (Some(file), Some(columns)) = (&mut self.file, self.npy_columns) else { return Ok(()) };
+        file.rewind()?;
+        file.write_all(&npy_header(self.written.saturating_sub(NPY_HEADER as u64) / (8 * columns as u64), columns))?;
+        file.seek(SeekFrom::Start(self.written)).map(drop)
+    }
+
+    /// Makes all rows survive a loss of power, as a checkpoint that counts on them will.
+    pub(crate) fn sync(&mut self) -> Result<()> {
+        self.flush()?;
+        let ordinary = self.file.as_ref().filter(|file| file.metadata().is_ok_and(|found| found.is_file()));
+        ordinary.map_or(Ok(()), File::sync_data).map_err(|error| Failure::writing(self.path.display(), &error))
+    }
+}

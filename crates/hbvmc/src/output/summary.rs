@@ -1,0 +1,128 @@
+//! The summary of a run, for people and for scripts.
+
+use hbvm::{MethodUsed, Nodes, Stopped, Summary};
+use serde_json::{Value, json};
+
+/// Entries of a list that a summary shows.
+const SHOWN: usize = 8;
+
+/// What ran the model, and for how many seconds.
+pub(crate) struct Timing {
+    pub(crate) is_native: bool,
+    pub(crate) compile: f64,
+    pub(crate) integrate: f64,
+}
+
+impl Timing {
+    fn backend(&self) -> &'static str {
+        if self.is_native { "native" } else { "interpreter" }
+    }
+
+    pub(crate) fn add_to(&self, json: &mut Value) {
+        json["backend"] = self.backend().into();
+        json["seconds"] = json!({"compile": self.compile, "integrate": self.integrate});
+    }
+}
+
+/// A number to twelve digits at most.
+pub(crate) fn short(number: f64) -> String {
+    let rounded = format!("{number:.11e}").parse().unwrap_or(number);
+    format!("{:?}", rounded + 0.0).trim_end_matches(".0").to_owned()
+}
+
+/// The first few of `count` items, and how many more there are.
+pub(crate) fn abridged(items: impl Iterator<Item = String>, count: usize) -> String {
+    let shown = items.take(SHOWN).collect::<Vec<_>>().join(", ");
+    if count > SHOWN { format!("{shown} and {} more", count - SHOWN) } else { shown }
+}
+
+pub(crate) fn nodes_name(nodes: &Nodes) -> &'static str {
+    match nodes {
+        Nodes::Gauss => "gauss",
+        Nodes::Lobatto => "lobatto",
+        _ => "custom",
+    }
+}
+
+pub(crate) fn method_name(method: &MethodUsed) -> String {
+    let k = if method.adaptive_k { "∞".to_owned() } else { method.k.to_string() };
+    format!("HBVM({k},{}) on {} nodes, order {}", method.s, nodes_name(&method.nodes), 2 * method.s)
+}
+
+pub(crate) fn summary_json(summary: &Summary) -> Value {
+    let Summary { method, energy, work, .. } = summary;
+    let observed = summary.observed.iter().map(|seen| {
+        (seen.name.clone(), json!({"start": seen.start, "end": seen.end, "min": seen.min, "max": seen.max}))
+    });
+    let (stopped, event) = match &summary.stopped {
+        Stopped::Until => ("until", None),
+        Stopped::Steps => ("steps", None),
+        Stopped::Event(name) => ("event", Some(name)),
+        Stopped::Failure => ("failure", None),
+        _ => ("interrupted", None),
+    };
+    json!({
+        "t": summary.t, "steps": summary.steps, "state": summary.state, "stopped": stopped, "event": event,
+        "method": {
+            "s": method.s, "k": method.k, "nodes": nodes_name(&method.nodes), "solver": method.solver.to_string(),
+            "exact": method.exact, "step": method.step, "tol": method.tolerance,
+        },
+        "energy": {"start": energy.start, "end": energy.end, "max_error": energy.max_error},
+        "observed": observed.collect::<serde_json::Map<_, _>>(),
+        "work": {
+            "iterations": work.iterations, "gradients": work.gradients,
+            "factorizations": work.factorizations, "rejected": work.rejected,
+        },
+        "warnings": summary.warnings, "simd": summary.simd,
+    })
+}
+
+pub(crate) fn summary_text(summary: &Summary, model: &dyn hbvm::Hamiltonian, timing: &Timing) -> String {
+    let Summary { method, energy, .. } = summary;
+    let ending = match &summary.stopped {
+        Stopped::Until | Stopped::Steps => String::new(),
+        Stopped::Event(name) => format!(", stopped by `{name}`"),
+        Stopped::Failure => ", the last good state".to_owned(),
+        _ => ", interrupted".to_owned(),
+    };
+    let largest_k = if method.adaptive_k { format!(", k up to {}", method.k) } else { String::new() };
+    let stepping = match method.tolerance {
+        Some(tolerance) => format!("adaptive, to a tolerance of {tolerance:e}"),
+        None => format!("of {}", short(method.step)),
+    };
+    let conservation = match () {
+        () if model.depends_on_time() => {
+            format!("H depends on t, and went from {} to {}", short(energy.start), short(energy.end))
+        }
+        () => format!(
+            "H₀ = {}, max |H − H₀| = {:.1e}{}",
+            short(energy.start),
+            energy.max_error,
+            if method.exact { " (conserved exactly, up to round-off)" } else { "" }
+        ),
+    };
+    let state = model.names().zip(&summary.state).map(|(name, &value)| format!("{name} = {}", short(value)));
+    let mut lines = vec![
+        format!("method    {}{largest_k}; {} solver", method_name(method), method.solver),
+        format!("steps     {}, {stepping}", summary.steps),
+        format!("end       t = {}{ending}", short(summary.t)),
+        format!("state     {}", abridged(state, summary.state.len())),
+        format!("energy    {conservation}"),
+    ];
+    lines.extend(summary.observed.iter().take(SHOWN).map(|seen| {
+        format!(
+            "observed  {} = {} at the end, within a range of {:.1e}",
+            seen.name,
+            short(seen.end),
+            seen.max - seen.min
+        )
+    }));
+    lines.push(format!(
+        "time      {:.3} s, after {:.3} s to compile ({}, {})",
+        timing.integrate,
+        timing.compile,
+        timing.backend(),
+        summary.simd
+    ));
+    lines.join("\n")
+}
