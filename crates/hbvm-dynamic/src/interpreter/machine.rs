@@ -33,6 +33,7 @@ impl<S: Simd> Registers<'_, S> {
 }
 
 impl Code {
+    #[inline(never)]
     pub(crate) fn run_vector(&self, mut ports: VectorPorts, scratch: &mut Scratch) {
         dispatch!(cpu => self.run(cpu, &mut ports, scratch));
     }

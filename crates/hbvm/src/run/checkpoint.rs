@@ -102,7 +102,8 @@ impl Checkpoint {
             && plan.solver != Solver::Auto
             && plan.step.is_normal()
             && !matches!(settings.stepping, Stepping::Fixed(step) if step != plan.step.abs())
-            && carry.taken.terms <= settings.s
+            && carry.taken.terms <= settings.s.next_multiple_of(LANES)
+            && plan.unmeasured.max(plan.held) < 1 << 16
             && [carry.compensation.len(), carry.scales.sizes.len()] == [dimension; 2]
             && carry.slopes.len() == rows * settings.s.div_ceil(LANES)
             && plan.jacobian.as_ref().is_none_or(|point| point.state.len() == dimension)

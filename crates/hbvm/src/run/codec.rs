@@ -143,7 +143,7 @@ records! {
     Scales { sizes, largest, noise, noise_step }
     Taken { step, k, solver, terms }
     JacobianPoint { t, state, step, solver }
-    Plan { step, k, solver, retry_in, retry_interval, ceiling, last_ideal, jacobian, fresh_iterations }
+    Plan { step, k, solver, retry_in, retry_interval, ceiling, last_ideal, held, headroom, unmeasured, jacobian, fresh_iterations }
     Carry { time, steps, state, compensation, slopes, scales, taken, plan }
     Extent { start, min, max }
     Work { iterations, gradients, factorizations, rejected }

@@ -56,6 +56,18 @@ pub fn sin_cos<T: Real>(x: T) -> (T, T) {
     x.apply(x, on_lanes::sin_cos)
 }
 
+/// sin x
+#[inline(always)]
+pub fn sin<T: Real>(x: T) -> T {
+    sin_cos(x).0
+}
+
+/// cos x
+#[inline(always)]
+pub fn cos<T: Real>(x: T) -> T {
+    sin_cos(x).1
+}
+
 /// Defines a [`LaneFunction`] from its results on vectors of the processor's own width.
 macro_rules! lane_function {
     ($name:ident, |$simd:ident, $x:ident, $y:ident| $results:expr) => {
@@ -74,12 +86,46 @@ macro_rules! lane_function {
     };
 }
 
+mod sines {
+    use super::*;
+    use crate::simd::trigonometry::{self, LARGEST_ANGLE};
+    pub(super) use sin_cos as sin;
+
+    lane_function!(of_any_angle, |simd, x, _y| u10::sincos_deterministic(simd, x));
+
+    pub(super) extern "C" fn sin_cos(lanes: &mut [Lanes; 2]) {
+        dispatch!(cpu => {
+            let angles = cpu.load(&lanes[0]);
+            let (sine, cosine) = trigonometry::sin_cos(cpu, angles);
+            cosine.store(&mut lanes[1]);
+            if angles.is_within(LARGEST_ANGLE) { sine.store(&mut lanes[0]) } else { mend_large_angles(lanes, sine) }
+        })
+    }
+
+    pub(super) extern "C" fn cos(lanes: &mut [Lanes; 2]) {
+        sin_cos(lanes);
+        lanes[0] = lanes[1];
+    }
+
+    /// `lanes` holds the angles and their cosines.
+    #[cold]
+    fn mend_large_angles<S: Simd>(lanes: &mut [Lanes; 2], sine: Vector<S>) {
+        let (angles, mut general) = (lanes[0].0, *lanes);
+        of_any_angle(&mut general);
+        sine.store(&mut lanes[0]);
+        for lane in (0..angles.len()).filter(|&lane| angles[lane].abs() > LARGEST_ANGLE) {
+            (lanes[0].0[lane], lanes[1].0[lane]) = (general[0].0[lane], general[1].0[lane]);
+        }
+    }
+}
+
 macro_rules! functions {
     (|$simd:ident, $x:ident, $y:ident| $($name:ident($($second:ident)?) = $result:expr;)*) => {
         mod on_lanes {
             use super::*;
 
-            lane_function!(sin_cos, |simd, x, _y| u10::sincos_deterministic(simd, x));
+            pub(super) use super::sines::{cos, sin, sin_cos};
+
             $(lane_function!($name, |$simd, $x, $y| ($result, $y));)*
         }
 
@@ -95,6 +141,8 @@ macro_rules! functions {
         pub fn named(name: &str) -> Option<LaneFunction> {
             match name {
                 "sin_cos" => Some(on_lanes::sin_cos),
+                "sin" => Some(on_lanes::sin),
+                "cos" => Some(on_lanes::cos),
                 $(stringify!($name) => Some(on_lanes::$name),)*
                 _ => None,
             }
@@ -103,8 +151,6 @@ macro_rules! functions {
 }
 
 functions! { |simd, x, y|
-    sin() = u10::sin_deterministic(simd, x);
-    cos() = u10::cos_deterministic(simd, x);
     tan() = u10::tan_deterministic(simd, x);
     asin() = u10::asin(simd, x);
     acos() = u10::acos(simd, x);

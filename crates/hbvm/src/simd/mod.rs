@@ -2,6 +2,7 @@
 //! Every set performs the same operations, so all give the same bits.
 
 pub mod math;
+mod trigonometry;
 mod vector;
 
 pub use fearless_simd::Simd;

@@ -79,6 +79,12 @@ impl<S: Simd> Vector<S> {
         self.0.reduce_max()
     }
 
+    /// Whether no lane is larger than `bound` in magnitude.
+    #[inline(always)]
+    pub(crate) fn is_within(self, bound: f64) -> bool {
+        !self.0.abs().simd_gt(bound).any_true()
+    }
+
     /// The sum of the lanes, in one order on every instruction set.
     #[inline(always)]
     pub(crate) fn total(self) -> f64 {

@@ -32,6 +32,11 @@ pub(crate) struct Plan {
     pub(crate) ceiling: f64,
     /// log₂ of the length that the last step should have had; infinite if unknown.
     pub(crate) last_ideal: f64,
+    /// For how many steps the length has been held, and log₂ of how much longer all could have been.
+    pub(crate) held: u32,
+    pub(crate) headroom: f64,
+    /// The fixed-point iterations that are expected to end far from round-off.
+    pub(crate) unmeasured: u32,
     pub(crate) jacobian: Option<Arc<JacobianPoint>>,
     /// The iterations that a step took when the Jacobian was new.
     pub(crate) fresh_iterations: u32,
@@ -47,6 +52,9 @@ impl Plan {
             retry_interval: 0,
             ceiling: f64::INFINITY,
             last_ideal: f64::INFINITY,
+            held: 0,
+            headroom: 0.0,
+            unmeasured: 0,
             jacobian: None,
             fresh_iterations: 0,
         }

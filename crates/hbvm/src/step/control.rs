@@ -1,21 +1,26 @@
 //! Chooses the length, the k and the solver of the next attempt.
 
-use super::estimate::{NOTHING, Spectrum, exp2, log2};
+use super::estimate::{Decay, NOTHING, Spectrum, exp2, log2};
+use super::scales::{larger, smaller};
 use super::{Plan, Settings, Stepping};
 use crate::Solver;
 
 /// log₂ of the error of the quadrature to aim at. Like the error of the iteration, it can have
 /// one sign for many steps, so it must lie well below round-off.
-const QUADRATURE_TARGET: f64 = -60.0;
+const QUADRATURE_TARGET: f64 = -63.0;
 /// log₂ of how far an error may exceed its target before the step is redone.
-const SLACK: f64 = 7.0;
+const SLACK: f64 = 6.0;
 /// log₂ of the most by which a step grows, and by which the search for the first one does.
 const GROWTH: f64 = 1.0;
 const FIRST_GROWTH: f64 = 4.0;
-/// A step within this range, in log₂, of the ideal one is kept, and so is all that depends on it.
+/// A step within the first range, in log₂, of the ideal one is kept; and then held, within the second.
 const STEADY: std::ops::Range<f64> = -0.03..0.12;
+const HELD: std::ops::Range<f64> = -0.2..0.8;
+/// Steps after which a length that is held may grow a little.
+const REVIEW: u32 = 256;
 /// An adaptive step that takes more iterations is too long to be efficient.
-const MANY_ITERATIONS: u32 = 40;
+const MANY_ITERATIONS: u32 = 30;
+const BRISK_ITERATIONS: u32 = 18;
 /// Keeps the time finite where nothing limits the step.
 const LONGEST_STEP: f64 = 1e150;
 
@@ -38,90 +43,131 @@ pub(super) struct Outcome<'a> {
 
 impl Settings {
     /// Judges a step of a given length, by its quadrature alone.
+    #[inline(always)]
     pub(super) fn judge_quadrature(&self, spectrum: &Spectrum, plan: &mut Plan) -> Decision {
         if self.k.is_some() {
             return Decision::Accept;
         }
         let used = plan.k;
-        let is_exact = |k| spectrum.quadrature_error(k) <= QUADRATURE_TARGET;
-        let next = self.rungs().find(|&k| k > used || is_exact(k));
+        let error = |k: usize| spectrum.tail(k).quadrature_error(k);
+        let next = self.rungs().find(|&k| k > used || error(k) <= QUADRATURE_TARGET);
         plan.k = next.unwrap_or(used);
         match next {
-            _ if plan.k < used || spectrum.quadrature_error(used) <= QUADRATURE_TARGET + SLACK => Decision::Accept,
+            _ if next.is_some_and(|k| k <= used) || error(used) <= QUADRATURE_TARGET + SLACK => Decision::Accept,
             Some(_) => Decision::Redo,
             None => Decision::Unresolved,
         }
     }
 
     /// Judges an adaptive step, and picks the pair of length and k that advances most cheaply.
+    #[inline(always)]
     pub(super) fn judge_step(&self, outcome: &Outcome, plan: &mut Plan, can_escalate: impl Fn() -> bool) -> Decision {
         let Stepping::Adaptive { tolerance, max_step } = self.stepping else {
             return self.judge_quadrature(&outcome.spectrum, plan);
         };
         let (spectrum, length) = (&outcome.spectrum, plan.step.abs());
         let mut error = spectrum.step_error(self.s);
-        if self.needs_tail() {
-            error = error.max(spectrum.slow_tail(plan.k));
-        }
+        let tail = self.needs_tail().then(|| spectrum.tail(plan.k));
+        error = tail.map_or(error, |tail| larger(error, tail.tail_error(plan.k)));
         let mut is_good = error <= log2(tolerance) + SLACK;
-        let mut change = (log2(tolerance) - error) / (2 * self.s + 1) as f64;
-        if self.k.is_none() {
-            is_good &= spectrum.quadrature_error(plan.k) <= QUADRATURE_TARGET + SLACK;
-            (plan.k, change) = self.cheapest_rung(spectrum, plan.k, change);
+        let mut change = (log2(tolerance) - error) * per_order(self.s);
+        if let (None, Some(tail)) = (self.k, tail) {
+            is_good &= tail.quadrature_error(plan.k) <= QUADRATURE_TARGET + SLACK;
+            let accuracy = (log2(tolerance) - spectrum.step_error(self.s)) * per_order(self.s);
+            (plan.k, change) = self.cheapest_rung(spectrum, &tail, plan.k, accuracy);
         }
         if !is_good {
             plan.step *= exp2(change.clamp(-4.0, 0.0) - 0.1);
+            plan.held = 1;
             return Decision::Redo;
         }
 
         self.adjust_ceiling(plan, outcome.iterations, change, can_escalate);
-        let longest = max_step.min(plan.ceiling).min(LONGEST_STEP);
+        let longest = smaller(smaller(max_step, plan.ceiling), LONGEST_STEP);
         if outcome.may_search && change > 0.3 && error > NOTHING && 1.3 * length < longest {
             plan.step = (length * exp2(change.min(FIRST_GROWTH))).min(longest).copysign(plan.step);
             return Decision::Redo;
         }
-        // On the way into an encounter the ideal step shrinks steadily, so the trend is followed.
-        let ideal = log2(length) + change.min(2.0 * GROWTH);
-        let trend = if plan.last_ideal.is_finite() { (ideal - plan.last_ideal).clamp(-1.0, 0.5) } else { 0.0 };
-        plan.last_ideal = ideal;
-        change = (change + trend * if trend < -0.1 { 1.0 } else { 0.25 }).min(GROWTH);
-        let next = if STEADY.contains(&change) { length } else { length * exp2(change) };
-        plan.step = next.min(longest).copysign(plan.step);
+        plan.step = smaller(plan.next_length(length, change), longest).copysign(plan.step);
         Decision::Accept
     }
 
-    /// The k up to one above `used` that gives the longest step for its cost, and log₂ of the change
-    /// in the step, which `accuracy` limits.
-    fn cheapest_rung(&self, spectrum: &Spectrum, used: usize, accuracy: f64) -> (usize, f64) {
-        let mut best = (f64::NEG_INFINITY, used, accuracy);
-        for k in self.rungs() {
-            let change = ((QUADRATURE_TARGET - spectrum.quadrature_error(k)) / (2 * k + 1) as f64).min(accuracy);
-            let merit = change.min(GROWTH) - log2(k as f64) + if k == used { 0.1 } else { 0.0 };
-            if merit > best.0 {
-                best = (merit, k, change);
-            }
-            if k > used || change == accuracy {
-                break;
-            }
+    /// The k next to `used` that gives the longest step for its cost, and log₂ of the change in the
+    /// step, which `accuracy` limits.
+    #[inline(always)]
+    fn cheapest_rung(&self, spectrum: &Spectrum, tail: &Decay, used: usize, accuracy: f64) -> (usize, f64) {
+        let change = |tail: &Decay, k| smaller((QUADRATURE_TARGET - tail.quadrature_error(k)) * per_order(k), accuracy);
+        let kept = change(tail, used);
+        if used == self.first_k() && accuracy - kept < 1.0 {
+            return (used, kept);
         }
-        (best.1, best.2)
+        let lower = self.rungs().rfind(|&k| k < used).map(|k| (k, change(&spectrum.tail(k), k)));
+        let higher = self.rungs().find(|&k| k > used).map(|k| (k, change(tail, k)));
+        let merit = |(k, change): (usize, f64)| {
+            smaller(change, 2.0 * GROWTH) - log2(k as f64) + if k == used { 0.1 } else { 0.0 }
+        };
+        lower
+            .into_iter()
+            .chain(higher)
+            .fold((used, kept), |best, other| if merit(other) > merit(best) { other } else { best })
     }
 
     /// Keeps the step where the solver converges well; or, if accuracy would allow a much longer
     /// one, which is what stiffness means, goes over to the blended iteration.
+    #[inline(always)]
     fn adjust_ceiling(&self, plan: &mut Plan, iterations: u32, change: f64, can_escalate: impl Fn() -> bool) {
         let is_fixed_point = plan.solver == Solver::FixedPoint;
-        plan.ceiling =
-            if iterations > MANY_ITERATIONS && is_fixed_point { 0.9 * plan.step.abs() } else { 1.05 * plan.ceiling };
-        let is_held_back = plan.step.abs() > 0.5 * plan.ceiling && change > 2.0;
-        if is_held_back && is_fixed_point && self.solver == Solver::Auto && can_escalate() {
+        let is_slow = is_fixed_point && iterations > MANY_ITERATIONS;
+        plan.ceiling = match iterations {
+            _ if is_slow => 0.9 * plan.step.abs(),
+            ..=BRISK_ITERATIONS => 1.3 * plan.ceiling,
+            _ => 1.05 * plan.ceiling,
+        };
+        if is_slow && change > 2.0 && self.solver == Solver::Auto && can_escalate() {
             plan.escalate();
             plan.ceiling = f64::INFINITY;
         }
     }
 }
 
+/// An error of a method of this degree grows with the power 2·degree + 1 of the step.
+#[inline(always)]
+fn per_order(degree: usize) -> f64 {
+    1.0 / f64::from(2 * degree as i32 + 1)
+}
+
 impl Plan {
+    /// The length after a good step that could have been 2^`change` times as long.
+    ///
+    /// A length is held for as long as it serves. Equal steps make the method symmetric, so that
+    /// errors in other invariants cancel; and they reuse the predictor and the factors.
+    #[inline(always)]
+    fn next_length(&mut self, length: f64, change: f64) -> f64 {
+        let ideal = log2(length) + smaller(change, FIRST_GROWTH);
+        let last_ideal = std::mem::replace(&mut self.last_ideal, ideal);
+        let is_following = self.held == 0;
+        let steady = if is_following { STEADY } else { HELD };
+        if steady.contains(&change) {
+            self.headroom = if self.held % REVIEW == 0 { change } else { smaller(self.headroom, change) };
+            self.held = self.held % REVIEW + 1;
+            return if self.held == REVIEW && self.headroom > STEADY.end {
+                length * exp2(self.headroom)
+            } else {
+                length
+            };
+        }
+        // On the way into an encounter the ideal step shrinks steadily, so the trend is followed.
+        let trend = if last_ideal.is_finite() { (ideal - last_ideal).clamp(-1.0, 0.5) } else { 0.0 };
+        let is_passing = change < 0.0 && !is_following && trend > -0.1;
+        self.held = u32::from(is_passing);
+        length * exp2(smaller(change + trend * if trend < -0.1 { 1.3 } else { 0.4 }, GROWTH))
+    }
+
+    /// Whether accuracy would allow a much longer step than the one that has failed to converge.
+    pub(super) fn seems_stiff(&self) -> bool {
+        self.last_ideal.is_finite() && self.last_ideal > log2(self.step.abs()) + 1.5
+    }
+
     /// Moves to the next stronger solver, if there is one. Each time the way back is tried later.
     pub(super) fn escalate(&mut self) -> bool {
         self.solver = match self.solver {

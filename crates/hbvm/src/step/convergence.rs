@@ -1,10 +1,12 @@
 //! Decides when an iteration has reached round-off, from the relative sizes of its corrections.
 
+use super::scales::{larger, smaller};
+
 /// Corrections up to this size are rounding, and say nothing about the rate.
-const ROUNDING: f64 = 4.0 * f64::EPSILON;
+pub(super) const ROUNDING: f64 = 4.0 * f64::EPSILON;
 /// The error to be left. It has the same sign in every step, so it adds up to a drift unless it is
 /// far below the rounding errors, which cancel.
-const TARGET: f64 = 1e-3 * f64::EPSILON;
+const TARGET: f64 = 2e-4 * f64::EPSILON;
 /// An iteration that stalls at this size has converged all the same.
 pub(super) const ACCEPTABLE: f64 = 64.0 * f64::EPSILON;
 /// Below this size a pause is taken for a stall sooner.
@@ -54,8 +56,12 @@ pub(super) struct Convergence {
     /// Corrections at round-off that have to be seen in a row.
     proof: u32,
     pub(super) iterations: u32,
+    /// The first correction and the latest.
+    pub(super) first: f64,
     pub(super) last: f64,
     pub(super) plateau: Plateau,
+    /// The size up to which a correction is rounding.
+    pub(super) resolution: f64,
     rate: f64,
     /// The error, which goes on falling at the measured rate after rounding hides it.
     error: f64,
@@ -72,12 +78,20 @@ impl Convergence {
             s: s as u32,
             proof,
             iterations: 0,
+            first: 0.0,
             last: infinite,
             plateau: Plateau::NEW,
+            resolution: ROUNDING,
             rate: 0.5,
             error: infinite,
             quiet: 0,
         }
+    }
+
+    /// Whether the next correction is small enough for the field to be linear over a multiple of it.
+    #[inline(always)]
+    pub(super) fn is_nearly_done(&self) -> bool {
+        self.last * self.rate <= 0.5 * NEAR_ROUNDING
     }
 
     #[inline(always)]
@@ -86,22 +100,24 @@ impl Convergence {
             self.last = 0.0;
             return Verdict::Fixed;
         }
+        self.first = if self.iterations == 0 { correction } else { self.first };
         let ratio = (correction / self.last).clamp(BEST_RATE, 0.8);
-        if correction > ROUNDING {
-            (self.error, self.quiet) = (correction, 0);
-            self.rate = if self.iterations > 0 { ratio } else { self.rate };
+        // A slow iteration turns its error round, so that a single ratio can flatter it.
+        let rate = if self.iterations > 8 + self.s { larger(ratio, 0.9 * self.rate) } else { ratio };
+        if correction > self.resolution {
+            (self.error, self.rate) = (correction, if self.iterations > 0 { rate } else { self.rate });
         } else {
-            self.rate = if self.quiet == 0 && self.iterations > 0 && ratio < self.rate { ratio } else { self.rate };
-            let expected = self.error * self.rate;
-            (self.error, self.quiet) = (if expected < correction { expected } else { correction }, self.quiet + 1);
+            self.rate = if self.quiet == 0 && self.iterations > 0 { smaller(rate, self.rate) } else { self.rate };
+            self.error = smaller(self.error * self.rate, correction);
         }
+        self.quiet = if correction > ROUNDING { 0 } else { self.quiet + 1 };
         (self.last, self.iterations) = (correction, self.iterations + 1);
         self.plateau.observe(correction);
         // Corrections may grow for about s iterations before they fall.
         let patience = if is_near_rounding { 3 + self.s / 4 } else { 6 + self.s };
         if self.error * self.rate <= TARGET && self.quiet >= self.proof {
             Verdict::Converged
-        } else if self.plateau.length > patience && self.quiet == 0 || self.iterations > MOST_ITERATIONS {
+        } else if self.plateau.length > patience && correction > self.resolution || self.iterations > MOST_ITERATIONS {
             Verdict::Stalled
         } else {
             Verdict::Going

@@ -1,46 +1,73 @@
 //! After the iteration: the new state, and the Legendre coefficients that tell how good the step was.
 
-use super::Input;
+use super::fixed_point::MAGNIFICATION;
+use super::matrix::{Input, Strip};
 use super::scales::larger;
 use super::tables::Split;
-use super::workspace::{Attempt, Trouble};
+use super::workspace::{Attempt, Trouble, Workspace};
 use crate::double_double::two_sum;
 use crate::simd::{Cpu, LANES, Lanes, Simd};
 
-/// What is left of a variable's size after a step in which it stayed small.
-const SIZE_MEMORY: f64 = 0.75;
 /// A coefficient within this much of the measured noise is taken for 0.
 const NOISE_MARGIN: f64 = 16.0 * f64::EPSILON;
 
-/// The sum over the nodes of one row of `forces` times `weights`, remainders first.
+/// `sum + factor·term`, where each pair is a number and what rounding has left out of it. The error of
+/// the product counts too: with a round step such as 0.025 it is not 0 on average.
 #[inline(always)]
-fn weighted_sum<S: Simd>(cpu: Cpu<S>, weights: &[Split], forces: &[Lanes], rows: usize, row: usize) -> f64 {
-    let mut sum = cpu.splat(0.0);
-    for (block, weights) in weights.iter().enumerate() {
-        sum = cpu.load(&weights.low).mul_add(cpu.load(&forces[block * rows + row]), sum);
+pub(super) fn add_product(sum: (f64, f64), factor: f64, term: (f64, f64)) -> (f64, f64) {
+    let product = factor * term.0;
+    let (high, low) = two_sum(sum.0, product);
+    let low = low + (factor.mul_add(term.0, -product) + factor.mul_add(term.1, sum.1));
+    let rounded = high + low;
+    (rounded, low - (rounded - high))
+}
+
+/// The sums over the nodes of one row of the forces times each kind of `weights`. The small parts,
+/// of the forces and of the weights, go first.
+#[inline(always)]
+fn weighted_sums<S: Simd, const N: usize>(
+    cpu: Cpu<S>,
+    weights: [&[Split]; N],
+    space: &Workspace,
+    rows: usize,
+    row: usize,
+) -> [f64; N] {
+    let (blocks, mut sums, mut totals) = (weights[0].len(), [cpu.splat(0.0); N], [0.0; N]);
+    for block in 0..blocks {
+        let anchor = cpu.load(&space.anchor[block * rows + row]);
+        let rest = (cpu.load(&space.forces[block * rows + row]) - anchor) * (1.0 / MAGNIFICATION);
+        for (sum, weights) in sums.iter_mut().zip(weights) {
+            *sum = cpu.load(&weights[block].high).mul_add(rest, cpu.load(&weights[block].low).mul_add(anchor, *sum));
+        }
     }
-    for (block, weights) in weights.iter().enumerate() {
-        sum = cpu.load(&weights.high).mul_add(cpu.load(&forces[block * rows + row]), sum);
+    for ((total, mut sum), weights) in totals.iter_mut().zip(sums).zip(weights) {
+        for (block, weights) in weights.iter().enumerate() {
+            sum = cpu.load(&weights.high).mul_add(cpu.load(&space.anchor[block * rows + row]), sum);
+        }
+        *total = sum.total();
     }
-    sum.total()
+    totals
 }
 
 impl Attempt<'_, '_> {
     /// y₁ = y₀ + hΣωf; in second-order form that gives p₁, and q₁ = q₀ + hM(p₀ + h(Xₛ𝓟ᵀΩF)₀).
     #[inline(always)]
-    pub(super) fn advance_by_forces<S: Simd, const BLOCKS: usize, const SECOND_ORDER: bool>(&mut self, cpu: Cpu<S>) {
-        let (blocks, rows, h) = (self.blocks::<BLOCKS>(), self.system.rows, self.h);
-        let (from, to, forces) = (self.from, &mut *self.to, &self.space.forces[..blocks * rows]);
-        for row in 0..rows {
-            let driven = if SECOND_ORDER { rows + row } else { row };
-            let (start, compensation) = (from.state[driven], from.compensation[driven]);
-            let mean = weighted_sum(cpu, &self.tables.weights[..blocks], forces, rows, row);
-            (to.state[driven], to.compensation[driven]) = two_sum(start, h.mul_add(mean, compensation));
-            if SECOND_ORDER {
-                let (moment, rate) =
-                    (weighted_sum(cpu, &self.tables.moments[..blocks], forces, rows, row), self.space.rows[row].rate);
-                let curved = rate.mul_add(h.mul_add(moment, compensation), from.compensation[row]);
-                (to.state[row], to.compensation[row]) = two_sum(from.state[row], rate.mul_add(start, curved));
+    pub(super) fn advance_by_forces<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>) {
+        let (blocks, rows, h, space) = (self.blocks::<BLOCKS>(), self.system.rows, self.h, &*self.space);
+        let (weights, moments) = (&self.tables.weights[..blocks], &self.tables.moments[..blocks]);
+        let (state, compensation) = (&self.from.state[..], &self.from.compensation[..self.from.state.len()]);
+        let (new_state, new_compensation) =
+            (&mut self.to.state[..state.len()], &mut self.to.compensation[..state.len()]);
+        let mut add = |i: usize, factor: f64, rate: (f64, f64)| {
+            (new_state[i], new_compensation[i]) = add_product((state[i], compensation[i]), factor, rate);
+        };
+        for (row, info) in space.rows[..rows].iter().enumerate() {
+            if self.system.inverse_masses.is_some() {
+                let ([mean, moment], p) = (weighted_sums(cpu, [weights, moments], space, rows, row), rows + row);
+                add(p, h, (mean, 0.0));
+                add(row, info.rate, add_product((state[p], compensation[p]), h, (moment, 0.0)));
+            } else {
+                add(row, h, (weighted_sums(cpu, [weights], space, rows, row)[0], 0.0));
             }
         }
     }
@@ -53,17 +80,18 @@ impl Attempt<'_, '_> {
         let (input, to) = (Input::new(&self.space.forces, blocks, rows), &mut *self.to);
         let kept = self.tables.method.s().div_ceil(LANES);
         for block in 0..kept {
+            let strip = Strip::<S, BLOCKS>::new(cpu, spectrum.tiles(), block, input);
             for (row, slopes) in to.slopes[block * rows..][..rows].iter_mut().enumerate() {
-                spectrum.rounded(cpu, block, input, row).store(slopes);
+                strip.times(row).store(slopes);
             }
         }
 
-        let mut is_finite = true;
-        for ((size, start), end) in to.scales.sizes.iter_mut().zip(&self.from.state).zip(&to.state) {
-            is_finite &= end.is_finite();
-            *size = larger(larger(start.abs(), end.abs()), SIZE_MEMORY * *size);
+        let is_finite = to.state.iter().fold(true, |all, entry| all & entry.is_finite());
+        to.scales.follow(&self.from.state, &to.state);
+        let outcome = if is_finite { Ok(()) } else { Err(Trouble::NotFinite) };
+        if !self.needs_envelope {
+            return outcome;
         }
-        to.scales.find_largest();
 
         let (scales, noise_margin) = (&to.scales, NOISE_MARGIN * to.scales.noise_share(h));
         let envelope = &mut self.space.envelope[..if self.needs_tail { blocks } else { kept }];
@@ -86,6 +114,6 @@ impl Attempt<'_, '_> {
                 cpu.load(envelope).max(coefficients.abs().mul_add(gain, noise)).store(envelope);
             }
         }
-        if is_finite { Ok(()) } else { Err(Trouble::NotFinite) }
+        outcome
     }
 }

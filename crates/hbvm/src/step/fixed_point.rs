@@ -2,156 +2,224 @@
 //!
 //! In first-order form Y = y₀ + h𝓘𝓟ᵀΩ f(Y). In second-order form only the positions are iterated,
 //! Q = q₀ + hM(c p₀ + h𝓘Xₛ𝓟ᵀΩ F(Q)), which contracts by h² where the other does by h.
+//!
+//! Rounded stages stop moving before they arrive, on the side from which they came, and that makes
+//! the energy drift. So the last iterations run with the residual magnified: they find a multiple of
+//! the correction, in digits that rounding does not reach, and the new state takes its share of it.
 
 use super::Input;
-use super::convergence::{ACCEPTABLE, Convergence, NEAR_ROUNDING, Verdict};
-use super::tables::DIRECT_BLOCKS;
+use super::convergence::{ACCEPTABLE, Convergence, NEAR_ROUNDING, ROUNDING, Verdict};
+use super::matrix::{Strip, Tile};
+use super::scales::jitter;
 use super::workspace::{Attempt, Guess, Row, Trouble};
 use crate::simd::{Cpu, LANES, Simd, dispatch};
 
-/// Once corrections are this small, the forces are good enough for the tables' remainders.
-const REMAINDERS_FROM: f64 = 1e-3;
 /// Noise this much above the largest variable of its kind may be the sign of a stiff force.
 const SUSPICIOUS_NOISE: f64 = 64.0;
+/// Corrections are first measured within this range: early enough to show their rate.
+const FIRST_MEASURED: std::ops::Range<f64> = 1e-13..1e-10;
+const MOST_UNMEASURED: u32 = 24;
+/// The largest dither, whose square is far below round-off, and the steps for which one serves.
+const DITHER: f64 = 1e-12;
+const DITHER_STEPS: u64 = 4;
+
+pub(super) const MAGNIFICATION: f64 = 4096.0;
+
+/// What a sweep does besides computing the stages.
+const PLAIN: u8 = 0;
+const MEASURE: u8 = 1;
+const MAGNIFY: u8 = 2;
+
+/// The matrices of the iteration, with the dither of the current step.
+#[derive(Default)]
+pub(super) struct Dithered {
+    /// The k, and the number of the dither.
+    key: (usize, u64),
+    /// The relative amount by which the product of the matrices is too large.
+    excess: f64,
+    projection: Vec<Tile>,
+    stages: Vec<Tile>,
+}
 
 impl Attempt<'_, '_> {
-    /// Takes the step, and returns the number of iterations.
-    pub(super) fn by_fixed_point(&mut self) -> Result<u32, Trouble> {
-        match (self.tables.blocks, self.system.inverse_masses.is_some()) {
-            (1, true) => dispatch!(cpu => self.iterate::<_, 1, true>(cpu)),
-            (2, true) => dispatch!(cpu => self.iterate::<_, 2, true>(cpu)),
-            (_, true) => dispatch!(cpu => self.iterate::<_, 0, true>(cpu)),
-            (1, false) => dispatch!(cpu => self.iterate::<_, 1, false>(cpu)),
-            (2, false) => dispatch!(cpu => self.iterate::<_, 2, false>(cpu)),
-            (_, false) => dispatch!(cpu => self.iterate::<_, 0, false>(cpu)),
+    /// Takes the step, and returns the number of iterations. The first `unmeasured` corrections are
+    /// not looked at, and that number is adjusted for the next step.
+    #[inline]
+    pub(super) fn by_fixed_point(&mut self, unmeasured: &mut u32) -> Result<u32, Trouble> {
+        match self.tables.blocks {
+            1 => dispatch!(cpu => self.iterate::<_, 1>(cpu, unmeasured)),
+            2 => dispatch!(cpu => self.iterate::<_, 2>(cpu, unmeasured)),
+            _ => dispatch!(cpu => self.iterate::<_, 0>(cpu, unmeasured)),
         }
     }
 
     #[inline(always)]
-    fn iterate<S: Simd, const BLOCKS: usize, const SECOND_ORDER: bool>(&mut self, cpu: Cpu<S>) -> Result<u32, Trouble> {
-        let before = self.work.iterations;
+    fn iterate<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>, unmeasured: &mut u32) -> Result<u32, Trouble> {
         self.set_times::<S, BLOCKS>(cpu);
+        self.dither::<S, BLOCKS>(cpu);
+        self.set_base::<S, BLOCKS>(cpu);
         self.predict::<S, BLOCKS>(cpu);
-        let mut convergence = self.weigh();
-        self.set_base::<S, BLOCKS, SECOND_ORDER>(cpu, false);
         // Without a guess, a variable that starts at 0 has no size until the stages have moved.
-        let mut blind_sweeps = if matches!(self.guess, Guess::Zero) { 3 } else { 1 };
-        let mut measures = self.probes || blind_sweeps > 1;
-        let (mut has_remainders, mut has_stalled) = (false, false);
+        let is_blind = matches!(self.guess, Guess::Zero);
+        let mut iterations = if is_blind { 2 } else { *unmeasured };
+        for _ in 0..iterations {
+            self.evaluate::<BLOCKS>();
+            self.sweep::<S, BLOCKS, PLAIN>(cpu);
+        }
+        let (mut probes, mut has_stalled) = (self.probes || is_blind, false);
         loop {
-            let correction = self.sweep::<S, BLOCKS, SECOND_ORDER>(cpu, has_remainders);
-            let verdict = if blind_sweeps > 0 {
-                blind_sweeps -= 1;
-                Verdict::Going
-            } else if correction.is_finite() {
-                convergence.observe(correction, correction < NEAR_ROUNDING)
-            } else {
-                return Err(Trouble::NotFinite);
-            };
-            let plateau = convergence.plateau;
-            match verdict {
-                Verdict::Fixed if has_remainders => break,
-                Verdict::Stalled if plateau.highest <= ACCEPTABLE => break,
-                Verdict::Stalled if has_stalled || correction > 1e3 * plateau.lowest => {
+            if probes {
+                self.cover_stages();
+                self.probe_noise();
+                self.set_base::<S, BLOCKS>(cpu);
+            }
+            let mut convergence = self.weigh();
+            let verdict = self.converge::<S, BLOCKS>(cpu, &mut convergence);
+            iterations += convergence.iterations;
+            match verdict? {
+                Verdict::Stalled if convergence.plateau.highest <= ACCEPTABLE => {}
+                Verdict::Stalled if has_stalled || convergence.last > 1e3 * convergence.plateau.lowest => {
                     return Err(Trouble::NoConvergence);
                 }
                 // The sizes or the noise may be out of date.
-                Verdict::Stalled => (measures, has_stalled) = (true, true),
+                Verdict::Stalled => {
+                    (probes, has_stalled) = (true, true);
+                    continue;
+                }
                 _ => {}
             }
-            if measures && blind_sweeps == 0 {
-                self.cover_stages();
-                self.probe_noise();
-                convergence = self.weigh();
-                self.set_base::<S, BLOCKS, SECOND_ORDER>(cpu, false);
-                (measures, has_remainders) = (false, false);
-            }
-            self.evaluate::<BLOCKS>();
-            if verdict == Verdict::Converged && has_remainders {
-                break;
-            }
-            if !has_remainders && convergence.last < REMAINDERS_FROM {
-                self.set_base::<S, BLOCKS, SECOND_ORDER>(cpu, true);
-                has_remainders = true;
-            }
+            *unmeasured = match convergence.first {
+                _ if is_blind || has_stalled => 0,
+                first if first > FIRST_MEASURED.end => MOST_UNMEASURED.min(*unmeasured + 1),
+                first if first < FIRST_MEASURED.start => unmeasured.saturating_sub(1),
+                _ => *unmeasured,
+            };
+            break;
         }
-        self.advance_by_forces::<S, BLOCKS, SECOND_ORDER>(cpu);
-        self.analyse::<S, BLOCKS>(cpu)?;
-        Ok((self.work.iterations - before) as u32)
+        self.advance_by_forces::<S, BLOCKS>(cpu);
+        std::mem::swap(&mut self.space.forces, &mut self.space.anchor);
+        self.analyse::<S, BLOCKS>(cpu).map(|()| iterations)
     }
 
-    /// Sets the rates and weights of the rows, and starts a test of convergence with them.
+    /// Iterates up to a verdict. It leaves the forces of the last stages in `forces`, and in `anchor`
+    /// those at which the residual was magnified.
+    #[inline(always)]
+    fn converge<S: Simd, const BLOCKS: usize>(
+        &mut self,
+        cpu: Cpu<S>,
+        convergence: &mut Convergence,
+    ) -> Result<Verdict, Trouble> {
+        let (mut verdict, mut is_magnified) = (Verdict::Going, false);
+        loop {
+            self.evaluate::<BLOCKS>();
+            if verdict != Verdict::Going {
+                break;
+            }
+            let correction = if !is_magnified && convergence.is_nearly_done() {
+                is_magnified = true;
+                let correction = self.sweep::<S, BLOCKS, MAGNIFY>(cpu);
+                std::mem::swap(&mut self.space.forces, &mut self.space.anchor);
+                correction
+            } else {
+                self.sweep::<S, BLOCKS, MEASURE>(cpu) * if is_magnified { 1.0 / MAGNIFICATION } else { 1.0 }
+            };
+            if !correction.is_finite() {
+                return Err(Trouble::NotFinite);
+            }
+            verdict = convergence.observe(correction, correction < NEAR_ROUNDING);
+            if is_magnified {
+                convergence.resolution = ROUNDING / MAGNIFICATION;
+            }
+        }
+        if !is_magnified {
+            self.space.anchor.copy_from_slice(&self.space.forces);
+        }
+        Ok(verdict)
+    }
+
+    #[inline(always)]
+    fn dither<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>) {
+        let (key, dithered) = ((self.tables.k, self.from.steps / DITHER_STEPS), &mut self.space.dithered);
+        if dithered.key != key {
+            let dither = DITHER * jitter(key.1);
+            self.tables.stages.dithered(cpu, dither, &mut dithered.stages);
+            if BLOCKS == 0 {
+                self.tables.projection.dithered(cpu, dither, &mut dithered.projection);
+            }
+            (dithered.key, dithered.excess) = (key, if BLOCKS == 0 { 2.0 * dither } else { dither });
+        }
+    }
+
+    /// Sets the part of the stages that the forces do not move, and the factor of the rest.
+    #[inline(always)]
+    fn set_base<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>) {
+        let (blocks, rows, h) = (self.blocks::<BLOCKS>(), self.system.rows, self.h);
+        let (state, compensation, nodes) =
+            (&self.from.state[..], &self.from.compensation[..], &self.tables.nodes[..blocks]);
+        let (base, excess) = (&mut self.space.base[..blocks * rows], h * self.space.dithered.excess);
+        for (row, info) in self.space.rows[..rows].iter_mut().enumerate() {
+            let (rate, momentum, momentum_rest) = match self.system.inverse_masses {
+                Some(masses) => (h * masses[row], state[rows + row], compensation[rows + row]),
+                None => (1.0, 0.0, 0.0),
+            };
+            let drift = rate * momentum;
+            let drift_rest = cpu.splat(rate.mul_add(momentum_rest, rate.mul_add(momentum, -drift)));
+            (info.rate, info.scale) = (rate, rate.mul_add(h, -rate * excess));
+            for (block, nodes) in nodes.iter().enumerate() {
+                let small = cpu.load(&nodes.low).mul_add(cpu.splat(drift), cpu.splat(compensation[row]));
+                let high = cpu.load(&nodes.high);
+                (high.mul_add(cpu.splat(drift), high.mul_add(drift_rest, small)) + state[row])
+                    .store(&mut base[block * rows + row]);
+            }
+        }
+    }
+
+    /// Sets the weights of the rows, and starts a test of convergence with them.
     #[inline(always)]
     fn weigh(&mut self) -> Convergence {
         let scales = &self.to.scales;
         let (share, mut is_wary) = (scales.noise_share(self.h), false);
         for (i, (row, noise)) in self.space.rows.iter_mut().zip(&scales.noise).enumerate() {
-            let rate = self.system.inverse_masses.map_or(1.0, |masses| self.h * masses[i]);
-            let noise = share * noise * rate.abs();
+            let noise = share * noise * row.rate.abs();
             is_wary |= noise > SUSPICIOUS_NOISE * scales.peers(i);
-            *row = Row { rate, weight: 1.0 / scales.size_with_noise(i, noise) };
+            row.weight = 1.0 / scales.size_with_noise(i, noise);
         }
         Convergence::new(self.tables.method.s(), is_wary)
     }
 
-    /// Sets the part of the stages that stays: c·p₀ or the compensation, and the tables' remainders.
+    /// Computes the stages from the forces, and returns the largest relative correction, unless it is `PLAIN`.
     #[inline(always)]
-    fn set_base<S: Simd, const BLOCKS: usize, const SECOND_ORDER: bool>(&mut self, cpu: Cpu<S>, with_remainders: bool) {
-        let (blocks, rows, tables) = (self.blocks::<BLOCKS>(), self.system.rows, self.tables);
-        let driven = self.system.first_driven();
-        let (state, compensation) = (&self.from.state[driven..][..rows], &self.from.compensation[driven..][..rows]);
-        // With many blocks, the stages come from the coefficients that the last sweep left.
-        let input = match blocks <= DIRECT_BLOCKS {
-            true => Input::new(&self.space.forces, blocks, rows),
-            false => Input::new(&self.to.slopes, tables.method.s().div_ceil(LANES), rows),
-        };
-        for block in 0..blocks {
-            let (nodes, node_remainders) = (cpu.load(&tables.nodes[block].high), cpu.load(&tables.nodes[block].low));
-            for (row, base) in self.space.base[block * rows..][..rows].iter_mut().enumerate() {
-                let (start, compensation) = (cpu.splat(state[row]), cpu.splat(compensation[row]));
-                let mut small =
-                    if SECOND_ORDER { node_remainders.mul_add(start, nodes * compensation) } else { compensation };
-                if with_remainders {
-                    small = tables.stages.remainder(cpu, block, input, row).mul_add(cpu.splat(self.h), small);
-                }
-                (if SECOND_ORDER { nodes.mul_add(start, small) } else { small }).store(base);
-            }
-        }
-    }
-
-    /// Computes the stages from the forces, and returns the largest relative correction.
-    #[inline(always)]
-    fn sweep<S: Simd, const BLOCKS: usize, const SECOND_ORDER: bool>(
-        &mut self,
-        cpu: Cpu<S>,
-        with_remainders: bool,
-    ) -> f64 {
-        let (blocks, rows, tables, h) = (self.blocks::<BLOCKS>(), self.system.rows, self.tables, cpu.splat(self.h));
-        let mut input = Input::new(&self.space.forces, blocks, rows);
-        if blocks > DIRECT_BLOCKS {
-            for (at, slopes) in self.to.slopes.chunks_exact_mut(rows).enumerate() {
+    fn sweep<S: Simd, const BLOCKS: usize, const KIND: u8>(&mut self, cpu: Cpu<S>) -> f64 {
+        let (blocks, rows, space) = (self.blocks::<BLOCKS>(), self.system.rows, &mut *self.space);
+        let mut input = Input::new(&space.forces, blocks, rows);
+        if BLOCKS == 0 {
+            // With many nodes, two products through the s coefficients beat one with a k×k matrix.
+            for (block, slopes) in self.to.slopes.chunks_exact_mut(rows).enumerate() {
+                let projection = Strip::<S, 0>::new(cpu, &space.dithered.projection, block, input);
                 for (row, slopes) in slopes.iter_mut().enumerate() {
-                    match with_remainders {
-                        true => tables.projection.unbiased(cpu, at, input, row).store(slopes),
-                        false => tables.projection.rounded(cpu, at, input, row).store(slopes),
-                    }
+                    projection.times(row).store(slopes);
                 }
             }
-            input = Input::new(&self.to.slopes, tables.method.s().div_ceil(LANES), rows);
+            input = Input::new(&self.to.slopes, self.tables.method.s().div_ceil(LANES), rows);
         }
-        let (state, compensation, infos) =
-            (&self.from.state[..rows], &self.from.compensation[..rows], &self.space.rows[..rows]);
-        let mut largest = cpu.splat(0.0);
+        let (infos, mut largest): (&[Row], _) = (&space.rows[..rows], cpu.splat(0.0));
         for block in 0..blocks {
-            let (stages, base) =
-                (&mut self.space.stages[block * rows..][..rows], &self.space.base[block * rows..][..rows]);
+            let strip = Strip::<S, BLOCKS>::new(cpu, &space.dithered.stages, block, input);
+            let (stages, base) = (&mut space.stages[block * rows..][..rows], &mut space.base[block * rows..][..rows]);
             for row in 0..rows {
-                let mut change = tables.stages.rounded(cpu, block, input, row).mul_add(h, cpu.load(&base[row]));
-                if SECOND_ORDER {
-                    change = change.mul_add(cpu.splat(infos[row].rate), cpu.splat(compensation[row]));
+                let (sum, scale) = (strip.times(row), cpu.splat(infos[row].scale));
+                let (fixed, old) = (cpu.load(&base[row]), cpu.load(&stages[row]));
+                let (stage, correction) = if KIND == MAGNIFY {
+                    let residual = sum.mul_add(scale, fixed - old);
+                    residual.mul_add(cpu.splat(MAGNIFICATION - 1.0), fixed).store(&mut base[row]);
+                    (residual.mul_add(cpu.splat(MAGNIFICATION), old), residual)
+                } else {
+                    let stage = sum.mul_add(scale, fixed);
+                    (stage, stage - old)
+                };
+                if KIND != PLAIN {
+                    largest = largest.max(correction.abs() * infos[row].weight);
                 }
-                let stage = change + state[row];
-                largest = largest.max((stage - cpu.load(&stages[row])).abs() * infos[row].weight);
                 stage.store(&mut stages[row]);
             }
         }

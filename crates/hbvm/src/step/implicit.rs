@@ -4,11 +4,12 @@
 //! from the iterate: on a stiff problem, evaluating f once more would amplify its round-off.
 
 use super::convergence::{ACCEPTABLE, Convergence, Plateau, Verdict};
+use super::finish::add_product;
 use super::scales::larger;
 use super::shifted::Shifted;
 use super::workspace::{Attempt, Trouble};
 use super::{Input, JacobianPoint};
-use crate::double_double::{DoubleDouble, two_sum};
+use crate::double_double::DoubleDouble;
 use crate::method::{blending_parameter, legendre};
 use crate::model::System;
 use crate::simd::{Cpu, LANES, Simd, dispatch};
@@ -149,7 +150,7 @@ impl Attempt<'_, '_> {
         }
         for (i, mean) in implicit.gamma.column(0).iter().enumerate() {
             (self.to.state[i], self.to.compensation[i]) =
-                two_sum(self.from.state[i], self.h.mul_add(*mean, self.from.compensation[i]));
+                add_product((self.from.state[i], self.from.compensation[i]), self.h, (*mean, 0.0));
         }
         dispatch!(cpu => self.analyse::<_, 0>(cpu))?;
         self.load_slopes(&implicit.gamma, self.system.first_driven());

@@ -5,7 +5,7 @@ use crate::double_double::DoubleDouble;
 use crate::simd::{Cpu, LANES, Lanes, Simd, Vector};
 
 /// Eight columns of eight rows.
-type Tile = [Lanes; LANES];
+pub(super) type Tile = [Lanes; LANES];
 
 /// Padded with zeros to whole tiles. Each entry keeps what rounding to `f64` left out: without
 /// that remainder every step would err the same way, and the energy would drift.
@@ -43,23 +43,34 @@ impl Matrix {
         matrix
     }
 
+    /// The rounded entries.
+    #[inline(always)]
+    pub(super) fn tiles(&self) -> &[Tile] {
+        &self.high
+    }
+
     /// One block of the product with a row of `input`, by the rounded entries.
     #[inline(always)]
     pub(crate) fn rounded<S: Simd>(&self, cpu: Cpu<S>, block: usize, input: Input, row: usize) -> Vector<S> {
-        product(cpu, &self.high, block, input, row, None)
+        product(cpu, &self.high, block, input, row, cpu.splat(0.0))
     }
 
-    /// What `rounded` leaves out.
-    #[inline(always)]
-    pub(crate) fn remainder<S: Simd>(&self, cpu: Cpu<S>, block: usize, input: Input, row: usize) -> Vector<S> {
-        product(cpu, &self.low, block, input, row, None)
-    }
-
-    /// Both. The remainder goes in first: added to a rounded sum it would always be lost, while
-    /// inside a fused multiply-add it moves the rounding by the right amount on average.
+    /// The same with the remainders. They go in first: added to a rounded sum they would always be
+    /// lost, while inside a fused multiply-add they move the rounding by the right amount on average.
     #[inline(always)]
     pub(crate) fn unbiased<S: Simd>(&self, cpu: Cpu<S>, block: usize, input: Input, row: usize) -> Vector<S> {
-        product(cpu, &self.high, block, input, row, Some(self.remainder(cpu, block, input, row)))
+        product(cpu, &self.high, block, input, row, product(cpu, &self.low, block, input, row, cpu.splat(0.0)))
+    }
+
+    /// The entries times 1 + `dither`, each rounded once. As the dither varies, an entry is rounded
+    /// up or down at random and is right on average, so products need no remainders.
+    #[inline(always)]
+    pub(super) fn dithered<S: Simd>(&self, cpu: Cpu<S>, dither: f64, tiles: &mut Vec<Tile>) {
+        tiles.resize(self.high.len(), [Lanes::ZERO; LANES]);
+        let entries = self.high.as_flattened().iter().zip(self.low.as_flattened());
+        for (dithered, (high, low)) in tiles.as_flattened_mut().iter_mut().zip(entries) {
+            (cpu.load(high) + cpu.load(high).mul_add(cpu.splat(dither), cpu.load(low))).store(dithered);
+        }
     }
 }
 
@@ -70,10 +81,10 @@ fn product<S: Simd>(
     block: usize,
     input: Input,
     row: usize,
-    start: Option<Vector<S>>,
+    start: Vector<S>,
 ) -> Vector<S> {
     // Two chains of sums halve the latency.
-    let (mut even, mut odd) = (start.unwrap_or(cpu.splat(0.0)), cpu.splat(0.0));
+    let (mut even, mut odd) = (start, cpu.splat(0.0));
     for (across, tile) in tiles[block * input.blocks..][..input.blocks].iter().enumerate() {
         let factors = &input.lanes[across * input.rows + row].0;
         for column in [0, 2, 4, 6] {
@@ -82,4 +93,48 @@ fn product<S: Simd>(
         }
     }
     even + odd
+}
+
+/// One block of a matrix, ready to multiply many rows. If it is `WIDTH` tiles wide it is held in
+/// registers; a `WIDTH` of 0 stands for any.
+pub(super) struct Strip<'a, S: Simd, const WIDTH: usize> {
+    cpu: Cpu<S>,
+    tiles: &'a [Tile],
+    input: Input<'a>,
+    columns: [[Vector<S>; LANES]; WIDTH],
+    factors: [&'a [Lanes]; WIDTH],
+}
+
+impl<'a, S: Simd, const WIDTH: usize> Strip<'a, S, WIDTH> {
+    #[inline(always)]
+    pub(super) fn new(cpu: Cpu<S>, tiles: &'a [Tile], block: usize, input: Input<'a>) -> Self {
+        let tiles = &tiles[block * input.blocks..][..input.blocks];
+        let mut strip = Self { cpu, tiles, input, columns: [[cpu.splat(0.0); LANES]; WIDTH], factors: [&[]; WIDTH] };
+        for (across, tile) in tiles[..WIDTH].iter().enumerate() {
+            strip.factors[across] = &input.lanes[across * input.rows..][..input.rows];
+            for (column, entries) in strip.columns[across].iter_mut().zip(tile) {
+                *column = cpu.load(entries);
+            }
+        }
+        strip
+    }
+
+    #[inline(always)]
+    pub(super) fn times(&self, row: usize) -> Vector<S> {
+        let cpu = self.cpu;
+        if WIDTH == 0 {
+            return product(cpu, self.tiles, 0, self.input, row, cpu.splat(0.0));
+        }
+        let mut total = cpu.splat(0.0);
+        for across in 0..WIDTH {
+            let (columns, factors) = (&self.columns[across], &self.factors[across][row].0);
+            let (mut even, mut odd) = (columns[0] * factors[0], columns[1] * factors[1]);
+            for column in [2, 4, 6] {
+                even = columns[column].mul_add(cpu.splat(factors[column]), even);
+                odd = columns[column + 1].mul_add(cpu.splat(factors[column + 1]), odd);
+            }
+            total = if across == 0 { even + odd } else { total + (even + odd) };
+        }
+        total
+    }
 }

@@ -9,6 +9,9 @@ use crate::simd::{LANES, Lanes};
 /// A variable this much smaller than the largest coordinate, or momentum, is judged as if it were
 /// that large. Otherwise the front of a wave would set the step.
 const NEGLIGIBLE: f64 = 1e-12;
+/// What a step leaves of the size of a variable that stays small, and of the largest of a kind.
+const MEMORY: f64 = 0.97;
+const KIND_MEMORY: f64 = 0.75;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Scales {
@@ -25,6 +28,11 @@ pub(crate) struct Scales {
 #[inline(always)]
 pub(super) fn larger(a: f64, b: f64) -> f64 {
     if a > b { a } else { b }
+}
+
+#[inline(always)]
+pub(super) fn smaller(a: f64, b: f64) -> f64 {
+    if a < b { a } else { b }
 }
 
 impl Scales {
@@ -46,6 +54,20 @@ impl Scales {
     pub(super) fn find_largest(&mut self) {
         let (coordinates, momenta) = self.sizes.split_at(self.sizes.len() / 2);
         self.largest = [coordinates, momenta].map(|sizes| sizes.iter().copied().fold(0.0, larger));
+    }
+
+    /// Takes in a step from `start` to `end`. A variable that passes through 0 keeps its size, unless
+    /// all of its kind shrink, as the positions do in an encounter.
+    #[inline(always)]
+    pub(super) fn follow(&mut self, start: &[f64], end: &[f64]) {
+        let count = self.sizes.len();
+        for (largest, kind) in self.largest.iter_mut().zip([0..count / 2, count / 2..count]) {
+            let magnitudes = start[kind.clone()].iter().zip(&end[kind.clone()]).map(|(a, b)| larger(a.abs(), b.abs()));
+            *largest = magnitudes.clone().fold(KIND_MEMORY * *largest, larger);
+            for (size, magnitude) in self.sizes[kind].iter_mut().zip(magnitudes) {
+                *size = larger(magnitude, smaller(MEMORY * *size, *largest));
+            }
+        }
     }
 
     /// The largest size among the variables of the same kind as `variable`.
@@ -74,9 +96,10 @@ impl Scales {
     }
 }
 
-/// A fixed, patternless number in [−1, 1] for each row and lane.
-fn jitter(row: usize, lane: usize) -> f64 {
-    let mixed = ((row * LANES + lane + 1) as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+/// A fixed, patternless number in [−1, 1] for each index.
+#[inline(always)]
+pub(super) fn jitter(index: u64) -> f64 {
+    let mixed = (index + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
     ((mixed ^ mixed >> 29).wrapping_mul(0xBF58_476D_1CE4_E5B9) as i64) as f64 / i64::MAX as f64
 }
 
@@ -101,7 +124,9 @@ impl Attempt<'_, '_> {
 
         // The rounding of the input, amplified by the Jacobian: about ε(|J||y|)ᵢ.
         for (row, state) in states.iter_mut().enumerate() {
-            *state = Lanes(std::array::from_fn(|lane| start[row] + NUDGE * scales.sizes[row] * jitter(row, lane)));
+            *state = Lanes(std::array::from_fn(|lane| {
+                start[row] + NUDGE * scales.sizes[row] * jitter((row * LANES + lane) as u64)
+            }));
         }
         self.system.field(&Lanes::splat(t), states, forces);
         for (noise, force) in scales.noise.iter_mut().zip(&*forces) {

@@ -18,6 +18,11 @@ const PROBE_INTERVAL: u64 = 64;
 const SEARCH_ATTEMPTS: u32 = 24;
 const MOST_ATTEMPTS: u32 = 1000;
 
+/// Whether the step after this one decides anew how many slopes are extrapolated.
+fn counts_terms(from: &Carry) -> bool {
+    from.steps.is_multiple_of(8) || from.taken.terms == 0
+}
+
 /// What a step is for.
 #[derive(Clone, Copy)]
 enum Purpose<'a> {
@@ -55,7 +60,7 @@ impl<'h> Stepper<'h> {
 
     /// The bytes that a run with these settings takes, the monitor's included.
     pub(crate) fn memory_needed(system: &System, settings: &Settings) -> u64 {
-        let lanes_per_row = 3 * (settings.first_k() + 1).div_ceil(LANES).min(32) + 3 * settings.s.div_ceil(LANES);
+        let lanes_per_row = 4 * (settings.first_k() + 1).div_ceil(LANES).min(32) + 3 * settings.s.div_ceil(LANES);
         (lanes_per_row as u64 * 64 + 40) * system.rows as u64 + (64 + 10 * 8) * system.dimension as u64
     }
 
@@ -138,7 +143,8 @@ impl<'h> Stepper<'h> {
             match self.attempt(position, from, to, &mut plan, (guess, probes, purpose)) {
                 Ok(iterations) => {
                     let spectrum = Spectrum::new(&self.space.envelope, self.tables[position].spectrum_len);
-                    let terms = spectrum.useful_terms(self.settings.s);
+                    let known = self.settings.s.next_multiple_of(LANES).min(self.tables[position].spectrum_len);
+                    let terms = if counts_terms(from) { spectrum.useful_terms(known) } else { from.taken.terms };
                     let outcome =
                         Outcome { spectrum, iterations, may_search: may_search && attempts < SEARCH_ATTEMPTS };
                     let decision = match purpose {
@@ -165,6 +171,12 @@ impl<'h> Stepper<'h> {
         Err(Error::StepUnderflow { t })
     }
 
+    /// With a fixed length and k, only the predictor needs the envelope, and only now and then.
+    fn looks_at_envelope(&self, from: &Carry) -> bool {
+        self.settings.k.is_none() || !matches!(self.settings.stepping, Stepping::Fixed(_)) || counts_terms(from)
+    }
+
+    #[inline(always)]
     fn attempt(
         &mut self,
         tables: usize,
@@ -176,12 +188,13 @@ impl<'h> Stepper<'h> {
         let (guess, probes, purpose) = how;
         let known = if let Purpose::Side(longer) = purpose { &longer.scales } else { &from.scales };
         to.scales.copy_from(known);
-        let tables = &*self.tables[tables];
+        let (tables, needs_envelope) = (&*self.tables[tables], self.looks_at_envelope(from));
         let needs_tail = self.settings.needs_tail() && !matches!(purpose, Purpose::Side(_));
         let (system, space, work) = (&mut self.system, &mut self.space, &mut self.work);
-        let mut attempt = Attempt { system, tables, space, work, from, to, h: plan.step, guess, needs_tail, probes };
+        let mut attempt =
+            Attempt { system, tables, space, work, from, to, h: plan.step, guess, needs_envelope, needs_tail, probes };
         if plan.solver == Solver::FixedPoint {
-            return attempt.by_fixed_point();
+            return attempt.by_fixed_point(&mut plan.unmeasured);
         }
 
         // A Jacobian is kept for as long as its factors fit and the iteration stays fast.
@@ -223,12 +236,13 @@ impl<'h> Stepper<'h> {
             plan.solver = if plan.solver == Solver::Newton { Solver::Blended } else { Solver::FixedPoint };
         }
         if adapts && (obstacle.is_none() || is_auto) {
-            // An adaptive run that had gone back to fixed-point iteration on trial returns at once.
-            let was_trial = is_auto
-                && obstacle.is_none()
-                && plan.solver == Solver::FixedPoint
-                && from.taken.solver != Solver::FixedPoint;
-            if !(was_stale || was_trial && plan.escalate()) {
+            // A run that had gone back to fixed-point iteration on trial returns at once.
+            let is_stiff = from.taken.solver != Solver::FixedPoint || plan.seems_stiff();
+            let may_escalate = is_auto && obstacle.is_none() && plan.solver == Solver::FixedPoint;
+            if may_escalate && is_stiff && self.system.jacobian_obstacle().is_none() {
+                plan.escalate();
+                plan.ceiling = f64::INFINITY;
+            } else if !was_stale {
                 plan.ceiling = if from.taken.terms == 0 { plan.step.abs() } else { 0.7 * plan.step.abs() };
                 plan.step *= if from.taken.terms == 0 { 0.125 } else { 0.5 };
             }

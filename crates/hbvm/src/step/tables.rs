@@ -9,7 +9,7 @@ use nalgebra::DMatrix;
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// Up to so many blocks, one product with a k×k matrix beats two through the s coefficients.
-pub(super) const DIRECT_BLOCKS: usize = 2;
+const DIRECT_BLOCKS: usize = 2;
 
 /// One number for each node of a block, rounded, and its remainder.
 #[derive(Clone, Copy)]

@@ -1,6 +1,7 @@
 //! The memory of a step, and one attempt at a step with all that it works on.
 
 use super::Carry;
+use super::fixed_point::Dithered;
 use super::predictor::Predictor;
 use super::tables::Tables;
 use crate::model::System;
@@ -26,30 +27,35 @@ pub struct Work {
 pub(super) struct Row {
     /// h·mᵢ, in second-order form.
     pub(super) rate: f64,
+    /// The factor of the forces in its stages: h, or h²·mᵢ, less the dither.
+    pub(super) scale: f64,
     /// The reciprocal of the size against which its corrections are judged.
     pub(super) weight: f64,
 }
 
-/// Lanes by blocks of nodes, each block with all rows. Nothing here outlives an attempt.
+/// Lanes by blocks of nodes, each block with all rows. Nothing here affects a later attempt.
 #[derive(Default)]
 pub(super) struct Workspace {
     pub(super) times: Vec<Lanes>,
     pub(super) stages: Vec<Lanes>,
     pub(super) forces: Vec<Lanes>,
+    /// The forces at the stages from which fixed-point iteration has magnified its residual.
+    pub(super) anchor: Vec<Lanes>,
     /// The part of the stages that the iteration does not change.
     pub(super) base: Vec<Lanes>,
     pub(super) rows: Vec<Row>,
     /// For each degree, the largest Legendre coefficient of any row, relative to its variable.
     pub(super) envelope: Vec<Lanes>,
     pub(super) predictor: Predictor,
+    pub(super) dithered: Dithered,
 }
 
 impl Workspace {
     /// Makes room for so many blocks. It allocates only when k rises past its record.
     pub(super) fn reserve(&mut self, blocks: usize, rows: usize) -> Result<(), Error> {
         if self.times.len() < blocks {
-            memory::ensure_memory((3 * (blocks - self.times.len()) * size_of::<Lanes>()) as u64 * rows as u64)?;
-            for lanes in [&mut self.stages, &mut self.forces, &mut self.base] {
+            memory::ensure_memory((4 * (blocks - self.times.len()) * size_of::<Lanes>()) as u64 * rows as u64)?;
+            for lanes in [&mut self.stages, &mut self.forces, &mut self.anchor, &mut self.base] {
                 lanes.resize(blocks * rows, Lanes::ZERO);
             }
             self.times.resize(blocks, Lanes::ZERO);
@@ -90,6 +96,8 @@ pub(super) struct Attempt<'a, 'h> {
     pub(super) to: &'a mut Carry,
     pub(super) h: f64,
     pub(super) guess: Guess<'a>,
+    /// Whether the envelope is to be found at all, and beyond the block of the last slope.
+    pub(super) needs_envelope: bool,
     pub(super) needs_tail: bool,
     /// Whether the round-off in the field is to be measured first.
     pub(super) probes: bool,

@@ -1,0 +1,69 @@
+"""What the benchmarks share: the programs under test, the right answers, and tables."""
+
+import json
+import os
+import subprocess
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector = NDArray[np.float64]
+Json = dict[str, Any]
+
+ROOT = Path(__file__).resolve().parents[3]
+RELEASE = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "release"
+REFERENCE: Json = json.loads((ROOT / "tests/data/reference.json").read_text())
+
+
+def model_path(model: str) -> Path:
+    return ROOT / "examples" / f"{model}.ham"
+
+
+def output_of(*command: object) -> str:
+    return subprocess.run([str(word) for word in command], check=True, capture_output=True, text=True).stdout
+
+
+def wall_time(*command: object) -> float:
+    started = time.perf_counter()
+    output_of(*command)
+    return time.perf_counter() - started
+
+
+def hbvmc(command: str, model: str, *flags: object) -> Json:
+    summary: Json = json.loads(output_of(RELEASE / "hbvmc", command, model_path(model), "--json", *flags))
+    return summary
+
+
+def position_error(model: str, positions: Sequence[float] | Vector) -> float:
+    """The largest error of a position at the end, relative to the largest position."""
+    state = np.array(REFERENCE[model]["flow"]["state"])
+    true = state[: len(state) // 2]
+    return float(np.max(np.abs(np.asarray(positions)[: len(true)] - true)) / np.max(np.abs(true)))
+
+
+def use_one_core() -> None:
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+
+
+def best_times(jobs: Sequence[Callable[[], float]], rounds: int) -> list[float]:
+    """The least seconds that each job reports. They take turns, so that noise meets all alike."""
+    return [min(times) for times in zip(*([job() for job in jobs] for _ in range(rounds)), strict=True)]
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(str(cell) for cell in line) + " |" for line in lines)
+
+
+def publish(name: str, text: str) -> None:
+    """Prints a result, and puts it between its two marks in the docs."""
+    print(text, end="\n\n", flush=True)
+    page = ROOT / "docs/performance.md"
+    opening, closing = f"<!-- {name} -->", f"<!-- /{name} -->"
+    before, rest = page.read_text().split(opening)
+    page.write_text(f"{before}{opening}\n{text}\n{closing}{rest.split(closing)[1]}")
