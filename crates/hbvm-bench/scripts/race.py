@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from statistics import geometric_mean
+from subprocess import CalledProcessError
 from unittest.mock import patch
 
 import numpy as np
@@ -105,7 +106,10 @@ def survey(model: str) -> list[list[Entry]]:
     for integrator, ladder in ladders(model):
         climbed.append([])
         for setting, runner in ladder:
-            climbed[-1].append(enter(model, integrator, setting, runner))
+            try:
+                climbed[-1].append(enter(model, integrator, setting, runner))
+            except CalledProcessError:
+                continue  # The tolerance is out of this runner's reach.
             if not climbed[-1][-1].error < 30 * TARGETS[model]:
                 break
     return climbed

@@ -66,7 +66,7 @@ def first_step() -> Row:
     full, compact = (Heyoka("chain", compact_mode=mode).compile_seconds for mode in [False, True])
     return (
         "First native step, empty cache, `chain` at n = 64",
-        f"{ours:.2f} s; heyoka {full:.1f} s ({full / ours:.0f}×), and {compact:.2f} s in compact mode ({compact / ours:.1f}×)",
+        f"{ours:.2f} s; heyoka {full:.1f} s ({full / ours:.0f}×), compact {compact:.2f} s ({compact / ours:.1f}×)",
     )
 
 

@@ -46,10 +46,10 @@ fn run<const N: usize>(
     let started = Instant::now();
     let solution = match runner.first().map(String::as_str) {
         Some("dop853") => {
-            problem.method(ExplicitRungeKutta::dop853().rtol(tolerance).atol(floor).max_steps(1 << 30)).solve()
+            problem.method(ExplicitRungeKutta::dop853().rtol(tolerance).atol(floor).max_steps(10_000_000)).solve()
         }
         Some("rkv98") => {
-            problem.method(ExplicitRungeKutta::rkv988e().rtol(tolerance).atol(floor).max_steps(1 << 30)).solve()
+            problem.method(ExplicitRungeKutta::rkv988e().rtol(tolerance).atol(floor).max_steps(10_000_000)).solve()
         }
         _ => return Ok(integrator.run().map(|summary| (started.elapsed().as_secs_f64(), summary.state))?),
     };

@@ -165,7 +165,11 @@ impl<'a> Checker<'a> {
                 self.define(&binding.target.name.text, Symbol::Value(value));
             }
             Statement::Function { name, parameters, body } => {
-                self.define(&name.text, Symbol::Function { parameters, body: *body });
+                // `names` has reported a recursion, and expanding it would add a second mistake.
+                let is_own = |other: &Name| other.text == name.text;
+                if parameters.iter().any(is_own) || !names::free_names(self.tree, *body).iter().any(is_own) {
+                    self.define(&name.text, Symbol::Function { parameters, body: *body });
+                }
             }
             Statement::Init(binding) => self.init(binding)?,
             Statement::Observe(binding) => {

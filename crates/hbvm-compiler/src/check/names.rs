@@ -204,7 +204,8 @@ fn unknown_name(usage: &Usage, known: &FxHashSet<&str>, infers: bool) -> Diagnos
     } else if let Some(meant) =
         nearest(name, known.iter().copied().chain(built_in().filter_map(|meant| usage.is_applied.then_some(meant))))
     {
-        format!("did you mean `{meant}`? If not, declare it first: `param {name} = 1`")
+        let declaration = if usage.is_applied { format!("let {name}(x) = …") } else { format!("param {name} = 1") };
+        format!("did you mean `{meant}`? If not, declare it first: `{declaration}`")
     } else if usage.is_applied {
         format!(
             "declare it first: a function with `let {name}(x) = …`, an array with `coords {name}[1 to n]` or `param`"

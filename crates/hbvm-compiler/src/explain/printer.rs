@@ -128,13 +128,18 @@ impl<'a> Printer<'a> {
     fn product(&self, mut left: Formula, right: Formula) -> Formula {
         left.is_negative ^= right.is_negative;
         left.denominator.extend(right.denominator);
+        let times = self.notation.pick("*", r" \, ");
+        let is_name = right.binding == Binding::Atom && right.numerator.starts_with(char::is_alphabetic);
         if left.numerator == "1" {
             (left.numerator, left.binding) = (right.numerator, right.binding);
+        } else if is_name
+            && left.numerator.rsplit(times).next() == Some(&right.numerator)
+            && left.binding != Binding::Sum
+        {
+            (left.numerator, left.binding) = (left.numerator + self.notation.pick("^2", "^{2}"), Binding::Product);
         } else if right.numerator != "1" {
             let factor = |text, binding| self.within(Formula::new(text, binding), Binding::Product);
-            left.numerator = factor(left.numerator, left.binding)
-                + self.notation.pick("*", r" \, ")
-                + &factor(right.numerator, right.binding);
+            left.numerator = factor(left.numerator, left.binding) + times + &factor(right.numerator, right.binding);
             left.binding = Binding::Product;
         }
         left

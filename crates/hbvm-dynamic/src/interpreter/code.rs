@@ -76,6 +76,7 @@ impl Code {
             integers: routine.counter_names.len() + 1,
         };
         routine.statements.iter().for_each(|statement| code.statement(statement));
+        code.lanes = super::registers::share(&mut code.instructions, code.lanes);
         code
     }
 

@@ -3,6 +3,7 @@
 mod code;
 mod machine;
 mod ports;
+mod registers;
 
 pub(crate) use code::Code;
 pub(crate) use ports::{ScalarPorts, VectorPorts};

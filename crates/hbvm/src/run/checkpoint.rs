@@ -103,7 +103,7 @@ impl Checkpoint {
             && plan.step.is_normal()
             && !matches!(settings.stepping, Stepping::Fixed(step) if step != plan.step.abs())
             && carry.taken.terms <= settings.s.next_multiple_of(LANES)
-            && plan.unmeasured.max(plan.held) < 1 << 16
+            && plan.forecast.unmeasured < 1 << 10
             && [carry.compensation.len(), carry.scales.sizes.len()] == [dimension; 2]
             && carry.slopes.len() == rows * settings.s.div_ceil(LANES)
             && plan.jacobian.as_ref().is_none_or(|point| point.state.len() == dimension)

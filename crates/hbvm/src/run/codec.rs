@@ -6,7 +6,7 @@ use super::fingerprint::Fingerprint;
 use super::monitor::Extent;
 use crate::double_double::DoubleDouble;
 use crate::simd::Lanes;
-use crate::step::{Carry, JacobianPoint, Plan, Scales, Settings, Stepping, Taken};
+use crate::step::{Carry, Forecast, JacobianPoint, Plan, Scales, Settings, Stepping, Taken};
 use crate::{Nodes, Solver, Work};
 use std::sync::Arc;
 
@@ -143,7 +143,8 @@ records! {
     Scales { sizes, largest, noise, noise_step }
     Taken { step, k, solver, terms }
     JacobianPoint { t, state, step, solver }
-    Plan { step, k, solver, retry_in, retry_interval, ceiling, last_ideal, held, headroom, unmeasured, jacobian, fresh_iterations }
+    Forecast { unmeasured, correction }
+    Plan { step, k, solver, retry_in, retry_interval, ceiling, last_ideal, least_ideal, mean_loss, seed, forecast, jacobian, fresh_iterations }
     Carry { time, steps, state, compensation, slopes, scales, taken, plan }
     Extent { start, min, max }
     Work { iterations, gradients, factorizations, rejected }

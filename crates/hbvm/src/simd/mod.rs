@@ -5,7 +5,6 @@ pub mod math;
 mod trigonometry;
 mod vector;
 
-pub use fearless_simd::Simd;
 use std::sync::LazyLock;
 pub use vector::{Cpu, Total, Vector};
 
@@ -26,6 +25,22 @@ impl Lanes {
     pub fn splat(value: f64) -> Self {
         Self([value; LANES])
     }
+}
+
+/// The type of an instruction set.
+pub trait Simd: fearless_simd::Simd {
+    /// Whether one instruction multiplies and adds.
+    const FUSES: bool = true;
+}
+
+#[cfg(target_arch = "x86_64")]
+impl Simd for fearless_simd::Avx512 {}
+#[cfg(target_arch = "x86_64")]
+impl Simd for fearless_simd::Avx2 {}
+#[cfg(target_arch = "aarch64")]
+impl Simd for fearless_simd::Neon {}
+impl Simd for fearless_simd::Fallback {
+    const FUSES: bool = false;
 }
 
 /// An instruction set, with the proof that this processor has it.

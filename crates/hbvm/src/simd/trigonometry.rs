@@ -37,8 +37,10 @@ pub(super) fn sin_cos<S: Simd>(cpu: Cpu<S>, x: Vector<S>) -> (Vector<S>, Vector<
     // x = nπ/2 + r + rest, with |r| ≤ π/4.
     let n = x.mul_add(cpu.splat(FRAC_2_PI), cpu.splat(ROUNDER)) - ROUNDER;
     let exact = n.mul_add(cpu.splat(-FRAC_PI_2), x);
-    let r = n.mul_add(cpu.splat(-HALF_PI_REST[0]), exact);
-    let rest = n.mul_add(cpu.splat(-HALF_PI_REST[1]), n.mul_add(cpu.splat(-HALF_PI_REST[0]), exact - r));
+    let second = n * HALF_PI_REST[0];
+    let r = exact - second;
+    let rest =
+        n.mul_add(cpu.splat(-HALF_PI_REST[1]), exact - r - second - n.mul_add(cpu.splat(HALF_PI_REST[0]), -second));
 
     let (z, one) = (r * r, cpu.splat(1.0));
     let (z2, leading) = (z * z, z.mul_add(cpu.splat(-0.5), one));

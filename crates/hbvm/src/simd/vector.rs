@@ -1,6 +1,6 @@
 //! Lanes in registers, with the arithmetic that kernels and the stepper use.
 
-use super::Lanes;
+use super::{Lanes, Simd};
 use fearless_simd::{f64x8, prelude::*};
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
@@ -60,7 +60,13 @@ impl<S: Simd> Vector<S> {
     /// `self·factor + addend`, rounded once on every instruction set.
     #[inline(always)]
     pub(crate) fn mul_add(self, factor: Self, addend: Self) -> Self {
-        Self(self.0.mul_add_precise(factor.0, addend.0))
+        if S::FUSES { Self(self.0.mul_add_precise(factor.0, addend.0)) } else { self.mul_add_by_lanes(factor, addend) }
+    }
+
+    /// Out of line, since eight calls at every product would bloat the stepper.
+    #[inline(never)]
+    fn mul_add_by_lanes(self, factor: Self, addend: Self) -> Self {
+        Cpu(self.0.simd).load(&Lanes(std::array::from_fn(|lane| self.0[lane].mul_add(factor.0[lane], addend.0[lane]))))
     }
 
     #[inline(always)]

@@ -1,7 +1,7 @@
 //! All that one step hands to the next. Nothing else affects the trajectory, so a checkpoint of
 //! this resumes with the same bits.
 
-use super::Scales;
+use super::{Forecast, Scales};
 use crate::Solver;
 use crate::double_double::DoubleDouble;
 use crate::simd::{LANES, Lanes};
@@ -32,11 +32,12 @@ pub(crate) struct Plan {
     pub(crate) ceiling: f64,
     /// log₂ of the length that the last step should have had; infinite if unknown.
     pub(crate) last_ideal: f64,
-    /// For how many steps the length has been held, and log₂ of how much longer all could have been.
-    pub(crate) held: u32,
-    pub(crate) headroom: f64,
-    /// The fixed-point iterations that are expected to end far from round-off.
-    pub(crate) unmeasured: u32,
+    /// The least of those lengths lately, and by how much they have exceeded it on average.
+    pub(crate) least_ideal: f64,
+    pub(crate) mean_loss: f64,
+    /// Picks the dither of the tables.
+    pub(crate) seed: u64,
+    pub(crate) forecast: Forecast,
     pub(crate) jacobian: Option<Arc<JacobianPoint>>,
     /// The iterations that a step took when the Jacobian was new.
     pub(crate) fresh_iterations: u32,
@@ -52,9 +53,10 @@ impl Plan {
             retry_interval: 0,
             ceiling: f64::INFINITY,
             last_ideal: f64::INFINITY,
-            held: 0,
-            headroom: 0.0,
-            unmeasured: 0,
+            least_ideal: f64::INFINITY,
+            mean_loss: 0.0,
+            seed: 0,
+            forecast: Forecast::NONE,
             jacobian: None,
             fresh_iterations: 0,
         }

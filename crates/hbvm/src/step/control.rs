@@ -13,11 +13,12 @@ const SLACK: f64 = 6.0;
 /// log₂ of the most by which a step grows, and by which the search for the first one does.
 const GROWTH: f64 = 1.0;
 const FIRST_GROWTH: f64 = 4.0;
-/// A step within the first range, in log₂, of the ideal one is kept; and then held, within the second.
-const STEADY: std::ops::Range<f64> = -0.03..0.12;
-const HELD: std::ops::Range<f64> = -0.2..0.8;
-/// Steps after which a length that is held may grow a little.
-const REVIEW: u32 = 256;
+/// While that loses less than this on average, in log₂, the step is held near the least ideal length.
+const HOLDING_LOSS: f64 = 0.6;
+const HELD: std::ops::Range<f64> = -0.12..0.15;
+/// By how much a step raises the least ideal length, and its weight in the mean loss.
+const FORGETTING: f64 = 2e-4;
+const AVERAGING: f64 = 1.0 / 64.0;
 /// An adaptive step that takes more iterations is too long to be efficient.
 const MANY_ITERATIONS: u32 = 30;
 const BRISK_ITERATIONS: u32 = 18;
@@ -72,13 +73,12 @@ impl Settings {
         let mut is_good = error <= log2(tolerance) + SLACK;
         let mut change = (log2(tolerance) - error) * per_order(self.s);
         if let (None, Some(tail)) = (self.k, tail) {
-            is_good &= tail.quadrature_error(plan.k) <= QUADRATURE_TARGET + SLACK;
+            is_good &= tail.quadrature_error(plan.k) <= QUADRATURE_TARGET + self.leniency() + SLACK;
             let accuracy = (log2(tolerance) - spectrum.step_error(self.s)) * per_order(self.s);
             (plan.k, change) = self.cheapest_rung(spectrum, &tail, plan.k, accuracy);
         }
         if !is_good {
             plan.step *= exp2(change.clamp(-4.0, 0.0) - 0.1);
-            plan.held = 1;
             return Decision::Redo;
         }
 
@@ -96,15 +96,17 @@ impl Settings {
     /// step, which `accuracy` limits.
     #[inline(always)]
     fn cheapest_rung(&self, spectrum: &Spectrum, tail: &Decay, used: usize, accuracy: f64) -> (usize, f64) {
-        let change = |tail: &Decay, k| smaller((QUADRATURE_TARGET - tail.quadrature_error(k)) * per_order(k), accuracy);
+        let target = QUADRATURE_TARGET + self.leniency();
+        let change = |tail: &Decay, k| smaller((target - tail.quadrature_error(k)) * per_order(k), accuracy);
         let kept = change(tail, used);
-        if used == self.first_k() && accuracy - kept < 1.0 {
+        if used == self.first_k() && accuracy - kept < 2.0 {
             return (used, kept);
         }
         let lower = self.rungs().rfind(|&k| k < used).map(|k| (k, change(&spectrum.tail(k), k)));
         let higher = self.rungs().find(|&k| k > used).map(|k| (k, change(tail, k)));
+        // A longer step also takes more iterations, which eats about half of the gain.
         let merit = |(k, change): (usize, f64)| {
-            smaller(change, 2.0 * GROWTH) - log2(k as f64) + if k == used { 0.1 } else { 0.0 }
+            0.55 * smaller(change, FIRST_GROWTH) - log2(k as f64) + if k == used { 0.1 } else { 0.0 }
         };
         lower
             .into_iter()
@@ -145,22 +147,16 @@ impl Plan {
     fn next_length(&mut self, length: f64, change: f64) -> f64 {
         let ideal = log2(length) + smaller(change, FIRST_GROWTH);
         let last_ideal = std::mem::replace(&mut self.last_ideal, ideal);
-        let is_following = self.held == 0;
-        let steady = if is_following { STEADY } else { HELD };
-        if steady.contains(&change) {
-            self.headroom = if self.held % REVIEW == 0 { change } else { smaller(self.headroom, change) };
-            self.held = self.held % REVIEW + 1;
-            return if self.held == REVIEW && self.headroom > STEADY.end {
-                length * exp2(self.headroom)
-            } else {
-                length
-            };
+        let is_plunging = ideal < self.least_ideal && last_ideal <= self.least_ideal && ideal < last_ideal - 0.05;
+        self.least_ideal = smaller(self.least_ideal + FORGETTING, ideal);
+        self.mean_loss += (ideal - self.least_ideal - self.mean_loss) * AVERAGING;
+        if self.mean_loss < HOLDING_LOSS && ideal - self.least_ideal < 3.0 * HOLDING_LOSS && !is_plunging {
+            let room = self.least_ideal - log2(length);
+            return if HELD.contains(&room) { length } else { length * exp2(smaller(room, GROWTH)) };
         }
         // On the way into an encounter the ideal step shrinks steadily, so the trend is followed.
         let trend = if last_ideal.is_finite() { (ideal - last_ideal).clamp(-1.0, 0.5) } else { 0.0 };
-        let is_passing = change < 0.0 && !is_following && trend > -0.1;
-        self.held = u32::from(is_passing);
-        length * exp2(smaller(change + trend * if trend < -0.1 { 1.3 } else { 0.4 }, GROWTH))
+        length * exp2(smaller(change + trend * if trend < 0.0 { 1.3 } else { 0.5 }, GROWTH))
     }
 
     /// Whether accuracy would allow a much longer step than the one that has failed to converge.

@@ -14,6 +14,7 @@ pub(super) const NEAR_ROUNDING: f64 = 1e4 * f64::EPSILON;
 /// One lucky correction does not prove a contraction better than this.
 const BEST_RATE: f64 = 1e-4;
 const MOST_ITERATIONS: u32 = 1000;
+const MOST_UNMEASURED: u32 = 24;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Verdict {
@@ -51,10 +52,34 @@ impl Plateau {
     }
 }
 
+/// What the last step's fixed-point iteration suggests for the next.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Forecast {
+    /// The iterations that end too far from round-off to be worth measuring, and the correction after them.
+    pub(crate) unmeasured: u32,
+    pub(crate) correction: f64,
+}
+
+impl Forecast {
+    pub(super) const NONE: Self = Self { unmeasured: 0, correction: 1.0 };
+
+    /// Takes in the first correction that was measured. It should come early enough to show the rate.
+    #[inline(always)]
+    pub(super) fn learn(&mut self, correction: f64) {
+        let unmeasured = match correction {
+            1e-10.. => MOST_UNMEASURED.min(self.unmeasured + 1),
+            ..1e-13 => self.unmeasured.saturating_sub(1),
+            _ => self.unmeasured,
+        };
+        *self = Self { correction: if unmeasured == self.unmeasured { correction } else { 1.0 }, unmeasured };
+    }
+}
+
 pub(super) struct Convergence {
     s: u32,
     /// Corrections at round-off that have to be seen in a row.
     proof: u32,
+    target: f64,
     pub(super) iterations: u32,
     /// The first correction and the latest.
     pub(super) first: f64,
@@ -72,11 +97,12 @@ impl Convergence {
     /// A `wary` test does not trust a prediction: round-off that a stiff force amplifies shows only
     /// after a few iterations.
     #[inline(always)]
-    pub(super) fn new(s: usize, wary: bool) -> Self {
+    pub(super) fn new(s: usize, wary: bool, leniency: f64) -> Self {
         let (proof, infinite) = (if wary { 3 } else { 0 }, f64::INFINITY);
         Self {
             s: s as u32,
             proof,
+            target: TARGET * leniency,
             iterations: 0,
             first: 0.0,
             last: infinite,
@@ -88,10 +114,10 @@ impl Convergence {
         }
     }
 
-    /// Whether the next correction is small enough for the field to be linear over a multiple of it.
+    /// The size that the next correction is expected to have.
     #[inline(always)]
-    pub(super) fn is_nearly_done(&self) -> bool {
-        self.last * self.rate <= 0.5 * NEAR_ROUNDING
+    pub(super) fn expected(&self, forecast: &Forecast) -> f64 {
+        if self.iterations == 0 { forecast.correction } else { self.last * self.rate }
     }
 
     #[inline(always)]
@@ -115,7 +141,7 @@ impl Convergence {
         self.plateau.observe(correction);
         // Corrections may grow for about s iterations before they fall.
         let patience = if is_near_rounding { 3 + self.s / 4 } else { 6 + self.s };
-        if self.error * self.rate <= TARGET && self.quiet >= self.proof {
+        if self.error * self.rate <= self.target && self.quiet >= self.proof {
             Verdict::Converged
         } else if self.plateau.length > patience && correction > self.resolution || self.iterations > MOST_ITERATIONS {
             Verdict::Stalled

@@ -8,7 +8,8 @@
 //! the correction, in digits that rounding does not reach, and the new state takes its share of it.
 
 use super::Input;
-use super::convergence::{ACCEPTABLE, Convergence, NEAR_ROUNDING, ROUNDING, Verdict};
+use super::convergence::{ACCEPTABLE, Convergence, Forecast, NEAR_ROUNDING, ROUNDING, Verdict};
+use super::estimate::exp2;
 use super::matrix::{Strip, Tile};
 use super::scales::jitter;
 use super::workspace::{Attempt, Guess, Row, Trouble};
@@ -16,14 +17,12 @@ use crate::simd::{Cpu, LANES, Simd, dispatch};
 
 /// Noise this much above the largest variable of its kind may be the sign of a stiff force.
 const SUSPICIOUS_NOISE: f64 = 64.0;
-/// Corrections are first measured within this range: early enough to show their rate.
-const FIRST_MEASURED: std::ops::Range<f64> = 1e-13..1e-10;
-const MOST_UNMEASURED: u32 = 24;
-/// The largest dither, whose square is far below round-off, and the steps for which one serves.
+/// The largest dither. Its square is far below round-off.
 const DITHER: f64 = 1e-12;
-const DITHER_STEPS: u64 = 4;
 
 pub(super) const MAGNIFICATION: f64 = 4096.0;
+/// The largest residual over whose multiple the field is still linear, far below round-off.
+const LARGEST_MAGNIFIED: f64 = 3e-12;
 
 /// What a sweep does besides computing the stages.
 const PLAIN: u8 = 0;
@@ -33,7 +32,7 @@ const MAGNIFY: u8 = 2;
 /// The matrices of the iteration, with the dither of the current step.
 #[derive(Default)]
 pub(super) struct Dithered {
-    /// The k, and the number of the dither.
+    /// The k, and the seed of the dither.
     key: (usize, u64),
     /// The relative amount by which the product of the matrices is too large.
     excess: f64,
@@ -42,26 +41,25 @@ pub(super) struct Dithered {
 }
 
 impl Attempt<'_, '_> {
-    /// Takes the step, and returns the number of iterations. The first `unmeasured` corrections are
-    /// not looked at, and that number is adjusted for the next step.
+    /// Takes the step, renews the forecast, and returns the number of iterations.
     #[inline]
-    pub(super) fn by_fixed_point(&mut self, unmeasured: &mut u32) -> Result<u32, Trouble> {
+    pub(super) fn by_fixed_point(&mut self, forecast: &mut Forecast) -> Result<u32, Trouble> {
         match self.tables.blocks {
-            1 => dispatch!(cpu => self.iterate::<_, 1>(cpu, unmeasured)),
-            2 => dispatch!(cpu => self.iterate::<_, 2>(cpu, unmeasured)),
-            _ => dispatch!(cpu => self.iterate::<_, 0>(cpu, unmeasured)),
+            1 => dispatch!(cpu => self.iterate::<_, 1>(cpu, forecast)),
+            2 => dispatch!(cpu => self.iterate::<_, 2>(cpu, forecast)),
+            _ => dispatch!(cpu => self.iterate::<_, 0>(cpu, forecast)),
         }
     }
 
     #[inline(always)]
-    fn iterate<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>, unmeasured: &mut u32) -> Result<u32, Trouble> {
+    fn iterate<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>, forecast: &mut Forecast) -> Result<u32, Trouble> {
         self.set_times::<S, BLOCKS>(cpu);
         self.dither::<S, BLOCKS>(cpu);
         self.set_base::<S, BLOCKS>(cpu);
         self.predict::<S, BLOCKS>(cpu);
         // Without a guess, a variable that starts at 0 has no size until the stages have moved.
         let is_blind = matches!(self.guess, Guess::Zero);
-        let mut iterations = if is_blind { 2 } else { *unmeasured };
+        let mut iterations = if is_blind { 2 } else { forecast.unmeasured };
         for _ in 0..iterations {
             self.evaluate::<BLOCKS>();
             self.sweep::<S, BLOCKS, PLAIN>(cpu);
@@ -74,7 +72,7 @@ impl Attempt<'_, '_> {
                 self.set_base::<S, BLOCKS>(cpu);
             }
             let mut convergence = self.weigh();
-            let verdict = self.converge::<S, BLOCKS>(cpu, &mut convergence);
+            let verdict = self.converge::<S, BLOCKS>(cpu, &mut convergence, forecast);
             iterations += convergence.iterations;
             match verdict? {
                 Verdict::Stalled if convergence.plateau.highest <= ACCEPTABLE => {}
@@ -88,12 +86,11 @@ impl Attempt<'_, '_> {
                 }
                 _ => {}
             }
-            *unmeasured = match convergence.first {
-                _ if is_blind || has_stalled => 0,
-                first if first > FIRST_MEASURED.end => MOST_UNMEASURED.min(*unmeasured + 1),
-                first if first < FIRST_MEASURED.start => unmeasured.saturating_sub(1),
-                _ => *unmeasured,
-            };
+            if is_blind || has_stalled {
+                *forecast = Forecast::NONE
+            } else {
+                forecast.learn(convergence.first)
+            }
             break;
         }
         self.advance_by_forces::<S, BLOCKS>(cpu);
@@ -108,6 +105,7 @@ impl Attempt<'_, '_> {
         &mut self,
         cpu: Cpu<S>,
         convergence: &mut Convergence,
+        forecast: &Forecast,
     ) -> Result<Verdict, Trouble> {
         let (mut verdict, mut is_magnified) = (Verdict::Going, false);
         loop {
@@ -115,10 +113,15 @@ impl Attempt<'_, '_> {
             if verdict != Verdict::Going {
                 break;
             }
-            let correction = if !is_magnified && convergence.is_nearly_done() {
-                is_magnified = true;
+            let correction = if !is_magnified && convergence.expected(forecast) <= LARGEST_MAGNIFIED / 3.0 {
                 let correction = self.sweep::<S, BLOCKS, MAGNIFY>(cpu);
-                std::mem::swap(&mut self.space.forces, &mut self.space.anchor);
+                is_magnified = correction <= LARGEST_MAGNIFIED;
+                if is_magnified {
+                    std::mem::swap(&mut self.space.forces, &mut self.space.anchor);
+                } else {
+                    self.set_base::<S, BLOCKS>(cpu);
+                    self.sweep::<S, BLOCKS, PLAIN>(cpu);
+                }
                 correction
             } else {
                 self.sweep::<S, BLOCKS, MEASURE>(cpu) * if is_magnified { 1.0 / MAGNIFICATION } else { 1.0 }
@@ -139,7 +142,7 @@ impl Attempt<'_, '_> {
 
     #[inline(always)]
     fn dither<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>) {
-        let (key, dithered) = ((self.tables.k, self.from.steps / DITHER_STEPS), &mut self.space.dithered);
+        let (key, dithered) = ((self.tables.k, self.from.plan.seed), &mut self.space.dithered);
         if dithered.key != key {
             let dither = DITHER * jitter(key.1);
             self.tables.stages.dithered(cpu, dither, &mut dithered.stages);
@@ -184,7 +187,7 @@ impl Attempt<'_, '_> {
             is_wary |= noise > SUSPICIOUS_NOISE * scales.peers(i);
             row.weight = 1.0 / scales.size_with_noise(i, noise);
         }
-        Convergence::new(self.tables.method.s(), is_wary)
+        Convergence::new(self.tables.method.s(), is_wary, exp2(self.leniency))
     }
 
     /// Computes the stages from the forces, and returns the largest relative correction, unless it is `PLAIN`.

@@ -119,7 +119,7 @@ impl Attempt<'_, '_> {
         self.work.factorizations += u64::from(implicit.factor(self.system, point, solver, self.h)?);
         let (before, s) = (self.work.iterations, self.tables.method.s());
         implicit.gamma.fill(0.0);
-        let (mut convergence, mut floored) = (Convergence::new(s, false), Plateau::NEW);
+        let (mut convergence, mut floored) = (Convergence::new(s, false, 1.0), Plateau::NEW);
         let mut has_stalled = false;
         loop {
             dispatch!(cpu => self.find_residual(cpu, implicit));
@@ -143,7 +143,7 @@ impl Attempt<'_, '_> {
                 }
                 Verdict::Stalled => {
                     self.probe_noise();
-                    (convergence, floored, has_stalled) = (Convergence::new(s, false), Plateau::NEW, true);
+                    (convergence, floored, has_stalled) = (Convergence::new(s, false, 1.0), Plateau::NEW, true);
                 }
                 Verdict::Going => {}
             }

@@ -19,6 +19,7 @@ mod tables;
 mod workspace;
 
 pub(crate) use carry::{Carry, JacobianPoint, Plan, Taken};
+pub(crate) use convergence::Forecast;
 pub(crate) use matrix::{Input, Matrix};
 pub(crate) use scales::Scales;
 pub(crate) use settings::{Settings, Stepping};

@@ -99,7 +99,7 @@ impl Scales {
 /// A fixed, patternless number in [−1, 1] for each index.
 #[inline(always)]
 pub(super) fn jitter(index: u64) -> f64 {
-    let mixed = (index + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+    let mixed = index.wrapping_add(1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
     ((mixed ^ mixed >> 29).wrapping_mul(0xBF58_476D_1CE4_E5B9) as i64) as f64 / i64::MAX as f64
 }
 

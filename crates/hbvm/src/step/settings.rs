@@ -1,5 +1,7 @@
 //! What is fixed for a whole run.
 
+use super::estimate::log2;
+use super::scales::smaller;
 use crate::{Nodes, Solver};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -36,6 +38,19 @@ impl Settings {
 
     pub(crate) fn first_k(&self) -> usize {
         self.k.or(self.rungs().next()).unwrap_or(self.s)
+    }
+
+    /// log₂ of how far a loose tolerance raises the errors that the quadrature and the iteration may
+    /// leave: from far below round-off, where they cannot add up, to round-off itself. A method that
+    /// conserves H exactly gives nothing away.
+    #[inline(always)]
+    pub(super) fn leniency(&self) -> f64 {
+        match self.stepping {
+            Stepping::Adaptive { tolerance, .. } if !self.is_exact && tolerance > 1e-15 => {
+                smaller(0.28 * log2(tolerance / 1e-15), 11.0)
+            }
+            _ => 0.0,
+        }
     }
 
     /// Whether a step has to find the highest Legendre coefficients that its nodes can give.

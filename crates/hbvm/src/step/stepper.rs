@@ -14,6 +14,8 @@ use std::sync::Arc;
 
 /// Steps between two measurements of the noise.
 const PROBE_INTERVAL: u64 = 64;
+/// Steps for which one dither of the tables serves.
+const DITHER_STEPS: u64 = 4;
 /// Attempts in which a longer first step is looked for.
 const SEARCH_ATTEMPTS: u32 = 24;
 const MOST_ATTEMPTS: u32 = 1000;
@@ -157,6 +159,12 @@ impl<'h> Stepper<'h> {
                     match decision {
                         Decision::Accept => {
                             (to.time, to.steps) = (from.time + taken.step, from.steps + 1);
+                            if to.steps.is_multiple_of(DITHER_STEPS) {
+                                // From the state too, so that runs from nearby starts round independently.
+                                plan.seed = to.steps
+                                    ^ to.state[0].to_bits()
+                                    ^ to.state[to.state.len() - 1].to_bits().rotate_left(32);
+                            }
                             (to.taken, to.plan) = (Taken { terms, ..taken }, plan);
                             return Ok(());
                         }
@@ -191,10 +199,22 @@ impl<'h> Stepper<'h> {
         let (tables, needs_envelope) = (&*self.tables[tables], self.looks_at_envelope(from));
         let needs_tail = self.settings.needs_tail() && !matches!(purpose, Purpose::Side(_));
         let (system, space, work) = (&mut self.system, &mut self.space, &mut self.work);
-        let mut attempt =
-            Attempt { system, tables, space, work, from, to, h: plan.step, guess, needs_envelope, needs_tail, probes };
+        let mut attempt = Attempt {
+            system,
+            tables,
+            space,
+            work,
+            from,
+            to,
+            h: plan.step,
+            guess,
+            needs_envelope,
+            needs_tail,
+            probes,
+            leniency: self.settings.leniency(),
+        };
         if plan.solver == Solver::FixedPoint {
-            return attempt.by_fixed_point(&mut plan.unmeasured);
+            return attempt.by_fixed_point(&mut plan.forecast);
         }
 
         // A Jacobian is kept for as long as its factors fit and the iteration stays fast.

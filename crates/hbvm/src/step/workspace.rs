@@ -101,6 +101,8 @@ pub(super) struct Attempt<'a, 'h> {
     pub(super) needs_tail: bool,
     /// Whether the round-off in the field is to be measured first.
     pub(super) probes: bool,
+    /// See [`Settings::leniency`](super::Settings::leniency).
+    pub(super) leniency: f64,
 }
 
 impl Attempt<'_, '_> {

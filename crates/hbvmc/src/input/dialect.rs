@@ -72,14 +72,14 @@ fn rows(sample: &str, separator: u8) -> Vec<Row> {
 }
 
 impl Dialect {
-    /// The reading of `sample` that finds the most names for which `is_known` holds, and then the
-    /// most numbers. Whatever stands above the header is a title.
+    /// The reading of `sample` that finds the most names for which `is_known` holds, then the most
+    /// rows of numbers, then the most columns. Whatever stands above the header is a title.
     pub(super) fn of(sample: &str, is_known: &dyn Fn(&str) -> bool) -> Self {
         let readings = SEPARATORS.map(|separator| Self::with_separator(sample, separator, is_known));
         readings.into_iter().min_by_key(|(merit, _)| Reverse(*merit)).expect("there are separators").1
     }
 
-    fn with_separator(sample: &str, separator: u8, is_known: &dyn Fn(&str) -> bool) -> ([usize; 2], Self) {
+    fn with_separator(sample: &str, separator: u8, is_known: &dyn Fn(&str) -> bool) -> ([usize; 3], Self) {
         let rows = rows(sample, separator);
         let merit = |row: &Row| {
             let known = row.names(separator).iter().filter(|name| is_known(name)).count();
@@ -97,10 +97,11 @@ impl Dialect {
         let shown = numbers.filter(|number| !cell::may_group_thousands(number)).find_map(cell::mark);
         let is_remark = |row: &&Row| named.is_none() && row.cells[0].starts_with("# ");
         let names = header.filter(|row| !is_remark(row)).map_or(Vec::new(), |row| row.names(separator));
-        let merit = [
-            named.map_or(0, |row| merit(row).0),
-            data.filter(|row| has_numbers(row) && row.filled().any(|cell| cell::value(cell).is_some())).count(),
-        ];
+        let width = header
+            .map(|row| row.filled().count())
+            .filter(|&width| data.clone().all(|row| row.filled().count() == width));
+        let numeric = data.filter(|row| has_numbers(row) && row.filled().any(|cell| cell::value(cell).is_some()));
+        let merit = [named.map_or(0, |row| merit(row).0), numeric.count(), width.unwrap_or(0)];
         (merit, Self { separator, header: names, header_line, decimal_mark: shown })
     }
 }

@@ -1,0 +1,68 @@
+//! Lets values that are never alive together share a register, so that a long routine stays in cache.
+
+use super::code::{Instruction, Register};
+
+impl Instruction {
+    /// Calls `visit` on each register of lanes that the instruction reads or writes.
+    fn for_lanes(&mut self, visit: impl FnMut(&mut Register)) {
+        match self {
+            Self::Constant(a, _)
+            | Self::Time(a)
+            | Self::Index(a, _)
+            | Self::State(a, _)
+            | Self::Data(a, _)
+            | Self::Outside(a, _) => [a].into_iter().for_each(visit),
+            Self::Write(_, a, _) | Self::Entry(_, _, a) => [a].into_iter().for_each(visit),
+            Self::Negate(a, b) | Self::Sqrt(a, b) => [a, b].into_iter().for_each(visit),
+            Self::Add(a, b, c)
+            | Self::Subtract(a, b, c)
+            | Self::Multiply(a, b, c)
+            | Self::Divide(a, b, c)
+            | Self::Accumulate([a, b], c) => [a, b, c].into_iter().for_each(visit),
+            Self::Call(results, arguments, _) => results.iter_mut().chain(arguments).for_each(visit),
+            _ => {}
+        }
+    }
+}
+
+/// For each of `count` registers, the position after which it is dead.
+fn last_uses(instructions: &mut [Instruction], count: usize) -> Vec<usize> {
+    let (mut first, mut last) = (vec![usize::MAX; count], vec![0; count]);
+    let mut loops: Vec<std::ops::Range<usize>> = Vec::new();
+    for (position, instruction) in instructions.iter_mut().enumerate() {
+        loops.retain(|open| open.contains(&position));
+        if let Instruction::Enter(.., exit) = *instruction {
+            loops.push(position..exit);
+        }
+        instruction.for_lanes(|&mut register| {
+            let register = register as usize;
+            first[register] = first[register].min(position);
+            // A value from outside a loop is needed in its every round.
+            let outermost = loops.iter().find(|open| open.start > first[register]);
+            last[register] = outermost.map_or(position, |open| open.end - 1);
+        });
+    }
+    last
+}
+
+/// Renumbers the `count` registers of lanes, and returns how many are left.
+pub(super) fn share(instructions: &mut [Instruction], count: usize) -> usize {
+    let last = last_uses(instructions, count);
+    let mut deaths: Vec<usize> = (0..count).collect();
+    deaths.sort_by_key(|&register| std::cmp::Reverse(last[register]));
+    let (mut renamed, mut free, mut used) = (vec![None; count], Vec::new(), 0);
+    for (position, instruction) in instructions.iter_mut().enumerate() {
+        instruction.for_lanes(|register| {
+            *register = *renamed[*register as usize].get_or_insert_with(|| {
+                free.pop().unwrap_or_else(|| {
+                    used += 1;
+                    used - 1
+                })
+            });
+        });
+        while let Some(dead) = deaths.pop_if(|&mut register| last[register] <= position) {
+            free.extend(renamed[dead]);
+        }
+    }
+    used as usize
+}

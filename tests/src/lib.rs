@@ -1,0 +1,9 @@
+//! Makes the Rust examples of the manual doctests.
+
+#[cfg(doctest)]
+#[doc = include_str!("../../README.md")]
+mod readme {}
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/rust-api.md")]
+mod rust_api {}

@@ -1,0 +1,98 @@
+//! The forms of the macro, and the interface that programs are written against.
+
+use crate::support::*;
+use hbvm::nalgebra::DVector;
+use hbvm::{Error, Grid, Hamiltonian, Integrator, Solver, Stopped, hamiltonian};
+
+hamiltonian! {
+    /// A remark of the user's.
+    pub(crate) struct Springs;
+    /// A remark in the model.
+    param k = 2, mass[1 to 2] = [1, k], ω = .5 + 1.e-1
+    coords q[1 to 2] momenta p[1 to 2]
+    H = sum(i = 1 to 2, p[i]^2/(2*mass[i])) + k*norm2(q)^2
+    init q = ω
+    method s = 3
+}
+hamiltonian! { struct Faou; include "../examples/faou.ham" }
+
+#[test]
+fn a_named_type_has_constants_and_params() {
+    assert_eq!((Springs::DIMENSION, Springs::DEGREE, Springs::K, Faou::K), (4, Some(4), Some(6), Some(6)));
+    let mut springs = Springs::default().with_k(5.0);
+    assert!(springs.names().eq(["q_1", "q_2", "p_1", "p_2"]));
+    assert_eq!((springs.mass(), springs.omega()), (&[1.0, 5.0][..], 0.6));
+    springs.set_mass(&[3.0, 4.0]).unwrap();
+    springs.set_omega(1.0);
+    assert_eq!((springs.mass(), springs.start()), (&[3.0, 4.0][..], Some(vec![1.0, 1.0, 0.0, 0.0])));
+    assert!(springs.set_mass(&[1.0]).is_err());
+}
+
+#[test]
+fn angle_brackets_change_nothing() {
+    let angled = hamiltonian! {< H = p^3/3 - p/2 + q^6/30 + q^4/4 - q^3/3 + 1/6 >};
+    assert_eq!(angled.energy(0.0, &[0.3, 0.7]), Faou::new().energy(0.0, &[0.3, 0.7]));
+}
+
+#[test]
+fn any_name_is_only_a_name() {
+    let model = hamiltonian! {
+        param fn = 1, self = 2, new = 3, data = 4, Self = 5, θ = 6, theta = 7
+        coords type, cpu, y; momenta f64, out, crate
+        H = fn*type^2 + self*f64^2 + new*cpu + data*out + Self*y + θ*crate + theta
+    };
+    assert_eq!(model.energy(0.0, &[1.0; 6]), 28.0);
+    let folder = Folder::new();
+    let module = folder
+        .write("a\"b; fn main.ham", "// */ \"] fn evil() {}\nH = p^2")
+        .succeed("compile 'a\"b; fn main.ham'")
+        .stdout;
+    assert!(module.contains("pub struct ABFnMain(") && !module.contains("evil"));
+}
+
+#[test]
+fn the_macro_s_warnings_are_on_the_summary() {
+    let kinked = hamiltonian! { H = p^2 + abs(q); init q = 1 };
+    assert!(run(&kinked, |run| run.until(0.1)).warnings[0].contains("abs"));
+}
+
+struct ByHand;
+
+impl Hamiltonian for ByHand {
+    fn dimension(&self) -> usize {
+        2
+    }
+    fn energy(&self, _: f64, y: &[f64]) -> f64 {
+        y[1] * y[1] / 2.0 + 5000.0 * y[0] * y[0]
+    }
+    fn gradient(&self, _: f64, y: &[f64], gradient: &mut [f64]) {
+        gradient.copy_from_slice(&[1e4 * y[0], y[1]]);
+    }
+}
+
+#[test]
+fn a_model_written_by_hand_may_be_stiff() {
+    let summary = run(&ByHand, |run| run.s(2).step(0.1).steps(100).start(&DVector::from_row_slice(&[1.0, 0.0])));
+    assert_close(&summary.state, &numbers(&REFERENCE["stiff"]["hbvm"][0]["state"]), 1e-10, "stiff");
+}
+
+#[test]
+fn iterators_give_the_states_of_the_run() {
+    let model = Faou::new();
+    let start = || Integrator::builder(&model).until(1.0).build().unwrap();
+    let states: Vec<_> = start().states().map(Result::unwrap).collect();
+    assert!(states.iter().map(|sample| sample.t).eq(Grid::new(0.0, 0.16).until(1.0)));
+    let sampled: Vec<_> = start().states_at([0.32, 1.0]).map(Result::unwrap).collect();
+    assert_eq!(sampled, [states[2].clone(), states[7].clone()]);
+}
+
+#[test]
+fn errors_are_typed_and_the_last_good_state_is_kept() {
+    let builder = Integrator::builder(&ByHand).step(1.0).solver(Solver::FixedPoint);
+    assert!(matches!(builder.clone().build(), Err(Error::NoStart)));
+    assert!(matches!(builder.clone().start(&[1.0]).build(), Err(Error::Setting { name: "start", .. })));
+    let mut integrator = builder.start(&[1.0, 0.0]).build().unwrap();
+    assert_eq!(integrator.run(), Err(Error::NoEnd));
+    assert!(matches!(integrator.step(), Err(Error::NoConvergence { t: 0.0, .. })));
+    assert_eq!((integrator.summary().stopped, integrator.state()), (Stopped::Failure, &[1.0, 0.0][..]));
+}

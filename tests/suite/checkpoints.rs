@@ -1,0 +1,128 @@
+//! A run that is cut short and resumed equals one that is not.
+
+use crate::support::*;
+use std::process::{Child, Stdio};
+use std::time::Duration;
+
+const WATCHED: &str = "H = (px^2 + py^2)/2 - 1/sqrt(x^2 + y^2); init x = 0.1, py = 4.3; event node = y rising";
+
+fn assert_same_files(folder: &Folder, extension: &str, what: &str) {
+    assert!(folder.bytes(&format!("whole.{extension}")) == folder.bytes(&format!("parts.{extension}")), "{what}");
+    assert!(folder.bytes("whole-events.csv") == folder.bytes("parts-events.csv"), "{what}");
+}
+
+#[test]
+fn a_later_end_continues_the_files() {
+    let stiff = "H = p^2/2 + 5000*q^2 + q^4; init q = 1; event node = q; method s = 2; run step = 0.1";
+    let listed = "--at times.txt";
+    for (text, flags, extension) in [
+        (WATCHED, "", "csv"),
+        (WATCHED, "--every 0.7", "npy"),
+        (WATCHED, listed, "csv"),
+        (stiff, "", "csv"),
+        (stiff, "--every 0.3", "csv"),
+    ] {
+        let folder = Folder::new();
+        folder.write("model.ham", text).write("times.txt", "0\n2.1\n3\n7\n19\n");
+        let whole =
+            folder.json(&format!("run model.ham {flags} --until 20 -o whole.{extension} --events whole-events.csv"));
+        let files = format!("{flags} -o parts.{extension} --events parts-events.csv");
+        folder.succeed(&format!("run model.ham {files} --until 2.1 --checkpoint saved"));
+        folder.succeed(&format!("run model.ham {files} --until 7.77 --resume saved"));
+        folder.succeed("run model.ham --resume saved --until 20");
+        let parts = folder.json("run model.ham --resume saved");
+        assert_eq!(
+            ["state", "steps", "energy"].map(|key| &parts[key]),
+            ["state", "steps", "energy"].map(|key| &whole[key]),
+            "{flags}"
+        );
+        assert_same_files(&folder, extension, flags);
+    }
+}
+
+/// Starts a run, and returns once it has saved itself so many times.
+fn start_and_watch(folder: &Folder, line: &str, saves: usize) -> Child {
+    let mut child = folder.command(line).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+    let read = || std::fs::read(folder.path("saved")).ok();
+    for _ in 0..saves {
+        let before = read();
+        while read() == before && child.try_wait().unwrap().is_none() {
+            std::thread::sleep(Duration::from_millis(2));
+        }
+    }
+    child
+}
+
+#[test]
+fn a_killed_run_resumes_byte_for_byte() {
+    let folder = Folder::new();
+    let run = "run model.ham --until 60000 --every 1.7 --backend interpreter";
+    let whole = folder.write("model.ham", WATCHED).json(&format!("{run} -o whole.csv --events whole-events.csv"));
+    let run = format!("{run} -o parts.csv --events parts-events.csv --checkpoint saved");
+    for (round, pause) in [0, 13, 41, 77].into_iter().enumerate() {
+        let mut child =
+            start_and_watch(&folder, &if round == 0 { run.clone() } else { format!("{run} --resume saved") }, 1);
+        std::thread::sleep(Duration::from_millis(pause));
+        child.kill().and_then(|()| child.wait()).unwrap();
+    }
+    assert_eq!(folder.json(&format!("{run} --resume saved"))["state"], whole["state"]);
+    assert_same_files(&folder, "csv", "killed");
+}
+
+#[test]
+#[cfg(unix)]
+fn ctrl_c_leaves_whole_rows_and_a_checkpoint() {
+    let folder = Folder::new();
+    let child = start_and_watch(
+        folder.write("model.ham", WATCHED),
+        "run model.ham --until 1e12 --every 5 -o parts.csv --checkpoint saved --json",
+        2,
+    );
+    std::process::Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap();
+    let output = child.wait_with_output().unwrap();
+    let summary: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+    assert!(
+        output.status.code() == Some(130)
+            && summary["stopped"] == "interrupted"
+            && folder.text("parts.csv").ends_with('\n')
+    );
+    let until = number(&summary["t"]) + 20.0;
+    folder.succeed(&format!("run model.ham --resume saved --until {until}"));
+    folder.succeed(&format!("run model.ham --until {until} --every 5 -o whole.csv"));
+    assert!(folder.bytes("parts.csv") == folder.bytes("whole.csv"));
+}
+
+#[test]
+fn a_wrong_checkpoint_is_refused_with_the_reason() {
+    let folder = Folder::with(&["kepler", "henon_heiles"]);
+    folder.succeed("run kepler.ham --until 10 --checkpoint saved -o rows.csv");
+    let (bytes, rows) = (folder.bytes("saved"), folder.text("rows.csv"));
+    folder.write("short", &bytes[..100]).write("flipped", [&bytes[..99], &[!bytes[99]], &bytes[100..]].concat());
+    for name in ["short", "flipped", "kepler.ham"] {
+        folder.fail(&format!("run henon_heiles.ham --resume {name}"), 2, "damaged");
+    }
+    folder.fail("run henon_heiles.ham --resume saved", 2, "another model");
+    folder.fail("run kepler.ham --resume saved --set e=0.5", 2, "another model");
+    folder.fail("run kepler.ham --resume saved --step 0.1", 2, "another `step`");
+    folder.fail("run kepler.ham --resume saved --until 5", 2, "past that end");
+    folder.fail("run kepler.ham --resume saved --every 1", 2, "other output times");
+    assert_eq!(folder.text("rows.csv"), rows);
+    folder.write("rows.csv", &rows[..200]).fail("run kepler.ham --resume saved", 2, "no longer holds");
+    folder.write("kepler.ham", format!("// A remark changes nothing.\n{}", example_text("kepler")));
+    folder.succeed("run kepler.ham --resume saved --until 20 -o later.csv");
+    assert!(folder.rows("later.csv")[0][0] > 9.0);
+}
+
+#[test]
+fn format_version_1_resumes() {
+    let folder = Folder::new();
+    for name in ["oscillator.ham", "run.checkpoint", "rows.csv", "events.csv"] {
+        folder.write(name, std::fs::read(root().join("tests/data/version-1").join(name)).unwrap());
+    }
+    assert_eq!(folder.bytes("run.checkpoint")[8..12], 1_u32.to_le_bytes());
+    folder.succeed("run oscillator.ham --resume run.checkpoint --until 20");
+    let rows = folder.rows("rows.csv");
+    assert!(rows.iter().map(|row| row[0]).eq((0..=20).map(f64::from)));
+    assert!(rows.iter().all(|row| (row[1] - (2.0 * row[0]).sin() / 2.0).abs() < 1e-13));
+    assert_eq!(folder.rows("events.csv").len(), 12);
+}

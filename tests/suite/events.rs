@@ -1,0 +1,64 @@
+//! Events, on the oscillator q = sin t.
+
+use crate::support::*;
+use hbvm::{Builder, Integrator, Stopped};
+use std::f64::consts::PI;
+
+/// The times of the events, in units of π.
+fn zeros(events: &str, configure: fn(Builder) -> Builder) -> Vec<f64> {
+    let model = model(&format!("H = (p^2 + q^2)/2; init q = 0, p = 1; method s = 8; run until = 13; {events}"));
+    let mut integrator = configure(Integrator::builder(&model)).build().unwrap();
+    integrator.events().map(|sample| sample.unwrap().t / PI).collect()
+}
+
+#[test]
+fn directions_hold_forwards_and_backwards_and_the_start_is_no_event() {
+    assert_close(&zeros("event e = q", |run| run), &[1.0, 2.0, 3.0, 4.0], 1e-14, "any");
+    assert_close(&zeros("event e = q rising", |run| run), &[2.0, 4.0], 1e-14, "rising");
+    assert_close(&zeros("event e = q falling", |run| run), &[1.0, 3.0], 1e-14, "falling");
+    assert_close(&zeros("event e = q falling", |run| run.until(-13.0)), &[-1.0, -3.0], 1e-14, "backwards");
+}
+
+#[test]
+fn many_zeros_in_one_step_come_in_order() {
+    let expected: Vec<_> = (1..=165).map(|i| f64::from(i) / 40.0).collect();
+    assert_close(&zeros("event e = sin(40*t)", |run| run.step(1.0)), &expected, 1e-14, "one event");
+    assert_close(
+        &zeros("event a = p, b = q", |run| run.s(16).step(6.0).until(6.0)),
+        &[0.5, 1.0, 1.5],
+        1e-13,
+        "two events",
+    );
+}
+
+#[test]
+fn a_zero_at_the_end_of_a_step_is_reported_once() {
+    assert_close(&zeros("event e = t - 2", |run| run.step(0.5)), &[2.0 / PI], 1e-15, "exactly there");
+    assert_close(&zeros("event e = q", |run| run.step(PI / 4.0)), &[1.0, 2.0, 3.0, 4.0], 1e-14, "there up to rounding");
+}
+
+#[test]
+fn a_pole_or_a_constant_is_no_zero() {
+    assert!(zeros("event pole = 1/p, nothing = 0*q", |run| run).is_empty());
+}
+
+#[test]
+fn the_long_steps_of_a_free_particle_miss_nothing() {
+    let model = model("H = p^2/2; init p = 1; event wall = cos(q); run until = 1000");
+    assert_eq!(Integrator::new(&model).unwrap().events().map(Result::unwrap).count(), 318);
+}
+
+#[test]
+fn an_event_stops_the_run_before_a_collision() {
+    let text = example_text("collision") + "\nevent near = q - 0.01 falling stop";
+    let summary = run(&model(&text), |run| run);
+    // A radial fall from rest at 1 reaches r at this time.
+    let time = ((0.01_f64 * 0.99).sqrt() + 0.1_f64.acos()) / 2_f64.sqrt();
+    assert_eq!(summary.stopped, Stopped::Event("near".to_owned()));
+    assert_close(&[summary.t, summary.state[0]], &[time, 0.01], 1e-14, "the stop");
+
+    let folder = Folder::new();
+    let json = folder.write("fall.ham", text).json("run fall.ham --every 1 -o rows.csv --events events.csv");
+    assert!(json["stopped"] == "event" && folder.text("events.csv").starts_with("event,t,q,p,H\nnear,"));
+    assert_eq!(folder.rows("rows.csv")[2..], folder.rows("events.csv"));
+}

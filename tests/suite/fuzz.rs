@@ -1,0 +1,92 @@
+//! Damaged models and checkpoints give errors, never a panic. The table reader is fuzzed beside its code.
+
+use crate::support::*;
+use hbvm::{Checkpoint, Integrator};
+use hbvm_compiler::{Notation, Sources};
+use hbvm_dynamic::{Backend, Model};
+use proptest::prelude::*;
+use proptest::sample::{Index, select};
+
+const PIECES: &str = "( ) [ ] , = + - * / ^ 0 1 -1 2 0.5 1e308 1e-320 n i j q p t pi to sum( norm( dot( sqrt( log( abs( [i] [0] ² θ \\ ; \
+    const param let init boundary coords momenta state structure observe event method run periodic H /* //";
+
+/// `FUZZ_CASES` asks for a longer search.
+fn cases(usual: u32) -> ProptestConfig {
+    seeded(std::env::var("FUZZ_CASES").map_or(usual, |cases| cases.parse().unwrap()))
+}
+
+fn words(text: &str) -> Vec<String> {
+    let code: Vec<char> =
+        text.lines().filter(|line| !line.starts_with("//")).flat_map(|line| line.chars().chain(['\n'])).collect();
+    code.chunk_by(|a, b| [a, b].iter().all(|character| character.is_alphanumeric() || matches!(character, '.' | '_')))
+        .map(String::from_iter)
+        .collect()
+}
+
+fn mutant() -> impl Strategy<Value = String> {
+    let texts: Vec<_> =
+        REFERENCE.keys().map(String::as_str).chain(["everything"; 6]).map(|name| words(&example_text(name))).collect();
+    let edit = (0..4, any::<Index>(), any::<Index>(), select(PIECES.split_whitespace().collect::<Vec<_>>()));
+    (select(texts), prop::collection::vec(edit, 1..3)).prop_map(|(mut words, edits)| {
+        for (kind, place, other, piece) in edits {
+            // Numbers and names are swapped most, since that often leaves a model that compiles.
+            let atoms: Vec<_> = (0..words.len()).filter(|&at| words[at].starts_with(char::is_alphanumeric)).collect();
+            let (anywhere, atom) = (place.index(words.len()), *place.get(&atoms));
+            match kind {
+                0 => drop(words.remove(anywhere)),
+                1 => words.insert(anywhere, piece.to_owned()),
+                2 => words[atom] = piece.to_owned(),
+                _ => words[atom] = words[*other.get(&atoms)].clone(),
+            }
+        }
+        words.concat()
+    })
+}
+
+proptest! {
+    #![proptest_config(cases(2000))]
+
+    #[test]
+    fn a_damaged_model_runs_or_is_refused(text in prop_oneof![9 => mutant(), 1 => "\\PC{0,30}"]) {
+        let sources = Sources::new("mutant", &text);
+        match hbvm_compiler::compile(&sources) {
+            Err(mistakes) => prop_assert!(!mistakes.is_empty() && mistakes.iter().all(|mistake| mistake.render(&sources).contains("--> mutant:"))),
+            Ok(program) if program.dimension() + program.data_len < 2000 => {
+                prop_assert!(!program.to_module("mutant").is_empty() && !program.formulas(Notation::Latex).energy.is_empty());
+                let model = Model::new(program.into(), Backend::Interpreter).unwrap();
+                if let Ok(summary) = Integrator::builder(&model).steps(2).build().and_then(|mut integrator| integrator.run()) {
+                    prop_assert!(summary.state.iter().chain([&summary.energy.max_error]).all(|value| value.is_finite()));
+                }
+            }
+            Ok(_) => {}
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(cases(1000))]
+
+    #[test]
+    fn a_damaged_checkpoint_resumes_or_is_refused(
+        name in select(vec!["kepler", "stiff"]),
+        place in any::<Index>(),
+        word in prop_oneof![0..300_u64, any::<u64>(), select(vec![f64::NAN, f64::INFINITY, -1.0, 1e300, 1e-300]).prop_map(f64::to_bits)],
+    ) {
+        let model = example(name);
+        let mut integrator = Integrator::new(&model).unwrap();
+        integrator.advance_to(1.0).unwrap();
+        let mut bytes = integrator.checkpoint().unwrap().to_bytes();
+        let (at, end) = (12 + 8 * place.index((bytes.len() - 16) / 8), bytes.len() - 4);
+        prop_assume!(bytes[at..at + 8] != word.to_le_bytes());
+        bytes[at..at + 8].copy_from_slice(&word.to_le_bytes());
+        prop_assert!(Checkpoint::from_bytes(&bytes).is_err());
+
+        // With its checksum mended, the damage reaches the reader's own checks.
+        let checksum = crc32fast::hash(&bytes[..end]);
+        bytes[end..].copy_from_slice(&checksum.to_le_bytes());
+        if let Ok(mut resumed) = Checkpoint::from_bytes(&bytes).and_then(|checkpoint| Integrator::resume(&model, checkpoint)) {
+            (0..3).try_for_each(|_| resumed.step().map(drop)).ok();
+            prop_assert!(resumed.summary().state.iter().all(|entry| entry.is_finite()));
+        }
+    }
+}

@@ -1,0 +1,86 @@
+//! Size is free at compile time and linear at run time, by counts.
+
+use crate::support::*;
+use allocation_counter::measure;
+use hbvm::{Error, Hamiltonian, Integrator, Solver, hamiltonian};
+
+fn sized(name: &str, n: usize) -> hbvm_dynamic::Model {
+    model_with(&example_text(name), &[&format!("n={n}")])
+}
+
+#[test]
+fn programs_and_summaries_do_not_grow_with_the_model() {
+    for (name, n) in
+        [("chain", 1_000_000), ("cluster", 10_000), ("lattice", 1000), ("mean_field", 1_000_000), ("wave", 1_000_000)]
+    {
+        let [small, large] = [100, n].map(|n| program(&example_text(name), &[&format!("n={n}")]));
+        assert_eq!(small.length(), large.length(), "{name}");
+        assert!(large.to_module(name).len() * 10 <= small.to_module(name).len() * 11, "{name}");
+        assert!(
+            Folder::with(&[name]).succeed(&format!("explain {name}.ham --set n={n}")).stdout.len() < 6000,
+            "{name}"
+        );
+    }
+    assert!(Folder::with(&["chain"]).succeed("run chain.ham --set n=10000 --steps 1").stdout.len() < 800);
+}
+
+#[test]
+fn the_macro_keeps_a_large_model_off_the_stack() {
+    let on_a_small_stack = std::thread::Builder::new().stack_size(256 << 10).spawn(|| {
+        let ring = hamiltonian! {
+            const n = 100000; param m[i = 1 to n] = 1 + i/n; coords q[1 to n]; momenta p[1 to n]; boundary q = periodic
+            H = sum(i = 1 to n, p[i]^2/(2*m[i]) + (q[i + 1] - q[i])^4); init q[i] = sin(i)
+        };
+        run(&ring, |run| run.step(0.05).steps(3)).energy
+    });
+    let energy = on_a_small_stack.unwrap().join().unwrap();
+    assert!(energy.max_error <= 1e-15 * energy.start, "{energy:?}");
+}
+
+#[test]
+fn memory_and_iterations_are_linear() {
+    for (name, sizes, step) in [
+        ("chain", [1000, 10_000], 0.25),
+        ("mean_field", [1000, 10_000], 0.1),
+        ("cluster", [30, 300], 1e-3),
+        ("wave", [1000, 10_000], 0.05),
+    ] {
+        let [small, large] = sizes.map(|n| {
+            let (model, mut iterations) = (sized(name, n), 0);
+            let bytes = measure(|| iterations = run(&model, |run| run.step(step).steps(10)).work.iterations).bytes_max;
+            (bytes, iterations)
+        });
+        assert!(large.0 <= 11 * small.0 && large.1 <= small.1 * 3 / 2, "{name}: {small:?} {large:?}");
+    }
+}
+
+#[test]
+fn a_step_allocates_nothing() {
+    for name in ["kepler", "faou", "chain", "volterra", "grazing"] {
+        let model = example(name);
+        let mut integrator = Integrator::new(&model).unwrap();
+        let mut take = |steps| assert!((0..steps).all(|_| integrator.step().is_ok()));
+        take(300);
+        assert_eq!(measure(|| take(300)).count_total, 0, "{name}");
+    }
+}
+
+#[test]
+fn a_very_stiff_wave_keeps_its_energy() {
+    let summary = run(&sized("wave", 100_000), |run| run);
+    assert!(
+        summary.energy.max_error <= 1e-12 * summary.energy.start && summary.method.solver == Solver::Blended,
+        "{:?}",
+        summary.energy
+    );
+    assert!((summary.state[50_000] + 1.869_027_048_46).abs() <= 1e-8, "{}", summary.state[50_000]);
+    assert!(summary.work.iterations <= 40 * summary.steps, "{:?}", summary.work);
+}
+
+#[test]
+fn a_dense_jacobian_is_never_formed() {
+    let model = sized("mean_field", 20_000);
+    let error = Integrator::builder(&model).s(2).k(8).step(50.0).until(100.0).build().unwrap().run().unwrap_err();
+    let Error::NoConvergence { obstacle: Some(_), working_step: Some(step), .. } = error else { panic!("{error}") };
+    assert_eq!(run(&model, |run| run.s(2).k(8).step(step).steps(1)).state.len(), model.dimension());
+}

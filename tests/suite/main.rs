@@ -1,0 +1,22 @@
+//! The end-to-end tests, in one program so that they are linked once.
+
+mod api;
+mod backends;
+mod cases;
+mod checkpoints;
+mod derivatives;
+mod docs;
+mod ensembles;
+mod events;
+mod fuzz;
+mod language;
+mod large;
+mod limits;
+mod mistakes;
+mod outputs;
+mod reference;
+mod round_off;
+mod snapshots;
+mod support;
+mod tables;
+mod theorems;

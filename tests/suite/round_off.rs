@@ -1,0 +1,74 @@
+//! Round-off does not drift, and the built-in functions are accurate.
+
+use crate::support::*;
+use hbvm::{Builder, Hamiltonian, Integrator, hamiltonian};
+
+/// Over 16 perturbed starts: the mean relative energy error in standard errors, and its deviation
+/// over ε√steps.
+fn statistics(model: &dyn Hamiltonian, steps: u64, configure: fn(Builder) -> Builder) -> (f64, f64) {
+    let members = (1..=16).map(|member| {
+        let nudged = model
+            .start()
+            .unwrap()
+            .into_iter()
+            .zip(1..)
+            .map(|(entry, i)| entry * (1.0 + 1e-6 * f64::from(97 * member + 13 * i).sin()));
+        configure(Integrator::builder(model)).start(&nudged.collect::<Vec<_>>()).steps(steps)
+    });
+    let errors: Vec<_> = hbvm::ensemble(members)
+        .into_iter()
+        .map(|run| run.unwrap().energy)
+        .map(|h| (h.end - h.start) / h.start.abs())
+        .collect();
+    let mean = errors.iter().sum::<f64>() / 16.0;
+    let deviation = (errors.iter().map(|error| (error - mean).powi(2)).sum::<f64>() / 15.0).sqrt();
+    (4.0 * mean / deviation, deviation / (f64::EPSILON * (steps as f64).sqrt()))
+}
+
+#[test]
+fn the_energy_error_is_a_random_walk() {
+    let (star, springs) =
+        (hamiltonian!(include "../examples/henon_heiles.ham"), hamiltonian!(include "../examples/fpu.ham"));
+    let planets = hamiltonian!(include "../examples/outer_solar_system.ham");
+    let rows = [
+        statistics(&star, 100_000, |run| run.s(5).step(0.25)),
+        statistics(&springs, 40_000, |run| run.s(8).step(0.025)),
+        statistics(&planets, 20_000, |run| run.s(7).k(8).step(250.0)),
+        statistics(&star, 40_000, |run| run),
+        statistics(&planets, 20_000, |run| run),
+    ];
+    assert!(rows.iter().all(|&(bias, spread)| bias.abs() < 3.0 && spread < 1.0), "{rows:?}");
+}
+
+#[test]
+fn functions_agree_with_libm() {
+    let functions: [(&str, fn(f64) -> f64, f64); 14] = [
+        ("sin", libm::sin, 8.0),
+        ("cos", libm::cos, 8.0),
+        ("sin", libm::sin, 3e6),
+        ("cos", libm::cos, 1e200),
+        ("tan", libm::tan, 100.0),
+        ("asin", libm::asin, 1.0),
+        ("acos", libm::acos, 1.0),
+        ("atan", libm::atan, 50.0),
+        ("sinh", libm::sinh, 50.0),
+        ("cosh", libm::cosh, 50.0),
+        ("tanh", libm::tanh, 5.0),
+        ("exp", libm::exp, 500.0),
+        ("erf", libm::erf, 4.0),
+        ("log", libm::log, 1e3),
+    ];
+    for (name, expected, reach) in functions {
+        let model = model(&format!("H = p + {name}(q)"));
+        let near_zeros = (1..200).map(|i| f64::from(i) * std::f64::consts::FRAC_PI_2).filter(|&x| x < reach);
+        for x in
+            (1..4000).map(|i| reach * f64::from(i).sin().powi(3)).chain(near_zeros).filter(|&x| expected(x).is_finite())
+        {
+            let (computed, expected) = (model.energy(0.0, &[x, 0.0]), expected(x));
+            assert!(
+                computed.to_bits().abs_diff(expected.to_bits()) <= 2,
+                "{name}({x:e}) = {computed:e}, not {expected:e}"
+            );
+        }
+    }
+}

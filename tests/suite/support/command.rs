@@ -1,0 +1,104 @@
+//! Runs `hbvmc` in a folder of its own, with a cache of its own.
+
+use serde_json::Value;
+use std::path::PathBuf;
+use std::process::{Command, Stdio};
+
+pub(crate) struct Folder(tempfile::TempDir);
+
+#[derive(Debug)]
+pub(crate) struct Outcome {
+    pub(crate) code: Option<i32>,
+    pub(crate) stdout: String,
+    pub(crate) stderr: String,
+}
+
+impl Folder {
+    pub(crate) fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    /// A folder with these examples in it, as `NAME.ham`.
+    pub(crate) fn with(examples: &[&str]) -> Self {
+        let folder = Self::new();
+        for name in examples {
+            folder.write(&format!("{name}.ham"), super::example_text(name));
+        }
+        folder
+    }
+
+    pub(crate) fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub(crate) fn write(&self, name: &str, bytes: impl AsRef<[u8]>) -> &Self {
+        std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        std::fs::write(self.path(name), bytes).unwrap();
+        self
+    }
+
+    pub(crate) fn bytes(&self, name: &str) -> Vec<u8> {
+        std::fs::read(self.path(name)).unwrap()
+    }
+
+    pub(crate) fn text(&self, name: &str) -> String {
+        String::from_utf8(self.bytes(name)).unwrap()
+    }
+
+    /// The numbers of a CSV file below its header, without the cells of text.
+    pub(crate) fn rows(&self, name: &str) -> Vec<Vec<f64>> {
+        self.text(name)
+            .lines()
+            .skip(1)
+            .map(|line| line.split(',').filter_map(|cell| cell.parse().ok()).collect())
+            .collect()
+    }
+
+    /// The words of `line` are split at spaces, outside single quotes.
+    pub(crate) fn command(&self, line: &str) -> Command {
+        let words = line
+            .split('\'')
+            .enumerate()
+            .flat_map(|(i, part)| if i % 2 == 1 { vec![part] } else { part.split_whitespace().collect() });
+        let mut command = Command::new(env!("CARGO_BIN_EXE_hbvmc-under-test"));
+        command.args(words).current_dir(&self.0).env("HBVM_CACHE", self.path("cache")).stdin(Stdio::null());
+        command
+    }
+
+    pub(crate) fn hbvmc(&self, line: &str) -> Outcome {
+        Outcome::of(&mut self.command(line))
+    }
+
+    #[track_caller]
+    pub(crate) fn succeed(&self, line: &str) -> Outcome {
+        let outcome = self.hbvmc(line);
+        assert_eq!(outcome.code, Some(0), "{line}: {}", outcome.stderr);
+        outcome
+    }
+
+    #[track_caller]
+    pub(crate) fn json(&self, line: &str) -> Value {
+        self.succeed(&format!("{line} --json")).json()
+    }
+
+    /// Expects this exit code, and these words in the message.
+    #[track_caller]
+    pub(crate) fn fail(&self, line: &str, code: i32, words: &str) -> Outcome {
+        let outcome = self.hbvmc(line);
+        assert!(outcome.code == Some(code) && outcome.stderr.contains(words), "{line}: {outcome:?}");
+        outcome
+    }
+}
+
+impl Outcome {
+    pub(crate) fn of(command: &mut Command) -> Self {
+        let output = command.output().unwrap();
+        let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        Self { code: output.status.code(), stdout, stderr }
+    }
+
+    #[track_caller]
+    pub(crate) fn json(&self) -> Value {
+        serde_json::from_str(&self.stdout).unwrap_or_else(|_| panic!("{self:?}"))
+    }
+}
