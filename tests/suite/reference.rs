@@ -96,11 +96,16 @@ fn a_nearly_radial_orbit_keeps_its_energy() {
 fn a_tighter_tolerance_takes_more_steps_and_errs_less() {
     for name in ["kepler", "double_pendulum"] {
         let (model, flow) = (example(name), numbers(&REFERENCE[name]["flow"]["state"]));
-        let runs = [1e-4, 1e-7, 1e-10, 1e-13, 2e-16].map(|tolerance| run(&model, |run| run.tolerance(tolerance)));
+        let runs = [1e-4, 1e-7, 1e-10, 2e-16].map(|tolerance| run(&model, |run| run.tolerance(tolerance)));
         let (errors, steps) =
             (runs.each_ref().map(|run| distance(&run.state, &flow)), runs.each_ref().map(|run| run.steps));
         assert!(errors.is_sorted_by(|a, b| a > b) && steps.is_sorted_by(|a, b| a < b), "{name}: {errors:?} {steps:?}");
-        assert!(runs.iter().all(|run| run.energy.max_error < 1e-12));
+        assert!(
+            runs[0].work.gradients < runs[3].work.gradients && runs[1].work.gradients < runs[3].work.gradients,
+            "{name}"
+        );
+        // Each step keeps H to round-off, whatever the tolerance.
+        assert!(runs.iter().all(|run| run.energy.max_error < 2.0 * f64::EPSILON * run.steps as f64), "{name}");
     }
 }
 

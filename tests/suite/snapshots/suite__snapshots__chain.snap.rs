@@ -4,6 +4,7 @@
 ///
 /// A polynomial of degree ν = 4: k = max(s, ⌈νs/2⌉) conserves it.
 #[derive(Clone, Debug)]
+#[allow(dead_code, unreachable_pub)]
 pub struct Chain(::hbvm::__v1::Compiled);
 #[allow(unused, non_snake_case, unreachable_pub, clippy::all, clippy::pedantic)]
 const _: () = {

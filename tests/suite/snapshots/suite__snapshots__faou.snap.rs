@@ -4,6 +4,7 @@
 ///
 /// A polynomial of degree ν = 6, integrated with k = 6.
 #[derive(Clone, Debug)]
+#[allow(dead_code, unreachable_pub)]
 pub struct Faou(::hbvm::__v1::Compiled);
 #[allow(unused, non_snake_case, unreachable_pub, clippy::all, clippy::pedantic)]
 const _: () = {

@@ -4,6 +4,7 @@
 ///
 /// Not a polynomial: k is found during the run.
 #[derive(Clone, Debug)]
+#[allow(dead_code, unreachable_pub)]
 pub struct MeanField(::hbvm::__v1::Compiled);
 #[allow(unused, non_snake_case, unreachable_pub, clippy::all, clippy::pedantic)]
 const _: () = {

@@ -16,7 +16,7 @@ const FIRST_GROWTH: f64 = 4.0;
 /// While that loses less than this on average, in log₂, the step is held near the least ideal length.
 const HOLDING_LOSS: f64 = 0.6;
 const HELD: std::ops::Range<f64> = -0.12..0.15;
-/// By how much a step raises the least ideal length, and its weight in the mean loss.
+/// By how much a step raises the least ideal length at the least, and its weight in the mean loss.
 const FORGETTING: f64 = 2e-4;
 const AVERAGING: f64 = 1.0 / 64.0;
 /// An adaptive step that takes more iterations is too long to be efficient.
@@ -147,8 +147,12 @@ impl Plan {
     fn next_length(&mut self, length: f64, change: f64) -> f64 {
         let ideal = log2(length) + smaller(change, FIRST_GROWTH);
         let last_ideal = std::mem::replace(&mut self.last_ideal, ideal);
+        if change > 2.0 * GROWTH {
+            // So far from the ideal length, the estimate says little about it.
+            return length * exp2(GROWTH);
+        }
         let is_plunging = ideal < self.least_ideal && last_ideal <= self.least_ideal && ideal < last_ideal - 0.05;
-        self.least_ideal = smaller(self.least_ideal + FORGETTING, ideal);
+        self.least_ideal = smaller(self.least_ideal + larger(FORGETTING, (self.mean_loss - 0.4) * AVERAGING), ideal);
         self.mean_loss += (ideal - self.least_ideal - self.mean_loss) * AVERAGING;
         if self.mean_loss < HOLDING_LOSS && ideal - self.least_ideal < 3.0 * HOLDING_LOSS && !is_plunging {
             let room = self.least_ideal - log2(length);

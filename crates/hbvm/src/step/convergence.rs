@@ -7,6 +7,8 @@ pub(super) const ROUNDING: f64 = 4.0 * f64::EPSILON;
 /// The error to be left. It has the same sign in every step, so it adds up to a drift unless it is
 /// far below the rounding errors, which cancel.
 const TARGET: f64 = 2e-4 * f64::EPSILON;
+/// A rate worse than this tells of a long step, over which the same error costs more energy.
+const BRISK_RATE: f64 = 4e-3;
 /// An iteration that stalls at this size has converged all the same.
 pub(super) const ACCEPTABLE: f64 = 64.0 * f64::EPSILON;
 /// Below this size a pause is taken for a stall sooner.
@@ -128,8 +130,8 @@ impl Convergence {
         }
         self.first = if self.iterations == 0 { correction } else { self.first };
         let ratio = (correction / self.last).clamp(BEST_RATE, 0.8);
-        // A slow iteration turns its error round, so that a single ratio can flatter it.
-        let rate = if self.iterations > 8 + self.s { larger(ratio, 0.9 * self.rate) } else { ratio };
+        // An iteration turns its error round, so that a single ratio can flatter it.
+        let rate = if self.iterations > 1 { larger(ratio, 0.9 * self.rate) } else { ratio };
         if correction > self.resolution {
             (self.error, self.rate) = (correction, if self.iterations > 0 { rate } else { self.rate });
         } else {
@@ -141,7 +143,8 @@ impl Convergence {
         self.plateau.observe(correction);
         // Corrections may grow for about s iterations before they fall.
         let patience = if is_near_rounding { 3 + self.s / 4 } else { 6 + self.s };
-        if self.error * self.rate <= self.target && self.quiet >= self.proof {
+        if self.error * self.rate * (self.rate / BRISK_RATE).clamp(1.0, 5.0) <= self.target && self.quiet >= self.proof
+        {
             Verdict::Converged
         } else if self.plateau.length > patience && correction > self.resolution || self.iterations > MOST_ITERATIONS {
             Verdict::Stalled
