@@ -28,7 +28,9 @@ fn power(x: f64, n: f64) -> [f64; 3] {
 }
 
 /// The text around an argument, and the value and two derivatives at it.
-const FUNCTIONS: [(&str, fn(f64) -> [f64; 3]); 20] = [
+type Function = (&'static str, fn(f64) -> [f64; 3]);
+
+const FUNCTIONS: [Function; 20] = [
     ("-(#)", |x| [-x, -1.0, 0.0]),
     ("(#)^2", |x| power(x, 2.0)),
     ("(#)^3", |x| power(x, 3.0)),

@@ -31,9 +31,10 @@ fn every_example_in_the_manual_works() {
                     let lines = body.lines().filter_map(|line| {
                         line.strip_prefix("hbvmc ").or(line.strip_prefix("cargo run --release -p hbvmc -- "))
                     });
-                    commands += lines
-                        .map(|line| folder.succeed(line.split(" #").next().unwrap().split(" > ").next().unwrap()))
-                        .count();
+                    for line in lines {
+                        folder.succeed(line.split(" #").next().unwrap());
+                        commands += 1;
+                    }
                 }
                 _ => {}
             }

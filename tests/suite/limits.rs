@@ -11,9 +11,9 @@ fn past_a_limit_the_model_is_refused() {
         (format!("H = p + {}q{}", "(".repeat(200_000), ")".repeat(200_000)), "nested"),
         (format!("H = p + {}q", "q^".repeat(200_000)), "nested"),
         ("H = p + 9^9^9^9*q".to_owned(), "exponent is larger"),
-        ("H = p + 1e999999999*q".to_owned(), "too large"),
+        ("H = p + 1e999999999*q".to_owned(), "out of range"),
         (format!("H = p + {}*q", "7".repeat(100_000)), "characters"),
-        ("coords q[1 to 1e15]; momenta p[1 to 1e15]; H = norm2(p)".to_owned(), "too large"),
+        ("coords q[1 to 1e15]; momenta p[1 to 1e15]; H = norm2(p)".to_owned(), "at most 1e9 entries"),
         (format!("let f0(x) = x^2\n{doubling} H = p + f60(q)"), "expands to more"),
         (format!("H = p {}", " ".repeat(17 << 20)), "longer than 16 MiB"),
     ] {

@@ -117,3 +117,21 @@ fn steps_do_not_depend_on_the_units() {
     assert_eq!(scaled.steps, natural.steps);
     assert_close(&[scaled.state[0] * 2_f64.powi(70)], &natural.state[..1], 1e-11, "q");
 }
+
+#[test]
+fn cancellation_ahead_of_a_wave_does_not_shrink_the_step() {
+    let toda = model(
+        "coords q[1 to 40]; momenta p[1 to 40]; boundary q = periodic
+        H = norm2(p)/2 + sum(i = 1 to 40, exp(q[i] - q[i + 1])); init p[1] = 3",
+    );
+    let summary = run(&toda, |run| run.steps(200));
+    assert!(summary.t > 10.0 && summary.energy.max_error < 1e-13, "{summary:?}");
+}
+
+#[test]
+fn every_degree_finds_its_first_step() {
+    let oscillator = model("H = (p^2 + q^2)/2; init q = 1");
+    for s in 1..=32 {
+        assert_close(&run(&oscillator, |run| run.s(s).until(0.5)).state, &[0.5_f64.cos(), -0.5_f64.sin()], 1e-10, s);
+    }
+}

@@ -42,7 +42,8 @@ fn the_energy_error_is_a_random_walk() {
 
 #[test]
 fn functions_agree_with_libm() {
-    let functions: [(&str, fn(f64) -> f64, f64); 14] = [
+    type Function = fn(f64) -> f64;
+    let functions: [(&str, Function, f64); 14] = [
         ("sin", libm::sin, 8.0),
         ("cos", libm::cos, 8.0),
         ("sin", libm::sin, 3e6),

@@ -47,7 +47,7 @@ def ours(model: str, *flags: object) -> tuple[float, Vector]:
 
 
 def in_rust(model: str, *runner: object) -> tuple[float, Vector]:
-    result = json.loads(output_of(RELEASE / "hbvm-bench", model, *runner))
+    result = json.loads(output_of(RELEASE / "examples/runner", model, *runner))
     return result["seconds"], np.array(result["state"])
 
 
@@ -74,7 +74,7 @@ def ladders(model: str) -> Iterator[tuple[str, Ladder]]:
             ((f"order {order}{mode}", Heyoka(model, tol=tol, **options)) for order, tol in tolerances.items()),
         )
     for method in ["dop853", "rkv98"]:
-        tolerances_as_text = [f"{10 ** (-half / 2):.0e}" for half in range(32, 19, -1)]
+        tolerances_as_text = [f"{10 ** (-half / 2):.0e}" for half in range(32 if method == "dop853" else 29, 19, -1)]
         yield (
             "differential-equations",
             [(f"{method} {tol}", partial(in_rust, model, method, tol)) for tol in tolerances_as_text],

@@ -18,11 +18,11 @@ pub(crate) fn describe(program: &Program) -> Description {
         (program.degree, program.depends_on_time, !program.is_smooth);
     (model.has_start, model.observed) = (program.has_start, program.observed.clone());
     (model.defaults.s, model.defaults.k, model.defaults.steps) = (settings.s, settings.k, settings.steps);
-    model.defaults.nodes = match &settings.nodes {
-        None | Some(program::Nodes::Gauss) => Nodes::Gauss,
-        Some(program::Nodes::Lobatto) => Nodes::Lobatto,
-        Some(program::Nodes::Custom(nodes)) => Nodes::Custom(nodes.clone()),
-    };
+    model.defaults.nodes = settings.nodes.as_ref().map(|nodes| match nodes {
+        program::Nodes::Gauss => Nodes::Gauss,
+        program::Nodes::Lobatto => Nodes::Lobatto,
+        program::Nodes::Custom(nodes) => Nodes::Custom(nodes.clone()),
+    });
     model.defaults.solver = match settings.solver {
         None => Solver::Auto,
         Some(program::Solver::FixedPoint) => Solver::FixedPoint,

@@ -1,7 +1,7 @@
 //! Panels of series, laid out on a sheet by kuva.
 
 use crate::axis::Axis;
-use crate::series::{Range, Series, Style};
+use crate::series::{Point, Range, Series, Style};
 use kuva::backend::svg::SvgBackend;
 use kuva::plot::{LinePlot, ScatterPlot};
 use kuva::render::figure::Figure;
@@ -72,7 +72,7 @@ impl Panel {
         let y = if self.is_log_y { Axis::of_decades(heights) } else { Axis::new(heights) };
         let has_legend = self.series.len() > 1;
         let size = if points.iter().map(Vec::len).sum::<usize>() > 500 { 0.9 } else { 3.0 };
-        let plot = |((series, points), &colour): ((&Series, Vec<(f64, f64)>), &&str)| {
+        let plot = |((series, points), &colour): ((&Series, Vec<Point>), &&str)| {
             let is_line = series.style == Style::Line && points.len() > 1;
             let points = points.into_iter().map(|point| (x.place(point.0), y.place(point.1)));
             let name = has_legend.then(|| as_text(&series.name));

@@ -197,13 +197,12 @@ fn used_too_early(name: &Name, in_own_definition: bool) -> Diagnostic {
 fn unknown_name(usage: &Usage, known: &FxHashSet<&str>, infers: bool) -> Diagnostic {
     let name = usage.name.text.as_str();
     let built_in = || BUILT_IN.into_iter().chain(Function::callable().map(Function::name));
+    let functions: Vec<&str> = built_in().filter(|_| usage.is_applied).collect();
     let plain = name.to_lowercase().replace("arc", "a");
     let help = if let Some(meant) = built_in().find(|&meant| meant == plain && meant != "t") {
         let brackets = if usage.is_applied { "(…)`, in round brackets" } else { "`" };
         format!("write `{meant}{brackets}")
-    } else if let Some(meant) =
-        nearest(name, known.iter().copied().chain(built_in().filter_map(|meant| usage.is_applied.then_some(meant))))
-    {
+    } else if let Some(meant) = nearest(name, known.iter().copied().chain(functions)) {
         let declaration = if usage.is_applied { format!("let {name}(x) = …") } else { format!("param {name} = 1") };
         format!("did you mean `{meant}`? If not, declare it first: `{declaration}`")
     } else if usage.is_applied {

@@ -50,11 +50,11 @@ impl Program {
         set(
             "defaults.nodes",
             settings.nodes.as_ref().map(|nodes| match nodes {
-                Nodes::Gauss => quote!(::hbvm::Nodes::Gauss),
-                Nodes::Lobatto => quote!(::hbvm::Nodes::Lobatto),
+                Nodes::Gauss => quote!(Some(::hbvm::Nodes::Gauss)),
+                Nodes::Lobatto => quote!(Some(::hbvm::Nodes::Lobatto)),
                 Nodes::Custom(nodes) => {
                     let nodes = nodes.iter().map(|&node| float(node));
-                    quote!(::hbvm::Nodes::Custom([#(#nodes),*].into()))
+                    quote!(Some(::hbvm::Nodes::Custom([#(#nodes),*].into())))
                 }
             }),
         );

@@ -36,7 +36,7 @@ impl Kernel {
         open().map_err(|error: libloading::Error| format!("the library does not load: {error}"))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn evaluate(
         &self,
         task: Task,

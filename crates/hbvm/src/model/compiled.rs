@@ -30,10 +30,15 @@ impl Scratch {
     #[inline(always)]
     pub fn take(&mut self, lanes: usize, integers: usize) -> (&mut [Lanes], &mut [i64]) {
         if self.lanes.len() < lanes || self.integers.len() < integers {
-            self.lanes.resize(lanes.max(self.lanes.len()), Lanes::ZERO);
-            self.integers.resize(integers.max(self.integers.len()), 0);
+            self.grow(lanes, integers);
         }
         (&mut self.lanes, &mut self.integers)
+    }
+
+    #[cold]
+    fn grow(&mut self, lanes: usize, integers: usize) {
+        self.lanes.resize(lanes.max(self.lanes.len()), Lanes::ZERO);
+        self.integers.resize(integers.max(self.integers.len()), 0);
     }
 }
 

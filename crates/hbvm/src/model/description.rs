@@ -89,7 +89,7 @@ pub(crate) struct EventRule {
 pub struct Defaults {
     pub s: Option<usize>,
     pub k: Option<usize>,
-    pub nodes: Nodes,
+    pub nodes: Option<Nodes>,
     pub solver: Solver,
     pub steps: Option<u64>,
 }

@@ -35,7 +35,13 @@ pub(super) fn resolve(builder: &Builder) -> Result<(Settings, Vec<String>), Erro
     let (hamiltonian, blank) = (builder.hamiltonian, Description::default());
     let model = hamiltonian.compiled().map_or(&blank, |compiled| compiled.description());
     let stepping = stepping(builder, model.has_kinks)?;
-    let nodes = builder.nodes.clone().unwrap_or_else(|| model.defaults.nodes.clone());
+    // Lobatto nodes include the ends of the step, so no kink can hide from the estimate of its error.
+    let has_to_find_kinks = model.has_kinks && matches!(stepping, Stepping::Adaptive { .. });
+    let nodes = builder.nodes.clone().or(model.defaults.nodes.clone()).unwrap_or(if has_to_find_kinks {
+        Nodes::Lobatto
+    } else {
+        Nodes::Gauss
+    });
     let mut k = builder.k.or(model.defaults.k.filter(|_| !matches!(builder.nodes, Some(Nodes::Custom(_)))));
     let mut largest_s = k.unwrap_or(usize::MAX).max(1);
     if matches!(nodes, Nodes::Custom(_)) {

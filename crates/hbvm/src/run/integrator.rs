@@ -3,7 +3,7 @@
 
 use super::events::{Scanner, SolvedStep};
 use super::monitor::Monitor;
-use super::{Builder, Stopped, Summary};
+use super::{Builder, Stopped};
 use crate::double_double::DoubleDouble;
 use crate::step::{Carry, Plan, Stepper, Stepping, Taken};
 use crate::{Error, Hamiltonian, Solver};
@@ -170,79 +170,6 @@ impl<'h> Integrator<'h> {
             _ => &self.carry.state,
         };
         self.monitor.measure(&mut self.stepper.system, self.time, state)
-    }
-
-    /// Runs to the end that the builder or the model gives, or to an event that stops.
-    ///
-    /// # Errors
-    /// If there is no end, or a step fails. [`summary`](Self::summary) then tells how far it got.
-    pub fn run(&mut self) -> Result<Summary, Error> {
-        while self.proceed()?.is_some() {}
-        self.flush()?;
-        self.measure()?;
-        Ok(self.summary())
-    }
-
-    /// One [`step_towards`](Self::step_towards) the end of the run; `None` once it has ended.
-    ///
-    /// # Errors
-    /// As [`run`](Self::run).
-    pub fn proceed(&mut self) -> Result<Option<Reached<'h>>, Error> {
-        if self.end == (None, None) {
-            return Err(Error::NoEnd);
-        }
-        let reached = self.proceed_towards(self.end.0.unwrap_or(self.horizon()))?;
-        Ok(reached.filter(|&reached| reached != Reached::Target))
-    }
-
-    /// One [`step_towards`](Self::step_towards) a time within the run; `None` once an event has
-    /// stopped it, or it has taken all its steps.
-    ///
-    /// # Errors
-    /// If the step fails.
-    pub fn proceed_towards(&mut self, target: f64) -> Result<Option<Reached<'h>>, Error> {
-        if self.end.1.is_some_and(|steps| self.carry.steps >= steps) {
-            self.stopped = Stopped::Steps;
-        }
-        match self.stopped {
-            Stopped::Steps | Stopped::Event(_) => Ok(None),
-            _ => self.step_towards(target).map(Some),
-        }
-    }
-
-    /// Infinity, in the direction of the run.
-    fn horizon(&self) -> f64 {
-        f64::INFINITY.copysign(self.carry.plan.step)
-    }
-
-    /// Moves to the end of the next step, or to an event that stops before it.
-    ///
-    /// # Errors
-    /// If the step fails.
-    pub fn step(&mut self) -> Result<Reached<'h>, Error> {
-        loop {
-            match self.step_towards(self.horizon())? {
-                Reached::Event { stops: false, .. } => {}
-                reached => return Ok(reached),
-            }
-        }
-    }
-
-    /// Moves to exactly the time `t`, or to an event that stops before it. If `t` lies behind, the
-    /// run turns round.
-    ///
-    /// # Errors
-    /// If `t` is not finite, or a step fails.
-    pub fn advance_to(&mut self, t: f64) -> Result<Reached<'h>, Error> {
-        if !t.is_finite() {
-            return Error::setting("until", "the time to advance to must be finite");
-        }
-        loop {
-            match self.step_towards(t)? {
-                Reached::Step | Reached::Event { stops: false, .. } => {}
-                reached => return Ok(reached),
-            }
-        }
     }
 
     /// Moves to whichever comes first: an event, the end of the step, or the time `target`, which

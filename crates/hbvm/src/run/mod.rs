@@ -1,5 +1,6 @@
 //! A run: settings, the sequence of steps, and the ways to look at it without changing it.
 
+mod advance;
 mod builder;
 mod chebyshev;
 mod checkpoint;

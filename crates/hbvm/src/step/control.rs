@@ -15,7 +15,9 @@ const GROWTH: f64 = 1.0;
 const FIRST_GROWTH: f64 = 4.0;
 /// While that loses less than this on average, in log₂, the step is held near the least ideal length.
 const HOLDING_LOSS: f64 = 0.6;
-const HELD: std::ops::Range<f64> = -0.12..0.15;
+const HELD: std::ops::Range<f64> = -0.08..0.12;
+/// By how much a held step may be too long at its worst, if it is not so on average.
+const TOLERATED: f64 = 0.2;
 /// By how much a step raises the least ideal length at the least, and its weight in the mean loss.
 const FORGETTING: f64 = 2e-4;
 const AVERAGING: f64 = 1.0 / 64.0;
@@ -155,7 +157,7 @@ impl Plan {
         self.least_ideal = smaller(self.least_ideal + larger(FORGETTING, (self.mean_loss - 0.4) * AVERAGING), ideal);
         self.mean_loss += (ideal - self.least_ideal - self.mean_loss) * AVERAGING;
         if self.mean_loss < HOLDING_LOSS && ideal - self.least_ideal < 3.0 * HOLDING_LOSS && !is_plunging {
-            let room = self.least_ideal - log2(length);
+            let room = self.least_ideal + smaller(self.mean_loss, TOLERATED) - log2(length);
             return if HELD.contains(&room) { length } else { length * exp2(smaller(room, GROWTH)) };
         }
         // On the way into an encounter the ideal step shrinks steadily, so the trend is followed.

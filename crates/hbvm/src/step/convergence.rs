@@ -8,7 +8,9 @@ pub(super) const ROUNDING: f64 = 4.0 * f64::EPSILON;
 /// far below the rounding errors, which cancel.
 const TARGET: f64 = 2e-4 * f64::EPSILON;
 /// A rate worse than this tells of a long step, over which the same error costs more energy.
-const BRISK_RATE: f64 = 4e-3;
+const BRISK_RATE: f64 = 2e-3;
+/// Up to this rate the error falls by about the same factor each time.
+const STEADY_RATE: f64 = 0.08;
 /// An iteration that stalls at this size has converged all the same.
 pub(super) const ACCEPTABLE: f64 = 64.0 * f64::EPSILON;
 /// Below this size a pause is taken for a stall sooner.
@@ -69,8 +71,8 @@ impl Forecast {
     #[inline(always)]
     pub(super) fn learn(&mut self, correction: f64) {
         let unmeasured = match correction {
-            1e-10.. => MOST_UNMEASURED.min(self.unmeasured + 1),
-            ..1e-13 => self.unmeasured.saturating_sub(1),
+            2e-11.. => MOST_UNMEASURED.min(self.unmeasured + 1),
+            ..5e-14 => self.unmeasured.saturating_sub(1),
             _ => self.unmeasured,
         };
         *self = Self { correction: if unmeasured == self.unmeasured { correction } else { 1.0 }, unmeasured };
@@ -123,6 +125,25 @@ impl Convergence {
     }
 
     #[inline(always)]
+    fn is_on_target(&self) -> bool {
+        self.error * self.rate * (self.rate * (1.0 / BRISK_RATE)).clamp(1.0, 8.0) <= self.target
+    }
+
+    /// Whether the rate is so good that the last corrections need not be measured. They would show
+    /// the round-off in the stages, which dies out more slowly, and does no harm.
+    #[inline(always)]
+    pub(super) fn is_foreseeable(&self) -> bool {
+        self.proof == 0 && self.rate <= STEADY_RATE
+    }
+
+    /// Takes in an iteration that was not measured.
+    #[inline(always)]
+    pub(super) fn foresee(&mut self) -> Verdict {
+        (self.error, self.iterations) = (self.error * self.rate, self.iterations + 1);
+        if self.is_on_target() { Verdict::Converged } else { Verdict::Going }
+    }
+
+    #[inline(always)]
     pub(super) fn observe(&mut self, correction: f64, is_near_rounding: bool) -> Verdict {
         if correction == 0.0 {
             self.last = 0.0;
@@ -143,8 +164,7 @@ impl Convergence {
         self.plateau.observe(correction);
         // Corrections may grow for about s iterations before they fall.
         let patience = if is_near_rounding { 3 + self.s / 4 } else { 6 + self.s };
-        if self.error * self.rate * (self.rate / BRISK_RATE).clamp(1.0, 5.0) <= self.target && self.quiet >= self.proof
-        {
+        if self.is_on_target() && self.quiet >= self.proof {
             Verdict::Converged
         } else if self.plateau.length > patience && correction > self.resolution || self.iterations > MOST_ITERATIONS {
             Verdict::Stalled

@@ -85,7 +85,7 @@ impl<'a> Spectrum<'a> {
     /// since symmetry or chance can make one vanish.
     #[inline(always)]
     pub(super) fn near(&self, degree: usize) -> Decay {
-        let top = degree.max(3).min(self.len - 1);
+        let top = degree.min(self.len - 1);
         let reach = if top >= 5 { 4 } else { 2 };
         let (last, before) = (log2(self.coefficient(top)), log2(self.coefficient(top - 1)));
         let earlier = log2(larger(self.coefficient(top - reach), self.coefficient(top - reach - 1)));
@@ -97,9 +97,11 @@ impl<'a> Spectrum<'a> {
     /// The error of a method of degree s.
     #[inline(always)]
     pub(super) fn step_error(&self, s: usize) -> f64 {
-        let decay = self.near(s.min(s.next_multiple_of(LANES) - 1));
-        let error = decay.truncation_error(s) - STEP_MARGIN;
-        if s < 3 { larger(error, 2.0 * log2(self.coefficient(s)) - decay.leading) } else { error }
+        if s < 3 {
+            let [before, own, after] = [s - 1, s, s + 1].map(|degree| log2(self.coefficient(degree)));
+            return larger(larger(2.0 * own, before + after) - self.leading, NOTHING);
+        }
+        self.near(s.min(s.next_multiple_of(LANES) - 1)).truncation_error(s) - STEP_MARGIN
     }
 
     /// The decay of the last coefficients that k nodes give.

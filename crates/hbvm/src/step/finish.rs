@@ -1,8 +1,8 @@
 //! After the iteration: the new state, and the Legendre coefficients that tell how good the step was.
 
-use super::fixed_point::MAGNIFICATION;
 use super::matrix::{Input, Strip};
 use super::scales::larger;
+use super::sweep::MAGNIFICATION;
 use super::tables::Split;
 use super::workspace::{Attempt, Trouble, Workspace};
 use crate::double_double::two_sum;

@@ -7,40 +7,22 @@
 //! the energy drift. So the last iterations run with the residual magnified: they find a multiple of
 //! the correction, in digits that rounding does not reach, and the new state takes its share of it.
 
-use super::Input;
 use super::convergence::{ACCEPTABLE, Convergence, Forecast, NEAR_ROUNDING, ROUNDING, Verdict};
 use super::estimate::exp2;
-use super::matrix::{Strip, Tile};
-use super::scales::jitter;
-use super::workspace::{Attempt, Guess, Row, Trouble};
-use crate::simd::{Cpu, LANES, Simd, dispatch};
+use super::sweep::{MAGNIFICATION, MAGNIFY, MEASURE, PLAIN};
+use super::tables::Tables;
+use super::workspace::{Attempt, Guess, Trouble};
+use crate::simd::{Cpu, Simd, dispatch};
 
 /// Noise this much above the largest variable of its kind may be the sign of a stiff force.
 const SUSPICIOUS_NOISE: f64 = 64.0;
-/// The largest dither. Its square is far below round-off.
-const DITHER: f64 = 1e-12;
+/// Iterations after which one block of nodes gains no more digits.
+const COARSE_ITERATIONS: u32 = 4;
 
-pub(super) const MAGNIFICATION: f64 = 4096.0;
 /// The largest residual over whose multiple the field is still linear, far below round-off.
 const LARGEST_MAGNIFIED: f64 = 3e-12;
 
-/// What a sweep does besides computing the stages.
-const PLAIN: u8 = 0;
-const MEASURE: u8 = 1;
-const MAGNIFY: u8 = 2;
-
-/// The matrices of the iteration, with the dither of the current step.
-#[derive(Default)]
-pub(super) struct Dithered {
-    /// The k, and the seed of the dither.
-    key: (usize, u64),
-    /// The relative amount by which the product of the matrices is too large.
-    excess: f64,
-    projection: Vec<Tile>,
-    stages: Vec<Tile>,
-}
-
-impl Attempt<'_, '_> {
+impl<'a> Attempt<'a, '_> {
     /// Takes the step, renews the forecast, and returns the number of iterations.
     #[inline]
     pub(super) fn by_fixed_point(&mut self, forecast: &mut Forecast) -> Result<u32, Trouble> {
@@ -53,14 +35,26 @@ impl Attempt<'_, '_> {
 
     #[inline(always)]
     fn iterate<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>, forecast: &mut Forecast) -> Result<u32, Trouble> {
-        self.set_times::<S, BLOCKS>(cpu);
-        self.dither::<S, BLOCKS>(cpu);
-        self.set_base::<S, BLOCKS>(cpu);
-        self.predict::<S, BLOCKS>(cpu);
         // Without a guess, a variable that starts at 0 has no size until the stages have moved.
         let is_blind = matches!(self.guess, Guess::Zero);
         let mut iterations = if is_blind { 2 } else { forecast.unmeasured };
-        for _ in 0..iterations {
+        let coarse = self
+            .tables
+            .coarse
+            .as_deref()
+            .filter(|_| BLOCKS != 1 && iterations > 2 && matches!(self.guess, Guess::Extrapolated));
+        let done = coarse.map_or(0, |_| iterations.min(COARSE_ITERATIONS));
+        self.dither::<S, BLOCKS>(cpu);
+        if let Some(coarse) = coarse {
+            self.iterate_coarsely(cpu, &coarse.tables, done);
+        }
+        self.set_times::<S, BLOCKS>(cpu);
+        self.set_base::<S, BLOCKS>(cpu);
+        match coarse {
+            Some(coarse) => self.lift(cpu, coarse.lift.tiles(), self.blocks::<BLOCKS>()),
+            None => self.predict::<S, BLOCKS>(cpu),
+        }
+        for _ in done..iterations {
             self.evaluate::<BLOCKS>();
             self.sweep::<S, BLOCKS, PLAIN>(cpu);
         }
@@ -98,6 +92,22 @@ impl Attempt<'_, '_> {
         self.analyse::<S, BLOCKS>(cpu).map(|()| iterations)
     }
 
+    /// Runs the first iterations on one block of nodes, which is several times cheaper, and leaves its forces.
+    #[inline(always)]
+    fn iterate_coarsely<S: Simd>(&mut self, cpu: Cpu<S>, tables: &'a Tables, iterations: u32) {
+        let own = std::mem::replace(&mut self.tables, tables);
+        self.set_times::<S, 1>(cpu);
+        self.set_base::<S, 1>(cpu);
+        self.predict::<S, 1>(cpu);
+        for iteration in 0..iterations {
+            if iteration > 0 {
+                self.lift(cpu, tables.stages.tiles(), 1);
+            }
+            self.evaluate::<1>();
+        }
+        self.tables = own;
+    }
+
     /// Iterates up to a verdict. It leaves the forces of the last stages in `forces`, and in `anchor`
     /// those at which the residual was magnified.
     #[inline(always)]
@@ -112,6 +122,11 @@ impl Attempt<'_, '_> {
             self.evaluate::<BLOCKS>();
             if verdict != Verdict::Going {
                 break;
+            }
+            if is_magnified && convergence.is_foreseeable() {
+                self.sweep::<S, BLOCKS, PLAIN>(cpu);
+                verdict = convergence.foresee();
+                continue;
             }
             let correction = if !is_magnified && convergence.expected(forecast) <= LARGEST_MAGNIFIED / 3.0 {
                 let correction = self.sweep::<S, BLOCKS, MAGNIFY>(cpu);
@@ -140,43 +155,6 @@ impl Attempt<'_, '_> {
         Ok(verdict)
     }
 
-    #[inline(always)]
-    fn dither<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>) {
-        let (key, dithered) = ((self.tables.k, self.from.plan.seed), &mut self.space.dithered);
-        if dithered.key != key {
-            let dither = DITHER * jitter(key.1);
-            self.tables.stages.dithered(cpu, dither, &mut dithered.stages);
-            if BLOCKS == 0 {
-                self.tables.projection.dithered(cpu, dither, &mut dithered.projection);
-            }
-            (dithered.key, dithered.excess) = (key, if BLOCKS == 0 { 2.0 * dither } else { dither });
-        }
-    }
-
-    /// Sets the part of the stages that the forces do not move, and the factor of the rest.
-    #[inline(always)]
-    fn set_base<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>) {
-        let (blocks, rows, h) = (self.blocks::<BLOCKS>(), self.system.rows, self.h);
-        let (state, compensation, nodes) =
-            (&self.from.state[..], &self.from.compensation[..], &self.tables.nodes[..blocks]);
-        let (base, excess) = (&mut self.space.base[..blocks * rows], h * self.space.dithered.excess);
-        for (row, info) in self.space.rows[..rows].iter_mut().enumerate() {
-            let (rate, momentum, momentum_rest) = match self.system.inverse_masses {
-                Some(masses) => (h * masses[row], state[rows + row], compensation[rows + row]),
-                None => (1.0, 0.0, 0.0),
-            };
-            let drift = rate * momentum;
-            let drift_rest = cpu.splat(rate.mul_add(momentum_rest, rate.mul_add(momentum, -drift)));
-            (info.rate, info.scale) = (rate, rate.mul_add(h, -rate * excess));
-            for (block, nodes) in nodes.iter().enumerate() {
-                let small = cpu.load(&nodes.low).mul_add(cpu.splat(drift), cpu.splat(compensation[row]));
-                let high = cpu.load(&nodes.high);
-                (high.mul_add(cpu.splat(drift), high.mul_add(drift_rest, small)) + state[row])
-                    .store(&mut base[block * rows + row]);
-            }
-        }
-    }
-
     /// Sets the weights of the rows, and starts a test of convergence with them.
     #[inline(always)]
     fn weigh(&mut self) -> Convergence {
@@ -188,44 +166,5 @@ impl Attempt<'_, '_> {
             row.weight = 1.0 / scales.size_with_noise(i, noise);
         }
         Convergence::new(self.tables.method.s(), is_wary, exp2(self.leniency))
-    }
-
-    /// Computes the stages from the forces, and returns the largest relative correction, unless it is `PLAIN`.
-    #[inline(always)]
-    fn sweep<S: Simd, const BLOCKS: usize, const KIND: u8>(&mut self, cpu: Cpu<S>) -> f64 {
-        let (blocks, rows, space) = (self.blocks::<BLOCKS>(), self.system.rows, &mut *self.space);
-        let mut input = Input::new(&space.forces, blocks, rows);
-        if BLOCKS == 0 {
-            // With many nodes, two products through the s coefficients beat one with a k×k matrix.
-            for (block, slopes) in self.to.slopes.chunks_exact_mut(rows).enumerate() {
-                let projection = Strip::<S, 0>::new(cpu, &space.dithered.projection, block, input);
-                for (row, slopes) in slopes.iter_mut().enumerate() {
-                    projection.times(row).store(slopes);
-                }
-            }
-            input = Input::new(&self.to.slopes, self.tables.method.s().div_ceil(LANES), rows);
-        }
-        let (infos, mut largest): (&[Row], _) = (&space.rows[..rows], cpu.splat(0.0));
-        for block in 0..blocks {
-            let strip = Strip::<S, BLOCKS>::new(cpu, &space.dithered.stages, block, input);
-            let (stages, base) = (&mut space.stages[block * rows..][..rows], &mut space.base[block * rows..][..rows]);
-            for row in 0..rows {
-                let (sum, scale) = (strip.times(row), cpu.splat(infos[row].scale));
-                let (fixed, old) = (cpu.load(&base[row]), cpu.load(&stages[row]));
-                let (stage, correction) = if KIND == MAGNIFY {
-                    let residual = sum.mul_add(scale, fixed - old);
-                    residual.mul_add(cpu.splat(MAGNIFICATION - 1.0), fixed).store(&mut base[row]);
-                    (residual.mul_add(cpu.splat(MAGNIFICATION), old), residual)
-                } else {
-                    let stage = sum.mul_add(scale, fixed);
-                    (stage, stage - old)
-                };
-                if KIND != PLAIN {
-                    largest = largest.max(correction.abs() * infos[row].weight);
-                }
-                stage.store(&mut stages[row]);
-            }
-        }
-        largest.largest()
     }
 }

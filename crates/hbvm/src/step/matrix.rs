@@ -1,6 +1,7 @@
 //! A small matrix that multiplies the lanes of each row of a system: broadcasts and fused
 //! multiply-adds, with no sum across lanes.
 
+use super::workspace::Row;
 use crate::double_double::DoubleDouble;
 use crate::simd::{Cpu, LANES, Lanes, Simd, Vector};
 
@@ -117,6 +118,16 @@ impl<'a, S: Simd, const WIDTH: usize> Strip<'a, S, WIDTH> {
             }
         }
         strip
+    }
+
+    /// Each row of `stages` becomes that of `base`, plus the product times `factor` and the row's scale.
+    #[inline(always)]
+    pub(super) fn add_to(&self, base: &[Lanes], infos: &[Row], factor: f64, stages: &mut [Lanes]) {
+        let (cpu, rows) = (self.cpu, self.input.rows);
+        let (base, infos, stages) = (&base[..rows], &infos[..rows], &mut stages[..rows]);
+        for row in 0..rows {
+            self.times(row).mul_add(cpu.splat(factor * infos[row].scale), cpu.load(&base[row])).store(&mut stages[row]);
+        }
     }
 
     #[inline(always)]

@@ -6,15 +6,18 @@ mod control;
 mod convergence;
 mod estimate;
 mod finish;
+mod first_step;
 mod fixed_point;
 mod implicit;
 mod lu;
 mod matrix;
 mod predictor;
+mod recovery;
 mod scales;
 mod settings;
 mod shifted;
 mod stepper;
+mod sweep;
 mod tables;
 mod workspace;
 

@@ -68,16 +68,13 @@ impl Attempt<'_, '_> {
                 unused.fill(Lanes::ZERO);
             }
         }
-        let (input, infos) = (Input::new(&solved.slopes, width, rows), &space.rows[..rows]);
-        let factor = if twice { 1.0 / (ratio * ratio) } else { 1.0 / ratio };
+        let (input, factor) =
+            (Input::new(&solved.slopes, width, rows), if twice { 1.0 / (ratio * ratio) } else { 1.0 / ratio });
         for block in 0..blocks {
-            let (stages, base) = (&mut space.stages[block * rows..][..rows], &space.base[block * rows..][..rows]);
-            let strip = Strip::<S, 0>::new(cpu, &predictor.tiles, block, input);
-            for row in 0..rows {
-                strip
-                    .times(row)
-                    .mul_add(cpu.splat(factor * infos[row].scale), cpu.load(&base[row]))
-                    .store(&mut stages[row]);
+            let (base, stages) = (&space.base[block * rows..], &mut space.stages[block * rows..]);
+            match width {
+                1 => Strip::<S, 1>::new(cpu, &predictor.tiles, block, input).add_to(base, &space.rows, factor, stages),
+                _ => Strip::<S, 0>::new(cpu, &predictor.tiles, block, input).add_to(base, &space.rows, factor, stages),
             }
         }
     }

@@ -133,25 +133,35 @@ impl Attempt<'_, '_> {
             *noise = force.0.iter().fold(0.0, |spread, value| larger((value - force.0[0]).abs(), spread)) / NUDGE;
         }
 
-        // Cancellation inside the formula, as in exp(q) − 1 for a small q: along a short stretch of
-        // the step, it is all that is left in a fifth difference.
+        // Cancellation inside the formula, as in exp(q) − 1 for a small q, shows along a short stretch
+        // of the step. Ahead of a wave nothing moves yet, so a second stretch moves every variable.
         let last = self.tables.node_count - 1;
-        for (row, state) in states.iter_mut().enumerate() {
-            let advance = STRIDE * (space.stages[last / LANES * rows + row].0[last % LANES] - start[row]);
-            *state = Lanes(std::array::from_fn(|lane| start[row] + lane as f64 * advance));
-        }
-        self.system.field(&Lanes(std::array::from_fn(|lane| t + lane as f64 * STRIDE * h)), states, forces);
-        for (noise, force) in scales.noise.iter_mut().zip(&*forces) {
-            let mut differences = force.0;
-            for order in 1..=5 {
-                (0..LANES - order).for_each(|lane| differences[lane] = differences[lane + 1] - differences[lane]);
+        for moves_all in [false, true] {
+            for (row, state) in states.iter_mut().enumerate() {
+                let advance = match moves_all {
+                    false => STRIDE * (space.stages[last / LANES * rows + row].0[last % LANES] - start[row]),
+                    true => NUDGE * scales.peers(row) * jitter(row as u64),
+                };
+                *state = Lanes(std::array::from_fn(|lane| start[row] + lane as f64 * advance));
             }
-            let roughness = differences[..LANES - 5].iter().fold(0.0, |most, value| larger(value.abs(), most)) / 8.0;
-            // More than a thousandth of the force's own change is a feature of it, not round-off.
-            let is_round_off = roughness <= 1e-3 * (force.0[LANES - 1] - force.0[0]).abs();
-            let measured = h.abs() * larger(if is_round_off { roughness / f64::EPSILON } else { 0.0 }, *noise);
-            *noise = if measured.is_finite() { measured } else { 0.0 };
+            let pace = if moves_all { 0.0 } else { STRIDE * h };
+            self.system.field(&Lanes(std::array::from_fn(|lane| t + lane as f64 * pace)), states, forces);
+            scales.noise.iter_mut().zip(&*forces).for_each(|(noise, force)| *noise = larger(roughness(force), *noise));
+        }
+        for noise in &mut scales.noise {
+            *noise = Some(h.abs() * *noise).filter(|noise| noise.is_finite()).unwrap_or(0.0);
         }
         scales.noise_step = h.abs();
     }
+}
+
+/// The round-off in evenly spaced values of a force, over ε: all that is left in a fifth difference.
+fn roughness(force: &Lanes) -> f64 {
+    let mut differences = force.0;
+    for order in 1..=5 {
+        (0..LANES - order).for_each(|lane| differences[lane] = differences[lane + 1] - differences[lane]);
+    }
+    let roughness = differences[..LANES - 5].iter().fold(0.0, |most, value| larger(value.abs(), most)) / 8.0;
+    // More than a thousandth of the force's own change is a feature of it, not round-off.
+    if roughness <= 1e-3 * (force.0[LANES - 1] - force.0[0]).abs() { roughness / f64::EPSILON } else { 0.0 }
 }

@@ -8,7 +8,7 @@ use super::workspace::{Attempt, Guess, Trouble, Work, Workspace};
 use super::{Carry, JacobianPoint, Plan, Settings, Stepping, Taken};
 use crate::double_double::DoubleDouble;
 use crate::model::System;
-use crate::simd::{LANES, Lanes};
+use crate::simd::LANES;
 use crate::{Error, Solver};
 use std::sync::Arc;
 
@@ -27,7 +27,7 @@ fn counts_terms(from: &Carry) -> bool {
 
 /// What a step is for.
 #[derive(Clone, Copy)]
-enum Purpose<'a> {
+pub(super) enum Purpose<'a> {
     /// The next step of the run.
     Full,
     /// A step of a given length that ends inside the solved step of this carry.
@@ -45,7 +45,7 @@ pub(crate) struct Stepper<'h> {
     /// The length of a fixed step, as the decimal that was meant.
     fixed_step: DoubleDouble,
     tables: Vec<Arc<Tables>>,
-    space: Workspace,
+    pub(super) space: Workspace,
     /// For full steps and for the others, so that looking does not cost the run its factors.
     implicit: [Option<Box<Implicit>>; 2],
 }
@@ -67,7 +67,7 @@ impl<'h> Stepper<'h> {
     }
 
     /// Gets the tables and the memory for `k` ready, and returns the position of the tables.
-    fn prepare(&mut self, k: usize) -> Result<usize, Error> {
+    pub(super) fn prepare(&mut self, k: usize) -> Result<usize, Error> {
         if let Some(position) = self.tables.iter().position(|tables| tables.k == k) {
             return Ok(position);
         }
@@ -75,32 +75,6 @@ impl<'h> Stepper<'h> {
         self.space.reserve(tables.blocks, self.system.rows)?;
         self.tables.push(tables);
         Ok(self.tables.len() - 1)
-    }
-
-    /// A guess at the first adaptive step: a tenth of the shortest time in which a variable doubles.
-    pub(crate) fn guess_step(&mut self, t: f64, state: &[f64]) -> Result<f64, Error> {
-        let (rows, driven) = (self.system.rows, self.system.first_driven());
-        let (stages, forces) = (&mut self.space.stages[..rows], &mut self.space.forces[..rows]);
-        stages.iter_mut().zip(state).for_each(|(stage, &entry)| *stage = Lanes::splat(entry));
-        self.system.field(&Lanes::splat(t), stages, forces);
-        if forces.iter().any(|force| !force.0[0].is_finite()) {
-            return Err(Error::NotFiniteAtStart { what: "the gradient of H".to_owned() });
-        }
-        // By halves of the state, so that an entry that happens to be near 0 does not decide.
-        let largest =
-            |entries: &mut dyn Iterator<Item = f64>| entries.fold(0.0, |most: f64, entry| most.max(entry.abs()));
-        let half = state.len() / 2;
-        let [q, p] = [&state[..half], &state[half..]].map(|part| largest(&mut part.iter().copied()));
-        let force = largest(&mut forces[half - driven..].iter().map(|force| force.0[0]));
-        let times = match self.system.inverse_masses {
-            Some(masses) => {
-                let velocity = largest(&mut masses.iter().zip(&state[half..]).map(|(m, p)| m * p));
-                let acceleration = largest(&mut masses.iter().zip(&*forces).map(|(m, force)| m * force.0[0]));
-                [q / velocity, p / force, (q / acceleration).sqrt()]
-            }
-            None => [q / largest(&mut forces[..half].iter().map(|force| force.0[0])), p / force, 0.0],
-        };
-        Ok(times.into_iter().filter(|time| time.is_normal()).reduce(f64::min).map_or(1.0, |time| 0.1 * time))
     }
 
     /// Takes the next step of the run.
@@ -185,7 +159,7 @@ impl<'h> Stepper<'h> {
     }
 
     #[inline(always)]
-    fn attempt(
+    pub(super) fn attempt(
         &mut self,
         tables: usize,
         from: &Carry,
@@ -234,75 +208,5 @@ impl<'h> Stepper<'h> {
             plan.jacobian = None;
         }
         Ok(iterations)
-    }
-
-    /// Changes the plan after a failed attempt, or gives the error if nothing is left to try.
-    fn recover(
-        &mut self,
-        trouble: Trouble,
-        from: &Carry,
-        to: &mut Carry,
-        plan: &mut Plan,
-        guess: &mut Guess,
-        adapts: bool,
-    ) -> Result<(), Error> {
-        let is_auto = self.settings.solver == Solver::Auto;
-        let mut obstacle = if let Trouble::Unavailable(reason) = &trouble { Some(reason.clone()) } else { None };
-        let was_guessed =
-            plan.solver == Solver::FixedPoint && !matches!(std::mem::replace(guess, Guess::Zero), Guess::Zero);
-        let was_stale =
-            plan.solver != Solver::FixedPoint && plan.jacobian.take_if(|point| point.state != from.state).is_some();
-        if obstacle.is_some() && is_auto {
-            plan.solver = if plan.solver == Solver::Newton { Solver::Blended } else { Solver::FixedPoint };
-        }
-        if adapts && (obstacle.is_none() || is_auto) {
-            // A run that had gone back to fixed-point iteration on trial returns at once.
-            let is_stiff = from.taken.solver != Solver::FixedPoint || plan.seems_stiff();
-            let may_escalate = is_auto && obstacle.is_none() && plan.solver == Solver::FixedPoint;
-            if may_escalate && is_stiff && self.system.jacobian_obstacle().is_none() {
-                plan.escalate();
-                plan.ceiling = f64::INFINITY;
-            } else if !was_stale {
-                plan.ceiling = if from.taken.terms == 0 { plan.step.abs() } else { 0.7 * plan.step.abs() };
-                plan.step *= if from.taken.terms == 0 { 0.125 } else { 0.5 };
-            }
-            return Ok(());
-        }
-        if obstacle.is_none() && is_auto && plan.solver == Solver::FixedPoint {
-            obstacle = self.system.jacobian_obstacle();
-        }
-        if was_guessed || was_stale || obstacle.is_none() && is_auto && plan.escalate() {
-            return Ok(());
-        }
-        let (t, step) = (from.time.high, plan.step);
-        if let Some(problem) = obstacle.as_ref().filter(|_| !is_auto) {
-            return Error::setting(
-                "solver",
-                format!("the solver `{}` cannot be used: {problem}; use `auto`", plan.solver),
-            );
-        }
-        let working_step = self.find_working_step(from, to, plan);
-        match working_step {
-            None if trouble == Trouble::NotFinite => Err(Error::NotFinite { t, what: "the gradient of H".to_owned() }),
-            _ => Err(Error::NoConvergence { t, step, solver: plan.solver, obstacle, working_step }),
-        }
-    }
-
-    /// A length at which the failed step converges briskly, for the error to suggest.
-    fn find_working_step(&mut self, from: &Carry, to: &mut Carry, plan: &Plan) -> Option<f64> {
-        let (position, work) = (self.prepare(plan.k).ok()?, self.work);
-        let mut shorter = (1..=40).map(|halvings| plan.step / f64::from(2_u8).powi(halvings));
-        let found = shorter.find(|&step| {
-            let result = self.attempt(
-                position,
-                from,
-                to,
-                &mut Plan { step, ..plan.clone() },
-                (Guess::Zero, true, Purpose::Short),
-            );
-            result.is_ok_and(|iterations| iterations < 100)
-        });
-        self.work = work;
-        found.map(f64::abs)
     }
 }

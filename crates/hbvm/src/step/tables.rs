@@ -18,6 +18,12 @@ pub(super) struct Split {
     pub(super) low: Lanes,
 }
 
+/// The Gauss method on one block, and the matrix from its forces to the stages of a method with more.
+pub(super) struct Coarse {
+    pub(super) tables: Tables,
+    pub(super) lift: Matrix,
+}
+
 pub(super) struct Tables {
     pub(super) method: Method,
     pub(super) k: usize,
@@ -37,6 +43,7 @@ pub(super) struct Tables {
     /// From values at the nodes to all the Legendre coefficients that they determine, eight at least.
     pub(super) spectrum: Matrix,
     pub(super) spectrum_len: usize,
+    pub(super) coarse: Option<Box<Coarse>>,
     is_second_order: bool,
 }
 
@@ -86,7 +93,20 @@ impl Tables {
             let inverse = vandermonde.lu().try_inverse().unwrap_or_else(|| DMatrix::zeros(spectrum_len, spectrum_len));
             Matrix::new(spectrum_len, spectrum_len, |j, at| inverse[(j, at)].into())
         };
+        let coarse = Method::new(LANES, s, Nodes::Gauss).ok().filter(|_| blocks > 1);
+        let coarse = coarse.map(|method| {
+            let (nodes, weights) = (&method.quadrature.nodes, &method.quadrature.weights);
+            let values: Vec<_> = nodes.iter().map(|&node| legendre::values(node, method.s())).collect();
+            let entry = |at: usize, node: usize| {
+                values[node].iter().zip(&expansion[at]).map(|(&a, &b)| a * b * weights[node]).sum()
+            };
+            Box::new(Coarse {
+                lift: Matrix::new(points.len(), LANES, entry),
+                tables: Self::new(method, is_second_order),
+            })
+        });
         Self {
+            coarse,
             k: method.k(),
             node_count: count,
             blocks,

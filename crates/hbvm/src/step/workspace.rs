@@ -1,8 +1,8 @@
 //! The memory of a step, and one attempt at a step with all that it works on.
 
 use super::Carry;
-use super::fixed_point::Dithered;
 use super::predictor::Predictor;
+use super::sweep::Dithered;
 use super::tables::Tables;
 use crate::model::System;
 use crate::simd::{Cpu, Lanes, Simd};

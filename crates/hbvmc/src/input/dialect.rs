@@ -99,7 +99,7 @@ impl Dialect {
         let names = header.filter(|row| !is_remark(row)).map_or(Vec::new(), |row| row.names(separator));
         let width = header
             .map(|row| row.filled().count())
-            .filter(|&width| data.clone().all(|row| row.filled().count() == width));
+            .filter(|&width| data.clone().all(|row| row.is_numeric() && row.filled().count() == width));
         let numeric = data.filter(|row| has_numbers(row) && row.filled().any(|cell| cell::value(cell).is_some()));
         let merit = [named.map_or(0, |row| merit(row).0), numeric.count(), width.unwrap_or(0)];
         (merit, Self { separator, header: names, header_line, decimal_mark: shown })

@@ -1,4 +1,4 @@
-//! The Rust runners of the race: `hbvm-bench MODEL macro`, or `hbvm-bench MODEL dop853|rkv98 TOLERANCE`.
+//! The Rust runners of the race: `runner MODEL macro`, or `runner MODEL dop853|rkv98 TOLERANCE`.
 //! Prints the seconds taken and the state at the end, as JSON.
 
 mod equations;
@@ -46,10 +46,10 @@ fn run<const N: usize>(
     let started = Instant::now();
     let solution = match runner.first().map(String::as_str) {
         Some("dop853") => {
-            problem.method(ExplicitRungeKutta::dop853().rtol(tolerance).atol(floor).max_steps(10_000_000)).solve()
+            problem.method(ExplicitRungeKutta::dop853().rtol(tolerance).atol(floor).max_steps(1_000_000)).solve()
         }
         Some("rkv98") => {
-            problem.method(ExplicitRungeKutta::rkv988e().rtol(tolerance).atol(floor).max_steps(10_000_000)).solve()
+            problem.method(ExplicitRungeKutta::rkv988e().rtol(tolerance).atol(floor).max_steps(1_000_000)).solve()
         }
         _ => return Ok(integrator.run().map(|summary| (started.elapsed().as_secs_f64(), summary.state))?),
     };
