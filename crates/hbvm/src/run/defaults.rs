@@ -8,8 +8,6 @@ use crate::{Error, Hamiltonian, Method, Nodes};
 
 /// The tolerance that leaves the error of the method below that of rounding.
 const ROUND_OFF: f64 = 2e-16;
-/// Across a kink the error is of first order in the step, and round-off is out of reach.
-const TOLERANCE_WITH_KINKS: f64 = 1e-11;
 const S_OF_A_FIXED_STEP: usize = 4;
 
 #[derive(Clone, Copy, Default)]
@@ -34,7 +32,7 @@ impl<T> Choice<T> {
 pub(super) fn resolve(builder: &Builder) -> Result<(Settings, Vec<String>), Error> {
     let (hamiltonian, blank) = (builder.hamiltonian, Description::default());
     let model = hamiltonian.compiled().map_or(&blank, |compiled| compiled.description());
-    let stepping = stepping(builder, model.has_kinks)?;
+    let stepping = stepping(builder)?;
     // Lobatto nodes include the ends of the step, so no kink can hide from the estimate of its error.
     let has_to_find_kinks = model.has_kinks && matches!(stepping, Stepping::Adaptive { .. });
     let nodes = builder.nodes.clone().or(model.defaults.nodes.clone()).unwrap_or(if has_to_find_kinks {
@@ -93,7 +91,7 @@ fn choose_s(stepping: Stepping, degree: Option<u32>) -> usize {
     (s..=s + 2).rfind(|&higher| degree.is_some() && blocks(higher) == blocks(s)).unwrap_or(s)
 }
 
-fn stepping(builder: &Builder, has_kinks: bool) -> Result<Stepping, Error> {
+fn stepping(builder: &Builder) -> Result<Stepping, Error> {
     if let (Choice::Given(_), Some(_)) = (builder.step, builder.tolerance) {
         return Error::setting("tol", "a tolerance has no meaning with a fixed step; give one of them");
     }
@@ -110,11 +108,7 @@ fn stepping(builder: &Builder, has_kinks: bool) -> Result<Stepping, Error> {
             format!("the fixed step {step} is longer than the longest allowed; make the step `auto`"),
         ),
         Some(step) => Ok(Stepping::Fixed(step.abs())),
-        None => match builder.tolerance.or(builder.in_model("tol")).unwrap_or(if has_kinks {
-            TOLERANCE_WITH_KINKS
-        } else {
-            ROUND_OFF
-        }) {
+        None => match builder.tolerance.or(builder.in_model("tol")).unwrap_or(ROUND_OFF) {
             tolerance if (1e-24..1.0).contains(&tolerance) => Ok(Stepping::Adaptive { tolerance, max_step }),
             tolerance => {
                 Error::setting("tol", format!("the tolerance must lie between 1e-24 and 1, not {tolerance:e}"))

@@ -20,9 +20,9 @@ static RECURRENCE: LazyLock<[[f64; 3]; LARGEST_S + 1]> = LazyLock::new(|| {
 /// The matrix from the slopes of the solved step to the stages of the new one.
 #[derive(Default)]
 pub(super) struct Predictor {
-    /// Where the new step starts and how long it is, in units of the solved one; its k; and the
-    /// number of slopes that are used.
-    key: (f64, f64, usize, usize),
+    /// Where the new step starts and how long it is, in units of the solved one; its k and its
+    /// number of nodes, which tell its tables from the coarse ones; and the number of slopes that are used.
+    key: (f64, f64, [usize; 2], usize),
     tiles: Vec<Tile>,
 }
 
@@ -59,8 +59,9 @@ impl Attempt<'_, '_> {
         };
         let (ratio, width, predictor) = (self.h / solved.taken.step, terms.div_ceil(LANES), &mut space.predictor);
         let twice = self.system.inverse_masses.is_some();
-        if predictor.key != (origin, ratio, self.tables.k, terms) {
-            predictor.key = (origin, ratio, self.tables.k, terms);
+        let key = (origin, ratio, [self.tables.k, self.tables.node_count], terms);
+        if predictor.key != key {
+            predictor.key = key;
             predictor.tiles.resize(blocks * width, [Lanes::ZERO; LANES]);
             for (nodes, tiles) in self.tables.nodes.iter().zip(predictor.tiles.chunks_exact_mut(width)) {
                 let (used, unused) = tiles.as_flattened_mut().split_at_mut(terms);

@@ -44,6 +44,8 @@ pub(crate) struct Stepper<'h> {
     pub(crate) origin: f64,
     /// The length of a fixed step, as the decimal that was meant.
     fixed_step: DoubleDouble,
+    /// The share of the time so far below which an adaptive step has shrunk to nothing.
+    shortest: f64,
     tables: Vec<Arc<Tables>>,
     pub(super) space: Workspace,
     /// For full steps and for the others, so that looking does not cost the run its factors.
@@ -55,7 +57,10 @@ impl<'h> Stepper<'h> {
         let fixed_step =
             DoubleDouble::from_decimal(if let Stepping::Fixed(step) = settings.stepping { step } else { 0.0 });
         let (work, tables, space, implicit) = Default::default();
-        let mut stepper = Self { system, settings, work, origin, fixed_step, tables, space, implicit };
+        // The error across a kink is of first order, so that one step is tiny; the time has digits for it.
+        let has_kinks = system.compiled.is_some_and(|compiled| compiled.description().has_kinks);
+        let shortest = if has_kinks { 1e-24 } else { 2.0 * f64::EPSILON };
+        let mut stepper = Self { system, settings, work, origin, fixed_step, shortest, tables, space, implicit };
         stepper.prepare(stepper.settings.first_k())?;
         Ok(stepper)
     }
@@ -109,7 +114,7 @@ impl<'h> Stepper<'h> {
             _ => Guess::Extrapolated,
         };
         for attempts in 0..MOST_ATTEMPTS {
-            if adapts && plan.step.abs() <= (2.0 * f64::EPSILON * (t - self.origin).abs()).max(1e-300) {
+            if adapts && plan.step.abs() <= (self.shortest * (t - self.origin).abs()).max(1e-300) {
                 break;
             }
             let position = self.prepare(plan.k)?;
