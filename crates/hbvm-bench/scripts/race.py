@@ -25,7 +25,7 @@ TARGETS = {
 }
 DEFAULTS = ("-s", "auto", "--step", "auto")
 ROUNDS = 40
-# Seconds beyond which a runner is timed only three times.
+# Seconds beyond which a runner is timed only three times; beyond ten times that, once.
 SLOW = 0.6
 
 # Settings, from the most accurate to the fastest.
@@ -68,7 +68,7 @@ def ladders(model: str) -> Iterator[tuple[str, Ladder]]:
     # heyoka's tolerance only picks its order.
     for options in [{"fast_math": True}, {"fast_math": True, "compact_mode": True}]:
         mode = ", compact" if "compact_mode" in options else ""
-        tolerances = {order: 1.5 * math.exp(2 - 2 * order) for order in range(20, 11, -1)}
+        tolerances = {order: 1.5 * math.exp(2 - 2 * order) for order in range(19, 11, -1)}
         yield (
             "heyoka",
             ((f"order {order}{mode}", Heyoka(model, tol=tol, **options)) for order, tol in tolerances.items()),
@@ -79,7 +79,9 @@ def ladders(model: str) -> Iterator[tuple[str, Ladder]]:
             "differential-equations",
             [(f"{method} {tol}", partial(in_rust, model, method, tol)) for tol in tolerances_as_text],
         )
-    yield "SciPy DOP853", [(f"{tol}", scipy_runner(model, tol)) for tol in [1e-15, 1e-14, 1e-13, 1e-12]]
+    # On the solar system a run takes most of a minute, and no tolerance does better than this one.
+    loosening = [1e-14] if model == SOLAR_SYSTEM else [1e-15, 1e-14, 1e-13, 1e-12]
+    yield "SciPy DOP853", [(f"{tol}", scipy_runner(model, tol)) for tol in loosening]
     if model == SOLAR_SYSTEM:
         yield (
             "IAS15",
@@ -110,7 +112,7 @@ def survey(model: str) -> list[list[Entry]]:
                 climbed[-1].append(enter(model, integrator, setting, runner))
             except CalledProcessError:
                 continue  # The tolerance is out of this runner's reach.
-            if not climbed[-1][-1].error < 30 * TARGETS[model]:
+            if not climbed[-1][-1].error < 10 * TARGETS[model]:
                 break
     return climbed
 
@@ -130,7 +132,7 @@ def time_side_by_side(entries: list[Entry]) -> None:
         return entry.runner()[0]
 
     for is_slow, rounds in [(False, ROUNDS), (True, 2)]:
-        group = [entry for entry in entries if (entry.seconds > SLOW) == is_slow]
+        group = [entry for entry in entries if (entry.seconds > SLOW) == is_slow and entry.seconds < 10 * SLOW]
         for entry, best in zip(group, best_times([partial(seconds, entry) for entry in group], rounds), strict=True):
             entry.seconds = min(best, entry.seconds) if is_slow else best
 
@@ -169,7 +171,7 @@ def main() -> None:
 
         best = {entry.integrator: entry for entry in sorted(entries, key=lambda entry: -entry.seconds)}
         for entry in sorted(best.values(), key=lambda entry: entry.seconds):
-            error = f"{entry.error:.0e}" + (" (not reached)" if entry.error > target else "")
+            error = f"{entry.error:.1e}" + (" (not reached)" if entry.error > target else "")
             ratio = f"{entry.seconds / best['hbvm'].seconds:.1f}×"
             tuned.append(
                 [f"`{model}`", entry.integrator, f"`{entry.setting}`", error, f"{entry.seconds * 1e3:.1f}", ratio]

@@ -5,6 +5,7 @@
 #[cfg(target_feature = "avx512f")]
 #[macro_use]
 mod register {
+    pub use std::arch::x86_64::_mm512_fmadd_pd as mul_add;
     pub use std::arch::x86_64::{
         __m512d as Register, _mm512_add_pd as add, _mm512_div_pd as div, _mm512_mul_pd as mul,
     };
@@ -19,6 +20,7 @@ mod register {
 #[cfg(all(target_feature = "avx2", not(target_feature = "avx512f")))]
 #[macro_use]
 mod register {
+    pub use std::arch::x86_64::_mm256_fmadd_pd as mul_add;
     pub use std::arch::x86_64::{
         __m256d as Register, _mm256_add_pd as add, _mm256_div_pd as div, _mm256_mul_pd as mul,
     };
@@ -36,6 +38,7 @@ mod register {
     pub const sub: fn(f64, f64) -> f64 = |a, b| a - b;
     pub const mul: fn(f64, f64) -> f64 = |a, b| a * b;
     pub const div: fn(f64, f64) -> f64 = |a, b| a / b;
+    pub const mul_add: fn(f64, f64, f64) -> f64 = f64::mul_add;
     pub const sqrt: fn(f64) -> f64 = f64::sqrt;
     pub const splat: fn(f64) -> f64 = |a| a;
     macro_rules! each {
@@ -100,7 +103,7 @@ mod rt {
 
     const REGISTERS: usize = 64 / std::mem::size_of::<Register>();
 
-    pub trait Simd: Copy {}
+    pub trait Simd: Copy + Default {}
     impl Simd for () {}
 
     #[derive(Clone, Copy)]
@@ -145,6 +148,20 @@ mod rt {
         #[inline(always)]
         pub fn store(self, lanes: &mut Lanes) {
             lanes.0 = self.0;
+        }
+        #[inline(always)]
+        pub fn mul_add(self, factor: Self, addend: Self) -> Self {
+            each!(i => register::mul_add(self.0[i], factor.0[i], addend.0[i]))
+        }
+        #[inline(always)]
+        fn magnitudes(self) -> [f64; 8] {
+            // SAFETY: a register is 64-bit floats and nothing else.
+            unsafe { std::mem::transmute::<_, [f64; 8]>(self.0) }.map(f64::abs)
+        }
+        #[inline(always)]
+        pub fn abs(self) -> Self {
+            // SAFETY: as above.
+            Self(unsafe { std::mem::transmute(self.magnitudes()) }, std::marker::PhantomData)
         }
     }
 
@@ -196,9 +213,23 @@ mod rt {
         (Vector(lanes[0].0, x.1), Vector(lanes[1].0, x.1))
     }
 
-    #[inline(always)]
+    // `recipe.rs` fills this in.
+    mod trigonometry {}
+
+    #[inline]
     pub fn sin_cos<S: Simd>(x: Vector<S>) -> (Vector<S>, Vector<S>) {
-        call(0, x, x)
+        let is_large = x.magnitudes().iter().fold(false, |any, &angle| any | (angle > trigonometry::LARGEST_ANGLE));
+        if is_large { call(0, x, x) } else { trigonometry::sin_cos(Cpu(S::default()), x) }
+    }
+
+    #[inline(always)]
+    pub fn sin<S: Simd>(x: Vector<S>) -> Vector<S> {
+        sin_cos(x).0
+    }
+
+    #[inline(always)]
+    pub fn cos<S: Simd>(x: Vector<S>) -> Vector<S> {
+        sin_cos(x).1
     }
 
     #[inline(always)]

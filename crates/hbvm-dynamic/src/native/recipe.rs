@@ -1,6 +1,6 @@
 //! The source of a kernel, and how `rustc` builds it.
 
-use hbvm::__v1::InstructionSet;
+use hbvm::__v1::{InstructionSet, math::TRIGONOMETRY};
 use hbvm_compiler::{Function, Program};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -24,17 +24,22 @@ pub(super) fn called_back() -> impl Iterator<Item = &'static str> {
 impl Recipe {
     pub(super) fn new(program: &Program) -> Self {
         let (routines, spill) = program.vector_routines();
-        let functions = Function::ALL.iter().enumerate().map(|(position, function)| {
-            format!(
-                "function!({}, {}{});\n",
-                position + 1,
-                function.name(),
-                if function.arity() == 2 { ", y" } else { "" }
-            )
-        });
+        let functions = Function::ALL
+            .iter()
+            .enumerate()
+            .filter(|(_, function)| !matches!(function, Function::Sin | Function::Cos))
+            .map(|(position, function)| {
+                format!(
+                    "function!({}, {}{});\n",
+                    position + 1,
+                    function.name(),
+                    if function.arity() == 2 { ", y" } else { "" }
+                )
+            });
         let source = format!(
             "{}\nmod math {{\npub use crate::rt::*;\n{}}}\n{routines}\n",
-            include_str!("prelude.rs"),
+            include_str!("prelude.rs")
+                .replace("mod trigonometry {}", &format!("mod trigonometry {{\n{TRIGONOMETRY}}}")),
             functions.collect::<String>()
         );
         let mut flags =
@@ -45,7 +50,7 @@ impl Recipe {
         });
         flags.extend(match InstructionSet::chosen().name() {
             "avx512" => Some("-Ctarget-feature=+avx512f,+avx512dq"),
-            "avx2" => Some("-Ctarget-feature=+avx2"),
+            "avx2" => Some("-Ctarget-feature=+avx2,+fma"),
             _ => None,
         });
         Self { source, flags, spill }

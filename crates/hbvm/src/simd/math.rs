@@ -1,6 +1,7 @@
 //! The built-in functions: one implementation for every back end, for scalars and for lanes.
 //! Each is within 1 ulp, and a lane's result does not depend on its neighbours.
 
+use super::trigonometry::{self, LARGEST_ANGLE};
 use super::{Cpu, Lanes, Simd, Vector, dispatch};
 use elem_simd_math::f64x::u10;
 use fearless_simd::prelude::*;
@@ -8,12 +9,19 @@ use fearless_simd::prelude::*;
 /// Replaces its arguments with its results. Native kernels call these through a table.
 pub type LaneFunction = extern "C" fn(&mut [Lanes; 2]);
 
+/// The source of the sine and cosine of ordinary angles, which native kernels inline.
+pub const TRIGONOMETRY: &str = include_str!("trigonometry.rs");
+
 /// A scalar or a vector.
 pub trait Real: Copy {
     /// Calls `function` on two arguments.
     fn apply(self, second: Self, function: LaneFunction) -> (Self, Self);
     /// The square root.
     fn root(self) -> Self;
+    /// The sine and the cosine.
+    fn sines(self) -> (Self, Self) {
+        self.apply(self, on_lanes::sin_cos)
+    }
 }
 
 impl Real for f64 {
@@ -42,6 +50,19 @@ impl<S: Simd> Real for Vector<S> {
     fn root(self) -> Self {
         Self(self.0.sqrt())
     }
+
+    #[inline(always)]
+    fn sines(self) -> (Self, Self) {
+        // A function of its own, so that rustc compiles it once and then inlines the result.
+        let cpu = Cpu(self.0.simd);
+        cpu.vectorize(
+            #[inline(always)]
+            || match self.is_within(LARGEST_ANGLE) {
+                true => trigonometry::sin_cos(cpu, self),
+                false => self.apply(self, on_lanes::sin_cos),
+            },
+        )
+    }
 }
 
 /// √x
@@ -53,7 +74,7 @@ pub fn sqrt<T: Real>(x: T) -> T {
 /// sin x and cos x, for the price of one.
 #[inline(always)]
 pub fn sin_cos<T: Real>(x: T) -> (T, T) {
-    x.apply(x, on_lanes::sin_cos)
+    x.sines()
 }
 
 /// sin x
@@ -88,34 +109,29 @@ macro_rules! lane_function {
 
 mod sines {
     use super::*;
-    use crate::simd::trigonometry::{self, LARGEST_ANGLE};
     pub(super) use sin_cos as sin;
 
     lane_function!(of_any_angle, |simd, x, _y| u10::sincos_deterministic(simd, x));
 
+    /// Only the lanes with large angles take the general routine.
     pub(super) extern "C" fn sin_cos(lanes: &mut [Lanes; 2]) {
+        let (angles, mut general) = (lanes[0], *lanes);
         dispatch!(cpu => {
-            let angles = cpu.load(&lanes[0]);
-            let (sine, cosine) = trigonometry::sin_cos(cpu, angles);
+            let (sine, cosine) = trigonometry::sin_cos(cpu, cpu.load(&angles));
+            sine.store(&mut lanes[0]);
             cosine.store(&mut lanes[1]);
-            if angles.is_within(LARGEST_ANGLE) { sine.store(&mut lanes[0]) } else { mend_large_angles(lanes, sine) }
-        })
+        });
+        if angles.0.iter().any(|angle| angle.abs() > LARGEST_ANGLE) {
+            of_any_angle(&mut general);
+            for lane in (0..angles.0.len()).filter(|&lane| angles.0[lane].abs() > LARGEST_ANGLE) {
+                (lanes[0].0[lane], lanes[1].0[lane]) = (general[0].0[lane], general[1].0[lane]);
+            }
+        }
     }
 
     pub(super) extern "C" fn cos(lanes: &mut [Lanes; 2]) {
         sin_cos(lanes);
         lanes[0] = lanes[1];
-    }
-
-    /// `lanes` holds the angles and their cosines.
-    #[cold]
-    fn mend_large_angles<S: Simd>(lanes: &mut [Lanes; 2], sine: Vector<S>) {
-        let (angles, mut general) = (lanes[0].0, *lanes);
-        of_any_angle(&mut general);
-        sine.store(&mut lanes[0]);
-        for lane in (0..angles.len()).filter(|&lane| angles[lane].abs() > LARGEST_ANGLE) {
-            (lanes[0].0[lane], lanes[1].0[lane]) = (general[0].0[lane], general[1].0[lane]);
-        }
     }
 }
 

@@ -1,4 +1,5 @@
-//! Sine and cosine of an ordinary angle, within 1 ulp, in a third of the general routine's time.
+//! Sine and cosine of an ordinary angle, within 1 ulp, and short enough to inline.
+//! Native kernels include this file, so it may use only what their prelude has.
 
 use super::{Cpu, Simd, Vector};
 use std::f64::consts::{FRAC_2_PI, FRAC_PI_2};

@@ -17,7 +17,7 @@ use crate::simd::{Cpu, Simd, dispatch};
 /// Noise this much above the largest variable of its kind may be the sign of a stiff force.
 const SUSPICIOUS_NOISE: f64 = 64.0;
 /// Iterations after which one block of nodes gains no more digits.
-const COARSE_ITERATIONS: u32 = 4;
+const COARSE_ITERATIONS: u32 = 3;
 
 /// The largest residual over whose multiple the field is still linear, far below round-off.
 const LARGEST_MAGNIFIED: f64 = 3e-12;
@@ -43,7 +43,8 @@ impl<'a> Attempt<'a, '_> {
             .coarse
             .as_deref()
             .filter(|_| BLOCKS != 1 && iterations > 2 && matches!(self.guess, Guess::Extrapolated));
-        let done = coarse.map_or(0, |_| iterations.min(COARSE_ITERATIONS));
+        // What the coarse nodes get wrong dies out slowly at first, which must not pass for the rate.
+        let done = coarse.map_or(0, |_| COARSE_ITERATIONS.min(iterations - 1));
         self.dither::<S, BLOCKS>(cpu);
         if let Some(coarse) = coarse {
             self.iterate_coarsely(cpu, &coarse.tables, done);
