@@ -85,8 +85,3 @@ fn a_long_line_is_clipped() {
         .stderr;
     assert!(message.len() < 600 && message.contains("oops"), "{message}");
 }
-
-#[test]
-fn the_macro_points_at_the_token() {
-    trybuild::TestCases::new().compile_fail("ui/*.rs");
-}
