@@ -21,8 +21,9 @@ impl DoubleDouble {
     pub(crate) const ZERO: Self = Self { high: 0.0, low: 0.0 };
     pub(crate) const ONE: Self = Self { high: 1.0, low: 0.0 };
 
-    #[inline]
-    fn normalised(high: f64, low: f64) -> Self {
+    /// `high + low`, for a `low` that is the smaller.
+    #[inline(always)]
+    pub(crate) fn normalised(high: f64, low: f64) -> Self {
         let sum = high + low;
         Self { high: sum, low: low - (sum - high) }
     }

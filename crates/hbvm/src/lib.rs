@@ -68,7 +68,7 @@ pub mod __v1 {
     pub use crate::model::{
         Compiled, Defaults, Description, Direction, Layout, Routines, Scratch, Task, defaults, range,
     };
-    pub use crate::simd::{Cpu, InstructionSet, LANES, Lanes, Simd, Total, Vector, math};
+    pub use crate::simd::{Cpu, InstructionSet, LANES, Lanes, Simd, Total, Vector, fetch_ahead, math};
     pub use crate::{
         __dispatch as dispatch, __implement_hamiltonian as implement_hamiltonian,
         __implement_routines as implement_routines,

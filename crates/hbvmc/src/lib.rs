@@ -10,6 +10,10 @@ mod output;
 use clap::Parser;
 use std::process::ExitCode;
 
+/// It asks for huge pages, in which a large model misses the caches at less cost.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 #[doc(hidden)]
 pub fn main() -> ExitCode {
     commands::execute(arguments::Arguments::parse().command)

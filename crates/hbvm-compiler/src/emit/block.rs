@@ -1,11 +1,13 @@
 //! Prints the statements of one Rust function. A value that is read once is written in place.
 
+use super::expression::{Binding, Expression};
+use super::literal::{float, integer};
 use super::names::Names;
 use super::routine::{Context, Kind};
 use super::usage::Usage;
-use crate::program::{Address, Affine, Counter, Integer, Loop, Mode, Operation, Operator, Space, Statement, Value};
-use proc_macro2::{Ident, Literal, TokenStream};
-use quote::{format_ident, quote};
+use crate::program::{Address, Affine, Counter, Integer, Loop, Mode, Operation, Statement, Value};
+use proc_macro2::{Ident, TokenStream};
+use quote::quote;
 use rustc_hash::FxHashMap;
 
 /// Operations in an expression beyond which it gets a `let` of its own.
@@ -14,55 +16,12 @@ const LONGEST_EXPRESSION: usize = 6;
 const RESERVED: [&str; 15] =
     ["cpu", "data", "t", "y", "out", "spill", "given", "entry", "rt", "math", "None", "Some", "Ok", "Err", "v"];
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Binding {
-    Sum,
-    Product,
-    Atom,
-}
-
-#[derive(Clone)]
-struct Expression {
-    tokens: TokenStream,
-    binding: Binding,
-    operations: usize,
-}
-
-impl Expression {
-    fn atom(tokens: TokenStream) -> Self {
-        Self { tokens, binding: Binding::Atom, operations: 0 }
-    }
-
-    fn within(self, least: Binding) -> TokenStream {
-        let tokens = self.tokens;
-        if self.binding < least { quote!((#tokens)) } else { tokens }
-    }
-}
-
 pub(super) struct Block<'a> {
-    context: &'a Context<'a>,
+    pub(super) context: &'a Context<'a>,
     usage: Usage,
-    names: Names,
-    values: FxHashMap<Value, Expression>,
-    counters: FxHashMap<Counter, Ident>,
-}
-
-pub(super) fn float(value: f64) -> TokenStream {
-    let sign = value.is_sign_negative().then(|| quote!(-));
-    match value.abs() {
-        magnitude if magnitude.is_nan() => quote!(f64::NAN),
-        f64::INFINITY => quote!(#sign f64::INFINITY),
-        magnitude => {
-            let literal: Literal = format!("{magnitude:?}").parse().expect("a finite float prints as a literal");
-            quote!(#sign #literal)
-        }
-    }
-}
-
-pub(super) fn integer(value: impl TryInto<i128>) -> TokenStream {
-    let value = value.try_into().unwrap_or(i128::MAX);
-    let (sign, magnitude) = ((value < 0).then(|| quote!(-)), Literal::u128_unsuffixed(value.unsigned_abs()));
-    quote!(#sign #magnitude)
+    pub(super) names: Names,
+    pub(super) values: FxHashMap<Value, Expression>,
+    pub(super) counters: FxHashMap<Counter, Ident>,
 }
 
 impl<'a> Block<'a> {
@@ -76,141 +35,20 @@ impl<'a> Block<'a> {
         }
     }
 
-    fn is_vector(&self) -> bool {
+    pub(super) fn is_vector(&self) -> bool {
         self.context.kind == Kind::Vector
     }
 
-    fn splat(&self, scalar: TokenStream) -> TokenStream {
+    pub(super) fn splat(&self, scalar: TokenStream) -> TokenStream {
         if self.is_vector() { quote!(cpu.splat(#scalar)) } else { scalar }
     }
 
-    fn read(&self, cell: TokenStream) -> TokenStream {
+    pub(super) fn read(&self, cell: TokenStream) -> TokenStream {
         if self.is_vector() { quote!(cpu.load(&#cell)) } else { cell }
     }
 
     fn write(&self, cell: TokenStream, value: TokenStream) -> TokenStream {
         if self.is_vector() { quote!(#value.store(&mut #cell);) } else { quote!(#cell = #value;) }
-    }
-
-    pub(super) fn counter(&mut self, counter: Counter) -> Ident {
-        let name = &self.context.routine.counter_names[counter.0];
-        self.counters.entry(counter).or_insert_with(|| self.names.fresh(name)).clone()
-    }
-
-    fn affine(&mut self, affine: &Affine) -> TokenStream {
-        let mut tokens = TokenStream::new();
-        for &(counter, coefficient) in &affine.terms {
-            let (counter, magnitude) = (self.counter(counter), integer(coefficient.unsigned_abs()));
-            let sign = if coefficient < 0 {
-                quote!(-)
-            } else if tokens.is_empty() {
-                quote!()
-            } else {
-                quote!(+)
-            };
-            tokens.extend(if coefficient.abs() == 1 {
-                quote!(#sign #counter)
-            } else {
-                quote!(#sign #magnitude * #counter)
-            });
-        }
-        let magnitude = integer(affine.constant.unsigned_abs());
-        match affine.constant {
-            constant if tokens.is_empty() => integer(constant),
-            0 => tokens,
-            ..0 => quote!(#tokens - #magnitude),
-            _ => quote!(#tokens + #magnitude),
-        }
-    }
-
-    /// An affine expression as the operand of `as` or of a method.
-    fn affine_operand(&mut self, affine: &Affine) -> TokenStream {
-        let tokens = self.affine(affine);
-        if affine.constant == 0 && matches!(affine.terms[..], [(_, 1)]) { tokens } else { quote!((#tokens)) }
-    }
-
-    fn position(&mut self, address: &Address) -> TokenStream {
-        if address.offset.terms.is_empty() {
-            return integer(address.offset.constant);
-        }
-        let offset = self.affine_operand(&address.offset);
-        quote!(#offset as usize)
-    }
-
-    fn guard(&mut self, addresses: &[&Address]) -> Option<TokenStream> {
-        let guards = addresses.iter().flat_map(|address| &address.guards).map(|(index, length)| {
-            let (index, length) = (self.affine_operand(index), integer(*length));
-            quote!((0..#length).contains(&#index))
-        });
-        guards.reduce(|all, guard| quote!(#all && #guard))
-    }
-
-    fn guarded(&mut self, address: &Address, inside: TokenStream, outside: TokenStream) -> TokenStream {
-        self.guard(&[address]).map_or(inside.clone(), |guard| quote!(if #guard { #inside } else { #outside }))
-    }
-
-    fn expression(&self, value: Value) -> Expression {
-        let Some(constant) = self.context.constant(value) else { return self.values[&value].clone() };
-        let literal = float(constant);
-        match self.is_vector() {
-            true => Expression::atom(quote!(cpu.splat(#literal))),
-            false => Expression { binding: Binding::Product, ..Expression::atom(literal) },
-        }
-    }
-
-    fn binary(&self, operator: Operator, left: Value, right: Value) -> Expression {
-        let (symbol, binding, right_binding) = match operator {
-            Operator::Add => (quote!(+), Binding::Sum, Binding::Product),
-            Operator::Subtract => (quote!(-), Binding::Sum, Binding::Product),
-            Operator::Multiply => (quote!(*), Binding::Product, Binding::Atom),
-            Operator::Divide => (quote!(/), Binding::Product, Binding::Atom),
-        };
-        let left = self.expression(left);
-        let right = self
-            .context
-            .constant(right)
-            .map_or_else(|| self.expression(right), |number| Expression::atom(float(number)));
-        let operations = left.operations + right.operations + 1;
-        let (left, right) = (left.within(binding), right.within(right_binding));
-        Expression { tokens: quote!(#left #symbol #right), binding, operations }
-    }
-
-    fn operation(&mut self, operation: &Operation) -> Expression {
-        let operations = 1 + operation.operands().map(|operand| self.expression(operand).operations).sum::<usize>();
-        let arguments: Vec<_> = operation.operands().map(|operand| self.expression(operand).tokens).collect();
-        let tokens = match operation {
-            &Operation::Constant(bits) => self.splat(float(f64::from_bits(bits))),
-            Operation::Time if self.is_vector() => quote!(cpu.load(t)),
-            Operation::Time => quote!(t),
-            Operation::Index(index) => {
-                let index = self.affine_operand(index);
-                self.splat(quote!(#index as f64))
-            }
-            Operation::Load(space, address) => {
-                let position = self.position(address);
-                let inside = if *space == Space::State {
-                    self.read(quote!(y[#position]))
-                } else {
-                    self.splat(quote!(data[#position]))
-                };
-                self.guarded(address, inside, self.splat(quote!(0.0)))
-            }
-            Operation::Outside(address) => {
-                let indicator = self.guarded(address, quote!(0.0), quote!(1.0));
-                self.splat(indicator)
-            }
-            &Operation::Binary(operator, left, right) => return self.binary(operator, left, right),
-            &Operation::Negate(operand) => {
-                let operand = self.expression(operand).within(Binding::Atom);
-                return Expression { tokens: quote!(-#operand), binding: Binding::Product, operations };
-            }
-            Operation::Sqrt(_) => quote!(math::sqrt(#(#arguments)*)),
-            Operation::Call(function, ..) => {
-                let function = format_ident!("{}", function.name());
-                quote!(math::#function(#(#arguments),*))
-            }
-        };
-        Expression { tokens, binding: Binding::Atom, operations }
     }
 
     /// Gives `value` a variable.
@@ -321,7 +159,10 @@ impl<'a> Block<'a> {
                 let counter = self.counter(*counter);
                 quote!(let #counter = #value;)
             }
-            Statement::Loop(repeat) => self.repeat(repeat, |block| block.statements(&repeat.body)),
+            Statement::Loop(repeat) => self.repeat(repeat, |block| {
+                let (fetches, body) = (block.fetches(repeat), block.statements(&repeat.body));
+                quote!(#fetches #body)
+            }),
             Statement::Write(mode, address, value) => self.output(*mode, address, *value),
             Statement::Table(mode, start, numbers) => {
                 let (end, start) = (integer(start + numbers.len()), integer(*start));

@@ -1,6 +1,6 @@
 //! Prints what the runtime has to know about a model as a `Description`.
 
-use super::block::{float, integer};
+use super::literal::{float, integer};
 use crate::Program;
 use crate::program::{ArrayLayout, Nodes};
 use proc_macro2::TokenStream;

@@ -1,6 +1,6 @@
 //! The items that `hamiltonian!` expands to and `hbvmc compile` writes, and the native kernel's.
 
-use super::block::{float, integer};
+use super::literal::{float, integer};
 use super::names::{Names, ascii};
 use super::routine::{Kind, functions};
 use crate::program::{ArrayLayout, Nodes};
@@ -128,10 +128,7 @@ impl Program {
             ("events", " The functions of the events.", &self.event_functions, self.dimension(), self.events.len()),
         ];
         routines.into_iter().fold((quote!(), 0), |(tokens, spill), (name, doc, routine, inputs, outputs)| {
-            // Lengths that are known let rustc drop the bounds checks.
-            let [data, inputs, outputs] = [self.data_len, inputs, outputs].map(integer);
-            let prologue = quote!(let (data, y, out) = (&data[..#data], &y[..#inputs], &mut out[..#outputs]););
-            let (function, own_spill) = functions(name, routine, Kind::Vector, prologue);
+            let (function, own_spill) = functions(name, routine, Kind::Vector, Some([self.data_len, inputs, outputs]));
             (quote!(#tokens #[doc = #doc] #function), spill.max(own_spill))
         })
     }
@@ -139,12 +136,12 @@ impl Program {
     fn routines(&self) -> TokenStream {
         let (vector_routines, spill) = self.vector_routines();
         let spill = integer(spill);
-        let (prepare, _) = functions("prepare", &self.prepare, Kind::Prepare, quote!());
-        let (start, _) = functions("start", &self.start, Kind::Start, quote!());
+        let (prepare, _) = functions("prepare", &self.prepare, Kind::Prepare, None);
+        let (start, _) = functions("start", &self.start, Kind::Start, None);
         let hessian = self.hessian().filter(|(routine, _)| routine.length() <= LONGEST_HESSIAN);
         let entries =
             hessian.as_ref().map(|&(_, entries)| float(entries)).map_or(quote!(None), |entries| quote!(Some(#entries)));
-        let (hessian, _) = functions("hessian", &hessian.unwrap_or_default().0, Kind::Hessian, quote!());
+        let (hessian, _) = functions("hessian", &hessian.unwrap_or_default().0, Kind::Hessian, None);
         let hessian_doc = format!(
             " The entries of ∇²{}; those in one place add up.",
             if self.inverse_masses.is_some() { "V" } else { "H" }

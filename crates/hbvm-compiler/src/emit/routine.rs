@@ -1,7 +1,8 @@
 //! Prints a routine as Rust functions. A long one is cut into parts, because the time that `rustc`
 //! takes grows faster than a function's length; values that cross parts go through `spill`.
 
-use super::block::{Block, integer};
+use super::block::Block;
+use super::literal::integer;
 use super::usage::Usage;
 use crate::program::{Loop, Operation, Routine, Statement, Value, length};
 use proc_macro2::TokenStream;
@@ -10,6 +11,8 @@ use rustc_hash::FxHashMap;
 
 /// Statements in one Rust function.
 const LONGEST_FUNCTION: usize = 400;
+/// Lanes in the input from which on they do not stay in the nearer caches.
+const LARGE_INPUT: usize = 8192;
 
 /// The signatures of routines.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -43,6 +46,7 @@ pub(super) struct Context<'a> {
     pub(super) routine: &'a Routine,
     pub(super) kind: Kind,
     pub(super) spills: FxHashMap<Value, usize>,
+    pub(super) is_large: bool,
     constants: FxHashMap<Value, f64>,
     name: &'a str,
 }
@@ -58,14 +62,22 @@ enum Piece<'a> {
     Loop(&'a Loop, Cut<'a>),
 }
 
-/// The functions of a routine, and the length of the `spill` that a vector routine takes.
-pub(super) fn functions(name: &str, routine: &Routine, kind: Kind, prologue: TokenStream) -> (TokenStream, usize) {
+/// The functions of a routine, and the length of the `spill` that a vector routine takes. For
+/// that kind `lengths` are those of the data, the input and the output.
+pub(super) fn functions(
+    name: &str,
+    routine: &Routine,
+    kind: Kind,
+    lengths: Option<[usize; 3]>,
+) -> (TokenStream, usize) {
     // Constants need no place in a loop, so all are at the top.
     let constants = routine.statements.iter().filter_map(|statement| match *statement {
         Statement::Let(value, Operation::Constant(bits)) => Some((value, f64::from_bits(bits))),
         _ => None,
     });
-    let mut context = Context { routine, kind, spills: FxHashMap::default(), constants: constants.collect(), name };
+    let is_large = lengths.is_some_and(|[_, input, _]| input >= LARGE_INPUT);
+    let mut context =
+        Context { routine, kind, spills: FxHashMap::default(), is_large, constants: constants.collect(), name };
     let mut parts = Vec::new();
     let body = if routine.length() <= LONGEST_FUNCTION {
         Block::new(&context, Usage::of(&routine.statements)).statements(&routine.statements)
@@ -81,6 +93,11 @@ pub(super) fn functions(name: &str, routine: &Routine, kind: Kind, prologue: Tok
         Kind::Vector => quote!(#[inline(always)] fn #name<S: rt::Simd>(#parameters, spill: &mut [rt::Lanes])),
         _ => quote!(fn #name(#parameters)),
     };
+    // Lengths that are known let rustc drop the bounds checks.
+    let prologue = lengths.map(|lengths| {
+        let [data, input, output] = lengths.map(integer);
+        quote!(let (data, y, out) = (&data[..#data], &y[..#input], &mut out[..#output]);)
+    });
     (quote!(#head { #prologue #body } #(#parts)*), context.spills.len())
 }
 

@@ -237,6 +237,16 @@ mod rt {
         first..end
     }
 
+    #[inline(always)]
+    pub fn fetch_ahead(lanes: &[Lanes], row: usize) {
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: a prefetch reads nothing, so any address will do.
+        unsafe {
+            use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+            _mm_prefetch::<_MM_HINT_T1>(lanes.as_ptr().wrapping_add(row).wrapping_add(96).cast());
+        }
+    }
+
     /// A compensated sum, and its excess.
     pub struct Total<S>(Vector<S>, Vector<S>);
 

@@ -2,7 +2,7 @@
 
 use crate::Error;
 use crate::model::System;
-use crate::simd::{LANES, Lanes};
+use crate::simd::{LANES, Lanes, fetch_ahead};
 
 /// What a quantity has done so far.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -62,7 +62,10 @@ impl Monitor {
     fn put(&mut self, t: f64, state: &[f64]) {
         let lane = self.waiting % LANES;
         self.times.0[lane] = t;
-        self.states.iter_mut().zip(state).for_each(|(lanes, &entry)| lanes.0[lane] = entry);
+        for (variable, &entry) in state.iter().enumerate() {
+            fetch_ahead(&self.states, variable);
+            self.states[variable].0[lane] = entry;
+        }
     }
 
     /// Notes a finished step.

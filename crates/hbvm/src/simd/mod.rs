@@ -27,6 +27,17 @@ impl Lanes {
     }
 }
 
+/// Starts to fetch what a loop over `lanes`, now at `row`, will soon need. The processor's own
+/// guesses end at each page, so a model that has outgrown the caches would wait there.
+#[inline(always)]
+pub fn fetch_ahead(lanes: &[Lanes], row: usize) {
+    const ROWS_AHEAD: usize = 96;
+    const INTO_SECOND_LEVEL: i32 = 1;
+    if let Some(later) = lanes.get(row.wrapping_add(ROWS_AHEAD)) {
+        branches::prefetch_read_data::<_, INTO_SECOND_LEVEL>(later);
+    }
+}
+
 /// The type of an instruction set.
 pub trait Simd: fearless_simd::Simd {
     /// Whether one instruction multiplies and adds.

@@ -47,11 +47,7 @@ impl Plateau {
     pub(super) fn observe(&mut self, value: f64) {
         *self = match value < 0.9 * self.lowest {
             true => Self { lowest: value, length: 0, highest: value },
-            false => Self {
-                length: self.length + 1,
-                highest: if value > self.highest { value } else { self.highest },
-                ..*self
-            },
+            false => Self { length: self.length + 1, highest: larger(value, self.highest), ..*self },
         };
     }
 }

@@ -5,8 +5,8 @@ use super::scales::larger;
 use super::sweep::MAGNIFICATION;
 use super::tables::Split;
 use super::workspace::{Attempt, Trouble, Workspace};
-use crate::double_double::two_sum;
-use crate::simd::{Cpu, LANES, Lanes, Simd};
+use crate::double_double::{DoubleDouble, two_sum};
+use crate::simd::{Cpu, LANES, Lanes, Simd, fetch_ahead};
 
 /// A coefficient within this much of the measured noise is taken for 0.
 const NOISE_MARGIN: f64 = 16.0 * f64::EPSILON;
@@ -18,8 +18,8 @@ pub(super) fn add_product(sum: (f64, f64), factor: f64, term: (f64, f64)) -> (f6
     let product = factor * term.0;
     let (high, low) = two_sum(sum.0, product);
     let low = low + (factor.mul_add(term.0, -product) + factor.mul_add(term.1, sum.1));
-    let rounded = high + low;
-    (rounded, low - (rounded - high))
+    let total = DoubleDouble::normalised(high, low);
+    (total.high, total.low)
 }
 
 /// The sums over the nodes of one row of the forces times each kind of `weights`. The small parts,
@@ -34,6 +34,8 @@ fn weighted_sums<S: Simd, const N: usize>(
 ) -> [f64; N] {
     let (blocks, mut sums, mut totals) = (weights[0].len(), [cpu.splat(0.0); N], [0.0; N]);
     for block in 0..blocks {
+        fetch_ahead(&space.anchor, block * rows + row);
+        fetch_ahead(&space.forces, block * rows + row);
         let anchor = cpu.load(&space.anchor[block * rows + row]);
         let rest = (cpu.load(&space.forces[block * rows + row]) - anchor) * (1.0 / MAGNIFICATION);
         for (sum, weights) in sums.iter_mut().zip(weights) {
@@ -81,8 +83,10 @@ impl Attempt<'_, '_> {
         let kept = self.tables.method.s().div_ceil(LANES);
         for block in 0..kept {
             let strip = Strip::<S, BLOCKS>::new(cpu, spectrum.tiles(), block, input);
-            for (row, slopes) in to.slopes[block * rows..][..rows].iter_mut().enumerate() {
-                strip.times(row).store(slopes);
+            let slopes = &mut to.slopes[block * rows..][..rows];
+            for row in 0..rows {
+                fetch_ahead(slopes, row);
+                strip.times(row).store(&mut slopes[row]);
             }
         }
 

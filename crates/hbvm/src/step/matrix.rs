@@ -3,7 +3,7 @@
 
 use super::workspace::Row;
 use crate::double_double::DoubleDouble;
-use crate::simd::{Cpu, LANES, Lanes, Simd, Vector};
+use crate::simd::{Cpu, LANES, Lanes, Simd, Vector, fetch_ahead};
 
 /// Eight columns of eight rows.
 pub(super) type Tile = [Lanes; LANES];
@@ -126,6 +126,8 @@ impl<'a, S: Simd, const WIDTH: usize> Strip<'a, S, WIDTH> {
         let (cpu, rows) = (self.cpu, self.input.rows);
         let (base, infos, stages) = (&base[..rows], &infos[..rows], &mut stages[..rows]);
         for row in 0..rows {
+            fetch_ahead(base, row);
+            fetch_ahead(stages, row);
             self.times(row).mul_add(cpu.splat(factor * infos[row].scale), cpu.load(&base[row])).store(&mut stages[row]);
         }
     }
@@ -138,6 +140,7 @@ impl<'a, S: Simd, const WIDTH: usize> Strip<'a, S, WIDTH> {
         }
         let mut total = cpu.splat(0.0);
         for across in 0..WIDTH {
+            fetch_ahead(self.factors[across], row);
             let (columns, factors) = (&self.columns[across], &self.factors[across][row].0);
             let (mut even, mut odd) = (columns[0] * factors[0], columns[1] * factors[1]);
             for column in [2, 4, 6] {

@@ -16,6 +16,7 @@ mod recovery;
 mod scales;
 mod settings;
 mod shifted;
+mod staggered;
 mod stepper;
 mod sweep;
 mod tables;

@@ -3,7 +3,7 @@
 use super::matrix::{Input, Strip, Tile};
 use super::scales::jitter;
 use super::workspace::{Attempt, Row};
-use crate::simd::{Cpu, LANES, Simd};
+use crate::simd::{Cpu, LANES, Simd, fetch_ahead};
 
 /// The largest dither. Its square is far below round-off.
 const DITHER: f64 = 1e-12;
@@ -56,6 +56,7 @@ impl Attempt<'_, '_> {
             let drift_rest = cpu.splat(rate.mul_add(momentum_rest, rate.mul_add(momentum, -drift)));
             (info.rate, info.scale) = (rate, rate.mul_add(h, -rate * excess));
             for (block, nodes) in nodes.iter().enumerate() {
+                fetch_ahead(base, block * rows + row);
                 let small = cpu.load(&nodes.low).mul_add(cpu.splat(drift), cpu.splat(compensation[row]));
                 let high = cpu.load(&nodes.high);
                 (high.mul_add(cpu.splat(drift), high.mul_add(drift_rest, small)) + state[row])
@@ -93,7 +94,13 @@ impl Attempt<'_, '_> {
         for block in 0..blocks {
             let strip = Strip::<S, BLOCKS>::new(cpu, &space.dithered.stages, block, input);
             let (stages, base) = (&mut space.stages[block * rows..][..rows], &mut space.base[block * rows..][..rows]);
+            if KIND == PLAIN {
+                strip.add_to(base, infos, 1.0, stages);
+                continue;
+            }
             for row in 0..rows {
+                fetch_ahead(base, row);
+                fetch_ahead(stages, row);
                 let (sum, scale) = (strip.times(row), cpu.splat(infos[row].scale));
                 let (fixed, old) = (cpu.load(&base[row]), cpu.load(&stages[row]));
                 let (stage, correction) = if KIND == MAGNIFY {
@@ -104,9 +111,7 @@ impl Attempt<'_, '_> {
                     let stage = sum.mul_add(scale, fixed);
                     (stage, stage - old)
                 };
-                if KIND != PLAIN {
-                    largest = largest.max(correction.abs() * infos[row].weight);
-                }
+                largest = largest.max(correction.abs() * infos[row].weight);
                 stage.store(&mut stages[row]);
             }
         }

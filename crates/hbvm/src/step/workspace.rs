@@ -2,6 +2,7 @@
 
 use super::Carry;
 use super::predictor::Predictor;
+use super::staggered::Staggered;
 use super::sweep::Dithered;
 use super::tables::Tables;
 use crate::model::System;
@@ -37,12 +38,12 @@ pub(super) struct Row {
 #[derive(Default)]
 pub(super) struct Workspace {
     pub(super) times: Vec<Lanes>,
-    pub(super) stages: Vec<Lanes>,
-    pub(super) forces: Vec<Lanes>,
+    pub(super) stages: Staggered,
+    pub(super) forces: Staggered,
     /// The forces at the stages from which fixed-point iteration has magnified its residual.
-    pub(super) anchor: Vec<Lanes>,
+    pub(super) anchor: Staggered,
     /// The part of the stages that the iteration does not change.
-    pub(super) base: Vec<Lanes>,
+    pub(super) base: Staggered,
     pub(super) rows: Vec<Row>,
     /// For each degree, the largest Legendre coefficient of any row, relative to its variable.
     pub(super) envelope: Vec<Lanes>,
@@ -55,8 +56,8 @@ impl Workspace {
     pub(super) fn reserve(&mut self, blocks: usize, rows: usize) -> Result<(), Error> {
         if self.times.len() < blocks {
             memory::ensure_memory((4 * (blocks - self.times.len()) * size_of::<Lanes>()) as u64 * rows as u64)?;
-            for lanes in [&mut self.stages, &mut self.forces, &mut self.anchor, &mut self.base] {
-                lanes.resize(blocks * rows, Lanes::ZERO);
+            for (rank, lanes) in (1..).zip([&mut self.stages, &mut self.forces, &mut self.anchor, &mut self.base]) {
+                *lanes = Staggered::zeros(blocks * rows, rank);
             }
             self.times.resize(blocks, Lanes::ZERO);
             self.envelope.resize(blocks, Lanes::ZERO);

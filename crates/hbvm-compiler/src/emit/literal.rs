@@ -1,0 +1,22 @@
+//! Numbers as Rust tokens.
+
+use proc_macro2::{Literal, TokenStream};
+use quote::quote;
+
+pub(super) fn float(value: f64) -> TokenStream {
+    let sign = value.is_sign_negative().then(|| quote!(-));
+    match value.abs() {
+        magnitude if magnitude.is_nan() => quote!(f64::NAN),
+        f64::INFINITY => quote!(#sign f64::INFINITY),
+        magnitude => {
+            let literal: Literal = format!("{magnitude:?}").parse().expect("a finite float prints as a literal");
+            quote!(#sign #literal)
+        }
+    }
+}
+
+pub(super) fn integer(value: impl TryInto<i128>) -> TokenStream {
+    let value = value.try_into().unwrap_or(i128::MAX);
+    let (sign, magnitude) = ((value < 0).then(|| quote!(-)), Literal::u128_unsuffixed(value.unsigned_abs()));
+    quote!(#sign #magnitude)
+}
