@@ -51,9 +51,25 @@ fn any_name_is_only_a_name() {
 }
 
 #[test]
-fn the_macro_s_warnings_are_on_the_summary() {
+fn the_user_s_constants_do_not_reach_into_the_macro() {
+    use std::f64::consts::E;
+    const G: f64 = 6.7e-11;
+    let model = hamiltonian! { param G = 2, g = 3, E = 5; coords Q[1 to 99]; momenta P[1 to 99]; H = sum(E2 = 1 to 99, G*g*E*Q[E2]*P[E2]) };
+    assert_eq!(model.energy(G * E, &[1.0; 198]), 30.0 * 99.0);
+}
+
+#[test]
+fn the_compiler_s_warnings_are_on_the_summary() {
     let kinked = hamiltonian! { H = p^2 + abs(q); init q = 1 };
-    assert!(run(&kinked, |run| run.until(0.1)).warnings[0].contains("abs"));
+    let warnings = run(&kinked, |run| run.until(0.1)).warnings;
+    let printed = Folder::new().succeed("run -e 'H = p^2 + abs(q); init q = 1' --until 0.1 --json");
+    assert!(warnings[0].contains("abs") && printed.json()["warnings"][0] == warnings[0]);
+    assert_eq!(printed.stderr.matches("warning").count(), 1);
+}
+
+#[test]
+fn the_constant_k_is_that_of_the_run() {
+    assert_eq!(Springs::K, Some(run(&Springs::new(), |run| run.steps(1)).method.k));
 }
 
 struct ByHand;

@@ -1,8 +1,9 @@
 //! The models in `examples/cases`, on which other integrators have failed their users.
 
 use crate::support::*;
+use hbvm::Solver;
 use serde_json::Value;
-use std::f64::consts::{FRAC_PI_2, PI};
+use std::f64::consts::{FRAC_PI_2, PI, SQRT_2};
 
 /// The summary of a run with no flags, checked against the flow variable by variable.
 fn follows_the_flow(name: &str) -> Value {
@@ -79,4 +80,85 @@ fn grazing() {
     folder.succeed("run grazing.ham --events events.csv");
     let times: Vec<_> = folder.rows("events.csv").iter().map(|row| row[0]).collect();
     assert_close(&times, &[FRAC_PI_2 - 0.044_725_087_168_7, FRAC_PI_2 + 0.044_725_087_168_7], 5e-11, "zeros");
+}
+
+#[test]
+fn a_narrow_barrier_costs_no_energy() {
+    for width in [0.1, 0.03, 0.01] {
+        let barrier = model(&format!("H = p^2/2 + q^2/2 + 5*exp(-(q/{width})^2); init q = 1"));
+        let summary = run(&barrier, |run| run.until(50.0));
+        assert!(summary.energy.max_error < 1e-12 && summary.warnings.is_empty(), "{width}: {summary:?}");
+    }
+    let wall = model("H = p^2/2 + q^2/2 + 4*((0.02/q)^12 - (0.02/q)^6); init q = 1");
+    let energy = run(&wall, |run| run.until(500.0).tolerance(1e-9)).energy;
+    assert!(energy.max_error < 1e-11, "{energy:?}");
+}
+
+#[test]
+fn the_round_off_of_a_stiff_force_does_not_raise_k() {
+    let pendulum = model("H = (px^2 + py^2)/2 + 1e8*(sqrt(x^2 + y^2) - 1)^2/2 + y; init x = 1");
+    let work = run(&pendulum, |run| run.until(10.0)).work;
+    assert!(work.gradients <= 9 * work.iterations, "{work:?}");
+}
+
+#[test]
+fn a_huge_variable_does_not_blur_a_small_one() {
+    for potential in ["-cos(q2)", "q2^2/2 - cos(q2)"] {
+        let pair = model(&format!("param v = 0; H = p1^2/2 + p2^2/2 + {potential}; init p1 = v, q2 = 2"));
+        let alone = model(&format!("H = p2^2/2 + {potential}; init q2 = 2").replace("q2", "q").replace("p2", "p"));
+        let expected = run(&alone, |run| run.until(100.0)).state[0];
+        for speed in (2..20).map(|power| 10_f64.powi(power)) {
+            let start = [0.0, 2.0, speed, 0.0];
+            let adaptive = run(&pair, |run| run.start(&start).until(100.0));
+            let fixed = run(&pair, |run| run.start(&start).until(100.0).s(8).step(0.25));
+            assert_close(&[adaptive.state[1], fixed.state[1]], &[expected; 2], 1e-11, (potential, speed));
+        }
+    }
+}
+
+#[test]
+fn a_huge_angle_costs_only_its_own_rounding() {
+    let pendulum = model("H = p^2/2 - cos(q)");
+    for angle in [1e5, 1e7, 1e9, 1.1e9, 1.3e9, 1e11] {
+        let energy = run(&pendulum, |run| run.start(&[angle, 1.0]).until(100.0)).energy;
+        assert!(energy.max_error < 10.0 * angle * f64::EPSILON, "{angle:e}: {energy:?}");
+    }
+}
+
+#[test]
+fn a_molecule_far_from_the_origin_loses_only_the_rounding_of_its_place() {
+    let molecule = model("H = (p1^2 + p2^2)/2 + (q1 - q2)^2/2 + (q1 - q2)^4");
+    for place in [1e7, 1e9, 1e11] {
+        let energy = run(&molecule, |run| run.start(&[place, place, 0.5, -0.5]).until(100.0)).energy;
+        assert!(energy.max_error < 10.0 * place * f64::EPSILON, "{place:e}: {energy:?}");
+    }
+}
+
+#[test]
+fn a_force_is_zero_where_its_denominator_has_overflowed() {
+    // Each well is 1 deep at the start, so the particle leaves with p² = 4 − 2.
+    for well in [
+        "2/(1 + exp(q/0.5))",
+        "1/cosh(q)^2",
+        "2/(1 + exp(q)^2)",
+        "1/(cosh(q)*cosh(2*q))",
+        "2/(1 + 10^q)",
+        "exp(1 - exp(q))",
+        "2 - 4/pi*atan(exp(q))",
+    ] {
+        let escape = model(&format!("H = p^2/2 - ({well}); init p = 2"));
+        for solver in [Solver::Auto, Solver::Newton] {
+            let summary = run(&escape, |run| run.until(2000.0).solver(solver));
+            assert_close(&summary.state[1..], &[SQRT_2], 1e-13, well);
+        }
+    }
+    // An overflow that nothing damps is still a failure.
+    Folder::new().fail("run -e 'H = p^2/2 + log(1 + exp(q)); init p = 100' --until 100 --step 0.1", 1, "overflow");
+}
+
+#[test]
+fn the_rounding_of_a_late_time_does_not_set_the_step() {
+    let driven = model("H = p^2/2 + q^2/2 - q*cos(3*t); init q = 1");
+    let [early, late] = [0.0, 1e10].map(|from| run(&driven, |run| run.from(from).until(from + 100.0)).steps);
+    assert!(late <= 2 * early, "{early} {late}");
 }

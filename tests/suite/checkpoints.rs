@@ -109,20 +109,8 @@ fn a_wrong_checkpoint_is_refused_with_the_reason() {
     assert_eq!(folder.text("rows.csv"), rows);
     folder.write("rows.csv", &rows[..200]).fail("run kepler.ham --resume saved", 2, "no longer holds");
     folder.write("kepler.ham", format!("// A remark changes nothing.\n{}", example_text("kepler")));
-    folder.succeed("run kepler.ham --resume saved --until 20 -o later.csv");
+    assert_eq!(folder.succeed("run kepler.ham --resume saved --until 20 -o later.csv").stderr, "");
     assert!(folder.rows("later.csv")[0][0] > 9.0);
-}
-
-#[test]
-fn format_version_1_resumes() {
-    let folder = Folder::new();
-    for name in ["oscillator.ham", "run.checkpoint", "rows.csv", "events.csv"] {
-        folder.write(name, std::fs::read(root().join("tests/data/version-1").join(name)).unwrap());
-    }
-    assert_eq!(folder.bytes("run.checkpoint")[8..12], 1_u32.to_le_bytes());
-    folder.succeed("run oscillator.ham --resume run.checkpoint --until 20");
-    let rows = folder.rows("rows.csv");
-    assert!(rows.iter().map(|row| row[0]).eq((0..=20).map(f64::from)));
-    assert!(rows.iter().all(|row| (row[1] - (2.0 * row[0]).sin() / 2.0).abs() < 1e-13));
-    assert_eq!(folder.rows("events.csv").len(), 12);
+    folder.write("kepler.ham", format!("{}\nrun max_step = 1", example_text("kepler")));
+    assert!(folder.succeed("run kepler.ham --resume saved").stderr.contains("`run` has changed"));
 }

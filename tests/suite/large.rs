@@ -38,6 +38,14 @@ fn the_macro_keeps_a_large_model_off_the_stack() {
 }
 
 #[test]
+fn a_large_native_kernel_keeps_the_bits_of_the_interpreter() {
+    let folder = Folder::with(&["lattice"]);
+    let [native, interpreted] = ["native", "interpreter"]
+        .map(|backend| folder.json(&format!("run lattice.ham --set n=101 --steps 9 --backend {backend}")));
+    assert!(native["state"] == interpreted["state"] && native["energy"] == interpreted["energy"]);
+}
+
+#[test]
 fn memory_and_iterations_are_linear() {
     for (name, sizes, step) in [
         ("chain", [1000, 10_000], 0.25),

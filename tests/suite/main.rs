@@ -15,6 +15,7 @@ mod limits;
 mod mistakes;
 mod outputs;
 mod reference;
+mod releases;
 mod round_off;
 mod snapshots;
 mod support;

@@ -102,6 +102,14 @@ fn a_mistake_touches_no_file_and_no_output_overwrites_an_input() {
         folder.fail(&format!("run kepler.ham -o kept.csv {flags}"), 2, "error");
     }
     folder.fail("run kepler.ham -o kept.csv --events missing/events.csv", 1, "cannot write");
+    for name in ["orbit.png", "rows.xlsx"] {
+        assert!(folder.fail(&format!("run kepler.ham -o {name}"), 2, ".csv").stderr.contains("cannot write a"));
+    }
+    #[cfg(unix)]
+    {
+        std::os::unix::fs::symlink("new.csv", folder.path("dangling")).unwrap();
+        folder.fail("run kepler.ham -o dangling --checkpoint new.csv", 2, "would overwrite");
+    }
     std::fs::hard_link(folder.path("kepler.ham"), folder.path("link")).unwrap();
     for line in [
         "run kepler.ham -o link",

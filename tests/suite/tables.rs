@@ -26,6 +26,7 @@ fn a_model_means_the_same_in_every_form() {
     let expected = folder.json("run -e 'H = p^2/2 - 3*q^2 + pi*q^4; init q = 1' --until 2")["state"].clone();
     let mut forms = saved_forms("// Hénon's remark\nH = p²/2\u{a0}- 3·q² # another\n + pi×q^4\ninit q = 1\n");
     forms.push("H = p²/2 − 3·q² + π·q⁴\u{2009}init q = 1".into());
+    forms.push([&b"// H\xe9non\n"[..], "H = p²/2 − 3·q² + π·q⁴; init q = 1".as_bytes()].concat());
     for form in forms {
         assert_eq!(folder.write("model.ham", &form).json("run model.ham --until 2")["state"], expected, "{form:?}");
     }
@@ -43,6 +44,7 @@ fn a_table_means_the_same_in_every_form() {
         " q , p ,\n 0.5\u{a0}, \"-2\" ,\n,,\n1250,.001,\n",
         "q,p\n\"0,5\",-2\n1250,\"0,001\"\n",
         "# q p\n0.5   -2\n# a remark\n1250 0.001\n",
+        "########\n#Starts\n#-------\nq,p\n0.5,-2\n#Old\n#1E-3,7\n1250,0.001\n",
         ";q;p\n;0.5;-2\n;1250;0.001\n",
     ];
     let folder = Folder::new();
@@ -56,6 +58,14 @@ fn a_table_means_the_same_in_every_form() {
 }
 
 #[test]
+fn a_column_may_be_spelled_as_the_model_may() {
+    let folder = Folder::new();
+    folder.write("starts.csv", b"\xb5\n3\n");
+    folder.succeed("ensemble -e 'param μ = 1; H = μ*p; init q = 0' --until 1 --starts starts.csv -o ends.csv");
+    assert!(folder.text("ends.csv").contains(",3.0,0.0,"), "{}", folder.text("ends.csv"));
+}
+
+#[test]
 fn what_is_doubtful_in_a_table_is_refused_at_its_row() {
     let folder = Folder::new();
     for (text, cause, place) in [
@@ -66,6 +76,11 @@ fn what_is_doubtful_in_a_table_is_refused_at_its_row() {
         ("q,p\r1,2\r3", "empty", ":3:2"),
         ("q,p\nm,kg\n1,2\n", "`m` is not a number", ":2:1"),
         ("q,p\n#N/A,2\n", "not a number", ":2:1"),
+        ("q;p\n1;2\n#¡DIV/0!;2\n", "formula", ":3:1"),
+        ("q;p\n#ДЕЛ/0!;2\n1;2\n", "formula", ":2:1"),
+        ("q,p\n#####,2\n1,2\n", "widen", ":2:1"),
+        ("q,p\n1,x\nq,p\n1,2\n", "`x` is not a number", ":2:2"),
+        ("q;p\n1.250;2\n980;3\n", "ambiguous", ":2:1"),
         ("q,p\n1,nan\n", "finite", ":2:2"),
         ("q,p\n0,5,1,5\n", "decimal", ":2:3"),
         ("q\tp\n1,250\t2\n", "ambiguous", ":2:1"),
@@ -83,18 +98,40 @@ fn what_is_doubtful_in_a_table_is_refused_at_its_row() {
 #[test]
 fn times_need_no_header() {
     let (folder, line) = (Folder::new(), "run -e 'H = p^2; init p = 1' --at times.csv -o rows.csv");
-    for text in ["0.5\n2", "0,5\n2\n", "Times of run 7\n\nt (s)\n0.5\n2\n", "x;t\n7;0,5\n8;2\n", "# remark\n0.5,\n2,\n"]
-    {
+    for text in [
+        "0.5\n2",
+        "0,5\n2\n",
+        "Times of run 7\n\nt (s)\n0.5\n2\n",
+        "x;t\n7;0,5\n8;2\n",
+        "# remark\n0.5,\n2,\n",
+        "T,time\n7,0.5\n8,2",
+        "x [m],Time [s]\n7,0.5\n8,2",
+    ] {
         folder.write("times.csv", text).succeed(line);
         assert!(folder.rows("rows.csv").iter().map(|row| row[0]).eq([0.5, 2.0]), "{text:?}");
     }
+    folder.write("times.csv", "time (s),x\n1,5\n2,7\n").succeed(line);
+    assert!(folder.rows("rows.csv").iter().map(|row| row[0]).eq([1.0, 2.0]));
     for (text, cause) in [
         ("1,5\n", "ambiguous"),
         ("0.5x\n2\n", "not a number"),
+        ("#N/A\n2\n", "formula"),
         ("a,b\n1,2\n", "several columns"),
+        ("time in s,x\n1,5\n2,7\n", "several columns"),
         ("0.5, 1.5, 2\n", "one number on each line"),
         ("", "no times"),
     ] {
         folder.write("times.csv", text).fail(line, 2, cause);
     }
+}
+
+#[test]
+fn a_time_that_gets_no_row_gets_a_warning() {
+    let (folder, line) = (Folder::new(), "run -e 'H = p^2; init p = 1' --at times.csv -o rows.csv");
+    assert!(
+        folder.write("times.csv", "pi\n4\n").succeed(line).stderr.contains("`pi` in `times.csv` is taken for a header")
+    );
+    let complaint =
+        |steps| folder.write("times.csv", "t\n1\n4\n").succeed(&format!("{line} --step 1 --steps {steps}")).stderr;
+    assert!(complaint(3).contains("have no rows") && complaint(4).is_empty());
 }

@@ -7,14 +7,16 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
+from statistics import fmean, median
 from unittest.mock import patch
 
-from common import RELEASE, Json, best_times, hbvmc, model_path, output_of, publish, table, use_one_core, wall_time
+from common import RELEASE, Json, hbvmc, model_path, output_of, publish, table, use_one_core, wall_time
 from peers import Heyoka
 
 Row = tuple[str, str]
+
+TURNS = 9
 
 
 def run(model: str, n: int, *flags: object) -> tuple[Json, float]:
@@ -43,11 +45,14 @@ def growth(model: str, sizes: tuple[int, int], unit: str, *flags: object) -> Row
             summary["seconds"]["integrate"] / (summary["steps"] if unit == "step" else summary["work"]["iterations"])
         )
 
-    small, large = best_times([partial(seconds, n) for n in sizes], 5)
+    # A short run slips between disturbances that a long one meets, so the small model runs as long as the large.
+    turns = [(fmean(seconds(sizes[0]) for _ in range(8)), seconds(sizes[1])) for _ in range(TURNS)]
+    ratios, large = sorted(large / small for small, large in turns), median(large for _, large in turns)
     few, many = (run(model, n, *flags)[1] for n in sizes)
     return (
         f"`{model}`, n = {sizes[0]} to {sizes[1]}",
-        f"time per {unit} ×{large / small:.1f} (to {large * 1e3:.1f} ms), memory ×{many / few:.1f} (to {many:.0f} MB)",
+        f"time per {unit} ×{median(ratios):.1f} ({ratios[0]:.1f} to {ratios[-1]:.1f}; {large * 1e3:.1f} ms), "
+        f"memory ×{many / few:.1f} ({many:.0f} MB)",
     )
 
 

@@ -35,6 +35,11 @@ impl Diagnostic {
     pub fn help(self, help: impl Into<String>) -> Self {
         Self { help: Some(help.into()), ..self }
     }
+
+    /// What is wrong and what to try, without the place.
+    pub fn in_one_line(&self) -> String {
+        format!("{}: {}", self.message, self.help.as_deref().unwrap_or("check H"))
+    }
 }
 
 /// The candidate that `name` is most likely a slip for.

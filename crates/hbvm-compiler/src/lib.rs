@@ -11,7 +11,9 @@ mod check;
 mod diagnostic;
 mod emit;
 mod explain;
+mod greek;
 mod limits;
+mod metadata;
 pub mod program;
 #[cfg(feature = "pretty")]
 mod render;
@@ -24,6 +26,7 @@ pub use explain::{Formulas, Notation};
 pub use limits::TEXT_BYTES;
 pub use program::Program;
 pub use source::{Sources, Span, decode, encoding_of};
+pub use syntax::plain_name;
 
 /// Compiles a model, or gives its mistakes in the order of the text.
 pub fn compile(sources: &Sources) -> Result<Program, Vec<Diagnostic>> {

@@ -14,7 +14,7 @@ pub(crate) const TOKEN_LENGTH: usize = 1000;
 pub(crate) const EXPONENT: f64 = 1e6;
 /// Dimensions of an array.
 pub(crate) const RANK: usize = 3;
-/// Entries of one array, and of the state.
+/// Entries of one array.
 pub(crate) const ENTRIES: i64 = 1_000_000_000;
 /// The magnitude of an index or of a bound.
 pub(crate) const INDEX: i64 = 1 << 40;

@@ -96,9 +96,13 @@ pub fn encoding_of(bytes: &[u8]) -> &'static Encoding {
     }
     // Without a mark, UTF-16 shows in the zero halves of its ASCII characters.
     let zeros = |parity| bytes.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
+    // UTF-8 with a stray byte, from a remark that was pasted in, is still UTF-8.
+    let wide = || bytes.utf8_chunks().flat_map(|chunk| chunk.valid().chars()).filter(|letter| !letter.is_ascii());
+    let stray = || bytes.utf8_chunks().filter(|chunk| !chunk.invalid().is_empty());
     match std::str::from_utf8(bytes) {
         _ if zeros(1) > bytes.len() / 4 => UTF_16LE,
         _ if zeros(0) > bytes.len() / 4 => UTF_16BE,
+        Err(_) if wide().count() >= stray().count() => encoding_rs::UTF_8,
         Err(error) if error.error_len().is_some() => WINDOWS_1252,
         // A short file has not been cut, so an unfinished character is a byte of a code page.
         Err(_) if bytes.len() < 4096 => WINDOWS_1252,

@@ -2,13 +2,13 @@
 
 use hbvm::__v1::{Description, Direction, Layout};
 use hbvm::{Nodes, Solver};
+use hbvm_compiler::Diagnostic;
 use hbvm_compiler::program::{self, ArrayLayout, Program};
 
 fn layout(arrays: &[ArrayLayout]) -> Layout {
     arrays.iter().fold(Layout::default(), |layout, array| layout.array(&array.name, array.offset, &array.axes))
 }
 
-/// The compiler's warnings are left out: the caller has the text to underline them in.
 pub(crate) fn describe(program: &Program) -> Description {
     let (mut model, settings) = (Description::default(), &program.settings);
     (model.variables, model.params) = (layout(&program.variables), layout(&program.params));
@@ -17,6 +17,7 @@ pub(crate) fn describe(program: &Program) -> Description {
     (model.degree, model.depends_on_time, model.has_kinks) =
         (program.degree, program.depends_on_time, !program.is_smooth);
     (model.has_start, model.observed) = (program.has_start, program.observed.clone());
+    model.warnings = program.warnings.iter().map(Diagnostic::in_one_line).collect();
     (model.defaults.s, model.defaults.k, model.defaults.steps) = (settings.s, settings.k, settings.steps);
     model.defaults.nodes = settings.nodes.as_ref().map(|nodes| match nodes {
         program::Nodes::Gauss => Nodes::Gauss,

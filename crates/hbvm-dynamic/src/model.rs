@@ -3,7 +3,8 @@
 use crate::describe::describe;
 use crate::interpreter::{Code, ScalarPorts, VectorPorts};
 use crate::native::{self, Background, Kernel};
-use hbvm::__v1::{Compiled, Lanes, Routines, Scratch, Task, ensure_memory, implement_hamiltonian};
+use hbvm::__private::{Routines, Scratch, Task, ensure_memory};
+use hbvm::__v1::{Compiled, Lanes, implement_hamiltonian};
 use hbvm_compiler::Program;
 use std::sync::{Arc, OnceLock};
 

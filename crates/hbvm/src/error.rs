@@ -95,7 +95,7 @@ impl fmt::Display for Error {
             Self::NoEnd => out.write_str("the run has no end; give `until` or `steps`"),
             Self::NotFiniteAtStart { what } => write!(
                 out,
-                "{what} is not finite at the start; check the start and the params (a variable that is left out starts at 0)"
+                "{what} is not finite at the start; check the start and the params (a variable that is left out starts at 0), and that no term overflows"
             ),
             Self::NotFinite { t, what } => write!(
                 out,
@@ -118,11 +118,11 @@ impl fmt::Display for Error {
             }
             Self::Quadrature { t, step } => write!(
                 out,
-                "no k up to 256 makes the quadrature exact in the step of {step:?} from t = {t:?}: H has a singularity there, or the step is far too long; try a shorter or an adaptive step"
+                "no k up to 256 makes the quadrature exact in the step of {step:?} from t = {t:?}: H has a singularity there or overflows, or the step is far too long; try a shorter or an adaptive step"
             ),
             Self::StepUnderflow { t } => write!(
                 out,
-                "the step shrank to nothing at t = {t:?}: the solution probably meets a singularity there, such as a collision, or blows up; soften H, or stop before it with an event"
+                "the step shrank to nothing at t = {t:?}: the solution probably meets a singularity there, such as a collision, or something overflows; soften H, or stop before it with an event"
             ),
             Self::Memory { needed, available } => {
                 write!(out, "the model needs {:.1} GB of memory, ", *needed as f64 / 1e9)?;

@@ -60,17 +60,19 @@ pub use step::Work;
 /// Greek letters are spelled out, and a name that Rust or the type already uses gets a suffix.
 pub use hbvm_macros::hamiltonian;
 
-/// What generated code and the back ends use. Modules that `hbvmc compile` has written refer to it,
-/// so it may only grow.
+/// What generated code names. Modules that `hbvmc compile` has written refer to it, so it may only grow.
 #[doc(hidden)]
 pub mod __v1 {
+    pub use crate::model::{Compiled, Description, Direction, Layout, defaults, range};
+    pub use crate::simd::{Cpu, Lanes, Simd, Total, fetch_ahead, math};
+    pub use crate::{__implement_hamiltonian as implement_hamiltonian, __implement_routines as implement_routines};
+}
+
+/// What this crate's macros and the other crates of hbvm use. It may change in any release.
+#[doc(hidden)]
+pub mod __private {
+    pub use crate::__dispatch as dispatch;
     pub use crate::memory::ensure_memory;
-    pub use crate::model::{
-        Compiled, Defaults, Description, Direction, Layout, Routines, Scratch, Task, defaults, range,
-    };
-    pub use crate::simd::{Cpu, InstructionSet, LANES, Lanes, Simd, Total, Vector, fetch_ahead, math};
-    pub use crate::{
-        __dispatch as dispatch, __implement_hamiltonian as implement_hamiltonian,
-        __implement_routines as implement_routines,
-    };
+    pub use crate::model::{Defaults, Routines, Scratch, Task};
+    pub use crate::simd::{InstructionSet, Vector};
 }

@@ -2,7 +2,7 @@
 
 /// `H = sum(i = 1 to 16, p[i]^2)/2 + 8*(1 - sum(i = 1 to 16, cos(theta[i]))^2/256 - sum(i = 1 to 16, sin(theta[i]))^2/256)`
 ///
-/// Not a polynomial: k is found during the run.
+/// Not a polynomial: the integrator chooses k.
 #[derive(Clone, Debug)]
 #[allow(dead_code, unreachable_pub)]
 pub struct MeanField(::hbvm::__v1::Compiled);

@@ -59,6 +59,23 @@ impl Uses {
     pub(crate) const ANYTHING: Self = Self(1 | 2 | 4 | 8);
     /// `abs` of the state.
     pub(crate) const KINK: Self = Self(16);
+    /// An exponential that may overflow during a run, and take the expression with it.
+    pub(super) const OVERFLOW: Self = Self(32);
+    /// The reciprocal of such an expression, or a function of it: what may then be 0.
+    pub(super) const DAMPED_OVERFLOW: Self = Self(64);
+
+    /// From the uses of the operands of `node`.
+    fn with_overflow_of(self, node: Node) -> Self {
+        let damped = if self.0 & Self::OVERFLOW.0 == 0 { self.0 } else { self.0 | Self::DAMPED_OVERFLOW.0 };
+        Self(match node {
+            Node::Call(function, ..) if function.is_exponential() && self.0 & Self::RUN.0 != 0 => {
+                damped | Self::OVERFLOW.0
+            }
+            Node::Call(..) => damped,
+            Node::Power(_, exponent) if exponent.is_negative() => damped & !Self::OVERFLOW.0,
+            _ => self.0,
+        })
+    }
 }
 
 #[derive(Clone, Debug, Default)]
@@ -198,6 +215,7 @@ impl Arena {
             }
             _ => {}
         }
+        facts.uses = facts.uses.with_overflow_of(node);
         free.sort_unstable();
         free.dedup();
         facts.free = (!free.is_empty()).then(|| free.into());

@@ -1,7 +1,7 @@
 //! Reverse-mode differentiation that keeps loops. The gradient of a sum is a loop that scatters,
 //! and a sum inside a nonlinear function seeds that loop with its adjoint.
 
-use super::{Arena, Id, Node, Number, PlaceId, Uses, Var};
+use super::{Arena, Function, Id, Node, Number, PlaceId, Uses, Var};
 use std::collections::BTreeMap;
 
 /// A contribution to a derivative.
@@ -103,25 +103,37 @@ impl Arena {
                 self.accumulate(adjoints, right, |_| adjoint);
             }
             Node::Mul(left, right) => {
-                self.accumulate(adjoints, left, |arena| arena.mul(adjoint, right));
-                self.accumulate(adjoints, right, |arena| arena.mul(adjoint, left));
+                self.accumulate(adjoints, left, |arena| arena.chain(adjoint, right));
+                self.accumulate(adjoints, right, |arena| arena.chain(adjoint, left));
             }
             Node::Scale(factor, operand) => self.accumulate(adjoints, operand, |arena| arena.scale(factor, adjoint)),
             Node::Power(base, exponent) => self.accumulate(adjoints, base, |arena| {
                 let lowered = arena.power(base, exponent + -Number::ONE);
                 let slope = arena.scale(exponent, lowered);
-                arena.mul(adjoint, slope)
+                arena.chain(adjoint, slope)
             }),
             Node::Call(function, x, y) => {
                 for (argument, is_second) in [(x, false), (y, true)] {
                     self.accumulate(adjoints, argument, |arena| {
                         let slope = function.derivative(arena, [x, y], is_second);
-                        arena.mul(adjoint, slope)
+                        arena.chain(adjoint, slope)
                     });
                 }
             }
             _ => {}
         }
+    }
+
+    /// One link of the chain rule. Far out, 1/(1 + eˣ) is 0 because eˣ has overflowed, and so is its
+    /// derivative, where the plain product would be 0·∞. If nothing damps an overflow, it shows in H.
+    fn chain(&mut self, adjoint: Id, slope: Id) -> Id {
+        if !self.uses(adjoint, Uses::DAMPED_OVERFLOW) || !self.uses(slope, Uses::OVERFLOW) {
+            return self.mul(adjoint, slope);
+        }
+        let (factor, rest) = self.split_factor(slope);
+        let finite = self.call(Function::Finite, rest);
+        let product = self.mul(adjoint, finite);
+        self.scale(factor, product)
     }
 
     /// Adds to the adjoint of `id`, if that depends on the state.

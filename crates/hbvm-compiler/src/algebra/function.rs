@@ -24,13 +24,15 @@ pub enum Function {
     Sign,
     /// `a^b` where `b` is not a constant.
     Pow,
+    /// Its argument, or 0 if that has overflowed. Only derivatives call it.
+    Finite,
 }
 
 impl Function {
     /// Every function, in the order of the table through which native kernels call them.
-    pub const ALL: [Self; 16] = {
+    pub const ALL: [Self; 17] = {
         use Function::*;
-        [Sin, Cos, Tan, Asin, Acos, Atan, Atan2, Sinh, Cosh, Tanh, Exp, Log, Erf, Abs, Sign, Pow]
+        [Sin, Cos, Tan, Asin, Acos, Atan, Atan2, Sinh, Cosh, Tanh, Exp, Log, Erf, Abs, Sign, Pow, Finite]
     };
 
     /// The function that a model calls `name`.
@@ -40,7 +42,7 @@ impl Function {
     }
 
     pub(crate) fn callable() -> impl Iterator<Item = Self> {
-        Self::ALL.into_iter().filter(|function| !matches!(function, Self::Sign | Self::Pow))
+        Self::ALL.into_iter().filter(|function| !matches!(function, Self::Sign | Self::Pow | Self::Finite))
     }
 
     /// The name, in a model and in the runtime.
@@ -51,6 +53,11 @@ impl Function {
     /// How many arguments the function takes.
     pub fn arity(self) -> usize {
         if matches!(self, Self::Atan2 | Self::Pow) { 2 } else { 1 }
+    }
+
+    /// Whether it overflows at arguments that a run can easily reach.
+    pub(super) fn is_exponential(self) -> bool {
+        matches!(self, Self::Exp | Self::Sinh | Self::Cosh | Self::Pow)
     }
 
     pub(crate) fn fold(self, x: Number, y: Number) -> Number {
@@ -78,6 +85,7 @@ impl Function {
             Self::Abs => ("abs", |x, _| x.abs()),
             Self::Sign => ("sign", |x, _| if x == 0.0 { 0.0 } else { x.signum() }),
             Self::Pow => ("pow", libm::pow),
+            Self::Finite => ("finite", |x, _| if x.is_infinite() { 0.0 } else { x }),
         }
     }
 
@@ -127,6 +135,7 @@ impl Function {
             }
             Self::Abs => arena.call(Self::Sign, x),
             Self::Sign => Id::ZERO,
+            Self::Finite => one,
             Self::Pow if by_second => {
                 let logarithm = arena.call(Self::Log, x);
                 arena.mul(value, logarithm)

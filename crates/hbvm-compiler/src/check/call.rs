@@ -3,7 +3,7 @@
 use super::checker::{Checked, Checker, Fault, Symbol};
 use super::expression::too_many_sums;
 use super::value::Value;
-use crate::algebra::{Arena, Atom, Function, Id, Index, Number, SHORT_RANGE, Uses, Var};
+use crate::algebra::{Arena, Atom, Function, Id, Index, Node, Number, SHORT_RANGE, Uses, Var};
 use crate::syntax::{Argument, ExprId, Name};
 use crate::{Diagnostic, Span, limits};
 
@@ -32,7 +32,10 @@ impl<'a> Checker<'a> {
             ("sqrt", _) => {
                 check_arguments(name, arguments, 1)?;
                 let x = self.scalar(arguments[0].first, "the argument of `sqrt`")?;
-                Ok(Value::Scalar(self.arena.power(x, Number::HALF)))
+                Ok(Value::Scalar(match self.arena[x] {
+                    Node::Power(base, exponent) if exponent == Number::integer(2) => self.absolute(base, span),
+                    _ => self.arena.power(x, Number::HALF),
+                }))
             }
             (_, Some(function)) => self.apply(function, name, arguments, span).map(Value::Scalar),
             _ => Err(Diagnostic::error(name.span, format!("`{text}` is not a function"))
@@ -46,11 +49,18 @@ impl<'a> Checker<'a> {
         let what = format!("the argument of `{}`", name.text);
         let x = self.scalar(arguments[0].first, &what)?;
         let y = arguments.get(1).map(|y| self.scalar(y.first, &what)).transpose()?;
-        if function == Function::Abs && self.arena.uses(x, Uses::STATE) {
+        Ok(match function {
+            Function::Abs => self.absolute(x, span),
+            _ => self.arena.call2(function, x, y.unwrap_or(Id::ZERO)),
+        })
+    }
+
+    fn absolute(&mut self, x: Id, span: Span) -> Id {
+        if self.arena.uses(x, Uses::STATE) {
             let warning = Diagnostic::warning(span, "`abs` of a variable is not smooth");
             self.warn(warning.help("order and conservation need a smooth H; try `sqrt(x^2 + 1e-6)`"));
         }
-        Ok(self.arena.call2(function, x, y.unwrap_or(Id::ZERO)))
+        self.arena.call(Function::Abs, x)
     }
 
     fn inner_product(&mut self, name: &Name, arguments: &[Argument]) -> Checked<Id> {

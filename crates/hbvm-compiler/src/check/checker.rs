@@ -3,7 +3,7 @@
 use super::value::Value;
 use super::{columns, names};
 use crate::algebra::{Arena, ArrayId, Id, Role, Uses, Var};
-use crate::program::{Event, Settings};
+use crate::metadata::{Event, Settings};
 use crate::syntax::{Binding, ExprId, Name, Statement, Tree};
 use crate::{Diagnostic, Sources, Span, limits};
 use rustc_hash::FxHashMap;
@@ -200,6 +200,7 @@ impl<'a> Checker<'a> {
         let has_mistakes = |checker: &Self| checker.diagnostics.iter().any(|diagnostic| !diagnostic.is_warning);
         if !has_mistakes(&self) {
             self.diagnostics.extend(self.check_whole().err());
+            self.raise_doubts();
             let observed = self.observed.iter().map(|&(name, _)| name);
             self.diagnostics.extend(columns::collisions(&self.arena, &self.declared, observed));
         }

@@ -6,6 +6,7 @@ mod call;
 mod checker;
 mod columns;
 mod declare;
+mod doubts;
 mod expression;
 mod infer;
 mod names;

@@ -9,6 +9,23 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 const BUILT_IN: [&str; 8] = ["pi", "t", "sum", "norm", "norm2", "dot", "sqrt", "ln"];
 
+/// Functions of other systems, in the terms of this one.
+const MISSING: [(&str, &str); 13] = [
+    ("cot", "1/tan(x)"),
+    ("sec", "1/cos(x)"),
+    ("csc", "1/sin(x)"),
+    ("coth", "1/tanh(x)"),
+    ("sech", "1/cosh(x)"),
+    ("csch", "1/sinh(x)"),
+    ("asinh", "log(x + sqrt(x^2 + 1))"),
+    ("acosh", "log(x + sqrt(x^2 - 1))"),
+    ("atanh", "log((1 + x)/(1 - x))/2"),
+    ("erfc", "1 - erf(x)"),
+    ("log10", "log(x)/log(10)"),
+    ("pow", "x^y"),
+    ("sign", "x/abs(x)"),
+];
+
 pub(super) fn is_built_in(name: &str) -> bool {
     BUILT_IN.contains(&name) || Function::named(name).is_some()
 }
@@ -178,9 +195,9 @@ pub(super) fn resolve(tree: &Tree, mistakes: &mut Vec<Diagnostic>) -> Vec<Pair> 
     let pairs = infer::pair_up(&candidates, |name| defined.contains_key(name) || is_built_in(name), mistakes);
     let variables = pairs.iter().flat_map(|pair| [pair.coordinate.as_str(), &pair.momentum.text]);
     let known: FxHashSet<&str> = defined.keys().copied().chain(variables).collect();
-    let unknown = unknown.iter().filter(|usage| !known.contains(usage.name.text.as_str()));
-    let first_uses = unknown.filter(|usage| reported.insert(usage.name.text.clone()));
-    mistakes.extend(first_uses.take(limits::DIAGNOSTICS).map(|usage| unknown_name(usage, &known, infers)));
+    unknown.retain(|usage| !known.contains(usage.name.text.as_str()));
+    let first_uses = unknown.iter().filter(|usage| reported.insert(usage.name.text.clone()));
+    mistakes.extend(first_uses.take(limits::DIAGNOSTICS).map(|usage| unknown_name(usage, &known, &unknown, infers)));
     pairs
 }
 
@@ -194,7 +211,8 @@ fn used_too_early(name: &Name, in_own_definition: bool) -> Diagnostic {
     }
 }
 
-fn unknown_name(usage: &Usage, known: &FxHashSet<&str>, infers: bool) -> Diagnostic {
+fn unknown_name(usage: &Usage, known: &FxHashSet<&str>, unknown: &[Usage], infers: bool) -> Diagnostic {
+    let is_used = |name: &str| unknown.iter().any(|other| other.name.text == name);
     let name = usage.name.text.as_str();
     let built_in = || BUILT_IN.into_iter().chain(Function::callable().map(Function::name));
     let functions: Vec<&str> = built_in().filter(|_| usage.is_applied).collect();
@@ -202,6 +220,12 @@ fn unknown_name(usage: &Usage, known: &FxHashSet<&str>, infers: bool) -> Diagnos
     let help = if let Some(meant) = built_in().find(|&meant| meant == plain && meant != "t") {
         let brackets = if usage.is_applied { "(…)`, in round brackets" } else { "`" };
         format!("write `{meant}{brackets}")
+    } else if let Some((_, formula)) = MISSING.iter().find(|missing| usage.is_applied && missing.0 == plain) {
+        format!("it is not built in; write `{formula}`")
+    } else if let Some(coordinate) = name.strip_prefix('p').filter(|rest| infers && is_used(rest)) {
+        format!(
+            "the momentum of `{coordinate}` is spelled `p_{coordinate}`; for a constant, declare `param {name} = 1`"
+        )
     } else if let Some(meant) = nearest(name, known.iter().copied().chain(functions)) {
         let declaration = if usage.is_applied { format!("let {name}(x) = …") } else { format!("param {name} = 1") };
         format!("did you mean `{meant}`? If not, declare it first: `{declaration}`")

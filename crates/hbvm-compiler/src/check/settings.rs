@@ -4,7 +4,7 @@ use super::checker::{Checked, Checker};
 use super::names::is_word;
 use crate::algebra::Role;
 use crate::diagnostic::{Diagnostic, nearest};
-use crate::program::{Nodes, Settings, Solver};
+use crate::metadata::{Nodes, Settings, Solver};
 use crate::syntax::{Binding, ExprId, ExprKind};
 
 const METHOD_KEYS: [&str; 4] = ["s", "k", "nodes", "solver"];

@@ -12,7 +12,7 @@ const NEIGHBOURHOOD: u64 = 64;
 impl Block<'_> {
     pub(super) fn counter(&mut self, counter: Counter) -> Ident {
         let name = &self.context.routine.counter_names[counter.0];
-        self.counters.entry(counter).or_insert_with(|| self.names.fresh(name)).clone()
+        self.counters.entry(counter).or_insert_with(|| self.names.local(name)).clone()
     }
 
     pub(super) fn affine(&mut self, affine: &Affine) -> TokenStream {

@@ -13,8 +13,7 @@ use rustc_hash::FxHashMap;
 /// Operations in an expression beyond which it gets a `let` of its own.
 const LONGEST_EXPRESSION: usize = 6;
 
-const RESERVED: [&str; 15] =
-    ["cpu", "data", "t", "y", "out", "spill", "given", "entry", "rt", "math", "None", "Some", "Ok", "Err", "v"];
+const RESERVED: [&str; 11] = ["cpu", "data", "t", "y", "out", "spill", "given", "entry", "rt", "math", "v"];
 
 pub(super) struct Block<'a> {
     pub(super) context: &'a Context<'a>,
@@ -53,10 +52,7 @@ impl<'a> Block<'a> {
 
     /// Gives `value` a variable.
     fn bind(&mut self, value: Value) -> Ident {
-        let name = match &self.context.routine.value_names[value.0] {
-            Some(name) => self.names.fresh(name),
-            None => self.names.fresh("v"),
-        };
+        let name = self.names.local(self.context.routine.value_names[value.0].as_deref().unwrap_or("v"));
         self.values.insert(value, Expression::atom(quote!(#name)));
         name
     }

@@ -1,8 +1,8 @@
 //! Prints what the runtime has to know about a model as a `Description`.
 
 use super::literal::{float, integer};
-use crate::Program;
 use crate::program::{ArrayLayout, Nodes};
+use crate::{Diagnostic, Program};
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 
@@ -69,10 +69,7 @@ impl Program {
                 (&event.name, format_ident!("{}", format!("{:?}", event.direction)), event.stop);
             quote!(model.event(#name, rt::Direction::#direction, #stop);)
         });
-        let warnings = self
-            .warnings
-            .iter()
-            .map(|warning| format!("{}: {}", warning.message, warning.help.as_deref().unwrap_or("check H")));
+        let warnings = self.warnings.iter().map(Diagnostic::in_one_line);
         quote! {
             let mut model = rt::Description::default();
             #(#fields)*

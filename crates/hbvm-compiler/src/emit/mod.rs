@@ -9,5 +9,3 @@ mod module;
 mod names;
 mod routine;
 mod usage;
-
-pub(crate) use names::greek_name;

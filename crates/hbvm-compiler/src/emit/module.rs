@@ -14,7 +14,7 @@ use quote::quote;
 const LONGEST_HESSIAN: usize = 20_000;
 
 /// Methods of the generated type and of its traits, which a param's getter must not hide.
-const METHODS: [&str; 20] = [
+const METHODS: [&str; 18] = [
     "new",
     "names",
     "default",
@@ -29,8 +29,6 @@ const METHODS: [&str; 20] = [
     "start",
     "structure",
     "depends_on_time",
-    "observed_names",
-    "event_names",
     "compiled",
     "DIMENSION",
     "DEGREE",
@@ -183,7 +181,7 @@ impl Program {
             (Some(degree), Some(k)) => format!(" A polynomial of degree ν = {degree}, integrated with k = {k}."),
             (Some(degree), None) => format!(" A polynomial of degree ν = {degree}: k = max(s, ⌈νs/2⌉) conserves it."),
             (None, Some(k)) => format!(" Not a polynomial; integrated with k = {k}."),
-            (None, None) => " Not a polynomial: k is found during the run.".to_owned(),
+            (None, None) => " Not a polynomial: the integrator chooses k.".to_owned(),
         });
         lines
     }

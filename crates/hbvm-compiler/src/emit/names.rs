@@ -1,19 +1,8 @@
 //! Rust identifiers for the user's names: ASCII, unique, and never a keyword.
 
+use crate::greek::greek_name;
 use proc_macro2::{Ident, Span};
 use rustc_hash::FxHashMap;
-
-const GREEK: [&str; 25] = [
-    "alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa", "lambda", "mu", "nu", "xi",
-    "omicron", "pi", "rho", "varsigma", "sigma", "tau", "upsilon", "phi", "chi", "psi", "omega",
-];
-
-/// `theta` for θ and `Omega` for Ω.
-pub(crate) fn greek_name(letter: char) -> Option<String> {
-    let position = |first: char| (letter as usize).checked_sub(first as usize).and_then(|at| GREEK.get(at));
-    let capital = || position('Α').map(|name| name[..1].to_uppercase() + &name[1..]);
-    position('α').map(|&name| name.to_owned()).or_else(capital)
-}
 
 /// `q_i_plus_1` for `q[i + 1]`.
 pub(super) fn ascii(text: &str) -> String {
@@ -41,6 +30,11 @@ pub(super) struct Names {
 impl Names {
     pub(super) fn new(reserved: &[&str]) -> Self {
         Self { taken: reserved.iter().map(|&name| (name.to_owned(), 1)).collect() }
+    }
+
+    /// A variable's name. It has no capitals, or `let` would take it for a constant that the user has in scope.
+    pub(super) fn local(&mut self, wanted: &str) -> Ident {
+        self.fresh(&ascii(wanted).to_lowercase())
     }
 
     pub(super) fn fresh(&mut self, wanted: &str) -> Ident {

@@ -11,8 +11,8 @@ use rustc_hash::FxHashMap;
 
 /// Statements in one Rust function.
 const LONGEST_FUNCTION: usize = 400;
-/// Lanes in the input from which on they do not stay in the nearer caches.
-const LARGE_INPUT: usize = 8192;
+/// Rows of a field from which on they do not stay in the nearer caches.
+const LARGE_OUTPUT: usize = 8192;
 
 /// The signatures of routines.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -75,7 +75,7 @@ pub(super) fn functions(
         Statement::Let(value, Operation::Constant(bits)) => Some((value, f64::from_bits(bits))),
         _ => None,
     });
-    let is_large = lengths.is_some_and(|[_, input, _]| input >= LARGE_INPUT);
+    let is_large = lengths.is_some_and(|[_, _, output]| output >= LARGE_OUTPUT);
     let mut context =
         Context { routine, kind, spills: FxHashMap::default(), is_large, constants: constants.collect(), name };
     let mut parts = Vec::new();

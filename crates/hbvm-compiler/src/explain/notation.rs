@@ -1,7 +1,7 @@
 //! How the parts of a formula are spelled, in the model's own notation or in LaTeX.
 
 use crate::algebra::{Arena, Number, PlaceId, Var};
-use crate::emit::greek_name;
+use crate::greek::greek_name;
 
 /// The spelling of formulas.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -204,6 +204,7 @@ impl<'a> Printer<'a> {
                 let exponent = self.take(exponent);
                 Formula::new(self.raised(base, exponent), Binding::Product)
             }
+            Node::Call(Function::Finite, x, _) => self.take(x),
             Node::Call(function, ..) => {
                 let arguments: Vec<_> = node.operands().map(|argument| self.operand(argument, Binding::Sum)).collect();
                 call(function.name(), &arguments.join(", "))

@@ -1,12 +1,12 @@
 //! Differentiates a checked model, and lays out its routines.
 
 use super::ir::{Mode, Routine, Statement};
-use super::metadata::{ArrayLayout, Event, Settings};
 use super::routines::{field, fill, outputs, values_of};
 use super::schedule::{Scheduler, Use};
 use super::separable;
 use crate::algebra::{Arena, ArrayId, Axis, Id, Role, Term, Uses};
 use crate::check::Model;
+use crate::metadata::{ArrayLayout, Essence, Event, Settings};
 use crate::{Diagnostic, Span};
 
 /// A compiled model. Its length does not depend on the sizes of its arrays.
@@ -39,8 +39,8 @@ pub struct Program {
     pub warnings: Vec<Diagnostic>,
     /// Where the formula for H stands.
     pub energy_span: Span,
-    /// The statements that define the system, without comments and spaces.
-    pub essence: String,
+    /// The statements, without comments and spaces.
+    pub essence: Essence,
     /// Fills the data, which is also its output.
     pub prepare: Routine,
     /// Writes the start over zeros.
@@ -60,7 +60,7 @@ pub struct Program {
 }
 
 impl Program {
-    pub(crate) fn lower(model: Model, essence: String, budget: usize) -> Result<Self, Diagnostic> {
+    pub(crate) fn lower(model: Model, essence: Essence, budget: usize) -> Result<Self, Diagnostic> {
         let Model { mut arena, variables, energy, .. } = model;
         let layout = |arena: &Arena, array: ArrayId| {
             let array = arena.array(array);

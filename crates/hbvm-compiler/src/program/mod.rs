@@ -3,13 +3,12 @@
 mod address;
 mod ir;
 mod lower;
-mod metadata;
 mod operations;
 mod routines;
 mod schedule;
 mod separable;
 
+pub use crate::metadata::{ArrayLayout, Direction, Essence, Event, Nodes, Settings, Solver};
 pub(crate) use ir::length;
 pub use ir::{Address, Affine, Counter, Integer, Loop, Mode, Operation, Operator, Routine, Space, Statement, Value};
 pub use lower::Program;
-pub use metadata::{ArrayLayout, Direction, Event, Nodes, Settings, Solver};

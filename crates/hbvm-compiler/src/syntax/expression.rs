@@ -26,19 +26,8 @@ impl<'a> Builder<'a> {
         Span::new(self.offset + pair.as_span().start(), self.offset + pair.as_span().end())
     }
 
-    /// A name, with the spellings that look alike made one.
     pub(super) fn name(&self, pair: &Pair<Rule>) -> Name {
-        let plain = |character| match character {
-            '₀'..='₉' => char::from(b'0' + (character as u32 - '₀' as u32) as u8),
-            '\u{b5}' => 'μ',
-            '\u{2126}' => 'Ω',
-            other => other,
-        };
-        let text = match pair.as_str() {
-            "π" => "pi".to_owned(),
-            text => text.chars().map(plain).collect(),
-        };
-        Name { text, span: self.span(pair) }
+        Name { text: plain_name(pair.as_str()), span: self.span(pair) }
     }
 
     fn push(&mut self, kind: ExprKind, span: Span) -> ExprId {
@@ -179,4 +168,15 @@ impl<'a> Builder<'a> {
 fn plain_digits(superscript: &str) -> String {
     let plain = |raised| "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺".chars().zip("0123456789-+".chars()).find(|pair| pair.0 == raised);
     superscript.chars().filter_map(plain).map(|(_, digit)| digit).collect()
+}
+
+/// A name, with the spellings that look alike made one.
+pub fn plain_name(name: &str) -> String {
+    let plain = |character| match character {
+        '₀'..='₉' => char::from(b'0' + (character as u32 - '₀' as u32) as u8),
+        '\u{b5}' => 'μ',
+        '\u{2126}' => 'Ω',
+        other => other,
+    };
+    if name == "π" { "pi".to_owned() } else { name.chars().map(plain).collect() }
 }

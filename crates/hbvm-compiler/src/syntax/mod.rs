@@ -6,5 +6,6 @@ mod slips;
 mod statement;
 mod tree;
 
+pub use expression::plain_name;
 pub(crate) use statement::{parse_expression, parse_model};
 pub(crate) use tree::{Argument, Binding, ExprId, ExprKind, Name, Statement, Target, Tree, VariableKind};

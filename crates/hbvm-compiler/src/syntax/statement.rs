@@ -4,7 +4,7 @@ use super::expression::Builder;
 use super::scan;
 use super::slips::{KEYWORDS, Stop, is_word_character, leading_word};
 use super::tree::{Binding, ExprId, Name, Statement, Target, Tree, VariableKind};
-use crate::program::Direction;
+use crate::metadata::Direction;
 use crate::source::{Source, Sources, Span};
 use crate::{Diagnostic, limits};
 use hbvm_grammar::{HamiltonianParser, Rule};
@@ -68,10 +68,13 @@ fn parse(rule: Rule, source: &Source, start: usize) -> Result<Pair<'_, Rule>, Di
 fn next_statement(tree: &mut Tree, model: &Source, start: usize) -> Result<usize, Diagnostic> {
     let pair = parse(Rule::next_statement, model, start)?;
     let end = start + pair.as_span().end();
-    if !matches!(pair.as_rule(), Rule::run | Rule::method) {
-        let characters = scan::code(pair.as_str()).map(|(_, character)| character);
-        tree.essence.extend(characters.filter(|character| !character.is_whitespace()));
-    }
+    let essence = match pair.as_rule() {
+        Rule::run | Rule::method => &mut tree.essence.settings,
+        _ => &mut tree.essence.system,
+    };
+    essence.extend(
+        scan::code(pair.as_str()).map(|(_, character)| character).filter(|character| !character.is_whitespace()),
+    );
     Builder::new(tree, start).statement(pair)?;
     Ok(end)
 }

@@ -1,7 +1,7 @@
 //! The syntax tree. Expressions are a flat list, children first, and long sums are one node.
 
 use crate::algebra::Number;
-use crate::program::Direction;
+use crate::metadata::{Direction, Essence};
 use crate::source::Span;
 
 #[derive(Default)]
@@ -11,8 +11,7 @@ pub(crate) struct Tree {
     pub(crate) overrides: Vec<Binding>,
     /// The words of statements that did not parse, which may define anything.
     pub(crate) unparsed_words: Vec<String>,
-    /// The statements that define the system, without comments and spaces.
-    pub(crate) essence: String,
+    pub(crate) essence: Essence,
     pub(super) expressions: Vec<Expr>,
 }
 

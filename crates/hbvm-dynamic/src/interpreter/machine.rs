@@ -2,7 +2,8 @@
 
 use super::code::{Code, Instruction, Linear, Register};
 use super::ports::{Ports, ScalarPorts, VectorPorts};
-use hbvm::__v1::{Cpu, Lanes, Scratch, Simd, Total, Vector, dispatch, math};
+use hbvm::__private::{Scratch, Vector, dispatch};
+use hbvm::__v1::{Cpu, Lanes, Simd, Total, math};
 
 struct Registers<'a, S> {
     cpu: Cpu<S>,

@@ -1,6 +1,7 @@
 //! What a routine reads and writes: lanes for the vector routines, and plain numbers for the others.
 
-use hbvm::__v1::{Cpu, Lanes, Simd, Vector};
+use hbvm::__private::Vector;
+use hbvm::__v1::{Cpu, Lanes, Simd};
 use hbvm_compiler::program::Mode;
 use std::ops::Range;
 

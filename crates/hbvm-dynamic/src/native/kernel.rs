@@ -2,8 +2,9 @@
 
 #![allow(unsafe_code, reason = "a library that is built at run time cannot be called otherwise")]
 
+use hbvm::__private::{Scratch, Task};
+use hbvm::__v1::Lanes;
 use hbvm::__v1::math::{self, LaneFunction};
-use hbvm::__v1::{Lanes, Scratch, Task};
 use libloading::Library;
 use std::path::Path;
 use std::sync::LazyLock;

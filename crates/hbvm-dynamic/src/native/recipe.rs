@@ -1,6 +1,7 @@
 //! The source of a kernel, and how `rustc` builds it.
 
-use hbvm::__v1::{InstructionSet, math::TRIGONOMETRY};
+use hbvm::__private::InstructionSet;
+use hbvm::__v1::math::TRIGONOMETRY;
 use hbvm_compiler::{Function, Program};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};

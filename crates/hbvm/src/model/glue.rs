@@ -61,7 +61,7 @@ macro_rules! __implement_routines {
     ($name:ident, spill = $spill:expr, hessian_entries = $entries:expr) => {
         struct $name;
 
-        impl $crate::__v1::Routines for $name {
+        impl $crate::__private::Routines for $name {
             fn prepare(&self, data: &mut [f64], given: &[bool]) {
                 prepare(data, given)
             }
@@ -70,18 +70,18 @@ macro_rules! __implement_routines {
             }
             fn evaluate(
                 &self,
-                task: $crate::__v1::Task,
+                task: $crate::__private::Task,
                 data: &[f64],
                 t: &$crate::__v1::Lanes,
                 y: &[$crate::__v1::Lanes],
                 out: &mut [$crate::__v1::Lanes],
-                scratch: &mut $crate::__v1::Scratch,
+                scratch: &mut $crate::__private::Scratch,
             ) {
                 let (spill, _) = scratch.take($spill, 0);
                 match task {
-                    $crate::__v1::Task::Field => $crate::__dispatch!(cpu => field(cpu, data, t, y, out, spill)),
-                    $crate::__v1::Task::Measure => $crate::__dispatch!(cpu => measure(cpu, data, t, y, out, spill)),
-                    $crate::__v1::Task::Events => $crate::__dispatch!(cpu => events(cpu, data, t, y, out, spill)),
+                    $crate::__private::Task::Field => $crate::__dispatch!(cpu => field(cpu, data, t, y, out, spill)),
+                    $crate::__private::Task::Measure => $crate::__dispatch!(cpu => measure(cpu, data, t, y, out, spill)),
+                    $crate::__private::Task::Events => $crate::__dispatch!(cpu => events(cpu, data, t, y, out, spill)),
                 }
             }
             fn hessian_entries(&self) -> ::core::option::Option<f64> {

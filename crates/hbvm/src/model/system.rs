@@ -15,6 +15,7 @@ pub(crate) struct System<'h> {
     pub(crate) hamiltonian: &'h dyn Hamiltonian,
     pub(crate) compiled: Option<&'h Compiled>,
     pub(crate) dimension: usize,
+    pub(crate) is_polynomial: bool,
     /// The mᵢ of H = Σ mᵢpᵢ²/2 + V(q, t), in second-order form.
     pub(crate) inverse_masses: Option<&'h [f64]>,
     /// The length of the field's input and of its output: in second-order form these are the
@@ -51,6 +52,7 @@ impl<'h> System<'h> {
             hamiltonian,
             compiled,
             dimension,
+            is_polynomial: hamiltonian.degree().is_some(),
             inverse_masses,
             rows: if inverse_masses.is_some() { half } else { dimension },
             gradient: vec![Lanes::ZERO; if structure.is_some() { dimension } else { 0 }],
@@ -152,6 +154,8 @@ impl<'h> System<'h> {
                 }
             }
         }
+        // The Jacobian only guides the iteration, so 0 will do for the 0·∞ of a force that has died away.
+        entries.iter_mut().filter(|entry| entry.2.is_nan()).for_each(|entry| entry.2 = 0.0);
         entries
     }
 }

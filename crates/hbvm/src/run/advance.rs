@@ -15,10 +15,11 @@ impl<'h> Integrator<'h> {
         Ok(self.summary())
     }
 
-    /// One [`step_towards`](Self::step_towards) the end of the run; `None` once it has ended.
+    /// Moves to the next step or event on the way to the end of the run; `None` once it has ended.
     ///
     /// # Errors
     /// As [`run`](Self::run).
+    #[doc(hidden)]
     pub fn proceed(&mut self) -> Result<Option<Reached<'h>>, Error> {
         if self.end == (None, None) {
             return Err(Error::NoEnd);
@@ -27,11 +28,12 @@ impl<'h> Integrator<'h> {
         Ok(reached.filter(|&reached| reached != Reached::Target))
     }
 
-    /// One [`step_towards`](Self::step_towards) a time within the run; `None` once an event has
-    /// stopped it, or it has taken all its steps.
+    /// The same on the way to a time within the run; `None` once an event has stopped it, or it has
+    /// taken all its steps.
     ///
     /// # Errors
     /// If the step fails.
+    #[doc(hidden)]
     pub fn proceed_towards(&mut self, target: f64) -> Result<Option<Reached<'h>>, Error> {
         if self.end.1.is_some_and(|steps| self.carry.steps >= steps) {
             self.stopped = Stopped::Steps;

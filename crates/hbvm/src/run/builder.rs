@@ -46,7 +46,8 @@ impl<'h> Builder<'h> {
     }
 
     /// Chooses k even if the model gives one: max(s, ⌈νs/2⌉) for a polynomial of degree ν, and
-    /// otherwise, step by step, as many nodes as make the quadrature exact to round-off.
+    /// otherwise, step by step, as many nodes as make the quadrature exact to round-off. With
+    /// `abs` in H none do, and k is max(2s, 8).
     pub fn auto_k(self) -> Self {
         Self { k: Choice::Auto, ..self }
     }
@@ -132,6 +133,7 @@ impl<'h> Builder<'h> {
     ///
     /// # Errors
     /// For the first that differs.
+    #[doc(hidden)]
     pub fn check_against(&self, checkpoint: &Checkpoint) -> Result<(), Error> {
         let saved = &checkpoint.settings;
         let (step, tolerance, max_step) = match saved.stepping {

@@ -7,7 +7,7 @@ use super::{Integrator, defaults};
 use crate::model::System;
 use crate::simd::LANES;
 use crate::step::{Carry, Settings, Stepper, Stepping};
-use crate::{Error, Hamiltonian, Method, Nodes, Solver, Work};
+use crate::{Error, Hamiltonian, Method, Nodes, Solver, Work, memory};
 
 const MAGIC: &[u8; 8] = b"HBVMCKPT";
 const VERSION: u32 = 1;
@@ -49,12 +49,14 @@ impl Checkpoint {
     }
 
     /// The text that [`with_note`](Self::with_note) has stored.
+    #[doc(hidden)]
     pub fn note(&self) -> &str {
         &self.note
     }
 
     /// Stores a text of the caller's with the run, such as the lengths of its output files.
     #[must_use]
+    #[doc(hidden)]
     pub fn with_note(self, note: impl Into<String>) -> Self {
         Self { note: note.into(), ..self }
     }
@@ -140,7 +142,7 @@ impl<'h> Integrator<'h> {
     /// Goes on from a checkpoint, with its settings and its end.
     ///
     /// # Errors
-    /// If the checkpoint is from another model, or from other params.
+    /// If the checkpoint is from another model or from other params, or the run does not fit in memory.
     pub fn resume(hamiltonian: &'h dyn Hamiltonian, checkpoint: Checkpoint) -> Result<Self, Error> {
         let Checkpoint { settings, carry, .. } = checkpoint;
         let (mut system, t) = (System::new(hamiltonian)?, carry.time.high);
@@ -150,6 +152,7 @@ impl<'h> Integrator<'h> {
         {
             return Err(Error::ForeignCheckpoint);
         }
+        memory::ensure_memory(Stepper::memory_needed(&system, &settings))?;
         let mut monitor = Monitor::new(&mut system, t, &carry.state)?;
         monitor.extents = checkpoint.extents;
         let warnings = defaults::warnings(hamiltonian, &settings);

@@ -9,8 +9,8 @@ use crate::step::{Carry, Plan, Stepper, Stepping, Taken};
 use crate::{Error, Hamiltonian, Solver};
 use nalgebra::DVectorView;
 
-/// Where [`Integrator::step_towards`] has stopped.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// Where [`Integrator::step`] or [`Integrator::advance_to`] has stopped.
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Reached<'h> {
     /// The end of a step.
@@ -150,11 +150,13 @@ impl<'h> Integrator<'h> {
     }
 
     /// The number of steps after which [`run`](Self::run) ends, if there is one.
+    #[doc(hidden)]
     pub fn end_steps(&self) -> Option<u64> {
         self.end.1
     }
 
     /// Whether the time falls from step to step.
+    #[doc(hidden)]
     pub fn is_backward(&self) -> bool {
         self.carry.plan.step < 0.0
     }
@@ -174,11 +176,8 @@ impl<'h> Integrator<'h> {
 
     /// Moves to whichever comes first: an event, the end of the step, or the time `target`, which
     /// may be infinite. A step that ends at the target, up to rounding, gives `Step` at that time,
-    /// and the next call gives `Target`.
-    ///
-    /// # Errors
-    /// If the step fails. The integrator then holds the last good state.
-    pub fn step_towards(&mut self, target: f64) -> Result<Reached<'h>, Error> {
+    /// and the next call gives `Target`. After a failure the integrator holds the last good state.
+    pub(super) fn step_towards(&mut self, target: f64) -> Result<Reached<'h>, Error> {
         let reached = match &self.fatal {
             Some(fatal) => Err(fatal.clone()),
             None if target.is_nan() => Error::setting("until", "the time to step towards is NaN"),

@@ -2,7 +2,7 @@
 
 use crate::Error;
 use crate::model::System;
-use crate::simd::{LANES, Lanes, fetch_ahead};
+use crate::simd::{LANES, Lanes};
 
 /// What a quantity has done so far.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -28,7 +28,9 @@ pub(super) struct Monitor {
     /// The last time and state at which all were found finite.
     pub(super) last_good: (f64, Vec<f64>),
     times: Lanes,
-    states: Vec<Lanes>,
+    /// Tiles of eight variables by eight steps. A step fills one row of each, not one lane of every
+    /// row, and so touches an eighth of the memory. Kernels see the tiles transposed.
+    states: Vec<[Lanes; LANES]>,
     waiting: usize,
     outputs: Vec<Lanes>,
     values: Vec<f64>,
@@ -41,7 +43,7 @@ impl Monitor {
             extents: Vec::new(),
             last_good: (t, state.to_vec()),
             times: Lanes::splat(t),
-            states: state.iter().copied().map(Lanes::splat).collect(),
+            states: vec![[Lanes::ZERO; LANES]; state.len().div_ceil(LANES)],
             waiting: 0,
             outputs: vec![Lanes::ZERO; count],
             values: vec![0.0; count],
@@ -59,19 +61,33 @@ impl Monitor {
         self.waiting
     }
 
-    fn put(&mut self, t: f64, state: &[f64]) {
-        let lane = self.waiting % LANES;
+    fn put(&mut self, lane: usize, t: f64, state: &[f64]) {
         self.times.0[lane] = t;
-        for (variable, &entry) in state.iter().enumerate() {
-            fetch_ahead(&self.states, variable);
-            self.states[variable].0[lane] = entry;
+        let (whole, rest) = state.as_chunks();
+        self.states.iter_mut().zip(whole).for_each(|(tile, entries)| tile[lane].0 = *entries);
+        if let Some(tile) = self.states.get_mut(whole.len()) {
+            tile[lane].0.iter_mut().zip(rest).for_each(|(kept, entry)| *kept = *entry);
         }
+    }
+
+    fn transpose(&mut self) {
+        for tile in &mut self.states {
+            let rows = *tile;
+            *tile = std::array::from_fn(|column| Lanes(std::array::from_fn(|row| rows[row].0[column])));
+        }
+    }
+
+    /// Fills at least so many lanes of the outputs.
+    fn evaluate(&mut self, system: &mut System, lanes: usize) {
+        self.transpose();
+        system.measure(&self.times, &self.states.as_flattened()[..system.dimension], lanes, &mut self.outputs);
+        self.transpose();
     }
 
     /// Notes a finished step.
     #[inline]
     pub(super) fn record(&mut self, system: &mut System, t: f64, state: &[f64]) -> Result<(), Error> {
-        self.put(t, state);
+        self.put(self.waiting % LANES, t, state);
         self.waiting += 1;
         if self.waiting == LANES { self.flush(system) } else { Ok(()) }
     }
@@ -81,7 +97,7 @@ impl Monitor {
         if self.waiting == 0 {
             return Ok(());
         }
-        system.measure(&self.times, &self.states, self.waiting, &mut self.outputs);
+        self.evaluate(system, self.waiting);
         let first_bad = (0..self.waiting).find_map(|lane| Some((lane, self.check(system, lane).err()?)));
         let good = first_bad.as_ref().map_or(self.waiting, |bad| bad.0);
         for (extent, outputs) in self.extents.iter_mut().zip(&self.outputs) {
@@ -89,7 +105,9 @@ impl Monitor {
         }
         if let Some(lane) = good.checked_sub(1) {
             self.last_good.0 = self.times.0[lane];
-            self.last_good.1.iter_mut().zip(&self.states).for_each(|(entry, lanes)| *entry = lanes.0[lane]);
+            for (entries, tile) in self.last_good.1.chunks_mut(LANES).zip(&self.states) {
+                entries.iter_mut().zip(tile[lane].0).for_each(|(entry, kept)| *entry = kept);
+            }
         }
         self.waiting -= good;
         first_bad.map_or(Ok(()), |bad| Err(bad.1))
@@ -104,8 +122,8 @@ impl Monitor {
     /// H and the observed values at any state, which is not recorded.
     pub(super) fn measure(&mut self, system: &mut System, t: f64, state: &[f64]) -> Result<&[f64], Error> {
         let lane = self.waiting % LANES;
-        self.put(t, state);
-        system.measure(&self.times, &self.states, lane + 1, &mut self.outputs);
+        self.put(lane, t, state);
+        self.evaluate(system, lane + 1);
         self.values.iter_mut().zip(&self.outputs).for_each(|(value, outputs)| *value = outputs.0[lane]);
         self.check(system, lane).map(|()| &self.values[..])
     }

@@ -40,11 +40,13 @@ impl Grid {
     }
 
     /// The time with this index.
+    #[doc(hidden)]
     pub fn time(&self, index: u64) -> f64 {
         (self.start + self.interval * index as f64).high
     }
 
     /// The time with this index, if it comes before `end` by more than rounding.
+    #[doc(hidden)]
     pub fn time_before(&self, index: u64, end: f64) -> Option<f64> {
         let time = self.time(index);
         let rounding = 4.0 * f64::EPSILON * (time.abs() + (time - self.start.high).abs());

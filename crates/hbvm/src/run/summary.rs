@@ -33,7 +33,7 @@ pub struct Summary {
 }
 
 /// Why a run is where it is.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Stopped {
     /// It has not ended.
@@ -148,11 +148,14 @@ impl Integrator<'_> {
         summary
     }
 
-    /// With a given k and an H that is no polynomial, only the result tells whether k was enough.
+    /// If H is no polynomial, only the result tells whether the nodes have seen all of it.
     fn energy_warning(&self, summary: &Summary) -> Option<String> {
         let (hamiltonian, error) = (self.stepper.system.hamiltonian, summary.energy.max_error);
-        let round_off = 1e3 * f64::EPSILON * (summary.steps as f64).sqrt();
-        let is_open = !summary.method.adaptive_k && hamiltonian.degree().is_none() && !hamiltonian.depends_on_time();
+        let steps = summary.steps as f64;
+        // Under a loose tolerance the errors of the steps may add up.
+        let is_lenient = summary.method.adaptive_k && self.stepper.settings.leniency() > 0.0;
+        let round_off = 1e3 * f64::EPSILON * if is_lenient { steps } else { steps.sqrt() };
+        let is_open = hamiltonian.degree().is_none() && !hamiltonian.depends_on_time();
         if !is_open || error <= round_off * summary.energy.start.abs() {
             return None;
         }
@@ -160,8 +163,10 @@ impl Integrator<'_> {
         let mut gradient = vec![0.0; summary.state.len()];
         hamiltonian.gradient(summary.t, &summary.state, &mut gradient);
         let terms: f64 = gradient.iter().zip(&summary.state).map(|(slope, entry)| (slope * entry).abs()).sum();
-        (error > round_off * terms).then(|| {
-            format!("the energy error {error:.1e} is far above round-off with k = {}; raise k or leave it to `auto`, or shorten the step", summary.method.k)
-        })
+        let advice = match summary.method.adaptive_k {
+            true => ": a close encounter has cost digits, or steps have missed a narrow feature of H; soften H, or limit the step".to_owned(),
+            false => format!(" with k = {}; raise k, or shorten the step", summary.method.k),
+        };
+        (error > round_off * terms).then(|| format!("the energy error {error:.1e} is far above round-off{advice}"))
     }
 }

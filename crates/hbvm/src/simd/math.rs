@@ -181,4 +181,5 @@ functions! { |simd, x, y|
     abs() = x.abs();
     sign() = x.simd_eq(0.0).select(x, S::f64s::splat(simd, 1.0).copysign(x));
     pow(second) = u10::pow(simd, x, y);
+    finite() = x.abs().simd_eq(f64::INFINITY).select(S::f64s::splat(simd, 0.0), x);
 }

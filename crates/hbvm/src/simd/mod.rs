@@ -9,7 +9,9 @@ use std::sync::LazyLock;
 pub use vector::{Cpu, Total, Vector};
 
 /// How many numbers one [`Lanes`] holds.
-pub const LANES: usize = 8;
+pub(crate) const LANES: usize = 8;
+/// How far from a loop memory is fetched.
+const ROWS_AHEAD: usize = 96;
 
 /// One number for each of eight stages or steps, in memory.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -31,9 +33,19 @@ impl Lanes {
 /// guesses end at each page, so a model that has outgrown the caches would wait there.
 #[inline(always)]
 pub fn fetch_ahead(lanes: &[Lanes], row: usize) {
-    const ROWS_AHEAD: usize = 96;
+    fetch(lanes, row.wrapping_add(ROWS_AHEAD));
+}
+
+/// The same for a loop that runs backwards.
+#[inline(always)]
+pub(crate) fn fetch_behind(lanes: &[Lanes], row: usize) {
+    fetch(lanes, row.wrapping_sub(ROWS_AHEAD));
+}
+
+#[inline(always)]
+fn fetch(lanes: &[Lanes], row: usize) {
     const INTO_SECOND_LEVEL: i32 = 1;
-    if let Some(later) = lanes.get(row.wrapping_add(ROWS_AHEAD)) {
+    if let Some(later) = lanes.get(row) {
         branches::prefetch_read_data::<_, INTO_SECOND_LEVEL>(later);
     }
 }
@@ -114,14 +126,14 @@ impl InstructionSet {
 #[macro_export]
 macro_rules! __dispatch {
     ($cpu:ident => $body:expr) => {
-        match $crate::__v1::InstructionSet::chosen() {
+        match $crate::__private::InstructionSet::chosen() {
             #[cfg(target_arch = "x86_64")]
-            $crate::__v1::InstructionSet::Avx512(simd) => $crate::__dispatch!(@run simd, $cpu, $body),
+            $crate::__private::InstructionSet::Avx512(simd) => $crate::__dispatch!(@run simd, $cpu, $body),
             #[cfg(target_arch = "x86_64")]
-            $crate::__v1::InstructionSet::Avx2(simd) => $crate::__dispatch!(@run simd, $cpu, $body),
+            $crate::__private::InstructionSet::Avx2(simd) => $crate::__dispatch!(@run simd, $cpu, $body),
             #[cfg(target_arch = "aarch64")]
-            $crate::__v1::InstructionSet::Neon(simd) => $crate::__dispatch!(@run simd, $cpu, $body),
-            $crate::__v1::InstructionSet::Portable(simd) => $crate::__dispatch!(@run simd, $cpu, $body),
+            $crate::__private::InstructionSet::Neon(simd) => $crate::__dispatch!(@run simd, $cpu, $body),
+            $crate::__private::InstructionSet::Portable(simd) => $crate::__dispatch!(@run simd, $cpu, $body),
         }
     };
     (@run $simd:ident, $cpu:ident, $body:expr) => {{

@@ -165,8 +165,8 @@ impl Plan {
         length * exp2(smaller(change + trend * if trend < 0.0 { 1.3 } else { 0.5 }, GROWTH))
     }
 
-    /// Whether accuracy would allow a much longer step than the one that has failed to converge.
-    pub(super) fn seems_stiff(&self) -> bool {
+    /// Whether the last step's accuracy would allow a much longer one than this.
+    pub(super) fn is_far_below_ideal(&self) -> bool {
         self.last_ideal.is_finite() && self.last_ideal > log2(self.step.abs()) + 1.5
     }
 

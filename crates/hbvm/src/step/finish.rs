@@ -1,12 +1,14 @@
 //! After the iteration: the new state, and the Legendre coefficients that tell how good the step was.
 
+use super::Carry;
 use super::matrix::{Input, Strip};
 use super::scales::larger;
 use super::sweep::MAGNIFICATION;
 use super::tables::Split;
 use super::workspace::{Attempt, Trouble, Workspace};
 use crate::double_double::{DoubleDouble, two_sum};
-use crate::simd::{Cpu, LANES, Lanes, Simd, fetch_ahead};
+use crate::model::System;
+use crate::simd::{Cpu, LANES, Lanes, Simd, fetch_ahead, fetch_behind};
 
 /// A coefficient within this much of the measured noise is taken for 0.
 const NOISE_MARGIN: f64 = 16.0 * f64::EPSILON;
@@ -51,6 +53,18 @@ fn weighted_sums<S: Simd, const N: usize>(
     totals
 }
 
+/// The reciprocal of the size against which an error in one row of a step of length `h` is judged.
+#[inline(always)]
+fn row_weight(system: &System, to: &Carry, row: usize, h: f64) -> f64 {
+    // A variable may have swung out and back, which shows in the second coefficient.
+    let swing = 0.4 * h * to.slopes[row].0[1].abs();
+    let weight = 1.0 / larger(to.scales.size(system.first_driven() + row), swing);
+    let Some(masses) = system.inverse_masses else { return weight };
+    // The momentum of a test particle is negligible, but its position is not.
+    let rate = 0.25 * h * masses[row].abs();
+    larger(weight, rate / larger(to.scales.size(row), rate * swing))
+}
+
 impl Attempt<'_, '_> {
     /// y₁ = y₀ + hΣωf; in second-order form that gives p₁, and q₁ = q₀ + hM(p₀ + h(Xₛ𝓟ᵀΩF)₀).
     #[inline(always)]
@@ -78,14 +92,14 @@ impl Attempt<'_, '_> {
     #[inline(always)]
     pub(super) fn analyse<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>) -> Result<(), Trouble> {
         let (blocks, rows, h) = (self.blocks::<BLOCKS>(), self.system.rows, self.h.abs());
-        let (spectrum, driven) = (&self.tables.spectrum, self.system.first_driven());
+        let spectrum = &self.tables.spectrum;
         let (input, to) = (Input::new(&self.space.forces, blocks, rows), &mut *self.to);
         let kept = self.tables.method.s().div_ceil(LANES);
         for block in 0..kept {
             let strip = Strip::<S, BLOCKS>::new(cpu, spectrum.tiles(), block, input);
             let slopes = &mut to.slopes[block * rows..][..rows];
-            for row in 0..rows {
-                fetch_ahead(slopes, row);
+            for row in (0..rows).rev() {
+                fetch_behind(slopes, row);
                 strip.times(row).store(&mut slopes[row]);
             }
         }
@@ -101,14 +115,7 @@ impl Attempt<'_, '_> {
         let envelope = &mut self.space.envelope[..if self.needs_tail { blocks } else { kept }];
         envelope.fill(Lanes::ZERO);
         for row in 0..rows {
-            // A variable may have swung out and back, which shows in the second coefficient.
-            let swing = 0.4 * h * to.slopes[row].0[1].abs();
-            let mut weight = 1.0 / larger(scales.size(driven + row), swing);
-            if let Some(masses) = self.system.inverse_masses {
-                // The momentum of a test particle is negligible, but its position is not.
-                let rate = 0.25 * h * masses[row].abs();
-                weight = larger(weight, rate / larger(scales.size(row), rate * swing));
-            }
+            let weight = row_weight(self.system, to, row, h);
             let (gain, noise) = (cpu.splat(h * weight), cpu.splat(-noise_margin * scales.noise[row] * weight));
             for (block, envelope) in envelope.iter_mut().enumerate() {
                 let coefficients = match block < kept {

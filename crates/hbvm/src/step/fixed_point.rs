@@ -9,6 +9,7 @@
 
 use super::convergence::{ACCEPTABLE, Convergence, Forecast, NEAR_ROUNDING, ROUNDING, Verdict};
 use super::estimate::exp2;
+use super::scales::{larger, smaller};
 use super::sweep::{MAGNIFICATION, MAGNIFY, MEASURE, PLAIN};
 use super::tables::Tables;
 use super::workspace::{Attempt, Guess, Trouble};
@@ -21,6 +22,8 @@ const COARSE_ITERATIONS: u32 = 3;
 
 /// The largest residual over whose multiple the field is still linear, far below round-off.
 const LARGEST_MAGNIFIED: f64 = 3e-12;
+/// A field that amplifies round-off more than this bends sooner, as the sine of a huge angle does.
+const TAME_AMPLIFICATION: f64 = 500.0;
 
 impl<'a> Attempt<'a, '_> {
     /// Takes the step, renews the forecast, and returns the number of iterations.
@@ -66,8 +69,8 @@ impl<'a> Attempt<'a, '_> {
                 self.probe_noise();
                 self.set_base::<S, BLOCKS>(cpu);
             }
-            let mut convergence = self.weigh();
-            let verdict = self.converge::<S, BLOCKS>(cpu, &mut convergence, forecast);
+            let (mut convergence, largest_magnified) = self.weigh();
+            let verdict = self.converge::<S, BLOCKS>(cpu, &mut convergence, largest_magnified, forecast);
             iterations += convergence.iterations;
             match verdict? {
                 Verdict::Stalled if convergence.plateau.highest <= ACCEPTABLE => {}
@@ -116,6 +119,7 @@ impl<'a> Attempt<'a, '_> {
         &mut self,
         cpu: Cpu<S>,
         convergence: &mut Convergence,
+        largest_magnified: f64,
         forecast: &Forecast,
     ) -> Result<Verdict, Trouble> {
         let (mut verdict, mut is_magnified) = (Verdict::Going, false);
@@ -129,9 +133,9 @@ impl<'a> Attempt<'a, '_> {
                 verdict = convergence.foresee();
                 continue;
             }
-            let correction = if !is_magnified && convergence.expected(forecast) <= LARGEST_MAGNIFIED / 3.0 {
+            let correction = if !is_magnified && convergence.expected(forecast) <= largest_magnified / 3.0 {
                 let correction = self.sweep::<S, BLOCKS, MAGNIFY>(cpu);
-                is_magnified = correction <= LARGEST_MAGNIFIED;
+                is_magnified = correction <= largest_magnified;
                 if is_magnified {
                     std::mem::swap(&mut self.space.forces, &mut self.space.anchor);
                 } else {
@@ -156,16 +160,24 @@ impl<'a> Attempt<'a, '_> {
         Ok(verdict)
     }
 
-    /// Sets the weights of the rows, and starts a test of convergence with them.
+    /// Sets the weights of the rows, and starts a test of convergence with them. It also gives the
+    /// largest residual to magnify, whose square must stay below the noise.
     #[inline(always)]
-    fn weigh(&mut self) -> Convergence {
+    fn weigh(&mut self) -> (Convergence, f64) {
         let scales = &self.to.scales;
-        let (share, mut is_wary) = (scales.noise_share(self.h), false);
+        let (share, mut is_wary, mut largest_magnified) = (scales.noise_share(self.h), false, LARGEST_MAGNIFIED);
+        // A slow wave on a lattice amplifies round-off too, but a polynomial of moderate numbers hardly bends.
+        let may_bend =
+            || !self.system.is_polynomial || larger(scales.largest[0], scales.largest[1]) > TAME_AMPLIFICATION;
         for (i, (row, noise)) in self.space.rows.iter_mut().zip(&scales.noise).enumerate() {
+            let tame = TAME_AMPLIFICATION * scales.peers(self.system.first_driven() + i);
+            if share * noise > tame && may_bend() {
+                largest_magnified = smaller(LARGEST_MAGNIFIED * (tame / (share * noise)).sqrt(), largest_magnified);
+            }
             let noise = share * noise * row.rate.abs();
             is_wary |= noise > SUSPICIOUS_NOISE * scales.peers(i);
             row.weight = 1.0 / scales.size_with_noise(i, noise);
         }
-        Convergence::new(self.tables.method.s(), is_wary, exp2(self.leniency))
+        (Convergence::new(self.tables.method.s(), is_wary, exp2(self.leniency)), largest_magnified)
     }
 }

@@ -3,7 +3,7 @@
 
 use super::workspace::Row;
 use crate::double_double::DoubleDouble;
-use crate::simd::{Cpu, LANES, Lanes, Simd, Vector, fetch_ahead};
+use crate::simd::{Cpu, LANES, Lanes, Simd, Vector, fetch_behind};
 
 /// Eight columns of eight rows.
 pub(super) type Tile = [Lanes; LANES];
@@ -97,7 +97,8 @@ fn product<S: Simd>(
 }
 
 /// One block of a matrix, ready to multiply many rows. If it is `WIDTH` tiles wide it is held in
-/// registers; a `WIDTH` of 0 stands for any.
+/// registers; a `WIDTH` of 0 stands for any. Rows are to be taken backwards: a kernel runs forwards,
+/// so that each loop starts with what the other has left in the cache.
 pub(super) struct Strip<'a, S: Simd, const WIDTH: usize> {
     cpu: Cpu<S>,
     tiles: &'a [Tile],
@@ -125,9 +126,9 @@ impl<'a, S: Simd, const WIDTH: usize> Strip<'a, S, WIDTH> {
     pub(super) fn add_to(&self, base: &[Lanes], infos: &[Row], factor: f64, stages: &mut [Lanes]) {
         let (cpu, rows) = (self.cpu, self.input.rows);
         let (base, infos, stages) = (&base[..rows], &infos[..rows], &mut stages[..rows]);
-        for row in 0..rows {
-            fetch_ahead(base, row);
-            fetch_ahead(stages, row);
+        for row in (0..rows).rev() {
+            fetch_behind(base, row);
+            fetch_behind(stages, row);
             self.times(row).mul_add(cpu.splat(factor * infos[row].scale), cpu.load(&base[row])).store(&mut stages[row]);
         }
     }
@@ -140,7 +141,7 @@ impl<'a, S: Simd, const WIDTH: usize> Strip<'a, S, WIDTH> {
         }
         let mut total = cpu.splat(0.0);
         for across in 0..WIDTH {
-            fetch_ahead(self.factors[across], row);
+            fetch_behind(self.factors[across], row);
             let (columns, factors) = (&self.columns[across], &self.factors[across][row].0);
             let (mut even, mut odd) = (columns[0] * factors[0], columns[1] * factors[1]);
             for column in [2, 4, 6] {

@@ -1,6 +1,7 @@
 //! One step of HBVM(k,s). With f = J∇H it solves γ = 𝓟ᵀΩ f(y₀ + h𝓘γ) for the s Legendre
 //! coefficients γ of σ′, and then y₁ = y₀ + hγ₀. The stages lie across the lanes, eight a block.
 
+mod audit;
 mod carry;
 mod control;
 mod convergence;
@@ -11,6 +12,7 @@ mod fixed_point;
 mod implicit;
 mod lu;
 mod matrix;
+mod noise;
 mod predictor;
 mod recovery;
 mod scales;

@@ -27,7 +27,7 @@ impl Stepper<'_> {
         }
         if adapts && (obstacle.is_none() || is_auto) {
             // A run that had gone back to fixed-point iteration on trial returns at once.
-            let is_stiff = from.taken.solver != Solver::FixedPoint || plan.seems_stiff();
+            let is_stiff = from.taken.solver != Solver::FixedPoint || plan.is_far_below_ideal();
             let may_escalate = is_auto && obstacle.is_none() && plan.solver == Solver::FixedPoint;
             if may_escalate && is_stiff && self.system.jacobian_obstacle().is_none() {
                 plan.escalate();

@@ -1,14 +1,15 @@
 //! The sizes against which corrections and errors are judged, in any units.
 //!
 //! A variable's own size is not enough: it may be 0, and its round-off comes from the terms that
-//! cancel in its force. So that noise is measured, by evaluating the field at eight nearby states.
-
-use super::workspace::Attempt;
-use crate::simd::{LANES, Lanes};
+//! cancel in its force. So that noise is measured.
 
 /// A variable this much smaller than the largest coordinate, or momentum, is judged as if it were
 /// that large. Otherwise the front of a wave would set the step.
 const NEGLIGIBLE: f64 = 1e-12;
+/// So few variables carry no front worth the name, but may well be in different units: an angle
+/// beside a distance in metres.
+const FEW_VARIABLES: usize = 32;
+const NEGLIGIBLE_AMONG_FEW: f64 = 1e-24;
 /// What a step leaves of the size of a variable that stays small, and of the largest of a kind.
 const MEMORY: f64 = 0.97;
 const KIND_MEMORY: f64 = 0.75;
@@ -79,7 +80,14 @@ impl Scales {
     /// The size of a variable; never 0.
     #[inline(always)]
     pub(super) fn size(&self, variable: usize) -> f64 {
-        self.sizes[variable] + NEGLIGIBLE * self.peers(variable) + 1e-290
+        let negligible = if self.sizes.len() <= FEW_VARIABLES { NEGLIGIBLE_AMONG_FEW } else { NEGLIGIBLE };
+        self.sizes[variable] + negligible * self.peers(variable) + 1e-290
+    }
+
+    /// The size that a variable may reach when a wave arrives. It must not dwarf an angle.
+    pub(super) fn size_to_come(&self, variable: usize) -> f64 {
+        let most = if self.sizes.len() <= FEW_VARIABLES { 1e3 * self.sizes[variable].max(1.0) } else { f64::MAX };
+        self.peers(variable).min(most)
     }
 
     /// The share of the measured noise that a step of length `h` gathers.
@@ -101,67 +109,4 @@ impl Scales {
 pub(super) fn jitter(index: u64) -> f64 {
     let mixed = index.wrapping_add(1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
     ((mixed ^ mixed >> 29).wrapping_mul(0xBF58_476D_1CE4_E5B9) as i64) as f64 / i64::MAX as f64
-}
-
-impl Attempt<'_, '_> {
-    /// Raises the sizes to those of the current stages.
-    pub(super) fn cover_stages(&mut self) {
-        for block in self.space.stages.chunks_exact(self.system.rows).take(self.tables.blocks) {
-            for (size, stages) in self.to.scales.sizes.iter_mut().zip(block) {
-                *size = stages.0.iter().fold(*size, |size, stage| larger(stage.abs(), size));
-            }
-        }
-        self.to.scales.find_largest();
-    }
-
-    /// Measures the noise of the field near the current stages. It overwrites `base` and `forces`.
-    pub(super) fn probe_noise(&mut self) {
-        const NUDGE: f64 = 1.0 / (1 << 30) as f64;
-        const STRIDE: f64 = 1.0 / (1 << 12) as f64;
-        let (rows, h, t) = (self.system.rows, self.h, self.from.time.high);
-        let (start, scales, space) = (&self.from.state, &mut self.to.scales, &mut *self.space);
-        let (states, forces) = (&mut space.base[..rows], &mut space.forces[..rows]);
-
-        // The rounding of the input, amplified by the Jacobian: about ε(|J||y|)ᵢ.
-        for (row, state) in states.iter_mut().enumerate() {
-            *state = Lanes(std::array::from_fn(|lane| {
-                start[row] + NUDGE * scales.sizes[row] * jitter((row * LANES + lane) as u64)
-            }));
-        }
-        self.system.field(&Lanes::splat(t), states, forces);
-        for (noise, force) in scales.noise.iter_mut().zip(&*forces) {
-            *noise = force.0.iter().fold(0.0, |spread, value| larger((value - force.0[0]).abs(), spread)) / NUDGE;
-        }
-
-        // Cancellation inside the formula, as in exp(q) − 1 for a small q, shows along a short stretch
-        // of the step. Ahead of a wave nothing moves yet, so a second stretch moves every variable.
-        let last = self.tables.node_count - 1;
-        for moves_all in [false, true] {
-            for (row, state) in states.iter_mut().enumerate() {
-                let advance = match moves_all {
-                    false => STRIDE * (space.stages[last / LANES * rows + row].0[last % LANES] - start[row]),
-                    true => NUDGE * scales.peers(row) * jitter(row as u64),
-                };
-                *state = Lanes(std::array::from_fn(|lane| start[row] + lane as f64 * advance));
-            }
-            let pace = if moves_all { 0.0 } else { STRIDE * h };
-            self.system.field(&Lanes(std::array::from_fn(|lane| t + lane as f64 * pace)), states, forces);
-            scales.noise.iter_mut().zip(&*forces).for_each(|(noise, force)| *noise = larger(roughness(force), *noise));
-        }
-        for noise in &mut scales.noise {
-            *noise = Some(h.abs() * *noise).filter(|noise| noise.is_finite()).unwrap_or(0.0);
-        }
-        scales.noise_step = h.abs();
-    }
-}
-
-/// The round-off in evenly spaced values of a force, over ε: all that is left in a fifth difference.
-fn roughness(force: &Lanes) -> f64 {
-    let mut differences = force.0;
-    for order in 1..=5 {
-        (0..LANES - order).for_each(|lane| differences[lane] = differences[lane + 1] - differences[lane]);
-    }
-    let roughness = differences[..LANES - 5].iter().fold(0.0, |most, value| larger(value.abs(), most)) / 8.0;
-    // More than a thousandth of the force's own change is a feature of it, not round-off.
-    if roughness <= 1e-3 * (force.0[LANES - 1] - force.0[0]).abs() { roughness / f64::EPSILON } else { 0.0 }
 }

@@ -44,7 +44,7 @@ impl Settings {
     /// leave: from far below round-off, where they cannot add up, to round-off itself. A method that
     /// conserves H exactly gives nothing away.
     #[inline(always)]
-    pub(super) fn leniency(&self) -> f64 {
+    pub(crate) fn leniency(&self) -> f64 {
         match self.stepping {
             Stepping::Adaptive { tolerance, .. } if !self.is_exact && tolerance > 1e-15 => {
                 smaller(0.28 * log2(tolerance / 1e-15), 11.0)

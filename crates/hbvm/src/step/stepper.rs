@@ -1,5 +1,6 @@
 //! The one stepper: tries a step, and tries again with another length, k or solver until it is good.
 
+use super::audit::Audit;
 use super::control::{Decision, Outcome};
 use super::estimate::Spectrum;
 use super::implicit::Implicit;
@@ -48,6 +49,8 @@ pub(crate) struct Stepper<'h> {
     shortest: f64,
     tables: Vec<Arc<Tables>>,
     pub(super) space: Workspace,
+    /// If k adapts in order to keep H.
+    audit: Option<Audit>,
     /// For full steps and for the others, so that looking does not cost the run its factors.
     implicit: [Option<Box<Implicit>>; 2],
 }
@@ -60,7 +63,8 @@ impl<'h> Stepper<'h> {
         // The error across a kink is of first order, so that one step is tiny; the time has digits for it.
         let has_kinks = system.compiled.is_some_and(|compiled| compiled.description().has_kinks);
         let shortest = if has_kinks { 1e-24 } else { 2.0 * f64::EPSILON };
-        let mut stepper = Self { system, settings, work, origin, fixed_step, shortest, tables, space, implicit };
+        let audit = (settings.k.is_none() && !system.hamiltonian.depends_on_time()).then(|| Audit::new(&system));
+        let mut stepper = Self { system, settings, work, origin, fixed_step, shortest, tables, space, audit, implicit };
         stepper.prepare(stepper.settings.first_k())?;
         Ok(stepper)
     }
@@ -68,7 +72,9 @@ impl<'h> Stepper<'h> {
     /// The bytes that a run with these settings takes, the monitor's included.
     pub(crate) fn memory_needed(system: &System, settings: &Settings) -> u64 {
         let lanes_per_row = 4 * (settings.first_k() + 1).div_ceil(LANES).min(32) + 3 * settings.s.div_ceil(LANES);
-        (lanes_per_row as u64 * 64 + 40) * system.rows as u64 + (64 + 10 * 8) * system.dimension as u64
+        let lanes_per_variable = 1 + u64::from(settings.k.is_none());
+        (lanes_per_row as u64 * 64 + 40) * system.rows as u64
+            + (lanes_per_variable * 64 + 10 * 8) * system.dimension as u64
     }
 
     /// Gets the tables and the memory for `k` ready, and returns the position of the tables.
@@ -136,6 +142,10 @@ impl<'h> Stepper<'h> {
                         Purpose::Side(_) => Decision::Accept,
                     };
                     match decision {
+                        Decision::Accept if !self.passes_audit(from, to, &taken, purpose) => {
+                            (plan.step, plan.solver) = (taken.step, taken.solver);
+                            plan.k = self.settings.rungs().find(|&k| k >= 2 * taken.k).unwrap_or(taken.k);
+                        }
                         Decision::Accept => {
                             (to.time, to.steps) = (from.time + taken.step, from.steps + 1);
                             if to.steps.is_multiple_of(DITHER_STEPS) {
@@ -156,6 +166,13 @@ impl<'h> Stepper<'h> {
             self.work.rejected += 1;
         }
         Err(Error::StepUnderflow { t })
+    }
+
+    /// Only a small k is audited: a larger sees far more, and a false alarm costs two attempts at most.
+    #[inline(always)]
+    fn passes_audit(&mut self, from: &Carry, to: &Carry, taken: &Taken, purpose: Purpose) -> bool {
+        let is_due = taken.k <= 2 * LANES && !matches!(purpose, Purpose::Side(_));
+        self.audit.as_mut().filter(|_| is_due).is_none_or(|audit| audit.passes(&mut self.system, from, to))
     }
 
     /// With a fixed length and k, only the predictor needs the envelope, and only now and then.
@@ -192,12 +209,12 @@ impl<'h> Stepper<'h> {
             probes,
             leniency: self.settings.leniency(),
         };
+        let is_full = matches!(purpose, Purpose::Full);
         if plan.solver == Solver::FixedPoint {
             return attempt.by_fixed_point(&mut plan.forecast);
         }
 
         // A Jacobian is kept for as long as its factors fit and the iteration stays fast.
-        let is_full = matches!(purpose, Purpose::Full);
         let kept =
             plan.jacobian.take().filter(|point| !is_full || (point.step, point.solver) == (plan.step, plan.solver));
         let is_fresh = kept.is_none();

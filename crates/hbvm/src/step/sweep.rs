@@ -3,7 +3,7 @@
 use super::matrix::{Input, Strip, Tile};
 use super::scales::jitter;
 use super::workspace::{Attempt, Row};
-use crate::simd::{Cpu, LANES, Simd, fetch_ahead};
+use crate::simd::{Cpu, LANES, Simd, fetch_ahead, fetch_behind};
 
 /// The largest dither. Its square is far below round-off.
 const DITHER: f64 = 1e-12;
@@ -84,7 +84,7 @@ impl Attempt<'_, '_> {
             // With many nodes, two products through the s coefficients beat one with a k×k matrix.
             for (block, slopes) in self.to.slopes.chunks_exact_mut(rows).enumerate() {
                 let projection = Strip::<S, 0>::new(cpu, &space.dithered.projection, block, input);
-                for (row, slopes) in slopes.iter_mut().enumerate() {
+                for (row, slopes) in slopes.iter_mut().enumerate().rev() {
                     projection.times(row).store(slopes);
                 }
             }
@@ -98,9 +98,9 @@ impl Attempt<'_, '_> {
                 strip.add_to(base, infos, 1.0, stages);
                 continue;
             }
-            for row in 0..rows {
-                fetch_ahead(base, row);
-                fetch_ahead(stages, row);
+            for row in (0..rows).rev() {
+                fetch_behind(base, row);
+                fetch_behind(stages, row);
                 let (sum, scale) = (strip.times(row), cpu.splat(infos[row].scale));
                 let (fixed, old) = (cpu.load(&base[row]), cpu.load(&stages[row]));
                 let (stage, correction) = if KIND == MAGNIFY {

@@ -10,7 +10,7 @@ use crate::simd::{Cpu, Lanes, Simd};
 use crate::{Error, memory};
 
 /// How much a run has computed.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Work {
     /// Iterations of the solver; each evaluates the gradient at every node.

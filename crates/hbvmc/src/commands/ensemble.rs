@@ -7,7 +7,7 @@ use crate::failure::{Failure, Result, warn};
 use crate::input::{Ends, MethodFlags, Source};
 use crate::interrupt;
 use crate::output::{Cells, Progress, Rows, Timing, check_destinations, print, summary_json};
-use hbvm::{Error, Hamiltonian, Integrator, Reached, Summary};
+use hbvm::{Builder, Error, Hamiltonian, Integrator, Reached, Summary};
 use hbvm_dynamic::Model;
 use rayon::prelude::*;
 use serde_json::{Value, json};
@@ -66,6 +66,7 @@ pub(super) fn execute(arguments: &Ensemble) -> Result<()> {
         events: events.zip(event_columns).map(|(path, columns)| Rows::open(path, &columns, None)).transpose()?,
         members: arguments.json.then(Vec::new),
         numbers: columns.len() - 2,
+        warnings_shown: source.warnings_shown(),
         ..Report::default()
     };
     let compile = started.elapsed().as_secs_f64();
@@ -84,12 +85,20 @@ pub(super) fn execute(arguments: &Ensemble) -> Result<()> {
 }
 
 impl Plan<'_> {
+    fn builder<'h>(&self, model: &'h Model) -> Builder<'h> {
+        self.ends.apply(self.method.apply(Integrator::builder(model)))
+    }
+
     fn build<'h>(&self, model: &'h Model, start: Option<Vec<f64>>) -> std::result::Result<Integrator<'h>, Error> {
-        self.ends.apply(self.method.apply(Integrator::builder(model))).start(&start.ok_or(Error::NoStart)?).build()
+        self.builder(model).start(&start.ok_or(Error::NoStart)?).build()
     }
 
     /// Finds what would make every member fail.
     fn check(&self) -> std::result::Result<(), Error> {
+        // A member's start takes memory too, so an empty one goes first. It is refused after the size is checked.
+        if let Err(error @ Error::Memory { .. }) = self.builder(self.model).start(&[]).build() {
+            return Err(error);
+        }
         let has_end = self.ends.has_end() || self.model.has_end();
         match self.build(self.model, self.starts.member(0, self.model).1) {
             Ok(_) | Err(Error::NotFiniteAtStart { .. }) => has_end.then_some(()).ok_or(Error::NoEnd),
@@ -151,7 +160,8 @@ struct Report {
     numbers: usize,
     failed: usize,
     first_failure: Option<(usize, Error)>,
-    has_warned: bool,
+    /// Each of a summary's warnings is printed for the first member that has so many.
+    warnings_shown: usize,
 }
 
 impl Report {
@@ -161,12 +171,10 @@ impl Report {
         if let Some(summary) = &outcome.summary {
             numbers.extend([summary.t].iter().chain(&summary.state).chain([&summary.energy.end]));
             numbers.extend(summary.observed.iter().map(|seen| seen.end).chain([summary.energy.max_error]));
-            summary
-                .warnings
-                .iter()
-                .filter(|_| !self.has_warned)
-                .for_each(|warning| warn(format_args!("member {member}: {warning}")));
-            self.has_warned |= !summary.warnings.is_empty();
+            for warning in summary.warnings.iter().skip(self.warnings_shown) {
+                warn(format_args!("member {member}: {warning}"));
+                self.warnings_shown += 1;
+            }
         }
         numbers.resize(self.numbers, f64::NAN);
         if let Some(rows) = &mut self.rows {

@@ -21,7 +21,7 @@ pub(super) fn execute(arguments: &Explain) -> Result<()> {
     let refusal = |error| source.refusal(&error, &flags.names());
     let method = flags.apply(Integrator::builder(&model)).method().map_err(refusal)?;
     if arguments.json {
-        hbvm::__v1::ensure_memory(400 * model.dimension() as u64).map_err(refusal)?;
+        hbvm::__private::ensure_memory(400 * model.dimension() as u64).map_err(refusal)?;
         return print(values(&model, &method));
     }
     let (program, mut lines) = (&*source.program, Vec::new());

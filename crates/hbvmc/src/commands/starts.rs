@@ -29,6 +29,7 @@ fn target(model: &Model, column: &str) -> Option<Target> {
         Some(indexed) => indexed.replace(['[', ','], "_").replace(' ', ""),
         None => column.to_owned(),
     };
+    let name = hbvm_compiler::plain_name(&name);
     model.variable(&name).map(Target::Variable).or_else(|| model.param(&name).map(Target::Param))
 }
 

@@ -7,9 +7,17 @@ pub(super) fn bare(cell: &str) -> &str {
     unquoted.map_or(cell, str::trim)
 }
 
-/// Whether a row that starts with this cell is a remark. `#N/A` is a spreadsheet's failed formula.
+/// Whether a spreadsheet has written this in place of a number: `#N/A`, `#¡DIV/0!` or `####`.
+pub(super) fn is_failed_formula(cell: &str) -> bool {
+    let Some(rest) = cell.strip_prefix('#') else { return false };
+    let is_code = rest.trim_start_matches(['¡', '¿']).starts_with(char::is_uppercase)
+        && !rest.contains(|character: char| character.is_lowercase() || character.is_whitespace());
+    is_code || rest.len() > 1 && rest.bytes().all(|byte| byte == b'#')
+}
+
+/// Whether a row that starts with this cell is a remark.
 pub(super) fn is_comment(cell: &str) -> bool {
-    cell.strip_prefix('#').is_some_and(|rest| !rest.starts_with(|next: char| next.is_ascii_uppercase()))
+    cell.starts_with('#') && !is_failed_formula(cell)
 }
 
 /// The finite value of a cell, with either decimal mark.
@@ -39,6 +47,9 @@ pub(super) fn advice(cell: &str) -> &'static str {
         cell.replace(|character: char| matches!(character, '.' | ',' | '\'') || character.is_whitespace(), "");
     match cell {
         "" => "fill it in, or remove the row",
+        _ if is_failed_formula(cell) => {
+            "mend the spreadsheet's formula, or widen its column; a remark starts with `# `"
+        }
         _ if cell.parse::<f64>().is_ok() => "give a finite number",
         _ if value(&without_groups).is_some() => "write one number, with no separator of thousands",
         _ => "write a plain number, such as `-1.5` or `2e-3`",

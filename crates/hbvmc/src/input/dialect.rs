@@ -51,7 +51,7 @@ impl Row {
             cell.starts_with(|first: char| first.is_ascii_digit() || "+-−.".contains(first))
                 && cell.chars().filter(|character| character.is_alphabetic()).count() < 4
         };
-        self.filled().all(is_numeral)
+        self.filled().all(|cell| is_numeral(cell) || cell::is_failed_formula(cell))
     }
 
     /// The cells as names. NumPy puts `#` before a header.
@@ -85,8 +85,13 @@ impl Dialect {
             let known = row.names(separator).iter().filter(|name| is_known(name)).count();
             (known, Reverse(row.filled().count() - known), row.line)
         };
-        let named =
-            rows.iter().take_while(|row| !row.is_numeric()).max_by_key(|row| merit(row)).filter(|row| merit(row).0 > 0);
+        // Below a row of known names even one number starts the data, so that no bad row passes for a title.
+        let is_above_data = |(at, row): &(usize, &Row)| {
+            let is_below_names = *at > 0 && merit(&rows[at - 1]).1 == Reverse(0);
+            !(row.is_numeric() || is_below_names && row.filled().any(|cell| cell::value(cell).is_some()))
+        };
+        let candidates = rows.iter().enumerate().take_while(is_above_data).map(|(_, row)| row);
+        let named = candidates.max_by_key(|row| merit(row)).filter(|row| merit(row).0 > 0);
         let has_numbers =
             |row: &Row| row.looks_numeric() || 2 * row.filled().filter_map(cell::value).count() > row.filled().count();
         let header = named.or_else(|| rows.iter().take_while(|row| !has_numbers(row)).last());
@@ -101,7 +106,9 @@ impl Dialect {
             .map(|row| row.filled().count())
             .filter(|&width| data.clone().all(|row| row.is_numeric() && row.filled().count() == width));
         let numeric = data.filter(|row| has_numbers(row) && row.filled().any(|cell| cell::value(cell).is_some()));
-        let merit = [named.map_or(0, |row| merit(row).0), numeric.count(), width.unwrap_or(0)];
+        // In `time in s,x` the spaces part words, not columns.
+        let is_prose = separator == b' ' && names.iter().any(|name| name.contains([',', ';', '\t']) && !is_known(name));
+        let merit = [named.filter(|_| !is_prose).map_or(0, |row| merit(row).0), numeric.count(), width.unwrap_or(0)];
         (merit, Self { separator, header: names, header_line, decimal_mark: shown })
     }
 }

@@ -49,6 +49,11 @@ impl Source {
         })
     }
 
+    /// How many of a summary's warnings, the first ones, have been printed with their places.
+    pub(crate) fn warnings_shown(&self) -> usize {
+        self.program.warnings.len()
+    }
+
     pub(crate) fn load(&self, backend: Backend) -> Result<Model> {
         let backend = match backend {
             Backend::Auto => hbvm_dynamic::Backend::Auto,

@@ -155,7 +155,7 @@ impl Table {
             return Err(self.mistake(column, problem, cell::advice(text)));
         };
         // Semicolons between columns are the sign of a decimal comma.
-        let has_semicolons = self.dialect.separator == b';' && self.record.len() > 1;
+        let likely = if self.dialect.separator == b';' && self.record.len() > 1 { ',' } else { '.' };
         match (cell::mark(text), self.dialect.decimal_mark) {
             (Some(own), Some(usual)) if own != usual && cell::may_group_thousands(text) => Err(self.mistake(
                 column,
@@ -165,10 +165,10 @@ impl Table {
                 ),
                 "use one decimal mark, and no separator of thousands",
             )),
-            (Some(','), None) if !has_semicolons && cell::may_group_thousands(text) => Err(self.mistake(
+            (Some(own), None) if own != likely && cell::may_group_thousands(text) => Err(self.mistake(
                 column,
-                format_args!("{} is ambiguous: the comma may be a decimal one, or group thousands", quoted(text)),
-                "use a decimal point, and no separator of thousands",
+                format_args!("{} is ambiguous: `{own}` may be a decimal mark, or group thousands", quoted(text)),
+                format_args!("use `{likely}` as the decimal mark, and no separator of thousands"),
             )),
             _ => Ok(value),
         }

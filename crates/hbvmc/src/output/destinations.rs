@@ -6,6 +6,9 @@ use hbvm_plot::{Format, Panel};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+/// Links that are followed from one to the next, which may be a ring.
+const MOST_LINKS: usize = 40;
+
 /// What a path is for, and the path if it is given.
 pub(crate) type Named<'a> = (&'a str, Option<&'a Path>);
 
@@ -15,7 +18,12 @@ fn folder_of(path: &Path) -> &Path {
 
 /// Whether two paths lead to one ordinary file, be it through links, or to one that is yet to be made.
 fn is_same_file(a: &Path, b: &Path) -> bool {
-    let place = |path: &Path| Some((folder_of(path).canonicalize().ok()?, path.file_name()?.to_owned()));
+    let place = |path: &Path| {
+        let links =
+            std::iter::successors(Some(path.to_owned()), |link| Some(folder_of(link).join(link.read_link().ok()?)));
+        let target = links.take(MOST_LINKS).last()?;
+        Some((folder_of(&target).canonicalize().ok()?, target.file_name()?.to_owned()))
+    };
     match (a.metadata(), b.metadata()) {
         (Ok(first), Ok(second)) => {
             first.is_file() && second.is_file() && same_file::is_same_file(a, b).unwrap_or(false)

@@ -72,14 +72,27 @@ fn npy_header(rows: u64, columns: usize) -> Vec<u8> {
 }
 
 impl Rows {
-    /// Refuses `.npy` for an output that has text in it.
+    /// Refuses a name that promises another format than rows are written in.
+    pub(crate) fn check_format(flag: &str, path: Option<&Path>) -> Result<()> {
+        let extension = path.and_then(Path::extension).unwrap_or_default().to_string_lossy().to_lowercase();
+        let help = match extension.as_str() {
+            "png" | "svg" | "pdf" | "jpg" => "end the name with `.csv`; a picture comes from `--plot` or `hbvmc plot`",
+            "xlsx" | "xls" | "ods" | "npz" | "h5" | "hdf5" | "mat" | "parquet" | "json" | "gz" | "zip" => {
+                "end the name with `.csv`"
+            }
+            _ => return Ok(()),
+        };
+        Err(Failure::mistake(format_args!("{flag} cannot write a `.{extension}` file"), help))
+    }
+
+    /// The same, and refuses `.npy` too, for an output that has text in it.
     pub(crate) fn require_csv(flag: &str, path: Option<&Path>) -> Result<()> {
         match path.filter(|path| is_npy(path)) {
             Some(_) => Err(Failure::mistake(
                 format_args!("{flag} has a column of text, which `.npy` cannot hold"),
                 "end the name with `.csv`",
             )),
-            None => Ok(()),
+            None => Self::check_format(flag, path),
         }
     }
 

@@ -4,10 +4,10 @@ use super::note::Note;
 use super::schedule::Schedule;
 use super::sheet::Sheet;
 use crate::commands::fill_row;
-use crate::failure::{Failure, Result};
+use crate::failure::{Failure, Result, warn};
 use crate::interrupt;
 use crate::output::{Progress, Rows, replace_file, short};
-use hbvm::{Error, Integrator, Reached};
+use hbvm::{Error, Integrator, Reached, Stopped, Summary};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -145,8 +145,12 @@ impl<'a, 'h> Driver<'a, 'h> {
 
     /// Writes the row of the end, unless it has one or the times are listed.
     fn finish(&mut self) -> Result<()> {
-        let t = self.integrator.run().map_err(failed)?.t;
-        let is_wanted = if let Schedule::At(times) = &self.schedule { times.last() == Some(&t) } else { true };
+        let Summary { t, stopped, .. } = self.integrator.run().map_err(failed)?;
+        let Schedule::At(times) = &self.schedule else { return self.look(self.last_row != Some(t)) };
+        let is_wanted = times.last() == Some(&t);
+        if stopped == Stopped::Steps && times.len() > usize::from(is_wanted) {
+            warn(format_args!("the steps end at t = {}, so the later times of `--at` have no rows", short(t)));
+        }
         self.look(is_wanted && self.last_row != Some(t))
     }
 

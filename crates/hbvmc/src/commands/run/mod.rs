@@ -37,7 +37,8 @@ pub(super) fn execute(arguments: &Run) -> Result<()> {
     let mut integrator = match saved {
         Some(saved) => saved.resume(&source, &model, &method, &ends)?,
         None => {
-            (note.model, note.from) = (Note::identity(&source), ends.from.or(model.run_setting("from")).unwrap_or(0.0));
+            [note.model, note.settings] = Note::identity(&source);
+            note.from = ends.from.or(model.run_setting("from")).unwrap_or(0.0);
             note.every = note.every.or(model.run_setting("every"));
             if let Some(listed) = listed.as_ref().filter(|_| !ends.has_end()) {
                 ends.until = Some(listed.end(note.from, model.run_setting("until")));
@@ -53,7 +54,7 @@ pub(super) fn execute(arguments: &Run) -> Result<()> {
     let sheet = outputs.plot.as_ref().map(|_| Sheet::new(&model, &mut integrator));
     let [trajectory, events] = open_rows(&source, &model, &note)?;
     let warnings = integrator.summary().warnings;
-    warnings.iter().for_each(warn);
+    warnings.iter().skip(source.warnings_shown()).for_each(warn);
 
     let compile = started.elapsed().as_secs_f64();
     let mut driver = Driver::new(integrator, schedule, [trajectory, events], sheet, checkpoint, note);
@@ -79,7 +80,7 @@ fn check_paths(arguments: &Run, note: &Note, checkpoint: Option<&Path>) -> Resul
     let outputs = &arguments.outputs;
     let [trajectory, events] = note.files.each_ref().map(|file| file.as_ref().map(|file| file.path.as_path()));
     outputs.plot.as_deref().map(picture_format).transpose()?;
-    Rows::require_csv("`--events`", events)?;
+    Rows::check_format("`-o`", trajectory).and(Rows::require_csv("`--events`", events))?;
     if checkpoint.is_some_and(is_standard) {
         return Err(Failure::mistake("a checkpoint cannot be a standard stream", "give the name of a file"));
     }

@@ -20,6 +20,8 @@ pub(super) struct OutputFile {
 pub(super) struct Note {
     /// A checksum of the model without its comments, spaces and settings.
     pub(super) model: Option<u32>,
+    /// The same of its settings.
+    pub(super) settings: Option<u32>,
     pub(super) bindings: Vec<String>,
     pub(super) from: f64,
     pub(super) every: Option<f64>,
@@ -31,8 +33,10 @@ pub(super) struct Note {
 }
 
 impl Note {
-    pub(super) fn identity(source: &Source) -> Option<u32> {
-        Some(crc32fast::hash(source.program.essence.as_bytes()))
+    /// The `model` and the `settings` of a source.
+    pub(super) fn identity(source: &Source) -> [Option<u32>; 2] {
+        let essence = &source.program.essence;
+        [&essence.system, &essence.settings].map(|text| Some(crc32fast::hash(text.as_bytes())))
     }
 
     /// Takes over the flags. A resumed run keeps what they leave out, and cannot change its rows.

@@ -1,7 +1,7 @@
 //! Reads a checkpoint, and holds it against the model and the flags.
 
 use super::note::Note;
-use crate::failure::{Failure, Result};
+use crate::failure::{Failure, Result, warn};
 use crate::input::{Ends, MethodFlags, Source};
 use crate::output::short;
 use hbvm::{Checkpoint, Error, Integrator};
@@ -35,8 +35,12 @@ impl Saved {
         method: &MethodFlags,
         ends: &Ends,
     ) -> Result<Integrator<'h>> {
-        if self.note.model.is_some() && self.note.model != Note::identity(source) {
+        let [system, settings] = Note::identity(source);
+        if self.note.model.is_some() && self.note.model != system {
             return Err(refusal(&self.path, &Error::ForeignCheckpoint));
+        }
+        if self.note.settings.is_some() && self.note.settings != settings {
+            warn("the model's `method` or `run` has changed, but a resumed run keeps its own; `--until` moves its end");
         }
         let agreed = method.apply(Integrator::builder(model)).check_against(&self.checkpoint);
         agreed.map_err(|error| source.refusal(&error, &method.names()))?;

@@ -1,7 +1,7 @@
 //! The times at which the trajectory has a row.
 
 use super::note::Note;
-use crate::failure::{Failure, Result, warn};
+use crate::failure::{Failure, Result, quoted, warn};
 use crate::input::Table;
 use crate::output::short;
 use hbvm::{Grid, Integrator};
@@ -13,13 +13,20 @@ pub(super) struct Listed {
     times: Vec<f64>,
 }
 
+/// The lower, the surer that a column of this name holds times. A unit in brackets may follow it.
+fn rank_as_time(name: &str) -> Option<usize> {
+    let name =
+        name.strip_suffix([')', ']']).and_then(|rest| rest.rsplit_once(['(', '['])).map_or(name, |parts| parts.0);
+    ["t", "time", "times", "Time", "Times", "TIME", "TIMES", "T"].iter().position(|&known| known == name.trim_end())
+}
+
 impl Listed {
     pub(super) fn read(path: &Path) -> Result<Self> {
-        let is_time = |name: &str| ["t", "time", "times"].iter().any(|known| name.eq_ignore_ascii_case(known));
-        let mut table = Table::open(path, &is_time)?;
+        let mut table = Table::open(path, &|name| rank_as_time(name).is_some())?;
         let header = table.header();
         let named: Vec<_> = (0..header.len()).filter(|&column| !header[column].is_empty()).collect();
-        let exact = header.iter().position(|name| name == "t").or_else(|| header.iter().position(|name| is_time(name)));
+        let exact =
+            named.iter().filter_map(|&column| Some((rank_as_time(&header[column])?, column))).min().map(|best| best.1);
         let column = match (exact, &named[..]) {
             (Some(column), _) | (None, &[column]) => column,
             (None, []) => 0,
@@ -31,6 +38,9 @@ impl Listed {
                 ));
             }
         };
+        if exact.is_none() && !named.is_empty() {
+            warn(format_args!("{} in `{}` is taken for a header, not a time", quoted(&header[column]), path.display()));
+        }
         let (mut times, mut is_lone_pair) = (Vec::new(), false);
         while table.advance()? {
             is_lone_pair = times.is_empty() && table.header().is_empty() && table.cell(0).contains(',');

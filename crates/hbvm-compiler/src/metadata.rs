@@ -20,6 +20,15 @@ impl ArrayLayout {
     }
 }
 
+/// A model's statements without comments and spaces, by which a checkpoint tells that it has changed.
+#[derive(Clone, Debug, Default)]
+pub struct Essence {
+    /// Those that define the system.
+    pub system: String,
+    /// `method` and `run`.
+    pub settings: String,
+}
+
 /// Which zeros of an event count.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Direction {
