@@ -95,6 +95,71 @@ fn a_narrow_barrier_costs_no_energy() {
 }
 
 #[test]
+fn a_distant_barrier_turns_a_slow_particle_back() {
+    for barrier in ["1/cosh(q)^2", "exp(-q^2)", "1/(1 + exp(-q))"] {
+        let scattering = model(&format!("H = p^2/2 + {barrier}"));
+        for distance in [50.0, 150.0, 300.0] {
+            let summary = run(&scattering, |run| run.start(&[-distance, 1.0]).until(2.0 * distance));
+            assert_close(&summary.state[1..], &[-1.0], 1e-13, (barrier, distance));
+        }
+    }
+}
+
+#[test]
+fn a_small_kick_travels_along_a_chain_whose_forces_cancel() {
+    // q₁(50) over the kick, by SciPy's DOP853 on forces written with expm1.
+    for (potential, kick, expected) in [
+        ("exp(-d) + d - 1", 1e-3, 6.441_441_843_260_98),
+        ("exp(-d)", 1e-8, 6.441_441_758_510_38),
+        ("(1 - exp(-d))^2", 0.1, 5.939_037_405_709_97),
+        ("1/(1 + d)^12 - 2/(1 + d)^6", 1e-3, 6.202_361_199_865_83),
+    ] {
+        let chain = model(&format!(
+            "coords q[1 to 8]; momenta p[1 to 8]; boundary q = periodic; let V(d) = {potential}
+             H = sum(i = 1 to 8, p[i]^2/2 + V(q[i+1] - q[i])); init p[1] = {kick:e}"
+        ));
+        for summary in [run(&chain, |run| run.until(50.0)), run(&chain, |run| run.until(50.0).s(8).step(0.05))] {
+            // The forces are good to a few ε, however small they are.
+            assert_close(&summary.state[..1], &[kick * expected], 1e-12 + 1e-15 / kick, (potential, kick));
+            assert!(summary.steps < 2000, "{potential} {kick}: {summary:?}");
+        }
+    }
+}
+
+#[test]
+fn a_drive_is_switched_on_from_rest() {
+    // q(100) = ∫ sin(100 − t) f(t) dt, by SciPy's quad.
+    for (drive, expected) in [
+        ("1 + tanh(t - 20)", 2.150_693_920_701_514),
+        ("1 + erf(t - 10)", 2.697_920_166_230_067),
+        ("(1 + tanh(t - 50))*sin(3*t)", 0.134_128_568_868_036),
+        ("abs(t - 5) + t - 5", 2.0 * (95.0 - 95_f64.sin())),
+    ] {
+        let driven = model(&format!("H = (p^2 + q^2)/2 - q*({drive}); init q = 0"));
+        let summary = run(&driven, |run| run.until(100.0));
+        assert_close(&summary.state[..1], &[expected], 1e-12, drive);
+        assert!(summary.steps < 500, "{drive}: {summary:?}");
+    }
+}
+
+#[test]
+fn cancellation_in_h_is_no_cause_for_a_warning() {
+    for angle in [1e-2, 1e-3, 1e-5] {
+        let summary = run(&model("H = p^2/2 + 1 - cos(q)"), |run| run.start(&[angle, 0.0]).until(100.0));
+        assert_eq!(summary.warnings, [""; 0], "{angle}");
+    }
+}
+
+#[test]
+fn a_model_in_tiny_units_keeps_its_ripples() {
+    let [plain, tiny] = [1.0, 1e-15].map(|unit: f64| {
+        let ripples = model(&format!("const a = {unit:e}; H = (p^2 + q^2)/2 - a^2*cos(q/a)/100; init q = 3*a"));
+        run(&ripples, |run| run.until(100.0)).state[0] / unit
+    });
+    assert_close(&[tiny], &[plain], 1e-12, "q");
+}
+
+#[test]
 fn the_round_off_of_a_stiff_force_does_not_raise_k() {
     let pendulum = model("H = (px^2 + py^2)/2 + 1e8*(sqrt(x^2 + y^2) - 1)^2/2 + y; init x = 1");
     let work = run(&pendulum, |run| run.until(10.0)).work;

@@ -67,6 +67,10 @@ impl<'h> System<'h> {
         self.dimension - self.rows
     }
 
+    pub(crate) fn has_kinks(&self) -> bool {
+        self.compiled.is_some_and(|compiled| compiled.description().has_kinks)
+    }
+
     pub(crate) fn observed(&self) -> &'h [String] {
         self.compiled.map_or(&[], |compiled| &compiled.description().observed)
     }

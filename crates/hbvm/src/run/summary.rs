@@ -3,7 +3,7 @@
 use super::Integrator;
 use super::integrator::View;
 use crate::simd::InstructionSet;
-use crate::step::{Settings, Stepping};
+use crate::step::{Settings, Stepping, round_off_in_energy};
 use crate::{Nodes, Solver, Work};
 
 /// The state of a run, and how well it has kept H.
@@ -164,9 +164,11 @@ impl Integrator<'_> {
         hamiltonian.gradient(summary.t, &summary.state, &mut gradient);
         let terms: f64 = gradient.iter().zip(&summary.state).map(|(slope, entry)| (slope * entry).abs()).sum();
         let advice = match summary.method.adaptive_k {
-            true => ": a close encounter has cost digits, or steps have missed a narrow feature of H; soften H, or limit the step".to_owned(),
+            true => ": a close encounter or a stiff force has cost digits, or steps have missed a narrow feature of H; soften H, or limit the step".to_owned(),
             false => format!(" with k = {}; raise k, or shorten the step", summary.method.k),
         };
-        (error > round_off * terms).then(|| format!("the energy error {error:.1e} is far above round-off{advice}"))
+        let is_real =
+            error > round_off * terms && error > 64.0 * round_off_in_energy(hamiltonian, summary.t, &summary.state);
+        is_real.then(|| format!("the energy error {error:.1e} is far above round-off{advice}"))
     }
 }

@@ -3,7 +3,8 @@
 
 use super::Carry;
 use super::noise::round_off_in;
-use crate::model::System;
+use super::scales::jitter;
+use crate::model::{Hamiltonian, System};
 use crate::simd::{LANES, Lanes};
 
 /// A change of this many rounding errors is a real one.
@@ -51,6 +52,15 @@ impl Audit {
         system.measure(&Lanes::splat(from.time.high), &self.states, lanes, &mut self.outputs);
         self.outputs[0]
     }
+}
+
+/// The round-off in H near a state. In 1 − cos q for a small q, neither H nor its gradient tells of it.
+pub(crate) fn round_off_in_energy(hamiltonian: &dyn Hamiltonian, t: f64, state: &[f64]) -> f64 {
+    round_off_in(&Lanes(std::array::from_fn(|lane| {
+        let share = lane as f64 / 4096.0;
+        let moved = (0..).zip(state).map(|(i, entry)| entry + share * entry.abs().min(1.0) * jitter(i));
+        hamiltonian.energy(t, &moved.collect::<Vec<_>>())
+    })))
 }
 
 /// What the round-off in stiff forces does to H: each, times the way that its conjugate variable has gone.

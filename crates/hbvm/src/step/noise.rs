@@ -15,7 +15,7 @@ impl Attempt<'_, '_> {
         self.to.scales.find_largest();
     }
 
-    /// Measures the noise of the field near the current stages. It overwrites `base` and `forces`.
+    /// Measures the noise of the field near the current stages. It overwrites `base`, `forces` and `anchor`.
     pub(super) fn probe_noise(&mut self) {
         const NUDGE: f64 = 1.0 / (1 << 30) as f64;
         const STRIDE: f64 = 1.0 / (1 << 12) as f64;
@@ -55,6 +55,11 @@ impl Attempt<'_, '_> {
                 *noise = if roughness > *noise && !is_curved(force) { roughness } else { *noise };
             }
         }
+        self.find_stairs_in_state();
+        if self.system.hamiltonian.depends_on_time() {
+            self.find_stairs_in_time();
+        }
+        let scales = &mut self.to.scales;
         for noise in &mut scales.noise {
             *noise = Some(h.abs() * *noise).filter(|noise| noise.is_finite()).unwrap_or(0.0);
         }
@@ -64,7 +69,7 @@ impl Attempt<'_, '_> {
 
 /// Of evenly spaced values. Differences of round-off grow with their order, and those of a curve fall.
 #[inline(always)]
-fn largest_difference(values: &Lanes, order: usize) -> f64 {
+pub(super) fn largest_difference(values: &Lanes, order: usize) -> f64 {
     let mut differences = values.0;
     for taken in 1..=order {
         (0..LANES - taken).for_each(|lane| differences[lane] = differences[lane + 1] - differences[lane]);
@@ -78,7 +83,7 @@ pub(super) fn round_off_in(values: &Lanes) -> f64 {
 }
 
 /// The same for a force, over ε.
-fn roughness(force: &Lanes) -> f64 {
+pub(super) fn roughness(force: &Lanes) -> f64 {
     let roughness = round_off_in(force);
     // More than a thousandth of the force's own change is a feature of it, not round-off.
     if roughness <= 1e-3 * (force.0[LANES - 1] - force.0[0]).abs() { roughness / f64::EPSILON } else { 0.0 }

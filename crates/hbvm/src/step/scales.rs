@@ -8,7 +8,7 @@
 const NEGLIGIBLE: f64 = 1e-12;
 /// So few variables carry no front worth the name, but may well be in different units: an angle
 /// beside a distance in metres.
-const FEW_VARIABLES: usize = 32;
+pub(super) const FEW_VARIABLES: usize = 32;
 const NEGLIGIBLE_AMONG_FEW: f64 = 1e-24;
 /// What a step leaves of the size of a variable that stays small, and of the largest of a kind.
 const MEMORY: f64 = 0.97;

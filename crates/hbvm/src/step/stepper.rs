@@ -19,6 +19,8 @@ const PROBE_INTERVAL: u64 = 64;
 const DITHER_STEPS: u64 = 4;
 /// Attempts in which a longer first step is looked for.
 const SEARCH_ATTEMPTS: u32 = 24;
+/// Cuts of a step that may have leapt. Few, since a high power of t rises steeply over any step from t = 0.
+const MOST_LEAPS: u32 = 3;
 const MOST_ATTEMPTS: u32 = 1000;
 
 /// Whether the step after this one decides anew how many slopes are extrapolated.
@@ -61,8 +63,7 @@ impl<'h> Stepper<'h> {
             DoubleDouble::from_decimal(if let Stepping::Fixed(step) = settings.stepping { step } else { 0.0 });
         let (work, tables, space, implicit) = Default::default();
         // The error across a kink is of first order, so that one step is tiny; the time has digits for it.
-        let has_kinks = system.compiled.is_some_and(|compiled| compiled.description().has_kinks);
-        let shortest = if has_kinks { 1e-24 } else { 2.0 * f64::EPSILON };
+        let shortest = if system.has_kinks() { 1e-24 } else { 2.0 * f64::EPSILON };
         let audit = (settings.k.is_none() && !system.hamiltonian.depends_on_time()).then(|| Audit::new(&system));
         let mut stepper = Self { system, settings, work, origin, fixed_step, shortest, tables, space, audit, implicit };
         stepper.prepare(stepper.settings.first_k())?;
@@ -113,7 +114,7 @@ impl<'h> Stepper<'h> {
 
     fn take(&mut self, from: &Carry, to: &mut Carry, mut plan: Plan, purpose: Purpose) -> Result<(), Error> {
         let adapts = matches!((self.settings.stepping, purpose), (Stepping::Adaptive { .. }, Purpose::Full));
-        let (t, mut may_search) = (from.time.high, from.taken.terms == 0);
+        let (t, mut may_search, mut leaps) = (from.time.high, from.taken.terms == 0, 0);
         let mut guess = match purpose {
             Purpose::Side(longer) => Guess::Within(longer),
             _ if from.taken.terms == 0 => Guess::Zero,
@@ -128,6 +129,9 @@ impl<'h> Stepper<'h> {
             let probes =
                 attempts > 0 || from.steps.is_multiple_of(PROBE_INTERVAL) && !matches!(purpose, Purpose::Side(_));
             match self.attempt(position, from, to, &mut plan, (guess, probes, purpose)) {
+                Ok(_) if adapts && leaps < MOST_LEAPS && self.may_have_leapt(from, to, &taken, attempts) => {
+                    (plan.step, may_search, leaps) = (0.25 * taken.step, false, leaps + 1);
+                }
                 Ok(iterations) => {
                     let spectrum = Spectrum::new(&self.space.envelope, self.tables[position].spectrum_len);
                     let known = self.settings.s.next_multiple_of(LANES).min(self.tables[position].spectrum_len);

@@ -119,7 +119,9 @@ impl Table {
         let extra = (self.record.len() > width)
             .then(|| self.cells().enumerate().skip(width).find(|(_, cell)| !cell.is_empty()));
         let help = match (self.header().is_empty(), self.dialect.separator) {
-            (true, _) => "add a header that names the columns, or put one number on each line",
+            (true, _) => {
+                "put one number on each line, with no separator of thousands; or add a header that names the columns"
+            }
             (false, b',') => {
                 "if the commas are decimal ones, separate the columns with semicolons; else name every column"
             }

@@ -1,0 +1,103 @@
+//! Finds round-off that is too coarse to show within a step. For a tiny d, exp(d) − 1 is 0 or a few
+//! times ε, and so is 1 + tanh t long before 0: a staircase, which no shorter step would resolve.
+
+use super::noise::{largest_difference, roughness, round_off_in};
+use super::scales::{jitter, larger, smaller};
+use super::workspace::Attempt;
+use crate::simd::{LANES, Lanes};
+use std::array::from_fn;
+
+/// Where all variables are larger than this, a step crosses stairs by the million.
+const SMALL_STATE: f64 = 1.0 / 16.0;
+const LONGEST_STRIDE: f64 = 1.0 / (1 << 30) as f64;
+const STRIDE_RATIO: f64 = 32.0;
+const STRIDES: i32 = 16;
+/// A share of a force that is no more than its plain rounding.
+const FAINT: f64 = 1e-12;
+/// A step that a stair has spoilt is cut to a sixteenth at most, so the stair is within this reach.
+const STEPS_AHEAD: f64 = 18.0;
+/// Each keeps two sevenths of a stretch of time, and these leave less than its last digit.
+const ZOOMS: usize = 30;
+
+fn magnitude(values: &Lanes) -> f64 {
+    values.0.iter().fold(0.0, |most, value| larger(value.abs(), most))
+}
+
+impl Attempt<'_, '_> {
+    /// Moves a small state by ever longer strides. Stairs are as high at one stride as at the next,
+    /// which neither plain rounding nor a kink is. It overwrites `base`, `forces` and `anchor`.
+    pub(super) fn find_stairs_in_state(&mut self) {
+        let (rows, scales, space) = (self.system.rows, &mut self.to.scales, &mut *self.space);
+        let size = smaller(scales.peers(0), scales.peers(rows - 1));
+        if size >= SMALL_STATE {
+            return;
+        }
+        let (states, mut forces, mut earlier) =
+            (&mut space.base[..rows], &mut space.forces[..rows], &mut space.anchor[..rows]);
+        let strides = (0..STRIDES).rev().map(|level| LONGEST_STRIDE / STRIDE_RATIO.powi(level));
+        for (level, stride) in strides.filter(|stride| stride * STRIDE_RATIO >= size * LONGEST_STRIDE).enumerate() {
+            for (row, state) in states.iter_mut().enumerate() {
+                // A stride may by chance fit the stairs, so each attempt has its own.
+                let advance = stride * jitter(row as u64 ^ self.h.to_bits());
+                *state = Lanes(from_fn(|lane| self.from.state[row] + (lane + 1) as f64 * advance));
+            }
+            self.system.field(&Lanes::splat(self.from.time.high), states, forces);
+            let mut is_curved = false;
+            for ((noise, force), earlier) in scales.noise.iter_mut().zip(&*forces).zip(&*earlier) {
+                let (height, faint) = (round_off_in(force), FAINT * magnitude(force));
+                if level > 0 && faint < height && height <= 4.0 * round_off_in(earlier) {
+                    *noise = larger(roughness(force), *noise);
+                }
+                is_curved |= largest_difference(force, 2) > 128.0 * (height + faint);
+            }
+            // The model's units are tiny, and a longer stride would take its features for stairs.
+            if is_curved {
+                return;
+            }
+            std::mem::swap(&mut forces, &mut earlier);
+        }
+    }
+
+    /// Closes in on the sharpest bend of a force in the next steps. If a jump is left there, and it is
+    /// minute beside what the force is to become, it is a stair. It overwrites `base` and `forces`.
+    pub(super) fn find_stairs_in_time(&mut self) {
+        let (rows, t, h) = (self.system.rows, self.from.time.high, self.h);
+        for (state, &entry) in self.space.base[..rows].iter_mut().zip(&self.from.state) {
+            *state = Lanes::splat(entry);
+        }
+        let spaced = |start: f64, end: f64| from_fn(|lane| start + (end - start) * (lane as f64 / (LANES - 1) as f64));
+        let mut times = spaced(t, t + STEPS_AHEAD * h);
+        self.evaluate_at(times);
+        let sharpness = |force: &Lanes| largest_difference(force, 2) / (magnitude(force) + f64::MIN_POSITIVE);
+        let forces = self.space.forces[..rows].iter().map(sharpness).enumerate();
+        let row = forces.fold((0, 0.0), |best, other| if other.1 > best.1 { other } else { best }).0;
+        for _ in 0..ZOOMS {
+            let force = &self.space.forces[row];
+            if sharpness(force) <= FAINT {
+                return;
+            }
+            let bend = |lane: usize| (force.0[lane] - 2.0 * force.0[lane + 1] + force.0[lane + 2]).abs();
+            let lane = (1..LANES - 2).fold(0, |best, lane| if bend(lane) > bend(best) { lane } else { best });
+            times = spaced(times[lane], times[lane + 2]);
+            self.evaluate_at(times);
+        }
+
+        let jump = largest_difference(&self.space.forces[row], 1);
+        let reach = larger(4.0 * h.abs(), t.abs() / 64.0).copysign(h);
+        let is_minute = [1.0, 256.0].into_iter().any(|factor| {
+            self.evaluate_at(from_fn(|lane| times[0] + factor * f64::from(1 << lane) * reach));
+            jump < FAINT * magnitude(&self.space.forces[row])
+        });
+        if is_minute {
+            self.evaluate_at(times);
+            for (noise, force) in self.to.scales.noise.iter_mut().zip(&self.space.forces[..rows]) {
+                *noise = larger(largest_difference(force, 1) / f64::EPSILON, *noise);
+            }
+        }
+    }
+
+    fn evaluate_at(&mut self, times: [f64; LANES]) {
+        let rows = self.system.rows;
+        self.system.field(&Lanes(times), &self.space.base[..rows], &mut self.space.forces[..rows]);
+    }
+}
