@@ -127,6 +127,16 @@ fn a_small_kick_travels_along_a_chain_whose_forces_cancel() {
 }
 
 #[test]
+fn the_round_off_ahead_of_a_wave_does_not_exhaust_k() {
+    let toda = model(
+        "coords q[1 to 200]; momenta p[1 to 200]; boundary q = periodic; let V(d) = exp(-d) + d - 1
+         H = sum(i = 1 to 200, p[i]^2/2 + V(q[i+1] - q[i])); init p[1] = 0.1",
+    );
+    let energy = run(&toda, |run| run.until(30.0).s(8).step(0.05)).energy;
+    assert!(energy.max_error < 1e-14, "{energy:?}");
+}
+
+#[test]
 fn a_drive_is_switched_on_from_rest() {
     // q(100) = ∫ sin(100 − t) f(t) dt, by SciPy's quad.
     for (drive, expected) in [

@@ -29,7 +29,8 @@ pub(crate) const STRUCTURE_SIZE: usize = 1000;
 /// Mistakes reported at once.
 pub(crate) const DIAGNOSTICS: usize = 20;
 
-/// Elementary operations that the compiler may spend on a text of this many bytes.
+/// Elementary operations that the compiler may spend on a text of this many bytes: in expanding it,
+/// and again on each order of derivatives.
 pub(crate) fn work(text_bytes: usize) -> usize {
-    (500_000 + 40 * text_bytes).min(12_000_000)
+    (500_000 + 40 * text_bytes).min(3_000_000)
 }

@@ -68,6 +68,7 @@ impl Program {
             ArrayLayout { name: array.name.clone(), offset: array.offset, axes }
         };
         let half = variables.iter().map(|&array| arena.array(array).len()).sum::<usize>() as i64 / 2;
+        arena.set_budget(budget);
         let gradient = arena.gradient(energy);
         let (driving, masses) = match separable::split(&mut arena, &gradient).filter(|_| model.structure.is_none()) {
             Some((potential, masses)) => {
@@ -155,7 +156,7 @@ impl Program {
 
     pub(crate) fn second_derivatives(&self, gradient: &[Term]) -> Option<(Arena, Vec<Term>)> {
         let mut arena = self.arena.clone();
-        arena.set_budget(self.budget.min(3_000_000));
+        arena.set_budget(self.budget);
         let terms = arena.hessian(gradient);
         let is_complete = !arena.is_exhausted();
         arena.set_budget(usize::MAX);

@@ -38,11 +38,13 @@ impl Attempt<'_, '_> {
         // Cancellation inside the formula, as in exp(q) − 1 for a small q, shows along a short stretch
         // of the step. Ahead of a wave nothing moves yet, so a second stretch moves every variable.
         let last = self.tables.node_count - 1;
+        // Round-off may by chance be even along a stretch, so each attempt has other ones.
+        let seed = h.to_bits() ^ (last as u64) << 32;
         for moves_all in [false, true] {
             for (row, state) in states.iter_mut().enumerate() {
                 let advance = match moves_all {
                     false => STRIDE * (space.stages[last / LANES * rows + row].0[last % LANES] - start[row]),
-                    true => NUDGE * scales.size_to_come(row) * jitter(row as u64),
+                    true => NUDGE * scales.size_to_come(row) * jitter(row as u64 ^ seed),
                 };
                 *state = Lanes(std::array::from_fn(|lane| start[row] + lane as f64 * advance));
             }
@@ -55,7 +57,7 @@ impl Attempt<'_, '_> {
                 *noise = if roughness > *noise && !is_curved(force) { roughness } else { *noise };
             }
         }
-        self.find_stairs_in_state();
+        self.find_stairs_in_state(seed);
         if self.system.hamiltonian.depends_on_time() {
             self.find_stairs_in_time();
         }

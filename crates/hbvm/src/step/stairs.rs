@@ -26,7 +26,7 @@ fn magnitude(values: &Lanes) -> f64 {
 impl Attempt<'_, '_> {
     /// Moves a small state by ever longer strides. Stairs are as high at one stride as at the next,
     /// which neither plain rounding nor a kink is. It overwrites `base`, `forces` and `anchor`.
-    pub(super) fn find_stairs_in_state(&mut self) {
+    pub(super) fn find_stairs_in_state(&mut self, seed: u64) {
         let (rows, scales, space) = (self.system.rows, &mut self.to.scales, &mut *self.space);
         let size = smaller(scales.peers(0), scales.peers(rows - 1));
         if size >= SMALL_STATE {
@@ -37,8 +37,7 @@ impl Attempt<'_, '_> {
         let strides = (0..STRIDES).rev().map(|level| LONGEST_STRIDE / STRIDE_RATIO.powi(level));
         for (level, stride) in strides.filter(|stride| stride * STRIDE_RATIO >= size * LONGEST_STRIDE).enumerate() {
             for (row, state) in states.iter_mut().enumerate() {
-                // A stride may by chance fit the stairs, so each attempt has its own.
-                let advance = stride * jitter(row as u64 ^ self.h.to_bits());
+                let advance = stride * jitter(row as u64 ^ seed);
                 *state = Lanes(from_fn(|lane| self.from.state[row] + (lane + 1) as f64 * advance));
             }
             self.system.field(&Lanes::splat(self.from.time.high), states, forces);
