@@ -137,6 +137,39 @@ fn the_round_off_ahead_of_a_wave_does_not_exhaust_k() {
 }
 
 #[test]
+fn a_stiff_chain_whose_forces_cancel_converges_at_a_small_amplitude() {
+    for (n, amplitude) in [(100, 1e-6), (1000, 1e-6)] {
+        let morse = model(&format!(
+            "const n = {n}; coords q[1 to n]; momenta p[1 to n]; boundary q = 0
+             H = norm2(p)/2 + n^2*sum(i = 0 to n, (1 - exp(q[i] - q[i+1]))^2/2)
+             init q[i] = {amplitude:e}*sin(pi*i/(n + 1))"
+        ));
+        // The lowest mode of the linear chain, at the site where even harmonics vanish.
+        let (sites, summary) = (f64::from(n), run(&morse, |run| run.until(1.0).step(0.1)));
+        let (wavenumber, middle) = (PI / (sites + 1.0), sites / 2.0);
+        let expected = amplitude * (wavenumber * middle).sin() * (2.0 * sites * (wavenumber / 2.0).sin()).cos();
+        assert_close(&[summary.state[n as usize / 2 - 1]], &[expected], 1e-6, n);
+    }
+}
+
+#[test]
+fn a_removable_singularity_is_crossed() {
+    // Both wells are harmonic at the bottom, and their forces good to ε/q² of themselves.
+    for (well, stiffness) in [("sin(q)/q", 1.0 / 3.0), ("erf(q)/q", 4.0 / (3.0 * PI.sqrt()))] {
+        let summary = run(&model(&format!("H = p^2/2 - {well}; init q = 1e-4")), |run| run.steps(1000).until(100.0));
+        assert_close(&summary.state[..1], &[1e-4 * (100.0 * f64::sqrt(stiffness)).cos()], 1e-4, well);
+    }
+}
+
+#[test]
+fn a_damped_oscillator_keeps_its_digits_as_it_dies_away() {
+    let damped = model("H = exp(-t)*p^2/2 + exp(t)*q^2/2; init q = 1");
+    let (t, frequency) = (300.0, 0.75_f64.sqrt());
+    let expected = f64::exp(-t / 2.0) * ((frequency * t).cos() + (frequency * t).sin() / (2.0 * frequency));
+    assert_close(&run(&damped, |run| run.until(t)).state[..1], &[expected], 1e-11, "q");
+}
+
+#[test]
 fn a_drive_is_switched_on_from_rest() {
     // q(100) = ∫ sin(100 − t) f(t) dt, by SciPy's quad.
     for (drive, expected) in [

@@ -125,7 +125,7 @@ impl fmt::Display for Error {
                 "the step shrank to nothing at t = {t:?}: the solution probably meets a singularity there, such as a collision, or something overflows; soften H, or stop before it with an event"
             ),
             Self::Memory { needed, available } => {
-                write!(out, "the model needs {:.1} GB of memory, ", *needed as f64 / 1e9)?;
+                write!(out, "the model needs at least {:.1} GB of memory, ", *needed as f64 / 1e9)?;
                 match available {
                     Some(available) => write!(out, "and {:.1} GB is available", *available as f64 / 1e9)?,
                     None => out.write_str("which the system refuses")?,

@@ -75,4 +75,5 @@ pub mod __private {
     pub use crate::memory::ensure_memory;
     pub use crate::model::{Defaults, Routines, Scratch, Task};
     pub use crate::simd::{InstructionSet, Vector};
+    pub use crate::step::least_memory;
 }

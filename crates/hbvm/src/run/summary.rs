@@ -164,7 +164,7 @@ impl Integrator<'_> {
         hamiltonian.gradient(summary.t, &summary.state, &mut gradient);
         let terms: f64 = gradient.iter().zip(&summary.state).map(|(slope, entry)| (slope * entry).abs()).sum();
         let advice = match summary.method.adaptive_k {
-            true => ": a close encounter or a stiff force has cost digits, or steps have missed a narrow feature of H; soften H, or limit the step".to_owned(),
+            true => ": terms of H that cancel, a close encounter or a stiff force have cost digits, or steps have missed a narrow feature; rewrite or soften H, or limit the step".to_owned(),
             false => format!(" with k = {}; raise k, or shorten the step", summary.method.k),
         };
         let is_real =

@@ -33,4 +33,4 @@ pub(crate) use matrix::{Input, Matrix};
 pub(crate) use scales::Scales;
 pub(crate) use settings::{Settings, Stepping};
 pub(crate) use stepper::Stepper;
-pub use workspace::Work;
+pub use workspace::{Work, least_memory};

@@ -85,7 +85,7 @@ pub(super) fn round_off_in(values: &Lanes) -> f64 {
 }
 
 /// The same for a force, over ε.
-pub(super) fn roughness(force: &Lanes) -> f64 {
+fn roughness(force: &Lanes) -> f64 {
     let roughness = round_off_in(force);
     // More than a thousandth of the force's own change is a feature of it, not round-off.
     if roughness <= 1e-3 * (force.0[LANES - 1] - force.0[0]).abs() { roughness / f64::EPSILON } else { 0.0 }

@@ -13,6 +13,8 @@ const NEGLIGIBLE_AMONG_FEW: f64 = 1e-24;
 /// What a step leaves of the size of a variable that stays small, and of the largest of a kind.
 const MEMORY: f64 = 0.97;
 const KIND_MEMORY: f64 = 0.75;
+/// How far a size may lag behind a variable that keeps shrinking, as under damping.
+const LONGEST_LAG: f64 = 32.0;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Scales {
@@ -64,9 +66,10 @@ impl Scales {
         let count = self.sizes.len();
         for (largest, kind) in self.largest.iter_mut().zip([0..count / 2, count / 2..count]) {
             let magnitudes = start[kind.clone()].iter().zip(&end[kind.clone()]).map(|(a, b)| larger(a.abs(), b.abs()));
-            *largest = magnitudes.clone().fold(KIND_MEMORY * *largest, larger);
+            let most = magnitudes.clone().fold(0.0, larger);
+            *largest = larger(most, smaller(KIND_MEMORY * *largest, LONGEST_LAG * most));
             for (size, magnitude) in self.sizes[kind].iter_mut().zip(magnitudes) {
-                *size = larger(magnitude, smaller(MEMORY * *size, *largest));
+                *size = larger(magnitude, smaller(smaller(MEMORY * *size, *largest), LONGEST_LAG * magnitude));
             }
         }
     }

@@ -1,7 +1,7 @@
 //! Finds round-off that is too coarse to show within a step. For a tiny d, exp(d) − 1 is 0 or a few
 //! times ε, and so is 1 + tanh t long before 0: a staircase, which no shorter step would resolve.
 
-use super::noise::{largest_difference, roughness, round_off_in};
+use super::noise::{largest_difference, round_off_in};
 use super::scales::{jitter, larger, smaller};
 use super::workspace::Attempt;
 use crate::simd::{LANES, Lanes};
@@ -10,6 +10,8 @@ use std::array::from_fn;
 /// Where all variables are larger than this, a step crosses stairs by the million.
 const SMALL_STATE: f64 = 1.0 / 16.0;
 const LONGEST_STRIDE: f64 = 1.0 / (1 << 30) as f64;
+/// The shortest stride, as a share of the state: some 64 roundings.
+const SHORTEST_SHARE: f64 = 64.0 * f64::EPSILON;
 const STRIDE_RATIO: f64 = 32.0;
 const STRIDES: i32 = 16;
 /// A share of a force that is no more than its plain rounding.
@@ -24,36 +26,38 @@ fn magnitude(values: &Lanes) -> f64 {
 }
 
 impl Attempt<'_, '_> {
-    /// Moves a small state by ever longer strides. Stairs are as high at one stride as at the next,
+    /// Moves a state with small entries by ever longer strides. Stairs are as high at one stride as at the next,
     /// which neither plain rounding nor a kink is. It overwrites `base`, `forces` and `anchor`.
     pub(super) fn find_stairs_in_state(&mut self, seed: u64) {
         let (rows, scales, space) = (self.system.rows, &mut self.to.scales, &mut *self.space);
-        let size = smaller(scales.peers(0), scales.peers(rows - 1));
-        if size >= SMALL_STATE {
+        if scales.sizes[..rows].iter().all(|&size| size >= SMALL_STATE) {
             return;
         }
-        let (states, mut forces, mut earlier) =
-            (&mut space.base[..rows], &mut space.forces[..rows], &mut space.anchor[..rows]);
+        let size = smaller(scales.peers(0), scales.peers(rows - 1));
+        let (states, forces) = (&mut space.base[..rows], &mut space.forces[..rows]);
+        // For each row the greatest height so far, or NaN once it has shown a true curve.
+        let heights = &mut space.anchor[..rows];
+        heights.fill(Lanes::ZERO);
         let strides = (0..STRIDES).rev().map(|level| LONGEST_STRIDE / STRIDE_RATIO.powi(level));
-        for (level, stride) in strides.filter(|stride| stride * STRIDE_RATIO >= size * LONGEST_STRIDE).enumerate() {
+        for stride in strides.filter(|&stride| stride >= SHORTEST_SHARE * size) {
             for (row, state) in states.iter_mut().enumerate() {
                 let advance = stride * jitter(row as u64 ^ seed);
                 *state = Lanes(from_fn(|lane| self.from.state[row] + (lane + 1) as f64 * advance));
             }
             self.system.field(&Lanes::splat(self.from.time.high), states, forces);
-            let mut is_curved = false;
-            for ((noise, force), earlier) in scales.noise.iter_mut().zip(&*forces).zip(&*earlier) {
-                let (height, faint) = (round_off_in(force), FAINT * magnitude(force));
-                if level > 0 && faint < height && height <= 4.0 * round_off_in(earlier) {
-                    *noise = larger(roughness(force), *noise);
+            for ((noise, force), Lanes([earlier, ..])) in scales.noise.iter_mut().zip(&*forces).zip(&mut *heights) {
+                let (height, faint, bend) =
+                    (round_off_in(force), FAINT * magnitude(force), largest_difference(force, 2));
+                if bend > 128.0 * (height + faint + *earlier) {
+                    // The model's units are tiny, and a longer stride would take its features for stairs.
+                    *earlier = f64::NAN;
+                } else if faint < height && bend <= 8.0 * height {
+                    if height <= 4.0 * *earlier {
+                        *noise = larger(height / f64::EPSILON, *noise);
+                    }
+                    *earlier = larger(height, *earlier);
                 }
-                is_curved |= largest_difference(force, 2) > 128.0 * (height + faint);
             }
-            // The model's units are tiny, and a longer stride would take its features for stairs.
-            if is_curved {
-                return;
-            }
-            std::mem::swap(&mut forces, &mut earlier);
         }
     }
 

@@ -5,7 +5,7 @@ use super::control::{Decision, Outcome};
 use super::estimate::Spectrum;
 use super::implicit::Implicit;
 use super::tables::Tables;
-use super::workspace::{Attempt, Guess, Trouble, Work, Workspace};
+use super::workspace::{Attempt, Guess, Trouble, Work, Workspace, memory_for};
 use super::{Carry, JacobianPoint, Plan, Settings, Stepping, Taken};
 use crate::double_double::DoubleDouble;
 use crate::model::System;
@@ -72,10 +72,8 @@ impl<'h> Stepper<'h> {
 
     /// The bytes that a run with these settings takes, the monitor's included.
     pub(crate) fn memory_needed(system: &System, settings: &Settings) -> u64 {
-        let lanes_per_row = 4 * (settings.first_k() + 1).div_ceil(LANES).min(32) + 3 * settings.s.div_ceil(LANES);
-        let lanes_per_variable = 1 + u64::from(settings.k.is_none());
-        (lanes_per_row as u64 * 64 + 40) * system.rows as u64
-            + (lanes_per_variable * 64 + 10 * 8) * system.dimension as u64
+        let blocks = [(settings.first_k() + 1).div_ceil(LANES).min(32), settings.s.div_ceil(LANES)];
+        memory_for(system.dimension, system.rows, blocks, settings.k.is_none())
     }
 
     /// Gets the tables and the memory for `k` ready, and returns the position of the tables.

@@ -67,6 +67,17 @@ impl Workspace {
     }
 }
 
+/// The bytes of a run with so many blocks of nodes and of slopes.
+pub(super) fn memory_for(dimension: usize, rows: usize, [nodes, slopes]: [usize; 2], is_audited: bool) -> u64 {
+    let (lanes_per_row, lanes_per_variable) = ((4 * nodes + 3 * slopes) as u64, 1 + u64::from(is_audited));
+    (lanes_per_row * 64 + 40) * rows as u64 + (lanes_per_variable * 64 + 10 * 8) * dimension as u64
+}
+
+/// The bytes that a run takes with the leanest method.
+pub fn least_memory(dimension: usize) -> u64 {
+    memory_for(dimension, dimension / 2, [1, 1], false)
+}
+
 /// Why an attempt failed.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Trouble {

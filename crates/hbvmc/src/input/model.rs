@@ -3,6 +3,7 @@
 use super::{is_standard, text};
 use crate::arguments::{self, Backend};
 use crate::failure::{Failure, Result, split_help, tell};
+use hbvm::__private::{ensure_memory, least_memory};
 use hbvm::{Error, Hamiltonian};
 use hbvm_compiler::{Diagnostic, Program, Sources, TEXT_BYTES};
 use hbvm_dynamic::{LoadError, Model};
@@ -52,6 +53,13 @@ impl Source {
     /// How many of a summary's warnings, the first ones, have been printed with their places.
     pub(crate) fn warnings_shown(&self) -> usize {
         self.program.warnings.len()
+    }
+
+    /// Loading computes the params and masses, so a model too large for any method is refused first.
+    pub(crate) fn load_to_run(&self, backend: Backend) -> Result<Model> {
+        let least = least_memory(self.program.dimension()) + 9 * self.program.data_len as u64;
+        ensure_memory(least).map_err(|error| self.refusal(&error, &[]))?;
+        self.load(backend)
     }
 
     pub(crate) fn load(&self, backend: Backend) -> Result<Model> {
