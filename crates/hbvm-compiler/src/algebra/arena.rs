@@ -57,7 +57,7 @@ impl Uses {
     pub(crate) const RUN: Self = Self(1 | 2 | 4);
     pub(crate) const PARAMS: Self = Self(8);
     pub(crate) const ANYTHING: Self = Self(1 | 2 | 4 | 8);
-    /// `abs` of the state.
+    /// `abs` of the state or the time.
     pub(crate) const KINK: Self = Self(16);
     /// An exponential that may overflow during a run, and take the expression with it.
     pub(super) const OVERFLOW: Self = Self(32);
@@ -206,7 +206,7 @@ impl Arena {
                     };
                 }
             }
-            Node::Call(Function::Abs, x, _) if self.uses(x, Uses::STATE) => facts.uses.0 |= Uses::KINK.0,
+            Node::Call(Function::Abs, x, _) if self.uses(x, Uses::RUN) => facts.uses.0 |= Uses::KINK.0,
             Node::Sum(var, _) => {
                 facts.sum_depth = facts.sum_depth.saturating_add(1);
                 free.retain(|&other| other != var);

@@ -3,9 +3,9 @@
 
 use super::{Arena, Function, Id, Node, Number};
 
-/// Whether a gathered factor leaves room in an `f64` for what it multiplies.
+/// Whether a gathered factor has not underflowed, and leaves room in an `f64` for what it multiplies.
 fn is_moderate(factor: Number) -> bool {
-    matches!(factor, Number::Exact(..)) || (1e-150..1e150).contains(&factor.to_f64().abs())
+    (1e-150..1e150).contains(&factor.to_f64().abs())
 }
 
 impl Arena {

@@ -185,18 +185,19 @@ impl<'h> Builder<'h> {
         let mut stepper = Stepper::new(system, settings, from)?;
         let monitor = super::monitor::Monitor::new(&mut stepper.system, from, &state)?;
         let guess = stepper.guess_step(from, &state)?;
-        let settings = &stepper.settings;
-        let length = match settings.stepping {
+        let direction = if is_backward { -1.0 } else { 1.0 };
+        let step = match stepper.settings.stepping {
             Stepping::Fixed(length) if from + length == from || until.is_some_and(|until| until + length == until) => {
                 return Error::setting(
                     "step",
                     format!("a step of {length:e} is lost in the rounding of the time; lengthen it"),
                 );
             }
-            Stepping::Fixed(length) => length,
-            Stepping::Adaptive { max_step, .. } => guess.min(max_step),
+            Stepping::Fixed(length) => direction * length,
+            Stepping::Adaptive { max_step, .. } => stepper.shorten_guess(from, &state, direction * guess.min(max_step)),
         };
-        let plan = Plan::new(if is_backward { -length } else { length }, settings.first_k(), settings.solver);
+        let settings = &stepper.settings;
+        let plan = Plan::new(step, settings.first_k(), settings.solver);
         let carry = Carry::new(from, state, stepper.system.rows, settings.s, plan);
         Ok(Integrator::assemble(stepper, carry, monitor, (until, steps), warnings))
     }

@@ -12,7 +12,7 @@ use super::estimate::exp2;
 use super::scales::{larger, smaller};
 use super::sweep::{MAGNIFICATION, MAGNIFY, MEASURE, PLAIN};
 use super::tables::Tables;
-use super::workspace::{Attempt, Guess, Trouble};
+use super::workspace::{Attempt, Guess, Probe, Trouble};
 use crate::simd::{Cpu, Simd, dispatch};
 
 /// Noise this much above the largest variable of its kind may be the sign of a stiff force.
@@ -62,11 +62,11 @@ impl<'a> Attempt<'a, '_> {
             self.evaluate::<BLOCKS>();
             self.sweep::<S, BLOCKS, PLAIN>(cpu);
         }
-        let (mut probes, mut has_stalled) = (self.probes || is_blind, false);
+        let (mut probes, mut has_stalled) = (self.probe != Probe::None || is_blind, false);
         loop {
             if probes {
                 self.cover_stages();
-                self.probe_noise();
+                self.probe_noise(has_stalled || self.probe == Probe::AfterTrouble);
                 self.set_base::<S, BLOCKS>(cpu);
             }
             let (mut convergence, largest_magnified) = self.weigh();

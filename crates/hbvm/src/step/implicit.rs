@@ -7,7 +7,7 @@ use super::convergence::{ACCEPTABLE, Convergence, Plateau, Verdict};
 use super::finish::add_product;
 use super::scales::larger;
 use super::shifted::Shifted;
-use super::workspace::{Attempt, Trouble};
+use super::workspace::{Attempt, Probe, Trouble};
 use super::{Input, JacobianPoint};
 use crate::double_double::DoubleDouble;
 use crate::method::{blending_parameter, legendre};
@@ -123,8 +123,8 @@ impl Attempt<'_, '_> {
         let mut has_stalled = false;
         loop {
             dispatch!(cpu => self.find_residual(cpu, implicit));
-            if self.probes && self.work.iterations == before + 3 {
-                self.probe_noise();
+            if self.probe != Probe::None && self.work.iterations == before + 3 {
+                self.probe_noise(true);
                 continue;
             }
             implicit.correct(self.system, solver, self.h);
@@ -142,7 +142,7 @@ impl Attempt<'_, '_> {
                     return Err(Trouble::NoConvergence);
                 }
                 Verdict::Stalled => {
-                    self.probe_noise();
+                    self.probe_noise(true);
                     (convergence, floored, has_stalled) = (Convergence::new(s, false, 1.0), Plateau::NEW, true);
                 }
                 Verdict::Going => {}

@@ -10,7 +10,7 @@ mod finish;
 mod first_step;
 mod fixed_point;
 mod implicit;
-mod leap;
+mod lookout;
 mod lu;
 mod matrix;
 mod noise;

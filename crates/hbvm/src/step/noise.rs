@@ -15,8 +15,9 @@ impl Attempt<'_, '_> {
         self.to.scales.find_largest();
     }
 
-    /// Measures the noise of the field near the current stages. It overwrites `base`, `forces` and `anchor`.
-    pub(super) fn probe_noise(&mut self) {
+    /// Measures the noise of the field near the current stages; after trouble, its stairs too. It
+    /// overwrites `base`, `forces` and `anchor`.
+    pub(super) fn probe_noise(&mut self, has_had_trouble: bool) {
         const NUDGE: f64 = 1.0 / (1 << 30) as f64;
         const STRIDE: f64 = 1.0 / (1 << 12) as f64;
         let (rows, h, t) = (self.system.rows, self.h, self.from.time.high);
@@ -57,8 +58,10 @@ impl Attempt<'_, '_> {
                 *noise = if roughness > *noise && !is_curved(force) { roughness } else { *noise };
             }
         }
-        self.find_stairs_in_state(seed);
-        if self.system.hamiltonian.depends_on_time() {
+        if has_had_trouble && !self.system.has_kinks() {
+            self.find_stairs_in_state(seed);
+        }
+        if has_had_trouble && self.system.hamiltonian.depends_on_time() {
             self.find_stairs_in_time();
         }
         let scales = &mut self.to.scales;

@@ -1,7 +1,7 @@
 //! What to try after an attempt at a step has failed, and what to say when nothing is left.
 
 use super::stepper::Purpose;
-use super::workspace::{Guess, Trouble};
+use super::workspace::{Guess, Probe, Trouble};
 use super::{Carry, Plan, Stepper};
 use crate::{Error, Solver};
 
@@ -68,7 +68,7 @@ impl Stepper<'_> {
                 from,
                 to,
                 &mut Plan { step, ..plan.clone() },
-                (Guess::Zero, true, Purpose::Short),
+                (Guess::Zero, Probe::AfterTrouble, Purpose::Short),
             );
             result.is_ok_and(|iterations| iterations < 100)
         });

@@ -7,13 +7,19 @@ use super::workspace::Attempt;
 use crate::simd::{LANES, Lanes};
 use std::array::from_fn;
 
-/// Where all variables are larger than this, a step crosses stairs by the million.
-const SMALL_STATE: f64 = 1.0 / 16.0;
+/// No stride is longer, lest it span whole turns of an angle.
 const LONGEST_STRIDE: f64 = 1.0 / (1 << 30) as f64;
-/// The shortest stride, as a share of the state: some 64 roundings.
-const SHORTEST_SHARE: f64 = 64.0 * f64::EPSILON;
 const STRIDE_RATIO: f64 = 32.0;
-const STRIDES: i32 = 16;
+/// How often each stride is shortened by that ratio. The last is tried in several directions, since
+/// in any one the moves of some neighbours cancel.
+const OWN_LEVELS: [i32; 6] = [5, 4, 3, 2, 1, 0];
+const PEERS_LEVELS: [i32; 7] = [4, 3, 2, 1, 0, 0, 0];
+/// The longest stride as a share of a variable itself: so short that whatever is rough is round-off.
+const OWN_SHARE: f64 = 1.0 / (1 << 20) as f64;
+/// The same of the largest of its kind, which moves what is at rest. It may reach true features,
+/// so the force must climb this many stairs along it.
+const PEERS_SHARE: f64 = 1.0 / 256.0;
+const FEWEST_STAIRS: f64 = 24.0;
 /// A share of a force that is no more than its plain rounding.
 const FAINT: f64 = 1e-12;
 /// A step that a stair has spoilt is cut to a sixteenth at most, so the stair is within this reach.
@@ -26,36 +32,38 @@ fn magnitude(values: &Lanes) -> f64 {
 }
 
 impl Attempt<'_, '_> {
-    /// Moves a state with small entries by ever longer strides. Stairs are as high at one stride as at the next,
-    /// which neither plain rounding nor a kink is. It overwrites `base`, `forces` and `anchor`.
+    /// Moves the state by ever longer strides. Stairs are as high at one stride as at the next, which
+    /// plain rounding is not. It overwrites `base`, `forces` and `anchor`.
     pub(super) fn find_stairs_in_state(&mut self, seed: u64) {
-        let (rows, scales, space) = (self.system.rows, &mut self.to.scales, &mut *self.space);
-        if scales.sizes[..rows].iter().all(|&size| size >= SMALL_STATE) {
-            return;
-        }
-        let size = smaller(scales.peers(0), scales.peers(rows - 1));
+        let (rows, start, scales, space) = (self.system.rows, &self.from.state, &mut self.to.scales, &mut *self.space);
         let (states, forces) = (&mut space.base[..rows], &mut space.forces[..rows]);
         // For each row the greatest height so far, or NaN once it has shown a true curve.
         let heights = &mut space.anchor[..rows];
         heights.fill(Lanes::ZERO);
-        let strides = (0..STRIDES).rev().map(|level| LONGEST_STRIDE / STRIDE_RATIO.powi(level));
-        for stride in strides.filter(|&stride| stride >= SHORTEST_SHARE * size) {
+        let levels = OWN_LEVELS.map(|level| (false, level)).into_iter().chain(PEERS_LEVELS.map(|level| (true, level)));
+        for (turn, (moves_all, level)) in (1_u64..).zip(levels) {
+            // Stretches in one direction do not overlap, so a single sharp feature shows in one at most.
+            let (shortening, seed) = (STRIDE_RATIO.powi(-level), if moves_all { seed ^ turn << 48 } else { seed });
             for (row, state) in states.iter_mut().enumerate() {
-                let advance = stride * jitter(row as u64 ^ seed);
-                *state = Lanes(from_fn(|lane| self.from.state[row] + (lane + 1) as f64 * advance));
+                let reach = if moves_all { PEERS_SHARE * scales.peers(row) } else { OWN_SHARE * start[row].abs() };
+                let advance = smaller(reach, LONGEST_STRIDE) * shortening * jitter(row as u64 ^ seed);
+                *state = Lanes(from_fn(|lane| start[row] + (lane + 1) as f64 * advance));
             }
             self.system.field(&Lanes::splat(self.from.time.high), states, forces);
             for ((noise, force), Lanes([earlier, ..])) in scales.noise.iter_mut().zip(&*forces).zip(&mut *heights) {
                 let (height, faint, bend) =
                     (round_off_in(force), FAINT * magnitude(force), largest_difference(force, 2));
                 if bend > 128.0 * (height + faint + *earlier) {
-                    // The model's units are tiny, and a longer stride would take its features for stairs.
+                    // A longer stride could take the features of this force for stairs.
                     *earlier = f64::NAN;
                 } else if faint < height && bend <= 8.0 * height {
-                    if height <= 4.0 * *earlier {
+                    let is_one_of_many = FEWEST_STAIRS * height <= (force.0[LANES - 1] - force.0[0]).abs();
+                    if height <= 4.0 * *earlier && (is_one_of_many || !moves_all) {
                         *noise = larger(height / f64::EPSILON, *noise);
                     }
-                    *earlier = larger(height, *earlier);
+                    if !(moves_all && level == 0) {
+                        *earlier = larger(height, *earlier);
+                    }
                 }
             }
         }

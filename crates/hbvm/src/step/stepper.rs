@@ -5,7 +5,7 @@ use super::control::{Decision, Outcome};
 use super::estimate::Spectrum;
 use super::implicit::Implicit;
 use super::tables::Tables;
-use super::workspace::{Attempt, Guess, Trouble, Work, Workspace, memory_for};
+use super::workspace::{Attempt, Guess, Probe, Trouble, Work, Workspace, memory_for};
 use super::{Carry, JacobianPoint, Plan, Settings, Stepping, Taken};
 use crate::double_double::DoubleDouble;
 use crate::model::System;
@@ -19,8 +19,6 @@ const PROBE_INTERVAL: u64 = 64;
 const DITHER_STEPS: u64 = 4;
 /// Attempts in which a longer first step is looked for.
 const SEARCH_ATTEMPTS: u32 = 24;
-/// Cuts of a step that may have leapt. Few, since a high power of t rises steeply over any step from t = 0.
-const MOST_LEAPS: u32 = 3;
 const MOST_ATTEMPTS: u32 = 1000;
 
 /// Whether the step after this one decides anew how many slopes are extrapolated.
@@ -112,7 +110,7 @@ impl<'h> Stepper<'h> {
 
     fn take(&mut self, from: &Carry, to: &mut Carry, mut plan: Plan, purpose: Purpose) -> Result<(), Error> {
         let adapts = matches!((self.settings.stepping, purpose), (Stepping::Adaptive { .. }, Purpose::Full));
-        let (t, mut may_search, mut leaps) = (from.time.high, from.taken.terms == 0, 0);
+        let (t, mut may_search, mut cuts) = (from.time.high, from.taken.terms == 0, 0);
         let mut guess = match purpose {
             Purpose::Side(longer) => Guess::Within(longer),
             _ if from.taken.terms == 0 => Guess::Zero,
@@ -124,11 +122,17 @@ impl<'h> Stepper<'h> {
             }
             let position = self.prepare(plan.k)?;
             let taken = Taken { step: plan.step, k: plan.k, solver: plan.solver, terms: 0 };
-            let probes =
-                attempts > 0 || from.steps.is_multiple_of(PROBE_INTERVAL) && !matches!(purpose, Purpose::Side(_));
-            match self.attempt(position, from, to, &mut plan, (guess, probes, purpose)) {
-                Ok(_) if adapts && leaps < MOST_LEAPS && self.may_have_leapt(from, to, &taken, attempts) => {
-                    (plan.step, may_search, leaps) = (0.25 * taken.step, false, leaps + 1);
+            let probe = match attempts {
+                1.. => Probe::AfterTrouble,
+                0 if from.steps.is_multiple_of(PROBE_INTERVAL) && !matches!(purpose, Purpose::Side(_)) => {
+                    Probe::Routine
+                }
+                0 => Probe::None,
+            };
+            let may_cut = adapts && self.may_cut(from, plan.step, cuts);
+            match self.attempt(position, from, to, &mut plan, (guess, probe, purpose)) {
+                Ok(_) if may_cut && self.may_have_leapt(from, to, &taken, attempts) => {
+                    (plan.step, may_search, cuts) = (0.25 * taken.step, false, cuts + 1);
                 }
                 Ok(iterations) => {
                     let spectrum = Spectrum::new(&self.space.envelope, self.tables[position].spectrum_len);
@@ -147,6 +151,10 @@ impl<'h> Stepper<'h> {
                         Decision::Accept if !self.passes_audit(from, to, &taken, purpose) => {
                             (plan.step, plan.solver) = (taken.step, taken.solver);
                             plan.k = self.settings.rungs().find(|&k| k >= 2 * taken.k).unwrap_or(taken.k);
+                        }
+                        Decision::Accept if may_cut && self.misses_the_drive(from, to, &taken, attempts) => {
+                            plan = Plan { step: 0.5 * taken.step, k: taken.k, ..from.plan.clone() };
+                            (may_search, cuts) = (false, cuts + 1);
                         }
                         Decision::Accept => {
                             (to.time, to.steps) = (from.time + taken.step, from.steps + 1);
@@ -189,9 +197,9 @@ impl<'h> Stepper<'h> {
         from: &Carry,
         to: &mut Carry,
         plan: &mut Plan,
-        how: (Guess, bool, Purpose),
+        how: (Guess, Probe, Purpose),
     ) -> Result<u32, Trouble> {
-        let (guess, probes, purpose) = how;
+        let (guess, probe, purpose) = how;
         let known = if let Purpose::Side(longer) = purpose { &longer.scales } else { &from.scales };
         to.scales.copy_from(known);
         let (tables, needs_envelope) = (&*self.tables[tables], self.looks_at_envelope(from));
@@ -208,7 +216,7 @@ impl<'h> Stepper<'h> {
             guess,
             needs_envelope,
             needs_tail,
-            probes,
+            probe,
             leniency: self.settings.leniency(),
         };
         let is_full = matches!(purpose, Purpose::Full);

@@ -98,6 +98,14 @@ pub(super) enum Guess<'a> {
     Within(&'a Carry),
 }
 
+/// Whether an attempt first measures the round-off in the field, and why.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Probe {
+    None,
+    Routine,
+    AfterTrouble,
+}
+
 /// An attempt at a step of length `h` from `from`, which writes its result to `to`.
 pub(super) struct Attempt<'a, 'h> {
     pub(super) system: &'a mut System<'h>,
@@ -111,8 +119,7 @@ pub(super) struct Attempt<'a, 'h> {
     /// Whether the envelope is to be found at all, and beyond the block of the last slope.
     pub(super) needs_envelope: bool,
     pub(super) needs_tail: bool,
-    /// Whether the round-off in the field is to be measured first.
-    pub(super) probes: bool,
+    pub(super) probe: Probe,
     /// See [`Settings::leniency`](super::Settings::leniency).
     pub(super) leniency: f64,
 }
