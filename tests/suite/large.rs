@@ -25,6 +25,17 @@ fn programs_and_summaries_do_not_grow_with_the_model() {
 }
 
 #[test]
+fn explaining_computes_only_the_params_that_choose_the_method() {
+    let text = "const n = 1e6; const pick = [2, 1]; param w = [1e-6, 0.5]; param goal = sum(i = 1 to 2, w[pick[i]]^i)
+        run tol = goal - 0.5; param m[i = 1 to n] = i; coords q[1 to n]; momenta p[1 to n]
+        H = sum(i = 1 to n, p[i]^2/m[i] + cos(q[i]))";
+    let (program, mut tolerance) = (std::sync::Arc::new(program(text, &[])), None);
+    let bytes = measure(|| tolerance = hbvm_dynamic::Model::outline(&program).unwrap().run_setting("tol")).bytes_max;
+    assert!(bytes < 100_000 && (tolerance.unwrap() - 1e-12).abs() < 2e-16, "{bytes} {tolerance:?}");
+    assert!(Folder::with(&["chain"]).succeed("explain chain.ham --set n=1e9").stdout.contains("2000000000 in all"));
+}
+
+#[test]
 fn the_macro_keeps_a_large_model_off_the_stack() {
     let on_a_small_stack = std::thread::Builder::new().stack_size(256 << 10).spawn(|| {
         let ring = hamiltonian! {

@@ -5,7 +5,7 @@ use crate::interpreter::{Code, ScalarPorts, VectorPorts};
 use crate::native::{self, Background, Kernel};
 use hbvm::__private::{Routines, Scratch, Task, ensure_memory};
 use hbvm::__v1::{Compiled, Lanes, implement_hamiltonian};
-use hbvm_compiler::Program;
+use hbvm_compiler::program::{Program, Routine};
 use std::sync::{Arc, OnceLock};
 
 /// What evaluates the model.
@@ -50,21 +50,34 @@ implement_hamiltonian!(Model);
 impl Model {
     /// Gets a program ready to run.
     pub fn new(program: Arc<Program>, backend: Backend) -> Result<Self, LoadError> {
-        ensure_memory(9 * program.data_len as u64).map_err(LoadError::Memory)?;
+        Self::load(&program, backend, &program.prepare, program.data_len)
+    }
+
+    /// A model from which a method can be chosen, but which cannot be evaluated: of its params and
+    /// masses only those are computed that its `run` statement reads.
+    pub fn outline(program: &Arc<Program>) -> Result<Self, LoadError> {
+        let (prepare, data_len) = program.prepare_settings();
+        Self::load(program, Backend::Interpreter, &prepare, data_len)
+    }
+
+    fn load(program: &Arc<Program>, backend: Backend, prepare: &Routine, data_len: usize) -> Result<Self, LoadError> {
+        ensure_memory(9 * data_len as u64).map_err(LoadError::Memory)?;
         let kernel = Arc::new(match backend {
-            Backend::Native => native::load_or_build(&program).map_err(LoadError::Native)?.into(),
+            Backend::Native => native::load_or_build(program).map_err(LoadError::Native)?.into(),
             _ => OnceLock::new(),
         });
         let routines = Dynamic {
             _background: (backend == Backend::Auto).then(|| Background::start(program.clone(), kernel.clone())),
             kernel: kernel.clone(),
             tasks: [&program.field, &program.measure, &program.event_functions].map(Code::new),
-            prepare: Code::new(&program.prepare),
+            prepare: Code::new(prepare),
             start: Code::new(&program.start),
             hessian: OnceLock::new(),
             program: program.clone(),
         };
-        Ok(Self(Compiled::new(describe(&program), routines), kernel))
+        let mut description = describe(program);
+        description.data_len = data_len;
+        Ok(Self(Compiled::new(description, routines), kernel))
     }
 
     /// Whether the native kernel is in use by now.

@@ -115,6 +115,26 @@ impl Arena {
         last.map_or(0, |array| array.offset + array.len())
     }
 
+    /// `arrays`, and at least all that their assignments read, in the order of their declarations.
+    pub(crate) fn with_sources(&self, mut arrays: Vec<ArrayId>) -> Vec<ArrayId> {
+        let read_by = |roots: &[Id]| {
+            self.reachable(roots, |_| true).into_iter().filter_map(|id| match self[id] {
+                Node::Load(place) => Some(self.place(place).array),
+                _ => None,
+            })
+        };
+        // A table that serves as an index is the operand of no node.
+        arrays.extend(read_by(&self.lookup_ranges.keys().copied().collect::<Vec<_>>()));
+        let mut is_needed = vec![false; self.arrays.len()];
+        while let Some(array) = arrays.pop() {
+            if !std::mem::replace(&mut is_needed[array.0], true) {
+                let assignments = &self.array(array).assignments;
+                arrays.extend(read_by(&assignments.iter().map(|assignment| assignment.value).collect::<Vec<_>>()));
+            }
+        }
+        (0..self.arrays.len()).filter(|&at| is_needed[at]).map(ArrayId).collect()
+    }
+
     /// Places the coordinates, then the momenta, and returns the variables in that order.
     pub(crate) fn lay_out_state(&mut self) -> Vec<ArrayId> {
         let mut order: Vec<_> = (0..self.arrays.len()).filter(|&at| self.arrays[at].role.is_variable()).collect();

@@ -141,6 +141,18 @@ impl Program {
             .sum()
     }
 
+    /// The part of `prepare` that the `run` statement needs, and the length of the data that it fills.
+    pub fn prepare_settings(&self) -> (Routine, usize) {
+        let mut arena = self.arena.clone();
+        let is_setting = |&array: &ArrayId| {
+            let array = arena.array(array);
+            array.role == Role::Derived && self.settings.slots().iter().any(|slot| slot.1 == array.offset)
+        };
+        let needed = arena.with_sources((0..arena.arrays.len()).map(ArrayId).filter(is_setting).collect());
+        let data_len = needed.last().map_or(0, |&array| arena.array(array).offset + arena.array(array).len());
+        (fill(&mut arena, &needed).finish(), data_len)
+    }
+
     /// The routine that lists the entries of ∇²V with `inverse_masses`, and otherwise of ∇²H, and
     /// about how many it lists. `None` if the formulas would be too long.
     pub fn hessian(&self) -> Option<(Routine, f64)> {

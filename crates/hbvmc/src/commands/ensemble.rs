@@ -46,7 +46,7 @@ pub(super) fn execute(arguments: &Ensemble) -> Result<()> {
     )?;
     Rows::require_csv("`-o`", output).and(Rows::require_csv("`--events`", events))?;
     let source = Source::compile(&arguments.model, &arguments.model.set)?;
-    let model = source.load_to_run(arguments.backend)?;
+    let model = source.load(arguments.backend)?;
     let plan = Plan {
         starts: Starts::read(&arguments.starts, &model)?,
         model: &model,

@@ -17,12 +17,10 @@ const LARGEST_JACOBIAN: usize = 200;
 pub(super) fn execute(arguments: &Explain) -> Result<()> {
     let flags = MethodFlags::new(&arguments.method)?;
     let source = Source::compile(&arguments.model, &arguments.model.set)?;
-    let model = source.load(Backend::Interpreter)?;
     let refusal = |error| source.refusal(&error, &flags.names());
-    let method = flags.apply(Integrator::builder(&model)).method().map_err(refusal)?;
+    let method = flags.apply(Integrator::builder(&source.outline()?)).method().map_err(refusal)?;
     if arguments.json {
-        hbvm::__private::ensure_memory(400 * model.dimension() as u64).map_err(refusal)?;
-        return print(values(&model, &method));
+        return print(values(&source.load(Backend::Interpreter)?, &method));
     }
     let (program, mut lines) = (&*source.program, Vec::new());
     let formulas = program.formulas(if arguments.latex { Notation::Latex } else { Notation::Plain });

@@ -56,24 +56,29 @@ impl Source {
     }
 
     /// Loading computes the params and masses, so a model too large for any method is refused first.
-    pub(crate) fn load_to_run(&self, backend: Backend) -> Result<Model> {
+    pub(crate) fn load(&self, backend: Backend) -> Result<Model> {
         let least = least_memory(self.program.dimension()) + 9 * self.program.data_len as u64;
         ensure_memory(least).map_err(|error| self.refusal(&error, &[]))?;
-        self.load(backend)
-    }
-
-    pub(crate) fn load(&self, backend: Backend) -> Result<Model> {
         let backend = match backend {
             Backend::Auto => hbvm_dynamic::Backend::Auto,
             Backend::Native => hbvm_dynamic::Backend::Native,
             Backend::Interpreter => hbvm_dynamic::Backend::Interpreter,
         };
-        Model::new(self.program.clone(), backend).map_err(|error| match error {
+        Model::new(self.program.clone(), backend).map_err(|error| self.failure_to_load(error))
+    }
+
+    /// Enough of the model to choose a method, whatever its size.
+    pub(crate) fn outline(&self) -> Result<Model> {
+        Model::outline(&self.program).map_err(|error| self.failure_to_load(error))
+    }
+
+    fn failure_to_load(&self, error: LoadError) -> Failure {
+        match error {
             LoadError::Memory(error) => self.refusal(&error, &[]),
             native => Failure::Run(format!(
                 "{native}\n  = help: `--backend auto` needs no `rustc`, and gives the same result"
             )),
-        })
+        }
     }
 
     /// Why no integrator can be built. `flags` names the settings that flags have given.

@@ -32,7 +32,7 @@ pub(super) fn execute(arguments: &Run) -> Result<()> {
     check_paths(arguments, &note, checkpoint)?;
 
     let source = Source::compile(&arguments.model, &note.bindings)?;
-    let model = source.load_to_run(arguments.backend)?;
+    let model = source.load(arguments.backend)?;
     let listed = note.at.as_deref().map(Listed::read).transpose()?;
     let mut integrator = match saved {
         Some(saved) => saved.resume(&source, &model, &method, &ends)?,
