@@ -20,6 +20,7 @@ CASES: list[tuple[str, Callable[[], str], str]] = [
     ("An array of 10¹⁵", lambda: "coords q[1 to 1e15]; momenta p[1 to 1e15]; H = norm2(p)", "1e9 entries"),
     ("60 functions that each call the last twice", lambda: DOUBLING + "H = p + f60(q)", "expands to more"),
     ("The same in a text of 400 kB", lambda: DOUBLING + "H = p + f60(q)" + " + q" * 100_000, "expands to more"),
+    ("The same in a text of 8 MB", lambda: DOUBLING + "H = p + f60(q)" + " + q" * 1_990_000, "expands to more"),
     ("A text of 17 MiB", lambda: "H = p" + " " * (17 << 20), "longer than 16 MiB"),
 ]
 
