@@ -74,6 +74,23 @@ fn memory_and_iterations_are_linear() {
 }
 
 #[test]
+fn a_variable_that_is_coupled_to_all_others_does_not_fill_the_factors() {
+    let bath = "const n = 1; param mass = 1; coords x, q[1 to n]; momenta px, p[1 to n]; init x = 1.2
+        H = px^2/(2*mass) + x^4/4 + sum(i = 1 to n, p[i]^2/2 + (100*i/n*q[i] - x/100)^2/2)";
+    for mass in ["mass=1", "mass=1e-3"] {
+        let [small, large] = ["n=300", "n=1500"].map(|n| {
+            let model = model_with(bath, &[n, mass]);
+            let end = |solver| run(&model, |run| run.s(4).step(0.02).steps(2).solver(solver)).state;
+            let mut state = Vec::new();
+            let bytes = measure(|| state = end(Solver::Newton)).bytes_max;
+            assert_close(&state, &end(Solver::FixedPoint), 1e-12, (n, mass));
+            bytes
+        });
+        assert!(large <= 7 * small, "{mass}: {small} {large}");
+    }
+}
+
+#[test]
 fn a_step_allocates_nothing() {
     for name in ["kepler", "faou", "chain", "volterra", "grazing"] {
         let model = example(name);

@@ -1,5 +1,7 @@
 //! LU factors: nalgebra's for a small or dense matrix, and faer's for a large, sparse one.
 
+#[cfg(feature = "sparse")]
+use super::sparse_lu::SparseLu;
 use super::workspace::Trouble;
 use crate::model::Entry;
 use nalgebra::{DMatrix, DMatrixViewMut, Dyn, LU};
@@ -11,7 +13,7 @@ const LARGEST_DENSE: usize = 2000;
 pub(super) enum Lu {
     Dense(LU<f64, Dyn, Dyn>),
     #[cfg(feature = "sparse")]
-    Sparse(sparse::SparseLu),
+    Sparse(Box<SparseLu>),
 }
 
 /// Sorts entries by columns, and adds up those in one place, in the order given.
@@ -38,7 +40,10 @@ impl Lu {
             return Some(matrix.lu()).filter(LU::is_invertible).map(Self::Dense).ok_or(Trouble::NoConvergence);
         }
         #[cfg(feature = "sparse")]
-        return sparse::SparseLu::new(size, entries, previous).map(Self::Sparse).ok_or(Trouble::NoConvergence);
+        {
+            let previous = if let Some(Self::Sparse(previous)) = previous { Some(*previous) } else { None };
+            SparseLu::new(size, entries, previous).map(|lu| Self::Sparse(lu.into())).ok_or(Trouble::NoConvergence)
+        }
         #[cfg(not(feature = "sparse"))]
         Err(Trouble::Unavailable(format!(
             "factoring a matrix of size {size} needs the feature `sparse` of the hbvm crate"
@@ -51,42 +56,7 @@ impl Lu {
         match self {
             Self::Dense(lu) => drop(lu.solve_mut(&mut DMatrixViewMut::from_slice(columns, size, count))),
             #[cfg(feature = "sparse")]
-            Self::Sparse(lu) => lu.solve(faer::MatMut::from_column_major_slice_mut(columns, size, count)),
-        }
-    }
-}
-
-#[cfg(feature = "sparse")]
-mod sparse {
-    use super::{Entry, Lu};
-    use faer::linalg::solvers::Solve;
-    use faer::sparse::linalg::solvers::{Lu as Factors, SymbolicLu};
-    use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
-
-    pub(in crate::step) struct SparseLu {
-        /// Where each column starts, and the row of each entry.
-        pattern: (Vec<usize>, Vec<usize>),
-        analysis: SymbolicLu<usize>,
-        factors: Box<Factors<usize, f64>>,
-    }
-
-    impl SparseLu {
-        pub(super) fn new(size: usize, entries: &[Entry], previous: Option<Lu>) -> Option<Self> {
-            let starts = (0..=size).map(|column| entries.partition_point(|entry| entry.1 < column)).collect();
-            let pattern: (Vec<_>, Vec<_>) = (starts, entries.iter().map(|entry| entry.0).collect());
-            let symbolic = SymbolicSparseColMatRef::new_checked(size, size, &pattern.0, None, &pattern.1);
-            let analysis = match previous {
-                Some(Lu::Sparse(previous)) if previous.pattern == pattern => previous.analysis,
-                _ => SymbolicLu::try_new(symbolic).ok()?,
-            };
-            let values: Vec<f64> = entries.iter().map(|entry| entry.2).collect();
-            let factors =
-                Factors::try_new_with_symbolic(analysis.clone(), SparseColMatRef::new(symbolic, &values)).ok()?;
-            Some(Self { pattern, analysis, factors: Box::new(factors) })
-        }
-
-        pub(super) fn solve(&self, columns: faer::MatMut<f64>) {
-            self.factors.solve_in_place(columns);
+            Self::Sparse(lu) => lu.solve(columns),
         }
     }
 }

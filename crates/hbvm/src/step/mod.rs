@@ -19,6 +19,8 @@ mod recovery;
 mod scales;
 mod settings;
 mod shifted;
+#[cfg(feature = "sparse")]
+mod sparse_lu;
 mod staggered;
 mod stairs;
 mod stepper;
