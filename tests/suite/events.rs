@@ -49,6 +49,14 @@ fn the_long_steps_of_a_free_particle_miss_nothing() {
 }
 
 #[test]
+fn an_event_at_the_time_of_a_stop_is_not_lost() {
+    let folder = Folder::new();
+    folder.succeed("run -e 'H = p^2 + q^2; event hit = q stop, mark = q; init q = 1' --until 5 --events events.csv");
+    let text = folder.text("events.csv");
+    assert_eq!(text.lines().flat_map(|row| row.split(',').next()).collect::<Vec<_>>(), ["event", "mark", "hit"]);
+}
+
+#[test]
 fn an_event_stops_the_run_before_a_collision() {
     let text = example_text("collision") + "\nevent near = q - 0.01 falling stop";
     let summary = run(&model(&text), |run| run);

@@ -96,7 +96,9 @@ impl Scanner {
                 self.find_zeros(step, &Piece { event, polynomial, start, end })?;
             }
         }
-        self.found.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(b.1.cmp(&a.1)));
+        // Of zeros at one time, those that stop the run come last.
+        let turn = |event: usize| (step.stepper.system.event_rules()[event].stops, event);
+        self.found.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(turn(b.1).cmp(&turn(a.1))));
         let is_rough = self.failures.iter().any(|failures| (1..3).contains(failures));
         (self.scanned, self.width) = (end, if is_rough { self.width } else { 2.0 * self.width });
         Ok(())

@@ -103,9 +103,9 @@ pub struct Observed {
     pub start: f64,
     /// The value now.
     pub end: f64,
-    /// The least over all steps.
+    /// The least at the ends of the steps. Between them it may be less.
     pub min: f64,
-    /// The greatest over all steps.
+    /// The greatest at the ends of the steps.
     pub max: f64,
 }
 

@@ -111,7 +111,7 @@ pub(crate) fn summary_text(summary: &Summary, model: &dyn hbvm::Hamiltonian, tim
     ];
     lines.extend(summary.observed.iter().take(SHOWN).map(|seen| {
         format!(
-            "observed  {} = {} at the end, within a range of {:.1e}",
+            "observed  {} = {} at the end, within a range of {:.1e} at the steps",
             seen.name,
             short(seen.end),
             seen.max - seen.min
