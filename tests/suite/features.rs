@@ -71,6 +71,28 @@ fn a_model_in_tiny_units_keeps_its_ripples() {
 }
 
 #[test]
+fn a_quotient_of_huge_values_has_the_right_slopes() {
+    for (plateau, last) in [
+        ("exp(q)/(1 + exp(q))", 700),
+        ("sinh(q)/cosh(q)", 700),
+        ("exp(q)*(1 + exp(2*q))^(-1/2)", 350),
+        ("exp(a*q)*(1 + exp(q))^(-a)", 700),
+        ("exp(3*q)/(1 + exp(q))^3", 230),
+        ("q^100/(1 + q^100)", 1000),
+        ("log(cosh(q)) - q", 700),
+        ("log(1 + exp(q)) - q", 700),
+    ] {
+        let flat = model(&format!("param a = 1; H = p^2/2 + {plateau}"));
+        for q in (50..=last).map(f64::from) {
+            let slopes = [gradient(&flat, 0.0, &[q, 0.0])[0], flat.jacobian(0.0, &[q, 0.0])[(1, 0)]];
+            assert!(slopes.iter().all(|slope| slope.abs() < 1e-13), "{plateau} at {q}: {slopes:?}");
+        }
+    }
+    let climb = model("H = p^2/2 + exp(q/0.01)/(1 + exp(q/0.01)); init q = -1, p = 2");
+    assert_close(&run(&climb, |run| run.until(5.0)).state[1..], &[SQRT_2], 1e-12, "beyond the step");
+}
+
+#[test]
 fn a_force_is_zero_where_its_denominator_has_overflowed() {
     // Each well is 1 deep at the start, so the particle leaves with p² = 4 − 2.
     for well in [

@@ -5,6 +5,9 @@ use super::{Array, Atom, Function, Index, Number, Place, PlaceId, Role, Var};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::sync::Arc;
 
+/// From this exponent on, a power overflows at values that a run can easily reach.
+const HIGH_POWER: f64 = 20.0;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Id(u32);
 
@@ -59,7 +62,7 @@ impl Uses {
     pub(crate) const ANYTHING: Self = Self(1 | 2 | 4 | 8);
     /// `abs` of the state or the time.
     pub(crate) const KINK: Self = Self(16);
-    /// An exponential that may overflow during a run, and take the expression with it.
+    /// An exponential or a high power that may overflow during a run, and take the expression with it.
     pub(super) const OVERFLOW: Self = Self(32);
     /// The reciprocal of such an expression, or a function of it: what may then be 0.
     pub(super) const DAMPED_OVERFLOW: Self = Self(64);
@@ -72,6 +75,9 @@ impl Uses {
                 damped | Self::OVERFLOW.0
             }
             Node::Call(..) => damped,
+            Node::Power(_, exponent) if exponent.to_f64() >= HIGH_POWER && self.0 & Self::RUN.0 != 0 => {
+                self.0 | Self::OVERFLOW.0
+            }
             Node::Power(_, exponent) if exponent.is_negative() => damped & !Self::OVERFLOW.0,
             _ => self.0,
         })

@@ -89,15 +89,15 @@ impl Arena {
                         self.accumulate(&mut adjoints, id, |arena| arena.sum(renamed, adjoint));
                     }
                 }
-                node => self.pass_down(node, adjoint, &mut adjoints),
+                _ => self.pass_down(id, adjoint, &mut adjoints),
             }
         }
         terms.reverse();
         (terms, hoisted)
     }
 
-    fn pass_down(&mut self, node: Node, adjoint: Id, adjoints: &mut Adjoints) {
-        match node {
+    fn pass_down(&mut self, id: Id, adjoint: Id, adjoints: &mut Adjoints) {
+        match self[id] {
             Node::Add(left, right) => {
                 self.accumulate(adjoints, left, |_| adjoint);
                 self.accumulate(adjoints, right, |_| adjoint);
@@ -107,6 +107,10 @@ impl Arena {
                 self.accumulate(adjoints, right, |arena| arena.chain(adjoint, left));
             }
             Node::Scale(factor, operand) => self.accumulate(adjoints, operand, |arena| arena.scale(factor, adjoint)),
+            Node::Power(base, exponent) if exponent.is_negative() && self.uses(base, Uses::OVERFLOW) => {
+                let exponent = self.number(exponent);
+                self.accumulate(adjoints, base, |arena| arena.through_divisor(adjoint, id, base, exponent));
+            }
             Node::Power(base, exponent) => self.accumulate(adjoints, base, |arena| {
                 let lowered = arena.power(base, exponent + -Number::ONE);
                 let slope = arena.scale(exponent, lowered);
@@ -115,6 +119,10 @@ impl Arena {
             Node::Call(function, x, y) => {
                 for (argument, is_second) in [(x, false), (y, true)] {
                     self.accumulate(adjoints, argument, |arena| {
+                        let is_divisor = function == Function::Pow && arena.split_factor(y).0.is_negative();
+                        if is_divisor && !is_second && arena.uses(x, Uses::OVERFLOW) {
+                            return arena.through_divisor(adjoint, id, x, y);
+                        }
                         let slope = function.derivative(arena, [x, y], is_second);
                         arena.chain(adjoint, slope)
                     });
@@ -122,6 +130,14 @@ impl Arena {
             }
             _ => {}
         }
+    }
+
+    /// The link through a negative `power` of a `base` that may be huge, as ν·(adjoint·bᵛ)/b. In eˣ/(1 + eˣ)
+    /// the usual bᵛ⁻¹ would underflow long before eˣ overflows, and take half of the derivative with it.
+    fn through_divisor(&mut self, adjoint: Id, power: Id, base: Id, exponent: Id) -> Id {
+        let term = self.mul(adjoint, power);
+        let quotient = self.divide(term, base);
+        self.mul(exponent, quotient)
     }
 
     /// One link of the chain rule. Far out, 1/(1 + eˣ) is 0 because eˣ has overflowed, and so is its

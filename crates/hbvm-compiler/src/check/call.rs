@@ -32,10 +32,7 @@ impl<'a> Checker<'a> {
             ("sqrt", _) => {
                 check_arguments(name, arguments, 1)?;
                 let x = self.scalar(arguments[0].first, "the argument of `sqrt`")?;
-                Ok(Value::Scalar(match self.arena[x] {
-                    Node::Power(base, exponent) if exponent == Number::integer(2) => self.absolute(base, span),
-                    _ => self.arena.power(x, Number::HALF),
-                }))
+                Ok(Value::Scalar(self.raise(x, Number::HALF, span)))
             }
             (_, Some(function)) => self.apply(function, name, arguments, span).map(Value::Scalar),
             _ => Err(Diagnostic::error(name.span, format!("`{text}` is not a function"))
@@ -53,6 +50,15 @@ impl<'a> Checker<'a> {
             Function::Abs => self.absolute(x, span),
             _ => self.arena.call2(function, x, y.unwrap_or(Id::ZERO)),
         })
+    }
+
+    /// `x^exponent`, where (y²)^½ and (y⁴)^¼ are known for `abs(y)`.
+    pub(super) fn raise(&mut self, x: Id, exponent: Number, span: Span) -> Id {
+        let is_even = |number: Number| number.to_integer().is_some_and(|whole| whole % 2 == 0);
+        match self.arena[x] {
+            Node::Power(base, inner) if is_even(inner) && inner * exponent == Number::ONE => self.absolute(base, span),
+            _ => self.arena.power(x, exponent),
+        }
     }
 
     fn absolute(&mut self, x: Id, span: Span) -> Id {
@@ -74,7 +80,7 @@ impl<'a> Checker<'a> {
             None => left.map(&mut self.arena, &mut |arena, id| arena.mul(id, id)),
         };
         let total = products.total(&mut self.arena);
-        Ok(if name.text == "norm" { self.arena.power(total, Number::HALF) } else { total })
+        Ok(if name.text == "norm" { self.raise(total, Number::HALF, name.span) } else { total })
     }
 
     fn expand(

@@ -168,7 +168,10 @@ impl Checker<'_> {
             let error = Diagnostic::error(span, "this exponent depends on an index of too long a sum");
             return Err(Fault::NeedsValue(var, error.help("shorten the sum").into()));
         }
-        Ok(self.arena.call2(Function::Pow, base, exponent))
+        Ok(match self.arena.as_number(exponent) {
+            Some(exponent) => self.raise(base, exponent, span),
+            None => self.arena.call2(Function::Pow, base, exponent),
+        })
     }
 
     fn list(&mut self, entries: &[ExprId]) -> Checked<Value> {
