@@ -20,7 +20,7 @@ mod render;
 mod source;
 mod syntax;
 
-pub use algebra::Function;
+pub use algebra::{ArgumentKind, Function};
 pub use diagnostic::{Diagnostic, nearest};
 pub use explain::{Formulas, Notation};
 pub use limits::TEXT_BYTES;

@@ -16,6 +16,9 @@ pub(crate) fn describe(program: &Program) -> Description {
         (program.data_len, program.inverse_masses, program.structure);
     (model.degree, model.depends_on_time, model.has_kinks) =
         (program.degree, program.depends_on_time, !program.is_smooth);
+    model.lists_arguments = true;
+    model.has_energy_arguments = program.energy_arguments.length() > 0;
+    model.has_event_arguments = program.event_arguments.length() > 0;
     (model.has_start, model.observed) = (program.has_start, program.observed.clone());
     model.warnings = program.warnings.iter().map(Diagnostic::in_one_line).collect();
     (model.defaults.s, model.defaults.k, model.defaults.steps) = (settings.s, settings.k, settings.steps);

@@ -3,8 +3,8 @@
 use crate::describe::describe;
 use crate::interpreter::{Code, ScalarPorts, VectorPorts};
 use crate::native::{self, Background, Kernel};
-use hbvm::__private::{Routines, Scratch, Task, ensure_memory};
-use hbvm::__v1::{Compiled, Lanes, implement_hamiltonian};
+use hbvm::__private::{Routines, Scratch, Subject, Task, ensure_memory};
+use hbvm::__v1::{Compiled, Lanes, List, implement_hamiltonian};
 use hbvm_compiler::program::{Program, Routine};
 use std::sync::{Arc, OnceLock};
 
@@ -70,6 +70,7 @@ impl Model {
             _background: (backend == Backend::Auto).then(|| Background::start(program.clone(), kernel.clone())),
             kernel: kernel.clone(),
             tasks: [&program.field, &program.measure, &program.event_functions].map(Code::new),
+            lists: [&program.energy_arguments, &program.event_arguments].map(Code::new),
             prepare: Code::new(prepare),
             start: Code::new(&program.start),
             hessian: OnceLock::new(),
@@ -124,6 +125,7 @@ struct Dynamic {
     kernel: Arc<OnceLock<Kernel>>,
     _background: Option<Background>,
     tasks: [Code; 3],
+    lists: [Code; 2],
     prepare: Code,
     start: Code,
     /// Differentiated only if a step turns out to be stiff.
@@ -150,7 +152,17 @@ impl Routines for Dynamic {
     fn evaluate(&self, task: Task, data: &[f64], t: &Lanes, y: &[Lanes], out: &mut [Lanes], scratch: &mut Scratch) {
         match self.kernel.get() {
             Some(kernel) => kernel.evaluate(task, data, t, y, out, scratch),
-            None => self.tasks[task as usize].run_vector(VectorPorts { data, t, y, out }, scratch),
+            None => self.tasks[task as usize].run_vector(VectorPorts { data, t, y, out, list: None }, scratch),
+        }
+    }
+
+    fn list(&self, subject: Subject, data: &[f64], t: &Lanes, y: &[Lanes], list: &mut List, scratch: &mut Scratch) {
+        match self.kernel.get() {
+            Some(kernel) => kernel.list(subject, data, t, y, list, scratch),
+            None => {
+                let inputs = VectorPorts { data, t, y, out: &mut [], list: Some(list) };
+                self.lists[subject as usize].run_vector(inputs, scratch);
+            }
         }
     }
 

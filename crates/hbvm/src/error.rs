@@ -61,6 +61,17 @@ pub enum Error {
         /// When.
         t: f64,
     },
+    /// The run has stopped advancing, though its steps have not shrunk to nothing.
+    #[non_exhaustive]
+    Stalled {
+        /// When.
+        t: f64,
+        /// Why, and what to try.
+        cause: String,
+    },
+    /// The flag of `Integrator::interrupt_on` has been set.
+    #[doc(hidden)]
+    Interrupted,
     /// The model does not fit in memory.
     #[non_exhaustive]
     Memory {
@@ -124,6 +135,8 @@ impl fmt::Display for Error {
                 out,
                 "the step shrank to nothing at t = {t:?}: the solution probably meets a singularity there, such as a collision, or something overflows; soften H, or stop before it with an event"
             ),
+            Self::Stalled { t, cause } => write!(out, "the run has stopped advancing at t = {t:?}: {cause}"),
+            Self::Interrupted => out.write_str("the run was interrupted"),
             Self::Memory { needed, available } => {
                 write!(out, "the model needs at least {:.1} GB of memory, ", *needed as f64 / 1e9)?;
                 match available {
@@ -146,3 +159,14 @@ impl fmt::Display for Error {
 }
 
 impl std::error::Error for Error {}
+
+/// Why the equations of an attempt at a step were not solved.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Failure {
+    /// The iteration diverged, or stalled above round-off.
+    NoConvergence,
+    NotFinite,
+    /// The solver cannot be used on this model, for this reason.
+    Unavailable(String),
+    Interrupted,
+}

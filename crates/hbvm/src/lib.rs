@@ -21,13 +21,14 @@
 //! - `sparse`: a sparse LU, for stiff models of more than 2000 unknowns.
 //! - `parallel`: `ensemble`, which runs many integrators on all cores.
 
-mod double_double;
 mod error;
+mod interrupt;
+mod linear;
 mod memory;
 mod method;
 mod model;
+mod numeric;
 mod run;
-mod simd;
 mod step;
 
 pub use error::Error;
@@ -63,8 +64,8 @@ pub use hbvm_macros::hamiltonian;
 /// What generated code names. Modules that `hbvmc compile` has written refer to it, so it may only grow.
 #[doc(hidden)]
 pub mod __v1 {
-    pub use crate::model::{Compiled, Description, Direction, Layout, defaults, range};
-    pub use crate::simd::{Cpu, Lanes, Simd, Total, fetch_ahead, math};
+    pub use crate::model::{ArgumentKind, Compiled, Description, Direction, Layout, List, defaults, range};
+    pub use crate::numeric::simd::{Cpu, Lanes, Simd, Total, fetch_ahead, math};
     pub use crate::{__implement_hamiltonian as implement_hamiltonian, __implement_routines as implement_routines};
 }
 
@@ -73,7 +74,7 @@ pub mod __v1 {
 pub mod __private {
     pub use crate::__dispatch as dispatch;
     pub use crate::memory::ensure_memory;
-    pub use crate::model::{Defaults, Routines, Scratch, Task};
-    pub use crate::simd::{InstructionSet, Vector};
-    pub use crate::step::least_memory;
+    pub use crate::model::{Defaults, Routines, Scratch, Subject, Task};
+    pub use crate::numeric::simd::{InstructionSet, Vector};
+    pub use crate::step::{Traced, least_memory};
 }

@@ -142,6 +142,9 @@ pub(crate) struct Outputs {
     /// The model's events, as CSV
     #[arg(long, value_name = "FILE")]
     pub(crate) events: Option<PathBuf>,
+    /// A row for each attempt at a step, and why it was rejected, as CSV
+    #[arg(long, value_name = "FILE")]
+    pub(crate) trace: Option<PathBuf>,
     /// A sheet of the phase portrait, the variables and the energy error: .svg or .png
     #[arg(long, value_name = "PICTURE")]
     pub(crate) plot: Option<PathBuf>,

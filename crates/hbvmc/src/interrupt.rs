@@ -1,10 +1,10 @@
-//! Ctrl-C, as a flag that a run looks at between two steps.
+//! Ctrl-C, as a flag at which every long loop of a run looks.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 static IS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
-/// From now on Ctrl-C only sets the flag. A second one, for a step that takes long, ends the process.
+/// From now on Ctrl-C only sets the flag. A second one ends the process.
 pub(crate) fn catch() {
     let first = std::sync::OnceLock::new();
     let handler = move || {
@@ -16,6 +16,10 @@ pub(crate) fn catch() {
     };
     // Where no handler can be set, Ctrl-C ends the process as usual.
     ctrlc::set_handler(handler).ok();
+}
+
+pub(crate) fn flag() -> &'static AtomicBool {
+    &IS_INTERRUPTED
 }
 
 #[inline]

@@ -19,6 +19,8 @@ impl Id {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Node {
     Number(Number),
+    /// A positive number that is never merged with another.
+    Coefficient(Number),
     Time,
     Index(Var),
     /// An entry of an array. Past an edge it wraps if the array is periodic, and is 0 if not.
@@ -90,6 +92,8 @@ struct Facts {
     /// The degree in the state, never too low; `None` if this is no polynomial.
     degree: Option<u32>,
     sum_depth: u8,
+    /// Whether this is a weighted sum of even powers, so that its root has a cusp at 0.
+    is_squares: bool,
     /// The loop indices that are not bound inside, sorted.
     free: Option<Arc<[Var]>>,
 }
@@ -167,6 +171,10 @@ impl Arena {
         self.facts(id).sum_depth
     }
 
+    pub(super) fn is_squares(&self, id: Id) -> bool {
+        self.facts(id).is_squares
+    }
+
     pub(crate) fn free_vars(&self, id: Id) -> &[Var] {
         self.facts(id).free.as_deref().unwrap_or_default()
     }
@@ -222,11 +230,24 @@ impl Arena {
             _ => {}
         }
         facts.uses = facts.uses.with_overflow_of(node);
+        facts.is_squares = self.derive_is_squares(node);
         free.sort_unstable();
         free.dedup();
         facts.free = (!free.is_empty()).then(|| free.into());
         facts.degree = if facts.uses.0 & Uses::STATE.0 == 0 { Some(0) } else { self.derive_degree(node) };
         facts
+    }
+
+    fn derive_is_squares(&self, node: Node) -> bool {
+        let is_weighted = |square, weight| self.is_squares(square) && !self.uses(weight, Uses::RUN);
+        match node {
+            Node::Power(_, exponent) => exponent.to_integer().is_some_and(|whole| whole > 0 && whole % 2 == 0),
+            Node::Add(left, right) => self.is_squares(left) && self.is_squares(right),
+            Node::Mul(left, right) => is_weighted(left, right) || is_weighted(right, left),
+            Node::Scale(factor, operand) => !factor.is_negative() && self.is_squares(operand),
+            Node::Sum(_, body) => self.is_squares(body),
+            _ => false,
+        }
     }
 
     fn collect_vars(&self, index: &Index, vars: &mut Vec<Var>) {

@@ -108,14 +108,12 @@ impl Arena {
             }
             Node::Scale(factor, operand) => self.accumulate(adjoints, operand, |arena| arena.scale(factor, adjoint)),
             Node::Power(base, exponent) if exponent.is_negative() && self.uses(base, Uses::OVERFLOW) => {
-                let exponent = self.number(exponent);
+                let exponent = self.times_coefficient(exponent, Id::ONE);
                 self.accumulate(adjoints, base, |arena| arena.through_divisor(adjoint, id, base, exponent));
             }
-            Node::Power(base, exponent) => self.accumulate(adjoints, base, |arena| {
-                let lowered = arena.power(base, exponent + -Number::ONE);
-                let slope = arena.scale(exponent, lowered);
-                arena.chain(adjoint, slope)
-            }),
+            Node::Power(base, exponent) => {
+                self.accumulate(adjoints, base, |arena| arena.through_power(adjoint, base, exponent));
+            }
             Node::Call(function, x, y) => {
                 for (argument, is_second) in [(x, false), (y, true)] {
                     self.accumulate(adjoints, argument, |arena| {
@@ -130,6 +128,31 @@ impl Arena {
             }
             _ => {}
         }
+    }
+
+    /// The link through bᵛ, which is adjoint·ν·bᵛ⁻¹.
+    fn through_power(&mut self, adjoint: Id, base: Id, exponent: Number) -> Id {
+        let is_rounded = !exponent.is_short();
+        let lowered = if self.is_squares(base) && (0.0..1.0).contains(&exponent.to_f64()) {
+            // At the tip of a cusp the slope is 0, as that of `abs` is, and not 0·∞.
+            let root = self.power(base, Number::ONE + -exponent);
+            let divisor = self.call(Function::Nonzero, root);
+            self.power(divisor, -Number::ONE)
+        } else if is_rounded && exponent.to_f64() < 0.5 {
+            // ν − 1 would round apart from ν.
+            let power = self.power(base, exponent);
+            let inverse = self.power(base, -Number::ONE);
+            self.intern(Node::Mul(power, inverse))
+        } else {
+            let as_run = if is_rounded { Number::float(exponent.to_f64()) } else { exponent };
+            self.power(base, as_run + -Number::ONE)
+        };
+        // The coefficient of a whole term may take in the exponent, since no other derivative has it.
+        if let Some(coefficient) = self.as_coefficient(adjoint) {
+            return self.times_coefficient(coefficient * exponent, lowered);
+        }
+        let slope = self.times_coefficient(exponent, lowered);
+        self.chain(adjoint, slope)
     }
 
     /// The link through a negative `power` of a `base` that may be huge, as ν·(adjoint·bᵛ)/b. In eˣ/(1 + eˣ)

@@ -1,6 +1,10 @@
 //! The built-in scalar functions. All that the compiler knows about each is in this file.
 
-use super::{Arena, Id, Number};
+use super::{Arena, ArgumentKind, Id, Number, Subject, Uses};
+
+/// 2/√π in two parts, each too long to vanish beside the other. As one `f64` it would make the
+/// derivative of `erf` too large or too small at every point.
+const ERF_SLOPE: [f64; 2] = [1.1283784622490034, 7.048465091739208e-07];
 
 /// A function of one or two scalars. The runtime implements it under the same name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -26,13 +30,26 @@ pub enum Function {
     Pow,
     /// Its argument, or 0 if that has overflowed. Only derivatives call it.
     Finite,
+    /// The root of a sum of squares, with a tiny number in place of 0. Only derivatives call it.
+    Nonzero,
+    /// `log(cosh(x))`
+    LogCosh,
+    /// `log(1 + exp(x))`
+    Softplus,
 }
 
 impl Function {
-    /// Every function, in the order of the table through which native kernels call them.
-    pub const ALL: [Self; 17] = {
+    /// What `Nonzero` adds: too little to change the square root of any positive `f64`.
+    pub(crate) const TINY: f64 = 1e-180;
+
+    /// Every function, in the order of the table through which native kernels call them. Those that a
+    /// model cannot call come last, from `Sign` on.
+    pub const ALL: [Self; 20] = {
         use Function::*;
-        [Sin, Cos, Tan, Asin, Acos, Atan, Atan2, Sinh, Cosh, Tanh, Exp, Log, Erf, Abs, Sign, Pow, Finite]
+        [
+            Sin, Cos, Tan, Asin, Acos, Atan, Atan2, Sinh, Cosh, Tanh, Exp, Log, Erf, Abs, Sign, Pow, Finite, Nonzero,
+            LogCosh, Softplus,
+        ]
     };
 
     /// The function that a model calls `name`.
@@ -42,7 +59,7 @@ impl Function {
     }
 
     pub(crate) fn callable() -> impl Iterator<Item = Self> {
-        Self::ALL.into_iter().filter(|function| !matches!(function, Self::Sign | Self::Pow | Self::Finite))
+        Self::ALL.into_iter().take_while(|&function| function != Self::Sign)
     }
 
     /// The name, in a model and in the runtime.
@@ -86,6 +103,37 @@ impl Function {
             Self::Sign => ("sign", |x, _| if x == 0.0 { 0.0 } else { x.signum() }),
             Self::Pow => ("pow", libm::pow),
             Self::Finite => ("finite", |x, _| if x.is_infinite() { 0.0 } else { x }),
+            Self::Nonzero => ("nonzero", |x, _| x + Self::TINY),
+            Self::LogCosh => ("log_cosh", |x, _| match x.abs() {
+                size @ 20.0.. => size - std::f64::consts::LN_2,
+                size => libm::log1p(2.0 * libm::sinh(size / 2.0).powi(2)),
+            }),
+            Self::Softplus => ("softplus", |x, _| x.max(0.0) + libm::log1p(libm::exp(-x.abs()))),
+        }
+    }
+
+    /// What tells how near `f(x, y)` is to a critical point.
+    pub(super) fn arguments(self, arena: &mut Arena, [x, y]: [Id; 2], subject: Subject) -> Vec<(ArgumentKind, Id)> {
+        use ArgumentKind::*;
+        match self {
+            Self::Sin | Self::Cos => vec![(Angle, x)],
+            Self::Tan => vec![(Distance, arena.call(Self::Cos, x)), (Angle, x)],
+            Self::Asin | Self::Acos => vec![(Distance, quadratic(arena, Id::ONE, -Number::ONE, x, Number::ONE))],
+            Self::Atan2 => {
+                let square = arena.mul(x, x);
+                let radius = (Distance, quadratic(arena, square, Number::ONE, y, Number::ONE));
+                if subject == Subject::Events { vec![radius, (Switch, x)] } else { vec![radius] }
+            }
+            Self::Atan | Self::Sinh | Self::Cosh | Self::Tanh | Self::Exp | Self::Erf => vec![(Exponent, x)],
+            Self::LogCosh | Self::Softplus => vec![(Exponent, x)],
+            Self::Log => vec![(Distance, x)],
+            Self::Abs | Self::Sign => vec![(Switch, x)],
+            Self::Pow if arena.uses(y, Uses::RUN) => {
+                let logarithm = arena.call(Self::Log, x);
+                vec![(Distance, x), (Exponent, arena.mul(y, logarithm))]
+            }
+            Self::Pow => vec![(Distance, x)],
+            Self::Finite | Self::Nonzero => Vec::new(),
         }
     }
 
@@ -93,13 +141,6 @@ impl Function {
     pub(super) fn derivative(self, arena: &mut Arena, [x, y]: [Id; 2], by_second: bool) -> Id {
         let value = arena.call2(self, x, y);
         let (one, minus_one) = (Id::ONE, -Number::ONE);
-        // (c + sign·u²)^exponent
-        let quadratic = |arena: &mut Arena, c: Id, sign: Number, u: Id, exponent: Number| {
-            let square = arena.mul(u, u);
-            let signed = arena.scale(sign, square);
-            let sum = arena.add(c, signed);
-            arena.power(sum, exponent)
-        };
         match self {
             Self::Sin => arena.call(Self::Cos, x),
             Self::Cos => {
@@ -131,11 +172,19 @@ impl Function {
             Self::Erf => {
                 let exponent = quadratic(arena, Id::ZERO, minus_one, x, Number::ONE);
                 let bell = arena.call(Self::Exp, exponent);
-                arena.scale(Number::float(std::f64::consts::FRAC_2_SQRT_PI), bell)
+                let [most, rest] = ERF_SLOPE.map(|part| arena.times_coefficient(Number::float(part), bell));
+                arena.add(most, rest)
             }
             Self::Abs => arena.call(Self::Sign, x),
             Self::Sign => Id::ZERO,
-            Self::Finite => one,
+            Self::Finite | Self::Nonzero => one,
+            Self::LogCosh => arena.call(Self::Tanh, x),
+            Self::Softplus => {
+                let opposite = arena.negate(x);
+                let exponential = arena.call(Self::Exp, opposite);
+                let divisor = arena.add(one, exponential);
+                arena.power(divisor, minus_one)
+            }
             Self::Pow if by_second => {
                 let logarithm = arena.call(Self::Log, x);
                 arena.mul(value, logarithm)
@@ -147,4 +196,12 @@ impl Function {
             }
         }
     }
+}
+
+/// (c + sign·u²)^exponent
+fn quadratic(arena: &mut Arena, c: Id, sign: Number, u: Id, exponent: Number) -> Id {
+    let square = arena.mul(u, u);
+    let signed = arena.scale(sign, square);
+    let sum = arena.add(c, signed);
+    arena.power(sum, exponent)
 }

@@ -106,6 +106,11 @@ impl Arena {
         index.constant
     }
 
+    /// Whether a loop never runs.
+    pub(crate) fn is_empty(&self, var: Var) -> bool {
+        self.mean_length(var) == 0.0
+    }
+
     /// How often a loop runs, on average over the loops around it if its bounds are affine.
     pub(crate) fn mean_length(&self, var: Var) -> f64 {
         let info = self.var(var);

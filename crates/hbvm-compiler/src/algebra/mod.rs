@@ -1,15 +1,20 @@
 //! Scalar expressions with sums kept as loops: one deduplicating arena, and its calculus.
 
 mod arena;
+mod arguments;
 mod array;
+mod coefficients;
 mod derivative;
 mod function;
 mod index;
+mod logarithm;
 mod number;
 mod simplify;
 mod sums;
 
 pub(crate) use arena::{Arena, Id, Node, Uses};
+pub use arguments::ArgumentKind;
+pub(crate) use arguments::{Listed, Subject};
 pub(crate) use array::{Array, ArrayId, Assignment, Axis, Boundary, Place, PlaceId, Role};
 pub(crate) use derivative::Term;
 pub use function::Function;

@@ -85,6 +85,13 @@ impl Number {
         }
     }
 
+    /// Whether this is an `f64` of so few bits that products of several such are exact.
+    pub(crate) fn is_short(self) -> bool {
+        let Self::Exact(numerator, denominator) = self else { return false };
+        let odd_part = numerator.unsigned_abs().checked_shr(numerator.trailing_zeros()).unwrap_or(0);
+        denominator.count_ones() == 1 && odd_part < 1 << 10
+    }
+
     pub(crate) fn abs(self) -> Self {
         if self.is_negative() { -self } else { self }
     }

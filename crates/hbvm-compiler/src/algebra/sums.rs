@@ -79,6 +79,7 @@ impl Arena {
         self.rewrite(
             root,
             |arena, id| arena.sum_depth(id) > 0,
+            Self::scale,
             |arena, node| {
                 let Node::Sum(var, body) = node else { return None };
                 let (first, last) = arena.constant_bounds(var)?;
@@ -93,6 +94,7 @@ impl Arena {
         self.rewrite(
             root,
             |arena, id| bindings.iter().any(|(var, _)| arena.free_vars(id).contains(var)),
+            Self::scale,
             |arena, node| match node {
                 Node::Index(var) => {
                     let index = arena.substitute_index(&var.into(), bindings);
@@ -134,11 +136,13 @@ impl Arena {
         })
     }
 
-    /// Rebuilds the nodes that are `affected`. `replace` gives the new leaves and sums.
-    fn rewrite(
+    /// Rebuilds the nodes that are `affected`. `scale` applies numeric factors, and `replace` gives the new
+    /// leaves and sums.
+    pub(super) fn rewrite(
         &mut self,
         root: Id,
         affected: impl Fn(&Self, Id) -> bool,
+        scale: fn(&mut Self, Number, Id) -> Id,
         mut replace: impl FnMut(&mut Self, Node) -> Option<Id>,
     ) -> Id {
         if self.is_exhausted() || !affected(self, root) {
@@ -150,7 +154,7 @@ impl Arena {
                 _ if !affected(self, id) => id,
                 Node::Add(left, right) => self.add(rebuilt[&left], rebuilt[&right]),
                 Node::Mul(left, right) => self.mul(rebuilt[&left], rebuilt[&right]),
-                Node::Scale(factor, operand) => self.scale(factor, rebuilt[&operand]),
+                Node::Scale(factor, operand) => scale(self, factor, rebuilt[&operand]),
                 Node::Power(base, exponent) => self.power(rebuilt[&base], exponent),
                 Node::Call(function, x, y) => self.call2(function, rebuilt[&x], rebuilt.get(&y).copied().unwrap_or(y)),
                 node => replace(self, node).unwrap_or(id),

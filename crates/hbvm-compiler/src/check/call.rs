@@ -3,7 +3,7 @@
 use super::checker::{Checked, Checker, Fault, Symbol};
 use super::expression::too_many_sums;
 use super::value::Value;
-use crate::algebra::{Arena, Atom, Function, Id, Index, Node, Number, SHORT_RANGE, Uses, Var};
+use crate::algebra::{Arena, Atom, Function, Id, Index, Node, Number, SHORT_RANGE, Var};
 use crate::syntax::{Argument, ExprId, Name};
 use crate::{Diagnostic, Span, limits};
 
@@ -32,41 +32,35 @@ impl<'a> Checker<'a> {
             ("sqrt", _) => {
                 check_arguments(name, arguments, 1)?;
                 let x = self.scalar(arguments[0].first, "the argument of `sqrt`")?;
-                Ok(Value::Scalar(self.raise(x, Number::HALF, span)))
+                Ok(Value::Scalar(self.raise(x, Number::HALF)))
             }
-            (_, Some(function)) => self.apply(function, name, arguments, span).map(Value::Scalar),
+            (_, Some(function)) => self.apply(function, name, arguments).map(Value::Scalar),
             _ => Err(Diagnostic::error(name.span, format!("`{text}` is not a function"))
                 .help(format!("a product needs `*`: `{text}*(…)`; an index takes square brackets: `{text}[…]`"))
                 .into()),
         }
     }
 
-    fn apply(&mut self, function: Function, name: &Name, arguments: &[Argument], span: Span) -> Checked<Id> {
+    fn apply(&mut self, function: Function, name: &Name, arguments: &[Argument]) -> Checked<Id> {
         check_arguments(name, arguments, function.arity())?;
         let what = format!("the argument of `{}`", name.text);
         let x = self.scalar(arguments[0].first, &what)?;
         let y = arguments.get(1).map(|y| self.scalar(y.first, &what)).transpose()?;
         Ok(match function {
-            Function::Abs => self.absolute(x, span),
+            Function::Log => self.arena.logarithm(x),
             _ => self.arena.call2(function, x, y.unwrap_or(Id::ZERO)),
         })
     }
 
     /// `x^exponent`, where (y²)^½ and (y⁴)^¼ are known for `abs(y)`.
-    pub(super) fn raise(&mut self, x: Id, exponent: Number, span: Span) -> Id {
+    pub(super) fn raise(&mut self, x: Id, exponent: Number) -> Id {
         let is_even = |number: Number| number.to_integer().is_some_and(|whole| whole % 2 == 0);
         match self.arena[x] {
-            Node::Power(base, inner) if is_even(inner) && inner * exponent == Number::ONE => self.absolute(base, span),
+            Node::Power(base, inner) if is_even(inner) && inner * exponent == Number::ONE => {
+                self.arena.call(Function::Abs, base)
+            }
             _ => self.arena.power(x, exponent),
         }
-    }
-
-    fn absolute(&mut self, x: Id, span: Span) -> Id {
-        if self.arena.uses(x, Uses::STATE) {
-            let warning = Diagnostic::warning(span, "`abs` of a variable is not smooth");
-            self.warn(warning.help("order and conservation need a smooth H; try `sqrt(x^2 + 1e-6)`"));
-        }
-        self.arena.call(Function::Abs, x)
     }
 
     fn inner_product(&mut self, name: &Name, arguments: &[Argument]) -> Checked<Id> {
@@ -80,7 +74,7 @@ impl<'a> Checker<'a> {
             None => left.map(&mut self.arena, &mut |arena, id| arena.mul(id, id)),
         };
         let total = products.total(&mut self.arena);
-        Ok(if name.text == "norm" { self.raise(total, Number::HALF, name.span) } else { total })
+        Ok(if name.text == "norm" { self.raise(total, Number::HALF) } else { total })
     }
 
     fn expand(

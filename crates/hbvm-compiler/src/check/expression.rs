@@ -25,8 +25,13 @@ impl Checker<'_> {
         }
     }
 
+    /// Whether the expression at hand is in the body of an empty range, where its value does not matter.
+    fn is_never_evaluated(&self) -> bool {
+        self.loops.iter().any(|&var| self.arena.is_empty(var))
+    }
+
     fn check_scalar(&self, id: Id, span: Span) -> Checked<Id> {
-        if !self.arena.split_factor(id).0.to_f64().is_finite() {
+        if !self.arena.split_factor(id).0.to_f64().is_finite() && !self.is_never_evaluated() {
             return Err(Diagnostic::error(span, "this is not a finite number")
                 .help("look for a division by zero, an overflow, or a root or logarithm of a negative number")
                 .into());
@@ -129,9 +134,10 @@ impl Checker<'_> {
         for &(divides, id) in &factors[1..] {
             let span = self.tree[id].span;
             let factor = if divides { Value::Scalar(self.scalar(id, "a divisor")?) } else { self.value(id)? };
+            let is_never_evaluated = self.is_never_evaluated();
             let arena = &mut self.arena;
             product = match (&product, &factor) {
-                (_, Value::Scalar(Id::ZERO)) if divides => {
+                (_, Value::Scalar(Id::ZERO)) if divides && !is_never_evaluated => {
                     let error = Diagnostic::error(span, "division by zero").label("this is 0");
                     return Err(error.help("change the divisor, or the range of the sum around it").into());
                 }
@@ -169,7 +175,7 @@ impl Checker<'_> {
             return Err(Fault::NeedsValue(var, error.help("shorten the sum").into()));
         }
         Ok(match self.arena.as_number(exponent) {
-            Some(exponent) => self.raise(base, exponent, span),
+            Some(exponent) => self.raise(base, exponent),
             None => self.arena.call2(Function::Pow, base, exponent),
         })
     }

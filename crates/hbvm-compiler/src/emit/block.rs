@@ -7,7 +7,7 @@ use super::routine::{Context, Kind};
 use super::usage::Usage;
 use crate::program::{Address, Affine, Counter, Integer, Loop, Mode, Operation, Statement, Value};
 use proc_macro2::{Ident, TokenStream};
-use quote::quote;
+use quote::{format_ident, quote};
 use rustc_hash::FxHashMap;
 
 /// Operations in an expression beyond which it gets a `let` of its own.
@@ -35,7 +35,7 @@ impl<'a> Block<'a> {
     }
 
     pub(super) fn is_vector(&self) -> bool {
-        self.context.kind == Kind::Vector
+        self.context.kind.is_vector()
     }
 
     pub(super) fn splat(&self, scalar: TokenStream) -> TokenStream {
@@ -172,6 +172,11 @@ impl<'a> Block<'a> {
                 let (start, end) = (integer(range.start), integer(range.end));
                 let zero = if self.is_vector() { quote!(rt::Lanes::ZERO) } else { quote!(0.0) };
                 quote!(#out[#start..#end].fill(#zero);)
+            }
+            Statement::Argument(kind, value) => {
+                let kind = format_ident!("{}", format!("{kind:?}"));
+                let value = self.expression(*value).tokens;
+                quote!(out.push(rt::ArgumentKind::#kind, #value);)
             }
             Statement::Entry(row, column, value) => {
                 let (i, j, value) = (self.position(row), self.position(column), self.expression(*value).tokens);

@@ -34,6 +34,9 @@ impl Program {
         set("degree", self.degree.map(integer).map(some));
         set("depends_on_time", flag(self.depends_on_time));
         set("has_kinks", flag(!self.is_smooth));
+        set("lists_arguments", flag(true));
+        set("has_energy_arguments", flag(self.energy_arguments.length() > 0));
+        set("has_event_arguments", flag(self.event_arguments.length() > 0));
         set("has_start", flag(self.has_start));
         set("inverse_masses", self.inverse_masses.map(integer).map(some));
         set("structure", self.structure.map(integer).map(some));

@@ -112,7 +112,8 @@ impl Program {
         )
     }
 
-    /// The vector routines `field`, `measure` and `events`, and the length of the `spill` they take.
+    /// The vector routines `field`, `measure` and `events`, the two lists of arguments, and the length
+    /// of the `spill` that they take.
     pub fn vector_routines(&self) -> (TokenStream, usize) {
         let moved = if self.inverse_masses.is_some() { self.dimension() / 2 } else { self.dimension() };
         let field = match (self.inverse_masses, self.structure) {
@@ -125,8 +126,15 @@ impl Program {
             ("measure", " H, then the observed values.", &self.measure, self.dimension(), 1 + self.observed.len()),
             ("events", " The functions of the events.", &self.event_functions, self.dimension(), self.events.len()),
         ];
-        routines.into_iter().fold((quote!(), 0), |(tokens, spill), (name, doc, routine, inputs, outputs)| {
-            let (function, own_spill) = functions(name, routine, Kind::Vector, Some([self.data_len, inputs, outputs]));
+        let routines = routines.map(|(name, doc, routine, inputs, outputs)| {
+            (doc, functions(name, routine, Kind::Vector, Some([self.data_len, inputs, outputs])))
+        });
+        let lists = [
+            ("energy_arguments", " The arguments of the functions in H.", &self.energy_arguments),
+            ("event_arguments", " The arguments of the functions in the events.", &self.event_arguments),
+        ];
+        let lists = lists.map(|(name, doc, routine)| (doc, functions(name, routine, Kind::List, None)));
+        routines.into_iter().chain(lists).fold((quote!(), 0), |(tokens, spill), (doc, (function, own_spill))| {
             (quote!(#tokens #[doc = #doc] #function), spill.max(own_spill))
         })
     }
@@ -145,7 +153,7 @@ impl Program {
             if self.inverse_masses.is_some() { "V" } else { "H" }
         );
         quote! {
-            rt::implement_routines!(__Routines, spill = #spill, hessian_entries = #entries);
+            rt::implement_routines!(__Routines, spill = #spill, hessian_entries = #entries, with arguments);
 
             /// Consts, the defaults of params, and all that depends only on them.
             #prepare

@@ -18,17 +18,27 @@ const LARGE_OUTPUT: usize = 8192;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Kind {
     Vector,
+    /// A vector routine whose output is a list of arguments.
+    List,
     Prepare,
     Start,
     Hessian,
 }
 
 impl Kind {
+    pub(super) fn is_vector(self) -> bool {
+        matches!(self, Self::Vector | Self::List)
+    }
+
     /// The parameters, and the arguments that pass them on.
     fn signature(self) -> (TokenStream, TokenStream) {
         match self {
             Self::Vector => (
                 quote!(cpu: rt::Cpu<S>, data: &[f64], t: &rt::Lanes, y: &[rt::Lanes], out: &mut [rt::Lanes]),
+                quote!(cpu, data, t, y, out),
+            ),
+            Self::List => (
+                quote!(cpu: rt::Cpu<S>, data: &[f64], t: &rt::Lanes, y: &[rt::Lanes], out: &mut rt::List),
                 quote!(cpu, data, t, y, out),
             ),
             Self::Prepare => (quote!(data: &mut [f64], given: &[bool]), quote!(data, given)),
@@ -63,7 +73,7 @@ enum Piece<'a> {
 }
 
 /// The functions of a routine, and the length of the `spill` that a vector routine takes. For
-/// that kind `lengths` are those of the data, the input and the output.
+/// `Kind::Vector`, `lengths` are those of the data, the input and the output.
 pub(super) fn functions(
     name: &str,
     routine: &Routine,
@@ -85,12 +95,14 @@ pub(super) fn functions(
         let cut = context.cut(&routine.statements);
         let calls = context.calls(&cut, &mut Block::new(&context, Usage::default()), &mut parts);
         let spills = integer(context.spills.len());
-        let spill = (kind != Kind::Vector).then(|| quote!(let spill = &mut vec![0.0; #spills][..];));
+        let spill = (!kind.is_vector()).then(|| quote!(let spill = &mut vec![0.0; #spills][..];));
         quote!(#spill #calls)
     };
     let (name, (parameters, _)) = (format_ident!("{name}"), kind.signature());
     let head = match kind {
-        Kind::Vector => quote!(#[inline(always)] fn #name<S: rt::Simd>(#parameters, spill: &mut [rt::Lanes])),
+        Kind::Vector | Kind::List => {
+            quote!(#[inline(always)] fn #name<S: rt::Simd>(#parameters, spill: &mut [rt::Lanes]))
+        }
         _ => quote!(fn #name(#parameters)),
     };
     // Lengths that are known let rustc drop the bounds checks.
@@ -170,7 +182,7 @@ impl<'a> Context<'a> {
         let (name, (parameters, arguments)) =
             (format_ident!("{}_part_{}", self.name, parts.len() + 1), self.kind.signature());
         parts.push(match self.kind {
-            Kind::Vector => quote! {
+            Kind::Vector | Kind::List => quote! {
                 #[inline(never)]
                 fn #name<S: rt::Simd>(#parameters, spill: &mut [rt::Lanes] #(, #received: i64)*) {
                     cpu.vectorize(#[inline(always)] || { #imports #body });

@@ -24,10 +24,13 @@ pub struct Formulas {
 impl Program {
     /// H, ∇H and the Jacobian of ∇H, with sums as loops.
     pub fn formulas(&self, notation: Notation) -> Formulas {
-        let hessian = self.second_derivatives(&self.gradient);
+        // That of H as it is written, whose numbers are gathered.
+        let mut arena = self.arena.clone();
+        let gradient = arena.gradient(self.energy);
+        let hessian = self.second_derivatives(&arena, &gradient);
         Formulas {
             energy: self.energy_formula(notation),
-            gradient: derivative(&self.arena, &self.gradient, notation),
+            gradient: derivative(&arena, &gradient, notation),
             hessian: hessian.map(|(arena, terms)| derivative(&arena, &terms, notation)),
         }
     }

@@ -176,7 +176,7 @@ impl<'a> Printer<'a> {
             atom(notation.pick(name.to_owned(), format!(r"\operatorname{{{name}}}")) + &notation.brackets(arguments))
         };
         match node {
-            Node::Number(number) => self.number(number),
+            Node::Number(number) | Node::Coefficient(number) => self.number(number),
             Node::Time => atom("t".to_owned()),
             Node::Index(var) => atom(notation.name(&self.arena.var(var).name)),
             Node::Load(place) => atom(notation.place(self.arena, place)),
@@ -204,7 +204,12 @@ impl<'a> Printer<'a> {
                 let exponent = self.take(exponent);
                 Formula::new(self.raised(base, exponent), Binding::Product)
             }
-            Node::Call(Function::Finite, x, _) => self.take(x),
+            Node::Call(Function::Finite | Function::Nonzero, x, _) => self.take(x),
+            Node::Call(function @ (Function::LogCosh | Function::Softplus), x, _) => {
+                let (addend, inner) = if function == Function::LogCosh { ("", "cosh") } else { ("1 + ", "exp") };
+                let inner = call(inner, &self.operand(x, Binding::Sum));
+                call("log", &format!("{addend}{}", self.within(inner, Binding::Sum)))
+            }
             Node::Call(function, ..) => {
                 let arguments: Vec<_> = node.operands().map(|argument| self.operand(argument, Binding::Sum)).collect();
                 call(function.name(), &arguments.join(", "))

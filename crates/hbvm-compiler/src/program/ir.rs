@@ -1,7 +1,7 @@
 //! Routines: single-assignment code with loops. Every back end performs these operations in this
 //! order and fuses none, which is why all give the same bits.
 
-use crate::Function;
+use crate::{ArgumentKind, Function};
 
 /// A real number that one statement defines.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -140,6 +140,8 @@ pub enum Statement {
     Clear(std::ops::Range<usize>),
     /// Adds a value to the entry of a sparse matrix in this row and column.
     Entry(Address, Address, Value),
+    /// Lists a value as the argument of a function.
+    Argument(ArgumentKind, Value),
 }
 
 /// A function from the data, the time and the state to an output.

@@ -1,10 +1,10 @@
 //! Differentiates a checked model, and lays out its routines.
 
 use super::ir::{Mode, Routine, Statement};
-use super::routines::{field, fill, outputs, values_of};
+use super::routines::{arguments, field, fill, outputs, values_of};
 use super::schedule::{Scheduler, Use};
 use super::separable;
-use crate::algebra::{Arena, ArrayId, Axis, Id, Role, Term, Uses};
+use crate::algebra::{Arena, ArrayId, Axis, Id, Role, Subject, Term, Uses};
 use crate::check::Model;
 use crate::metadata::{ArrayLayout, Essence, Event, Settings};
 use crate::{Diagnostic, Span};
@@ -51,10 +51,13 @@ pub struct Program {
     pub measure: Routine,
     /// Writes the functions of the events.
     pub event_functions: Routine,
+    /// Lists the arguments of the functions in H.
+    pub energy_arguments: Routine,
+    /// Lists the arguments of the functions in the events.
+    pub event_arguments: Routine,
     pub(crate) arena: Arena,
     pub(crate) energy: Id,
-    pub(crate) gradient: Vec<Term>,
-    /// The part of `gradient` that `field` computes.
+    /// The part of the gradient that `field` computes.
     driving: Vec<Term>,
     budget: usize,
 }
@@ -69,13 +72,15 @@ impl Program {
         };
         let half = variables.iter().map(|&array| arena.array(array).len()).sum::<usize>() as i64 / 2;
         arena.set_budget(budget);
-        let gradient = arena.gradient(energy);
+        let rounded = arena.with_coefficients(energy);
+        arena.set_budget(if arena.is_exhausted() { 0 } else { budget });
+        let gradient = arena.gradient(rounded);
         let (driving, masses) = match separable::split(&mut arena, &gradient).filter(|_| model.structure.is_none()) {
             Some((potential, masses)) => {
                 let array = arena.new_array("inverse_mass", Role::Derived, vec![Axis { first: 1, last: half }]);
                 (potential, Some((arena.array(array).offset, masses)))
             }
-            None => (gradient.clone(), None),
+            None => (gradient, None),
         };
         if arena.is_exhausted() {
             return Err(crate::too_much_work(model.energy_span));
@@ -86,7 +91,10 @@ impl Program {
         let field = field(&mut arena, &driving, &variables, half, masses.is_some());
         let measured: Vec<Id> = [energy].into_iter().chain(model.observed.iter().map(|observed| observed.1)).collect();
         let measure = outputs(&mut arena, &measured);
-        let event_functions = outputs(&mut arena, &model.events.iter().map(|event| event.1).collect::<Vec<_>>());
+        let events: Vec<Id> = model.events.iter().map(|event| event.1).collect();
+        let event_functions = outputs(&mut arena, &events);
+        let energy_arguments = arguments(&mut arena, &[energy], Subject::Energy);
+        let event_arguments = arguments(&mut arena, &events, Subject::Events);
         let data: Vec<ArrayId> =
             (0..arena.arrays.len()).map(ArrayId).filter(|&array| !arena.array(array).role.is_variable()).collect();
         let mut prepare = fill(&mut arena, &data);
@@ -120,9 +128,10 @@ impl Program {
             field,
             measure,
             event_functions,
+            energy_arguments,
+            event_arguments,
             arena,
             energy,
-            gradient,
             driving,
             budget,
         })
@@ -135,10 +144,9 @@ impl Program {
 
     /// The number of statements in the routines that a run needs.
     pub fn length(&self) -> usize {
-        [&self.prepare, &self.start, &self.field, &self.measure, &self.event_functions]
-            .map(Routine::length)
-            .iter()
-            .sum()
+        let lists = self.energy_arguments.length() + self.event_arguments.length();
+        let others = [&self.prepare, &self.start, &self.field, &self.measure, &self.event_functions];
+        lists + others.map(Routine::length).iter().sum::<usize>()
     }
 
     /// The part of `prepare` that the `run` statement needs, and the length of the data that it fills.
@@ -156,7 +164,7 @@ impl Program {
     /// The routine that lists the entries of ∇²V with `inverse_masses`, and otherwise of ∇²H, and
     /// about how many it lists. `None` if the formulas would be too long.
     pub fn hessian(&self) -> Option<(Routine, f64)> {
-        let (mut arena, terms) = self.second_derivatives(&self.driving)?;
+        let (mut arena, terms) = self.second_derivatives(&self.arena, &self.driving)?;
         let mut entries = 0.0;
         Term::for_each(&terms, &mut |loops, _, _, _| {
             entries += loops.iter().map(|&var| arena.mean_length(var)).product::<f64>()
@@ -166,8 +174,8 @@ impl Program {
         Some((scheduler.finish(), entries))
     }
 
-    pub(crate) fn second_derivatives(&self, gradient: &[Term]) -> Option<(Arena, Vec<Term>)> {
-        let mut arena = self.arena.clone();
+    pub(crate) fn second_derivatives(&self, arena: &Arena, gradient: &[Term]) -> Option<(Arena, Vec<Term>)> {
+        let mut arena = arena.clone();
         arena.set_budget(self.budget);
         let terms = arena.hessian(gradient);
         let is_complete = !arena.is_exhausted();

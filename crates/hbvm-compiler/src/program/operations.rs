@@ -37,7 +37,7 @@ impl Scheduler<'_> {
         let inputs = self.inputs(id);
         let inputs: Vec<Value> = inputs.iter().map(|&input| self.known(input).expect("inputs come first")).collect();
         match self.arena[id] {
-            Node::Number(number) => self.constant(number.to_f64()),
+            Node::Number(number) | Node::Coefficient(number) => self.constant(number.to_f64()),
             Node::Time => self.operation(Operation::Time),
             Node::Index(var) => {
                 let index = self.affine(&var.into());
@@ -64,6 +64,10 @@ impl Scheduler<'_> {
             }
             Node::Scale(factor, _) => self.scale(factor, inputs[0]),
             Node::Power(_, exponent) => self.power(inputs[0], exponent),
+            Node::Call(Function::Nonzero, ..) => {
+                let tiny = self.constant(Function::TINY);
+                self.binary(Operator::Add, inputs[0], tiny)
+            }
             Node::Call(function, angle, _) => {
                 if matches!(function, Function::Sin | Function::Cos) && self.paired_angles.contains(&angle) {
                     self.sin_cos(inputs[0]);

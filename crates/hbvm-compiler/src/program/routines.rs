@@ -2,7 +2,7 @@
 
 use super::ir::{Address, Affine, Mode, Routine, Statement};
 use super::schedule::{Scheduler, Use};
-use crate::algebra::{Arena, ArrayId, Assignment, Id, Place, PlaceId, Role, Term, Var};
+use crate::algebra::{Arena, ArrayId, Assignment, Id, Listed, Place, PlaceId, Role, Subject, Term, Var};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Numbers in a row from which on they are written as a table.
@@ -61,6 +61,14 @@ pub(super) fn outputs(arena: &mut Arena, roots: &[Id]) -> Routine {
     scheduler.finish()
 }
 
+/// The routine that lists the arguments of the functions in `roots`.
+pub(super) fn arguments(arena: &mut Arena, roots: &[Id], subject: Subject) -> Routine {
+    let list = arena.arguments(roots, subject);
+    let mut scheduler = Scheduler::new(arena, Use::Hot, &Listed::values(&list));
+    scheduler.list(&list);
+    scheduler.finish()
+}
+
 /// Runs the assignments of `arrays`, in order.
 pub(super) fn fill<'a>(arena: &'a mut Arena, arrays: &[ArrayId]) -> Scheduler<'a> {
     let mut scheduler = Scheduler::new(arena, Use::Cold, &[]);
@@ -105,6 +113,21 @@ impl Scheduler<'_> {
                     };
                     let (value, address) = (self.value(value), self.place_address(place, shift));
                     self.push(Statement::Write(mode, address, value));
+                }
+            }
+        }
+    }
+
+    fn list(&mut self, list: &[Listed]) {
+        for listed in list {
+            match *listed {
+                Listed::Loop(var, ref body) => drop(self.repeat(var, |scheduler| {
+                    scheduler.list(body);
+                    None
+                })),
+                Listed::Argument(kind, value) => {
+                    let value = self.value(value);
+                    self.push(Statement::Argument(kind, value));
                 }
             }
         }

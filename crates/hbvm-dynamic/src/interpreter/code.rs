@@ -1,54 +1,11 @@
 //! Flattens a routine to instructions. Loops become jumps, and stay loops.
 
+use super::instruction::{Instruction, Linear, Register};
+use hbvm::__v1::ArgumentKind;
 use hbvm::__v1::math::{self, LaneFunction};
 use hbvm_compiler::program::{
-    Address, Affine, Counter, Integer, Loop, Mode, Operation, Operator, Routine, Space, Statement, Value,
+    Address, Affine, Counter, Integer, Loop, Operation, Operator, Routine, Space, Statement, Value,
 };
-
-/// A register of lanes, or of one integer.
-pub(super) type Register = u32;
-
-/// `constant + coefficient·register`. Integer register 0 holds 0. A negative position is outside its array.
-#[derive(Clone, Copy)]
-pub(super) struct Linear {
-    pub(super) constant: i64,
-    pub(super) coefficient: i64,
-    pub(super) register: Register,
-}
-
-/// The first register is the destination.
-pub(super) enum Instruction {
-    Constant(Register, f64),
-    Time(Register),
-    Index(Register, Linear),
-    State(Register, Linear),
-    Data(Register, Linear),
-    Outside(Register, Linear),
-    Add(Register, Register, Register),
-    Subtract(Register, Register, Register),
-    Multiply(Register, Register, Register),
-    Divide(Register, Register, Register),
-    Negate(Register, Register),
-    Sqrt(Register, Register),
-    Call([Register; 2], [Register; 2], LaneFunction),
-    /// Adds the last register to a compensated sum, and to its excess.
-    Accumulate([Register; 2], Register),
-    Write(Mode, Register, Linear),
-    Table(Mode, usize, Box<[f64]>),
-    Clear(std::ops::Range<usize>),
-    /// The integer registers of a row and a column, and the value.
-    Entry(Register, Register, Register),
-    SetInteger(Register, Linear),
-    AddInteger(Register, Linear),
-    Wrap(Register, i64),
-    Lookup(Register, Linear),
-    /// Makes a position negative unless the second register is in `0..length`.
-    Guard(Register, Register, i64),
-    /// Jumps unless the counter is at most the second register.
-    Enter(Register, Register, usize),
-    /// Counts up, and jumps if the counter is still at most the second register.
-    Repeat(Register, Register, usize),
-}
 
 pub(crate) struct Code {
     pub(super) instructions: Vec<Instruction>,
@@ -66,6 +23,15 @@ fn integer(counter: Counter) -> Register {
 
 fn function(name: &str) -> LaneFunction {
     math::named(name).expect("the runtime has every function of the compiler")
+}
+
+fn argument_kind(kind: hbvm_compiler::ArgumentKind) -> ArgumentKind {
+    match kind {
+        hbvm_compiler::ArgumentKind::Distance => ArgumentKind::Distance,
+        hbvm_compiler::ArgumentKind::Exponent => ArgumentKind::Exponent,
+        hbvm_compiler::ArgumentKind::Angle => ArgumentKind::Angle,
+        hbvm_compiler::ArgumentKind::Switch => ArgumentKind::Switch,
+    }
 }
 
 impl Code {
@@ -166,6 +132,7 @@ impl Code {
             Statement::Write(mode, address, value) => Instruction::Write(*mode, lanes(*value), self.position(address)),
             Statement::Table(mode, start, numbers) => Instruction::Table(*mode, *start, numbers[..].into()),
             Statement::Clear(range) => Instruction::Clear(range.clone()),
+            Statement::Argument(kind, value) => Instruction::Argument(argument_kind(*kind), lanes(*value)),
             Statement::Entry(row, column, value) => {
                 let [row, column] = [row, column].map(|address| self.position(address));
                 Instruction::Entry(self.store(row), self.store(column), lanes(*value))

@@ -1,6 +1,7 @@
 //! The loop that executes instructions.
 
-use super::code::{Code, Instruction, Linear, Register};
+use super::code::Code;
+use super::instruction::{Instruction, Linear, Register};
 use super::ports::{Ports, ScalarPorts, VectorPorts};
 use hbvm::__private::{Scratch, Vector, dispatch};
 use hbvm::__v1::{Cpu, Lanes, Simd, Total, math};
@@ -87,6 +88,7 @@ impl Code {
                         ports.entry(row, column, &r.lanes[value as usize]);
                     }
                 }
+                Instruction::Argument(kind, value) => ports.argument(kind, &r.lanes[value as usize]),
                 Instruction::SetInteger(to, value) => *r.integer(to) = r.at(value),
                 Instruction::AddInteger(to, term) => *r.integer(to) = r.at(term).wrapping_add(*r.integer(to)),
                 Instruction::Wrap(to, length) => *r.integer(to) = r.integer(to).rem_euclid(length),

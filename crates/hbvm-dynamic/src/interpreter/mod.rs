@@ -1,6 +1,7 @@
 //! Runs a routine without `rustc`: a register machine with eight lanes an instruction.
 
 mod code;
+mod instruction;
 mod machine;
 mod ports;
 mod registers;

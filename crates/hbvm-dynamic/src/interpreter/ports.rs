@@ -1,7 +1,7 @@
 //! What a routine reads and writes: lanes for the vector routines, and plain numbers for the others.
 
 use hbvm::__private::Vector;
-use hbvm::__v1::{Cpu, Lanes, Simd};
+use hbvm::__v1::{ArgumentKind, Cpu, Lanes, List, Simd};
 use hbvm_compiler::program::Mode;
 use std::ops::Range;
 
@@ -13,16 +13,18 @@ pub(super) trait Ports {
     fn write<S: Simd>(&mut self, cpu: Cpu<S>, mode: Mode, position: usize, value: &Lanes);
     fn clear(&mut self, range: Range<usize>);
     fn entry(&mut self, _row: usize, _column: usize, _value: &Lanes) {}
+    fn argument(&mut self, _kind: ArgumentKind, _value: &Lanes) {}
 }
 
-pub(crate) struct VectorPorts<'a> {
+pub(crate) struct VectorPorts<'a, 'l> {
     pub(crate) data: &'a [f64],
     pub(crate) t: &'a Lanes,
     pub(crate) y: &'a [Lanes],
     pub(crate) out: &'a mut [Lanes],
+    pub(crate) list: Option<&'a mut List<'l>>,
 }
 
-impl Ports for VectorPorts<'_> {
+impl Ports for VectorPorts<'_, '_> {
     #[inline(always)]
     fn data(&self, position: usize) -> f64 {
         self.data.get(position).copied().unwrap_or(0.0)
@@ -51,6 +53,13 @@ impl Ports for VectorPorts<'_> {
     #[inline(always)]
     fn clear(&mut self, range: Range<usize>) {
         self.out[range].fill(Lanes::ZERO);
+    }
+
+    #[inline(always)]
+    fn argument(&mut self, kind: ArgumentKind, value: &Lanes) {
+        if let Some(list) = &mut self.list {
+            list.push_lanes(kind, value);
+        }
     }
 }
 

@@ -1,29 +1,6 @@
 //! Lets values that are never alive together share a register, so that a long routine stays in cache.
 
-use super::code::{Instruction, Register};
-
-impl Instruction {
-    /// Calls `visit` on each register of lanes that the instruction reads or writes.
-    fn for_lanes(&mut self, visit: impl FnMut(&mut Register)) {
-        match self {
-            Self::Constant(a, _)
-            | Self::Time(a)
-            | Self::Index(a, _)
-            | Self::State(a, _)
-            | Self::Data(a, _)
-            | Self::Outside(a, _) => [a].into_iter().for_each(visit),
-            Self::Write(_, a, _) | Self::Entry(_, _, a) => [a].into_iter().for_each(visit),
-            Self::Negate(a, b) | Self::Sqrt(a, b) => [a, b].into_iter().for_each(visit),
-            Self::Add(a, b, c)
-            | Self::Subtract(a, b, c)
-            | Self::Multiply(a, b, c)
-            | Self::Divide(a, b, c)
-            | Self::Accumulate([a, b], c) => [a, b, c].into_iter().for_each(visit),
-            Self::Call(results, arguments, _) => results.iter_mut().chain(arguments).for_each(visit),
-            _ => {}
-        }
-    }
-}
+use super::instruction::Instruction;
 
 /// For each of `count` registers, the position after which it is dead.
 fn last_uses(instructions: &mut [Instruction], count: usize) -> Vec<usize> {

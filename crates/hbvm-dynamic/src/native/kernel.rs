@@ -2,9 +2,9 @@
 
 #![allow(unsafe_code, reason = "a library that is built at run time cannot be called otherwise")]
 
-use hbvm::__private::{Scratch, Task};
-use hbvm::__v1::Lanes;
+use hbvm::__private::{Scratch, Subject, Task};
 use hbvm::__v1::math::{self, LaneFunction};
+use hbvm::__v1::{ArgumentKind, Lanes, List};
 use libloading::Library;
 use std::path::Path;
 use std::sync::LazyLock;
@@ -12,8 +12,23 @@ use std::sync::LazyLock;
 /// Takes the data, the time, the state, the output, the scratch, and the lengths of the four slices.
 type Entry = unsafe extern "C" fn(*const f64, &Lanes, *const Lanes, *mut Lanes, *mut Lanes, &[usize; 4]);
 
+/// The same with a [`Callback`] in place of the output, and so three lengths.
+type ListEntry = unsafe extern "C" fn(*const f64, &Lanes, *const Lanes, &mut Callback, *mut Lanes, &[usize; 3]);
+
+/// How a kernel adds to a list, which is only a pointer to it.
+#[repr(C)]
+struct Callback<'a, 'l> {
+    list: &'a mut List<'l>,
+    push: extern "C" fn(&mut List, ArgumentKind, &Lanes),
+}
+
+extern "C" fn push(list: &mut List, kind: ArgumentKind, value: &Lanes) {
+    list.push_lanes(kind, value);
+}
+
 pub(crate) struct Kernel {
     entries: [Entry; 3],
+    lists: [ListEntry; 2],
     spill: usize,
     /// Keeps the code that `entries` point to.
     _library: Library,
@@ -32,7 +47,8 @@ impl Kernel {
             let library = Library::new(path)?;
             library.get::<extern "C" fn(*const LaneFunction)>("hbvm_link")?(FUNCTIONS.as_ptr());
             let entries = [*library.get("hbvm_field")?, *library.get("hbvm_measure")?, *library.get("hbvm_events")?];
-            Ok(Self { entries, spill, _library: library })
+            let lists = [*library.get("hbvm_energy_arguments")?, *library.get("hbvm_event_arguments")?];
+            Ok(Self { entries, lists, spill, _library: library })
         };
         open().map_err(|error: libloading::Error| format!("the library does not load: {error}"))
     }
@@ -54,5 +70,21 @@ impl Kernel {
         unsafe {
             self.entries[task as usize](data.as_ptr(), t, y.as_ptr(), out.as_mut_ptr(), spill.as_mut_ptr(), &lengths)
         }
+    }
+
+    pub(crate) fn list(
+        &self,
+        subject: Subject,
+        data: &[f64],
+        t: &Lanes,
+        y: &[Lanes],
+        list: &mut List,
+        scratch: &mut Scratch,
+    ) {
+        let (spill, _) = scratch.take(self.spill, 0);
+        let lengths = [data.len(), y.len(), spill.len()];
+        let callback = &mut Callback { list, push };
+        // SAFETY: as in `evaluate`. The prelude declares `Callback` and `ArgumentKind` with the same layouts.
+        unsafe { self.lists[subject as usize](data.as_ptr(), t, y.as_ptr(), callback, spill.as_mut_ptr(), &lengths) }
     }
 }

@@ -89,12 +89,32 @@ macro_rules! entry {
     };
 }
 
+macro_rules! list_entry {
+    ($symbol:ident, $routine:ident) => {
+        #[no_mangle]
+        unsafe extern "C" fn $symbol(
+            data: *const f64,
+            t: &Lanes,
+            y: *const Lanes,
+            list: &mut rt::List,
+            spill: *mut Lanes,
+            lengths: &[usize; 3],
+        ) {
+            // SAFETY: the loader has taken these pointers and lengths from slices.
+            let (data, y) = (from_raw_parts(data, lengths[0]), from_raw_parts(y, lengths[1]));
+            $routine(rt::Cpu(()), data, t, y, list, from_raw_parts_mut(spill, lengths[2]))
+        }
+    };
+}
+
 use rt::Lanes;
 use std::slice::{from_raw_parts, from_raw_parts_mut};
 
 entry!(hbvm_field, field);
 entry!(hbvm_measure, measure);
 entry!(hbvm_events, events);
+list_entry!(hbvm_energy_arguments, energy_arguments);
+list_entry!(hbvm_event_arguments, event_arguments);
 
 mod rt {
     use crate::register::{self, Register};
@@ -244,6 +264,25 @@ mod rt {
         unsafe {
             use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
             _mm_prefetch::<_MM_HINT_T1>(lanes.as_ptr().wrapping_add(row).wrapping_add(96).cast());
+        }
+    }
+
+    #[repr(u8)]
+    pub enum ArgumentKind {
+        Distance,
+        Exponent,
+        Angle,
+        Switch,
+    }
+
+    /// The loader's list, and its function that adds to it.
+    #[repr(C)]
+    pub struct List(*mut u8, extern "C" fn(*mut u8, ArgumentKind, &Lanes));
+
+    impl List {
+        #[inline(always)]
+        pub fn push<S>(&mut self, kind: ArgumentKind, value: Vector<S>) {
+            self.1(self.0, kind, &Lanes(value.0))
         }
     }
 

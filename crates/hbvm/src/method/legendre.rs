@@ -1,7 +1,7 @@
 //! The Legendre polynomials P₀, P₁, …, orthonormal on [0, 1]. The notes count them from 1.
 
 use super::LARGEST_K;
-use crate::double_double::DoubleDouble;
+use crate::numeric::double_double::DoubleDouble;
 use std::sync::LazyLock;
 
 /// √(2j + 1), as far as the degree of any quadrature.

@@ -2,7 +2,7 @@
 
 use super::{LARGEST_K, legendre};
 use crate::Error;
-use crate::double_double::DoubleDouble;
+use crate::numeric::double_double::DoubleDouble;
 
 /// Where the k stages lie in a step.
 #[derive(Clone, Debug, Default, PartialEq)]

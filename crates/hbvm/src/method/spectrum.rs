@@ -2,7 +2,7 @@
 //! double-double, as reciprocals of the roots of det(I − zXₛ), the denominator of the Padé approximant.
 
 use super::{LARGEST_S, legendre};
-use crate::double_double::DoubleDouble;
+use crate::numeric::double_double::DoubleDouble;
 use nalgebra::Complex;
 use std::sync::OnceLock;
 

@@ -3,7 +3,7 @@
 use super::nodes::lagrange;
 use super::{LARGEST_K, LARGEST_S, Nodes, Quadrature, legendre, spectrum};
 use crate::Error;
-use crate::double_double::DoubleDouble;
+use crate::numeric::double_double::DoubleDouble;
 use nalgebra::{Complex, DMatrix, DVector};
 
 /// HBVM(k,s) on a family of nodes, after Brugnano, Iavernaro and Trigiante, *The Hamiltonian BVMs

@@ -1,9 +1,9 @@
 //! A compiled model: its description, its routines from any back end, and the values of its params.
 
-use super::Description;
 use super::hamiltonian::{differenced_hessian, times_structure};
+use super::{Description, List, Subject};
 use crate::Error;
-use crate::simd::Lanes;
+use crate::numeric::simd::Lanes;
 use nalgebra::DMatrix;
 use std::sync::Arc;
 
@@ -50,6 +50,9 @@ pub trait Routines: Send + Sync {
     fn start(&self, data: &[f64], out: &mut [f64]);
     /// Does a task for eight times and states at once.
     fn evaluate(&self, task: Task, data: &[f64], t: &Lanes, y: &[Lanes], out: &mut [Lanes], scratch: &mut Scratch);
+    /// Lists the arguments of the functions in H or in the events, for eight times and states at once.
+    /// Code from release 190e935 has no such lists.
+    fn list(&self, _: Subject, _data: &[f64], _t: &Lanes, _y: &[Lanes], _: &mut List, _: &mut Scratch) {}
     /// About how many entries `hessian` lists; `None` if the model has no formulas for it.
     fn hessian_entries(&self) -> Option<f64>;
     /// Lists the entries of ∇²V if there are inverse masses, else of ∇²H. Those in one place add up.

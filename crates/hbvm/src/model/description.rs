@@ -108,8 +108,14 @@ pub struct Description {
     pub degree: Option<u32>,
     /// Whether H uses `t`.
     pub depends_on_time: bool,
-    /// Whether H takes `abs` of the state.
+    /// Whether H takes `abs` of the state or the time.
     pub has_kinks: bool,
+    /// Whether the routines list the arguments of the model's functions.
+    pub lists_arguments: bool,
+    /// Whether the list for H has any.
+    pub has_energy_arguments: bool,
+    /// Whether the list for the events has any.
+    pub has_event_arguments: bool,
     /// Whether the model has an `init`.
     pub has_start: bool,
     /// Where the mᵢ lie in the data, if H = Σ mᵢpᵢ²/2 + V(q, t).

@@ -54,11 +54,31 @@ macro_rules! __implement_hamiltonian {
 }
 
 /// Defines a type that implements `Routines` with the functions `prepare`, `start`, `field`,
-/// `measure`, `events` and `hessian` that are in scope.
+/// `measure`, `events` and `hessian` that are in scope; and `with arguments`, also `energy_arguments`
+/// and `event_arguments`.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __implement_routines {
-    ($name:ident, spill = $spill:expr, hessian_entries = $entries:expr) => {
+    ($name:ident, spill = $spill:expr, hessian_entries = $entries:expr, with arguments) => {
+        $crate::__implement_routines!($name, spill = $spill, hessian_entries = $entries;
+            fn list(
+                &self,
+                subject: $crate::__private::Subject,
+                data: &[f64],
+                t: &$crate::__v1::Lanes,
+                y: &[$crate::__v1::Lanes],
+                list: &mut $crate::__v1::List,
+                scratch: &mut $crate::__private::Scratch,
+            ) {
+                let (spill, _) = scratch.take($spill, 0);
+                match subject {
+                    $crate::__private::Subject::Energy => $crate::__dispatch!(cpu => energy_arguments(cpu, data, t, y, list, spill)),
+                    $crate::__private::Subject::Events => $crate::__dispatch!(cpu => event_arguments(cpu, data, t, y, list, spill)),
+                }
+            }
+        );
+    };
+    ($name:ident, spill = $spill:expr, hessian_entries = $entries:expr $(; $list:item)?) => {
         struct $name;
 
         impl $crate::__private::Routines for $name {
@@ -84,6 +104,7 @@ macro_rules! __implement_routines {
                     $crate::__private::Task::Events => $crate::__dispatch!(cpu => events(cpu, data, t, y, out, spill)),
                 }
             }
+            $($list)?
             fn hessian_entries(&self) -> ::core::option::Option<f64> {
                 $entries
             }

@@ -1,9 +1,10 @@
-//! A Hamiltonian as the stepper sees it: functions of lanes, in first- or second-order form.
+//! A Hamiltonian as the stepper sees it: functions of lanes.
 
 use super::description::EventRule;
-use super::{Compiled, Hamiltonian, Scratch, Task};
+use super::{ArgumentKind, Compiled, Description, Form, Hamiltonian, List, Scratch, Subject, Support, Task};
 use crate::Error;
-use crate::simd::{LANES, Lanes};
+use crate::numeric::simd::{LANES, Lanes};
+use std::sync::Arc;
 
 /// Variables of a model without formulas for its Hessian, beyond which no Jacobian is formed.
 const LARGEST_DENSE_JACOBIAN: usize = 2000;
@@ -14,13 +15,9 @@ pub(crate) type Entry = (usize, usize, f64);
 pub(crate) struct System<'h> {
     pub(crate) hamiltonian: &'h dyn Hamiltonian,
     pub(crate) compiled: Option<&'h Compiled>,
-    pub(crate) dimension: usize,
-    pub(crate) is_polynomial: bool,
-    /// The mᵢ of H = Σ mᵢpᵢ²/2 + V(q, t), in second-order form.
-    pub(crate) inverse_masses: Option<&'h [f64]>,
-    /// The length of the field's input and of its output: in second-order form these are the
-    /// coordinates and the forces.
-    pub(crate) rows: usize,
+    pub(crate) form: Form<'h>,
+    /// The kinks on which the state rests, if there are any.
+    pub(crate) support: Option<Arc<Support>>,
     /// The entries of J, if it has to be applied here.
     structure: Option<Vec<Entry>>,
     scratch: Scratch,
@@ -32,7 +29,9 @@ impl<'h> System<'h> {
     pub(crate) fn new(hamiltonian: &'h dyn Hamiltonian) -> Result<Self, Error> {
         let (compiled, dimension) = (hamiltonian.compiled(), hamiltonian.dimension());
         let half = dimension / 2;
-        let structure = match hamiltonian.structure() {
+        let matrix = hamiltonian.structure();
+        let has_structure = matrix.is_some();
+        let structure = match matrix {
             Some(j) if j.shape() != (dimension, dimension) || j != -j.transpose() => {
                 return Error::setting("structure", "J must be skew-symmetric, with a row for each variable");
             }
@@ -47,14 +46,16 @@ impl<'h> System<'h> {
                 compiled.is_none().then(|| (0..half).flat_map(|i| [(i, half + i, 1.0), (half + i, i, -1.0)]).collect())
             }
         };
-        let inverse_masses = compiled.and_then(Compiled::inverse_masses);
+        let form = match compiled.and_then(Compiled::inverse_masses) {
+            Some(inverse_masses) => Form::SecondOrder { inverse_masses },
+            None if has_structure => Form::Structured { dimension },
+            None => Form::Canonical { dimension },
+        };
         Ok(Self {
             hamiltonian,
             compiled,
-            dimension,
-            is_polynomial: hamiltonian.degree().is_some(),
-            inverse_masses,
-            rows: if inverse_masses.is_some() { half } else { dimension },
+            form,
+            support: None,
             gradient: vec![Lanes::ZERO; if structure.is_some() { dimension } else { 0 }],
             scalars: vec![0.0; if compiled.is_none() { 2 * dimension } else { 0 }],
             structure,
@@ -62,13 +63,38 @@ impl<'h> System<'h> {
         })
     }
 
-    /// The first variable whose derivative the field gives.
-    pub(crate) fn first_driven(&self) -> usize {
-        self.dimension - self.rows
+    fn says(&self, flag: impl Fn(&Description) -> bool) -> bool {
+        self.compiled.is_some_and(|compiled| flag(compiled.description()))
     }
 
     pub(crate) fn has_kinks(&self) -> bool {
-        self.compiled.is_some_and(|compiled| compiled.description().has_kinks)
+        self.says(|description| description.has_kinks)
+    }
+
+    /// False for a model that is written by hand, or was generated before there were such lists.
+    pub(crate) fn lists_arguments(&self) -> bool {
+        self.says(|description| description.lists_arguments)
+    }
+
+    pub(crate) fn has_arguments(&self, subject: Subject) -> bool {
+        self.says(|description| match subject {
+            Subject::Energy => description.has_energy_arguments,
+            Subject::Events => description.has_event_arguments,
+        })
+    }
+
+    /// Shows `visit` each argument of a function, with its position in the list.
+    #[inline]
+    pub(crate) fn visit_arguments(
+        &mut self,
+        subject: Subject,
+        t: &Lanes,
+        y: &[Lanes],
+        mut visit: impl FnMut(usize, ArgumentKind, &Lanes),
+    ) {
+        if let Some(compiled) = self.compiled {
+            compiled.routines.list(subject, &compiled.data, t, y, &mut List::new(&mut visit), &mut self.scratch);
+        }
     }
 
     pub(crate) fn observed(&self) -> &'h [String] {
@@ -79,9 +105,18 @@ impl<'h> System<'h> {
         self.compiled.map_or(&[], |compiled| &compiled.description().events)
     }
 
-    /// J∇H(y), or −∇V(q) in second-order form.
+    /// The field, less what the kinks on which the state rests take up.
     #[inline(always)]
     pub(crate) fn field(&mut self, t: &Lanes, y: &[Lanes], out: &mut [Lanes]) {
+        self.free_field(t, y, out);
+        if let Some(support) = &self.support {
+            support.take_up(out);
+        }
+    }
+
+    /// J∇H(y), or −∇V(q) in second-order form.
+    #[inline(always)]
+    pub(crate) fn free_field(&mut self, t: &Lanes, y: &[Lanes], out: &mut [Lanes]) {
         match (self.compiled, &self.structure) {
             (Some(compiled), None) => {
                 compiled.routines.evaluate(Task::Field, &compiled.data, t, y, out, &mut self.scratch)
@@ -96,7 +131,7 @@ impl<'h> System<'h> {
                 compiled.routines.evaluate(Task::Field, &compiled.data, t, y, &mut self.gradient, &mut self.scratch)
             }
             None => (0..LANES).for_each(|lane| {
-                let (state, gradient) = self.scalars.split_at_mut(self.dimension);
+                let (state, gradient) = self.scalars.split_at_mut(self.form.dimension());
                 state.iter_mut().zip(y).for_each(|(entry, lanes)| *entry = lanes.0[lane]);
                 self.hamiltonian.gradient(t.0[lane], state, gradient);
                 self.gradient.iter_mut().zip(gradient).for_each(|(lanes, entry)| lanes.0[lane] = *entry);
@@ -114,7 +149,7 @@ impl<'h> System<'h> {
             Some(compiled) => compiled.routines.evaluate(Task::Measure, &compiled.data, t, y, out, &mut self.scratch),
             None => (0..used).for_each(|lane| {
                 self.scalars.iter_mut().zip(y).for_each(|(entry, lanes)| *entry = lanes.0[lane]);
-                out[0].0[lane] = self.hamiltonian.energy(t.0[lane], &self.scalars[..self.dimension]);
+                out[0].0[lane] = self.hamiltonian.energy(t.0[lane], &self.scalars[..self.form.dimension()]);
             }),
         }
     }
@@ -128,10 +163,10 @@ impl<'h> System<'h> {
     /// Why the Jacobian is not to be formed, if there is a reason.
     pub(crate) fn jacobian_obstacle(&self) -> Option<String> {
         match self.compiled.and_then(|compiled| compiled.routines.hessian_entries()) {
-            Some(entries) if entries > (200.0 * self.rows as f64).max(4e6) => Some(format!(
+            Some(entries) if entries > (200.0 * self.form.rows() as f64).max(4e6) => Some(format!(
                 "the Jacobian that other solvers need is dense and too large to form ({entries:.1e} entries)"
             )),
-            None if self.dimension > LARGEST_DENSE_JACOBIAN => Some(
+            None if self.form.dimension() > LARGEST_DENSE_JACOBIAN => Some(
                 "the Jacobian that other solvers need has no formulas, and is too large for differences".to_owned(),
             ),
             _ => None,
@@ -140,20 +175,22 @@ impl<'h> System<'h> {
 
     /// The entries of the Jacobian of `field`. Those in one place add up.
     pub(crate) fn jacobian(&self, t: f64, y: &[f64]) -> Vec<Entry> {
-        let (half, mut entries) = (self.dimension / 2, Vec::new());
+        let (half, mut entries) = (self.form.dimension() / 2, Vec::new());
         match self.compiled.filter(|compiled| self.structure.is_none() && compiled.routines.hessian_entries().is_some())
         {
             Some(compiled) => compiled.routines.hessian(&compiled.data, t, y, &mut |row, column, value| {
                 entries.push(if row < half {
-                    (row + self.rows - half, column, -value)
+                    (row + self.form.rows() - half, column, -value)
                 } else {
                     (row - half, column, value)
                 });
             }),
             None => {
                 let dense = self.hamiltonian.jacobian(t, y);
-                for (row, column) in (0..self.rows).flat_map(|row| (0..self.rows).map(move |column| (row, column))) {
-                    let value = dense.get((self.first_driven() + row, column)).filter(|&&value| value != 0.0);
+                for (row, column) in
+                    (0..self.form.rows()).flat_map(|row| (0..self.form.rows()).map(move |column| (row, column)))
+                {
+                    let value = dense.get((self.form.first_driven() + row, column)).filter(|&&value| value != 0.0);
                     entries.extend(value.map(|&value| (row, column, value)));
                 }
             }
@@ -161,5 +198,26 @@ impl<'h> System<'h> {
         // The Jacobian only guides the iteration, so 0 will do for the 0·∞ of a force that has died away.
         entries.iter_mut().filter(|entry| entry.2.is_nan()).for_each(|entry| entry.2 = 0.0);
         entries
+    }
+}
+
+/// Evaluates the field at states of the caller's choice, in memory that is lent for it.
+pub(crate) struct FieldSampler<'a, 'h> {
+    pub(crate) system: &'a mut System<'h>,
+    states: &'a mut [Lanes],
+    forces: &'a mut [Lanes],
+}
+
+impl<'a, 'h> FieldSampler<'a, 'h> {
+    pub(crate) fn new(system: &'a mut System<'h>, states: &'a mut [Lanes], forces: &'a mut [Lanes]) -> Self {
+        let rows = system.form.rows();
+        Self { system, states: &mut states[..rows], forces: &mut forces[..rows] }
+    }
+
+    /// The field at eight times, where `state` gives the eight values of a row.
+    pub(crate) fn at(&mut self, times: Lanes, state: impl Fn(usize) -> Lanes) -> &[Lanes] {
+        self.states.iter_mut().enumerate().for_each(|(row, lanes)| *lanes = state(row));
+        self.system.field(&times, self.states, self.forces);
+        self.forces
     }
 }

@@ -4,14 +4,19 @@ use super::{Integrator, Reached, Stopped, Summary};
 use crate::Error;
 
 impl<'h> Integrator<'h> {
-    /// Runs to the end that the builder or the model gives, or to an event that stops.
+    /// Runs to the end that the builder or the model gives, or to an event that stops. After it has
+    /// returned at such an event, the next call goes on from there.
     ///
     /// # Errors
     /// If there is no end, or a step fails. [`summary`](Self::summary) then tells how far it got.
     pub fn run(&mut self) -> Result<Summary, Error> {
+        if self.has_returned_at_stop {
+            self.stopped = Stopped::Paused;
+        }
         while self.proceed()?.is_some() {}
         self.flush()?;
         self.measure()?;
+        self.has_returned_at_stop = matches!(self.stopped, Stopped::Event(_));
         Ok(self.summary())
     }
 
@@ -35,7 +40,7 @@ impl<'h> Integrator<'h> {
     /// If the step fails.
     #[doc(hidden)]
     pub fn proceed_towards(&mut self, target: f64) -> Result<Option<Reached<'h>>, Error> {
-        if self.end.1.is_some_and(|steps| self.carry.steps >= steps) {
+        if self.end.1.is_some_and(|steps| self.position.state.steps >= steps) {
             self.stopped = Stopped::Steps;
         }
         match self.stopped {
@@ -46,7 +51,7 @@ impl<'h> Integrator<'h> {
 
     /// Infinity, in the direction of the run.
     fn horizon(&self) -> f64 {
-        f64::INFINITY.copysign(self.carry.plan.step)
+        f64::INFINITY.copysign(self.position.plan.choice().h)
     }
 
     /// Moves to the end of the next step, or to an event that stops before it.
@@ -56,7 +61,7 @@ impl<'h> Integrator<'h> {
     pub fn step(&mut self) -> Result<Reached<'h>, Error> {
         loop {
             match self.step_towards(self.horizon())? {
-                Reached::Event { stops: false, .. } => {}
+                Reached::Piece | Reached::Event { stops: false, .. } => {}
                 reached => return Ok(reached),
             }
         }
@@ -73,7 +78,7 @@ impl<'h> Integrator<'h> {
         }
         loop {
             match self.step_towards(t)? {
-                Reached::Step | Reached::Event { stops: false, .. } => {}
+                Reached::Step | Reached::Piece | Reached::Event { stops: false, .. } => {}
                 reached => return Ok(reached),
             }
         }

@@ -3,7 +3,7 @@
 use super::defaults::{self, Choice};
 use super::{Checkpoint, Integrator, MethodUsed};
 use crate::model::System;
-use crate::step::{Carry, Plan, Stepper, Stepping};
+use crate::step::{Stepper, Stepping};
 use crate::{Error, Hamiltonian, Nodes, Solver, memory};
 
 /// Configures an [`Integrator`]. What neither the builder nor the model gives is chosen.
@@ -46,8 +46,7 @@ impl<'h> Builder<'h> {
     }
 
     /// Chooses k even if the model gives one: max(s, ⌈νs/2⌉) for a polynomial of degree ν, and
-    /// otherwise, step by step, as many nodes as make the quadrature exact to round-off. With
-    /// `abs` in H none do, and k is max(2s, 8).
+    /// otherwise, step by step, as many nodes as make the quadrature exact to round-off.
     pub fn auto_k(self) -> Self {
         Self { k: Choice::Auto, ..self }
     }
@@ -135,7 +134,7 @@ impl<'h> Builder<'h> {
     /// For the first that differs.
     #[doc(hidden)]
     pub fn check_against(&self, checkpoint: &Checkpoint) -> Result<(), Error> {
-        let saved = &checkpoint.settings;
+        let saved = checkpoint.settings();
         let (step, tolerance, max_step) = match saved.stepping {
             Stepping::Fixed(step) => (Some(step), None, self.max_step),
             Stepping::Adaptive { tolerance, max_step } => (None, Some(tolerance), Some(max_step)),
@@ -171,10 +170,10 @@ impl<'h> Builder<'h> {
         let system = System::new(self.hamiltonian)?;
         memory::ensure_memory(Stepper::memory_needed(&system, &settings))?;
         let state = self.start.or_else(|| self.hamiltonian.start()).ok_or(Error::NoStart)?;
-        if state.len() != system.dimension {
+        if state.len() != system.form.dimension() {
             return Error::setting(
                 "start",
-                format!("the start has {} entries, and the model {} variables", state.len(), system.dimension),
+                format!("the start has {} entries, and the model {} variables", state.len(), system.form.dimension()),
             );
         }
         if let Some(position) = state.iter().position(|entry| !entry.is_finite()) {
@@ -182,23 +181,17 @@ impl<'h> Builder<'h> {
             return Err(Error::NotFiniteAtStart { what: format!("`{name}`") });
         }
 
-        let mut stepper = Stepper::new(system, settings, from)?;
-        let monitor = super::monitor::Monitor::new(&mut stepper.system, from, &state)?;
-        let guess = stepper.guess_step(from, &state)?;
-        let direction = if is_backward { -1.0 } else { 1.0 };
-        let step = match stepper.settings.stepping {
-            Stepping::Fixed(length) if from + length == from || until.is_some_and(|until| until + length == until) => {
-                return Error::setting(
-                    "step",
-                    format!("a step of {length:e} is lost in the rounding of the time; lengthen it"),
-                );
-            }
-            Stepping::Fixed(length) => direction * length,
-            Stepping::Adaptive { max_step, .. } => stepper.shorten_guess(from, &state, direction * guess.min(max_step)),
-        };
-        let settings = &stepper.settings;
-        let plan = Plan::new(step, settings.first_k(), settings.solver);
-        let carry = Carry::new(from, state, stepper.system.rows, settings.s, plan);
-        Ok(Integrator::assemble(stepper, carry, monitor, (until, steps), warnings))
+        let mut stepper = Stepper::new(system, settings)?;
+        let monitor = super::monitor::Monitor::new(stepper.system_mut(), from, &state)?;
+        let position = stepper.start(from, state, if is_backward { -1.0 } else { 1.0 })?;
+        if let Stepping::Fixed(length) = stepper.settings().stepping
+            && [Some(from), until].into_iter().flatten().any(|t| t + length == t)
+        {
+            return Error::setting(
+                "step",
+                format!("a step of {length:e} is lost in the rounding of the time; lengthen it"),
+            );
+        }
+        Ok(Integrator::assemble(stepper, position, monitor, (until, steps), warnings))
     }
 }

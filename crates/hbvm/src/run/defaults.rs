@@ -33,8 +33,10 @@ pub(super) fn resolve(builder: &Builder) -> Result<(Settings, Vec<String>), Erro
     let (hamiltonian, blank) = (builder.hamiltonian, Description::default());
     let model = hamiltonian.compiled().map_or(&blank, |compiled| compiled.description());
     let stepping = stepping(builder)?;
-    // Lobatto nodes include the ends of the step, so no kink can hide from the estimate of its error.
-    let has_to_find_kinks = model.has_kinks && matches!(stepping, Stepping::Adaptive { .. });
+    // A module without a list of arguments cannot locate its kinks. Lobatto nodes include the ends of the
+    // step, so that none can hide from the estimate of its error.
+    let has_hidden_kinks = model.has_kinks && !model.lists_arguments;
+    let has_to_find_kinks = has_hidden_kinks && matches!(stepping, Stepping::Adaptive { .. });
     let nodes = builder.nodes.clone().or(model.defaults.nodes.clone()).unwrap_or(if has_to_find_kinks {
         Nodes::Lobatto
     } else {
@@ -50,7 +52,7 @@ pub(super) fn resolve(builder: &Builder) -> Result<(Settings, Vec<String>), Erro
     let k = k.or_else(|| match hamiltonian.degree() {
         Some(degree) => Some(exact_k(degree, s)).filter(|&k| k <= LARGEST_K),
         // No k makes the quadrature exact across a kink.
-        None => model.has_kinks.then(|| s.saturating_mul(2).max(8)),
+        None => has_hidden_kinks.then(|| s.saturating_mul(2).max(8)),
     });
 
     let method = Method::new(k.unwrap_or(s), s, nodes.clone())?;

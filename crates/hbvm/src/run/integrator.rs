@@ -1,13 +1,17 @@
 //! The sequence of steps. Output times, events and the end time never alter it: the next step is
 //! solved first, and whatever lies inside it is reached by a side step from its start.
 
-use super::events::{Scanner, SolvedStep};
+use super::events::Scanner;
+use super::inside::SolvedStep;
 use super::monitor::Monitor;
+use super::stops::Stops;
 use super::{Builder, Stopped};
-use crate::double_double::DoubleDouble;
-use crate::step::{Carry, Plan, Stepper, Stepping, Taken};
+use crate::interrupt::Interrupt;
+use crate::numeric::double_double::DoubleDouble;
+use crate::step::{Choice, Position, StepState, Stepper, Stepping, Traced};
 use crate::{Error, Hamiltonian, Solver};
 use nalgebra::DVectorView;
+use std::sync::atomic::AtomicBool;
 
 /// Where [`Integrator::step`] or [`Integrator::advance_to`] has stopped.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -25,6 +29,9 @@ pub enum Reached<'h> {
         /// Whether the model says `stop`.
         stops: bool,
     },
+    /// The end of a piece of a fixed step, at or near a kink. Only `proceed` and `proceed_towards` give it.
+    #[doc(hidden)]
+    Piece,
 }
 
 /// Which state is the current one.
@@ -59,9 +66,10 @@ enum Next {
 /// ```
 pub struct Integrator<'h> {
     pub(super) stepper: Stepper<'h>,
-    pub(super) carry: Box<Carry>,
-    next: Box<Carry>,
-    side: Option<Box<Carry>>,
+    /// At the last full step.
+    pub(super) position: Box<Position>,
+    next: Box<Position>,
+    side: Option<Box<StepState>>,
     solved: Next,
     pub(super) view: View,
     time: f64,
@@ -69,6 +77,9 @@ pub struct Integrator<'h> {
     scanner: Option<Box<Scanner>>,
     pub(super) end: (Option<f64>, Option<u64>),
     pub(super) stopped: Stopped,
+    pub(super) stops: Stops,
+    /// Whether `run` has returned at the event that has stopped it.
+    pub(super) has_returned_at_stop: bool,
     pub(super) largest_k: usize,
     pub(super) warnings: Vec<String>,
     /// Set when H or an observed value has been found not finite, which nothing can mend.
@@ -91,21 +102,23 @@ impl<'h> Integrator<'h> {
 
     pub(super) fn assemble(
         stepper: Stepper<'h>,
-        carry: Carry,
+        position: Position,
         monitor: Monitor,
         end: (Option<f64>, Option<u64>),
         warnings: Vec<String>,
     ) -> Self {
         let mut integrator = Self {
-            scanner: (!stepper.system.event_rules().is_empty()).then(|| Box::new(Scanner::new(&stepper))),
-            time: carry.time.high,
-            largest_k: carry.taken.k,
-            next: Box::new(carry.clone()),
-            carry: Box::new(carry),
+            scanner: (!stepper.system().event_rules().is_empty()).then(|| Box::new(Scanner::new(stepper.system()))),
+            time: position.state.time.high,
+            largest_k: position.state.last.k,
+            next: Box::new(position.clone()),
+            position: Box::new(position),
             side: None,
             solved: Next::Nothing,
             view: View::Step,
             stopped: Stopped::Paused,
+            stops: Stops::default(),
+            has_returned_at_stop: false,
             fatal: None,
             stepper,
             monitor,
@@ -124,9 +137,9 @@ impl<'h> Integrator<'h> {
     /// The current state: all coordinates, then all momenta.
     pub fn state(&self) -> &[f64] {
         match (self.view, &self.side) {
-            (View::Side, Some(side)) => &side.state,
+            (View::Side, Some(side)) => &side.y,
             (View::LastGood, _) => &self.monitor.last_good.1,
-            _ => &self.carry.state,
+            _ => &self.position.state.y,
         }
     }
 
@@ -138,9 +151,9 @@ impl<'h> Integrator<'h> {
     /// The number of steps that lead to the current state, a last partial one included.
     pub fn steps(&self) -> u64 {
         match self.view {
-            View::Step => self.carry.steps,
-            View::Side => self.carry.steps + 1,
-            View::LastGood => self.carry.steps - self.monitor.waiting() as u64,
+            View::Step => self.position.state.steps,
+            View::Side => self.position.state.steps + 1,
+            View::LastGood => self.position.state.steps.saturating_sub(self.monitor.waiting() as u64),
         }
     }
 
@@ -158,7 +171,25 @@ impl<'h> Integrator<'h> {
     /// Whether the time falls from step to step.
     #[doc(hidden)]
     pub fn is_backward(&self) -> bool {
-        self.carry.plan.step < 0.0
+        self.position.plan.choice().h < 0.0
+    }
+
+    /// Whether the last full step is only a piece of a fixed one.
+    #[doc(hidden)]
+    pub fn is_between_pieces(&self) -> bool {
+        self.position.state.end_of_step.is_some()
+    }
+
+    /// Makes every long loop give up, with `Error::Interrupted`, once `flag` is set.
+    #[doc(hidden)]
+    pub fn interrupt_on(&mut self, flag: &'h AtomicBool) {
+        *self.stepper.interrupt() = Interrupt(Some(flag));
+    }
+
+    /// The attempts at steps since the last call. The first call begins to record them.
+    #[doc(hidden)]
+    pub fn drain_trace(&mut self) -> impl Iterator<Item = Traced> {
+        self.stepper.trace().drain(..)
     }
 
     /// H and then the model's observed values, at the current state.
@@ -166,12 +197,15 @@ impl<'h> Integrator<'h> {
     /// # Errors
     /// If one of them is not finite.
     pub fn measure(&mut self) -> Result<&[f64], Error> {
+        if self.view == View::Side && self.monitor.last_measured().is_some() {
+            return Ok(self.monitor.last_measured().unwrap_or_default());
+        }
         let state = match (self.view, &self.side, &self.fatal) {
             (.., Some(fatal)) => return Err(fatal.clone()),
-            (View::Side, Some(side), _) => &side.state,
-            _ => &self.carry.state,
+            (View::Side, Some(side), _) => &side.y,
+            _ => &self.position.state.y,
         };
-        self.monitor.measure(&mut self.stepper.system, self.time, state)
+        self.monitor.measure(self.stepper.system_mut(), self.time, state)
     }
 
     /// Moves to whichever comes first: an event, the end of the step, or the time `target`, which
@@ -187,32 +221,34 @@ impl<'h> Integrator<'h> {
             Ok(Reached::Event { name, stops: true }) => Stopped::Event((*name).to_owned()),
             Ok(Reached::Target) if self.end.0.is_none_or(|until| until == target) => Stopped::Until,
             Ok(_) => Stopped::Paused,
+            Err(Error::Interrupted) => Stopped::Paused,
             Err(_) => Stopped::Failure,
         };
+        self.has_returned_at_stop = false;
         if reached.is_err() && self.fatal.is_none() {
-            (self.view, self.time) = (View::Step, self.carry.time.high);
+            (self.view, self.time) = (View::Step, self.position.state.time.high);
             self.flush()?;
         }
         reached
     }
 
     fn try_step_towards(&mut self, target: f64) -> Result<Reached<'h>, Error> {
-        let is_behind = (target - self.time) * self.carry.plan.step.signum() < 0.0;
+        let is_behind = (target - self.time) * self.position.plan.choice().h.signum() < 0.0;
         if is_behind && !(self.view == View::Step && self.has_landed_on(target)) {
             self.turn_round();
         }
-        let (offset, slack) = ((target - self.carry.time.high) - self.carry.time.low, self.slack());
+        let (offset, slack) = ((target - self.position.state.time.high) - self.position.state.time.low, self.slack());
         if self.has_landed_on(target) {
             (self.view, self.time) = (View::Step, target);
             return Ok(Reached::Target);
         }
-        if self.solved == Next::Short && offset != self.next.taken.step {
+        if self.solved == Next::Short && offset != self.next.state.last.h {
             self.solved = Next::Nothing;
         }
         if self.solved == Next::Nothing {
-            self.solve_next(offset)?;
+            self.solve_next(offset, target)?;
         }
-        let h = self.next.taken.step;
+        let h = self.next.state.last.h;
         let is_whole = self.solved == Next::Full && offset.abs() >= h.abs() - slack;
         if let Some(event) = self.next_event(if is_whole { 1.0 } else { offset / h }, target)? {
             return Ok(event);
@@ -221,41 +257,52 @@ impl<'h> Integrator<'h> {
             self.look(offset, target)?;
             return Ok(Reached::Target);
         }
-        std::mem::swap(&mut self.carry, &mut self.next);
-        (self.solved, self.view, self.largest_k) = (Next::Nothing, View::Step, self.largest_k.max(self.carry.taken.k));
-        self.time = if offset.abs() <= h.abs() + slack { target } else { self.carry.time.high };
-        let recorded = self.monitor.record(&mut self.stepper.system, self.carry.time.high, &self.carry.state);
-        self.heed(recorded).map(|()| Reached::Step)
+        std::mem::swap(&mut self.position, &mut self.next);
+        let state = &self.position.state;
+        self.solved = Next::Nothing;
+        self.view = View::Step;
+        self.largest_k = self.largest_k.max(state.last.k);
+        self.time = if offset.abs() <= h.abs() + slack { target } else { state.time.high };
+        let reached = if self.is_between_pieces() { Reached::Piece } else { Reached::Step };
+        let recorded = self.monitor.record(self.stepper.system_mut(), state.time.high, &state.y);
+        self.heed(recorded).map(|()| reached)
     }
 
     /// How far rounding may have moved the end of a fixed step from the time that was meant.
     fn slack(&self) -> f64 {
-        let (t, Stepping::Fixed(step)) = (self.carry.time.high, self.stepper.settings.stepping) else { return 0.0 };
-        (2.0 * f64::EPSILON * (t.abs() + (t - self.stepper.origin).abs() + step)).min(1e-3 * step)
+        let (t, Stepping::Fixed(step)) = (self.position.state.time.high, self.stepper.settings().stepping) else {
+            return 0.0;
+        };
+        (2.0 * f64::EPSILON * (t.abs() + (t - self.stepper.origin()).abs() + step)).min(1e-3 * step)
     }
 
     /// Whether the last full step ends at `t`, up to rounding.
     fn has_landed_on(&self, t: f64) -> bool {
-        t == self.carry.time.high || ((t - self.carry.time.high) - self.carry.time.low).abs() <= self.slack()
+        t == self.position.state.time.high
+            || ((t - self.position.state.time.high) - self.position.state.time.low).abs() <= self.slack()
     }
 
-    /// Solves the next step. What goes wrong beyond the target, `offset` ahead, is no failure.
-    fn solve_next(&mut self, offset: f64) -> Result<(), Error> {
-        let is_fixed = matches!(self.stepper.settings.stepping, Stepping::Fixed(_));
-        self.solved = match self.stepper.advance(&self.carry, &mut self.next) {
+    /// Solves the next step. What goes wrong beyond the `target`, `offset` ahead, is no failure.
+    fn solve_next(&mut self, offset: f64, target: f64) -> Result<(), Error> {
+        let goal = self.end.0.or(Some(target)).filter(|goal| goal.is_finite() && self.end.1.is_none());
+        let ends_early =
+            !self.stepper.settings().is_adaptive() && offset.abs() < 0.999 * self.position.plan.choice().h.abs();
+        self.solved = match self.stepper.advance(&self.position, &mut self.next, goal) {
             Ok(()) => Next::Full,
-            Err(_) if is_fixed && offset.abs() < 0.999 * self.carry.plan.step.abs() => {
-                self.stepper.short_step(&self.carry, offset, &mut self.next)?;
+            Err(Error::NoConvergence { .. } | Error::NotFinite { .. } | Error::Quadrature { .. }) if ends_early => {
+                self.stepper.short_step(&self.position, offset, &mut self.next)?;
                 Next::Short
             }
             Err(error) => return Err(error),
         };
         if let Some(scanner) = &mut self.scanner {
-            scanner.start_step(if self.view == View::Side {
-                (self.time - self.carry.time.high) / self.next.taken.step
-            } else {
-                0.0
-            });
+            let from = &self.position.state;
+            let reported =
+                if self.view == View::Side { (self.time - from.time.high) / self.next.state.last.h } else { 0.0 };
+            scanner.start_step(
+                &mut SolvedStep { stepper: &mut self.stepper, from, to: &self.next, side: &mut self.side },
+                reported,
+            );
         }
         Ok(())
     }
@@ -263,45 +310,52 @@ impl<'h> Integrator<'h> {
     /// Moves to the next event within this fraction of the solved step, if there is one.
     fn next_event(&mut self, reach: f64, target: f64) -> Result<Option<Reached<'h>>, Error> {
         let Some(scanner) = &mut self.scanner else { return Ok(None) };
-        let mut step =
-            SolvedStep { stepper: &mut self.stepper, from: &self.carry, to: &self.next, side: &mut self.side };
-        let Some((fraction, rule)) = scanner.next(&mut step, reach)? else { return Ok(None) };
-        let (rule, offset) = (&self.stepper.system.event_rules()[rule], fraction * self.next.taken.step);
-        let time = (self.carry.time + offset).high;
-        self.look(offset, if self.is_backward() { time.max(target) } else { time.min(target) })?;
-        Ok(Some(Reached::Event { name: &rule.name, stops: rule.stops }))
+        let from = &self.position.state;
+        let mut step = SolvedStep { stepper: &mut self.stepper, from, to: &self.next, side: &mut self.side };
+        let Some((fraction, event)) = scanner.next(&mut step, reach)? else { return Ok(None) };
+        let offset = fraction * step.length();
+        let rule = &self.stepper.system().event_rules()[event];
+        let time = from.time + offset;
+        let stops = rule.stops && self.stops.stops_at((time - self.stepper.origin()).high.abs());
+        self.look(offset, if self.is_backward() { time.high.max(target) } else { time.high.min(target) })?;
+        Ok(Some(Reached::Event { name: &rule.name, stops }))
     }
 
     /// Makes the state `offset` into the solved step the current one.
     fn look(&mut self, offset: f64, time: f64) -> Result<(), Error> {
-        SolvedStep { stepper: &mut self.stepper, from: &self.carry, to: &self.next, side: &mut self.side }
-            .state_at(offset)?;
-        (self.view, self.time, self.largest_k) = (View::Side, time, self.largest_k.max(self.next.taken.k));
+        let from = &self.position.state;
+        SolvedStep { stepper: &mut self.stepper, from, to: &self.next, side: &mut self.side }.state_at(offset)?;
+        if let Some(side) = &self.side {
+            self.monitor.look(self.stepper.system_mut(), time, &side.y);
+        }
+        self.view = View::Side;
+        self.time = time;
+        self.largest_k = self.largest_k.max(self.next.state.last.k);
         Ok(())
     }
 
     /// Starts afresh from the current state, in the other direction.
     fn turn_round(&mut self) {
         if let (View::Side, Some(side)) = (self.view, &mut self.side) {
-            side.plan.step = self.carry.plan.step;
             side.time = DoubleDouble::from_decimal(self.time);
-            std::mem::swap(&mut self.carry, side);
+            std::mem::swap(&mut self.position.state, side);
         }
-        let carry = &mut *self.carry;
-        carry.plan = Plan::new(-carry.plan.step, carry.plan.k, self.stepper.settings.solver);
-        carry.taken = Taken { terms: 0, ..carry.taken };
-        (self.solved, self.view, self.stepper.origin) = (Next::Nothing, View::Step, self.time);
+        self.position.turn_round(Choice { solver: self.stepper.settings().solver, ..self.position.plan.choice() });
+        self.stepper.restart(self.time, &self.position.state);
+        self.stops = Stops::default();
+        self.solved = Next::Nothing;
+        self.view = View::Step;
     }
 
-    /// The solver of the last step, a partial one included.
+    /// The length and the solver of the last step, a partial one included.
     pub(super) fn last_taken(&self) -> (f64, Solver) {
-        let taken = if self.view == View::Side { self.next.taken } else { self.carry.taken };
-        (taken.step, taken.solver)
+        let last = if self.view == View::Side { self.next.state.last } else { self.position.state.last };
+        (last.h, last.solver)
     }
 
     /// Evaluates the steps that the monitor has only noted.
     pub(super) fn flush(&mut self) -> Result<(), Error> {
-        let flushed = self.fatal.clone().map_or_else(|| self.monitor.flush(&mut self.stepper.system), Err);
+        let flushed = self.fatal.clone().map_or_else(|| self.monitor.flush(self.stepper.system_mut()), Err);
         self.heed(flushed)
     }
 

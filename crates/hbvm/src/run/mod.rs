@@ -2,18 +2,16 @@
 
 mod advance;
 mod builder;
-mod chebyshev;
 mod checkpoint;
-mod codec;
 mod defaults;
 #[cfg(feature = "parallel")]
 mod ensemble;
 mod events;
-mod fingerprint;
+mod inside;
 mod integrator;
 mod monitor;
-mod sampler;
 mod samples;
+mod stops;
 mod summary;
 
 pub use builder::Builder;

@@ -2,7 +2,7 @@
 
 use crate::Error;
 use crate::model::System;
-use crate::simd::{LANES, Lanes};
+use crate::numeric::simd::{LANES, Lanes};
 
 /// What a quantity has done so far.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -23,8 +23,11 @@ impl Extent {
 }
 
 pub(super) struct Monitor {
-    /// Of H, then of each observed value.
-    pub(super) extents: Vec<Extent>,
+    /// Of H, then of each observed value: up to the last full step, and over all states that have been reported.
+    /// A checkpoint holds the first, so that where a run was cut short leaves no trace.
+    extents: Vec<Extent>,
+    extents_since: Vec<Extent>,
+    has_looked: bool,
     /// The last time and state at which all were found finite.
     pub(super) last_good: (f64, Vec<f64>),
     times: Lanes,
@@ -41,6 +44,8 @@ impl Monitor {
         let count = 1 + system.observed().len();
         let mut monitor = Self {
             extents: Vec::new(),
+            extents_since: Vec::new(),
+            has_looked: false,
             last_good: (t, state.to_vec()),
             times: Lanes::splat(t),
             states: vec![[Lanes::ZERO; LANES]; state.len().div_ceil(LANES)],
@@ -48,12 +53,44 @@ impl Monitor {
             outputs: vec![Lanes::ZERO; count],
             values: vec![0.0; count],
         };
-        monitor.extents = match monitor.measure(system, t, state) {
+        let extents = match monitor.measure(system, t, state) {
             Ok(values) => values.iter().map(|&start| Extent { start, min: start, max: start }).collect(),
             Err(Error::NotFinite { what, .. }) => return Err(Error::NotFiniteAtStart { what }),
             Err(other) => return Err(other),
         };
-        Ok(monitor)
+        Ok(monitor.with_extents(extents))
+    }
+
+    pub(super) fn with_extents(self, extents: Vec<Extent>) -> Self {
+        Self { extents_since: extents.clone(), extents, ..self }
+    }
+
+    pub(super) fn extents_at_steps(&self) -> &[Extent] {
+        &self.extents
+    }
+
+    /// Over the steps that have been evaluated, and the states between them that have been reported.
+    pub(super) fn extents(&self) -> impl Iterator<Item = Extent> {
+        self.extents
+            .iter()
+            .zip(&self.extents_since)
+            .map(|(steps, since)| steps.including(since.min).including(since.max))
+    }
+
+    /// Notes a state inside a step. If a value is not finite there, `measure` reports it.
+    pub(super) fn look(&mut self, system: &mut System, t: f64, state: &[f64]) {
+        if self.measure(system, t, state).is_ok() {
+            self.extents_since
+                .iter_mut()
+                .zip(&self.values)
+                .for_each(|(extent, &value)| *extent = extent.including(value));
+            self.has_looked = true;
+        }
+    }
+
+    /// What was measured last, if all of it was finite.
+    pub(super) fn last_measured(&self) -> Option<&[f64]> {
+        self.values.iter().all(|value| value.is_finite()).then_some(&self.values)
     }
 
     /// Steps that have been recorded and not yet evaluated, or the bad ones after a failure.
@@ -80,13 +117,18 @@ impl Monitor {
     /// Fills at least so many lanes of the outputs.
     fn evaluate(&mut self, system: &mut System, lanes: usize) {
         self.transpose();
-        system.measure(&self.times, &self.states.as_flattened()[..system.dimension], lanes, &mut self.outputs);
+        system.measure(&self.times, &self.states.as_flattened()[..system.form.dimension()], lanes, &mut self.outputs);
         self.transpose();
     }
 
     /// Notes a finished step.
     #[inline]
     pub(super) fn record(&mut self, system: &mut System, t: f64, state: &[f64]) -> Result<(), Error> {
+        if std::mem::take(&mut self.has_looked) {
+            for (steps, since) in self.extents.iter_mut().zip(&self.extents_since) {
+                *steps = steps.including(since.min).including(since.max);
+            }
+        }
         self.put(self.waiting % LANES, t, state);
         self.waiting += 1;
         if self.waiting == LANES { self.flush(system) } else { Ok(()) }

@@ -2,7 +2,7 @@
 
 use super::{Integrator, Reached};
 use crate::Error;
-use crate::double_double::DoubleDouble;
+use crate::numeric::double_double::DoubleDouble;
 use nalgebra::DVector;
 
 /// A state of a run.
@@ -88,7 +88,7 @@ impl<'h> Integrator<'h> {
             let mut reached = Reached::Target;
             while last.is_some() {
                 match integrator.proceed()? {
-                    Some(Reached::Event { stops: false, .. }) => continue,
+                    Some(Reached::Piece | Reached::Event { stops: false, .. }) => continue,
                     Some(other) => reached = other,
                     None if last == Some(integrator.time()) => return Ok(None),
                     None => {}
@@ -115,7 +115,7 @@ impl<'h> Integrator<'h> {
         self.samples(|integrator| {
             loop {
                 match integrator.proceed()? {
-                    Some(Reached::Step) => {}
+                    Some(Reached::Step | Reached::Piece) => {}
                     other => return Ok(other),
                 }
             }

@@ -2,9 +2,14 @@
 
 use super::Integrator;
 use super::integrator::View;
-use crate::simd::InstructionSet;
+use crate::numeric::simd::InstructionSet;
 use crate::step::{Settings, Stepping, round_off_in_energy};
 use crate::{Nodes, Solver, Work};
+
+/// A start so many times the length of the run from t = 0 is late.
+const LATE: f64 = 100.0;
+/// The rounding of the time, as a share of a step, that is worth a warning.
+const COARSE_TIME: f64 = 1e-11;
 
 /// The state of a run, and how well it has kept H.
 #[derive(Clone, Debug, PartialEq)]
@@ -89,7 +94,7 @@ pub struct Energy {
     pub start: f64,
     /// H now.
     pub end: f64,
-    /// The largest |H − H₀| over all steps. It is absolute, since H₀ may be 0.
+    /// The largest |H − H₀| over all steps, and the states between them that were reported. It is absolute, since H₀ may be 0.
     pub max_error: f64,
 }
 
@@ -103,9 +108,9 @@ pub struct Observed {
     pub start: f64,
     /// The value now.
     pub end: f64,
-    /// The least at the ends of the steps. Between them it may be less.
+    /// The least at the ends of the steps and the states that were reported. Elsewhere it may be less.
     pub min: f64,
-    /// The greatest at the ends of the steps.
+    /// The greatest at the same states.
     pub max: f64,
 }
 
@@ -115,21 +120,21 @@ impl Integrator<'_> {
         // A failure here shows in `stopped`, and the summary is that of the last good state.
         let is_good = self.flush().is_ok() && self.measure().is_ok();
         let (t, state) = if is_good { (self.time(), self.state().to_vec()) } else { self.monitor.last_good.clone() };
-        let ends = self.monitor.measure(&mut self.stepper.system, t, &state).map(<[f64]>::to_vec).unwrap_or_default();
+        let ends = self.monitor.measure(self.stepper.system_mut(), t, &state).map(<[f64]>::to_vec).unwrap_or_default();
         let extents: Vec<_> =
-            self.monitor.extents.iter().zip(&ends).map(|(extent, &end)| (extent.including(end), end)).collect();
+            self.monitor.extents().zip(&ends).map(|(extent, &end)| (extent.including(end), end)).collect();
         let energy = extents.first().map(|&(h, end)| Energy {
             start: h.start,
             end,
             max_error: (h.max - h.start).max(h.start - h.min),
         });
-        let observed = self.stepper.system.observed().iter().zip(extents.iter().skip(1));
+        let observed = self.stepper.system().observed().iter().zip(extents.iter().skip(1));
         let mut summary = Summary {
             t,
             steps: self.steps() - u64::from(!is_good && self.view == View::Side),
             state,
             stopped: if is_good { self.stopped.clone() } else { Stopped::Failure },
-            method: MethodUsed::new(&self.stepper.settings, self.largest_k, self.last_taken()),
+            method: MethodUsed::new(self.stepper.settings(), self.largest_k, self.last_taken()),
             energy: energy.unwrap_or(Energy { start: f64::NAN, end: f64::NAN, max_error: f64::NAN }),
             observed: observed
                 .map(|(name, &(seen, end))| Observed {
@@ -140,20 +145,31 @@ impl Integrator<'_> {
                     max: seen.max,
                 })
                 .collect(),
-            work: self.stepper.work,
+            work: *self.stepper.work(),
             simd: InstructionSet::chosen().name(),
             warnings: self.warnings.clone(),
         };
-        summary.warnings.extend(self.energy_warning(&summary));
+        summary.warnings.extend([self.energy_warning(&summary), self.time_warning(&summary)].into_iter().flatten());
         summary
+    }
+
+    /// A drive is only as accurate as the time, and a late start leaves that few digits.
+    fn time_warning(&self, summary: &Summary) -> Option<String> {
+        let origin = self.stepper.origin();
+        let elapsed = (summary.t - origin).abs();
+        let rounding = f64::EPSILON * origin.abs() * summary.steps as f64 / elapsed;
+        let is_late = self.stepper.system().hamiltonian.depends_on_time() && origin.abs() > LATE * elapsed;
+        (is_late && rounding > COARSE_TIME && elapsed > 0.0).then(|| {
+            format!("H depends on t, which near {origin:e} is rounded to {rounding:.0e} of a step, and the result with it; shift the time so that the run starts near 0")
+        })
     }
 
     /// If H is no polynomial, only the result tells whether the nodes have seen all of it.
     fn energy_warning(&self, summary: &Summary) -> Option<String> {
-        let (hamiltonian, error) = (self.stepper.system.hamiltonian, summary.energy.max_error);
+        let (hamiltonian, error) = (self.stepper.system().hamiltonian, summary.energy.max_error);
         let steps = summary.steps as f64;
         // Under a loose tolerance the errors of the steps may add up.
-        let is_lenient = summary.method.adaptive_k && self.stepper.settings.leniency() > 0.0;
+        let is_lenient = summary.method.adaptive_k && self.stepper.settings().leniency() > 0.0;
         let round_off = 1e3 * f64::EPSILON * if is_lenient { steps } else { steps.sqrt() };
         let is_open = hamiltonian.degree().is_none() && !hamiltonian.depends_on_time();
         if !is_open || error <= round_off * summary.energy.start.abs() {

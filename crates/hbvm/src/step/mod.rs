@@ -1,38 +1,27 @@
 //! One step of HBVM(k,s). With f = J∇H it solves γ = 𝓟ᵀΩ f(y₀ + h𝓘γ) for the s Legendre
-//! coefficients γ of σ′, and then y₁ = y₀ + hγ₀. The stages lie across the lanes, eight a block.
+//! coefficients γ of σ′, and then y₁ = y₀ + hγ₀. `docs/numerics.md` describes it all.
+//!
+//! Imports run one way: `stepper` → `trial`, `plan` → `solve`, `control`, `guards` → the rest.
 
-mod audit;
-mod carry;
+mod accuracy;
 mod control;
-mod convergence;
-mod estimate;
-mod finish;
-mod first_step;
-mod fixed_point;
-mod implicit;
-mod lookout;
-mod lu;
-mod matrix;
-mod noise;
-mod predictor;
-mod recovery;
-mod scales;
+mod guards;
+mod path;
+mod plan;
+mod rejection;
 mod settings;
-mod shifted;
-#[cfg(feature = "sparse")]
-mod sparse_lu;
-mod staggered;
-mod stairs;
+mod solve;
+mod state;
 mod stepper;
-mod sweep;
 mod tables;
-mod workspace;
+mod tape;
+mod trial;
 
-pub(crate) use audit::round_off_in_energy;
-pub(crate) use carry::{Carry, JacobianPoint, Plan, Taken};
-pub(crate) use convergence::Forecast;
-pub(crate) use matrix::{Input, Matrix};
-pub(crate) use scales::Scales;
+pub(crate) use guards::{FINE_ULPS, Finding, Survey, round_off_in_energy};
+pub(crate) use path::{Path, PathSampler};
+pub(crate) use plan::{Plan, Position};
+pub use rejection::Traced;
 pub(crate) use settings::{Settings, Stepping};
+pub use solve::{Work, least_memory};
+pub(crate) use state::{Choice, StepState};
 pub(crate) use stepper::Stepper;
-pub use workspace::{Work, least_memory};

@@ -1,7 +1,6 @@
 //! What is fixed for a whole run.
 
-use super::estimate::log2;
-use super::scales::smaller;
+use crate::numeric::{log2, smaller};
 use crate::{Nodes, Solver};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,32 +28,41 @@ pub(crate) struct Settings {
 /// The numbers of nodes among which HBVM(∞,s) chooses. All fill their lanes.
 const NODE_COUNTS: [usize; 10] = [8, 16, 24, 32, 48, 64, 96, 128, 192, 256];
 
+/// Up to this tolerance a run must not drift.
+const STRICT_TOLERANCE: f64 = 1e-15;
+const LENIENCY_POWER: f64 = 0.28;
+const MOST_LENIENCY: f64 = 11.0;
+
 impl Settings {
     /// The values that an adaptive k can take, in rising order.
-    pub(crate) fn rungs(&self) -> impl DoubleEndedIterator<Item = usize> + use<> {
+    pub(crate) fn node_counts(&self) -> impl DoubleEndedIterator<Item = usize> + use<> {
         let (s, at_zero) = (self.s, usize::from(self.nodes == Nodes::Lobatto));
         NODE_COUNTS.into_iter().map(move |count| count - at_zero).filter(move |&k| k >= s)
     }
 
     pub(crate) fn first_k(&self) -> usize {
-        self.k.or(self.rungs().next()).unwrap_or(self.s)
+        self.k.or(self.node_counts().next()).unwrap_or(self.s)
     }
 
-    /// log₂ of how far a loose tolerance raises the errors that the quadrature and the iteration may
-    /// leave: from far below round-off, where they cannot add up, to round-off itself. A method that
-    /// conserves H exactly gives nothing away.
+    pub(crate) fn is_adaptive(&self) -> bool {
+        matches!(self.stepping, Stepping::Adaptive { .. })
+    }
+
+    /// log₂ of the factor by which a loose tolerance raises the errors that the quadrature and the
+    /// iteration may leave: (tolerance/1e-15)^0.28. At the loosest they reach round-off itself. A method
+    /// that conserves H exactly gives nothing away.
     #[inline(always)]
     pub(crate) fn leniency(&self) -> f64 {
         match self.stepping {
-            Stepping::Adaptive { tolerance, .. } if !self.is_exact && tolerance > 1e-15 => {
-                smaller(0.28 * log2(tolerance / 1e-15), 11.0)
+            Stepping::Adaptive { tolerance, .. } if !self.is_exact && tolerance > STRICT_TOLERANCE => {
+                smaller(LENIENCY_POWER * log2(tolerance / STRICT_TOLERANCE), MOST_LENIENCY)
             }
             _ => 0.0,
         }
     }
 
     /// Whether a step has to find the highest Legendre coefficients that its nodes can give.
-    pub(super) fn needs_tail(&self) -> bool {
-        self.k.is_none() || !self.is_exact && matches!(self.stepping, Stepping::Adaptive { .. })
+    pub(crate) fn needs_tail(&self) -> bool {
+        self.k.is_none() || !self.is_exact && self.is_adaptive()
     }
 }

@@ -1,244 +1,490 @@
-//! The one stepper: tries a step, and tries again with another length, k or solver until it is good.
+//! The one stepper. A step is: solve, judge, guard, commit; and after a rejection, revise and solve again.
 
-use super::audit::Audit;
-use super::control::{Decision, Outcome};
-use super::estimate::Spectrum;
-use super::implicit::Implicit;
+use super::control::{Outcome, time_scales};
+use super::guards::{EnergyCheck, Finding, ForceCheck, Pace, Progress, Rest, Survey};
+use super::path::Path;
+use super::plan::{Plan, Position};
+use super::rejection::{Rejection, Traced};
+use super::settings::{Settings, Stepping};
+use super::solve::{Attempt, Envelope, Solvers, Work, Workspace, memory_for};
+use super::state::{Choice, StepState};
 use super::tables::Tables;
-use super::workspace::{Attempt, Guess, Probe, Trouble, Work, Workspace, memory_for};
-use super::{Carry, JacobianPoint, Plan, Settings, Stepping, Taken};
-use crate::double_double::DoubleDouble;
-use crate::model::System;
-use crate::simd::LANES;
-use crate::{Error, Solver};
+use super::trial::Trial;
+use crate::error::Failure;
+use crate::interrupt::Interrupt;
+use crate::model::{Subject, System};
+use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::simd::LANES;
+use crate::{Error, Nodes, Solver};
 use std::sync::Arc;
 
-/// Steps between two measurements of the noise.
-const PROBE_INTERVAL: u64 = 64;
-/// Steps for which one dither of the tables serves.
-const DITHER_STEPS: u64 = 4;
-/// Attempts in which a longer first step is looked for.
-const SEARCH_ATTEMPTS: u32 = 24;
 const MOST_ATTEMPTS: u32 = 1000;
-
-/// Whether the step after this one decides anew how many slopes are extrapolated.
-fn counts_terms(from: &Carry) -> bool {
-    from.steps.is_multiple_of(8) || from.taken.terms == 0
-}
-
-/// What a step is for.
-#[derive(Clone, Copy)]
-pub(super) enum Purpose<'a> {
-    /// The next step of the run.
-    Full,
-    /// A step of a given length that ends inside the solved step of this carry.
-    Side(&'a Carry),
-    /// A step of a given length where the full one fails.
-    Short,
-}
+/// After so many rejections of one step, the state may be resting on a kink.
+const REJECTIONS_BEFORE_REST: u32 = 3;
+/// The first attempt is this much shorter than the shortest time scale of the start, and the search
+/// for the first step ends this much above the longest.
+const FIRST_STEP_RANGE: f64 = 10.0;
+/// Steps between two choices of how many coefficients are extrapolated.
+const COUNTING_INTERVAL: u64 = 8;
+/// How often a fixed step that fails is halved: to find a kink in it, or a length to suggest.
+const MOST_HALVINGS: i32 = 40;
 
 pub(crate) struct Stepper<'h> {
-    pub(crate) system: System<'h>,
-    pub(crate) settings: Settings,
-    pub(crate) work: Work,
-    /// When the run started, or last turned round.
-    pub(crate) origin: f64,
-    /// The length of a fixed step, as the decimal that was meant.
-    fixed_step: DoubleDouble,
-    /// The share of the time so far below which an adaptive step has shrunk to nothing.
-    shortest: f64,
+    settings: Settings,
+    space: Workspace<'h>,
+    solvers: Solvers,
     tables: Vec<Arc<Tables>>,
-    pub(super) space: Workspace,
-    /// If k adapts in order to keep H.
-    audit: Option<Audit>,
-    /// For full steps and for the others, so that looking does not cost the run its factors.
-    implicit: [Option<Box<Implicit>>; 2],
+    /// When the run started, or last turned round.
+    origin: f64,
+    /// The length of a fixed step, as the decimal that was meant.
+    fixed_step: Option<DoubleDouble>,
+    survey: Option<Survey>,
+    energy_check: Option<EnergyCheck>,
+    force_check: Option<ForceCheck>,
+    progress: Progress,
+    trace: Option<Vec<Traced>>,
 }
 
 impl<'h> Stepper<'h> {
-    pub(crate) fn new(system: System<'h>, settings: Settings, origin: f64) -> Result<Self, Error> {
-        let fixed_step =
-            DoubleDouble::from_decimal(if let Stepping::Fixed(step) = settings.stepping { step } else { 0.0 });
-        let (work, tables, space, implicit) = Default::default();
-        // The error across a kink is of first order, so that one step is tiny; the time has digits for it.
-        let shortest = if system.has_kinks() { 1e-24 } else { 2.0 * f64::EPSILON };
-        let audit = (settings.k.is_none() && !system.hamiltonian.depends_on_time()).then(|| Audit::new(&system));
-        let mut stepper = Self { system, settings, work, origin, fixed_step, shortest, tables, space, audit, implicit };
-        stepper.prepare(stepper.settings.first_k())?;
+    pub(crate) fn new(system: System<'h>, settings: Settings) -> Result<Self, Error> {
+        let is_adaptive = settings.is_adaptive();
+        let has_clearance = system.lists_arguments() && (is_adaptive || system.has_kinks());
+        let keeps_energy = settings.k.is_none() && !system.hamiltonian.depends_on_time();
+        let mut stepper = Self {
+            solvers: Solvers::new(system.form.rows()),
+            tables: Vec::new(),
+            origin: 0.0,
+            fixed_step: if let Stepping::Fixed(step) = settings.stepping {
+                Some(DoubleDouble::from_decimal(step))
+            } else {
+                None
+            },
+            survey: has_clearance.then(|| Survey::new(&system, Subject::Energy)).flatten(),
+            energy_check: (keeps_energy && !has_clearance).then(|| EnergyCheck::new(&system)),
+            force_check: is_adaptive.then(|| ForceCheck::new(&system)).flatten(),
+            progress: Progress::new(system.form),
+            trace: None,
+            space: Workspace::new(system),
+            settings,
+        };
+        stepper.prepare(stepper.settings.first_k(), false)?;
         Ok(stepper)
     }
 
     /// The bytes that a run with these settings takes, the monitor's included.
     pub(crate) fn memory_needed(system: &System, settings: &Settings) -> u64 {
-        let blocks = [(settings.first_k() + 1).div_ceil(LANES).min(32), settings.s.div_ceil(LANES)];
-        memory_for(system.dimension, system.rows, blocks, settings.k.is_none())
+        let blocks = [settings.first_k() + 1, settings.s].map(|count| count.div_ceil(LANES));
+        let is_guarded = settings.k.is_none() || system.has_arguments(Subject::Energy);
+        memory_for(system.form.dimension(), system.form.rows(), blocks, is_guarded)
     }
 
-    /// Gets the tables and the memory for `k` ready, and returns the position of the tables.
-    pub(super) fn prepare(&mut self, k: usize) -> Result<usize, Error> {
-        if let Some(position) = self.tables.iter().position(|tables| tables.k == k) {
-            return Ok(position);
-        }
-        let tables = Tables::shared(k, self.settings.s, &self.settings.nodes, self.system.inverse_masses.is_some())?;
-        self.space.reserve(tables.blocks, self.system.rows)?;
-        self.tables.push(tables);
-        Ok(self.tables.len() - 1)
+    pub(crate) fn settings(&self) -> &Settings {
+        &self.settings
     }
 
-    /// Takes the next step of the run.
-    pub(crate) fn advance(&mut self, from: &Carry, to: &mut Carry) -> Result<(), Error> {
-        self.take(from, to, from.plan.clone(), Purpose::Full)?;
-        if self.settings.solver == Solver::Auto {
-            to.plan.relax();
+    pub(crate) fn system(&self) -> &System<'h> {
+        &self.space.system
+    }
+
+    pub(crate) fn system_mut(&mut self) -> &mut System<'h> {
+        &mut self.space.system
+    }
+
+    pub(crate) fn work(&mut self) -> &mut Work {
+        &mut self.space.work
+    }
+
+    pub(crate) fn interrupt(&mut self) -> &mut Interrupt<'h> {
+        &mut self.space.interrupt
+    }
+
+    /// The attempts at steps since this was last emptied. The first call begins to record them.
+    pub(crate) fn trace(&mut self) -> &mut Vec<Traced> {
+        self.trace.get_or_insert_default()
+    }
+
+    pub(crate) fn origin(&self) -> f64 {
+        self.origin
+    }
+
+    /// Goes on from `state`, in a run that has started or turned round at `origin`.
+    pub(crate) fn restart(&mut self, origin: f64, state: &StepState) {
+        self.origin = origin;
+        self.progress.restart(state);
+    }
+
+    /// The start of a run, forwards or backwards as the sign of `direction` says.
+    pub(crate) fn start(&mut self, t: f64, y: Vec<f64>, direction: f64) -> Result<Position, Error> {
+        let scales = time_scales(&mut self.space.field_sampler(), t, &y)?;
+        let [shortest, longest] = scales.unwrap_or([FIRST_STEP_RANGE; 2]);
+        let length = match self.settings.stepping {
+            Stepping::Fixed(length) => length,
+            Stepping::Adaptive { max_step, .. } => max_step.min(shortest / FIRST_STEP_RANGE),
+        };
+        let first = Choice { h: length.copysign(direction), k: self.settings.first_k(), solver: self.settings.solver };
+        let mut plan = Plan::new(first, if scales.is_some() || self.fixed_step.is_some() { length } else { 0.0 });
+        plan.control.search_anew(FIRST_STEP_RANGE * longest);
+        let state =
+            StepState::new(self.system().form, self.settings.s, DoubleDouble::from_decimal(t), y, plan.choice());
+        self.restart(t, &state);
+        Ok(Position { state, plan })
+    }
+
+    /// Takes the next step of a run that has to reach `goal`; or the next piece of a fixed step with a kink in it.
+    pub(crate) fn advance(&mut self, from: &Position, to: &mut Position, goal: Option<f64>) -> Result<(), Error> {
+        let start = &from.state;
+        let reach = start.end_of_step.map_or(f64::INFINITY, |end| (end - start.time).high.abs());
+        let mut trial = Trial::new(start, from.plan.clone(), reach);
+        self.look_ahead(&mut trial)?;
+        loop {
+            let choice = trial.choice();
+            if trial.rejections == MOST_ATTEMPTS || Progress::is_lost(choice.h, start.time.high - self.origin) {
+                return Err(self.progress.give_up(start.time.high));
+            }
+            let iterations_before = self.space.work.iterations;
+            let was_cut = trial.is_cut();
+            let verdict = match self.solve(&mut trial, &mut to.state)? {
+                Ok(iterations) => self.review(&mut trial, &mut to.state, iterations),
+                Err(failure) => Err(Rejection::Unsolved(failure)),
+            };
+            if let Some(trace) = &mut self.trace {
+                let Choice { h, k, solver } = choice;
+                let iterations = self.space.work.iterations - iterations_before;
+                trace.push(Traced {
+                    t: start.time.high,
+                    h,
+                    k,
+                    solver,
+                    iterations,
+                    rejection: verdict.as_ref().err().map(Rejection::name),
+                });
+            }
+            match verdict {
+                Ok(finding) => return self.commit(trial, to, (&finding, was_cut), goal),
+                Err(rejection) => self.revise(&mut trial, &from.plan, &mut to.state, &rejection)?,
+            }
         }
-        if matches!(self.settings.stepping, Stepping::Fixed(_)) {
-            to.time = from.time + if to.taken.step < 0.0 { -self.fixed_step } else { self.fixed_step };
+    }
+
+    /// Takes a step of length `h` that ends inside the step that led to `longer`. It starts from `from`,
+    /// which is the start of that step if `starts_with_it`.
+    pub(crate) fn side_step(
+        &mut self,
+        (from, starts_with_it): (&StepState, bool),
+        longer: &Position,
+        h: f64,
+        to: &mut StepState,
+    ) -> Result<(), Error> {
+        let mut plan = Plan::new(Choice { h, ..longer.state.last }, 0.0);
+        plan.memory = longer.plan.memory.for_side_step();
+        self.space.system.support = longer.plan.rest.as_ref().map(|rest| rest.support());
+        let mut trial = Trial::new(from, plan, f64::INFINITY);
+        trial.within = Some(&longer.state);
+        trial.avoids_ends = longer.state.avoids_ends;
+        let mut trial = if starts_with_it { trial } else { trial.without_guess() };
+        while let Err(failure) = self.solve(&mut trial, to)? {
+            self.recover_given_length(&mut trial, to, &failure)?;
         }
         Ok(())
     }
 
-    /// Takes a step of length `h` that ends inside the step that led to `longer`.
-    pub(crate) fn side_step(&mut self, from: &Carry, longer: &Carry, h: f64, to: &mut Carry) -> Result<(), Error> {
-        let plan = Plan { jacobian: longer.plan.jacobian.clone(), ..Plan::new(h, longer.taken.k, longer.taken.solver) };
-        self.take(from, to, plan, Purpose::Side(longer))
-    }
-
-    /// Takes a step of length `h` with nothing to go by.
-    pub(crate) fn short_step(&mut self, from: &Carry, h: f64, to: &mut Carry) -> Result<(), Error> {
-        self.take(from, to, Plan { step: h, ..from.plan.clone() }, Purpose::Short)
-    }
-
-    fn take(&mut self, from: &Carry, to: &mut Carry, mut plan: Plan, purpose: Purpose) -> Result<(), Error> {
-        let adapts = matches!((self.settings.stepping, purpose), (Stepping::Adaptive { .. }, Purpose::Full));
-        let (t, mut may_search, mut cuts) = (from.time.high, from.taken.terms == 0, 0);
-        let mut guess = match purpose {
-            Purpose::Side(longer) => Guess::Within(longer),
-            _ if from.taken.terms == 0 => Guess::Zero,
-            _ => Guess::Extrapolated,
-        };
-        for attempts in 0..MOST_ATTEMPTS {
-            if adapts && plan.step.abs() <= (self.shortest * (t - self.origin).abs()).max(1e-300) {
-                break;
-            }
-            let position = self.prepare(plan.k)?;
-            let taken = Taken { step: plan.step, k: plan.k, solver: plan.solver, terms: 0 };
-            let probe = match attempts {
-                1.. => Probe::AfterTrouble,
-                0 if from.steps.is_multiple_of(PROBE_INTERVAL) && !matches!(purpose, Purpose::Side(_)) => {
-                    Probe::Routine
-                }
-                0 => Probe::None,
-            };
-            let may_cut = adapts && self.may_cut(from, plan.step, cuts);
-            match self.attempt(position, from, to, &mut plan, (guess, probe, purpose)) {
-                Ok(_) if may_cut && self.may_have_leapt(from, to, &taken, attempts) => {
-                    (plan.step, may_search, cuts) = (0.25 * taken.step, false, cuts + 1);
-                }
-                Ok(iterations) => {
-                    let spectrum = Spectrum::new(&self.space.envelope, self.tables[position].spectrum_len);
-                    let known = self.settings.s.next_multiple_of(LANES).min(self.tables[position].spectrum_len);
-                    let terms = if counts_terms(from) { spectrum.useful_terms(known) } else { from.taken.terms };
-                    let outcome =
-                        Outcome { spectrum, iterations, may_search: may_search && attempts < SEARCH_ATTEMPTS };
-                    let decision = match purpose {
-                        Purpose::Full => {
-                            self.settings.judge_step(&outcome, &mut plan, || self.system.jacobian_obstacle().is_none())
+    /// Takes a step of length `h`, where the whole fixed step fails.
+    pub(crate) fn short_step(&mut self, from: &Position, h: f64, to: &mut Position) -> Result<(), Error> {
+        let mut trial = Trial::new(&from.state, Plan { limit: f64::INFINITY, ..from.plan.clone() }, h.abs());
+        loop {
+            match self.solve(&mut trial, &mut to.state)? {
+                Err(failure) => self.recover_given_length(&mut trial, &mut to.state, &failure)?,
+                Ok(_) => {
+                    match trial.plan.control.judge_quadrature(&self.settings, &self.space.spectrum(&self.tables[0])) {
+                        Some(Rejection::Unresolved) => {
+                            return Err(Error::Quadrature { t: from.state.time.high, step: h });
                         }
-                        Purpose::Short => self.settings.judge_quadrature(&outcome.spectrum, &mut plan),
-                        Purpose::Side(_) => Decision::Accept,
-                    };
-                    match decision {
-                        Decision::Accept if !self.passes_audit(from, to, &taken, purpose) => {
-                            (plan.step, plan.solver) = (taken.step, taken.solver);
-                            plan.k = self.settings.rungs().find(|&k| k >= 2 * taken.k).unwrap_or(taken.k);
-                        }
-                        Decision::Accept if may_cut && self.misses_the_drive(from, to, &taken, attempts) => {
-                            plan = Plan { step: 0.5 * taken.step, k: taken.k, ..from.plan.clone() };
-                            (may_search, cuts) = (false, cuts + 1);
-                        }
-                        Decision::Accept => {
-                            (to.time, to.steps) = (from.time + taken.step, from.steps + 1);
-                            if to.steps.is_multiple_of(DITHER_STEPS) {
-                                // From the state too, so that runs from nearby starts round independently.
-                                plan.seed = to.steps
-                                    ^ to.state[0].to_bits()
-                                    ^ to.state[to.state.len() - 1].to_bits().rotate_left(32);
-                            }
-                            (to.taken, to.plan) = (Taken { terms, ..taken }, plan);
-                            return Ok(());
-                        }
-                        Decision::Redo => may_search &= attempts < 4 || plan.step.abs() > taken.step.abs(),
-                        Decision::Unresolved => return Err(Error::Quadrature { t, step: taken.step }),
+                        Some(_) => trial.note_failure(),
+                        None => break,
                     }
                 }
-                Err(trouble) => self.recover(trouble, from, to, &mut plan, &mut guess, adapts)?,
             }
-            self.work.rejected += 1;
         }
-        Err(Error::StepUnderflow { t })
+        to.plan = trial.plan;
+        Ok(())
     }
 
-    /// Only a small k is audited: a larger sees far more, and a false alarm costs two attempts at most.
+    /// Gets the tables and the memory for `k` ready, and puts those tables first.
     #[inline(always)]
-    fn passes_audit(&mut self, from: &Carry, to: &Carry, taken: &Taken, purpose: Purpose) -> bool {
-        let is_due = taken.k <= 2 * LANES && !matches!(purpose, Purpose::Side(_));
-        self.audit.as_mut().filter(|_| is_due).is_none_or(|audit| audit.passes(&mut self.system, from, to))
+    fn prepare(&mut self, k: usize, avoids_ends: bool) -> Result<(), Error> {
+        let nodes = if avoids_ends { &Nodes::Gauss } else { &self.settings.nodes };
+        let known = self.tables.iter().position(|tables| tables.k == k && tables.method.nodes() == nodes);
+        let position = known.unwrap_or(self.tables.len());
+        if known.is_none() {
+            let tables = Tables::shared(k, self.settings.s, nodes, self.system().form.is_second_order())?;
+            self.space.reserve(tables.blocks)?;
+            self.tables.push(tables);
+        }
+        self.tables.swap(0, position);
+        Ok(())
     }
 
-    /// With a fixed length and k, only the predictor needs the envelope, and only now and then.
-    fn looks_at_envelope(&self, from: &Carry) -> bool {
-        self.settings.k.is_none() || !matches!(self.settings.stepping, Stepping::Fixed(_)) || counts_terms(from)
-    }
-
+    /// Before the first attempt: lets go of kinks that no longer hold, and cuts the step where the
+    /// predictor shows that a guard would. A step across a kink may not even converge.
     #[inline(always)]
-    pub(super) fn attempt(
-        &mut self,
-        tables: usize,
-        from: &Carry,
-        to: &mut Carry,
-        plan: &mut Plan,
-        how: (Guess, Probe, Purpose),
-    ) -> Result<u32, Trouble> {
-        let (guess, probe, purpose) = how;
-        let known = if let Purpose::Side(longer) = purpose { &longer.scales } else { &from.scales };
-        to.scales.copy_from(known);
-        let (tables, needs_envelope) = (&*self.tables[tables], self.looks_at_envelope(from));
-        let needs_tail = self.settings.needs_tail() && !matches!(purpose, Purpose::Side(_));
-        let (system, space, work) = (&mut self.system, &mut self.space, &mut self.work);
-        let mut attempt = Attempt {
-            system,
-            tables,
-            space,
-            work,
-            from,
-            to,
-            h: plan.step,
-            guess,
-            needs_envelope,
-            needs_tail,
-            probe,
-            leniency: self.settings.leniency(),
+    fn look_ahead(&mut self, trial: &mut Trial) -> Result<(), Error> {
+        let Some(survey) = &mut self.survey else { return Ok(()) };
+        let system = &mut self.space.system;
+        if let Some(rest) = trial.plan.rest.take() {
+            rest.check(system, survey, trial.from)?;
+            trial.plan.rest = rest.after_release(system, trial.from);
+        }
+        system.support = trial.plan.rest.as_ref().map(|rest| rest.support());
+        let is_worth_it =
+            (system.has_kinks() || trial.plan.limit.is_finite()) && trial.from.last.solver == Solver::FixedPoint;
+        if let Some(path) = is_worth_it.then(|| trial.guess(self.settings.s)).flatten() {
+            let resting = trial.plan.rest.as_ref().map_or(&[][..], |rest| rest.positions());
+            if let Some(rejection) = survey.look(system, &path, trial.plan.floor(), resting).rejection() {
+                trial.cut(&rejection);
+            }
+        }
+        Ok(())
+    }
+
+    /// Solves the next attempt, and gives its iterations or why it failed.
+    #[inline(always)]
+    fn solve(&mut self, trial: &mut Trial, to: &mut StepState) -> Result<Result<u32, Failure>, Error> {
+        let choice = trial.choice();
+        let from = trial.from;
+        self.prepare(choice.k, trial.avoids_ends)?;
+        let envelope = match () {
+            () if trial.within.is_some() => Envelope::None,
+            () if self.settings.needs_tail() => Envelope::All,
+            () if self.fixed_step.is_none() || counts_terms(from) => Envelope::Head,
+            () => Envelope::None,
         };
-        let is_full = matches!(purpose, Purpose::Full);
-        if plan.solver == Solver::FixedPoint {
-            return attempt.by_fixed_point(&mut plan.forecast);
+        let attempt = Attempt {
+            from,
+            h: choice.h,
+            tables: &self.tables[0],
+            solver: choice.solver,
+            guess: trial.guess(self.settings.s),
+            probe: trial.probe(),
+            envelope,
+            leniency: self.settings.leniency(),
+            is_full: trial.within.is_none(),
+        };
+        to.scales.copy_from(&trial.within.unwrap_or(from).scales);
+        to.last = choice;
+        to.avoids_ends = trial.avoids_ends;
+        to.time = from.time + choice.h;
+        to.steps = from.steps + 1;
+        match self.solvers.solve(&attempt, &mut trial.plan.memory, &mut self.space, to) {
+            Err(Failure::Interrupted) => Err(Error::Interrupted),
+            solved => Ok(solved),
         }
-
-        // A Jacobian is kept for as long as its factors fit and the iteration stays fast.
-        let kept =
-            plan.jacobian.take().filter(|point| !is_full || (point.step, point.solver) == (plan.step, plan.solver));
-        let is_fresh = kept.is_none();
-        let here =
-            || JacobianPoint { t: from.time.high, state: from.state.clone(), step: plan.step, solver: plan.solver };
-        let point = plan.jacobian.insert(kept.unwrap_or_else(|| Arc::new(here())));
-        let implicit = self.implicit[usize::from(is_full)]
-            .get_or_insert_with(|| Box::new(Implicit::new(&tables.method, from.state.len())));
-        let iterations = attempt.by_jacobian(implicit, point, plan.solver)?;
-        if is_fresh {
-            plan.fresh_iterations = iterations;
-        } else if iterations > plan.fresh_iterations.saturating_add(plan.fresh_iterations / 2 + 2) {
-            plan.jacobian = None;
-        }
-        Ok(iterations)
     }
+
+    /// Judges and guards a solved attempt. The arguments come first: the errors of a step across a kink
+    /// or a wall would mislead the controller.
+    #[inline(always)]
+    fn review(&mut self, trial: &mut Trial, to: &mut StepState, iterations: u32) -> Result<Finding, Rejection> {
+        let path = Path::within(trial.from, to, to.last.h, self.settings.s);
+        let finding = self.survey_arguments(trial, &path)?;
+
+        let mut control = trial.plan.control;
+        let is_guarded = self.system().lists_arguments();
+        let outcome = Outcome { h: path.h, spectrum: self.space.spectrum(&self.tables[0]), iterations, is_guarded };
+        if let Some(rejection) = control.judge(&self.settings, &outcome, || self.system().jacobian_obstacle().is_none())
+        {
+            trial.plan.control = control;
+            return Err(rejection);
+        }
+        let known_terms = self.settings.s.next_multiple_of(LANES).min(self.tables[0].spectrum_len);
+        let terms = if counts_terms(trial.from) {
+            outcome.spectrum.useful_terms(known_terms)
+        } else {
+            trial.from.predictor_terms
+        };
+
+        if self.energy_check.as_mut().is_some_and(|check| check.fails(&mut self.space.system, trial.from, to)) {
+            return Err(Rejection::Energy);
+        }
+        if let Some(check) = self.force_check.as_mut().filter(|_| path.h.abs() > trial.plan.floor()) {
+            let (system, forces) = self.space.system_and_forces();
+            if check.fails(system, &path, forces, trial.force_cuts) {
+                return Err(Rejection::Force);
+            }
+        }
+        trial.plan.control = control;
+        to.predictor_terms = if finding.ends_on_switch { 0 } else { terms };
+        Ok(finding)
+    }
+
+    #[inline(always)]
+    fn survey_arguments(&mut self, trial: &mut Trial, path: &Path) -> Result<Finding, Rejection> {
+        let Some(survey) = &mut self.survey else { return Ok(Finding::default()) };
+        let system = &mut self.space.system;
+        let rest = trial.plan.rest.as_ref();
+        let mut finding = survey.look(system, path, trial.plan.floor(), rest.map_or(&[], |rest| rest.positions()));
+        if let Some(rest) = rest {
+            rest.examine(system, survey, path, &mut finding);
+        }
+        let beyond = finding
+            .switch_beyond
+            .filter(|&share| !finding.ends_on_switch && trial.is_aiming() && trial.can_stretch(share));
+        match finding.rejection().or(beyond.map(Rejection::Switch)) {
+            Some(Rejection::Switch(share)) if trial.has_aimed_enough() && share > 1.0 - f64::EPSILON.sqrt() => {
+                finding.ends_on_switch = true
+            }
+            Some(rejection) => return Err(rejection),
+            None if finding.touches_switch && !trial.avoids_ends && self.settings.nodes != Nodes::Gauss => {
+                return Err(Rejection::Switch(1.0));
+            }
+            None => {}
+        }
+        Ok(finding)
+    }
+
+    #[inline(always)]
+    fn commit(
+        &mut self,
+        trial: Trial,
+        to: &mut Position,
+        (finding, was_cut): (&Finding, bool),
+        goal: Option<f64>,
+    ) -> Result<(), Error> {
+        let from = trial.from;
+        let state = &mut to.state;
+        let h = state.last.h;
+        let is_at_floor = finding.touches_singularity || h.abs() <= trial.plan.floor();
+        self.progress.check(
+            self.space.system.form,
+            from,
+            state,
+            &Pace { longest: trial.plan.longest, is_at_floor, goal },
+        )?;
+
+        state.ends_on_switch = finding.ends_on_switch;
+        state.end_of_step = None;
+        if let Some(step) = self.fixed_step {
+            let end = from.end_of_step.unwrap_or_else(|| from.time + if h < 0.0 { -step } else { step });
+            if was_cut && (end - state.time).high / h > f64::EPSILON {
+                state.end_of_step = Some(end);
+                state.steps = from.steps;
+            } else {
+                state.time = end;
+            }
+        }
+        to.plan = trial.into_next_plan(h, was_cut && !finding.ends_on_switch);
+        to.plan.control.relax(&self.settings);
+        to.plan.memory.renew_seed(state);
+        if finding.ends_on_switch {
+            to.plan.control.search_anew(to.plan.longest);
+        }
+        Ok(())
+    }
+
+    /// Plans another attempt, or gives the error if nothing is left to try. `first` is the plan of the first.
+    #[cold]
+    fn revise(
+        &mut self,
+        trial: &mut Trial,
+        first: &Plan,
+        to: &mut StepState,
+        rejection: &Rejection,
+    ) -> Result<(), Error> {
+        self.space.work.rejected += 1;
+        self.progress.note(rejection);
+        trial.rejections += 1;
+        if trial.rejections == REJECTIONS_BEFORE_REST && self.comes_to_rest(trial, first) {
+            return Ok(());
+        }
+        let h = to.last.h;
+        let may_split = self.survey.is_some() && h.abs() > first.choice().h.abs() * 0.5_f64.powi(MOST_HALVINGS);
+        match rejection {
+            Rejection::Clearance(_) | Rejection::Switch(_) => {
+                trial.cut(rejection);
+                return Ok(());
+            }
+            Rejection::TooShort => return Ok(()),
+            Rejection::Error | Rejection::Quadrature => {}
+            Rejection::Energy => trial.plan.control.double_nodes(&self.settings),
+            Rejection::Force => {
+                trial.force_cuts += 1;
+                trial.plan.control.halve(h);
+            }
+            Rejection::Unsolved(failure @ Failure::Unavailable(_)) if self.settings.solver != Solver::Auto => {
+                return Err(self.explain(trial, to, failure));
+            }
+            Rejection::Unsolved(failure) if self.fixed_step.is_none() => {
+                trial.recover(&self.settings, failure, || self.system().jacobian_obstacle().is_none());
+            }
+            Rejection::Unsolved(failure) if self.finds_remedy(trial, failure) => {}
+            // A fixed step may have failed only because there is a kink in it.
+            Rejection::Unsolved(_) | Rejection::Unresolved if may_split => {
+                trial.plan.control = first.control;
+                trial.cut(rejection);
+            }
+            Rejection::Unsolved(failure) => return Err(self.explain(trial, to, failure)),
+            Rejection::Unresolved => return Err(Error::Quadrature { t: trial.from.time.high, step: h }),
+        }
+        trial.note_failure();
+        Ok(())
+    }
+
+    /// Begins the step anew if the state rests on a kink that no attempt has known of.
+    fn comes_to_rest(&mut self, trial: &mut Trial, first: &Plan) -> bool {
+        let system = &mut self.space.system;
+        let found = self.survey.as_mut().and_then(|survey| Rest::find(system, survey, trial.from, first.choice().h));
+        let known = trial.plan.rest.as_ref().map_or(&[][..], |rest| rest.positions());
+        let Some(rest) = found.filter(|rest| rest.positions() != known) else { return false };
+        system.support = Some(rest.support());
+        trial.plan = Plan { rest: Some(rest), ..first.clone() };
+        trial.plan.control.search_anew(0.0);
+        true
+    }
+
+    /// Plans another attempt at a step whose length is given: with no hints, or with a stronger solver.
+    fn finds_remedy(&self, trial: &mut Trial, failure: &Failure) -> bool {
+        trial.note_failure();
+        let may_escalate = self.settings.solver == Solver::Auto && !matches!(failure, Failure::Unavailable(_));
+        trial.drop_hints(self.settings.s)
+            || may_escalate && self.system().jacobian_obstacle().is_none() && trial.plan.control.escalate()
+    }
+
+    #[cold]
+    fn recover_given_length(&mut self, trial: &mut Trial, to: &mut StepState, failure: &Failure) -> Result<(), Error> {
+        if self.finds_remedy(trial, failure) { Ok(()) } else { Err(self.explain(trial, to, failure)) }
+    }
+
+    /// The error for a step that no solver has taken, with a length at which one does.
+    fn explain(&mut self, trial: &mut Trial, to: &mut StepState, failure: &Failure) -> Error {
+        let Choice { h: step, solver, .. } = trial.choice();
+        let t = trial.from.time.high;
+        let obstacle = match failure {
+            Failure::Unavailable(reason) if self.settings.solver != Solver::Auto => {
+                let problem = format!("the solver `{solver}` cannot be used: {reason}; use `auto`");
+                return Error::Setting { name: "solver", problem };
+            }
+            Failure::Unavailable(reason) => {
+                trial.plan.control.step_back();
+                Some(reason.clone())
+            }
+            _ => (self.settings.solver == Solver::Auto).then(|| self.system().jacobian_obstacle()).flatten(),
+        };
+        let work = self.space.work;
+        let working_step = (1..=MOST_HALVINGS).map(|halvings| step.abs() * 0.5_f64.powi(halvings)).find(|&length| {
+            let mut shorter = Trial::new(trial.from, trial.plan.clone(), length).without_guess();
+            shorter.note_failure();
+            matches!(self.solve(&mut shorter, to), Ok(Ok(iterations)) if iterations < MOST_ATTEMPTS / 10)
+        });
+        self.space.work = work;
+        match working_step {
+            _ if self.space.interrupt.is_set() => Error::Interrupted,
+            None if *failure == Failure::NotFinite => Error::NotFinite { t, what: "the gradient of H".to_owned() },
+            _ => Error::NoConvergence { t, step, solver: trial.choice().solver, obstacle, working_step },
+        }
+    }
+}
+
+/// Whether the step from here decides anew how many coefficients are extrapolated.
+#[inline(always)]
+fn counts_terms(from: &StepState) -> bool {
+    from.steps.is_multiple_of(COUNTING_INTERVAL) || from.predictor_terms == 0
 }

@@ -1,9 +1,9 @@
 //! The coefficients of a method, laid out in lanes. They are free of h, so any step can use them.
 
-use super::Matrix;
-use crate::double_double::DoubleDouble;
 use crate::method::legendre;
-use crate::simd::{LANES, Lanes};
+use crate::numeric::Matrix;
+use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::simd::{LANES, Lanes};
 use crate::{Error, Method, Nodes};
 use nalgebra::DMatrix;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -13,43 +13,43 @@ const DIRECT_BLOCKS: usize = 2;
 
 /// One number for each node of a block, rounded, and its remainder.
 #[derive(Clone, Copy)]
-pub(super) struct Split {
-    pub(super) high: Lanes,
-    pub(super) low: Lanes,
+pub(crate) struct Split {
+    pub(crate) high: Lanes,
+    pub(crate) low: Lanes,
 }
 
 /// The Gauss method on one block, and the matrix from its forces to the stages of a method with more.
-pub(super) struct Coarse {
-    pub(super) tables: Tables,
-    pub(super) lift: Matrix,
+pub(crate) struct Coarse {
+    pub(crate) tables: Tables,
+    pub(crate) lift: Matrix,
 }
 
-pub(super) struct Tables {
-    pub(super) method: Method,
-    pub(super) k: usize,
-    pub(super) node_count: usize,
-    pub(super) blocks: usize,
+pub(crate) struct Tables {
+    pub(crate) method: Method,
+    pub(crate) k: usize,
+    pub(crate) node_count: usize,
+    pub(crate) blocks: usize,
     /// The spare lanes hold further points, with no weight.
-    pub(super) nodes: Vec<Split>,
-    pub(super) weights: Vec<Split>,
+    pub(crate) nodes: Vec<Split>,
+    pub(crate) weights: Vec<Split>,
     /// The weights of the forces in q₁: the first row of Xₛ𝓟ᵀΩ.
-    pub(super) moments: Vec<Split>,
-    /// 𝓟ᵀΩ
-    pub(super) projection: Matrix,
+    pub(crate) moments: Vec<Split>,
+    /// 𝓟ᵀΩ, of (1.24) and (1.25) in the notes.
+    pub(crate) projection: Matrix,
     /// 𝓘
-    pub(super) integrals: Matrix,
+    pub(crate) integrals: Matrix,
     /// 𝓘, or 𝓘Xₛ in second-order form; times 𝓟ᵀΩ if there are few blocks.
-    pub(super) stages: Matrix,
+    pub(crate) stages: Matrix,
     /// From values at the nodes to all the Legendre coefficients that they determine, eight at least.
-    pub(super) spectrum: Matrix,
-    pub(super) spectrum_len: usize,
-    pub(super) coarse: Option<Box<Coarse>>,
+    pub(crate) spectrum: Matrix,
+    pub(crate) spectrum_len: usize,
+    pub(crate) coarse: Option<Box<Coarse>>,
     is_second_order: bool,
 }
 
 impl Tables {
     /// Tables are kept for the life of the process: the members of an ensemble share them.
-    pub(super) fn shared(k: usize, s: usize, nodes: &Nodes, is_second_order: bool) -> Result<Arc<Self>, Error> {
+    pub(crate) fn shared(k: usize, s: usize, nodes: &Nodes, is_second_order: bool) -> Result<Arc<Self>, Error> {
         static BUILT: Mutex<Vec<Arc<Tables>>> = Mutex::new(Vec::new());
         let mut built = BUILT.lock().unwrap_or_else(PoisonError::into_inner);
         let key = (k, s, nodes, is_second_order);
@@ -65,6 +65,12 @@ impl Tables {
         let tables = Arc::new(Self::new(Method::new(k, s, nodes.clone())?, is_second_order));
         built.push(tables.clone());
         Ok(tables)
+    }
+
+    /// Tells these tables from all others that are in use.
+    #[inline(always)]
+    pub(crate) fn identity(&self) -> usize {
+        std::ptr::from_ref(self) as usize
     }
 
     fn new(method: Method, is_second_order: bool) -> Self {

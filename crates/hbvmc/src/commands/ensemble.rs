@@ -130,6 +130,7 @@ impl Plan<'_> {
             Ok(integrator) => integrator,
             Err(error) => return Some(Outcome { failure: Some(error), ..Outcome::default() }),
         };
+        integrator.interrupt_on(interrupt::flag());
         let mut advance = || {
             while !interrupt::is_requested() {
                 match integrator.proceed()? {
@@ -145,6 +146,7 @@ impl Plan<'_> {
         };
         Some(match advance().transpose()? {
             Ok(summary) => Outcome { summary: Some(summary), failure: None, events },
+            Err(Error::Interrupted) => return None,
             Err(error) => Outcome { summary: Some(integrator.summary()), failure: Some(error), events },
         })
     }

@@ -26,8 +26,12 @@ impl Timing {
 
 /// A number to twelve digits at most.
 pub(crate) fn short(number: f64) -> String {
-    let rounded = format!("{number:.11e}").parse().unwrap_or(number);
-    format!("{:?}", rounded + 0.0).trim_end_matches(".0").to_owned()
+    in_full(format!("{number:.11e}").parse().unwrap_or(number))
+}
+
+/// The digits that read back to a number.
+fn in_full(number: f64) -> String {
+    format!("{:?}", number + 0.0).trim_end_matches(".0").to_owned()
 }
 
 /// The first few of `count` items, and how many more there are.
@@ -101,11 +105,14 @@ pub(crate) fn summary_text(summary: &Summary, model: &dyn hbvm::Hamiltonian, tim
             if method.exact { " (conserved exactly, up to round-off)" } else { "" }
         ),
     };
-    let state = model.names().zip(&summary.state).map(|(name, &value)| format!("{name} = {}", short(value)));
+    // A run that starts from a rounded copy of its stop might meet the same event again.
+    let is_stop = matches!(summary.stopped, Stopped::Event(_));
+    let printed = |number: f64| if is_stop { in_full(number) } else { short(number) };
+    let state = model.names().zip(&summary.state).map(|(name, &value)| format!("{name} = {}", printed(value)));
     let mut lines = vec![
         format!("method    {}{largest_k}; {} solver", method_name(method), method.solver),
         format!("steps     {}, {stepping}", summary.steps),
-        format!("end       t = {}{ending}", short(summary.t)),
+        format!("end       t = {}{ending}", printed(summary.t)),
         format!("state     {}", abridged(state, summary.state.len())),
         format!("energy    {conservation}"),
     ];

@@ -3,6 +3,7 @@
 use super::note::Note;
 use super::schedule::Schedule;
 use super::sheet::Sheet;
+use super::trace::Trace;
 use crate::commands::fill_row;
 use crate::failure::{Failure, Result, warn};
 use crate::interrupt;
@@ -19,6 +20,7 @@ const SAVING: [Duration; 2] = [Duration::from_millis(100), Duration::from_secs(3
 pub(super) struct Driver<'a, 'h> {
     pub(super) integrator: Integrator<'h>,
     pub(super) sheet: Option<Sheet>,
+    pub(super) trace: Option<Trace>,
     schedule: Schedule,
     /// The trajectory and the events.
     files: [Option<Rows>; 2],
@@ -31,7 +33,7 @@ pub(super) struct Driver<'a, 'h> {
 }
 
 fn failed(error: Error) -> Failure {
-    Failure::Run(error.to_string())
+    if error == Error::Interrupted { Failure::Interrupted } else { Failure::Run(error.to_string()) }
 }
 
 impl<'a, 'h> Driver<'a, 'h> {
@@ -45,24 +47,36 @@ impl<'a, 'h> Driver<'a, 'h> {
     ) -> Self {
         // With no file to write, the side steps to the times of rows are spared.
         let schedule = if files[0].is_some() { schedule } else { Schedule::EachStep };
-        Self { integrator, sheet, schedule, files, checkpoint, last_row: note.written_to, note, row: Vec::new() }
+        Self {
+            integrator,
+            sheet,
+            trace: None,
+            schedule,
+            files,
+            checkpoint,
+            last_row: note.written_to,
+            note,
+            row: Vec::new(),
+        }
     }
 
     /// However the run ends, the rows so far are written and the checkpoint is saved.
     pub(super) fn run(&mut self) -> Result<()> {
         interrupt::catch();
+        self.integrator.interrupt_on(interrupt::flag());
         self.mark();
         self.save()?;
         let outcome = self.advance();
         let flushed = self.files.iter_mut().flatten().map(Rows::flush).fold(Ok(()), Result::and);
-        flushed.and_then(|()| self.save()).and(outcome)
+        let traced = self.trace.as_mut().map_or(Ok(()), Trace::flush);
+        flushed.and_then(|()| self.save()).and(outcome).and(traced)
     }
 
     fn advance(&mut self) -> Result<()> {
         let (started, progress, start) =
             (Instant::now(), Progress::new(), (self.integrator.time(), self.integrator.steps()));
         let (mut stops, mut glanced, mut next_save) = (1, Duration::ZERO, SAVING[0]);
-        self.look(matches!(self.schedule, Schedule::EachStep))?;
+        self.look(matches!(self.schedule, Schedule::EachStep) && !self.integrator.is_between_pieces())?;
         loop {
             for _ in 0..stops {
                 if interrupt::is_requested() {
@@ -102,6 +116,9 @@ impl<'a, 'h> Driver<'a, 'h> {
             Some(target) => self.integrator.proceed_towards(target),
             None => self.integrator.proceed(),
         };
+        if let Some(trace) = &mut self.trace {
+            trace.write(&mut self.integrator)?;
+        }
         match reached.map_err(failed)? {
             None => return Ok(false),
             Some(Reached::Event { name, .. }) => self.write_event(name)?,
@@ -113,6 +130,7 @@ impl<'a, 'h> Driver<'a, 'h> {
                 self.schedule.pass();
                 self.look(true)?;
             }
+            Some(Reached::Piece) => self.mark(),
             Some(_) => {
                 self.mark();
                 self.look(matches!(self.schedule, Schedule::EachStep))?;

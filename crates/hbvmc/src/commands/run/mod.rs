@@ -5,6 +5,7 @@ mod note;
 mod resume;
 mod schedule;
 mod sheet;
+mod trace;
 
 use crate::arguments::Run;
 use crate::failure::{Failure, Result, tell, warn};
@@ -21,6 +22,7 @@ use schedule::{Listed, Schedule};
 use sheet::Sheet;
 use std::path::Path;
 use std::time::Instant;
+use trace::Trace;
 
 pub(super) fn execute(arguments: &Run) -> Result<()> {
     let (started, outputs) = (Instant::now(), &arguments.outputs);
@@ -53,11 +55,13 @@ pub(super) fn execute(arguments: &Run) -> Result<()> {
     let schedule = Schedule::new(&note, listed, &integrator, checkpoint.is_some())?;
     let sheet = outputs.plot.as_ref().map(|_| Sheet::new(&model, &mut integrator));
     let [trajectory, events] = open_rows(&source, &model, &note)?;
+    let trace = outputs.trace.as_deref().map(|path| Trace::open(path, &mut integrator)).transpose()?;
     let warnings = integrator.summary().warnings;
     warnings.iter().skip(source.warnings_shown()).for_each(warn);
 
     let compile = started.elapsed().as_secs_f64();
     let mut driver = Driver::new(integrator, schedule, [trajectory, events], sheet, checkpoint, note);
+    driver.trace = trace;
     let outcome = driver.run();
     let timing = Timing { is_native: model.is_native(), compile, integrate: started.elapsed().as_secs_f64() - compile };
     if matches!(outcome, Err(Failure::ClosedPipe)) {
@@ -81,11 +85,17 @@ fn check_paths(arguments: &Run, note: &Note, checkpoint: Option<&Path>) -> Resul
     let [trajectory, events] = note.files.each_ref().map(|file| file.as_ref().map(|file| file.path.as_path()));
     outputs.plot.as_deref().map(picture_format).transpose()?;
     Rows::check_format("`-o`", trajectory).and(Rows::require_csv("`--events`", events))?;
+    Rows::require_csv("`--trace`", outputs.trace.as_deref())?;
     if checkpoint.is_some_and(is_standard) {
         return Err(Failure::mistake("a checkpoint cannot be a standard stream", "give the name of a file"));
     }
     let inputs = [("the model", arguments.model.path.as_deref()), ("`--at`", note.at.as_deref())];
-    let written = [("`-o`", trajectory), ("`--events`", events), ("`--plot`", outputs.plot.as_deref())];
+    let written = [
+        ("`-o`", trajectory),
+        ("`--events`", events),
+        ("`--trace`", outputs.trace.as_deref()),
+        ("`--plot`", outputs.plot.as_deref()),
+    ];
     check_destinations(&inputs, &[&[("the checkpoint", checkpoint)], &written[..]].concat())?;
     check_destinations(&[("`--resume`", outputs.resume.as_deref())], &written)
 }
@@ -120,7 +130,7 @@ fn report(arguments: &Run, summary: &Summary, model: &Model, timing: &Timing) ->
     } else {
         summary_text(summary, model, timing)
     };
-    if [&outputs.output, &outputs.events].into_iter().flatten().any(|path| is_standard(path)) {
+    if [&outputs.output, &outputs.events, &outputs.trace].into_iter().flatten().any(|path| is_standard(path)) {
         tell(text);
         return Ok(());
     }

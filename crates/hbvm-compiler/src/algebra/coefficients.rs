@@ -1,0 +1,42 @@
+//! Keeps the force the exact gradient of one function whose constants are `f64`.
+//!
+//! The derivatives of 0.7·x·y³ hold 0.7 and 2.1. Rounded apart, they are the gradient of nothing, and
+//! H drifts. So a factor that would round becomes a coefficient, which the constructors never merge
+//! with another, and the derivative's exact factors are applied to the variables.
+
+use super::{Arena, Id, Node, Number, Uses};
+
+impl Arena {
+    /// `root`, with a coefficient for each factor of a varying part whose products could round.
+    pub(crate) fn with_coefficients(&mut self, root: Id) -> Id {
+        self.rewrite(
+            root,
+            |arena, id| arena.uses(id, Uses::RUN),
+            Self::times_coefficient,
+            |arena, node| {
+                let Node::Sum(var, body) = node else { return None };
+                let body = arena.with_coefficients(body);
+                Some(arena.intern(Node::Sum(var, body)))
+            },
+        )
+    }
+
+    /// `factor·id`. The sign stays outside, so that opposite forces share their product.
+    pub(super) fn times_coefficient(&mut self, factor: Number, id: Id) -> Id {
+        if factor.is_short() {
+            return self.scale(factor, id);
+        }
+        let coefficient = self.intern(Node::Coefficient(factor.abs()));
+        let product = self.mul(id, coefficient);
+        if factor.is_negative() { self.negate(product) } else { product }
+    }
+
+    /// The value of `id`, if it is a number or a multiple of a coefficient.
+    pub(super) fn as_coefficient(&self, id: Id) -> Option<Number> {
+        let (factor, rest) = self.split_factor(id);
+        match self[rest] {
+            Node::Number(number) | Node::Coefficient(number) => Some(factor * number),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! The instructions of the register machine.
+
+use hbvm::__v1::ArgumentKind;
+use hbvm::__v1::math::LaneFunction;
+use hbvm_compiler::program::Mode;
+
+/// A register of lanes, or of one integer.
+pub(super) type Register = u32;
+
+/// `constant + coefficient·register`. Integer register 0 holds 0. A negative position is outside its array.
+#[derive(Clone, Copy)]
+pub(super) struct Linear {
+    pub(super) constant: i64,
+    pub(super) coefficient: i64,
+    pub(super) register: Register,
+}
+
+/// The first register is the destination.
+pub(super) enum Instruction {
+    Constant(Register, f64),
+    Time(Register),
+    Index(Register, Linear),
+    State(Register, Linear),
+    Data(Register, Linear),
+    Outside(Register, Linear),
+    Add(Register, Register, Register),
+    Subtract(Register, Register, Register),
+    Multiply(Register, Register, Register),
+    Divide(Register, Register, Register),
+    Negate(Register, Register),
+    Sqrt(Register, Register),
+    Call([Register; 2], [Register; 2], LaneFunction),
+    /// Adds the last register to a compensated sum, and to its excess.
+    Accumulate([Register; 2], Register),
+    Write(Mode, Register, Linear),
+    Table(Mode, usize, Box<[f64]>),
+    Clear(std::ops::Range<usize>),
+    /// The integer registers of a row and a column, and the value.
+    Entry(Register, Register, Register),
+    Argument(ArgumentKind, Register),
+    SetInteger(Register, Linear),
+    AddInteger(Register, Linear),
+    Wrap(Register, i64),
+    Lookup(Register, Linear),
+    /// Makes a position negative unless the second register is in `0..length`.
+    Guard(Register, Register, i64),
+    /// Jumps unless the counter is at most the second register.
+    Enter(Register, Register, usize),
+    /// Counts up, and jumps if the counter is still at most the second register.
+    Repeat(Register, Register, usize),
+}
+
+impl Instruction {
+    /// Calls `visit` on each register of lanes that the instruction reads or writes.
+    pub(super) fn for_lanes(&mut self, visit: impl FnMut(&mut Register)) {
+        match self {
+            Self::Constant(a, _)
+            | Self::Time(a)
+            | Self::Index(a, _)
+            | Self::State(a, _)
+            | Self::Data(a, _)
+            | Self::Outside(a, _) => [a].into_iter().for_each(visit),
+            Self::Write(_, a, _) | Self::Entry(_, _, a) | Self::Argument(_, a) => [a].into_iter().for_each(visit),
+            Self::Negate(a, b) | Self::Sqrt(a, b) => [a, b].into_iter().for_each(visit),
+            Self::Add(a, b, c)
+            | Self::Subtract(a, b, c)
+            | Self::Multiply(a, b, c)
+            | Self::Divide(a, b, c)
+            | Self::Accumulate([a, b], c) => [a, b, c].into_iter().for_each(visit),
+            Self::Call(results, arguments, _) => results.iter_mut().chain(arguments).for_each(visit),
+            _ => {}
+        }
+    }
+}

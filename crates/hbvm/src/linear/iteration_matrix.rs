@@ -1,0 +1,110 @@
+//! The factored matrix I − A⊗J₀ of an implicit solver: A is hρ for the blended iteration and hXₛ for
+//! Newton. In second-order form J₀ = [0 M; D 0], and only I − A²⊗MD is factored.
+
+use super::lu::{Lu, merge};
+use crate::error::Failure;
+use crate::interrupt::Interrupt;
+use crate::model::{Entry, Form, System};
+use nalgebra::DMatrix;
+use std::sync::Arc;
+
+/// Where the Jacobian J₀ is evaluated.
+#[derive(Clone, Debug)]
+pub(crate) struct JacobianPoint {
+    pub(crate) t: f64,
+    pub(crate) y: Vec<f64>,
+}
+
+pub(crate) struct IterationMatrix {
+    point: Arc<JacobianPoint>,
+    a: DMatrix<f64>,
+    /// The Jacobian of the system's field.
+    jacobian: Vec<Entry>,
+    lu: Lu,
+    reduced: Vec<f64>,
+}
+
+impl IterationMatrix {
+    pub(crate) fn is_for(&self, point: &Arc<JacobianPoint>, a: &DMatrix<f64>) -> bool {
+        Arc::ptr_eq(&self.point, point) && self.a == *a
+    }
+
+    pub(crate) fn new(
+        system: &System,
+        point: &Arc<JacobianPoint>,
+        a: &DMatrix<f64>,
+        previous: Option<Self>,
+        interrupt: Interrupt,
+    ) -> Result<Self, Failure> {
+        if let Some(obstacle) = system.jacobian_obstacle() {
+            return Err(Failure::Unavailable(obstacle));
+        }
+        let (lu, known) = previous
+            .map(|previous| (previous.lu, Arc::ptr_eq(&previous.point, point).then_some(previous.jacobian)))
+            .unzip();
+        let jacobian = known.flatten().unwrap_or_else(|| {
+            let mut entries = system.jacobian(point.t, &point.y);
+            merge(&mut entries);
+            entries
+        });
+        let (rows, blocks) = (system.form.rows(), a.nrows());
+        let factors = if system.form.is_second_order() { a * a } else { a.clone() };
+        // The entries, and their fill in the factors.
+        let bytes = (factors.iter().filter(|&&factor| factor != 0.0).count() * 4 * size_of::<Entry>()) as u64
+            * jacobian.len() as u64;
+        crate::memory::ensure_memory(bytes).map_err(|error| Failure::Unavailable(error.to_string()))?;
+        let mut entries: Vec<Entry> = (0..blocks * rows).map(|i| (i, i, 1.0)).collect();
+        for (i, j) in (0..blocks).flat_map(|i| (0..blocks).map(move |j| (i, j))).filter(|&at| factors[at] != 0.0) {
+            entries.extend(jacobian.iter().map(|&(row, column, value)| {
+                let inverse_mass = system.form.inverse_mass(row);
+                (i * rows + row, j * rows + column, -factors[(i, j)] * inverse_mass * value)
+            }));
+        }
+        merge(&mut entries);
+        let lu = Lu::new(blocks * rows, entries, lu, interrupt)?;
+        Ok(Self { point: point.clone(), a: a.clone(), jacobian, lu, reduced: Vec::new() })
+    }
+
+    /// The columns that A combines into column `i`, with their factors. A 1×1 A serves every column.
+    fn couplings(&self, i: usize) -> impl Iterator<Item = (usize, f64)> {
+        let (size, a) = (self.a.nrows(), &self.a);
+        (0..size).map(move |j| (i - i % size + j, a[(i % size, j)])).filter(|coupling| coupling.1 != 0.0)
+    }
+
+    /// Solves in place; `x` has a column for each Legendre coefficient.
+    pub(crate) fn solve(&mut self, system: &System, x: &mut DMatrix<f64>) {
+        let (rows, size) = (system.form.rows(), system.form.rows() * self.a.nrows());
+        let Form::SecondOrder { inverse_masses: masses } = system.form else {
+            return self.lu.solve(size, x.as_mut_slice());
+        };
+        let mut positions = std::mem::take(&mut self.reduced);
+        positions.clear();
+        for i in 0..x.ncols() {
+            positions.extend(&x.column(i).as_slice()[..rows]);
+            for (j, factor) in self.couplings(i) {
+                let momenta = masses.iter().zip(&x.as_slice()[(2 * j + 1) * rows..]);
+                positions[i * rows..].iter_mut().zip(momenta).for_each(|(sum, (m, p))| *sum += factor * m * p);
+            }
+        }
+        self.lu.solve(size, &mut positions);
+        for (i, column) in x.as_mut_slice().chunks_exact_mut(2 * rows).enumerate() {
+            column[..rows].copy_from_slice(&positions[i * rows..][..rows]);
+            for (j, factor) in self.couplings(i) {
+                self.add_product(factor, &positions[j * rows..], &mut column[rows..]);
+            }
+        }
+        self.reduced = positions;
+    }
+
+    fn add_product(&self, factor: f64, x: &[f64], sum: &mut [f64]) {
+        self.jacobian.iter().for_each(|&(row, column, value)| sum[row] += factor * value * x[column]);
+    }
+
+    /// `sum += factor·J₀x`, for whole states.
+    pub(crate) fn add_jacobian_times(&self, system: &System, factor: f64, x: &[f64], sum: &mut [f64]) {
+        let (positions, driven) = sum.split_at_mut(system.form.first_driven());
+        let velocities = system.form.inverse_masses().iter().zip(&x[system.form.first_driven()..]);
+        positions.iter_mut().zip(velocities).for_each(|(sum, (m, p))| *sum += factor * m * p);
+        self.add_product(factor, x, driven);
+    }
+}

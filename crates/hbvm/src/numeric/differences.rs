@@ -1,0 +1,50 @@
+//! What eight evenly spaced values of a function tell of it.
+
+use super::simd::{LANES, Lanes};
+use super::{larger, smaller};
+
+/// The least and the greatest.
+#[inline(always)]
+pub(crate) fn extremes(values: &[f64]) -> (f64, f64) {
+    let least = values.iter().fold(f64::INFINITY, |least, &value| smaller(value, least));
+    (least, values.iter().fold(f64::NEG_INFINITY, |most, &value| larger(value, most)))
+}
+
+#[inline(always)]
+pub(crate) fn magnitude(values: &Lanes) -> f64 {
+    largest_difference(values, 0)
+}
+
+/// Differences of round-off grow with their order, and those of a curve fall.
+#[inline(always)]
+pub(crate) fn largest_difference(values: &Lanes, order: usize) -> f64 {
+    let mut differences = values.0;
+    for taken in 1..=order {
+        (0..LANES - taken).for_each(|lane| differences[lane] = differences[lane + 1] - differences[lane]);
+    }
+    differences[..LANES - order].iter().fold(0.0, |most, value| larger(value.abs(), most))
+}
+
+/// The round-off in the values: all that is left in a fifth difference.
+pub(crate) fn round_off_in(values: &Lanes) -> f64 {
+    largest_difference(values, 5) / 8.0
+}
+
+/// A zero of the polynomial through the values at 0, 1, …, 7, by Newton's method from `guess`.
+pub(crate) fn zero_near(values: &Lanes, guess: f64) -> f64 {
+    const LAST: f64 = (LANES - 1) as f64;
+    // Newton's form is most accurate near its first point.
+    if guess > LAST / 2.0 {
+        return LAST - zero_near(&Lanes::from_fn(|lane| values.0[LANES - 1 - lane]), LAST - guess);
+    }
+    let mut divided = values.0;
+    for order in 1..LANES {
+        (order..LANES).rev().for_each(|lane| divided[lane] = (divided[lane] - divided[lane - 1]) / order as f64);
+    }
+    (0..4).fold(guess, |x, _| {
+        let (value, slope) = divided.iter().enumerate().rev().fold((0.0, 0.0), |(value, slope), (point, term)| {
+            (value * (x - point as f64) + term, slope * (x - point as f64) + value)
+        });
+        x - value / slope
+    })
+}

@@ -1,0 +1,154 @@
+//! A small matrix that multiplies the lanes of each row of a system: broadcasts and fused
+//! multiply-adds, with no sum across lanes.
+
+use super::double_double::DoubleDouble;
+use super::simd::{Cpu, LANES, Lanes, Simd, Vector, fetch_behind};
+
+/// Eight columns of eight rows.
+pub(crate) type Tile = [Lanes; LANES];
+
+/// Padded with zeros to whole tiles. Each entry keeps what rounding to `f64` left out: without
+/// that remainder every step would err the same way, and the energy would drift.
+#[derive(Default)]
+pub(crate) struct Matrix {
+    high: Vec<Tile>,
+    low: Vec<Tile>,
+}
+
+/// Blocks of lanes, each with all the rows of a system.
+#[derive(Clone, Copy)]
+pub(crate) struct Input<'a> {
+    lanes: &'a [Lanes],
+    blocks: usize,
+    rows: usize,
+}
+
+impl<'a> Input<'a> {
+    #[inline(always)]
+    pub(crate) fn new(lanes: &'a [Lanes], blocks: usize, rows: usize) -> Self {
+        Self { lanes: &lanes[..blocks * rows], blocks, rows }
+    }
+}
+
+impl Matrix {
+    pub(crate) fn new(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> DoubleDouble) -> Self {
+        let across = columns.div_ceil(LANES);
+        let zeros = vec![[Lanes::ZERO; LANES]; rows.div_ceil(LANES) * across];
+        let mut matrix = Self { high: zeros.clone(), low: zeros };
+        for (row, column) in (0..rows).flat_map(|row| (0..columns).map(move |column| (row, column))) {
+            let (tile, value) = (row / LANES * across + column / LANES, entry(row, column));
+            matrix.high[tile][column % LANES].0[row % LANES] = value.high;
+            matrix.low[tile][column % LANES].0[row % LANES] = value.low;
+        }
+        matrix
+    }
+
+    /// The rounded entries.
+    #[inline(always)]
+    pub(crate) fn tiles(&self) -> &[Tile] {
+        &self.high
+    }
+
+    /// One block of the product with a row of `input`, by the rounded entries.
+    #[inline(always)]
+    pub(crate) fn rounded<S: Simd>(&self, cpu: Cpu<S>, block: usize, input: Input, row: usize) -> Vector<S> {
+        product(cpu, &self.high, block, input, row, cpu.splat(0.0))
+    }
+
+    /// The same with the remainders. They go in first: added to a rounded sum they would always be
+    /// lost, while inside a fused multiply-add they move the rounding by the right amount on average.
+    #[inline(always)]
+    pub(crate) fn unbiased<S: Simd>(&self, cpu: Cpu<S>, block: usize, input: Input, row: usize) -> Vector<S> {
+        product(cpu, &self.high, block, input, row, product(cpu, &self.low, block, input, row, cpu.splat(0.0)))
+    }
+
+    /// The entries times 1 + `dither`, each rounded once. As the dither varies, an entry is rounded
+    /// up or down at random and is right on average, so products need no remainders.
+    #[inline(always)]
+    pub(crate) fn dithered<S: Simd>(&self, cpu: Cpu<S>, dither: f64, tiles: &mut Vec<Tile>) {
+        tiles.resize(self.high.len(), [Lanes::ZERO; LANES]);
+        let entries = self.high.as_flattened().iter().zip(self.low.as_flattened());
+        for (dithered, (high, low)) in tiles.as_flattened_mut().iter_mut().zip(entries) {
+            (cpu.load(high) + cpu.load(high).mul_add(cpu.splat(dither), cpu.load(low))).store(dithered);
+        }
+    }
+}
+
+#[inline(always)]
+fn product<S: Simd>(
+    cpu: Cpu<S>,
+    tiles: &[Tile],
+    block: usize,
+    input: Input,
+    row: usize,
+    start: Vector<S>,
+) -> Vector<S> {
+    // Two chains of sums halve the latency.
+    let (mut even, mut odd) = (start, cpu.splat(0.0));
+    for (across, tile) in tiles[block * input.blocks..][..input.blocks].iter().enumerate() {
+        let factors = &input.lanes[across * input.rows + row].0;
+        for column in [0, 2, 4, 6] {
+            even = cpu.load(&tile[column]).mul_add(cpu.splat(factors[column]), even);
+            odd = cpu.load(&tile[column + 1]).mul_add(cpu.splat(factors[column + 1]), odd);
+        }
+    }
+    even + odd
+}
+
+/// One block of a matrix, ready to multiply many rows. If it is `WIDTH` tiles wide it is held in
+/// registers; a `WIDTH` of 0 stands for any. Rows are to be taken backwards: a kernel runs forwards,
+/// so that each loop starts with what the other has left in the cache.
+pub(crate) struct Strip<'a, S: Simd, const WIDTH: usize> {
+    cpu: Cpu<S>,
+    tiles: &'a [Tile],
+    input: Input<'a>,
+    columns: [[Vector<S>; LANES]; WIDTH],
+    factors: [&'a [Lanes]; WIDTH],
+}
+
+impl<'a, S: Simd, const WIDTH: usize> Strip<'a, S, WIDTH> {
+    #[inline(always)]
+    pub(crate) fn new(cpu: Cpu<S>, tiles: &'a [Tile], block: usize, input: Input<'a>) -> Self {
+        let tiles = &tiles[block * input.blocks..][..input.blocks];
+        let mut strip = Self { cpu, tiles, input, columns: [[cpu.splat(0.0); LANES]; WIDTH], factors: [&[]; WIDTH] };
+        for (across, tile) in tiles[..WIDTH].iter().enumerate() {
+            strip.factors[across] = &input.lanes[across * input.rows..][..input.rows];
+            for (column, entries) in strip.columns[across].iter_mut().zip(tile) {
+                *column = cpu.load(entries);
+            }
+        }
+        strip
+    }
+
+    /// Each row of `stages` becomes that of `base`, plus the product times `factor` and the row's scale.
+    #[inline(always)]
+    pub(crate) fn add_to(&self, base: &[Lanes], scales: &[f64], factor: f64, stages: &mut [Lanes]) {
+        let (cpu, rows) = (self.cpu, self.input.rows);
+        let (base, scales, stages) = (&base[..rows], &scales[..rows], &mut stages[..rows]);
+        for row in (0..rows).rev() {
+            fetch_behind(base, row);
+            fetch_behind(stages, row);
+            self.times(row).mul_add(cpu.splat(factor * scales[row]), cpu.load(&base[row])).store(&mut stages[row]);
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn times(&self, row: usize) -> Vector<S> {
+        let cpu = self.cpu;
+        if WIDTH == 0 {
+            return product(cpu, self.tiles, 0, self.input, row, cpu.splat(0.0));
+        }
+        let mut total = cpu.splat(0.0);
+        for across in 0..WIDTH {
+            fetch_behind(self.factors[across], row);
+            let (columns, factors) = (&self.columns[across], &self.factors[across][row].0);
+            let (mut even, mut odd) = (columns[0] * factors[0], columns[1] * factors[1]);
+            for column in [2, 4, 6] {
+                even = columns[column].mul_add(cpu.splat(factors[column]), even);
+                odd = columns[column + 1].mul_add(cpu.splat(factors[column + 1]), odd);
+            }
+            total = if across == 0 { even + odd } else { total + (even + odd) };
+        }
+        total
+    }
+}

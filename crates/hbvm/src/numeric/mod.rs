@@ -1,0 +1,13 @@
+//! Arithmetic that knows nothing of Hamiltonians: double-doubles, lanes, and small products on them.
+
+mod differences;
+pub(crate) mod double_double;
+mod matrix;
+mod scalar;
+pub(crate) mod simd;
+mod staggered;
+
+pub(crate) use differences::{extremes, largest_difference, magnitude, round_off_in, zero_near};
+pub(crate) use matrix::{Input, Matrix, Strip, Tile};
+pub(crate) use scalar::{NOTHING, TINY, exp2, jitter, larger, log2, smaller};
+pub(crate) use staggered::Staggered;

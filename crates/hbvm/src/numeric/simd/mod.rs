@@ -1,0 +1,149 @@
+//! Eight lanes of `f64`, on the widest instruction set that the processor turns out to have.
+//! Every set performs the same operations, so all give the same bits.
+
+pub mod math;
+mod trigonometry;
+mod vector;
+
+use std::sync::LazyLock;
+pub use vector::{Cpu, Total, Vector};
+
+/// How many numbers one [`Lanes`] holds.
+pub(crate) const LANES: usize = 8;
+/// How far from a loop memory is fetched.
+const ROWS_AHEAD: usize = 96;
+
+/// One number for each of eight stages or steps, in memory.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[repr(C, align(64))]
+pub struct Lanes(pub [f64; LANES]);
+
+impl Lanes {
+    /// All lanes 0.
+    pub const ZERO: Self = Self([0.0; LANES]);
+
+    /// All lanes `value`.
+    #[inline(always)]
+    pub fn splat(value: f64) -> Self {
+        Self([value; LANES])
+    }
+
+    #[inline(always)]
+    pub(crate) fn from_fn(value: impl FnMut(usize) -> f64) -> Self {
+        Self(std::array::from_fn(value))
+    }
+}
+
+/// Starts to fetch what a loop over `lanes`, now at `row`, will soon need. The processor's own
+/// guesses end at each page, so a model that has outgrown the caches would wait there.
+#[inline(always)]
+pub fn fetch_ahead(lanes: &[Lanes], row: usize) {
+    fetch(lanes, row.wrapping_add(ROWS_AHEAD));
+}
+
+/// The same for a loop that runs backwards.
+#[inline(always)]
+pub(crate) fn fetch_behind(lanes: &[Lanes], row: usize) {
+    fetch(lanes, row.wrapping_sub(ROWS_AHEAD));
+}
+
+#[inline(always)]
+fn fetch(lanes: &[Lanes], row: usize) {
+    const INTO_SECOND_LEVEL: i32 = 1;
+    if let Some(later) = lanes.get(row) {
+        branches::prefetch_read_data::<_, INTO_SECOND_LEVEL>(later);
+    }
+}
+
+/// The type of an instruction set.
+pub trait Simd: fearless_simd::Simd {
+    /// Whether one instruction multiplies and adds.
+    const FUSES: bool = true;
+}
+
+#[cfg(target_arch = "x86_64")]
+impl Simd for fearless_simd::Avx512 {}
+#[cfg(target_arch = "x86_64")]
+impl Simd for fearless_simd::Avx2 {}
+#[cfg(target_arch = "aarch64")]
+impl Simd for fearless_simd::Neon {}
+impl Simd for fearless_simd::Fallback {
+    const FUSES: bool = false;
+}
+
+/// An instruction set, with the proof that this processor has it.
+#[derive(Clone, Copy)]
+pub enum InstructionSet {
+    /// AVX-512.
+    #[cfg(target_arch = "x86_64")]
+    Avx512(fearless_simd::Avx512),
+    /// AVX2 and FMA.
+    #[cfg(target_arch = "x86_64")]
+    Avx2(fearless_simd::Avx2),
+    /// NEON.
+    #[cfg(target_arch = "aarch64")]
+    Neon(fearless_simd::Neon),
+    /// Plain Rust.
+    Portable(fearless_simd::Fallback),
+}
+
+static CHOSEN: LazyLock<InstructionSet> = LazyLock::new(|| {
+    let level = fearless_simd::Level::new();
+    let available = [
+        #[cfg(target_arch = "x86_64")]
+        level.as_avx512().map(InstructionSet::Avx512),
+        #[cfg(target_arch = "x86_64")]
+        level.as_avx2().map(InstructionSet::Avx2),
+        #[cfg(target_arch = "aarch64")]
+        level.as_neon().map(InstructionSet::Neon),
+        Some(InstructionSet::Portable(fearless_simd::Fallback::new())),
+    ];
+    let wanted = std::env::var("HBVM_SIMD").unwrap_or_default();
+    let mut available = available.into_iter().flatten();
+    let chosen = available.clone().find(|set| set.name() == wanted).or(available.next());
+    chosen.expect("the portable set is always available")
+});
+
+impl InstructionSet {
+    /// The widest set, unless the environment variable `HBVM_SIMD` names another that is available.
+    #[inline]
+    pub fn chosen() -> Self {
+        *CHOSEN
+    }
+
+    /// The name in summaries and in `HBVM_SIMD`.
+    pub fn name(self) -> &'static str {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(_) => "avx512",
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(_) => "avx2",
+            #[cfg(target_arch = "aarch64")]
+            Self::Neon(_) => "neon",
+            Self::Portable(_) => "portable",
+        }
+    }
+}
+
+/// Evaluates `$body` with `$cpu` bound to the chosen [`Cpu`]. All that the body calls with it must
+/// be `#[inline(always)]`, or it is compiled without the vector instructions.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __dispatch {
+    ($cpu:ident => $body:expr) => {
+        match $crate::__private::InstructionSet::chosen() {
+            #[cfg(target_arch = "x86_64")]
+            $crate::__private::InstructionSet::Avx512(simd) => $crate::__dispatch!(@run simd, $cpu, $body),
+            #[cfg(target_arch = "x86_64")]
+            $crate::__private::InstructionSet::Avx2(simd) => $crate::__dispatch!(@run simd, $cpu, $body),
+            #[cfg(target_arch = "aarch64")]
+            $crate::__private::InstructionSet::Neon(simd) => $crate::__dispatch!(@run simd, $cpu, $body),
+            $crate::__private::InstructionSet::Portable(simd) => $crate::__dispatch!(@run simd, $cpu, $body),
+        }
+    };
+    (@run $simd:ident, $cpu:ident, $body:expr) => {{
+        let $cpu = $crate::__v1::Cpu::new($simd);
+        $cpu.vectorize(#[inline(always)] || $body)
+    }};
+}
+pub(crate) use crate::__dispatch as dispatch;

@@ -1,0 +1,104 @@
+//! What a checkpoint holds, in plain numbers. These types belong to the format, and not to the stepper.
+
+use super::codec::{Field, records};
+use super::fingerprint::Fingerprint;
+use crate::{Nodes, Solver};
+
+#[derive(Clone, Debug)]
+pub(super) struct MethodRecord {
+    pub(super) s: usize,
+    pub(super) k: Option<usize>,
+    pub(super) nodes: Nodes,
+    pub(super) solver: Solver,
+    /// 0 for a fixed step.
+    pub(super) tolerance: f64,
+    /// The fixed step, or the longest adaptive one.
+    pub(super) step: f64,
+    pub(super) is_exact: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct StepRecord {
+    pub(super) h: f64,
+    pub(super) k: usize,
+    pub(super) solver: Solver,
+}
+
+/// The same in every version.
+#[derive(Clone, Debug)]
+pub(super) struct Head {
+    pub(super) fingerprint: Fingerprint,
+    pub(super) method: MethodRecord,
+    /// When the run started, or last turned round.
+    pub(super) origin: f64,
+    pub(super) until: Option<f64>,
+    pub(super) last_step: Option<u64>,
+    /// Each time is a sum of two numbers.
+    pub(super) time: [f64; 2],
+    pub(super) steps: u64,
+    pub(super) y: Vec<f64>,
+    pub(super) compensation: Vec<f64>,
+}
+
+/// The same in every version.
+#[derive(Clone, Debug)]
+pub(super) struct Totals {
+    /// The first, least and greatest of H and of each observed value.
+    pub(super) extents: Vec<[f64; 3]>,
+    pub(super) largest_k: usize,
+    /// Iterations, gradients, factorizations and rejections.
+    pub(super) work: [u64; 4],
+    pub(super) note: String,
+}
+
+/// Version 2.
+#[derive(Clone, Debug)]
+pub(super) struct Record {
+    pub(super) head: Head,
+    pub(super) last: StepRecord,
+    pub(super) next: StepRecord,
+    /// Where a fixed step ends that is only partly taken.
+    pub(super) end_of_step: Option<[f64; 2]>,
+    /// The time from the origin to the last event that has stopped the run.
+    pub(super) last_stop: Option<f64>,
+    pub(super) totals: Totals,
+    /// Only the release that wrote these need understand them.
+    pub(super) hints: Vec<u64>,
+}
+
+// The order here is the format: it must never change.
+records! {
+    Fingerprint { names, params, field }
+    MethodRecord { s, k, nodes, solver, tolerance, step, is_exact }
+    StepRecord { h, k, solver }
+    Head { fingerprint, method, origin, until, last_step, time, steps, y, compensation }
+    Totals { extents, largest_k, work, note }
+    Record { head, last, next, end_of_step, last_stop, totals, hints }
+}
+
+impl Record {
+    /// Version 1 had its hints among the other fields. They are read past.
+    pub(super) fn read_version_1(bytes: &mut &[u8]) -> Option<Self> {
+        let head = Head::read(bytes)?;
+        let _field_coefficients = Vec::<[f64; 8]>::read(bytes)?;
+        let _sizes = (Vec::<f64>::read(bytes)?, <[f64; 2]>::read(bytes)?);
+        let _noise = (Vec::<f64>::read(bytes)?, f64::read(bytes)?);
+        let last = StepRecord::read(bytes)?;
+        let _predictor_terms = u64::read(bytes)?;
+        let next = StepRecord::read(bytes)?;
+        let _controller_seed_and_forecast = <[u64; 9]>::read(bytes)?;
+        if bool::read(bytes)? {
+            let _jacobian = (f64::read(bytes)?, Vec::<f64>::read(bytes)?, <[u64; 2]>::read(bytes)?);
+        }
+        let _fresh_iterations = u64::read(bytes)?;
+        Some(Self {
+            head,
+            last,
+            next,
+            end_of_step: None,
+            last_stop: None,
+            totals: Totals::read(bytes)?,
+            hints: Vec::new(),
+        })
+    }
+}

@@ -1,0 +1,115 @@
+//! From a run to its record, and back.
+
+use super::Checkpoint;
+use super::fingerprint::Fingerprint;
+use super::record::{Head, MethodRecord, Record, StepRecord, Totals};
+use crate::model::System;
+use crate::numeric::double_double::DoubleDouble;
+use crate::run::monitor::{Extent, Monitor};
+use crate::run::{Integrator, defaults};
+use crate::step::{Choice, Plan, Position, StepState, Stepper, Stepping};
+use crate::{Error, Hamiltonian, Work, memory};
+
+fn step_record(Choice { h, k, solver }: Choice) -> StepRecord {
+    StepRecord { h, k, solver }
+}
+
+fn choice(StepRecord { h, k, solver }: StepRecord) -> Choice {
+    Choice { h, k, solver }
+}
+
+fn parts(time: DoubleDouble) -> [f64; 2] {
+    [time.high, time.low]
+}
+
+fn from_parts([high, low]: [f64; 2]) -> DoubleDouble {
+    DoubleDouble { high, low }
+}
+
+impl<'h> Integrator<'h> {
+    /// The run at its last full step, which may lie before the current time. If an event has stopped
+    /// the run since, the resumed run reports that event and goes on.
+    ///
+    /// # Errors
+    /// If H or an observed value has stopped being finite.
+    pub fn checkpoint(&mut self) -> Result<Checkpoint, Error> {
+        self.flush()?;
+        let Position { state, plan } = &*self.position;
+        let settings = self.stepper.settings().clone();
+        let (tolerance, step) = match settings.stepping {
+            Stepping::Fixed(step) => (0.0, step),
+            Stepping::Adaptive { tolerance, max_step } => (tolerance, max_step),
+        };
+        let Work { iterations, gradients, factorizations, rejected } = *self.stepper.work();
+        Ok(Checkpoint(Record {
+            hints: self.position.hints(self.stepper.system().form, settings.s),
+            head: Head {
+                fingerprint: Fingerprint::new(self.stepper.system_mut(), state.time.high, &state.y),
+                method: MethodRecord {
+                    s: settings.s,
+                    k: settings.k,
+                    nodes: settings.nodes,
+                    solver: settings.solver,
+                    tolerance,
+                    step,
+                    is_exact: settings.is_exact,
+                },
+                origin: self.stepper.origin(),
+                until: self.end.0,
+                last_step: self.end.1,
+                time: parts(state.time),
+                steps: state.steps,
+                y: state.y.clone(),
+                compensation: state.compensation.clone(),
+            },
+            last: step_record(state.last),
+            next: step_record(plan.choice()),
+            end_of_step: state.end_of_step.map(parts),
+            last_stop: self.stops.last(),
+            totals: Totals {
+                extents: self.monitor.extents_at_steps().iter().map(|seen| [seen.start, seen.min, seen.max]).collect(),
+                largest_k: self.largest_k,
+                work: [iterations, gradients, factorizations, rejected],
+                note: String::new(),
+            },
+        }))
+    }
+
+    /// Goes on from a checkpoint, with its settings and its end.
+    ///
+    /// # Errors
+    /// If the checkpoint is from another model or from other params, or the run does not fit in memory.
+    pub fn resume(hamiltonian: &'h dyn Hamiltonian, checkpoint: Checkpoint) -> Result<Self, Error> {
+        let settings = checkpoint.settings();
+        let Record { head, last, next, end_of_step, last_stop, totals, hints } = checkpoint.0;
+        let mut system = System::new(hamiltonian)?;
+        let form = system.form;
+        let t = head.time[0];
+        if (head.y.len(), totals.extents.len()) != (form.dimension(), 1 + system.observed().len())
+            || !head.fingerprint.matches(&Fingerprint::new(&mut system, t, &head.y))
+        {
+            return Err(Error::ForeignCheckpoint);
+        }
+        memory::ensure_memory(Stepper::memory_needed(&system, &settings))?;
+        let extents = totals.extents.iter().map(|&[start, min, max]| Extent { start, min, max });
+        let monitor = Monitor::new(&mut system, t, &head.y)?.with_extents(extents.collect());
+
+        let mut state = StepState::new(form, settings.s, from_parts(head.time), head.y, choice(next));
+        state.steps = head.steps;
+        state.compensation = head.compensation;
+        state.last = choice(last);
+        state.end_of_step = end_of_step.map(from_parts);
+        let position =
+            Position { state, plan: Plan::new(choice(next), last.h.abs()) }.with_hints(form, settings.s, &hints);
+
+        let warnings = defaults::warnings(hamiltonian, &settings);
+        let mut stepper = Stepper::new(system, settings)?;
+        stepper.restart(head.origin, &position.state);
+        let [iterations, gradients, factorizations, rejected] = totals.work;
+        *stepper.work() = Work { iterations, gradients, factorizations, rejected };
+        let mut integrator = Self::assemble(stepper, position, monitor, (head.until, head.last_step), warnings);
+        integrator.largest_k = totals.largest_k;
+        integrator.stops.pass_up_to(last_stop);
+        Ok(integrator)
+    }
+}

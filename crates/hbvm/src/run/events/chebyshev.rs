@@ -1,0 +1,121 @@
+//! The polynomial through sixteen values of a function on [0, 1], to find where it may vanish.
+
+use std::sync::LazyLock;
+
+pub(super) const POINTS: usize = 16;
+const DEGREE: usize = POINTS - 1;
+/// The share of its variation up to which a polynomial's last coefficients leave it standing for the function.
+const RESOLVED: f64 = 1e-5;
+/// Values and slopes below these shares of the variation are a near miss. The second is wide enough
+/// to span a cell around a turning point.
+const NEAR: f64 = 1e-3;
+const FLAT: f64 = 0.1;
+/// The cells in which turning points are looked for.
+const CELLS: usize = 64;
+
+/// cos(πj/15), by its recurrence, so that no platform's `cos` shows in the results.
+static COSINES: LazyLock<[f64; 2 * DEGREE]> = LazyLock::new(|| {
+    let mut cosines = [1.0; 2 * DEGREE];
+    cosines[1] = 0.978_147_600_733_805_7;
+    for j in 2..2 * DEGREE {
+        cosines[j] = match j {
+            _ if j > DEGREE => cosines[2 * DEGREE - j],
+            _ if 2 * j > DEGREE => -cosines[DEGREE - j],
+            _ => 2.0 * cosines[1] * cosines[j - 1] - cosines[j - 2],
+        };
+    }
+    cosines
+});
+
+/// The point with this index, from 0 up to 1.
+pub(super) fn point(index: usize) -> f64 {
+    0.5 - 0.5 * COSINES[index]
+}
+
+/// Coefficients of Tⱼ(1 − 2x).
+#[derive(Clone, Copy)]
+pub(super) struct Chebyshev([f64; POINTS]);
+
+impl Chebyshev {
+    pub(super) fn through(values: &[f64; POINTS]) -> Self {
+        let cosines = &*COSINES;
+        let halved_at_ends = |index: usize| if index.is_multiple_of(DEGREE) { 0.5 } else { 1.0 };
+        Self(std::array::from_fn(|j| {
+            let terms =
+                values.iter().enumerate().map(|(i, value)| halved_at_ends(i) * value * cosines[i * j % (2 * DEGREE)]);
+            halved_at_ends(j) * 2.0 / DEGREE as f64 * terms.sum::<f64>()
+        }))
+    }
+
+    fn variation(&self) -> f64 {
+        self.0[1..].iter().map(|coefficient| coefficient.abs()).sum()
+    }
+
+    pub(super) fn tail(&self) -> f64 {
+        self.0[POINTS - 3..].iter().map(|coefficient| coefficient.abs()).sum()
+    }
+
+    /// Whether the polynomial stands for the function, up to `noise`.
+    pub(super) fn is_resolved(&self, noise: f64) -> bool {
+        self.tail() <= RESOLVED * self.variation() + 64.0 * f64::EPSILON * self.0[0].abs() + noise
+    }
+
+    /// Whether it is somewhere flat and near 0, by a margin that `noise` does not hide.
+    pub(super) fn has_near_miss(&self, noise: f64) -> bool {
+        let variation = self.variation();
+        let is_near_miss = |(edge, slope): (usize, &f64)| {
+            slope.abs() < FLAT * variation && self.at(edge as f64 / CELLS as f64).abs() < NEAR * variation
+        };
+        self.may_vanish()
+            && NEAR * variation > noise
+            && self.derivative().at_edges().iter().enumerate().any(is_near_miss)
+    }
+
+    /// The values at the edges of the cells.
+    fn at_edges(&self) -> [f64; CELLS + 1] {
+        let u: [f64; CELLS + 1] = std::array::from_fn(|edge| 1.0 - 2.0 * edge as f64 / CELLS as f64);
+        let (b1, b2) = self.0[1..].iter().rev().fold(([0.0; CELLS + 1], [0.0; CELLS + 1]), |(b1, b2), coefficient| {
+            (std::array::from_fn(|edge| coefficient + 2.0 * u[edge] * b1[edge] - b2[edge]), b1)
+        });
+        std::array::from_fn(|edge| self.0[0] + u[edge] * b1[edge] - b2[edge])
+    }
+
+    /// Whether the function can reach 0, with a margin for the error of the values.
+    pub(super) fn may_vanish(&self) -> bool {
+        self.0[0].abs() <= 1.1 * self.variation() && self.variation() > 0.0
+    }
+
+    pub(super) fn at(&self, x: f64) -> f64 {
+        let u = 1.0 - 2.0 * x;
+        let (b1, b2) =
+            self.0[1..].iter().rev().fold((0.0, 0.0), |(b1, b2), coefficient| (coefficient + 2.0 * u * b1 - b2, b1));
+        self.0[0] + u * b1 - b2
+    }
+
+    pub(super) fn derivative(&self) -> Self {
+        let mut slopes = [0.0; POINTS + 1];
+        for j in (1..POINTS).rev() {
+            slopes[j - 1] = slopes[j + 1] - 4.0 * j as f64 * self.0[j];
+        }
+        slopes[0] /= 2.0;
+        Self(std::array::from_fn(|j| slopes[j]))
+    }
+
+    /// A zero between two points, or an end if the sign does not change.
+    pub(super) fn zero_between(&self, mut left: f64, mut right: f64) -> f64 {
+        let is_negative_on_left = self.at(left) < 0.0;
+        for _ in 0..32 {
+            let middle = 0.5 * (left + right);
+            *(if (self.at(middle) < 0.0) == is_negative_on_left { &mut left } else { &mut right }) = middle;
+        }
+        0.5 * (left + right)
+    }
+
+    /// The maxima and minima inside the interval, in order; none if the polynomial is all `noise`.
+    pub(super) fn turning_points(&self, noise: f64) -> impl Iterator<Item = f64> + use<> {
+        let slope = self.derivative();
+        let slopes = if slope.may_vanish() && self.variation() > noise { slope.at_edges() } else { [0.0; CELLS + 1] };
+        let cells = (0..CELLS).filter(move |&cell| (slopes[cell] < 0.0) != (slopes[cell + 1] < 0.0));
+        cells.map(move |cell| slope.zero_between(cell as f64 / CELLS as f64, (cell + 1) as f64 / CELLS as f64))
+    }
+}

@@ -1,0 +1,159 @@
+//! Evaluates the event functions along a stretch of a solved step, and at true states.
+
+use super::chebyshev::{self, POINTS};
+use crate::Error;
+use crate::model::{Subject, System};
+use crate::numeric::simd::{LANES, Lanes};
+use crate::numeric::{jitter, larger};
+use crate::run::inside::SolvedStep;
+use crate::step::{FINE_ULPS, Finding, Path, PathSampler, StepState, Survey};
+
+/// A start value within so many rounding errors of its variable's amplitude may be meant as 0, as `sin(pi)` is.
+const ULPS_OF_ZERO: f64 = 16.0;
+/// A step whose cubic terms are this share of the leading ones has a length that the motion has set.
+const CURVED: f64 = 1e-9;
+
+/// The event functions at eight states.
+struct Functions {
+    states: Vec<Lanes>,
+    values: Vec<Lanes>,
+}
+
+impl Functions {
+    fn at(&mut self, system: &mut System, times: Lanes, state: impl Fn(usize) -> Lanes) -> &[Lanes] {
+        self.states.iter_mut().enumerate().for_each(|(i, lanes)| *lanes = state(i));
+        system.event_functions(&times, &self.states, &mut self.values);
+        &self.values
+    }
+
+    /// At `state`; at `other` in the second lane; and at differently rounded states in the rest.
+    fn near(&mut self, system: &mut System, state: &StepState, other: impl Fn(usize) -> f64) -> &[Lanes] {
+        let blurred = |index: usize, value: f64, other: f64| {
+            Lanes::from_fn(|lane| match lane {
+                0 => value,
+                1 => other,
+                _ => value + FINE_ULPS * f64::EPSILON * value * jitter((index * LANES + lane) as u64),
+            })
+        };
+        let t = state.time.high;
+        self.at(system, blurred(state.y.len(), t, t), |i| blurred(i, state.y[i], other(i)))
+    }
+}
+
+/// How far the other lanes lie from the first.
+fn spread(values: &Lanes) -> f64 {
+    values.0.iter().map(|value| (value - values.0[0]).abs()).filter(|distance| distance.is_finite()).fold(0.0, larger)
+}
+
+pub(super) struct Sampler {
+    functions: Functions,
+    points: [PathSampler; POINTS / LANES],
+    survey: Option<Survey>,
+    /// The start and the end of a step that covers just the stretch. The polynomial of the whole step is
+    /// too inaccurate for a narrow one.
+    stretch: Option<Box<[StepState; 2]>>,
+    /// For each event, its values at the Chebyshev points of the last stretch, and at the true states of its ends.
+    values: Vec<([f64; POINTS], [f64; 2])>,
+}
+
+impl Sampler {
+    pub(super) fn new(system: &System) -> Self {
+        let events = system.event_rules().len();
+        Self {
+            functions: Functions {
+                states: vec![Lanes::ZERO; system.form.dimension()],
+                values: vec![Lanes::ZERO; events],
+            },
+            points: std::array::from_fn(|block| {
+                PathSampler::new(Lanes::from_fn(|lane| chebyshev::point(block * LANES + lane)))
+            }),
+            survey: Survey::new(system, Subject::Events),
+            stretch: None,
+            values: vec![([0.0; POINTS], [0.0; 2]); events],
+        }
+    }
+
+    pub(super) fn values(&self) -> &[([f64; POINTS], [f64; 2])] {
+        &self.values
+    }
+
+    /// Samples the stretch between two fractions of the step, and tells what the functions' arguments do there.
+    pub(super) fn along(&mut self, step: &mut SolvedStep, [start, end]: [f64; 2]) -> Result<Finding, Error> {
+        let h = step.length();
+        let (mut first, mut last) = (step.from, &step.to.state);
+        if [start, end] != [0.0, 1.0] {
+            let [inner_first, inner_last] =
+                &mut **self.stretch.get_or_insert_with(|| Box::new([last.clone(), last.clone()]));
+            if start > 0.0 {
+                step.stepper.side_step((step.from, true), step.to, start * h, inner_first)?;
+                first = inner_first;
+            }
+            step.stepper.side_step((first, start == 0.0), step.to, (end - start) * h, inner_last)?;
+            last = inner_last;
+        }
+        let path = Path::within(first, last, last.last.h, step.stepper.settings().s);
+        let system = step.stepper.system_mut();
+        for (block, points) in self.points.iter_mut().enumerate() {
+            let times = points.sample(system.form, &path, &mut self.functions.states);
+            system.event_functions(&times, &self.functions.states, &mut self.functions.values);
+            for ((along, _), values) in self.values.iter_mut().zip(&self.functions.values) {
+                along[block * LANES..][..LANES].copy_from_slice(&values.0);
+            }
+        }
+        let floor = FINE_ULPS * f64::EPSILON * (start * h).abs();
+        let finding = self.survey.as_mut().map(|survey| survey.look(system, &path, floor, &[]));
+
+        let times = [start, end].map(|fraction| step.time_at(fraction));
+        if start > 0.0 && end < 1.0 {
+            step.state_at(end * h)?;
+        }
+        let ends = match step.side.as_deref() {
+            _ if end == 1.0 => [first, &step.to.state],
+            Some(side) if start > 0.0 => [first, side],
+            _ => [first, last],
+        };
+        let at_ends = |i: usize| Lanes::from_fn(|lane| ends[lane % 2].y[i]);
+        let values = self.functions.at(step.stepper.system_mut(), Lanes::from_fn(|lane| times[lane % 2]), at_ends);
+        self.values.iter_mut().zip(values).for_each(|((_, ends), values)| *ends = [values.0[0], values.0[1]]);
+        Ok(finding.unwrap_or_default())
+    }
+
+    /// How far rounding moves each function at the start of the last stretch, which lies at this fraction.
+    pub(super) fn roundings(&mut self, step: &mut SolvedStep, start: f64) -> impl Iterator<Item = f64> {
+        let state = self.stretch.as_deref().filter(|_| start > 0.0).map_or(step.from, |stretch| &stretch[0]);
+        self.functions.near(step.stepper.system_mut(), state, |i| state.y[i]).iter().map(spread)
+    }
+
+    /// For each function, its size at the start of the step if that is 0 but for rounding, and else 0.
+    pub(super) fn roundings_of_zero(&mut self, step: &mut SolvedStep) -> impl Iterator<Item = f64> {
+        let (from, to) = (step.from, &step.to.state);
+        // Under a uniform force a step may have any length, so that what it spans is no amplitude.
+        let is_curved = |row: &Lanes| row.0[3].abs() > CURVED * row.0[0].abs().max(row.0[1].abs());
+        let sized =
+            if to.field_coefficients[..step.stepper.system().form.rows()].iter().any(is_curved) { to } else { from };
+        let as_meant = |i: usize| {
+            let amplitude = larger(sized.scales.magnitude(i), from.scales.magnitude(i));
+            if from.y[i].abs() <= ULPS_OF_ZERO * f64::EPSILON * amplitude { 0.0 } else { from.y[i] }
+        };
+        let values = self.functions.near(step.stepper.system_mut(), from, as_meant);
+        values.iter().map(|values| Some(values.0[0].abs()).filter(|&size| size <= 2.0 * spread(values)).unwrap_or(0.0))
+    }
+
+    /// The function of an event at the true state, at a fraction of the step. At the ends that is
+    /// the very state of the step, so the next step sees the same sign and no zero is found twice.
+    pub(super) fn exactly(&mut self, step: &mut SolvedStep, event: usize, fraction: f64) -> Result<f64, Error> {
+        let t = step.time_at(fraction);
+        if fraction != 0.0 && fraction != 1.0 {
+            step.state_at(fraction * step.length())?;
+        }
+        let state = match (fraction, step.side.as_deref()) {
+            (0.0, _) => step.from,
+            (1.0, _) | (_, None) => &step.to.state,
+            (_, Some(side)) => side,
+        };
+        let value =
+            self.functions.at(step.stepper.system_mut(), Lanes::splat(t), |i| Lanes::splat(state.y[i]))[event].0[0];
+        let what = || format!("the function of the event `{}`", step.stepper.system().event_rules()[event].name);
+        if value.is_nan() { Err(Error::NotFinite { t, what: what() }) } else { Ok(value) }
+    }
+}

@@ -1,0 +1,190 @@
+//! Goes through a step in stretches on which each event's function is a polynomial. Its turning points
+//! bracket the zeros, also two with no change of sign across the step. The path is only of order s + 1,
+//! so signs and zeros are then taken from side steps.
+//!
+//! | A stretch is narrowed if | Since |
+//! |---|---|
+//! | an argument in a function is not clear, or has a switch | a feature could hide between the points |
+//! | the polynomial's last coefficients are above 1e-5 of its variation, and above round-off | it is not the function |
+//! | the polynomial is flat and near 0 somewhere | its error could hide two zeros there |
+
+use super::chebyshev::Chebyshev;
+use super::sampler::Sampler;
+use super::track::Track;
+use super::zero::Bracket;
+use crate::Error;
+use crate::model::{Direction, System};
+use crate::run::inside::SolvedStep;
+
+/// The factor by which a doubtful stretch is narrowed, and by which one grows after two good ones.
+const ZOOM: f64 = 4.0;
+/// The narrowest stretch, as a share of the fraction at which it starts; and at the start of a step.
+const NARROWEST: f64 = 16.0 * f64::EPSILON;
+const NARROWEST_AT_THE_START: f64 = 1e-60;
+/// The search has stalled if so many stretches find nothing and cover less than this share of what is left.
+const PATIENCE: u32 = 1 << 13;
+const LEAST_HEADWAY: f64 = 1e-6;
+
+/// It scans only as far as it is asked to, in stretches that do not depend on how far.
+pub(crate) struct Scanner {
+    sampler: Sampler,
+    tracks: Vec<Track>,
+    polynomials: Vec<Chebyshev>,
+    /// Fractions of the step: up to where zeros have been reported before, how far it has been
+    /// scanned, and the width of the next stretch.
+    reported: f64,
+    scanned: f64,
+    width: f64,
+    /// The factor by which that width grows if the stretch is good.
+    growth: f64,
+    /// Zeros that are yet to be reported, the latest first, each with its event.
+    found: Vec<(f64, usize)>,
+}
+
+impl Scanner {
+    pub(crate) fn new(system: &System) -> Self {
+        Self {
+            sampler: Sampler::new(system),
+            tracks: vec![Track::default(); system.event_rules().len()],
+            polynomials: Vec::new(),
+            reported: 0.0,
+            scanned: 0.0,
+            width: 1.0,
+            growth: ZOOM,
+            found: Vec::new(),
+        }
+    }
+
+    /// Turns to a new step, whose zeros up to the fraction `reported` are known.
+    pub(crate) fn start_step(&mut self, step: &mut SolvedStep, reported: f64) {
+        self.reported = reported;
+        self.scanned = 0.0;
+        self.width = 1.0;
+        self.found.clear();
+        self.tracks.iter_mut().for_each(Track::start_step);
+        if step.from.time.high == step.stepper.origin() {
+            self.tracks
+                .iter_mut()
+                .zip(self.sampler.roundings_of_zero(step))
+                .for_each(|(track, level)| track.start_on_zero(level));
+        }
+    }
+
+    /// The next zero up to the fraction `reach` of the step, and its event.
+    pub(crate) fn next(&mut self, step: &mut SolvedStep, reach: f64) -> Result<Option<(f64, usize)>, Error> {
+        let reach = reach.min(1.0);
+        let mut mark = self.scanned;
+        for stretches in 1_u64.. {
+            if !self.found.is_empty() || self.scanned >= reach {
+                break;
+            }
+            if step.stepper.interrupt().is_set() {
+                return Err(Error::Interrupted);
+            }
+            if stretches.is_multiple_of(PATIENCE.into()) {
+                if self.scanned - std::mem::replace(&mut mark, self.scanned) < LEAST_HEADWAY * (reach - self.scanned) {
+                    let cause = "the function of an event varies far faster than the motion; write a slower one with the same zeros";
+                    return Err(Error::Stalled { t: step.time_at(self.scanned), cause: cause.to_owned() });
+                }
+            }
+            self.scan_stretch(step)?;
+        }
+        Ok(self.found.pop_if(|zero| zero.0 <= reach))
+    }
+
+    fn scan_stretch(&mut self, step: &mut SolvedStep) -> Result<(), Error> {
+        let narrowest = NARROWEST * self.scanned + NARROWEST_AT_THE_START;
+        let stretch = [self.scanned, (self.scanned + self.width.max(narrowest)).min(1.0)];
+        let width = stretch[1] - stretch[0];
+        let finding = self.sampler.along(step, stretch)?;
+        self.polynomials.clear();
+        self.polynomials.extend(self.sampler.values().iter().map(|(along, _)| Chebyshev::through(along)));
+        let is_smooth = !(finding.touches_singularity || finding.touches_switch);
+        let share = finding.share().or_else(|| self.is_doubtful(step, stretch, is_smooth).then_some(1.0 / ZOOM));
+        if let Some(share) = share.filter(|_| self.width > narrowest) {
+            self.width = share * width.min(self.width);
+            self.growth = ZOOM.sqrt();
+            return Ok(());
+        }
+        for event in 0..self.tracks.len() {
+            let [first, last] = self.sampler.values()[event].1;
+            let keeps_its_sign = first > 0.0 && last > 0.0 || first < 0.0 && last < 0.0;
+            if self.polynomials[event].may_vanish() || !keeps_its_sign {
+                self.find_zeros(step, event, stretch, !finding.touches_singularity)?;
+            } else {
+                self.tracks[event].level(last);
+            }
+        }
+        // Of zeros at one time, those that stop the run come last.
+        let turn = |event: usize| (step.stepper.system().event_rules()[event].stops, event);
+        self.found.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(turn(b.1).cmp(&turn(a.1))));
+        self.scanned = stretch[1];
+        self.width = width * std::mem::replace(&mut self.growth, ZOOM);
+        Ok(())
+    }
+
+    /// Whether some function needs a closer look at the stretch, even with its round-off allowed for.
+    fn is_doubtful(&mut self, step: &mut SolvedStep, [start, end]: [f64; 2], is_smooth: bool) -> bool {
+        self.tracks.iter_mut().for_each(|track| track.set_rounding(0.0));
+        if !self.tracks.iter().zip(&self.polynomials).any(|(track, polynomial)| track.needs_a_closer_look(polynomial)) {
+            return false;
+        }
+        let lists_arguments = step.stepper.system().lists_arguments();
+        let mut is_doubtful = false;
+        for ((track, polynomial), rounding) in
+            self.tracks.iter_mut().zip(&self.polynomials).zip(self.sampler.roundings(step, start))
+        {
+            track.set_rounding(rounding);
+            if track.needs_a_closer_look(polynomial) {
+                is_doubtful = true;
+                if is_smooth {
+                    track.note_doubt(polynomial, end - start, lists_arguments);
+                }
+            }
+        }
+        is_doubtful
+    }
+
+    /// Near a singular point, a jump within the function's round-off may be a pole: it `is_regular` elsewhere.
+    fn find_zeros(
+        &mut self,
+        step: &mut SolvedStep,
+        event: usize,
+        [start, end]: [f64; 2],
+        is_regular: bool,
+    ) -> Result<(), Error> {
+        let rule = &step.stepper.system().event_rules()[event];
+        let is_forward = step.length() > 0.0;
+        let polynomial = self.polynomials[event];
+        let track = &mut self.tracks[event];
+        let width = end - start;
+        let ends = self.sampler.values()[event].1;
+        let mut function = |fraction: f64| match [start, end].iter().position(|&known| known == fraction) {
+            Some(known) if !ends[known].is_nan() => Ok(ends[known]),
+            _ => self.sampler.exactly(step, event, fraction),
+        };
+        let mut left = (start, track.level(function(start)?));
+        for fraction in polynomial.turning_points(track.noise()).map(|x| start + width * x).chain([end]) {
+            let right = (fraction, track.level(function(fraction)?));
+            // A zero at a knot belongs to the interval that ends there.
+            let has_zero = left.1 != 0.0 && (right.1 == 0.0 || (left.1 < 0.0) != (right.1 < 0.0));
+            let rises = (left.1 < 0.0) == is_forward;
+            if has_zero && (rule.direction == Direction::Any || rises == (rule.direction == Direction::Rising)) {
+                let x = polynomial.zero_between((left.0 - start) / width, (right.0 - start) / width);
+                let guess = (start + width * x, polynomial.derivative().at(x) / width);
+                let noise = if is_regular { track.noise() } else { 0.0 };
+                let mut bracket = Bracket(left, right);
+                let zero =
+                    match if right.1 == 0.0 { Some(fraction) } else { bracket.refine(guess, noise, &mut function)? } {
+                        Some(zero) if rule.stops => Some(bracket.just_past(zero, &mut function)?),
+                        zero => zero,
+                    };
+                self.found.extend(
+                    zero.filter(|&zero| zero > self.reported || self.reported == 0.0).map(|zero| (zero, event)),
+                );
+            }
+            left = right;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,69 @@
+//! Closes in on a zero of a function that is costly to evaluate.
+
+use crate::Error;
+
+/// Enough for bisection alone to reach the last digit.
+const MOST_EVALUATIONS: u32 = 100;
+/// The relative error of a zero at which the secant method ends.
+const ACCURACY: f64 = f64::EPSILON / 16.0;
+/// A function that is still this share of its size at the bracket's ends has a jump or a pole, and no zero.
+const JUMP: f64 = 1e-2;
+
+/// A point, and the function's value there.
+pub(super) type Knot = (f64, f64);
+
+/// Two points, at which the function has opposite signs. The first is the lesser.
+pub(super) struct Bracket(pub(super) Knot, pub(super) Knot);
+
+impl Bracket {
+    fn narrow(&mut self, knot: Knot) {
+        *(if knot.1 != 0.0 && (knot.1 < 0.0) == (self.0.1 < 0.0) { &mut self.0 } else { &mut self.1 }) = knot;
+    }
+
+    /// The secant method from `x` with this `slope`, kept inside the bracket. `None` if the sign changes
+    /// by a jump of more than `noise`.
+    pub(super) fn refine(
+        &mut self,
+        (mut x, mut slope): (f64, f64),
+        noise: f64,
+        mut function: impl FnMut(f64) -> Result<f64, Error>,
+    ) -> Result<Option<f64>, Error> {
+        let largest_at_a_zero = JUMP * self.0.1.abs().max(self.1.1.abs()) + noise;
+        let width = self.1.0 - self.0.0;
+        let mut previous: Option<Knot> = None;
+        for _ in 0..MOST_EVALUATIONS {
+            let value = function(x)?;
+            self.narrow((x, value));
+            if let Some(previous) = previous.filter(|previous| previous.1 != value) {
+                slope = (value - previous.1) / (x - previous.0);
+            }
+            let next = if value == 0.0 { x } else { x - value / slope };
+            let is_inside = (self.0.0..=self.1.0).contains(&next);
+            let error = (next - x).abs() * previous.map_or(1.0, |previous| ((next - previous.0) / width).abs());
+            let is_collapsed = self.1.0 - self.0.0 <= 2.0 * f64::EPSILON * self.1.0;
+            if is_inside && error <= ACCURACY * next && value.abs() <= largest_at_a_zero || is_collapsed {
+                return Ok((value.abs() <= largest_at_a_zero).then_some(if is_inside { next } else { x }));
+            }
+            previous = Some((x, value));
+            x = if is_inside && next != x { next } else { 0.5 * (self.0.0 + self.1.0) };
+        }
+        Ok(previous.filter(|last| last.1.abs() <= largest_at_a_zero).map(|last| last.0))
+    }
+
+    /// The first point from `zero` on at which the sign has changed, so that a run which starts there
+    /// does not meet the zero again.
+    pub(super) fn just_past(
+        &mut self,
+        zero: f64,
+        mut function: impl FnMut(f64) -> Result<f64, Error>,
+    ) -> Result<f64, Error> {
+        let mut x = zero;
+        let mut stride = f64::EPSILON * zero.max(f64::MIN_POSITIVE);
+        while x < self.1.0 {
+            self.narrow((x, function(x)?));
+            x += stride;
+            stride *= 2.0;
+        }
+        Ok(self.1.0)
+    }
+}

@@ -1,0 +1,131 @@
+//! Errors of a step, from the decay of the field's Legendre coefficients eⱼ. All are base-2
+//! logarithms of relative errors.
+//!
+//! Dropping the coefficients from s on errs by about eₛ²/e₀, because they act only through
+//! coefficients of the same degree. k nodes integrate with an error of about eₖ²/e₀, or of e₂ₖ
+//! where a small, rough part of the field makes that larger.
+
+use crate::numeric::simd::{LANES, Lanes};
+use crate::numeric::{NOTHING, larger, log2};
+
+/// About how much faster than the coefficients the terms grow when they are extrapolated over a step.
+const EXTRAPOLATION_GROWTH: f64 = 4.0;
+/// By how much the estimates of a step's error and of the tail's exceed the true ones, at the least.
+const STEP_MARGIN: f64 = 3.0;
+const TAIL_MARGIN: f64 = 6.0;
+/// log₂ of the size below which coefficients are too near round-off to show a decay that could be followed far.
+const FAINT: f64 = -40.0;
+
+/// The straight line that the logarithms of the coefficients follow near one degree.
+#[derive(Clone, Copy)]
+pub(crate) struct Decay {
+    leading: f64,
+    degree: f64,
+    height: f64,
+    slope: f64,
+}
+
+impl Decay {
+    #[inline(always)]
+    fn at(&self, degree: usize) -> f64 {
+        self.height + self.slope * (degree as i32 as f64 - self.degree)
+    }
+
+    /// The error of dropping the coefficients from this degree on.
+    #[inline(always)]
+    pub(crate) fn truncation_error(&self, degree: usize) -> f64 {
+        larger(2.0 * self.at(degree) - self.leading, NOTHING)
+    }
+
+    /// The error that the coefficients beyond the reach of k nodes cause.
+    #[inline(always)]
+    pub(crate) fn tail_error(&self, k: usize) -> f64 {
+        if self.height < FAINT { NOTHING } else { self.at(2 * k) - TAIL_MARGIN }
+    }
+
+    #[inline(always)]
+    pub(crate) fn quadrature_error(&self, k: usize) -> f64 {
+        larger(self.truncation_error(k), self.tail_error(k))
+    }
+}
+
+pub(crate) struct Spectrum<'a> {
+    envelope: &'a [Lanes],
+    /// The number of coefficients that are known.
+    len: usize,
+    leading: f64,
+}
+
+impl<'a> Spectrum<'a> {
+    #[inline(always)]
+    pub(crate) fn new(envelope: &'a [Lanes], len: usize) -> Self {
+        let [a, b, c, d, ..] = envelope[0].0;
+        Self { envelope, len, leading: log2(larger(larger(a, b), larger(c, d))) }
+    }
+
+    #[inline(always)]
+    fn coefficient(&self, degree: usize) -> f64 {
+        self.envelope[degree / LANES].0[degree % LANES]
+    }
+
+    /// The decay up to `degree`, or as near to it as is known. It looks at pairs of coefficients,
+    /// since symmetry or chance can make one vanish.
+    #[inline(always)]
+    pub(crate) fn near(&self, degree: usize) -> Decay {
+        let top = degree.min(self.len - 1);
+        let reach = if top >= 5 { 4 } else { 2 };
+        let (last, before) = (log2(self.coefficient(top)), log2(self.coefficient(top - 1)));
+        let earlier = log2(larger(self.coefficient(top - reach), self.coefficient(top - reach - 1)));
+        let slope = -larger(earlier - larger(last, before), 0.0) / reach as i32 as f64;
+        let height = larger(last, before + slope);
+        Decay { leading: larger(self.leading, height), degree: top as i32 as f64, height, slope }
+    }
+
+    /// The error of a method of degree s.
+    #[inline(always)]
+    pub(crate) fn step_error(&self, s: usize) -> f64 {
+        if s < 3 {
+            let [before, own, after] = [s - 1, s, s + 1].map(|degree| log2(self.coefficient(degree)));
+            return larger(larger(2.0 * own, before + after) - self.leading, NOTHING);
+        }
+        self.near(s.min(s.next_multiple_of(LANES) - 1)).truncation_error(s) - STEP_MARGIN
+    }
+
+    /// The decay of the last coefficients that k nodes give.
+    #[inline(always)]
+    pub(crate) fn tail(&self, k: usize) -> Decay {
+        self.near(k.max(LANES) - 1)
+    }
+
+    /// How many of the first `known` coefficients to extrapolate: up to where the terms are smallest.
+    pub(crate) fn useful_terms(&self, known: usize) -> usize {
+        let (mut growth, mut best) = (1.0, (f64::INFINITY, 1));
+        for terms in 1..known {
+            let omitted = growth * larger(self.coefficient(terms - 1), EXTRAPOLATION_GROWTH * self.coefficient(terms));
+            if omitted < best.0 {
+                best = (omitted, terms + 1);
+            }
+            growth *= EXTRAPOLATION_GROWTH;
+        }
+        best.1
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_geometric_decay_is_followed_beyond_the_last_coefficient() {
+        let envelope = [Lanes::from_fn(|degree| 0.125_f64.powi(degree as i32))];
+        let tail = Spectrum::new(&envelope, LANES).tail(LANES);
+        assert_eq!(tail.truncation_error(10), -60.0);
+        assert_eq!(tail.tail_error(8), -48.0 - TAIL_MARGIN);
+    }
+
+    #[test]
+    fn a_coefficient_that_vanishes_by_symmetry_does_not_flatter_the_step() {
+        let even = [Lanes::from_fn(|degree| if degree % 2 == 0 { 0.125_f64.powi(degree as i32) } else { 0.0 })];
+        assert_eq!(Spectrum::new(&even, LANES).step_error(8), -48.0 - STEP_MARGIN);
+    }
+}

@@ -1,0 +1,185 @@
+//! The sizes against which corrections and errors are judged, in any units.
+//!
+//! A variable's own size is not enough: it may be 0, and its round-off comes from the terms that
+//! cancel in its force. So that noise is measured.
+
+use crate::model::Form;
+use crate::numeric::{TINY, larger, smaller};
+use crate::step::tape::Tape;
+
+/// A variable this much smaller than the largest of its group is judged as if it were that large.
+/// Otherwise the front of a wave would set the step.
+const NEGLIGIBLE: f64 = 1e-12;
+/// So few variables carry no front worth the name, but may well be in different units: an angle
+/// beside a distance in metres. Among them it takes the square of that factor to be negligible.
+const FEW_VARIABLES: usize = 32;
+/// What a step leaves of the size of a variable that stays small, and of the largest of a group.
+const MEMORY: f64 = 0.97;
+const GROUP_MEMORY: f64 = 0.75;
+/// How far a size may lag behind a variable that keeps shrinking, as under damping.
+const LONGEST_LAG: f64 = 32.0;
+/// Among few variables, a wave raises none beyond so many times its size, or so many radians.
+const LARGEST_RISE: f64 = 1e3;
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Scales {
+    /// The recent magnitude of each variable.
+    sizes: Vec<f64>,
+    /// Where the second group of variables starts, and the largest size in each.
+    split: usize,
+    largest: [f64; 2],
+    /// For each row of the field, the round-off that a step of `noise_step` gathers from it, over ε.
+    noise: Vec<f64>,
+    noise_step: f64,
+}
+
+impl Scales {
+    pub(crate) fn new(form: Form, y: &[f64]) -> Self {
+        let mut scales = Self {
+            sizes: vec![0.0; y.len()],
+            split: form.groups()[1].start,
+            largest: [0.0; 2],
+            noise: vec![0.0; form.rows()],
+            noise_step: 0.0,
+        };
+        scales.resize(|variable, _| y[variable].abs());
+        scales
+    }
+
+    /// Like `clone_from`, without its checks for a change of length.
+    pub(crate) fn copy_from(&mut self, other: &Self) {
+        self.sizes.copy_from_slice(&other.sizes);
+        self.noise.copy_from_slice(&other.noise);
+        self.largest = other.largest;
+        self.noise_step = other.noise_step;
+    }
+
+    /// Gives each variable a new size, from its position and its present one.
+    #[inline(always)]
+    pub(crate) fn resize(&mut self, new_size: impl Fn(usize, f64) -> f64) {
+        self.sizes.iter_mut().enumerate().for_each(|(variable, size)| *size = new_size(variable, *size));
+        let (first, second) = self.sizes.split_at(self.split);
+        self.largest = [first, second].map(|sizes| sizes.iter().copied().fold(0.0, larger));
+    }
+
+    /// Takes in a step from `start` to `end`. A variable that passes through 0 keeps its size, unless
+    /// all of its group shrink, as the positions do in an encounter.
+    #[inline(always)]
+    pub(crate) fn follow(&mut self, start: &[f64], end: &[f64]) {
+        let groups = [0..self.split, self.split..self.sizes.len()];
+        for (largest, group) in self.largest.iter_mut().zip(groups) {
+            let magnitudes =
+                start[group.clone()].iter().zip(&end[group.clone()]).map(|(a, b)| larger(a.abs(), b.abs()));
+            let most = magnitudes.clone().fold(0.0, larger);
+            *largest = larger(most, smaller(GROUP_MEMORY * *largest, LONGEST_LAG * most));
+            for (size, magnitude) in self.sizes[group].iter_mut().zip(magnitudes) {
+                *size = larger(magnitude, smaller(smaller(MEMORY * *size, *largest), LONGEST_LAG * magnitude));
+            }
+        }
+    }
+
+    pub(crate) fn has_few_variables(&self) -> bool {
+        self.sizes.len() <= FEW_VARIABLES
+    }
+
+    /// The recent magnitude of a variable, which may be 0.
+    #[inline(always)]
+    pub(crate) fn magnitude(&self, variable: usize) -> f64 {
+        self.sizes[variable]
+    }
+
+    /// The largest size in each group.
+    #[inline(always)]
+    pub(crate) fn largest(&self) -> [f64; 2] {
+        self.largest
+    }
+
+    /// The largest size in the group of `variable`.
+    #[inline(always)]
+    pub(crate) fn peers(&self, variable: usize) -> f64 {
+        self.largest[usize::from(variable >= self.split)]
+    }
+
+    /// The magnitude below which a variable does not matter; never 0.
+    #[inline(always)]
+    pub(crate) fn negligible(&self, variable: usize) -> f64 {
+        let share = if self.has_few_variables() { NEGLIGIBLE * NEGLIGIBLE } else { NEGLIGIBLE };
+        share * self.peers(variable) + TINY
+    }
+
+    /// The size of a variable; never 0.
+    #[inline(always)]
+    pub(crate) fn size(&self, variable: usize) -> f64 {
+        self.sizes[variable] + self.negligible(variable)
+    }
+
+    /// The size that a variable may reach when a wave arrives. It must not dwarf an angle.
+    pub(super) fn size_to_come(&self, variable: usize) -> f64 {
+        let most = if self.has_few_variables() { LARGEST_RISE * self.sizes[variable].max(1.0) } else { f64::MAX };
+        self.peers(variable).min(most)
+    }
+
+    /// The size to which `noise` raises a variable. It is capped, so that garbage never passes.
+    #[inline(always)]
+    pub(crate) fn size_with_noise(&self, variable: usize, noise: f64) -> f64 {
+        self.size(variable) + smaller(noise, self.peers(variable) / NEGLIGIBLE)
+    }
+
+    /// For each row, the round-off that the step on which it was measured has gathered, over ε.
+    #[inline(always)]
+    pub(crate) fn noise(&self) -> &[f64] {
+        &self.noise
+    }
+
+    /// The length of that step.
+    #[inline(always)]
+    pub(crate) fn noise_step(&self) -> f64 {
+        self.noise_step
+    }
+
+    /// The share of that noise which a step of length `h` gathers.
+    #[inline(always)]
+    pub(crate) fn noise_share(&self, h: f64) -> f64 {
+        if h.abs() < self.noise_step { h.abs() / self.noise_step } else { 1.0 }
+    }
+
+    /// The round-off in one row of the field.
+    pub(crate) fn round_off_in_force(&self, row: usize) -> f64 {
+        f64::EPSILON * self.noise[row] / larger(self.noise_step, TINY)
+    }
+
+    /// Renews the noise. `measure` writes the round-off in each row of the field, over ε.
+    pub(super) fn renew_noise(&mut self, h: f64, measure: impl FnOnce(&Self, &mut [f64])) {
+        let mut noise = std::mem::take(&mut self.noise);
+        measure(self, &mut noise);
+        for noise in &mut noise {
+            *noise = Some(h.abs() * *noise).filter(|noise| noise.is_finite()).unwrap_or(0.0);
+        }
+        self.noise = noise;
+        self.noise_step = h.abs();
+    }
+
+    pub(crate) fn keep(&mut self, tape: &mut Tape) {
+        tape.numbers(&mut self.sizes);
+        tape.numbers(&mut self.largest);
+        tape.numbers(&mut self.noise);
+        tape.number(&mut self.noise_step);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_variable_that_passes_through_0_keeps_its_size() {
+        let mut scales = Scales::new(Form::Canonical { dimension: 4 }, &[1.0, 1.0, 5.0, 5.0]);
+        scales.follow(&[0.1, 1.0, 5.0, 5.0], &[-0.1, 1.0, 5.0, 5.0]);
+        assert_eq!((scales.magnitude(0), scales.peers(0), scales.peers(3)), (MEMORY, 1.0, 5.0));
+    }
+
+    #[test]
+    fn the_variables_of_a_structure_are_one_group() {
+        assert_eq!(Scales::new(Form::Structured { dimension: 3 }, &[1.0, 2.0, 3.0]).peers(0), 3.0);
+    }
+}

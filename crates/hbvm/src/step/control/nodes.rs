@@ -1,0 +1,81 @@
+//! Chooses the k of HBVM(∞,s): as many nodes as make the error of the quadrature vanish below round-off.
+
+use super::{LARGEST_CHANGE, SLACK, per_order};
+use crate::numeric::{log2, smaller};
+use crate::step::Settings;
+use crate::step::accuracy::{Decay, Spectrum};
+
+/// log₂ of the error of the quadrature to aim at. It can have one sign on every orbit, so it must lie
+/// well below round-off.
+const TARGET: f64 = -63.0;
+/// The power of the step's length that counts as a gain: a longer step also takes more iterations.
+const WORTH_OF_LENGTH: f64 = 0.55;
+/// log₂ of the gain for which k is changed.
+const WORTH_A_CHANGE: f64 = 0.1;
+
+/// Whether the quadrature of an adaptive step was good enough.
+#[inline(always)]
+pub(super) fn is_accurate(settings: &Settings, tail: &Decay, k: usize) -> bool {
+    tail.quadrature_error(k) <= TARGET + settings.leniency() + SLACK
+}
+
+/// For a step whose length is given: whether the `used` k was enough, and the k to take next, if there is one.
+#[inline(always)]
+pub(super) fn for_given_length(settings: &Settings, spectrum: &Spectrum, used: usize) -> (bool, Option<usize>) {
+    let error = |k: usize| spectrum.tail(k).quadrature_error(k);
+    let next = settings.node_counts().find(|&k| k > used || error(k) <= TARGET);
+    (next.is_some_and(|k| k <= used) || error(used) <= TARGET + SLACK, next)
+}
+
+/// Of `used` and its neighbours, the k that allows the longest step for its cost; and log₂ of that
+/// step over the last, which is at most `allowed`.
+#[inline(always)]
+pub(super) fn cheapest(
+    settings: &Settings,
+    spectrum: &Spectrum,
+    tail: &Decay,
+    used: usize,
+    allowed: f64,
+) -> (usize, f64) {
+    let target = TARGET + settings.leniency();
+    let change = |tail: &Decay, k| smaller((target - tail.quadrature_error(k)) * per_order(k), allowed);
+    let kept = change(tail, used);
+    // Twice the nodes pay only for a step four times as long.
+    if used == settings.first_k() && allowed - kept < 2.0 {
+        return (used, kept);
+    }
+    let lower = settings.node_counts().rfind(|&k| k < used).map(|k| (k, change(&spectrum.tail(k), k)));
+    let higher = settings.node_counts().find(|&k| k > used).map(|k| (k, change(tail, k)));
+    let merit = |(k, change): (usize, f64)| {
+        WORTH_OF_LENGTH * smaller(change, LARGEST_CHANGE) - log2(k as f64)
+            + if k == used { WORTH_A_CHANGE } else { 0.0 }
+    };
+    lower
+        .into_iter()
+        .chain(higher)
+        .fold((used, kept), |best, other| if merit(other) > merit(best) { other } else { best })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numeric::simd::Lanes;
+    use crate::step::Stepping;
+    use crate::{Nodes, Solver};
+
+    fn choice(decay: f64, used: usize) -> (bool, Option<usize>) {
+        let (nodes, solver, stepping) = (Nodes::Gauss, Solver::Auto, Stepping::Fixed(1.0));
+        let settings = Settings { s: 4, k: None, nodes, solver, stepping, is_exact: false };
+        let block = |first: usize| Lanes::from_fn(|lane| decay.powi((first + lane) as i32));
+        let envelope: Vec<_> = (0..used).step_by(8).map(block).collect();
+        for_given_length(&settings, &Spectrum::new(&envelope, used), used)
+    }
+
+    #[test]
+    fn k_follows_the_decay_of_the_coefficients() {
+        assert_eq!(choice(1.0 / 8.0, 8), (false, Some(16)));
+        assert_eq!(choice(1.0 / 8.0, 16), (true, Some(16)));
+        assert_eq!(choice(1.0 / 64.0, 16), (true, Some(8)));
+        assert_eq!(choice(1.0, 256), (false, None));
+    }
+}

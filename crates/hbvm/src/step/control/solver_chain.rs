@@ -1,0 +1,90 @@
+//! Under `auto`, moves to a stronger solver when one fails, and tries the way back ever more rarely.
+
+use crate::Solver;
+use crate::step::tape::Tape;
+
+/// From the cheapest to the strongest.
+const CHAIN: [Solver; 3] = [Solver::FixedPoint, Solver::Blended, Solver::Newton];
+/// The fewest and the most steps after which the next cheaper solver is tried again.
+const SOONEST_RETRY: u32 = 4;
+const LATEST_RETRY: u32 = 256;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct SolverChain {
+    /// Never `Auto`.
+    solver: Solver,
+    /// Steps until the next cheaper solver is tried again, and how many that was the last time.
+    retry_in: u32,
+    retry_interval: u32,
+}
+
+impl SolverChain {
+    pub(super) fn new(solver: Solver) -> Self {
+        Self { solver: if solver == Solver::Auto { CHAIN[0] } else { solver }, retry_in: 0, retry_interval: 0 }
+    }
+
+    #[inline(always)]
+    pub(super) fn solver(&self) -> Solver {
+        self.solver
+    }
+
+    fn position(&self) -> usize {
+        CHAIN.iter().position(|&solver| solver == self.solver).unwrap_or(0)
+    }
+
+    /// Moves to the next stronger solver, if there is one.
+    pub(super) fn escalate(&mut self) -> bool {
+        let Some(&stronger) = CHAIN.get(self.position() + 1) else { return false };
+        self.solver = stronger;
+        self.retry_interval = (2 * self.retry_interval).clamp(SOONEST_RETRY, LATEST_RETRY);
+        self.retry_in = self.retry_interval;
+        true
+    }
+
+    /// Moves to the next cheaper solver.
+    pub(super) fn step_back(&mut self) {
+        self.solver = CHAIN[self.position().saturating_sub(1)];
+    }
+
+    /// Takes in a finished step.
+    #[inline(always)]
+    pub(super) fn relax(&mut self) {
+        if self.solver == CHAIN[0] {
+            self.retry_interval = self.retry_interval.saturating_sub(1);
+            return;
+        }
+        self.retry_in = self.retry_in.saturating_sub(1);
+        if self.retry_in == 0 {
+            self.step_back();
+            self.retry_in = self.retry_interval;
+        }
+    }
+
+    pub(super) fn keep(&mut self, tape: &mut Tape) {
+        tape.count(&mut self.retry_in, LATEST_RETRY);
+        tape.count(&mut self.retry_interval, LATEST_RETRY);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_way_back_is_tried_ever_more_rarely() {
+        let mut chain = SolverChain::new(Solver::Auto);
+        let waits = [0; 8].map(|_| {
+            assert!(chain.escalate() && chain.solver() == Solver::Blended);
+            (1..).find(|_| {
+                chain.relax();
+                chain.solver() == Solver::FixedPoint
+            })
+        });
+        assert_eq!(waits.map(Option::unwrap), [4, 8, 16, 32, 64, 128, 256, 256]);
+    }
+
+    #[test]
+    fn newton_is_the_last_resort() {
+        assert!(!SolverChain::new(Solver::Newton).escalate());
+    }
+}

@@ -1,0 +1,17 @@
+//! Guards against what the estimates of errors cannot see. Each reads a solved step, and gives a
+//! reason to reject it or nothing.
+
+mod clearance;
+mod energy;
+mod force;
+mod progress;
+mod rest;
+mod survey;
+mod switches;
+
+pub(super) use energy::EnergyCheck;
+pub(crate) use energy::round_off_in_energy;
+pub(super) use force::ForceCheck;
+pub(super) use progress::{Pace, Progress};
+pub(super) use rest::Rest;
+pub(crate) use survey::{FINE_ULPS, Finding, Survey};

@@ -1,0 +1,166 @@
+//! Ends a run that has stopped advancing. It counts attempts and reads no clock, so that every machine
+//! ends the same runs at the same place.
+//!
+//! | Sign | Error |
+//! |---|---|
+//! | A step at the floor of round-off still changes the state visibly | `StepUnderflow`: a singularity |
+//! | A step is lost in the 32 digits of the time | `StepUnderflow` |
+//! | The pace has collapsed or most attempts fail, and the end is out of reach at that pace | `Stalled` |
+
+use crate::Error;
+use crate::error::Failure;
+use crate::model::Form;
+use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::larger;
+use crate::step::rejection::Rejection;
+use crate::step::state::StepState;
+
+/// The attempts over which the pace is taken, for a model of few rows; and the fewest for any.
+const WINDOW: usize = 1 << 14;
+const SHORTEST_WINDOW: usize = 1 << 9;
+/// A step below this share of the longest so far is tiny.
+const TINY_SHARE: f64 = 1e-9;
+/// The change in a tiny step, relative to the state before, that marks a singularity. Round-off near a
+/// removable one, as in sin(q)/q, stays below it.
+const VISIBLE: f64 = 1e-4;
+/// The steps that are out of reach: of tiny ones; and of such as mostly fail.
+const TOO_MANY_TINY: f64 = 1e10;
+const TOO_MANY_FAILING: f64 = 1e8;
+
+/// What a finished step is held against.
+pub(crate) struct Pace {
+    /// The length of the longest step so far.
+    pub(crate) longest: f64,
+    /// Whether the step is as short as rounding lets it be, near a singular point or at all.
+    pub(crate) is_at_floor: bool,
+    /// The time that the run has to reach, if there is one.
+    pub(crate) goal: Option<f64>,
+}
+
+pub(crate) struct Progress {
+    /// The largest size of each group of variables in steps that were not tiny.
+    peaks: [f64; 2],
+    window: usize,
+    /// When the present window began, its attempts, and those among them that were not accurate or not solved.
+    since: Option<DoubleDouble>,
+    attempts: usize,
+    failures: usize,
+    last_rejection: Option<Rejection>,
+}
+
+impl Progress {
+    pub(crate) fn new(form: Form) -> Self {
+        let window = (WINDOW / form.rows().div_ceil(16)).max(SHORTEST_WINDOW);
+        Self { peaks: [0.0; 2], window, since: None, attempts: 0, failures: 0, last_rejection: None }
+    }
+
+    pub(crate) fn note(&mut self, rejection: &Rejection) {
+        self.attempts += 1;
+        self.failures +=
+            usize::from(matches!(rejection, Rejection::Unsolved(_) | Rejection::Error | Rejection::Quadrature));
+        self.last_rejection = Some(rejection.clone());
+    }
+
+    /// Whether a step of `h` is too short to count, after a time `elapsed`.
+    #[inline(always)]
+    pub(crate) fn is_lost(h: f64, elapsed: f64) -> bool {
+        !(h.abs() > larger(f64::EPSILON * f64::EPSILON * elapsed.abs(), f64::MIN_POSITIVE / f64::EPSILON)
+            && h.is_finite())
+    }
+
+    /// The error for a step from `t` that no attempt has made.
+    pub(crate) fn give_up(&self, t: f64) -> Error {
+        match self.last_rejection {
+            Some(Rejection::Unsolved(Failure::NotFinite)) => {
+                Error::NotFinite { t, what: "the gradient of H".to_owned() }
+            }
+            _ => Error::StepUnderflow { t },
+        }
+    }
+
+    /// Takes in a step that is otherwise good.
+    #[inline(always)]
+    pub(crate) fn check(&mut self, form: Form, from: &StepState, to: &StepState, pace: &Pace) -> Result<(), Error> {
+        if to.last.h.abs() >= TINY_SHARE * pace.longest {
+            let largest = to.scales.largest();
+            self.peaks = [0, 1].map(|group| larger(self.peaks[group], largest[group]));
+        } else if pace.is_at_floor && self.changes_visibly(form, from, to) {
+            return Err(Error::StepUnderflow { t: from.time.high });
+        }
+        self.attempts += 1;
+        if self.attempts < self.window { Ok(()) } else { self.check_window(from.time, pace) }
+    }
+
+    fn changes_visibly(&self, form: Form, from: &StepState, to: &StepState) -> bool {
+        let mut groups = form.groups().into_iter().zip(self.peaks);
+        groups.any(|(mut group, peak)| peak > 0.0 && group.any(|i| (to.y[i] - from.y[i]).abs() > VISIBLE * peak))
+    }
+
+    #[cold]
+    fn check_window(&mut self, time: DoubleDouble, pace: &Pace) -> Result<(), Error> {
+        let attempts = std::mem::take(&mut self.attempts);
+        let mostly_fails = 2 * std::mem::take(&mut self.failures) > attempts;
+        let Some((since, goal)) = self.since.replace(time).zip(pace.goal) else { return Ok(()) };
+        let mean_step = (time - since).high.abs() / attempts as f64;
+        let needed = (goal - time.high).abs() / mean_step;
+        if !(mean_step < TINY_SHARE * pace.longest && needed > TOO_MANY_TINY
+            || mostly_fails && needed > TOO_MANY_FAILING)
+        {
+            return Ok(());
+        }
+        let why = match self.last_rejection {
+            Some(Rejection::Switch(_) | Rejection::Clearance(_)) => {
+                "it keeps meeting a kink or a singular point of H; round that off, or stop before it with an event"
+            }
+            Some(Rejection::Unsolved(Failure::NotFinite)) => {
+                "longer steps leave the domain of a formula, or overflow; check the model, or end the run earlier"
+            }
+            _ => {
+                "the force there is very fast, jumps, or is mostly round-off; rewrite terms that cancel, soften H, or step over a fast oscillation with a fixed step"
+            }
+        };
+        Err(Error::Stalled { t: time.high, cause: format!("its steps have shrunk to {mean_step:.1e}, since {why}") })
+    }
+
+    /// Begins anew, as after a turn or a jump in time.
+    pub(crate) fn restart(&mut self, state: &StepState) {
+        let largest = state.scales.largest();
+        self.peaks = [0, 1].map(|group| larger(self.peaks[group], largest[group]));
+        self.since = Some(state.time);
+        self.attempts = 0;
+        self.failures = 0;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Solver;
+    use crate::step::state::Choice;
+
+    /// Takes three windows of steps of `h` from t = 1, after steps of length 1.
+    fn crawl(h: f64, goal: Option<f64>, failures_per_step: usize) -> Result<(), Error> {
+        let form = Form::Canonical { dimension: 2 };
+        let mut state =
+            StepState::new(form, 1, 1.0.into(), vec![1.0; 2], Choice { h, k: 1, solver: Solver::FixedPoint });
+        state.last.h = h;
+        let mut progress = Progress::new(form);
+        (0..3 * WINDOW).try_for_each(|_| {
+            (0..failures_per_step).for_each(|_| progress.note(&Rejection::Error));
+            state.time = state.time + h;
+            progress.check(form, &state, &state, &Pace { longest: 1.0, is_at_floor: false, goal })
+        })
+    }
+
+    #[test]
+    fn a_collapse_of_the_pace_ends_a_run_only_if_its_end_is_out_of_reach() {
+        assert!(matches!(crawl(1e-12, Some(2.0), 0), Err(Error::Stalled { .. })));
+        assert_eq!([crawl(1e-12, Some(1.001), 0), crawl(1e-12, None, 0)], [Ok(()), Ok(())]);
+    }
+
+    #[test]
+    fn a_run_that_is_merely_long_goes_on_unless_most_attempts_fail() {
+        assert_eq!(crawl(1e-3, Some(1e100), 0), Ok(()));
+        assert!(matches!(crawl(1e-3, Some(1e100), 2), Err(Error::Stalled { .. })));
+    }
+}

@@ -1,0 +1,86 @@
+//! All that one step hands to the next. Nothing else affects the trajectory.
+
+use super::control::Controller;
+use super::guards::Rest;
+use super::solve::SolverMemory;
+use super::state::{Choice, StepState};
+use super::tape::Tape;
+use crate::model::Form;
+use std::sync::Arc;
+
+/// The share of the longest step below which a step is lost in the rounding of what the run has done.
+const FLOOR: f64 = f64::EPSILON / 64.0;
+
+/// How the next step is to be tried.
+#[derive(Clone, Debug)]
+pub(crate) struct Plan {
+    pub(super) control: Controller,
+    pub(super) memory: SolverMemory,
+    /// The longest step that the guards allow.
+    pub(super) limit: f64,
+    /// The longest step so far, or else a time in which the start changes; 0 if there is neither.
+    pub(super) longest: f64,
+    /// The kinks on which the state has rested in the last step.
+    pub(super) rest: Option<Arc<Rest>>,
+}
+
+impl Plan {
+    /// A plan with nothing to go by but the `first` attempt.
+    pub(crate) fn new(first: Choice, longest: f64) -> Self {
+        Self {
+            control: Controller::new(first, 0.0),
+            memory: SolverMemory::NEW,
+            limit: f64::INFINITY,
+            longest,
+            rest: None,
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn choice(&self) -> Choice {
+        self.control.choice()
+    }
+
+    /// The length of a step that may cross a singular point.
+    #[inline(always)]
+    pub(super) fn floor(&self) -> f64 {
+        FLOOR * self.longest
+    }
+}
+
+/// Where a run is, and how it goes on.
+#[derive(Clone, Debug)]
+pub(crate) struct Position {
+    pub(crate) state: StepState,
+    pub(crate) plan: Plan,
+}
+
+impl Position {
+    fn keep(&mut self, form: Form, s: usize, tape: &mut Tape) {
+        self.state.keep(s, tape);
+        self.plan.control.keep(tape);
+        self.plan.memory.keep(form.dimension(), tape);
+        tape.number(&mut self.plan.limit);
+        tape.number(&mut self.plan.longest);
+        Rest::keep(&mut self.plan.rest, form, tape);
+    }
+
+    /// What a resumed run needs in order to take the same steps, but can do without.
+    pub(crate) fn hints(&self, form: Form, s: usize) -> Vec<u64> {
+        Tape::write(|tape| self.clone().keep(form, s, tape))
+    }
+
+    /// With these hints, unless another release has written them.
+    pub(crate) fn with_hints(self, form: Form, s: usize, hints: &[u64]) -> Self {
+        let mut hinted = self.clone();
+        if Tape::read(hints, |tape| hinted.keep(form, s, tape)) { hinted } else { self }
+    }
+
+    /// Starts afresh, in the other direction.
+    pub(crate) fn turn_round(&mut self, first: Choice) {
+        self.plan =
+            Plan { rest: self.plan.rest.take(), ..Plan::new(Choice { h: -first.h, ..first }, self.plan.longest) };
+        self.state.predictor_terms = 0;
+        self.state.end_of_step = None;
+    }
+}

@@ -1,0 +1,47 @@
+//! What a solver is asked to do.
+
+use crate::Solver;
+use crate::step::path::Path;
+use crate::step::state::StepState;
+use crate::step::tables::Tables;
+
+/// Whether an attempt first measures the round-off in the field, and why.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Probe {
+    None,
+    Routine,
+    AfterFailure,
+}
+
+/// Which Legendre coefficients of the field are to be gathered for the estimates of errors.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Envelope {
+    None,
+    /// Those in the blocks of the first s.
+    Head,
+    All,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Attempt<'a> {
+    pub(crate) from: &'a StepState,
+    pub(crate) h: f64,
+    pub(crate) tables: &'a Tables,
+    pub(crate) solver: Solver,
+    /// The first guess at the stages. Without one, the field is guessed to be 0.
+    pub(crate) guess: Option<Path<'a>>,
+    pub(crate) probe: Probe,
+    pub(crate) envelope: Envelope,
+    /// See [`Settings::leniency`](crate::step::Settings::leniency).
+    pub(crate) leniency: f64,
+    /// Whether this is a step of the run, and not a look inside one.
+    pub(crate) is_full: bool,
+}
+
+impl Attempt<'_> {
+    /// The number of blocks of nodes: `BLOCKS`, so that the loops of small methods unroll, unless that is 0.
+    #[inline(always)]
+    pub(super) fn blocks<const BLOCKS: usize>(&self) -> usize {
+        if BLOCKS == 0 { self.tables.blocks } else { BLOCKS }
+    }
+}

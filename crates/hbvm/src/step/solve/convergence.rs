@@ -1,0 +1,224 @@
+//! Decides when an iteration has reached round-off, from the relative sizes of its corrections.
+//!
+//! | The correction | Verdict |
+//! |---|---|
+//! | is 0 | `Fixed` |
+//! | times the rate is below the target, or would be if rounding did not hide it | `Converged` |
+//! | has found no new low for some iterations | `Stalled` |
+//! | otherwise | `Going` |
+
+use crate::numeric::{larger, smaller};
+use crate::step::tape::Tape;
+
+/// Corrections up to this size are rounding, and say nothing about the rate.
+pub(super) const ROUNDING: f64 = 4.0 * f64::EPSILON;
+/// The error to be left. It has the same sign in every step, so it adds up to a drift unless it is
+/// far below the rounding errors, which cancel.
+const TARGET: f64 = 2e-4 * f64::EPSILON;
+/// A rate worse than this tells of a long step, over which the same error costs more energy.
+const BRISK_RATE: f64 = 2e-3;
+/// Up to this rate the error falls by about the same factor each time.
+const STEADY_RATE: f64 = 0.08;
+/// An iteration that stalls at this size has converged all the same.
+pub(super) const ACCEPTABLE: f64 = 64.0 * f64::EPSILON;
+/// Below this size a pause is taken for a stall sooner.
+pub(super) const NEAR_ROUNDING: f64 = 1e4 * f64::EPSILON;
+/// One lucky correction does not prove a contraction better than this.
+const BEST_RATE: f64 = 1e-4;
+/// Beyond this a rate would make a prediction useless.
+const WORST_RATE: f64 = 0.8;
+/// A value is a new low, and a rate may improve, by this factor.
+const PROGRESS: f64 = 0.9;
+/// The first correction that is measured should lie between these: late enough to be magnified soon,
+/// and early enough to show the rate.
+const EARLY: f64 = 2e-11;
+const LATE: f64 = 5e-14;
+pub(super) const MOST_ITERATIONS: u32 = 1000;
+const MOST_UNMEASURED: u32 = 24;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Verdict {
+    Going,
+    /// The last correction changed nothing.
+    Fixed,
+    /// The corrected iterate is good enough.
+    Converged,
+    /// The corrections no longer fall.
+    Stalled,
+}
+
+/// Tells whether a sequence still finds new lows.
+#[derive(Clone, Copy)]
+pub(super) struct Plateau {
+    pub(super) lowest: f64,
+    /// The length of the pause since the last new low, and the largest value in it.
+    pub(super) length: u32,
+    pub(super) highest: f64,
+}
+
+impl Plateau {
+    pub(super) const NEW: Self = Self { lowest: f64::INFINITY, length: 0, highest: 0.0 };
+
+    #[inline(always)]
+    pub(super) fn observe(&mut self, value: f64) {
+        *self = match value < PROGRESS * self.lowest {
+            true => Self { lowest: value, length: 0, highest: value },
+            false => Self { length: self.length + 1, highest: larger(value, self.highest), ..*self },
+        };
+    }
+}
+
+/// What the last step's fixed-point iteration suggests for the next.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Forecast {
+    /// The iterations that end too far from round-off to be worth measuring, and the correction after them.
+    unmeasured: u32,
+    correction: f64,
+}
+
+impl Forecast {
+    pub(super) const NONE: Self = Self { unmeasured: 0, correction: 1.0 };
+
+    pub(super) fn unmeasured(&self) -> u32 {
+        self.unmeasured
+    }
+
+    pub(super) fn keep(&mut self, tape: &mut Tape) {
+        tape.count(&mut self.unmeasured, MOST_UNMEASURED);
+        tape.number(&mut self.correction);
+    }
+
+    /// Takes in the first correction that was measured. It should come early enough to show the rate.
+    #[inline(always)]
+    pub(super) fn learn(&mut self, correction: f64) {
+        let unmeasured = match correction {
+            EARLY.. => MOST_UNMEASURED.min(self.unmeasured + 1),
+            ..LATE => self.unmeasured.saturating_sub(1),
+            _ => self.unmeasured,
+        };
+        *self = Self { correction: if unmeasured == self.unmeasured { correction } else { 1.0 }, unmeasured };
+    }
+}
+
+pub(super) struct Convergence {
+    s: u32,
+    /// Corrections at round-off that have to be seen in a row.
+    proof: u32,
+    target: f64,
+    pub(super) iterations: u32,
+    /// The first correction and the latest.
+    pub(super) first: f64,
+    pub(super) last: f64,
+    pub(super) plateau: Plateau,
+    /// The size up to which a correction is rounding.
+    pub(super) resolution: f64,
+    rate: f64,
+    /// The error, which goes on falling at the measured rate after rounding hides it.
+    error: f64,
+    quiet: u32,
+}
+
+impl Convergence {
+    /// A `wary` test does not trust a prediction: round-off that a stiff force amplifies shows only
+    /// after a few iterations.
+    #[inline(always)]
+    pub(super) fn new(s: usize, wary: bool, leniency: f64) -> Self {
+        Self {
+            s: s as u32,
+            proof: if wary { 3 } else { 0 },
+            target: TARGET * leniency,
+            iterations: 0,
+            first: 0.0,
+            last: f64::INFINITY,
+            plateau: Plateau::NEW,
+            resolution: ROUNDING,
+            rate: 0.5,
+            error: f64::INFINITY,
+            quiet: 0,
+        }
+    }
+
+    /// The size that the next correction is expected to have.
+    #[inline(always)]
+    pub(super) fn expected(&self, forecast: &Forecast) -> f64 {
+        if self.iterations == 0 { forecast.correction } else { self.last * self.rate }
+    }
+
+    #[inline(always)]
+    fn is_on_target(&self) -> bool {
+        self.error * self.rate * (self.rate * (1.0 / BRISK_RATE)).clamp(1.0, 8.0) <= self.target
+    }
+
+    /// Whether the rate is so good that the last corrections need not be measured. They would show
+    /// the round-off in the stages, which dies out more slowly, and does no harm.
+    #[inline(always)]
+    pub(super) fn is_foreseeable(&self) -> bool {
+        self.proof == 0 && self.rate <= STEADY_RATE
+    }
+
+    /// Takes in an iteration that was not measured.
+    #[inline(always)]
+    pub(super) fn foresee(&mut self) -> Verdict {
+        (self.error, self.iterations) = (self.error * self.rate, self.iterations + 1);
+        if self.is_on_target() { Verdict::Converged } else { Verdict::Going }
+    }
+
+    #[inline(always)]
+    pub(super) fn observe(&mut self, correction: f64, is_near_rounding: bool) -> Verdict {
+        if correction == 0.0 {
+            self.last = 0.0;
+            return Verdict::Fixed;
+        }
+        self.first = if self.iterations == 0 { correction } else { self.first };
+        let ratio = (correction / self.last).clamp(BEST_RATE, WORST_RATE);
+        // An iteration turns its error round, so that a single ratio can flatter it.
+        let rate = if self.iterations > 1 { larger(ratio, PROGRESS * self.rate) } else { ratio };
+        if correction > self.resolution {
+            (self.error, self.rate) = (correction, if self.iterations > 0 { rate } else { self.rate });
+        } else {
+            self.rate = if self.quiet == 0 && self.iterations > 0 { smaller(rate, self.rate) } else { self.rate };
+            self.error = smaller(self.error * self.rate, correction);
+        }
+        self.quiet = if correction > ROUNDING { 0 } else { self.quiet + 1 };
+        (self.last, self.iterations) = (correction, self.iterations + 1);
+        self.plateau.observe(correction);
+        // Corrections may grow for about s iterations before they fall.
+        let patience = if is_near_rounding { 3 + self.s / 4 } else { 6 + self.s };
+        if self.is_on_target() && self.quiet >= self.proof {
+            Verdict::Converged
+        } else if self.plateau.length > patience && correction > self.resolution || self.iterations > MOST_ITERATIONS {
+            Verdict::Stalled
+        } else {
+            Verdict::Going
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The first verdict other than `Going`, and the corrections that it took.
+    fn verdict(corrections: impl Fn(i32) -> f64, wary: bool) -> (Verdict, u32) {
+        let mut convergence = Convergence::new(2, wary, 1.0);
+        let mut verdicts = (0..).map(corrections).map(|correction| convergence.observe(correction, false));
+        (verdicts.find(|&verdict| verdict != Verdict::Going).unwrap(), convergence.iterations)
+    }
+
+    #[test]
+    fn the_error_that_rounding_hides_is_followed_far_below_it() {
+        // 1e-3·0.01ⁿ, times 0.01 and the margin 5 for such a rate, is below 4e-20 from n = 8 on.
+        assert_eq!(verdict(|n| (1e-3 * 0.01_f64.powi(n)).max(f64::EPSILON), false), (Verdict::Converged, 9));
+    }
+
+    #[test]
+    fn a_wary_test_wants_to_see_round_off() {
+        let falling = |n| 1e-4_f64.powi(n + 1);
+        assert!(verdict(falling, true).1 > verdict(falling, false).1);
+    }
+
+    #[test]
+    fn a_cycle_stalls() {
+        assert_eq!(verdict(|n| if n % 2 == 0 { 1e-3 } else { 2e-3 }, false).0, Verdict::Stalled);
+    }
+}

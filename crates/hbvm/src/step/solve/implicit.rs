@@ -1,0 +1,223 @@
+//! What the solvers that use the Jacobian share: the residual, the test of convergence and the update.
+//!
+//! Their unknowns are the s coefficients γ of the whole state, whatever k is, and the new state comes
+//! from the iterate: on a stiff problem, evaluating f once more would amplify its round-off.
+
+use super::analysis::analyse;
+use super::attempt::{Attempt, Probe};
+use super::blended::Blended;
+use super::convergence::{ACCEPTABLE, Convergence, MOST_ITERATIONS, Plateau, Verdict};
+use super::newton;
+use super::update::add_product;
+use super::workspace::Workspace;
+use crate::error::Failure;
+use crate::linear::{IterationMatrix, JacobianPoint};
+use crate::method::legendre;
+use crate::model::{Form, System};
+use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::simd::{Cpu, LANES, Lanes, Simd, dispatch};
+use crate::numeric::{Input, larger};
+use crate::step::state::StepState;
+use crate::{Method, Solver};
+use nalgebra::DMatrix;
+use std::sync::Arc;
+
+/// The iteration in which the noise is measured, when the stages are roughly right.
+const PROBED_ITERATION: u32 = 3;
+/// Corrections that stall above this size, even with all the noise allowed for, are no matter of round-off.
+const HOPELESS: f64 = 1e-6;
+
+/// The factors and the memory of these solvers. A matrix has a column for each coefficient.
+pub(super) struct Implicit {
+    x: DMatrix<f64>,
+    xi: Vec<DoubleDouble>,
+    blended: Blended,
+    /// The A of I − A⊗J₀: for the blended iterations, and for Newton.
+    shifts: [DMatrix<f64>; 2],
+    factors: Option<IterationMatrix>,
+    gamma: DMatrix<f64>,
+    /// The residual η = γ − 𝓟ᵀΩf, which `correct` turns into the correction.
+    residual: DMatrix<f64>,
+}
+
+impl Implicit {
+    pub(super) fn new(method: &Method, dimension: usize) -> Self {
+        let s = method.s();
+        Self {
+            x: method.x(),
+            xi: (0..s).map(|j| if j == 0 { DoubleDouble::ZERO } else { legendre::xi(j) }).collect(),
+            blended: Blended::new(method, dimension),
+            shifts: [DMatrix::zeros(1, 1), DMatrix::zeros(s, s)],
+            factors: None,
+            gamma: DMatrix::zeros(dimension, s),
+            residual: DMatrix::zeros(dimension, s),
+        }
+    }
+
+    /// Takes the step with the Jacobian at `point`, and returns the number of iterations.
+    pub(super) fn solve(
+        &mut self,
+        attempt: &Attempt,
+        point: &Arc<JacobianPoint>,
+        space: &mut Workspace,
+        to: &mut StepState,
+    ) -> Result<u32, Failure> {
+        self.factor(attempt, point, space)?;
+        let iterations = self.converge(attempt, space, to)?;
+        for (i, mean) in self.gamma.column(0).iter().enumerate() {
+            let start = (attempt.from.y[i], attempt.from.compensation[i]);
+            (to.y[i], to.compensation[i]) = add_product(start, attempt.h, (*mean, 0.0));
+        }
+        dispatch!(cpu => analyse::<_, 0>(cpu, attempt, space, to))?;
+        let form = space.system.form;
+        self.copy_gamma(form.first_driven(), form.rows(), &mut to.field_coefficients);
+        Ok(iterations)
+    }
+
+    /// Factors the matrix for a step, unless it is the one at hand.
+    fn factor(&mut self, attempt: &Attempt, point: &Arc<JacobianPoint>, space: &mut Workspace) -> Result<(), Failure> {
+        self.shifts[0][0] = self.blended.shift(attempt.h);
+        newton::shift(&self.x, attempt.h, &mut self.shifts[1]);
+        let a = &self.shifts[usize::from(attempt.solver == Solver::Newton)];
+        if !self.factors.as_ref().is_some_and(|factors| factors.is_for(point, a)) {
+            self.factors = Some(IterationMatrix::new(&space.system, point, a, self.factors.take(), space.interrupt)?);
+            space.work.factorizations += 1;
+        }
+        Ok(())
+    }
+
+    /// The noise of a stiff force is mostly damped. So the iteration goes on for as long as the correction
+    /// falls, measured without that noise or with it, and the noise only decides whether the end is good enough.
+    fn converge(&mut self, attempt: &Attempt, space: &mut Workspace, to: &mut StepState) -> Result<u32, Failure> {
+        let new_tests = || (Convergence::new(self.x.nrows(), false, 1.0), Plateau::NEW);
+        let (mut strict_test, mut lenient_test) = new_tests();
+        let mut has_stalled = false;
+        self.gamma.fill(0.0);
+        for iteration in 1..=MOST_ITERATIONS {
+            space.interrupt.check()?;
+            dispatch!(cpu => self.find_residual(cpu, attempt, space, &mut to.field_coefficients));
+            if attempt.probe != Probe::None && iteration == PROBED_ITERATION {
+                space.probe_noise(attempt, true, &mut to.scales);
+                continue;
+            }
+            self.correct(&space.system, attempt);
+            self.gamma -= &self.residual;
+            let [strict, lenient] =
+                self.measure_correction(attempt, space.system.form, to).ok_or(Failure::NotFinite)?;
+            lenient_test.observe(lenient);
+            match strict_test.observe(strict, lenient_test.highest <= ACCEPTABLE) {
+                Verdict::Going => {}
+                Verdict::Fixed | Verdict::Converged => return Ok(iteration),
+                Verdict::Stalled if lenient_test.length < 2 => {}
+                Verdict::Stalled if lenient_test.highest <= ACCEPTABLE => return Ok(iteration),
+                Verdict::Stalled if has_stalled || strict > HOPELESS.sqrt() && lenient > HOPELESS => break,
+                Verdict::Stalled => {
+                    space.probe_noise(attempt, true, &mut to.scales);
+                    strict_test = Convergence::new(self.x.nrows(), false, 1.0);
+                    lenient_test = Plateau::NEW;
+                    has_stalled = true;
+                }
+            }
+        }
+        Err(Failure::NoConvergence)
+    }
+
+    /// Replaces the residual with the correction that is to be subtracted from γ.
+    fn correct(&mut self, system: &System, attempt: &Attempt) {
+        let Some(factors) = &mut self.factors else { return };
+        match attempt.solver {
+            Solver::Newton => newton::correct(factors, system, &mut self.residual),
+            Solver::BlendedLinear => {
+                self.blended.correct_linearly(factors, system, (attempt.h, &self.x), &mut self.residual)
+            }
+            _ => self.blended.correct(factors, system, &mut self.residual),
+        }
+    }
+
+    /// Puts so many rows of γ, from `first` on, across the lanes.
+    fn copy_gamma(&self, first: usize, rows: usize, coefficients: &mut [Lanes]) {
+        coefficients.fill(Lanes::ZERO);
+        for (j, column) in self.gamma.column_iter().enumerate() {
+            let block = coefficients[j / LANES * rows..][..rows].iter_mut();
+            block.zip(&column.as_slice()[first..]).for_each(|(lanes, &value)| lanes.0[j % LANES] = value);
+        }
+    }
+
+    /// η = γ − 𝓟ᵀΩ f(y₀ + h𝓘γ): the conditions (1.13) of the notes, by quadrature. It overwrites `coefficients`.
+    #[inline(always)]
+    fn find_residual<S: Simd>(
+        &mut self,
+        cpu: Cpu<S>,
+        attempt: &Attempt,
+        space: &mut Workspace,
+        coefficients: &mut [Lanes],
+    ) {
+        let Attempt { from, h, tables, .. } = *attempt;
+        let form = space.system.form;
+        let rows = form.rows();
+        let s = tables.method.s();
+        space.set_times::<S, 0>(cpu, attempt);
+        self.copy_gamma(0, rows, coefficients);
+        let gamma = Input::new(coefficients, s.div_ceil(LANES), rows);
+        for (block, stages) in space.stages.chunks_exact_mut(rows).take(tables.blocks).enumerate() {
+            for (row, stage) in stages.iter_mut().enumerate() {
+                let integral = tables.integrals.unbiased(cpu, block, gamma, row);
+                (integral.mul_add(cpu.splat(h), cpu.splat(from.compensation[row])) + from.y[row]).store(stage);
+            }
+        }
+        space.evaluate::<0>(attempt);
+        let forces = Input::new(&space.forces, tables.blocks, rows);
+        for (block, coefficients) in coefficients.chunks_exact_mut(rows).enumerate() {
+            for (row, projected) in coefficients.iter_mut().enumerate() {
+                tables.projection.unbiased(cpu, block, forces, row).store(projected);
+                for j in block * LANES..s.min((block + 1) * LANES) {
+                    let at = (form.first_driven() + row, j);
+                    self.residual[at] = self.gamma[at] - projected.0[j % LANES];
+                }
+            }
+        }
+        self.find_residual_of_velocities(attempt, form);
+    }
+
+    /// A velocity is linear in its momentum, so its coefficients are M(p₀e₀ + hXₛγₚ) exactly.
+    #[inline(always)]
+    fn find_residual_of_velocities(&mut self, attempt: &Attempt, form: Form) {
+        let Attempt { from, h, .. } = *attempt;
+        let Self { gamma, residual, xi, .. } = self;
+        for (row, inverse_mass) in form.inverse_masses().iter().enumerate() {
+            let p = form.first_driven() + row;
+            for j in 0..xi.len() {
+                let (lower, before) = if j == 0 { (0.5.into(), gamma[(p, 0)]) } else { (xi[j], gamma[(p, j - 1)]) };
+                let (upper, after) = xi.get(j + 1).map_or((DoubleDouble::ZERO, 0.0), |&xi| (-xi, gamma[(p, j + 1)]));
+                let integral =
+                    lower.high.mul_add(before, upper.high.mul_add(after, lower.low * before + upper.low * after));
+                let momentum =
+                    if j == 0 { from.y[p] + h.mul_add(integral, from.compensation[p]) } else { h * integral };
+                residual[(row, j)] = (-inverse_mass).mul_add(momentum, gamma[(row, j)]);
+            }
+        }
+    }
+
+    /// The largest relative correction: with noise counting at most as the largest variable of its
+    /// group, and with all of it. `None` if the correction is not finite.
+    fn measure_correction(&self, attempt: &Attempt, form: Form, to: &mut StepState) -> Option<[f64; 2]> {
+        let h = attempt.h.abs();
+        let from = attempt.from;
+        let scales = &mut to.scales;
+        let extent = |matrix: &DMatrix<f64>, i: usize| h * matrix.row(i).iter().map(|entry| entry.abs()).sum::<f64>();
+        scales.resize(|i, _| larger(from.scales.magnitude(i), from.y[i].abs() + 0.5 * extent(&self.gamma, i)));
+        let share = scales.noise_share(h);
+        let mut largest = [0.0; 2];
+        for i in 0..form.dimension() {
+            let noise = share
+                * match i.checked_sub(form.first_driven()) {
+                    Some(row) => scales.noise()[row],
+                    None => form.lever(i, h).abs() * scales.noise()[i],
+                };
+            let correction = Some(extent(&self.residual, i)).filter(|correction| correction.is_finite())?;
+            largest[0] = larger(largest[0], correction / (scales.size(i) + noise.min(scales.peers(i))));
+            largest[1] = larger(largest[1], correction / scales.size_with_noise(i, noise));
+        }
+        Some(largest)
+    }
+}

@@ -1,0 +1,19 @@
+//! Solves the equations of one attempt at a step, (1.26) in the notes, and finds the new state.
+
+mod analysis;
+mod attempt;
+mod blended;
+mod convergence;
+mod fixed_point;
+mod implicit;
+mod newton;
+mod predictor;
+mod solvers;
+mod sweep;
+mod update;
+mod workspace;
+
+pub(super) use attempt::{Attempt, Envelope, Probe};
+pub(super) use solvers::{SolverMemory, Solvers};
+pub use workspace::{Work, least_memory};
+pub(super) use workspace::{Workspace, memory_for};

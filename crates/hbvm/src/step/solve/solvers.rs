@@ -1,0 +1,133 @@
+//! Hands an attempt to its solver, and keeps what the solvers carry from step to step.
+
+use super::attempt::Attempt;
+use super::convergence::Forecast;
+use super::fixed_point::FixedPoint;
+use super::implicit::Implicit;
+use super::workspace::Workspace;
+use crate::Solver;
+use crate::error::Failure;
+use crate::linear::JacobianPoint;
+use crate::step::state::StepState;
+use crate::step::tape::Tape;
+use std::sync::Arc;
+
+/// Steps for which one dither of the tables serves.
+const DITHER_STEPS: u64 = 4;
+
+/// A Jacobian is kept for as long as its factors fit the step, and the iteration stays fast.
+#[derive(Clone, Debug)]
+struct KeptJacobian {
+    point: Arc<JacobianPoint>,
+    /// The step and the solver for which it was factored.
+    h: f64,
+    solver: Solver,
+    /// The iterations that a step took when it was new.
+    fresh_iterations: u32,
+}
+
+/// All that the solvers carry from one step to the next and that affects its bits.
+#[derive(Clone, Debug)]
+pub(crate) struct SolverMemory {
+    /// Picks the dither of the tables.
+    seed: u64,
+    forecast: Forecast,
+    jacobian: Option<KeptJacobian>,
+}
+
+impl SolverMemory {
+    pub(crate) const NEW: Self = Self { seed: 0, forecast: Forecast::NONE, jacobian: None };
+
+    /// For a look inside the step after which this is the memory.
+    pub(crate) fn for_side_step(&self) -> Self {
+        Self { forecast: Forecast::NONE, ..self.clone() }
+    }
+
+    /// Takes in a finished step.
+    #[inline(always)]
+    pub(crate) fn renew_seed(&mut self, state: &StepState) {
+        if state.steps.is_multiple_of(DITHER_STEPS) {
+            // From the state too, so that runs from nearby starts round independently.
+            self.seed =
+                state.steps ^ state.y[0].to_bits() ^ state.y[state.y.len() - 1].to_bits().rotate_left(u32::BITS);
+        }
+    }
+
+    /// Drops the Jacobian if it is from another state than `y`, and tells whether it was.
+    pub(crate) fn drop_stale_jacobian(&mut self, y: &[f64]) -> bool {
+        self.jacobian.take_if(|kept| kept.point.y != y).is_some()
+    }
+
+    pub(crate) fn keep(&mut self, dimension: usize, tape: &mut Tape) {
+        tape.count(&mut self.seed, u64::MAX);
+        self.forecast.keep(tape);
+        if tape.flag(self.jacobian.is_some()) {
+            let kept = self.jacobian.get_or_insert_with(|| KeptJacobian {
+                point: Arc::new(JacobianPoint { t: 0.0, y: vec![0.0; dimension] }),
+                h: 0.0,
+                solver: Solver::Newton,
+                fresh_iterations: 0,
+            });
+            let point = Arc::make_mut(&mut kept.point);
+            tape.number(&mut point.t);
+            tape.numbers(&mut point.y);
+            tape.number(&mut kept.h);
+            tape.solver(&mut kept.solver);
+            tape.count(&mut kept.fresh_iterations, u32::from(u16::MAX));
+        }
+    }
+}
+
+pub(crate) struct Solvers {
+    fixed_point: FixedPoint,
+    /// For side steps and for full ones, so that looking does not cost the run its factors.
+    implicit: [Option<Box<Implicit>>; 2],
+}
+
+impl Solvers {
+    pub(crate) fn new(rows: usize) -> Self {
+        Self { fixed_point: FixedPoint::new(rows), implicit: [None, None] }
+    }
+
+    /// Writes the new state and the field's coefficients to `to`, and returns the number of iterations.
+    #[inline(always)]
+    pub(crate) fn solve(
+        &mut self,
+        attempt: &Attempt,
+        memory: &mut SolverMemory,
+        space: &mut Workspace,
+        to: &mut StepState,
+    ) -> Result<u32, Failure> {
+        match attempt.solver {
+            Solver::FixedPoint => self.fixed_point.solve(attempt, (memory.seed, &mut memory.forecast), space, to),
+            _ => self.solve_with_jacobian(attempt, &mut memory.jacobian, space, to),
+        }
+    }
+
+    fn solve_with_jacobian(
+        &mut self,
+        attempt: &Attempt,
+        jacobian: &mut Option<KeptJacobian>,
+        space: &mut Workspace,
+        to: &mut StepState,
+    ) -> Result<u32, Failure> {
+        let Attempt { from, h, solver, is_full, .. } = *attempt;
+        jacobian.take_if(|kept| is_full && (kept.h, kept.solver) != (h, solver));
+        let is_fresh = jacobian.is_none();
+        let kept = jacobian.get_or_insert_with(|| KeptJacobian {
+            point: Arc::new(JacobianPoint { t: from.time.high, y: from.y.clone() }),
+            h,
+            solver,
+            fresh_iterations: 0,
+        });
+        let implicit = self.implicit[usize::from(is_full)]
+            .get_or_insert_with(|| Box::new(Implicit::new(&attempt.tables.method, from.y.len())));
+        let iterations = implicit.solve(attempt, &kept.point, space, to)?;
+        if is_fresh {
+            kept.fresh_iterations = iterations;
+        } else if iterations > kept.fresh_iterations + kept.fresh_iterations / 2 + 2 {
+            *jacobian = None;
+        }
+        Ok(iterations)
+    }
+}

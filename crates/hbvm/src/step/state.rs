@@ -1,0 +1,71 @@
+//! The end of a step: the state, and what the step has found on the way there.
+
+use super::accuracy::Scales;
+use super::tape::Tape;
+use crate::Solver;
+use crate::model::Form;
+use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::simd::{LANES, Lanes};
+
+/// The length, the k and the solver of a step.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Choice {
+    /// Negative in a backward run.
+    pub(crate) h: f64,
+    pub(crate) k: usize,
+    /// Never `Auto`.
+    pub(crate) solver: Solver,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct StepState {
+    pub(crate) time: DoubleDouble,
+    pub(crate) steps: u64,
+    pub(crate) y: Vec<f64>,
+    /// What rounding has left out of `y`.
+    pub(crate) compensation: Vec<f64>,
+    /// Where the fixed step ends, if a guard has cut it into pieces and this is the end of an earlier one.
+    pub(crate) end_of_step: Option<DoubleDouble>,
+    /// How the step was taken. Its length is 0 at the start of a run.
+    pub(crate) last: Choice,
+    pub(crate) ends_on_switch: bool,
+    /// Whether it was taken on Gauss nodes, because the run's own would have put one on a switch.
+    pub(crate) avoids_ends: bool,
+    /// The Legendre coefficients of the field over the step: for each block of eight, all rows.
+    pub(crate) field_coefficients: Vec<Lanes>,
+    /// How many of them are worth extrapolating; 0 if there is no predictor.
+    pub(crate) predictor_terms: usize,
+    pub(crate) scales: Scales,
+}
+
+impl StepState {
+    /// A state with no step behind it, for a method of degree `s`.
+    pub(crate) fn new(form: Form, s: usize, time: DoubleDouble, y: Vec<f64>, first: Choice) -> Self {
+        Self {
+            time,
+            steps: 0,
+            compensation: vec![0.0; y.len()],
+            end_of_step: None,
+            last: Choice { h: 0.0, ..first },
+            ends_on_switch: false,
+            avoids_ends: false,
+            field_coefficients: vec![Lanes::ZERO; s.div_ceil(LANES) * form.rows()],
+            predictor_terms: 0,
+            scales: Scales::new(form, &y),
+            y,
+        }
+    }
+
+    /// One Legendre coefficient of one of so many rows.
+    #[inline(always)]
+    pub(crate) fn field_coefficient(&self, rows: usize, row: usize, degree: usize) -> f64 {
+        self.field_coefficients[degree / LANES * rows + row].0[degree % LANES]
+    }
+
+    pub(super) fn keep(&mut self, s: usize, tape: &mut Tape) {
+        self.ends_on_switch = tape.flag(self.ends_on_switch);
+        self.field_coefficients.iter_mut().for_each(|lanes| tape.numbers(&mut lanes.0));
+        tape.count(&mut self.predictor_terms, s.next_multiple_of(LANES));
+        self.scales.keep(tape);
+    }
+}

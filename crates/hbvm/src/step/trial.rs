@@ -1,0 +1,153 @@
+//! The attempts at one step: how the next is made, and what changes after each rejection.
+
+use super::path::Path;
+use super::plan::Plan;
+use super::rejection::Rejection;
+use super::settings::Settings;
+use super::solve::Probe;
+use super::state::{Choice, StepState};
+use crate::Solver;
+use crate::error::Failure;
+use crate::numeric::smaller;
+
+/// Steps between two measurements of the noise.
+const PROBE_INTERVAL: u64 = 64;
+/// A step that a guard has cut may be followed by one so many times as long. Up to that, the last
+/// step still gives a predictor, and up to twice that, its noise still holds.
+const GROWTH_AFTER_A_CUT: f64 = 8.0;
+/// Attempts that aim at one switch. They converge quadratically, unless round-off blurs the switch.
+const MOST_AIMS: u32 = 8;
+
+pub(super) struct Trial<'a> {
+    pub(super) from: &'a StepState,
+    pub(super) plan: Plan,
+    /// The solved step inside which this one ends, if it is a side step.
+    pub(super) within: Option<&'a StepState>,
+    pub(super) rejections: u32,
+    /// The longest that the step may be in any case: what is left of a fixed one.
+    reach: f64,
+    may_guess: bool,
+    has_failed: bool,
+    /// The attempts in a row that were to end on a switch.
+    aims: u32,
+    pub(super) force_cuts: u32,
+    /// Whether Gauss nodes stand in for the run's own, which might put a node on a switch.
+    pub(super) avoids_ends: bool,
+}
+
+impl<'a> Trial<'a> {
+    #[inline(always)]
+    pub(super) fn new(from: &'a StepState, plan: Plan, reach: f64) -> Self {
+        Self {
+            from,
+            plan,
+            within: None,
+            rejections: 0,
+            reach,
+            may_guess: true,
+            has_failed: false,
+            aims: 0,
+            force_cuts: 0,
+            avoids_ends: from.ends_on_switch,
+        }
+    }
+
+    /// Makes the attempts start from nothing.
+    pub(super) fn without_guess(self) -> Self {
+        Self { may_guess: false, ..self }
+    }
+
+    #[inline(always)]
+    pub(super) fn choice(&self) -> Choice {
+        let planned = self.plan.choice();
+        Choice { h: smaller(self.plan.limit, self.longest()).copysign(planned.h), ..planned }
+    }
+
+    /// The length of the attempt if no guard cuts it.
+    #[inline(always)]
+    fn longest(&self) -> f64 {
+        smaller(self.reach, self.plan.choice().h.abs())
+    }
+
+    #[inline(always)]
+    pub(super) fn is_cut(&self) -> bool {
+        self.plan.limit < self.longest()
+    }
+
+    /// What is known of the path before it is solved, for a method of degree `s`.
+    #[inline(always)]
+    pub(super) fn guess(&self, s: usize) -> Option<Path<'a>> {
+        let h = self.choice().h;
+        match self.within {
+            _ if !self.may_guess => None,
+            Some(end) => Some(Path::within(self.from, end, h, s)),
+            None => Path::ahead(self.from, h).filter(|_| h.abs() <= GROWTH_AFTER_A_CUT * self.from.last.h.abs()),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn probe(&self) -> Probe {
+        let is_stale = self.from.steps.is_multiple_of(PROBE_INTERVAL)
+            || self.choice().h.abs() > 2.0 * GROWTH_AFTER_A_CUT * self.from.scales.noise_step();
+        match () {
+            () if self.has_failed => Probe::AfterFailure,
+            () if is_stale && self.within.is_none() => Probe::Routine,
+            () => Probe::None,
+        }
+    }
+
+    /// Whether the attempt was to end on a switch, and another may try to.
+    pub(super) fn is_aiming(&self) -> bool {
+        (1..MOST_AIMS).contains(&self.aims)
+    }
+
+    /// Whether the attempts have come as near to a switch as rounding lets them.
+    pub(super) fn has_aimed_enough(&self) -> bool {
+        self.aims >= MOST_AIMS
+    }
+
+    /// Whether an attempt can be so many times as long as this one.
+    pub(super) fn can_stretch(&self, share: f64) -> bool {
+        share * self.choice().h.abs() <= self.longest()
+    }
+
+    /// Gives the next attempt the share of this one's length that a guard asks for.
+    pub(super) fn cut(&mut self, rejection: &Rejection) {
+        self.plan.limit = rejection.share().unwrap_or(0.5) * self.choice().h.abs();
+        self.aims = if matches!(rejection, Rejection::Switch(_)) { self.aims + 1 } else { 0 };
+        self.avoids_ends |= self.aims > 0;
+    }
+
+    /// Takes in a rejection for which the controller has planned another attempt.
+    pub(super) fn note_failure(&mut self) {
+        self.has_failed = true;
+        if !self.is_cut() {
+            self.aims = 0;
+        }
+    }
+
+    /// Drops what may have misled the solver, its guess or an old Jacobian, and tells whether there was such a thing.
+    pub(super) fn drop_hints(&mut self, s: usize) -> bool {
+        match self.choice().solver {
+            Solver::FixedPoint => self.guess(s).is_some() & std::mem::take(&mut self.may_guess),
+            _ => self.plan.memory.drop_stale_jacobian(&self.from.y),
+        }
+    }
+
+    /// Plans another attempt at an adaptive step that was not solved.
+    pub(super) fn recover(&mut self, settings: &Settings, failure: &Failure, has_jacobian: impl Fn() -> bool) {
+        let Choice { h, solver, .. } = self.choice();
+        let had_stale_jacobian = self.drop_hints(settings.s) && solver != Solver::FixedPoint;
+        if !had_stale_jacobian || matches!(failure, Failure::Unavailable(_)) {
+            self.plan.control.recover(settings, failure, h, self.from.last.solver, has_jacobian);
+        }
+    }
+
+    /// The plan of the step after this one, of length `h`.
+    #[inline(always)]
+    pub(super) fn into_next_plan(self, h: f64, was_cut: bool) -> Plan {
+        // Away from a critical point, the steps grow as fast as they have shrunk towards it.
+        let limit = if was_cut { GROWTH_AFTER_A_CUT * h.abs() } else { f64::INFINITY };
+        Plan { limit, longest: self.plan.longest.max(h.abs()), ..self.plan }
+    }
+}
