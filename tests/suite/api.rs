@@ -60,10 +60,10 @@ fn the_user_s_constants_do_not_reach_into_the_macro() {
 
 #[test]
 fn the_compiler_s_warnings_are_on_the_summary() {
-    let kinked = hamiltonian! { H = p^2 + abs(q); init q = 1 };
-    let warnings = run(&kinked, |run| run.until(0.1)).warnings;
-    let printed = Folder::new().succeed("run -e 'H = p^2 + abs(q); init q = 1' --until 0.1 --json");
-    assert!(warnings[0].contains("abs") && printed.json()["warnings"][0] == warnings[0]);
+    let doubtful = hamiltonian! { H = (p - p0)^2 + q^2; init q = 1 };
+    let warnings = run(&doubtful, |run| run.until(0.1)).warnings;
+    let printed = Folder::new().succeed("run -e 'H = (p - p0)^2 + q^2; init q = 1' --until 0.1 --json");
+    assert!(warnings[0].contains("p0") && printed.json()["warnings"][0] == warnings[0]);
     assert_eq!(printed.stderr.matches("warning").count(), 1);
 }
 

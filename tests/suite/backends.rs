@@ -9,6 +9,20 @@ macro_rules! through_the_macro {
     };
 }
 
+/// The set that must run when this one is asked for: the widest, unless the processor has it.
+fn instruction_set(wanted: &str) -> &'static str {
+    #[cfg(target_arch = "x86_64")]
+    let sets = [
+        ("avx512", is_x86_feature_detected!("avx512vbmi2")),
+        ("avx2", is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma")),
+        ("portable", true),
+    ];
+    #[cfg(not(target_arch = "x86_64"))]
+    let sets = [("neon", cfg!(target_arch = "aarch64")), ("portable", true)];
+    let available: Vec<_> = sets.into_iter().filter(|set| set.1).map(|set| set.0).collect();
+    available.iter().find(|&&set| set == wanted).unwrap_or(&available[0])
+}
+
 #[test]
 fn three_back_ends_agree_to_the_bit() {
     let models = through_the_macro! {
@@ -42,7 +56,7 @@ fn three_back_ends_agree_to_the_bit() {
         ] {
             let line = format!("run {name}.ham --steps 40 --json --backend {backend}");
             let summary = Outcome::of(folder.command(&line).env("HBVM_SIMD", simd)).json();
-            assert_eq!(summary["backend"], backend);
+            assert_eq!([&summary["backend"], &summary["simd"]], [backend, instruction_set(simd)]);
             assert_eq!(
                 (numbers(&summary["state"]), number(&summary["energy"]["end"])),
                 (expected.state.clone(), expected.energy.end),

@@ -38,7 +38,7 @@ fn a_short_pulse_is_found_in_any_unit_of_time() {
 #[test]
 fn a_drive_that_switches_sharply_is_followed() {
     for (drive, tolerance) in
-        [("tanh(100*sin(w*t))", 1e-10), ("10*exp(-1000*cos(w*t)^2)", 1e-10), ("abs(sin(w*t))", 1e-8)]
+        [("tanh(100*sin(w*t))", 1e-10), ("10*exp(-1000*cos(w*t)^2)", 1e-10), ("abs(sin(w*t))", 1e-13)]
     {
         for frequency in [0.5, 0.7, 1.2, 1.5] {
             let driven = model(&format!("const w = {frequency}; H = (p^2 + q^2)/2 - q*({drive}); init q = 0.1"));
@@ -111,5 +111,5 @@ fn a_force_is_zero_where_its_denominator_has_overflowed() {
         }
     }
     // An overflow that nothing damps is still a failure.
-    Folder::new().fail("run -e 'H = p^2/2 + log(1 + exp(q)); init p = 100' --until 100 --step 0.1", 1, "overflow");
+    Folder::new().fail("run -e 'H = p^2/2 + sqrt(1 + exp(q))*exp(-q/2); init p = 100' --until 100 --step 0.1", 1, "overflow");
 }

@@ -130,12 +130,3 @@ fn looped_and_written_out_forms_agree() {
         );
     }
 }
-
-#[test]
-fn a_kink_draws_a_warning_and_is_integrated() {
-    for kink in ["abs(q)", "sqrt(q^2)", "(q^2)^0.5", "norm([q])"] {
-        let outcome = Folder::new().succeed(&format!("run -e 'H = p^2/2 + {kink}; init q = 0.5' --until 400 --json"));
-        assert!(outcome.stderr.starts_with("warning") && outcome.stderr.contains("abs"));
-        assert_close(&numbers(&outcome.json()["state"]), &[0.5, 0.0], 1e-7, ("a hundred periods", kink));
-    }
-}

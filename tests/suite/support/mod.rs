@@ -1,6 +1,7 @@
 //! What the tests share.
 
 mod command;
+pub(crate) mod quadrature;
 
 pub(crate) use command::{Folder, Outcome};
 use hbvm::{Builder, Hamiltonian, Integrator, Summary};
