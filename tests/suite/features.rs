@@ -111,5 +111,5 @@ fn a_force_is_zero_where_its_denominator_has_overflowed() {
         }
     }
     // An overflow that nothing damps is still a failure.
-    Folder::new().fail("run -e 'H = p^2/2 + sqrt(1 + exp(q))*exp(-q/2); init p = 100' --until 100 --step 0.1", 1, "overflow");
+    Folder::new().fail("run -e 'H = p^2/2 + log(2 + q + exp(q)); init p = 100' --until 100 --step 0.1", 1, "overflow");
 }

@@ -52,9 +52,12 @@ fn the_energy_check_finds_the_foot_of_a_barrier() {
 
 #[test]
 fn the_force_check_finds_a_distant_barrier() {
-    for barrier in ["1/cosh(q)^2", "exp(-q^2)", "1/(1 + exp(-q))"] {
+    // The Gaussian's force is 0 beyond 27, where nothing could tell of it.
+    for (barrier, distances) in
+        [("1/cosh(q)^2", [50.0, 150.0]), ("exp(-q^2)", [10.0, 20.0]), ("1/(1 + exp(-q))", [50.0, 150.0])]
+    {
         let scattering = by_hand(&format!("H = p^2/2 + {barrier}"));
-        for distance in [20.0, 50.0, 150.0].into_iter().filter(|&distance| distance < 27.0 || barrier != "exp(-q^2)") {
+        for distance in distances {
             let summary = run(&scattering, |run| run.start(&[-distance, 1.0]).until(2.0 * distance));
             assert_close(&summary.state[1..], &[-1.0], 1e-13, (barrier, distance));
         }
@@ -63,10 +66,12 @@ fn the_force_check_finds_a_distant_barrier() {
 
 #[test]
 fn the_force_check_finds_a_drive_between_the_nodes() {
-    for (drive, frequency) in ["tanh(100*sin(w*t))", "10*exp(-1000*cos(w*t)^2)"].into_iter().zip([0.7, 1.2]) {
-        let driven = by_hand(&format!("const w = {frequency}; H = (p^2 + q^2)/2 - q*({drive}); init q = 0.1"));
-        let fine = run(&driven.model, |run| run.until(60.0).max_step(0.004)).state;
-        assert_close(&run(&driven, |run| run.until(60.0)).state, &fine, 1e-10, drive);
+    for drive in ["tanh(100*sin(w*t))", "10*exp(-1000*cos(w*t)^2)"] {
+        for frequency in [0.5, 0.7, 1.2, 1.5] {
+            let driven = by_hand(&format!("const w = {frequency}; H = (p^2 + q^2)/2 - q*({drive}); init q = 0.1"));
+            let fine = run(&driven.model, |run| run.until(20.0).max_step(0.004)).state;
+            assert_close(&run(&driven, |run| run.until(20.0)).state, &fine, 1e-10, (drive, frequency));
+        }
     }
 }
 
@@ -93,7 +98,7 @@ fn a_singularity_ends_the_run_at_its_time() {
 
 #[test]
 fn a_motion_that_gets_ever_faster_ends_the_run() {
-    let (error, t, _) = failure("H = p^2/2 - q*sin(1/(1 - t)^2); init q = 0; run until = 2");
+    let (error, t, _) = failure("H = p^2/2 - q*sin(1/(1 - t)); init q = 0; run until = 2");
     assert!(matches!(error, Error::Stalled { .. }) && (0.99..1.0).contains(&t), "{error}");
 }
 

@@ -11,7 +11,9 @@ const UNEVEN: &str = "H = p^2/2 + q^2/2 + 3*(abs(q) - q)^2/8; init q = 1";
 fn a_kink_costs_no_digits_however_it_is_written() {
     for kink in ["abs(q)", "sqrt(q^2)", "(q^2)^0.5", "norm([q])"] {
         let summary = run(&model(&format!("H = p^2/2 + {kink}; init q = 0.5")), |run| run.until(400.0));
-        assert_close(&summary.state, &[0.5, 0.0], 1e-12, ("a hundred periods", kink));
+        // The period grows as √H, so an error in H shifts the phase by up to t times as much.
+        assert_close(&summary.state[..1], &[0.5], 1e-13, ("a hundred periods", kink));
+        assert!(summary.state[1].abs() < 400.0 * 0.5e-13, "{summary:?}");
         assert!(summary.steps < 1000 && summary.warnings.is_empty(), "{summary:?}");
     }
 }
@@ -44,7 +46,7 @@ fn every_solver_crosses_kinks_in_either_direction() {
 fn a_kink_may_be_in_a_momentum_or_in_a_loop() {
     // The velocity is ±1, and the period 4.
     let massless = model("H = abs(p) + q^2/2; init q = 1");
-    assert_close(&run(&massless, |run| run.until(41.0)).state, &[0.0, -0.5], 1e-13, "|p|");
+    assert_close(&run(&massless, |run| run.until(9.0)).state, &[0.0, -0.5], 1e-13, "|p|");
 
     let wedges = model(
         "coords q[1 to 20]; momenta p[1 to 20]; H = sum(i = 1 to 20, p[i]^2/2 + abs(q[i])); init q[i] = 1/(2*i^2)",

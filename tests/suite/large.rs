@@ -10,10 +10,15 @@ fn sized(name: &str, n: usize) -> hbvm_dynamic::Model {
 
 #[test]
 fn programs_and_summaries_do_not_grow_with_the_model() {
-    for (name, n) in
-        [("chain", 1_000_000), ("cluster", 10_000), ("lattice", 1000), ("mean_field", 1_000_000), ("wave", 1_000_000)]
-    {
-        let [small, large] = [100, n].map(|n| program(&example_text(name), &[&format!("n={n}")]));
+    // The coefficients of mean_field hold n. A power of two keeps them exact, and so free of further products.
+    for (name, [few, n]) in [
+        ("chain", [100, 1_000_000]),
+        ("cluster", [100, 10_000]),
+        ("lattice", [100, 1000]),
+        ("mean_field", [128, 1 << 20]),
+        ("wave", [100, 1_000_000]),
+    ] {
+        let [small, large] = [few, n].map(|n| program(&example_text(name), &[&format!("n={n}")]));
         assert_eq!(small.length(), large.length(), "{name}");
         assert!(large.to_module(name).len() * 10 <= small.to_module(name).len() * 11, "{name}");
         assert!(

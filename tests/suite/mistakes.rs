@@ -85,7 +85,6 @@ fn what_is_legal_but_unlikely_draws_a_warning() {
         ("H = p^2 + q^2; init q = 1, q = 2", "replaces the earlier start of `q`"),
         ("coords x, y; momenta py, px; H = px^2 + py^2", "`py` is not the momentum of `y`"),
         ("H = (p - p0)^2", "`p0` is taken for a second momentum"),
-        ("H = p^2 + sqrt(q^2)", "not smooth"),
     ] {
         assert!(warnings(text).contains(doubt), "{text}");
     }
@@ -93,6 +92,7 @@ fn what_is_legal_but_unlikely_draws_a_warning() {
         "coords q[1 to 2], x; momenta p[1 to 2], p_x; H = p_x^2; init q = 1, q[2] = 2",
         "param p0 = 1; H = (p - p0)^2",
         "H = p0^2 + p1^2",
+        "H = p^2 + sqrt(q^2)",
     ] {
         assert_eq!(warnings(text), "", "{text}");
     }

@@ -2,53 +2,86 @@
 
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-from common import REFERENCE, Vector, hbvmc, publish, table
+from common import Json, Vector, hbvmc, publish, table
+from equations import FIELDS
 from peers import SOLAR_SYSTEM, Heyoka
 
 STARTS = 16
-ADAPTIVE = "-s auto --step auto"
+STEPS = 1_000_000
+DEFAULTS = "-s auto --step auto"
+
+
+class Run(NamedTuple):
+    model: str
+    method: str = DEFAULTS
+    # The value of `--set`.
+    setting: str = ""
+
+    def call(self, command: str, *flags: object) -> Json:
+        return hbvmc(command, self.model, *(["--set", self.setting] if self.setting else []), *flags)
+
+    def members(self, names: list[str], starts: Vector, steps: int) -> list[Json]:
+        """The summary of so many steps from each start."""
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "starts.csv"
+            np.savetxt(path, starts, delimiter=",", header=",".join(names), comments="")
+            members: list[Json] = self.call("ensemble", "--starts", path, "--steps", steps, *self.method.split())["members"]
+        return members
+
+
 RUNS = [
-    ("henon_heiles", "-k 8 -s 5 --step 0.25", 250_000),
-    (SOLAR_SYSTEM, "-k 8 -s 7 --step 250", 25_000_000),
-    ("fpu", "-k 16 -s 8 --step 0.025", 2500),
-    ("henon_heiles", ADAPTIVE, 250_000),
-    (SOLAR_SYSTEM, ADAPTIVE, 25_000_000),
-    ("fpu", ADAPTIVE, 2500),
-    ("kepler", ADAPTIVE, 25_000),
-    ("double_pendulum", ADAPTIVE, 25_000),
+    Run("henon_heiles", "-k 8 -s 5 --step 0.25"),
+    Run(SOLAR_SYSTEM, "-k 8 -s 7 --step 250"),
+    Run("fpu", "-k 16 -s 8 --step 0.025"),
+    Run("henon_heiles"),
+    Run(SOLAR_SYSTEM),
+    Run("fpu"),
+    *(Run("kepler", setting=f"e={eccentricity}") for eccentricity in [0.3, 0.6, 0.8, 0.9]),
+    Run("double_pendulum"),
+    Run("galaxy"),
+    Run("three_body_rotating"),
+    Run("cases/rounded_constants"),
+    Run("cases/rounded_structure"),
+    Run("henon_heiles", "--solver newton"),
+    Run("henon_heiles", "--solver blended"),
 ]
 
 
-def energies(model: str, states: Vector, *flags: object) -> Vector:
-    """H at the end of a run from each state."""
-    with tempfile.TemporaryDirectory() as folder:
-        starts = Path(folder) / "starts.csv"
-        np.savetxt(starts, states, delimiter=",", header=",".join(REFERENCE[model]["names"]), comments="")
-        members = hbvmc("ensemble", model, "--starts", starts, *flags)["members"]
+def energies(members: list[Json]) -> Vector:
     return np.array([member["energy"]["end"] for member in members])
 
 
-def measure(model: str, flags: str, until: float) -> list[str]:
-    start = np.array(REFERENCE[model]["start"])
-    starts = start * (1 + 1e-6 * np.random.default_rng(1).standard_normal((STARTS, len(start))))
-    first = energies(model, starts, "--steps", 0)
-    early, ours = (energies(model, starts, *flags.split(), "--until", end) / first - 1 for end in [until / 100, until])
-    heyoka = Heyoka(model, high_accuracy=True)
-    theirs = energies(model, np.array([heyoka.advance(state, until)[1] for state in starts]), "--steps", 0) / first - 1
-    deviation, growth = ours.std(ddof=1), np.log10(np.linalg.norm(ours) / np.linalg.norm(early)) / 2
+def measure(run: Run) -> list[str]:
+    explained = run.call("explain")
+    names = explained["names"]
+    starts = explained["start"] * (1 + 1e-6 * np.random.default_rng(1).standard_normal((STARTS, len(names))))
+    first = energies(run.members(names, starts, 0))
+    early = energies(run.members(names, starts, STEPS // 100)) / first - 1
+    members = run.members(names, starts, STEPS)
+    ours = energies(members) / first - 1
+    until = float(np.mean([member["t"] for member in members]))
+
+    theirs = ""
+    if run.model in [*FIELDS, SOLAR_SYSTEM] and "--solver" not in run.method:
+        heyoka = Heyoka(run.model, high_accuracy=True)
+        ends = np.array([heyoka.advance(start, until)[1] for start in starts])
+        theirs = f"{np.std(energies(run.members(names, ends, 0)) / first - 1, ddof=1):.1e}"
+    deviation = ours.std(ddof=1)
     return [
-        *(f"`{model}`", f"`{flags}`", f"{until:.1e}", f"{ours.mean():.1e}"),
-        *(
-            f"{ours.mean() / deviation * STARTS**0.5:+.1f}",
-            f"{deviation:.1e}",
-            f"{theirs.std(ddof=1):.1e}",
-            f"{growth:.2f}",
-        ),
+        f"`{Path(run.model).name}` {run.setting}".strip(),
+        "defaults" if run.method == DEFAULTS else f"`{run.method}`",
+        f"{until:.1e}",
+        f"{ours.mean():.1e}",
+        f"{ours.mean() / deviation * STARTS**0.5:+.1f}",
+        f"{deviation:.1e}",
+        theirs,
+        f"{np.log10(np.linalg.norm(ours) / np.linalg.norm(early)) / 2:.2f}",
     ]
 
 
 if __name__ == "__main__":
     header = ["Model", "Method", "Until", "Mean", "Mean / s.e.", "s.d.", "heyoka's s.d.", "Power of t"]
-    publish("drift", table(header, [measure(*run) for run in RUNS]))
+    publish("drift", table(header, [measure(run) for run in RUNS]))

@@ -124,8 +124,11 @@ impl Function {
                 let radius = (Distance, quadratic(arena, square, Number::ONE, y, Number::ONE));
                 if subject == Subject::Events { vec![radius, (Switch, x)] } else { vec![radius] }
             }
-            Self::Atan | Self::Sinh | Self::Cosh | Self::Tanh | Self::Exp | Self::Erf => vec![(Exponent, x)],
-            Self::LogCosh | Self::Softplus => vec![(Exponent, x)],
+            Self::Sinh | Self::Cosh | Self::Exp => vec![(Exponent, x)],
+            Self::Atan => vec![(Distance, quadratic(arena, Id::ONE, Number::ONE, x, Number::ONE))],
+            Self::Erf => vec![(Exponent, arena.mul(x, x))],
+            // Their poles lie so near that they are as rough as e⁴ˣ.
+            Self::Tanh | Self::LogCosh | Self::Softplus => vec![(Exponent, arena.scale(Number::integer(4), x))],
             Self::Log => vec![(Distance, x)],
             Self::Abs | Self::Sign => vec![(Switch, x)],
             Self::Pow if arena.uses(y, Uses::RUN) => {

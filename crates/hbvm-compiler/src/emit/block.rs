@@ -1,9 +1,9 @@
 //! Prints the statements of one Rust function. A value that is read once is written in place.
 
+use super::context::{Context, Kind};
 use super::expression::{Binding, Expression};
 use super::literal::{float, integer};
 use super::names::Names;
-use super::routine::{Context, Kind};
 use super::usage::Usage;
 use crate::program::{Address, Affine, Counter, Integer, Loop, Mode, Operation, Statement, Value};
 use proc_macro2::{Ident, TokenStream};

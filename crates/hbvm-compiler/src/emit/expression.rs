@@ -1,10 +1,7 @@
-//! Prints operations as Rust expressions, with no more brackets than they need.
+//! A Rust expression that knows how tightly it binds, so that it gets no more brackets than it needs.
 
-use super::block::Block;
-use super::literal::float;
-use crate::program::{Operation, Operator, Space, Value};
 use proc_macro2::TokenStream;
-use quote::{format_ident, quote};
+use quote::quote;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Binding {
@@ -16,7 +13,7 @@ pub(super) enum Binding {
 #[derive(Clone)]
 pub(super) struct Expression {
     pub(super) tokens: TokenStream,
-    binding: Binding,
+    pub(super) binding: Binding,
     pub(super) operations: usize,
 }
 
@@ -28,71 +25,5 @@ impl Expression {
     pub(super) fn within(self, least: Binding) -> TokenStream {
         let tokens = self.tokens;
         if self.binding < least { quote!((#tokens)) } else { tokens }
-    }
-}
-
-impl Block<'_> {
-    pub(super) fn expression(&self, value: Value) -> Expression {
-        let Some(constant) = self.context.constant(value) else { return self.values[&value].clone() };
-        let literal = float(constant);
-        match self.is_vector() {
-            true => Expression::atom(quote!(cpu.splat(#literal))),
-            false => Expression { binding: Binding::Product, ..Expression::atom(literal) },
-        }
-    }
-
-    fn binary(&self, operator: Operator, left: Value, right: Value) -> Expression {
-        let (symbol, binding, right_binding) = match operator {
-            Operator::Add => (quote!(+), Binding::Sum, Binding::Product),
-            Operator::Subtract => (quote!(-), Binding::Sum, Binding::Product),
-            Operator::Multiply => (quote!(*), Binding::Product, Binding::Atom),
-            Operator::Divide => (quote!(/), Binding::Product, Binding::Atom),
-        };
-        let left = self.expression(left);
-        let right = self
-            .context
-            .constant(right)
-            .map_or_else(|| self.expression(right), |number| Expression::atom(float(number)));
-        let operations = left.operations + right.operations + 1;
-        let (left, right) = (left.within(binding), right.within(right_binding));
-        Expression { tokens: quote!(#left #symbol #right), binding, operations }
-    }
-
-    pub(super) fn operation(&mut self, operation: &Operation) -> Expression {
-        let operations = 1 + operation.operands().map(|operand| self.expression(operand).operations).sum::<usize>();
-        let arguments: Vec<_> = operation.operands().map(|operand| self.expression(operand).tokens).collect();
-        let tokens = match operation {
-            &Operation::Constant(bits) => self.splat(float(f64::from_bits(bits))),
-            Operation::Time if self.is_vector() => quote!(cpu.load(t)),
-            Operation::Time => quote!(t),
-            Operation::Index(index) => {
-                let index = self.affine_operand(index);
-                self.splat(quote!(#index as f64))
-            }
-            Operation::Load(space, address) => {
-                let position = self.position(address);
-                let inside = if *space == Space::State {
-                    self.read(quote!(y[#position]))
-                } else {
-                    self.splat(quote!(data[#position]))
-                };
-                self.guarded(address, inside, self.splat(quote!(0.0)))
-            }
-            Operation::Outside(address) => {
-                let indicator = self.guarded(address, quote!(0.0), quote!(1.0));
-                self.splat(indicator)
-            }
-            &Operation::Binary(operator, left, right) => return self.binary(operator, left, right),
-            &Operation::Negate(operand) => {
-                let operand = self.expression(operand).within(Binding::Atom);
-                return Expression { tokens: quote!(-#operand), binding: Binding::Product, operations };
-            }
-            Operation::Sqrt(_) => quote!(math::sqrt(#(#arguments)*)),
-            Operation::Call(function, ..) => {
-                let function = format_ident!("{}", function.name());
-                quote!(math::#function(#(#arguments),*))
-            }
-        };
-        Expression { tokens, binding: Binding::Atom, operations }
     }
 }

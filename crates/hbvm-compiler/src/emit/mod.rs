@@ -2,10 +2,12 @@
 
 mod address;
 mod block;
+mod context;
 mod description;
 mod expression;
 mod literal;
 mod module;
 mod names;
+mod operation;
 mod routine;
 mod usage;

@@ -1,8 +1,9 @@
 //! The items that `hamiltonian!` expands to and `hbvmc compile` writes, and the native kernel's.
 
+use super::context::Kind;
 use super::literal::{float, integer};
 use super::names::{Names, ascii};
-use super::routine::{Kind, functions};
+use super::routine::functions;
 use crate::program::{ArrayLayout, Nodes};
 use crate::{Notation, Program};
 use proc_macro2::{Ident, TokenStream};

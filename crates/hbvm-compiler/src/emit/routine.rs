@@ -2,6 +2,7 @@
 //! takes grows faster than a function's length; values that cross parts go through `spill`.
 
 use super::block::Block;
+use super::context::{Context, Kind};
 use super::literal::integer;
 use super::usage::Usage;
 use crate::program::{Loop, Operation, Routine, Statement, Value, length};
@@ -13,53 +14,6 @@ use rustc_hash::FxHashMap;
 const LONGEST_FUNCTION: usize = 400;
 /// Rows of a field from which on they do not stay in the nearer caches.
 const LARGE_OUTPUT: usize = 8192;
-
-/// The signatures of routines.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Kind {
-    Vector,
-    /// A vector routine whose output is a list of arguments.
-    List,
-    Prepare,
-    Start,
-    Hessian,
-}
-
-impl Kind {
-    pub(super) fn is_vector(self) -> bool {
-        matches!(self, Self::Vector | Self::List)
-    }
-
-    /// The parameters, and the arguments that pass them on.
-    fn signature(self) -> (TokenStream, TokenStream) {
-        match self {
-            Self::Vector => (
-                quote!(cpu: rt::Cpu<S>, data: &[f64], t: &rt::Lanes, y: &[rt::Lanes], out: &mut [rt::Lanes]),
-                quote!(cpu, data, t, y, out),
-            ),
-            Self::List => (
-                quote!(cpu: rt::Cpu<S>, data: &[f64], t: &rt::Lanes, y: &[rt::Lanes], out: &mut rt::List),
-                quote!(cpu, data, t, y, out),
-            ),
-            Self::Prepare => (quote!(data: &mut [f64], given: &[bool]), quote!(data, given)),
-            Self::Start => (quote!(data: &[f64], out: &mut [f64]), quote!(data, out)),
-            Self::Hessian => (
-                quote!(data: &[f64], t: f64, y: &[f64], entry: &mut dyn FnMut(usize, usize, f64)),
-                quote!(data, t, y, entry),
-            ),
-        }
-    }
-}
-
-/// What all functions of a routine share.
-pub(super) struct Context<'a> {
-    pub(super) routine: &'a Routine,
-    pub(super) kind: Kind,
-    pub(super) spills: FxHashMap<Value, usize>,
-    pub(super) is_large: bool,
-    constants: FxHashMap<Value, f64>,
-    name: &'a str,
-}
 
 /// How a long run of statements is cut. Integers come first, since any part may read them.
 struct Cut<'a> {
@@ -114,10 +68,6 @@ pub(super) fn functions(
 }
 
 impl<'a> Context<'a> {
-    pub(super) fn constant(&self, value: Value) -> Option<f64> {
-        self.constants.get(&value).copied()
-    }
-
     fn spill(&mut self, value: Value) {
         let slot = self.spills.len();
         if self.constant(value).is_none() {

@@ -6,6 +6,7 @@ mod description;
 mod form;
 mod glue;
 mod hamiltonian;
+mod structure;
 mod support;
 mod system;
 
@@ -15,5 +16,6 @@ pub use description::{Defaults, Description, Direction, Layout};
 pub(crate) use form::Form;
 pub use glue::{defaults, range};
 pub use hamiltonian::Hamiltonian;
+pub(crate) use structure::Entry;
 pub(crate) use support::Support;
-pub(crate) use system::{Entry, FieldSampler, System};
+pub(crate) use system::{FieldSampler, System};

@@ -1,6 +1,7 @@
 //! A Hamiltonian as the stepper sees it: functions of lanes.
 
 use super::description::EventRule;
+use super::structure::{Entry, Structure};
 use super::{ArgumentKind, Compiled, Description, Form, Hamiltonian, List, Scratch, Subject, Support, Task};
 use crate::Error;
 use crate::numeric::simd::{LANES, Lanes};
@@ -9,17 +10,14 @@ use std::sync::Arc;
 /// Variables of a model without formulas for its Hessian, beyond which no Jacobian is formed.
 const LARGEST_DENSE_JACOBIAN: usize = 2000;
 
-/// A row, a column and a value.
-pub(crate) type Entry = (usize, usize, f64);
-
 pub(crate) struct System<'h> {
     pub(crate) hamiltonian: &'h dyn Hamiltonian,
     pub(crate) compiled: Option<&'h Compiled>,
     pub(crate) form: Form<'h>,
     /// The kinks on which the state rests, if there are any.
     pub(crate) support: Option<Arc<Support>>,
-    /// The entries of J, if it has to be applied here.
-    structure: Option<Vec<Entry>>,
+    /// J, if it has to be applied here.
+    structure: Option<Structure>,
     scratch: Scratch,
     gradient: Vec<Lanes>,
     scalars: Vec<f64>,
@@ -58,7 +56,7 @@ impl<'h> System<'h> {
             support: None,
             gradient: vec![Lanes::ZERO; if structure.is_some() { dimension } else { 0 }],
             scalars: vec![0.0; if compiled.is_none() { 2 * dimension } else { 0 }],
-            structure,
+            structure: structure.map(Structure::new),
             scratch: Scratch::default(),
         })
     }
@@ -137,9 +135,8 @@ impl<'h> System<'h> {
                 self.gradient.iter_mut().zip(gradient).for_each(|(lanes, entry)| lanes.0[lane] = *entry);
             }),
         }
-        out.fill(Lanes::ZERO);
-        for &(row, column, factor) in self.structure.iter().flatten() {
-            out[row].0.iter_mut().zip(self.gradient[column].0).for_each(|(sum, entry)| *sum += factor * entry);
+        if let Some(structure) = &self.structure {
+            structure.times(&self.gradient, out);
         }
     }
 

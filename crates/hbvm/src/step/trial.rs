@@ -87,7 +87,9 @@ impl<'a> Trial<'a> {
 
     #[inline(always)]
     pub(super) fn probe(&self) -> Probe {
+        // Near a singular point the noise grows as fast as the steps shrink.
         let is_stale = self.from.steps.is_multiple_of(PROBE_INTERVAL)
+            || self.is_cut() && self.aims == 0
             || self.choice().h.abs() > 2.0 * GROWTH_AFTER_A_CUT * self.from.scales.noise_step();
         match () {
             () if self.has_failed => Probe::AfterFailure,

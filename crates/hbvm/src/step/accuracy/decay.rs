@@ -3,7 +3,8 @@
 //!
 //! Dropping the coefficients from s on errs by about eₛ²/e₀, because they act only through
 //! coefficients of the same degree. k nodes integrate with an error of about eₖ²/e₀, or of e₂ₖ
-//! where a small, rough part of the field makes that larger.
+//! where a small, rough part of the field makes that larger. Such a part may lie hidden below the last
+//! known coefficient, so e₂ₖ is also extrapolated with the slowest decay that H's arguments allow.
 
 use crate::numeric::simd::{LANES, Lanes};
 use crate::numeric::{NOTHING, larger, log2};
@@ -23,6 +24,7 @@ pub(crate) struct Decay {
     degree: f64,
     height: f64,
     slope: f64,
+    slowest_slope: f64,
 }
 
 impl Decay {
@@ -40,7 +42,9 @@ impl Decay {
     /// The error that the coefficients beyond the reach of k nodes cause.
     #[inline(always)]
     pub(crate) fn tail_error(&self, k: usize) -> f64 {
-        if self.height < FAINT { NOTHING } else { self.at(2 * k) - TAIL_MARGIN }
+        let seen = if self.height < FAINT { NOTHING } else { self.at(2 * k) };
+        let hidden = Self { slope: self.slowest_slope, ..*self }.at(2 * k);
+        larger(larger(seen, hidden) - TAIL_MARGIN, NOTHING)
     }
 
     #[inline(always)]
@@ -54,13 +58,20 @@ pub(crate) struct Spectrum<'a> {
     /// The number of coefficients that are known.
     len: usize,
     leading: f64,
+    slowest_slope: f64,
 }
 
 impl<'a> Spectrum<'a> {
     #[inline(always)]
     pub(crate) fn new(envelope: &'a [Lanes], len: usize) -> Self {
         let [a, b, c, d, ..] = envelope[0].0;
-        Self { envelope, len, leading: log2(larger(larger(a, b), larger(c, d))) }
+        Self { envelope, len, leading: log2(larger(larger(a, b), larger(c, d))), slowest_slope: NOTHING }
+    }
+
+    /// For a field whose terms are no rougher than this, as `guards::clearance` measures it.
+    #[inline(always)]
+    pub(crate) fn with_roughness(self, roughness: f64) -> Self {
+        if roughness > 0.0 { Self { slowest_slope: log2(roughness / (roughness + 4.0)), ..self } } else { self }
     }
 
     #[inline(always)]
@@ -78,7 +89,8 @@ impl<'a> Spectrum<'a> {
         let earlier = log2(larger(self.coefficient(top - reach), self.coefficient(top - reach - 1)));
         let slope = -larger(earlier - larger(last, before), 0.0) / reach as i32 as f64;
         let height = larger(last, before + slope);
-        Decay { leading: larger(self.leading, height), degree: top as i32 as f64, height, slope }
+        let Self { leading, slowest_slope, .. } = *self;
+        Decay { leading: larger(leading, height), degree: top as i32 as f64, height, slope, slowest_slope }
     }
 
     /// The error of a method of degree s.
@@ -121,6 +133,13 @@ mod tests {
         let tail = Spectrum::new(&envelope, LANES).tail(LANES);
         assert_eq!(tail.truncation_error(10), -60.0);
         assert_eq!(tail.tail_error(8), -48.0 - TAIL_MARGIN);
+    }
+
+    #[test]
+    fn a_rough_argument_slows_the_decay_beyond_the_last_coefficient() {
+        let envelope = [Lanes::from_fn(|degree| 0.125_f64.powi(degree as i32))];
+        let tail = |roughness| Spectrum::new(&envelope, LANES).with_roughness(roughness).tail(LANES).tail_error(8);
+        assert_eq!([tail(0.1), tail(4.0)], [-48.0 - TAIL_MARGIN, -30.0 - TAIL_MARGIN]);
     }
 
     #[test]

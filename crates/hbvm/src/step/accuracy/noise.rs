@@ -5,12 +5,12 @@ use crate::model::FieldSampler;
 use crate::numeric::simd::{LANES, Lanes};
 use crate::numeric::{jitter, larger, largest_difference, round_off_in};
 
-/// The share of its size by which a variable is moved: enough to show the Jacobian, and no curvature.
-const NUDGE: f64 = 1.0 / (1 << 30) as f64;
-/// The share of a step between points that lie along it.
+/// The share of itself by which a variable or the time is moved, to show the Jacobian. More could reach
+/// the curvature of a force whose variables are huge and close, or span a period of a drive.
+const NUDGE: f64 = 8.0 * f64::EPSILON;
+/// The share of a step between points that lie along it, and of a variable's size between points off it.
 const STRIDE: f64 = 1.0 / (1 << 12) as f64;
-/// The time is moved by so many times its rounding error. At a late time, more could span a period of the drive.
-const TIME_NUDGE: f64 = 32.0;
+const STRIDE_OFF_THE_PATH: f64 = 1.0 / (1 << 30) as f64;
 /// Roughness of more than this share of a force's own change is a feature of it, not round-off.
 const FEATURE: f64 = 1e-3;
 
@@ -54,10 +54,9 @@ fn amplified_rounding(field: &mut FieldSampler, site: &Site, scales: &Scales, no
         *noise = spread(force) / NUDGE;
     }
     if field.system.hamiltonian.depends_on_time() {
-        let nudge = TIME_NUDGE * f64::EPSILON;
-        let times = Lanes::from_fn(|lane| site.t * (1.0 + nudge * lane as f64 / LANES as f64));
+        let times = Lanes::from_fn(|lane| site.t * (1.0 + NUDGE * lane as f64 / LANES as f64));
         for (noise, force) in noise.iter_mut().zip(field.at(times, |row| Lanes::splat((site.centre)(row)))) {
-            *noise += 0.5 * spread(force) / nudge;
+            *noise += 0.5 * spread(force) / NUDGE;
         }
     }
 }
@@ -69,7 +68,7 @@ fn cancellation(field: &mut FieldSampler, site: &Site, scales: &Scales, noise: &
         let along = |row: usize| {
             let stride = match moves_all {
                 false => STRIDE * ((site.end)(row) - (site.centre)(row)),
-                true => NUDGE * scales.size_to_come(row) * jitter(row as u64 ^ site.seed),
+                true => STRIDE_OFF_THE_PATH * scales.size_to_come(row) * jitter(row as u64 ^ site.seed),
             };
             Lanes::from_fn(|lane| (site.centre)(row) + lane as f64 * stride)
         };

@@ -5,26 +5,36 @@ use crate::numeric::{log2, smaller};
 use crate::step::Settings;
 use crate::step::accuracy::{Decay, Spectrum};
 
-/// log₂ of the error of the quadrature to aim at. It can have one sign on every orbit, so it must lie
-/// well below round-off.
-const TARGET: f64 = -63.0;
+/// log₂ of the error of the quadrature that is lost in the round-off of one step.
+const NEGLIGIBLE: f64 = -63.0;
+/// log₂ of the error that does not drift. It has one sign on every orbit, so in 10⁶ steps it adds up a
+/// thousand times further than round-off does.
+const DRIFT_FREE: f64 = -71.0;
 /// The power of the step's length that counts as a gain: a longer step also takes more iterations.
 const WORTH_OF_LENGTH: f64 = 0.55;
 /// log₂ of the gain for which k is changed.
 const WORTH_A_CHANGE: f64 = 0.1;
 
+/// log₂ of the error to aim at.
+#[inline(always)]
+fn target(settings: &Settings) -> f64 {
+    let leniency = settings.leniency();
+    if leniency > 0.0 { NEGLIGIBLE + leniency } else { DRIFT_FREE }
+}
+
 /// Whether the quadrature of an adaptive step was good enough.
 #[inline(always)]
 pub(super) fn is_accurate(settings: &Settings, tail: &Decay, k: usize) -> bool {
-    tail.quadrature_error(k) <= TARGET + settings.leniency() + SLACK
+    tail.quadrature_error(k) <= target(settings) + SLACK
 }
 
 /// For a step whose length is given: whether the `used` k was enough, and the k to take next, if there is one.
 #[inline(always)]
 pub(super) fn for_given_length(settings: &Settings, spectrum: &Spectrum, used: usize) -> (bool, Option<usize>) {
     let error = |k: usize| spectrum.tail(k).quadrature_error(k);
-    let next = settings.node_counts().find(|&k| k > used || error(k) <= TARGET);
-    (next.is_some_and(|k| k <= used) || error(used) <= TARGET + SLACK, next)
+    let next = settings.node_counts().find(|&k| k > used || error(k) <= DRIFT_FREE);
+    let allowed = SLACK + if next.is_some() { DRIFT_FREE } else { NEGLIGIBLE };
+    (next.is_some_and(|k| k <= used) || error(used) <= allowed, next)
 }
 
 /// Of `used` and its neighbours, the k that allows the longest step for its cost; and log₂ of that
@@ -37,7 +47,7 @@ pub(super) fn cheapest(
     used: usize,
     allowed: f64,
 ) -> (usize, f64) {
-    let target = TARGET + settings.leniency();
+    let target = target(settings);
     let change = |tail: &Decay, k| smaller((target - tail.quadrature_error(k)) * per_order(k), allowed);
     let kept = change(tail, used);
     // Twice the nodes pay only for a step four times as long.

@@ -6,6 +6,9 @@
 //! | `Distance`, `Switch` | \|u\| | A factor of 8 |
 //! | `Exponent` | 1 + \|u\| | A factor of 8 |
 //! | `Angle` | | One turn, so that eight points show it |
+//!
+//! A faint term can still hide below the Legendre coefficients of the rest of the force, and decay more
+//! slowly than they do. So the arguments also give the slowest decay that any term can have.
 
 use crate::model::ArgumentKind;
 use crate::numeric::simd::{LANES, Lanes};
@@ -17,6 +20,10 @@ const LARGEST_RATIO: f64 = 8.0;
 const AIM: f64 = 0.875;
 /// Halvings of the gap between two points, in which the limit is passed.
 const BISECTIONS: i32 = 4;
+/// From the degree 8 on, the coefficients of eᵘ fall as those of a function with a pole this far from u.
+const REACH_OF_EXP: f64 = 8.0;
+/// Beyond this size of u, e^−|u| is below 1e-55, and e^|u| is no faint term.
+const REMOTE_EXPONENT: f64 = 128.0;
 
 /// How much an argument varies that takes these values, each good to `rounding`. Above 1 it is too much.
 #[inline(always)]
@@ -30,6 +37,19 @@ pub(super) fn variation(kind: ArgumentKind, values: &[f64], rounding: f64) -> f6
     let least = larger(larger(low, -high), 0.0);
     let most = smaller(larger(high, -low), 1.0 / TINY);
     (most + floor) / (LARGEST_RATIO * (least + floor))
+}
+
+/// How far an argument moves, over its distance to the nearest pole of its function. The function's
+/// Legendre coefficients fall by about 1 + 4/roughness from each degree to the next.
+#[inline(always)]
+pub(super) fn roughness(kind: ArgumentKind, values: &[f64]) -> f64 {
+    let (low, high) = extremes(values);
+    let least = larger(larger(low, -high), 0.0);
+    match kind {
+        ArgumentKind::Distance => smaller((high - low) / (least + TINY), LARGEST_RATIO),
+        ArgumentKind::Exponent if least < REMOTE_EXPONENT => (high - low) / REACH_OF_EXP,
+        _ => 0.0,
+    }
 }
 
 /// The share of a step over which an argument that varies too much does not.

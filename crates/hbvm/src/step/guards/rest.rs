@@ -122,7 +122,7 @@ impl Rest {
                 if largest_difference(side, 5) > ROUGH * magnitude(side).max(jump) {
                     finding.shorten(Rejection::Clearance(0.5));
                 }
-                finding.add(examine(side, ROUNDING * jump, side.0[0]));
+                finding.add(examine(side, [ROUNDING * jump; 2], side.0[0]));
             }
         }
     }

@@ -1,7 +1,7 @@
 //! Evaluates the arguments that the compiler has listed at eight even points of a path, and holds them
 //! against the rules of `clearance` and `switches`.
 
-use super::clearance::{clear_share, variation};
+use super::clearance::{clear_share, roughness, variation};
 use super::switches::{Crossing, examine};
 use crate::model::{ArgumentKind, Subject, System};
 use crate::numeric::simd::{LANES, Lanes};
@@ -31,6 +31,8 @@ pub(crate) struct Finding {
     pub(crate) touches_switch: bool,
     /// Whether it comes within rounding of a singular point.
     pub(crate) touches_singularity: bool,
+    /// That of the roughest argument.
+    pub(crate) roughness: f64,
 }
 
 impl Finding {
@@ -120,6 +122,7 @@ impl Survey {
     #[inline]
     pub(super) fn sample(&mut self, system: &System, path: &Path) -> (Lanes, &[Lanes]) {
         let times = self.sampler.sample(system.form, path, &mut self.states);
+        self.states.iter_mut().zip(&path.start.y).for_each(|(lanes, &entry)| lanes.0[0] = entry);
         if let Some(end) = path.end() {
             self.states.iter_mut().zip(&end.y).for_each(|(lanes, &entry)| lanes.0[LANES - 1] = entry);
         }
@@ -136,6 +139,7 @@ impl Survey {
             let (times, _) = self.sample(system, path);
             self.suspects.clear();
             system.visit_arguments(self.subject, &times, &self.states, |position, kind, values| {
+                finding.roughness = larger(roughness(kind, &values.0), finding.roughness);
                 let is_suspect =
                     variation(kind, &values.0, 0.0) > 1.0 && position >= first && !ignored.contains(&position);
                 if is_suspect && self.suspects.len() < MOST_SUSPECTS {
@@ -155,8 +159,8 @@ impl Survey {
     fn examine_suspects(&mut self, system: &mut System, path: &Path, floor: f64, finding: &mut Finding) {
         let form = system.form;
         let velocity = &|variable| path.first_velocity(form, variable);
-        // The step before has placed the start, to a share of its own length.
-        let fine = Blur::fine(larger(path.h.abs(), path.start.last.h.abs()).copysign(path.h), velocity);
+        let longer = larger(path.h.abs(), path.start.last.h.abs());
+        let fine = Blur::fine(longer.copysign(path.h), velocity);
         let coarse = Blur { ulps: COARSE_ULPS, times: [floor; 2], velocity };
         let mut suspects = std::mem::take(&mut self.suspects);
         for (blur, of_switches) in [(fine, true), (coarse, false)] {
@@ -178,7 +182,9 @@ impl Survey {
                 ArgumentKind::Switch if is_at_floor => finding.touches_switch = true,
                 ArgumentKind::Switch => {
                     finding.touches_switch |= values.0[0].abs() <= rounding;
-                    finding.add(examine(values, rounding, start.just_after));
+                    // The step before has placed the start, to a share of its own length.
+                    let at_start = start.rounding + start.drift * (path.start.last.h.abs() / longer);
+                    finding.add(examine(values, [at_start, rounding], start.just_after));
                 }
                 ArgumentKind::Distance if is_at_floor => finding.touches_singularity = true,
                 _ if variation(*kind, &values.0, rounding) <= 1.0 => {

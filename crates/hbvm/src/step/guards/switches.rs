@@ -21,17 +21,18 @@ pub(super) enum Crossing {
     JustBeyond(f64),
 }
 
-/// The values are good to `rounding`. `just_after` is the value a moment after the start.
-pub(super) fn examine(values: &Lanes, rounding: f64, just_after: f64) -> Crossing {
+/// The first value is good to `at_start`, and the others to `rounding`. `just_after` is the value a moment after the start.
+pub(super) fn examine(values: &Lanes, [at_start, rounding]: [f64; 2], just_after: f64) -> Crossing {
     let u = &values.0;
     if variation(Switch, u, rounding) <= 1.0 {
         return Crossing::None;
     }
-    let starts_on_it = u[0].abs() <= rounding;
-    let side = u.iter().find(|value| value.abs() > rounding).map_or(1.0, |value| value.signum());
+    let starts_on_it = u[0].abs() <= at_start;
+    let side = u.iter().find(|value| !starts_on_it || value.abs() > rounding).map_or(1.0, |value| value.signum());
     let slopes: [f64; LAST] = std::array::from_fn(|gap| side * (u[gap + 1] - u[gap]));
     // From rest on the kink the slope starts at 0, but it grows away from the kink.
-    if starts_on_it && side * (just_after - u[0]) >= -rounding && slopes[0] >= 0.0 && slopes.is_sorted() {
+    let dips = side * (just_after - u[0]) < -rounding;
+    if starts_on_it && !dips && slopes[0] >= 0.0 && slopes.is_sorted() {
         return Crossing::None;
     }
     let monotone =
@@ -60,7 +61,7 @@ mod tests {
     use super::*;
 
     fn crossing(u: impl Fn(f64) -> f64) -> Crossing {
-        examine(&Lanes::from_fn(|lane| u(lane as f64 / 7.0)), 1e-15, u(1e-8))
+        examine(&Lanes::from_fn(|lane| u(lane as f64 / 7.0)), [1e-15; 2], u(1e-8))
     }
 
     #[test]

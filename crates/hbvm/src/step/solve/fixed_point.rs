@@ -2,31 +2,24 @@
 //!
 //! In first-order form Y = y₀ + h𝓘𝓟ᵀΩ f(Y), which is (1.26) in the notes. In second-order form only
 //! the positions are iterated, Q = q₀ + hM(c p₀ + h𝓘Xₛ𝓟ᵀΩ F(Q)), which contracts by h² where the other does by h.
-//!
-//! Rounded stages stop moving before they arrive, on the side from which they came, and that makes
-//! the energy drift. So the last iterations run with the residual magnified: they find a multiple of
-//! the correction, in digits that rounding does not reach, and the new state takes its share of it.
 
 use super::analysis::analyse;
 use super::attempt::{Attempt, Probe};
 use super::convergence::{ACCEPTABLE, Convergence, Forecast, NEAR_ROUNDING, ROUNDING, Verdict};
+use super::magnification::{MAGNIFICATION, largest_magnified};
 use super::predictor::Predictor;
-use super::sweep::{MAGNIFICATION, MAGNIFY, MEASURE, PLAIN, Sweep};
+use super::sweep::{MAGNIFY, MEASURE, PLAIN, Sweep};
 use super::update::advance_by_forces;
 use super::workspace::Workspace;
 use crate::error::Failure;
+use crate::numeric::exp2;
 use crate::numeric::simd::{Cpu, Simd, dispatch};
-use crate::numeric::{exp2, larger, smaller};
 use crate::step::state::StepState;
 
 /// Noise this much above the largest variable of its group may be the sign of a stiff force.
 const SUSPICIOUS_NOISE: f64 = 64.0;
 /// Iterations after which one block of nodes gains no more digits.
 const COARSE_ITERATIONS: u32 = 3;
-/// The largest residual over whose multiple the field is still linear, far below round-off.
-const LARGEST_MAGNIFIED: f64 = 3e-12;
-/// A field that amplifies round-off more than this bends sooner, as the sine of a huge angle does.
-const TAME_AMPLIFICATION: f64 = 500.0;
 /// Corrections that have grown by this factor diverge.
 const DIVERGENCE: f64 = 1e3;
 
@@ -94,7 +87,8 @@ impl Iteration<'_, '_> {
                 );
                 self.own.sweep.set_base::<S, BLOCKS>(cpu, attempt, self.space);
             }
-            let (mut convergence, largest_magnified) = self.weigh();
+            let mut convergence = self.weigh();
+            let largest_magnified = largest_magnified(&self.space.system, &self.to.scales, attempt.h);
             let verdict = self.converge::<S, BLOCKS>(cpu, &mut convergence, largest_magnified, forecast)?;
             iterations += convergence.iterations;
             if verdict != Verdict::Stalled || convergence.plateau.highest <= ACCEPTABLE {
@@ -216,29 +210,19 @@ impl Iteration<'_, '_> {
         Ok(verdict)
     }
 
-    /// Sets the weights of the rows, and starts a test of convergence with them. It also gives the
-    /// largest residual to magnify, whose square must stay below the noise.
+    /// Sets the weights of the rows, and starts a test of convergence with them.
     #[inline(always)]
-    fn weigh(&mut self) -> (Convergence, f64) {
+    fn weigh(&mut self) -> Convergence {
         let Attempt { h, tables, leniency, .. } = *self.attempt;
         let scales = &self.to.scales;
         let system = &self.space.system;
         let share = scales.noise_share(h);
         let mut is_wary = false;
-        let mut largest_magnified = LARGEST_MAGNIFIED;
-        // A slow wave on a lattice amplifies round-off too, but a polynomial of moderate numbers hardly bends.
-        let may_bend = || {
-            system.hamiltonian.degree().is_none() || scales.largest().into_iter().fold(0.0, larger) > TAME_AMPLIFICATION
-        };
         for (row, (weight, noise)) in self.own.weights.iter_mut().zip(scales.noise()).enumerate() {
-            let tame = TAME_AMPLIFICATION * scales.peers(system.form.first_driven() + row);
-            if share * noise > tame && may_bend() {
-                largest_magnified = smaller(LARGEST_MAGNIFIED * (tame / (share * noise)).sqrt(), largest_magnified);
-            }
             let noise = share * noise * system.form.lever(row, h).abs();
             is_wary |= noise > SUSPICIOUS_NOISE * scales.peers(row);
             *weight = 1.0 / scales.size_with_noise(row, noise);
         }
-        (Convergence::new(tables.method.s(), is_wary, exp2(leniency)), largest_magnified)
+        Convergence::new(tables.method.s(), is_wary, exp2(leniency))
     }
 }

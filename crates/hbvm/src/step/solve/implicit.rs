@@ -6,7 +6,8 @@
 use super::analysis::analyse;
 use super::attempt::{Attempt, Probe};
 use super::blended::Blended;
-use super::convergence::{ACCEPTABLE, Convergence, MOST_ITERATIONS, Plateau, Verdict};
+use super::convergence::{ACCEPTABLE, Convergence, MOST_ITERATIONS, Plateau, ROUNDING, Verdict};
+use super::magnification::{MAGNIFICATION, Magnifier, largest_magnified};
 use super::newton;
 use super::update::add_product;
 use super::workspace::Workspace;
@@ -38,6 +39,7 @@ pub(super) struct Implicit {
     gamma: DMatrix<f64>,
     /// The residual η = γ − 𝓟ᵀΩf, which `correct` turns into the correction.
     residual: DMatrix<f64>,
+    magnifier: Magnifier,
 }
 
 impl Implicit {
@@ -51,6 +53,7 @@ impl Implicit {
             factors: None,
             gamma: DMatrix::zeros(dimension, s),
             residual: DMatrix::zeros(dimension, s),
+            magnifier: Magnifier::new(dimension, s),
         }
     }
 
@@ -64,10 +67,11 @@ impl Implicit {
     ) -> Result<u32, Failure> {
         self.factor(attempt, point, space)?;
         let iterations = self.converge(attempt, space, to)?;
-        for (i, mean) in self.gamma.column(0).iter().enumerate() {
+        for i in 0..to.y.len() {
             let start = (attempt.from.y[i], attempt.from.compensation[i]);
-            (to.y[i], to.compensation[i]) = add_product(start, attempt.h, (*mean, 0.0));
+            (to.y[i], to.compensation[i]) = add_product(start, attempt.h, self.magnifier.mean(&self.gamma, i));
         }
+        self.magnifier.end(&mut self.gamma, space);
         dispatch!(cpu => analyse::<_, 0>(cpu, attempt, space, to))?;
         let form = space.system.form;
         self.copy_gamma(form.first_driven(), form.rows(), &mut to.field_coefficients);
@@ -89,10 +93,12 @@ impl Implicit {
     /// The noise of a stiff force is mostly damped. So the iteration goes on for as long as the correction
     /// falls, measured without that noise or with it, and the noise only decides whether the end is good enough.
     fn converge(&mut self, attempt: &Attempt, space: &mut Workspace, to: &mut StepState) -> Result<u32, Failure> {
-        let new_tests = || (Convergence::new(self.x.nrows(), false, 1.0), Plateau::NEW);
-        let (mut strict_test, mut lenient_test) = new_tests();
+        let s = self.x.nrows();
+        let mut strict_test = Convergence::new(s, false, 1.0);
+        let mut lenient_test = Plateau::NEW;
         let mut has_stalled = false;
         self.gamma.fill(0.0);
+        self.magnifier.reset();
         for iteration in 1..=MOST_ITERATIONS {
             space.interrupt.check()?;
             dispatch!(cpu => self.find_residual(cpu, attempt, space, &mut to.field_coefficients));
@@ -100,10 +106,11 @@ impl Implicit {
                 space.probe_noise(attempt, true, &mut to.scales);
                 continue;
             }
+            self.magnifier.shift(&self.gamma, &mut self.residual);
             self.correct(&space.system, attempt);
             self.gamma -= &self.residual;
-            let [strict, lenient] =
-                self.measure_correction(attempt, space.system.form, to).ok_or(Failure::NotFinite)?;
+            let corrections = self.measure_correction(attempt, space.system.form, to).ok_or(Failure::NotFinite)?;
+            let [strict, lenient] = corrections.map(|correction| correction / self.magnifier.factor());
             lenient_test.observe(lenient);
             match strict_test.observe(strict, lenient_test.highest <= ACCEPTABLE) {
                 Verdict::Going => {}
@@ -112,11 +119,18 @@ impl Implicit {
                 Verdict::Stalled if lenient_test.highest <= ACCEPTABLE => return Ok(iteration),
                 Verdict::Stalled if has_stalled || strict > HOPELESS.sqrt() && lenient > HOPELESS => break,
                 Verdict::Stalled => {
+                    self.magnifier.end(&mut self.gamma, space);
                     space.probe_noise(attempt, true, &mut to.scales);
-                    strict_test = Convergence::new(self.x.nrows(), false, 1.0);
+                    strict_test = Convergence::new(s, false, 1.0);
                     lenient_test = Plateau::NEW;
                     has_stalled = true;
                 }
+            }
+            let knows_the_noise = attempt.probe == Probe::None || iteration > PROBED_ITERATION;
+            let may_magnify = knows_the_noise && !has_stalled && !self.magnifier.is_on();
+            if may_magnify && strict <= largest_magnified(&space.system, &to.scales, attempt.h) {
+                self.magnifier.begin(&mut self.gamma, &self.residual, space);
+                strict_test.resolution = ROUNDING / MAGNIFICATION;
             }
         }
         Err(Failure::NoConvergence)
@@ -191,9 +205,11 @@ impl Implicit {
                 let (upper, after) = xi.get(j + 1).map_or((DoubleDouble::ZERO, 0.0), |&xi| (-xi, gamma[(p, j + 1)]));
                 let integral =
                     lower.high.mul_add(before, upper.high.mul_add(after, lower.low * before + upper.low * after));
-                let momentum =
-                    if j == 0 { from.y[p] + h.mul_add(integral, from.compensation[p]) } else { h * integral };
-                residual[(row, j)] = (-inverse_mass).mul_add(momentum, gamma[(row, j)]);
+                let (momentum, rest) = match j {
+                    0 => (from.y[p] + h.mul_add(integral, from.compensation[p]), 0.0),
+                    _ => (h * integral, h.mul_add(integral, -(h * integral))),
+                };
+                residual[(row, j)] = (-inverse_mass).mul_add(momentum, gamma[(row, j)]) - inverse_mass * rest;
             }
         }
     }

@@ -6,6 +6,7 @@ mod blended;
 mod convergence;
 mod fixed_point;
 mod implicit;
+mod magnification;
 mod newton;
 mod predictor;
 mod solvers;

@@ -1,14 +1,13 @@
 //! The stages from the forces: the products of fixed-point iteration, with dithered tables.
 
 use super::attempt::Attempt;
+use super::magnification::MAGNIFICATION;
 use super::workspace::Workspace;
 use crate::numeric::simd::{Cpu, LANES, Lanes, Simd, fetch_ahead, fetch_behind};
 use crate::numeric::{Input, Strip, Tile, jitter};
 
 /// The largest dither. Its square is far below round-off.
 const DITHER: f64 = 1e-12;
-/// The factor of the residual in the last iterations.
-pub(super) const MAGNIFICATION: f64 = 4096.0;
 
 /// What a sweep does besides computing the stages: nothing; measure the correction; or that, and magnify it.
 pub(super) const PLAIN: u8 = 0;

@@ -1,7 +1,7 @@
 //! The new state, from the forces at the stages, in compensated arithmetic.
 
 use super::attempt::Attempt;
-use super::sweep::MAGNIFICATION;
+use super::magnification::MAGNIFICATION;
 use super::workspace::Workspace;
 use crate::numeric::double_double::{DoubleDouble, two_sum};
 use crate::numeric::simd::{Cpu, Simd, fetch_ahead};

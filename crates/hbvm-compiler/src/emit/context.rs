@@ -1,0 +1,59 @@
+//! The kind of a routine, and what its functions share while they are printed.
+
+use crate::program::{Routine, Value};
+use proc_macro2::TokenStream;
+use quote::quote;
+use rustc_hash::FxHashMap;
+
+/// The signatures of routines.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Kind {
+    Vector,
+    /// A vector routine whose output is a list of arguments.
+    List,
+    Prepare,
+    Start,
+    Hessian,
+}
+
+impl Kind {
+    pub(super) fn is_vector(self) -> bool {
+        matches!(self, Self::Vector | Self::List)
+    }
+
+    /// The parameters, and the arguments that pass them on.
+    pub(super) fn signature(self) -> (TokenStream, TokenStream) {
+        match self {
+            Self::Vector => (
+                quote!(cpu: rt::Cpu<S>, data: &[f64], t: &rt::Lanes, y: &[rt::Lanes], out: &mut [rt::Lanes]),
+                quote!(cpu, data, t, y, out),
+            ),
+            Self::List => (
+                quote!(cpu: rt::Cpu<S>, data: &[f64], t: &rt::Lanes, y: &[rt::Lanes], out: &mut rt::List),
+                quote!(cpu, data, t, y, out),
+            ),
+            Self::Prepare => (quote!(data: &mut [f64], given: &[bool]), quote!(data, given)),
+            Self::Start => (quote!(data: &[f64], out: &mut [f64]), quote!(data, out)),
+            Self::Hessian => (
+                quote!(data: &[f64], t: f64, y: &[f64], entry: &mut dyn FnMut(usize, usize, f64)),
+                quote!(data, t, y, entry),
+            ),
+        }
+    }
+}
+
+/// What all functions of a routine share.
+pub(super) struct Context<'a> {
+    pub(super) routine: &'a Routine,
+    pub(super) kind: Kind,
+    pub(super) spills: FxHashMap<Value, usize>,
+    pub(super) is_large: bool,
+    pub(super) constants: FxHashMap<Value, f64>,
+    pub(super) name: &'a str,
+}
+
+impl Context<'_> {
+    pub(super) fn constant(&self, value: Value) -> Option<f64> {
+        self.constants.get(&value).copied()
+    }
+}
