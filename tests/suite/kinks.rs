@@ -19,6 +19,16 @@ fn a_kink_costs_no_digits_however_it_is_written() {
 }
 
 #[test]
+fn a_step_that_ends_a_few_bits_short_of_a_kink_is_no_trap() {
+    for amplitude in (1..=200).map(|i| f64::from(i) / 16.0) {
+        let wedge = model(&format!("H = p^2/2 + abs(q); init q = {amplitude}"));
+        let summary = run(&wedge, |run| run.until(80.0 * (2.0 * amplitude).sqrt()));
+        assert_close(&summary.state[..1], &[amplitude], 1e-13, "twenty periods");
+        assert!(summary.steps < 250, "{summary:?}");
+    }
+}
+
+#[test]
 fn fixed_steps_keep_their_order_and_h_across_kinks() {
     let uneven = model(UNEVEN);
     for (s, nodes) in (1..=4).flat_map(|s| [(s, Nodes::Gauss), (s, Nodes::Lobatto)]) {

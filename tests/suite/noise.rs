@@ -54,7 +54,7 @@ fn a_stiff_chain_whose_forces_cancel_converges_at_a_small_amplitude() {
 fn a_removable_singularity_is_crossed() {
     // Both wells are harmonic at the bottom, and their forces good to ε/q² of themselves.
     for (well, stiffness) in [("sin(q)/q", 1.0 / 3.0), ("erf(q)/q", 4.0 / (3.0 * PI.sqrt()))] {
-        let summary = run(&model(&format!("H = p^2/2 - {well}; init q = 1e-4")), |run| run.steps(1000).until(100.0));
+        let summary = run(&model(&format!("H = p^2/2 - {well}; init q = 1e-4")), |run| run.steps(2000).until(100.0));
         assert_close(&summary.state[..1], &[1e-4 * (100.0 * f64::sqrt(stiffness)).cos()], 1e-4, well);
     }
 }

@@ -1,12 +1,13 @@
 //! Round-off does not drift, and the built-in functions are accurate.
 
 use crate::support::*;
-use hbvm::{Builder, Hamiltonian, Integrator, hamiltonian};
+use hbvm::{Builder, Hamiltonian, Integrator, Solver, hamiltonian};
 
-/// Over 16 perturbed starts: the mean relative energy error in standard errors, and its deviation
-/// over ε√steps.
+const STARTS: u32 = 64;
+
+/// Over perturbed starts: the mean relative energy error in standard errors, and its deviation over ε√steps.
 fn statistics(model: &dyn Hamiltonian, steps: u64, configure: fn(Builder) -> Builder) -> (f64, f64) {
-    let members = (1..=16).map(|member| {
+    let members = (1..=STARTS).map(|member| {
         let nudged = model
             .start()
             .unwrap()
@@ -20,9 +21,10 @@ fn statistics(model: &dyn Hamiltonian, steps: u64, configure: fn(Builder) -> Bui
         .map(|run| run.unwrap().energy)
         .map(|h| (h.end - h.start) / h.start.abs())
         .collect();
-    let mean = errors.iter().sum::<f64>() / 16.0;
-    let deviation = (errors.iter().map(|error| (error - mean).powi(2)).sum::<f64>() / 15.0).sqrt();
-    (4.0 * mean / deviation, deviation / (f64::EPSILON * (steps as f64).sqrt()))
+    let starts = f64::from(STARTS);
+    let mean = errors.iter().sum::<f64>() / starts;
+    let deviation = (errors.iter().map(|error| (error - mean).powi(2)).sum::<f64>() / (starts - 1.0)).sqrt();
+    (starts.sqrt() * mean / deviation, deviation / (f64::EPSILON * (steps as f64).sqrt()))
 }
 
 #[test]
@@ -31,13 +33,36 @@ fn the_energy_error_is_a_random_walk() {
         (hamiltonian!(include "../examples/henon_heiles.ham"), hamiltonian!(include "../examples/fpu.ham"));
     let planets = hamiltonian!(include "../examples/outer_solar_system.ham");
     let rows = [
-        statistics(&star, 100_000, |run| run.s(5).step(0.25)),
-        statistics(&springs, 40_000, |run| run.s(8).step(0.025)),
-        statistics(&planets, 20_000, |run| run.s(7).k(8).step(250.0)),
-        statistics(&star, 40_000, |run| run),
-        statistics(&planets, 20_000, |run| run),
+        statistics(&star, 25_000, |run| run.s(5).step(0.25)),
+        statistics(&springs, 10_000, |run| run.s(8).step(0.025)),
+        statistics(&planets, 5000, |run| run.s(7).k(8).step(250.0)),
+        statistics(&star, 10_000, |run| run),
+        statistics(&planets, 5000, |run| run),
     ];
     assert!(rows.iter().all(|&(bias, spread)| bias.abs() < 3.0 && spread < 1.0), "{rows:?}");
+}
+
+#[test]
+fn decimal_coefficients_do_not_drift() {
+    let rows = ["rounded_constants", "rounded_structure"].map(|name| statistics(&example(name), 2000, |run| run));
+    assert!(rows.iter().all(|&(bias, _)| bias.abs() < 3.0), "{rows:?}");
+}
+
+#[test]
+fn an_adaptive_k_does_not_drift() {
+    let orbit = model_with(include_str!("../../examples/kepler.ham"), &["e=0.3"]);
+    let rows = [statistics(&example("galaxy"), 5000, |run| run), statistics(&orbit, 10_000, |run| run)];
+    assert!(rows.iter().all(|&(bias, _)| bias.abs() < 3.0), "{rows:?}");
+}
+
+#[test]
+fn the_solvers_with_a_jacobian_do_not_drift() {
+    let springs = hamiltonian!(include "../examples/fpu.ham");
+    let rows = [
+        statistics(&springs, 3000, |run| run.s(2).step(0.05).solver(Solver::Blended)),
+        statistics(&springs, 3000, |run| run.s(2).step(0.05).solver(Solver::Newton)),
+    ];
+    assert!(rows.iter().all(|&(bias, _)| bias.abs() < 3.0), "{rows:?}");
 }
 
 #[test]

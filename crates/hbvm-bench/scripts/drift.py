@@ -45,8 +45,8 @@ RUNS = [
     Run("three_body_rotating"),
     Run("cases/rounded_constants"),
     Run("cases/rounded_structure"),
-    Run("henon_heiles", "--solver newton"),
-    Run("henon_heiles", "--solver blended"),
+    Run("henon_heiles", "-s 4 --step 0.5 --solver newton"),
+    Run("henon_heiles", "-s 4 --step 0.5 --solver blended"),
 ]
 
 

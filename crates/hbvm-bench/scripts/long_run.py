@@ -6,7 +6,7 @@ from pathlib import Path
 
 from common import hbvmc, publish, table
 
-MODEL = "cases/rounded_constants"
+MODEL = "henon_heiles"
 
 
 def measure(checkpoint: Path) -> list[list[str]]:

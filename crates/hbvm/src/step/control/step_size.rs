@@ -181,7 +181,8 @@ mod tests {
     #[test]
     fn a_plunge_is_followed_without_a_lag() {
         let plunge = lengths(|step| 0.7_f64.powf(step));
-        assert!((5..50).all(|step| (0.7..1.0).contains(&(plunge[step] / 0.7_f64.powi(step as i32)))), "{plunge:?}");
+        // The aim is 0.7^0.3 = 0.9 of the ideal length, and a lag would give 1.4. The cheap log₂ blurs both.
+        assert!((5..50).all(|step| (0.75..1.1).contains(&(plunge[step] / 0.7_f64.powi(step as i32)))), "{plunge:?}");
     }
 
     #[test]

@@ -14,8 +14,8 @@ const STEEP_RISE: f64 = 1e9;
 const MOST_CUTS_FOR_A_RISE: u32 = 5;
 /// The same for a drive, which may jump at the very start.
 const MOST_CUTS: u32 = 100;
-/// By how much a force may differ from the step's polynomial, in its last terms and its round-off.
-const MARGIN: f64 = 16.0;
+/// So many rounding errors in a force are a real change.
+const MARGIN: f64 = 256.0;
 
 pub(crate) struct ForceCheck {
     sampler: PathSampler,
@@ -60,7 +60,8 @@ impl ForceCheck {
             // A term at the end of the step, where it is largest.
             let term = |j: usize| to.field_coefficient(rows, row, j) * ((2 * j + 1) as f64).sqrt();
             let round_off = to.scales.round_off_in_force(row) + f64::EPSILON * magnitude(force) + TINY;
-            let allowed = MARGIN * (term(known - 1).abs() + term(known - 2).abs() + MARGIN * round_off);
+            // Where the step resolves the force, the terms that are left out are far below the last two.
+            let allowed = term(known - 1).abs() + term(known - 2).abs() + MARGIN * round_off;
             (0..LANES).any(|lane| {
                 let polynomial = legendre_series(known, term, 2.0 * lane as f64 / (LANES - 1) as f64 - 1.0);
                 (force.0[lane] - polynomial).abs() > allowed
@@ -72,7 +73,7 @@ impl ForceCheck {
 /// However faint the foot of a barrier is, its force rises steeply.
 fn rises_steeply(to: &StepState, forces: &[Lanes], rows: usize, row: usize) -> bool {
     let force = |node: usize| forces[node / LANES * rows + row].0[node % LANES].abs();
-    let noise = MARGIN * MARGIN * to.scales.round_off_in_force(row);
+    let noise = MARGIN * to.scales.round_off_in_force(row);
     (1..to.last.k).any(|node| force(node) > STEEP_RISE * (force(0) + f64::MIN_POSITIVE) + noise)
 }
 

@@ -159,7 +159,9 @@ impl Survey {
     fn examine_suspects(&mut self, system: &mut System, path: &Path, floor: f64, finding: &mut Finding) {
         let form = system.form;
         let velocity = &|variable| path.first_velocity(form, variable);
-        let longer = larger(path.h.abs(), path.start.last.h.abs());
+        // The step before has placed the start to a share of its own length, and no step does better than the floor.
+        let placed_by = larger(path.start.last.h.abs(), floor / (FINE_ULPS * f64::EPSILON));
+        let longer = larger(path.h.abs(), placed_by);
         let fine = Blur::fine(longer.copysign(path.h), velocity);
         let coarse = Blur { ulps: COARSE_ULPS, times: [floor; 2], velocity };
         let mut suspects = std::mem::take(&mut self.suspects);
@@ -182,8 +184,7 @@ impl Survey {
                 ArgumentKind::Switch if is_at_floor => finding.touches_switch = true,
                 ArgumentKind::Switch => {
                     finding.touches_switch |= values.0[0].abs() <= rounding;
-                    // The step before has placed the start, to a share of its own length.
-                    let at_start = start.rounding + start.drift * (path.start.last.h.abs() / longer);
+                    let at_start = start.rounding + start.drift * (placed_by / longer);
                     finding.add(examine(values, [at_start, rounding], start.just_after));
                 }
                 ArgumentKind::Distance if is_at_floor => finding.touches_singularity = true,

@@ -24,10 +24,10 @@ pub(super) enum Crossing {
 /// The first value is good to `at_start`, and the others to `rounding`. `just_after` is the value a moment after the start.
 pub(super) fn examine(values: &Lanes, [at_start, rounding]: [f64; 2], just_after: f64) -> Crossing {
     let u = &values.0;
-    if variation(Switch, u, rounding) <= 1.0 {
-        return Crossing::None;
-    }
     let starts_on_it = u[0].abs() <= at_start;
+    if variation(Switch, u, rounding) <= 1.0 {
+        return if !starts_on_it && u[LAST].abs() <= rounding { Crossing::AtEnd } else { Crossing::None };
+    }
     let side = u.iter().find(|value| !starts_on_it || value.abs() > rounding).map_or(1.0, |value| value.signum());
     let slopes: [f64; LAST] = std::array::from_fn(|gap| side * (u[gap + 1] - u[gap]));
     // From rest on the kink the slope starts at 0, but it grows away from the kink.
