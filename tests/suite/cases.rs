@@ -5,49 +5,54 @@ use serde_json::Value;
 use std::f64::consts::{FRAC_PI_2, PI};
 
 /// The summary of a run with no flags, checked against the flow variable by variable.
-fn follows_the_flow(name: &str) -> Value {
+fn follows_the_flow(name: &str, bound: f64) -> Value {
     let summary = Folder::with(&[name]).json(&format!("run {name}.ham"));
     let sizes = numbers(&REFERENCE[name]["start"]);
     for ((computed, expected), size) in
         numbers(&summary["state"]).iter().zip(numbers(&REFERENCE[name]["flow"]["state"])).zip(sizes)
     {
-        assert!((computed - expected).abs() <= 1e-8 * size.abs().max(expected.abs()), "{name}: {summary}");
+        assert!((computed - expected).abs() <= bound * size.abs().max(expected.abs()), "{name}: {summary}");
     }
     summary
 }
 
 #[test]
 fn free_particle() {
-    assert_close(&numbers(&follows_the_flow("free_particle")["state"]), &[0.1, 1.0], 1e-15, "q(1)");
+    assert_close(&numbers(&follows_the_flow("free_particle", 1e-15)["state"]), &[0.1, 1.0], 1e-15, "q(1)");
 }
 
 #[test]
 fn magnetic() {
-    assert_close(&numbers(&follows_the_flow("magnetic")["state"])[..2], &[10_f64.cos(), -10_f64.sin()], 1e-8, "circle");
+    assert_close(
+        &numbers(&follows_the_flow("magnetic", 5e-14)["state"])[..2],
+        &[10_f64.cos(), -10_f64.sin()],
+        5e-14,
+        "circle",
+    );
 }
 
 #[test]
 fn zero_energy() {
-    assert!(number(&follows_the_flow("zero_energy")["energy"]["max_error"]) < 1e-14);
+    assert!(number(&follows_the_flow("zero_energy", 2e-12)["energy"]["max_error"]) < 1e-14);
 }
 
 #[test]
 fn at_rest() {
-    assert_eq!(numbers(&follows_the_flow("at_rest")["state"]), [0.0; 2]);
+    assert_eq!(numbers(&follows_the_flow("at_rest", 0.0)["state"]), [0.0; 2]);
     assert_eq!(run(&example("at_rest"), |run| run.auto_step()).state, [0.0; 2]);
 }
 
 #[test]
 fn driven() {
-    let summary = follows_the_flow("driven");
-    assert_close(&numbers(&summary["state"])[..1], &[(10_f64.cos() - 30_f64.cos()) / 8.0], 1e-8, "q");
+    let summary = follows_the_flow("driven", 2e-14);
+    assert_close(&numbers(&summary["state"])[..1], &[(10_f64.cos() - 30_f64.cos()) / 8.0], 2e-14, "q");
     assert_eq!(summary["method"]["exact"], false);
     assert!(Folder::with(&["driven"]).succeed("run driven.ham").stdout.contains("H depends on t"));
 }
 
 #[test]
 fn si_units() {
-    follows_the_flow("si_units");
+    follows_the_flow("si_units", 1e-10);
 }
 
 #[test]

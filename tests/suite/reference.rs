@@ -46,6 +46,22 @@ fn every_solver_gives_the_discrete_solutions() {
     }
 }
 
+/// The error at the end of a model's flow. It is round-off, times what the run's length and the
+/// model's sensitivity make of that: about ten times what is measured.
+fn flow_error_bound(name: &str) -> f64 {
+    match name {
+        "at_rest" | "free_particle" | "zero_energy" | "biot_savart" | "mean_field" | "sitnikov" => 1e-14,
+        "driven" | "grazing" | "magnetic" | "lattice" => 5e-14,
+        "cluster" | "wave" => 2e-13,
+        "double_pendulum" | "three_body_rotating" | "volterra" => 1e-12,
+        "chain" | "faou" | "stiff" => 5e-12,
+        "fpu" => 1e-11,
+        "galaxy" | "kepler" | "outer_solar_system" | "si_units" => 1e-10,
+        "henon_heiles" => 2e-10,
+        _ => panic!("{name} needs a bound"),
+    }
+}
+
 #[test]
 fn adaptive_steps_follow_the_flow() {
     for (name, expected) in REFERENCE.iter().filter(|(_, model)| model.get("flow").is_some()) {
@@ -53,7 +69,7 @@ fn adaptive_steps_follow_the_flow() {
             run(&example(name), |run| run.auto_s().auto_k().auto_step().until(number(&expected["flow"]["t"])));
         let flow = numbers(&expected["flow"]["state"]);
         for half in [0..flow.len() / 2, flow.len() / 2..flow.len()] {
-            assert_close(&summary.state[half.clone()], &flow[half], 1e-8, name);
+            assert_close(&summary.state[half.clone()], &flow[half], flow_error_bound(name), name);
         }
     }
 }
@@ -89,7 +105,8 @@ fn an_adaptive_k_keeps_the_energy_and_a_small_one_draws_a_warning() {
 #[test]
 fn a_nearly_radial_orbit_keeps_its_energy() {
     let summary = Folder::with(&["kepler"]).json("run kepler.ham --set e=0.9999 --until 20*pi");
-    assert!(number(&summary["energy"]["max_error"]) <= 1e-8, "{summary}");
+    // At the pericentre the terms of H are 1e4, and their last bit is 2e-12.
+    assert!(number(&summary["energy"]["max_error"]) <= 3e-11, "{summary}");
 }
 
 #[test]

@@ -38,12 +38,15 @@ const _: () = {
             .array("p", 64, &[(1, 64)]);
         model.data_len = 65;
         model.degree = Some(4);
+        model.lists_arguments = true;
         model.has_start = true;
         model.inverse_masses = Some(1);
         model.run_slot("until", 0);
         model
     }
-    rt::implement_routines!(__Routines, spill = 0, hessian_entries = Some(254.0));
+    rt::implement_routines!(
+        __Routines, spill = 0, hessian_entries = Some(254.0), with arguments
+    );
     /// Consts, the defaults of params, and all that depends only on them.
     fn prepare(data: &mut [f64], given: &[bool]) {
         data[0] = 1000.0;
@@ -138,6 +141,26 @@ const _: () = {
     ) {
         let (data, y, out) = (&data[..65], &y[..128], &mut out[..0]);
     }
+    /// The arguments of the functions in H.
+    #[inline(always)]
+    fn energy_arguments<S: rt::Simd>(
+        cpu: rt::Cpu<S>,
+        data: &[f64],
+        t: &rt::Lanes,
+        y: &[rt::Lanes],
+        out: &mut rt::List,
+        spill: &mut [rt::Lanes],
+    ) {}
+    /// The arguments of the functions in the events.
+    #[inline(always)]
+    fn event_arguments<S: rt::Simd>(
+        cpu: rt::Cpu<S>,
+        data: &[f64],
+        t: &rt::Lanes,
+        y: &[rt::Lanes],
+        out: &mut rt::List,
+        spill: &mut [rt::Lanes],
+    ) {}
     /// The entries of ∇²V; those in one place add up.
     fn hessian(
         data: &[f64],

@@ -36,13 +36,16 @@ const _: () = {
         model.variables = rt::Layout::default().array("q", 0, &[]).array("p", 1, &[]);
         model.data_len = 2;
         model.degree = Some(6);
+        model.lists_arguments = true;
         model.has_start = true;
         model.defaults.s = Some(2);
         model.run_slot("step", 0);
         model.run_slot("until", 1);
         model
     }
-    rt::implement_routines!(__Routines, spill = 0, hessian_entries = Some(2.0));
+    rt::implement_routines!(
+        __Routines, spill = 0, hessian_entries = Some(2.0), with arguments
+    );
     /// Consts, the defaults of params, and all that depends only on them.
     fn prepare(data: &mut [f64], given: &[bool]) {
         data[0] = 0.16;
@@ -104,6 +107,26 @@ const _: () = {
     ) {
         let (data, y, out) = (&data[..2], &y[..2], &mut out[..0]);
     }
+    /// The arguments of the functions in H.
+    #[inline(always)]
+    fn energy_arguments<S: rt::Simd>(
+        cpu: rt::Cpu<S>,
+        data: &[f64],
+        t: &rt::Lanes,
+        y: &[rt::Lanes],
+        out: &mut rt::List,
+        spill: &mut [rt::Lanes],
+    ) {}
+    /// The arguments of the functions in the events.
+    #[inline(always)]
+    fn event_arguments<S: rt::Simd>(
+        cpu: rt::Cpu<S>,
+        data: &[f64],
+        t: &rt::Lanes,
+        y: &[rt::Lanes],
+        out: &mut rt::List,
+        spill: &mut [rt::Lanes],
+    ) {}
     /// The entries of ∇²H; those in one place add up.
     fn hessian(
         data: &[f64],

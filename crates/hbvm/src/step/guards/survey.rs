@@ -159,9 +159,11 @@ impl Survey {
     fn examine_suspects(&mut self, system: &mut System, path: &Path, floor: f64, finding: &mut Finding) {
         let form = system.form;
         let velocity = &|variable| path.first_velocity(form, variable);
-        // The step before has placed the start to a share of its own length, and no step does better than the floor.
-        let placed_by = larger(path.start.last.h.abs(), floor / (FINE_ULPS * f64::EPSILON));
-        let longer = larger(path.h.abs(), placed_by);
+        let longer = larger(path.h.abs(), path.start.last.h.abs());
+        // The step before has placed the start to a share of its own length. What it has left of the
+        // way to a switch may be too short for any step.
+        let left = if path.start.ends_on_switch { floor / (FINE_ULPS * f64::EPSILON) } else { 0.0 };
+        let placed_by = larger(path.start.last.h.abs(), left);
         let fine = Blur::fine(longer.copysign(path.h), velocity);
         let coarse = Blur { ulps: COARSE_ULPS, times: [floor; 2], velocity };
         let mut suspects = std::mem::take(&mut self.suspects);

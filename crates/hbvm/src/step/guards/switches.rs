@@ -28,7 +28,8 @@ pub(super) fn examine(values: &Lanes, [at_start, rounding]: [f64; 2], just_after
     if variation(Switch, u, rounding) <= 1.0 {
         return if !starts_on_it && u[LAST].abs() <= rounding { Crossing::AtEnd } else { Crossing::None };
     }
-    let side = u.iter().find(|value| !starts_on_it || value.abs() > rounding).map_or(1.0, |value| value.signum());
+    let first_off_it = if starts_on_it { u[1..].iter().find(|value| value.abs() > rounding) } else { u.first() };
+    let side = first_off_it.map_or(1.0, |value| value.signum());
     let slopes: [f64; LAST] = std::array::from_fn(|gap| side * (u[gap + 1] - u[gap]));
     // From rest on the kink the slope starts at 0, but it grows away from the kink.
     let dips = side * (just_after - u[0]) < -rounding;
