@@ -89,11 +89,22 @@ fn a_singularity_ends_the_run_at_its_time() {
         ("H = p^2/2 - q^4/2; init q = 1, p = 1", 1.0),
         ("H = p^2/2 - 1/(2*q^2); init q = 1", 1.0),
         ("H = p^2/2 + log(q^2)/2; init q = 1", (PI / 2.0).sqrt()),
+        ("H = p^2/2 + log((q - 1)^2); init q = 2", PI.sqrt() / 2.0),
         ("H = p^2/2 - q/(1 - t)^2; init q = 0", 1.0),
     ] {
         let (error, t, iterations) = failure(&format!("{text}; run until = 5"));
+        assert!(matches!(error, Error::StepUnderflow { .. }), "{text}: {error}");
         assert!((t - time).abs() < 1e-9 && iterations < 1_000_000, "{text}: {error}, after {iterations}");
     }
+}
+
+#[test]
+fn a_run_ends_inside_the_domain_of_its_formula() {
+    let (error, t, _) = failure("H = p^2/2 + q^1.5; init q = 1; run until = 5");
+    // ∫dq/√(2 − 2q^1.5) from 0 to 1 is a beta function.
+    let arrival = (2.0 * PI).sqrt() / 3.0 * libm::tgamma(2.0 / 3.0) / libm::tgamma(7.0 / 6.0);
+    assert!(matches!(&error, Error::NotFinite { what, .. } if what.contains("gradient")), "{error}");
+    assert_close(&[t], &[arrival], 1e-14, "the time at which q is 0");
 }
 
 #[test]
