@@ -38,13 +38,6 @@ def hbvmc(command: str, model: str, *flags: object) -> Json:
     return summary
 
 
-def position_error(model: str, positions: Sequence[float] | Vector) -> float:
-    """The largest error of a position at the end, relative to the largest position."""
-    state = np.array(REFERENCE[model]["flow"]["state"])
-    true = state[: len(state) // 2]
-    return float(np.max(np.abs(np.asarray(positions)[: len(true)] - true)) / np.max(np.abs(true)))
-
-
 def use_one_core() -> None:
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})

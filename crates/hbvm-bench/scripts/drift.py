@@ -28,7 +28,9 @@ class Run(NamedTuple):
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "starts.csv"
             np.savetxt(path, starts, delimiter=",", header=",".join(names), comments="")
-            members: list[Json] = self.call("ensemble", "--starts", path, "--steps", steps, *self.method.split())["members"]
+            members: list[Json] = self.call("ensemble", "--starts", path, "--steps", steps, *self.method.split())[
+                "members"
+            ]
         return members
 
 

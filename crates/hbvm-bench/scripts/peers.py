@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import heyoka
@@ -13,13 +14,41 @@ from equations import FIELDS, MASSES, G
 from scipy.integrate import ode
 
 SOLAR_SYSTEM = "outer_solar_system"
+# The ends of the models whose own runs are too short to time.
+LONGER_RUNS = {"volterra": 2000.0}
 
 # Integrates to the end, and gives the seconds that took and the positions.
 Runner = Callable[[], tuple[float, Vector]]
 
 
 def end_time(model: str) -> float:
-    return float(REFERENCE[model]["flow"]["t"])
+    return LONGER_RUNS.get(model, float(REFERENCE[model]["flow"]["t"]))
+
+
+def equations(model: str) -> Any:
+    """The system as heyoka takes it."""
+    if model == SOLAR_SYSTEM:
+        return heyoka.model.nbody(len(MASSES), masses=MASSES, Gconst=G)
+    variables = heyoka.make_vars(*(f"y{i}" for i in range(len(REFERENCE[model]["start"]))))
+    return list(zip(variables, FIELDS[model](variables, heyoka), strict=True))
+
+
+@cache
+def true_end(model: str) -> Vector:
+    """The 113-bit solution, or beyond its end heyoka's in extended precision."""
+    if model not in LONGER_RUNS:
+        return np.array(REFERENCE[model]["flow"]["state"])
+    start = np.array(REFERENCE[model]["start"], dtype=np.longdouble)
+    integrator = heyoka.taylor_adaptive(equations(model), start, fp_type=np.longdouble)
+    integrator.propagate_until(np.longdouble(end_time(model)))
+    return np.array(integrator.state, dtype=float)
+
+
+def position_error(model: str, positions: Vector) -> float:
+    """The largest error of a position at the end, relative to the largest position."""
+    true = true_end(model)
+    true = true if len(true) % 2 else true[: len(true) // 2]
+    return float(np.max(np.abs(positions[: len(true)] - true)) / np.max(np.abs(true)))
 
 
 def bodies(start: Vector) -> Vector:
@@ -32,11 +61,7 @@ class Heyoka:
     def __init__(self, model: str, **options: Any) -> None:
         self.model = model
         start = np.array(REFERENCE[model]["start"], dtype=float)
-        if model == SOLAR_SYSTEM:
-            system = heyoka.model.nbody(len(MASSES), masses=MASSES, Gconst=G)
-        else:
-            variables = heyoka.make_vars(*(f"y{i}" for i in range(len(start))))
-            system = list(zip(variables, FIELDS[model](variables, heyoka), strict=True))
+        system = equations(model)
         # A kernel from a cache would hide the time to compile.
         heyoka.llvm_state.clear_memcache()
         if hasattr(heyoka.llvm_state, "set_diskcache_enabled"):

@@ -1,19 +1,17 @@
-"""The race: the time in which each integrator reaches a given error, on one core."""
+"""The tuned race: the time in which each integrator reaches a given error, on one core."""
 
 import json
 import math
-import tempfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from statistics import geometric_mean
 from subprocess import CalledProcessError
-from unittest.mock import patch
 
 import numpy as np
-from common import RELEASE, ROOT, Vector, best_times, hbvmc, output_of, position_error, publish, table, use_one_core
+from common import RELEASE, ROOT, Vector, best_times, hbvmc, output_of, publish, table, use_one_core
 from matplotlib.figure import Figure
-from peers import SOLAR_SYSTEM, Heyoka, Runner, rebound_runner, scipy_runner
+from peers import SOLAR_SYSTEM, Heyoka, Runner, end_time, position_error, rebound_runner, scipy_runner
 
 TARGETS = {
     "henon_heiles": 1e-9,
@@ -41,8 +39,8 @@ class Entry:
     seconds: float
 
 
-def ours(model: str, *flags: object) -> tuple[float, Vector]:
-    summary = hbvmc("run", model, "--backend", "native", *flags)
+def ours(model: str, *flags: object, backend: str = "native") -> tuple[float, Vector]:
+    summary = hbvmc("run", model, "--backend", backend, "--until", end_time(model), *flags)
     return summary["seconds"]["integrate"], np.array(summary["state"])
 
 
@@ -137,11 +135,6 @@ def time_side_by_side(entries: list[Entry]) -> None:
             entry.seconds = min(best, entry.seconds) if is_slow else best
 
 
-def seconds_to_compile(model: str) -> float:
-    with tempfile.TemporaryDirectory() as cache, patch.dict("os.environ", HBVM_CACHE=cache):
-        return float(hbvmc("run", model, "--backend", "native", "--steps", 1)["seconds"]["compile"])
-
-
 def draw(surveys: dict[str, list[list[Entry]]]) -> None:
     figure = Figure(figsize=(11, 6.5), layout="constrained")
     names = list(dict.fromkeys(ladder[0].integrator for ladder in surveys[SOLAR_SYSTEM]))
@@ -160,14 +153,11 @@ def draw(surveys: dict[str, list[list[Entry]]]) -> None:
 
 def main() -> None:
     use_one_core()
-    surveys, tuned, untuned, tuned_ratios, default_ratios = {}, [], [], [], []
+    surveys, tuned, tuned_ratios = {}, [], []
     for model, target in TARGETS.items():
         surveys[model] = survey(model)
-        heyoka = Heyoka(model)
-        runners: list[Runner] = [partial(ours, model, *DEFAULTS), partial(in_rust, model, "macro"), heyoka]
-        run, macro, taylor = defaults = [enter(model, "", "", runner) for runner in runners]
         entries = finalists(model, [entry for ladder in surveys[model] for entry in ladder])
-        time_side_by_side(defaults + entries)
+        time_side_by_side(entries)
 
         best = {entry.integrator: entry for entry in sorted(entries, key=lambda entry: -entry.seconds)}
         for entry in sorted(best.values(), key=lambda entry: entry.seconds):
@@ -177,15 +167,7 @@ def main() -> None:
                 [f"`{model}`", entry.integrator, f"`{entry.setting}`", error, f"{entry.seconds * 1e3:.1f}", ratio]
             )
         tuned_ratios.append(best["heyoka"].seconds / best["hbvm"].seconds)
-        default_ratios.append(taylor.seconds / run.seconds)
-        times = [f"{entry.seconds * 1e3:.1f}" for entry in defaults]
-        compiling = f"{seconds_to_compile(model):.2f} / {heyoka.compile_seconds:.2f}"
-        untuned.append(
-            [f"`{model}`", f"{run.error:.0e} / {taylor.error:.0e}", *times, f"{default_ratios[-1]:.1f}×", compiling]
-        )
 
-    header = ["Model", "Error: hbvm / heyoka", "`run`, ms", "Macro, ms", "heyoka, ms", "heyoka / `run`", "Compiling, s"]
-    publish("defaults", f"{table(header, untuned)}\n\nGeometric mean: **{geometric_mean(default_ratios):.1f}×**.")
     header = ["Model", "Integrator", "Setting", "Error", "ms", "Time / hbvm's"]
     publish(
         "tuned", f"{table(header, tuned)}\n\nGeometric mean against heyoka: **{geometric_mean(tuned_ratios):.1f}×**."
