@@ -52,10 +52,10 @@ fn flow_error_bound(name: &str) -> f64 {
     match name {
         "at_rest" | "free_particle" | "zero_energy" | "biot_savart" | "mean_field" | "sitnikov" => 1e-14,
         "driven" | "grazing" | "magnetic" | "lattice" => 5e-14,
-        "cluster" | "wave" => 2e-13,
+        "cluster" | "kerr" | "schroedinger" | "wave" => 2e-13,
         "double_pendulum" | "three_body_rotating" | "volterra" => 1e-12,
         "chain" | "faou" | "stiff" => 5e-12,
-        "fpu" => 1e-11,
+        "fpu" | "triatomic" => 1e-11,
         "galaxy" | "kepler" | "outer_solar_system" | "si_units" => 1e-10,
         "henon_heiles" => 2e-10,
         _ => panic!("{name} needs a bound"),

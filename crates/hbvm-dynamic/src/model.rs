@@ -3,7 +3,7 @@
 use crate::describe::describe;
 use crate::interpreter::{Code, ScalarPorts, VectorPorts};
 use crate::native::{self, Background, Kernel};
-use hbvm::__private::{Routines, Scratch, Subject, Task, ensure_memory};
+use hbvm::__private::{Blocks, Routines, Scratch, Subject, Task, ensure_memory};
 use hbvm::__v1::{Compiled, Lanes, List, implement_hamiltonian};
 use hbvm_compiler::program::{Program, Routine};
 use std::sync::{Arc, OnceLock};
@@ -69,7 +69,8 @@ impl Model {
         let routines = Dynamic {
             _background: (backend == Backend::Auto).then(|| Background::start(program.clone(), kernel.clone())),
             kernel: kernel.clone(),
-            tasks: [&program.field, &program.measure, &program.event_functions].map(Code::new),
+            field: Code::new(&program.field),
+            tasks: [&program.measure, &program.event_functions].map(Code::new),
             lists: [&program.energy_arguments, &program.event_arguments].map(Code::new),
             prepare: Code::new(prepare),
             start: Code::new(&program.start),
@@ -124,7 +125,8 @@ struct Dynamic {
     program: Arc<Program>,
     kernel: Arc<OnceLock<Kernel>>,
     _background: Option<Background>,
-    tasks: [Code; 3],
+    field: Code,
+    tasks: [Code; 2],
     lists: [Code; 2],
     prepare: Code,
     start: Code,
@@ -149,10 +151,18 @@ impl Routines for Dynamic {
         self.start.run_scalar(ScalarPorts { data: Some(data), out, ..ScalarPorts::default() });
     }
 
+    fn forces(&self, data: &[f64], blocks: Blocks, scratch: &mut Scratch) {
+        match self.kernel.get() {
+            Some(kernel) => kernel.forces(data, blocks, scratch),
+            None => self.field.run_blocks(data, blocks, scratch),
+        }
+    }
+
     fn evaluate(&self, task: Task, data: &[f64], t: &Lanes, y: &[Lanes], out: &mut [Lanes], scratch: &mut Scratch) {
         match self.kernel.get() {
             Some(kernel) => kernel.evaluate(task, data, t, y, out, scratch),
-            None => self.tasks[task as usize].run_vector(VectorPorts { data, t, y, out, list: None }, scratch),
+            None => self.tasks[task as usize]
+                .run_vector(VectorPorts { data, t: [t], y: [y], out: [out], list: None }, scratch),
         }
     }
 
@@ -160,7 +170,7 @@ impl Routines for Dynamic {
         match self.kernel.get() {
             Some(kernel) => kernel.list(subject, data, t, y, list, scratch),
             None => {
-                let inputs = VectorPorts { data, t, y, out: &mut [], list: Some(list) };
+                let inputs = VectorPorts { data, t: [t], y: [y], out: [&mut []], list: Some(list) };
                 self.lists[subject as usize].run_vector(inputs, scratch);
             }
         }

@@ -74,7 +74,7 @@ pub mod __v1 {
 pub mod __private {
     pub use crate::__dispatch as dispatch;
     pub use crate::memory::ensure_memory;
-    pub use crate::model::{Defaults, Routines, Scratch, Subject, Task};
+    pub use crate::model::{Blocks, Defaults, Routines, Scratch, Subject, Task};
     pub use crate::numeric::simd::{InstructionSet, Vector};
     pub use crate::step::{Traced, least_memory};
 }

@@ -32,7 +32,7 @@ impl Arena {
     }
 
     /// The value of `id`, if it is a number or a multiple of a coefficient.
-    pub(super) fn as_coefficient(&self, id: Id) -> Option<Number> {
+    pub(crate) fn as_coefficient(&self, id: Id) -> Option<Number> {
         let (factor, rest) = self.split_factor(id);
         match self[rest] {
             Node::Number(number) | Node::Coefficient(number) => Some(factor * number),

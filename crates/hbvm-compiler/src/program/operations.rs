@@ -2,7 +2,7 @@
 
 use super::ir::{Operation, Operator, Space, Value};
 use super::schedule::{Scheduler, Use};
-use crate::algebra::{Function, Id, Node, Number, PlaceId};
+use crate::algebra::{Function, Id, Node, Number, PlaceId, Uses};
 
 impl Scheduler<'_> {
     /// `id` as whether it is negated, and its magnitude.
@@ -58,6 +58,15 @@ impl Scheduler<'_> {
                 }
             },
             Node::Mul(left, right) => {
+                let factors = [(left, right, inputs[1]), (right, left, inputs[0])];
+                if let Some((decimal, value)) = factors.into_iter().find_map(|(coefficient, varying, value)| {
+                    Some((
+                        self.round_coefficient(coefficient).filter(|_| self.arena.uses(varying, Uses::STATE))?,
+                        value,
+                    ))
+                }) {
+                    return self.times_evenly(decimal, value);
+                }
                 let operator =
                     if self.as_quotient(left, right).is_some() { Operator::Divide } else { Operator::Multiply };
                 self.binary(operator, inputs[0], inputs[1])
@@ -76,6 +85,21 @@ impl Scheduler<'_> {
             }
             Node::Sum(..) => unreachable!("a sum opens a loop, which `value` does"),
         }
+    }
+
+    /// The value of `id`, if it is a coefficient of H such as 0.7 or 1/3.
+    fn round_coefficient(&self, id: Id) -> Option<f64> {
+        let coefficient = self.arena.as_coefficient(id).filter(|_| self.usage == Use::Hot)?;
+        (matches!(coefficient, Number::Exact(..)) && !coefficient.is_short()).then(|| coefficient.to_f64())
+    }
+
+    /// The rounding error of a product with 0.7 takes only a few values, whose mean is not 0. In the derivatives
+    /// of 0.7·x·y³ that makes a force that is no gradient. Two factors without a pattern round evenly.
+    fn times_evenly(&mut self, coefficient: f64, value: Value) -> Value {
+        patternless_factors(coefficient).into_iter().fold(value, |product, factor| {
+            let factor = self.constant(factor);
+            self.binary(Operator::Multiply, product, factor)
+        })
     }
 
     fn constant(&mut self, value: f64) -> Value {
@@ -145,4 +169,12 @@ impl Scheduler<'_> {
         let left = self.whole_power(base, if is_even { exponent / 2 } else { exponent - 1 });
         self.binary(Operator::Multiply, left, if is_even { left } else { base })
     }
+}
+
+/// Two factors whose product is `number` to a hundredth of its last bit, so that it still cancels what that does.
+fn patternless_factors(number: f64) -> [f64; 2] {
+    let candidates = (0..1 << 16).map(|nudge| std::f64::consts::LOG2_E + f64::from(nudge) * f64::EPSILON);
+    let is_exact =
+        |[left, right]: &[f64; 2]| left.mul_add(*right, -number).abs() <= number.abs() * (f64::EPSILON / 256.0);
+    candidates.map(|factor| [number / factor, factor]).find(is_exact).unwrap_or([number, 1.0])
 }

@@ -3,14 +3,17 @@
 use super::instruction::{Instruction, Linear, Register};
 use hbvm::__v1::ArgumentKind;
 use hbvm::__v1::math::{self, LaneFunction};
+use hbvm_compiler::Function;
 use hbvm_compiler::program::{
     Address, Affine, Counter, Integer, Loop, Operation, Operator, Routine, Space, Statement, Value,
 };
+use std::collections::HashMap;
 
 pub(crate) struct Code {
     pub(super) instructions: Vec<Instruction>,
     pub(super) lanes: usize,
     pub(super) integers: usize,
+    constants: HashMap<Value, f64>,
 }
 
 fn lanes(value: Value) -> Register {
@@ -40,8 +43,10 @@ impl Code {
             instructions: Vec::new(),
             lanes: routine.value_names.len(),
             integers: routine.counter_names.len() + 1,
+            constants: HashMap::new(),
         };
         routine.statements.iter().for_each(|statement| code.statement(statement));
+        super::registers::drop_unread_constants(&mut code.instructions, code.lanes);
         code.lanes = super::registers::share(&mut code.instructions, code.lanes);
         code
     }
@@ -96,7 +101,10 @@ impl Code {
 
     fn operation(&mut self, to: Register, operation: &Operation) -> Instruction {
         match *operation {
-            Operation::Constant(bits) => Instruction::Constant(to, f64::from_bits(bits)),
+            Operation::Constant(bits) => {
+                self.constants.insert(Value(to as usize), f64::from_bits(bits));
+                Instruction::Constant(to, f64::from_bits(bits))
+            }
             Operation::Time => Instruction::Time(to),
             Operation::Index(ref index) => Instruction::Index(to, self.linear(index)),
             Operation::Load(Space::State, ref address) => Instruction::State(to, self.position(address)),
@@ -104,10 +112,15 @@ impl Code {
             Operation::Outside(ref address) => Instruction::Outside(to, self.position(address)),
             Operation::Binary(Operator::Add, a, b) => Instruction::Add(to, lanes(a), lanes(b)),
             Operation::Binary(Operator::Subtract, a, b) => Instruction::Subtract(to, lanes(a), lanes(b)),
-            Operation::Binary(Operator::Multiply, a, b) => Instruction::Multiply(to, lanes(a), lanes(b)),
+            Operation::Binary(Operator::Multiply, a, b) => match [a, b].map(|factor| self.constants.get(&factor)) {
+                [_, Some(&factor)] => Instruction::Scale(to, lanes(a), factor),
+                [Some(&factor), _] => Instruction::Scale(to, lanes(b), factor),
+                _ => Instruction::Multiply(to, lanes(a), lanes(b)),
+            },
             Operation::Binary(Operator::Divide, a, b) => Instruction::Divide(to, lanes(a), lanes(b)),
             Operation::Negate(a) => Instruction::Negate(to, lanes(a)),
             Operation::Sqrt(a) => Instruction::Sqrt(to, lanes(a)),
+            Operation::Call(Function::Exp, a, _) => Instruction::Exp(to, lanes(a)),
             Operation::Call(called, a, b) => {
                 Instruction::Call([to, self.new_lanes()], [a, b].map(lanes), function(called.name()))
             }

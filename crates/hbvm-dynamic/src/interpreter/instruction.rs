@@ -16,6 +16,7 @@ pub(super) struct Linear {
 }
 
 /// The first register is the destination.
+#[repr(u8)]
 pub(super) enum Instruction {
     Constant(Register, f64),
     Time(Register),
@@ -27,8 +28,11 @@ pub(super) enum Instruction {
     Subtract(Register, Register, Register),
     Multiply(Register, Register, Register),
     Divide(Register, Register, Register),
+    /// A product with a constant.
+    Scale(Register, Register, f64),
     Negate(Register, Register),
     Sqrt(Register, Register),
+    Exp(Register, Register),
     Call([Register; 2], [Register; 2], LaneFunction),
     /// Adds the last register to a compensated sum, and to its excess.
     Accumulate([Register; 2], Register),
@@ -61,7 +65,9 @@ impl Instruction {
             | Self::Data(a, _)
             | Self::Outside(a, _) => [a].into_iter().for_each(visit),
             Self::Write(_, a, _) | Self::Entry(_, _, a) | Self::Argument(_, a) => [a].into_iter().for_each(visit),
-            Self::Negate(a, b) | Self::Sqrt(a, b) => [a, b].into_iter().for_each(visit),
+            Self::Scale(a, b, _) | Self::Negate(a, b) | Self::Sqrt(a, b) | Self::Exp(a, b) => {
+                [a, b].into_iter().for_each(visit)
+            }
             Self::Add(a, b, c)
             | Self::Subtract(a, b, c)
             | Self::Multiply(a, b, c)

@@ -3,24 +3,44 @@
 use super::code::Code;
 use super::instruction::{Instruction, Linear, Register};
 use super::ports::{Ports, ScalarPorts, VectorPorts};
-use hbvm::__private::{Scratch, Vector, dispatch};
+use hbvm::__private::{Blocks, Scratch, Vector, dispatch};
 use hbvm::__v1::{Cpu, Lanes, Simd, Total, math};
 
-struct Registers<'a, S> {
+struct Registers<'a, S, const BLOCKS: usize> {
     cpu: Cpu<S>,
-    lanes: &'a mut [Lanes],
+    lanes: &'a mut [[Lanes; BLOCKS]],
     integers: &'a mut [i64],
 }
 
-impl<S: Simd> Registers<'_, S> {
+/// Sets each block of a register. In the value, each of the named registers stands for that block of it.
+macro_rules! set {
+    ($registers:ident[$to:expr] = |$block:pat_param $(, $operand:ident)*| $value:expr) => {{
+        $(let $operand = $registers.get($operand);)*
+        let mut values = [$registers.cpu.splat(0.0); BLOCKS];
+        for (block, value) in values.iter_mut().enumerate() {
+            let $block = block;
+            $(let $operand = $operand[block];)*
+            *value = $value;
+        }
+        $registers.set($to, values);
+    }};
+}
+
+impl<S: Simd, const BLOCKS: usize> Registers<'_, S, BLOCKS> {
     #[inline(always)]
-    fn get(&self, register: Register) -> Vector<S> {
-        self.cpu.load(&self.lanes[register as usize])
+    fn get(&self, register: Register) -> [Vector<S>; BLOCKS] {
+        let mut values = [self.cpu.splat(0.0); BLOCKS];
+        for (value, lanes) in values.iter_mut().zip(&self.lanes[register as usize]) {
+            *value = self.cpu.load(lanes);
+        }
+        values
     }
 
     #[inline(always)]
-    fn set(&mut self, register: Register, value: Vector<S>) {
-        value.store(&mut self.lanes[register as usize]);
+    fn set(&mut self, register: Register, values: [Vector<S>; BLOCKS]) {
+        for (value, lanes) in values.iter().zip(&mut self.lanes[register as usize]) {
+            value.store(lanes);
+        }
     }
 
     #[inline(always)]
@@ -36,59 +56,93 @@ impl<S: Simd> Registers<'_, S> {
 
 impl Code {
     #[inline(never)]
-    pub(crate) fn run_vector(&self, mut ports: VectorPorts, scratch: &mut Scratch) {
-        dispatch!(cpu => self.run(cpu, &mut ports, scratch));
+    pub(crate) fn run_vector<const BLOCKS: usize>(&self, mut ports: VectorPorts<BLOCKS>, scratch: &mut Scratch) {
+        dispatch!(cpu => self.run::<_, BLOCKS>(cpu, &mut ports, scratch));
+    }
+
+    /// Up to three blocks share the decoding of each instruction.
+    #[inline(never)]
+    pub(crate) fn run_blocks(&self, data: &[f64], mut blocks: Blocks, scratch: &mut Scratch) {
+        let mut done = 0;
+        loop {
+            match blocks.times.len() - done {
+                0 => return,
+                1 => return self.run_vector::<1>(VectorPorts::of_field(data, &mut blocks, done), scratch),
+                3 => return self.run_vector::<3>(VectorPorts::of_field(data, &mut blocks, done), scratch),
+                _ => self.run_vector::<2>(VectorPorts::of_field(data, &mut blocks, done), scratch),
+            }
+            done += 2;
+        }
     }
 
     pub(crate) fn run_scalar(&self, mut ports: ScalarPorts) {
-        dispatch!(cpu => self.run(cpu, &mut ports, &mut Scratch::default()));
+        dispatch!(cpu => self.run::<_, 1>(cpu, &mut ports, &mut Scratch::default()));
     }
 
     #[inline(always)]
-    fn run<S: Simd>(&self, cpu: Cpu<S>, ports: &mut impl Ports, scratch: &mut Scratch) {
-        let (lanes, integers) = scratch.take(self.lanes, self.integers);
-        let (mut r, mut next) = (Registers { cpu, lanes, integers }, 0);
-        while let Some(instruction) = self.instructions.get(next) {
-            next += 1;
+    fn run<S: Simd, const BLOCKS: usize>(&self, cpu: Cpu<S>, ports: &mut impl Ports, scratch: &mut Scratch) {
+        let (lanes, integers) = scratch.take(BLOCKS * self.lanes, self.integers);
+        let mut r = Registers::<S, BLOCKS> { cpu, lanes: lanes.as_chunks_mut().0, integers };
+        let mut next = self.instructions.iter();
+        while let Some(instruction) = next.next() {
             match *instruction {
-                Instruction::Constant(to, value) => r.set(to, cpu.splat(value)),
-                Instruction::Time(to) => r.set(to, ports.time(cpu)),
-                Instruction::Index(to, index) => r.set(to, cpu.splat(r.at(index) as f64)),
-                Instruction::State(to, position) => r.set(to, ports.state(cpu, r.at(position) as usize)),
-                Instruction::Data(to, position) => r.set(to, cpu.splat(ports.data(r.at(position) as usize))),
-                Instruction::Outside(to, position) => r.set(to, cpu.splat(f64::from(r.at(position) < 0))),
-                Instruction::Add(to, a, b) => r.set(to, r.get(a) + r.get(b)),
-                Instruction::Subtract(to, a, b) => r.set(to, r.get(a) - r.get(b)),
-                Instruction::Multiply(to, a, b) => r.set(to, r.get(a) * r.get(b)),
-                Instruction::Divide(to, a, b) => r.set(to, r.get(a) / r.get(b)),
-                Instruction::Negate(to, a) => r.set(to, -r.get(a)),
-                Instruction::Sqrt(to, a) => r.set(to, math::sqrt(r.get(a))),
-                Instruction::Call(to, [a, b], function) => {
-                    let (first, second) = math::Real::apply(r.get(a), r.get(b), function);
-                    r.set(to[0], first);
-                    r.set(to[1], second);
+                Instruction::Constant(to, value) => r.set(to, [cpu.splat(value); BLOCKS]),
+                Instruction::Time(to) => set!(r[to] = |block| ports.time(cpu, block)),
+                Instruction::Index(to, index) => r.set(to, [cpu.splat(r.at(index) as f64); BLOCKS]),
+                Instruction::State(to, position) => {
+                    set!(r[to] = |block| ports.state(cpu, block, r.at(position) as usize))
                 }
-                Instruction::Accumulate([sum, excess], term) => {
-                    let mut total = Total { sum: r.get(sum), excess: r.get(excess) };
-                    total.add(r.get(term));
-                    r.set(sum, total.sum);
-                    r.set(excess, total.excess);
+                Instruction::Data(to, position) => r.set(to, [cpu.splat(ports.data(r.at(position) as usize)); BLOCKS]),
+                Instruction::Outside(to, position) => r.set(to, [cpu.splat(f64::from(r.at(position) < 0)); BLOCKS]),
+                Instruction::Add(to, a, b) => set!(r[to] = |_, a, b| a + b),
+                Instruction::Subtract(to, a, b) => set!(r[to] = |_, a, b| a - b),
+                Instruction::Multiply(to, a, b) => set!(r[to] = |_, a, b| a * b),
+                Instruction::Divide(to, a, b) => set!(r[to] = |_, a, b| a / b),
+                Instruction::Scale(to, a, factor) => set!(r[to] = |_, a| a * factor),
+                Instruction::Negate(to, a) => set!(r[to] = |_, a| -a),
+                Instruction::Sqrt(to, a) => set!(r[to] = |_, a| math::sqrt(a)),
+                Instruction::Exp(to, a) => set!(r[to] = |_, a| math::exp(a)),
+                Instruction::Call([to, other], [a, b], function) => {
+                    let mut seconds = [cpu.splat(0.0); BLOCKS];
+                    set!(
+                        r[to] = |block, a, b| {
+                            let first;
+                            (first, seconds[block]) = math::Real::apply(a, b, function);
+                            first
+                        }
+                    );
+                    r.set(other, seconds);
+                }
+                Instruction::Accumulate([to @ sum, to_excess @ excess], term) => {
+                    let mut excesses = [cpu.splat(0.0); BLOCKS];
+                    set!(
+                        r[to] = |block, sum, excess, term| {
+                            let mut total = Total { sum, excess };
+                            total.add(term);
+                            excesses[block] = total.excess;
+                            total.sum
+                        }
+                    );
+                    r.set(to_excess, excesses);
                 }
                 Instruction::Write(mode, value, position) => {
-                    ports.write(cpu, mode, r.at(position) as usize, &r.lanes[value as usize])
+                    let position = r.at(position) as usize;
+                    for (block, value) in r.lanes[value as usize].iter().enumerate() {
+                        ports.write(cpu, mode, [block, position], value);
+                    }
                 }
                 Instruction::Table(mode, start, ref numbers) => {
                     for (position, &number) in (start..).zip(numbers) {
-                        ports.write(cpu, mode, position, &Lanes::splat(number));
+                        (0..BLOCKS).for_each(|block| ports.write(cpu, mode, [block, position], &Lanes::splat(number)));
                     }
                 }
                 Instruction::Clear(ref range) => ports.clear(range.clone()),
                 Instruction::Entry(row, column, value) => {
                     if let (Ok(row), Ok(column)) = ((*r.integer(row)).try_into(), (*r.integer(column)).try_into()) {
-                        ports.entry(row, column, &r.lanes[value as usize]);
+                        ports.entry(row, column, &r.lanes[value as usize][0]);
                     }
                 }
-                Instruction::Argument(kind, value) => ports.argument(kind, &r.lanes[value as usize]),
+                Instruction::Argument(kind, value) => ports.argument(kind, &r.lanes[value as usize][0]),
                 Instruction::SetInteger(to, value) => *r.integer(to) = r.at(value),
                 Instruction::AddInteger(to, term) => *r.integer(to) = r.at(term).wrapping_add(*r.integer(to)),
                 Instruction::Wrap(to, length) => *r.integer(to) = r.integer(to).rem_euclid(length),
@@ -100,13 +154,13 @@ impl Code {
                 }
                 Instruction::Enter(counter, last, exit) => {
                     if *r.integer(counter) > *r.integer(last) {
-                        next = exit;
+                        next = self.instructions[exit..].iter();
                     }
                 }
                 Instruction::Repeat(counter, last, body) => {
                     *r.integer(counter) += 1;
                     if *r.integer(counter) <= *r.integer(last) {
-                        next = body;
+                        next = self.instructions[body..].iter();
                     }
                 }
             }

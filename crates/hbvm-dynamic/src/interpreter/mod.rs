@@ -1,4 +1,4 @@
-//! Runs a routine without `rustc`: a register machine with eight lanes an instruction.
+//! Runs a routine without `rustc`: a register machine with up to three blocks of eight lanes an instruction.
 
 mod code;
 mod instruction;

@@ -1,48 +1,64 @@
 //! What a routine reads and writes: lanes for the vector routines, and plain numbers for the others.
 
-use hbvm::__private::Vector;
+use hbvm::__private::{Blocks, Vector};
 use hbvm::__v1::{ArgumentKind, Cpu, Lanes, List, Simd};
 use hbvm_compiler::program::Mode;
 use std::ops::Range;
 
-/// A position that is out of range reads 0, and is not written.
+/// A position that is out of range reads 0, and is not written. Only the field has more than one block.
 pub(super) trait Ports {
     fn data(&self, position: usize) -> f64;
-    fn time<S: Simd>(&self, cpu: Cpu<S>) -> Vector<S>;
-    fn state<S: Simd>(&self, cpu: Cpu<S>, position: usize) -> Vector<S>;
-    fn write<S: Simd>(&mut self, cpu: Cpu<S>, mode: Mode, position: usize, value: &Lanes);
+    fn time<S: Simd>(&self, cpu: Cpu<S>, block: usize) -> Vector<S>;
+    fn state<S: Simd>(&self, cpu: Cpu<S>, block: usize, position: usize) -> Vector<S>;
+    fn write<S: Simd>(&mut self, cpu: Cpu<S>, mode: Mode, place: [usize; 2], value: &Lanes);
     fn clear(&mut self, range: Range<usize>);
     fn entry(&mut self, _row: usize, _column: usize, _value: &Lanes) {}
     fn argument(&mut self, _kind: ArgumentKind, _value: &Lanes) {}
 }
 
-pub(crate) struct VectorPorts<'a, 'l> {
+pub(crate) struct VectorPorts<'a, 'l, const BLOCKS: usize> {
     pub(crate) data: &'a [f64],
-    pub(crate) t: &'a Lanes,
-    pub(crate) y: &'a [Lanes],
-    pub(crate) out: &'a mut [Lanes],
+    pub(crate) t: [&'a Lanes; BLOCKS],
+    pub(crate) y: [&'a [Lanes]; BLOCKS],
+    pub(crate) out: [&'a mut [Lanes]; BLOCKS],
     pub(crate) list: Option<&'a mut List<'l>>,
 }
 
-impl Ports for VectorPorts<'_, '_> {
+impl<'a, const BLOCKS: usize> VectorPorts<'a, '_, BLOCKS> {
+    /// For the blocks from the `first` on.
+    #[inline(always)]
+    pub(super) fn of_field(data: &'a [f64], blocks: &'a mut Blocks, first: usize) -> Self {
+        let Blocks { times, rows, states, ref mut forces } = *blocks;
+        let mut rest = &mut forces[first * rows..];
+        Self {
+            data,
+            t: std::array::from_fn(|block| &times[first + block]),
+            y: std::array::from_fn(|block| &states[(first + block) * rows..][..rows]),
+            out: std::array::from_fn(|_| rest.split_off_mut(..rows).unwrap_or_default()),
+            list: None,
+        }
+    }
+}
+
+impl<const BLOCKS: usize> Ports for VectorPorts<'_, '_, BLOCKS> {
     #[inline(always)]
     fn data(&self, position: usize) -> f64 {
         self.data.get(position).copied().unwrap_or(0.0)
     }
 
     #[inline(always)]
-    fn time<S: Simd>(&self, cpu: Cpu<S>) -> Vector<S> {
-        cpu.load(self.t)
+    fn time<S: Simd>(&self, cpu: Cpu<S>, block: usize) -> Vector<S> {
+        cpu.load(self.t[block])
     }
 
     #[inline(always)]
-    fn state<S: Simd>(&self, cpu: Cpu<S>, position: usize) -> Vector<S> {
-        cpu.load(self.y.get(position).unwrap_or(&Lanes::ZERO))
+    fn state<S: Simd>(&self, cpu: Cpu<S>, block: usize, position: usize) -> Vector<S> {
+        cpu.load(self.y[block].get(position).unwrap_or(&Lanes::ZERO))
     }
 
     #[inline(always)]
-    fn write<S: Simd>(&mut self, cpu: Cpu<S>, mode: Mode, position: usize, value: &Lanes) {
-        let Some(out) = self.out.get_mut(position) else { return };
+    fn write<S: Simd>(&mut self, cpu: Cpu<S>, mode: Mode, [block, position]: [usize; 2], value: &Lanes) {
+        let Some(out) = self.out[block].get_mut(position) else { return };
         match mode {
             Mode::Add => cpu.add(out, cpu.load(value)),
             Mode::Subtract => cpu.subtract(out, cpu.load(value)),
@@ -52,7 +68,7 @@ impl Ports for VectorPorts<'_, '_> {
 
     #[inline(always)]
     fn clear(&mut self, range: Range<usize>) {
-        self.out[range].fill(Lanes::ZERO);
+        self.out.iter_mut().for_each(|out| out[range.clone()].fill(Lanes::ZERO));
     }
 
     #[inline(always)]
@@ -81,17 +97,17 @@ impl Ports for ScalarPorts<'_, '_> {
     }
 
     #[inline(always)]
-    fn time<S: Simd>(&self, cpu: Cpu<S>) -> Vector<S> {
+    fn time<S: Simd>(&self, cpu: Cpu<S>, _: usize) -> Vector<S> {
         cpu.splat(self.t)
     }
 
     #[inline(always)]
-    fn state<S: Simd>(&self, cpu: Cpu<S>, position: usize) -> Vector<S> {
+    fn state<S: Simd>(&self, cpu: Cpu<S>, _: usize, position: usize) -> Vector<S> {
         cpu.splat(self.y.get(position).copied().unwrap_or(0.0))
     }
 
     #[inline(always)]
-    fn write<S: Simd>(&mut self, _: Cpu<S>, mode: Mode, position: usize, value: &Lanes) {
+    fn write<S: Simd>(&mut self, _: Cpu<S>, mode: Mode, [_, position]: [usize; 2], value: &Lanes) {
         let Some(out) = self.out.get_mut(position) else { return };
         match mode {
             Mode::Add => *out += value.0[0],

@@ -43,3 +43,21 @@ pub(super) fn share(instructions: &mut [Instruction], count: usize) -> usize {
     }
     used as usize
 }
+
+/// Removes the constants that have all gone into the instructions which use them. There are `count` registers.
+pub(super) fn drop_unread_constants(instructions: &mut Vec<Instruction>, count: usize) {
+    let mut mentions = vec![0_u32; count];
+    instructions.iter_mut().for_each(|instruction| instruction.for_lanes(|register| mentions[*register as usize] += 1));
+    let is_needed =
+        |instruction: &Instruction| !matches!(*instruction, Instruction::Constant(to, _) if mentions[to as usize] == 1);
+    let mut new_positions = vec![0];
+    for instruction in instructions.iter() {
+        new_positions.push(new_positions[new_positions.len() - 1] + usize::from(is_needed(instruction)));
+    }
+    instructions.retain(is_needed);
+    for instruction in instructions {
+        if let Instruction::Enter(.., target) | Instruction::Repeat(.., target) = instruction {
+            *target = new_positions[*target];
+        }
+    }
+}

@@ -2,7 +2,7 @@
 
 #![allow(unsafe_code, reason = "a library that is built at run time cannot be called otherwise")]
 
-use hbvm::__private::{Scratch, Subject, Task};
+use hbvm::__private::{Blocks, Scratch, Subject, Task};
 use hbvm::__v1::math::{self, LaneFunction};
 use hbvm::__v1::{ArgumentKind, Lanes, List};
 use libloading::Library;
@@ -12,7 +12,10 @@ use std::sync::LazyLock;
 /// Takes the data, the time, the state, the output, the scratch, and the lengths of the four slices.
 type Entry = unsafe extern "C" fn(*const f64, &Lanes, *const Lanes, *mut Lanes, *mut Lanes, &[usize; 4]);
 
-/// The same with a [`Callback`] in place of the output, and so three lengths.
+/// The same for blocks. It takes the lengths of the data, the times, a block and the scratch.
+type BlocksEntry = unsafe extern "C" fn(*const f64, *const Lanes, *const Lanes, *mut Lanes, *mut Lanes, &[usize; 4]);
+
+/// As [`Entry`] with a [`Callback`] in place of the output, and so three lengths.
 type ListEntry = unsafe extern "C" fn(*const f64, &Lanes, *const Lanes, &mut Callback, *mut Lanes, &[usize; 3]);
 
 /// How a kernel adds to a list, which is only a pointer to it.
@@ -27,7 +30,8 @@ extern "C" fn push(list: &mut List, kind: ArgumentKind, value: &Lanes) {
 }
 
 pub(crate) struct Kernel {
-    entries: [Entry; 3],
+    field: BlocksEntry,
+    entries: [Entry; 2],
     lists: [ListEntry; 2],
     spill: usize,
     /// Keeps the code that `entries` point to.
@@ -46,11 +50,31 @@ impl Kernel {
         let open = || unsafe {
             let library = Library::new(path)?;
             library.get::<extern "C" fn(*const LaneFunction)>("hbvm_link")?(FUNCTIONS.as_ptr());
-            let entries = [*library.get("hbvm_field")?, *library.get("hbvm_measure")?, *library.get("hbvm_events")?];
+            let field = *library.get("hbvm_field")?;
+            let entries = [*library.get("hbvm_measure")?, *library.get("hbvm_events")?];
             let lists = [*library.get("hbvm_energy_arguments")?, *library.get("hbvm_event_arguments")?];
-            Ok(Self { entries, lists, spill, _library: library })
+            Ok(Self { field, entries, lists, spill, _library: library })
         };
         open().map_err(|error: libloading::Error| format!("the library does not load: {error}"))
+    }
+
+    #[inline(always)]
+    pub(crate) fn forces(&self, data: &[f64], blocks: Blocks, scratch: &mut Scratch) {
+        let Blocks { times, rows, states, forces } = blocks;
+        let (spill, _) = scratch.take(self.spill, 0);
+        let (states, forces) = (&states[..times.len() * rows], &mut forces[..times.len() * rows]);
+        let lengths = [data.len(), times.len(), rows, spill.len()];
+        // SAFETY: as in `evaluate`. The states and the forces have just been cut to whole blocks.
+        unsafe {
+            (self.field)(
+                data.as_ptr(),
+                times.as_ptr(),
+                states.as_ptr(),
+                forces.as_mut_ptr(),
+                spill.as_mut_ptr(),
+                &lengths,
+            )
+        }
     }
 
     #[inline(always)]

@@ -110,7 +110,23 @@ macro_rules! list_entry {
 use rt::Lanes;
 use std::slice::{from_raw_parts, from_raw_parts_mut};
 
-entry!(hbvm_field, field);
+#[no_mangle]
+unsafe extern "C" fn hbvm_field(
+    data: *const f64,
+    times: *const Lanes,
+    states: *const Lanes,
+    forces: *mut Lanes,
+    spill: *mut Lanes,
+    &[data_len, blocks, rows, spill_len]: &[usize; 4],
+) {
+    // SAFETY: the loader has taken these pointers and lengths from slices.
+    let (data, spill) = (from_raw_parts(data, data_len), from_raw_parts_mut(spill, spill_len));
+    for (block, t) in from_raw_parts(times, blocks).iter().enumerate() {
+        let y = from_raw_parts(states.add(block * rows), rows);
+        field(rt::Cpu(()), data, t, y, from_raw_parts_mut(forces.add(block * rows), rows), spill);
+    }
+}
+
 entry!(hbvm_measure, measure);
 entry!(hbvm_events, events);
 list_entry!(hbvm_energy_arguments, energy_arguments);
@@ -174,14 +190,26 @@ mod rt {
             each!(i => register::mul_add(self.0[i], factor.0[i], addend.0[i]))
         }
         #[inline(always)]
-        fn magnitudes(self) -> [f64; 8] {
+        fn numbers(self) -> [f64; 8] {
             // SAFETY: a register is 64-bit floats and nothing else.
-            unsafe { std::mem::transmute::<_, [f64; 8]>(self.0) }.map(f64::abs)
+            unsafe { std::mem::transmute(self.0) }
+        }
+        #[inline(always)]
+        pub fn map_bits(self, change: impl Fn(u64) -> u64) -> Self {
+            let mut numbers = self.numbers();
+            for number in &mut numbers {
+                *number = f64::from_bits(change(number.to_bits()));
+            }
+            // SAFETY: as above.
+            Self(unsafe { std::mem::transmute(numbers) }, std::marker::PhantomData)
         }
         #[inline(always)]
         pub fn abs(self) -> Self {
-            // SAFETY: as above.
-            Self(unsafe { std::mem::transmute(self.magnitudes()) }, std::marker::PhantomData)
+            self.map_bits(|bits| bits & (u64::MAX >> 1))
+        }
+        #[inline(always)]
+        fn is_within(self, [least, greatest]: [f64; 2]) -> bool {
+            !self.numbers().iter().fold(false, |any, &x| any | (x < least) | (x > greatest))
         }
     }
 
@@ -234,12 +262,26 @@ mod rt {
     }
 
     // `recipe.rs` fills this in.
-    mod trigonometry {}
+    mod elementary {}
 
     #[inline]
     pub fn sin_cos<S: Simd>(x: Vector<S>) -> (Vector<S>, Vector<S>) {
-        let is_large = x.magnitudes().iter().fold(false, |any, &angle| any | (angle > trigonometry::LARGEST_ANGLE));
-        if is_large { call(0, x, x) } else { trigonometry::sin_cos(Cpu(S::default()), x) }
+        if x.is_within(elementary::RANGE_OF_ANGLES) { elementary::sin_cos(Cpu(S::default()), x) } else { call(0, x, x) }
+    }
+
+    #[inline]
+    pub fn exp<S: Simd>(x: Vector<S>) -> Vector<S> {
+        if x.is_within(elementary::RANGE_OF_EXP) { elementary::exp(Cpu(S::default()), x) } else { call(1, x, x).0 }
+    }
+
+    #[inline]
+    pub fn log<S: Simd>(x: Vector<S>) -> Vector<S> {
+        if x.is_within(elementary::RANGE_OF_LOG) { elementary::log(Cpu(S::default()), x) } else { call(2, x, x).0 }
+    }
+
+    #[inline(always)]
+    pub fn abs<S: Simd>(x: Vector<S>) -> Vector<S> {
+        x.abs()
     }
 
     #[inline(always)]

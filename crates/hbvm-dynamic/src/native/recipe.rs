@@ -1,7 +1,7 @@
 //! The source of a kernel, and how `rustc` builds it.
 
 use hbvm::__private::InstructionSet;
-use hbvm::__v1::math::TRIGONOMETRY;
+use hbvm::__v1::math::ELEMENTARY;
 use hbvm_compiler::{Function, Program};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -17,30 +17,31 @@ pub(super) struct Recipe {
     pub(super) spill: usize,
 }
 
+/// The functions that the prelude defines. For unusual arguments it calls the first three back.
+const INLINED: [&str; 6] = ["sin_cos", "exp", "log", "sin", "cos", "abs"];
+
 /// The functions that a kernel calls back for, in the order of its table.
 pub(super) fn called_back() -> impl Iterator<Item = &'static str> {
-    ["sin_cos"].into_iter().chain(Function::ALL.map(Function::name))
+    INLINED.into_iter().chain(Function::ALL.map(Function::name))
 }
 
 impl Recipe {
     pub(super) fn new(program: &Program) -> Self {
         let (routines, spill) = program.vector_routines();
-        let functions = Function::ALL
-            .iter()
-            .enumerate()
-            .filter(|(_, function)| !matches!(function, Function::Sin | Function::Cos))
-            .map(|(position, function)| {
-                format!(
-                    "function!({}, {}{});\n",
-                    position + 1,
-                    function.name(),
-                    if function.arity() == 2 { ", y" } else { "" }
-                )
-            });
+        let functions =
+            Function::ALL.iter().enumerate().filter(|(_, function)| !INLINED.contains(&function.name())).map(
+                |(position, function)| {
+                    format!(
+                        "function!({}, {}{});\n",
+                        INLINED.len() + position,
+                        function.name(),
+                        if function.arity() == 2 { ", y" } else { "" }
+                    )
+                },
+            );
         let source = format!(
             "{}\nmod math {{\npub use crate::rt::*;\n{}}}\n{routines}\n",
-            include_str!("prelude.rs")
-                .replace("mod trigonometry {}", &format!("mod trigonometry {{\n{TRIGONOMETRY}}}")),
+            include_str!("prelude.rs").replace("mod elementary {}", &format!("mod elementary {{\n{ELEMENTARY}}}")),
             functions.collect::<String>()
         );
         let mut flags =

@@ -7,15 +7,41 @@ use crate::numeric::simd::Lanes;
 use nalgebra::DMatrix;
 use std::sync::Arc;
 
-/// The routines that work on lanes.
+/// The routines that work on one block of lanes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Task {
-    /// −∇V from the coordinates if there are inverse masses, ∇H if there is a structure, else J∇H.
-    Field,
     /// H, then the observed values.
     Measure,
     /// The functions of the events.
     Events,
+}
+
+/// Blocks of eight times, each with all the rows of the field's input and of its output.
+pub struct Blocks<'a> {
+    /// One for each block.
+    pub times: &'a [Lanes],
+    /// The length of a block in `states` and in `forces`.
+    pub rows: usize,
+    /// The input.
+    pub states: &'a [Lanes],
+    /// The output.
+    pub forces: &'a mut [Lanes],
+}
+
+impl<'a> Blocks<'a> {
+    #[inline(always)]
+    pub(crate) fn one(t: &'a Lanes, states: &'a [Lanes], forces: &'a mut [Lanes]) -> Self {
+        Self { times: std::slice::from_ref(t), rows: forces.len(), states, forces }
+    }
+
+    /// Shows `visit` the time, the input and the output of each block.
+    #[inline(always)]
+    pub fn for_each(self, mut visit: impl FnMut(&Lanes, &[Lanes], &mut [Lanes])) {
+        let Self { times, rows, states, forces } = self;
+        for (block, t) in times.iter().enumerate() {
+            visit(t, &states[block * rows..][..rows], &mut forces[block * rows..][..rows]);
+        }
+    }
 }
 
 /// Memory that a routine may use as it likes. It grows on the first call.
@@ -48,6 +74,8 @@ pub trait Routines: Send + Sync {
     fn prepare(&self, data: &mut [f64], given: &[bool]);
     /// Writes the start over zeros.
     fn start(&self, data: &[f64], out: &mut [f64]);
+    /// −∇V from the coordinates if there are inverse masses, ∇H if there is a structure, else J∇H.
+    fn forces(&self, data: &[f64], blocks: Blocks, scratch: &mut Scratch);
     /// Does a task for eight times and states at once.
     fn evaluate(&self, task: Task, data: &[f64], t: &Lanes, y: &[Lanes], out: &mut [Lanes], scratch: &mut Scratch);
     /// Lists the arguments of the functions in H or in the events, for eight times and states at once.
@@ -143,23 +171,28 @@ impl Compiled {
         })
     }
 
-    fn evaluate_once(&self, task: Task, t: f64, y: &[f64], outputs: usize) -> impl Iterator<Item = f64> + use<> {
-        let y: Vec<Lanes> = y.iter().copied().map(Lanes::splat).collect();
-        let mut out = vec![Lanes::ZERO; outputs];
-        self.routines.evaluate(task, &self.data, &Lanes::splat(t), &y, &mut out, &mut Scratch::default());
-        out.into_iter().map(|lanes| lanes.0[0])
-    }
-
     /// See [`Hamiltonian::energy`](crate::Hamiltonian::energy).
     pub fn energy(&self, t: f64, y: &[f64]) -> f64 {
-        self.evaluate_once(Task::Measure, t, y, 1 + self.description.observed.len()).next().unwrap_or(f64::NAN)
+        let mut out = vec![Lanes::ZERO; 1 + self.description.observed.len()];
+        self.routines.evaluate(
+            Task::Measure,
+            &self.data,
+            &Lanes::splat(t),
+            &in_all_lanes(y),
+            &mut out,
+            &mut Scratch::default(),
+        );
+        out[0].0[0]
     }
 
     /// See [`Hamiltonian::gradient`](crate::Hamiltonian::gradient).
     pub fn gradient(&self, t: f64, y: &[f64], gradient: &mut [f64]) {
         let (n, half) = (self.dimension(), self.dimension() / 2);
         let driven = if self.description.inverse_masses.is_some() { half } else { n };
-        let mut field: Vec<f64> = self.evaluate_once(Task::Field, t, &y[..driven], driven).collect();
+        let (times, states) = (Lanes::splat(t), in_all_lanes(&y[..driven]));
+        let mut forces = vec![Lanes::ZERO; driven];
+        self.routines.forces(&self.data, Blocks::one(&times, &states, &mut forces), &mut Scratch::default());
+        let mut field: Vec<f64> = forces.iter().map(|lanes| lanes.0[0]).collect();
         if self.description.structure.is_none() {
             // Undo J: the force goes first, with its sign changed, and the velocity second.
             field.rotate_left(driven - half);
@@ -185,4 +218,8 @@ impl Compiled {
         }
         times_structure(self.structure(), hessian)
     }
+}
+
+fn in_all_lanes(values: &[f64]) -> Vec<Lanes> {
+    values.iter().copied().map(Lanes::splat).collect()
 }

@@ -88,6 +88,10 @@ macro_rules! __implement_routines {
             fn start(&self, data: &[f64], out: &mut [f64]) {
                 start(data, out)
             }
+            fn forces(&self, data: &[f64], blocks: $crate::__private::Blocks, scratch: &mut $crate::__private::Scratch) {
+                let (spill, _) = scratch.take($spill, 0);
+                $crate::__dispatch!(cpu => blocks.for_each(#[inline(always)] |t, y, out| field(cpu, data, t, y, out, spill)))
+            }
             fn evaluate(
                 &self,
                 task: $crate::__private::Task,
@@ -99,7 +103,6 @@ macro_rules! __implement_routines {
             ) {
                 let (spill, _) = scratch.take($spill, 0);
                 match task {
-                    $crate::__private::Task::Field => $crate::__dispatch!(cpu => field(cpu, data, t, y, out, spill)),
                     $crate::__private::Task::Measure => $crate::__dispatch!(cpu => measure(cpu, data, t, y, out, spill)),
                     $crate::__private::Task::Events => $crate::__dispatch!(cpu => events(cpu, data, t, y, out, spill)),
                 }

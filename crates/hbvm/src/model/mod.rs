@@ -11,7 +11,7 @@ mod support;
 mod system;
 
 pub use arguments::{ArgumentKind, List, Subject};
-pub use compiled::{Compiled, Routines, Scratch, Task};
+pub use compiled::{Blocks, Compiled, Routines, Scratch, Task};
 pub use description::{Defaults, Description, Direction, Layout};
 pub(crate) use form::Form;
 pub use glue::{defaults, range};

@@ -1,6 +1,7 @@
 //! The product of a constant J with the gradient.
 
-use crate::numeric::simd::Lanes;
+use super::Blocks;
+use crate::numeric::simd::dispatch;
 
 /// A row, a column and a value.
 pub(crate) type Entry = (usize, usize, f64);
@@ -12,26 +13,31 @@ const SCRAMBLE: f64 = std::f64::consts::LOG2_E;
 /// is not 0. The field would then be skew but for 1e-18, and H would drift. So such a J is applied as
 /// (J/c)·c, whose factors round evenly.
 pub(super) struct Structure {
-    entries: Vec<Entry>,
+    /// For each row, the columns and the values that are not 0.
+    rows: Vec<Vec<(usize, f64)>>,
     factor: f64,
 }
 
 impl Structure {
-    pub(super) fn new(mut entries: Vec<Entry>) -> Self {
+    pub(super) fn new(dimension: usize, entries: Vec<Entry>) -> Self {
         // Whole numbers and halves round evenly too, and as they are they keep linear invariants exactly.
         let is_short = |value: f64| f64::from(value as f32) == value;
         let factor = if entries.iter().all(|entry| is_short(entry.2)) { 1.0 } else { SCRAMBLE };
-        entries.iter_mut().for_each(|entry| entry.2 /= factor);
-        Self { entries, factor }
+        let mut rows = vec![Vec::new(); dimension];
+        entries.into_iter().for_each(|(row, column, value)| rows[row].push((column, value / factor)));
+        Self { rows, factor }
     }
 
-    pub(super) fn times(&self, gradient: &[Lanes], out: &mut [Lanes]) {
-        out.fill(Lanes::ZERO);
-        for &(row, column, value) in &self.entries {
-            out[row].0.iter_mut().zip(gradient[column].0).for_each(|(sum, entry)| *sum += value * entry);
-        }
-        if self.factor != 1.0 {
-            out.iter_mut().flat_map(|lanes| &mut lanes.0).for_each(|entry| *entry *= self.factor);
-        }
+    /// The forces from the gradients, which stand in place of the states.
+    pub(super) fn times(&self, blocks: Blocks) {
+        dispatch!(cpu => blocks.for_each(#[inline(always)] |_, gradient, forces| {
+            for (force, row) in forces.iter_mut().zip(&self.rows) {
+                let mut sum = cpu.splat(0.0);
+                for &(column, value) in row {
+                    sum = sum + cpu.load(&gradient[column]) * value;
+                }
+                (sum * self.factor).store(force);
+            }
+        }))
     }
 }

@@ -2,7 +2,7 @@
 
 use super::description::EventRule;
 use super::structure::{Entry, Structure};
-use super::{ArgumentKind, Compiled, Description, Form, Hamiltonian, List, Scratch, Subject, Support, Task};
+use super::{ArgumentKind, Blocks, Compiled, Description, Form, Hamiltonian, List, Scratch, Subject, Support, Task};
 use crate::Error;
 use crate::numeric::simd::{LANES, Lanes};
 use std::sync::Arc;
@@ -54,9 +54,9 @@ impl<'h> System<'h> {
             compiled,
             form,
             support: None,
-            gradient: vec![Lanes::ZERO; if structure.is_some() { dimension } else { 0 }],
+            gradient: Vec::new(),
             scalars: vec![0.0; if compiled.is_none() { 2 * dimension } else { 0 }],
-            structure: structure.map(Structure::new),
+            structure: structure.map(|entries| Structure::new(dimension, entries)),
             scratch: Scratch::default(),
         })
     }
@@ -105,39 +105,45 @@ impl<'h> System<'h> {
 
     /// The field, less what the kinks on which the state rests take up.
     #[inline(always)]
-    pub(crate) fn field(&mut self, t: &Lanes, y: &[Lanes], out: &mut [Lanes]) {
-        self.free_field(t, y, out);
+    pub(crate) fn field(&mut self, blocks: Blocks) {
+        match (self.compiled, &self.structure, &self.support) {
+            (Some(compiled), None, None) => compiled.routines.forces(&compiled.data, blocks, &mut self.scratch),
+            _ => self.adjusted_field(blocks),
+        }
+    }
+
+    #[inline(never)]
+    fn adjusted_field(&mut self, blocks: Blocks) {
+        self.free_field(Blocks { forces: &mut *blocks.forces, ..blocks });
         if let Some(support) = &self.support {
-            support.take_up(out);
+            blocks.for_each(|_, _, forces| support.take_up(forces));
         }
     }
 
     /// J∇H(y), or −∇V(q) in second-order form.
-    #[inline(always)]
-    pub(crate) fn free_field(&mut self, t: &Lanes, y: &[Lanes], out: &mut [Lanes]) {
-        match (self.compiled, &self.structure) {
-            (Some(compiled), None) => {
-                compiled.routines.evaluate(Task::Field, &compiled.data, t, y, out, &mut self.scratch)
-            }
-            _ => self.structure_times_gradient(t, y, out),
+    #[inline]
+    pub(crate) fn free_field(&mut self, blocks: Blocks) {
+        let Some(structure) = &self.structure else {
+            let compiled = self.compiled.expect("a model by hand has a structure");
+            return compiled.routines.forces(&compiled.data, blocks, &mut self.scratch);
+        };
+        let length = blocks.times.len() * blocks.rows;
+        if self.gradient.len() < length {
+            self.gradient.resize(length, Lanes::ZERO);
         }
-    }
-
-    fn structure_times_gradient(&mut self, t: &Lanes, y: &[Lanes], out: &mut [Lanes]) {
+        let gradients = Blocks { forces: &mut self.gradient[..length], ..blocks };
         match self.compiled {
-            Some(compiled) => {
-                compiled.routines.evaluate(Task::Field, &compiled.data, t, y, &mut self.gradient, &mut self.scratch)
-            }
-            None => (0..LANES).for_each(|lane| {
-                let (state, gradient) = self.scalars.split_at_mut(self.form.dimension());
-                state.iter_mut().zip(y).for_each(|(entry, lanes)| *entry = lanes.0[lane]);
-                self.hamiltonian.gradient(t.0[lane], state, gradient);
-                self.gradient.iter_mut().zip(gradient).for_each(|(lanes, entry)| lanes.0[lane] = *entry);
+            Some(compiled) => compiled.routines.forces(&compiled.data, gradients, &mut self.scratch),
+            None => gradients.for_each(|t, y, out| {
+                for lane in 0..LANES {
+                    let (state, gradient) = self.scalars.split_at_mut(y.len());
+                    state.iter_mut().zip(y).for_each(|(entry, lanes)| *entry = lanes.0[lane]);
+                    self.hamiltonian.gradient(t.0[lane], state, gradient);
+                    out.iter_mut().zip(gradient).for_each(|(lanes, entry)| lanes.0[lane] = *entry);
+                }
             }),
         }
-        if let Some(structure) = &self.structure {
-            structure.times(&self.gradient, out);
-        }
+        structure.times(Blocks { states: &self.gradient, ..blocks });
     }
 
     /// H, then the observed values, in at least the first `used` lanes.
@@ -214,7 +220,7 @@ impl<'a, 'h> FieldSampler<'a, 'h> {
     /// The field at eight times, where `state` gives the eight values of a row.
     pub(crate) fn at(&mut self, times: Lanes, state: impl Fn(usize) -> Lanes) -> &[Lanes] {
         self.states.iter_mut().enumerate().for_each(|(row, lanes)| *lanes = state(row));
-        self.system.field(&times, self.states, self.forces);
+        self.system.field(Blocks::one(&times, self.states, self.forces));
         self.forces
     }
 }

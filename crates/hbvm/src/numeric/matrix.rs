@@ -2,7 +2,7 @@
 //! multiply-adds, with no sum across lanes.
 
 use super::double_double::DoubleDouble;
-use super::simd::{Cpu, LANES, Lanes, Simd, Vector, fetch_behind};
+use super::simd::{Cpu, LANES, Lanes, Simd, Vector};
 
 /// Eight columns of eight rows.
 pub(crate) type Tile = [Lanes; LANES];
@@ -18,9 +18,9 @@ pub(crate) struct Matrix {
 /// Blocks of lanes, each with all the rows of a system.
 #[derive(Clone, Copy)]
 pub(crate) struct Input<'a> {
-    lanes: &'a [Lanes],
-    blocks: usize,
-    rows: usize,
+    pub(super) lanes: &'a [Lanes],
+    pub(super) blocks: usize,
+    pub(super) rows: usize,
 }
 
 impl<'a> Input<'a> {
@@ -93,62 +93,4 @@ fn product<S: Simd>(
         }
     }
     even + odd
-}
-
-/// One block of a matrix, ready to multiply many rows. If it is `WIDTH` tiles wide it is held in
-/// registers; a `WIDTH` of 0 stands for any. Rows are to be taken backwards: a kernel runs forwards,
-/// so that each loop starts with what the other has left in the cache.
-pub(crate) struct Strip<'a, S: Simd, const WIDTH: usize> {
-    cpu: Cpu<S>,
-    tiles: &'a [Tile],
-    input: Input<'a>,
-    columns: [[Vector<S>; LANES]; WIDTH],
-    factors: [&'a [Lanes]; WIDTH],
-}
-
-impl<'a, S: Simd, const WIDTH: usize> Strip<'a, S, WIDTH> {
-    #[inline(always)]
-    pub(crate) fn new(cpu: Cpu<S>, tiles: &'a [Tile], block: usize, input: Input<'a>) -> Self {
-        let tiles = &tiles[block * input.blocks..][..input.blocks];
-        let mut strip = Self { cpu, tiles, input, columns: [[cpu.splat(0.0); LANES]; WIDTH], factors: [&[]; WIDTH] };
-        for (across, tile) in tiles[..WIDTH].iter().enumerate() {
-            strip.factors[across] = &input.lanes[across * input.rows..][..input.rows];
-            for (column, entries) in strip.columns[across].iter_mut().zip(tile) {
-                *column = cpu.load(entries);
-            }
-        }
-        strip
-    }
-
-    /// Each row of `stages` becomes that of `base`, plus the product times `factor` and the row's scale.
-    #[inline(always)]
-    pub(crate) fn add_to(&self, base: &[Lanes], scales: &[f64], factor: f64, stages: &mut [Lanes]) {
-        let (cpu, rows) = (self.cpu, self.input.rows);
-        let (base, scales, stages) = (&base[..rows], &scales[..rows], &mut stages[..rows]);
-        for row in (0..rows).rev() {
-            fetch_behind(base, row);
-            fetch_behind(stages, row);
-            self.times(row).mul_add(cpu.splat(factor * scales[row]), cpu.load(&base[row])).store(&mut stages[row]);
-        }
-    }
-
-    #[inline(always)]
-    pub(crate) fn times(&self, row: usize) -> Vector<S> {
-        let cpu = self.cpu;
-        if WIDTH == 0 {
-            return product(cpu, self.tiles, 0, self.input, row, cpu.splat(0.0));
-        }
-        let mut total = cpu.splat(0.0);
-        for across in 0..WIDTH {
-            fetch_behind(self.factors[across], row);
-            let (columns, factors) = (&self.columns[across], &self.factors[across][row].0);
-            let (mut even, mut odd) = (columns[0] * factors[0], columns[1] * factors[1]);
-            for column in [2, 4, 6] {
-                even = columns[column].mul_add(cpu.splat(factors[column]), even);
-                odd = columns[column + 1].mul_add(cpu.splat(factors[column + 1]), odd);
-            }
-            total = if across == 0 { even + odd } else { total + (even + odd) };
-        }
-        total
-    }
 }

@@ -3,11 +3,13 @@
 mod differences;
 pub(crate) mod double_double;
 mod matrix;
+mod product;
 mod scalar;
 pub(crate) mod simd;
 mod staggered;
 
 pub(crate) use differences::{extremes, largest_difference, magnitude, round_off_in, zero_near};
-pub(crate) use matrix::{Input, Matrix, Strip, Tile};
+pub(crate) use matrix::{Input, Matrix, Tile};
+pub(crate) use product::Product;
 pub(crate) use scalar::{NOTHING, TINY, exp2, jitter, larger, log2, smaller};
 pub(crate) use staggered::Staggered;

@@ -3,12 +3,18 @@
 use super::Builder;
 use crate::method::{LARGEST_K, Quadrature};
 use crate::model::Description;
+use crate::numeric::simd::LANES;
 use crate::step::{Settings, Stepping};
 use crate::{Error, Hamiltonian, Method, Nodes};
 
 /// The tolerance that leaves the error of the method below that of rounding.
 const ROUND_OFF: f64 = 2e-16;
 const S_OF_A_FIXED_STEP: usize = 4;
+/// The most variables for which twice the degree is faster. The products grow with k², and a polynomial has
+/// both a larger k and a cheaper force.
+const SMALL: usize = 128;
+const SMALL_POLYNOMIAL: usize = 16;
+const BLOCKS_OF_A_SMALL_POLYNOMIAL: usize = 3;
 
 #[derive(Clone, Copy, Default)]
 pub(super) enum Choice<T> {
@@ -48,7 +54,7 @@ pub(super) fn resolve(builder: &Builder) -> Result<(Settings, Vec<String>), Erro
         let quadrature = Quadrature::new(&nodes, 0)?;
         (k, largest_s) = (k.or(Some(quadrature.k())), quadrature.degree.div_ceil(2).max(1));
     }
-    let s = builder.s.or(model.defaults.s).unwrap_or_else(|| choose_s(stepping, hamiltonian.degree()).min(largest_s));
+    let s = builder.s.or(model.defaults.s).unwrap_or_else(|| choose_s(stepping, hamiltonian, model).min(largest_s));
     let k = k.or_else(|| match hamiltonian.degree() {
         Some(degree) => Some(exact_k(degree, s)).filter(|&k| k <= LARGEST_K),
         // No k makes the quadrature exact across a kink.
@@ -60,7 +66,8 @@ pub(super) fn resolve(builder: &Builder) -> Result<(Settings, Vec<String>), Erro
         k.is_some() && hamiltonian.degree().is_some_and(|degree| degree as usize <= method.conserved_degree());
     let is_exact = is_conserved && !hamiltonian.depends_on_time();
     let solver = builder.solver.unwrap_or(model.defaults.solver);
-    let settings = Settings { s, k: k.map(|_| method.k()), nodes, solver, stepping, is_exact };
+    let settings =
+        Settings { s, k: k.map(|_| method.k()), nodes, solver, stepping, is_exact, dimension: hamiltonian.dimension() };
     let warnings = warnings(hamiltonian, &settings);
     Ok((settings, warnings))
 }
@@ -85,12 +92,20 @@ fn exact_k(degree: u32, s: usize) -> usize {
     s.max((degree as usize).saturating_mul(s).div_ceil(2))
 }
 
-fn choose_s(stepping: Stepping, degree: Option<u32>) -> usize {
+/// A step of a small system costs more for its bookkeeping and latency than for its arithmetic, so long steps
+/// of a high degree pay. They are taken only where the clearance guards them and no kink cuts them short.
+fn choose_s(stepping: Stepping, hamiltonian: &dyn Hamiltonian, model: &Description) -> usize {
     let Stepping::Adaptive { tolerance, .. } = stepping else { return S_OF_A_FIXED_STEP };
     let s = 4 + [1e-5, 1e-8, 1e-11, 1e-14].iter().filter(|&&bound| tolerance < bound).count();
-    // A higher order is free while the nodes fit the same lanes.
-    let blocks = |s| degree.map(|degree| exact_k(degree, s).div_ceil(8));
-    (s..=s + 2).rfind(|&higher| degree.is_some() && blocks(higher) == blocks(s)).unwrap_or(s)
+    let is_small = |most| model.lists_arguments && !model.has_kinks && hamiltonian.dimension() <= most;
+    let Some(degree) = hamiltonian.degree() else { return if is_small(SMALL) { 2 * s } else { s } };
+    // A higher degree is free while the nodes fit the same blocks.
+    let blocks = |s| exact_k(degree, s).div_ceil(LANES);
+    let (highest, most_blocks) = match is_small(SMALL_POLYNOMIAL) {
+        true => (2 * s, blocks(s).max(BLOCKS_OF_A_SMALL_POLYNOMIAL)),
+        false => (s + 2, blocks(s)),
+    };
+    (s..=highest).rfind(|&higher| blocks(higher) <= most_blocks).unwrap_or(s)
 }
 
 fn stepping(builder: &Builder) -> Result<Stepping, Error> {

@@ -1,14 +1,15 @@
 //! The sequence of steps. Output times, events and the end time never alter it: the next step is
-//! solved first, and whatever lies inside it is reached by a side step from its start.
+//! solved first, and whatever lies inside it is found from that step.
 
 use super::events::Scanner;
-use super::inside::SolvedStep;
+use super::inside::{Inside, SolvedStep};
 use super::monitor::Monitor;
 use super::stops::Stops;
+use super::trajectory::Trajectory;
 use super::{Builder, Stopped};
 use crate::interrupt::Interrupt;
 use crate::numeric::double_double::DoubleDouble;
-use crate::step::{Choice, Position, StepState, Stepper, Stepping, Traced};
+use crate::step::{Choice, Position, Stepper, Stepping, Traced};
 use crate::{Error, Hamiltonian, Solver};
 use nalgebra::DVectorView;
 use std::sync::atomic::AtomicBool;
@@ -69,7 +70,8 @@ pub struct Integrator<'h> {
     /// At the last full step.
     pub(super) position: Box<Position>,
     next: Box<Position>,
-    side: Option<Box<StepState>>,
+    inside: Inside,
+    pub(super) trajectory: Option<Box<Trajectory>>,
     solved: Next,
     pub(super) view: View,
     time: f64,
@@ -113,7 +115,8 @@ impl<'h> Integrator<'h> {
             largest_k: position.state.last.k,
             next: Box::new(position.clone()),
             position: Box::new(position),
-            side: None,
+            inside: Inside::default(),
+            trajectory: None,
             solved: Next::Nothing,
             view: View::Step,
             stopped: Stopped::Paused,
@@ -136,7 +139,7 @@ impl<'h> Integrator<'h> {
 
     /// The current state: all coordinates, then all momenta.
     pub fn state(&self) -> &[f64] {
-        match (self.view, &self.side) {
+        match (self.view, &self.inside.state) {
             (View::Side, Some(side)) => &side.y,
             (View::LastGood, _) => &self.monitor.last_good.1,
             _ => &self.position.state.y,
@@ -186,6 +189,22 @@ impl<'h> Integrator<'h> {
         *self.stepper.interrupt() = Interrupt(Some(flag));
     }
 
+    /// Tells of the next times that will be asked for, so that their states are computed together.
+    #[doc(hidden)]
+    pub fn expect(&mut self, times: [f64; 8]) {
+        self.inside.expect(times);
+    }
+
+    /// Begins to keep the steps, for [`state_at`](Self::state_at). That takes some s + 10 numbers for each
+    /// variable and step. If the run turns round, it begins anew.
+    pub fn keep_trajectory(&mut self) {
+        let mut trajectory = Trajectory::new(&self.position);
+        if self.solved != Next::Nothing {
+            trajectory.add(&self.position.state, &self.next);
+        }
+        self.trajectory.get_or_insert_with(|| Box::new(trajectory));
+    }
+
     /// The attempts at steps since the last call. The first call begins to record them.
     #[doc(hidden)]
     pub fn drain_trace(&mut self) -> impl Iterator<Item = Traced> {
@@ -200,7 +219,7 @@ impl<'h> Integrator<'h> {
         if self.view == View::Side && self.monitor.last_measured().is_some() {
             return Ok(self.monitor.last_measured().unwrap_or_default());
         }
-        let state = match (self.view, &self.side, &self.fatal) {
+        let state = match (self.view, &self.inside.state, &self.fatal) {
             (.., Some(fatal)) => return Err(fatal.clone()),
             (View::Side, Some(side), _) => &side.y,
             _ => &self.position.state.y,
@@ -237,7 +256,7 @@ impl<'h> Integrator<'h> {
         if is_behind && !(self.view == View::Step && self.has_landed_on(target)) {
             self.turn_round();
         }
-        let (offset, slack) = ((target - self.position.state.time.high) - self.position.state.time.low, self.slack());
+        let (offset, slack) = (self.position.state.time_until(target), self.slack());
         if self.has_landed_on(target) {
             (self.view, self.time) = (View::Step, target);
             return Ok(Reached::Target);
@@ -278,8 +297,7 @@ impl<'h> Integrator<'h> {
 
     /// Whether the last full step ends at `t`, up to rounding.
     fn has_landed_on(&self, t: f64) -> bool {
-        t == self.position.state.time.high
-            || ((t - self.position.state.time.high) - self.position.state.time.low).abs() <= self.slack()
+        t == self.position.state.time.high || self.position.state.time_until(t).abs() <= self.slack()
     }
 
     /// Solves the next step. What goes wrong beyond the `target`, `offset` ahead, is no failure.
@@ -287,6 +305,7 @@ impl<'h> Integrator<'h> {
         let goal = self.end.0.or(Some(target)).filter(|goal| goal.is_finite() && self.end.1.is_none());
         let ends_early =
             !self.stepper.settings().is_adaptive() && offset.abs() < 0.999 * self.position.plan.choice().h.abs();
+        self.inside.forget_step();
         self.solved = match self.stepper.advance(&self.position, &mut self.next, goal) {
             Ok(()) => Next::Full,
             Err(Error::NoConvergence { .. } | Error::NotFinite { .. } | Error::Quadrature { .. }) if ends_early => {
@@ -295,12 +314,15 @@ impl<'h> Integrator<'h> {
             }
             Err(error) => return Err(error),
         };
+        if let Some(trajectory) = &mut self.trajectory {
+            trajectory.add(&self.position.state, &self.next);
+        }
         if let Some(scanner) = &mut self.scanner {
             let from = &self.position.state;
             let reported =
                 if self.view == View::Side { (self.time - from.time.high) / self.next.state.last.h } else { 0.0 };
             scanner.start_step(
-                &mut SolvedStep { stepper: &mut self.stepper, from, to: &self.next, side: &mut self.side },
+                &mut SolvedStep { stepper: &mut self.stepper, from, to: &self.next, inside: &mut self.inside },
                 reported,
             );
         }
@@ -311,7 +333,7 @@ impl<'h> Integrator<'h> {
     fn next_event(&mut self, reach: f64, target: f64) -> Result<Option<Reached<'h>>, Error> {
         let Some(scanner) = &mut self.scanner else { return Ok(None) };
         let from = &self.position.state;
-        let mut step = SolvedStep { stepper: &mut self.stepper, from, to: &self.next, side: &mut self.side };
+        let mut step = SolvedStep { stepper: &mut self.stepper, from, to: &self.next, inside: &mut self.inside };
         let Some((fraction, event)) = scanner.next(&mut step, reach)? else { return Ok(None) };
         let offset = fraction * step.length();
         let rule = &self.stepper.system().event_rules()[event];
@@ -324,8 +346,10 @@ impl<'h> Integrator<'h> {
     /// Makes the state `offset` into the solved step the current one.
     fn look(&mut self, offset: f64, time: f64) -> Result<(), Error> {
         let from = &self.position.state;
-        SolvedStep { stepper: &mut self.stepper, from, to: &self.next, side: &mut self.side }.state_at(offset)?;
-        if let Some(side) = &self.side {
+        SolvedStep { stepper: &mut self.stepper, from, to: &self.next, inside: &mut self.inside }.state_at(offset)?;
+        if self.inside.measure(&mut self.stepper, time).map(|values| self.monitor.note(values)).is_none()
+            && let Some(side) = &self.inside.state
+        {
             self.monitor.look(self.stepper.system_mut(), time, &side.y);
         }
         self.view = View::Side;
@@ -336,13 +360,15 @@ impl<'h> Integrator<'h> {
 
     /// Starts afresh from the current state, in the other direction.
     fn turn_round(&mut self) {
-        if let (View::Side, Some(side)) = (self.view, &mut self.side) {
-            side.time = DoubleDouble::from_decimal(self.time);
-            std::mem::swap(&mut self.position.state, side);
+        if let (View::Side, Some(side)) = (self.view, &self.inside.state) {
+            self.position.state.move_into(&self.next.state, DoubleDouble::from_decimal(self.time), &side.y);
         }
         self.position.turn_round(Choice { solver: self.stepper.settings().solver, ..self.position.plan.choice() });
         self.stepper.restart(self.time, &self.position.state);
         self.stops = Stops::default();
+        if self.trajectory.is_some() {
+            self.trajectory = Some(Box::new(Trajectory::new(&self.position)));
+        }
         self.solved = Next::Nothing;
         self.view = View::Step;
     }

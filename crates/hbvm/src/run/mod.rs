@@ -3,6 +3,7 @@
 mod advance;
 mod builder;
 mod checkpoint;
+mod continuous;
 mod defaults;
 #[cfg(feature = "parallel")]
 mod ensemble;
@@ -13,6 +14,7 @@ mod monitor;
 mod samples;
 mod stops;
 mod summary;
+mod trajectory;
 
 pub use builder::Builder;
 pub use checkpoint::Checkpoint;

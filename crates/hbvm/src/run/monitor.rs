@@ -80,12 +80,23 @@ impl Monitor {
     /// Notes a state inside a step. If a value is not finite there, `measure` reports it.
     pub(super) fn look(&mut self, system: &mut System, t: f64, state: &[f64]) {
         if self.measure(system, t, state).is_ok() {
-            self.extents_since
-                .iter_mut()
-                .zip(&self.values)
-                .for_each(|(extent, &value)| *extent = extent.including(value));
-            self.has_looked = true;
+            self.include_values();
         }
+    }
+
+    /// The same for a state that has been measured.
+    #[inline]
+    pub(super) fn note(&mut self, values: impl Iterator<Item = f64>) {
+        self.values.iter_mut().zip(values).for_each(|(kept, value)| *kept = value);
+        if self.last_measured().is_some() {
+            self.include_values();
+        }
+    }
+
+    #[inline]
+    fn include_values(&mut self) {
+        self.extents_since.iter_mut().zip(&self.values).for_each(|(extent, &value)| *extent = extent.including(value));
+        self.has_looked = true;
     }
 
     /// What was measured last, if all of it was finite.

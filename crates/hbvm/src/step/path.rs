@@ -4,7 +4,7 @@ use super::state::StepState;
 use crate::method::{LARGEST_S, legendre};
 use crate::model::Form;
 use crate::numeric::simd::{Cpu, LANES, Lanes, Simd, Vector, dispatch};
-use crate::numeric::{Input, Strip, Tile};
+use crate::numeric::{Input, Product, Tile};
 use std::sync::LazyLock;
 
 /// The aⱼ and bⱼ of Pⱼ₊₁ = aⱼ(2c − 1)Pⱼ + bⱼPⱼ₋₁, and the ξⱼ₊₁ of ∫Pⱼ = ξⱼ₊₁Pⱼ₊₁ − ξⱼPⱼ₋₁.
@@ -23,6 +23,7 @@ pub(crate) struct Path<'a> {
     pub(crate) h: f64,
     /// The end of the step whose coefficients σ has.
     pub(crate) solved: &'a StepState,
+    solved_length: f64,
     /// Where the path starts in that step: at 0 or at 1.
     origin: f64,
     terms: usize,
@@ -31,7 +32,12 @@ pub(crate) struct Path<'a> {
 impl<'a> Path<'a> {
     /// The first `h` of the step from `start` to `end`, of a method of degree `s`.
     pub(crate) fn within(start: &'a StepState, end: &'a StepState, h: f64, s: usize) -> Self {
-        Self { start, h, solved: end, origin: 0.0, terms: s }
+        Self { start, h, solved: end, solved_length: end.last.h, origin: 0.0, terms: s }
+    }
+
+    /// The same for a step of this `length` that has been rejected, and whose coefficients `end` still holds.
+    pub(super) fn within_rejected(start: &'a StepState, (end, length): (&'a StepState, f64), h: f64, s: usize) -> Self {
+        Self { solved_length: length, ..Self::within(start, end, h, s) }
     }
 
     /// What the step that led to `start` foretells, if anything.
@@ -40,6 +46,7 @@ impl<'a> Path<'a> {
             start,
             h,
             solved: start,
+            solved_length: start.last.h,
             origin: 1.0,
             terms: start.predictor_terms,
         })
@@ -53,7 +60,7 @@ impl<'a> Path<'a> {
     /// The length of the path, in units of the solved step.
     #[inline(always)]
     pub(super) fn ratio(&self) -> f64 {
-        self.h / self.solved.last.h
+        self.h / self.solved_length
     }
 
     /// σ′ at the start.
@@ -151,6 +158,13 @@ impl PathSampler {
         Self { shares, once: Integrals::default(), twice: Integrals::default() }
     }
 
+    /// Moves to other shares.
+    pub(crate) fn aim_at(&mut self, shares: Lanes) {
+        self.shares = shares;
+        self.once.key = Default::default();
+        self.twice.key = Default::default();
+    }
+
     /// Both ends, and six even points between them.
     pub(crate) fn even() -> Self {
         Self::new(Lanes::from_fn(|lane| lane as f64 / (LANES - 1) as f64))
@@ -166,25 +180,31 @@ impl PathSampler {
     #[inline(always)]
     fn fill<S: Simd>(&mut self, cpu: Cpu<S>, form: Form, path: &Path, states: &mut [Lanes]) {
         let coefficients = path.coefficients(form.rows());
-        let solved_length = path.solved.last.h;
+        let solved_length = path.solved_length;
         let (positions, driven) = states.split_at_mut(form.first_driven());
         let (first_positions, first_driven) = path.start.y.split_at(form.first_driven());
         if !positions.is_empty() {
             let tiles = self.twice.up_to(cpu, path, [&self.shares].into_iter(), 0, true);
-            let strip = Strip::<S, 0>::new(cpu, tiles, 0, coefficients);
             let elapsed = cpu.load(&self.shares) * path.h;
-            for (row, (position, inverse_mass)) in positions.iter_mut().zip(form.inverse_masses()).enumerate() {
-                let momentum_times_time =
-                    strip.times(row) * solved_length * solved_length + elapsed * first_driven[row];
-                (momentum_times_time * *inverse_mass + first_positions[row]).store(position);
-            }
+            let numbers = [first_positions, first_driven, form.inverse_masses()];
+            let product = Product { tiles, blocks: 1, input: coefficients, arrays: [positions], numbers };
+            product.each::<S, 1, 0>(
+                cpu,
+                #[inline(always)]
+                |integral, _, [first, momentum, inverse_mass]| {
+                    let momentum_times_time = integral * solved_length * solved_length + elapsed * momentum;
+                    [Some(momentum_times_time * inverse_mass + first)]
+                },
+            );
         }
         if !driven.is_empty() {
             let tiles = self.once.up_to(cpu, path, [&self.shares].into_iter(), 0, false);
-            let strip = Strip::<S, 0>::new(cpu, tiles, 0, coefficients);
-            for (row, state) in driven.iter_mut().enumerate() {
-                (strip.times(row) * solved_length + first_driven[row]).store(state);
-            }
+            let product = Product { tiles, blocks: 1, input: coefficients, arrays: [driven], numbers: [first_driven] };
+            product.each::<S, 1, 0>(
+                cpu,
+                #[inline(always)]
+                |integral, _, [first]| [Some(integral * solved_length + first)],
+            );
         }
     }
 }

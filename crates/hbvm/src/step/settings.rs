@@ -23,10 +23,15 @@ pub(crate) struct Settings {
     pub(crate) stepping: Stepping,
     /// Whether H is a polynomial without `t` for which the quadrature is exact.
     pub(crate) is_exact: bool,
+    /// The number of variables.
+    pub(crate) dimension: usize,
 }
 
 /// The numbers of nodes among which HBVM(∞,s) chooses. All fill their lanes.
 const NODE_COUNTS: [usize; 10] = [8, 16, 24, 32, 48, 64, 96, 128, 192, 256];
+
+/// Up to so many unknowns, s times the variables, Newton's larger matrix costs less than the blended iterations.
+const FEW_UNKNOWNS: usize = 192;
 
 /// Up to this tolerance a run must not drift.
 const STRICT_TOLERANCE: f64 = 1e-15;
@@ -59,6 +64,23 @@ impl Settings {
             }
             _ => 0.0,
         }
+    }
+
+    /// Whether `auto` takes this solver when it needs a stronger one.
+    pub(crate) fn is_worth_trying(&self, solver: Solver) -> bool {
+        solver != Solver::Blended || self.s * self.dimension > FEW_UNKNOWNS
+    }
+
+    /// Whether the steps may be accurate to round-off.
+    pub(crate) fn is_strict(&self) -> bool {
+        !matches!(self.stepping, Stepping::Adaptive { tolerance, .. } if tolerance > STRICT_TOLERANCE)
+    }
+
+    /// HBVM(∞,4) with fixed steps.
+    #[cfg(test)]
+    pub(crate) fn for_tests(dimension: usize) -> Self {
+        let stepping = Stepping::Fixed(1.0);
+        Self { s: 4, k: None, nodes: Nodes::Gauss, solver: Solver::Auto, stepping, is_exact: false, dimension }
     }
 
     /// Whether a step has to find the highest Legendre coefficients that its nodes can give.

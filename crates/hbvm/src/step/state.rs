@@ -56,6 +56,23 @@ impl StepState {
         }
     }
 
+    /// Becomes the state `y` at a `time` inside the step that leads from here to `end`.
+    pub(crate) fn move_into(&mut self, end: &Self, time: DoubleDouble, y: &[f64]) {
+        self.last = Choice { h: (time - self.time).high, ..end.last };
+        self.time = time;
+        self.steps += 1;
+        self.y.copy_from_slice(y);
+        self.compensation.fill(0.0);
+        self.ends_on_switch = end.ends_on_switch && y == end.y;
+        self.scales.copy_from(&end.scales);
+    }
+
+    /// The time from this state to `t`.
+    #[inline(always)]
+    pub(crate) fn time_until(&self, t: f64) -> f64 {
+        (t - self.time.high) - self.time.low
+    }
+
     /// One Legendre coefficient of one of so many rows.
     #[inline(always)]
     pub(crate) fn field_coefficient(&self, rows: usize, row: usize, degree: usize) -> f64 {

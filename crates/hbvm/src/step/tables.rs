@@ -9,7 +9,7 @@ use nalgebra::DMatrix;
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// Up to so many blocks, one product with a k×k matrix beats two through the s coefficients.
-const DIRECT_BLOCKS: usize = 2;
+const DIRECT_BLOCKS: usize = 3;
 
 /// One number for each node of a block, rounded, and its remainder.
 #[derive(Clone, Copy)]
@@ -38,8 +38,9 @@ pub(crate) struct Tables {
     pub(crate) projection: Matrix,
     /// 𝓘
     pub(crate) integrals: Matrix,
-    /// 𝓘, or 𝓘Xₛ in second-order form; times 𝓟ᵀΩ if there are few blocks.
+    /// 𝓘, or 𝓘Xₛ in second-order form; times 𝓟ᵀΩ if the product `is_direct`.
     pub(crate) stages: Matrix,
+    pub(crate) is_direct: bool,
     /// From values at the nodes to all the Legendre coefficients that they determine, eight at least.
     pub(crate) spectrum: Matrix,
     pub(crate) spectrum_len: usize,
@@ -84,7 +85,8 @@ impl Tables {
             integrals.iter().map(|row| if is_second_order { times_x(row) } else { row.clone() }).collect();
         let projection = |j: usize, node: usize| values[node][j] * weights[node];
         let blocks = points.len() / LANES;
-        let stages = match blocks <= DIRECT_BLOCKS {
+        let is_direct = blocks <= DIRECT_BLOCKS.max(2 * s.div_ceil(LANES));
+        let stages = match is_direct {
             true => Matrix::new(points.len(), count, |at, node| {
                 (0..s).map(|j| expansion[at][j] * projection(j, node)).sum()
             }),
@@ -122,6 +124,7 @@ impl Tables {
             projection: Matrix::new(s, count, projection),
             integrals: Matrix::new(points.len(), s, |at, j| integrals[at][j]),
             stages,
+            is_direct,
             spectrum,
             spectrum_len,
             is_second_order,

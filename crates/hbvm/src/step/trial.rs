@@ -24,6 +24,8 @@ pub(super) struct Trial<'a> {
     /// The solved step inside which this one ends, if it is a side step.
     pub(super) within: Option<&'a StepState>,
     pub(super) rejections: u32,
+    /// The length of the last attempt, if it was solved and only its accuracy fell short.
+    pub(super) rejected: Option<f64>,
     /// The longest that the step may be in any case: what is left of a fixed one.
     reach: f64,
     may_guess: bool,
@@ -43,6 +45,7 @@ impl<'a> Trial<'a> {
             plan,
             within: None,
             rejections: 0,
+            rejected: None,
             reach,
             may_guess: true,
             has_failed: false,

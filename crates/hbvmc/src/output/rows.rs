@@ -56,6 +56,7 @@ pub(crate) struct Rows {
     waiting: Cells,
     written: u64,
     is_whole: bool,
+    /// As far as the checksum has been taken.
     mark: Mark,
 }
 
@@ -147,14 +148,17 @@ impl Rows {
         self.is_whole
     }
 
-    pub(crate) fn mark(&self) -> Mark {
+    pub(crate) fn mark(&mut self) -> Mark {
+        let mut sum = crc32fast::Hasher::new_with_initial(self.mark.checksum);
+        sum.update(&self.waiting.0[(self.mark.bytes - self.written) as usize..]);
+        self.mark = Mark { bytes: self.written + self.waiting.0.len() as u64, checksum: sum.finalize() };
         self.mark
     }
 
     /// Adds a row of numbers, after a cell of text if there is one.
     pub(crate) fn write(&mut self, label: Option<&str>, numbers: &[f64]) -> Result<()> {
         match self.npy_columns {
-            Some(_) => self.add(|cells| cells.0.extend(numbers.iter().flat_map(|number| number.to_le_bytes()))),
+            Some(_) => self.add(|cells| numbers.iter().for_each(|number| cells.0.extend(number.to_le_bytes()))),
             None => self.add(|cells| label.into_iter().fold(cells, Cells::text).numbers(numbers).end_row()),
         }
     }
@@ -164,21 +168,20 @@ impl Rows {
     }
 
     fn add(&mut self, fill: impl FnOnce(&mut Cells)) -> Result<()> {
-        let (start, mut sum) = (self.waiting.0.len(), crc32fast::Hasher::new_with_initial(self.mark.checksum));
         fill(&mut self.waiting);
-        sum.update(&self.waiting.0[start..]);
-        self.mark = Mark { bytes: self.written + self.waiting.0.len() as u64, checksum: sum.finalize() };
         if self.waiting.0.len() >= BUFFER { self.flush() } else { Ok(()) }
     }
 
     /// Hands all rows to the system. If that fails, the file is cut back to whole rows.
     pub(crate) fn flush(&mut self) -> Result<()> {
+        self.mark();
         let bytes = std::mem::take(&mut self.waiting.0);
         let flushed = match &mut self.file {
             Some(file) => file.write_all(&bytes).inspect_err(|_| drop(file.set_len(self.written))),
             None => io::stdout().write_all(&bytes).and_then(|()| io::stdout().flush()),
         };
         self.written += flushed.as_ref().map_or(0, |()| bytes.len() as u64);
+        self.mark.bytes = self.written;
         self.is_whole &= flushed.is_ok();
         self.waiting.0 = bytes;
         self.waiting.0.clear();

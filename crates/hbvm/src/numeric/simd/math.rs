@@ -1,7 +1,7 @@
 //! The built-in functions: one implementation for every back end, for scalars and for lanes.
 //! Each that a model can call is within 1 ulp, and a lane's result does not depend on its neighbours.
 
-use super::trigonometry::{self, LARGEST_ANGLE};
+use super::elementary::{self, RANGE_OF_ANGLES, RANGE_OF_EXP, RANGE_OF_LOG};
 use super::{Cpu, Lanes, Simd, Vector, dispatch};
 use elem_simd_math::f64x::u10;
 use fearless_simd::prelude::*;
@@ -9,8 +9,8 @@ use fearless_simd::prelude::*;
 /// Replaces its arguments with its results. Native kernels call these through a table.
 pub type LaneFunction = extern "C" fn(&mut [Lanes; 2]);
 
-/// The source of the sine and cosine of ordinary angles, which native kernels inline.
-pub const TRIGONOMETRY: &str = include_str!("trigonometry.rs");
+/// The source of the functions that native kernels inline.
+pub const ELEMENTARY: &str = include_str!("elementary.rs");
 
 /// A scalar or a vector.
 pub trait Real: Copy {
@@ -22,6 +22,16 @@ pub trait Real: Copy {
     fn sines(self) -> (Self, Self) {
         self.apply(self, on_lanes::sin_cos)
     }
+    /// e to this power.
+    fn exponential(self) -> Self {
+        self.apply(self, on_lanes::exp).0
+    }
+    /// The natural logarithm.
+    fn logarithm(self) -> Self {
+        self.apply(self, on_lanes::log).0
+    }
+    /// The absolute value.
+    fn magnitude(self) -> Self;
 }
 
 impl Real for f64 {
@@ -33,6 +43,10 @@ impl Real for f64 {
 
     fn root(self) -> Self {
         self.sqrt()
+    }
+
+    fn magnitude(self) -> Self {
+        self.abs()
     }
 }
 
@@ -52,17 +66,64 @@ impl<S: Simd> Real for Vector<S> {
     }
 
     #[inline(always)]
+    fn magnitude(self) -> Self {
+        self.abs()
+    }
+
+    // Each of these is a function of its own, so that rustc compiles it once and then inlines the result.
+    #[inline(always)]
     fn sines(self) -> (Self, Self) {
-        // A function of its own, so that rustc compiles it once and then inlines the result.
         let cpu = Cpu(self.0.simd);
         cpu.vectorize(
             #[inline(always)]
-            || match self.is_within(LARGEST_ANGLE) {
-                true => trigonometry::sin_cos(cpu, self),
+            || match self.is_within(RANGE_OF_ANGLES) {
+                true => elementary::sin_cos(cpu, self),
                 false => self.apply(self, on_lanes::sin_cos),
             },
         )
     }
+
+    #[inline(always)]
+    fn exponential(self) -> Self {
+        let cpu = Cpu(self.0.simd);
+        cpu.vectorize(
+            #[inline(always)]
+            || match self.is_within(RANGE_OF_EXP) {
+                true => elementary::exp(cpu, self),
+                false => self.apply(self, on_lanes::exp).0,
+            },
+        )
+    }
+
+    #[inline(always)]
+    fn logarithm(self) -> Self {
+        let cpu = Cpu(self.0.simd);
+        cpu.vectorize(
+            #[inline(always)]
+            || match self.is_within(RANGE_OF_LOG) {
+                true => elementary::log(cpu, self),
+                false => self.apply(self, on_lanes::log).0,
+            },
+        )
+    }
+}
+
+/// |x|
+#[inline(always)]
+pub fn abs<T: Real>(x: T) -> T {
+    x.magnitude()
+}
+
+/// eˣ
+#[inline(always)]
+pub fn exp<T: Real>(x: T) -> T {
+    x.exponential()
+}
+
+/// The natural logarithm of x.
+#[inline(always)]
+pub fn log<T: Real>(x: T) -> T {
+    x.logarithm()
 }
 
 /// √x
@@ -107,27 +168,45 @@ macro_rules! lane_function {
     };
 }
 
-mod sines {
+/// The functions that have a short routine for ordinary arguments.
+mod inlined {
     use super::*;
-    pub(super) use sin_cos as sin;
 
-    lane_function!(of_any_angle, |simd, x, _y| u10::sincos_deterministic(simd, x));
+    lane_function!(general_sin_cos, |simd, x, _y| u10::sincos_deterministic(simd, x));
+    lane_function!(general_exp, |simd, x, y| (u10::exp(simd, x), y));
+    lane_function!(general_log, |simd, x, y| (u10::log(simd, x), y));
+    lane_function!(abs, |_simd, x, y| (x.abs(), y));
 
-    /// Only the lanes with large angles take the general routine.
-    pub(super) extern "C" fn sin_cos(lanes: &mut [Lanes; 2]) {
-        let (angles, mut general) = (lanes[0], *lanes);
-        dispatch!(cpu => {
-            let (sine, cosine) = trigonometry::sin_cos(cpu, cpu.load(&angles));
-            sine.store(&mut lanes[0]);
-            cosine.store(&mut lanes[1]);
-        });
-        if angles.0.iter().any(|angle| angle.abs() > LARGEST_ANGLE) {
-            of_any_angle(&mut general);
-            for lane in (0..angles.0.len()).filter(|&lane| angles.0[lane].abs() > LARGEST_ANGLE) {
-                (lanes[0].0[lane], lanes[1].0[lane]) = (general[0].0[lane], general[1].0[lane]);
-            }
+    /// Replaces the `results` of the lanes whose `arguments` lie outside the range with the general routine's.
+    #[cold]
+    fn mend(results: &mut [Lanes; 2], arguments: Lanes, [least, greatest]: [f64; 2], general: LaneFunction) {
+        let mut right = [arguments; 2];
+        general(&mut right);
+        for (lane, _) in arguments.0.iter().enumerate().filter(|&(_, &x)| x < least || x > greatest) {
+            results.iter_mut().zip(&right).for_each(|(result, right)| result.0[lane] = right.0[lane]);
         }
     }
+
+    macro_rules! with_short_routine {
+        ($name:ident, $range:expr, $general:ident, |$cpu:ident, $x:ident| $results:expr) => {
+            pub(super) extern "C" fn $name(lanes: &mut [Lanes; 2]) {
+                dispatch!($cpu => {
+                    let arguments = lanes[0];
+                    let $x = $cpu.load(&arguments);
+                    let (first, second) = $results;
+                    first.store(&mut lanes[0]);
+                    second.store(&mut lanes[1]);
+                    if !$x.is_within($range) {
+                        mend(lanes, arguments, $range, $general);
+                    }
+                })
+            }
+        };
+    }
+
+    with_short_routine!(sin_cos, RANGE_OF_ANGLES, general_sin_cos, |cpu, x| elementary::sin_cos(cpu, x));
+    with_short_routine!(exp, RANGE_OF_EXP, general_exp, |cpu, x| (elementary::exp(cpu, x), x));
+    with_short_routine!(log, RANGE_OF_LOG, general_log, |cpu, x| (elementary::log(cpu, x), x));
 
     pub(super) extern "C" fn cos(lanes: &mut [Lanes; 2]) {
         sin_cos(lanes);
@@ -140,7 +219,7 @@ macro_rules! functions {
         mod on_lanes {
             use super::*;
 
-            pub(super) use super::sines::{cos, sin, sin_cos};
+            pub(super) use super::inlined::{abs, cos, exp, log, sin_cos};
 
             $(lane_function!($name, |$simd, $x, $y| ($result, $y));)*
         }
@@ -156,9 +235,11 @@ macro_rules! functions {
         /// The function that the compiler calls `name`.
         pub fn named(name: &str) -> Option<LaneFunction> {
             match name {
-                "sin_cos" => Some(on_lanes::sin_cos),
-                "sin" => Some(on_lanes::sin),
+                "sin_cos" | "sin" => Some(on_lanes::sin_cos),
                 "cos" => Some(on_lanes::cos),
+                "exp" => Some(on_lanes::exp),
+                "log" => Some(on_lanes::log),
+                "abs" => Some(on_lanes::abs),
                 $(stringify!($name) => Some(on_lanes::$name),)*
                 _ => None,
             }
@@ -182,10 +263,7 @@ functions! { |simd, x, y|
     sinh() = u10::sinh(simd, x);
     cosh() = u10::cosh(simd, x);
     tanh() = u10::tanh(simd, x);
-    exp() = u10::exp(simd, x);
-    log() = u10::log(simd, x);
     erf() = u10::erf(simd, x);
-    abs() = x.abs();
     sign() = x.simd_eq(0.0).select(x, S::f64s::splat(simd, 1.0).copysign(x));
     pow(second) = u10::pow(simd, x, y);
     nonzero() = x + 1e-180;

@@ -1,8 +1,8 @@
 //! Eight lanes of `f64`, on the widest instruction set that the processor turns out to have.
 //! Every set performs the same operations, so all give the same bits.
 
+mod elementary;
 pub mod math;
-mod trigonometry;
 mod vector;
 
 use std::sync::LazyLock;
@@ -11,7 +11,7 @@ pub use vector::{Cpu, Total, Vector};
 /// How many numbers one [`Lanes`] holds.
 pub(crate) const LANES: usize = 8;
 /// How far from a loop memory is fetched.
-const ROWS_AHEAD: usize = 96;
+pub(super) const ROWS_AHEAD: usize = 96;
 
 /// One number for each of eight stages or steps, in memory.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -38,31 +38,29 @@ impl Lanes {
 /// guesses end at each page, so a model that has outgrown the caches would wait there.
 #[inline(always)]
 pub fn fetch_ahead(lanes: &[Lanes], row: usize) {
-    fetch(lanes, row.wrapping_add(ROWS_AHEAD));
-}
-
-/// The same for a loop that runs backwards.
-#[inline(always)]
-pub(crate) fn fetch_behind(lanes: &[Lanes], row: usize) {
-    fetch(lanes, row.wrapping_sub(ROWS_AHEAD));
-}
-
-#[inline(always)]
-fn fetch(lanes: &[Lanes], row: usize) {
-    const INTO_SECOND_LEVEL: i32 = 1;
-    if let Some(later) = lanes.get(row) {
-        branches::prefetch_read_data::<_, INTO_SECOND_LEVEL>(later);
+    if let Some(later) = lanes.get(row.wrapping_add(ROWS_AHEAD)) {
+        fetch(later);
     }
+}
+
+#[inline(always)]
+pub(super) fn fetch(lanes: &Lanes) {
+    const INTO_SECOND_LEVEL: i32 = 1;
+    branches::prefetch_read_data::<_, INTO_SECOND_LEVEL>(lanes);
 }
 
 /// The type of an instruction set.
 pub trait Simd: fearless_simd::Simd {
     /// Whether one instruction multiplies and adds.
     const FUSES: bool = true;
+    /// Whether its registers hold 32 vectors.
+    const HAS_MANY_REGISTERS: bool = false;
 }
 
 #[cfg(target_arch = "x86_64")]
-impl Simd for fearless_simd::Avx512 {}
+impl Simd for fearless_simd::Avx512 {
+    const HAS_MANY_REGISTERS: bool = true;
+}
 #[cfg(target_arch = "x86_64")]
 impl Simd for fearless_simd::Avx2 {}
 #[cfg(target_arch = "aarch64")]

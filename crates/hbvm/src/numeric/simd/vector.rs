@@ -85,10 +85,21 @@ impl<S: Simd> Vector<S> {
         self.0.reduce_max()
     }
 
-    /// Whether no lane is larger than `bound` in magnitude.
+    /// Whether every lane is between two bounds, or NaN.
     #[inline(always)]
-    pub(crate) fn is_within(self, bound: f64) -> bool {
-        !self.0.abs().simd_gt(bound).any_true()
+    pub(crate) fn is_within(self, [least, greatest]: [f64; 2]) -> bool {
+        !(self.0.simd_lt(least) | self.0.simd_gt(greatest)).any_true()
+    }
+
+    /// Changes the bits of each lane.
+    #[inline(always)]
+    pub(super) fn map_bits(self, change: impl Fn(u64) -> u64) -> Self {
+        let mut lanes = Lanes::ZERO;
+        self.store(&mut lanes);
+        for lane in &mut lanes.0 {
+            *lane = f64::from_bits(change(lane.to_bits()));
+        }
+        Cpu(self.0.simd).load(&lanes)
     }
 
     /// The sum of the lanes, in one order on every instruction set.

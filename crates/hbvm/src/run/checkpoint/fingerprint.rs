@@ -1,6 +1,6 @@
 //! Recognises a model by what it computes, so that a checkpoint outlives changes to the compiler.
 
-use crate::model::System;
+use crate::model::{Blocks, System};
 use crate::numeric::simd::Lanes;
 
 /// Rows of the field, and params, that are kept.
@@ -35,7 +35,8 @@ impl Fingerprint {
         };
         let states: Vec<_> = (0..system.form.rows()).map(nudged).collect();
         let mut forces = vec![Lanes::ZERO; system.form.rows()];
-        system.free_field(&Lanes(std::array::from_fn(|lane| t * (1.0 + lane as f64 / 64.0))), &states, &mut forces);
+        let times = Lanes::from_fn(|lane| t * (1.0 + lane as f64 / 64.0));
+        system.free_field(Blocks::one(&times, &states, &mut forces));
         let stride = system.form.rows().div_ceil(SAMPLES);
         let masses = system.form.inverse_masses().iter().map(|&inverse_mass| Lanes::splat(inverse_mass));
         let rows = forces.into_iter().step_by(stride).chain(masses.step_by(stride));

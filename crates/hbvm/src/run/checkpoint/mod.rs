@@ -90,7 +90,7 @@ impl Checkpoint {
         let MethodRecord { s, k, ref nodes, solver, tolerance, step, is_exact } = self.0.head.method;
         let stepping =
             if tolerance == 0.0 { Stepping::Fixed(step) } else { Stepping::Adaptive { tolerance, max_step: step } };
-        Settings { s, k, nodes: nodes.clone(), solver, stepping, is_exact }
+        Settings { s, k, nodes: nodes.clone(), solver, stepping, is_exact, dimension: self.0.head.y.len() }
     }
 
     /// Whether the fields fit together as a run leaves them.

@@ -107,7 +107,7 @@ impl Sampler {
         if start > 0.0 && end < 1.0 {
             step.state_at(end * h)?;
         }
-        let ends = match step.side.as_deref() {
+        let ends = match step.inside.state.as_deref() {
             _ if end == 1.0 => [first, &step.to.state],
             Some(side) if start > 0.0 => [first, side],
             _ => [first, last],
@@ -146,7 +146,7 @@ impl Sampler {
         if fraction != 0.0 && fraction != 1.0 {
             step.state_at(fraction * step.length())?;
         }
-        let state = match (fraction, step.side.as_deref()) {
+        let state = match (fraction, step.inside.state.as_deref()) {
             (0.0, _) => step.from,
             (1.0, _) | (_, None) => &step.to.state,
             (_, Some(side)) => side,

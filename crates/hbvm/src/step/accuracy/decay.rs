@@ -28,8 +28,9 @@ pub(crate) struct Decay {
 }
 
 impl Decay {
+    /// The size of the coefficient of this degree.
     #[inline(always)]
-    fn at(&self, degree: usize) -> f64 {
+    pub(crate) fn at(&self, degree: usize) -> f64 {
         self.height + self.slope * (degree as i32 as f64 - self.degree)
     }
 

@@ -77,7 +77,7 @@ impl Controller {
 
         let is_slow = self.step_size.note_iterations(h, iterations, self.solvers.solver() == Solver::FixedPoint);
         if is_slow && change > STIFFNESS && settings.solver == Solver::Auto && has_jacobian() {
-            self.escalate();
+            self.escalate(settings);
         }
         let may_search = h == self.step_size.length() && (is_guarded || error > NOTHING);
         if may_search && self.step_size.search(change, max_step) {
@@ -102,19 +102,19 @@ impl Controller {
     #[inline(always)]
     pub(crate) fn relax(&mut self, settings: &Settings) {
         if settings.solver == Solver::Auto {
-            self.solvers.relax();
+            self.solvers.relax(settings);
         }
     }
 
     /// Moves to the next stronger solver, if there is one.
-    pub(crate) fn escalate(&mut self) -> bool {
+    pub(crate) fn escalate(&mut self, settings: &Settings) -> bool {
         self.step_size.lift_ceiling();
-        self.solvers.escalate()
+        self.solvers.escalate(settings)
     }
 
     /// Moves to the next cheaper solver.
-    pub(crate) fn step_back(&mut self) {
-        self.solvers.step_back();
+    pub(crate) fn step_back(&mut self, settings: &Settings) {
+        self.solvers.step_back(settings);
     }
 
     pub(crate) fn double_nodes(&mut self, settings: &Settings) {
@@ -143,13 +143,13 @@ impl Controller {
     ) {
         let is_stiff = last != Solver::FixedPoint || self.step_size.is_far_below_ideal(h);
         if matches!(failure, Failure::Unavailable(_)) {
-            self.step_back();
+            self.step_back(settings);
         } else if settings.solver == Solver::Auto
             && self.solvers.solver() == Solver::FixedPoint
             && is_stiff
             && has_jacobian()
         {
-            self.escalate();
+            self.escalate(settings);
             return;
         }
         self.step_size.retreat(h);

@@ -70,12 +70,9 @@ pub(super) fn cheapest(
 mod tests {
     use super::*;
     use crate::numeric::simd::Lanes;
-    use crate::step::Stepping;
-    use crate::{Nodes, Solver};
 
     fn choice(decay: f64, used: usize) -> (bool, Option<usize>) {
-        let (nodes, solver, stepping) = (Nodes::Gauss, Solver::Auto, Stepping::Fixed(1.0));
-        let settings = Settings { s: 4, k: None, nodes, solver, stepping, is_exact: false };
+        let settings = Settings::for_tests(2);
         let block = |first: usize| Lanes::from_fn(|lane| decay.powi((first + lane) as i32));
         let envelope: Vec<_> = (0..used).step_by(8).map(block).collect();
         for_given_length(&settings, &Spectrum::new(&envelope, used), used)

@@ -1,6 +1,7 @@
 //! Under `auto`, moves to a stronger solver when one fails, and tries the way back ever more rarely.
 
 use crate::Solver;
+use crate::step::Settings;
 use crate::step::tape::Tape;
 
 /// From the cheapest to the strongest.
@@ -33,8 +34,11 @@ impl SolverChain {
     }
 
     /// Moves to the next stronger solver, if there is one.
-    pub(super) fn escalate(&mut self) -> bool {
-        let Some(&stronger) = CHAIN.get(self.position() + 1) else { return false };
+    pub(super) fn escalate(&mut self, settings: &Settings) -> bool {
+        let Some(&stronger) = CHAIN[self.position() + 1..].iter().find(|&&solver| settings.is_worth_trying(solver))
+        else {
+            return false;
+        };
         self.solver = stronger;
         self.retry_interval = (2 * self.retry_interval).clamp(SOONEST_RETRY, LATEST_RETRY);
         self.retry_in = self.retry_interval;
@@ -42,20 +46,21 @@ impl SolverChain {
     }
 
     /// Moves to the next cheaper solver.
-    pub(super) fn step_back(&mut self) {
-        self.solver = CHAIN[self.position().saturating_sub(1)];
+    pub(super) fn step_back(&mut self, settings: &Settings) {
+        self.solver =
+            *CHAIN[..self.position()].iter().rfind(|&&solver| settings.is_worth_trying(solver)).unwrap_or(&CHAIN[0]);
     }
 
     /// Takes in a finished step.
     #[inline(always)]
-    pub(super) fn relax(&mut self) {
+    pub(super) fn relax(&mut self, settings: &Settings) {
         if self.solver == CHAIN[0] {
             self.retry_interval = self.retry_interval.saturating_sub(1);
             return;
         }
         self.retry_in = self.retry_in.saturating_sub(1);
         if self.retry_in == 0 {
-            self.step_back();
+            self.step_back(settings);
             self.retry_in = self.retry_interval;
         }
     }
@@ -72,11 +77,12 @@ mod tests {
 
     #[test]
     fn the_way_back_is_tried_ever_more_rarely() {
+        let large = Settings::for_tests(1000);
         let mut chain = SolverChain::new(Solver::Auto);
         let waits = [0; 8].map(|_| {
-            assert!(chain.escalate() && chain.solver() == Solver::Blended);
+            assert!(chain.escalate(&large) && chain.solver() == Solver::Blended);
             (1..).find(|_| {
-                chain.relax();
+                chain.relax(&large);
                 chain.solver() == Solver::FixedPoint
             })
         });
@@ -85,6 +91,15 @@ mod tests {
 
     #[test]
     fn newton_is_the_last_resort() {
-        assert!(!SolverChain::new(Solver::Newton).escalate());
+        assert!(!SolverChain::new(Solver::Newton).escalate(&Settings::for_tests(1000)));
+    }
+
+    #[test]
+    fn a_small_system_goes_straight_to_newton_and_back() {
+        let small = Settings::for_tests(6);
+        let mut chain = SolverChain::new(Solver::Auto);
+        assert!(chain.escalate(&small) && chain.solver() == Solver::Newton);
+        chain.step_back(&small);
+        assert_eq!(chain.solver(), Solver::FixedPoint);
     }
 }

@@ -18,7 +18,7 @@ const GROWTH: f64 = 1.0;
 /// log₂ of the margin with which a rejected step is redone.
 const SAFETY: f64 = 0.1;
 /// log₂ of the most steps, over those of the ideal length, that holding the length may cost.
-const HOLDING_LOSS: f64 = 0.6;
+const HOLDING_LOSS: f64 = 0.85;
 /// log₂ of the changes that are not worth making to a held length.
 const HELD: std::ops::Range<f64> = -0.08..0.12;
 /// By how much a held step may be too long at its worst, if it is not so on average.
@@ -28,10 +28,10 @@ const FORGETTING: f64 = 2e-4;
 const AVERAGING: f64 = 1.0 / 64.0;
 /// On the way into an encounter the ideal length falls ever faster; on the way out it need not rise on.
 const FALLING_TREND: f64 = 1.3;
-const RISING_TREND: f64 = 0.5;
+const RISING_TREND: f64 = 0.25;
 /// A step that takes more iterations is too long to be efficient, and lowers the ceiling. One that takes
 /// fewer raises it, and quickly if they are brisk.
-const MANY_ITERATIONS: u32 = 30;
+const MANY_ITERATIONS: u32 = 36;
 const BRISK_ITERATIONS: u32 = 18;
 const CEILING_FACTORS: [f64; 3] = [0.9, 1.05, 1.3];
 /// Keeps the time finite where nothing limits the step.

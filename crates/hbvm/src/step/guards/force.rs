@@ -2,7 +2,7 @@
 //! The energy check cannot tell of a barrier that was leapt whole, nor of anything if H depends on t.
 
 use crate::Solver;
-use crate::model::System;
+use crate::model::{Blocks, System};
 use crate::numeric::simd::{LANES, Lanes};
 use crate::numeric::{TINY, magnitude};
 use crate::step::path::{Path, PathSampler};
@@ -53,7 +53,7 @@ impl ForceCheck {
             return false;
         }
         let times = self.sampler.sample(system.form, path, &mut self.states);
-        system.field(&times, &self.states, &mut self.forces);
+        system.field(Blocks::one(&times, &self.states, &mut self.forces));
         let rows = self.forces.len();
         let known = (to.field_coefficients.len() / rows * LANES).min(to.last.k.max(LANES));
         self.forces.iter().enumerate().any(|(row, force)| {

@@ -6,7 +6,7 @@
 use super::survey::{Blur, Finding, Survey};
 use super::switches::examine;
 use crate::Error;
-use crate::model::{ArgumentKind, Form, Subject, Support, System};
+use crate::model::{ArgumentKind, Blocks, Form, Subject, Support, System};
 use crate::numeric::simd::{LANES, Lanes};
 use crate::numeric::{exp2, largest_difference, log2, magnitude};
 use crate::step::path::Path;
@@ -161,7 +161,7 @@ impl Rest {
                 }
             }
             let mut field = vec![Lanes::ZERO; states.len()];
-            system.free_field(&times, &moved, &mut field);
+            system.free_field(Blocks::one(&times, &moved, &mut field));
             field
         });
         let grip = |kink: usize| {
@@ -193,7 +193,7 @@ fn velocities(system: &mut System, state: &StepState) -> DVector<f64> {
     let form = system.form;
     let states: Vec<_> = state.y[..form.rows()].iter().copied().map(Lanes::splat).collect();
     let mut field = states.clone();
-    system.free_field(&Lanes::splat(state.time.high), &states, &mut field);
+    system.free_field(Blocks::one(&Lanes::splat(state.time.high), &states, &mut field));
     DVector::from_fn(form.groups()[0].len(), |i, _| match form.is_second_order() {
         true => form.inverse_mass(i) * state.y[form.conjugate(i)],
         false => field[i].0[0],

@@ -4,8 +4,8 @@ use super::attempt::{Attempt, Envelope};
 use super::workspace::Workspace;
 use crate::error::Failure;
 use crate::model::Form;
-use crate::numeric::simd::{Cpu, LANES, Lanes, Simd, fetch_behind};
-use crate::numeric::{Input, Strip, larger};
+use crate::numeric::simd::{Cpu, LANES, Lanes, Simd};
+use crate::numeric::{Input, Product, larger};
 use crate::step::state::StepState;
 
 /// A coefficient within this much of the measured noise is taken for 0.
@@ -41,14 +41,13 @@ pub(super) fn analyse<S: Simd, const BLOCKS: usize>(
     let spectrum = &attempt.tables.spectrum;
     let input = Input::new(&space.forces, blocks, rows);
     let kept = attempt.tables.method.s().div_ceil(LANES);
-    for block in 0..kept {
-        let strip = Strip::<S, BLOCKS>::new(cpu, spectrum.tiles(), block, input);
-        let coefficients = &mut to.field_coefficients[block * rows..][..rows];
-        for row in (0..rows).rev() {
-            fetch_behind(coefficients, row);
-            strip.times(row).store(&mut coefficients[row]);
-        }
-    }
+    let product =
+        Product { tiles: spectrum.tiles(), blocks: kept, input, arrays: [&mut to.field_coefficients], numbers: [] };
+    product.each::<S, 0, BLOCKS>(
+        cpu,
+        #[inline(always)]
+        |sum, _, []| [Some(sum)],
+    );
     if !to.y.iter().fold(true, |all, entry| all & entry.is_finite()) {
         return Err(Failure::NotFinite);
     }

@@ -30,6 +30,8 @@ pub(crate) struct Attempt<'a> {
     pub(crate) solver: Solver,
     /// The first guess at the stages. Without one, the field is guessed to be 0.
     pub(crate) guess: Option<Path<'a>>,
+    /// The length of a longer attempt that was solved and rejected. Its path is the better guess.
+    pub(crate) rejected: Option<f64>,
     pub(crate) probe: Probe,
     pub(crate) envelope: Envelope,
     /// See [`Settings::leniency`](crate::step::Settings::leniency).

@@ -34,7 +34,7 @@ const PROGRESS: f64 = 0.9;
 const EARLY: f64 = 2e-11;
 const LATE: f64 = 5e-14;
 pub(super) const MOST_ITERATIONS: u32 = 1000;
-const MOST_UNMEASURED: u32 = 24;
+const MOST_UNMEASURED: u32 = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Verdict {

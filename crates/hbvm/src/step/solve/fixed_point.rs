@@ -14,6 +14,7 @@ use super::workspace::Workspace;
 use crate::error::Failure;
 use crate::numeric::exp2;
 use crate::numeric::simd::{Cpu, Simd, dispatch};
+use crate::step::path::Path;
 use crate::step::state::StepState;
 
 /// Noise this much above the largest variable of its group may be the sign of a stiff force.
@@ -49,6 +50,7 @@ impl FixedPoint {
         match attempt.tables.blocks {
             1 => dispatch!(cpu => iteration.run::<_, 1>(cpu, seed, forecast)),
             2 => dispatch!(cpu => iteration.run::<_, 2>(cpu, seed, forecast)),
+            3 => dispatch!(cpu => iteration.run::<_, 3>(cpu, seed, forecast)),
             _ => dispatch!(cpu => iteration.run::<_, 0>(cpu, seed, forecast)),
         }
     }
@@ -70,10 +72,13 @@ impl Iteration<'_, '_> {
         forecast: &mut Forecast,
     ) -> Result<u32, Failure> {
         let attempt = self.attempt;
-        let has_no_predictor = attempt.guess.is_none();
+        let has_no_predictor = attempt.guess.is_none() && attempt.rejected.is_none();
+        // What the last step has shown does not hold for an attempt that starts from a rejected one.
+        let mut of_a_retry = Forecast::NONE;
+        let forecast = if attempt.rejected.is_some() { &mut of_a_retry } else { forecast };
         // Without a guess, a variable that starts at 0 has no size until the stages have moved.
         let mut iterations = if has_no_predictor { 2 } else { forecast.unmeasured() };
-        self.own.sweep.dither::<S, BLOCKS>(cpu, attempt, seed);
+        self.own.sweep.dither(cpu, attempt, seed);
         self.start::<S, BLOCKS>(cpu, iterations)?;
         let mut probes = attempt.probe != Probe::None || has_no_predictor;
         let mut has_stalled = false;
@@ -116,7 +121,11 @@ impl Iteration<'_, '_> {
     #[inline(always)]
     fn start<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>, iterations: u32) -> Result<(), Failure> {
         let attempt = self.attempt;
-        let is_extrapolated = attempt.guess.is_some() && attempt.is_full;
+        let s = attempt.tables.method.s();
+        let rejected =
+            attempt.rejected.map(|length| Path::within_rejected(attempt.from, (self.to, length), attempt.h, s));
+        let guess = rejected.as_ref().or(attempt.guess.as_ref());
+        let is_extrapolated = guess.is_some() && attempt.is_full;
         let coarse = attempt.tables.coarse.as_deref().filter(|_| BLOCKS != 1 && iterations > 2 && is_extrapolated);
         // What the coarse nodes get wrong dies out slowly at first, which must not pass for the rate.
         let coarse_iterations = coarse.map_or(0, |_| COARSE_ITERATIONS.min(iterations - 1));
@@ -125,10 +134,10 @@ impl Iteration<'_, '_> {
             let attempt = &Attempt { tables: &coarse.tables, ..*attempt };
             self.space.set_times::<S, 1>(cpu, attempt);
             sweep.set_base::<S, 1>(cpu, attempt, self.space);
-            predictor.predict::<S, 1>(cpu, attempt, sweep.scales(), self.space);
+            predictor.predict::<S, 1>(cpu, attempt, guess, sweep, self.space);
             for iteration in 0..coarse_iterations {
                 if iteration > 0 {
-                    sweep.lift(cpu, coarse.tables.stages.tiles(), 1, self.space);
+                    sweep.lift::<S, 1>(cpu, coarse.tables.stages.tiles(), 1, self.space);
                 }
                 self.space.evaluate::<1>(attempt);
             }
@@ -136,8 +145,8 @@ impl Iteration<'_, '_> {
         self.space.set_times::<S, BLOCKS>(cpu, attempt);
         sweep.set_base::<S, BLOCKS>(cpu, attempt, self.space);
         match coarse {
-            Some(coarse) => sweep.lift(cpu, coarse.lift.tiles(), attempt.blocks::<BLOCKS>(), self.space),
-            None => predictor.predict::<S, BLOCKS>(cpu, attempt, sweep.scales(), self.space),
+            Some(coarse) => sweep.lift::<S, BLOCKS>(cpu, coarse.lift.tiles(), attempt.blocks::<BLOCKS>(), self.space),
+            None => predictor.predict::<S, BLOCKS>(cpu, attempt, guess, sweep, self.space),
         }
         for _ in coarse_iterations..iterations {
             self.space.interrupt.check()?;

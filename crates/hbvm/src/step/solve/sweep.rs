@@ -3,8 +3,8 @@
 use super::attempt::Attempt;
 use super::magnification::MAGNIFICATION;
 use super::workspace::Workspace;
-use crate::numeric::simd::{Cpu, LANES, Lanes, Simd, fetch_ahead, fetch_behind};
-use crate::numeric::{Input, Strip, Tile, jitter};
+use crate::numeric::simd::{Cpu, LANES, Lanes, Simd, fetch_ahead};
+use crate::numeric::{Input, Product, Tile, jitter};
 
 /// The largest dither. Its square is far below round-off.
 const DITHER: f64 = 1e-12;
@@ -31,21 +31,16 @@ impl Sweep {
     }
 
     #[inline(always)]
-    pub(super) fn scales(&self) -> &[f64] {
-        &self.scales
-    }
-
-    #[inline(always)]
-    pub(super) fn dither<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>, attempt: &Attempt, seed: u64) {
+    pub(super) fn dither<S: Simd>(&mut self, cpu: Cpu<S>, attempt: &Attempt, seed: u64) {
         let key = (attempt.tables.identity(), seed);
         if self.key != key {
             let dither = DITHER * jitter(seed);
             attempt.tables.stages.dithered(cpu, dither, &mut self.stages);
-            if BLOCKS == 0 {
+            if !attempt.tables.is_direct {
                 attempt.tables.projection.dithered(cpu, dither, &mut self.projection);
             }
             self.key = key;
-            self.excess = if BLOCKS == 0 { 2.0 * dither } else { dither };
+            self.excess = if attempt.tables.is_direct { dither } else { 2.0 * dither };
         }
     }
 
@@ -82,14 +77,35 @@ impl Sweep {
         }
     }
 
+    /// Makes the stages the base, plus `factor` times each row's scale times the product of `tiles` with `input`.
+    #[inline(always)]
+    pub(super) fn place_stages<S: Simd, const BLOCKS: usize, const WIDTH: usize>(
+        &self,
+        cpu: Cpu<S>,
+        (tiles, blocks): (&[Tile], usize),
+        (input, factor): (Input, f64),
+        base_and_stages: [&mut [Lanes]; 2],
+    ) {
+        let [base, stages] = base_and_stages;
+        let product = Product { tiles, blocks, input, arrays: [base, stages], numbers: [&self.scales] };
+        product.each::<S, BLOCKS, WIDTH>(
+            cpu,
+            #[inline(always)]
+            |sum, [base, _], [scale]| [None, Some(sum.mul_add(cpu.splat(factor * scale), base))],
+        );
+    }
+
     /// Computes so many blocks of stages from one block of forces.
     #[inline(always)]
-    pub(super) fn lift<S: Simd>(&self, cpu: Cpu<S>, tiles: &[Tile], blocks: usize, space: &mut Workspace) {
-        let rows = space.system.form.rows();
-        for block in 0..blocks {
-            let strip = Strip::<S, 1>::new(cpu, tiles, block, Input::new(&space.forces, 1, rows));
-            strip.add_to(&space.base[block * rows..], &self.scales, 1.0, &mut space.stages[block * rows..]);
-        }
+    pub(super) fn lift<S: Simd, const BLOCKS: usize>(
+        &self,
+        cpu: Cpu<S>,
+        tiles: &[Tile],
+        blocks: usize,
+        space: &mut Workspace,
+    ) {
+        let input = Input::new(&space.forces, 1, self.scales.len());
+        self.place_stages::<S, BLOCKS, 1>(cpu, (tiles, blocks), (input, 1.0), [&mut space.base, &mut space.stages]);
     }
 
     /// Computes the stages from the forces. Unless it is `PLAIN`, it returns the largest correction
@@ -104,48 +120,47 @@ impl Sweep {
         space: &mut Workspace,
     ) -> f64 {
         let blocks = attempt.blocks::<BLOCKS>();
-        let rows = space.system.form.rows();
+        let rows = self.scales.len();
         let mut input = Input::new(&space.forces, blocks, rows);
-        if BLOCKS == 0 {
-            // With many nodes, two products through the s coefficients beat one with a k×k matrix.
-            for (block, coefficients) in coefficients.chunks_exact_mut(rows).enumerate() {
-                let projection = Strip::<S, 0>::new(cpu, &self.projection, block, input);
-                for (row, coefficients) in coefficients.iter_mut().enumerate().rev() {
-                    projection.times(row).store(coefficients);
-                }
-            }
-            input = Input::new(coefficients, attempt.tables.method.s().div_ceil(LANES), rows);
+        if BLOCKS == 0 && !attempt.tables.is_direct {
+            let width = attempt.tables.method.s().div_ceil(LANES);
+            let product =
+                Product { tiles: &self.projection, blocks: width, input, arrays: [coefficients], numbers: [] };
+            product.each::<S, 0, 0>(
+                cpu,
+                #[inline(always)]
+                |sum, _, []| [Some(sum)],
+            );
+            input = Input::new(coefficients, width, rows);
         }
-        let scales = &self.scales[..rows];
-        let weights = &weights[..rows];
+        if KIND == PLAIN {
+            self.place_stages::<S, BLOCKS, BLOCKS>(
+                cpu,
+                (&self.stages, blocks),
+                (input, 1.0),
+                [&mut space.base, &mut space.stages],
+            );
+            return 0.0;
+        }
+        let arrays = [&mut *space.base, &mut *space.stages];
+        let product = Product { tiles: &self.stages, blocks, input, arrays, numbers: [&self.scales, weights] };
         let mut largest = cpu.splat(0.0);
-        for block in 0..blocks {
-            let strip = Strip::<S, BLOCKS>::new(cpu, &self.stages, block, input);
-            let stages = &mut space.stages[block * rows..][..rows];
-            let base = &mut space.base[block * rows..][..rows];
-            if KIND == PLAIN {
-                strip.add_to(base, scales, 1.0, stages);
-                continue;
-            }
-            for row in (0..rows).rev() {
-                fetch_behind(base, row);
-                fetch_behind(stages, row);
-                let sum = strip.times(row);
-                let scale = cpu.splat(scales[row]);
-                let fixed = cpu.load(&base[row]);
-                let old = cpu.load(&stages[row]);
-                let (stage, correction) = if KIND == MAGNIFY {
-                    let residual = sum.mul_add(scale, fixed - old);
-                    residual.mul_add(cpu.splat(MAGNIFICATION - 1.0), fixed).store(&mut base[row]);
-                    (residual.mul_add(cpu.splat(MAGNIFICATION), old), residual)
+        product.each::<S, BLOCKS, BLOCKS>(
+            cpu,
+            #[inline(always)]
+            |sum, [base, old], [scale, weight]| {
+                if KIND == MAGNIFY {
+                    let residual = sum.mul_add(cpu.splat(scale), base - old);
+                    largest = largest.max(residual.abs() * weight);
+                    let shifted_base = residual.mul_add(cpu.splat(MAGNIFICATION - 1.0), base);
+                    [Some(shifted_base), Some(residual.mul_add(cpu.splat(MAGNIFICATION), old))]
                 } else {
-                    let stage = sum.mul_add(scale, fixed);
-                    (stage, stage - old)
-                };
-                largest = largest.max(correction.abs() * weights[row]);
-                stage.store(&mut stages[row]);
-            }
-        }
+                    let stage = sum.mul_add(cpu.splat(scale), base);
+                    largest = largest.max((stage - old).abs() * weight);
+                    [None, Some(stage)]
+                }
+            },
+        );
         largest.largest()
     }
 }

@@ -63,21 +63,17 @@ pub(super) fn advance_by_forces<S: Simd, const BLOCKS: usize>(
     let rows = form.rows();
     let weights = &tables.weights[..attempt.blocks::<BLOCKS>()];
     let moments = &tables.moments[..weights.len()];
-    let y = &from.y[..];
-    let compensation = &from.compensation[..y.len()];
-    let new_y = &mut to.y[..y.len()];
-    let new_compensation = &mut to.compensation[..y.len()];
-    let mut add = |i: usize, factor: f64, rate: (f64, f64)| {
-        (new_y[i], new_compensation[i]) = add_product((y[i], compensation[i]), factor, rate);
-    };
+    let start = |i: usize| (from.y[i], from.compensation[i]);
     for row in 0..rows {
         if form.is_second_order() {
             let [mean, moment] = weighted_sums(cpu, [weights, moments], space, rows, row);
             let p = rows + row;
-            add(p, h, (mean, 0.0));
-            add(row, form.lever(row, h), add_product((y[p], compensation[p]), h, (moment, 0.0)));
+            (to.y[p], to.compensation[p]) = add_product(start(p), h, (mean, 0.0));
+            let mean_momentum = add_product(start(p), h, (moment, 0.0));
+            (to.y[row], to.compensation[row]) = add_product(start(row), form.lever(row, h), mean_momentum);
         } else {
-            add(row, h, (weighted_sums(cpu, [weights], space, rows, row)[0], 0.0));
+            let [mean] = weighted_sums(cpu, [weights], space, rows, row);
+            (to.y[row], to.compensation[row]) = add_product(start(row), h, (mean, 0.0));
         }
     }
 }

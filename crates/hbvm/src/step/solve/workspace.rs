@@ -2,7 +2,7 @@
 
 use super::attempt::Attempt;
 use crate::interrupt::Interrupt;
-use crate::model::{FieldSampler, System};
+use crate::model::{Blocks, FieldSampler, System};
 use crate::numeric::simd::{Cpu, LANES, Lanes, Simd};
 use crate::numeric::{Staggered, larger, magnitude};
 use crate::step::accuracy::{Scales, Site, Spectrum, measure_noise};
@@ -100,11 +100,9 @@ impl<'h> Workspace<'h> {
     /// Evaluates the field at all stages.
     #[inline(always)]
     pub(super) fn evaluate<const BLOCKS: usize>(&mut self, attempt: &Attempt) {
+        let times = &self.times[..attempt.blocks::<BLOCKS>()];
         let rows = self.system.form.rows();
-        for block in 0..attempt.blocks::<BLOCKS>() {
-            let stages = &self.stages[block * rows..][..rows];
-            self.system.field(&self.times[block], stages, &mut self.forces[block * rows..][..rows]);
-        }
+        self.system.field(Blocks { times, rows, states: &self.stages, forces: &mut self.forces });
         self.work.iterations += 1;
         self.work.gradients += attempt.tables.node_count as u64;
     }

@@ -1,5 +1,6 @@
 //! The one stepper. A step is: solve, judge, guard, commit; and after a rejection, revise and solve again.
 
+mod refine;
 mod revise;
 
 use super::control::{Outcome, time_scales};
@@ -32,6 +33,7 @@ pub(crate) struct Stepper<'h> {
     space: Workspace<'h>,
     solvers: Solvers,
     tables: Vec<Arc<Tables>>,
+    refined_tables: Option<Arc<Tables>>,
     /// When the run started, or last turned round.
     origin: f64,
     /// The length of a fixed step, as the decimal that was meant.
@@ -51,6 +53,7 @@ impl<'h> Stepper<'h> {
         let mut stepper = Self {
             solvers: Solvers::new(system.form.rows()),
             tables: Vec::new(),
+            refined_tables: None,
             origin: 0.0,
             fixed_step: if let Stepping::Fixed(step) = settings.stepping {
                 Some(DoubleDouble::from_decimal(step))
@@ -262,6 +265,7 @@ impl<'h> Stepper<'h> {
             tables: &self.tables[0],
             solver: choice.solver,
             guess: trial.guess(self.settings.s),
+            rejected: trial.rejected.take().filter(|length| choice.h.abs() <= length.abs()),
             probe: trial.probe(),
             envelope,
             leniency: self.settings.leniency(),

@@ -38,7 +38,13 @@ impl Stepper<'_> {
                 return Ok(());
             }
             Rejection::TooShort => return Ok(()),
-            Rejection::Error | Rejection::Quadrature => {}
+            Rejection::Error | Rejection::Quadrature => {
+                trial.rejected = Some(h);
+                // One such rejection is ordinary, and no sign of noise.
+                if trial.rejections == 1 && !trial.is_cut() {
+                    return Ok(());
+                }
+            }
             Rejection::Energy => trial.plan.control.double_nodes(&self.settings),
             Rejection::Force => {
                 trial.force_cuts += 1;
@@ -80,7 +86,9 @@ impl Stepper<'_> {
         trial.note_failure();
         let may_escalate = self.settings.solver == Solver::Auto && !matches!(failure, Failure::Unavailable(_));
         trial.drop_hints(self.settings.s)
-            || may_escalate && self.system().jacobian_obstacle().is_none() && trial.plan.control.escalate()
+            || may_escalate
+                && self.system().jacobian_obstacle().is_none()
+                && trial.plan.control.escalate(&self.settings)
     }
 
     #[cold]
@@ -103,7 +111,7 @@ impl Stepper<'_> {
                 return Error::Setting { name: "solver", problem };
             }
             Failure::Unavailable(reason) => {
-                trial.plan.control.step_back();
+                trial.plan.control.step_back(&self.settings);
                 Some(reason.clone())
             }
             _ => (self.settings.solver == Solver::Auto).then(|| self.system().jacobian_obstacle()).flatten(),

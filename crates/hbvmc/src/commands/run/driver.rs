@@ -30,6 +30,8 @@ pub(super) struct Driver<'a, 'h> {
     /// The time of the trajectory's last row.
     last_row: Option<f64>,
     row: Vec<f64>,
+    /// The rows to come of which the integrator has been told.
+    expected_rows: usize,
 }
 
 fn failed(error: Error) -> Failure {
@@ -45,7 +47,7 @@ impl<'a, 'h> Driver<'a, 'h> {
         checkpoint: Option<&'a Path>,
         note: Note,
     ) -> Self {
-        // With no file to write, the side steps to the times of rows are spared.
+        // With no file to write, the states at the times of rows are spared.
         let schedule = if files[0].is_some() { schedule } else { Schedule::EachStep };
         Self {
             integrator,
@@ -57,6 +59,7 @@ impl<'a, 'h> Driver<'a, 'h> {
             last_row: note.written_to,
             note,
             row: Vec::new(),
+            expected_rows: 0,
         }
     }
 
@@ -129,6 +132,13 @@ impl<'a, 'h> Driver<'a, 'h> {
             Some(Reached::Target) => {
                 self.schedule.pass();
                 self.look(true)?;
+                if self.expected_rows <= 1 {
+                    let times = self.schedule.upcoming();
+                    self.integrator.expect(times);
+                    self.expected_rows = times.len();
+                } else {
+                    self.expected_rows -= 1;
+                }
             }
             Some(Reached::Piece) => self.mark(),
             Some(_) => {
@@ -175,7 +185,7 @@ impl<'a, 'h> Driver<'a, 'h> {
     #[inline]
     fn mark(&mut self) {
         if self.checkpoint.is_some() {
-            for (stored, rows) in self.note.files.iter_mut().flatten().zip(self.files.iter().flatten()) {
+            for (stored, rows) in self.note.files.iter_mut().flatten().zip(self.files.iter_mut().flatten()) {
                 stored.mark = Some(rows.mark());
             }
             self.note.written_to = self.last_row.filter(|_| !matches!(self.schedule, Schedule::EachStep));

@@ -138,6 +138,15 @@ impl Schedule {
         }
     }
 
+    /// The times of the next rows, or NaN; of a grid, beyond the end of the run too.
+    pub(super) fn upcoming<const N: usize>(&self) -> [f64; N] {
+        std::array::from_fn(|ahead| match self {
+            Self::EachStep => f64::NAN,
+            Self::Every(grid, index) => grid.time(index + ahead as u64),
+            Self::At(times) => times.iter().rev().nth(ahead).copied().unwrap_or(f64::NAN),
+        })
+    }
+
     pub(super) fn pass(&mut self) {
         match self {
             Self::EachStep => {}

@@ -1,0 +1,78 @@
+//! A step solved once more with about twice the degree. The polynomial σ of a step has only the order s + 1
+//! between its ends, where the end has 2s. That of the refined step is as accurate all over as the end is.
+
+use super::Stepper;
+use crate::error::Failure;
+use crate::method::LARGEST_S;
+use crate::numeric::simd::{LANES, Lanes};
+use crate::step::path::Path;
+use crate::step::plan::Position;
+use crate::step::solve::{Attempt, Envelope, Probe};
+use crate::step::state::StepState;
+use crate::step::tables::Tables;
+use crate::{Error, Nodes, Solver};
+
+/// A lower degree is seldom accurate to round-off.
+const LEAST_DEGREE: usize = 8;
+/// A larger system keeps its memory, and takes side steps.
+const MOST_ROWS: usize = 1024;
+/// log₂ of the largest relative size of the first coefficient that is left out. Integrating divides it by about 40.
+const NEGLIGIBLE: f64 = -45.0;
+/// How far the ends of the two steps may differ, relative to each variable and its noise.
+const AGREEMENT: f64 = 256.0 * f64::EPSILON;
+/// The polynomial's round-off is that of its largest values, so they may be only so many times those of the start.
+const LARGEST_GROWTH: f64 = 8.0;
+/// log₂ of the factor by which the iteration may stop short of a step's. Its error does not add up.
+const LENIENCY: f64 = 11.0;
+
+impl Stepper<'_> {
+    /// The degree of a refined step, if the run has such steps.
+    pub(crate) fn refined_degree(&self) -> Option<usize> {
+        let s = self.settings.s;
+        let is_worth_it = self.settings.is_strict() && self.system().form.rows() <= MOST_ROWS;
+        (is_worth_it && (LEAST_DEGREE..=LARGEST_S / 2).contains(&s))
+            .then(|| (2 * s + 1).next_multiple_of(LANES).min(LARGEST_S))
+    }
+
+    /// Refines the step from `from` to `to`, and tells whether the polynomial in `refined` is good to round-off.
+    pub(crate) fn refine(&mut self, from: &StepState, to: &Position, refined: &mut StepState) -> Result<bool, Error> {
+        let end = &to.state;
+        let [before, after] = [from, end].map(|state| state.scales.largest());
+        let is_steady = (0..2).all(|group| after[group] <= LARGEST_GROWTH * before[group]);
+        let Some(degree) = self.refined_degree().filter(|_| is_steady && end.last.solver == Solver::FixedPoint) else {
+            return Ok(false);
+        };
+        let form = self.system().form;
+        let tables = match &mut self.refined_tables {
+            Some(tables) => tables,
+            none => none.insert(Tables::shared(degree, degree, &Nodes::Gauss, form.is_second_order())?),
+        };
+        self.space.reserve(tables.blocks)?;
+        self.space.system.support = to.plan.rest.as_ref().map(|rest| rest.support());
+        refined.field_coefficients.resize(tables.blocks * form.rows(), Lanes::ZERO);
+        refined.scales.copy_from(&end.scales);
+        refined.last = end.last;
+        let attempt = Attempt {
+            from,
+            h: end.last.h,
+            tables,
+            solver: Solver::FixedPoint,
+            guess: Some(Path::within(from, end, end.last.h, self.settings.s)),
+            rejected: None,
+            probe: Probe::None,
+            envelope: Envelope::All,
+            leniency: LENIENCY,
+            is_full: false,
+        };
+        match self.solvers.solve(&attempt, &mut to.plan.memory.for_side_step(), &mut self.space, refined) {
+            Err(Failure::Interrupted) => return Err(Error::Interrupted),
+            Err(_) => return Ok(false),
+            Ok(_) => {}
+        }
+        let agrees = |i: usize| {
+            let noise = i.checked_sub(form.first_driven()).map_or(0.0, |row| end.scales.noise()[row]);
+            (refined.y[i] - end.y[i]).abs() <= AGREEMENT * end.scales.size_with_noise(i, noise)
+        };
+        Ok(self.space.spectrum(tables).tail(degree).at(degree) <= NEGLIGIBLE && (0..end.y.len()).all(agrees))
+    }
+}
