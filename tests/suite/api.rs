@@ -112,3 +112,37 @@ fn errors_are_typed_and_the_last_good_state_is_kept() {
     assert!(matches!(integrator.step(), Err(Error::NoConvergence { t: 0.0, .. })));
     assert_eq!((integrator.summary().stopped, integrator.state()), (Stopped::Failure, &[1.0, 0.0][..]));
 }
+
+#[test]
+fn a_kept_trajectory_gives_the_states_of_the_run_in_any_order() {
+    for (name, until) in [("kepler", 30.0), ("kepler", -30.0), ("faou", 30.0), ("stiff", 3.0)] {
+        let model = example(name);
+        let new = || Integrator::builder(&model).until(until).build().unwrap();
+        let times: Vec<_> = (0..=37).map(|i| until * f64::from(i) / 37.0).collect();
+        let expected: Vec<_> = new().states_at(times.clone()).map(|sample| sample.unwrap().state).collect();
+
+        let mut integrator = new();
+        assert!(integrator.state_at(0.0).unwrap_err().to_string().contains("keep_trajectory"));
+        integrator.keep_trajectory();
+        let end = integrator.run().unwrap().state;
+        for i in (0..times.len()).map(|i| 11 * i % times.len()) {
+            assert_close(integrator.state_at(times[i]).unwrap().as_slice(), expected[i].as_slice(), 1e-15, (name, i));
+        }
+        for outside in [-0.1 * until, 1.001 * until, f64::NAN] {
+            assert!(integrator.state_at(outside).unwrap_err().to_string().contains("outside"));
+        }
+        assert_eq!(integrator.state(), end);
+    }
+}
+
+#[test]
+fn an_automatic_degree_is_high_only_for_a_small_smooth_system_that_is_not_stiff() {
+    let degree = |text: &str| run(&model(text), |run| run.steps(1)).method.s;
+    assert_eq!(degree("H = p^2/2 - cos(q); init q = 1"), 16);
+    assert_eq!(degree("H = p^2/2 + abs(q); init q = 1"), 8);
+    assert_eq!(degree("H = (px^2 + py^2)/2 + 1e8*(sqrt(x^2 + y^2) - 1)^2/2 + y; init x = 1"), 8);
+    assert_eq!(
+        degree("coords q[1 to 100]; momenta p[1 to 100]; H = sum(i = 1 to 100, p[i]^2/2 - cos(q[i])); init q[i] = 1"),
+        8
+    );
+}

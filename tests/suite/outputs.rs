@@ -176,3 +176,27 @@ fn help_has_examples_and_completions_know_the_flags() {
         assert!(folder.succeed(&format!("completions {shell}")).stdout.contains("max-step"));
     }
 }
+
+#[test]
+fn many_rows_in_a_step_cost_no_more_than_one_and_are_good_to_round_off() {
+    let folder = Folder::new();
+    let line = "run -e 'H = (p^2 + q^2)/2; init q = 1' --until 100 -o rows.csv";
+    let [few, many] =
+        ["2", "0.05"].map(|every| number(&folder.json(&format!("{line} --every {every}"))["work"]["iterations"]));
+    assert!(many < 1.5 * few, "{few} {many}");
+    for row in folder.rows("rows.csv") {
+        assert_close(&row[1..], &[row[0].cos(), -row[0].sin(), 0.5], 2e-14, row[0]);
+    }
+}
+
+#[test]
+fn a_row_has_the_same_bits_whatever_other_rows_there_are() {
+    for name in ["kepler", "double_pendulum", "driven"] {
+        let folder = Folder::with(&[name]);
+        let [sparse, dense] = ["0.5", "0.03125"].map(|every| {
+            folder.succeed(&format!("run {name}.ham --until 20 --every {every} -o rows.csv"));
+            folder.rows("rows.csv")
+        });
+        assert_eq!(sparse, dense.into_iter().step_by(16).collect::<Vec<_>>(), "{name}");
+    }
+}

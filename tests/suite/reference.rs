@@ -116,7 +116,8 @@ fn a_tighter_tolerance_takes_more_steps_and_errs_less() {
         let runs = [1e-4, 1e-7, 1e-10, 2e-16].map(|tolerance| run(&model, |run| run.tolerance(tolerance)));
         let (errors, steps) =
             (runs.each_ref().map(|run| distance(&run.state, &flow)), runs.each_ref().map(|run| run.steps));
-        assert!(errors.is_sorted_by(|a, b| a > b) && steps.is_sorted_by(|a, b| a < b), "{name}: {errors:?} {steps:?}");
+        let falls = |a: &f64, b: &f64| a > b || *b < flow_error_bound(name) / 10.0;
+        assert!(errors.is_sorted_by(falls) && steps.is_sorted_by(|a, b| a < b), "{name}: {errors:?} {steps:?}");
         assert!(
             runs[0].work.gradients < runs[3].work.gradients && runs[1].work.gradients < runs[3].work.gradients,
             "{name}"

@@ -43,6 +43,13 @@ fn the_energy_error_is_a_random_walk() {
 }
 
 #[test]
+fn long_steps_have_no_more_round_off_than_short_ones() {
+    let (oscillator, springs) = (model("H = (p^2 + q^2)/2; init q = 1.3"), example("fpu"));
+    let rows = [statistics(&oscillator, 5000, |run| run), statistics(&springs, 2000, |run| run.auto_s().auto_step())];
+    assert!(rows.iter().all(|&(bias, spread)| bias.abs() < 3.0 && spread < 1.0), "{rows:?}");
+}
+
+#[test]
 fn decimal_coefficients_do_not_drift() {
     let rows = ["rounded_constants", "rounded_structure"].map(|name| statistics(&example(name), 2000, |run| run));
     assert!(rows.iter().all(|&(bias, _)| bias.abs() < 3.0), "{rows:?}");
@@ -63,6 +70,24 @@ fn the_solvers_with_a_jacobian_do_not_drift() {
         statistics(&springs, 3000, |run| run.s(2).step(0.05).solver(Solver::Newton)),
     ];
     assert!(rows.iter().all(|&(bias, _)| bias.abs() < 3.0), "{rows:?}");
+}
+
+#[test]
+fn exp_and_log_hold_over_all_numbers_whatever_their_neighbours_are() {
+    use hbvm::__v1::{Lanes, math};
+    let edges =
+        [0.0, 1.0, 5e-324, 1e-310, 1e-300, 1e300, f64::MAX, 708.0, 709.7, 710.0, 745.0, 746.0, f64::INFINITY, f64::NAN];
+    let near_1 = (1..3000).map(|i| 1.0 + f64::from(i).sin() * 0.5_f64.powi(i % 50));
+    let numbers = edges.into_iter().chain(near_1).chain((-3000..3000).map(|i| 1.27_f64.powi(i)));
+    for x in numbers.flat_map(|x| [x, -x]) {
+        for (name, alone, expected) in [("exp", math::exp(x), libm::exp(x)), ("log", math::log(x), libm::log(x))] {
+            let mut lanes = [Lanes([x, 2.0, -1e308, 0.0, 800.0, 1.0, 1.0, 1.0]); 2];
+            math::named(name).unwrap()(&mut lanes);
+            let is_right =
+                alone.to_bits().abs_diff(expected.to_bits()) <= 1 && alone.to_bits() == lanes[0].0[0].to_bits();
+            assert!(is_right || alone.is_nan() && expected.is_nan(), "{name}({x:e}) = {alone:e}, not {expected:e}");
+        }
+    }
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 mod differences;
 pub(crate) mod double_double;
+mod exact;
 mod matrix;
 mod product;
 mod scalar;
@@ -9,6 +10,7 @@ pub(crate) mod simd;
 mod staggered;
 
 pub(crate) use differences::{extremes, largest_difference, magnitude, round_off_in, zero_near};
+pub(crate) use exact::{ExactMatrix, Factors, Parts, Shortener};
 pub(crate) use matrix::{Input, Matrix, Tile};
 pub(crate) use product::Product;
 pub(crate) use scalar::{NOTHING, TINY, exp2, jitter, larger, log2, smaller};

@@ -3,7 +3,8 @@
 use super::defaults::{self, Choice};
 use super::{Checkpoint, Integrator, MethodUsed};
 use crate::model::System;
-use crate::step::{Stepper, Stepping};
+use crate::numeric::simd::LANES;
+use crate::step::{Stepper, Stepping, is_stiff};
 use crate::{Error, Hamiltonian, Nodes, Solver, memory};
 
 /// Configures an [`Integrator`]. What neither the builder nor the model gives is chosen.
@@ -119,12 +120,13 @@ impl<'h> Builder<'h> {
         }
     }
 
-    /// The method that [`build`](Self::build) would start with. It needs no start.
+    /// The method that [`build`](Self::build) would start with. It needs no start, and so cannot know
+    /// that an automatic s is lower if the start is stiff.
     ///
     /// # Errors
     /// If a setting is out of range.
     pub fn method(&self) -> Result<MethodUsed, Error> {
-        let (settings, _) = defaults::resolve(self)?;
+        let (settings, _) = defaults::resolve(self, false)?;
         Ok(MethodUsed::new(&settings, settings.first_k(), (0.0, settings.solver)))
     }
 
@@ -158,8 +160,8 @@ impl<'h> Builder<'h> {
     /// # Errors
     /// If a setting is out of range, there is no start or H is not finite there, or the model
     /// does not fit in memory.
-    pub fn build(self) -> Result<Integrator<'h>, Error> {
-        let (settings, warnings) = defaults::resolve(&self)?;
+    pub fn build(mut self) -> Result<Integrator<'h>, Error> {
+        let (mut settings, mut warnings) = defaults::resolve(&self, false)?;
         let (until, steps) = self.end()?;
         let from = self.from.or(self.in_model("from")).unwrap_or(0.0);
         if !from.is_finite() {
@@ -167,9 +169,9 @@ impl<'h> Builder<'h> {
         }
         let is_backward =
             until.map_or(self.step.or(self.in_model("step")).is_some_and(|step| step < 0.0), |until| until < from);
-        let system = System::new(self.hamiltonian)?;
+        let mut system = System::new(self.hamiltonian)?;
         memory::ensure_memory(Stepper::memory_needed(&system, &settings))?;
-        let state = self.start.or_else(|| self.hamiltonian.start()).ok_or(Error::NoStart)?;
+        let state = self.start.take().or_else(|| self.hamiltonian.start()).ok_or(Error::NoStart)?;
         if state.len() != system.form.dimension() {
             return Error::setting(
                 "start",
@@ -181,6 +183,13 @@ impl<'h> Builder<'h> {
             return Err(Error::NotFiniteAtStart { what: format!("`{name}`") });
         }
 
+        if state.len() <= defaults::SMALL
+            && settings.is_adaptive()
+            && settings.s > LANES
+            && is_stiff(&mut system, from, &state)
+        {
+            (settings, warnings) = defaults::resolve(&self, true)?;
+        }
         let mut stepper = Stepper::new(system, settings)?;
         let monitor = super::monitor::Monitor::new(stepper.system_mut(), from, &state)?;
         let position = stepper.start(from, state, if is_backward { -1.0 } else { 1.0 })?;

@@ -12,7 +12,7 @@ const ROUND_OFF: f64 = 2e-16;
 const S_OF_A_FIXED_STEP: usize = 4;
 /// The most variables for which twice the degree is faster. The products grow with k², and a polynomial has
 /// both a larger k and a cheaper force.
-const SMALL: usize = 128;
+pub(super) const SMALL: usize = 128;
 const SMALL_POLYNOMIAL: usize = 16;
 const BLOCKS_OF_A_SMALL_POLYNOMIAL: usize = 3;
 
@@ -35,7 +35,7 @@ impl<T> Choice<T> {
 }
 
 /// The settings of the run, and the warnings about them and about the model.
-pub(super) fn resolve(builder: &Builder) -> Result<(Settings, Vec<String>), Error> {
+pub(super) fn resolve(builder: &Builder, is_stiff: bool) -> Result<(Settings, Vec<String>), Error> {
     let (hamiltonian, blank) = (builder.hamiltonian, Description::default());
     let model = hamiltonian.compiled().map_or(&blank, |compiled| compiled.description());
     let stepping = stepping(builder)?;
@@ -54,7 +54,10 @@ pub(super) fn resolve(builder: &Builder) -> Result<(Settings, Vec<String>), Erro
         let quadrature = Quadrature::new(&nodes, 0)?;
         (k, largest_s) = (k.or(Some(quadrature.k())), quadrature.degree.div_ceil(2).max(1));
     }
-    let s = builder.s.or(model.defaults.s).unwrap_or_else(|| choose_s(stepping, hamiltonian, model).min(largest_s));
+    let s = builder
+        .s
+        .or(model.defaults.s)
+        .unwrap_or_else(|| choose_s(stepping, hamiltonian, model, is_stiff).min(largest_s));
     let k = k.or_else(|| match hamiltonian.degree() {
         Some(degree) => Some(exact_k(degree, s)).filter(|&k| k <= LARGEST_K),
         // No k makes the quadrature exact across a kink.
@@ -93,12 +96,14 @@ fn exact_k(degree: u32, s: usize) -> usize {
 }
 
 /// A step of a small system costs more for its bookkeeping and latency than for its arithmetic, so long steps
-/// of a high degree pay. They are taken only where the clearance guards them and no kink cuts them short.
-fn choose_s(stepping: Stepping, hamiltonian: &dyn Hamiltonian, model: &Description) -> usize {
+/// of a high degree pay. They are taken only where the clearance guards them and no kink cuts them short,
+/// and not where they might need the Jacobian, whose solvers are slow at a high degree.
+fn choose_s(stepping: Stepping, hamiltonian: &dyn Hamiltonian, model: &Description, is_stiff: bool) -> usize {
     let Stepping::Adaptive { tolerance, .. } = stepping else { return S_OF_A_FIXED_STEP };
     let s = 4 + [1e-5, 1e-8, 1e-11, 1e-14].iter().filter(|&&bound| tolerance < bound).count();
-    let is_small = |most| model.lists_arguments && !model.has_kinks && hamiltonian.dimension() <= most;
-    let Some(degree) = hamiltonian.degree() else { return if is_small(SMALL) { 2 * s } else { s } };
+    let is_small = |most| model.lists_arguments && !model.has_kinks && !is_stiff && hamiltonian.dimension() <= most;
+    // Past one block of coefficients there are two of nodes, whose steps are several times as long.
+    let Some(degree) = hamiltonian.degree() else { return if is_small(SMALL) { (2 * s).max(LANES + 1) } else { s } };
     // A higher degree is free while the nodes fit the same blocks.
     let blocks = |s| exact_k(degree, s).div_ceil(LANES);
     let (highest, most_blocks) = match is_small(SMALL_POLYNOMIAL) {

@@ -17,6 +17,7 @@ mod tables;
 mod tape;
 mod trial;
 
+pub(crate) use control::is_stiff;
 pub(crate) use guards::{FINE_ULPS, Finding, Survey, round_off_in_energy};
 pub(crate) use path::{Path, PathSampler};
 pub(crate) use plan::{Plan, Position};

@@ -30,7 +30,8 @@ pub(crate) struct Settings {
 /// The numbers of nodes among which HBVM(∞,s) chooses. All fill their lanes.
 const NODE_COUNTS: [usize; 10] = [8, 16, 24, 32, 48, 64, 96, 128, 192, 256];
 
-/// Up to so many unknowns, s times the variables, Newton's larger matrix costs less than the blended iterations.
+/// Up to so many unknowns, s times the variables, Newton's larger matrix costs less than the blended iterations,
+/// if the step is fixed. Adaptive steps factor it anew each time.
 const FEW_UNKNOWNS: usize = 192;
 
 /// Up to this tolerance a run must not drift.
@@ -68,7 +69,7 @@ impl Settings {
 
     /// Whether `auto` takes this solver when it needs a stronger one.
     pub(crate) fn is_worth_trying(&self, solver: Solver) -> bool {
-        solver != Solver::Blended || self.s * self.dimension > FEW_UNKNOWNS
+        solver != Solver::Blended || self.is_adaptive() || self.s * self.dimension > FEW_UNKNOWNS
     }
 
     /// Whether the steps may be accurate to round-off.

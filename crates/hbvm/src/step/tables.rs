@@ -1,9 +1,9 @@
 //! The coefficients of a method, laid out in lanes. They are free of h, so any step can use them.
 
 use crate::method::legendre;
-use crate::numeric::Matrix;
 use crate::numeric::double_double::DoubleDouble;
 use crate::numeric::simd::{LANES, Lanes};
+use crate::numeric::{ExactMatrix, Matrix, Parts};
 use crate::{Error, Method, Nodes};
 use nalgebra::DMatrix;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -31,9 +31,9 @@ pub(crate) struct Tables {
     pub(crate) blocks: usize,
     /// The spare lanes hold further points, with no weight.
     pub(crate) nodes: Vec<Split>,
-    pub(crate) weights: Vec<Split>,
+    pub(crate) weights: Vec<Parts<Lanes>>,
     /// The weights of the forces in q₁: the first row of Xₛ𝓟ᵀΩ.
-    pub(crate) moments: Vec<Split>,
+    pub(crate) moments: Vec<Parts<Lanes>>,
     /// 𝓟ᵀΩ, of (1.24) and (1.25) in the notes.
     pub(crate) projection: Matrix,
     /// 𝓘
@@ -41,6 +41,9 @@ pub(crate) struct Tables {
     /// 𝓘, or 𝓘Xₛ in second-order form; times 𝓟ᵀΩ if the product `is_direct`.
     pub(crate) stages: Matrix,
     pub(crate) is_direct: bool,
+    /// `projection` and `stages`, for a residual that is free of their round-off.
+    pub(crate) exact_projection: ExactMatrix,
+    pub(crate) exact_stages: ExactMatrix,
     /// From values at the nodes to all the Legendre coefficients that they determine, eight at least.
     pub(crate) spectrum: Matrix,
     pub(crate) spectrum_len: usize,
@@ -86,12 +89,12 @@ impl Tables {
         let projection = |j: usize, node: usize| values[node][j] * weights[node];
         let blocks = points.len() / LANES;
         let is_direct = blocks <= DIRECT_BLOCKS.max(2 * s.div_ceil(LANES));
-        let stages = match is_direct {
-            true => Matrix::new(points.len(), count, |at, node| {
-                (0..s).map(|j| expansion[at][j] * projection(j, node)).sum()
-            }),
-            false => Matrix::new(points.len(), s, |at, j| expansion[at][j]),
-        };
+        let columns = if is_direct { count } else { s };
+        let stages = DMatrix::from_fn(points.len(), columns, |at, column| match is_direct {
+            true => (0..s).map(|j| expansion[at][j] * projection(j, column)).sum(),
+            false => expansion[at][column],
+        });
+        let stages = |at: usize, column: usize| stages[(at, column)];
         let moment =
             |node| projection(0, node) * 0.5 - if s > 1 { projection(1, node) * legendre::xi(1) } else { 0.0.into() };
         let spectrum = if count >= LANES && method.quadrature_degree() >= 2 * count - 3 {
@@ -119,11 +122,13 @@ impl Tables {
             node_count: count,
             blocks,
             nodes: split(&points),
-            weights: split(weights),
-            moments: split(&(0..count).map(moment).collect::<Vec<_>>()),
+            weights: parts(weights),
+            moments: parts(&(0..count).map(moment).collect::<Vec<_>>()),
             projection: Matrix::new(s, count, projection),
             integrals: Matrix::new(points.len(), s, |at, j| integrals[at][j]),
-            stages,
+            stages: Matrix::new(points.len(), columns, stages),
+            exact_projection: ExactMatrix::new(s, count, projection),
+            exact_stages: ExactMatrix::new(points.len(), columns, stages),
             is_direct,
             spectrum,
             spectrum_len,
@@ -141,6 +146,10 @@ fn split(values: &[DoubleDouble]) -> Vec<Split> {
         .chunks(LANES)
         .map(|block| Split { high: lanes(block, |value| value.high), low: lanes(block, |value| value.low) })
         .collect()
+}
+
+fn parts(values: &[DoubleDouble]) -> Vec<Parts<Lanes>> {
+    values.chunks(LANES).map(|block| Parts::of_entries(|lane| block.get(lane).copied())).collect()
 }
 
 /// Fills the last block with points far from the nodes and from each other. They cost nothing, and

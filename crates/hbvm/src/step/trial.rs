@@ -17,6 +17,8 @@ const PROBE_INTERVAL: u64 = 64;
 const GROWTH_AFTER_A_CUT: f64 = 8.0;
 /// Attempts that aim at one switch. They converge quadratically, unless round-off blurs the switch.
 const MOST_AIMS: u32 = 8;
+/// So many attempts at one step may be too long for their accuracy before noise is suspected.
+const ORDINARY_INACCURACIES: u32 = 2;
 
 pub(super) struct Trial<'a> {
     pub(super) from: &'a StepState,
@@ -30,6 +32,7 @@ pub(super) struct Trial<'a> {
     reach: f64,
     may_guess: bool,
     has_failed: bool,
+    inaccuracies: u32,
     /// The attempts in a row that were to end on a switch.
     aims: u32,
     pub(super) force_cuts: u32,
@@ -49,6 +52,7 @@ impl<'a> Trial<'a> {
             reach,
             may_guess: true,
             has_failed: false,
+            inaccuracies: 0,
             aims: 0,
             force_cuts: 0,
             avoids_ends: from.ends_on_switch,
@@ -129,6 +133,14 @@ impl<'a> Trial<'a> {
         if !self.is_cut() {
             self.aims = 0;
         }
+    }
+
+    /// The same for an attempt that was only too long for its accuracy.
+    pub(super) fn note_inaccuracy(&mut self) {
+        self.inaccuracies += 1;
+        let has_failed = self.has_failed || self.inaccuracies > ORDINARY_INACCURACIES;
+        self.note_failure();
+        self.has_failed = has_failed;
     }
 
     /// Drops what may have misled the solver, its guess or an old Jacobian, and tells whether there was such a thing.

@@ -93,7 +93,7 @@ pub(super) fn exp<S: Simd>(cpu: Cpu<S>, x: Vector<S>) -> Vector<S> {
     let series = last.mul_add(r4 * r4, polynomial(cpu, const { inverse_factorials(2) }, r, r2));
     let leading = one + r;
     let lost = rest.mul_add(leading, one - leading + r);
-    (leading + r2.mul_add(series, lost)) * shifted.map_bits(|bits| bits << MANTISSA_BITS)
+    (leading + r2.mul_add(rest, r2).mul_add(series, lost)) * shifted.map_bits(|bits| bits << MANTISSA_BITS)
 }
 
 #[inline(always)]

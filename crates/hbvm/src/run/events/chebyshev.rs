@@ -1,5 +1,6 @@
 //! The polynomial through sixteen values of a function on [0, 1], to find where it may vanish.
 
+use crate::numeric::simd::{LANES, Lanes, dispatch};
 use std::sync::LazyLock;
 
 pub(super) const POINTS: usize = 16;
@@ -12,6 +13,9 @@ const NEAR: f64 = 1e-3;
 const FLAT: f64 = 0.1;
 /// The cells in which turning points are looked for.
 const CELLS: usize = 64;
+/// The share of its bracket to which a zero is found, and enough iterations for bisection alone to do so.
+const ACCURACY: f64 = 1e-9;
+const MOST_ITERATIONS: u32 = 32;
 
 /// cos(πj/15), by its recurrence, so that no platform's `cos` shows in the results.
 static COSINES: LazyLock<[f64; 2 * DEGREE]> = LazyLock::new(|| {
@@ -27,6 +31,15 @@ static COSINES: LazyLock<[f64; 2 * DEGREE]> = LazyLock::new(|| {
     cosines
 });
 
+/// For each point, the share of its value in each coefficient.
+static TRANSFORM: LazyLock<[[f64; POINTS]; POINTS]> = LazyLock::new(|| {
+    let halved_at_ends = |index: usize| if index.is_multiple_of(DEGREE) { 0.5 } else { 1.0 };
+    let share = |i: usize, j: usize| {
+        halved_at_ends(i) * halved_at_ends(j) * 2.0 / DEGREE as f64 * COSINES[i * j % (2 * DEGREE)]
+    };
+    std::array::from_fn(|i| std::array::from_fn(|j| share(i, j)))
+});
+
 /// The point with this index, from 0 up to 1.
 pub(super) fn point(index: usize) -> f64 {
     0.5 - 0.5 * COSINES[index]
@@ -38,13 +51,11 @@ pub(super) struct Chebyshev([f64; POINTS]);
 
 impl Chebyshev {
     pub(super) fn through(values: &[f64; POINTS]) -> Self {
-        let cosines = &*COSINES;
-        let halved_at_ends = |index: usize| if index.is_multiple_of(DEGREE) { 0.5 } else { 1.0 };
-        Self(std::array::from_fn(|j| {
-            let terms =
-                values.iter().enumerate().map(|(i, value)| halved_at_ends(i) * value * cosines[i * j % (2 * DEGREE)]);
-            halved_at_ends(j) * 2.0 / DEGREE as f64 * terms.sum::<f64>()
-        }))
+        let mut coefficients = [0.0; POINTS];
+        for (shares, value) in TRANSFORM.iter().zip(values) {
+            coefficients.iter_mut().zip(shares).for_each(|(coefficient, share)| *coefficient += share * value);
+        }
+        Self(coefficients)
     }
 
     fn variation(&self) -> f64 {
@@ -73,11 +84,18 @@ impl Chebyshev {
 
     /// The values at the edges of the cells.
     fn at_edges(&self) -> [f64; CELLS + 1] {
-        let u: [f64; CELLS + 1] = std::array::from_fn(|edge| 1.0 - 2.0 * edge as f64 / CELLS as f64);
-        let (b1, b2) = self.0[1..].iter().rev().fold(([0.0; CELLS + 1], [0.0; CELLS + 1]), |(b1, b2), coefficient| {
-            (std::array::from_fn(|edge| coefficient + 2.0 * u[edge] * b1[edge] - b2[edge]), b1)
+        let mut values = [self.at(1.0); CELLS + 1];
+        dispatch!(cpu => for (first, values) in (0..).step_by(LANES).zip(values.as_chunks_mut::<LANES>().0) {
+            let u = cpu.load(&Lanes::from_fn(|lane| 1.0 - 2.0 * (first + lane) as f64 / CELLS as f64));
+            let [mut b1, mut b2] = [cpu.splat(0.0); 2];
+            for &coefficient in self.0[1..].iter().rev() {
+                [b1, b2] = [(u + u).mul_add(b1, cpu.splat(coefficient) - b2), b1];
+            }
+            let mut lanes = Lanes::ZERO;
+            u.mul_add(b1, cpu.splat(self.0[0]) - b2).store(&mut lanes);
+            *values = lanes.0;
         });
-        std::array::from_fn(|edge| self.0[0] + u[edge] * b1[edge] - b2[edge])
+        values
     }
 
     /// Whether the function can reach 0, with a margin for the error of the values.
@@ -101,14 +119,24 @@ impl Chebyshev {
         Self(std::array::from_fn(|j| slopes[j]))
     }
 
-    /// A zero between two points, or an end if the sign does not change.
+    /// A zero between two points, or an end if the sign does not change. Newton's method finds it, within a bracket.
     pub(super) fn zero_between(&self, mut left: f64, mut right: f64) -> f64 {
         let is_negative_on_left = self.at(left) < 0.0;
-        for _ in 0..32 {
-            let middle = 0.5 * (left + right);
-            *(if (self.at(middle) < 0.0) == is_negative_on_left { &mut left } else { &mut right }) = middle;
+        let slope = self.derivative();
+        let accuracy = ACCURACY * (right - left);
+        let mut x = 0.5 * (left + right);
+        for _ in 0..MOST_ITERATIONS {
+            let width = right - left;
+            let value = self.at(x);
+            *(if (value < 0.0) == is_negative_on_left { &mut left } else { &mut right }) = x;
+            let next = x - value / slope.at(x);
+            if (left..=right).contains(&next) && (next - x).abs() <= accuracy {
+                return next;
+            }
+            let converges = left < next && next < right && (next - x).abs() < 0.25 * width;
+            x = if converges { next } else { 0.5 * (left + right) };
         }
-        0.5 * (left + right)
+        x
     }
 
     /// The maxima and minima inside the interval, in order; none if the polynomial is all `noise`.

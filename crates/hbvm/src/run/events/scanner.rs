@@ -172,7 +172,7 @@ impl Scanner {
             if has_zero && (rule.direction == Direction::Any || rises == (rule.direction == Direction::Rising)) {
                 let x = polynomial.zero_between((left.0 - start) / width, (right.0 - start) / width);
                 let guess = (start + width * x, polynomial.derivative().at(x) / width);
-                let noise = if is_regular { track.noise() } else { 0.0 };
+                let noise = is_regular.then(|| track.noise());
                 let mut bracket = Bracket(left, right);
                 let zero =
                     match if right.1 == 0.0 { Some(fraction) } else { bracket.refine(guess, noise, &mut function)? } {

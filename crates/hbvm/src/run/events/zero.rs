@@ -21,14 +21,15 @@ impl Bracket {
     }
 
     /// The secant method from `x` with this `slope`, kept inside the bracket. `None` if the sign changes
-    /// by a jump of more than `noise`.
+    /// by a jump of more than `noise`. Beside a singular point there is no such excuse, and either end may be huge.
     pub(super) fn refine(
         &mut self,
         (mut x, mut slope): (f64, f64),
-        noise: f64,
+        noise: Option<f64>,
         mut function: impl FnMut(f64) -> Result<f64, Error>,
     ) -> Result<Option<f64>, Error> {
-        let largest_at_a_zero = JUMP * self.0.1.abs().max(self.1.1.abs()) + noise;
+        let [left, right] = [self.0.1.abs(), self.1.1.abs()];
+        let largest_at_a_zero = noise.map_or(JUMP * left.min(right), |noise| JUMP * left.max(right) + noise);
         let width = self.1.0 - self.0.0;
         let mut previous: Option<Knot> = None;
         for _ in 0..MOST_EVALUATIONS {

@@ -72,6 +72,10 @@ impl Controller {
         }
         if rejection.is_some() {
             self.step_size.shrink(h, change);
+            if self.solvers.solver() != Solver::FixedPoint {
+                // Fast motion rises out of a stiff force's noise all at once, so the steps before show no limit.
+                self.step_size.lower_ceiling(h);
+            }
             return rejection;
         }
 

@@ -7,6 +7,7 @@ mod solver_chain;
 mod step_size;
 
 pub(super) use controller::{Controller, Outcome};
+pub(crate) use first_step::is_stiff;
 pub(super) use first_step::time_scales;
 
 /// log₂ of how far an error may exceed its target before the step is redone.

@@ -74,6 +74,12 @@ impl StepSize {
         // A first step may be far too long, and the search will find the way back up.
         let is_first = self.search_limit > 0.0;
         self.length = h * if is_first { 0.125 } else { 0.5 };
+        self.search_limit = smaller(self.search_limit, 0.5 * h.abs());
+        self.lower_ceiling(h);
+    }
+
+    /// Keeps the next steps well below the length `h`.
+    pub(super) fn lower_ceiling(&mut self, h: f64) {
         self.ceiling = h.abs() * std::f64::consts::FRAC_1_SQRT_2;
     }
 
@@ -82,14 +88,15 @@ impl StepSize {
         self.ceiling = f64::INFINITY;
     }
 
-    /// Keeps the step where the solver converges well, and tells whether it was slow. Only one that `may_be_slow` is.
+    /// Keeps the step where the solver converges well, and tells whether it was slow. Only one that `may_be_slow`
+    /// is slow or brisk.
     #[inline(always)]
     pub(super) fn note_iterations(&mut self, h: f64, iterations: u32, may_be_slow: bool) -> bool {
         let is_slow = may_be_slow && iterations > MANY_ITERATIONS;
         let [slow, ordinary, brisk] = CEILING_FACTORS;
         self.ceiling = match iterations {
             _ if is_slow => slow * h.abs(),
-            ..=BRISK_ITERATIONS => brisk * self.ceiling,
+            ..=BRISK_ITERATIONS if may_be_slow => brisk * self.ceiling,
             _ => ordinary * self.ceiling,
         };
         is_slow

@@ -17,8 +17,10 @@ pub(super) const ROUNDING: f64 = 4.0 * f64::EPSILON;
 const TARGET: f64 = 2e-4 * f64::EPSILON;
 /// A rate worse than this tells of a long step, over which the same error costs more energy.
 const BRISK_RATE: f64 = 2e-3;
-/// Up to this rate the error falls by about the same factor each time.
+/// Up to this rate and this degree the error falls by about the same factor each time. In the long steps of a
+/// higher degree the rate worsens late, and H would drift.
 const STEADY_RATE: f64 = 0.08;
+const STEADY_DEGREE: u32 = 8;
 /// An iteration that stalls at this size has converged all the same.
 pub(super) const ACCEPTABLE: f64 = 64.0 * f64::EPSILON;
 /// Below this size a pause is taken for a stall sooner.
@@ -153,7 +155,7 @@ impl Convergence {
     /// the round-off in the stages, which dies out more slowly, and does no harm.
     #[inline(always)]
     pub(super) fn is_foreseeable(&self) -> bool {
-        self.proof == 0 && self.rate <= STEADY_RATE
+        self.proof == 0 && self.rate <= STEADY_RATE && self.s <= STEADY_DEGREE
     }
 
     /// Takes in an iteration that was not measured.

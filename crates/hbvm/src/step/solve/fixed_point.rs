@@ -8,12 +8,13 @@ use super::attempt::{Attempt, Probe};
 use super::convergence::{ACCEPTABLE, Convergence, Forecast, NEAR_ROUNDING, ROUNDING, Verdict};
 use super::magnification::{MAGNIFICATION, largest_magnified};
 use super::predictor::Predictor;
+use super::residual::Residual;
 use super::sweep::{MAGNIFY, MEASURE, PLAIN, Sweep};
 use super::update::advance_by_forces;
 use super::workspace::Workspace;
 use crate::error::Failure;
 use crate::numeric::exp2;
-use crate::numeric::simd::{Cpu, Simd, dispatch};
+use crate::numeric::simd::{Cpu, LANES, Simd, dispatch};
 use crate::step::path::Path;
 use crate::step::state::StepState;
 
@@ -27,6 +28,7 @@ const DIVERGENCE: f64 = 1e3;
 /// What fixed-point iteration keeps between attempts. It saves work, and never changes a result.
 pub(super) struct FixedPoint {
     sweep: Sweep,
+    residual: Residual,
     predictor: Predictor,
     /// For each row, the reciprocal of the size against which its corrections are judged.
     weights: Vec<f64>,
@@ -34,7 +36,12 @@ pub(super) struct FixedPoint {
 
 impl FixedPoint {
     pub(super) fn new(rows: usize) -> Self {
-        Self { sweep: Sweep::new(rows), predictor: Predictor::default(), weights: vec![0.0; rows] }
+        Self {
+            sweep: Sweep::new(rows),
+            residual: Residual::default(),
+            predictor: Predictor::default(),
+            weights: vec![0.0; rows],
+        }
     }
 
     /// Takes the step, renews the forecast, and returns the number of iterations.
@@ -79,6 +86,7 @@ impl Iteration<'_, '_> {
         // Without a guess, a variable that starts at 0 has no size until the stages have moved.
         let mut iterations = if has_no_predictor { 2 } else { forecast.unmeasured() };
         self.own.sweep.dither(cpu, attempt, seed);
+        self.own.sweep.set_rows(attempt, self.space.system.form);
         self.start::<S, BLOCKS>(cpu, iterations)?;
         let mut probes = attempt.probe != Probe::None || has_no_predictor;
         let mut has_stalled = false;
@@ -112,7 +120,6 @@ impl Iteration<'_, '_> {
             has_stalled = true;
         }
         advance_by_forces::<S, BLOCKS>(cpu, attempt, self.space, self.to);
-        std::mem::swap(&mut self.space.forces, &mut self.space.anchor);
         analyse::<S, BLOCKS>(cpu, attempt, self.space, self.to).map(|()| iterations)
     }
 
@@ -162,6 +169,20 @@ impl Iteration<'_, '_> {
         sweep.run::<S, BLOCKS, KIND>(cpu, self.attempt, weights, &mut self.to.field_coefficients, self.space)
     }
 
+    /// The short steps of a low degree have little round-off, and are spared the exact residual.
+    #[inline(always)]
+    fn magnify<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>) -> f64 {
+        if BLOCKS == 1 || self.attempt.tables.method.s() <= LANES {
+            return self.sweep::<S, BLOCKS, MAGNIFY>(cpu);
+        }
+        let FixedPoint { residual, weights, .. } = self.own;
+        match BLOCKS {
+            2 => residual.magnify::<S, BLOCKS, 2>(cpu, self.attempt, weights, self.space),
+            3 if S::HAS_MANY_REGISTERS => residual.magnify::<S, BLOCKS, 3>(cpu, self.attempt, weights, self.space),
+            _ => residual.magnify::<S, BLOCKS, 1>(cpu, self.attempt, weights, self.space),
+        }
+    }
+
     /// Iterates up to a verdict. It leaves the forces of the last stages in `forces`, and in `anchor`
     /// those at which the residual was magnified.
     ///
@@ -193,7 +214,7 @@ impl Iteration<'_, '_> {
                 continue;
             }
             let correction = if !is_magnified && convergence.expected(forecast) <= largest_magnified / 3.0 {
-                let correction = self.sweep::<S, BLOCKS, MAGNIFY>(cpu);
+                let correction = self.magnify::<S, BLOCKS>(cpu);
                 is_magnified = correction <= largest_magnified;
                 if is_magnified {
                     std::mem::swap(&mut self.space.forces, &mut self.space.anchor);

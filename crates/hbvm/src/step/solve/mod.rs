@@ -9,6 +9,7 @@ mod implicit;
 mod magnification;
 mod newton;
 mod predictor;
+mod residual;
 mod solvers;
 mod sweep;
 mod update;

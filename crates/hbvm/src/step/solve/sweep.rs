@@ -3,7 +3,8 @@
 use super::attempt::Attempt;
 use super::magnification::MAGNIFICATION;
 use super::workspace::Workspace;
-use crate::numeric::simd::{Cpu, LANES, Lanes, Simd, fetch_ahead};
+use crate::model::Form;
+use crate::numeric::simd::{Cpu, LANES, Lanes, Simd};
 use crate::numeric::{Input, Product, Tile, jitter};
 
 /// The largest dither. Its square is far below round-off.
@@ -23,11 +24,20 @@ pub(super) struct Sweep {
     stages: Vec<Tile>,
     /// For each row, the factor of the forces in its stages: h, or h²·mᵢ, less the excess.
     scales: Vec<f64>,
+    /// In second-order form, hmᵢpᵢ for each row, and what rounding has left out of it.
+    drifts: Vec<[f64; 2]>,
 }
 
 impl Sweep {
     pub(super) fn new(rows: usize) -> Self {
-        Self { key: (0, 0), excess: 0.0, projection: Vec::new(), stages: Vec::new(), scales: vec![0.0; rows] }
+        Self {
+            key: (0, 0),
+            excess: 0.0,
+            projection: Vec::new(),
+            stages: Vec::new(),
+            scales: vec![0.0; rows],
+            drifts: Vec::new(),
+        }
     }
 
     #[inline(always)]
@@ -44,35 +54,41 @@ impl Sweep {
         }
     }
 
-    /// Sets the part of the stages that the forces do not move, y₀ or q₀ + c·hMp₀, and the factor of the rest.
+    /// Sets the scales and the drifts, for the tables as they are dithered.
     #[inline(always)]
-    pub(super) fn set_base<S: Simd, const BLOCKS: usize>(
-        &mut self,
-        cpu: Cpu<S>,
-        attempt: &Attempt,
-        space: &mut Workspace,
-    ) {
-        let Attempt { from, h, tables, .. } = *attempt;
-        let form = space.system.form;
-        let rows = form.rows();
-        let nodes = &tables.nodes[..attempt.blocks::<BLOCKS>()];
-        let base = &mut space.base[..nodes.len() * rows];
+    pub(super) fn set_rows(&mut self, attempt: &Attempt, form: Form) {
+        let Attempt { from, h, .. } = *attempt;
         let excess = h * self.excess;
-        for (row, scale) in self.scales[..rows].iter_mut().enumerate() {
-            let lever = form.lever(row, h);
-            let (momentum, momentum_rest) = match form.is_second_order() {
-                true => (from.y[rows + row], from.compensation[rows + row]),
-                false => (0.0, 0.0),
-            };
-            let drift = lever * momentum;
-            let drift_rest = cpu.splat(lever.mul_add(momentum_rest, lever.mul_add(momentum, -drift)));
+        let Form::SecondOrder { inverse_masses } = form else { return self.scales.fill(h - excess) };
+        let rows = inverse_masses.len();
+        self.drifts.resize(rows, [0.0; 2]);
+        let momenta = from.y[rows..].iter().zip(&from.compensation[rows..]);
+        let factors = self.scales.iter_mut().zip(&mut self.drifts);
+        for (((scale, drift), inverse_mass), (&momentum, &rest)) in factors.zip(inverse_masses).zip(momenta) {
+            let lever = h * inverse_mass;
+            let rounded = lever * momentum;
+            *drift = [rounded, lever.mul_add(rest, lever.mul_add(momentum, -rounded))];
             *scale = lever.mul_add(h, -lever * excess);
-            for (block, nodes) in nodes.iter().enumerate() {
-                fetch_ahead(base, block * rows + row);
-                let small = cpu.load(&nodes.low).mul_add(cpu.splat(drift), cpu.splat(from.compensation[row]));
-                let high = cpu.load(&nodes.high);
-                (high.mul_add(cpu.splat(drift), high.mul_add(drift_rest, small)) + from.y[row])
-                    .store(&mut base[block * rows + row]);
+        }
+    }
+
+    /// Sets the part of the stages that the forces do not move: y₀, or q₀ + c·hMp₀.
+    #[inline(always)]
+    pub(super) fn set_base<S: Simd, const BLOCKS: usize>(&self, cpu: Cpu<S>, attempt: &Attempt, space: &mut Workspace) {
+        let rows = self.scales.len();
+        let starts = attempt.from.y[..rows].iter().zip(&attempt.from.compensation[..rows]);
+        for (block, nodes) in attempt.tables.nodes[..attempt.blocks::<BLOCKS>()].iter().enumerate() {
+            let base = space.base[block * rows..][..rows].iter_mut().zip(starts.clone());
+            if self.drifts.is_empty() {
+                for (base, (start, rest)) in base {
+                    cpu.splat(start + rest).store(base);
+                }
+                continue;
+            }
+            let [high, low] = [cpu.load(&nodes.high), cpu.load(&nodes.low)];
+            for ((base, (&start, &rest)), &[drift, drift_rest]) in base.zip(&self.drifts) {
+                let small = high.mul_add(cpu.splat(drift_rest), low.mul_add(cpu.splat(drift), cpu.splat(rest)));
+                (high.mul_add(cpu.splat(drift), small) + start).store(base);
             }
         }
     }

@@ -4,9 +4,9 @@ use super::attempt::Attempt;
 use super::magnification::MAGNIFICATION;
 use super::workspace::Workspace;
 use crate::numeric::double_double::{DoubleDouble, two_sum};
-use crate::numeric::simd::{Cpu, Simd, fetch_ahead};
+use crate::numeric::simd::{Cpu, Lanes, Simd, fetch_ahead};
+use crate::numeric::{Parts, Shortener};
 use crate::step::state::StepState;
-use crate::step::tables::Split;
 
 /// `sum + factor·term`, where each pair is a number and what rounding has left out of it. The error of
 /// the product counts too: with a round step such as 0.025 it is not 0 on average.
@@ -19,43 +19,50 @@ pub(super) fn add_product(sum: (f64, f64), factor: f64, term: (f64, f64)) -> (f6
     (total.high, total.low)
 }
 
-/// The sums over the nodes of one row of the forces times each kind of `weights`. The small parts,
-/// of the forces and of the weights, go first.
+/// Takes one row of the forces back from magnification, and gives its sums over the nodes with each kind
+/// of `weights`, each as a number and what rounding has left out of it.
 #[inline(always)]
 fn weighted_sums<S: Simd, const N: usize>(
     cpu: Cpu<S>,
-    weights: [&[Split]; N],
-    space: &Workspace,
-    rows: usize,
-    row: usize,
-) -> [f64; N] {
-    let mut sums = [cpu.splat(0.0); N];
-    for block in 0..weights[0].len() {
-        fetch_ahead(&space.anchor, block * rows + row);
-        fetch_ahead(&space.forces, block * rows + row);
-        let anchor = cpu.load(&space.anchor[block * rows + row]);
-        let rest = (cpu.load(&space.forces[block * rows + row]) - anchor) * (1.0 / MAGNIFICATION);
-        for (sum, weights) in sums.iter_mut().zip(weights) {
-            *sum = cpu.load(&weights[block].high).mul_add(rest, cpu.load(&weights[block].low).mul_add(anchor, *sum));
+    weights: [&[Parts<Lanes>]; N],
+    (anchors, forces): (&[Lanes], &mut [Lanes]),
+    [rows, row]: [usize; 2],
+) -> [(f64, f64); N] {
+    let blocks = weights[0].len();
+    let mut magnitudes = cpu.splat(0.0);
+    for block in 0..blocks {
+        fetch_ahead(anchors, block * rows + row);
+        fetch_ahead(forces, block * rows + row);
+        magnitudes = magnitudes.max(cpu.load(&anchors[block * rows + row]).abs());
+    }
+    let shortener = Shortener::new(magnitudes);
+    let mut sums = [[cpu.splat(0.0); 2]; N];
+    for block in 0..blocks {
+        let anchor = cpu.load(&anchors[block * rows + row]);
+        let change = (cpu.load(&forces[block * rows + row]) - anchor) * (1.0 / MAGNIFICATION);
+        let Parts { short, rest } = shortener.split(anchor);
+        let whole = anchor + change;
+        whole.store(&mut forces[block * rows + row]);
+        for (sums, weights) in sums.iter_mut().zip(&weights) {
+            let weight = cpu.load(&weights[block].short);
+            sums[0] = weight.mul_add(short, sums[0]);
+            sums[1] = weight.mul_add(rest + change, cpu.load(&weights[block].rest).mul_add(whole, sums[1]));
         }
     }
-    let mut totals = [0.0; N];
-    for ((total, mut sum), weights) in totals.iter_mut().zip(sums).zip(weights) {
-        for (block, weights) in weights.iter().enumerate() {
-            sum = cpu.load(&weights.high).mul_add(cpu.load(&space.anchor[block * rows + row]), sum);
-        }
-        *total = sum.total();
+    let mut totals = [(0.0, 0.0); N];
+    for (total, sums) in totals.iter_mut().zip(&sums) {
+        *total = (sums[0].total(), sums[1].total());
     }
     totals
 }
 
 /// y₁ = y₀ + hΣωf, as in the tableau (1.27) of the notes. In second-order form that gives p₁, and
-/// q₁ = q₀ + hM(p₀ + h(Xₛ𝓟ᵀΩF)₀).
+/// q₁ = q₀ + hM(p₀ + h(Xₛ𝓟ᵀΩF)₀). It leaves the true forces in `forces`.
 #[inline(always)]
 pub(super) fn advance_by_forces<S: Simd, const BLOCKS: usize>(
     cpu: Cpu<S>,
     attempt: &Attempt,
-    space: &Workspace,
+    space: &mut Workspace,
     to: &mut StepState,
 ) {
     let Attempt { from, h, tables, .. } = *attempt;
@@ -63,17 +70,19 @@ pub(super) fn advance_by_forces<S: Simd, const BLOCKS: usize>(
     let rows = form.rows();
     let weights = &tables.weights[..attempt.blocks::<BLOCKS>()];
     let moments = &tables.moments[..weights.len()];
+    let anchors = &space.anchor[..weights.len() * rows];
+    let forces = &mut space.forces[..weights.len() * rows];
     let start = |i: usize| (from.y[i], from.compensation[i]);
     for row in 0..rows {
         if form.is_second_order() {
-            let [mean, moment] = weighted_sums(cpu, [weights, moments], space, rows, row);
+            let [mean, moment] = weighted_sums(cpu, [weights, moments], (anchors, forces), [rows, row]);
             let p = rows + row;
-            (to.y[p], to.compensation[p]) = add_product(start(p), h, (mean, 0.0));
-            let mean_momentum = add_product(start(p), h, (moment, 0.0));
+            (to.y[p], to.compensation[p]) = add_product(start(p), h, mean);
+            let mean_momentum = add_product(start(p), h, moment);
             (to.y[row], to.compensation[row]) = add_product(start(row), form.lever(row, h), mean_momentum);
         } else {
-            let [mean] = weighted_sums(cpu, [weights], space, rows, row);
-            (to.y[row], to.compensation[row]) = add_product(start(row), h, (mean, 0.0));
+            let [mean] = weighted_sums(cpu, [weights], (anchors, forces), [rows, row]);
+            (to.y[row], to.compensation[row]) = add_product(start(row), h, mean);
         }
     }
 }

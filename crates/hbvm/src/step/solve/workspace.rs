@@ -139,7 +139,7 @@ impl<'h> Workspace<'h> {
 /// The bytes of a run with so many blocks of nodes and of coefficients: four arrays of stages, three
 /// states with their coefficients, and the lanes of the monitor and of a guard.
 pub(crate) fn memory_for(dimension: usize, rows: usize, [nodes, coefficients]: [usize; 2], is_guarded: bool) -> u64 {
-    let bytes_per_row = (4 * nodes + 3 * coefficients) * size_of::<Lanes>() + size_of::<[f64; 5]>();
+    let bytes_per_row = (4 * nodes + 3 * coefficients) * size_of::<Lanes>() + size_of::<[f64; 7]>();
     let bytes_per_variable = (1 + usize::from(is_guarded)) * size_of::<Lanes>() + size_of::<[f64; 10]>();
     bytes_per_row as u64 * rows as u64 + bytes_per_variable as u64 * dimension as u64
 }

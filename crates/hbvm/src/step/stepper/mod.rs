@@ -292,6 +292,8 @@ impl<'h> Stepper<'h> {
         let mut control = trial.plan.control;
         let is_guarded = self.system().lists_arguments();
         let spectrum = self.space.spectrum(&self.tables[0]).with_roughness(finding.roughness);
+        // In second-order form an iteration does the work of two, and far longer steps converge than are good for round-off.
+        let iterations = if self.system().form.is_second_order() { iterations + iterations / 2 } else { iterations };
         let outcome = Outcome { h: path.h, spectrum, iterations, is_guarded };
         if let Some(rejection) = control.judge(&self.settings, &outcome, || self.system().jacobian_obstacle().is_none())
         {

@@ -40,10 +40,8 @@ impl Stepper<'_> {
             Rejection::TooShort => return Ok(()),
             Rejection::Error | Rejection::Quadrature => {
                 trial.rejected = Some(h);
-                // One such rejection is ordinary, and no sign of noise.
-                if trial.rejections == 1 && !trial.is_cut() {
-                    return Ok(());
-                }
+                trial.note_inaccuracy();
+                return Ok(());
             }
             Rejection::Energy => trial.plan.control.double_nodes(&self.settings),
             Rejection::Force => {
