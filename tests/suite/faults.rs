@@ -140,7 +140,8 @@ fn a_late_epoch_draws_a_warning_and_does_not_crawl() {
     assert!(late["warnings"][0].as_str().unwrap().contains("shift") && number(&late["steps"]) < 1000.0, "{late}");
     let shifted = summary_of("late_epoch", "--set t0=0");
     let expected = (1_f64.cos() - 1.0) / (1e4 * PI * PI - 1.0);
-    assert!((numbers(&shifted["state"])[0] - expected).abs() < 1e-16, "with the advice taken: {shifted}");
+    // The rounding of the angle, 1e-14 at each of some 500 nodes, leaves about 2e-16.
+    assert!((numbers(&shifted["state"])[0] - expected).abs() < 1e-15, "with the advice taken: {shifted}");
 }
 
 #[test]

@@ -27,7 +27,7 @@ fn a_model_that_cannot_fit_is_refused_with_its_size() {
     let folder = Folder::with(&["chain"]);
     folder.fail("run chain.ham --set n=2e7 -k 256 --steps 1", 2, "GB of memory");
     // Before the method is known, and so before the 8 GB of masses are computed.
-    folder.fail("run chain.ham --set n=1e9 -k 256", 2, "at least 785.0 GB");
+    folder.fail("run chain.ham --set n=1e9 -k 256", 2, "at least 801.0 GB");
 }
 
 #[test]

@@ -8,7 +8,12 @@ fn values_at_the_start() {
     for (name, expected) in REFERENCE.iter() {
         let explained = Folder::with(&[name]).json(&format!("explain {name}.ham"));
         assert_eq!(explained["names"], expected["names"]);
-        for key in ["start", "energy", "gradient"] {
+        // The terms of H may cancel, and each is about a variable times its derivative.
+        let terms = numbers(&expected["start"]).into_iter().zip(numbers(&expected["gradient"]));
+        let [energy, true_energy] = [&explained, expected].map(|values| number(&values["energy"]));
+        let round_off = f64::EPSILON * terms.map(|(y, slope)| (y * slope).abs()).sum::<f64>();
+        assert!((energy - true_energy).abs() <= 1e-12 * true_energy.abs() + round_off, "{name}: {energy}");
+        for key in ["start", "gradient"] {
             assert_close(&numbers(&explained[key]), &numbers(&expected[key]), 1e-12, (name, key));
         }
         let rows = explained["jacobian"].as_array().unwrap().iter().map(numbers);
@@ -113,11 +118,12 @@ fn a_nearly_radial_orbit_keeps_its_energy() {
 fn a_tighter_tolerance_takes_more_steps_and_errs_less() {
     for name in ["kepler", "double_pendulum"] {
         let (model, flow) = (example(name), numbers(&REFERENCE[name]["flow"]["state"]));
-        let runs = [1e-4, 1e-7, 1e-10, 2e-16].map(|tolerance| run(&model, |run| run.tolerance(tolerance)));
+        let [loose, medium, tight] = [1e-4, 1e-7, 1e-10].map(|tolerance| run(&model, |run| run.tolerance(tolerance)));
+        // At round-off a small system would double its degree, and take fewer steps.
+        let runs = [loose, medium, tight, run(&model, |run| run.s(8))];
         let (errors, steps) =
             (runs.each_ref().map(|run| distance(&run.state, &flow)), runs.each_ref().map(|run| run.steps));
-        let falls = |a: &f64, b: &f64| a > b || *b < flow_error_bound(name) / 10.0;
-        assert!(errors.is_sorted_by(falls) && steps.is_sorted_by(|a, b| a < b), "{name}: {errors:?} {steps:?}");
+        assert!(errors.is_sorted_by(|a, b| a > b) && steps.is_sorted_by(|a, b| a < b), "{name}: {errors:?} {steps:?}");
         assert!(
             runs[0].work.gradients < runs[3].work.gradients && runs[1].work.gradients < runs[3].work.gradients,
             "{name}"

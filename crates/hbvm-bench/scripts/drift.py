@@ -1,5 +1,6 @@
 """Round-off: the relative energy error at the end of long runs, over 16 perturbed starts."""
 
+import sys
 import tempfile
 from pathlib import Path
 from typing import NamedTuple
@@ -52,27 +53,33 @@ RUNS = [
 ]
 
 
-def energies(members: list[Json]) -> Vector:
-    return np.array([member["energy"]["end"] for member in members])
+def energies(model: str, members: list[Json]) -> Vector:
+    if model != "three_body_rotating":
+        return np.array([member["energy"]["end"] for member in members])
+    x, y, z, px, py, pz = np.array([member["state"] for member in members], dtype=np.longdouble).T
+    mu = np.longdouble(0.01215)
+    r1, r2 = (np.sqrt((x + offset) ** 2 + y**2 + z**2) for offset in [mu, mu - 1])
+    extended: Vector = (px**2 + py**2 + pz**2) / 2 + y * px - x * py - (1 - mu) / r1 - mu / r2
+    return extended
 
 
 def measure(run: Run) -> list[str]:
     explained = run.call("explain")
     names = explained["names"]
     starts = explained["start"] * (1 + 1e-6 * np.random.default_rng(1).standard_normal((STARTS, len(names))))
-    first = energies(run.members(names, starts, 0))
-    early = energies(run.members(names, starts, STEPS // 100)) / first - 1
+    first = energies(run.model, run.members(names, starts, 0))
+    early = energies(run.model, run.members(names, starts, STEPS // 100)) / first - 1
     members = run.members(names, starts, STEPS)
-    ours = energies(members) / first - 1
+    ours = energies(run.model, members) / first - 1
     until = float(np.mean([member["t"] for member in members]))
 
     theirs = ""
     if run.model in [*FIELDS, SOLAR_SYSTEM] and "--solver" not in run.method:
         heyoka = Heyoka(run.model, high_accuracy=True)
         ends = np.array([heyoka.advance(start, until)[1] for start in starts])
-        theirs = f"{np.std(energies(run.members(names, ends, 0)) / first - 1, ddof=1):.1e}"
+        theirs = f"{np.std(energies(run.model, run.members(names, ends, 0)) / first - 1, ddof=1):.1e}"
     deviation = ours.std(ddof=1)
-    return [
+    row = [
         f"`{Path(run.model).name}` {run.setting}".strip(),
         "defaults" if run.method == DEFAULTS else f"`{run.method}`",
         f"{until:.1e}",
@@ -82,6 +89,8 @@ def measure(run: Run) -> list[str]:
         theirs,
         f"{np.log10(np.linalg.norm(ours) / np.linalg.norm(early)) / 2:.2f}",
     ]
+    print(*row, file=sys.stderr)
+    return row
 
 
 if __name__ == "__main__":

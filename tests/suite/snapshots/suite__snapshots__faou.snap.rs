@@ -69,7 +69,8 @@ const _: () = {
         let (data, y, out) = (&data[..2], &y[..2], &mut out[..2]);
         let q = cpu.load(&y[0]);
         let v_2 = q * q;
-        let v_3 = v_2 * v_2 * q * 0.2 + (v_2 * q - v_2);
+        let v_3 = v_2 * v_2 * q * 0.13862943611198683 * 1.4426950408889867
+            + (v_2 * q - v_2);
         (-v_3).store(&mut out[1]);
         let p = cpu.load(&y[1]);
         (p * p + -0.5).store(&mut out[0]);

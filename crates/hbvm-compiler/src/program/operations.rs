@@ -90,7 +90,8 @@ impl Scheduler<'_> {
     /// The value of `id`, if it is a coefficient of H such as 0.7 or 1/3.
     fn round_coefficient(&self, id: Id) -> Option<f64> {
         let coefficient = self.arena.as_coefficient(id).filter(|_| self.usage == Use::Hot)?;
-        (matches!(coefficient, Number::Exact(..)) && !coefficient.is_short()).then(|| coefficient.to_f64())
+        matches!(coefficient, Number::Exact(_, denominator) if denominator.count_ones() > 1)
+            .then(|| coefficient.to_f64())
     }
 
     /// The rounding error of a product with 0.7 takes only a few values, whose mean is not 0. In the derivatives

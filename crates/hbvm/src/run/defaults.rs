@@ -10,6 +10,7 @@ use crate::{Error, Hamiltonian, Method, Nodes};
 /// The tolerance that leaves the error of the method below that of rounding.
 const ROUND_OFF: f64 = 2e-16;
 const S_OF_A_FIXED_STEP: usize = 4;
+const S_AT_ROUND_OFF: usize = 8;
 /// The most variables for which twice the degree is faster. The products grow with k², and a polynomial has
 /// both a larger k and a cheaper force.
 pub(super) const SMALL: usize = 128;
@@ -100,10 +101,12 @@ fn exact_k(degree: u32, s: usize) -> usize {
 /// and not where they might need the Jacobian, whose solvers are slow at a high degree.
 fn choose_s(stepping: Stepping, hamiltonian: &dyn Hamiltonian, model: &Description, is_stiff: bool) -> usize {
     let Stepping::Adaptive { tolerance, .. } = stepping else { return S_OF_A_FIXED_STEP };
-    let s = 4 + [1e-5, 1e-8, 1e-11, 1e-14].iter().filter(|&&bound| tolerance < bound).count();
+    let s = S_AT_ROUND_OFF - [1e-5, 1e-8, 1e-11, 1e-14].iter().filter(|&&bound| tolerance >= bound).count();
     let is_small = |most| model.lists_arguments && !model.has_kinks && !is_stiff && hamiltonian.dimension() <= most;
-    // Past one block of coefficients there are two of nodes, whose steps are several times as long.
-    let Some(degree) = hamiltonian.degree() else { return if is_small(SMALL) { (2 * s).max(LANES + 1) } else { s } };
+    let Some(degree) = hamiltonian.degree() else {
+        // With a loose tolerance, such steps would outgrow the orbit's own changes, and many would be redone.
+        return if is_small(SMALL) && s == S_AT_ROUND_OFF { 2 * s } else { s };
+    };
     // A higher degree is free while the nodes fit the same blocks.
     let blocks = |s| exact_k(degree, s).div_ceil(LANES);
     let (highest, most_blocks) = match is_small(SMALL_POLYNOMIAL) {

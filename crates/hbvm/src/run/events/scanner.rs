@@ -1,6 +1,6 @@
 //! Goes through a step in stretches on which each event's function is a polynomial. Its turning points
 //! bracket the zeros, also two with no change of sign across the step. The path is only of order s + 1,
-//! so signs and zeros are then taken from side steps.
+//! so signs and zeros are then taken from true states inside the step.
 //!
 //! | A stretch is narrowed if | Since |
 //! |---|---|

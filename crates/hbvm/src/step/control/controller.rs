@@ -64,7 +64,9 @@ impl Controller {
         let step_error = spectrum.step_error(settings.s);
         let tail = settings.needs_tail().then(|| spectrum.tail(self.k));
         let error = tail.map_or(step_error, |tail| larger(step_error, tail.tail_error(self.k)));
-        let mut rejection = (error > log2(tolerance) + SLACK || error.is_nan()).then_some(Rejection::Error);
+        // A search leaps by far more than a step does, and must not end at the edge of the slack.
+        let slack = if self.step_size.is_searching() { 0.0 } else { SLACK };
+        let mut rejection = (error > log2(tolerance) + slack || error.is_nan()).then_some(Rejection::Error);
         let mut change = change_for(error);
         if let (None, Some(tail)) = (settings.k, tail) {
             rejection = rejection.or((!nodes::is_accurate(settings, &tail, self.k)).then_some(Rejection::Quadrature));

@@ -63,6 +63,11 @@ impl StepSize {
         self.length
     }
 
+    #[inline(always)]
+    pub(super) fn is_searching(&self) -> bool {
+        self.search_limit > 0.0
+    }
+
     /// After a step of `h` that should have been 2^`change` times as long.
     pub(super) fn shrink(&mut self, h: f64, change: f64) {
         self.length = h * exp2(change.clamp(-LARGEST_CHANGE, 0.0) - SAFETY);
@@ -72,8 +77,7 @@ impl StepSize {
     /// After a step of `h` that was not solved.
     pub(super) fn retreat(&mut self, h: f64) {
         // A first step may be far too long, and the search will find the way back up.
-        let is_first = self.search_limit > 0.0;
-        self.length = h * if is_first { 0.125 } else { 0.5 };
+        self.length = h * if self.is_searching() { 0.125 } else { 0.5 };
         self.search_limit = smaller(self.search_limit, 0.5 * h.abs());
         self.lower_ceiling(h);
     }

@@ -38,7 +38,9 @@ impl Stepper<'_> {
     pub(crate) fn refine(&mut self, from: &StepState, to: &Position, refined: &mut StepState) -> Result<bool, Error> {
         let end = &to.state;
         let [before, after] = [from, end].map(|state| state.scales.largest());
-        let is_steady = (0..2).all(|group| after[group] <= LARGEST_GROWTH * before[group]);
+        // A group that starts at 0 is bounded by the other.
+        let stays = |group: usize| before[group] == 0.0 || after[group] <= LARGEST_GROWTH * before[group];
+        let is_steady = before != [0.0; 2] && stays(0) && stays(1);
         let Some(degree) = self.refined_degree().filter(|_| is_steady && end.last.solver == Solver::FixedPoint) else {
             return Ok(false);
         };
