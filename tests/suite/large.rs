@@ -64,7 +64,8 @@ fn a_large_native_kernel_keeps_the_bits_of_the_interpreter() {
 #[test]
 fn memory_and_iterations_are_linear() {
     for (name, sizes, step) in [
-        ("chain", [1000, 10_000], 0.25),
+        // From about 2000 masses on, round-off in the smooth wave costs a few iterations more.
+        ("chain", [3000, 30_000], 0.25),
         ("mean_field", [1000, 10_000], 0.1),
         ("cluster", [30, 300], 1e-3),
         ("wave", [1000, 10_000], 0.05),

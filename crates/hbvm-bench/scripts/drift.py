@@ -76,8 +76,10 @@ def measure(run: Run) -> list[str]:
     theirs = ""
     if run.model in [*FIELDS, SOLAR_SYSTEM] and "--solver" not in run.method:
         heyoka = Heyoka(run.model, high_accuracy=True)
-        ends = np.array([heyoka.advance(start, until)[1] for start in starts])
-        theirs = f"{np.std(energies(run.model, run.members(names, ends, 0)) / first - 1, ddof=1):.1e}"
+        tenth = run.members(names, starts, STEPS // 10)
+        ends = np.array([heyoka.advance(start, member["t"])[1] for start, member in zip(starts, tenth, strict=True)])
+        errors = [energies(run.model, summaries) / first - 1 for summaries in [run.members(names, ends, 0), tenth]]
+        theirs = f"{errors[0].std() / errors[1].std():.1f}×"
     deviation = ours.std(ddof=1)
     row = [
         f"`{Path(run.model).name}` {run.setting}".strip(),
@@ -94,5 +96,5 @@ def measure(run: Run) -> list[str]:
 
 
 if __name__ == "__main__":
-    header = ["Model", "Method", "Until", "Mean", "Mean / s.e.", "s.d.", "heyoka's s.d.", "Power of t"]
+    header = ["Model", "Method", "Until", "Mean", "Mean / s.e.", "s.d.", "heyoka's s.d. / ours", "Power of t"]
     publish("drift", table(header, [measure(run) for run in RUNS]))
