@@ -2,6 +2,7 @@
 
 use crate::Error;
 use crate::numeric::simd::{LANES, Lanes};
+use crate::numeric::{larger, smaller};
 use crate::step::{Path, PathSampler, Position, StepState, Stepper};
 
 /// Nearer to the start than this share of a step, a side step keeps more digits of a small change.
@@ -89,7 +90,7 @@ impl Continuous {
         let lane = self.offsets.0.iter().position(|&expected| expected == offset).unwrap_or(0);
         self.offsets.0[lane] = offset;
         // What lies outside the step is never read, but must not overflow.
-        self.sampler.aim_at(Lanes::from_fn(|lane| (self.offsets.0[lane] / h).max(0.0).min(1.0)));
+        self.sampler.aim_at(Lanes::from_fn(|lane| smaller(larger(self.offsets.0[lane] / h, 0.0), 1.0)));
         self.sampler.sample(
             stepper.system().form,
             &Path::within(from, &self.refined, h, self.degree),

@@ -81,11 +81,11 @@ impl Scanner {
             if step.stepper.interrupt().is_set() {
                 return Err(Error::Interrupted);
             }
-            if stretches.is_multiple_of(PATIENCE.into()) {
-                if self.scanned - std::mem::replace(&mut mark, self.scanned) < LEAST_HEADWAY * (reach - self.scanned) {
-                    let cause = "the function of an event varies far faster than the motion; write a slower one with the same zeros";
-                    return Err(Error::Stalled { t: step.time_at(self.scanned), cause: cause.to_owned() });
-                }
+            if stretches.is_multiple_of(PATIENCE.into())
+                && self.scanned - std::mem::replace(&mut mark, self.scanned) < LEAST_HEADWAY * (reach - self.scanned)
+            {
+                let cause = "the function of an event varies far faster than the motion; write a slower one with the same zeros";
+                return Err(Error::Stalled { t: step.time_at(self.scanned), cause: cause.to_owned() });
             }
             self.scan_stretch(step)?;
         }
