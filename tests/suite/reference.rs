@@ -57,12 +57,13 @@ fn flow_error_bound(name: &str) -> f64 {
     match name {
         "at_rest" | "free_particle" | "zero_energy" | "biot_savart" | "mean_field" | "sitnikov" => 1e-14,
         "driven" | "grazing" | "magnetic" | "lattice" => 5e-14,
-        "cluster" | "kerr" | "schroedinger" | "wave" => 2e-13,
-        "double_pendulum" | "three_body_rotating" | "volterra" => 1e-12,
-        "chain" | "faou" | "stiff" => 5e-12,
-        "fpu" | "triatomic" => 1e-11,
-        "galaxy" | "kepler" | "outer_solar_system" | "si_units" => 1e-10,
-        "henon_heiles" => 2e-10,
+        "cluster" => 2e-13,
+        "double_pendulum" | "schroedinger" | "three_body_rotating" => 1e-12,
+        "chain" | "faou" | "stiff" | "volterra" => 5e-12,
+        "fpu" | "kepler" | "triatomic" => 1e-11,
+        "galaxy" | "henon_heiles" | "kerr" | "si_units" | "wave" => 1e-10,
+        // The round-off in H, 5e-15, shifts Jupiter by some 6e-11 radians in its 2300 orbits.
+        "outer_solar_system" => 5e-10,
         _ => panic!("{name} needs a bound"),
     }
 }

@@ -56,6 +56,17 @@ fn decimal_coefficients_do_not_drift() {
 }
 
 #[test]
+fn a_constant_is_added_without_bias_where_the_motion_cannot_be_reversed() {
+    // ∂H/∂p is x + μ, and taking x and μ away again is exact.
+    let shifted = model("param mu = 0.01215; H = (x + mu)*px + px^4");
+    let errors = (1..=10_000)
+        .map(|i| 1.5 + f64::from(i).sin() / 4.0)
+        .map(|x| gradient(&shifted, 0.0, &[x, 0.0])[1] - x - 0.01215);
+    let mean = errors.sum::<f64>() / 10_000.0 / f64::EPSILON;
+    assert!(mean.abs() < 0.02, "{mean}");
+}
+
+#[test]
 fn an_adaptive_k_does_not_drift() {
     let orbit = model_with(include_str!("../../examples/kepler.ham"), &["e=0.3"]);
     let rows = [statistics(&example("galaxy"), 5000, |run| run), statistics(&orbit, 10_000, |run| run)];

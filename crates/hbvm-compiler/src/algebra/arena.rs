@@ -65,7 +65,7 @@ impl Uses {
     /// `abs` of the state or the time.
     pub(crate) const KINK: Self = Self(16);
     /// An exponential or a high power that may overflow during a run, and take the expression with it.
-    pub(super) const OVERFLOW: Self = Self(32);
+    pub(crate) const OVERFLOW: Self = Self(32);
     /// The reciprocal of such an expression, or a function of it: what may then be 0.
     pub(super) const DAMPED_OVERFLOW: Self = Self(64);
 

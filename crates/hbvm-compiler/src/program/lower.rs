@@ -88,7 +88,8 @@ impl Program {
         // What follows is linear in the size of the arena.
         arena.set_budget(usize::MAX);
 
-        let field = field(&mut arena, &driving, &variables, half, masses.is_some());
+        let has_kinks = arena.uses(energy, Uses::KINK);
+        let field = field(&mut arena, &driving, &variables, half, [masses.is_some(), has_kinks]);
         let measured: Vec<Id> = [energy].into_iter().chain(model.observed.iter().map(|observed| observed.1)).collect();
         let measure = outputs(&mut arena, &measured);
         let events: Vec<Id> = model.events.iter().map(|event| event.1).collect();
@@ -115,7 +116,7 @@ impl Program {
             data_len: arena.data_len(),
             degree: arena.degree(energy),
             depends_on_time: arena.uses(energy, Uses::TIME),
-            is_smooth: !arena.uses(energy, Uses::KINK),
+            is_smooth: !has_kinks,
             inverse_masses: masses.map(|(offset, _)| offset),
             structure: model.structure.map(|array| arena.array(array).offset),
             observed: model.observed.into_iter().map(|observed| observed.0).collect(),

@@ -48,6 +48,15 @@ impl Scheduler<'_> {
                 let address = self.address(&self.arena.place(place).clone(), 0);
                 self.operation(Operation::Outside(address))
             }
+            Node::Add(left, right) if self.is_offset(left, right) || self.is_offset(right, left) => {
+                let [left_value, right_value] = [(left, inputs[0]), (right, inputs[1])].map(|(id, value)| {
+                    if self.unsigned(id).0 { self.operation(Operation::Negate(value)) } else { value }
+                });
+                match self.is_offset(left, right) {
+                    true => self.add_evenly(left_value, right_value),
+                    false => self.add_evenly(right_value, left_value),
+                }
+            }
             Node::Add(left, right) => match (self.unsigned(left).0, self.unsigned(right).0) {
                 (false, false) => self.binary(Operator::Add, inputs[0], inputs[1]),
                 (false, true) => self.binary(Operator::Subtract, inputs[0], inputs[1]),
@@ -101,6 +110,24 @@ impl Scheduler<'_> {
             let factor = self.constant(factor);
             self.binary(Operator::Multiply, product, factor)
         })
+    }
+
+    /// Whether `offset` is a constant of many bits that is added to a part of the state, and is to be added evenly.
+    fn is_offset(&self, offset: Id, varying: Id) -> bool {
+        let is_short = self.arena.as_number(offset).is_some_and(Number::is_short);
+        // No share can be taken from what has overflowed.
+        let can_share = self.arena.uses(varying, Uses::STATE) && !self.arena.uses(varying, Uses::OVERFLOW);
+        self.evens_offsets && can_share && !is_short && !self.arena.uses(offset, Uses::RUN)
+    }
+
+    /// x + c always loses the same low bits of c, but other ones once x passes a power of 2. In a rotating frame
+    /// that does work on every orbit. Moving a small share of x over to c makes those bits random.
+    fn add_evenly(&mut self, offset: Value, value: Value) -> Value {
+        let share = self.constant(std::f64::consts::LOG2_E / 1024.0);
+        let moved = self.binary(Operator::Multiply, value, share);
+        let rest = self.binary(Operator::Subtract, value, moved);
+        let offset = self.binary(Operator::Add, moved, offset);
+        self.binary(Operator::Add, rest, offset)
     }
 
     fn constant(&mut self, value: f64) -> Value {

@@ -20,7 +20,7 @@ pub(super) fn field(
     terms: &[Term],
     variables: &[ArrayId],
     half: i64,
-    is_separable: bool,
+    [is_separable, has_kinks]: [bool; 2],
 ) -> Routine {
     // An array whose entries are each written once, outside all loops, needs no clearing.
     let (mut writes, mut in_loops) = (FxHashMap::<ArrayId, usize>::default(), FxHashSet::default());
@@ -45,6 +45,8 @@ pub(super) fn field(
         destinations.insert(id, (shift, is_negated, if is_set { Mode::Set } else { Mode::Add }));
     }
     let mut scheduler = Scheduler::new(arena, Use::Hot, &values_of(terms));
+    // A separable motion can be reversed, so that such errors cancel. A kink must lie just where its argument is 0.
+    scheduler.evens_offsets = !is_separable && !has_kinks;
     clears.into_iter().for_each(|clear| scheduler.push(clear));
     scheduler.scatter(terms, &|array| destinations[&array]);
     scheduler.finish()

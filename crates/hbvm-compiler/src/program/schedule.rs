@@ -26,6 +26,8 @@ pub(super) struct Scope {
 pub(super) struct Scheduler<'a> {
     pub(super) arena: &'a mut Arena,
     pub(super) usage: Use,
+    /// Whether constants are added so that they round evenly.
+    pub(super) evens_offsets: bool,
     pub(super) scopes: Vec<Scope>,
     /// The angles of which both the sine and the cosine are needed.
     pub(super) paired_angles: FxHashSet<Id>,
@@ -54,6 +56,7 @@ impl<'a> Scheduler<'a> {
         Self {
             arena,
             usage,
+            evens_offsets: false,
             scopes: vec![Scope::default()],
             paired_angles,
             routine,
