@@ -32,6 +32,7 @@ fn three_back_ends_agree_to_the_bit() {
         "fpu" => "../examples/fpu.ham",
         "lattice" => "../examples/lattice.ham",
         "mean_field" => "../examples/mean_field.ham",
+        "schroedinger" => "../examples/schroedinger.ham",
         "sitnikov" => "../examples/sitnikov.ham",
         "volterra" => "../examples/volterra.ham",
         "wave" => "../examples/wave.ham",

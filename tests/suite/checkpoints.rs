@@ -107,10 +107,11 @@ fn a_wrong_checkpoint_is_refused_with_the_reason() {
     folder.fail("run kepler.ham --resume saved --until 5", 2, "past that end");
     folder.fail("run kepler.ham --resume saved --every 1", 2, "other output times");
     assert_eq!(folder.text("rows.csv"), rows);
+    let last_whole_step = folder.rows("rows.csv").into_iter().nth_back(1).unwrap();
     folder.write("rows.csv", &rows[..200]).fail("run kepler.ham --resume saved", 2, "no longer holds");
     folder.write("kepler.ham", format!("// A remark changes nothing.\n{}", example_text("kepler")));
     assert_eq!(folder.succeed("run kepler.ham --resume saved --until 20 -o later.csv").stderr, "");
-    assert!(folder.rows("later.csv")[0][0] > 9.0);
+    assert_eq!(folder.rows("later.csv")[0], last_whole_step);
     folder.write("kepler.ham", format!("{}\nrun max_step = 1", example_text("kepler")));
     assert!(folder.succeed("run kepler.ham --resume saved").stderr.contains("`run` has changed"));
 }

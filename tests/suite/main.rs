@@ -10,6 +10,7 @@ mod ensembles;
 mod events;
 mod faults;
 mod features;
+mod fields;
 mod fuzz;
 mod guards;
 mod hidden;

@@ -17,6 +17,8 @@ pub(crate) fn describe(program: &Program) -> Description {
     (model.degree, model.depends_on_time, model.has_kinks) =
         (program.degree, program.depends_on_time, !program.is_smooth);
     model.lists_arguments = true;
+    model.takes_turns = program.velocities.is_some();
+    model.applies_structure = program.gradient.is_some();
     model.has_energy_arguments = program.energy_arguments.length() > 0;
     model.has_event_arguments = program.event_arguments.length() > 0;
     (model.has_start, model.observed) = (program.has_start, program.observed.clone());

@@ -66,10 +66,14 @@ impl Model {
             Backend::Native => native::load_or_build(program).map_err(LoadError::Native)?.into(),
             _ => OnceLock::new(),
         });
+        let nothing = Routine::default();
+        let (velocities, kept) = program.velocities.as_ref().map_or((&nothing, 0), |(routine, kept)| (routine, *kept));
         let routines = Dynamic {
             _background: (backend == Backend::Auto).then(|| Background::start(program.clone(), kernel.clone())),
             kernel: kernel.clone(),
-            field: Code::new(&program.field),
+            turns: [&program.field, velocities].map(Code::new),
+            kept,
+            gradient: Code::new(program.gradient.as_ref().unwrap_or(&nothing)),
             tasks: [&program.measure, &program.event_functions].map(Code::new),
             lists: [&program.energy_arguments, &program.event_arguments].map(Code::new),
             prepare: Code::new(prepare),
@@ -125,7 +129,10 @@ struct Dynamic {
     program: Arc<Program>,
     kernel: Arc<OnceLock<Kernel>>,
     _background: Option<Background>,
-    field: Code,
+    /// The field, or its forces and its velocities; and the lanes that each block keeps between them.
+    turns: [Code; 2],
+    kept: usize,
+    gradient: Code,
     tasks: [Code; 2],
     lists: [Code; 2],
     prepare: Code,
@@ -135,6 +142,14 @@ struct Dynamic {
 }
 
 impl Dynamic {
+    #[inline(always)]
+    fn turn(&self, turn: usize, data: &[f64], blocks: Blocks, scratch: &mut Scratch) {
+        match self.kernel.get() {
+            Some(kernel) => kernel.turn(turn, data, blocks, scratch),
+            None => self.turns[turn].run_blocks(data, blocks, self.kept, scratch),
+        }
+    }
+
     fn second_derivatives(&self) -> Option<&(Code, f64)> {
         self.hessian
             .get_or_init(|| self.program.hessian().map(|(routine, entries)| (Code::new(&routine), entries)))
@@ -152,17 +167,21 @@ impl Routines for Dynamic {
     }
 
     fn forces(&self, data: &[f64], blocks: Blocks, scratch: &mut Scratch) {
-        match self.kernel.get() {
-            Some(kernel) => kernel.forces(data, blocks, scratch),
-            None => self.field.run_blocks(data, blocks, scratch),
-        }
+        self.turn(0, data, blocks, scratch);
+    }
+
+    fn velocities(&self, data: &[f64], blocks: Blocks, scratch: &mut Scratch) {
+        self.turn(1, data, blocks, scratch);
+    }
+
+    fn gradient(&self, data: &[f64], t: &Lanes, y: &[Lanes], out: &mut [Lanes], scratch: &mut Scratch) {
+        self.gradient.run_vector(VectorPorts::one(data, t, y, out), scratch);
     }
 
     fn evaluate(&self, task: Task, data: &[f64], t: &Lanes, y: &[Lanes], out: &mut [Lanes], scratch: &mut Scratch) {
         match self.kernel.get() {
             Some(kernel) => kernel.evaluate(task, data, t, y, out, scratch),
-            None => self.tasks[task as usize]
-                .run_vector(VectorPorts { data, t: [t], y: [y], out: [out], list: None }, scratch),
+            None => self.tasks[task as usize].run_vector(VectorPorts::one(data, t, y, out), scratch),
         }
     }
 
@@ -170,7 +189,7 @@ impl Routines for Dynamic {
         match self.kernel.get() {
             Some(kernel) => kernel.list(subject, data, t, y, list, scratch),
             None => {
-                let inputs = VectorPorts { data, t: [t], y: [y], out: [&mut []], list: Some(list) };
+                let inputs = VectorPorts { list: Some(list), ..VectorPorts::one(data, t, y, &mut []) };
                 self.lists[subject as usize].run_vector(inputs, scratch);
             }
         }

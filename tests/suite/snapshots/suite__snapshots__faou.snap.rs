@@ -38,13 +38,14 @@ const _: () = {
         model.degree = Some(6);
         model.lists_arguments = true;
         model.has_start = true;
+        model.takes_turns = true;
         model.defaults.s = Some(2);
         model.run_slot("step", 0);
         model.run_slot("until", 1);
         model
     }
     rt::implement_routines!(
-        __Routines, spill = 0, hessian_entries = Some(2.0), with arguments
+        __Routines, spill = 0, hessian_entries = Some(2.0), with arguments, kept = 0
     );
     /// Consts, the defaults of params, and all that depends only on them.
     fn prepare(data: &mut [f64], given: &[bool]) {
@@ -56,7 +57,7 @@ const _: () = {
         out[0] = 0.0;
         out[1] = 1.0;
     }
-    /// The vector field J∇H.
+    /// The force −∂H/∂q, and what `velocities` needs of q.
     #[inline(always)]
     fn field<S: rt::Simd>(
         cpu: rt::Cpu<S>,
@@ -64,6 +65,7 @@ const _: () = {
         t: &rt::Lanes,
         y: &[rt::Lanes],
         out: &mut [rt::Lanes],
+        kept: &mut [rt::Lanes],
         spill: &mut [rt::Lanes],
     ) {
         let (data, y, out) = (&data[..2], &y[..2], &mut out[..2]);
@@ -72,6 +74,19 @@ const _: () = {
         let v_3 = v_2 * v_2 * q * 0.13862943611198683 * 1.4426950408889867
             + (v_2 * q - v_2);
         (-v_3).store(&mut out[1]);
+    }
+    /// The velocity ∂H/∂p.
+    #[inline(always)]
+    fn velocities<S: rt::Simd>(
+        cpu: rt::Cpu<S>,
+        data: &[f64],
+        t: &rt::Lanes,
+        y: &[rt::Lanes],
+        out: &mut [rt::Lanes],
+        kept: &mut [rt::Lanes],
+        spill: &mut [rt::Lanes],
+    ) {
+        let (data, y, out) = (&data[..2], &y[..2], &mut out[..2]);
         let p = cpu.load(&y[1]);
         (p * p + -0.5).store(&mut out[0]);
     }

@@ -85,10 +85,6 @@ const _: () = {
             }
             total.value()
         };
-        for i in rt::range(1, 17) {
-            let theta_i = cpu.load(&y[(i - 1) as usize]);
-            cpu.subtract(&mut out[(i - 1) as usize], v_2 * math::sin(theta_i) * 0.0625);
-        }
         let v_3 = {
             let mut total = rt::Total::new(cpu.splat(0.0));
             for i in rt::range(1, 17) {
@@ -99,6 +95,7 @@ const _: () = {
         };
         for i in rt::range(1, 17) {
             let theta_i = cpu.load(&y[(i - 1) as usize]);
+            cpu.subtract(&mut out[(i - 1) as usize], v_2 * math::sin(theta_i) * 0.0625);
             cpu.add(&mut out[(i - 1) as usize], v_3 * math::cos(theta_i) * 0.0625);
         }
     }
@@ -187,19 +184,6 @@ const _: () = {
             }
             total.value()
         };
-        for i in rt::range(1, 17) {
-            let theta_i = y[(i - 1) as usize];
-            let (v_3, v_4) = math::sin_cos(theta_i);
-            for i_2 in rt::range(1, 17) {
-                let theta_i_2 = y[(i_2 - 1) as usize];
-                entry(
-                    (i - 1) as usize,
-                    (i_2 - 1) as usize,
-                    v_3 * math::sin(theta_i_2) / -16.0,
-                );
-            }
-            entry((i - 1) as usize, (i - 1) as usize, v_2 * v_4 / 16.0);
-        }
         let v_3 = {
             let mut total = rt::Total::new(0.0);
             for i in rt::range(1, 17) {
@@ -216,9 +200,15 @@ const _: () = {
                 entry(
                     (i - 1) as usize,
                     (i_2 - 1) as usize,
+                    v_4 * math::sin(theta_i_2) / -16.0,
+                );
+                entry(
+                    (i - 1) as usize,
+                    (i_2 - 1) as usize,
                     v_5 * math::cos(theta_i_2) / -16.0,
                 );
             }
+            entry((i - 1) as usize, (i - 1) as usize, v_2 * v_5 / 16.0);
             entry((i - 1) as usize, (i - 1) as usize, v_3 * v_4 / 16.0);
         }
     }

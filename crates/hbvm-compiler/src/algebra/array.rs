@@ -208,6 +208,23 @@ impl Arena {
         }
     }
 
+    /// The values of a matrix that is no variable, by rows.
+    pub(crate) fn entries(&mut self, matrix: ArrayId) -> Vec<Id> {
+        let [rows, columns] = [0, 1].map(|axis| self.array(matrix).axes[axis]).map(|axis| axis.first..=axis.last);
+        let entries = rows.flat_map(|row| columns.clone().map(move |column| [row, column]));
+        entries.map(|entry| self.const_entry(matrix, &entry)).collect()
+    }
+
+    /// Where a place lies in the state, if it is a fixed one inside its array.
+    pub(crate) fn position(&self, place: PlaceId) -> Option<usize> {
+        let Place { array, indices } = self.place(place);
+        let array = self.array(*array);
+        let entry = constants(indices)?.into_iter().zip(&array.axes).try_fold(0, |entry, (index, axis)| {
+            (axis.first..=axis.last).contains(&index).then(|| entry * axis.len() + index - axis.first)
+        })?;
+        Some(array.offset + entry as usize)
+    }
+
     /// The value of one entry of a const array, from the last assignment that covers it.
     fn const_entry(&mut self, array: ArrayId, entry: &[i64]) -> Id {
         let array = self.array(array);

@@ -13,7 +13,7 @@ use rustc_hash::FxHashMap;
 /// Operations in an expression beyond which it gets a `let` of its own.
 const LONGEST_EXPRESSION: usize = 6;
 
-const RESERVED: [&str; 11] = ["cpu", "data", "t", "y", "out", "spill", "given", "entry", "rt", "math", "v"];
+const RESERVED: [&str; 12] = ["cpu", "data", "t", "y", "out", "kept", "spill", "given", "entry", "rt", "math", "v"];
 
 pub(super) struct Block<'a> {
     pub(super) context: &'a Context<'a>,
@@ -160,6 +160,10 @@ impl<'a> Block<'a> {
                 quote!(#fetches #body)
             }),
             Statement::Write(mode, address, value) => self.output(*mode, address, *value),
+            &Statement::Keep(slot, value) => {
+                let (slot, value) = (integer(slot), self.expression(value).within(Binding::Atom));
+                self.write(quote!(kept[#slot]), value)
+            }
             Statement::Table(mode, start, numbers) => {
                 let (end, start) = (integer(start + numbers.len()), integer(*start));
                 let numbers = numbers.iter().map(|&number| float(number));

@@ -9,6 +9,8 @@ use rustc_hash::FxHashMap;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Kind {
     Vector,
+    /// A vector routine that shares values with another.
+    Turn,
     /// A vector routine whose output is a list of arguments.
     List,
     Prepare,
@@ -18,7 +20,7 @@ pub(super) enum Kind {
 
 impl Kind {
     pub(super) fn is_vector(self) -> bool {
-        matches!(self, Self::Vector | Self::List)
+        matches!(self, Self::Vector | Self::Turn | Self::List)
     }
 
     /// The parameters, and the arguments that pass them on.
@@ -28,6 +30,10 @@ impl Kind {
                 quote!(cpu: rt::Cpu<S>, data: &[f64], t: &rt::Lanes, y: &[rt::Lanes], out: &mut [rt::Lanes]),
                 quote!(cpu, data, t, y, out),
             ),
+            Self::Turn => {
+                let (parameters, arguments) = Self::Vector.signature();
+                (quote!(#parameters, kept: &mut [rt::Lanes]), quote!(#arguments, kept))
+            }
             Self::List => (
                 quote!(cpu: rt::Cpu<S>, data: &[f64], t: &rt::Lanes, y: &[rt::Lanes], out: &mut rt::List),
                 quote!(cpu, data, t, y, out),

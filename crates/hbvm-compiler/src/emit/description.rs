@@ -40,6 +40,8 @@ impl Program {
         set("has_start", flag(self.has_start));
         set("inverse_masses", self.inverse_masses.map(integer).map(some));
         set("structure", self.structure.map(integer).map(some));
+        set("takes_turns", flag(self.velocities.is_some()));
+        set("applies_structure", flag(self.gradient.is_some()));
         set("defaults.s", settings.s.map(integer).map(some));
         set("defaults.k", settings.k.map(integer).map(some));
         set("defaults.steps", settings.steps.map(integer).map(some));

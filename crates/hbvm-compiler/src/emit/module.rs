@@ -113,29 +113,36 @@ impl Program {
         )
     }
 
-    /// The vector routines `field`, `measure` and `events`, the two lists of arguments, and the length
-    /// of the `spill` that they take.
+    /// The vector routines `field`, `measure` and `events`, the two lists of arguments, `velocities` and
+    /// `gradient` if the program has them, and the length of the `spill` that they take.
     pub fn vector_routines(&self) -> (TokenStream, usize) {
-        let moved = if self.inverse_masses.is_some() { self.dimension() / 2 } else { self.dimension() };
-        let field = match (self.inverse_masses, self.structure) {
-            (Some(_), _) => " The force −∇V(q).",
-            (_, Some(_)) => " The gradient ∇H.",
-            _ => " The vector field J∇H.",
+        let dimension = self.dimension();
+        let moved = if self.inverse_masses.is_some() { dimension / 2 } else { dimension };
+        let (field, kind) = match () {
+            () if self.inverse_masses.is_some() => (" The force −∇V(q).", Kind::Vector),
+            () if self.velocities.is_some() => (" The force −∂H/∂q, and what `velocities` needs of q.", Kind::Turn),
+            () if self.structure.is_some() && self.gradient.is_none() => (" The gradient ∇H.", Kind::Vector),
+            () => (" The vector field J∇H.", Kind::Vector),
         };
+        let velocities = self.velocities.as_ref().map(|(routine, _)| routine);
+        let measured = 1 + self.observed.len();
+        let events = self.events.len();
         let routines = [
-            ("field", field, &self.field, moved, moved),
-            ("measure", " H, then the observed values.", &self.measure, self.dimension(), 1 + self.observed.len()),
-            ("events", " The functions of the events.", &self.event_functions, self.dimension(), self.events.len()),
+            ("field", field, kind, Some(&self.field), [moved; 2]),
+            ("velocities", " The velocity ∂H/∂p.", Kind::Turn, velocities, [dimension; 2]),
+            ("gradient", " The gradient ∇H.", Kind::Vector, self.gradient.as_ref(), [dimension; 2]),
+            ("measure", " H, then the observed values.", Kind::Vector, Some(&self.measure), [dimension, measured]),
+            ("events", " The functions of the events.", Kind::Vector, Some(&self.event_functions), [dimension, events]),
         ];
-        let routines = routines.map(|(name, doc, routine, inputs, outputs)| {
-            (doc, functions(name, routine, Kind::Vector, Some([self.data_len, inputs, outputs])))
+        let routines = routines.into_iter().filter_map(|(name, doc, kind, routine, [inputs, outputs])| {
+            Some((doc, functions(name, routine?, kind, Some([self.data_len, inputs, outputs]))))
         });
         let lists = [
             ("energy_arguments", " The arguments of the functions in H.", &self.energy_arguments),
             ("event_arguments", " The arguments of the functions in the events.", &self.event_arguments),
         ];
         let lists = lists.map(|(name, doc, routine)| (doc, functions(name, routine, Kind::List, None)));
-        routines.into_iter().chain(lists).fold((quote!(), 0), |(tokens, spill), (doc, (function, own_spill))| {
+        routines.chain(lists).fold((quote!(), 0), |(tokens, spill), (doc, (function, own_spill))| {
             (quote!(#tokens #[doc = #doc] #function), spill.max(own_spill))
         })
     }
@@ -153,8 +160,10 @@ impl Program {
             " The entries of ∇²{}; those in one place add up.",
             if self.inverse_masses.is_some() { "V" } else { "H" }
         );
+        let kept = self.velocities.as_ref().map(|&(_, kept)| integer(kept)).map(|kept| quote!(, kept = #kept));
+        let gradient = self.gradient.is_some().then(|| quote!(, and gradient));
         quote! {
-            rt::implement_routines!(__Routines, spill = #spill, hessian_entries = #entries, with arguments);
+            rt::implement_routines!(__Routines, spill = #spill, hessian_entries = #entries, with arguments #kept #gradient);
 
             /// Consts, the defaults of params, and all that depends only on them.
             #prepare

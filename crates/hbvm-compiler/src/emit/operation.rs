@@ -2,7 +2,7 @@
 
 use super::block::Block;
 use super::expression::{Binding, Expression};
-use super::literal::float;
+use super::literal::{float, integer};
 use crate::program::{Operation, Operator, Space, Value};
 use quote::{format_ident, quote};
 
@@ -52,6 +52,10 @@ impl Block<'_> {
                     self.splat(quote!(data[#position]))
                 };
                 self.guarded(address, inside, self.splat(quote!(0.0)))
+            }
+            &Operation::Kept(slot) => {
+                let slot = integer(slot);
+                self.read(quote!(kept[#slot]))
             }
             Operation::Outside(address) => {
                 let indicator = self.guarded(address, quote!(0.0), quote!(1.0));

@@ -26,8 +26,8 @@ enum Piece<'a> {
     Loop(&'a Loop, Cut<'a>),
 }
 
-/// The functions of a routine, and the length of the `spill` that a vector routine takes. For
-/// `Kind::Vector`, `lengths` are those of the data, the input and the output.
+/// The functions of a routine, and the length of the `spill` that a vector routine takes. Where
+/// they are known, `lengths` are those of the data, the input and the output.
 pub(super) fn functions(
     name: &str,
     routine: &Routine,
@@ -54,7 +54,7 @@ pub(super) fn functions(
     };
     let (name, (parameters, _)) = (format_ident!("{name}"), kind.signature());
     let head = match kind {
-        Kind::Vector | Kind::List => {
+        _ if kind.is_vector() => {
             quote!(#[inline(always)] fn #name<S: rt::Simd>(#parameters, spill: &mut [rt::Lanes]))
         }
         _ => quote!(fn #name(#parameters)),
@@ -132,7 +132,7 @@ impl<'a> Context<'a> {
         let (name, (parameters, arguments)) =
             (format_ident!("{}_part_{}", self.name, parts.len() + 1), self.kind.signature());
         parts.push(match self.kind {
-            Kind::Vector | Kind::List => quote! {
+            _ if self.kind.is_vector() => quote! {
                 #[inline(never)]
                 fn #name<S: rt::Simd>(#parameters, spill: &mut [rt::Lanes] #(, #received: i64)*) {
                     cpu.vectorize(#[inline(always)] || { #imports #body });

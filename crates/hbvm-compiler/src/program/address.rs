@@ -46,8 +46,8 @@ impl Scheduler<'_> {
     pub(super) fn affine(&mut self, index: &Index) -> Affine {
         let counter_of = |&(atom, coefficient)| match atom {
             Atom::Var(var) => {
-                let bound = self.scopes.iter().rev().find_map(|scope| scope.index.filter(|index| index.0 == var));
-                (bound.expect("an index is used inside its loop").1, coefficient)
+                let bound = self.scopes.iter().rev().find_map(|scope| scope.indices.get(&var));
+                (*bound.expect("an index is used inside its loop"), coefficient)
             }
             Atom::Lookup(load) => {
                 let Node::Load(place) = self.arena[load] else { unreachable!("a lookup is a load") };

@@ -29,6 +29,12 @@ pub struct Address {
     pub guards: Vec<(Affine, i64)>,
 }
 
+impl Address {
+    pub(super) fn at(position: usize) -> Self {
+        Self { offset: Affine { constant: position as i64, terms: Vec::new() }, guards: Vec::new() }
+    }
+}
+
 /// The arrays that a routine reads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Space {
@@ -59,6 +65,8 @@ pub enum Operation {
     Index(Affine),
     /// An entry of an array.
     Load(Space, Address),
+    /// What the routine of the forces has kept in this slot.
+    Kept(usize),
     /// 1 if a guard fails, else 0.
     Outside(Address),
     /// `a op b`
@@ -134,6 +142,8 @@ pub enum Statement {
     Loop(Loop),
     /// Writes a value to the output.
     Write(Mode, Address, Value),
+    /// Keeps a value in this slot, for the routine of the velocities.
+    Keep(usize, Value),
     /// Writes numbers to the output, from this position on.
     Table(Mode, usize, Vec<f64>),
     /// Zeroes a range of the output.

@@ -1,9 +1,9 @@
 //! Differentiates a checked model, and lays out its routines.
 
 use super::ir::{Mode, Routine, Statement};
-use super::routines::{arguments, field, fill, outputs, values_of};
+use super::routines::{FieldLayout, arguments, fill, outputs, values_of};
 use super::schedule::{Scheduler, Use};
-use super::separable;
+use super::{separable, structure, turns};
 use crate::algebra::{Arena, ArrayId, Axis, Id, Role, Subject, Term, Uses};
 use crate::check::Model;
 use crate::metadata::{ArrayLayout, Essence, Event, Settings};
@@ -45,8 +45,13 @@ pub struct Program {
     pub prepare: Routine,
     /// Writes the start over zeros.
     pub start: Routine,
-    /// Writes −∇V(q) with `inverse_masses`, ∇H with a `structure`, and otherwise J∇H.
+    /// Writes J∇H; but −∇V(q) with `inverse_masses`, only the forces if there are `velocities`, and ∇H with
+    /// a `structure` unless there is a `gradient`.
     pub field: Routine,
+    /// Writes ∂H/∂p, if the field is taken in turns. With it comes the number of values that `field` keeps for it.
+    pub velocities: Option<(Routine, usize)>,
+    /// Writes ∇H, if `field` applies the `structure`.
+    pub gradient: Option<Routine>,
     /// Writes H, then the observed values.
     pub measure: Routine,
     /// Writes the functions of the events.
@@ -89,7 +94,8 @@ impl Program {
         arena.set_budget(usize::MAX);
 
         let has_kinks = arena.uses(energy, Uses::KINK);
-        let field = field(&mut arena, &driving, &variables, half, [masses.is_some(), has_kinks]);
+        let field_layout = FieldLayout { variables: &variables, half, is_separable: masses.is_some(), has_kinks };
+        let (field, velocities, gradient) = field_routines(&mut arena, &driving, model.structure, &field_layout);
         let measured: Vec<Id> = [energy].into_iter().chain(model.observed.iter().map(|observed| observed.1)).collect();
         let measure = outputs(&mut arena, &measured);
         let events: Vec<Id> = model.events.iter().map(|event| event.1).collect();
@@ -127,6 +133,8 @@ impl Program {
             essence,
             prepare,
             field,
+            velocities,
+            gradient,
             measure,
             event_functions,
             energy_arguments,
@@ -146,8 +154,13 @@ impl Program {
     /// The number of statements in the routines that a run needs.
     pub fn length(&self) -> usize {
         let lists = self.energy_arguments.length() + self.event_arguments.length();
-        let others = [&self.prepare, &self.start, &self.field, &self.measure, &self.event_functions];
-        lists + others.map(Routine::length).iter().sum::<usize>()
+        let others = [&self.prepare, &self.start, &self.measure, &self.event_functions];
+        lists + self.field_length() + others.map(Routine::length).iter().sum::<usize>()
+    }
+
+    /// The number of statements that give the field.
+    pub fn field_length(&self) -> usize {
+        self.field.length() + self.velocities.as_ref().map_or(0, |(routine, _)| routine.length())
     }
 
     /// The part of `prepare` that the `run` statement needs, and the length of the data that it fills.
@@ -182,5 +195,22 @@ impl Program {
         let is_complete = !arena.is_exhausted();
         arena.set_budget(usize::MAX);
         is_complete.then_some((arena, terms))
+    }
+}
+
+/// The routines `field`, `velocities` and `gradient` of a program.
+fn field_routines(
+    arena: &mut Arena,
+    gradient: &[Term],
+    structure: Option<ArrayId>,
+    layout: &FieldLayout,
+) -> (Routine, Option<(Routine, usize)>, Option<Routine>) {
+    if let Some(field) = structure.and_then(|matrix| structure::field(arena, gradient, matrix, layout)) {
+        return (field, None, Some(layout.routine(arena, gradient)));
+    }
+    let is_canonical = structure.is_none() && !layout.is_separable;
+    match is_canonical.then(|| turns::split(arena, gradient, layout)).flatten() {
+        Some(turns) => (turns.forces, Some((turns.velocities, turns.kept)), None),
+        None => (layout.routine(arena, gradient), None, None),
     }
 }

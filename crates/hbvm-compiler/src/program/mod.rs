@@ -7,6 +7,8 @@ mod operations;
 mod routines;
 mod schedule;
 mod separable;
+mod structure;
+mod turns;
 
 pub use crate::metadata::{ArrayLayout, Direction, Essence, Event, Nodes, Settings, Solver};
 pub(crate) use ir::length;

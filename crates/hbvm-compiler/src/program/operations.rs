@@ -105,7 +105,7 @@ impl Scheduler<'_> {
 
     /// The rounding error of a product with 0.7 takes only a few values, whose mean is not 0. In the derivatives
     /// of 0.7·x·y³ that makes a force that is no gradient. Two factors without a pattern round evenly.
-    fn times_evenly(&mut self, coefficient: f64, value: Value) -> Value {
+    pub(super) fn times_evenly(&mut self, coefficient: f64, value: Value) -> Value {
         patternless_factors(coefficient).into_iter().fold(value, |product, factor| {
             let factor = self.constant(factor);
             self.binary(Operator::Multiply, product, factor)
@@ -134,7 +134,7 @@ impl Scheduler<'_> {
         self.operation(Operation::Constant(value.to_bits()))
     }
 
-    fn binary(&mut self, operator: Operator, left: Value, right: Value) -> Value {
+    pub(super) fn binary(&mut self, operator: Operator, left: Value, right: Value) -> Value {
         self.operation(Operation::Binary(operator, left, right))
     }
 
@@ -147,7 +147,7 @@ impl Scheduler<'_> {
         value
     }
 
-    fn scale(&mut self, factor: Number, value: Value) -> Value {
+    pub(super) fn scale(&mut self, factor: Number, value: Value) -> Value {
         match factor {
             _ if factor == -Number::ONE => self.operation(Operation::Negate(value)),
             Number::Exact(numerator, denominator)

@@ -14,42 +14,58 @@ pub(super) fn values_of(terms: &[Term]) -> Vec<Id> {
     values
 }
 
-/// The routine that writes the gradient `terms` where J puts them.
-pub(super) fn field(
-    arena: &mut Arena,
-    terms: &[Term],
-    variables: &[ArrayId],
-    half: i64,
-    [is_separable, has_kinks]: [bool; 2],
-) -> Routine {
-    // An array whose entries are each written once, outside all loops, needs no clearing.
-    let (mut writes, mut in_loops) = (FxHashMap::<ArrayId, usize>::default(), FxHashSet::default());
-    Term::for_each(terms, &mut |loops, _, place, _| {
-        let array = arena.place(place).array;
-        *writes.entry(array).or_default() += 1;
-        in_loops.extend((!loops.is_empty()).then_some(array));
-    });
-    let mut destinations = FxHashMap::default();
-    let mut clears = Vec::new();
-    for &id in variables {
-        let array = arena.array(id);
-        let (shift, is_negated) = match array.role {
-            Role::Coordinate => (if is_separable { 0 } else { half }, true),
-            Role::Momentum if is_separable => continue,
-            Role::Momentum => (-half, false),
-            _ => (0, false),
-        };
-        let is_set = writes.get(&id) == Some(&array.len()) && !in_loops.contains(&id);
-        let start = (array.offset as i64 + shift) as usize;
-        clears.extend((!is_set).then_some(Statement::Clear(start..start + array.len())));
-        destinations.insert(id, (shift, is_negated, if is_set { Mode::Set } else { Mode::Add }));
+/// Where J puts the gradient.
+pub(super) struct FieldLayout<'a> {
+    pub(super) variables: &'a [ArrayId],
+    /// The number of coordinates.
+    pub(super) half: i64,
+    pub(super) is_separable: bool,
+    pub(super) has_kinks: bool,
+}
+
+impl FieldLayout<'_> {
+    /// The routine that writes all of the gradient `terms`.
+    pub(super) fn routine(&self, arena: &mut Arena, terms: &[Term]) -> Routine {
+        let mut scheduler = self.scheduler(arena, &values_of(terms));
+        self.write(&mut scheduler, terms, |role| !(self.is_separable && role == Role::Momentum));
+        scheduler.finish()
     }
-    let mut scheduler = Scheduler::new(arena, Use::Hot, &values_of(terms));
-    // A separable motion can be reversed, so that such errors cancel. A kink must lie just where its argument is 0.
-    scheduler.evens_offsets = !is_separable && !has_kinks;
-    clears.into_iter().for_each(|clear| scheduler.push(clear));
-    scheduler.scatter(terms, &|array| destinations[&array]);
-    scheduler.finish()
+
+    pub(super) fn scheduler<'a>(&self, arena: &'a mut Arena, roots: &[Id]) -> Scheduler<'a> {
+        let mut scheduler = Scheduler::new(arena, Use::Hot, roots);
+        // A separable motion can be reversed, so that such errors cancel. A kink must lie just where its argument is 0.
+        scheduler.evens_offsets = !self.is_separable && !self.has_kinks;
+        scheduler
+    }
+
+    /// Emits `terms`, which are all the derivatives by the variables whose role `is_wanted`.
+    pub(super) fn write(&self, scheduler: &mut Scheduler, terms: &[Term], is_wanted: impl Fn(Role) -> bool) {
+        // An array whose entries are each written once, outside all loops, needs no clearing.
+        let mut writes = FxHashMap::<ArrayId, usize>::default();
+        let mut in_loops = FxHashSet::default();
+        Term::for_each(terms, &mut |loops, _, place, _| {
+            let array = scheduler.arena.place(place).array;
+            *writes.entry(array).or_default() += 1;
+            in_loops.extend((!loops.is_empty()).then_some(array));
+        });
+        let mut destinations = FxHashMap::default();
+        for &id in self.variables {
+            let array = scheduler.arena.array(id);
+            let (shift, is_negated) = match array.role {
+                role if !is_wanted(role) => continue,
+                Role::Coordinate => (if self.is_separable { 0 } else { self.half }, true),
+                Role::Momentum => (-self.half, false),
+                _ => (0, false),
+            };
+            let is_set = writes.get(&id) == Some(&array.len()) && !in_loops.contains(&id);
+            let start = (array.offset as i64 + shift) as usize;
+            if !is_set {
+                scheduler.push(Statement::Clear(start..start + array.len()));
+            }
+            destinations.insert(id, (shift, is_negated, if is_set { Mode::Set } else { Mode::Add }));
+        }
+        scheduler.scatter(terms, &|array| destinations[&array]);
+    }
 }
 
 /// The routine that writes `roots`, in order.
@@ -57,8 +73,7 @@ pub(super) fn outputs(arena: &mut Arena, roots: &[Id]) -> Routine {
     let mut scheduler = Scheduler::new(arena, Use::Hot, roots);
     for (position, &root) in roots.iter().enumerate() {
         let value = scheduler.value(root);
-        let offset = Affine { constant: position as i64, terms: Vec::new() };
-        scheduler.push(Statement::Write(Mode::Set, Address { offset, guards: Vec::new() }, value));
+        scheduler.push(Statement::Write(Mode::Set, Address::at(position), value));
     }
     scheduler.finish()
 }
@@ -95,12 +110,28 @@ pub(super) fn fill<'a>(arena: &'a mut Arena, arrays: &[ArrayId]) -> Scheduler<'a
 impl Scheduler<'_> {
     /// Emits `terms`. `destination` gives an array's shift in the output, whether it is negated, and the mode.
     pub(super) fn scatter(&mut self, terms: &[Term], destination: &dyn Fn(ArrayId) -> (i64, bool, Mode)) {
+        self.scatter_fused(&terms.iter().collect::<Vec<_>>(), destination);
+    }
+
+    /// Loops over one range become one, in the place of the first. They then share their loads and what follows from them.
+    fn scatter_fused(&mut self, terms: &[&Term], destination: &dyn Fn(ArrayId) -> (i64, bool, Mode)) {
+        let mut loops = FxHashMap::<[Affine; 2], (Vec<Var>, Vec<&Term>)>::default();
         for term in terms {
+            if let Term::Loop(var, body) = term {
+                let (vars, bodies) = loops.entry(self.bounds(*var)).or_default();
+                vars.push(*var);
+                bodies.extend(body);
+            }
+        }
+        for &term in terms {
             match *term {
-                Term::Loop(var, ref body) => drop(self.repeat(var, |scheduler| {
-                    scheduler.scatter(body, destination);
-                    None
-                })),
+                Term::Loop(var, _) => {
+                    let Some((vars, bodies)) = loops.remove(&self.bounds(var)) else { continue };
+                    self.repeat(&vars, |scheduler| {
+                        scheduler.scatter_fused(&bodies, destination);
+                        None
+                    });
+                }
                 Term::Scatter { row: Some(row), place, value } => {
                     let value = self.value(value);
                     let [row, column] = [row, place].map(|place| self.place_address(place, 0));
@@ -123,7 +154,7 @@ impl Scheduler<'_> {
     fn list(&mut self, list: &[Listed]) {
         for listed in list {
             match *listed {
-                Listed::Loop(var, ref body) => drop(self.repeat(var, |scheduler| {
+                Listed::Loop(var, ref body) => drop(self.repeat(&[var], |scheduler| {
                     scheduler.list(body);
                     None
                 })),
@@ -141,7 +172,7 @@ impl Scheduler<'_> {
 
     fn assign(&mut self, array: ArrayId, assignment: &Assignment, loops: &[Var], mode: Mode) {
         if let Some((&var, inner)) = loops.split_first() {
-            self.repeat(var, |scheduler| {
+            self.repeat(&[var], |scheduler| {
                 scheduler.assign(array, assignment, inner, mode);
                 None
             });

@@ -1,6 +1,6 @@
 //! Turns expressions into statements. Each is computed once, in the outermost loop that allows it.
 
-use super::ir::{Counter, Integer, Loop, Operation, Routine, Statement, Value};
+use super::ir::{Affine, Counter, Integer, Loop, Operation, Routine, Statement, Value};
 use crate::algebra::{Arena, Assignment, Axis, Function, Id, Node, Place, Role, Uses, Var};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -16,7 +16,8 @@ pub(super) enum Use {
 /// The body of a routine or of an open loop.
 #[derive(Default)]
 pub(super) struct Scope {
-    pub(super) index: Option<(Var, Counter)>,
+    /// The indices of the sums that the loop runs through, each with its one counter.
+    pub(super) indices: FxHashMap<Var, Counter>,
     pub(super) statements: Vec<Statement>,
     pub(super) integers: FxHashMap<Integer, Counter>,
     nodes: FxHashMap<Id, Value>,
@@ -117,13 +118,18 @@ impl<'a> Scheduler<'a> {
         }
     }
 
-    /// Appends a loop over `var` to the innermost scope. If `body` gives a term, returns its sum.
-    pub(super) fn repeat(&mut self, var: Var, body: impl FnOnce(&mut Self) -> Option<Value>) -> Option<Value> {
+    /// The first and the last value of an index.
+    pub(super) fn bounds(&mut self, var: Var) -> [Affine; 2] {
         let info = self.arena.var(var).clone();
-        let (first, last) = (self.affine(&info.first), self.affine(&info.last));
+        [self.affine(&info.first), self.affine(&info.last)]
+    }
+
+    /// Appends a loop over `vars`, which have one range, to the innermost scope. If `body` gives a term, returns its sum.
+    pub(super) fn repeat(&mut self, vars: &[Var], body: impl FnOnce(&mut Self) -> Option<Value>) -> Option<Value> {
+        let [first, last] = self.bounds(vars[0]);
         let depth = self.scopes.len();
-        let counter = self.new_counter(&info.name, depth);
-        self.scopes.push(Scope { index: Some((var, counter)), ..Scope::default() });
+        let counter = self.new_counter(&self.arena.var(vars[0]).name.clone(), depth);
+        self.scopes.push(Scope { indices: vars.iter().map(|&var| (var, counter)).collect(), ..Scope::default() });
         let term = body(self);
         let body = self.scopes.pop().expect("the loop's scope is the innermost").statements;
         let total = term.map(|term| (self.new_value(depth - 1), term));
@@ -134,7 +140,7 @@ impl<'a> Scheduler<'a> {
     /// The innermost scope whose index `id` depends on.
     fn home(&self, id: Id) -> usize {
         let free = self.arena.free_vars(id);
-        self.scopes.iter().rposition(|scope| scope.index.is_some_and(|(var, _)| free.contains(&var))).unwrap_or(0)
+        self.scopes.iter().rposition(|scope| free.iter().any(|var| scope.indices.contains_key(var))).unwrap_or(0)
     }
 
     pub(super) fn known(&self, id: Id) -> Option<Value> {
@@ -166,9 +172,20 @@ impl<'a> Scheduler<'a> {
         self.known(root).expect("the root is the last to be computed")
     }
 
+    /// Keeps the value of `id`, which lies outside all loops, for another routine to recall.
+    pub(super) fn keep(&mut self, slot: usize, id: Id) {
+        let value = self.value(id);
+        self.push(Statement::Keep(slot, value));
+    }
+
+    pub(super) fn recall(&mut self, slot: usize, id: Id) {
+        let value = self.operation(Operation::Kept(slot));
+        self.scopes[0].nodes.insert(id, value);
+    }
+
     fn total(&mut self, var: Var, body: Id, home: usize) -> Value {
         let inner_scopes = self.scopes.split_off(home + 1);
-        let total = self.repeat(var, |scheduler| Some(scheduler.value(body)));
+        let total = self.repeat(&[var], |scheduler| Some(scheduler.value(body)));
         self.scopes.extend(inner_scopes);
         total.expect("a loop with a term has a total")
     }

@@ -109,6 +109,7 @@ impl Code {
             Operation::Index(ref index) => Instruction::Index(to, self.linear(index)),
             Operation::Load(Space::State, ref address) => Instruction::State(to, self.position(address)),
             Operation::Load(Space::Data, ref address) => Instruction::Data(to, self.position(address)),
+            Operation::Kept(slot) => Instruction::Kept(to, slot),
             Operation::Outside(ref address) => Instruction::Outside(to, self.position(address)),
             Operation::Binary(Operator::Add, a, b) => Instruction::Add(to, lanes(a), lanes(b)),
             Operation::Binary(Operator::Subtract, a, b) => Instruction::Subtract(to, lanes(a), lanes(b)),
@@ -143,6 +144,7 @@ impl Code {
             }
             Statement::Loop(repeat) => return self.repeat(repeat),
             Statement::Write(mode, address, value) => Instruction::Write(*mode, lanes(*value), self.position(address)),
+            &Statement::Keep(slot, value) => Instruction::Keep(lanes(value), slot),
             Statement::Table(mode, start, numbers) => Instruction::Table(*mode, *start, numbers[..].into()),
             Statement::Clear(range) => Instruction::Clear(range.clone()),
             Statement::Argument(kind, value) => Instruction::Argument(argument_kind(*kind), lanes(*value)),

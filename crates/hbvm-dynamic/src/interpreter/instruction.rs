@@ -23,6 +23,7 @@ pub(super) enum Instruction {
     Index(Register, Linear),
     State(Register, Linear),
     Data(Register, Linear),
+    Kept(Register, usize),
     Outside(Register, Linear),
     Add(Register, Register, Register),
     Subtract(Register, Register, Register),
@@ -37,6 +38,7 @@ pub(super) enum Instruction {
     /// Adds the last register to a compensated sum, and to its excess.
     Accumulate([Register; 2], Register),
     Write(Mode, Register, Linear),
+    Keep(Register, usize),
     Table(Mode, usize, Box<[f64]>),
     Clear(std::ops::Range<usize>),
     /// The integer registers of a row and a column, and the value.
@@ -63,6 +65,8 @@ impl Instruction {
             | Self::Index(a, _)
             | Self::State(a, _)
             | Self::Data(a, _)
+            | Self::Kept(a, _)
+            | Self::Keep(a, _)
             | Self::Outside(a, _) => [a].into_iter().for_each(visit),
             Self::Write(_, a, _) | Self::Entry(_, _, a) | Self::Argument(_, a) => [a].into_iter().for_each(visit),
             Self::Scale(a, b, _) | Self::Negate(a, b) | Self::Sqrt(a, b) | Self::Exp(a, b) => {

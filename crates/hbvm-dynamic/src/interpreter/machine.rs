@@ -54,34 +54,46 @@ impl<S: Simd, const BLOCKS: usize> Registers<'_, S, BLOCKS> {
     }
 }
 
+/// The registers of lanes and of integers.
+type Memory<'a> = (&'a mut [Lanes], &'a mut [i64]);
+
 impl Code {
-    #[inline(never)]
-    pub(crate) fn run_vector<const BLOCKS: usize>(&self, mut ports: VectorPorts<BLOCKS>, scratch: &mut Scratch) {
-        dispatch!(cpu => self.run::<_, BLOCKS>(cpu, &mut ports, scratch));
+    pub(crate) fn run_vector(&self, mut ports: VectorPorts<1>, scratch: &mut Scratch) {
+        self.run_on(&mut ports, scratch.take(self.lanes, self.integers));
     }
 
-    /// Up to three blocks share the decoding of each instruction.
     #[inline(never)]
-    pub(crate) fn run_blocks(&self, data: &[f64], mut blocks: Blocks, scratch: &mut Scratch) {
+    fn run_on<const BLOCKS: usize>(&self, ports: &mut VectorPorts<BLOCKS>, memory: Memory) {
+        dispatch!(cpu => self.run::<_, BLOCKS>(cpu, ports, memory));
+    }
+
+    /// Up to three blocks share the decoding of each instruction. Each block keeps so many lanes for another routine.
+    #[inline(never)]
+    pub(crate) fn run_blocks(&self, data: &[f64], mut blocks: Blocks, kept: usize, scratch: &mut Scratch) {
+        let count = blocks.times.len();
+        let (lanes, integers, all_kept) =
+            scratch.take_with_kept(count.min(3) * self.lanes, self.integers, count * kept);
         let mut done = 0;
         loop {
-            match blocks.times.len() - done {
+            let kept = (&mut *all_kept, kept);
+            let memory = (&mut *lanes, &mut *integers);
+            match count - done {
                 0 => return,
-                1 => return self.run_vector::<1>(VectorPorts::of_field(data, &mut blocks, done), scratch),
-                3 => return self.run_vector::<3>(VectorPorts::of_field(data, &mut blocks, done), scratch),
-                _ => self.run_vector::<2>(VectorPorts::of_field(data, &mut blocks, done), scratch),
+                1 => return self.run_on::<1>(&mut VectorPorts::of_field(data, &mut blocks, kept, done), memory),
+                3 => return self.run_on::<3>(&mut VectorPorts::of_field(data, &mut blocks, kept, done), memory),
+                _ => self.run_on::<2>(&mut VectorPorts::of_field(data, &mut blocks, kept, done), memory),
             }
             done += 2;
         }
     }
 
     pub(crate) fn run_scalar(&self, mut ports: ScalarPorts) {
-        dispatch!(cpu => self.run::<_, 1>(cpu, &mut ports, &mut Scratch::default()));
+        let scratch = &mut Scratch::default();
+        dispatch!(cpu => self.run::<_, 1>(cpu, &mut ports, scratch.take(self.lanes, self.integers)));
     }
 
     #[inline(always)]
-    fn run<S: Simd, const BLOCKS: usize>(&self, cpu: Cpu<S>, ports: &mut impl Ports, scratch: &mut Scratch) {
-        let (lanes, integers) = scratch.take(BLOCKS * self.lanes, self.integers);
+    fn run<S: Simd, const BLOCKS: usize>(&self, cpu: Cpu<S>, ports: &mut impl Ports, (lanes, integers): Memory) {
         let mut r = Registers::<S, BLOCKS> { cpu, lanes: lanes.as_chunks_mut().0, integers };
         let mut next = self.instructions.iter();
         while let Some(instruction) = next.next() {
@@ -93,6 +105,9 @@ impl Code {
                     set!(r[to] = |block| ports.state(cpu, block, r.at(position) as usize))
                 }
                 Instruction::Data(to, position) => r.set(to, [cpu.splat(ports.data(r.at(position) as usize)); BLOCKS]),
+                Instruction::Kept(to, slot) => {
+                    set!(r[to] = |block| cpu.load(ports.kept(block, slot).map_or(&Lanes::ZERO, |kept| kept)))
+                }
                 Instruction::Outside(to, position) => r.set(to, [cpu.splat(f64::from(r.at(position) < 0)); BLOCKS]),
                 Instruction::Add(to, a, b) => set!(r[to] = |_, a, b| a + b),
                 Instruction::Subtract(to, a, b) => set!(r[to] = |_, a, b| a - b),
@@ -129,6 +144,13 @@ impl Code {
                     let position = r.at(position) as usize;
                     for (block, value) in r.lanes[value as usize].iter().enumerate() {
                         ports.write(cpu, mode, [block, position], value);
+                    }
+                }
+                Instruction::Keep(value, slot) => {
+                    for (block, value) in r.lanes[value as usize].iter().enumerate() {
+                        if let Some(kept) = ports.kept(block, slot) {
+                            *kept = *value;
+                        }
                     }
                 }
                 Instruction::Table(mode, start, ref numbers) => {

@@ -12,6 +12,9 @@ pub(super) trait Ports {
     fn state<S: Simd>(&self, cpu: Cpu<S>, block: usize, position: usize) -> Vector<S>;
     fn write<S: Simd>(&mut self, cpu: Cpu<S>, mode: Mode, place: [usize; 2], value: &Lanes);
     fn clear(&mut self, range: Range<usize>);
+    fn kept(&mut self, _block: usize, _slot: usize) -> Option<&mut Lanes> {
+        None
+    }
     fn entry(&mut self, _row: usize, _column: usize, _value: &Lanes) {}
     fn argument(&mut self, _kind: ArgumentKind, _value: &Lanes) {}
 }
@@ -21,13 +24,26 @@ pub(crate) struct VectorPorts<'a, 'l, const BLOCKS: usize> {
     pub(crate) t: [&'a Lanes; BLOCKS],
     pub(crate) y: [&'a [Lanes]; BLOCKS],
     pub(crate) out: [&'a mut [Lanes]; BLOCKS],
+    pub(crate) kept: [&'a mut [Lanes]; BLOCKS],
     pub(crate) list: Option<&'a mut List<'l>>,
 }
 
+impl<'a> VectorPorts<'a, '_, 1> {
+    pub(crate) fn one(data: &'a [f64], t: &'a Lanes, y: &'a [Lanes], out: &'a mut [Lanes]) -> Self {
+        Self { data, t: [t], y: [y], out: [out], kept: [&mut []], list: None }
+    }
+}
+
 impl<'a, const BLOCKS: usize> VectorPorts<'a, '_, BLOCKS> {
-    /// For the blocks from the `first` on.
+    /// For the blocks from the `first` on, each of which keeps so many lanes in `all_kept`.
     #[inline(always)]
-    pub(super) fn of_field(data: &'a [f64], blocks: &'a mut Blocks, first: usize) -> Self {
+    pub(super) fn of_field(
+        data: &'a [f64],
+        blocks: &'a mut Blocks,
+        (all_kept, kept): (&'a mut [Lanes], usize),
+        first: usize,
+    ) -> Self {
+        let mut all_kept = &mut all_kept[first * kept..];
         let Blocks { times, rows, states, ref mut forces } = *blocks;
         let mut rest = &mut forces[first * rows..];
         Self {
@@ -35,6 +51,7 @@ impl<'a, const BLOCKS: usize> VectorPorts<'a, '_, BLOCKS> {
             t: std::array::from_fn(|block| &times[first + block]),
             y: std::array::from_fn(|block| &states[(first + block) * rows..][..rows]),
             out: std::array::from_fn(|_| rest.split_off_mut(..rows).unwrap_or_default()),
+            kept: std::array::from_fn(|_| all_kept.split_off_mut(..kept).unwrap_or_default()),
             list: None,
         }
     }
@@ -69,6 +86,11 @@ impl<const BLOCKS: usize> Ports for VectorPorts<'_, '_, BLOCKS> {
     #[inline(always)]
     fn clear(&mut self, range: Range<usize>) {
         self.out.iter_mut().for_each(|out| out[range.clone()].fill(Lanes::ZERO));
+    }
+
+    #[inline(always)]
+    fn kept(&mut self, block: usize, slot: usize) -> Option<&mut Lanes> {
+        self.kept[block].get_mut(slot)
     }
 
     #[inline(always)]

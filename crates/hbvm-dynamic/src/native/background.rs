@@ -22,7 +22,7 @@ impl Background {
         let (alive, dropped) = mpsc::channel();
         let job = move || {
             let lasts = |time| dropped.recv_timeout(time) == Err(RecvTimeoutError::Timeout);
-            let length = (program.field.length() + program.measure.length()) as u32;
+            let length = (program.field_length() + program.measure.length()) as u32;
             if !lasts(PRINTING * length) {
                 return;
             }

@@ -2,6 +2,7 @@
 
 #![allow(unsafe_code, reason = "a library that is built at run time cannot be called otherwise")]
 
+use super::recipe::Recipe;
 use hbvm::__private::{Blocks, Scratch, Subject, Task};
 use hbvm::__v1::math::{self, LaneFunction};
 use hbvm::__v1::{ArgumentKind, Lanes, List};
@@ -12,8 +13,10 @@ use std::sync::LazyLock;
 /// Takes the data, the time, the state, the output, the scratch, and the lengths of the four slices.
 type Entry = unsafe extern "C" fn(*const f64, &Lanes, *const Lanes, *mut Lanes, *mut Lanes, &[usize; 4]);
 
-/// The same for blocks. It takes the lengths of the data, the times, a block and the scratch.
-type BlocksEntry = unsafe extern "C" fn(*const f64, *const Lanes, *const Lanes, *mut Lanes, *mut Lanes, &[usize; 4]);
+/// The same for blocks, with the kept lanes beside the scratch. It takes the lengths of the data, the times, a
+/// block and the scratch.
+type BlocksEntry =
+    unsafe extern "C" fn(*const f64, *const Lanes, *const Lanes, *mut Lanes, &[*mut Lanes; 2], &[usize; 4]);
 
 /// As [`Entry`] with a [`Callback`] in place of the output, and so three lengths.
 type ListEntry = unsafe extern "C" fn(*const f64, &Lanes, *const Lanes, &mut Callback, *mut Lanes, &[usize; 3]);
@@ -30,10 +33,12 @@ extern "C" fn push(list: &mut List, kind: ArgumentKind, value: &Lanes) {
 }
 
 pub(crate) struct Kernel {
-    field: BlocksEntry,
+    /// The field twice, unless it takes turns.
+    turns: [BlocksEntry; 2],
     entries: [Entry; 2],
     lists: [ListEntry; 2],
     spill: usize,
+    kept: usize,
     /// Keeps the code that `entries` point to.
     _library: Library,
 }
@@ -43,37 +48,32 @@ static FUNCTIONS: LazyLock<Vec<LaneFunction>> = LazyLock::new(|| {
 });
 
 impl Kernel {
-    pub(super) fn open(path: &Path, spill: usize) -> Result<Self, String> {
+    pub(super) fn open(path: &Path, &Recipe { spill, kept, .. }: &Recipe) -> Result<Self, String> {
         // SAFETY: the file has just been built from a `Recipe`, or comes from the user's own cache
         // under the hashes of the recipe and of its contents. It has no initialisers, its prelude
         // gives these symbols these types, and the table of functions lives for ever.
         let open = || unsafe {
             let library = Library::new(path)?;
             library.get::<extern "C" fn(*const LaneFunction)>("hbvm_link")?(FUNCTIONS.as_ptr());
-            let field = *library.get("hbvm_field")?;
+            let second = if kept.is_some() { "hbvm_velocities" } else { "hbvm_field" };
+            let turns = [*library.get("hbvm_field")?, *library.get(second)?];
             let entries = [*library.get("hbvm_measure")?, *library.get("hbvm_events")?];
             let lists = [*library.get("hbvm_energy_arguments")?, *library.get("hbvm_event_arguments")?];
-            Ok(Self { field, entries, lists, spill, _library: library })
+            Ok(Self { turns, entries, lists, spill, kept: kept.unwrap_or(0), _library: library })
         };
         open().map_err(|error: libloading::Error| format!("the library does not load: {error}"))
     }
 
     #[inline(always)]
-    pub(crate) fn forces(&self, data: &[f64], blocks: Blocks, scratch: &mut Scratch) {
+    pub(crate) fn turn(&self, turn: usize, data: &[f64], blocks: Blocks, scratch: &mut Scratch) {
         let Blocks { times, rows, states, forces } = blocks;
-        let (spill, _) = scratch.take(self.spill, 0);
-        let (states, forces) = (&states[..times.len() * rows], &mut forces[..times.len() * rows]);
+        let (spill, _, kept) = scratch.take_with_kept(self.spill, 0, self.kept * times.len());
+        assert!(times.len() * rows <= states.len().min(forces.len()));
         let lengths = [data.len(), times.len(), rows, spill.len()];
-        // SAFETY: as in `evaluate`. The states and the forces have just been cut to whole blocks.
+        let memory = [spill.as_mut_ptr(), kept.as_mut_ptr()];
+        // SAFETY: as in `evaluate`. The states, the forces and the kept lanes have room for all blocks.
         unsafe {
-            (self.field)(
-                data.as_ptr(),
-                times.as_ptr(),
-                states.as_ptr(),
-                forces.as_mut_ptr(),
-                spill.as_mut_ptr(),
-                &lengths,
-            )
+            self.turns[turn](data.as_ptr(), times.as_ptr(), states.as_ptr(), forces.as_mut_ptr(), &memory, &lengths)
         }
     }
 

@@ -19,7 +19,7 @@ pub(crate) fn load_or_build(program: &Program) -> Result<Kernel, String> {
 }
 
 fn load(recipe: &Recipe) -> Option<Kernel> {
-    Kernel::open(&Cache::of(recipe)?.find()?, recipe.spill).ok()
+    Kernel::open(&Cache::of(recipe)?.find()?, recipe).ok()
 }
 
 /// A cache that cannot be written is no obstacle: the kernel is then built in a private folder.
@@ -29,5 +29,5 @@ fn build(recipe: &Recipe, is_cancelled: &dyn Fn() -> bool) -> Result<Kernel, Str
     let folder = folder.map_err(|error| format!("no folder can be written: {error}"))?;
     let library = recipe.build(folder.path(), is_cancelled)?;
     let stored = cache.and_then(|cache| cache.store(&library));
-    Kernel::open(&stored.unwrap_or(library), recipe.spill)
+    Kernel::open(&stored.unwrap_or(library), recipe)
 }

@@ -107,25 +107,31 @@ macro_rules! list_entry {
     };
 }
 
+/// A turn of the field also gets its block's `$kept` lanes.
+macro_rules! blocks_entry {
+    ($symbol:ident, $routine:ident $(, $kept:literal)?) => {
+        #[no_mangle]
+        unsafe extern "C" fn $symbol(
+            data: *const f64,
+            times: *const Lanes,
+            states: *const Lanes,
+            forces: *mut Lanes,
+            &[spill, kept]: &[*mut Lanes; 2],
+            &[data_len, blocks, rows, spill_len]: &[usize; 4],
+        ) {
+            // SAFETY: the loader has taken these pointers and lengths from slices.
+            let (data, spill) = (from_raw_parts(data, data_len), from_raw_parts_mut(spill, spill_len));
+            for (block, t) in from_raw_parts(times, blocks).iter().enumerate() {
+                let y = from_raw_parts(states.add(block * rows), rows);
+                let out = from_raw_parts_mut(forces.add(block * rows), rows);
+                $routine(rt::Cpu(()), data, t, y, out, $(from_raw_parts_mut(kept.add(block * $kept), $kept),)? spill);
+            }
+        }
+    };
+}
+
 use rt::Lanes;
 use std::slice::{from_raw_parts, from_raw_parts_mut};
-
-#[no_mangle]
-unsafe extern "C" fn hbvm_field(
-    data: *const f64,
-    times: *const Lanes,
-    states: *const Lanes,
-    forces: *mut Lanes,
-    spill: *mut Lanes,
-    &[data_len, blocks, rows, spill_len]: &[usize; 4],
-) {
-    // SAFETY: the loader has taken these pointers and lengths from slices.
-    let (data, spill) = (from_raw_parts(data, data_len), from_raw_parts_mut(spill, spill_len));
-    for (block, t) in from_raw_parts(times, blocks).iter().enumerate() {
-        let y = from_raw_parts(states.add(block * rows), rows);
-        field(rt::Cpu(()), data, t, y, from_raw_parts_mut(forces.add(block * rows), rows), spill);
-    }
-}
 
 entry!(hbvm_measure, measure);
 entry!(hbvm_events, events);

@@ -15,6 +15,8 @@ pub(super) struct Recipe {
     flags: Vec<&'static str>,
     /// The lanes that the kernel needs as scratch.
     pub(super) spill: usize,
+    /// Those that each block keeps between the turns of the field, if it takes turns.
+    pub(super) kept: Option<usize>,
 }
 
 /// The functions that the prelude defines. For unusual arguments it calls the first three back.
@@ -39,14 +41,18 @@ impl Recipe {
                     )
                 },
             );
+        let kept = program.velocities.as_ref().map(|&(_, kept)| kept);
+        let entries = kept.map_or("blocks_entry!(hbvm_field, field);".to_owned(), |kept| {
+            format!("blocks_entry!(hbvm_field, field, {kept});\nblocks_entry!(hbvm_velocities, velocities, {kept});")
+        });
         let source = format!(
-            "{}\nmod math {{\npub use crate::rt::*;\n{}}}\n{routines}\n",
+            "{}\nmod math {{\npub use crate::rt::*;\n{}}}\n{entries}\n{routines}\n",
             include_str!("prelude.rs").replace("mod elementary {}", &format!("mod elementary {{\n{ELEMENTARY}}}")),
             functions.collect::<String>()
         );
         let mut flags =
             vec!["--edition=2021", "--crate-type=cdylib", "-Cpanic=abort", "-Cstrip=symbols", "--cap-lints=allow"];
-        flags.extend(match program.field.length() + program.measure.length() {
+        flags.extend(match program.field_length() + program.measure.length() {
             ..LONG_PROGRAM => ["-Copt-level=3", "-Ccodegen-units=1"],
             _ => ["-Copt-level=1", "-Ccodegen-units=16"],
         });
@@ -55,7 +61,7 @@ impl Recipe {
             "avx2" => Some("-Ctarget-feature=+avx2,+fma"),
             _ => None,
         });
-        Self { source, flags, spill }
+        Self { source, flags, spill, kept }
     }
 
     /// All that the kernel depends on. The version of `rustc` is no part of it: the interface is

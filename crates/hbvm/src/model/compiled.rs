@@ -49,20 +49,36 @@ impl<'a> Blocks<'a> {
 pub struct Scratch {
     lanes: Vec<Lanes>,
     integers: Vec<i64>,
+    /// What the forces leave for the velocities, block by block.
+    kept: Vec<Lanes>,
 }
 
 impl Scratch {
     /// At least so many lanes and integers.
     #[inline(always)]
     pub fn take(&mut self, lanes: usize, integers: usize) -> (&mut [Lanes], &mut [i64]) {
-        if self.lanes.len() < lanes || self.integers.len() < integers {
-            self.grow(lanes, integers);
+        let (lanes, integers, _) = self.take_with_kept(lanes, integers, 0);
+        (lanes, integers)
+    }
+
+    /// The same, and so many lanes that last from one turn of the field to the next.
+    #[inline(always)]
+    pub fn take_with_kept(
+        &mut self,
+        lanes: usize,
+        integers: usize,
+        kept: usize,
+    ) -> (&mut [Lanes], &mut [i64], &mut [Lanes]) {
+        if self.lanes.len() < lanes || self.integers.len() < integers || self.kept.len() < kept {
+            self.grow(lanes, integers, kept);
         }
-        (&mut self.lanes, &mut self.integers)
+        (&mut self.lanes, &mut self.integers, &mut self.kept)
     }
 
     #[cold]
-    fn grow(&mut self, lanes: usize, integers: usize) {
+    #[inline(never)]
+    fn grow(&mut self, lanes: usize, integers: usize, kept: usize) {
+        self.kept.resize(kept.max(self.kept.len()), Lanes::ZERO);
         self.lanes.resize(lanes.max(self.lanes.len()), Lanes::ZERO);
         self.integers.resize(integers.max(self.integers.len()), 0);
     }
@@ -74,8 +90,13 @@ pub trait Routines: Send + Sync {
     fn prepare(&self, data: &mut [f64], given: &[bool]);
     /// Writes the start over zeros.
     fn start(&self, data: &[f64], out: &mut [f64]);
-    /// −∇V from the coordinates if there are inverse masses, ∇H if there is a structure, else J∇H.
+    /// J∇H; but −∇V from the coordinates if there are inverse masses, only the forces if the model takes
+    /// turns, and ∇H if it has a structure that it does not apply.
     fn forces(&self, data: &[f64], blocks: Blocks, scratch: &mut Scratch);
+    /// The other half of the field of a model that takes turns, at the positions that `forces` has last seen.
+    fn velocities(&self, _data: &[f64], _: Blocks, _: &mut Scratch) {}
+    /// ∇H of a model that applies its structure.
+    fn gradient(&self, _data: &[f64], _t: &Lanes, _y: &[Lanes], _out: &mut [Lanes], _: &mut Scratch) {}
     /// Does a task for eight times and states at once.
     fn evaluate(&self, task: Task, data: &[f64], t: &Lanes, y: &[Lanes], out: &mut [Lanes], scratch: &mut Scratch);
     /// Lists the arguments of the functions in H or in the events, for eight times and states at once.
@@ -171,6 +192,14 @@ impl Compiled {
         })
     }
 
+    /// All that the routines of the field give.
+    pub(super) fn all_turns(&self, blocks: Blocks, scratch: &mut Scratch) {
+        self.routines.forces(&self.data, Blocks { forces: &mut *blocks.forces, ..blocks }, scratch);
+        if self.description.takes_turns {
+            self.routines.velocities(&self.data, blocks, scratch);
+        }
+    }
+
     /// See [`Hamiltonian::energy`](crate::Hamiltonian::energy).
     pub fn energy(&self, t: f64, y: &[f64]) -> f64 {
         let mut out = vec![Lanes::ZERO; 1 + self.description.observed.len()];
@@ -191,7 +220,11 @@ impl Compiled {
         let driven = if self.description.inverse_masses.is_some() { half } else { n };
         let (times, states) = (Lanes::splat(t), in_all_lanes(&y[..driven]));
         let mut forces = vec![Lanes::ZERO; driven];
-        self.routines.forces(&self.data, Blocks::one(&times, &states, &mut forces), &mut Scratch::default());
+        let scratch = &mut Scratch::default();
+        match self.description.applies_structure {
+            true => self.routines.gradient(&self.data, &times, &states, &mut forces, scratch),
+            false => self.all_turns(Blocks::one(&times, &states, &mut forces), scratch),
+        }
         let mut field: Vec<f64> = forces.iter().map(|lanes| lanes.0[0]).collect();
         if self.description.structure.is_none() {
             // Undo J: the force goes first, with its sign changed, and the velocity second.

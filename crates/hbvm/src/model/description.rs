@@ -122,6 +122,10 @@ pub struct Description {
     pub inverse_masses: Option<usize>,
     /// Where J lies in the data, by rows, if it is not the canonical one.
     pub structure: Option<usize>,
+    /// Whether the field comes in two turns: the forces, and then the velocities.
+    pub takes_turns: bool,
+    /// Whether the routine of the field applies that J, and another gives ∇H.
+    pub applies_structure: bool,
     /// The settings that are fixed when the model is compiled.
     pub defaults: Defaults,
     /// The names of the observed values.

@@ -74,3 +74,24 @@ impl<'h> Form<'h> {
         (variable + self.groups()[1].start) % self.dimension()
     }
 }
+
+/// A part of the field that can be evaluated alone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Turn {
+    Whole,
+    Forces,
+    /// At the positions at which the forces have just been evaluated.
+    Velocities,
+}
+
+impl Turn {
+    /// Its share of so many rows.
+    #[inline(always)]
+    pub(crate) fn of(self, rows: usize) -> Range<usize> {
+        match self {
+            Self::Whole => 0..rows,
+            Self::Forces => rows / 2..rows,
+            Self::Velocities => 0..rows / 2,
+        }
+    }
+}

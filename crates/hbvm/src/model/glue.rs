@@ -53,14 +53,47 @@ macro_rules! __implement_hamiltonian {
     };
 }
 
-/// Defines a type that implements `Routines` with the functions `prepare`, `start`, `field`,
-/// `measure`, `events` and `hessian` that are in scope; and `with arguments`, also `energy_arguments`
-/// and `event_arguments`.
+/// Defines a type that implements `Routines` with the functions `prepare`, `start`, `field`, `measure`,
+/// `events` and `hessian` that are in scope. `with arguments` it also takes `energy_arguments` and
+/// `event_arguments`; with a number of `kept` values, `velocities`; and after `and`, the gradient.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __implement_routines {
-    ($name:ident, spill = $spill:expr, hessian_entries = $entries:expr, with arguments) => {
-        $crate::__implement_routines!($name, spill = $spill, hessian_entries = $entries;
+    (@forces $spill:expr) => {
+        fn forces(&self, data: &[f64], blocks: $crate::__private::Blocks, scratch: &mut $crate::__private::Scratch) {
+            let (spill, _) = scratch.take($spill, 0);
+            $crate::__dispatch!(cpu => blocks.for_each(#[inline(always)] |t, y, out| field(cpu, data, t, y, out, spill)))
+        }
+    };
+    (@forces $spill:expr, $kept:expr) => {
+        $crate::__implement_routines!(@turn forces, field, $spill, $kept);
+        $crate::__implement_routines!(@turn velocities, velocities, $spill, $kept);
+    };
+    (@turn $method:ident, $routine:ident, $spill:expr, $kept:expr) => {
+        fn $method(&self, data: &[f64], blocks: $crate::__private::Blocks, scratch: &mut $crate::__private::Scratch) {
+            let (spill, _, mut kept) = scratch.take_with_kept($spill, 0, $kept * blocks.times.len());
+            $crate::__dispatch!(cpu => blocks.for_each(#[inline(always)] |t, y, out| {
+                $routine(cpu, data, t, y, out, kept.split_off_mut(..$kept).unwrap_or_default(), spill)
+            }))
+        }
+    };
+    (
+        $name:ident, spill = $spill:expr, hessian_entries = $entries:expr, with arguments
+        $(, kept = $kept:expr)? $(, and $gradient:ident)?
+    ) => {
+        $crate::__implement_routines!(@type $name, $spill, $entries;
+            $crate::__implement_routines!(@forces $spill $(, $kept)?);
+            $(fn gradient(
+                &self,
+                data: &[f64],
+                t: &$crate::__v1::Lanes,
+                y: &[$crate::__v1::Lanes],
+                out: &mut [$crate::__v1::Lanes],
+                scratch: &mut $crate::__private::Scratch,
+            ) {
+                let (spill, _) = scratch.take($spill, 0);
+                $crate::__dispatch!(cpu => $gradient(cpu, data, t, y, out, spill))
+            })?
             fn list(
                 &self,
                 subject: $crate::__private::Subject,
@@ -78,7 +111,10 @@ macro_rules! __implement_routines {
             }
         );
     };
-    ($name:ident, spill = $spill:expr, hessian_entries = $entries:expr $(; $list:item)?) => {
+    ($name:ident, spill = $spill:expr, hessian_entries = $entries:expr) => {
+        $crate::__implement_routines!(@type $name, $spill, $entries; $crate::__implement_routines!(@forces $spill););
+    };
+    (@type $name:ident, $spill:expr, $entries:expr; $($methods:tt)*) => {
         struct $name;
 
         impl $crate::__private::Routines for $name {
@@ -87,10 +123,6 @@ macro_rules! __implement_routines {
             }
             fn start(&self, data: &[f64], out: &mut [f64]) {
                 start(data, out)
-            }
-            fn forces(&self, data: &[f64], blocks: $crate::__private::Blocks, scratch: &mut $crate::__private::Scratch) {
-                let (spill, _) = scratch.take($spill, 0);
-                $crate::__dispatch!(cpu => blocks.for_each(#[inline(always)] |t, y, out| field(cpu, data, t, y, out, spill)))
             }
             fn evaluate(
                 &self,
@@ -107,7 +139,7 @@ macro_rules! __implement_routines {
                     $crate::__private::Task::Events => $crate::__dispatch!(cpu => events(cpu, data, t, y, out, spill)),
                 }
             }
-            $($list)?
+            $($methods)*
             fn hessian_entries(&self) -> ::core::option::Option<f64> {
                 $entries
             }

@@ -13,7 +13,7 @@ mod system;
 pub use arguments::{ArgumentKind, List, Subject};
 pub use compiled::{Blocks, Compiled, Routines, Scratch, Task};
 pub use description::{Defaults, Description, Direction, Layout};
-pub(crate) use form::Form;
+pub(crate) use form::{Form, Turn};
 pub use glue::{defaults, range};
 pub use hamiltonian::Hamiltonian;
 pub(crate) use structure::Entry;

@@ -2,7 +2,9 @@
 
 use super::description::EventRule;
 use super::structure::{Entry, Structure};
-use super::{ArgumentKind, Blocks, Compiled, Description, Form, Hamiltonian, List, Scratch, Subject, Support, Task};
+use super::{
+    ArgumentKind, Blocks, Compiled, Description, Form, Hamiltonian, List, Scratch, Subject, Support, Task, Turn,
+};
 use crate::Error;
 use crate::numeric::simd::{LANES, Lanes};
 use std::sync::Arc;
@@ -33,6 +35,7 @@ impl<'h> System<'h> {
             Some(j) if j.shape() != (dimension, dimension) || j != -j.transpose() => {
                 return Error::setting("structure", "J must be skew-symmetric, with a row for each variable");
             }
+            Some(_) if compiled.is_some_and(|compiled| compiled.description().applies_structure) => None,
             Some(j) => {
                 let entries = (0..dimension).flat_map(|row| (0..dimension).map(move |column| (row, column)));
                 Some(entries.map(|at| (at.0, at.1, j[at])).filter(|entry| entry.2 != 0.0).collect())
@@ -103,17 +106,32 @@ impl<'h> System<'h> {
         self.compiled.map_or(&[], |compiled| &compiled.description().events)
     }
 
-    /// The field, less what the kinks on which the state rests take up.
+    /// The turns that give all of the field, in their order.
     #[inline(always)]
-    pub(crate) fn field(&mut self, blocks: Blocks) {
-        match (self.compiled, &self.structure, &self.support) {
-            (Some(compiled), None, None) => compiled.routines.forces(&compiled.data, blocks, &mut self.scratch),
-            _ => self.adjusted_field(blocks),
+    pub(crate) fn turns(&self) -> &'static [Turn] {
+        match self.support.is_none() && self.says(|description| description.takes_turns) {
+            true => &[Turn::Forces, Turn::Velocities],
+            false => &[Turn::Whole],
         }
     }
 
+    /// Writes the rows of the field that belong to one of the `turns`.
+    #[inline(always)]
+    pub(crate) fn take(&mut self, turn: Turn, blocks: Blocks) {
+        match (self.compiled, turn) {
+            (Some(compiled), Turn::Velocities) => {
+                compiled.routines.velocities(&compiled.data, blocks, &mut self.scratch)
+            }
+            (Some(compiled), _) if self.structure.is_none() && self.support.is_none() => {
+                compiled.routines.forces(&compiled.data, blocks, &mut self.scratch)
+            }
+            _ => self.field(blocks),
+        }
+    }
+
+    /// The field, less what the kinks on which the state rests take up.
     #[inline(never)]
-    fn adjusted_field(&mut self, blocks: Blocks) {
+    pub(crate) fn field(&mut self, blocks: Blocks) {
         self.free_field(Blocks { forces: &mut *blocks.forces, ..blocks });
         if let Some(support) = &self.support {
             blocks.for_each(|_, _, forces| support.take_up(forces));
@@ -125,7 +143,7 @@ impl<'h> System<'h> {
     pub(crate) fn free_field(&mut self, blocks: Blocks) {
         let Some(structure) = &self.structure else {
             let compiled = self.compiled.expect("a model by hand has a structure");
-            return compiled.routines.forces(&compiled.data, blocks, &mut self.scratch);
+            return compiled.all_turns(blocks, &mut self.scratch);
         };
         let length = blocks.times.len() * blocks.rows;
         if self.gradient.len() < length {
@@ -179,8 +197,7 @@ impl<'h> System<'h> {
     /// The entries of the Jacobian of `field`. Those in one place add up.
     pub(crate) fn jacobian(&self, t: f64, y: &[f64]) -> Vec<Entry> {
         let (half, mut entries) = (self.form.dimension() / 2, Vec::new());
-        match self.compiled.filter(|compiled| self.structure.is_none() && compiled.routines.hessian_entries().is_some())
-        {
+        match self.compiled.filter(|compiled| self.form.is_paired() && compiled.routines.hessian_entries().is_some()) {
             Some(compiled) => compiled.routines.hessian(&compiled.data, t, y, &mut |row, column, value| {
                 entries.push(if row < half {
                     (row + self.form.rows() - half, column, -value)

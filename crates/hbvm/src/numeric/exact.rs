@@ -82,7 +82,7 @@ impl ExactMatrix {
         factors: &[Factors],
     ) -> [Parts<Vector<S>>; BLOCKS] {
         let width = factors.len();
-        let mut sums = [[cpu.splat(0.0); 3]; BLOCKS];
+        let mut sums = [Parts { short: cpu.splat(0.0), rest: cpu.splat(0.0) }; BLOCKS];
         for (across, factors) in factors.iter().enumerate() {
             let mut tiles = [&self.tiles[across]; BLOCKS];
             for (block, tile) in tiles.iter_mut().enumerate() {
@@ -94,17 +94,12 @@ impl ExactMatrix {
                 let whole = cpu.splat(factors.whole.0[column]);
                 for (sums, tile) in sums.iter_mut().zip(&tiles) {
                     let entries = cpu.load(&tile.short[column]);
-                    sums[0] = entries.mul_add(short, sums[0]);
-                    sums[1] = entries.mul_add(rest, sums[1]);
-                    sums[2] = cpu.load(&tile.rest[column]).mul_add(whole, sums[2]);
+                    sums.short = entries.mul_add(short, sums.short);
+                    sums.rest = cpu.load(&tile.rest[column]).mul_add(whole, entries.mul_add(rest, sums.rest));
                 }
             }
         }
-        let mut product = [Parts { short: cpu.splat(0.0), rest: cpu.splat(0.0) }; BLOCKS];
-        for (parts, sums) in product.iter_mut().zip(&sums) {
-            *parts = Parts { short: sums[0], rest: sums[1] + sums[2] };
-        }
-        product
+        sums
     }
 }
 

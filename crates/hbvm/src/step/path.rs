@@ -188,7 +188,7 @@ impl PathSampler {
             let elapsed = cpu.load(&self.shares) * path.h;
             let numbers = [first_positions, first_driven, form.inverse_masses()];
             let product = Product { tiles, blocks: 1, input: coefficients, arrays: [positions], numbers };
-            product.each::<S, 1, 0>(
+            product.each::<S, 1>(
                 cpu,
                 #[inline(always)]
                 |integral, _, [first, momentum, inverse_mass]| {
@@ -200,7 +200,7 @@ impl PathSampler {
         if !driven.is_empty() {
             let tiles = self.once.up_to(cpu, path, [&self.shares].into_iter(), 0, false);
             let product = Product { tiles, blocks: 1, input: coefficients, arrays: [driven], numbers: [first_driven] };
-            product.each::<S, 1, 0>(
+            product.each::<S, 1>(
                 cpu,
                 #[inline(always)]
                 |integral, _, [first]| [Some(integral * solved_length + first)],

@@ -38,15 +38,10 @@ impl Lanes {
 /// guesses end at each page, so a model that has outgrown the caches would wait there.
 #[inline(always)]
 pub fn fetch_ahead(lanes: &[Lanes], row: usize) {
-    if let Some(later) = lanes.get(row.wrapping_add(ROWS_AHEAD)) {
-        fetch(later);
-    }
-}
-
-#[inline(always)]
-pub(super) fn fetch(lanes: &Lanes) {
     const INTO_SECOND_LEVEL: i32 = 1;
-    branches::prefetch_read_data::<_, INTO_SECOND_LEVEL>(lanes);
+    if let Some(later) = lanes.get(row.wrapping_add(ROWS_AHEAD)) {
+        branches::prefetch_read_data::<_, INTO_SECOND_LEVEL>(later);
+    }
 }
 
 /// The type of an instruction set.

@@ -138,9 +138,13 @@ impl StepSize {
 
     #[inline(always)]
     fn next_length(&mut self, length: f64, change: f64) -> f64 {
+        // An estimate that is lost in the noise allows any length. Seen once, it may be a calm stretch of the orbit.
+        let is_far_too_short = change > 2.0 * GROWTH;
+        let is_confirmed = self.last_ideal > log2(length) + GROWTH;
+        let change = if is_far_too_short && !is_confirmed { GROWTH } else { change };
         let ideal = log2(length) + smaller(change, LARGEST_CHANGE);
         let last_ideal = std::mem::replace(&mut self.last_ideal, ideal);
-        if change > 2.0 * GROWTH {
+        if is_far_too_short && is_confirmed {
             return length * exp2(GROWTH);
         }
         let is_plunging =

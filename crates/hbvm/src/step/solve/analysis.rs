@@ -39,11 +39,11 @@ pub(super) fn analyse<S: Simd, const BLOCKS: usize>(
     let rows = form.rows();
     let blocks = attempt.blocks::<BLOCKS>();
     let spectrum = &attempt.tables.spectrum;
-    let input = Input::new(&space.forces, blocks, rows);
+    let input = Input::new(&space.forces, attempt.tables.blocks, rows);
     let kept = attempt.tables.method.s().div_ceil(LANES);
     let product =
         Product { tiles: spectrum.tiles(), blocks: kept, input, arrays: [&mut to.field_coefficients], numbers: [] };
-    product.each::<S, 0, BLOCKS>(
+    product.each::<S, 0>(
         cpu,
         #[inline(always)]
         |sum, _, []| [Some(sum)],

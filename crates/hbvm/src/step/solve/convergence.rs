@@ -17,10 +17,6 @@ pub(super) const ROUNDING: f64 = 4.0 * f64::EPSILON;
 const TARGET: f64 = 2e-4 * f64::EPSILON;
 /// A rate worse than this tells of a long step, over which the same error costs more energy.
 const BRISK_RATE: f64 = 2e-3;
-/// Up to this rate and this degree the error falls by about the same factor each time. In the long steps of a
-/// higher degree the rate worsens late, and H would drift.
-const STEADY_RATE: f64 = 0.08;
-const STEADY_DEGREE: u32 = 8;
 /// An iteration that stalls at this size has converged all the same.
 pub(super) const ACCEPTABLE: f64 = 64.0 * f64::EPSILON;
 /// Below this size a pause is taken for a stall sooner.
@@ -85,6 +81,10 @@ impl Forecast {
         self.unmeasured
     }
 
+    pub(super) fn correction(&self) -> f64 {
+        self.correction
+    }
+
     pub(super) fn keep(&mut self, tape: &mut Tape) {
         tape.count(&mut self.unmeasured, MOST_UNMEASURED);
         tape.number(&mut self.correction);
@@ -142,27 +142,13 @@ impl Convergence {
 
     /// The size that the next correction is expected to have.
     #[inline(always)]
-    pub(super) fn expected(&self, forecast: &Forecast) -> f64 {
-        if self.iterations == 0 { forecast.correction } else { self.last * self.rate }
+    pub(super) fn expected(&self) -> f64 {
+        self.last * self.rate
     }
 
     #[inline(always)]
     fn is_on_target(&self) -> bool {
         self.error * self.rate * (self.rate * (1.0 / BRISK_RATE)).clamp(1.0, 8.0) <= self.target
-    }
-
-    /// Whether the rate is so good that the last corrections need not be measured. They would show
-    /// the round-off in the stages, which dies out more slowly, and does no harm.
-    #[inline(always)]
-    pub(super) fn is_foreseeable(&self) -> bool {
-        self.proof == 0 && self.rate <= STEADY_RATE && self.s <= STEADY_DEGREE
-    }
-
-    /// Takes in an iteration that was not measured.
-    #[inline(always)]
-    pub(super) fn foresee(&mut self) -> Verdict {
-        (self.error, self.iterations) = (self.error * self.rate, self.iterations + 1);
-        if self.is_on_target() { Verdict::Converged } else { Verdict::Going }
     }
 
     #[inline(always)]

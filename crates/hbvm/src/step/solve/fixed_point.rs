@@ -5,21 +5,21 @@
 
 use super::analysis::analyse;
 use super::attempt::{Attempt, Probe};
-use super::convergence::{ACCEPTABLE, Convergence, Forecast, NEAR_ROUNDING, ROUNDING, Verdict};
-use super::magnification::{MAGNIFICATION, largest_magnified};
+use super::convergence::{ACCEPTABLE, Forecast, Verdict};
+use super::magnification::largest_magnified;
+use super::phases::{Next, Phases, Prospect};
 use super::predictor::Predictor;
 use super::residual::Residual;
-use super::sweep::{MAGNIFY, MEASURE, PLAIN, Sweep};
+use super::sweep::{MAGNIFY, MAKE_UP, MEASURE, PLAIN, Sweep};
 use super::update::advance_by_forces;
 use super::workspace::Workspace;
 use crate::error::Failure;
-use crate::numeric::exp2;
+use crate::model::Turn;
 use crate::numeric::simd::{Cpu, LANES, Simd, dispatch};
+use crate::numeric::{TINY, exp2, jitter, larger};
 use crate::step::path::Path;
 use crate::step::state::StepState;
 
-/// Noise this much above the largest variable of its group may be the sign of a stiff force.
-const SUSPICIOUS_NOISE: f64 = 64.0;
 /// Iterations after which one block of nodes gains no more digits.
 const COARSE_ITERATIONS: u32 = 3;
 /// Corrections that have grown by this factor diverge.
@@ -90,6 +90,8 @@ impl Iteration<'_, '_> {
         self.start::<S, BLOCKS>(cpu, iterations)?;
         let mut probes = attempt.probe != Probe::None || has_no_predictor;
         let mut has_stalled = false;
+        // The errors of a look inside a step do not add up.
+        let lot = if attempt.is_full { jitter((!seed).wrapping_add(attempt.from.steps)) } else { 1.0 };
         loop {
             if probes {
                 self.space.cover_stages(attempt, &mut self.to.scales);
@@ -100,9 +102,16 @@ impl Iteration<'_, '_> {
                 );
                 self.own.sweep.set_base::<S, BLOCKS>(cpu, attempt, self.space);
             }
-            let mut convergence = self.weigh();
-            let largest_magnified = largest_magnified(&self.space.system, &self.to.scales, attempt.h);
-            let verdict = self.converge::<S, BLOCKS>(cpu, &mut convergence, largest_magnified, forecast)?;
+            let mut phases = Phases::new(&Prospect {
+                s: attempt.tables.method.s(),
+                leniency: exp2(attempt.leniency),
+                first_correction: forecast.correction(),
+                largest_magnified: largest_magnified(&self.space.system, &self.to.scales, attempt.h),
+                amplification: self.weigh(),
+                lot,
+            });
+            let verdict = self.converge::<S, BLOCKS>(cpu, &mut phases)?;
+            let convergence = &phases.convergence;
             iterations += convergence.iterations;
             if verdict != Verdict::Stalled || convergence.plateau.highest <= ACCEPTABLE {
                 if has_no_predictor || has_stalled {
@@ -142,117 +151,189 @@ impl Iteration<'_, '_> {
             self.space.set_times::<S, 1>(cpu, attempt);
             sweep.set_base::<S, 1>(cpu, attempt, self.space);
             predictor.predict::<S, 1>(cpu, attempt, guess, sweep, self.space);
-            for iteration in 0..coarse_iterations {
-                if iteration > 0 {
-                    sweep.lift::<S, 1>(cpu, coarse.tables.stages.tiles(), 1, self.space);
+            let mut iterate = self.space.iterate::<1>(attempt);
+            for iteration in 1..=coarse_iterations {
+                for &turn in iterate.turns {
+                    iterate.evaluate(turn);
+                    // The last forces are for the stages of the method itself.
+                    if iteration < coarse_iterations || turn == Turn::Forces {
+                        sweep.lift::<S, 1>(cpu, (coarse.tables.stages.tiles(), 1), turn, &mut iterate);
+                    }
                 }
-                self.space.evaluate::<1>(attempt);
             }
+            self.space.count(attempt, coarse_iterations);
         }
         self.space.set_times::<S, BLOCKS>(cpu, attempt);
         sweep.set_base::<S, BLOCKS>(cpu, attempt, self.space);
         match coarse {
-            Some(coarse) => sweep.lift::<S, BLOCKS>(cpu, coarse.lift.tiles(), attempt.blocks::<BLOCKS>(), self.space),
+            Some(coarse) => {
+                let matrix = (coarse.lift.tiles(), attempt.tables.blocks);
+                sweep.lift::<S, BLOCKS>(cpu, matrix, Turn::Whole, &mut self.space.iterate::<BLOCKS>(attempt));
+            }
             None => predictor.predict::<S, BLOCKS>(cpu, attempt, guess, sweep, self.space),
         }
-        for _ in coarse_iterations..iterations {
-            self.space.interrupt.check()?;
-            self.space.evaluate::<BLOCKS>(attempt);
-            self.sweep::<S, BLOCKS, PLAIN>(cpu);
+        self.repeat_unmeasured::<S, BLOCKS>(cpu, iterations - coarse_iterations)
+    }
+
+    /// Out of line, as is its measuring twin: each then has the registers to itself.
+    #[inline(never)]
+    fn repeat_unmeasured<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>, count: u32) -> Result<(), Failure> {
+        let mut left = count;
+        if left == 0 {
+            return Ok(());
         }
+        cpu.vectorize(
+            #[inline(always)]
+            || {
+                self.repeat::<S, BLOCKS, PLAIN>(cpu, |_| {
+                    left -= 1;
+                    left > 0
+                })
+            },
+        )
+    }
+
+    /// Iterates until `goes_on` has seen enough of the corrections.
+    #[inline(always)]
+    fn repeat<S: Simd, const BLOCKS: usize, const KIND: u8>(
+        &mut self,
+        cpu: Cpu<S>,
+        mut goes_on: impl FnMut(f64) -> bool,
+    ) -> Result<(), Failure> {
+        let FixedPoint { sweep, weights, .. } = &*self.own;
+        let method = (self.attempt.tables, &weights[..]);
+        let coefficients = &mut self.to.field_coefficients[..];
+        let interrupt = self.space.interrupt;
+        let mut iterate = self.space.iterate::<BLOCKS>(self.attempt);
+        let mut count = 0;
+        loop {
+            interrupt.check()?;
+            let mut correction = 0.0;
+            for &turn in iterate.turns {
+                iterate.evaluate(turn);
+                correction =
+                    larger(correction, sweep.run::<S, BLOCKS, KIND>(cpu, method, coefficients, turn, &mut iterate));
+            }
+            count += 1;
+            if !goes_on(correction) {
+                break;
+            }
+        }
+        self.space.count(self.attempt, count);
         Ok(())
     }
 
-    #[inline(always)]
-    fn sweep<S: Simd, const BLOCKS: usize, const KIND: u8>(&mut self, cpu: Cpu<S>) -> f64 {
-        let FixedPoint { sweep, weights, .. } = &*self.own;
-        sweep.run::<S, BLOCKS, KIND>(cpu, self.attempt, weights, &mut self.to.field_coefficients, self.space)
+    /// Measures iterations up to a verdict, or until the next is to be of another kind.
+    #[inline(never)]
+    fn repeat_measured<S: Simd, const BLOCKS: usize>(
+        &mut self,
+        cpu: Cpu<S>,
+        phases: &mut Phases,
+    ) -> Result<(), Failure> {
+        cpu.vectorize(
+            #[inline(always)]
+            || {
+                self.repeat::<S, BLOCKS, MEASURE>(
+                    cpu,
+                    #[inline(always)]
+                    |correction| {
+                        phases.observe(phases.true_size(correction));
+                        phases.next() == Next::Measure
+                    },
+                )
+            },
+        )
     }
 
-    /// The short steps of a low degree have little round-off, and are spared the exact residual.
     #[inline(always)]
-    fn magnify<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>) -> f64 {
-        if BLOCKS == 1 || self.attempt.tables.method.s() <= LANES {
-            return self.sweep::<S, BLOCKS, MAGNIFY>(cpu);
-        }
+    fn sweep<S: Simd, const BLOCKS: usize, const KIND: u8>(&mut self, cpu: Cpu<S>, turn: Turn) -> f64 {
+        let FixedPoint { sweep, weights, .. } = &*self.own;
+        let iterate = &mut self.space.iterate::<BLOCKS>(self.attempt);
+        sweep.run::<S, BLOCKS, KIND>(
+            cpu,
+            (self.attempt.tables, weights),
+            &mut self.to.field_coefficients,
+            turn,
+            iterate,
+        )
+    }
+
+    /// Makes an iteration that magnifies its residual, and undoes that if the residual was not small.
+    #[inline(always)]
+    fn magnify<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>, phases: &mut Phases) {
+        let attempt = self.attempt;
+        self.space.evaluate::<BLOCKS>(attempt);
         let FixedPoint { residual, weights, .. } = self.own;
-        match BLOCKS {
-            2 => residual.magnify::<S, BLOCKS, 2>(cpu, self.attempt, weights, self.space),
-            3 if S::HAS_MANY_REGISTERS => residual.magnify::<S, BLOCKS, 3>(cpu, self.attempt, weights, self.space),
-            _ => residual.magnify::<S, BLOCKS, 1>(cpu, self.attempt, weights, self.space),
+        let correction = match BLOCKS {
+            // The short steps of a low degree have little round-off, and are spared the exact residual.
+            _ if BLOCKS == 1 || attempt.tables.method.s() <= LANES => {
+                self.sweep::<S, BLOCKS, MAGNIFY>(cpu, Turn::Whole)
+            }
+            2 => residual.magnify::<S, BLOCKS, 2>(cpu, attempt, weights, self.space),
+            3 => residual.magnify::<S, BLOCKS, 3>(cpu, attempt, weights, self.space),
+            _ => residual.magnify::<S, BLOCKS, 1>(cpu, attempt, weights, self.space),
+        };
+        if phases.may_magnify(correction) {
+            std::mem::swap(&mut self.space.forces, &mut self.space.anchor);
+        } else {
+            self.own.sweep.set_base::<S, BLOCKS>(cpu, attempt, self.space);
+            self.sweep::<S, BLOCKS, PLAIN>(cpu, Turn::Whole);
         }
+        self.finish_turns::<S, BLOCKS>(cpu, correction, phases);
+    }
+
+    /// Makes an iteration from which on the rest of the way counts for the steps that have ended early.
+    #[inline(always)]
+    fn make_up<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>, phases: &mut Phases) {
+        self.space.evaluate::<BLOCKS>(self.attempt);
+        let correction = phases.true_size(self.sweep::<S, BLOCKS, MAKE_UP>(cpu, Turn::Whole));
+        phases.make_up();
+        self.finish_turns::<S, BLOCKS>(cpu, correction, phases);
+    }
+
+    /// After a sweep of the whole field, lets the positions follow the new momenta, and reports the correction.
+    #[inline(always)]
+    fn finish_turns<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>, mut correction: f64, phases: &mut Phases) {
+        if let [_, turn] = *self.space.system.turns() {
+            self.space.iterate::<BLOCKS>(self.attempt).evaluate(turn);
+            correction = larger(correction, phases.true_size(self.sweep::<S, BLOCKS, MEASURE>(cpu, turn)));
+        }
+        phases.observe(correction);
     }
 
     /// Iterates up to a verdict. It leaves the forces of the last stages in `forces`, and in `anchor`
     /// those at which the residual was magnified.
-    ///
-    /// | Magnified | The next correction | Sweep |
-    /// |---|---|---|
-    /// | no | is expected to be large | measures |
-    /// | no | is expected to be small | magnifies, and undoes that if it was not small |
-    /// | yes | can be foreseen | plain |
-    /// | yes | cannot | measures |
     #[inline(always)]
-    fn converge<S: Simd, const BLOCKS: usize>(
-        &mut self,
-        cpu: Cpu<S>,
-        convergence: &mut Convergence,
-        largest_magnified: f64,
-        forecast: &Forecast,
-    ) -> Result<Verdict, Failure> {
-        let mut verdict = Verdict::Going;
-        let mut is_magnified = false;
-        loop {
-            self.space.evaluate::<BLOCKS>(self.attempt);
-            if verdict != Verdict::Going {
-                break;
+    fn converge<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>, phases: &mut Phases) -> Result<Verdict, Failure> {
+        let verdict = loop {
+            match phases.next() {
+                Next::Measure => self.repeat_measured::<S, BLOCKS>(cpu, phases)?,
+                Next::Magnify => self.magnify::<S, BLOCKS>(cpu, phases),
+                Next::MakeUp => self.make_up::<S, BLOCKS>(cpu, phases),
+                Next::NotFinite => return Err(Failure::NotFinite),
+                Next::Stop(verdict) => break verdict,
             }
-            self.space.interrupt.check()?;
-            if is_magnified && convergence.is_foreseeable() {
-                self.sweep::<S, BLOCKS, PLAIN>(cpu);
-                verdict = convergence.foresee();
-                continue;
-            }
-            let correction = if !is_magnified && convergence.expected(forecast) <= largest_magnified / 3.0 {
-                let correction = self.magnify::<S, BLOCKS>(cpu);
-                is_magnified = correction <= largest_magnified;
-                if is_magnified {
-                    std::mem::swap(&mut self.space.forces, &mut self.space.anchor);
-                } else {
-                    self.own.sweep.set_base::<S, BLOCKS>(cpu, self.attempt, self.space);
-                    self.sweep::<S, BLOCKS, PLAIN>(cpu);
-                }
-                correction
-            } else {
-                self.sweep::<S, BLOCKS, MEASURE>(cpu) * if is_magnified { 1.0 / MAGNIFICATION } else { 1.0 }
-            };
-            if !correction.is_finite() {
-                return Err(Failure::NotFinite);
-            }
-            verdict = convergence.observe(correction, correction < NEAR_ROUNDING);
-            if is_magnified {
-                convergence.resolution = ROUNDING / MAGNIFICATION;
-            }
-        }
-        if !is_magnified {
+        };
+        self.space.evaluate::<BLOCKS>(self.attempt);
+        if !phases.is_magnified() {
             self.space.anchor.copy_from_slice(&self.space.forces);
         }
         Ok(verdict)
     }
 
-    /// Sets the weights of the rows, and starts a test of convergence with them.
+    /// Sets the weights of the rows, and gives the largest noise of any, relative to the largest of its group.
     #[inline(always)]
-    fn weigh(&mut self) -> Convergence {
-        let Attempt { h, tables, leniency, .. } = *self.attempt;
+    fn weigh(&mut self) -> f64 {
+        let h = self.attempt.h;
         let scales = &self.to.scales;
-        let system = &self.space.system;
+        let form = self.space.system.form;
         let share = scales.noise_share(h);
-        let mut is_wary = false;
+        let mut amplification = 0.0;
         for (row, (weight, noise)) in self.own.weights.iter_mut().zip(scales.noise()).enumerate() {
-            let noise = share * noise * system.form.lever(row, h).abs();
-            is_wary |= noise > SUSPICIOUS_NOISE * scales.peers(row);
+            let noise = share * noise * form.lever(row, h).abs();
+            amplification = larger(noise / (scales.peers(row) + TINY), amplification);
             *weight = 1.0 / scales.size_with_noise(row, noise);
         }
-        Convergence::new(tables.method.s(), is_wary, exp2(leniency))
+        amplification
     }
 }

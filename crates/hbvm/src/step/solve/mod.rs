@@ -8,6 +8,7 @@ mod fixed_point;
 mod implicit;
 mod magnification;
 mod newton;
+mod phases;
 mod predictor;
 mod residual;
 mod solvers;

@@ -31,6 +31,6 @@ impl Predictor {
         // The integrals are in units of the solved step, and the scales in those of the new one.
         let factor = 1.0 / if twice { path.ratio() * path.ratio() } else { path.ratio() };
         let input = (path.coefficients(rows), factor);
-        sweep.place_stages::<S, BLOCKS, 0>(cpu, (tiles, blocks), input, [&mut space.base, &mut space.stages]);
+        sweep.place_stages::<S, BLOCKS>(cpu, (tiles, blocks), input, 0..rows, [&mut space.base, &mut space.stages]);
     }
 }

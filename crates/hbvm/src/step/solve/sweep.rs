@@ -2,18 +2,23 @@
 
 use super::attempt::Attempt;
 use super::magnification::MAGNIFICATION;
-use super::workspace::Workspace;
-use crate::model::Form;
+use super::phases::ODDS;
+use super::workspace::{Iterate, Workspace};
+use crate::model::{Form, Turn};
 use crate::numeric::simd::{Cpu, LANES, Lanes, Simd};
 use crate::numeric::{Input, Product, Tile, jitter};
+use crate::step::tables::Tables;
+use std::ops::Range;
 
 /// The largest dither. Its square is far below round-off.
 const DITHER: f64 = 1e-12;
 
-/// What a sweep does besides computing the stages: nothing; measure the correction; or that, and magnify it.
+/// What a sweep does besides computing the stages: nothing; measure the correction; or that, and
+/// multiply it, to magnify it or to make up for other steps.
 pub(super) const PLAIN: u8 = 0;
 pub(super) const MEASURE: u8 = 1;
 pub(super) const MAGNIFY: u8 = 2;
+pub(super) const MAKE_UP: u8 = 3;
 
 pub(super) struct Sweep {
     /// The tables that have been dithered, and the seed of the dither.
@@ -93,83 +98,89 @@ impl Sweep {
         }
     }
 
-    /// Makes the stages the base, plus `factor` times each row's scale times the product of `tiles` with `input`.
+    /// Makes some `rows` of the stages the base, plus `factor` times each row's scale times the product of `tiles`
+    /// with `input`.
     #[inline(always)]
-    pub(super) fn place_stages<S: Simd, const BLOCKS: usize, const WIDTH: usize>(
+    pub(super) fn place_stages<S: Simd, const BLOCKS: usize>(
         &self,
         cpu: Cpu<S>,
         (tiles, blocks): (&[Tile], usize),
         (input, factor): (Input, f64),
-        base_and_stages: [&mut [Lanes]; 2],
+        rows: Range<usize>,
+        [base, stages]: [&mut [Lanes]; 2],
     ) {
-        let [base, stages] = base_and_stages;
         let product = Product { tiles, blocks, input, arrays: [base, stages], numbers: [&self.scales] };
-        product.each::<S, BLOCKS, WIDTH>(
+        product.each_of::<S, BLOCKS>(
             cpu,
+            rows,
             #[inline(always)]
             |sum, [base, _], [scale]| [None, Some(sum.mul_add(cpu.splat(factor * scale), base))],
         );
     }
 
-    /// Computes so many blocks of stages from one block of forces.
+    /// Computes so many blocks of a turn's stages from one block of forces.
     #[inline(always)]
     pub(super) fn lift<S: Simd, const BLOCKS: usize>(
         &self,
         cpu: Cpu<S>,
-        tiles: &[Tile],
-        blocks: usize,
-        space: &mut Workspace,
+        matrix: (&[Tile], usize),
+        turn: Turn,
+        iterate: &mut Iterate,
     ) {
-        let input = Input::new(&space.forces, 1, self.scales.len());
-        self.place_stages::<S, BLOCKS, 1>(cpu, (tiles, blocks), (input, 1.0), [&mut space.base, &mut space.stages]);
+        let input = Input::new(iterate.forces, 1, iterate.rows);
+        self.place_stages::<S, BLOCKS>(
+            cpu,
+            matrix,
+            (input, 1.0),
+            turn.of(iterate.rows),
+            [iterate.base, iterate.stages],
+        );
     }
 
-    /// Computes the stages from the forces. Unless it is `PLAIN`, it returns the largest correction
+    /// Computes a turn's stages from its forces. Unless it is `PLAIN`, it returns the largest correction
     /// times its row's weight. A method with many nodes overwrites `coefficients`.
     #[inline(always)]
     pub(super) fn run<S: Simd, const BLOCKS: usize, const KIND: u8>(
         &self,
         cpu: Cpu<S>,
-        attempt: &Attempt,
-        weights: &[f64],
+        (tables, weights): (&Tables, &[f64]),
         coefficients: &mut [Lanes],
-        space: &mut Workspace,
+        turn: Turn,
+        iterate: &mut Iterate,
     ) -> f64 {
-        let blocks = attempt.blocks::<BLOCKS>();
-        let rows = self.scales.len();
-        let mut input = Input::new(&space.forces, blocks, rows);
-        if BLOCKS == 0 && !attempt.tables.is_direct {
-            let width = attempt.tables.method.s().div_ceil(LANES);
+        let blocks = tables.blocks;
+        let rows = turn.of(iterate.rows);
+        let mut input = Input::new(iterate.forces, blocks, iterate.rows);
+        if BLOCKS == 0 && !tables.is_direct {
+            let width = tables.method.s().div_ceil(LANES);
             let product =
                 Product { tiles: &self.projection, blocks: width, input, arrays: [coefficients], numbers: [] };
-            product.each::<S, 0, 0>(
+            product.each_of::<S, 0>(
                 cpu,
+                rows.clone(),
                 #[inline(always)]
                 |sum, _, []| [Some(sum)],
             );
-            input = Input::new(coefficients, width, rows);
+            input = Input::new(coefficients, width, iterate.rows);
         }
+        let arrays = [&mut *iterate.base, &mut *iterate.stages];
         if KIND == PLAIN {
-            self.place_stages::<S, BLOCKS, BLOCKS>(
-                cpu,
-                (&self.stages, blocks),
-                (input, 1.0),
-                [&mut space.base, &mut space.stages],
-            );
+            self.place_stages::<S, BLOCKS>(cpu, (&self.stages, blocks), (input, 1.0), rows, arrays);
             return 0.0;
         }
-        let arrays = [&mut *space.base, &mut *space.stages];
         let product = Product { tiles: &self.stages, blocks, input, arrays, numbers: [&self.scales, weights] };
         let mut largest = cpu.splat(0.0);
-        product.each::<S, BLOCKS, BLOCKS>(
+        product.each_of::<S, BLOCKS>(
             cpu,
+            rows,
             #[inline(always)]
             |sum, [base, old], [scale, weight]| {
-                if KIND == MAGNIFY {
+                if KIND != MEASURE {
+                    let factor = if KIND == MAGNIFY { MAGNIFICATION } else { ODDS };
                     let residual = sum.mul_add(cpu.splat(scale), base - old);
                     largest = largest.max(residual.abs() * weight);
-                    let shifted_base = residual.mul_add(cpu.splat(MAGNIFICATION - 1.0), base);
-                    [Some(shifted_base), Some(residual.mul_add(cpu.splat(MAGNIFICATION), old))]
+                    let shifted_base = residual.mul_add(cpu.splat(factor - 1.0), base);
+                    [Some(shifted_base), Some(residual.mul_add(cpu.splat(factor), old))]
                 } else {
                     let stage = sum.mul_add(cpu.splat(scale), base);
                     largest = largest.max((stage - old).abs() * weight);

@@ -2,7 +2,7 @@
 
 use super::attempt::Attempt;
 use crate::interrupt::Interrupt;
-use crate::model::{Blocks, FieldSampler, System};
+use crate::model::{Blocks, FieldSampler, System, Turn};
 use crate::numeric::simd::{Cpu, LANES, Lanes, Simd};
 use crate::numeric::{Staggered, larger, magnitude};
 use crate::step::accuracy::{Scales, Site, Spectrum, measure_noise};
@@ -37,6 +37,24 @@ pub(crate) struct Workspace<'h> {
     pub(super) base: Staggered,
     /// For each degree, the largest Legendre coefficient of any row, relative to its variable.
     pub(super) envelope: Vec<Lanes>,
+}
+
+/// The stages of an attempt and the forces at them.
+pub(super) struct Iterate<'a, 'h> {
+    system: &'a mut System<'h>,
+    times: &'a [Lanes],
+    pub(super) turns: &'static [Turn],
+    pub(super) rows: usize,
+    pub(super) stages: &'a mut [Lanes],
+    pub(super) forces: &'a mut [Lanes],
+    pub(super) base: &'a mut [Lanes],
+}
+
+impl Iterate<'_, '_> {
+    #[inline(always)]
+    pub(super) fn evaluate(&mut self, turn: Turn) {
+        self.system.take(turn, Blocks { times: self.times, rows: self.rows, states: self.stages, forces: self.forces });
+    }
 }
 
 impl<'h> Workspace<'h> {
@@ -97,14 +115,37 @@ impl<'h> Workspace<'h> {
         }
     }
 
+    /// The arrays for a run of iterations. It is for the caller to `count` those.
+    #[inline(always)]
+    pub(super) fn iterate<const BLOCKS: usize>(&mut self, attempt: &Attempt) -> Iterate<'_, 'h> {
+        let times = &self.times[..attempt.blocks::<BLOCKS>()];
+        let rows = self.system.form.rows();
+        let length = times.len() * rows;
+        Iterate {
+            turns: self.system.turns(),
+            system: &mut self.system,
+            times,
+            rows,
+            stages: &mut self.stages[..length],
+            forces: &mut self.forces[..length],
+            base: &mut self.base[..length],
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn count(&mut self, attempt: &Attempt, iterations: u32) {
+        self.work.iterations += u64::from(iterations);
+        self.work.gradients += u64::from(iterations) * attempt.tables.node_count as u64;
+    }
+
     /// Evaluates the field at all stages.
     #[inline(always)]
     pub(super) fn evaluate<const BLOCKS: usize>(&mut self, attempt: &Attempt) {
-        let times = &self.times[..attempt.blocks::<BLOCKS>()];
-        let rows = self.system.form.rows();
-        self.system.field(Blocks { times, rows, states: &self.stages, forces: &mut self.forces });
-        self.work.iterations += 1;
-        self.work.gradients += attempt.tables.node_count as u64;
+        let mut iterate = self.iterate::<BLOCKS>(attempt);
+        for &turn in iterate.turns {
+            iterate.evaluate(turn);
+        }
+        self.count(attempt, 1);
     }
 
     /// Raises the sizes to those of the current stages.

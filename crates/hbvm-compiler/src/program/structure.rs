@@ -1,0 +1,52 @@
+//! J∇H as one routine, for a constant J of plain numbers.
+
+use super::ir::{Address, Mode, Operation, Operator, Routine, Statement, Value};
+use super::routines::{FieldLayout, values_of};
+use super::schedule::Scheduler;
+use crate::algebra::{Arena, ArrayId, Id, Number, Term};
+
+/// A larger J is applied at run time, which keeps the code short.
+const MOST_VARIABLES: usize = 64;
+
+/// `None` if J is to be applied at run time: if it is large or has params, or the gradient has loops.
+pub(super) fn field(arena: &mut Arena, gradient: &[Term], matrix: ArrayId, layout: &FieldLayout) -> Option<Routine> {
+    let size = arena.array(matrix).axes[0].len() as usize;
+    if size > MOST_VARIABLES {
+        return None;
+    }
+    let entries = arena.entries(matrix).into_iter().map(|entry| arena.as_number(entry)).collect::<Option<Vec<_>>>()?;
+    let mut derivatives: Vec<(usize, Id)> = Vec::new();
+    for term in gradient {
+        let &Term::Scatter { place, value, .. } = term else { return None };
+        derivatives.push((arena.position(place)?, value));
+    }
+
+    let mut scheduler = layout.scheduler(arena, &values_of(gradient));
+    for (position, row) in entries.chunks(size).enumerate() {
+        let terms = derivatives.iter().map(|&(column, derivative)| (row[column], derivative));
+        let sum = terms
+            .filter(|term| term.0 != Number::ZERO)
+            .fold(None, |sum, (entry, derivative)| Some(scheduler.add_multiple(sum, entry, derivative)));
+        let sum = sum.unwrap_or_else(|| scheduler.value(Id::ZERO));
+        scheduler.push(Statement::Write(Mode::Set, Address::at(position), sum));
+    }
+    Some(scheduler.finish())
+}
+
+impl Scheduler<'_> {
+    /// `sum + entry·derivative`. The two factors are never merged, so that the field stays skew to round-off.
+    fn add_multiple(&mut self, sum: Option<Value>, entry: Number, derivative: Id) -> Value {
+        let derivative = self.value(derivative);
+        let term = match entry.abs() {
+            size if size == Number::ONE => derivative,
+            size if size.is_short() => self.scale(size, derivative),
+            size => self.times_evenly(size.to_f64(), derivative),
+        };
+        match (sum, entry.is_negative()) {
+            (None, false) => term,
+            (None, true) => self.operation(Operation::Negate(term)),
+            (Some(sum), false) => self.binary(Operator::Add, sum, term),
+            (Some(sum), true) => self.binary(Operator::Subtract, sum, term),
+        }
+    }
+}
