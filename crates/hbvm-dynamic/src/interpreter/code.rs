@@ -48,6 +48,7 @@ impl Code {
         routine.statements.iter().for_each(|statement| code.statement(statement));
         super::registers::drop_unread_constants(&mut code.instructions, code.lanes);
         code.lanes = super::registers::share(&mut code.instructions, code.lanes);
+        super::instruction::chain(&mut code.instructions);
         code
     }
 

@@ -15,7 +15,7 @@ pub(super) struct Linear {
     pub(super) register: Register,
 }
 
-/// The first register is the destination.
+/// The first register is the destination. `Last` stands for the result of the instruction just before.
 #[repr(u8)]
 pub(super) enum Instruction {
     Constant(Register, f64),
@@ -34,6 +34,14 @@ pub(super) enum Instruction {
     Negate(Register, Register),
     Sqrt(Register, Register),
     Exp(Register, Register),
+    AddLast(Register, Register),
+    SubtractLast(Register, Register),
+    SubtractFromLast(Register, Register),
+    MultiplyLast(Register, Register),
+    DivideByLast(Register, Register),
+    ScaleLast(Register, f64),
+    NegateLast(Register),
+    SqrtLast(Register),
     Call([Register; 2], [Register; 2], LaneFunction),
     /// Adds the last register to a compensated sum, and to its excess.
     Accumulate([Register; 2], Register),
@@ -79,6 +87,42 @@ impl Instruction {
             | Self::Accumulate([a, b], c) => [a, b, c].into_iter().for_each(visit),
             Self::Call(results, arguments, _) => results.iter_mut().chain(arguments).for_each(visit),
             _ => {}
+        }
+    }
+
+    /// The register whose value the next instruction can take as `Last`.
+    fn result(&self) -> Option<Register> {
+        match *self {
+            Self::State(to, _) | Self::Data(to, _) | Self::Kept(to, _) => Some(to),
+            Self::Add(to, ..) | Self::Subtract(to, ..) | Self::Multiply(to, ..) | Self::Divide(to, ..) => Some(to),
+            Self::Scale(to, ..) | Self::Negate(to, _) | Self::Sqrt(to, _) | Self::Exp(to, _) => Some(to),
+            _ => None,
+        }
+    }
+
+    /// The same instruction with `Last` for this register, if it has such a form.
+    fn with_last(&self, last: Register) -> Option<Self> {
+        Some(match *self {
+            Self::Add(to, a, b) | Self::Add(to, b, a) if b == last => Self::AddLast(to, a),
+            Self::Subtract(to, a, b) if b == last => Self::SubtractLast(to, a),
+            Self::Subtract(to, a, b) if a == last => Self::SubtractFromLast(to, b),
+            Self::Multiply(to, a, b) | Self::Multiply(to, b, a) if b == last => Self::MultiplyLast(to, a),
+            Self::Divide(to, a, b) if b == last => Self::DivideByLast(to, a),
+            Self::Scale(to, a, factor) if a == last => Self::ScaleLast(to, factor),
+            Self::Negate(to, a) if a == last => Self::NegateLast(to),
+            Self::Sqrt(to, a) if a == last => Self::SqrtLast(to),
+            _ => return None,
+        })
+    }
+}
+
+/// Lets each instruction take the result of the one before without waiting for memory. The registers must be final.
+pub(super) fn chain(instructions: &mut [Instruction]) {
+    let mut last = None;
+    for instruction in instructions {
+        let operand = std::mem::replace(&mut last, instruction.result());
+        if let Some(chained) = operand.and_then(|operand| instruction.with_last(operand)) {
+            *instruction = chained;
         }
     }
 }

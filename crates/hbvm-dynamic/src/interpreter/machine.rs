@@ -6,10 +6,12 @@ use super::ports::{Ports, ScalarPorts, VectorPorts};
 use hbvm::__private::{Blocks, Scratch, Vector, dispatch};
 use hbvm::__v1::{Cpu, Lanes, Simd, Total, math};
 
-struct Registers<'a, S, const BLOCKS: usize> {
+struct Registers<'a, S: Simd, const BLOCKS: usize> {
     cpu: Cpu<S>,
     lanes: &'a mut [[Lanes; BLOCKS]],
     integers: &'a mut [i64],
+    /// What was set last. It stays in the processor's own registers.
+    last: [Vector<S>; BLOCKS],
 }
 
 /// Sets each block of a register. In the value, each of the named registers stands for that block of it.
@@ -41,6 +43,7 @@ impl<S: Simd, const BLOCKS: usize> Registers<'_, S, BLOCKS> {
         for (value, lanes) in values.iter().zip(&mut self.lanes[register as usize]) {
             value.store(lanes);
         }
+        self.last = values;
     }
 
     #[inline(always)]
@@ -94,9 +97,10 @@ impl Code {
 
     #[inline(always)]
     fn run<S: Simd, const BLOCKS: usize>(&self, cpu: Cpu<S>, ports: &mut impl Ports, (lanes, integers): Memory) {
-        let mut r = Registers::<S, BLOCKS> { cpu, lanes: lanes.as_chunks_mut().0, integers };
+        let mut r = Registers::<S, BLOCKS> { cpu, lanes: lanes.as_chunks_mut().0, integers, last: [cpu.splat(0.0); BLOCKS] };
         let mut next = self.instructions.iter();
         while let Some(instruction) = next.next() {
+            let last = std::mem::replace(&mut r.last, [cpu.splat(0.0); BLOCKS]);
             match *instruction {
                 Instruction::Constant(to, value) => r.set(to, [cpu.splat(value); BLOCKS]),
                 Instruction::Time(to) => set!(r[to] = |block| ports.time(cpu, block)),
@@ -117,6 +121,14 @@ impl Code {
                 Instruction::Negate(to, a) => set!(r[to] = |_, a| -a),
                 Instruction::Sqrt(to, a) => set!(r[to] = |_, a| math::sqrt(a)),
                 Instruction::Exp(to, a) => set!(r[to] = |_, a| math::exp(a)),
+                Instruction::AddLast(to, a) => set!(r[to] = |block, a| a + last[block]),
+                Instruction::SubtractLast(to, a) => set!(r[to] = |block, a| a - last[block]),
+                Instruction::SubtractFromLast(to, a) => set!(r[to] = |block, a| last[block] - a),
+                Instruction::MultiplyLast(to, a) => set!(r[to] = |block, a| a * last[block]),
+                Instruction::DivideByLast(to, a) => set!(r[to] = |block, a| a / last[block]),
+                Instruction::ScaleLast(to, factor) => set!(r[to] = |block| last[block] * factor),
+                Instruction::NegateLast(to) => set!(r[to] = |block| -last[block]),
+                Instruction::SqrtLast(to) => set!(r[to] = |block| math::sqrt(last[block])),
                 Instruction::Call([to, other], [a, b], function) => {
                     let mut seconds = [cpu.splat(0.0); BLOCKS];
                     set!(

@@ -48,9 +48,15 @@ impl Grid {
     /// The time with this index, if it comes before `end` by more than rounding.
     #[doc(hidden)]
     pub fn time_before(&self, index: u64, end: f64) -> Option<f64> {
-        let time = self.time(index);
+        Some(self.time(index)).filter(|&time| self.is_before(time, end))
+    }
+
+    /// Whether a time of the grid comes before `end` by more than rounding.
+    #[doc(hidden)]
+    #[inline]
+    pub fn is_before(&self, time: f64, end: f64) -> bool {
         let rounding = 4.0 * f64::EPSILON * (time.abs() + (time - self.start.high).abs());
-        ((end - time) / self.interval.high > (rounding / self.interval.high.abs()).min(1e-3)).then_some(time)
+        (end - time) * self.interval.high.signum() > rounding.min(1e-3 * self.interval.high.abs())
     }
 
     /// The times before `end`, and then `end`.

@@ -11,6 +11,8 @@ const RESOLVED: f64 = 1e-5;
 /// to span a cell around a turning point.
 const NEAR: f64 = 1e-3;
 const FLAT: f64 = 0.1;
+/// The share of the variation beyond which a value's sign is that of the true function.
+const SURE: f64 = 0.1;
 /// The cells in which turning points are looked for.
 const CELLS: usize = 64;
 /// The share of its bracket to which a zero is found, and enough iterations for bisection alone to do so.
@@ -100,7 +102,12 @@ impl Chebyshev {
 
     /// Whether the function can reach 0, with a margin for the error of the values.
     pub(super) fn may_vanish(&self) -> bool {
-        self.0[0].abs() <= 1.1 * self.variation() && self.variation() > 0.0
+        self.0[0].abs() <= (1.0 + SURE) * self.variation() && self.variation() > 0.0
+    }
+
+    /// The value at `x`, if it is too far from 0 for its error or for `noise` to matter.
+    pub(super) fn sure_value(&self, x: f64, noise: f64) -> Option<f64> {
+        Some(self.at(x)).filter(|value| self.is_resolved(0.0) && value.abs() > SURE * self.variation() + noise)
     }
 
     pub(super) fn at(&self, x: f64) -> f64 {

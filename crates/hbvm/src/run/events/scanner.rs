@@ -1,6 +1,6 @@
 //! Goes through a step in stretches on which each event's function is a polynomial. Its turning points
 //! bracket the zeros, also two with no change of sign across the step. The path is only of order s + 1,
-//! so signs and zeros are then taken from true states inside the step.
+//! so zeros, and signs near 0, are then taken from true states inside the step.
 //!
 //! | A stretch is narrowed if | Since |
 //! |---|---|
@@ -164,15 +164,17 @@ impl Scanner {
             _ => self.sampler.exactly(step, event, fraction),
         };
         let mut left = (start, track.level(function(start)?));
-        for fraction in polynomial.turning_points(track.noise()).map(|x| start + width * x).chain([end]) {
-            let right = (fraction, track.level(function(fraction)?));
+        let noise = track.noise();
+        let turning_points = polynomial.turning_points(noise).map(|x| (start + width * x, polynomial.sure_value(x, noise)));
+        for (fraction, sure_value) in turning_points.chain([(end, None)]) {
+            let right = (fraction, track.level(sure_value.map_or_else(|| function(fraction), Ok)?));
             // A zero at a knot belongs to the interval that ends there.
             let has_zero = left.1 != 0.0 && (right.1 == 0.0 || (left.1 < 0.0) != (right.1 < 0.0));
             let rises = (left.1 < 0.0) == is_forward;
             if has_zero && (rule.direction == Direction::Any || rises == (rule.direction == Direction::Rising)) {
                 let x = polynomial.zero_between((left.0 - start) / width, (right.0 - start) / width);
                 let guess = (start + width * x, polynomial.derivative().at(x) / width);
-                let noise = is_regular.then(|| track.noise());
+                let noise = is_regular.then_some(noise);
                 let mut bracket = Bracket(left, right);
                 let zero =
                     match if right.1 == 0.0 { Some(fraction) } else { bracket.refine(guess, noise, &mut function)? } {

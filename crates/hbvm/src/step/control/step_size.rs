@@ -7,7 +7,7 @@
 //! | mean(ideal − least) | The next length |
 //! |---|---|
 //! | below `HOLDING_LOSS` | stays, unless it is far from 2^least |
-//! | above | 2^(ideal + trend), where the trend is the last change in `ideal`, weighted |
+//! | above | a little below 2^(ideal + trend), where the trend is the last change in `ideal`, weighted |
 
 use super::LARGEST_CHANGE;
 use crate::numeric::{exp2, larger, log2, smaller};
@@ -158,7 +158,9 @@ impl StepSize {
             return if HELD.contains(&room) { length } else { length * exp2(smaller(room, GROWTH)) };
         }
         let trend = if last_ideal.is_finite() { (ideal - last_ideal).clamp(-GROWTH, GROWTH / 2.0) } else { 0.0 };
-        length * exp2(smaller(change + trend * if trend < 0.0 { FALLING_TREND } else { RISING_TREND }, GROWTH))
+        let aim = change + trend * if trend < 0.0 { FALLING_TREND } else { RISING_TREND };
+        // An estimate that varies this much is less sure, and a rejection costs a whole step.
+        length * exp2(smaller(aim - TOLERATED, GROWTH / 2.0))
     }
 
     /// Whether the last step's accuracy would allow a much longer one than `h`.
@@ -196,8 +198,8 @@ mod tests {
     #[test]
     fn a_plunge_is_followed_without_a_lag() {
         let plunge = lengths(|step| 0.7_f64.powf(step));
-        // The aim is 0.7^0.3 = 0.9 of the ideal length, and a lag would give 1.4. The cheap log₂ blurs both.
-        assert!((5..50).all(|step| (0.75..1.1).contains(&(plunge[step] / 0.7_f64.powi(step as i32)))), "{plunge:?}");
+        // The aim is 0.7^0.3·2^-0.2 = 0.78 of the ideal length, and a lag would give 1.24. The cheap log₂ blurs both.
+        assert!((5..50).all(|step| (0.65..0.95).contains(&(plunge[step] / 0.7_f64.powi(step as i32)))), "{plunge:?}");
     }
 
     #[test]

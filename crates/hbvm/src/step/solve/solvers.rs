@@ -38,9 +38,9 @@ pub(crate) struct SolverMemory {
 impl SolverMemory {
     pub(crate) const NEW: Self = Self { seed: 0, forecast: Forecast::NONE, jacobian: None };
 
-    /// For a look inside the step after which this is the memory.
+    /// For a look inside the step after which this is the memory. Its errors do not add up, so one dither will do.
     pub(crate) fn for_side_step(&self) -> Self {
-        Self { forecast: Forecast::NONE, ..self.clone() }
+        Self { jacobian: self.jacobian.clone(), ..Self::NEW }
     }
 
     /// Takes in a finished step.
@@ -78,17 +78,14 @@ impl SolverMemory {
     }
 }
 
+#[derive(Default)]
 pub(crate) struct Solvers {
-    fixed_point: FixedPoint,
-    /// For side steps and for full ones, so that looking does not cost the run its factors.
+    /// For side steps and for full ones, so that looking does not cost the run its tables or its factors.
+    fixed_point: [Option<Box<FixedPoint>>; 2],
     implicit: [Option<Box<Implicit>>; 2],
 }
 
 impl Solvers {
-    pub(crate) fn new(rows: usize) -> Self {
-        Self { fixed_point: FixedPoint::new(rows), implicit: [None, None] }
-    }
-
     /// Writes the new state and the field's coefficients to `to`, and returns the number of iterations.
     #[inline(always)]
     pub(crate) fn solve(
@@ -98,10 +95,12 @@ impl Solvers {
         space: &mut Workspace,
         to: &mut StepState,
     ) -> Result<u32, Failure> {
-        match attempt.solver {
-            Solver::FixedPoint => self.fixed_point.solve(attempt, (memory.seed, &mut memory.forecast), space, to),
-            _ => self.solve_with_jacobian(attempt, &mut memory.jacobian, space, to),
+        if attempt.solver != Solver::FixedPoint {
+            return self.solve_with_jacobian(attempt, &mut memory.jacobian, space, to);
         }
+        let fixed_point = self.fixed_point[usize::from(attempt.is_full)]
+            .get_or_insert_with(|| Box::new(FixedPoint::new(space.system.form.rows())));
+        fixed_point.solve(attempt, (memory.seed, &mut memory.forecast), space, to)
     }
 
     fn solve_with_jacobian(

@@ -51,7 +51,7 @@ impl<'h> Stepper<'h> {
         let has_clearance = system.lists_arguments() && (is_adaptive || system.has_kinks());
         let keeps_energy = settings.k.is_none() && !system.hamiltonian.depends_on_time();
         let mut stepper = Self {
-            solvers: Solvers::new(system.form.rows()),
+            solvers: Solvers::default(),
             tables: Vec::new(),
             refined_tables: None,
             origin: 0.0,

@@ -30,8 +30,6 @@ pub(super) struct Driver<'a, 'h> {
     /// The time of the trajectory's last row.
     last_row: Option<f64>,
     row: Vec<f64>,
-    /// The rows to come of which the integrator has been told.
-    expected_rows: usize,
 }
 
 fn failed(error: Error) -> Failure {
@@ -59,7 +57,6 @@ impl<'a, 'h> Driver<'a, 'h> {
             last_row: note.written_to,
             note,
             row: Vec::new(),
-            expected_rows: 0,
         }
     }
 
@@ -130,14 +127,10 @@ impl<'a, 'h> Driver<'a, 'h> {
                 self.look(false)?;
             }
             Some(Reached::Target) => {
-                self.schedule.pass();
+                let batch = self.schedule.pass();
                 self.look(true)?;
-                if self.expected_rows <= 1 {
-                    let times = self.schedule.upcoming();
+                if let Some(times) = batch {
                     self.integrator.expect(times);
-                    self.expected_rows = times.len();
-                } else {
-                    self.expected_rows -= 1;
                 }
             }
             Some(Reached::Piece) => self.mark(),

@@ -93,10 +93,19 @@ impl Listed {
     }
 }
 
+/// So many rows are found at once.
+const BATCH: usize = 8;
+
+/// The times of the batch that a row of a grid is in.
+fn batch_of(grid: &Grid, index: u64) -> [f64; BATCH] {
+    let first = index - index % BATCH as u64;
+    std::array::from_fn(|ahead| grid.time(first + ahead as u64))
+}
+
 pub(super) enum Schedule {
     EachStep,
-    /// The grid, and the index of its next time.
-    Every(Grid, u64),
+    /// The grid, the index of its next time, and the batch of that.
+    Every(Grid, u64, [f64; BATCH]),
     /// The times that are still to come, the last first.
     At(Vec<f64>),
 }
@@ -123,7 +132,8 @@ impl Schedule {
                 }
                 let grid = Grid::new(note.from, sign * every.abs());
                 let nearly = (((t - note.from) / every).abs() as u64).saturating_sub(2);
-                Ok(Self::Every(grid, (nearly..).find(|&index| !is_done(grid.time(index))).unwrap_or(nearly)))
+                let index = (nearly..).find(|&index| !is_done(grid.time(index))).unwrap_or(nearly);
+                Ok(Self::Every(grid, index, batch_of(&grid, index)))
             }
             (None, None) => Ok(Self::EachStep),
         }
@@ -133,25 +143,26 @@ impl Schedule {
     pub(super) fn next(&self, end: f64, is_backward: bool) -> Option<f64> {
         match self {
             Self::EachStep => None,
-            Self::Every(grid, index) => grid.time_before(*index, end),
+            Self::Every(grid, index, batch) => Some(batch[*index as usize % BATCH]).filter(|&time| grid.is_before(time, end)),
             Self::At(times) => times.last().copied().filter(|&time| time == end || (time < end) != is_backward),
         }
     }
 
-    /// The times of the next rows, or NaN; of a grid, beyond the end of the run too.
-    pub(super) fn upcoming<const N: usize>(&self) -> [f64; N] {
-        std::array::from_fn(|ahead| match self {
-            Self::EachStep => f64::NAN,
-            Self::Every(grid, index) => grid.time(index + ahead as u64),
-            Self::At(times) => times.iter().rev().nth(ahead).copied().unwrap_or(f64::NAN),
-        })
-    }
-
-    pub(super) fn pass(&mut self) {
+    /// Goes on to the next row. If a batch starts there, it gives the times of that, beyond the end of the run too.
+    pub(super) fn pass(&mut self) -> Option<[f64; BATCH]> {
         match self {
-            Self::EachStep => {}
-            Self::Every(_, index) => *index += 1,
-            Self::At(times) => drop(times.pop()),
+            Self::EachStep => None,
+            Self::Every(grid, index, batch) => {
+                *index += 1;
+                index.is_multiple_of(BATCH as u64).then(|| {
+                    *batch = batch_of(grid, *index);
+                    *batch
+                })
+            }
+            Self::At(times) => {
+                times.pop();
+                times.last_chunk().copied().filter(|_| times.len().is_multiple_of(BATCH))
+            }
         }
     }
 }
