@@ -100,11 +100,16 @@ fn a_singularity_ends_the_run_at_its_time() {
 
 #[test]
 fn a_run_ends_inside_the_domain_of_its_formula() {
-    let (error, t, _) = failure("H = p^2/2 + q^1.5; init q = 1; run until = 5");
-    // ∫dq/√(2 − 2q^1.5) from 0 to 1 is a beta function.
+    // ∫dq/√(2 − 2q^1.5) from 0 to 1 is a beta function, and the time grows as the fourth root of the start.
     let arrival = (2.0 * PI).sqrt() / 3.0 * libm::tgamma(2.0 / 3.0) / libm::tgamma(7.0 / 6.0);
-    assert!(matches!(&error, Error::NotFinite { what, .. } if what.contains("gradient")), "{error}");
-    assert_close(&[t], &[arrival], 1e-14, "the time at which q is 0");
+    let causes = [1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0].map(|start: f64| {
+        let (error, t, _) = failure(&format!("H = p^2/2 + q^1.5; init q = {start}; run until = 5"));
+        assert_close(&[t], &[arrival * start.powf(0.25)], 1e-14, "the time at which q is 0");
+        let Error::NotFinite { what, .. } = error else { panic!("{error}") };
+        what
+    });
+    // Rounding decides whether a last step ends just outside, where H is NaN, or the steps shrink until they are lost.
+    assert!(causes.iter().any(|what| what.contains("gradient")), "{causes:?}");
 }
 
 #[test]

@@ -97,7 +97,8 @@ impl Code {
 
     #[inline(always)]
     fn run<S: Simd, const BLOCKS: usize>(&self, cpu: Cpu<S>, ports: &mut impl Ports, (lanes, integers): Memory) {
-        let mut r = Registers::<S, BLOCKS> { cpu, lanes: lanes.as_chunks_mut().0, integers, last: [cpu.splat(0.0); BLOCKS] };
+        let mut r =
+            Registers::<S, BLOCKS> { cpu, lanes: lanes.as_chunks_mut().0, integers, last: [cpu.splat(0.0); BLOCKS] };
         let mut next = self.instructions.iter();
         while let Some(instruction) = next.next() {
             let last = std::mem::replace(&mut r.last, [cpu.splat(0.0); BLOCKS]);

@@ -18,7 +18,7 @@ pub(crate) struct Split {
     pub(crate) low: Lanes,
 }
 
-/// The Gauss method on one block, and the matrix from its forces to the stages of a method with more.
+/// The same degree on one or two blocks of Gauss nodes, and the matrix from its forces to the stages of a method with more.
 pub(crate) struct Coarse {
     pub(crate) tables: Tables,
     pub(crate) lift: Matrix,
@@ -104,7 +104,8 @@ impl Tables {
             let inverse = vandermonde.lu().try_inverse().unwrap_or_else(|| DMatrix::zeros(spectrum_len, spectrum_len));
             Matrix::new(spectrum_len, spectrum_len, |j, at| inverse[(j, at)].into())
         };
-        let coarse = Method::new(LANES, s, Nodes::Gauss).ok().filter(|_| blocks > 1);
+        let coarse_blocks = Some(s.div_ceil(LANES)).filter(|&fewer| fewer <= 2 && fewer < blocks);
+        let coarse = coarse_blocks.and_then(|fewer| Method::new(fewer * LANES, s, Nodes::Gauss).ok());
         let coarse = coarse.map(|method| {
             let (nodes, weights) = (&method.quadrature.nodes, &method.quadrature.weights);
             let values: Vec<_> = nodes.iter().map(|&node| legendre::values(node, method.s())).collect();
@@ -112,7 +113,7 @@ impl Tables {
                 values[node].iter().zip(&expansion[at]).map(|(&a, &b)| a * b * weights[node]).sum()
             };
             Box::new(Coarse {
-                lift: Matrix::new(points.len(), LANES, entry),
+                lift: Matrix::new(points.len(), nodes.len(), entry),
                 tables: Self::new(method, is_second_order),
             })
         });

@@ -165,7 +165,8 @@ impl Scanner {
         };
         let mut left = (start, track.level(function(start)?));
         let noise = track.noise();
-        let turning_points = polynomial.turning_points(noise).map(|x| (start + width * x, polynomial.sure_value(x, noise)));
+        let turning_points =
+            polynomial.turning_points(noise).map(|x| (start + width * x, polynomial.sure_value(x, noise)));
         for (fraction, sure_value) in turning_points.chain([(end, None)]) {
             let right = (fraction, track.level(sure_value.map_or_else(|| function(fraction), Ok)?));
             // A zero at a knot belongs to the interval that ends there.

@@ -19,9 +19,10 @@ use crate::numeric::simd::{Cpu, LANES, Simd, dispatch};
 use crate::numeric::{TINY, exp2, jitter, larger};
 use crate::step::path::Path;
 use crate::step::state::StepState;
+use crate::step::tables::Tables;
 
-/// Iterations after which one block of nodes gains no more digits.
-const COARSE_ITERATIONS: u32 = 3;
+/// Of the iterations that are not measured, one in so many has all the nodes.
+const FINE_SHARE: u32 = 6;
 /// Corrections that have grown by this factor diverge.
 const DIVERGENCE: f64 = 1e3;
 
@@ -132,47 +133,67 @@ impl Iteration<'_, '_> {
         analyse::<S, BLOCKS>(cpu, attempt, self.space, self.to).map(|()| iterations)
     }
 
-    /// Guesses the stages, and makes so many iterations without measuring them. A method of several
-    /// blocks makes the first on one block of nodes, which is several times cheaper.
+    /// Guesses the stages, and makes so many iterations without measuring them. A method with spare
+    /// blocks of nodes makes the first without those, which is several times cheaper.
     #[inline(always)]
     fn start<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>, iterations: u32) -> Result<(), Failure> {
         let attempt = self.attempt;
         let s = attempt.tables.method.s();
-        let rejected =
-            attempt.rejected.map(|length| Path::within_rejected(attempt.from, (self.to, length), attempt.h, s));
-        let guess = rejected.as_ref().or(attempt.guess.as_ref());
-        let is_extrapolated = guess.is_some() && attempt.is_full;
+        let is_extrapolated = (attempt.guess.is_some() || attempt.rejected.is_some()) && attempt.is_full;
         let coarse = attempt.tables.coarse.as_deref().filter(|_| BLOCKS != 1 && iterations > 2 && is_extrapolated);
         // What the coarse nodes get wrong dies out slowly at first, which must not pass for the rate.
-        let coarse_iterations = coarse.map_or(0, |_| COARSE_ITERATIONS.min(iterations - 1));
-        let FixedPoint { sweep, predictor, .. } = self.own;
-        if let Some(coarse) = coarse {
-            let attempt = &Attempt { tables: &coarse.tables, ..*attempt };
-            self.space.set_times::<S, 1>(cpu, attempt);
-            sweep.set_base::<S, 1>(cpu, attempt, self.space);
-            predictor.predict::<S, 1>(cpu, attempt, guess, sweep, self.space);
-            let mut iterate = self.space.iterate::<1>(attempt);
-            for iteration in 1..=coarse_iterations {
-                for &turn in iterate.turns {
-                    iterate.evaluate(turn);
-                    // The last forces are for the stages of the method itself.
-                    if iteration < coarse_iterations || turn == Turn::Forces {
-                        sweep.lift::<S, 1>(cpu, (coarse.tables.stages.tiles(), 1), turn, &mut iterate);
-                    }
-                }
-            }
-            self.space.count(attempt, coarse_iterations);
+        let coarse_iterations = coarse.map_or(0, |_| iterations - iterations.div_ceil(FINE_SHARE));
+        match coarse.map(|coarse| &coarse.tables) {
+            Some(tables) if s <= LANES => self.repeat_coarse::<S, 1>(cpu, tables, coarse_iterations),
+            Some(tables) => self.repeat_coarse::<S, 2>(cpu, tables, coarse_iterations),
+            None => {}
         }
         self.space.set_times::<S, BLOCKS>(cpu, attempt);
-        sweep.set_base::<S, BLOCKS>(cpu, attempt, self.space);
+        self.own.sweep.set_base::<S, BLOCKS>(cpu, attempt, self.space);
         match coarse {
             Some(coarse) => {
                 let matrix = (coarse.lift.tiles(), attempt.tables.blocks);
-                sweep.lift::<S, BLOCKS>(cpu, matrix, Turn::Whole, &mut self.space.iterate::<BLOCKS>(attempt));
+                let iterate = &mut self.space.iterate::<BLOCKS>(attempt);
+                self.own.sweep.lift::<S, BLOCKS>(cpu, matrix, (Turn::Whole, coarse.tables.blocks), iterate);
             }
-            None => predictor.predict::<S, BLOCKS>(cpu, attempt, guess, sweep, self.space),
+            None => self.predict::<S, BLOCKS>(cpu, attempt),
         }
         self.repeat_unmeasured::<S, BLOCKS>(cpu, iterations - coarse_iterations)
+    }
+
+    #[inline(always)]
+    fn predict<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>, attempt: &Attempt) {
+        let s = attempt.tables.method.s();
+        let rejected =
+            attempt.rejected.map(|length| Path::within_rejected(attempt.from, (self.to, length), attempt.h, s));
+        let guess = rejected.as_ref().or(attempt.guess.as_ref());
+        self.own.predictor.predict::<S, BLOCKS>(cpu, attempt, guess, &self.own.sweep, self.space);
+    }
+
+    /// Guesses the stages of a coarse method, iterates on them, and leaves the last forces.
+    #[inline(never)]
+    fn repeat_coarse<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>, tables: &Tables, count: u32) {
+        let attempt = &Attempt { tables, ..*self.attempt };
+        cpu.vectorize(
+            #[inline(always)]
+            || {
+                self.space.set_times::<S, BLOCKS>(cpu, attempt);
+                self.own.sweep.set_base::<S, BLOCKS>(cpu, attempt, self.space);
+                self.predict::<S, BLOCKS>(cpu, attempt);
+                let matrix = (tables.stages.tiles(), BLOCKS);
+                let mut iterate = self.space.iterate::<BLOCKS>(attempt);
+                for iteration in 1..=count {
+                    for &turn in iterate.turns {
+                        iterate.evaluate(turn);
+                        // The last forces are for the stages of the method itself.
+                        if iteration < count || turn == Turn::Forces {
+                            self.own.sweep.lift::<S, BLOCKS>(cpu, matrix, (turn, BLOCKS), &mut iterate);
+                        }
+                    }
+                }
+            },
+        );
+        self.space.count(attempt, count);
     }
 
     /// Out of line, as is its measuring twin: each then has the registers to itself.

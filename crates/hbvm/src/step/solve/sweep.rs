@@ -118,16 +118,16 @@ impl Sweep {
         );
     }
 
-    /// Computes so many blocks of a turn's stages from one block of forces.
+    /// Computes so many blocks of a turn's stages from the forces of a coarse method.
     #[inline(always)]
     pub(super) fn lift<S: Simd, const BLOCKS: usize>(
         &self,
         cpu: Cpu<S>,
         matrix: (&[Tile], usize),
-        turn: Turn,
+        (turn, coarse_blocks): (Turn, usize),
         iterate: &mut Iterate,
     ) {
-        let input = Input::new(iterate.forces, 1, iterate.rows);
+        let input = Input::new(iterate.forces, coarse_blocks, iterate.rows);
         self.place_stages::<S, BLOCKS>(
             cpu,
             matrix,

@@ -143,7 +143,9 @@ impl Schedule {
     pub(super) fn next(&self, end: f64, is_backward: bool) -> Option<f64> {
         match self {
             Self::EachStep => None,
-            Self::Every(grid, index, batch) => Some(batch[*index as usize % BATCH]).filter(|&time| grid.is_before(time, end)),
+            Self::Every(grid, index, batch) => {
+                Some(batch[*index as usize % BATCH]).filter(|&time| grid.is_before(time, end))
+            }
             Self::At(times) => times.last().copied().filter(|&time| time == end || (time < end) != is_backward),
         }
     }
