@@ -51,9 +51,9 @@ def in_rust(model: str, *runner: object) -> tuple[float, Vector]:
 
 def ladders(model: str) -> Iterator[tuple[str, Ladder]]:
     usual = hbvmc("run", model, *DEFAULTS)
-    mean_step = usual["t"] / usual["steps"]
+    mean_step, usual_s = usual["t"] / usual["steps"], usual["method"]["s"]
     for s in [8, 16]:
-        steps = [f"{mean_step * (s / 8) ** 1.5 * 1.06**power:.3g}" for power in range(-5, 16)]
+        steps = [f"{mean_step * (s / usual_s) ** 1.5 * 1.06**power:.3g}" for power in range(-5, 16)]
         rungs = (
             [("--tol", f"1e-{digits}") for digits in range(20, 9, -1)]
             if model == "kepler"

@@ -15,7 +15,9 @@ const S_AT_ROUND_OFF: usize = 8;
 /// both a larger k and a cheaper force.
 pub(super) const SMALL: usize = 128;
 const SMALL_POLYNOMIAL: usize = 16;
-const BLOCKS_OF_A_SMALL_POLYNOMIAL: usize = 3;
+/// With a loose tolerance, the iteration limits the steps before a third block would pay.
+const BLOCKS_AT_ROUND_OFF: usize = 3;
+const BLOCKS_IF_LOOSE: usize = 2;
 
 #[derive(Clone, Copy, Default)]
 pub(super) enum Choice<T> {
@@ -110,7 +112,8 @@ fn choose_s(stepping: Stepping, hamiltonian: &dyn Hamiltonian, model: &Descripti
     // A higher degree is free while the nodes fit the same blocks.
     let blocks = |s| exact_k(degree, s).div_ceil(LANES);
     let (highest, most_blocks) = match is_small(SMALL_POLYNOMIAL) {
-        true => (2 * s, blocks(s).max(BLOCKS_OF_A_SMALL_POLYNOMIAL)),
+        true if s == S_AT_ROUND_OFF => (2 * s, blocks(s).max(BLOCKS_AT_ROUND_OFF)),
+        true => (2 * s, blocks(s).max(BLOCKS_IF_LOOSE)),
         false => (s + 2, blocks(s)),
     };
     (s..=highest).rfind(|&higher| blocks(higher) <= most_blocks).unwrap_or(s)

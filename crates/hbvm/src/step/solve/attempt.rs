@@ -36,6 +36,8 @@ pub(crate) struct Attempt<'a> {
     pub(crate) envelope: Envelope,
     /// See [`Settings::leniency`](crate::step::Settings::leniency).
     pub(crate) leniency: f64,
+    /// Whether its length has been chosen for an error at round-off.
+    pub(crate) is_resolved: bool,
     /// Whether this is a step of the run, and not a look inside one.
     pub(crate) is_full: bool,
 }

@@ -21,8 +21,10 @@ use crate::step::path::Path;
 use crate::step::state::StepState;
 use crate::step::tables::Tables;
 
-/// Of the iterations that are not measured, one in so many has all the nodes.
+/// In a resolved step, one in so many of the iterations that are not measured has all the nodes. In another, the
+/// coarse nodes may gain no more digits after so many.
 const FINE_SHARE: u32 = 6;
+const COARSE_ITERATIONS: u32 = 3;
 /// Corrections that have grown by this factor diverge.
 const DIVERGENCE: f64 = 1e3;
 
@@ -142,7 +144,11 @@ impl Iteration<'_, '_> {
         let is_extrapolated = (attempt.guess.is_some() || attempt.rejected.is_some()) && attempt.is_full;
         let coarse = attempt.tables.coarse.as_deref().filter(|_| BLOCKS != 1 && iterations > 2 && is_extrapolated);
         // What the coarse nodes get wrong dies out slowly at first, which must not pass for the rate.
-        let coarse_iterations = coarse.map_or(0, |_| iterations - iterations.div_ceil(FINE_SHARE));
+        let coarse_iterations = match coarse {
+            None => 0,
+            Some(_) if attempt.is_resolved => iterations - iterations.div_ceil(FINE_SHARE),
+            Some(_) => COARSE_ITERATIONS.min(iterations - 1),
+        };
         match coarse.map(|coarse| &coarse.tables) {
             Some(tables) if s <= LANES => self.repeat_coarse::<S, 1>(cpu, tables, coarse_iterations),
             Some(tables) => self.repeat_coarse::<S, 2>(cpu, tables, coarse_iterations),

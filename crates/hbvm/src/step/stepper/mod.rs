@@ -269,6 +269,7 @@ impl<'h> Stepper<'h> {
             probe: trial.probe(),
             envelope,
             leniency: self.settings.leniency(),
+            is_resolved: self.settings.is_adaptive() && self.settings.is_strict(),
             is_full: trial.within.is_none(),
         };
         to.scales.copy_from(&trial.within.unwrap_or(from).scales);

@@ -64,6 +64,7 @@ impl Stepper<'_> {
             probe: Probe::None,
             envelope: Envelope::All,
             leniency: LENIENCY,
+            is_resolved: true,
             is_full: false,
         };
         match self.solvers.solve(&attempt, &mut to.plan.memory.for_side_step(), &mut self.space, refined) {
