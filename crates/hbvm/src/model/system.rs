@@ -3,7 +3,8 @@
 use super::description::EventRule;
 use super::structure::{Entry, Structure};
 use super::{
-    ArgumentKind, Blocks, Compiled, Description, Form, Hamiltonian, List, Scratch, Subject, Support, Task, Turn,
+    ArgumentKind, Blocks, Compiled, Description, Form, Hamiltonian, List, Routines, Scratch, Subject, Support, Task,
+    Turn,
 };
 use crate::Error;
 use crate::numeric::simd::{LANES, Lanes};
@@ -18,6 +19,8 @@ pub(crate) struct System<'h> {
     pub(crate) form: Form<'h>,
     /// The kinks on which the state rests, if there are any.
     pub(crate) support: Option<Arc<Support>>,
+    /// The routines and their data, if they give the field as it is.
+    direct: Option<(&'h dyn Routines, &'h [f64])>,
     /// J, if it has to be applied here.
     structure: Option<Structure>,
     scratch: Scratch,
@@ -57,6 +60,7 @@ impl<'h> System<'h> {
             compiled,
             form,
             support: None,
+            direct: compiled.filter(|_| structure.is_none()).map(|compiled| (&*compiled.routines, &compiled.data[..])),
             gradient: Vec::new(),
             scalars: vec![0.0; if compiled.is_none() { 2 * dimension } else { 0 }],
             structure: structure.map(|entries| Structure::new(dimension, entries)),
@@ -118,13 +122,9 @@ impl<'h> System<'h> {
     /// Writes the rows of the field that belong to one of the `turns`.
     #[inline(always)]
     pub(crate) fn take(&mut self, turn: Turn, blocks: Blocks) {
-        match (self.compiled, turn) {
-            (Some(compiled), Turn::Velocities) => {
-                compiled.routines.velocities(&compiled.data, blocks, &mut self.scratch)
-            }
-            (Some(compiled), _) if self.structure.is_none() && self.support.is_none() => {
-                compiled.routines.forces(&compiled.data, blocks, &mut self.scratch)
-            }
+        match (self.direct, turn) {
+            (Some((routines, data)), Turn::Velocities) => routines.velocities(data, blocks, &mut self.scratch),
+            (Some((routines, data)), _) if self.support.is_none() => routines.forces(data, blocks, &mut self.scratch),
             _ => self.field(blocks),
         }
     }

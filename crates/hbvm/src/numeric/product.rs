@@ -8,6 +8,9 @@ use super::matrix::{Input, Tile};
 use super::simd::{Cpu, Lanes, ROWS_AHEAD, Simd, Vector, fetch_ahead};
 use std::ops::Range;
 
+/// For so many rows it pays to hold a single tile in registers.
+const MANY_ROWS: usize = 8;
+
 /// A loop that is sure to be unrolled, so that arrays which it indexes stay in registers.
 macro_rules! unrolled {
     ($index:ident in [$($value:literal),*] $body:block) => {$({
@@ -56,6 +59,14 @@ impl<const N: usize, const M: usize> Product<'_, N, M> {
         rows: Range<usize>,
         mut take: impl Take<S, N, M>,
     ) {
+        if BLOCKS == 1 && S::FUSES && !S::HAS_MANY_REGISTERS && self.input.blocks == 1 && rows.len() >= MANY_ROWS {
+            // A copy cannot change with the result, and so may stay in registers.
+            let tile = [self.tiles[0]];
+            for row in rows.rev() {
+                self.group_of_rows::<S, 1, 1>(cpu, &[&tile], [0, row], &mut take);
+            }
+            return;
+        }
         if BLOCKS > 0 {
             return self.all_rows::<S, BLOCKS>(cpu, 0, rows, &mut take);
         }

@@ -77,6 +77,12 @@ impl Tables {
         std::ptr::from_ref(self) as usize
     }
 
+    /// The blocks of nodes, as the width of a product. Only a single block is best known as a constant.
+    #[inline(always)]
+    pub(crate) fn width<const BLOCKS: usize>(&self) -> usize {
+        if BLOCKS == 1 { 1 } else { self.blocks }
+    }
+
     fn new(method: Method, is_second_order: bool) -> Self {
         let (s, weights) = (method.s(), &method.quadrature.weights);
         let (count, points) = (weights.len(), with_spare_points(&method.quadrature.nodes));

@@ -39,8 +39,8 @@ pub(super) fn analyse<S: Simd, const BLOCKS: usize>(
     let rows = form.rows();
     let blocks = attempt.blocks::<BLOCKS>();
     let spectrum = &attempt.tables.spectrum;
-    let input = Input::new(&space.forces, attempt.tables.blocks, rows);
-    let kept = attempt.tables.method.s().div_ceil(LANES);
+    let input = Input::new(&space.forces, attempt.tables.width::<BLOCKS>(), rows);
+    let kept = if BLOCKS == 1 { 1 } else { attempt.tables.method.s().div_ceil(LANES) };
     let product =
         Product { tiles: spectrum.tiles(), blocks: kept, input, arrays: [&mut to.field_coefficients], numbers: [] };
     product.each::<S, 0>(

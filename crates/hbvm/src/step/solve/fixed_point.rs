@@ -193,7 +193,12 @@ impl Iteration<'_, '_> {
                         iterate.evaluate(turn);
                         // The last forces are for the stages of the method itself.
                         if iteration < count || turn == Turn::Forces {
-                            self.own.sweep.lift::<S, BLOCKS>(cpu, matrix, (turn, BLOCKS), &mut iterate);
+                            self.own.sweep.lift::<S, BLOCKS>(
+                                cpu,
+                                matrix,
+                                (turn, tables.width::<BLOCKS>()),
+                                &mut iterate,
+                            );
                         }
                     }
                 }

@@ -148,7 +148,7 @@ impl Sweep {
         turn: Turn,
         iterate: &mut Iterate,
     ) -> f64 {
-        let blocks = tables.blocks;
+        let blocks = tables.width::<BLOCKS>();
         let rows = turn.of(iterate.rows);
         let mut input = Input::new(iterate.forces, blocks, iterate.rows);
         if BLOCKS == 0 && !tables.is_direct {
