@@ -13,6 +13,7 @@ pub(crate) type Tile = [Lanes; LANES];
 pub(crate) struct Matrix {
     high: Vec<Tile>,
     low: Vec<Tile>,
+    columns: usize,
 }
 
 /// Blocks of lanes, each with all the rows of a system.
@@ -34,7 +35,7 @@ impl Matrix {
     pub(crate) fn new(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> DoubleDouble) -> Self {
         let across = columns.div_ceil(LANES);
         let zeros = vec![[Lanes::ZERO; LANES]; rows.div_ceil(LANES) * across];
-        let mut matrix = Self { high: zeros.clone(), low: zeros };
+        let mut matrix = Self { high: zeros.clone(), low: zeros, columns };
         for (row, column) in (0..rows).flat_map(|row| (0..columns).map(move |column| (row, column))) {
             let (tile, value) = (row / LANES * across + column / LANES, entry(row, column));
             matrix.high[tile][column % LANES].0[row % LANES] = value.high;
@@ -52,14 +53,21 @@ impl Matrix {
     /// One block of the product with a row of `input`, by the rounded entries.
     #[inline(always)]
     pub(crate) fn rounded<S: Simd>(&self, cpu: Cpu<S>, block: usize, input: Input, row: usize) -> Vector<S> {
-        product(cpu, &self.high, block, input, row, cpu.splat(0.0))
+        product::<S, LANES>(cpu, &self.high, block, input, row, cpu.splat(0.0))
     }
 
     /// The same with the remainders. They go in first: added to a rounded sum they would always be
     /// lost, while inside a fused multiply-add they move the rounding by the right amount on average.
     #[inline(always)]
     pub(crate) fn unbiased<S: Simd>(&self, cpu: Cpu<S>, block: usize, input: Input, row: usize) -> Vector<S> {
-        product(cpu, &self.high, block, input, row, product(cpu, &self.low, block, input, row, cpu.splat(0.0)))
+        const HALF: usize = LANES / 2;
+        let zero = cpu.splat(0.0);
+        if self.columns <= HALF {
+            let small = product::<S, HALF>(cpu, &self.low, block, input, row, zero);
+            return product::<S, HALF>(cpu, &self.high, block, input, row, small);
+        }
+        let small = product::<S, LANES>(cpu, &self.low, block, input, row, zero);
+        product::<S, LANES>(cpu, &self.high, block, input, row, small)
     }
 
     /// The entries times 1 + `dither`, each rounded once. As the dither varies, an entry is rounded
@@ -74,8 +82,9 @@ impl Matrix {
     }
 }
 
+/// With the first `COLUMNS` of each tile.
 #[inline(always)]
-fn product<S: Simd>(
+fn product<S: Simd, const COLUMNS: usize>(
     cpu: Cpu<S>,
     tiles: &[Tile],
     block: usize,
@@ -87,7 +96,8 @@ fn product<S: Simd>(
     let (mut even, mut odd) = (start, cpu.splat(0.0));
     for (across, tile) in tiles[block * input.blocks..][..input.blocks].iter().enumerate() {
         let factors = &input.lanes[across * input.rows + row].0;
-        for column in [0, 2, 4, 6] {
+        for pair in 0..COLUMNS / 2 {
+            let column = 2 * pair;
             even = cpu.load(&tile[column]).mul_add(cpu.splat(factors[column]), even);
             odd = cpu.load(&tile[column + 1]).mul_add(cpu.splat(factors[column + 1]), odd);
         }

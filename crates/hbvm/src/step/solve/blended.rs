@@ -5,6 +5,7 @@ use crate::Method;
 use crate::linear::IterationMatrix;
 use crate::method::blending_parameter;
 use crate::model::System;
+use crate::numeric::simd::dispatch;
 use nalgebra::DMatrix;
 
 /// A matrix of unknowns has a column for each coefficient.
@@ -66,13 +67,15 @@ impl Blended {
 /// `out = x·matrixᵀ`, in one order of operations for every row and on every processor.
 fn combine(out: &mut DMatrix<f64>, x: &DMatrix<f64>, matrix: &DMatrix<f64>) {
     let rows = x.nrows();
-    out.fill(0.0);
-    for (i, sums) in out.as_mut_slice().chunks_exact_mut(rows).enumerate() {
+    dispatch!(_cpu => for (i, sums) in out.as_mut_slice().chunks_exact_mut(rows).enumerate() {
+        sums.fill(0.0);
         for (j, column) in x.as_slice().chunks_exact(rows).enumerate().filter(|&(j, _)| matrix[(i, j)] != 0.0) {
             let factor = matrix[(i, j)];
-            sums.iter_mut().zip(column).for_each(|(sum, entry)| *sum += factor * entry);
+            for (sum, entry) in sums.iter_mut().zip(column) {
+                *sum += factor * entry;
+            }
         }
-    }
+    });
 }
 
 /// η ← θ(u + θ(η − u)), with u = ρXₛ⁻¹η: θ times the blend ψ of (5.14).

@@ -17,7 +17,7 @@ use crate::method::legendre;
 use crate::model::{Form, System};
 use crate::numeric::double_double::DoubleDouble;
 use crate::numeric::simd::{Cpu, LANES, Lanes, Simd, dispatch};
-use crate::numeric::{Input, larger};
+use crate::numeric::{Input, larger, smaller};
 use crate::step::state::StepState;
 use crate::{Method, Solver};
 use nalgebra::DMatrix;
@@ -40,6 +40,8 @@ pub(super) struct Implicit {
     /// The residual η = γ − 𝓟ᵀΩf, which `correct` turns into the correction.
     residual: DMatrix<f64>,
     magnifier: Magnifier,
+    /// For each variable, the sum of the sizes of its coefficients.
+    extents: Vec<f64>,
 }
 
 impl Implicit {
@@ -54,6 +56,7 @@ impl Implicit {
             gamma: DMatrix::zeros(dimension, s),
             residual: DMatrix::zeros(dimension, s),
             magnifier: Magnifier::new(dimension, s),
+            extents: vec![0.0; dimension],
         }
     }
 
@@ -106,10 +109,11 @@ impl Implicit {
                 space.probe_noise(attempt, true, &mut to.scales);
                 continue;
             }
-            self.magnifier.shift(&self.gamma, &mut self.residual);
+            dispatch!(_cpu => self.magnifier.shift(&self.gamma, &mut self.residual));
             self.correct(&space.system, attempt);
             self.gamma -= &self.residual;
-            let corrections = self.measure_correction(attempt, space.system.form, to).ok_or(Failure::NotFinite)?;
+            let corrections =
+                dispatch!(_cpu => self.measure_correction(attempt, space.system.form, to)).ok_or(Failure::NotFinite)?;
             let [strict, lenient] = corrections.map(|correction| correction / self.magnifier.factor());
             lenient_test.observe(lenient);
             match strict_test.observe(strict, lenient_test.highest <= ACCEPTABLE) {
@@ -216,24 +220,40 @@ impl Implicit {
 
     /// The largest relative correction: with noise counting at most as the largest variable of its
     /// group, and with all of it. `None` if the correction is not finite.
-    fn measure_correction(&self, attempt: &Attempt, form: Form, to: &mut StepState) -> Option<[f64; 2]> {
+    #[inline(always)]
+    fn measure_correction(&mut self, attempt: &Attempt, form: Form, to: &mut StepState) -> Option<[f64; 2]> {
         let h = attempt.h.abs();
         let from = attempt.from;
         let scales = &mut to.scales;
-        let extent = |matrix: &DMatrix<f64>, i: usize| h * matrix.row(i).iter().map(|entry| entry.abs()).sum::<f64>();
-        scales.resize(|i, _| larger(from.scales.magnitude(i), from.y[i].abs() + 0.5 * extent(&self.gamma, i)));
+        let extents = row_extents(&self.gamma, &mut self.extents);
+        scales.resize(|i, _| larger(from.scales.magnitude(i), from.y[i].abs() + 0.5 * (h * extents[i])));
         let share = scales.noise_share(h);
         let mut largest = [0.0; 2];
-        for i in 0..form.dimension() {
+        for (i, extent) in row_extents(&self.residual, &mut self.extents).iter().enumerate() {
             let noise = share
                 * match i.checked_sub(form.first_driven()) {
                     Some(row) => scales.noise()[row],
                     None => form.lever(i, h).abs() * scales.noise()[i],
                 };
-            let correction = Some(extent(&self.residual, i)).filter(|correction| correction.is_finite())?;
-            largest[0] = larger(largest[0], correction / (scales.size(i) + noise.min(scales.peers(i))));
-            largest[1] = larger(largest[1], correction / scales.size_with_noise(i, noise));
+            let correction = Some(h * extent).filter(|correction| correction.is_finite())?;
+            let sizes = [scales.size(i) + smaller(noise, scales.peers(i)), scales.size_with_noise(i, noise)];
+            for (largest, size) in largest.iter_mut().zip(sizes) {
+                // The test spares most of the divisions.
+                if correction > *largest * size {
+                    *largest = larger(*largest, correction / size);
+                }
+            }
         }
         Some(largest)
     }
+}
+
+/// The sum of the sizes of the entries in each row.
+#[inline(always)]
+fn row_extents<'a>(matrix: &DMatrix<f64>, extents: &'a mut [f64]) -> &'a [f64] {
+    extents.fill(0.0);
+    for column in matrix.as_slice().chunks_exact(extents.len()) {
+        extents.iter_mut().zip(column).for_each(|(extent, entry)| *extent += entry.abs());
+    }
+    extents
 }

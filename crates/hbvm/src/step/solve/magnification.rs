@@ -60,12 +60,15 @@ impl Magnifier {
     }
 
     /// Shifts the residual at `gamma`, or else notes both, in case magnification is to begin there.
+    #[inline(always)]
     pub(super) fn shift(&mut self, gamma: &DMatrix<f64>, residual: &mut DMatrix<f64>) {
         if self.is_on {
-            residual.zip_apply(&self.residual, |entry, first| *entry = first.mul_add(MAGNIFICATION - 1.0, *entry));
+            for (entry, first) in residual.as_mut_slice().iter_mut().zip(self.residual.as_slice()) {
+                *entry = first.mul_add(MAGNIFICATION - 1.0, *entry);
+            }
         } else {
-            self.base.copy_from(gamma);
-            self.residual.copy_from(residual);
+            self.base.as_mut_slice().copy_from_slice(gamma.as_slice());
+            self.residual.as_mut_slice().copy_from_slice(residual.as_slice());
         }
     }
 
