@@ -7,6 +7,8 @@ use crate::algebra::{Arena, ArrayId, Id, Number, Term};
 
 /// A larger J is applied at run time, which keeps the code short.
 const MOST_VARIABLES: usize = 64;
+/// Products with a round decimal round unevenly. So such a J is applied as (J/c)·c, with this c, as the runtime does.
+const SCRAMBLE: f64 = std::f64::consts::LOG2_E;
 
 /// `None` if J is to be applied at run time: if it is large or has params, or the gradient has loops.
 pub(super) fn field(arena: &mut Arena, gradient: &[Term], matrix: ArrayId, layout: &FieldLayout) -> Option<Routine> {
@@ -21,13 +23,19 @@ pub(super) fn field(arena: &mut Arena, gradient: &[Term], matrix: ArrayId, layou
         derivatives.push((arena.position(place)?, value));
     }
 
+    let is_short = entries.iter().all(|entry| entry.is_short());
+    let scrambled = |entry: Number| if is_short { entry } else { Number::float(entry.to_f64() / SCRAMBLE) };
     let mut scheduler = layout.scheduler(arena, &values_of(gradient));
     for (position, row) in entries.chunks(size).enumerate() {
-        let terms = derivatives.iter().map(|&(column, derivative)| (row[column], derivative));
+        let terms = derivatives.iter().map(|&(column, derivative)| (scrambled(row[column]), derivative));
         let sum = terms
             .filter(|term| term.0 != Number::ZERO)
             .fold(None, |sum, (entry, derivative)| Some(scheduler.add_multiple(sum, entry, derivative)));
-        let sum = sum.unwrap_or_else(|| scheduler.value(Id::ZERO));
+        let sum = match sum {
+            None => scheduler.value(Id::ZERO),
+            Some(sum) if is_short => sum,
+            Some(sum) => scheduler.scale(Number::float(SCRAMBLE), sum),
+        };
         scheduler.push(Statement::Write(Mode::Set, Address::at(position), sum));
     }
     Some(scheduler.finish())
@@ -37,11 +45,7 @@ impl Scheduler<'_> {
     /// `sum + entry·derivative`. The two factors are never merged, so that the field stays skew to round-off.
     fn add_multiple(&mut self, sum: Option<Value>, entry: Number, derivative: Id) -> Value {
         let derivative = self.value(derivative);
-        let term = match entry.abs() {
-            size if size == Number::ONE => derivative,
-            size if size.is_short() => self.scale(size, derivative),
-            size => self.times_evenly(size.to_f64(), derivative),
-        };
+        let term = if entry.abs() == Number::ONE { derivative } else { self.scale(entry.abs(), derivative) };
         match (sum, entry.is_negative()) {
             (None, false) => term,
             (None, true) => self.operation(Operation::Negate(term)),
