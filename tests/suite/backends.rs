@@ -38,6 +38,8 @@ fn three_back_ends_agree_to_the_bit() {
         "wave" => "../examples/wave.ham",
         "driven" => "../examples/cases/driven.ham",
         "stiff" => "../examples/cases/stiff.ham",
+        "pieces" => "../examples/cases/pieces.ham",
+        "delaunay" => "../examples/delaunay.ham",
         "everything" => "../examples/everything.ham",
     };
     for (name, compiled) in models {

@@ -8,7 +8,10 @@ use proptest::prelude::*;
 use proptest::sample::{Index, select};
 
 const PIECES: &str = "( ) [ ] , = + - * / ^ 0 1 -1 2 0.5 1e308 1e-320 n i j q p t pi to sum( norm( dot( sqrt( log( abs( [i] [0] ² θ \\ ; \
-    const param let init boundary coords momenta state structure observe event method run periodic H /* //";
+    const param let init boundary coords momenta state structure observe event method run periodic H /* // \
+    if if( then falling stop < >= == & | ~ .* .^ min( mod( round( Piecewise( True cross( kepler( elements( solve( [i=1 to 9]";
+
+const NEWER: [&str; 6] = ["ball", "billiard", "comet", "delaunay", "kicked_rotor", "pieces"];
 
 /// `FUZZ_CASES` asks for a longer search.
 fn cases(usual: u32) -> ProptestConfig {
@@ -24,8 +27,14 @@ fn words(text: &str) -> Vec<String> {
 }
 
 fn mutant() -> impl Strategy<Value = String> {
-    let texts: Vec<_> =
-        REFERENCE.keys().map(String::as_str).chain(["everything"; 6]).map(|name| words(&example_text(name))).collect();
+    let texts: Vec<_> = REFERENCE
+        .keys()
+        .map(String::as_str)
+        .chain(["everything"; 6])
+        .chain(NEWER)
+        .chain(NEWER)
+        .map(|name| words(&example_text(name)))
+        .collect();
     let edit = (0..4, any::<Index>(), any::<Index>(), select(PIECES.split_whitespace().collect::<Vec<_>>()));
     (select(texts), prop::collection::vec(edit, 1..3)).prop_map(|(mut words, edits)| {
         for (kind, place, other, piece) in edits {

@@ -162,3 +162,12 @@ fn the_trace_has_every_attempt_and_why_it_was_rejected() {
     assert_eq!(total(&[taken, rejected.clone()].concat(), 4), number(&summary["work"]["iterations"]));
     assert!(rejected.iter().any(|row| row[5] == "switch"), "{trace}");
 }
+
+#[test]
+fn a_faint_force_at_the_start_hides_no_barrier() {
+    // From q = 0 the only time scale is that in which the force changes p, and that is all but endless.
+    for barrier in ["1/(1 + (1e4*(q - 5))^2)^2", "exp(-16*(q - 5)^2)", "1e-40*q + abs(q - 5) + q - 5"] {
+        let summary = run(&model(&format!("H = p^2/2 + {barrier}; init p = 0.5")), |run| run.until(30.0));
+        assert_close(&summary.state[1..], &[-0.5], 1e-11, barrier);
+    }
+}

@@ -1,5 +1,6 @@
 //! The end-to-end tests, in one program so that they are linked once.
 
+mod actions;
 mod api;
 mod backends;
 mod cases;
@@ -11,6 +12,7 @@ mod events;
 mod faults;
 mod features;
 mod fields;
+mod functions;
 mod fuzz;
 mod guards;
 mod hidden;
@@ -21,11 +23,14 @@ mod limits;
 mod mistakes;
 mod noise;
 mod oracle;
+mod orbits;
 mod outputs;
+mod piecewise;
 mod reference;
 mod releases;
 mod round_off;
 mod snapshots;
+mod starts;
 mod support;
 mod tables;
 mod theorems;

@@ -30,7 +30,7 @@ fn slips() {
         "H = p^2 + q^2)",
         "H = p^2 +",
         "H = p^2 + sin q",
-        "H = p^2 + cot(q)",
+        "H = p^2 + coth(q)",
         "H = ptheta^2 - cos(theta)",
         "",
     ]));
@@ -59,6 +59,87 @@ fn wrong_models() {
 }
 
 #[test]
+fn mistakes_in_conditions_events_and_starts() {
+    insta::assert_snapshot!(for_models(&[
+        "H = p^2 + (q > 0)*q",
+        "H = p^2 + if(q, 1, 0)",
+        "H = p^2 + if(q = 0, 1, 0)",
+        "H = p^2 + Piecewise((q, q > 0))",
+        "H = p^2 + (0,5)*q",
+        "H = p^2 + log(q, 10)",
+        "H = p^2 + cross([q, 1], [1, 2])[1]",
+        "H = p^2; init q = orbit_position(1, 2, 1.5, 0, 0, 0, 0)[1]",
+        "H = p^2; event a = q then p = -p, q = 1",
+        "const c = 1; H = p^2; event a = q then c = 2",
+        "H = p^2; event a = q then p = -p if p > 0",
+        "H = p^2; event a[i] = q - i",
+        "H = p^2; event a[i = 1 to 1e5, j = 1 to 1e5] = q - i*j",
+        "param c = 1; state a, b; structure = [[0, c], [-c, 0]]; H = a*b; event e = a then c = 2",
+        "H = p^2; observe a[i = 1 to 9, j = 1 to i] = q",
+        "H = p^2; observe a = [q, p], a_2 = q",
+        "H = p^2; init p = q, q = 1",
+        "coords q[1 to 9]; momenta p[1 to 9]; H = norm2(p); init q[1] = 1, q[i = 2 to 9] = q[i - 1] + 1",
+        "H = p^2; init p = 2*solve(H = 1, 1)",
+        "H = p^2; init p = solve(H = -1, 1)",
+    ]));
+}
+
+#[test]
+fn the_fault_is_underlined_where_it_lies() {
+    insta::assert_snapshot!(for_models(&[
+        "H = p**2/2 + E**q",
+        "H = p**2/2 + q(t)**2",
+        "H = p_theta**2/2 - cos(theta(t)) + Derivative(phi(t), t)",
+        "H = (vx^2 + vy^2)/2 - 1/sqrt(x^2 + y^2)",
+        "param E = 0.1; H = p^2/2; init p = sqrt(2*E - 1)",
+        "param a = -1, b = sqrt(a); H = b*p^2; init p = 1",
+        "H = p^2; observe u = log(q); init p = 1",
+        include_str!("../data/faults/test_particle.ham"),
+    ]));
+    let quiet = Folder::new().succeed("run -e 'H = p^2 + q^2; observe a = abs(q); init q = 1' --until 9");
+    assert_eq!(quiet.stderr, "");
+}
+
+#[test]
+fn a_failing_adaptive_run_is_not_told_to_adapt() {
+    for text in ["H = p^2/2 - 1/q; init q = 1", "H = p^2/2 + sqrt(q); init q = 1", "H = p^2/2 - q^4; init q = 1"] {
+        let message = Folder::new().fail(&format!("run -e '{text}' --until 9"), 1, "at t = ").stderr;
+        assert!(!message.contains("adaptive"), "{message}");
+    }
+}
+
+#[test]
+fn following_a_hint_gives_the_model_that_was_meant() {
+    let q = 0.3_f64;
+    // The slip, the words of its hint, what they lead to, and the value that was meant.
+    for (slip, hint, mended, meant) in [
+        ("E**q", "exp(q)", "exp(q)", q.exp()),
+        ("E*q", "exp(1)", "exp(1)*q", 1_f64.exp() * q),
+        ("q(t)**2", "`q` alone", "q**2", q * q),
+        ("1/2q", "(2*q)", "1/(2*q)", 0.5 / q),
+        ("3^2q", "(2*q)", "3^(2*q)", 9_f64.powf(q)),
+        ("sin 2q", "all of its argument", "sin(2*q)", (2.0 * q).sin()),
+        ("2/coth(q)", "(1/tanh(x))", "2/(1/tanh(q))", 2.0 * q.tanh()),
+        ("acot(q + 1)", "atan(1/(x))", "atan(1/(q + 1))", 1_f64.atan2(q + 1.0)),
+        ("pow(q + 1, 2)^2", "((x)^(y))", "((q + 1)^(2))^2", (q + 1.0).powi(4)),
+        ("sind(q + 1)", "sin(pi*(x)/180)", "sin(pi*(q + 1)/180)", (q + 1.0).to_radians().sin()),
+        ("1/log(q, 2)", "(log(x)/log(b))", "1/(log(q)/log(2))", 1.0 / q.log2()),
+        ("np.arcsinh(q)", "`asinh` alone", "asinh(q)", q.asinh()),
+        ("ArcTanh[q]", "`atanh(…)`", "atanh(q)", q.atanh()),
+        ("(q > 0)*q", "if(a < b, 1, 0)", "if(0 < q, 1, 0)*q", q),
+    ] {
+        Folder::new().fail(&format!("explain -e 'H = p + {slip}'"), 2, hint);
+        let energy = hbvm::Hamiltonian::energy(&model(&format!("H = p + {mended}")), 0.0, &[q, 0.0]);
+        assert_close(&[energy], &[meant], 1e-15, slip);
+    }
+    // Nothing that is built in stands for these, and a velocity is no param.
+    for slip in ["erfi(q)", "fmod(q, 2)", "vx^2", "q_dot^2"] {
+        let message = Folder::new().fail(&format!("explain -e 'H = p + {slip}'"), 2, "unknown name").stderr;
+        assert!(!message.contains("did you mean") && !message.contains("`param"), "{message}");
+    }
+}
+
+#[test]
 fn wrong_flags() {
     let flags = [
         "--step 0",
@@ -84,6 +165,7 @@ fn what_is_legal_but_unlikely_draws_a_warning() {
     for (text, doubt) in [
         ("H = p^2 + q^2; init q = 1, q = 2", "replaces the earlier start of `q`"),
         ("coords x, y; momenta py, px; H = px^2 + py^2", "`py` is not the momentum of `y`"),
+        ("H = p^2; event kick = mod(t, 1) then p = 0", "the function of `kick` jumps"),
         ("H = (p - p0)^2", "`p0` is taken for a second momentum"),
     ] {
         assert!(warnings(text).contains(doubt), "{text}");

@@ -23,7 +23,7 @@ mod syntax;
 pub use algebra::{ArgumentKind, Function};
 pub use diagnostic::{Diagnostic, nearest};
 pub use explain::{Formulas, Notation};
-pub use limits::TEXT_BYTES;
+pub use limits::{FILE_NUMBERS, TEXT_BYTES};
 pub use program::Program;
 pub use source::{Sources, Span, decode, encoding_of};
 pub use syntax::plain_name;
@@ -37,7 +37,7 @@ pub fn compile(sources: &Sources) -> Result<Program, Vec<Diagnostic>> {
     let compiled = on_deep_stack(|| {
         let (tree, mistakes) = syntax::parse_model(sources);
         let model = check::check(&tree, sources, mistakes)?;
-        Program::lower(model, tree.essence, limits::work(sources.bytes())).map_err(|mistake| vec![mistake])
+        Program::lower(model, tree.essence, sources.budget()).map_err(|mistake| vec![mistake])
     });
     compiled.map_err(|mut mistakes| {
         mistakes.sort_by_key(|mistake| mistake.span.start);

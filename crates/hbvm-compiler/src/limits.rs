@@ -26,6 +26,15 @@ pub(crate) const TERMS: f64 = 1e11;
 pub(crate) const WRITTEN_OUT_TERMS: i64 = 10_000;
 /// Rows of a `structure` matrix.
 pub(crate) const STRUCTURE_SIZE: usize = 1000;
+/// Observed values, counting each entry of an array.
+pub(crate) const OBSERVED: i64 = 1_000_000;
+/// Events, counting a triangle of indices as its square.
+pub(crate) const EVENTS: i64 = 100_000_000;
+/// Starts that `solve` finds together.
+pub(crate) const UNKNOWNS: usize = 100;
+/// Numbers in the file of a `--set`, and the operations that each is allowed.
+pub const FILE_NUMBERS: usize = 3_000_000;
+pub(crate) const WORK_FOR_A_NUMBER: usize = 16;
 /// Mistakes reported at once.
 pub(crate) const DIAGNOSTICS: usize = 20;
 

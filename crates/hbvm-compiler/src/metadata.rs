@@ -1,6 +1,7 @@
 //! What a program says about its model, beside the routines.
 
 use crate::Span;
+use crate::algebra::Axis;
 
 /// A named scalar or array within the state or the data.
 #[derive(Clone, Debug)]
@@ -14,6 +15,14 @@ pub struct ArrayLayout {
 }
 
 impl ArrayLayout {
+    pub(crate) fn new(name: &str, offset: usize, axes: &[Axis]) -> Self {
+        Self {
+            name: name.to_owned(),
+            offset,
+            axes: axes.iter().map(|axis| (axis.first, axis.len() as usize)).collect(),
+        }
+    }
+
     /// The number of entries.
     pub fn entries(&self) -> usize {
         self.axes.iter().map(|axis| axis.1).product()
@@ -40,7 +49,67 @@ pub enum Direction {
     Falling,
 }
 
-/// An `event` statement, without its function.
+/// The range of one index of an event. Each bound is a constant, and the factors of the first two indices.
+#[derive(Clone, Copy, Debug)]
+pub struct IndexRange {
+    /// The first value.
+    pub first: [i64; 3],
+    /// The last value.
+    pub last: [i64; 3],
+    /// The most values that it has.
+    pub width: i64,
+}
+
+/// What a value that a procedure gives is for. The runtime has the same variants, in the same order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Effect {
+    Variable,
+    Param,
+    /// 0 if the event does not count.
+    Condition,
+    /// Where the search for a variable's start begins, and what must then be 0.
+    Guess,
+    Residual,
+}
+
+/// What a procedure does for the start. The runtime has the same variants.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stage {
+    /// It names the entries whose start a `--set` has fixed.
+    Pin,
+    /// It is an `init`.
+    Model,
+    /// It is a `--set` that reads the state.
+    Override,
+    /// It is the equation of a `solve`.
+    Equation,
+}
+
+/// What a statement gives a value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Subject {
+    /// A param or a const.
+    Param,
+    /// The start of a variable.
+    Start,
+    /// The same, by `solve`.
+    Root,
+    /// An observed value.
+    Observed,
+}
+
+/// Where the model gives an array its values.
+#[derive(Clone, Debug)]
+pub struct Origin {
+    /// What the array is.
+    pub subject: Subject,
+    /// Its name.
+    pub name: String,
+    /// The binding.
+    pub span: Span,
+}
+
+/// An event for each value of its indices, without its function.
 #[derive(Clone, Debug)]
 pub struct Event {
     /// The name in the model.
@@ -49,6 +118,12 @@ pub struct Event {
     pub direction: Direction,
     /// Whether a zero ends the run.
     pub stop: bool,
+    /// The ranges of its indices.
+    pub ranges: Vec<IndexRange>,
+    /// The procedure that has its condition and its action.
+    pub procedure: Option<usize>,
+    /// Whether it has an action.
+    pub acts: bool,
 }
 
 /// The `nodes` of a `method` statement.

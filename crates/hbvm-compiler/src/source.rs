@@ -1,6 +1,7 @@
 //! The texts that make up one compilation, and places in them.
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use std::sync::Arc;
 
 /// A range of bytes. The texts of a [`Sources`] share one range of offsets.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -21,12 +22,21 @@ impl Span {
     }
 }
 
+/// The numbers of a file, by rows.
+#[derive(Debug)]
+pub(crate) struct Table {
+    pub(crate) shape: Vec<usize>,
+    pub(crate) numbers: Vec<f64>,
+}
+
 /// One named text.
 #[derive(Clone, Debug)]
 pub(crate) struct Source {
     pub(crate) name: String,
     pub(crate) text: String,
     pub(crate) offset: usize,
+    /// What the file holds that an override `NAME=@FILE` names.
+    pub(crate) table: Option<Arc<Table>>,
 }
 
 /// A model's text, followed by the `NAME=VALUE` overrides that go with it.
@@ -39,18 +49,24 @@ impl Sources {
     /// The text of a model, and the name under which messages show it.
     pub fn new(name: &str, text: &str) -> Self {
         let mut sources = Self { texts: Vec::new() };
-        sources.push(name, text);
+        sources.push(name, text, None);
         sources
     }
 
     /// Overrides a const, a param or a start value with `NAME=VALUE`.
     pub fn set(&mut self, binding: &str) {
-        self.push("--set", binding);
+        self.push("--set", binding, None);
     }
 
-    fn push(&mut self, name: &str, text: &str) {
+    /// The same with `NAME=@FILE`, for a file that holds an array of this shape.
+    pub fn set_array(&mut self, binding: &str, shape: Vec<usize>, numbers: Vec<f64>) {
+        assert_eq!(shape.iter().product::<usize>(), numbers.len());
+        self.push("--set", binding, Some(Arc::new(Table { shape, numbers })));
+    }
+
+    fn push(&mut self, name: &str, text: &str, table: Option<Arc<Table>>) {
         let offset = self.texts.last().map_or(0, |last| last.offset + last.text.len() + 1);
-        self.texts.push(Source { name: name.to_owned(), text: text.to_owned(), offset });
+        self.texts.push(Source { name: name.to_owned(), text: text.to_owned(), offset, table });
     }
 
     pub(crate) fn model(&self) -> &Source {
@@ -63,6 +79,12 @@ impl Sources {
 
     pub(crate) fn bytes(&self) -> usize {
         self.texts.iter().map(|source| source.text.len()).sum()
+    }
+
+    /// The operations that the compiler may spend on each of its stages.
+    pub(crate) fn budget(&self) -> usize {
+        let numbers = self.texts.iter().flat_map(|source| &source.table).map(|table| table.numbers.len());
+        crate::limits::work(self.bytes()) + crate::limits::WORK_FOR_A_NUMBER * numbers.sum::<usize>()
     }
 
     pub(crate) fn containing(&self, span: Span) -> &Source {

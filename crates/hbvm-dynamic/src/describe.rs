@@ -1,6 +1,6 @@
 //! The compiler's account of a model, in the runtime's terms.
 
-use hbvm::__v1::{Description, Direction, Layout};
+use hbvm::__v1::{Description, Direction, Layout, Stage};
 use hbvm::{Nodes, Solver};
 use hbvm_compiler::Diagnostic;
 use hbvm_compiler::program::{self, ArrayLayout, Program};
@@ -21,7 +21,7 @@ pub(crate) fn describe(program: &Program) -> Description {
     model.applies_structure = program.gradient.is_some();
     model.has_energy_arguments = program.energy_arguments.length() > 0;
     model.has_event_arguments = program.event_arguments.length() > 0;
-    (model.has_start, model.observed) = (program.has_start, program.observed.clone());
+    (model.has_start, model.observed) = (program.has_start, layout(&program.observed).names().collect());
     model.warnings = program.warnings.iter().map(Diagnostic::in_one_line).collect();
     (model.defaults.s, model.defaults.k, model.defaults.steps) = (settings.s, settings.k, settings.steps);
     model.defaults.nodes = settings.nodes.as_ref().map(|nodes| match nodes {
@@ -45,7 +45,22 @@ pub(crate) fn describe(program: &Program) -> Description {
             program::Direction::Rising => Direction::Rising,
             program::Direction::Falling => Direction::Falling,
         };
-        model.event(&event.name, direction, event.stop);
+        let family = model.event(&event.name, direction, event.stop);
+        for range in &event.ranges {
+            family.index(range.first, range.last, range.width);
+        }
+        if let Some(number) = event.procedure {
+            family.procedure(number, event.acts);
+        }
+    }
+    for &(stage, procedure) in &program.stages {
+        let stage = match stage {
+            program::Stage::Pin => Stage::Pin,
+            program::Stage::Model => Stage::Model,
+            program::Stage::Override => Stage::Override,
+            program::Stage::Equation => Stage::Equation,
+        };
+        model.stage(stage, procedure);
     }
     model
 }

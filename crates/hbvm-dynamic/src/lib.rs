@@ -3,6 +3,7 @@
 //!
 //! This crate is internal to hbvm: its interface may change in any release.
 
+mod blame;
 mod describe;
 mod interpreter;
 mod model;

@@ -3,7 +3,7 @@
 use crate::describe::describe;
 use crate::interpreter::{Code, ScalarPorts, VectorPorts};
 use crate::native::{self, Background, Kernel};
-use hbvm::__private::{Blocks, Routines, Scratch, Subject, Task, ensure_memory};
+use hbvm::__private::{Blocks, Entries, Given, Routines, Scratch, Subject, Task, ensure_memory};
 use hbvm::__v1::{Compiled, Lanes, List, implement_hamiltonian};
 use hbvm_compiler::program::{Program, Routine};
 use std::sync::{Arc, OnceLock};
@@ -43,7 +43,7 @@ impl std::error::Error for LoadError {}
 
 /// A model that implements [`hbvm::Hamiltonian`]. Its clones share the code and have their own params.
 #[derive(Clone)]
-pub struct Model(Compiled, Arc<OnceLock<Kernel>>);
+pub struct Model(pub(crate) Compiled, Arc<OnceLock<Kernel>>);
 
 implement_hamiltonian!(Model);
 
@@ -78,6 +78,7 @@ impl Model {
             lists: [&program.energy_arguments, &program.event_arguments].map(Code::new),
             prepare: Code::new(prepare),
             start: Code::new(&program.start),
+            procedures: program.procedures.iter().map(Code::new).collect(),
             hessian: OnceLock::new(),
             program: program.clone(),
         };
@@ -113,6 +114,16 @@ impl Model {
         model
     }
 
+    /// The start, with what the caller gives of it.
+    pub fn start_with(&self, given: Given) -> Option<Vec<f64>> {
+        self.0.start_with(given)
+    }
+
+    /// The names of the observed values.
+    pub fn observed(&self) -> &[String] {
+        &self.0.description().observed
+    }
+
     /// Whether the model's `run` statement says when to end.
     pub fn has_end(&self) -> bool {
         self.run_setting("until").is_some() || self.0.description().defaults.steps.is_some()
@@ -137,6 +148,7 @@ struct Dynamic {
     lists: [Code; 2],
     prepare: Code,
     start: Code,
+    procedures: Vec<Code>,
     /// Differentiated only if a step turns out to be stiff.
     hessian: OnceLock<Option<(Code, f64)>>,
 }
@@ -199,7 +211,12 @@ impl Routines for Dynamic {
         self.second_derivatives().map(|&(_, entries)| entries)
     }
 
-    fn hessian(&self, data: &[f64], t: f64, y: &[f64], entry: &mut dyn FnMut(usize, usize, f64)) {
+    fn perform(&self, procedure: usize, indices: &[i64], data: &[f64], t: f64, y: &[f64], entry: Entries) {
+        let ports = ScalarPorts { data: Some(data), t, y, indices, entry: Some(entry), ..ScalarPorts::default() };
+        self.procedures[procedure].run_scalar(ports);
+    }
+
+    fn hessian(&self, data: &[f64], t: f64, y: &[f64], entry: Entries) {
         if let Some((code, _)) = self.second_derivatives() {
             code.run_scalar(ScalarPorts { data: Some(data), t, y, entry: Some(entry), ..ScalarPorts::default() });
         }

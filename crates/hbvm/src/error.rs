@@ -46,6 +46,8 @@ pub enum Error {
         obstacle: Option<String>,
         /// A shorter step that was found to converge there.
         working_step: Option<f64>,
+        /// Whether the steps of the run adapt, so that this one led to a state inside a step.
+        is_adaptive: bool,
     },
     /// No k up to 256 makes the quadrature exact to round-off.
     #[non_exhaustive]
@@ -68,6 +70,22 @@ pub enum Error {
         t: f64,
         /// Why, and what to try.
         cause: String,
+    },
+    /// The state has reached a place where H jumps, so that its force is infinite.
+    #[non_exhaustive]
+    Jump {
+        /// When.
+        t: f64,
+        /// By how much H jumps.
+        size: f64,
+    },
+    /// The actions of an event come ever faster, as the bounces of a ball do, and the run cannot pass their limit.
+    #[non_exhaustive]
+    PileUp {
+        /// The limiting time.
+        t: f64,
+        /// The event's name.
+        event: String,
     },
     /// The flag of `Integrator::interrupt_on` has been set.
     #[doc(hidden)]
@@ -106,13 +124,17 @@ impl fmt::Display for Error {
             Self::NoEnd => out.write_str("the run has no end; give `until` or `steps`"),
             Self::NotFiniteAtStart { what } => write!(
                 out,
-                "{what} is not finite at the start; check the start and the params (a variable that is left out starts at 0), and that no term overflows"
+                "{what} is not finite at the start; check the start and the params (a variable that is left out starts at 0), that no term overflows, and that each `solve` has a root near its guess"
             ),
             Self::NotFinite { t, what } => write!(
                 out,
                 "{what} is not finite at t = {t:?}; the run has left the domain of a formula, or overflowed: check the model, or end the run earlier"
             ),
-            Self::NoConvergence { t, step, solver, obstacle, working_step } => {
+            Self::NoConvergence { t, solver, is_adaptive: true, .. } => write!(
+                out,
+                "the {solver} iteration does not converge on a state inside the step from t = {t:?}: H is stiff or nearly singular there; limit the step with `max_step`, or try the solver `auto` or `newton`"
+            ),
+            Self::NoConvergence { t, step, solver, obstacle, working_step, .. } => {
                 write!(out, "the {solver} iteration does not converge in the step of {step:?} from t = {t:?}")?;
                 match (obstacle, solver) {
                     (Some(obstacle), _) => write!(out, ", and {obstacle}; try ")?,
@@ -136,6 +158,14 @@ impl fmt::Display for Error {
                 "the step shrank to nothing at t = {t:?}: the solution probably meets a singularity there, such as a collision, or something overflows; soften H, or stop before it with an event"
             ),
             Self::Stalled { t, cause } => write!(out, "the run has stopped advancing at t = {t:?}: {cause}"),
+            Self::Jump { t, size } => write!(
+                out,
+                "H jumps by {size:.3e} at the state of t = {t:?}, where no force can follow it; shift one piece of H so that they meet, smooth the step with `tanh`, or make a wall of an event with an action"
+            ),
+            Self::PileUp { t, event } => write!(
+                out,
+                "the actions of `{event}` pile up at t = {t:?}, and from there the state would rest on its zero or sink through it; end the run before that time, add an event that stops it when the bounces are small, or make the contact a stiff spring"
+            ),
             Self::Interrupted => out.write_str("the run was interrupted"),
             Self::Memory { needed, available } => {
                 write!(out, "the model needs at least {:.1} GB of memory, ", *needed as f64 / 1e9)?;

@@ -37,7 +37,9 @@ pub use model::Hamiltonian;
 pub use nalgebra;
 #[cfg(feature = "parallel")]
 pub use run::ensemble;
-pub use run::{Builder, Checkpoint, Energy, Grid, Integrator, MethodUsed, Observed, Reached, Sample, Stopped, Summary};
+pub use run::{
+    Builder, Checkpoint, Energy, EventCount, Grid, Integrator, MethodUsed, Observed, Reached, Sample, Stopped, Summary,
+};
 pub use step::Work;
 
 /// Compiles a model to a value or a type that implements [`Hamiltonian`].
@@ -64,7 +66,9 @@ pub use hbvm_macros::hamiltonian;
 /// What generated code names. Modules that `hbvmc compile` has written refer to it, so it may only grow.
 #[doc(hidden)]
 pub mod __v1 {
-    pub use crate::model::{ArgumentKind, Compiled, Description, Direction, Layout, List, defaults, range};
+    pub use crate::model::{
+        ArgumentKind, Compiled, Description, Direction, Family, Layout, List, Stage, defaults, range,
+    };
     pub use crate::numeric::simd::{Cpu, Lanes, Simd, Total, fetch_ahead, math};
     pub use crate::{__implement_hamiltonian as implement_hamiltonian, __implement_routines as implement_routines};
 }
@@ -74,7 +78,7 @@ pub mod __v1 {
 pub mod __private {
     pub use crate::__dispatch as dispatch;
     pub use crate::memory::ensure_memory;
-    pub use crate::model::{Blocks, Defaults, Routines, Scratch, Subject, Task};
+    pub use crate::model::{Blocks, Defaults, Entries, Given, Routines, Scratch, Subject, Task};
     pub use crate::numeric::simd::{InstructionSet, Vector};
     pub use crate::step::{Traced, least_memory};
 }

@@ -1,7 +1,8 @@
 //! The commands and their flags. Numbers stay text here, since they may be expressions.
 
+use crate::input::file_binding;
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// Compiles a Hamiltonian, and integrates it with its energy kept to round-off.
 #[derive(Parser)]
@@ -61,9 +62,20 @@ pub(crate) struct Model {
     /// The text of the model, in place of a file
     #[arg(short = 'e', long = "expr", conflicts_with = "path")]
     pub(crate) text: Option<String>,
-    /// Sets a const, a param or a start value; repeatable
+    /// Sets a const, a param or a start value; NAME=@FILE reads an array from a table or .npy; repeatable
     #[arg(long, value_name = "NAME=VALUE")]
     pub(crate) set: Vec<String>,
+}
+
+impl Model {
+    /// The files that it is read from, each with what it is for.
+    pub(crate) fn inputs(&self) -> Vec<(&str, Option<&Path>)> {
+        let arrays = self.set.iter().filter_map(|binding| file_binding(binding));
+        arrays
+            .map(|(_, path)| ("the file of `--set`", Some(path)))
+            .chain([("the model", self.path.as_deref())])
+            .collect()
+    }
 }
 
 #[derive(Args)]
@@ -116,6 +128,9 @@ pub(crate) struct Interval {
 pub(crate) struct Run {
     #[command(flatten)]
     pub(crate) model: Model,
+    /// Starts from the time and the state in the last row of a trajectory
+    #[arg(long, value_name = "FILE", conflicts_with = "resume")]
+    pub(crate) start: Option<PathBuf>,
     /// What evaluates the model; all give the same bits
     #[arg(long, default_value = "auto")]
     pub(crate) backend: Backend,
@@ -139,6 +154,9 @@ pub(crate) struct Outputs {
     /// Rows at the times that a file lists
     #[arg(long, value_name = "FILE", conflicts_with = "every")]
     pub(crate) at: Option<PathBuf>,
+    /// Only these columns, after t; the name of an array stands for its entries
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    pub(crate) columns: Vec<String>,
     /// The model's events, as CSV
     #[arg(long, value_name = "FILE")]
     pub(crate) events: Option<PathBuf>,
@@ -175,6 +193,9 @@ pub(crate) struct Ensemble {
     /// A row for each member, as CSV [default: standard output]
     #[arg(short, long, value_name = "FILE")]
     pub(crate) output: Option<PathBuf>,
+    /// Only these columns, after t; the name of an array stands for its entries
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    pub(crate) columns: Vec<String>,
     /// The events of all members, as CSV
     #[arg(long, value_name = "FILE")]
     pub(crate) events: Option<PathBuf>,

@@ -62,7 +62,7 @@ impl Uses {
     pub(crate) const RUN: Self = Self(1 | 2 | 4);
     pub(crate) const PARAMS: Self = Self(8);
     pub(crate) const ANYTHING: Self = Self(1 | 2 | 4 | 8);
-    /// `abs` of the state or the time.
+    /// A piecewise function of the state or the time.
     pub(crate) const KINK: Self = Self(16);
     /// An exponential or a high power that may overflow during a run, and take the expression with it.
     pub(crate) const OVERFLOW: Self = Self(32);
@@ -220,7 +220,9 @@ impl Arena {
                     };
                 }
             }
-            Node::Call(Function::Abs, x, _) if self.uses(x, Uses::RUN) => facts.uses.0 |= Uses::KINK.0,
+            Node::Call(function, ..) if function.is_piecewise() && facts.uses.0 & Uses::RUN.0 != 0 => {
+                facts.uses.0 |= Uses::KINK.0;
+            }
             Node::Sum(var, _) => {
                 facts.sum_depth = facts.sum_depth.saturating_add(1);
                 free.retain(|&other| other != var);
@@ -266,6 +268,7 @@ impl Arena {
             Node::Add(left, right) => Some(self.degree(left)?.max(self.degree(right)?)),
             Node::Mul(left, right) => Some(self.degree(left)?.saturating_add(self.degree(right)?)),
             Node::Scale(_, operand) | Node::Sum(_, operand) => self.degree(operand),
+            Node::Call(Function::Gate, mask, value) if !self.uses(mask, Uses::STATE) => self.degree(value),
             Node::Power(base, exponent) => {
                 Some(self.degree(base)?.saturating_mul(exponent.to_integer()?.try_into().ok()?))
             }

@@ -53,6 +53,12 @@ pub(crate) struct Assignment {
     pub(crate) value: Id,
 }
 
+impl Assignment {
+    pub(crate) fn of_scalar(value: Id) -> Self {
+        Self { loops: Vec::new(), indices: Vec::new(), value }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Array {
     pub(crate) name: String,
@@ -115,14 +121,18 @@ impl Arena {
         last.map_or(0, |array| array.offset + array.len())
     }
 
+    /// The arrays that `roots` load from.
+    pub(crate) fn read_by(&self, roots: &[Id]) -> Vec<ArrayId> {
+        let loads = self.reachable(roots, |_| true).into_iter().filter_map(|id| match self[id] {
+            Node::Load(place) => Some(self.place(place).array),
+            _ => None,
+        });
+        loads.collect()
+    }
+
     /// `arrays`, and at least all that their assignments read, in the order of their declarations.
     pub(crate) fn with_sources(&self, mut arrays: Vec<ArrayId>) -> Vec<ArrayId> {
-        let read_by = |roots: &[Id]| {
-            self.reachable(roots, |_| true).into_iter().filter_map(|id| match self[id] {
-                Node::Load(place) => Some(self.place(place).array),
-                _ => None,
-            })
-        };
+        let read_by = |roots: &[Id]| self.read_by(roots);
         // A table that serves as an index is the operand of no node.
         arrays.extend(read_by(&self.lookup_ranges.keys().copied().collect::<Vec<_>>()));
         let mut is_needed = vec![false; self.arrays.len()];

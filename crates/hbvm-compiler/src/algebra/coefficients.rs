@@ -31,6 +31,14 @@ impl Arena {
         if factor.is_negative() { self.negate(product) } else { product }
     }
 
+    /// `(high + low)·id`. As one `f64`, a constant such as 2/√π would make a derivative too large or too small
+    /// at every point. So it is applied in two parts, each too long to vanish beside the other.
+    pub(super) fn times_exactly(&mut self, [high, low]: [f64; 2], id: Id) -> Id {
+        let most = high * (1.0 - 6.2e-7);
+        let [most, rest] = [most, (high - most) + low].map(|part| self.times_coefficient(Number::float(part), id));
+        self.add(most, rest)
+    }
+
     /// The value of `id`, if it is a number or a multiple of a coefficient.
     pub(crate) fn as_coefficient(&self, id: Id) -> Option<Number> {
         let (factor, rest) = self.split_factor(id);

@@ -50,33 +50,50 @@ impl Term {
     }
 }
 
+/// An adjoint is its `value` where its `mask` is not 0. Elsewhere it is 0, and the value may be NaN.
+#[derive(Clone, Copy)]
+struct Adjoint {
+    mask: Id,
+    value: Id,
+}
+
+const SEED: Adjoint = Adjoint { mask: Id::ONE, value: Id::ONE };
+
 /// The adjoint of each node that is still to be passed down. The last node has all of its own.
-type Adjoints = BTreeMap<Id, Id>;
+type Adjoints = BTreeMap<Id, Adjoint>;
 
 impl Arena {
     /// The gradient of `root` in the state.
     pub(crate) fn gradient(&mut self, root: Id) -> Vec<Term> {
-        self.pull_back(root, Id::ONE, None, None).0
+        self.pull_back(root, SEED, None, None).0
     }
 
     /// The derivatives of each term of a gradient.
     pub(crate) fn hessian(&mut self, gradient: &[Term]) -> Vec<Term> {
-        Term::flat_map(gradient, &mut |row, value| self.pull_back(value, Id::ONE, Some(row), None).0)
+        Term::flat_map(gradient, &mut |row, value| self.pull_back(value, SEED, Some(row), None).0)
     }
 
     /// Sweeps `seed` from `root` down to the state. Inside the loop over `inside`, a sum that does
     /// not depend on that index is returned with its adjoint, so that it is swept once, outside.
-    fn pull_back(&mut self, root: Id, seed: Id, row: Option<PlaceId>, inside: Option<Var>) -> (Vec<Term>, Adjoints) {
+    fn pull_back(
+        &mut self,
+        root: Id,
+        seed: Adjoint,
+        row: Option<PlaceId>,
+        inside: Option<Var>,
+    ) -> (Vec<Term>, Adjoints) {
         let (mut terms, mut adjoints, mut hoisted) = (Vec::new(), Adjoints::new(), Adjoints::new());
-        self.accumulate(&mut adjoints, root, |_| seed);
+        self.accumulate((&mut adjoints, seed.mask), root, |_| seed.value);
         while let Some((id, adjoint)) = adjoints.pop_last() {
             match self[id] {
                 _ if self.is_exhausted() => break,
-                _ if adjoint == Id::ZERO => {}
+                _ if adjoint.value == Id::ZERO => {}
                 _ if self.sum_depth(id) > 0 && inside.is_some_and(|var| !self.free_vars(id).contains(&var)) => {
                     hoisted.insert(id, adjoint);
                 }
-                Node::Load(place) => terms.push(Term::Scatter { row, place, value: adjoint }),
+                Node::Load(place) => {
+                    terms.push(Term::Scatter { row, place, value: self.gate(adjoint.mask, adjoint.value) })
+                }
                 Node::Sum(var, body) => {
                     // The loops around this one may have come from the same sum, so it takes a new index.
                     let info = self.var(var).clone();
@@ -85,8 +102,10 @@ impl Arena {
                     let body = self.substitute(body, &[(var, renamed.into())]);
                     let (inner, invariant) = self.pull_back(body, adjoint, row, Some(renamed));
                     terms.extend((!inner.is_empty()).then_some(Term::Loop(renamed, inner)));
-                    for (id, adjoint) in invariant {
-                        self.accumulate(&mut adjoints, id, |arena| arena.sum(renamed, adjoint));
+                    for (id, Adjoint { mask, value }) in invariant {
+                        let term = self.gate(mask, value);
+                        let mask = self.in_any_iteration(renamed, mask);
+                        self.accumulate((&mut adjoints, mask), id, |arena| arena.sum(renamed, term));
                     }
                 }
                 _ => self.pass_down(id, adjoint, &mut adjoints),
@@ -96,27 +115,38 @@ impl Arena {
         (terms, hoisted)
     }
 
-    fn pass_down(&mut self, id: Id, adjoint: Id, adjoints: &mut Adjoints) {
+    fn in_any_iteration(&mut self, var: Var, mask: Id) -> Id {
+        if !self.free_vars(mask).contains(&var) {
+            return mask;
+        }
+        let count = self.sum(var, mask);
+        self.call(Function::Positive, count)
+    }
+
+    fn pass_down(&mut self, id: Id, Adjoint { mask, value: adjoint }: Adjoint, adjoints: &mut Adjoints) {
         match self[id] {
             Node::Add(left, right) => {
-                self.accumulate(adjoints, left, |_| adjoint);
-                self.accumulate(adjoints, right, |_| adjoint);
+                self.accumulate((adjoints, mask), left, |_| adjoint);
+                self.accumulate((adjoints, mask), right, |_| adjoint);
             }
             Node::Mul(left, right) => {
-                self.accumulate(adjoints, left, |arena| arena.chain(adjoint, right));
-                self.accumulate(adjoints, right, |arena| arena.chain(adjoint, left));
+                self.accumulate((adjoints, mask), left, |arena| arena.chain(adjoint, right));
+                self.accumulate((adjoints, mask), right, |arena| arena.chain(adjoint, left));
             }
-            Node::Scale(factor, operand) => self.accumulate(adjoints, operand, |arena| arena.scale(factor, adjoint)),
+            Node::Scale(factor, operand) => {
+                self.accumulate((adjoints, mask), operand, |arena| arena.scale(factor, adjoint))
+            }
             Node::Power(base, exponent) if exponent.is_negative() && self.uses(base, Uses::OVERFLOW) => {
                 let exponent = self.times_coefficient(exponent, Id::ONE);
-                self.accumulate(adjoints, base, |arena| arena.through_divisor(adjoint, id, base, exponent));
+                self.accumulate((adjoints, mask), base, |arena| arena.through_divisor(adjoint, id, base, exponent));
             }
             Node::Power(base, exponent) => {
-                self.accumulate(adjoints, base, |arena| arena.through_power(adjoint, base, exponent));
+                self.accumulate((adjoints, mask), base, |arena| arena.through_power(adjoint, base, exponent));
             }
             Node::Call(function, x, y) => {
                 for (argument, is_second) in [(x, false), (y, true)] {
-                    self.accumulate(adjoints, argument, |arena| {
+                    let mask = function.choice(self, [x, y], is_second).map_or(mask, |choice| self.and(mask, choice));
+                    self.accumulate((adjoints, mask), argument, |arena| {
                         let is_divisor = function == Function::Pow && arena.split_factor(y).0.is_negative();
                         if is_divisor && !is_second && arena.uses(x, Uses::OVERFLOW) {
                             return arena.through_divisor(adjoint, id, x, y);
@@ -175,13 +205,28 @@ impl Arena {
         self.scale(factor, product)
     }
 
-    /// Adds to the adjoint of `id`, if that depends on the state.
-    fn accumulate(&mut self, adjoints: &mut Adjoints, id: Id, contribution: impl FnOnce(&mut Self) -> Id) {
-        if self.uses(id, Uses::STATE) {
-            self.spend(1);
-            let contribution = contribution(self);
-            let total = adjoints.entry(id).or_insert(Id::ZERO);
-            *total = self.add(contribution, *total);
+    /// Adds to the adjoint of `id` where the mask holds, if `id` depends on the state.
+    fn accumulate(
+        &mut self,
+        (adjoints, mask): (&mut Adjoints, Id),
+        id: Id,
+        contribution: impl FnOnce(&mut Self) -> Id,
+    ) {
+        if !self.uses(id, Uses::STATE) || mask == Id::ZERO {
+            return;
         }
+        self.spend(1);
+        let value = contribution(self);
+        let total = adjoints.entry(id).or_insert(Adjoint { mask, value: Id::ZERO });
+        *total = match *total {
+            earlier if value == Id::ZERO => earlier,
+            earlier if earlier.mask == mask || earlier.value == Id::ZERO => {
+                Adjoint { mask, value: self.add(value, earlier.value) }
+            }
+            earlier => {
+                let [new, old] = [self.gate(mask, value), self.gate(earlier.mask, earlier.value)];
+                Adjoint { mask: self.or(mask, earlier.mask), value: self.add(new, old) }
+            }
+        };
     }
 }

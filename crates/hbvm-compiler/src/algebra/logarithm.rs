@@ -1,4 +1,4 @@
-//! Logarithms of exponentials, in forms that stay finite where the exponential overflows.
+//! Logarithms, in forms that stay finite where an exponential overflows, and that keep their digits near 1.
 
 use super::{Arena, Function, Id, Node, Number};
 
@@ -8,7 +8,31 @@ const DEPTH: u32 = 6;
 impl Arena {
     /// log x.
     pub(crate) fn logarithm(&mut self, x: Id) -> Id {
-        self.stable_logarithm(x, DEPTH).unwrap_or_else(|| self.call(Function::Log, x))
+        self.stable_logarithm(x, DEPTH).unwrap_or_else(|| match self.less_one(x, DEPTH) {
+            Some(excess) => self.call(Function::Log1p, excess),
+            None => self.call(Function::Log, x),
+        })
+    }
+
+    /// log(1 + x).
+    pub(crate) fn logarithm_of_successor(&mut self, x: Id) -> Id {
+        match self.stable_logarithm(x, DEPTH).filter(|_| self.as_number(x).is_none()) {
+            Some(logarithm) => self.call(Function::Softplus, logarithm),
+            None => self.call(Function::Log1p, x),
+        }
+    }
+
+    /// x − 1, if x is a sum that has the term 1.
+    fn less_one(&mut self, x: Id, depth: u32) -> Option<Id> {
+        let depth = depth.checked_sub(1)?;
+        match self[x] {
+            Node::Add(Id::ONE, rest) | Node::Add(rest, Id::ONE) => Some(rest),
+            Node::Add(left, right) => {
+                let left = self.less_one(left, depth)?;
+                Some(self.add(left, right))
+            }
+            _ => None,
+        }
     }
 
     /// Whether x is positive because of how it is made of exponentials.

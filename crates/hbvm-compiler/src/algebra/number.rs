@@ -96,6 +96,39 @@ impl Number {
         if self.is_negative() { -self } else { self }
     }
 
+    pub(crate) fn sign(self) -> Self {
+        match self {
+            Self::Exact(numerator, _) => Self::Exact(numerator.signum(), 1),
+            Self::Float(_) => Self::float(self.to_f64().signum()),
+        }
+    }
+
+    pub(crate) fn floor(self) -> Self {
+        match self {
+            Self::Exact(numerator, denominator) => Self::Exact(numerator.div_euclid(denominator), 1),
+            Self::Float(_) => Self::float(self.to_f64().floor()),
+        }
+    }
+
+    /// Halves go away from 0.
+    pub(crate) fn round(self) -> Self {
+        match self {
+            Self::Exact(..) => self.sign() * (self.abs() + Self::HALF).floor(),
+            Self::Float(_) => Self::float(self.to_f64().round()),
+        }
+    }
+
+    /// The remainder, with the sign of the divisor.
+    pub(crate) fn modulo(self, divisor: Self) -> Self {
+        let rest = match self * divisor.pow(-Self::ONE) {
+            turns @ Self::Exact(..) if self.rational().and(divisor.rational()).is_some() => {
+                self + -(divisor * turns.floor())
+            }
+            _ => Self::float(self.to_f64() % divisor.to_f64()),
+        };
+        if rest.sign() == -divisor.sign() { rest + divisor } else { rest }
+    }
+
     pub(crate) fn pow(self, exponent: Self) -> Self {
         let exact = || Self::from_rational(checked_power(self.rational()?, exponent.to_integer()?));
         exact().unwrap_or_else(|| match exponent {

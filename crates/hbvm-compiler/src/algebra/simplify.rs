@@ -113,8 +113,11 @@ impl Arena {
     pub(crate) fn call2(&mut self, function: Function, x: Id, y: Id) -> Id {
         match (function, self.as_number(x), self.as_number(y)) {
             (Function::Pow, _, Some(exponent)) => self.power(x, exponent),
-            (_, Some(x), Some(y)) => self.number(function.fold(x, y)),
-            _ => self.intern(Node::Call(function, x, y)),
+            (Function::Gate, ..) => self.gate(x, y),
+            (_, first, second) => match first.zip(second).and_then(|(x, y)| function.fold(x, y)) {
+                Some(value) => self.number(value),
+                None => self.intern(Node::Call(function, x, y)),
+            },
         }
     }
 }

@@ -30,6 +30,11 @@ impl Arena {
         )
     }
 
+    /// A sum over these loops that is left as it is, for finding what occurs in it.
+    pub(crate) fn nested(&mut self, loops: &[Var], body: Id) -> Id {
+        loops.iter().rfold(body, |body, &var| self.intern(Node::Sum(var, body)))
+    }
+
     fn sum_between(&mut self, var: Var, body: Id, first: i64, last: i64) -> Id {
         if last - first < SHORT_RANGE {
             return self.written_out(var, body, first, last);

@@ -1,13 +1,26 @@
-//! Fills arrays from lists, scalars and formulas: the start, and the values of consts and params.
+//! Fills arrays from lists, scalars and formulas: for the start, for consts and params, and in actions.
 
 use super::call::Ranged;
-use super::checker::{Checked, Checker, Fault};
+use super::checker::{Checked, Checker};
 use super::columns;
 use super::names::free_names;
-use super::value::Value;
-use crate::algebra::{ArrayId, Assignment, Axis, Index, Var};
-use crate::diagnostic::{Diagnostic, nearest};
-use crate::syntax::{Argument, Binding, ExprId, ExprKind, Statement, Target};
+use super::value::{Value, describe_shape};
+use crate::Diagnostic;
+use crate::algebra::{ArrayId, Assignment, Axis, Id, Index, Number, Var};
+use crate::source::Table;
+use crate::syntax::{Argument, ExprId, ExprKind, Target};
+
+/// What entries are assigned for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Filling {
+    /// Consts and params, which cannot depend on the state.
+    Data,
+    Start,
+    /// Its subscripts may use the indices of its event.
+    Action,
+    /// Only to know which entries they are.
+    Zeros,
+}
 
 /// What a target takes of one axis.
 #[derive(Clone)]
@@ -18,75 +31,42 @@ enum Selection {
 }
 
 impl<'a> Checker<'a> {
-    pub(super) fn init(&mut self, binding: &'a Binding) -> Checked<()> {
-        let name = &binding.target.name;
-        match self.array_named(&name.text).filter(|&array| self.arena.array(array).role.is_variable()) {
-            Some(array) => self.assign(array, &binding.target.subscripts, binding.value),
-            None if !self.globals.contains_key(&name.text) => Err(Fault::Reported),
-            None => Err(Diagnostic::error(name.span, format!("`{}` is not a variable", name.text))
-                .help("only coordinates, momenta and the entries of a `state` have a start")
-                .into()),
-        }
-    }
-
-    /// Applies a `--set` to the start, unless the declaration of a const or param has taken it.
-    pub(super) fn override_start(&mut self, binding: &'a Binding) -> Checked<()> {
-        let name = &binding.target.name;
-        let data = self.tree.statements.iter().filter_map(|statement| match statement {
-            Statement::Const(data) | Statement::Param(data) => Some(data.target.name.text.as_str()),
-            _ => None,
-        });
-        if data.clone().any(|data| data == name.text) {
-            return Ok(());
-        }
-        for (array, _) in self.declared.clone() {
-            if let Some(entry) = self.entry_of_column(array, &binding.target) {
-                let is_variable = self.arena.array(array).role.is_variable();
-                return if is_variable { self.assign_entry(array, entry, binding.value) } else { Ok(()) };
-            }
-        }
-        if self.array_named(&name.text).is_some() {
-            return self.init(binding);
-        }
-        if self.diagnostics.iter().any(|diagnostic| !diagnostic.is_warning) {
-            return Err(Fault::Reported);
-        }
-        let arrays = self.declared.iter().map(|&(array, _)| self.arena.array(array).name.as_str());
-        let mut names: Vec<&str> = data.chain(arrays).collect();
-        names.sort_unstable();
-        names.dedup();
-        let help = match nearest(&name.text, names.iter().copied()) {
-            Some(meant) => format!("did you mean `{meant}`?"),
-            None => format!("these can be set: {}", names[..names.len().min(20)].join(", ")),
-        };
-        let message = format!("the model has no const, param or variable `{}`", name.text);
-        Err(Diagnostic::error(name.span, message).help(help).into())
-    }
-
     /// The entry of `array` that `target` names as an output column would, like `q_2`.
     pub(super) fn entry_of_column(&self, array: ArrayId, target: &Target) -> Option<Vec<i64>> {
         let array = self.arena.array(array);
-        let entry = columns::leading_indices(&target.name.text, array)?;
+        let entry = columns::leading_indices(&target.name.text, (&array.name, &array.axes))?;
         (target.subscripts.is_empty() && entry.len() == array.axes.len()).then_some(entry)
     }
 
-    pub(super) fn assign_entry(&mut self, array: ArrayId, entry: Vec<i64>, value: ExprId) -> Checked<()> {
-        let selections = entry.into_iter().map(|index| Selection::Entry(index.into())).collect();
-        let assignments = self.select(array, selections, &[], value)?;
+    /// Gives values to a const or a param: to its `entry`, or to what the subscripts select.
+    pub(super) fn assign(
+        &mut self,
+        array: ArrayId,
+        entry: &[i64],
+        subscripts: &'a [Argument],
+        value: ExprId,
+    ) -> Checked<()> {
+        let assignments = self.assignments_at(array, entry, subscripts, value, Filling::Data)?;
         assignments.into_iter().for_each(|assignment| self.arena.arrays[array.0].assign(assignment));
         Ok(())
     }
 
-    pub(super) fn assign(&mut self, array: ArrayId, subscripts: &'a [Argument], value: ExprId) -> Checked<()> {
-        let assignments = self.select(array, Vec::new(), subscripts, value)?;
-        assignments.into_iter().for_each(|assignment| self.arena.arrays[array.0].assign(assignment));
-        Ok(())
+    pub(super) fn assignments_at(
+        &mut self,
+        array: ArrayId,
+        entry: &[i64],
+        subscripts: &'a [Argument],
+        value: ExprId,
+        filling: Filling,
+    ) -> Checked<Vec<Assignment>> {
+        let selections = entry.iter().map(|&index| Selection::Entry(index.into())).collect();
+        self.select((array, filling), selections, subscripts, value)
     }
 
     /// Reads the next of `subscripts`; past the last, spreads the value over what they selected.
     fn select(
         &mut self,
-        array: ArrayId,
+        target @ (array, filling): (ArrayId, Filling),
         mut selections: Vec<Selection>,
         subscripts: &'a [Argument],
         value: ExprId,
@@ -95,7 +75,12 @@ impl<'a> Checker<'a> {
         let (name, role, axes) = (format!("`{}`", declared.name), declared.role, declared.axes.clone());
         let Some((subscript, rest)) = subscripts.split_first() else {
             selections.extend(axes[selections.len()..].iter().map(|&axis| Selection::Entries(axis)));
-            let entries = self.fixed_value(value, role)?;
+            let entries = match (filling, &self.tree[value].kind) {
+                (Filling::Zeros, _) => Value::Scalar(Id::ZERO),
+                (_, ExprKind::Table(table)) => return self.tabled(&name, &selections, table, value),
+                (Filling::Data, _) => self.fixed_value(value, role)?,
+                _ => self.value(value)?,
+            };
             return self.spread(&selections, &entries, value);
         };
         let Some(&axis) = axes.get(selections.len()) else {
@@ -103,6 +88,14 @@ impl<'a> Checker<'a> {
             return Err(error.help("remove it, or declare the array with one more range").into());
         };
         let (index, range) = match (&self.tree[subscript.first].kind, subscript.last) {
+            (kind, None)
+                if filling == Filling::Action && !matches!(kind, ExprKind::Name(index) if !self.is_defined(index)) =>
+            {
+                let index = self.index(subscript.first, "an index")?;
+                self.check_array_index(array, &index, axis, subscript.span)?;
+                selections.push(Selection::Entry(index));
+                return self.select(target, selections, rest, value);
+            }
             (ExprKind::Name(index), None) if !self.globals.contains_key(index) => {
                 if !free_names(self.tree, value).iter().any(|used| used.text == *index) {
                     let warning = Diagnostic::warning(subscript.span, format!("the formula does not use `{index}`"));
@@ -126,17 +119,56 @@ impl<'a> Checker<'a> {
             } else {
                 Selection::Entry(range.first.into())
             });
-            return self.select(array, selections, rest, value);
+            return self.select(target, selections, rest, value);
         };
         let ranged =
             self.over_range(index, [range.first.into(), range.last.into()], subscript.span, &mut |checker, index| {
                 let selections = selections.iter().cloned().chain([Selection::Entry(index)]).collect();
-                checker.select(array, selections, rest, value)
+                checker.select(target, selections, rest, value)
             })?;
         Ok(match ranged {
             Ranged::Loop(var, assignments) => inside_loop(var, assignments),
             Ranged::WrittenOut(assignments) => assignments.concat(),
         })
+    }
+
+    /// The assignments that put the numbers of a file into the selected entries, which must have its shape.
+    fn tabled(
+        &mut self,
+        name: &str,
+        selections: &[Selection],
+        table: &Table,
+        source: ExprId,
+    ) -> Checked<Vec<Assignment>> {
+        let lengths = selections.iter().map(|selection| match selection {
+            Selection::Entries(axis) => axis.len(),
+            Selection::Entry(_) => 1,
+        });
+        let wanted: Vec<i64> = lengths.filter(|&length| length > 1).collect();
+        let given: Vec<i64> = table.shape.iter().map(|&length| length as i64).filter(|&length| length > 1).collect();
+        if given != wanted {
+            let [given, wanted] = [given, wanted].map(|shape| describe_shape(&shape));
+            let error =
+                Diagnostic::error(self.tree[source].span, format!("the file holds {given}, but {name} needs {wanted}"));
+            return Err(error
+                .help("give a number for each entry, a row for each first index, and no other column")
+                .into());
+        }
+        let assignments = table.numbers.iter().enumerate().map(|(position, &number)| {
+            let mut rest = position as i64;
+            let backwards = selections.iter().rev().map(|selection| match selection {
+                Selection::Entry(index) => index.clone(),
+                Selection::Entries(axis) => {
+                    let index = axis.first + rest % axis.len();
+                    rest /= axis.len();
+                    index.into()
+                }
+            });
+            let mut indices: Vec<Index> = backwards.collect();
+            indices.reverse();
+            Assignment { loops: Vec::new(), indices, value: self.arena.number(Number::float(number)) }
+        });
+        Ok(assignments.collect())
     }
 
     /// The assignments that put `value` into the selected entries. A scalar fills them all.

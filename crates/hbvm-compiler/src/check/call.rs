@@ -1,7 +1,9 @@
-//! Calls: built-in functions, the model's own, and `sum`.
+//! Calls of the model's own functions, and of `sum`.
 
+use super::built_in;
 use super::checker::{Checked, Checker, Fault, Symbol};
 use super::expression::too_many_sums;
+use super::names::is_word;
 use super::value::Value;
 use crate::algebra::{Arena, Atom, Function, Id, Index, Node, Number, SHORT_RANGE, Var};
 use crate::syntax::{Argument, ExprId, Name};
@@ -17,39 +19,25 @@ impl<'a> Checker<'a> {
     pub(super) fn call(&mut self, name: &'a Name, arguments: &'a [Argument], span: Span) -> Checked<Value> {
         let text = name.text.as_str();
         let is_local = self.locals.iter().any(|local| local.0 == text);
-        let built_in = match self.globals.get(text) {
+        match self.globals.get(text) {
             Some(&Symbol::Function { parameters, body }) if !is_local => {
                 check_arguments(name, arguments, parameters.len())?;
-                return self.expand(text, parameters, body, arguments);
+                self.expand(text, parameters, body, arguments)
             }
-            None if !is_local && !super::names::is_built_in(text) => return Err(Fault::Reported),
-            None if !is_local => text,
-            _ => "",
-        };
-        match (built_in, Function::named(built_in)) {
-            ("sum", _) => self.sum(arguments, span),
-            ("norm" | "norm2" | "dot", _) => self.inner_product(name, arguments).map(Value::Scalar),
-            ("sqrt", _) => {
-                check_arguments(name, arguments, 1)?;
-                let x = self.scalar(arguments[0].first, "the argument of `sqrt`")?;
-                Ok(Value::Scalar(self.raise(x, Number::HALF)))
+            None if !is_local && built_in::is_function(text) => self.call_built_in(name, arguments, span),
+            None if !is_local && !built_in::is_constant(text) => Err(Fault::Reported),
+            _ => {
+                let is_variable =
+                    self.array_named(text).is_some_and(|array| self.arena.array(array).role.is_variable());
+                let help = match arguments {
+                    [only] if is_variable && is_word(self.tree, only.first, "t") => {
+                        format!("write `{text}` alone: a variable is a function of time anyway")
+                    }
+                    _ => format!("a product needs `*`: `{text}*(…)`; an index takes square brackets: `{text}[…]`"),
+                };
+                Err(Diagnostic::error(name.span, format!("`{text}` is not a function")).help(help).into())
             }
-            (_, Some(function)) => self.apply(function, name, arguments).map(Value::Scalar),
-            _ => Err(Diagnostic::error(name.span, format!("`{text}` is not a function"))
-                .help(format!("a product needs `*`: `{text}*(…)`; an index takes square brackets: `{text}[…]`"))
-                .into()),
         }
-    }
-
-    fn apply(&mut self, function: Function, name: &Name, arguments: &[Argument]) -> Checked<Id> {
-        check_arguments(name, arguments, function.arity())?;
-        let what = format!("the argument of `{}`", name.text);
-        let x = self.scalar(arguments[0].first, &what)?;
-        let y = arguments.get(1).map(|y| self.scalar(y.first, &what)).transpose()?;
-        Ok(match function {
-            Function::Log => self.arena.logarithm(x),
-            _ => self.arena.call2(function, x, y.unwrap_or(Id::ZERO)),
-        })
     }
 
     /// `x^exponent`, where (y²)^½ and (y⁴)^¼ are known for `abs(y)`.
@@ -61,20 +49,6 @@ impl<'a> Checker<'a> {
             }
             _ => self.arena.power(x, exponent),
         }
-    }
-
-    fn inner_product(&mut self, name: &Name, arguments: &[Argument]) -> Checked<Id> {
-        check_arguments(name, arguments, if name.text == "dot" { 2 } else { 1 })?;
-        let left = self.value(arguments[0].first)?;
-        let products = match arguments.get(1) {
-            Some(right) => {
-                let value = self.value(right.first)?;
-                self.zip(&left, &value, Arena::mul, right.span)?
-            }
-            None => left.map(&mut self.arena, &mut |arena, id| arena.mul(id, id)),
-        };
-        let total = products.total(&mut self.arena);
-        Ok(if name.text == "norm" { self.raise(total, Number::HALF) } else { total })
     }
 
     fn expand(
@@ -103,7 +77,7 @@ impl<'a> Checker<'a> {
         Ok(value)
     }
 
-    fn sum(&mut self, arguments: &'a [Argument], span: Span) -> Checked<Value> {
+    pub(super) fn sum(&mut self, arguments: &'a [Argument], span: Span) -> Checked<Value> {
         match arguments.split_last() {
             Some((vector, [])) if vector.last.is_none() => {
                 Ok(Value::Scalar(self.value(vector.first)?.total(&mut self.arena)))
@@ -133,7 +107,7 @@ impl<'a> Checker<'a> {
         }
     }
 
-    fn bound(&mut self, id: ExprId) -> Checked<Index> {
+    pub(super) fn bound(&mut self, id: ExprId) -> Checked<Index> {
         let bound = self.index(id, "a bound")?;
         if bound.terms.iter().any(|term| matches!(term.0, Atom::Lookup(_))) {
             let error = Diagnostic::error(self.tree[id].span, "a bound cannot be read from a table in so long a sum");
@@ -188,7 +162,7 @@ fn too_many_terms(span: Span) -> Diagnostic {
         .help("one evaluation would take many minutes; shorten its ranges")
 }
 
-fn check_arguments(name: &Name, arguments: &[Argument], count: usize) -> Result<(), Diagnostic> {
+pub(super) fn check_arguments(name: &Name, arguments: &[Argument], count: usize) -> Result<(), Diagnostic> {
     let text = &name.text;
     if let Some(range) = arguments.iter().find(|argument| argument.last.is_some()) {
         return Err(Diagnostic::error(range.span, format!("`{text}` takes no range")).help("only `sum` does"));

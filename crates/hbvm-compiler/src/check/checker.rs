@@ -1,27 +1,13 @@
 //! The checker's state, and its walk over the statements.
 
+use super::model::{Divisor, Model, Parts};
 use super::value::Value;
 use super::{columns, names};
-use crate::algebra::{Arena, ArrayId, Id, Role, Uses, Var};
-use crate::metadata::{Event, Settings};
-use crate::syntax::{Binding, ExprId, Name, Statement, Tree};
+use crate::algebra::{Arena, ArrayId, Axis, Id, Role, Uses, Var};
+use crate::metadata::{Settings, Stage};
+use crate::syntax::{ExprId, Name, Statement, Tree};
 use crate::{Diagnostic, Sources, Span, limits};
-use rustc_hash::FxHashMap;
-
-/// A model without mistakes.
-pub(crate) struct Model {
-    pub(crate) arena: Arena,
-    /// The arrays of the state, in its order.
-    pub(crate) variables: Vec<ArrayId>,
-    /// J, if it is not the canonical one.
-    pub(crate) structure: Option<ArrayId>,
-    pub(crate) energy: Id,
-    pub(crate) energy_span: Span,
-    pub(crate) observed: Vec<(String, Id)>,
-    pub(crate) events: Vec<(Event, Id)>,
-    pub(crate) settings: Settings,
-    pub(crate) warnings: Vec<Diagnostic>,
-}
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Why an expression has no value.
 pub(super) enum Fault {
@@ -64,8 +50,14 @@ pub(super) struct Checker<'a> {
     pub(super) diagnostics: Vec<Diagnostic>,
     energy: Option<(Id, Span)>,
     structure: Option<(ArrayId, Span)>,
-    observed: Vec<(&'a Name, Id)>,
-    events: Vec<(Event, Id)>,
+    pub(super) parts: Parts,
+    pub(super) observed: Vec<(&'a Name, Vec<Axis>)>,
+    pub(super) event_names: FxHashSet<&'a str>,
+    /// The arrays of which some entry has a start so far.
+    pub(super) started: FxHashSet<ArrayId>,
+    /// Whether the expression at hand may be a part of H that is always evaluated, and the divisors of those.
+    pub(super) notes_divisors: bool,
+    pub(super) divisors: Vec<Divisor>,
 }
 
 /// Checks a tree in which the parser found `mistakes`.
@@ -89,7 +81,7 @@ pub(crate) fn check(tree: &Tree, sources: &Sources, mut mistakes: Vec<Diagnostic
 
 /// The value of an expression that uses no names but the built-in ones.
 pub(crate) fn evaluate_constant(tree: &Tree, expression: ExprId, sources: &Sources) -> Result<f64, Diagnostic> {
-    if let Some(name) = names::free_names(tree, expression).into_iter().find(|name| !names::is_built_in(&name.text)) {
+    if let Some(name) = names::first_unknown(tree, expression) {
         return Err(Diagnostic::error(name.span, format!("unknown name `{}`", name.text))
             .help("write a number, or a formula of numbers such as `2*pi`"));
     }
@@ -105,7 +97,7 @@ impl<'a> Checker<'a> {
         Self {
             tree,
             sources,
-            arena: Arena::new(limits::work(sources.bytes())),
+            arena: Arena::new(sources.budget()),
             globals: FxHashMap::default(),
             locals: Vec::new(),
             loops: Vec::new(),
@@ -116,8 +108,12 @@ impl<'a> Checker<'a> {
             diagnostics: Vec::new(),
             energy: None,
             structure: None,
+            parts: Parts::default(),
             observed: Vec::new(),
-            events: Vec::new(),
+            event_names: FxHashSet::default(),
+            started: FxHashSet::default(),
+            notes_divisors: false,
+            divisors: Vec::new(),
         }
     }
 
@@ -129,7 +125,11 @@ impl<'a> Checker<'a> {
         if let Err(Fault::Mistake(mistake) | Fault::NeedsValue(_, mistake)) = check(self) {
             self.diagnostics.push(*mistake);
         }
-        (self.locals, self.loops, self.depth) = Default::default();
+        (self.locals, self.loops, self.depth, self.notes_divisors) = Default::default();
+    }
+
+    pub(super) fn has_mistakes(&self) -> bool {
+        self.diagnostics.iter().any(|diagnostic| !diagnostic.is_warning)
     }
 
     pub(super) fn warn(&mut self, warning: Diagnostic) {
@@ -144,9 +144,11 @@ impl<'a> Checker<'a> {
     }
 
     fn statement(&mut self, statement: &'a Statement) -> Checked<()> {
+        self.notes_divisors = matches!(statement, Statement::Hamiltonian(_) | Statement::Let(_));
         match statement {
             Statement::Hamiltonian(binding) => {
-                let energy = self.named_scalar(binding, "H")?;
+                let energy = self.scalar(binding.value, "H")?;
+                self.define("H", Symbol::Value(Value::Scalar(energy)));
                 self.energy = Some((energy, self.tree[binding.value].span));
             }
             Statement::Const(binding) => self.declare_data(binding, Role::Const)?,
@@ -171,40 +173,22 @@ impl<'a> Checker<'a> {
                     self.define(&name.text, Symbol::Function { parameters, body: *body });
                 }
             }
-            Statement::Init(binding) => self.init(binding)?,
-            Statement::Observe(binding) => {
-                let value = self.named_scalar(binding, "an observed value")?;
-                self.observed.push((&binding.target.name, value));
-            }
-            &Statement::Event { ref binding, direction, stop } => {
-                let name = &binding.target.name;
-                if self.events.iter().any(|(event, _)| event.name == name.text) {
-                    return Err(names::defined_twice(name).into());
-                }
-                let value = self.scalar(binding.value, "an event")?;
-                self.events.push((Event { name: name.text.clone(), direction, stop }, value));
-            }
+            Statement::Init(binding) => self.init(binding, Stage::Model)?,
+            Statement::Observe(binding) => self.observe(binding)?,
+            Statement::Event(event) => self.event(event)?,
             Statement::Method(binding) => self.method_setting(binding)?,
             Statement::Run(binding) => self.run_setting(binding)?,
         }
         Ok(())
     }
 
-    fn named_scalar(&mut self, binding: &Binding, what: &str) -> Checked<Id> {
-        let value = self.scalar(binding.value, what)?;
-        self.define(&binding.target.name.text, Symbol::Value(Value::Scalar(value)));
-        Ok(value)
-    }
-
     fn finish(mut self) -> Result<Model, Vec<Diagnostic>> {
-        let has_mistakes = |checker: &Self| checker.diagnostics.iter().any(|diagnostic| !diagnostic.is_warning);
-        if !has_mistakes(&self) {
+        if !self.has_mistakes() {
             self.diagnostics.extend(self.check_whole().err());
             self.raise_doubts();
-            let observed = self.observed.iter().map(|&(name, _)| name);
-            self.diagnostics.extend(columns::collisions(&self.arena, &self.declared, observed));
+            self.diagnostics.extend(columns::collisions(&self.arena, &self.declared, &self.observed));
         }
-        let Some((energy, energy_span)) = self.energy.filter(|_| !has_mistakes(&self)) else {
+        let Some((energy, energy_span)) = self.energy.filter(|_| !self.has_mistakes()) else {
             return Err(self.diagnostics);
         };
         if !self.arena.uses(energy, Uses::STATE) {
@@ -216,8 +200,8 @@ impl<'a> Checker<'a> {
             structure: self.structure.map(|(matrix, _)| matrix),
             energy,
             energy_span,
-            observed: self.observed.into_iter().map(|(name, value)| (name.text.clone(), value)).collect(),
-            events: self.events,
+            parts: self.parts,
+            divisors: self.divisors,
             settings: self.settings,
             warnings: self.diagnostics,
         })
@@ -233,6 +217,12 @@ impl<'a> Checker<'a> {
             return Err(crate::too_much_work(energy_span));
         }
         self.check_variables(energy_span, self.structure)?;
+        if let Some((matrix, span)) = self.structure
+            && self.arena.with_sources(vec![matrix]).iter().any(|source| self.parts.changing.contains(source))
+        {
+            return Err(Diagnostic::error(span, "J depends on a param that an action sets")
+                .help("J must stay the same; let the action change H instead"));
+        }
         self.settings.check_consistency()
     }
 }

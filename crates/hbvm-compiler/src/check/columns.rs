@@ -1,14 +1,14 @@
 //! Column names, `q_1_2` for `q[1, 2]`: no two things in a table may share one.
 
-use crate::algebra::{Arena, Array, ArrayId, Axis, Role};
+use crate::algebra::{Arena, ArrayId, Axis, Role};
 use crate::syntax::Name;
 use crate::{Diagnostic, Span};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// The indices that follow the name of `array` in `column`, if they lie within its first axes.
-pub(super) fn leading_indices(column: &str, array: &Array) -> Option<Vec<i64>> {
-    let numerals = column.strip_prefix(&array.name)?.strip_prefix('_')?.split('_');
-    let mut axes = array.axes.iter();
+/// The indices that follow the name of an array in `column`, if they lie within its first axes.
+pub(super) fn leading_indices(column: &str, (name, axes): (&str, &[Axis])) -> Option<Vec<i64>> {
+    let numerals = column.strip_prefix(name)?.strip_prefix('_')?.split('_');
+    let mut axes = axes.iter();
     numerals
         .map(|numeral| {
             let (index, axis) = (numeral.parse::<i64>().ok()?, axes.next()?);
@@ -17,29 +17,31 @@ pub(super) fn leading_indices(column: &str, array: &Array) -> Option<Vec<i64>> {
         .collect()
 }
 
-pub(super) fn collisions<'a>(
+pub(super) fn collisions(
     arena: &Arena,
     declared: &[(ArrayId, Span)],
-    observed: impl Iterator<Item = &'a Name>,
+    observed: &[(&Name, Vec<Axis>)],
 ) -> Vec<Diagnostic> {
     let arrays =
         declared.iter().map(|&(array, span)| (arena.array(array), span)).filter(|(array, _)| array.role != Role::Const);
-    let by_name: FxHashMap<&str, &Array> = arrays.clone().map(|(array, _)| (array.name.as_str(), array)).collect();
+    let arrays = arrays.map(|(array, span)| (array.name.as_str(), &array.axes[..], span));
+    let arrays = arrays.chain(observed.iter().map(|(name, axes)| (name.text.as_str(), &axes[..], name.span)));
+    let by_name: FxHashMap<&str, &[Axis]> =
+        arrays.clone().filter(|array| !array.1.is_empty()).map(|(name, axes, _)| (name, axes)).collect();
     let collides_with = |name: &str, axes: &[Axis]| {
-        let stems = name.rmatch_indices('_').take(crate::limits::RANK).filter_map(|(at, _)| by_name.get(&name[..at]));
-        stems.copied().find(|array| {
-            let Some(indices) = leading_indices(name, array) else { return false };
-            let rest = &array.axes[indices.len()..];
+        let stems = name.rmatch_indices('_').take(crate::limits::RANK);
+        stems.filter_map(|(at, _)| by_name.get_key_value(&name[..at])).find(|&(stem, stem_axes)| {
+            let Some(indices) = leading_indices(name, (stem, stem_axes)) else { return false };
+            let rest = &stem_axes[indices.len()..];
             rest.len() == axes.len() && rest.iter().zip(axes).all(|(a, b)| a.first <= b.last && b.first <= a.last)
         })
     };
-    let mut seen = FxHashSet::from_iter(["t", "H"]);
+    let mut seen = FxHashSet::from_iter([("t", 0), ("H", 0)]);
     let mut mistakes = Vec::new();
-    let arrays = arrays.map(|(array, span)| (array.name.as_str(), &array.axes[..], span));
-    for (name, axes, span) in arrays.chain(observed.map(|name| (name.text.as_str(), &[][..], name.span))) {
+    for (name, axes, span) in arrays {
         let rival = match collides_with(name, axes) {
-            Some(array) => format!("an entry of `{}`", array.name),
-            None if axes.is_empty() && !seen.insert(name) => "another column".to_owned(),
+            Some((stem, _)) => format!("an entry of `{stem}`"),
+            None if !seen.insert((name, axes.len())) => "another column".to_owned(),
             None => continue,
         };
         let message = format!("`{name}` would have the same name in the output as {rival}");

@@ -5,6 +5,7 @@ use super::infer::Pair;
 use super::names::is_word;
 use super::value::Value;
 use crate::algebra::{ArrayId, Axis, Boundary, Place, Role, Uses};
+use crate::metadata::{Origin, Subject};
 use crate::syntax::{Binding, ExprId, Statement, Target, VariableKind};
 use crate::{Diagnostic, Span, limits};
 
@@ -93,14 +94,16 @@ impl<'a> Checker<'a> {
             }
         }
         let array = self.arena.new_array(&name.text, role, axes);
-        self.assign(array, &definition.target.subscripts, definition.value)?;
+        self.assign(array, &[], &definition.target.subscripts, definition.value)?;
         for other in &self.tree.overrides {
             if let Some(entry) = self.entry_of_column(array, &other.target) {
-                self.assign_entry(array, entry, other.value)?;
+                self.assign(array, &entry, &[], other.value)?;
             } else if other.target.name.text == name.text && !is_whole(&other) {
-                self.assign(array, &other.target.subscripts, other.value)?;
+                self.assign(array, &[], &other.target.subscripts, other.value)?;
             }
         }
+        let span = definition.target.name.span.to(self.tree[definition.value].span);
+        self.parts.origins.push(Origin { subject: Subject::Param, name: name.text.clone(), span });
         self.publish(array, name.span);
         Ok(())
     }
@@ -178,7 +181,7 @@ impl<'a> Checker<'a> {
             }
         }
         let array = self.arena.new_array("J", Role::Derived, axes);
-        self.assign(array, &[], id)?;
+        self.assign(array, &[], &[], id)?;
         Ok(array)
     }
 

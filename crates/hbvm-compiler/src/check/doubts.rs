@@ -1,9 +1,10 @@
 //! Warnings about declarations that are legal, and probably not what was meant.
 
 use super::checker::Checker;
+use super::names::free_names;
 use crate::Diagnostic;
 use crate::algebra::Role;
-use crate::syntax::Statement;
+use crate::syntax::{Binding, Statement};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 impl Checker<'_> {
@@ -15,12 +16,15 @@ impl Checker<'_> {
     /// `init q = 1, q = 2`
     fn overwritten_starts(&self) -> Vec<Diagnostic> {
         let mut started = FxHashSet::default();
-        let targets = self.tree.statements.iter().filter_map(|statement| match statement {
-            Statement::Init(binding) => Some(&binding.target),
+        let bindings = self.tree.statements.iter().filter_map(|statement| match statement {
+            Statement::Init(binding) => Some(binding),
             _ => None,
         });
-        let repeated = targets.filter(|target| !started.insert(&target.name.text) && target.subscripts.is_empty());
-        let doubts = repeated.map(|target| {
+        let repeated = bindings.filter(|Binding { target, value }| {
+            let builds_on_it = || free_names(self.tree, *value).iter().any(|used| used.text == target.name.text);
+            !started.insert(&target.name.text) && target.subscripts.is_empty() && !builds_on_it()
+        });
+        let doubts = repeated.map(|Binding { target, .. }| {
             Diagnostic::warning(target.name.span, format!("this replaces the earlier start of `{}`", target.name.text))
                 .help("remove one of them, or name the variable that was meant")
         });

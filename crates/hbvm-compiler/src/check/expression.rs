@@ -1,9 +1,10 @@
 //! The values of expressions: arithmetic, names and subscripts.
 
 use super::checker::{Checked, Checker, Fault, Symbol};
+use super::model::{Divisor, TINY_MASS};
 use super::value::Value;
-use crate::algebra::{Arena, Function, Id, Index, Number, Uses};
-use crate::syntax::{Argument, ExprId, ExprKind};
+use crate::algebra::{Arena, Function, Id, Index, Node, Number, Uses};
+use crate::syntax::{Argument, ExprId, ExprKind, Operator};
 use crate::{Diagnostic, Span, limits};
 
 impl Checker<'_> {
@@ -49,7 +50,23 @@ impl Checker<'_> {
             &ExprKind::Negate(operand) => Ok(self.value(operand)?.map(&mut self.arena, &mut Arena::negate)),
             ExprKind::Sum(terms) => self.terms(terms),
             ExprKind::Product(factors) => self.factors(factors),
-            &ExprKind::Power(base, exponent) => self.power(base, exponent).map(Value::Scalar),
+            &ExprKind::Power(base, exponent) => {
+                let span = self.tree[exponent].span;
+                let base = self.scalar(base, "the base of a power")?;
+                let exponent = self.scalar(exponent, "an exponent")?;
+                self.power(base, exponent, span).map(Value::Scalar)
+            }
+            &ExprKind::PowerEach(base, exponent) => match (self.value(base)?, self.value(exponent)?) {
+                (Value::Scalar(base), Value::Scalar(exponent)) => self.power(base, exponent, span).map(Value::Scalar),
+                (base, exponent) => self.each(&base, &exponent, |arena, x, y| arena.call2(Function::Pow, x, y), span),
+            },
+            ExprKind::Comparison(_) | ExprKind::Logic(_) | ExprKind::Not(_) => {
+                Err(super::conditions::not_a_number(span).into())
+            }
+            ExprKind::Tuple(_) => Err(Diagnostic::error(span, "round brackets hold one value")
+                .help("a decimal has a point, `0.5`; a list has square brackets, `[a, b]`")
+                .into()),
+            ExprKind::Table(table) => Ok(Value::of_table(&mut self.arena, table)),
             ExprKind::List(entries) => self.list(entries),
             ExprKind::Call(name, arguments) => self.call(name, arguments, span),
             ExprKind::Subscript(array, arguments) => {
@@ -85,6 +102,11 @@ impl Checker<'_> {
         if self.arena.uses(id, Uses::ANYTHING) { id } else { self.arena.expand_sums(id) }
     }
 
+    /// Whether the model has given `name` a meaning here.
+    pub(super) fn is_defined(&self, name: &str) -> bool {
+        self.globals.contains_key(name) || self.locals.iter().any(|local| local.0 == name)
+    }
+
     fn name(&mut self, name: &str, span: Span) -> Checked<Value> {
         if let Some((_, value)) = self.locals.iter().rfind(|local| local.0 == name) {
             return Ok(value.clone());
@@ -93,21 +115,62 @@ impl Checker<'_> {
             (Some(Symbol::Value(value)), _) => Ok(value.clone()),
             (None, "pi") => Ok(Value::Scalar(self.arena.number(Number::float(std::f64::consts::PI)))),
             (None, "t") => Ok(Value::Scalar(self.arena.time())),
-            (None, _) if !super::names::is_built_in(name) => Err(Fault::Reported),
+            (None, _) => Err(Fault::Reported),
             _ => Err(Diagnostic::error(span, format!("`{name}` is a function"))
                 .help(format!("give its argument in round brackets: `{name}(q)`"))
                 .into()),
         }
     }
 
-    fn terms(&mut self, terms: &[(bool, ExprId)]) -> Checked<Value> {
-        let mut total = self.value(terms[0].1)?;
-        for &(is_subtracted, id) in &terms[1..] {
-            let term = self.value(id)?;
-            let combine = if is_subtracted { Arena::subtract } else { Arena::add };
-            total = self.zip(&total, &term, combine, self.tree[id].span)?;
+    fn terms(&mut self, terms: &[(Operator, ExprId)]) -> Checked<Value> {
+        let mut values = Vec::with_capacity(terms.len());
+        for &(operator, id) in terms {
+            let value = self.value(id)?;
+            values.push(if operator == Operator::Minus {
+                value.map(&mut self.arena, &mut Arena::negate)
+            } else {
+                value
+            });
+        }
+        self.join_exponential(&mut values);
+        let mut total = values[0].clone();
+        for (term, &(_, id)) in values.iter().zip(terms).skip(1) {
+            total = self.zip(&total, term, Arena::add, self.tree[id].span)?;
         }
         Ok(total)
+    }
+
+    /// Turns the terms c·exp(x) and −c into c·expm1(x) and 0, which keeps the digits of a small x.
+    fn join_exponential(&mut self, terms: &mut [Value]) {
+        let split = |term: &Value| if let Value::Scalar(id) = *term { Some(self.arena.split_factor(id)) } else { None };
+        let Some(parts) = terms.iter().map(split).collect::<Option<Vec<_>>>() else { return };
+        let Some(constant) = parts.iter().position(|part| part.1 == Id::ONE) else { return };
+        let found = parts.iter().enumerate().find_map(|(at, &(factor, rest))| match self.arena[rest] {
+            Node::Call(Function::Exp, x, _) if factor == -parts[constant].0 => Some((at, factor, x)),
+            _ => None,
+        });
+        if let Some((at, factor, x)) = found {
+            let excess = self.arena.call(Function::Expm1, x);
+            terms[at] = Value::Scalar(self.arena.scale(factor, excess));
+            terms[constant] = Value::Scalar(Id::ZERO);
+        }
+    }
+
+    /// Combines two values entry by entry. A scalar stands for any shape.
+    fn each(
+        &mut self,
+        left: &Value,
+        right: &Value,
+        combine: fn(&mut Arena, Id, Id) -> Id,
+        span: Span,
+    ) -> Checked<Value> {
+        match (left, right) {
+            (_, &Value::Scalar(right)) => Ok(left.map(&mut self.arena, &mut |arena, left| combine(arena, left, right))),
+            (&Value::Scalar(left), _) => {
+                Ok(right.map(&mut self.arena, &mut |arena, right| combine(arena, left, right)))
+            }
+            _ => self.zip(left, right, combine, span),
+        }
     }
 
     /// Combines two values of one shape. A scalar 0, such as an empty sum, fits any.
@@ -129,36 +192,46 @@ impl Checker<'_> {
         }
     }
 
-    fn factors(&mut self, factors: &[(bool, ExprId)]) -> Checked<Value> {
+    fn factors(&mut self, factors: &[(Operator, ExprId)]) -> Checked<Value> {
         let mut product = self.value(factors[0].1)?;
-        for &(divides, id) in &factors[1..] {
+        for &(operator, id) in &factors[1..] {
             let span = self.tree[id].span;
-            let factor = if divides { Value::Scalar(self.scalar(id, "a divisor")?) } else { self.value(id)? };
-            let is_never_evaluated = self.is_never_evaluated();
-            let arena = &mut self.arena;
-            product = match (&product, &factor) {
-                (_, Value::Scalar(Id::ZERO)) if divides && !is_never_evaluated => {
-                    let error = Diagnostic::error(span, "division by zero").label("this is 0");
-                    return Err(error.help("change the divisor, or the range of the sum around it").into());
-                }
-                (_, &Value::Scalar(right)) if divides => {
-                    product.map(arena, &mut |arena, left| arena.divide(left, right))
-                }
-                (_, &Value::Scalar(right)) => product.map(arena, &mut |arena, left| arena.mul(left, right)),
-                (&Value::Scalar(left), _) => factor.map(arena, &mut |arena, right| arena.mul(left, right)),
-                _ => {
-                    let error = Diagnostic::error(span, "two vectors cannot be multiplied with `*`");
-                    return Err(error.help("write `dot(a, b)`").into());
-                }
+            let factor = match operator {
+                Operator::Over => Value::Scalar(self.scalar(id, "a divisor")?),
+                _ => self.value(id)?,
             };
+            let divides = matches!(operator, Operator::Over | Operator::OverEach);
+            match (&product, &factor) {
+                (_, &Value::Scalar(divisor)) if divides && !self.is_never_evaluated() => {
+                    self.check_divisor(&product, divisor, self.tree[factors[0].1].span.to(span), span)?;
+                }
+                (Value::Scalar(_), _) | (_, Value::Scalar(_)) => {}
+                _ if operator == Operator::Times => {
+                    let error = Diagnostic::error(span, "two vectors cannot be multiplied with `*`");
+                    return Err(error.help("write `dot(a, b)`, `cross(a, b)`, or entry by entry `a .* b`").into());
+                }
+                _ => {}
+            }
+            product = self.each(&product, &factor, if divides { Arena::divide } else { Arena::mul }, span)?;
         }
         Ok(product)
     }
 
-    fn power(&mut self, base: ExprId, exponent: ExprId) -> Checked<Id> {
-        let span = self.tree[exponent].span;
-        let base = self.scalar(base, "the base of a power")?;
-        let exponent = self.scalar(exponent, "an exponent")?;
+    /// Refuses a divisor that is 0, and notes one that may turn out to be.
+    fn check_divisor(&mut self, numerator: &Value, divisor: Id, quotient: Span, span: Span) -> Checked<()> {
+        let is_mass = !self.arena.uses(divisor, Uses::RUN)
+            && matches!(*numerator, Value::Scalar(id) if self.arena.uses(id, Uses::MOMENTA));
+        if divisor == Id::ZERO {
+            let help = if is_mass { TINY_MASS } else { "change the divisor, or the range of the sum around it" };
+            return Err(Diagnostic::error(span, "division by zero").label("this is 0").help(help).into());
+        }
+        if self.notes_divisors && self.arena.as_number(divisor).is_none() {
+            self.divisors.push(Divisor { loops: self.loops.clone(), value: divisor, quotient, is_mass });
+        }
+        Ok(())
+    }
+
+    fn power(&mut self, base: Id, exponent: Id, span: Span) -> Checked<Id> {
         let exponent = self.fold(exponent);
         if self.arena.as_number(exponent).is_some_and(|number| number.to_f64().abs() > limits::EXPONENT) {
             let error = Diagnostic::error(span, format!("the exponent is larger than {}", limits::EXPONENT));

@@ -2,15 +2,24 @@
 
 mod assign;
 mod bounds;
+mod built_in;
 mod call;
 mod checker;
 mod columns;
+mod conditions;
 mod declare;
 mod doubts;
+mod events;
 mod expression;
+mod hints;
 mod infer;
+mod model;
 mod names;
+mod observe;
 mod settings;
+mod start;
 mod value;
+mod vectors;
 
-pub(crate) use checker::{Model, check, evaluate_constant};
+pub(crate) use checker::{check, evaluate_constant};
+pub(crate) use model::{Divisor, Model, Output, Procedure, TINY_MASS};

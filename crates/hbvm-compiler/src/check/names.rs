@@ -1,33 +1,19 @@
 //! Resolves every name before anything is evaluated, so that all unknown ones are reported at once.
 
+use super::built_in::{is_constant, is_function};
+use super::hints::{Manner, Usage, unknown_name};
 use super::infer::{self, Pair};
-use crate::algebra::Function;
-use crate::diagnostic::{Diagnostic, nearest};
-use crate::limits;
 use crate::syntax::{Argument, Binding, ExprId, ExprKind, Name, Statement, Tree};
+use crate::{Diagnostic, limits};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-const BUILT_IN: [&str; 8] = ["pi", "t", "sum", "norm", "norm2", "dot", "sqrt", "ln"];
-
-/// Functions of other systems, in the terms of this one.
-const MISSING: [(&str, &str); 13] = [
-    ("cot", "1/tan(x)"),
-    ("sec", "1/cos(x)"),
-    ("csc", "1/sin(x)"),
-    ("coth", "1/tanh(x)"),
-    ("sech", "1/cosh(x)"),
-    ("csch", "1/sinh(x)"),
-    ("asinh", "log(x + sqrt(x^2 + 1))"),
-    ("acosh", "log(x + sqrt(x^2 - 1))"),
-    ("atanh", "log((1 + x)/(1 - x))/2"),
-    ("erfc", "1 - erf(x)"),
-    ("log10", "log(x)/log(10)"),
-    ("pow", "x^y"),
-    ("sign", "x/abs(x)"),
-];
-
-pub(super) fn is_built_in(name: &str) -> bool {
-    BUILT_IN.contains(&name) || Function::named(name).is_some()
+fn is_built_in(usage: &Usage) -> bool {
+    let name = usage.name.text.as_str();
+    match usage.manner {
+        Manner::Called | Manner::CalledWithTime => is_function(name) || is_constant(name),
+        Manner::Condition => name == "True" || is_constant(name),
+        _ => is_constant(name),
+    }
 }
 
 pub(super) fn defined_twice(name: &Name) -> Diagnostic {
@@ -38,52 +24,90 @@ pub(super) fn defined_twice(name: &Name) -> Diagnostic {
 
 /// The names that `expression` uses and does not bind.
 pub(super) fn free_names(tree: &Tree, expression: ExprId) -> Vec<Name> {
-    let mut walk = Walk { tree, bound: Vec::new(), free: Vec::new() };
-    walk.expression(expression);
-    walk.free.into_iter().map(|usage| usage.name).collect()
+    Walk::of(tree, expression).free.into_iter().map(|usage| usage.name).collect()
 }
 
-struct Usage {
-    name: Name,
-    is_applied: bool,
+/// The first of those that is not built in.
+pub(super) fn first_unknown(tree: &Tree, expression: ExprId) -> Option<Name> {
+    Walk::of(tree, expression).free.into_iter().find(|usage| !is_built_in(usage)).map(|usage| usage.name)
+}
+
+/// The subscripts with which `expression` reads the array `name`.
+pub(super) fn subscripts_of<'a>(tree: &'a Tree, expression: ExprId, name: &str) -> Vec<&'a [Argument]> {
+    Walk::of(tree, expression).subscripted.into_iter().filter(|read| read.0 == name).map(|read| read.1).collect()
 }
 
 struct Walk<'a> {
     tree: &'a Tree,
     bound: Vec<&'a str>,
     free: Vec<Usage>,
+    subscripted: Vec<(&'a str, &'a [Argument])>,
 }
 
 impl<'a> Walk<'a> {
-    fn name(&mut self, name: Name, is_applied: bool) {
+    fn new(tree: &'a Tree) -> Self {
+        Self { tree, bound: Vec::new(), free: Vec::new(), subscripted: Vec::new() }
+    }
+
+    fn of(tree: &'a Tree, expression: ExprId) -> Self {
+        let mut walk = Self::new(tree);
+        walk.expression(expression);
+        walk
+    }
+
+    fn name(&mut self, name: Name, manner: Manner) {
         if !self.bound.contains(&name.text.as_str()) {
-            self.free.push(Usage { name, is_applied });
+            self.free.push(Usage { name, manner });
         }
     }
 
     fn expression(&mut self, id: ExprId) {
+        self.operand(id, Manner::Plain);
+    }
+
+    /// `manner` is how the expression is used, which matters if it is a name.
+    fn operand(&mut self, id: ExprId, manner: Manner) {
         let tree = self.tree;
         match &tree[id].kind {
-            ExprKind::Number(_) => {}
-            ExprKind::Name(text) => self.name(Name { text: text.clone(), span: tree[id].span }, false),
-            ExprKind::Negate(operand) => self.expression(*operand),
-            ExprKind::Sum(items) | ExprKind::Product(items) => items.iter().for_each(|item| self.expression(item.1)),
-            ExprKind::Power(base, exponent) => [base, exponent].into_iter().for_each(|&part| self.expression(part)),
+            ExprKind::Number(_) | ExprKind::Table(_) => {}
+            ExprKind::Name(text) => self.name(Name { text: text.clone(), span: tree[id].span }, manner),
+            ExprKind::Negate(operand) | ExprKind::Not(operand) => self.expression(*operand),
+            ExprKind::Sum(items) | ExprKind::Product(items) | ExprKind::Comparison(items) | ExprKind::Logic(items) => {
+                items.iter().for_each(|item| self.expression(item.1))
+            }
+            ExprKind::Power(base, exponent) | ExprKind::PowerEach(base, exponent) => {
+                self.operand(*base, Manner::Raised);
+                self.expression(*exponent);
+            }
             ExprKind::List(entries) => entries.iter().for_each(|&entry| self.expression(entry)),
+            ExprKind::Tuple(entries) => {
+                self.expression(entries[0]);
+                entries[1..].iter().for_each(|&entry| self.operand(entry, Manner::Condition));
+            }
             ExprKind::Call(name, arguments) => {
-                self.name(name.clone(), true);
+                let takes_time = matches!(&arguments[..], [only] if is_word(tree, only.first, "t"));
+                self.name(name.clone(), if takes_time { Manner::CalledWithTime } else { Manner::Called });
                 let outer = self.bound.len();
                 arguments.iter().for_each(|argument| self.argument(argument));
                 self.bound.truncate(outer);
             }
             ExprKind::Subscript(array, arguments) => {
-                match &tree[*array].kind {
-                    ExprKind::Name(text) => self.name(Name { text: text.clone(), span: tree[*array].span }, true),
-                    _ => self.expression(*array),
+                if let ExprKind::Name(name) = &tree[*array].kind {
+                    self.subscripted.push((name, arguments));
                 }
+                self.operand(*array, Manner::Indexed);
                 arguments.iter().for_each(|argument| self.expression(argument.first));
             }
         }
+    }
+
+    /// A binding whose target must have been declared.
+    fn assignment(&mut self, binding: &'a Binding, is_defined: impl Fn(&str) -> bool) {
+        let manner = if binding.target.subscripts.is_empty() { Manner::Plain } else { Manner::Indexed };
+        self.name(binding.target.name.clone(), manner);
+        let outer = self.bound.len();
+        self.binding(binding, is_defined);
+        self.bound.truncate(outer);
     }
 
     /// Leaves the argument's index bound.
@@ -111,11 +135,14 @@ impl<'a> Walk<'a> {
                 self.bound.extend(parameters.iter().map(|parameter| parameter.text.as_str()));
                 self.expression(*body);
             }
-            Statement::Init(binding) | Statement::Boundary(binding) => {
-                self.name(binding.target.name.clone(), !binding.target.subscripts.is_empty());
-                if !(matches!(statement, Statement::Boundary(_)) && is_word(self.tree, binding.value, "periodic")) {
-                    self.binding(binding, is_defined);
-                }
+            Statement::Boundary(binding) if is_word(self.tree, binding.value, "periodic") => {
+                self.name(binding.target.name.clone(), Manner::Plain);
+            }
+            Statement::Init(binding) | Statement::Boundary(binding) => self.assignment(binding, is_defined),
+            Statement::Event(event) => {
+                self.binding(&event.binding, &is_defined);
+                event.condition.into_iter().for_each(|condition| self.expression(condition));
+                event.action.iter().for_each(|binding| self.assignment(binding, &is_defined));
             }
             Statement::Method(binding) | Statement::Run(binding) => {
                 let key = binding.target.name.text.as_str();
@@ -128,8 +155,7 @@ impl<'a> Walk<'a> {
             | Statement::Const(binding)
             | Statement::Param(binding)
             | Statement::Let(binding)
-            | Statement::Observe(binding)
-            | Statement::Event { binding, .. } => self.binding(binding, is_defined),
+            | Statement::Observe(binding) => self.binding(binding, is_defined),
         }
     }
 }
@@ -167,16 +193,16 @@ pub(super) fn resolve(tree: &Tree, mistakes: &mut Vec<Diagnostic>) -> Vec<Pair> 
                 mistakes.push(used_too_early(&usage.name, first == position));
             }
         }
-        None if is_built_in(&usage.name.text) => {}
+        None if is_built_in(&usage) => {}
         None => {
-            if infers && can_be_variable && !usage.is_applied {
+            if infers && can_be_variable && !usage.is_applied() {
                 candidates.push(usage.name.clone());
             }
             unknown.push(usage);
         }
     };
     for (position, statement) in tree.statements.iter().enumerate() {
-        let mut walk = Walk { tree, bound: Vec::new(), free: Vec::new() };
+        let mut walk = Walk::new(tree);
         walk.statement(statement, |name| defined.get(name).is_some_and(|&first| first < position));
         let can_be_variable = matches!(
             statement,
@@ -185,14 +211,14 @@ pub(super) fn resolve(tree: &Tree, mistakes: &mut Vec<Diagnostic>) -> Vec<Pair> 
         walk.free.into_iter().for_each(|usage| visit(usage, position, can_be_variable));
     }
     for binding in &tree.overrides {
-        let mut walk = Walk { tree, bound: Vec::new(), free: Vec::new() };
+        let mut walk = Walk::new(tree);
         walk.binding(binding, |name| defined.contains_key(name));
         let position = defined.get(binding.target.name.text.as_str()).copied();
         let is_data = |&at: &usize| matches!(tree.statements[at], Statement::Const(_) | Statement::Param(_));
         walk.free.into_iter().for_each(|usage| visit(usage, position.filter(is_data).unwrap_or(usize::MAX), false));
     }
 
-    let pairs = infer::pair_up(&candidates, |name| defined.contains_key(name) || is_built_in(name), mistakes);
+    let pairs = infer::pair_up(&candidates, |name| defined.contains_key(name) || is_constant(name), mistakes);
     let variables = pairs.iter().flat_map(|pair| [pair.coordinate.as_str(), &pair.momentum.text]);
     let known: FxHashSet<&str> = defined.keys().copied().chain(variables).collect();
     unknown.retain(|usage| !known.contains(usage.name.text.as_str()));
@@ -209,37 +235,4 @@ fn used_too_early(name: &Name, in_own_definition: bool) -> Diagnostic {
         false => Diagnostic::error(name.span, format!("`{text}` is used before it is defined"))
             .help(format!("move the definition of `{text}` above this statement")),
     }
-}
-
-fn unknown_name(usage: &Usage, known: &FxHashSet<&str>, unknown: &[Usage], infers: bool) -> Diagnostic {
-    let is_used = |name: &str| unknown.iter().any(|other| other.name.text == name);
-    let name = usage.name.text.as_str();
-    let built_in = || BUILT_IN.into_iter().chain(Function::callable().map(Function::name));
-    let functions: Vec<&str> = built_in().filter(|_| usage.is_applied).collect();
-    let plain = name.to_lowercase().replace("arc", "a");
-    let help = if let Some(meant) = built_in().find(|&meant| meant == plain && meant != "t") {
-        let brackets = if usage.is_applied { "(…)`, in round brackets" } else { "`" };
-        format!("write `{meant}{brackets}")
-    } else if let Some((_, formula)) = MISSING.iter().find(|missing| usage.is_applied && missing.0 == plain) {
-        format!("it is not built in; write `{formula}`")
-    } else if let Some(coordinate) = name.strip_prefix('p').filter(|rest| infers && is_used(rest)) {
-        format!(
-            "the momentum of `{coordinate}` is spelled `p_{coordinate}`; for a constant, declare `param {name} = 1`"
-        )
-    } else if let Some(meant) = nearest(name, known.iter().copied().chain(functions)) {
-        let declaration = if usage.is_applied { format!("let {name}(x) = …") } else { format!("param {name} = 1") };
-        format!("did you mean `{meant}`? If not, declare it first: `{declaration}`")
-    } else if usage.is_applied {
-        format!(
-            "declare it first: a function with `let {name}(x) = …`, an array with `coords {name}[1 to n]` or `param`"
-        )
-    } else if let Some(momentum) = infer::momentum_of(name).filter(|_| infers) {
-        format!("a coordinate needs its momentum, here `{momentum}`; for a constant, declare `param {name} = 1`")
-    } else if name == "e" {
-        "write `exp(x)` for `e^x`; for a constant, declare `param e = 1`".to_owned()
-    } else {
-        format!("declare it first: `param {name} = 1`")
-    };
-    let label = if usage.is_applied { "not a function or an array" } else { "not a coordinate, momentum or parameter" };
-    Diagnostic::error(usage.name.span, format!("unknown name `{name}`")).label(label).help(help)
 }

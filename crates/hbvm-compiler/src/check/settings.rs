@@ -112,7 +112,7 @@ impl Checker<'_> {
             _ => {}
         }
         let array = self.arena.new_array(key, Role::Derived, Vec::new());
-        self.assign(array, &[], value)?;
+        self.assign(array, &[], &[], value)?;
         self.settings.slots.push((key, self.arena.array(array).offset));
         Ok(())
     }

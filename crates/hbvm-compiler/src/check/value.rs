@@ -1,6 +1,7 @@
 //! Scalars and vectors. A long vector is a formula in a loop index, whatever its length.
 
-use crate::algebra::{Arena, Axis, Id, Index, Place, SHORT_RANGE, Var};
+use crate::algebra::{Arena, Assignment, Axis, Id, Index, Number, Place, SHORT_RANGE, Var};
+use crate::source::Table;
 use std::rc::Rc;
 
 #[derive(Clone)]
@@ -32,6 +33,36 @@ impl Value {
         Self::Scalar(arena.add(inside, outside))
     }
 
+    /// The numbers of a file, without the axes that have one entry.
+    pub(super) fn of_table(arena: &mut Arena, table: &Table) -> Self {
+        let scalars = table.numbers.iter().map(|&number| Self::Scalar(arena.number(Number::float(number))));
+        let lengths = table.shape.iter().filter(|&&length| length > 1);
+        let mut nested = lengths.rfold(scalars.collect::<Vec<_>>(), |entries, &length| {
+            entries.chunks(length).map(|row| Self::List(1, row.into())).collect()
+        });
+        nested.swap_remove(0)
+    }
+
+    /// Each scalar with its indices, and the loops that run through them.
+    pub(super) fn entries(&self, arena: &mut Arena) -> Vec<Assignment> {
+        let under = |index: Index, var: Option<Var>, mut entries: Vec<Assignment>| {
+            for entry in &mut entries {
+                entry.indices.insert(0, index.clone());
+                entry.loops.splice(..0, var);
+            }
+            entries
+        };
+        match self {
+            &Self::Scalar(value) => vec![Assignment::of_scalar(value)],
+            Self::List(first, entries) => (*first..)
+                .zip(entries.iter())
+                .flat_map(|(index, entry)| under(index.into(), None, entry.entries(arena)))
+                .collect(),
+            Self::Range(var, entry) => under((*var).into(), Some(*var), entry.entries(arena)),
+            Self::Slice(_) => self.map(arena, &mut |_, id| id).entries(arena),
+        }
+    }
+
     /// The range of the first index; `None` for a scalar.
     pub(super) fn axis(&self, arena: &Arena) -> Option<Axis> {
         match self {
@@ -53,12 +84,7 @@ impl Value {
     }
 
     pub(super) fn describe(&self, arena: &mut Arena) -> String {
-        let lengths: Vec<_> = self.axes(arena).iter().map(|axis| axis.len().to_string()).collect();
-        match lengths.len() {
-            0 => "a scalar".to_owned(),
-            1 => format!("a vector of {}", lengths[0]),
-            _ => format!("a {} array", lengths.join(" by ")),
-        }
+        describe_shape(&self.axes(arena).iter().map(|axis| axis.len()).collect::<Vec<_>>())
     }
 
     /// The entry at `index`, which must be a constant within the axis for a `List`.
@@ -162,5 +188,13 @@ impl Value {
             id
         });
         found
+    }
+}
+
+pub(super) fn describe_shape(lengths: &[i64]) -> String {
+    match lengths {
+        [] => "a scalar".to_owned(),
+        [length] => format!("a vector of {length}"),
+        _ => format!("a {} array", lengths.iter().map(i64::to_string).collect::<Vec<_>>().join(" by ")),
     }
 }

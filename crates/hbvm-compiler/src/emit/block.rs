@@ -13,7 +13,8 @@ use rustc_hash::FxHashMap;
 /// Operations in an expression beyond which it gets a `let` of its own.
 const LONGEST_EXPRESSION: usize = 6;
 
-const RESERVED: [&str; 12] = ["cpu", "data", "t", "y", "out", "kept", "spill", "given", "entry", "rt", "math", "v"];
+const RESERVED: [&str; 13] =
+    ["indices", "cpu", "data", "t", "y", "out", "kept", "spill", "given", "entry", "rt", "math", "v"];
 
 pub(super) struct Block<'a> {
     pub(super) context: &'a Context<'a>,
@@ -136,16 +137,21 @@ impl<'a> Block<'a> {
         let out = if self.context.kind == Kind::Prepare { quote!(data) } else { quote!(out) };
         match statement {
             Statement::Let(value, operation) => self.definition(*value, operation),
-            &Statement::SinCos(sine, cosine, angle) => {
-                let (angle, names) = (self.expression(angle).tokens, [self.bind(sine), self.bind(cosine)]);
-                let exports = [self.export(sine), self.export(cosine)];
-                quote!(let (#(#names),*) = math::sin_cos(#angle); #(#exports)*)
+            &Statement::Pair(function, results, argument) => {
+                let (function, argument) = (format_ident!("{function}"), self.expression(argument).tokens);
+                let names = results.map(|result| self.bind(result));
+                let exports = results.map(|result| self.export(result));
+                quote!(let (#(#names),*) = math::#function(#argument); #(#exports)*)
             }
             Statement::Integer(counter, definition) => {
                 let value = match definition {
                     Integer::Wrap(index, length) => {
                         let (index, length) = (self.affine(index), integer(*length));
                         quote!(i64::rem_euclid(#index, #length))
+                    }
+                    Integer::Given(slot) => {
+                        let slot = integer(*slot);
+                        quote!(indices[#slot])
                     }
                     Integer::Lookup(address) => {
                         let position = self.position(address);

@@ -16,6 +16,7 @@ pub(super) enum Kind {
     Prepare,
     Start,
     Hessian,
+    Procedure,
 }
 
 impl Kind {
@@ -44,6 +45,10 @@ impl Kind {
                 quote!(data: &[f64], t: f64, y: &[f64], entry: &mut dyn FnMut(usize, usize, f64)),
                 quote!(data, t, y, entry),
             ),
+            Self::Procedure => {
+                let (parameters, arguments) = Self::Hessian.signature();
+                (quote!(indices: &[i64], #parameters), quote!(indices, #arguments))
+            }
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Prints what the runtime has to know about a model as a `Description`.
 
 use super::literal::{float, integer};
-use crate::program::{ArrayLayout, Nodes};
+use crate::program::{ArrayLayout, Event, IndexRange, Nodes};
 use crate::{Diagnostic, Program};
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
@@ -14,6 +14,17 @@ fn layouts(arrays: &[ArrayLayout]) -> TokenStream {
         quote!(.array(#name, #offset, &[#(#axes),*]))
     });
     quote!(rt::Layout::default() #(#layouts)*)
+}
+
+fn event(event: &Event) -> TokenStream {
+    let Event { name, stop, acts, .. } = event;
+    let direction = format_ident!("{}", format!("{:?}", event.direction));
+    let ranges = event.ranges.iter().map(|&IndexRange { first, last, width }| {
+        let ([first, last], width) = ([first, last].map(|bound| bound.map(integer)), integer(width));
+        quote!(.index([#(#first),*], [#(#last),*], #width))
+    });
+    let procedure = event.procedure.map(integer).map(|number| quote!(.procedure(#number, #acts)));
+    quote!(model.event(#name, rt::Direction::#direction, #stop) #(#ranges)* #procedure;)
 }
 
 impl Program {
@@ -68,19 +79,21 @@ impl Program {
             .iter()
             .map(|&(key, slot)| (key, integer(slot)))
             .map(|(key, slot)| quote!(model.run_slot(#key, #slot);));
-        let observed = &self.observed;
-        let events = self.events.iter().map(|event| {
-            let (name, direction, stop) =
-                (&event.name, format_ident!("{}", format!("{:?}", event.direction)), event.stop);
-            quote!(model.event(#name, rt::Direction::#direction, #stop);)
+        let observed = (!self.observed.is_empty()).then(|| layouts(&self.observed));
+        let observed = observed.map(|layout| quote!(model.observed.extend(#layout.names());));
+        let events = self.events.iter().map(event);
+        let stages = self.stages.iter().map(|&(stage, procedure)| {
+            let (stage, procedure) = (format_ident!("{}", format!("{stage:?}")), integer(procedure));
+            quote!(model.stage(rt::Stage::#stage, #procedure);)
         });
         let warnings = self.warnings.iter().map(Diagnostic::in_one_line);
         quote! {
             let mut model = rt::Description::default();
             #(#fields)*
             #(#slots)*
-            #(model.observed.push(#observed.into());)*
+            #observed
             #(#events)*
+            #(#stages)*
             #(model.warnings.push(#warnings.into());)*
             model
         }

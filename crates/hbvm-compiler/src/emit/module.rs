@@ -7,9 +7,7 @@ use super::routine::functions;
 use crate::program::{ArrayLayout, Nodes};
 use crate::{Notation, Program};
 use proc_macro2::{Ident, TokenStream};
-#[cfg(feature = "pretty")]
-use quote::format_ident;
-use quote::quote;
+use quote::{format_ident, quote};
 
 /// Statements of a Hessian beyond which it is left out, to spare `rustc`.
 const LONGEST_HESSIAN: usize = 20_000;
@@ -125,8 +123,8 @@ impl Program {
             () => (" The vector field J∇H.", Kind::Vector),
         };
         let velocities = self.velocities.as_ref().map(|(routine, _)| routine);
-        let measured = 1 + self.observed.len();
-        let events = self.events.len();
+        let measured = 1 + self.observed.iter().map(ArrayLayout::entries).sum::<usize>();
+        let events = self.event_slots;
         let routines = [
             ("field", field, kind, Some(&self.field), [moved; 2]),
             ("velocities", " The velocity ∂H/∂p.", Kind::Turn, velocities, [dimension; 2]),
@@ -162,8 +160,12 @@ impl Program {
         );
         let kept = self.velocities.as_ref().map(|&(_, kept)| integer(kept)).map(|kept| quote!(, kept = #kept));
         let gradient = self.gradient.is_some().then(|| quote!(, and gradient));
+        let procedures = self.procedure_functions();
+        let perform = procedures.is_some().then(|| quote!(, procedures = perform));
         quote! {
-            rt::implement_routines!(__Routines, spill = #spill, hessian_entries = #entries, with arguments #kept #gradient);
+            rt::implement_routines!(
+                __Routines, spill = #spill, hessian_entries = #entries, with arguments #kept #gradient #perform
+            );
 
             /// Consts, the defaults of params, and all that depends only on them.
             #prepare
@@ -172,7 +174,28 @@ impl Program {
             #vector_routines
             #[doc = #hessian_doc]
             #hessian
+            #procedures
         }
+    }
+
+    fn procedure_functions(&self) -> Option<TokenStream> {
+        let (parameters, arguments) = Kind::Procedure.signature();
+        let names: Vec<_> = (0..self.procedures.len()).map(|number| format!("procedure_{number}")).collect();
+        let bodies =
+            names.iter().zip(&self.procedures).map(|(name, routine)| functions(name, routine, Kind::Procedure, None).0);
+        let arms = names.iter().enumerate().map(|(number, name)| {
+            let (number, name) = (integer(number), format_ident!("{name}"));
+            quote!(#number => #name(#arguments),)
+        });
+        (!names.is_empty()).then(|| {
+            quote! {
+                /// The conditions and actions of the events, and the stages of the start.
+                fn perform(procedure: usize, #parameters) {
+                    match procedure { #(#arms)* _ => {} }
+                }
+                #(#bodies)*
+            }
+        })
     }
 
     /// The k that the model fixes: by giving it, or by giving s for a polynomial.

@@ -62,15 +62,16 @@ impl Usage {
                 }
                 self.depths.insert(value.0, depth);
             }
-            Statement::SinCos(sine, cosine, angle) => {
-                self.read(*angle, depth);
-                self.depths.extend([(sine.0, depth), (cosine.0, depth)]);
+            Statement::Pair(_, results, argument) => {
+                self.read(*argument, depth);
+                self.depths.extend(results.map(|result| (result.0, depth)));
             }
             Statement::Integer(counter, integer) => {
                 self.counters_defined.insert(counter.0);
                 match integer {
                     Integer::Wrap(index, _) => self.affine(index),
                     Integer::Lookup(address) => self.address(address),
+                    Integer::Given(_) => {}
                 }
             }
             Statement::Loop(repeat) => {

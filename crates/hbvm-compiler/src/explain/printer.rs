@@ -210,9 +210,14 @@ impl<'a> Printer<'a> {
                 let inner = call(inner, &self.operand(x, Binding::Sum));
                 call("log", &format!("{addend}{}", self.within(inner, Binding::Sum)))
             }
+            Node::Call(Function::Positive, x, _) => call("if", &format!("{} > 0, 1, 0", self.operand(x, Binding::Sum))),
+            Node::Call(Function::Gate, mask, x) => {
+                let [mask, x] = [mask, x].map(|operand| self.operand(operand, Binding::Sum));
+                call("if", &format!("{mask} > 0, {x}, 0"))
+            }
             Node::Call(function, ..) => {
                 let arguments: Vec<_> = node.operands().map(|argument| self.operand(argument, Binding::Sum)).collect();
-                call(function.name(), &arguments.join(", "))
+                call(function.name_in_models(), &arguments.join(", "))
             }
             Node::Sum(var, body) => {
                 let body = self.operand(body, Binding::Sum);

@@ -29,10 +29,11 @@ impl Scheduler<'_> {
         guards.fold(self.affine_depth(&address.offset), usize::max)
     }
 
-    fn integer(&mut self, name: &str, integer: Integer) -> Counter {
+    pub(super) fn integer(&mut self, name: &str, integer: Integer) -> Counter {
         let depth = match &integer {
             Integer::Wrap(index, _) => self.affine_depth(index),
             Integer::Lookup(address) => self.address_depth(address),
+            Integer::Given(_) => 0,
         };
         if let Some(&counter) = self.scopes[depth].integers.get(&integer) {
             return counter;

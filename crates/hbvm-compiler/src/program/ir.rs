@@ -99,6 +99,8 @@ pub enum Integer {
     Wrap(Affine, i64),
     /// An entry of a table in the data.
     Lookup(Address),
+    /// One of the indices that a procedure is given.
+    Given(usize),
 }
 
 /// How a write treats what the output holds.
@@ -134,8 +136,8 @@ pub struct Loop {
 pub enum Statement {
     /// Defines a value.
     Let(Value, Operation),
-    /// Defines the sine and the cosine of the third value.
-    SinCos(Value, Value, Value),
+    /// Defines two values by the runtime's function of this name, from the last one.
+    Pair(&'static str, [Value; 2], Value),
     /// Defines a counter.
     Integer(Counter, Integer),
     /// Repeats statements.
@@ -148,7 +150,8 @@ pub enum Statement {
     Table(Mode, usize, Vec<f64>),
     /// Zeroes a range of the output.
     Clear(std::ops::Range<usize>),
-    /// Adds a value to the entry of a sparse matrix in this row and column.
+    /// Adds a value to the entry of a sparse matrix in this row and column. For a procedure, the row is
+    /// the kind of effect and the column its position.
     Entry(Address, Address, Value),
     /// Lists a value as the argument of a function.
     Argument(ArgumentKind, Value),

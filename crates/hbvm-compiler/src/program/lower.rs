@@ -3,10 +3,10 @@
 use super::ir::{Mode, Routine, Statement};
 use super::routines::{FieldLayout, arguments, fill, outputs, values_of};
 use super::schedule::{Scheduler, Use};
-use super::{separable, structure, turns};
+use super::{procedures, separable, structure, turns};
 use crate::algebra::{Arena, ArrayId, Axis, Id, Role, Subject, Term, Uses};
-use crate::check::Model;
-use crate::metadata::{ArrayLayout, Essence, Event, Settings};
+use crate::check::{Divisor, Model, Output};
+use crate::metadata::{ArrayLayout, Essence, Event, Origin, Settings, Stage};
 use crate::{Diagnostic, Span};
 
 /// A compiled model. Its length does not depend on the sizes of its arrays.
@@ -21,7 +21,7 @@ pub struct Program {
     pub degree: Option<u32>,
     /// Whether H uses `t`.
     pub depends_on_time: bool,
-    /// Whether H is free of `abs` of the state.
+    /// Whether H is free of piecewise functions of the state and the time.
     pub is_smooth: bool,
     /// Whether the model gives any start value.
     pub has_start: bool,
@@ -29,10 +29,18 @@ pub struct Program {
     pub inverse_masses: Option<usize>,
     /// Where J lies in the data, by rows, if it is not the canonical one.
     pub structure: Option<usize>,
-    /// The names of the observed values.
-    pub observed: Vec<String>,
+    /// The observed scalars and arrays.
+    pub observed: Vec<ArrayLayout>,
     /// The events.
     pub events: Vec<Event>,
+    /// The length of the list of their functions.
+    pub event_slots: usize,
+    /// The conditions and actions of the events, and the stages of the start.
+    pub procedures: Vec<Routine>,
+    /// What finishes the start, each with its procedure.
+    pub stages: Vec<(Stage, usize)>,
+    /// Where the params, the starts and the observed values are given.
+    pub origins: Vec<Origin>,
     /// The `method` and `run` statements.
     pub settings: Settings,
     /// What is allowed but doubtful.
@@ -43,7 +51,7 @@ pub struct Program {
     pub essence: Essence,
     /// Fills the data, which is also its output.
     pub prepare: Routine,
-    /// Writes the start over zeros.
+    /// Writes the start over zeros, apart from its stages.
     pub start: Routine,
     /// Writes J∇H; but −∇V(q) with `inverse_masses`, only the forces if there are `velocities`, and ∇H with
     /// a `structure` unless there is a `gradient`.
@@ -62,6 +70,7 @@ pub struct Program {
     pub event_arguments: Routine,
     pub(crate) arena: Arena,
     pub(crate) energy: Id,
+    pub(super) divisors: Vec<Divisor>,
     /// The part of the gradient that `field` computes.
     driving: Vec<Term>,
     budget: usize,
@@ -69,18 +78,22 @@ pub struct Program {
 
 impl Program {
     pub(crate) fn lower(model: Model, essence: Essence, budget: usize) -> Result<Self, Diagnostic> {
-        let Model { mut arena, variables, energy, .. } = model;
+        let Model { mut arena, variables, energy, parts, .. } = model;
         let layout = |arena: &Arena, array: ArrayId| {
             let array = arena.array(array);
-            let axes = array.axes.iter().map(|axis| (axis.first, axis.len() as usize)).collect();
-            ArrayLayout { name: array.name.clone(), offset: array.offset, axes }
+            ArrayLayout::new(&array.name, array.offset, &array.axes)
         };
         let half = variables.iter().map(|&array| arena.array(array).len()).sum::<usize>() as i64 / 2;
         arena.set_budget(budget);
         let rounded = arena.with_coefficients(energy);
         arena.set_budget(if arena.is_exhausted() { 0 } else { budget });
         let gradient = arena.gradient(rounded);
-        let (driving, masses) = match separable::split(&mut arena, &gradient).filter(|_| model.structure.is_none()) {
+        // The second-order form takes the masses for constants.
+        let split = separable::split(&mut arena, &gradient).filter(|(_, masses)| {
+            let sources = arena.with_sources(arena.read_by(&values_of(masses)));
+            model.structure.is_none() && !sources.iter().any(|source| parts.changing.contains(source))
+        });
+        let (driving, masses) = match split {
             Some((potential, masses)) => {
                 let array = arena.new_array("inverse_mass", Role::Derived, vec![Axis { first: 1, last: half }]);
                 (potential, Some((arena.array(array).offset, masses)))
@@ -96,10 +109,11 @@ impl Program {
         let has_kinks = arena.uses(energy, Uses::KINK);
         let field_layout = FieldLayout { variables: &variables, half, is_separable: masses.is_some(), has_kinks };
         let (field, velocities, gradient) = field_routines(&mut arena, &driving, model.structure, &field_layout);
-        let measured: Vec<Id> = [energy].into_iter().chain(model.observed.iter().map(|observed| observed.1)).collect();
-        let measure = outputs(&mut arena, &measured);
-        let events: Vec<Id> = model.events.iter().map(|event| event.1).collect();
-        let event_functions = outputs(&mut arena, &events);
+        let first = Output { loops: Vec::new(), position: 0.into(), value: energy };
+        let measure = outputs(&mut arena, &[&[first], &parts.observed_values[..]].concat());
+        let event_functions = outputs(&mut arena, &parts.event_functions);
+        let events: Vec<Id> =
+            parts.event_functions.iter().map(|event| arena.nested(&event.loops, event.value)).collect();
         let energy_arguments = arguments(&mut arena, &[energy], Subject::Energy);
         let event_arguments = arguments(&mut arena, &events, Subject::Events);
         let data: Vec<ArrayId> =
@@ -112,7 +126,8 @@ impl Program {
         let prepare = prepare.finish();
         Ok(Self {
             start: fill(&mut arena, &variables).finish(),
-            has_start: variables.iter().any(|&array| !arena.array(array).assignments.is_empty()),
+            has_start: !parts.stages.is_empty()
+                || variables.iter().any(|&array| !arena.array(array).assignments.is_empty()),
             variables: variables.iter().map(|&array| layout(&arena, array)).collect(),
             params: data
                 .iter()
@@ -125,8 +140,13 @@ impl Program {
             is_smooth: !has_kinks,
             inverse_masses: masses.map(|(offset, _)| offset),
             structure: model.structure.map(|array| arena.array(array).offset),
-            observed: model.observed.into_iter().map(|observed| observed.0).collect(),
-            events: model.events.into_iter().map(|event| event.0).collect(),
+            observed: parts.observed,
+            events: parts.events,
+            event_slots: parts.event_slots as usize,
+            procedures: parts.procedures.iter().map(|procedure| procedures::routine(&mut arena, procedure)).collect(),
+            stages: parts.stages,
+            origins: parts.origins,
+            divisors: model.divisors,
             settings: model.settings,
             warnings: model.warnings,
             energy_span: model.energy_span,
@@ -155,7 +175,8 @@ impl Program {
     pub fn length(&self) -> usize {
         let lists = self.energy_arguments.length() + self.event_arguments.length();
         let others = [&self.prepare, &self.start, &self.measure, &self.event_functions];
-        lists + self.field_length() + others.map(Routine::length).iter().sum::<usize>()
+        let procedures: usize = self.procedures.iter().map(Routine::length).sum();
+        lists + procedures + self.field_length() + others.map(Routine::length).iter().sum::<usize>()
     }
 
     /// The number of statements that give the field.

@@ -4,13 +4,16 @@ mod address;
 mod ir;
 mod lower;
 mod operations;
+mod procedures;
 mod routines;
 mod schedule;
 mod separable;
 mod structure;
 mod turns;
 
-pub use crate::metadata::{ArrayLayout, Direction, Essence, Event, Nodes, Settings, Solver};
+pub use crate::metadata::{
+    ArrayLayout, Direction, Essence, Event, IndexRange, Nodes, Origin, Settings, Solver, Stage, Subject,
+};
 pub(crate) use ir::length;
 pub use ir::{Address, Affine, Counter, Integer, Loop, Mode, Operation, Operator, Routine, Space, Statement, Value};
 pub use lower::Program;

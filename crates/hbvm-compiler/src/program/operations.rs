@@ -86,10 +86,18 @@ impl Scheduler<'_> {
                 let tiny = self.constant(Function::TINY);
                 self.binary(Operator::Add, inputs[0], tiny)
             }
-            Node::Call(function, angle, _) => {
-                if matches!(function, Function::Sin | Function::Cos) && self.paired_angles.contains(&angle) {
-                    self.sin_cos(inputs[0]);
-                }
+            Node::Call(Function::Mod, ..) if self.holds_branches => {
+                let quotient = self.binary(Operator::Divide, inputs[0], inputs[1]);
+                let turns = [Function::Floor, Function::Held].into_iter().fold(quotient, |x, f| self.call(f, x));
+                let whole = self.binary(Operator::Multiply, inputs[1], turns);
+                self.binary(Operator::Subtract, inputs[0], whole)
+            }
+            Node::Call(function, ..) if self.holds_branches && function.is_stepwise() => {
+                let value = self.call(function, inputs[0]);
+                self.call(Function::Held, value)
+            }
+            Node::Call(function, argument, _) => {
+                self.define_pair(function, argument, inputs[0]);
                 self.operation(Operation::Call(function, inputs[0], inputs[inputs.len() - 1]))
             }
             Node::Sum(..) => unreachable!("a sum opens a loop, which `value` does"),
@@ -105,7 +113,7 @@ impl Scheduler<'_> {
 
     /// The rounding error of a product with 0.7 takes only a few values, whose mean is not 0. In the derivatives
     /// of 0.7·x·y³ that makes a force that is no gradient. Two factors without a pattern round evenly.
-    pub(super) fn times_evenly(&mut self, coefficient: f64, value: Value) -> Value {
+    fn times_evenly(&mut self, coefficient: f64, value: Value) -> Value {
         patternless_factors(coefficient).into_iter().fold(value, |product, factor| {
             let factor = self.constant(factor);
             self.binary(Operator::Multiply, product, factor)
@@ -128,6 +136,10 @@ impl Scheduler<'_> {
         let rest = self.binary(Operator::Subtract, value, moved);
         let offset = self.binary(Operator::Add, moved, offset);
         self.binary(Operator::Add, rest, offset)
+    }
+
+    fn call(&mut self, function: Function, x: Value) -> Value {
+        self.operation(Operation::Call(function, x, x))
     }
 
     fn constant(&mut self, value: f64) -> Value {

@@ -3,6 +3,7 @@
 use super::ir::{Address, Affine, Mode, Routine, Statement};
 use super::schedule::{Scheduler, Use};
 use crate::algebra::{Arena, ArrayId, Assignment, Id, Listed, Place, PlaceId, Role, Subject, Term, Var};
+use crate::check::Output;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Numbers in a row from which on they are written as a table.
@@ -68,12 +69,16 @@ impl FieldLayout<'_> {
     }
 }
 
-/// The routine that writes `roots`, in order.
-pub(super) fn outputs(arena: &mut Arena, roots: &[Id]) -> Routine {
-    let mut scheduler = Scheduler::new(arena, Use::Hot, roots);
-    for (position, &root) in roots.iter().enumerate() {
-        let value = scheduler.value(root);
-        scheduler.push(Statement::Write(Mode::Set, Address::at(position), value));
+/// The routine that writes `outputs`.
+pub(super) fn outputs(arena: &mut Arena, outputs: &[Output]) -> Routine {
+    let roots: Vec<Id> = outputs.iter().map(|output| output.value).collect();
+    let mut scheduler = Scheduler::new(arena, Use::Hot, &roots);
+    for output in outputs {
+        scheduler.inside(&output.loops, &mut |scheduler| {
+            let value = scheduler.value(output.value);
+            let address = Address { offset: scheduler.affine(&output.position), guards: Vec::new() };
+            scheduler.push(Statement::Write(Mode::Set, address, value));
+        });
     }
     scheduler.finish()
 }
@@ -82,6 +87,7 @@ pub(super) fn outputs(arena: &mut Arena, roots: &[Id]) -> Routine {
 pub(super) fn arguments(arena: &mut Arena, roots: &[Id], subject: Subject) -> Routine {
     let list = arena.arguments(roots, subject);
     let mut scheduler = Scheduler::new(arena, Use::Hot, &Listed::values(&list));
+    scheduler.holds_branches = true;
     scheduler.list(&list);
     scheduler.finish()
 }
@@ -99,7 +105,7 @@ pub(super) fn fill<'a>(arena: &'a mut Arena, arrays: &[ArrayId]) -> Scheduler<'a
                 rest = &rest[numbers.len()..];
                 scheduler.push(Statement::Table(mode, offset, numbers));
             } else {
-                scheduler.assign(array, first, &first.loops, mode);
+                scheduler.assign(array, first, mode);
                 rest = &rest[1..];
             }
         }
@@ -170,17 +176,21 @@ impl Scheduler<'_> {
         self.address(&self.arena.place(place).clone(), shift)
     }
 
-    fn assign(&mut self, array: ArrayId, assignment: &Assignment, loops: &[Var], mode: Mode) {
-        if let Some((&var, inner)) = loops.split_first() {
-            self.repeat(&[var], |scheduler| {
-                scheduler.assign(array, assignment, inner, mode);
-                None
-            });
-        } else {
-            let value = self.value(assignment.value);
-            let address = self.address(&Place { array, indices: assignment.indices.clone() }, 0);
-            self.push(Statement::Write(mode, address, value));
-        }
+    /// Appends these loops, one inside the other, around what `body` emits.
+    pub(super) fn inside(&mut self, loops: &[Var], body: &mut dyn FnMut(&mut Self)) {
+        let Some((&var, inner)) = loops.split_first() else { return body(self) };
+        self.repeat(&[var], |scheduler| {
+            scheduler.inside(inner, body);
+            None
+        });
+    }
+
+    fn assign(&mut self, array: ArrayId, assignment: &Assignment, mode: Mode) {
+        self.inside(&assignment.loops, &mut |scheduler| {
+            let value = scheduler.value(assignment.value);
+            let address = scheduler.address(&Place { array, indices: assignment.indices.clone() }, 0);
+            scheduler.push(Statement::Write(mode, address, value));
+        });
     }
 
     /// The numbers that the first of `assignments` put in consecutive entries, and where they start.

@@ -30,8 +30,10 @@ pub(super) struct Scheduler<'a> {
     /// Whether constants are added so that they round evenly.
     pub(super) evens_offsets: bool,
     pub(super) scopes: Vec<Scope>,
-    /// The angles of which both the sine and the cosine are needed.
-    pub(super) paired_angles: FxHashSet<Id>,
+    /// Whether piecewise functions keep one branch in all lanes, so that nothing jumps at the ends of a step.
+    pub(super) holds_branches: bool,
+    /// The functions that are needed, each with its first argument.
+    calls: FxHashSet<(Function, Id)>,
     routine: Routine,
     /// The scope that defines each value, and each counter.
     value_depths: Vec<usize>,
@@ -42,24 +44,19 @@ pub(super) struct Scheduler<'a> {
 impl<'a> Scheduler<'a> {
     /// A scheduler for a routine that computes `roots`.
     pub(super) fn new(arena: &'a mut Arena, usage: Use, roots: &[Id]) -> Self {
-        let calls = arena.reachable(roots, |_| true);
-        let angles = |function| -> FxHashSet<Id> {
-            calls
-                .iter()
-                .filter_map(|&id| match arena[id] {
-                    Node::Call(called, angle, _) if called == function => Some(angle),
-                    _ => None,
-                })
-                .collect()
-        };
-        let paired_angles = &angles(Function::Sin) & &angles(Function::Cos);
+        let calls = arena.reachable(roots, |_| true).into_iter().filter_map(|id| match arena[id] {
+            Node::Call(function, argument, _) => Some((function, argument)),
+            _ => None,
+        });
+        let calls = calls.collect();
         let (routine, value_depths, counter_depths, derived) = Default::default();
         Self {
             arena,
             usage,
             evens_offsets: false,
             scopes: vec![Scope::default()],
-            paired_angles,
+            holds_branches: false,
+            calls,
             routine,
             value_depths,
             counter_depths,
@@ -107,14 +104,18 @@ impl<'a> Scheduler<'a> {
         value
     }
 
-    /// Defines both the sine and the cosine of `angle`, for `operation` to find.
-    pub(super) fn sin_cos(&mut self, angle: Value) {
-        let depth = self.value_depths[angle.0];
-        let calls = [Function::Sin, Function::Cos].map(|function| Operation::Call(function, angle, angle));
+    /// If both functions of a pair are needed of `argument`, defines them at once, for `operation` to find.
+    pub(super) fn define_pair(&mut self, function: Function, argument: Id, value: Value) {
+        let is_needed = |pair: &[Function; 2]| {
+            pair.contains(&function) && pair.iter().all(|&function| self.calls.contains(&(function, argument)))
+        };
+        let Some((name, pair)) = Function::PAIRS.into_iter().find(|(_, pair)| is_needed(pair)) else { return };
+        let depth = self.value_depths[value.0];
+        let calls = pair.map(|function| Operation::Call(function, value, value));
         if !self.scopes[depth].operations.contains_key(&calls[0]) {
-            let values = [self.new_value(depth), self.new_value(depth)];
-            self.scopes[depth].statements.push(Statement::SinCos(values[0], values[1], angle));
-            self.scopes[depth].operations.extend(calls.into_iter().zip(values));
+            let results = [self.new_value(depth), self.new_value(depth)];
+            self.scopes[depth].statements.push(Statement::Pair(name, results, value));
+            self.scopes[depth].operations.extend(calls.into_iter().zip(results));
         }
     }
 

@@ -1,6 +1,6 @@
 //! Builds expressions from the grammar's flat operands and operators, applying precedence.
 
-use super::tree::{Argument, Expr, ExprId, ExprKind, Name, Tree};
+use super::tree::{Argument, Chain, Expr, ExprId, ExprKind, Name, Operator, Tree};
 use crate::algebra::Number;
 use crate::{Diagnostic, Span, limits};
 use hbvm_grammar::Rule;
@@ -8,6 +8,37 @@ use pest::iterators::{Pair, Pairs};
 use std::iter::Peekable;
 
 type Operands<'i> = Peekable<Pairs<'i, Rule>>;
+
+/// A level of precedence: its operators, and what they make of their operands.
+type Level = (&'static [Rule], fn(Chain) -> ExprKind);
+
+/// The loosest first.
+const LEVELS: [Level; 5] = [
+    (&[Rule::or], ExprKind::Logic),
+    (&[Rule::and], ExprKind::Logic),
+    (&[Rule::relation], ExprKind::Comparison),
+    (&[Rule::plus, Rule::minus], ExprKind::Sum),
+    (&[Rule::times, Rule::over, Rule::times_each, Rule::over_each], ExprKind::Product),
+];
+
+fn operator(pair: &Pair<Rule>) -> Operator {
+    match (pair.as_rule(), pair.as_str()) {
+        (Rule::plus, _) => Operator::Plus,
+        (Rule::minus, _) => Operator::Minus,
+        (Rule::times, _) => Operator::Times,
+        (Rule::over, _) => Operator::Over,
+        (Rule::times_each, _) => Operator::TimesEach,
+        (Rule::over_each, _) => Operator::OverEach,
+        (Rule::and, _) => Operator::And,
+        (Rule::or, _) => Operator::Or,
+        (_, "<") => Operator::Less,
+        (_, "<=" | "≤") => Operator::AtMost,
+        (_, ">") => Operator::Greater,
+        (_, ">=" | "≥") => Operator::AtLeast,
+        (_, "==") => Operator::Equal,
+        _ => Operator::Unequal,
+    }
+}
 
 /// Adds the expressions of one parse to a tree.
 pub(super) struct Builder<'a> {
@@ -30,35 +61,31 @@ impl<'a> Builder<'a> {
         Name { text: plain_name(pair.as_str()), span: self.span(pair) }
     }
 
-    fn push(&mut self, kind: ExprKind, span: Span) -> ExprId {
+    pub(super) fn push(&mut self, kind: ExprKind, span: Span) -> ExprId {
         self.tree.expressions.push(Expr { kind, span });
         ExprId(self.tree.expressions.len() - 1)
     }
 
     pub(super) fn expression(&mut self, pair: Pair<Rule>) -> Result<ExprId, Diagnostic> {
-        let operands = &mut pair.into_inner().peekable();
-        self.chain(operands, [Rule::plus, Rule::minus], ExprKind::Sum, |this, operands| {
-            this.chain(operands, [Rule::times, Rule::over], ExprKind::Product, Self::signed_power)
-        })
+        self.chain(&mut pair.into_inner().peekable(), &LEVELS)
     }
 
-    /// `a op b op c …`, where the second of `operators` is the inverse of the first.
-    fn chain(
-        &mut self,
-        operands: &mut Operands,
-        operators: [Rule; 2],
-        kind: fn(Vec<(bool, ExprId)>) -> ExprKind,
-        operand: fn(&mut Self, &mut Operands) -> Result<ExprId, Diagnostic>,
-    ) -> Result<ExprId, Diagnostic> {
-        let first = operand(self, operands)?;
-        let mut items = vec![(false, first)];
+    /// `a op b op c …`, with the operators of the first of these levels.
+    fn chain(&mut self, operands: &mut Operands, levels: &[Level]) -> Result<ExprId, Diagnostic> {
+        let Some(((operators, kind), tighter)) = levels.split_first() else { return self.signed_power(operands) };
+        let first = self.chain(operands, tighter)?;
+        let mut items = Vec::new();
         let mut span = self.tree[first].span;
-        while let Some(operator) = operands.next_if(|pair| operators.contains(&pair.as_rule())) {
-            let next = operand(self, operands)?;
+        while let Some(pair) = operands.next_if(|pair| operators.contains(&pair.as_rule())) {
+            let next = self.chain(operands, tighter)?;
             span = span.to(self.tree[next].span);
-            items.push((operator.as_rule() == operators[1], next));
+            items.push((operator(&pair), next));
         }
-        Ok(if items.len() == 1 { first } else { self.push(kind(items), span) })
+        if items.is_empty() {
+            return Ok(first);
+        }
+        items.insert(0, (Operator::Start, first));
+        Ok(self.push(kind(items), span))
     }
 
     /// `-a^b^c` is −(a^(b^c)).
@@ -70,11 +97,18 @@ impl<'a> Builder<'a> {
         while let Some(sign) = operands.next_if(|pair| matches!(pair.as_rule(), Rule::plus | Rule::minus)) {
             is_negative ^= sign.as_rule() == Rule::minus;
         }
-        let mut value = self.postfixed(operands)?;
-        if operands.next_if(|pair| pair.as_rule() == Rule::power).is_some() {
+        let mut value = match operands.next_if(|pair| pair.as_rule() == Rule::not) {
+            Some(_) => {
+                let condition = self.signed_power(operands)?;
+                self.push(ExprKind::Not(condition), start.to(self.tree[condition].span))
+            }
+            None => self.postfixed(operands)?,
+        };
+        if let Some(power) = operands.next_if(|pair| matches!(pair.as_rule(), Rule::power | Rule::power_each)) {
             let exponent = self.signed_power(operands)?;
             let span = self.tree[value].span.to(self.tree[exponent].span);
-            value = self.push(ExprKind::Power(value, exponent), span);
+            let kind = if power.as_rule() == Rule::power { ExprKind::Power } else { ExprKind::PowerEach };
+            value = self.push(kind(value, exponent), span);
         }
         if is_negative {
             value = self.push(ExprKind::Negate(value), start.to(self.tree[value].span));
@@ -102,12 +136,13 @@ impl<'a> Builder<'a> {
             let kind = match (postfix.as_rule(), &self.tree[value].kind) {
                 (Rule::call, ExprKind::Name(text)) => {
                     let name = Name { text: text.clone(), span: operand_span };
-                    ExprKind::Call(name, self.arguments(postfix)?)
+                    let arguments = self.arguments_or_equations(postfix, name.text == "solve")?;
+                    ExprKind::Call(name, arguments)
                 }
                 (Rule::call, _) => {
                     let bracket = Span::new(postfix_span.start, postfix_span.start + 1);
                     return Err(Diagnostic::error(bracket, "an operator is missing before `(`")
-                        .help("a product needs `*`: `2*(a + b)`; the square of a function is `sin(q)^2`"));
+                        .help("a product needs `*`: `2*(a + b)`, and as a divisor brackets too; the square of a function is `sin(q)^2`"));
                 }
                 (Rule::subscripts, _) => ExprKind::Subscript(value, self.arguments(postfix)?),
                 _ => ExprKind::Power(value, self.number(&plain_digits(postfix.as_str()), postfix_span)?),
@@ -125,15 +160,17 @@ impl<'a> Builder<'a> {
         match pair.as_rule() {
             Rule::number => self.number(&pair.as_str().replace('−', "-"), span),
             Rule::name => Ok(self.push(ExprKind::Name(self.name(&pair).text), span)),
-            Rule::group => {
-                let inner = self.expression(pair.into_inner().next().expect("a group holds an expression"))?;
-                self.tree.expressions[inner.0].span = span;
-                Ok(inner)
-            }
-            _ => {
+            rule => {
                 let entries = pair.into_inner().filter(|entry| entry.as_rule() == Rule::expression);
-                let entries = entries.map(|entry| self.expression(entry)).collect::<Result<_, _>>()?;
-                Ok(self.push(ExprKind::List(entries), span))
+                let entries: Vec<_> = entries.map(|entry| self.expression(entry)).collect::<Result<_, _>>()?;
+                Ok(match (rule, &entries[..]) {
+                    (Rule::group, &[inner]) => {
+                        self.tree.expressions[inner.0].span = span;
+                        inner
+                    }
+                    (Rule::group, _) => self.push(ExprKind::Tuple(entries), span),
+                    _ => self.push(ExprKind::List(entries), span),
+                })
             }
         }
     }
@@ -147,21 +184,38 @@ impl<'a> Builder<'a> {
     }
 
     pub(super) fn arguments(&mut self, brackets: Pair<Rule>) -> Result<Vec<Argument>, Diagnostic> {
-        let arguments = brackets.into_inner().filter(|pair| pair.as_rule() == Rule::argument);
-        arguments.map(|argument| self.argument(argument)).collect()
+        self.arguments_or_equations(brackets, false)
     }
 
-    fn argument(&mut self, pair: Pair<Rule>) -> Result<Argument, Diagnostic> {
+    fn arguments_or_equations(&mut self, brackets: Pair<Rule>, may_equate: bool) -> Result<Vec<Argument>, Diagnostic> {
+        let arguments = brackets.into_inner().filter(|pair| pair.as_rule() == Rule::argument);
+        arguments.map(|argument| self.argument(argument, may_equate)).collect()
+    }
+
+    /// An equation becomes the comparison `a == b`.
+    fn argument(&mut self, pair: Pair<Rule>, may_equate: bool) -> Result<Argument, Diagnostic> {
         let start = self.span(&pair);
-        let mut parts = pair.into_inner().filter(|part| part.as_rule() != Rule::to).peekable();
+        let mut parts = pair.into_inner().peekable();
         let index = parts.next_if(|part| part.as_rule() == Rule::index_name).map(|name| self.name(&name));
         let first = self.expression(parts.next().expect("an argument holds an expression"))?;
+        let has_equals = parts.next().is_some_and(|link| link.as_rule() == Rule::is);
         let last = parts.next().map(|last| self.expression(last)).transpose()?;
         let span = start.to(self.tree[last.unwrap_or(first)].span);
-        if index.is_some() && last.is_none() {
-            return Err(Diagnostic::error(span, "this range has no end").help("write `i = 1 to n`"));
-        }
-        Ok(Argument { index, first, last, span })
+        let [left, right] = match (index, last) {
+            (Some(name), None) if may_equate => [self.push(ExprKind::Name(name.text), name.span), first],
+            (None, Some(last)) if may_equate && has_equals => [first, last],
+            (Some(_), None) => {
+                let error = Diagnostic::error(span, "this range has no end");
+                return Err(error.help("write `i = 1 to n`; or to compare, `a == b`"));
+            }
+            _ if has_equals => {
+                let error = Diagnostic::error(span, "`=` is not expected here");
+                return Err(error.help("to compare, write `a == b`; or close the bracket"));
+            }
+            (index, last) => return Ok(Argument { index, first, last, span }),
+        };
+        let first = self.push(ExprKind::Comparison(vec![(Operator::Start, left), (Operator::Equal, right)]), span);
+        Ok(Argument { index: None, first, last: None, span })
     }
 }
 

@@ -7,5 +7,8 @@ mod statement;
 mod tree;
 
 pub use expression::plain_name;
+pub(crate) use slips::TAKES_MOMENTA;
 pub(crate) use statement::{parse_expression, parse_model};
-pub(crate) use tree::{Argument, Binding, ExprId, ExprKind, Name, Statement, Target, Tree, VariableKind};
+pub(crate) use tree::{
+    Argument, Binding, EventStatement, ExprId, ExprKind, Name, Operator, Statement, Target, Tree, VariableKind,
+};

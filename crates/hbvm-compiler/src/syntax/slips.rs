@@ -20,6 +20,10 @@ pub(super) const KEYWORDS: [&str; 13] = [
     "run",
 ];
 
+/// The help for a velocity in H.
+pub(crate) const TAKES_MOMENTA: &str = "H takes momenta, not velocities: write it in p = ∂L/∂v, which is m·v \
+    for a Cartesian coordinate, and is called `px` for `x` and `p_theta` for `theta`";
+
 /// The text on both sides of a syntax error.
 pub(super) struct Stop<'a> {
     /// The offset of `statement` among all sources.
@@ -101,7 +105,7 @@ impl<'a> Stop<'a> {
             ),
             "/" if rest.starts_with('*') => ("this comment is never closed".into(), "end it with `*/`".into()),
             "{" | "}" => ("braces do not group here".into(), "write `( )`, or `[ ]` for a list".into()),
-            "'" | "′" | "’" => ("a name cannot hold a prime".into(), "write the momentum, such as `p`".into()),
+            "'" | "′" | "’" => ("a name cannot hold a prime".into(), TAKES_MOMENTA.into()),
             "|" => ("bars are not an operator".into(), "write `abs(x)` or `norm(v)`".into()),
             "√" => ("`√` is not an operator".into(), "write `sqrt(x)`".into()),
             _ => return None,
@@ -180,9 +184,8 @@ impl<'a> Stop<'a> {
             return None;
         }
         let help = match (word, keyword) {
-            ("h" | "E" | "hamiltonian", _) => {
-                "the Hamiltonian is `H = …`, with a capital; a step is `run step = …`".into()
-            }
+            ("E", _) => "the Hamiltonian is `H = …`; a number is declared with `param E = …`".into(),
+            ("h" | "hamiltonian", _) => "the Hamiltonian is `H = …`, with a capital; a step is `run step = …`".into(),
             (_, Some(keyword)) => format!("did you mean `{keyword}`?"),
             _ if is_assignment && !self.starts_line() => "separate bindings with a comma".into(),
             _ if is_assignment => let_help(word),
@@ -201,9 +204,20 @@ impl<'a> Stop<'a> {
             return None;
         }
         let (previous, next) = (self.previous(), self.next());
-        let help = match crate::algebra::Function::named(previous) {
-            Some(_) => format!("a function takes brackets: `{previous}({next})`"),
-            None => format!("a product needs `*`: `{previous}*{next}`"),
+        let earlier = self.before[..self.before.len() - previous.len()]
+            .trim_end_matches(|last: char| last.is_whitespace() || last.is_ascii_digit() || last == '.');
+        let product = format!("{}*{next}", if previous.is_empty() { "…" } else { previous });
+        let help = match next {
+            _ if crate::algebra::Function::named(previous).is_some() || ["sqrt", "ln"].contains(&previous) => {
+                format!("a function takes brackets around all of its argument: `{previous}({next} …)`")
+            }
+            "if" | "then" | "rising" | "falling" => "an event is `NAME = FUNCTION falling if CONDITION then ACTION`; \
+                a choice in a formula is `if(a < b, x, y)`"
+                .into(),
+            _ if earlier.ends_with(['/', '^']) || earlier.ends_with("**") => {
+                format!("a product needs `*`, and in a divisor or an exponent brackets too: `({product})`")
+            }
+            _ => format!("a product needs `*`: `{product}`"),
         };
         Some(self.at_next(format!("an operator is missing before `{next}`")).help(help))
     }

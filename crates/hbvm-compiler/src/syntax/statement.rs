@@ -3,7 +3,7 @@
 use super::expression::Builder;
 use super::scan;
 use super::slips::{KEYWORDS, Stop, is_word_character, leading_word};
-use super::tree::{Binding, ExprId, Name, Statement, Target, Tree, VariableKind};
+use super::tree::{Binding, EventStatement, ExprId, ExprKind, Name, Statement, Target, Tree, VariableKind};
 use crate::metadata::Direction;
 use crate::source::{Source, Sources, Span};
 use crate::{Diagnostic, limits};
@@ -31,16 +31,21 @@ pub(crate) fn parse_model(sources: &Sources) -> (Tree, Vec<Diagnostic>) {
         });
     }
     for source in sources.overrides() {
-        let binding = scan::check_size(source).and_then(|()| {
-            let pair = parse(Rule::lone_binding, source, 0)?;
-            Builder::new(&mut tree, source.offset).binding(pair)
-        });
-        match binding {
+        match parse_override(&mut tree, source) {
             Ok(binding) => tree.overrides.push(binding),
             Err(mistake) => mistakes.push(mistake),
         }
     }
     (tree, mistakes)
+}
+
+fn parse_override(tree: &mut Tree, source: &Source) -> Result<Binding, Diagnostic> {
+    scan::check_size(source)?;
+    let mut builder = Builder::new(tree, source.offset);
+    let Some(table) = &source.table else { return builder.binding(parse(Rule::lone_binding, source, 0)?) };
+    let target = builder.target(parse(Rule::lone_target, source, 0)?)?;
+    let span = Span::new(source.offset + source.text.find('@').unwrap_or(0), source.offset + source.text.len());
+    Ok(Binding { target, value: builder.push(ExprKind::Table(table.clone()), span) })
 }
 
 /// A text that is one expression.
@@ -93,6 +98,7 @@ fn next_statement_line(text: &str, position: usize) -> usize {
 impl Builder<'_> {
     fn statement(&mut self, pair: Pair<Rule>) -> Result<(), Diagnostic> {
         let (rule, start) = (pair.as_rule(), self.span(&pair).start);
+        let mut ends_with_action = false;
         for item in pair.into_inner().filter(|item| !matches!(item.as_rule(), Rule::keyword | Rule::equals)) {
             let statement = match rule {
                 Rule::hamiltonian => {
@@ -110,7 +116,7 @@ impl Builder<'_> {
                 Rule::lets => self.definition(item)?,
                 Rule::init => Statement::Init(self.binding(item)?),
                 Rule::observe => Statement::Observe(self.binding(item)?),
-                Rule::events => self.event(item)?,
+                Rule::events => Statement::Event(self.event(item, &mut ends_with_action)?),
                 Rule::method => Statement::Method(self.binding(item)?),
                 _ => Statement::Run(self.binding(item)?),
             };
@@ -146,17 +152,35 @@ impl Builder<'_> {
         Ok(Statement::Function { name: binding.target.name, parameters, body: binding.value })
     }
 
-    fn event(&mut self, pair: Pair<Rule>) -> Result<Statement, Diagnostic> {
+    /// `ends_with_action` says whether the last event has ended with an action that has no brackets.
+    fn event(&mut self, pair: Pair<Rule>, ends_with_action: &mut bool) -> Result<EventStatement, Diagnostic> {
         let mut parts = pair.into_inner();
-        let binding = self.binding(parts.next().expect("an event starts with its binding"))?;
-        let (mut direction, mut stop) = (Direction::Any, false);
+        let mut event = EventStatement {
+            binding: self.binding(parts.next().expect("an event starts with its binding"))?,
+            direction: Direction::Any,
+            stop: false,
+            condition: None,
+            action: Vec::new(),
+            follows_action: std::mem::take(ends_with_action),
+        };
         for qualifier in parts {
-            match qualifier.as_str() {
-                "rising" => direction = Direction::Rising,
-                "falling" => direction = Direction::Falling,
-                _ => stop = true,
+            match (qualifier.as_rule(), qualifier.as_str()) {
+                (Rule::direction, "rising") => event.direction = Direction::Rising,
+                (Rule::direction, _) => event.direction = Direction::Falling,
+                (Rule::stop, _) => event.stop = true,
+                (Rule::condition, _) => {
+                    event.condition = qualifier.into_inner().next_back().map(|it| self.expression(it)).transpose()?;
+                }
+                _ => {
+                    for part in qualifier.into_inner() {
+                        *ends_with_action = part.as_rule() == Rule::binding;
+                        if *ends_with_action {
+                            event.action.push(self.binding(part)?);
+                        }
+                    }
+                }
             }
         }
-        Ok(Statement::Event { binding, direction, stop })
+        Ok(event)
     }
 }

@@ -2,7 +2,8 @@
 
 use crate::algebra::Number;
 use crate::metadata::{Direction, Essence};
-use crate::source::Span;
+use crate::source::{Span, Table};
+use std::sync::Arc;
 
 #[derive(Default)]
 pub(crate) struct Tree {
@@ -35,7 +36,7 @@ pub(crate) enum Statement {
     Function { name: Name, parameters: Vec<Name>, body: ExprId },
     Init(Binding),
     Observe(Binding),
-    Event { binding: Binding, direction: Direction, stop: bool },
+    Event(EventStatement),
     Method(Binding),
     Run(Binding),
 }
@@ -54,6 +55,16 @@ impl Statement {
             _ => None,
         }
     }
+}
+
+pub(crate) struct EventStatement {
+    pub(crate) binding: Binding,
+    pub(crate) direction: Direction,
+    pub(crate) stop: bool,
+    pub(crate) condition: Option<ExprId>,
+    pub(crate) action: Vec<Binding>,
+    /// Whether only a comma parts it from an action without brackets, so that it may be meant as a part of that.
+    pub(crate) follows_action: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -96,16 +107,47 @@ pub(crate) struct Expr {
     pub(crate) span: Span,
 }
 
+/// What stands before an operand in a chain. Those that end in `Each` work entry by entry.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Operator {
+    /// Nothing: the operand is the first.
+    Start,
+    Plus,
+    Minus,
+    Times,
+    Over,
+    TimesEach,
+    OverEach,
+    Less,
+    AtMost,
+    Greater,
+    AtLeast,
+    Equal,
+    Unequal,
+    And,
+    Or,
+}
+
+pub(crate) type Chain = Vec<(Operator, ExprId)>;
+
 pub(crate) enum ExprKind {
     Number(Number),
     Name(String),
     Negate(ExprId),
-    /// Terms, each with whether it is subtracted.
-    Sum(Vec<(bool, ExprId)>),
-    /// Factors, each with whether it divides.
-    Product(Vec<(bool, ExprId)>),
+    Sum(Chain),
+    Product(Chain),
     Power(ExprId, ExprId),
+    PowerEach(ExprId, ExprId),
+    /// `a < b`, or `a < b <= c`.
+    Comparison(Chain),
+    /// Conditions joined by `and`, or by `or`.
+    Logic(Chain),
+    Not(ExprId),
     List(Vec<ExprId>),
+    /// Several expressions in round brackets.
+    Tuple(Vec<ExprId>),
     Call(Name, Vec<Argument>),
     Subscript(ExprId, Vec<Argument>),
+    /// The numbers of a file.
+    Table(Arc<Table>),
 }

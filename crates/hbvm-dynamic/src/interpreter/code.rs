@@ -132,12 +132,13 @@ impl Code {
     fn statement(&mut self, statement: &Statement) {
         let instruction = match statement {
             Statement::Let(value, operation) => self.operation(lanes(*value), operation),
-            &Statement::SinCos(sine, cosine, angle) => {
-                Instruction::Call([sine, cosine].map(lanes), [lanes(angle); 2], function("sin_cos"))
+            &Statement::Pair(name, results, argument) => {
+                Instruction::Call(results.map(lanes), [lanes(argument); 2], function(name))
             }
             Statement::Integer(counter, Integer::Lookup(address)) => {
                 Instruction::Lookup(integer(*counter), self.position(address))
             }
+            &Statement::Integer(counter, Integer::Given(slot)) => Instruction::Given(integer(counter), slot),
             Statement::Integer(counter, Integer::Wrap(index, length)) => {
                 let index = self.linear(index);
                 self.instructions.push(Instruction::SetInteger(integer(*counter), index));

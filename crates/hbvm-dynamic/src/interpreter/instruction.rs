@@ -56,6 +56,7 @@ pub(super) enum Instruction {
     AddInteger(Register, Linear),
     Wrap(Register, i64),
     Lookup(Register, Linear),
+    Given(Register, usize),
     /// Makes a position negative unless the second register is in `0..length`.
     Guard(Register, Register, i64),
     /// Jumps unless the counter is at most the second register.

@@ -182,6 +182,7 @@ impl Code {
                 Instruction::AddInteger(to, term) => *r.integer(to) = r.at(term).wrapping_add(*r.integer(to)),
                 Instruction::Wrap(to, length) => *r.integer(to) = r.integer(to).rem_euclid(length),
                 Instruction::Lookup(to, position) => *r.integer(to) = ports.data(r.at(position) as usize) as i64,
+                Instruction::Given(to, slot) => *r.integer(to) = ports.index(slot),
                 Instruction::Guard(position, index, length) => {
                     if !(0..length).contains(r.integer(index)) {
                         *r.integer(position) = -1;

@@ -15,6 +15,9 @@ pub(super) trait Ports {
     fn kept(&mut self, _block: usize, _slot: usize) -> Option<&mut Lanes> {
         None
     }
+    fn index(&self, _slot: usize) -> i64 {
+        0
+    }
     fn entry(&mut self, _row: usize, _column: usize, _value: &Lanes) {}
     fn argument(&mut self, _kind: ArgumentKind, _value: &Lanes) {}
 }
@@ -109,6 +112,7 @@ pub(crate) struct ScalarPorts<'a, 'e> {
     pub(crate) y: &'a [f64],
     pub(crate) out: &'a mut [f64],
     pub(crate) given: &'a [bool],
+    pub(crate) indices: &'a [i64],
     pub(crate) entry: Option<&'e mut dyn FnMut(usize, usize, f64)>,
 }
 
@@ -141,6 +145,10 @@ impl Ports for ScalarPorts<'_, '_> {
 
     fn clear(&mut self, range: Range<usize>) {
         self.out[range].fill(0.0);
+    }
+
+    fn index(&self, slot: usize) -> i64 {
+        self.indices[slot]
     }
 
     fn entry(&mut self, row: usize, column: usize, value: &Lanes) {

@@ -64,6 +64,16 @@ macro_rules! function {
     };
 }
 
+/// Defines a function from its form for one lane.
+macro_rules! lanewise {
+    ($name:ident $(, $y:ident)?) => {
+        #[inline(always)]
+        pub fn $name<S: Simd>(x: Vector<S> $(, $y: Vector<S>)?) -> Vector<S> {
+            x.zip_with([x $(, $y)?][0 $(+ { let _ = $y; 1 })?], piecewise::$name)
+        }
+    };
+}
+
 macro_rules! entry {
     ($symbol:ident, $routine:ident) => {
         #[no_mangle]
@@ -186,7 +196,7 @@ mod rt {
         }
     }
 
-    impl<S> Vector<S> {
+    impl<S: Simd> Vector<S> {
         #[inline(always)]
         pub fn store(self, lanes: &mut Lanes) {
             lanes.0 = self.0;
@@ -201,13 +211,17 @@ mod rt {
             unsafe { std::mem::transmute(self.0) }
         }
         #[inline(always)]
-        pub fn map_bits(self, change: impl Fn(u64) -> u64) -> Self {
+        pub fn zip_with(self, other: Self, combine: impl Fn(f64, f64) -> f64) -> Self {
             let mut numbers = self.numbers();
-            for number in &mut numbers {
-                *number = f64::from_bits(change(number.to_bits()));
+            for (number, other) in numbers.iter_mut().zip(other.numbers()) {
+                *number = combine(*number, other);
             }
             // SAFETY: as above.
             Self(unsafe { std::mem::transmute(numbers) }, std::marker::PhantomData)
+        }
+        #[inline(always)]
+        pub fn map_bits(self, change: impl Fn(u64) -> u64) -> Self {
+            self.zip_with(self, |number, _| f64::from_bits(change(number.to_bits())))
         }
         #[inline(always)]
         pub fn abs(self) -> Self {
@@ -267,22 +281,31 @@ mod rt {
         (Vector(lanes[0].0, x.1), Vector(lanes[1].0, x.1))
     }
 
-    // `recipe.rs` fills this in.
+    // `recipe.rs` fills these in.
     mod elementary {}
+    pub mod piecewise {}
 
-    #[inline]
-    pub fn sin_cos<S: Simd>(x: Vector<S>) -> (Vector<S>, Vector<S>) {
-        if x.is_within(elementary::RANGE_OF_ANGLES) { elementary::sin_cos(Cpu(S::default()), x) } else { call(0, x, x) }
+    /// Defines a function that calls back only for unusual arguments.
+    macro_rules! inlining {
+        ($position:literal, $name:ident $(.$part:tt)? -> $result:ty, $range:ident) => {
+            #[inline]
+            pub fn $name<S: Simd>(x: Vector<S>) -> $result {
+                match x.is_within(elementary::$range) {
+                    true => elementary::$name(Cpu(S::default()), x),
+                    false => call($position, x, x)$(.$part)?,
+                }
+            }
+        };
     }
+    inlining!(0, sin_cos -> (Vector<S>, Vector<S>), RANGE_OF_ANGLES);
+    inlining!(1, exp.0 -> Vector<S>, RANGE_OF_EXP);
+    inlining!(2, log.0 -> Vector<S>, RANGE_OF_LOG);
+    inlining!(3, exp_expm1 -> (Vector<S>, Vector<S>), RANGE_OF_EXP);
+    inlining!(4, log1p.0 -> Vector<S>, RANGE_OF_LOG1P);
 
-    #[inline]
-    pub fn exp<S: Simd>(x: Vector<S>) -> Vector<S> {
-        if x.is_within(elementary::RANGE_OF_EXP) { elementary::exp(Cpu(S::default()), x) } else { call(1, x, x).0 }
-    }
-
-    #[inline]
-    pub fn log<S: Simd>(x: Vector<S>) -> Vector<S> {
-        if x.is_within(elementary::RANGE_OF_LOG) { elementary::log(Cpu(S::default()), x) } else { call(2, x, x).0 }
+    #[inline(always)]
+    pub fn expm1<S: Simd>(x: Vector<S>) -> Vector<S> {
+        exp_expm1(x).1
     }
 
     #[inline(always)]

@@ -1,7 +1,7 @@
 //! The source of a kernel, and how `rustc` builds it.
 
 use hbvm::__private::InstructionSet;
-use hbvm::__v1::math::ELEMENTARY;
+use hbvm::__v1::math::{PIECEWISE, SOURCES};
 use hbvm_compiler::{Function, Program};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -19,35 +19,39 @@ pub(super) struct Recipe {
     pub(super) kept: Option<usize>,
 }
 
-/// The functions that the prelude defines. For unusual arguments it calls the first three back.
-const INLINED: [&str; 6] = ["sin_cos", "exp", "log", "sin", "cos", "abs"];
+/// The functions that the prelude defines. For unusual arguments it calls the first five back.
+const INLINED: [&str; 9] = ["sin_cos", "exp", "log", "exp_expm1", "log1p", "sin", "cos", "expm1", "abs"];
 
 /// The functions that a kernel calls back for, in the order of its table.
 pub(super) fn called_back() -> impl Iterator<Item = &'static str> {
     INLINED.into_iter().chain(Function::ALL.map(Function::name))
 }
 
+fn prelude() -> String {
+    SOURCES.iter().fold(include_str!("prelude.rs").to_owned(), |prelude, (name, source)| {
+        let source = source.replace("pub(super)", "pub(crate)");
+        prelude.replace(&format!("mod {name} {{}}"), &format!("mod {name} {{\n{source}}}"))
+    })
+}
+
 impl Recipe {
     pub(super) fn new(program: &Program) -> Self {
         let (routines, spill) = program.vector_routines();
-        let functions =
-            Function::ALL.iter().enumerate().filter(|(_, function)| !INLINED.contains(&function.name())).map(
-                |(position, function)| {
-                    format!(
-                        "function!({}, {}{});\n",
-                        INLINED.len() + position,
-                        function.name(),
-                        if function.arity() == 2 { ", y" } else { "" }
-                    )
-                },
-            );
+        let functions = Function::ALL.iter().enumerate().map(|(position, function)| {
+            let second = if function.arity() == 2 { ", y" } else { "" };
+            match function.name() {
+                name if INLINED.contains(&name) => String::new(),
+                name if PIECEWISE.contains(&name) => format!("lanewise!({name}{second});\n"),
+                name => format!("function!({}, {name}{second});\n", INLINED.len() + position),
+            }
+        });
         let kept = program.velocities.as_ref().map(|&(_, kept)| kept);
         let entries = kept.map_or("blocks_entry!(hbvm_field, field);".to_owned(), |kept| {
             format!("blocks_entry!(hbvm_field, field, {kept});\nblocks_entry!(hbvm_velocities, velocities, {kept});")
         });
         let source = format!(
             "{}\nmod math {{\npub use crate::rt::*;\n{}}}\n{entries}\n{routines}\n",
-            include_str!("prelude.rs").replace("mod elementary {}", &format!("mod elementary {{\n{ELEMENTARY}}}")),
+            prelude(),
             functions.collect::<String>()
         );
         let mut flags =

@@ -16,6 +16,21 @@ pub enum Task {
     Events,
 }
 
+/// What a value that a procedure gives is for. Generated code numbers them in this order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Effect {
+    Variable,
+    Param,
+    /// 0 if the event does not count.
+    Condition,
+    /// Where the search for a variable's start begins, and what must then be 0.
+    Guess,
+    Residual,
+}
+
+/// Takes the row, the column and the value of each entry of a list.
+pub type Entries<'a> = &'a mut dyn FnMut(usize, usize, f64);
+
 /// Blocks of eight times, each with all the rows of the field's input and of its output.
 pub struct Blocks<'a> {
     /// One for each block.
@@ -105,7 +120,9 @@ pub trait Routines: Send + Sync {
     /// About how many entries `hessian` lists; `None` if the model has no formulas for it.
     fn hessian_entries(&self) -> Option<f64>;
     /// Lists the entries of ∇²V if there are inverse masses, else of ∇²H. Those in one place add up.
-    fn hessian(&self, data: &[f64], t: f64, y: &[f64], entry: &mut dyn FnMut(usize, usize, f64));
+    fn hessian(&self, data: &[f64], t: f64, y: &[f64], entry: Entries);
+    /// Lists the effects of a procedure: what each value is for, its position, and the value.
+    fn perform(&self, _procedure: usize, _indices: &[i64], _data: &[f64], _t: f64, _y: &[f64], _: Entries) {}
 }
 
 /// What a generated type wraps. Its clones share the code.
@@ -183,13 +200,20 @@ impl Compiled {
         self.description.structure.map(|offset| DMatrix::from_row_slice(n, n, self.values(offset, n * n)))
     }
 
-    /// See [`Hamiltonian::start`](crate::Hamiltonian::start).
-    pub fn start(&self) -> Option<Vec<f64>> {
-        self.description.has_start.then(|| {
-            let mut start = vec![0.0; self.dimension()];
-            self.routines.start(&self.data, &mut start);
-            start
-        })
+    /// The values that a procedure gives for these indices, each with what it is for and its position.
+    pub(crate) fn perform(&self, procedure: usize, indices: &[i64], t: f64, y: &[f64]) -> Vec<(Effect, usize, f64)> {
+        const EFFECTS: [Effect; 5] =
+            [Effect::Variable, Effect::Param, Effect::Condition, Effect::Guess, Effect::Residual];
+        let mut effects = Vec::new();
+        let note = &mut |effect: usize, position, value| effects.push((EFFECTS[effect], position, value));
+        self.routines.perform(procedure, indices, &self.data, t, y, note);
+        effects
+    }
+
+    /// The params that have been set, each with its number among all params.
+    pub(crate) fn given_params(&self) -> impl Iterator<Item = (usize, f64)> {
+        let positions = self.description.params.positions().enumerate();
+        positions.filter(|&(_, position)| self.given[position]).map(|(number, position)| (number, self.data[position]))
     }
 
     /// All that the routines of the field give.

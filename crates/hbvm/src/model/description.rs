@@ -1,6 +1,9 @@
 //! What the compiler tells the runtime about a model, beside its routines.
 
+use super::events::{Direction, EventRule, Family};
+use super::start::Stage;
 use crate::{Nodes, Solver};
+use std::sync::OnceLock;
 
 #[derive(Clone, Debug)]
 struct Array {
@@ -64,24 +67,6 @@ impl Layout {
     }
 }
 
-/// Which zeros of an event count.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Direction {
-    /// All.
-    Any,
-    /// Those where the function grows with time.
-    Rising,
-    /// Those where it falls.
-    Falling,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct EventRule {
-    pub(crate) name: String,
-    pub(crate) direction: Direction,
-    pub(crate) stops: bool,
-}
-
 /// The model's `method` statement, and `steps`.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -108,7 +93,7 @@ pub struct Description {
     pub degree: Option<u32>,
     /// Whether H uses `t`.
     pub depends_on_time: bool,
-    /// Whether H takes `abs` of the state or the time.
+    /// Whether H has a piecewise function of the state or the time.
     pub has_kinks: bool,
     /// Whether the routines list the arguments of the model's functions.
     pub lists_arguments: bool,
@@ -132,7 +117,10 @@ pub struct Description {
     pub observed: Vec<String>,
     /// The compiler's warnings.
     pub warnings: Vec<String>,
-    pub(crate) events: Vec<EventRule>,
+    families: Vec<Family>,
+    events: OnceLock<Vec<EventRule>>,
+    /// What finishes the start, each with its procedure.
+    pub(super) stages: Vec<(Stage, usize)>,
     pub(crate) run_slots: Vec<(&'static str, usize)>,
 }
 
@@ -142,8 +130,28 @@ impl Description {
         self.run_slots.push((key, slot));
     }
 
-    /// Adds an event.
-    pub fn event(&mut self, name: &str, direction: Direction, stops: bool) {
-        self.events.push(EventRule { name: name.to_owned(), direction, stops });
+    /// Adds an event, whose functions follow those of the last.
+    pub fn event(&mut self, name: &str, direction: Direction, stops: bool) -> &mut Family {
+        let position = self.families.len();
+        self.families.push(Family::new(name, direction, stops, self.event_slots()));
+        &mut self.families[position]
+    }
+
+    /// Adds a stage to the start.
+    pub fn stage(&mut self, stage: Stage, procedure: usize) {
+        self.stages.push((stage, procedure));
+    }
+
+    /// The length of the list of the events' functions.
+    pub(crate) fn event_slots(&self) -> usize {
+        self.families.last().map_or(0, Family::end)
+    }
+
+    pub(crate) fn has_actions(&self) -> bool {
+        self.families.iter().any(Family::acts)
+    }
+
+    pub(crate) fn events(&self) -> &[EventRule] {
+        self.events.get_or_init(|| self.families.iter().flat_map(Family::members).collect())
     }
 }

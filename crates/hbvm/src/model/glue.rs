@@ -55,7 +55,8 @@ macro_rules! __implement_hamiltonian {
 
 /// Defines a type that implements `Routines` with the functions `prepare`, `start`, `field`, `measure`,
 /// `events` and `hessian` that are in scope. `with arguments` it also takes `energy_arguments` and
-/// `event_arguments`; with a number of `kept` values, `velocities`; and after `and`, the gradient.
+/// `event_arguments`; with a number of `kept` values, `velocities`; after `and`, the gradient; and after
+/// `procedures`, the function that performs them.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __implement_routines {
@@ -79,7 +80,7 @@ macro_rules! __implement_routines {
     };
     (
         $name:ident, spill = $spill:expr, hessian_entries = $entries:expr, with arguments
-        $(, kept = $kept:expr)? $(, and $gradient:ident)?
+        $(, kept = $kept:expr)? $(, and $gradient:ident)? $(, procedures = $perform:ident)?
     ) => {
         $crate::__implement_routines!(@type $name, $spill, $entries;
             $crate::__implement_routines!(@forces $spill $(, $kept)?);
@@ -93,6 +94,17 @@ macro_rules! __implement_routines {
             ) {
                 let (spill, _) = scratch.take($spill, 0);
                 $crate::__dispatch!(cpu => $gradient(cpu, data, t, y, out, spill))
+            })?
+            $(fn perform(
+                &self,
+                procedure: usize,
+                indices: &[i64],
+                data: &[f64],
+                t: f64,
+                y: &[f64],
+                entry: $crate::__private::Entries,
+            ) {
+                $perform(procedure, indices, data, t, y, entry)
             })?
             fn list(
                 &self,

@@ -61,7 +61,7 @@ pub trait Hamiltonian: Sync {
         None
     }
 
-    /// The state at the start, unless the builder gives another.
+    /// The state at the start, unless the builder gives another. An entry for which `solve` finds no root is NaN.
     fn start(&self) -> Option<Vec<f64>> {
         None
     }

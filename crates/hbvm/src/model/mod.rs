@@ -3,19 +3,25 @@
 mod arguments;
 mod compiled;
 mod description;
+mod events;
 mod form;
 mod glue;
 mod hamiltonian;
+mod start;
 mod structure;
 mod support;
 mod system;
 
 pub use arguments::{ArgumentKind, List, Subject};
-pub use compiled::{Blocks, Compiled, Routines, Scratch, Task};
-pub use description::{Defaults, Description, Direction, Layout};
+pub(crate) use compiled::Effect;
+pub use compiled::{Blocks, Compiled, Entries, Routines, Scratch, Task};
+pub use description::{Defaults, Description, Layout};
+pub(crate) use events::EventRule;
+pub use events::{Direction, Family};
 pub(crate) use form::{Form, Turn};
 pub use glue::{defaults, range};
 pub use hamiltonian::Hamiltonian;
+pub use start::{Given, Stage};
 pub(crate) use structure::Entry;
 pub(crate) use support::Support;
 pub(crate) use system::{FieldSampler, System};

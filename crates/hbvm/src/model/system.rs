@@ -1,10 +1,9 @@
 //! A Hamiltonian as the stepper sees it: functions of lanes.
 
-use super::description::EventRule;
 use super::structure::{Entry, Structure};
 use super::{
-    ArgumentKind, Blocks, Compiled, Description, Form, Hamiltonian, List, Routines, Scratch, Subject, Support, Task,
-    Turn,
+    ArgumentKind, Blocks, Compiled, Description, Effect, EventRule, Form, Hamiltonian, List, Routines, Scratch,
+    Subject, Support, Task, Turn,
 };
 use crate::Error;
 use crate::numeric::simd::{LANES, Lanes};
@@ -15,11 +14,14 @@ const LARGEST_DENSE_JACOBIAN: usize = 2000;
 
 pub(crate) struct System<'h> {
     pub(crate) hamiltonian: &'h dyn Hamiltonian,
+    /// With the params that the run has started with.
     pub(crate) compiled: Option<&'h Compiled>,
+    /// The same with the present ones, once an action has set any.
+    pub(crate) changed: Option<Arc<Compiled>>,
     pub(crate) form: Form<'h>,
     /// The kinks on which the state rests, if there are any.
     pub(crate) support: Option<Arc<Support>>,
-    /// The routines and their data, if they give the field as it is.
+    /// The routines and their first data, if they give the field as it is.
     direct: Option<(&'h dyn Routines, &'h [f64])>,
     /// J, if it has to be applied here.
     structure: Option<Structure>,
@@ -58,6 +60,7 @@ impl<'h> System<'h> {
         Ok(Self {
             hamiltonian,
             compiled,
+            changed: None,
             form,
             support: None,
             direct: compiled.filter(|_| structure.is_none()).map(|compiled| (&*compiled.routines, &compiled.data[..])),
@@ -66,6 +69,22 @@ impl<'h> System<'h> {
             structure: structure.map(|entries| Structure::new(dimension, entries)),
             scratch: Scratch::default(),
         })
+    }
+
+    /// The model with its present params, if it is a compiled one.
+    pub(crate) fn current(&self) -> Option<&Compiled> {
+        self.changed.as_deref().or(self.compiled)
+    }
+
+    pub(crate) fn energy(&self, t: f64, y: &[f64]) -> f64 {
+        self.changed.as_ref().map_or_else(|| self.hamiltonian.energy(t, y), |changed| changed.energy(t, y))
+    }
+
+    pub(crate) fn gradient(&self, t: f64, y: &[f64], gradient: &mut [f64]) {
+        match &self.changed {
+            Some(changed) => changed.gradient(t, y, gradient),
+            None => self.hamiltonian.gradient(t, y, gradient),
+        }
     }
 
     fn says(&self, flag: impl Fn(&Description) -> bool) -> bool {
@@ -97,7 +116,7 @@ impl<'h> System<'h> {
         y: &[Lanes],
         mut visit: impl FnMut(usize, ArgumentKind, &Lanes),
     ) {
-        if let Some(compiled) = self.compiled {
+        if let Some(compiled) = self.changed.as_deref().or(self.compiled) {
             compiled.routines.list(subject, &compiled.data, t, y, &mut List::new(&mut visit), &mut self.scratch);
         }
     }
@@ -107,7 +126,22 @@ impl<'h> System<'h> {
     }
 
     pub(crate) fn event_rules(&self) -> &'h [EventRule] {
-        self.compiled.map_or(&[], |compiled| &compiled.description().events)
+        self.compiled.map_or(&[], |compiled| compiled.description().events())
+    }
+
+    /// The lanes that `event_functions` needs.
+    pub(crate) fn event_slots(&self) -> usize {
+        self.compiled.map_or(0, |compiled| compiled.description().event_slots())
+    }
+
+    pub(crate) fn has_actions(&self) -> bool {
+        self.says(Description::has_actions)
+    }
+
+    /// What the condition and the action of an event give at a state.
+    pub(crate) fn effects(&self, rule: &EventRule, t: f64, y: &[f64]) -> Vec<(Effect, usize, f64)> {
+        let performer = self.current().zip(rule.procedure);
+        performer.map_or(Vec::new(), |(model, procedure)| model.perform(procedure, &rule.indices, t, y))
     }
 
     /// The turns that give all of the field, in their order.
@@ -122,7 +156,8 @@ impl<'h> System<'h> {
     /// Writes the rows of the field that belong to one of the `turns`.
     #[inline(always)]
     pub(crate) fn take(&mut self, turn: Turn, blocks: Blocks) {
-        match (self.direct, turn) {
+        let changed = self.changed.as_ref().map(|changed| &changed.data[..]);
+        match (self.direct.map(|(routines, data)| (routines, changed.unwrap_or(data))), turn) {
             (Some((routines, data)), Turn::Velocities) => routines.velocities(data, blocks, &mut self.scratch),
             (Some((routines, data)), _) if self.support.is_none() => routines.forces(data, blocks, &mut self.scratch),
             _ => self.field(blocks),
@@ -142,7 +177,7 @@ impl<'h> System<'h> {
     #[inline]
     pub(crate) fn free_field(&mut self, blocks: Blocks) {
         let Some(structure) = &self.structure else {
-            let compiled = self.compiled.expect("a model by hand has a structure");
+            let compiled = self.changed.as_deref().or(self.compiled).expect("a model by hand has a structure");
             return compiled.all_turns(blocks, &mut self.scratch);
         };
         let length = blocks.times.len() * blocks.rows;
@@ -150,7 +185,7 @@ impl<'h> System<'h> {
             self.gradient.resize(length, Lanes::ZERO);
         }
         let gradients = Blocks { forces: &mut self.gradient[..length], ..blocks };
-        match self.compiled {
+        match self.changed.as_deref().or(self.compiled) {
             Some(compiled) => compiled.routines.forces(&compiled.data, gradients, &mut self.scratch),
             None => gradients.for_each(|t, y, out| {
                 for lane in 0..LANES {
@@ -166,7 +201,7 @@ impl<'h> System<'h> {
 
     /// H, then the observed values, in at least the first `used` lanes.
     pub(crate) fn measure(&mut self, t: &Lanes, y: &[Lanes], used: usize, out: &mut [Lanes]) {
-        match self.compiled {
+        match self.changed.as_deref().or(self.compiled) {
             Some(compiled) => compiled.routines.evaluate(Task::Measure, &compiled.data, t, y, out, &mut self.scratch),
             None => (0..used).for_each(|lane| {
                 self.scalars.iter_mut().zip(y).for_each(|(entry, lanes)| *entry = lanes.0[lane]);
@@ -175,9 +210,14 @@ impl<'h> System<'h> {
         }
     }
 
+    /// Writes a value for each event at the front of `out`.
     pub(crate) fn event_functions(&mut self, t: &Lanes, y: &[Lanes], out: &mut [Lanes]) {
-        if let Some(compiled) = self.compiled {
+        if let Some(compiled) = self.changed.as_deref().or(self.compiled) {
             compiled.routines.evaluate(Task::Events, &compiled.data, t, y, out, &mut self.scratch);
+        }
+        let rules = self.event_rules();
+        if rules.len() < out.len() {
+            rules.iter().enumerate().for_each(|(event, rule)| out[event] = out[rule.slot]);
         }
     }
 
@@ -197,7 +237,7 @@ impl<'h> System<'h> {
     /// The entries of the Jacobian of `field`. Those in one place add up.
     pub(crate) fn jacobian(&self, t: f64, y: &[f64]) -> Vec<Entry> {
         let (half, mut entries) = (self.form.dimension() / 2, Vec::new());
-        match self.compiled.filter(|compiled| self.form.is_paired() && compiled.routines.hessian_entries().is_some()) {
+        match self.current().filter(|compiled| self.form.is_paired() && compiled.routines.hessian_entries().is_some()) {
             Some(compiled) => compiled.routines.hessian(&compiled.data, t, y, &mut |row, column, value| {
                 entries.push(if row < half {
                     (row + self.form.rows() - half, column, -value)
@@ -206,7 +246,8 @@ impl<'h> System<'h> {
                 });
             }),
             None => {
-                let dense = self.hamiltonian.jacobian(t, y);
+                let dense =
+                    self.changed.as_ref().map_or_else(|| self.hamiltonian.jacobian(t, y), |it| it.jacobian(t, y));
                 for (row, column) in
                     (0..self.form.rows()).flat_map(|row| (0..self.form.rows()).map(move |column| (row, column)))
                 {

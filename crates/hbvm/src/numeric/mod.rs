@@ -5,6 +5,7 @@ pub(crate) mod double_double;
 mod exact;
 mod matrix;
 mod product;
+mod root;
 mod scalar;
 pub(crate) mod simd;
 mod staggered;
@@ -13,5 +14,6 @@ pub(crate) use differences::{extremes, largest_difference, magnitude, round_off_
 pub(crate) use exact::{ExactMatrix, Factors, Parts, Shortener};
 pub(crate) use matrix::{Input, Matrix, Tile};
 pub(crate) use product::Product;
+pub(crate) use root::find_root;
 pub(crate) use scalar::{NOTHING, TINY, exp2, jitter, larger, log2, smaller};
 pub(crate) use staggered::Staggered;

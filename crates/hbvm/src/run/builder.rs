@@ -1,8 +1,9 @@
 //! The settings of a run. Each overrides the model's `method` and `run` statements.
 
 use super::defaults::{self, Choice};
+use super::integrator::NO_WAY_BACK;
 use super::{Checkpoint, Integrator, MethodUsed};
-use crate::model::System;
+use crate::model::{Given, System};
 use crate::numeric::simd::LANES;
 use crate::step::{Stepper, Stepping, is_stiff};
 use crate::{Error, Hamiltonian, Nodes, Solver, memory};
@@ -170,8 +171,15 @@ impl<'h> Builder<'h> {
         let is_backward =
             until.map_or(self.step.or(self.in_model("step")).is_some_and(|step| step < 0.0), |until| until < from);
         let mut system = System::new(self.hamiltonian)?;
+        if is_backward && system.has_actions() {
+            return Error::setting("until", NO_WAY_BACK);
+        }
         memory::ensure_memory(Stepper::memory_needed(&system, &settings))?;
-        let state = self.start.take().or_else(|| self.hamiltonian.start()).ok_or(Error::NoStart)?;
+        let own_start = || match self.hamiltonian.compiled().filter(|_| self.from.is_some()) {
+            Some(compiled) => compiled.start_with(Given { t: from, ..Given::default() }),
+            None => self.hamiltonian.start(),
+        };
+        let state = self.start.take().or_else(own_start).ok_or(Error::NoStart)?;
         if state.len() != system.form.dimension() {
             return Error::setting(
                 "start",

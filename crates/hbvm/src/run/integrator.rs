@@ -1,8 +1,9 @@
 //! The sequence of steps. Output times, events and the end time never alter it: the next step is
-//! solved first, and whatever lies inside it is found from that step.
+//! solved first, and whatever lies inside it is found from that step. Only an action cuts a step off.
 
-use super::events::Scanner;
+use super::events::{Instant, Scanner};
 use super::inside::{Inside, SolvedStep};
+use super::ledger::Ledger;
 use super::monitor::Monitor;
 use super::stops::Stops;
 use super::trajectory::Trajectory;
@@ -22,7 +23,7 @@ pub enum Reached<'h> {
     Step,
     /// The time that was asked for.
     Target,
-    /// A zero of an event's function.
+    /// A zero of an event's function. Its action has been carried out, and a step ends after it.
     #[non_exhaustive]
     Event {
         /// The event's name in the model.
@@ -35,19 +36,24 @@ pub enum Reached<'h> {
     Piece,
 }
 
+pub(super) const NO_WAY_BACK: &str =
+    "a model with actions cannot run backwards, since they cannot be undone; reverse the momenta and run forwards";
+
 /// Which state is the current one.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum View {
     /// That of the last full step.
     Step,
     Side,
+    /// What the actions at one time have made so far.
+    Instant,
     /// The last one that the monitor passed.
     LastGood,
 }
 
 /// What `next` holds.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Next {
+pub(super) enum Next {
     Nothing,
     Full,
     /// A step only as far as the target, since the full one fails.
@@ -69,14 +75,16 @@ pub struct Integrator<'h> {
     pub(super) stepper: Stepper<'h>,
     /// At the last full step.
     pub(super) position: Box<Position>,
-    next: Box<Position>,
-    inside: Inside,
+    pub(super) next: Box<Position>,
+    pub(super) inside: Inside,
     pub(super) trajectory: Option<Box<Trajectory>>,
-    solved: Next,
+    pub(super) solved: Next,
     pub(super) view: View,
-    time: f64,
+    pub(super) time: f64,
     pub(super) monitor: Monitor,
-    scanner: Option<Box<Scanner>>,
+    pub(super) scanner: Option<Box<Scanner>>,
+    pub(super) instant: Option<Box<Instant>>,
+    pub(super) ledger: Ledger,
     pub(super) end: (Option<f64>, Option<u64>),
     pub(super) stopped: Stopped,
     pub(super) stops: Stops,
@@ -111,6 +119,8 @@ impl<'h> Integrator<'h> {
     ) -> Self {
         let mut integrator = Self {
             scanner: (!stepper.system().event_rules().is_empty()).then(|| Box::new(Scanner::new(stepper.system()))),
+            instant: None,
+            ledger: Ledger::new(vec![0; stepper.system().event_rules().len()]),
             time: position.state.time.high,
             largest_k: position.state.last.k,
             next: Box::new(position.clone()),
@@ -139,9 +149,10 @@ impl<'h> Integrator<'h> {
 
     /// The current state: all coordinates, then all momenta.
     pub fn state(&self) -> &[f64] {
-        match (self.view, &self.inside.state) {
-            (View::Side, Some(side)) => &side.y,
-            (View::LastGood, _) => &self.monitor.last_good.1,
+        match (self.view, &self.inside.state, &self.instant) {
+            (View::Side, Some(side), _) => &side.y,
+            (View::Instant, _, Some(instant)) => &instant.y,
+            (View::LastGood, ..) => &self.monitor.last_good.1,
             _ => &self.position.state.y,
         }
     }
@@ -155,7 +166,7 @@ impl<'h> Integrator<'h> {
     pub fn steps(&self) -> u64 {
         match self.view {
             View::Step => self.position.state.steps,
-            View::Side => self.position.state.steps + 1,
+            View::Side | View::Instant => self.position.state.steps + 1,
             View::LastGood => self.position.state.steps.saturating_sub(self.monitor.waiting() as u64),
         }
     }
@@ -198,7 +209,7 @@ impl<'h> Integrator<'h> {
     /// Begins to keep the steps, for [`state_at`](Self::state_at). That takes some s + 10 numbers for each
     /// variable and step. If the run turns round, it begins anew.
     pub fn keep_trajectory(&mut self) {
-        let mut trajectory = Trajectory::new(&self.position);
+        let mut trajectory = Trajectory::new(&self.position.state, &self.ledger.changed);
         if self.solved != Next::Nothing {
             trajectory.add(&self.position.state, &self.next);
         }
@@ -219,9 +230,10 @@ impl<'h> Integrator<'h> {
         if self.view == View::Side && self.monitor.last_measured().is_some() {
             return Ok(self.monitor.last_measured().unwrap_or_default());
         }
-        let state = match (self.view, &self.inside.state, &self.fatal) {
+        let state = match (self.view, &self.inside.state, &self.instant, &self.fatal) {
             (.., Some(fatal)) => return Err(fatal.clone()),
-            (View::Side, Some(side), _) => &side.y,
+            (View::Side, Some(side), ..) => &side.y,
+            (View::Instant, _, Some(instant), _) => &instant.y,
             _ => &self.position.state.y,
         };
         self.monitor.measure(self.stepper.system_mut(), self.time, state)
@@ -234,6 +246,9 @@ impl<'h> Integrator<'h> {
         let reached = match &self.fatal {
             Some(fatal) => Err(fatal.clone()),
             None if target.is_nan() => Error::setting("until", "the time to step towards is NaN"),
+            None if target < self.time && self.stepper.system().has_actions() && !self.has_landed_on(target) => {
+                return Error::setting("until", NO_WAY_BACK);
+            }
             None => self.try_step_towards(target),
         };
         self.stopped = match &reached {
@@ -245,13 +260,31 @@ impl<'h> Integrator<'h> {
         };
         self.has_returned_at_stop = false;
         if reached.is_err() && self.fatal.is_none() {
-            (self.view, self.time) = (View::Step, self.position.state.time.high);
-            self.flush()?;
+            self.fall_back()?;
         }
         reached
     }
 
+    /// Returns to the last full step. A later call meets the failure again, unless it was an interruption.
+    fn fall_back(&mut self) -> Result<(), Error> {
+        self.view = View::Step;
+        self.time = self.position.state.time.high;
+        if self.stepper.system().has_actions() {
+            self.instant = None;
+            self.solved = Next::Nothing;
+            self.stepper.system_mut().changed = self.ledger.changed.clone();
+            self.ledger.forget_recent();
+            self.monitor.forget_actions();
+        }
+        self.flush()
+    }
+
     fn try_step_towards(&mut self, target: f64) -> Result<Reached<'h>, Error> {
+        if self.instant.is_some()
+            && let Some(reached) = self.go_on_with_instant(target)?
+        {
+            return Ok(reached);
+        }
         let is_behind = (target - self.time) * self.position.plan.choice().h.signum() < 0.0;
         if is_behind && !(self.view == View::Step && self.has_landed_on(target)) {
             self.turn_round();
@@ -279,9 +312,19 @@ impl<'h> Integrator<'h> {
         std::mem::swap(&mut self.position, &mut self.next);
         let state = &self.position.state;
         self.solved = Next::Nothing;
-        self.view = View::Step;
         self.largest_k = self.largest_k.max(state.last.k);
         self.time = if offset.abs() <= h.abs() + slack { target } else { state.time.high };
+        if let Some(scanner) = &self.scanner {
+            self.ledger.finish_step(Some(scanner.contacts_at(1.0)));
+        }
+        self.finish_step()
+    }
+
+    /// Makes the state of `position` the current one.
+    #[inline]
+    pub(super) fn finish_step(&mut self) -> Result<Reached<'h>, Error> {
+        let state = &self.position.state;
+        self.view = View::Step;
         let reached = if self.is_between_pieces() { Reached::Piece } else { Reached::Step };
         let recorded = self.monitor.record(self.stepper.system_mut(), state.time.high, &state.y);
         self.heed(recorded).map(|()| reached)
@@ -317,34 +360,12 @@ impl<'h> Integrator<'h> {
         if let Some(trajectory) = &mut self.trajectory {
             trajectory.add(&self.position.state, &self.next);
         }
-        if let Some(scanner) = &mut self.scanner {
-            let from = &self.position.state;
-            let reported =
-                if self.view == View::Side { (self.time - from.time.high) / self.next.state.last.h } else { 0.0 };
-            scanner.start_step(
-                &mut SolvedStep { stepper: &mut self.stepper, from, to: &self.next, inside: &mut self.inside },
-                reported,
-            );
-        }
+        self.start_search();
         Ok(())
     }
 
-    /// Moves to the next event within this fraction of the solved step, if there is one.
-    fn next_event(&mut self, reach: f64, target: f64) -> Result<Option<Reached<'h>>, Error> {
-        let Some(scanner) = &mut self.scanner else { return Ok(None) };
-        let from = &self.position.state;
-        let mut step = SolvedStep { stepper: &mut self.stepper, from, to: &self.next, inside: &mut self.inside };
-        let Some((fraction, event)) = scanner.next(&mut step, reach)? else { return Ok(None) };
-        let offset = fraction * step.length();
-        let rule = &self.stepper.system().event_rules()[event];
-        let time = from.time + offset;
-        let stops = rule.stops && self.stops.stops_at((time - self.stepper.origin()).high.abs());
-        self.look(offset, if self.is_backward() { time.high.max(target) } else { time.high.min(target) })?;
-        Ok(Some(Reached::Event { name: &rule.name, stops }))
-    }
-
     /// Makes the state `offset` into the solved step the current one.
-    fn look(&mut self, offset: f64, time: f64) -> Result<(), Error> {
+    pub(super) fn look(&mut self, offset: f64, time: f64) -> Result<(), Error> {
         let from = &self.position.state;
         SolvedStep { stepper: &mut self.stepper, from, to: &self.next, inside: &mut self.inside }.state_at(offset)?;
         if self.inside.measure(&mut self.stepper, time).map(|values| self.monitor.note(values)).is_none()
@@ -366,8 +387,9 @@ impl<'h> Integrator<'h> {
         self.position.turn_round(Choice { solver: self.stepper.settings().solver, ..self.position.plan.choice() });
         self.stepper.restart(self.time, &self.position.state);
         self.stops = Stops::default();
+        self.ledger.finish_step(None);
         if self.trajectory.is_some() {
-            self.trajectory = Some(Box::new(Trajectory::new(&self.position)));
+            self.trajectory = Some(Box::new(Trajectory::new(&self.position.state, &self.ledger.changed)));
         }
         self.solved = Next::Nothing;
         self.view = View::Step;
@@ -375,7 +397,11 @@ impl<'h> Integrator<'h> {
 
     /// The length and the solver of the last step, a partial one included.
     pub(super) fn last_taken(&self) -> (f64, Solver) {
-        let last = if self.view == View::Side { self.next.state.last } else { self.position.state.last };
+        let last = if matches!(self.view, View::Side | View::Instant) {
+            self.next.state.last
+        } else {
+            self.position.state.last
+        };
         (last.h, last.solver)
     }
 

@@ -8,8 +8,10 @@ mod defaults;
 #[cfg(feature = "parallel")]
 mod ensemble;
 mod events;
+mod happenings;
 mod inside;
 mod integrator;
+mod ledger;
 mod monitor;
 mod samples;
 mod stops;
@@ -22,4 +24,4 @@ pub use checkpoint::Checkpoint;
 pub use ensemble::ensemble;
 pub use integrator::{Integrator, Reached};
 pub use samples::{Grid, Sample};
-pub use summary::{Energy, MethodUsed, Observed, Stopped, Summary};
+pub use summary::{Energy, EventCount, MethodUsed, Observed, Stopped, Summary};

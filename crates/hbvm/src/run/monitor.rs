@@ -28,6 +28,8 @@ pub(super) struct Monitor {
     extents: Vec<Extent>,
     extents_since: Vec<Extent>,
     has_looked: bool,
+    /// The H from which the error counts, if an action has changed it: at the last full step, and now.
+    levels: [Option<f64>; 2],
     /// The last time and state at which all were found finite.
     pub(super) last_good: (f64, Vec<f64>),
     times: Lanes,
@@ -46,6 +48,7 @@ impl Monitor {
             extents: Vec::new(),
             extents_since: Vec::new(),
             has_looked: false,
+            levels: [None; 2],
             last_good: (t, state.to_vec()),
             times: Lanes::splat(t),
             states: vec![[Lanes::ZERO; LANES]; state.len().div_ceil(LANES)],
@@ -63,6 +66,31 @@ impl Monitor {
 
     pub(super) fn with_extents(self, extents: Vec<Extent>) -> Self {
         Self { extents_since: extents.clone(), extents, ..self }
+    }
+
+    pub(super) fn with_level(self, level: Option<f64>) -> Self {
+        Self { levels: [level; 2], ..self }
+    }
+
+    pub(super) fn level_at_last_step(&self) -> Option<f64> {
+        self.levels[0]
+    }
+
+    /// Lets the error in H count from this state on, which an action has made. No step may be waiting.
+    pub(super) fn count_anew(&mut self, system: &mut System, t: f64, state: &[f64]) -> Result<(), Error> {
+        self.levels[1] = Some(self.measure(system, t, state)?[0]);
+        Ok(())
+    }
+
+    /// Returns to the H of the last full step.
+    pub(super) fn forget_actions(&mut self) {
+        self.levels[1] = self.levels[0];
+    }
+
+    /// An H as its extent takes it: without what actions have added.
+    #[inline]
+    pub(super) fn without_actions(&self, energy: f64) -> f64 {
+        self.levels[1].map_or(energy, |level| self.extents[0].start + (energy - level))
     }
 
     pub(super) fn extents_at_steps(&self) -> &[Extent] {
@@ -95,7 +123,10 @@ impl Monitor {
 
     #[inline]
     fn include_values(&mut self) {
-        self.extents_since.iter_mut().zip(&self.values).for_each(|(extent, &value)| *extent = extent.including(value));
+        self.extents_since[0] = self.extents_since[0].including(self.without_actions(self.values[0]));
+        for (extent, &value) in self.extents_since.iter_mut().zip(&self.values).skip(1) {
+            *extent = extent.including(value);
+        }
         self.has_looked = true;
     }
 
@@ -140,6 +171,7 @@ impl Monitor {
                 *steps = steps.including(since.min).including(since.max);
             }
         }
+        self.levels[0] = self.levels[1];
         self.put(self.waiting % LANES, t, state);
         self.waiting += 1;
         if self.waiting == LANES { self.flush(system) } else { Ok(()) }
@@ -153,6 +185,7 @@ impl Monitor {
         self.evaluate(system, self.waiting);
         let first_bad = (0..self.waiting).find_map(|lane| Some((lane, self.check(system, lane).err()?)));
         let good = first_bad.as_ref().map_or(self.waiting, |bad| bad.0);
+        self.outputs[0] = Lanes(self.outputs[0].0.map(|energy| self.without_actions(energy)));
         for (extent, outputs) in self.extents.iter_mut().zip(&self.outputs) {
             *extent = outputs.0[..good].iter().copied().fold(*extent, Extent::including);
         }

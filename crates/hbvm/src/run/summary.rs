@@ -29,6 +29,8 @@ pub struct Summary {
     pub energy: Energy,
     /// The model's observed values over the run.
     pub observed: Vec<Observed>,
+    /// How often each of the model's events has happened.
+    pub events: Vec<EventCount>,
     /// How much was computed.
     pub work: Work,
     /// The instruction set: `avx512`, `avx2`, `neon` or `portable`.
@@ -95,7 +97,25 @@ pub struct Energy {
     /// H now.
     pub end: f64,
     /// The largest |H − H₀| over all steps, and the states between them that were reported. It is absolute, since H₀ may be 0.
+    /// After an action it counts from the new H.
     pub max_error: f64,
+}
+
+impl Energy {
+    /// `max_error` over |H₀|, unless that is 0.
+    pub fn max_relative_error(&self) -> Option<f64> {
+        Some(self.max_error / self.start.abs()).filter(|error| error.is_finite())
+    }
+}
+
+/// How often an event has happened.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct EventCount {
+    /// The name in the model, with its indices: `near_2_1`.
+    pub name: String,
+    /// The zeros that have counted.
+    pub count: u64,
 }
 
 /// An observed value over a run.
@@ -121,8 +141,10 @@ impl Integrator<'_> {
         let is_good = self.flush().is_ok() && self.measure().is_ok();
         let (t, state) = if is_good { (self.time(), self.state().to_vec()) } else { self.monitor.last_good.clone() };
         let ends = self.monitor.measure(self.stepper.system_mut(), t, &state).map(<[f64]>::to_vec).unwrap_or_default();
-        let extents: Vec<_> =
-            self.monitor.extents().zip(&ends).map(|(extent, &end)| (extent.including(end), end)).collect();
+        let counted = |at: usize| if at == 0 { self.monitor.without_actions(ends[0]) } else { ends[at] };
+        let extents = self.monitor.extents().zip(&ends).enumerate();
+        let extents: Vec<_> = extents.map(|(at, (extent, &end))| (extent.including(counted(at)), end)).collect();
+        let events = self.stepper.system().event_rules().iter().zip(self.ledger.counts());
         let energy = extents.first().map(|&(h, end)| Energy {
             start: h.start,
             end,
@@ -145,6 +167,7 @@ impl Integrator<'_> {
                     max: seen.max,
                 })
                 .collect(),
+            events: events.map(|(rule, &count)| EventCount { name: rule.name.clone(), count }).collect(),
             work: *self.stepper.work(),
             simd: InstructionSet::chosen().name(),
             warnings: self.warnings.clone(),
@@ -166,7 +189,8 @@ impl Integrator<'_> {
 
     /// If H is no polynomial, only the result tells whether the nodes have seen all of it.
     fn energy_warning(&self, summary: &Summary) -> Option<String> {
-        let (hamiltonian, error) = (self.stepper.system().hamiltonian, summary.energy.max_error);
+        let system = self.stepper.system();
+        let (hamiltonian, error) = (system.hamiltonian, summary.energy.max_error);
         let steps = summary.steps as f64;
         // Under a loose tolerance the errors of the steps may add up.
         let is_lenient = summary.method.adaptive_k && self.stepper.settings().leniency() > 0.0;
@@ -177,14 +201,14 @@ impl Integrator<'_> {
         }
         // H₀ may be 0, so the size of its terms is taken from the gradient.
         let mut gradient = vec![0.0; summary.state.len()];
-        hamiltonian.gradient(summary.t, &summary.state, &mut gradient);
+        system.gradient(summary.t, &summary.state, &mut gradient);
         let terms: f64 = gradient.iter().zip(&summary.state).map(|(slope, entry)| (slope * entry).abs()).sum();
         let advice = match summary.method.adaptive_k {
             true => ": terms of H that cancel, a close encounter or a stiff force have cost digits, or steps have missed a narrow feature; rewrite or soften H, or limit the step".to_owned(),
             false => format!(" with k = {}; raise k, or shorten the step", summary.method.k),
         };
         let is_real =
-            error > round_off * terms && error > 64.0 * round_off_in_energy(hamiltonian, summary.t, &summary.state);
+            error > round_off * terms && error > 64.0 * round_off_in_energy(system, summary.t, &summary.state);
         is_real.then(|| format!("the energy error {error:.1e} is far above round-off{advice}"))
     }
 }

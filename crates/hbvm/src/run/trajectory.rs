@@ -3,29 +3,47 @@
 use super::Integrator;
 use super::inside::{Inside, SolvedStep};
 use crate::Error;
+use crate::model::Compiled;
+use crate::numeric::double_double::DoubleDouble;
 use crate::step::{Position, StepState};
 use nalgebra::DVector;
+use std::sync::Arc;
+
+/// Steps that follow one another with no action between them.
+struct Leg {
+    start: StepState,
+    /// The params, if actions have set any.
+    changed: Option<Arc<Compiled>>,
+    /// The last step may reach beyond the next action, or the current time.
+    ends: Vec<Position>,
+}
 
 pub(super) struct Trajectory {
-    /// The start, and the end of each step. The last step may reach beyond the current time.
-    ends: Vec<Position>,
+    legs: Vec<Leg>,
     inside: Inside,
-    /// The position in `ends` of the step that `inside` is for.
-    current: usize,
+    /// The leg and the step that `inside` is for.
+    current: Option<[usize; 2]>,
 }
 
 impl Trajectory {
-    pub(super) fn new(start: &Position) -> Self {
-        Self { ends: vec![start.clone()], inside: Inside::default(), current: 0 }
+    pub(super) fn new(start: &StepState, changed: &Option<Arc<Compiled>>) -> Self {
+        let mut trajectory = Self { legs: Vec::new(), inside: Inside::default(), current: None };
+        trajectory.restart(start, changed);
+        trajectory
     }
 
-    /// Takes in a solved step. It replaces one from the same start, which was only a short one.
+    /// Goes on from the state that an action has made.
+    pub(super) fn restart(&mut self, start: &StepState, changed: &Option<Arc<Compiled>>) {
+        self.legs.push(Leg { start: start.clone(), changed: changed.clone(), ends: Vec::new() });
+    }
+
+    /// Takes in a solved step. It replaces one from the same start.
     pub(super) fn add(&mut self, from: &StepState, to: &Position) {
-        if self.ends.last().is_some_and(|last| last.state.time != from.time) {
-            self.ends.pop();
-            self.current = 0;
+        let Some(leg) = self.legs.last_mut() else { return };
+        if leg.ends.pop_if(|last| last.state.time != from.time).is_some() {
+            self.current = None;
         }
-        self.ends.push(to.clone());
+        leg.ends.push(to.clone());
     }
 }
 
@@ -53,8 +71,8 @@ impl Integrator<'_> {
         let Some(trajectory) = &mut self.trajectory else {
             return Error::setting("time", "no trajectory is kept; call `keep_trajectory` before the run");
         };
-        let Trajectory { ends, inside, current } = &mut **trajectory;
-        let start = ends[0].state.time.high;
+        let Trajectory { legs, inside, current } = &mut **trajectory;
+        let start = legs[0].start.time.high;
         if !(sign * start..=sign * now).contains(&(sign * t)) {
             return Error::setting(
                 "time",
@@ -64,15 +82,24 @@ impl Integrator<'_> {
         if t == now {
             return Ok(present);
         }
-        let step = ends.partition_point(|end| sign * end.state.time.high < sign * t).min(ends.len() - 1);
-        if step == 0 || ends[step].state.time.high == t {
+        let is_before = |time: DoubleDouble| sign * time.high < sign * t;
+        let leg = legs.partition_point(|leg| is_before(leg.start.time)).saturating_sub(1);
+        let Leg { start, changed, ends } = &legs[leg];
+        if t == start.time.high || ends.is_empty() {
+            return Ok(DVector::from_column_slice(&start.y));
+        }
+        let step = ends.partition_point(|end| is_before(end.state.time)).min(ends.len() - 1);
+        if ends[step].state.time.high == t {
             return Ok(DVector::from_column_slice(&ends[step].state.y));
         }
-        if std::mem::replace(current, step) != step {
+        if current.replace([leg, step]) != Some([leg, step]) {
             inside.forget_step();
         }
-        let from = &ends[step - 1].state;
+        let from = step.checked_sub(1).map_or(start, |before| &ends[before].state);
+        let params = std::mem::replace(&mut self.stepper.system_mut().changed, changed.clone());
         let mut step = SolvedStep { stepper: &mut self.stepper, from, to: &ends[step], inside };
-        step.state_at(from.time_until(t)).map(DVector::from_column_slice)
+        let state = step.state_at(from.time_until(t)).map(DVector::from_column_slice);
+        self.stepper.system_mut().changed = params;
+        state
     }
 }

@@ -18,7 +18,7 @@ pub(crate) struct Plan {
     pub(super) memory: SolverMemory,
     /// The longest step that the guards allow.
     pub(super) limit: f64,
-    /// The longest step so far, or else a time in which the start changes; 0 if there is neither.
+    /// The longest step so far, or the fixed one.
     pub(super) longest: f64,
     /// The kinks on which the state has rested in the last step.
     pub(super) rest: Option<Arc<Rest>>,

@@ -1,12 +1,11 @@
 //! `hbvmc ensemble`: one run for each row of a table, on all cores.
 
-use super::fill_row;
 use super::starts::Starts;
 use crate::arguments::Ensemble;
 use crate::failure::{Failure, Result, warn};
 use crate::input::{Ends, MethodFlags, Source};
 use crate::interrupt;
-use crate::output::{Cells, Progress, Rows, Timing, check_destinations, print, summary_json};
+use crate::output::{Cells, Columns, Progress, Rows, Timing, check_destinations, fill_row, print, summary_json};
 use hbvm::{Builder, Error, Hamiltonian, Integrator, Reached, Summary};
 use hbvm_dynamic::Model;
 use rayon::prelude::*;
@@ -21,6 +20,7 @@ const BATCH: usize = 512;
 /// What all members share.
 struct Plan<'a> {
     model: &'a Model,
+    columns: Columns<'a>,
     starts: Starts,
     method: MethodFlags,
     ends: Ends,
@@ -41,7 +41,7 @@ pub(super) fn execute(arguments: &Ensemble) -> Result<()> {
     let output = arguments.output.as_deref().or((!arguments.json).then_some(Path::new("-")));
     let events = arguments.events.as_deref();
     check_destinations(
-        &[("the model", arguments.model.path.as_deref()), ("`--starts`", Some(&arguments.starts))],
+        &[arguments.model.inputs(), vec![("`--starts`", Some(&arguments.starts))]].concat(),
         &[("`--json`", arguments.json.then_some(Path::new("-"))), ("`-o`", output), ("`--events`", events)],
     )?;
     Rows::require_csv("`-o`", output).and(Rows::require_csv("`--events`", events))?;
@@ -49,6 +49,7 @@ pub(super) fn execute(arguments: &Ensemble) -> Result<()> {
     let model = source.load(arguments.backend)?;
     let plan = Plan {
         starts: Starts::read(&arguments.starts, &model)?,
+        columns: Columns::new(&model, &arguments.columns)?,
         model: &model,
         method,
         ends,
@@ -59,8 +60,8 @@ pub(super) fn execute(arguments: &Ensemble) -> Result<()> {
     let threads =
         threads.map_err(|error| Failure::Run(format!("cannot start the threads: {error}; lower `--threads`")))?;
 
-    let columns = source.columns(&model, &["member", "status"], &["max_energy_error"])?;
-    let event_columns = events.map(|_| source.columns(&model, &["member", "event"], &[])).transpose()?;
+    let columns = plan.columns.header(&["member", "status"], &["max_energy_error"])?;
+    let event_columns = events.map(|_| plan.columns.header(&["member", "event"], &[])).transpose()?;
     let mut report = Report {
         rows: output.map(|path| Rows::open(path, &columns, None)).transpose()?,
         events: events.zip(event_columns).map(|(path, columns)| Rows::open(path, &columns, None)).transpose()?,
@@ -100,7 +101,7 @@ impl Plan<'_> {
             return Err(error);
         }
         let has_end = self.ends.has_end() || self.model.has_end();
-        match self.build(self.model, self.starts.member(0, self.model).1) {
+        match self.build(self.model, self.starts.member(0, self.model, self.ends.from).1) {
             Ok(_) | Err(Error::NotFiniteAtStart { .. }) => has_end.then_some(()).ok_or(Error::NoEnd),
             Err(error) => Err(error),
         }
@@ -116,7 +117,7 @@ impl Plan<'_> {
                 progress.show(done as f64 / count as f64, || format!("{done} of {count} members"));
             });
             for (member, outcome) in (first..).zip(outcomes.collect::<Vec<_>>()) {
-                report.add(member, outcome.ok_or(Failure::Interrupted)?)?;
+                report.add(member, outcome.ok_or(Failure::Interrupted)?, &self.columns)?;
             }
         }
         Ok(())
@@ -125,7 +126,7 @@ impl Plan<'_> {
     /// `None` if Ctrl-C has cut the run short.
     fn run(&self, member: usize) -> Option<Outcome> {
         let ((model, start), mut events, mut row) =
-            (self.starts.member(member, self.model), Cells::default(), Vec::new());
+            (self.starts.member(member, self.model, self.ends.from), Cells::default(), Vec::new());
         let mut integrator = match self.build(&model, start) {
             Ok(integrator) => integrator,
             Err(error) => return Some(Outcome { failure: Some(error), ..Outcome::default() }),
@@ -136,6 +137,7 @@ impl Plan<'_> {
                 match integrator.proceed()? {
                     Some(Reached::Event { name, .. }) if self.keeps_events => {
                         fill_row(&mut integrator, &mut row)?;
+                        self.columns.pick(&mut row);
                         events.text(&member.to_string()).text(name).numbers(&row).end_row();
                     }
                     Some(_) => {}
@@ -167,12 +169,14 @@ struct Report {
 }
 
 impl Report {
-    fn add(&mut self, member: usize, outcome: Outcome) -> Result<()> {
+    fn add(&mut self, member: usize, outcome: Outcome, columns: &Columns) -> Result<()> {
         let status = outcome.failure.as_ref().map_or("ok".to_owned(), Error::to_string);
         let mut numbers = Vec::new();
         if let Some(summary) = &outcome.summary {
             numbers.extend([summary.t].iter().chain(&summary.state).chain([&summary.energy.end]));
-            numbers.extend(summary.observed.iter().map(|seen| seen.end).chain([summary.energy.max_error]));
+            numbers.extend(summary.observed.iter().map(|seen| seen.end));
+            columns.pick(&mut numbers);
+            numbers.push(summary.energy.max_error);
             for warning in summary.warnings.iter().skip(self.warnings_shown) {
                 warn(format_args!("member {member}: {warning}"));
                 self.warnings_shown += 1;

@@ -32,7 +32,7 @@ pub(crate) fn execute(command: Command) -> Result<()> {
 
 fn compile(arguments: &arguments::Compile) -> Result<()> {
     let source = Source::compile(&arguments.model, &arguments.model.set)?;
-    check_destinations(&[("the model", arguments.model.path.as_deref())], &[("`-o`", arguments.output.as_deref())])?;
+    check_destinations(&arguments.model.inputs(), &[("`-o`", arguments.output.as_deref())])?;
     let module = source.program.to_module(&source.stem);
     match arguments.output.as_deref().filter(|path| !is_standard(path)) {
         Some(path) => write_file(path, module.as_bytes()),
@@ -42,13 +42,4 @@ fn compile(arguments: &arguments::Compile) -> Result<()> {
 
 fn by_rows(matrix: &DMatrix<f64>) -> Vec<Vec<f64>> {
     matrix.row_iter().map(|row| row.iter().copied().collect()).collect()
-}
-
-/// The numbers of a trajectory's row, at the integrator's current state.
-fn fill_row(integrator: &mut hbvm::Integrator, row: &mut Vec<f64>) -> std::result::Result<(), hbvm::Error> {
-    row.clear();
-    row.push(integrator.time());
-    row.extend(integrator.state());
-    row.extend(integrator.measure()?);
-    Ok(())
 }

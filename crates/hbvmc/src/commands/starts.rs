@@ -3,6 +3,7 @@
 use crate::failure::{Failure, Result, quoted};
 use crate::input::Table;
 use crate::output::abridged;
+use hbvm::__private::Given;
 use hbvm::Hamiltonian;
 use hbvm_dynamic::Model;
 use std::collections::HashSet;
@@ -92,8 +93,8 @@ impl Starts {
         self.values.len() / self.targets.len()
     }
 
-    /// The model of a member, and its start if the table or the model gives one.
-    pub(super) fn member(&self, member: usize, model: &Model) -> (Model, Option<Vec<f64>>) {
+    /// The model of a member, and its start if the table or the model gives one. `from` overrides the model's time.
+    pub(super) fn member(&self, member: usize, model: &Model, from: Option<f64>) -> (Model, Option<Vec<f64>>) {
         let (mut params, mut variables) = (Vec::new(), Vec::new());
         for (target, &value) in self.targets.iter().zip(&self.values[member * self.targets.len()..]) {
             match *target {
@@ -102,10 +103,8 @@ impl Starts {
             }
         }
         let model = if params.is_empty() { model.clone() } else { model.with_params(&params) };
-        let mut start = model.start();
-        for (position, value) in variables {
-            start.get_or_insert_with(|| vec![0.0; model.dimension()])[position] = value;
-        }
+        let t = from.or(model.run_setting("from")).unwrap_or(0.0);
+        let start = model.start_with(Given { t, entries: &variables, state: None });
         (model, start)
     }
 }

@@ -1,13 +1,18 @@
 //! What users hand over: models, the values of flags, and tables.
 
+mod array;
 mod cell;
 mod dialect;
 mod flags;
+mod last_row;
 mod model;
+mod npy;
 mod table;
 mod text;
 
+pub(crate) use array::file_binding;
 pub(crate) use flags::{Ends, Given, MethodFlags, ShapeFlags, number};
+pub(crate) use last_row::LastRow;
 pub(crate) use model::Source;
 pub(crate) use table::Table;
 

@@ -1,14 +1,18 @@
 //! Reads and compiles a model, and places the integrator's objections in its text.
 
+use super::array::{self, Array, file_binding};
 use super::{is_standard, text};
 use crate::arguments::{self, Backend};
 use crate::failure::{Failure, Result, split_help, tell};
 use hbvm::__private::{ensure_memory, least_memory};
-use hbvm::{Error, Hamiltonian};
+use hbvm::Error;
 use hbvm_compiler::{Diagnostic, Program, Sources, TEXT_BYTES};
 use hbvm_dynamic::{LoadError, Model};
 use std::io::Read;
 use std::sync::Arc;
+
+/// Each such file doubles the compilations.
+const MOST_DOUBTFUL_FILES: usize = 4;
 
 pub(crate) struct Source {
     pub(crate) program: Arc<Program>,
@@ -17,10 +21,51 @@ pub(crate) struct Source {
     sources: Sources,
 }
 
+fn compile_with<'a>(
+    model: &Sources,
+    bindings: impl Iterator<Item = (&'a String, Option<&'a Array>)>,
+) -> Result<(Program, Sources)> {
+    let mut sources = model.clone();
+    for (binding, array) in bindings {
+        match array.cloned() {
+            Some(Array { shape, numbers }) => sources.set_array(binding, shape, numbers),
+            None => sources.set(binding),
+        }
+    }
+    let program = hbvm_compiler::compile(&sources).map_err(|mistakes| {
+        Failure::Mistake(mistakes.iter().map(|mistake| mistake.render(&sources)).collect::<Vec<_>>().join("\n\n"))
+    })?;
+    Ok((program, sources))
+}
+
+/// Where the commas of a file may be decimal ones or part two columns, the shape that the model needs decides.
+fn compile_with_files(model: &Sources, bindings: &[String]) -> Result<(Program, Sources)> {
+    let files = bindings.iter().map(|binding| file_binding(binding).map_or(Ok(Vec::new()), |file| array::read(file.1)));
+    let readings = files.collect::<Result<Vec<_>>>()?;
+    let doubtful: Vec<usize> = (0..bindings.len()).filter(|&at| readings[at].len() > 1).collect();
+    let ambiguous = |at: usize| {
+        let problem = "is ambiguous: the file's commas may be decimal ones, or part two columns";
+        Failure::mistake(format_args!("`--set {}` {problem}", bindings[at]), "write its numbers with a decimal point")
+    };
+    if let Some(&at) = doubtful.get(MOST_DOUBTFUL_FILES) {
+        return Err(ambiguous(at));
+    }
+    // Each bit of a choice picks the reading of one doubtful file.
+    let outcomes = (0..1_usize << doubtful.len()).map(|choice| {
+        let reading = |at: usize| doubtful.binary_search(&at).map_or(0, |bit| choice >> bit & 1);
+        (choice, compile_with(model, (0..bindings.len()).map(|at| (&bindings[at], readings[at].get(reading(at))))))
+    });
+    let (mut good, mut bad): (Vec<_>, Vec<_>) = outcomes.partition(|outcome| outcome.1.is_ok());
+    if let [(first, _), (second, _), ..] = good[..] {
+        return Err(ambiguous(doubtful[(first ^ second).trailing_zeros() as usize]));
+    }
+    good.pop().or(bad.pop()).expect("there is at least one choice").1
+}
+
 impl Source {
     /// Compiles the model with these `--set` bindings, and prints its warnings.
     pub(crate) fn compile(model: &arguments::Model, bindings: &[String]) -> Result<Self> {
-        let mut sources = match (&model.path, &model.text) {
+        let sources = match (&model.path, &model.text) {
             (Some(path), _) => {
                 let (name, mut bytes) = (text::name_of(path), Vec::new());
                 // UTF-16 takes twice the bytes; a longer text the compiler refuses.
@@ -37,10 +82,7 @@ impl Source {
             }
             (None, text) => Sources::new("-e", &hbvm_compiler::decode(text.as_deref().unwrap_or_default().as_bytes())),
         };
-        bindings.iter().for_each(|binding| sources.set(binding));
-        let program = hbvm_compiler::compile(&sources).map_err(|mistakes| {
-            Failure::Mistake(mistakes.iter().map(|mistake| mistake.render(&sources)).collect::<Vec<_>>().join("\n\n"))
-        })?;
+        let (program, sources) = compile_with_files(&sources, bindings)?;
         program.warnings.iter().for_each(|warning| tell(warning.render(&sources)));
         let stem = model.path.as_deref().filter(|path| !is_standard(path)).and_then(|path| path.file_stem());
         Ok(Self {
@@ -81,6 +123,21 @@ impl Source {
         }
     }
 
+    /// The same as `refusal`, for a run that was to start at this time and state.
+    pub(crate) fn refusal_to_start(
+        &self,
+        error: &Error,
+        flags: &[&str],
+        model: &Model,
+        start: Option<(f64, &[f64])>,
+    ) -> Failure {
+        let start = start.filter(|_| matches!(error, Error::NotFiniteAtStart { .. }));
+        match start.and_then(|(t, state)| model.blame(&self.program, t, state)) {
+            Some(mistake) => Failure::Mistake(mistake.render(&self.sources)),
+            None => self.refusal(error, flags),
+        }
+    }
+
     /// Why no integrator can be built. `flags` names the settings that flags have given.
     pub(crate) fn refusal(&self, error: &Error, flags: &[&str]) -> Failure {
         let text = error.to_string();
@@ -107,20 +164,5 @@ impl Source {
             Some(span) => Failure::Mistake(Diagnostic::error(span, message).help(help).render(&self.sources)),
             None => Failure::mistake(message, help),
         }
-    }
-
-    /// The header of a table: `before`, the trajectory's columns, and `after`.
-    pub(crate) fn columns(&self, model: &Model, before: &[&str], after: &[&str]) -> Result<Vec<String>> {
-        let is_taken =
-            |name: &&&str| model.variable(name).is_some() || self.program.observed.iter().any(|own| own == *name);
-        if let Some(name) = before.iter().chain(after).find(is_taken) {
-            return Err(Failure::mistake(
-                format_args!("this output has a column `{name}` of its own"),
-                "rename the model's",
-            ));
-        }
-        let own = |names: &[&str]| names.iter().map(|&name| name.to_owned()).collect::<Vec<_>>();
-        Ok([own(before), own(&["t"]), model.names().collect(), own(&["H"]), self.program.observed.clone(), own(after)]
-            .concat())
     }
 }

@@ -17,6 +17,8 @@ pub(crate) struct Table {
     reader: csv::Reader<io::Take<Box<dyn Read>>>,
     record: csv::StringRecord,
     line: u64,
+    /// Whether a row may have more cells than the header has names.
+    has_any_width: bool,
 }
 
 impl Table {
@@ -48,7 +50,12 @@ impl Table {
             dialect,
             reader,
             record: csv::StringRecord::new(),
+            has_any_width: false,
         })
+    }
+
+    pub(super) fn of_any_width(self) -> Self {
+        Self { has_any_width: true, ..self }
     }
 
     /// The names of the columns; none if there is no header.
@@ -116,7 +123,7 @@ impl Table {
 
     fn check_width(&self) -> Result<()> {
         let width = self.header().len().max(1);
-        let extra = (self.record.len() > width)
+        let extra = (self.record.len() > width && !self.has_any_width)
             .then(|| self.cells().enumerate().skip(width).find(|(_, cell)| !cell.is_empty()));
         let help = match (self.header().is_empty(), self.dialect.separator) {
             (true, _) => {

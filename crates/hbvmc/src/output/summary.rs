@@ -58,6 +58,7 @@ pub(crate) fn summary_json(summary: &Summary) -> Value {
     let observed = summary.observed.iter().map(|seen| {
         (seen.name.clone(), json!({"start": seen.start, "end": seen.end, "min": seen.min, "max": seen.max}))
     });
+    let events = summary.events.iter().map(|event| (event.name.clone(), event.count.into()));
     let (stopped, event) = match &summary.stopped {
         Stopped::Until => ("until", None),
         Stopped::Steps => ("steps", None),
@@ -71,8 +72,9 @@ pub(crate) fn summary_json(summary: &Summary) -> Value {
             "s": method.s, "k": method.k, "nodes": nodes_name(&method.nodes), "solver": method.solver.to_string(),
             "exact": method.exact, "step": method.step, "tol": method.tolerance,
         },
-        "energy": {"start": energy.start, "end": energy.end, "max_error": energy.max_error},
+        "energy": {"start": energy.start, "end": energy.end, "max_error": energy.max_error, "max_relative_error": energy.max_relative_error()},
         "observed": observed.collect::<serde_json::Map<_, _>>(),
+        "events": events.collect::<serde_json::Map<_, _>>(),
         "work": {
             "iterations": work.iterations, "gradients": work.gradients,
             "factorizations": work.factorizations, "rejected": work.rejected,
@@ -99,12 +101,18 @@ pub(crate) fn summary_text(summary: &Summary, model: &dyn hbvm::Hamiltonian, tim
             format!("H depends on t, and went from {} to {}", short(energy.start), short(energy.end))
         }
         () => format!(
-            "H₀ = {}, max |H − H₀| = {:.1e}{}",
+            "H₀ = {}, max |H − H₀| = {:.1e}{}{}",
             short(energy.start),
             energy.max_error,
+            energy.max_relative_error().map_or(String::new(), |error| format!(", relatively {error:.1e}")),
             if method.exact { " (conserved exactly, up to round-off)" } else { "" }
         ),
     };
+    // Between actions, H stays within the error.
+    let has_moved = !model.depends_on_time() && (energy.end - energy.start).abs() > 1e3 * energy.max_error;
+    let is_visible = has_moved && short(energy.end) != short(energy.start);
+    let actions =
+        if is_visible { format!(" between actions, which took H to {}", short(energy.end)) } else { String::new() };
     // A run that starts from a rounded copy of its stop might meet the same event again.
     let is_stop = matches!(summary.stopped, Stopped::Event(_));
     let printed = |number: f64| if is_stop { in_full(number) } else { short(number) };
@@ -114,16 +122,19 @@ pub(crate) fn summary_text(summary: &Summary, model: &dyn hbvm::Hamiltonian, tim
         format!("steps     {}, {stepping}", summary.steps),
         format!("end       t = {}{ending}", printed(summary.t)),
         format!("state     {}", abridged(state, summary.state.len())),
-        format!("energy    {conservation}"),
+        format!("energy    {conservation}{actions}"),
     ];
     lines.extend(summary.observed.iter().take(SHOWN).map(|seen| {
+        let [end, least, greatest] = [seen.end, seen.min, seen.max].map(short);
         format!(
-            "observed  {} = {} at the end, within a range of {:.1e} at the steps",
+            "observed  {} = {end} at the end; least {least}, greatest {greatest}, range {:.1e}",
             seen.name,
-            short(seen.end),
             seen.max - seen.min
         )
     }));
+    let more = summary.observed.len().saturating_sub(SHOWN);
+    lines.extend((more > 0).then(|| format!("observed  and {more} more, which `--json` gives")));
+    lines.extend((!summary.events.is_empty()).then(|| format!("events    {}", event_counts(summary))));
     lines.push(format!(
         "time      {:.3} s, after {:.3} s to compile ({}, {})",
         timing.integrate,
@@ -132,4 +143,16 @@ pub(crate) fn summary_text(summary: &Summary, model: &dyn hbvm::Hamiltonian, tim
         summary.simd
     ));
     lines.join("\n")
+}
+
+/// Of many events, only those that have happened are named.
+fn event_counts(summary: &Summary) -> String {
+    let named = summary.events.iter().filter(|event| event.count > 0 || summary.events.len() <= SHOWN);
+    let counts =
+        abridged(named.clone().map(|event| format!("{} of `{}`", event.count, event.name)), named.clone().count());
+    match named.count() {
+        0 => "none".to_owned(),
+        1..=SHOWN => counts,
+        _ => format!("{} in all: {counts}", summary.events.iter().map(|event| event.count).sum::<u64>()),
+    }
 }

@@ -1,4 +1,4 @@
-//! The sine, the cosine, exp and log of ordinary arguments, within 1 ulp, and short enough to inline.
+//! The sine, the cosine, exp, log and their kin, for ordinary arguments, and short enough to inline.
 //! Native kernels include this file, so it may use only what their prelude has.
 
 use super::{Cpu, Simd, Vector};
@@ -12,6 +12,8 @@ const HALF_PI_REST: [f64; 2] = [6.123_233_995_736_766e-17, -1.497_384_904_859_16
 pub(super) const RANGE_OF_EXP: [f64; 2] = [-708.0, 708.0];
 /// Between these numbers, 2⁻ⁿ is normal for the n of log.
 pub(super) const RANGE_OF_LOG: [f64; 2] = [1e-300, 1e300];
+/// The same for 1 + x.
+pub(super) const RANGE_OF_LOG1P: [f64; 2] = [f64::EPSILON - 1.0, 1e300];
 /// What `LN_2` leaves of log 2.
 const LN_2_REST: f64 = 2.319_046_813_846_299_6e-17;
 /// The bits of an `f64` below its exponent, and the exponent of 1.
@@ -79,6 +81,12 @@ const fn inverse_factorials(first: usize) -> [f64; 8] {
 
 #[inline(always)]
 pub(super) fn exp<S: Simd>(cpu: Cpu<S>, x: Vector<S>) -> Vector<S> {
+    exp_expm1(cpu, x).0
+}
+
+/// eˣ and eˣ − 1.
+#[inline(always)]
+pub(super) fn exp_expm1<S: Simd>(cpu: Cpu<S>, x: Vector<S>) -> (Vector<S>, Vector<S>) {
     // x = n·log 2 + r + rest, with |r| ≤ (log 2)/2. The last bits of `shifted` are the exponent of 2ⁿ.
     let shifted = x.mul_add(cpu.splat(LOG2_E), cpu.splat(ROUNDER + BIAS as f64));
     let n = shifted - (ROUNDER + BIAS as f64);
@@ -93,7 +101,9 @@ pub(super) fn exp<S: Simd>(cpu: Cpu<S>, x: Vector<S>) -> Vector<S> {
     let series = last.mul_add(r4 * r4, polynomial(cpu, const { inverse_factorials(2) }, r, r2));
     let leading = one + r;
     let lost = rest.mul_add(leading, one - leading + r);
-    (leading + r2.mul_add(rest, r2).mul_add(series, lost)) * shifted.map_bits(|bits| bits << MANTISSA_BITS)
+    let small = r2.mul_add(rest, r2).mul_add(series, lost);
+    let power = shifted.map_bits(|bits| bits << MANTISSA_BITS);
+    ((leading + small) * power, small.mul_add(power, leading.mul_add(power, cpu.splat(-1.0))))
 }
 
 #[inline(always)]
@@ -121,4 +131,11 @@ pub(super) fn log<S: Simd>(cpu: Cpu<S>, x: Vector<S>) -> Vector<S> {
     // The large terms are added without error.
     let leading = n.mul_add(cpu.splat(LN_2), f);
     leading + (n.mul_add(cpu.splat(LN_2), -leading) + f + small)
+}
+
+/// log(1 + x), corrected for the rounding of the sum.
+#[inline(always)]
+pub(super) fn log1p<S: Simd>(cpu: Cpu<S>, x: Vector<S>) -> Vector<S> {
+    let sum = x + 1.0;
+    log(cpu, sum) + (x - (sum - 1.0)) / sum
 }

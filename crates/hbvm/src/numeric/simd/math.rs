@@ -1,16 +1,17 @@
 //! The built-in functions: one implementation for every back end, for scalars and for lanes.
-//! Each that a model can call is within 1 ulp, and a lane's result does not depend on its neighbours.
+//! Each that a model can call is within 2 ulp, and a lane's result does not depend on its neighbours.
 
-use super::elementary::{self, RANGE_OF_ANGLES, RANGE_OF_EXP, RANGE_OF_LOG};
-use super::{Cpu, Lanes, Simd, Vector, dispatch};
-use elem_simd_math::f64x::u10;
+use super::elementary::{self, RANGE_OF_ANGLES, RANGE_OF_EXP, RANGE_OF_LOG, RANGE_OF_LOG1P};
+use super::{Cpu, Lanes, Simd, Vector, composed, dispatch, piecewise};
+use elem_simd_math::f64x::{u05, u10, u15};
 use fearless_simd::prelude::*;
 
 /// Replaces its arguments with its results. Native kernels call these through a table.
 pub type LaneFunction = extern "C" fn(&mut [Lanes; 2]);
 
-/// The source of the functions that native kernels inline.
-pub const ELEMENTARY: &str = include_str!("elementary.rs");
+/// The names and the sources of the modules that native kernels inline.
+pub const SOURCES: [(&str, &str); 2] =
+    [("elementary", include_str!("elementary.rs")), ("piecewise", include_str!("piecewise.rs"))];
 
 /// A scalar or a vector.
 pub trait Real: Copy {
@@ -30,8 +31,18 @@ pub trait Real: Copy {
     fn logarithm(self) -> Self {
         self.apply(self, on_lanes::log).0
     }
+    /// e to this power, and that less 1.
+    fn exponentials(self) -> (Self, Self) {
+        self.apply(self, on_lanes::exp_expm1)
+    }
+    /// The natural logarithm of 1 more.
+    fn logarithm_of_successor(self) -> Self {
+        self.apply(self, on_lanes::log1p).0
+    }
     /// The absolute value.
     fn magnitude(self) -> Self;
+    /// Combines each lane with that of `other`.
+    fn lanewise(self, other: Self, combine: impl Fn(f64, f64) -> f64) -> Self;
 }
 
 impl Real for f64 {
@@ -48,6 +59,28 @@ impl Real for f64 {
     fn magnitude(self) -> Self {
         self.abs()
     }
+
+    fn lanewise(self, other: Self, combine: impl Fn(f64, f64) -> f64) -> Self {
+        combine(self, other)
+    }
+}
+
+/// A method that inlines the short routine for ordinary arguments. It is a function of its own, so that
+/// rustc compiles it once and then inlines the result.
+macro_rules! inlining {
+    ($method:ident -> $result:ty, $range:expr, $name:ident $(.$part:tt)?) => {
+        #[inline(always)]
+        fn $method(self) -> $result {
+            let cpu = Cpu(self.0.simd);
+            cpu.vectorize(
+                #[inline(always)]
+                || match self.is_within($range) {
+                    true => elementary::$name(cpu, self),
+                    false => self.apply(self, on_lanes::$name)$(.$part)?,
+                },
+            )
+        }
+    };
 }
 
 impl<S: Simd> Real for Vector<S> {
@@ -70,42 +103,16 @@ impl<S: Simd> Real for Vector<S> {
         self.abs()
     }
 
-    // Each of these is a function of its own, so that rustc compiles it once and then inlines the result.
     #[inline(always)]
-    fn sines(self) -> (Self, Self) {
-        let cpu = Cpu(self.0.simd);
-        cpu.vectorize(
-            #[inline(always)]
-            || match self.is_within(RANGE_OF_ANGLES) {
-                true => elementary::sin_cos(cpu, self),
-                false => self.apply(self, on_lanes::sin_cos),
-            },
-        )
+    fn lanewise(self, other: Self, combine: impl Fn(f64, f64) -> f64) -> Self {
+        self.zip_with(other, combine)
     }
 
-    #[inline(always)]
-    fn exponential(self) -> Self {
-        let cpu = Cpu(self.0.simd);
-        cpu.vectorize(
-            #[inline(always)]
-            || match self.is_within(RANGE_OF_EXP) {
-                true => elementary::exp(cpu, self),
-                false => self.apply(self, on_lanes::exp).0,
-            },
-        )
-    }
-
-    #[inline(always)]
-    fn logarithm(self) -> Self {
-        let cpu = Cpu(self.0.simd);
-        cpu.vectorize(
-            #[inline(always)]
-            || match self.is_within(RANGE_OF_LOG) {
-                true => elementary::log(cpu, self),
-                false => self.apply(self, on_lanes::log).0,
-            },
-        )
-    }
+    inlining!(sines -> (Self, Self), RANGE_OF_ANGLES, sin_cos);
+    inlining!(exponential -> Self, RANGE_OF_EXP, exp.0);
+    inlining!(exponentials -> (Self, Self), RANGE_OF_EXP, exp_expm1);
+    inlining!(logarithm -> Self, RANGE_OF_LOG, log.0);
+    inlining!(logarithm_of_successor -> Self, RANGE_OF_LOG1P, log1p.0);
 }
 
 /// |x|
@@ -124,6 +131,36 @@ pub fn exp<T: Real>(x: T) -> T {
 #[inline(always)]
 pub fn log<T: Real>(x: T) -> T {
     x.logarithm()
+}
+
+/// eˣ and eˣ − 1, for the price of one.
+#[inline(always)]
+pub fn exp_expm1<T: Real>(x: T) -> (T, T) {
+    x.exponentials()
+}
+
+/// eˣ − 1
+#[inline(always)]
+pub fn expm1<T: Real>(x: T) -> T {
+    exp_expm1(x).1
+}
+
+/// The natural logarithm of 1 + x.
+#[inline(always)]
+pub fn log1p<T: Real>(x: T) -> T {
+    x.logarithm_of_successor()
+}
+
+/// The eccentric anomaly.
+#[inline(always)]
+pub fn kepler<T: Real>(e: T, mean_anomaly: T) -> T {
+    e.apply(mean_anomaly, on_lanes::kepler).0
+}
+
+/// One lane of x in all lanes: the choice that a piecewise function has made inside a step.
+#[inline(always)]
+pub fn held<T: Real>(x: T) -> T {
+    x.apply(x, on_lanes::held).0
 }
 
 /// √x
@@ -153,7 +190,7 @@ pub fn cos<T: Real>(x: T) -> T {
 /// Defines a [`LaneFunction`] from its results on vectors of the processor's own width.
 macro_rules! lane_function {
     ($name:ident, |$simd:ident, $x:ident, $y:ident| $results:expr) => {
-        pub(super) extern "C" fn $name(lanes: &mut [Lanes; 2]) {
+        pub(crate) extern "C" fn $name(lanes: &mut [Lanes; 2]) {
             #[inline(always)]
             fn run<S: Simd>(Cpu($simd): Cpu<S>, [xs, ys]: &mut [Lanes; 2]) {
                 for (xs, ys) in xs.0.chunks_exact_mut(S::f64s::LEN).zip(ys.0.chunks_exact_mut(S::f64s::LEN)) {
@@ -175,6 +212,8 @@ mod inlined {
     lane_function!(general_sin_cos, |simd, x, _y| u10::sincos_deterministic(simd, x));
     lane_function!(general_exp, |simd, x, y| (u10::exp(simd, x), y));
     lane_function!(general_log, |simd, x, y| (u10::log(simd, x), y));
+    lane_function!(general_exp_expm1, |simd, x, _y| (u10::exp(simd, x), u10::expm1(simd, x)));
+    lane_function!(general_log1p, |simd, x, y| (u10::log(simd, x + 1.0), y));
     lane_function!(abs, |_simd, x, y| (x.abs(), y));
 
     /// Replaces the `results` of the lanes whose `arguments` lie outside the range with the general routine's.
@@ -189,7 +228,7 @@ mod inlined {
 
     macro_rules! with_short_routine {
         ($name:ident, $range:expr, $general:ident, |$cpu:ident, $x:ident| $results:expr) => {
-            pub(super) extern "C" fn $name(lanes: &mut [Lanes; 2]) {
+            pub(crate) extern "C" fn $name(lanes: &mut [Lanes; 2]) {
                 dispatch!($cpu => {
                     let arguments = lanes[0];
                     let $x = $cpu.load(&arguments);
@@ -207,21 +246,41 @@ mod inlined {
     with_short_routine!(sin_cos, RANGE_OF_ANGLES, general_sin_cos, |cpu, x| elementary::sin_cos(cpu, x));
     with_short_routine!(exp, RANGE_OF_EXP, general_exp, |cpu, x| (elementary::exp(cpu, x), x));
     with_short_routine!(log, RANGE_OF_LOG, general_log, |cpu, x| (elementary::log(cpu, x), x));
+    with_short_routine!(exp_expm1, RANGE_OF_EXP, general_exp_expm1, |cpu, x| elementary::exp_expm1(cpu, x));
+    with_short_routine!(log1p, RANGE_OF_LOG1P, general_log1p, |cpu, x| (elementary::log1p(cpu, x), x));
 
-    pub(super) extern "C" fn cos(lanes: &mut [Lanes; 2]) {
+    pub(crate) extern "C" fn cos(lanes: &mut [Lanes; 2]) {
         sin_cos(lanes);
         lanes[0] = lanes[1];
+    }
+
+    pub(crate) extern "C" fn expm1(lanes: &mut [Lanes; 2]) {
+        exp_expm1(lanes);
+        lanes[0] = lanes[1];
+    }
+
+    /// The guards put a state from inside the step in the third lane.
+    pub(crate) extern "C" fn held(lanes: &mut [Lanes; 2]) {
+        lanes[0] = Lanes::splat(lanes[0].0[2]);
     }
 }
 
 macro_rules! functions {
-    (|$simd:ident, $x:ident, $y:ident| $($name:ident($($second:ident)?) = $result:expr;)*) => {
-        mod on_lanes {
+    (
+        |$simd:ident, $x:ident, $y:ident| $($name:ident($($second:ident)?) = $result:expr;)*
+        @piecewise $($piece:ident($($other:ident)?)),*
+    ) => {
+        pub(super) mod on_lanes {
             use super::*;
 
-            pub(super) use super::inlined::{abs, cos, exp, log, sin_cos};
+            pub(crate) use super::super::kepler::kepler;
+            pub(crate) use super::inlined::{abs, cos, exp, exp_expm1, expm1, held, log, log1p, sin_cos};
 
             $(lane_function!($name, |$simd, $x, $y| ($result, $y));)*
+
+            $(pub(crate) extern "C" fn $piece([x, y]: &mut [Lanes; 2]) {
+                dispatch!(cpu => cpu.load(x).zip_with(cpu.load(y), piecewise::$piece).store(x))
+            })*
         }
 
         $(
@@ -232,42 +291,62 @@ macro_rules! functions {
             }
         )*
 
+        $(
+            #[doc = concat!("The function `", stringify!($piece), "`.")]
+            #[inline(always)]
+            pub fn $piece<T: Real>(x: T $(, $other: T)?) -> T {
+                x.lanewise([x $(, $other)?].into_iter().last().unwrap_or(x), piecewise::$piece)
+            }
+        )*
+
+        /// The functions of the module `piecewise`.
+        pub const PIECEWISE: &[&str] = &[$(stringify!($piece)),*];
+
         /// The function that the compiler calls `name`.
         pub fn named(name: &str) -> Option<LaneFunction> {
             match name {
                 "sin_cos" | "sin" => Some(on_lanes::sin_cos),
                 "cos" => Some(on_lanes::cos),
                 "exp" => Some(on_lanes::exp),
+                "exp_expm1" => Some(on_lanes::exp_expm1),
+                "expm1" => Some(on_lanes::expm1),
                 "log" => Some(on_lanes::log),
+                "log1p" => Some(on_lanes::log1p),
                 "abs" => Some(on_lanes::abs),
+                "kepler" => Some(on_lanes::kepler),
+                "held" => Some(on_lanes::held),
                 $(stringify!($name) => Some(on_lanes::$name),)*
+                $(stringify!($piece) => Some(on_lanes::$piece),)*
                 _ => None,
             }
         }
     };
 }
 
-/// From cosh x = 1 + 2 sinh²(x/2), which keeps its digits near 0. Far out it is e^|x|/2 to the last bit.
-#[inline(always)]
-fn log_cosh_of<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
-    let half = u10::sinh(simd, x * 0.5);
-    x.abs().simd_gt(20.0).select(x.abs() - std::f64::consts::LN_2, u10::log1p(simd, half * half * 2.0))
-}
-
 functions! { |simd, x, y|
     tan() = u10::tan_deterministic(simd, x);
+    cot() = S::f64s::splat(simd, 1.0) / u10::tan_deterministic(simd, x);
     asin() = u10::asin(simd, x);
     acos() = u10::acos(simd, x);
     atan() = u10::atan(simd, x);
     atan2(second) = u10::atan2(simd, x, y);
-    sinh() = u10::sinh(simd, x);
-    cosh() = u10::cosh(simd, x);
+    sinh() = composed::sinh(simd, x);
+    cosh() = composed::cosh(simd, x);
     tanh() = u10::tanh(simd, x);
+    sech() = composed::sech(simd, x);
+    asinh() = composed::asinh(simd, x);
+    acosh() = composed::acosh(simd, x);
+    atanh() = u10::atanh(simd, x);
+    log2() = u10::log2(simd, x);
+    log10() = u10::log10(simd, x);
+    cbrt() = u10::cbrt(simd, x);
+    hypot(second) = u05::hypot(simd, x, y);
     erf() = u10::erf(simd, x);
-    sign() = x.simd_eq(0.0).select(x, S::f64s::splat(simd, 1.0).copysign(x));
+    erfc() = u15::erfc(simd, x);
     pow(second) = u10::pow(simd, x, y);
     nonzero() = x + 1e-180;
-    log_cosh() = log_cosh_of(simd, x);
+    log_cosh() = composed::log_cosh(simd, x);
     softplus() = x.simd_gt(0.0).select(x, S::f64s::splat(simd, 0.0)) + u10::log1p(simd, u10::exp(simd, -x.abs()));
     finite() = x.abs().simd_eq(f64::INFINITY).select(S::f64s::splat(simd, 0.0), x);
+    @piecewise sign(), positive(), gate(second), min(second), max(second), floor(), round(), modulo(second)
 }

@@ -1,8 +1,11 @@
 //! Eight lanes of `f64`, on the widest instruction set that the processor turns out to have.
 //! Every set performs the same operations, so all give the same bits.
 
+mod composed;
 mod elementary;
+mod kepler;
 pub mod math;
+mod piecewise;
 mod vector;
 
 use std::sync::LazyLock;

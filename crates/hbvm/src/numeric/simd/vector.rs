@@ -91,15 +91,22 @@ impl<S: Simd> Vector<S> {
         !(self.0.simd_lt(least) | self.0.simd_gt(greatest)).any_true()
     }
 
+    /// Combines each lane with that of `other`.
+    #[inline(always)]
+    pub(super) fn zip_with(self, other: Self, combine: impl Fn(f64, f64) -> f64) -> Self {
+        let [mut lanes, mut others] = [Lanes::ZERO; 2];
+        self.store(&mut lanes);
+        other.store(&mut others);
+        for (lane, other) in lanes.0.iter_mut().zip(others.0) {
+            *lane = combine(*lane, other);
+        }
+        Cpu(self.0.simd).load(&lanes)
+    }
+
     /// Changes the bits of each lane.
     #[inline(always)]
     pub(super) fn map_bits(self, change: impl Fn(u64) -> u64) -> Self {
-        let mut lanes = Lanes::ZERO;
-        self.store(&mut lanes);
-        for lane in &mut lanes.0 {
-            *lane = f64::from_bits(change(lane.to_bits()));
-        }
-        Cpu(self.0.simd).load(&lanes)
+        self.zip_with(self, |lane, _| f64::from_bits(change(lane.to_bits())))
     }
 
     /// The sum of the lanes, in one order on every instruction set.

@@ -95,7 +95,7 @@ impl Checkpoint {
 
     /// Whether the fields fit together as a run leaves them.
     fn is_sound(&self) -> bool {
-        let Record { head, last, next, end_of_step, totals, .. } = &self.0;
+        let Record { head, last, next, end_of_step, events, totals, .. } = &self.0;
         let settings = self.settings();
         let is_usable = |k| settings.k.map_or(settings.node_counts().any(|count| count == k), |given| given == k);
         let times =
@@ -108,8 +108,9 @@ impl Checkpoint {
             && next.solver != Solver::Auto
             && next.h.is_normal()
             && !matches!(settings.stepping, Stepping::Fixed(step) if step != next.h.abs())
+            && events.params.iter().map(|param| param.value).chain(events.energy).all(f64::is_finite)
             && head.compensation.len() == head.y.len()
             && times.into_iter().flatten().chain(&head.y).all(|value| value.is_finite())
-            && totals.work.iter().chain([&head.steps]).all(|&count| count < 1 << 62)
+            && totals.work.iter().chain(&events.counts).chain([&head.steps]).all(|&count| count < 1 << 62)
     }
 }

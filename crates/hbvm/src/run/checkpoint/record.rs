@@ -51,6 +51,33 @@ pub(super) struct Totals {
     pub(super) note: String,
 }
 
+/// A param that an action has set, by its number among all params.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct ParamRecord {
+    pub(super) number: usize,
+    pub(super) value: f64,
+}
+
+/// The function of an event, which is at a zero that has been dealt with.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct ContactRecord {
+    pub(super) event: usize,
+    pub(super) level: f64,
+    pub(super) side: f64,
+}
+
+/// What the events have done.
+#[derive(Clone, Debug, Default)]
+pub(super) struct EventsRecord {
+    /// Empty if they are not known.
+    pub(super) counts: Vec<u64>,
+    /// `None` before the first step.
+    pub(super) contacts: Option<Vec<ContactRecord>>,
+    pub(super) params: Vec<ParamRecord>,
+    /// The H after the last action.
+    pub(super) energy: Option<f64>,
+}
+
 /// Version 2.
 #[derive(Clone, Debug)]
 pub(super) struct Record {
@@ -61,6 +88,7 @@ pub(super) struct Record {
     pub(super) end_of_step: Option<[f64; 2]>,
     /// The time from the origin to the last event that has stopped the run.
     pub(super) last_stop: Option<f64>,
+    pub(super) events: EventsRecord,
     pub(super) totals: Totals,
     /// Only the release that wrote these need understand them.
     pub(super) hints: Vec<u64>,
@@ -73,7 +101,10 @@ records! {
     StepRecord { h, k, solver }
     Head { fingerprint, method, origin, until, last_step, time, steps, y, compensation }
     Totals { extents, largest_k, work, note }
-    Record { head, last, next, end_of_step, last_stop, totals, hints }
+    ParamRecord { number, value }
+    ContactRecord { event, level, side }
+    EventsRecord { counts, contacts, params, energy }
+    Record { head, last, next, end_of_step, last_stop, events, totals, hints }
 }
 
 impl Record {
@@ -91,7 +122,9 @@ impl Record {
             let _jacobian = (f64::read(bytes)?, Vec::<f64>::read(bytes)?, <[u64; 2]>::read(bytes)?);
         }
         let _fresh_iterations = u64::read(bytes)?;
+        let contacts = (head.time[0] != head.origin).then(Vec::new);
         Some(Self {
+            events: EventsRecord { contacts, ..EventsRecord::default() },
             head,
             last,
             next,

@@ -2,13 +2,16 @@
 
 use super::Checkpoint;
 use super::fingerprint::Fingerprint;
-use super::record::{Head, MethodRecord, Record, StepRecord, Totals};
+use super::record::{ContactRecord, EventsRecord, Head, MethodRecord, ParamRecord, Record, StepRecord, Totals};
 use crate::model::System;
 use crate::numeric::double_double::DoubleDouble;
+use crate::run::events::Contact;
+use crate::run::ledger::Ledger;
 use crate::run::monitor::{Extent, Monitor};
 use crate::run::{Integrator, defaults};
 use crate::step::{Choice, Plan, Position, StepState, Stepper, Stepping};
 use crate::{Error, Hamiltonian, Work, memory};
+use std::sync::Arc;
 
 fn step_record(Choice { h, k, solver }: Choice) -> StepRecord {
     StepRecord { h, k, solver }
@@ -24,6 +27,25 @@ fn parts(time: DoubleDouble) -> [f64; 2] {
 
 fn from_parts([high, low]: [f64; 2]) -> DoubleDouble {
     DoubleDouble { high, low }
+}
+
+/// `None` if the record does not fit the model. A Rust program may have added events since, or removed some.
+fn ledger(record: &EventsRecord, system: &System) -> Option<Ledger> {
+    let events = system.event_rules().len();
+    let has_same_events = record.counts.len() == events;
+    let mut ledger = Ledger::new(if has_same_events { record.counts.clone() } else { vec![0; events] });
+    ledger.contacts = record.contacts.as_ref().map(|contacts| {
+        let known = contacts.iter().filter(|contact| has_same_events && contact.event < events);
+        known.map(|&ContactRecord { event, level, side }| Contact { event, level, side }).collect()
+    });
+    if !record.params.is_empty() {
+        let mut changed = system.compiled?.clone();
+        let positions: Vec<usize> = changed.description().params.positions().collect();
+        let params = record.params.iter().map(|param| Some((*positions.get(param.number)?, param.value)));
+        changed.set(&params.collect::<Option<Vec<_>>>()?);
+        ledger.changed = Some(Arc::new(changed));
+    }
+    Some(ledger)
 }
 
 impl<'h> Integrator<'h> {
@@ -44,7 +66,11 @@ impl<'h> Integrator<'h> {
         Ok(Checkpoint(Record {
             hints: self.position.hints(self.stepper.system().form, settings.s),
             head: Head {
-                fingerprint: Fingerprint::new(self.stepper.system_mut(), state.time.high, &state.y),
+                fingerprint: Fingerprint::new(
+                    &mut System::new(self.stepper.system().hamiltonian)?,
+                    state.time.high,
+                    &state.y,
+                ),
                 method: MethodRecord {
                     s: settings.s,
                     k: settings.k,
@@ -66,6 +92,7 @@ impl<'h> Integrator<'h> {
             next: step_record(plan.choice()),
             end_of_step: state.end_of_step.map(parts),
             last_stop: self.stops.last(),
+            events: self.events_record(),
             totals: Totals {
                 extents: self.monitor.extents_at_steps().iter().map(|seen| [seen.start, seen.min, seen.max]).collect(),
                 largest_k: self.largest_k,
@@ -75,13 +102,24 @@ impl<'h> Integrator<'h> {
         }))
     }
 
+    fn events_record(&self) -> EventsRecord {
+        let record = |&Contact { event, level, side }| ContactRecord { event, level, side };
+        let params = self.ledger.changed.iter().flat_map(|changed| changed.given_params());
+        EventsRecord {
+            counts: self.ledger.counts_at_last_step(),
+            contacts: self.ledger.contacts.as_ref().map(|contacts| contacts.iter().map(record).collect()),
+            params: params.map(|(number, value)| ParamRecord { number, value }).collect(),
+            energy: self.monitor.level_at_last_step(),
+        }
+    }
+
     /// Goes on from a checkpoint, with its settings and its end.
     ///
     /// # Errors
     /// If the checkpoint is from another model or from other params, or the run does not fit in memory.
     pub fn resume(hamiltonian: &'h dyn Hamiltonian, checkpoint: Checkpoint) -> Result<Self, Error> {
         let settings = checkpoint.settings();
-        let Record { head, last, next, end_of_step, last_stop, totals, hints } = checkpoint.0;
+        let Record { head, last, next, end_of_step, last_stop, events, totals, hints } = checkpoint.0;
         let mut system = System::new(hamiltonian)?;
         let form = system.form;
         let t = head.time[0];
@@ -91,8 +129,10 @@ impl<'h> Integrator<'h> {
             return Err(Error::ForeignCheckpoint);
         }
         memory::ensure_memory(Stepper::memory_needed(&system, &settings))?;
+        let ledger = ledger(&events, &system).ok_or(Error::ForeignCheckpoint)?;
+        system.changed = ledger.changed.clone();
         let extents = totals.extents.iter().map(|&[start, min, max]| Extent { start, min, max });
-        let monitor = Monitor::new(&mut system, t, &head.y)?.with_extents(extents.collect());
+        let monitor = Monitor::new(&mut system, t, &head.y)?.with_extents(extents.collect()).with_level(events.energy);
 
         let mut state = StepState::new(form, settings.s, from_parts(head.time), head.y, choice(next));
         state.steps = head.steps;
@@ -108,6 +148,7 @@ impl<'h> Integrator<'h> {
         let [iterations, gradients, factorizations, rejected] = totals.work;
         *stepper.work() = Work { iterations, gradients, factorizations, rejected };
         let mut integrator = Self::assemble(stepper, position, monitor, (head.until, head.last_step), warnings);
+        integrator.ledger = ledger;
         integrator.largest_k = totals.largest_k;
         integrator.stops.pass_up_to(last_stop);
         Ok(integrator)

@@ -1,9 +1,13 @@
-//! Finds the zeros of the event functions inside a solved step.
+//! Finds the zeros of the event functions inside a solved step, and carries out their actions.
 
 mod chebyshev;
+mod functions;
+mod instant;
 mod sampler;
 mod scanner;
 mod track;
 mod zero;
 
-pub(super) use scanner::Scanner;
+pub(super) use instant::{Instant, counts};
+pub(super) use scanner::{Scanner, Zero};
+pub(super) use track::Contact;

@@ -1,10 +1,11 @@
 //! Evaluates the event functions along a stretch of a solved step, and at true states.
 
 use super::chebyshev::{self, POINTS};
+use super::functions::{Functions, spread};
 use crate::Error;
 use crate::model::{Subject, System};
+use crate::numeric::larger;
 use crate::numeric::simd::{LANES, Lanes};
-use crate::numeric::{jitter, larger};
 use crate::run::inside::SolvedStep;
 use crate::step::{FINE_ULPS, Finding, Path, PathSampler, StepState, Survey};
 
@@ -12,38 +13,6 @@ use crate::step::{FINE_ULPS, Finding, Path, PathSampler, StepState, Survey};
 const ULPS_OF_ZERO: f64 = 16.0;
 /// A step whose cubic terms are this share of the leading ones has a length that the motion has set.
 const CURVED: f64 = 1e-9;
-
-/// The event functions at eight states.
-struct Functions {
-    states: Vec<Lanes>,
-    values: Vec<Lanes>,
-}
-
-impl Functions {
-    fn at(&mut self, system: &mut System, times: Lanes, state: impl Fn(usize) -> Lanes) -> &[Lanes] {
-        self.states.iter_mut().enumerate().for_each(|(i, lanes)| *lanes = state(i));
-        system.event_functions(&times, &self.states, &mut self.values);
-        &self.values
-    }
-
-    /// At `state`; at `other` in the second lane; and at differently rounded states in the rest.
-    fn near(&mut self, system: &mut System, state: &StepState, other: impl Fn(usize) -> f64) -> &[Lanes] {
-        let blurred = |index: usize, value: f64, other: f64| {
-            Lanes::from_fn(|lane| match lane {
-                0 => value,
-                1 => other,
-                _ => value + FINE_ULPS * f64::EPSILON * value * jitter((index * LANES + lane) as u64),
-            })
-        };
-        let t = state.time.high;
-        self.at(system, blurred(state.y.len(), t, t), |i| blurred(i, state.y[i], other(i)))
-    }
-}
-
-/// How far the other lanes lie from the first.
-fn spread(values: &Lanes) -> f64 {
-    values.0.iter().map(|value| (value - values.0[0]).abs()).filter(|distance| distance.is_finite()).fold(0.0, larger)
-}
 
 pub(super) struct Sampler {
     functions: Functions,
@@ -60,10 +29,7 @@ impl Sampler {
     pub(super) fn new(system: &System) -> Self {
         let events = system.event_rules().len();
         Self {
-            functions: Functions {
-                states: vec![Lanes::ZERO; system.form.dimension()],
-                values: vec![Lanes::ZERO; events],
-            },
+            functions: Functions::new(system),
             points: std::array::from_fn(|block| {
                 PathSampler::new(Lanes::from_fn(|lane| chebyshev::point(block * LANES + lane)))
             }),
@@ -121,11 +87,11 @@ impl Sampler {
     /// How far rounding moves each function at the start of the last stretch, which lies at this fraction.
     pub(super) fn roundings(&mut self, step: &mut SolvedStep, start: f64) -> impl Iterator<Item = f64> {
         let state = self.stretch.as_deref().filter(|_| start > 0.0).map_or(step.from, |stretch| &stretch[0]);
-        self.functions.near(step.stepper.system_mut(), state, |i| state.y[i]).iter().map(spread)
+        self.functions.near(step.stepper.system_mut(), state.time.high, &state.y, |i| state.y[i]).iter().map(spread)
     }
 
-    /// For each function, its size at the start of the step if that is 0 but for rounding, and else 0.
-    pub(super) fn roundings_of_zero(&mut self, step: &mut SolvedStep) -> impl Iterator<Item = f64> {
+    /// For each function, its size at the start of the step if that is 0 but for rounding.
+    pub(super) fn roundings_of_zero(&mut self, step: &mut SolvedStep) -> impl Iterator<Item = Option<f64>> {
         let (from, to) = (step.from, &step.to.state);
         // Under a uniform force a step may have any length, so that what it spans is no amplitude.
         let is_curved = |row: &Lanes| row.0[3].abs() > CURVED * row.0[0].abs().max(row.0[1].abs());
@@ -135,8 +101,8 @@ impl Sampler {
             let amplitude = larger(sized.scales.magnitude(i), from.scales.magnitude(i));
             if from.y[i].abs() <= ULPS_OF_ZERO * f64::EPSILON * amplitude { 0.0 } else { from.y[i] }
         };
-        let values = self.functions.near(step.stepper.system_mut(), from, as_meant);
-        values.iter().map(|values| Some(values.0[0].abs()).filter(|&size| size <= 2.0 * spread(values)).unwrap_or(0.0))
+        let values = self.functions.near(step.stepper.system_mut(), from.time.high, &from.y, as_meant);
+        values.iter().map(|values| Some(values.0[0].abs()).filter(|&size| size <= 2.0 * spread(values)))
     }
 
     /// The function of an event at the true state, at a fraction of the step. At the ends that is

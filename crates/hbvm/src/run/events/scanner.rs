@@ -10,7 +10,7 @@
 
 use super::chebyshev::Chebyshev;
 use super::sampler::Sampler;
-use super::track::Track;
+use super::track::{Contact, Track};
 use super::zero::Bracket;
 use crate::Error;
 use crate::model::{Direction, System};
@@ -25,6 +25,18 @@ const NARROWEST_AT_THE_START: f64 = 1e-60;
 const PATIENCE: u32 = 1 << 13;
 const LEAST_HEADWAY: f64 = 1e-6;
 
+/// A zero of an event's function.
+#[derive(Clone, Copy)]
+pub(crate) struct Zero {
+    /// Of the step.
+    pub(crate) fraction: f64,
+    pub(crate) event: usize,
+    /// The sign of the function before it.
+    pub(crate) side: f64,
+    /// Whether it is no new zero: the function is leaving its first one, and not on that side.
+    pub(crate) sinks: bool,
+}
+
 /// It scans only as far as it is asked to, in stretches that do not depend on how far.
 pub(crate) struct Scanner {
     sampler: Sampler,
@@ -37,8 +49,14 @@ pub(crate) struct Scanner {
     width: f64,
     /// The factor by which that width grows if the stretch is good.
     growth: f64,
-    /// Zeros that are yet to be reported, the latest first, each with its event.
-    found: Vec<(f64, usize)>,
+    /// Zeros that are yet to be reported, the latest first.
+    found: Vec<Zero>,
+    /// Those that have been, if the model has actions.
+    given: Vec<Zero>,
+    /// The functions that have started the step at a zero.
+    touching: Vec<usize>,
+    /// Whether every zero is placed where the sign has changed, so that a run which restarts there has passed it.
+    has_actions: bool,
 }
 
 impl Scanner {
@@ -52,26 +70,46 @@ impl Scanner {
             width: 1.0,
             growth: ZOOM,
             found: Vec::new(),
+            given: Vec::new(),
+            touching: Vec::new(),
+            has_actions: system.has_actions(),
         }
+    }
+
+    /// The functions that are at a zero at the start of the first step.
+    pub(crate) fn first_contacts(&mut self, step: &mut SolvedStep) -> Vec<Contact> {
+        let levels = self.sampler.roundings_of_zero(step).enumerate();
+        levels.filter_map(|(event, level)| Some(Contact { event, level: level?, side: 0.0 })).collect()
     }
 
     /// Turns to a new step, whose zeros up to the fraction `reported` are known.
-    pub(crate) fn start_step(&mut self, step: &mut SolvedStep, reported: f64) {
+    pub(crate) fn start_step(&mut self, reported: f64, contacts: &[Contact]) {
         self.reported = reported;
         self.scanned = 0.0;
         self.width = 1.0;
+        self.growth = ZOOM;
         self.found.clear();
-        self.tracks.iter_mut().for_each(Track::start_step);
-        if step.from.time.high == step.stepper.origin() {
-            self.tracks
-                .iter_mut()
-                .zip(self.sampler.roundings_of_zero(step))
-                .for_each(|(track, level)| track.start_on_zero(level));
+        self.given.clear();
+        self.tracks.fill(Track::default());
+        self.touching.clear();
+        for &contact in contacts {
+            self.tracks[contact.event] = Track::starting_at(contact);
+            self.touching.push(contact.event);
         }
     }
 
-    /// The next zero up to the fraction `reach` of the step, and its event.
-    pub(crate) fn next(&mut self, step: &mut SolvedStep, reach: f64) -> Result<Option<(f64, usize)>, Error> {
+    /// The functions that are still at the zero at which they have started the step.
+    pub(crate) fn contacts_at(&self, fraction: f64) -> Vec<Contact> {
+        self.touching.iter().filter_map(|&event| self.tracks[event].contact_at(fraction)).collect()
+    }
+
+    /// The zeros that have been found and not yet reported, the latest first; and those of the step that have.
+    pub(crate) fn zeros(&self) -> [&[Zero]; 2] {
+        [&self.found, &self.given]
+    }
+
+    /// The next zero up to the fraction `reach` of the step.
+    pub(crate) fn next(&mut self, step: &mut SolvedStep, reach: f64) -> Result<Option<Zero>, Error> {
         let reach = reach.min(1.0);
         let mut mark = self.scanned;
         for stretches in 1_u64.. {
@@ -89,7 +127,13 @@ impl Scanner {
             }
             self.scan_stretch(step)?;
         }
-        Ok(self.found.pop_if(|zero| zero.0 <= reach))
+        // A function sinks from its first zero on, so no state after that may be reported.
+        if let Some(at) = self.found.iter().rposition(|zero| zero.sinks) {
+            return Ok(Some(self.found.remove(at)));
+        }
+        let zero = self.found.pop_if(|zero| zero.fraction <= reach);
+        self.given.extend(zero.filter(|_| self.has_actions));
+        Ok(zero)
     }
 
     fn scan_stretch(&mut self, step: &mut SolvedStep) -> Result<(), Error> {
@@ -109,15 +153,14 @@ impl Scanner {
         for event in 0..self.tracks.len() {
             let [first, last] = self.sampler.values()[event].1;
             let keeps_its_sign = first > 0.0 && last > 0.0 || first < 0.0 && last < 0.0;
-            if self.polynomials[event].may_vanish() || !keeps_its_sign {
+            let is_touching = self.tracks[event].contact_at(stretch[0]).is_some();
+            if self.polynomials[event].may_vanish() || !keeps_its_sign || is_touching {
                 self.find_zeros(step, event, stretch, !finding.touches_singularity)?;
-            } else {
-                self.tracks[event].level(last);
             }
         }
         // Of zeros at one time, those that stop the run come last.
         let turn = |event: usize| (step.stepper.system().event_rules()[event].stops, event);
-        self.found.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(turn(b.1).cmp(&turn(a.1))));
+        self.found.sort_unstable_by(|a, b| b.fraction.total_cmp(&a.fraction).then(turn(b.event).cmp(&turn(a.event))));
         self.scanned = stretch[1];
         self.width = width * std::mem::replace(&mut self.growth, ZOOM);
         Ok(())
@@ -163,12 +206,13 @@ impl Scanner {
             Some(known) if !ends[known].is_nan() => Ok(ends[known]),
             _ => self.sampler.exactly(step, event, fraction),
         };
-        let mut left = (start, track.level(function(start)?));
+        let mut left = track.level((start, function(start)?));
         let noise = track.noise();
         let turning_points =
             polynomial.turning_points(noise).map(|x| (start + width * x, polynomial.sure_value(x, noise)));
         for (fraction, sure_value) in turning_points.chain([(end, None)]) {
-            let right = (fraction, track.level(sure_value.map_or_else(|| function(fraction), Ok)?));
+            let right = track.level((fraction, sure_value.map_or_else(|| function(fraction), Ok)?));
+            self.found.extend(track.sinks_at(right).map(|side| Zero { fraction, event, side, sinks: true }));
             // A zero at a knot belongs to the interval that ends there.
             let has_zero = left.1 != 0.0 && (right.1 == 0.0 || (left.1 < 0.0) != (right.1 < 0.0));
             let rises = (left.1 < 0.0) == is_forward;
@@ -179,12 +223,11 @@ impl Scanner {
                 let mut bracket = Bracket(left, right);
                 let zero =
                     match if right.1 == 0.0 { Some(fraction) } else { bracket.refine(guess, noise, &mut function)? } {
-                        Some(zero) if rule.stops => Some(bracket.just_past(zero, &mut function)?),
+                        Some(zero) if rule.stops || self.has_actions => Some(bracket.just_past(zero, &mut function)?),
                         zero => zero,
                     };
-                self.found.extend(
-                    zero.filter(|&zero| zero > self.reported || self.reported == 0.0).map(|zero| (zero, event)),
-                );
+                let zero = zero.filter(|&zero| zero > self.reported || self.reported == 0.0);
+                self.found.extend(zero.map(|fraction| Zero { fraction, event, side: left.1.signum(), sinks: false }));
             }
             left = right;
         }

@@ -1,6 +1,7 @@
 //! What the search has learnt of one event's function: whether a stretch shows all of its zeros.
 
 use super::chebyshev::Chebyshev;
+use super::zero::Knot;
 use crate::numeric::larger;
 
 /// A tail that has not fallen by this factor has stayed, and one within it of the round-off is round-off.
@@ -8,6 +9,16 @@ const MARGIN: f64 = 16.0;
 /// Where the arguments are known to be clear, a tail that stays while a stretch narrows so many times is
 /// round-off. Where they are not known, it takes the fourth power of this.
 const NARROWING: f64 = 256.0;
+
+/// A function that is at a zero which is no event: one on which the run has started, or that has just been reported.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Contact {
+    pub(crate) event: usize,
+    /// Values up to this size are that zero.
+    pub(crate) level: f64,
+    /// The sign with which the function must leave it, if the event may be a wall; else 0.
+    pub(crate) side: f64,
+}
 
 #[derive(Clone, Default)]
 pub(super) struct Track {
@@ -17,21 +28,23 @@ pub(super) struct Track {
     rounding: f64,
     /// The width and the tail of the first stretch that has left this much unresolved.
     unresolved: Option<(f64, f64)>,
-    /// While the function is leaving a zero on which the run has started, values up to this size are that zero.
-    level_of_zero: f64,
+    /// The zero at which the function has started the step, and the fraction at which it was first seen off that.
+    contact: Option<Contact>,
+    left_at: Option<f64>,
 }
 
 impl Track {
-    pub(super) fn start_step(&mut self) {
-        *self = Self { level_of_zero: self.level_of_zero, ..Self::default() };
+    pub(super) fn starting_at(contact: Contact) -> Self {
+        Self { contact: Some(contact), ..Self::default() }
     }
 
     pub(super) fn set_rounding(&mut self, rounding: f64) {
         self.rounding = rounding;
     }
 
-    pub(super) fn start_on_zero(&mut self, level: f64) {
-        self.level_of_zero = level;
+    /// The zero at which the function has started the step, unless it has been seen off that by this fraction.
+    pub(super) fn contact_at(&self, fraction: f64) -> Option<Contact> {
+        self.contact.filter(|_| self.left_at.is_none_or(|left_at| left_at > fraction))
     }
 
     /// The size up to which a change in the function means nothing.
@@ -59,12 +72,18 @@ impl Track {
         }
     }
 
-    /// A value of the function, or 0 if it is still that of the start.
-    pub(super) fn level(&mut self, value: f64) -> f64 {
-        if value.abs() <= self.level_of_zero {
-            return 0.0;
+    /// The value of the function at a fraction of the step, or 0 if it is still at its first zero.
+    pub(super) fn level(&mut self, (fraction, value): Knot) -> Knot {
+        match self.contact.filter(|_| self.left_at.is_none()) {
+            Some(contact) if value.abs() <= contact.level => return (fraction, 0.0),
+            Some(_) => self.left_at = Some(fraction),
+            None => {}
         }
-        self.level_of_zero = 0.0;
-        value
+        (fraction, value)
+    }
+
+    /// The side on which the function had to leave its first zero, if this knot has shown it on the other.
+    pub(super) fn sinks_at(&self, (fraction, value): Knot) -> Option<f64> {
+        self.contact.map(|contact| contact.side).filter(|side| self.left_at == Some(fraction) && side * value < 0.0)
     }
 }

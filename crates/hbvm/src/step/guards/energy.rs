@@ -1,7 +1,7 @@
 //! Checks that a step has kept H. Where no clearance limits the steps, the foot of a narrow barrier can
 //! hide below the few coefficients of a small k, or between an end of the step and the nearest node.
 
-use crate::model::{Form, Hamiltonian, System};
+use crate::model::{Form, System};
 use crate::numeric::simd::{LANES, Lanes};
 use crate::numeric::{jitter, round_off_in};
 use crate::step::state::StepState;
@@ -61,10 +61,10 @@ impl EnergyCheck {
 }
 
 /// The round-off in H near a state. In 1 − cos q for a small q, neither H nor its gradient tells of it.
-pub(crate) fn round_off_in_energy(hamiltonian: &dyn Hamiltonian, t: f64, y: &[f64]) -> f64 {
+pub(crate) fn round_off_in_energy(system: &System, t: f64, y: &[f64]) -> f64 {
     round_off_in(&Lanes::from_fn(|lane| {
         let moved = (0..).zip(y).map(|(i, entry)| entry + STRIDE * lane as f64 * entry.abs().min(1.0) * jitter(i));
-        hamiltonian.energy(t, &moved.collect::<Vec<_>>())
+        system.energy(t, &moved.collect::<Vec<_>>())
     }))
 }
 

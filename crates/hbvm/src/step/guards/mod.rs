@@ -4,6 +4,7 @@
 mod clearance;
 mod energy;
 mod force;
+mod jump;
 mod progress;
 mod rest;
 mod survey;
@@ -12,6 +13,7 @@ mod switches;
 pub(super) use energy::EnergyCheck;
 pub(crate) use energy::round_off_in_energy;
 pub(super) use force::ForceCheck;
+pub(super) use jump::jump_at_start;
 pub(super) use progress::{Pace, Progress};
 pub(super) use rest::Rest;
 pub(crate) use survey::{FINE_ULPS, Finding, Survey};

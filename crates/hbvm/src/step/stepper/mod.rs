@@ -1,10 +1,11 @@
 //! The one stepper. A step is: solve, judge, guard, commit; and after a rejection, revise and solve again.
 
 mod refine;
+mod restart;
 mod revise;
 
 use super::control::{Outcome, time_scales};
-use super::guards::{EnergyCheck, Finding, ForceCheck, Pace, Progress, Survey};
+use super::guards::{EnergyCheck, Finding, ForceCheck, Pace, Progress, Survey, jump_at_start};
 use super::path::Path;
 use super::plan::{Plan, Position};
 use super::rejection::{Rejection, Traced};
@@ -27,6 +28,8 @@ const MOST_ATTEMPTS: u32 = 1000;
 const FIRST_STEP_RANGE: f64 = 10.0;
 /// Steps between two choices of how many coefficients are extrapolated.
 const COUNTING_INTERVAL: u64 = 8;
+/// About what a run needs for each event or observed value.
+const BYTES_OF_AN_OUTPUT: u64 = 700;
 
 pub(crate) struct Stepper<'h> {
     settings: Settings,
@@ -76,7 +79,8 @@ impl<'h> Stepper<'h> {
     pub(crate) fn memory_needed(system: &System, settings: &Settings) -> u64 {
         let blocks = [settings.first_k() + 1, settings.s].map(|count| count.div_ceil(LANES));
         let is_guarded = settings.k.is_none() || system.has_arguments(Subject::Energy);
-        memory_for(system.form.dimension(), system.form.rows(), blocks, is_guarded)
+        let outputs = BYTES_OF_AN_OUTPUT * (system.event_slots() + system.observed().len()) as u64;
+        memory_for(system.form.dimension(), system.form.rows(), blocks, is_guarded) + outputs
     }
 
     pub(crate) fn settings(&self) -> &Settings {
@@ -123,7 +127,8 @@ impl<'h> Stepper<'h> {
             Stepping::Adaptive { max_step, .. } => max_step.min(shortest / FIRST_STEP_RANGE),
         };
         let first = Choice { h: length.copysign(direction), k: self.settings.first_k(), solver: self.settings.solver };
-        let mut plan = Plan::new(first, if scales.is_some() || self.fixed_step.is_some() { length } else { 0.0 });
+        // Under a faint force the time scales may be of any length, so they say nothing of the steps to come.
+        let mut plan = Plan::new(first, if self.fixed_step.is_some() { length } else { 0.0 });
         plan.control.search_anew(FIRST_STEP_RANGE * longest);
         let state =
             StepState::new(self.system().form, self.settings.s, DoubleDouble::from_decimal(t), y, plan.choice());
@@ -358,6 +363,12 @@ impl<'h> Stepper<'h> {
         let from = trial.from;
         let state = &mut to.state;
         let h = state.last.h;
+        if from.ends_on_switch || finding.touches_switch {
+            let path = Path::within(from, state, h, self.settings.s);
+            if let Some(size) = jump_at_start(&mut self.space.system, &path) {
+                return Err(Error::Jump { t: from.time.high, size });
+            }
+        }
         let is_at_floor = finding.touches_singularity || h.abs() <= trial.plan.floor();
         self.progress.check(
             self.space.system.form,

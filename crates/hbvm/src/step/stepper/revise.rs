@@ -124,7 +124,10 @@ impl Stepper<'_> {
         match working_step {
             _ if self.space.interrupt.is_set() => Error::Interrupted,
             None if *failure == Failure::NotFinite => Error::NotFinite { t, what: "the gradient of H".to_owned() },
-            _ => Error::NoConvergence { t, step, solver: trial.choice().solver, obstacle, working_step },
+            _ => {
+                let is_adaptive = self.settings.is_adaptive();
+                Error::NoConvergence { t, step, solver: trial.choice().solver, obstacle, working_step, is_adaptive }
+            }
         }
     }
 }

@@ -4,10 +4,9 @@ use super::note::Note;
 use super::schedule::Schedule;
 use super::sheet::Sheet;
 use super::trace::Trace;
-use crate::commands::fill_row;
 use crate::failure::{Failure, Result, warn};
 use crate::interrupt;
-use crate::output::{Progress, Rows, replace_file, short};
+use crate::output::{Columns, Progress, Rows, fill_row, replace_file, short};
 use hbvm::{Error, Integrator, Reached, Stopped, Summary};
 use std::path::Path;
 use std::time::{Duration, Instant};
@@ -24,6 +23,7 @@ pub(super) struct Driver<'a, 'h> {
     schedule: Schedule,
     /// The trajectory and the events.
     files: [Option<Rows>; 2],
+    columns: Columns<'a>,
     checkpoint: Option<&'a Path>,
     /// As of the last full step, before any row at that step: where a resumed run takes over.
     note: Note,
@@ -40,7 +40,7 @@ impl<'a, 'h> Driver<'a, 'h> {
     pub(super) fn new(
         integrator: Integrator<'h>,
         schedule: Schedule,
-        files: [Option<Rows>; 2],
+        (files, columns): ([Option<Rows>; 2], Columns<'a>),
         sheet: Option<Sheet>,
         checkpoint: Option<&'a Path>,
         note: Note,
@@ -53,6 +53,7 @@ impl<'a, 'h> Driver<'a, 'h> {
             trace: None,
             schedule,
             files,
+            columns,
             checkpoint,
             last_row: note.written_to,
             note,
@@ -153,6 +154,7 @@ impl<'a, 'h> Driver<'a, 'h> {
         self.sheet.iter_mut().for_each(|sheet| sheet.add(&self.row));
         if let Some(trajectory) = trajectory {
             self.last_row = Some(self.row[0]);
+            self.columns.pick(&mut self.row);
             trajectory.write(None, &self.row)?;
         }
         Ok(())
@@ -161,6 +163,7 @@ impl<'a, 'h> Driver<'a, 'h> {
     fn write_event(&mut self, name: &str) -> Result<()> {
         let Some(events) = &mut self.files[1] else { return Ok(()) };
         fill_row(&mut self.integrator, &mut self.row).map_err(failed)?;
+        self.columns.pick(&mut self.row);
         events.write(Some(name), &self.row)
     }
 

@@ -9,11 +9,12 @@ mod trace;
 
 use crate::arguments::Run;
 use crate::failure::{Failure, Result, tell, warn};
-use crate::input::{Ends, MethodFlags, Source, is_standard, number};
+use crate::input::{Ends, LastRow, MethodFlags, Source, file_binding, is_standard, number};
 use crate::output::{
-    Rows, Timing, check_destinations, picture_format, print, summary_json, summary_text, write_picture,
+    Columns, Rows, Timing, check_destinations, picture_format, print, summary_json, summary_text, write_picture,
 };
 use driver::Driver;
+use hbvm::__private::Given;
 use hbvm::{Error, Hamiltonian, Integrator, Stopped, Summary};
 use hbvm_dynamic::Model;
 use note::Note;
@@ -36,17 +37,20 @@ pub(super) fn execute(arguments: &Run) -> Result<()> {
     let source = Source::compile(&arguments.model, &note.bindings)?;
     let model = source.load(arguments.backend)?;
     let listed = note.at.as_deref().map(Listed::read).transpose()?;
+    let columns = Columns::new(&model, &note.columns)?;
     let mut integrator = match saved {
         Some(saved) => saved.resume(&source, &model, &method, &ends)?,
         None => {
             [note.model, note.settings] = Note::identity(&source);
+            let row = arguments.start.as_deref().map(|path| LastRow::read(path, &model)).transpose()?;
+            ends.from = ends.from.or(row.as_ref().and_then(|row| row.t));
             note.from = ends.from.or(model.run_setting("from")).unwrap_or(0.0);
             note.every = note.every.or(model.run_setting("every"));
             if let Some(listed) = listed.as_ref().filter(|_| !ends.has_end()) {
                 ends.until = Some(listed.end(note.from, model.run_setting("until")));
             }
-            let built = ends.apply(method.apply(Integrator::builder(&model))).build();
-            built.map_err(|error| source.refusal(&error, &method.names()))?
+            let given = Given { t: note.from, state: row.as_ref().map(|row| &row.state[..]), ..Given::default() };
+            start(&source, &model, given, (&method, &ends))?
         }
     };
     if integrator.end_time().is_none() && integrator.end_steps().is_none() {
@@ -54,13 +58,13 @@ pub(super) fn execute(arguments: &Run) -> Result<()> {
     }
     let schedule = Schedule::new(&note, listed, &integrator, checkpoint.is_some())?;
     let sheet = outputs.plot.as_ref().map(|_| Sheet::new(&model, &mut integrator));
-    let [trajectory, events] = open_rows(&source, &model, &note)?;
+    let [trajectory, events] = open_rows(&source, &columns, &note)?;
     let trace = outputs.trace.as_deref().map(|path| Trace::open(path, &mut integrator)).transpose()?;
     let warnings = integrator.summary().warnings;
     warnings.iter().skip(source.warnings_shown()).for_each(warn);
 
     let compile = started.elapsed().as_secs_f64();
-    let mut driver = Driver::new(integrator, schedule, [trajectory, events], sheet, checkpoint, note);
+    let mut driver = Driver::new(integrator, schedule, ([trajectory, events], columns), sheet, checkpoint, note);
     driver.trace = trace;
     let outcome = driver.run();
     let timing = Timing { is_native: model.is_native(), compile, integrate: started.elapsed().as_secs_f64() - compile };
@@ -80,16 +84,49 @@ pub(super) fn execute(arguments: &Run) -> Result<()> {
     outcome.and(drawn).and(printed)
 }
 
+fn start<'h>(
+    source: &Source,
+    model: &'h Model,
+    given: Given,
+    (method, ends): (&MethodFlags, &Ends),
+) -> Result<Integrator<'h>> {
+    let mut builder = ends.apply(method.apply(Integrator::builder(model)));
+    if given.state.is_some() {
+        builder = builder.start(&model.start_with(given).unwrap_or_default());
+    }
+    let integrator = builder.build().map_err(|error| {
+        let state = matches!(error, Error::NotFiniteAtStart { .. }).then(|| model.start_with(given)).flatten();
+        source.refusal_to_start(&error, &method.names(), model, state.as_deref().map(|state| (given.t, state)))
+    })?;
+    // Such an end was most likely meant as a length of time.
+    if let Some(until) = integrator
+        .end_time()
+        .filter(|&until| given.state.is_some() && ends.from.is_some_and(|from| from != 0.0) && until <= given.t)
+    {
+        let way = if until < given.t { "goes backwards" } else { "takes no step" };
+        warn(format_args!(
+            "`--start` is at t = {}, so the run to {until} {way}; `--from 0` restarts the clock",
+            given.t
+        ));
+    }
+    Ok(integrator)
+}
+
 fn check_paths(arguments: &Run, note: &Note, checkpoint: Option<&Path>) -> Result<()> {
     let outputs = &arguments.outputs;
     let [trajectory, events] = note.files.each_ref().map(|file| file.as_ref().map(|file| file.path.as_path()));
     outputs.plot.as_deref().map(picture_format).transpose()?;
     Rows::check_format("`-o`", trajectory).and(Rows::require_csv("`--events`", events))?;
     Rows::require_csv("`--trace`", outputs.trace.as_deref())?;
+    if checkpoint.is_some() && note.bindings.iter().filter_map(|it| file_binding(it)).any(|file| is_standard(file.1)) {
+        let problem = "a resumed run reads the arrays of `--set` again, so they cannot come from standard input";
+        return Err(Failure::mistake(problem, "give the name of a file"));
+    }
     if checkpoint.is_some_and(is_standard) {
         return Err(Failure::mistake("a checkpoint cannot be a standard stream", "give the name of a file"));
     }
-    let inputs = [("the model", arguments.model.path.as_deref()), ("`--at`", note.at.as_deref())];
+    let mut inputs = arguments.model.inputs();
+    inputs.extend([("`--at`", note.at.as_deref()), ("`--start`", arguments.start.as_deref())]);
     let written = [
         ("`-o`", trajectory),
         ("`--events`", events),
@@ -101,17 +138,14 @@ fn check_paths(arguments: &Run, note: &Note, checkpoint: Option<&Path>) -> Resul
 }
 
 /// The trajectory and the events. Nothing is written unless both can be.
-fn open_rows(source: &Source, model: &Model, note: &Note) -> Result<[Option<Rows>; 2]> {
+fn open_rows(source: &Source, columns: &Columns, note: &Note) -> Result<[Option<Rows>; 2]> {
     let [trajectory, events] = &note.files;
     if events.is_some() && source.program.events.is_empty() {
         warn("the model has no events for `--events`; add one, such as `event section = q rising`");
     }
-    let event_columns = events.as_ref().map(|_| source.columns(model, &["event"], &[])).transpose()?;
+    let event_columns = events.as_ref().map(|_| columns.header(&["event"], &[])).transpose()?;
     Ok([
-        trajectory
-            .as_ref()
-            .map(|file| Rows::open(&file.path, &source.columns(model, &[], &[])?, file.mark))
-            .transpose()?,
+        trajectory.as_ref().map(|file| Rows::open(&file.path, &columns.header(&[], &[])?, file.mark)).transpose()?,
         events
             .as_ref()
             .zip(event_columns)

@@ -3,7 +3,7 @@
 
 use crate::arguments::Run;
 use crate::failure::{Failure, Result};
-use crate::input::{Source, is_standard};
+use crate::input::{Source, file_binding, is_standard};
 use crate::output::{Mark, Rows};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
@@ -26,6 +26,7 @@ pub(super) struct Note {
     pub(super) from: f64,
     pub(super) every: Option<f64>,
     pub(super) at: Option<PathBuf>,
+    pub(super) columns: Vec<String>,
     /// The trajectory and the events.
     pub(super) files: [Option<OutputFile>; 2],
     /// The last time of `--every` or `--at` that has its row.
@@ -46,7 +47,7 @@ impl Note {
             let plain = |bindings: &[String]| {
                 bindings.iter().map(|binding| binding.replace(' ', "")).collect::<std::collections::BTreeSet<_>>()
             };
-            if is_resumed && plain(bindings) != plain(&self.bindings) {
+            if is_resumed && plain(&with_whole_paths(bindings)) != plain(&with_whole_paths(&self.bindings)) {
                 return Err(Failure::mistake(
                     "the checkpoint is from another model: its `--set` differs",
                     "leave `--set` out, since the checkpoint holds it",
@@ -56,6 +57,13 @@ impl Note {
         }
         for (file, given) in self.files.iter_mut().zip([&outputs.output, &outputs.events]) {
             *file = OutputFile::choose(file.take(), given.as_deref())?;
+        }
+        if !outputs.columns.is_empty() {
+            if outputs.columns != self.columns && self.files.iter().flatten().any(|file| file.mark.is_some()) {
+                let help = "leave out `--columns`, or give new files for the rows";
+                return Err(Failure::mistake("the rows were begun with other columns", help));
+            }
+            self.columns.clone_from(&outputs.columns);
         }
         if every.is_some() || outputs.at.is_some() {
             let is_same = every.map(f64::abs) == self.every.map(f64::abs) && outputs.at.is_some() == self.at.is_some();
@@ -70,8 +78,10 @@ impl Note {
         Ok(())
     }
 
-    fn paths(&mut self) -> impl Iterator<Item = &mut PathBuf> {
-        self.files.iter_mut().flatten().map(|file| &mut file.path).chain(&mut self.at)
+    fn change_paths(&mut self, change: impl Fn(&Path) -> PathBuf) {
+        let paths = self.files.iter_mut().flatten().map(|file| &mut file.path).chain(&mut self.at);
+        paths.for_each(|path| *path = change(path));
+        self.bindings = with_paths(&self.bindings, change);
     }
 
     /// The text to store in `checkpoint`. Paths start at its folder, so that all can be moved together.
@@ -80,19 +90,32 @@ impl Note {
         note.files
             .iter_mut()
             .for_each(|file| drop(file.take_if(|file| !file.path.is_file() || is_standard(&file.path))));
-        for path in note.paths() {
-            let whole = std::path::absolute(&path).unwrap_or_default();
-            *path = whole.strip_prefix(&folder).unwrap_or(&whole).to_string_lossy().into_owned().into();
-        }
+        note.change_paths(|path| {
+            let whole = std::path::absolute(path).unwrap_or_default();
+            whole.strip_prefix(&folder).unwrap_or(&whole).to_string_lossy().into_owned().into()
+        });
         serde_json::to_string(&note).expect("the paths have been made text")
     }
 
     /// A checkpoint that a Rust program has written has some other note, or none.
     pub(super) fn from_text(text: &str, checkpoint: &Path) -> Self {
         let mut note: Self = serde_json::from_str(text).unwrap_or_default();
-        note.paths().for_each(|path| *path = folder_of(checkpoint).join(&path));
+        note.change_paths(|path| folder_of(checkpoint).join(path));
         note
     }
+}
+
+/// The bindings, with the path of each `NAME=@FILE` changed.
+fn with_paths(bindings: &[String], change: impl Fn(&Path) -> PathBuf) -> Vec<String> {
+    let changed = |binding: &String| match file_binding(binding).filter(|file| !is_standard(file.1)) {
+        Some((target, path)) => format!("{target}=@{}", change(path).display()),
+        None => binding.clone(),
+    };
+    bindings.iter().map(changed).collect()
+}
+
+fn with_whole_paths(bindings: &[String]) -> Vec<String> {
+    with_paths(bindings, |path| std::path::absolute(path).unwrap_or_default())
 }
 
 fn folder_of(checkpoint: &Path) -> PathBuf {

@@ -1,0 +1,114 @@
+//! Conditions, and the choices between formulas that they make: `if`, and SymPy's `Piecewise`.
+
+use super::call::check_arguments;
+use super::checker::{Checked, Checker};
+use super::value::Value;
+use crate::algebra::{Arena, Id};
+use crate::syntax::{Argument, ExprId, ExprKind, Name, Operator};
+use crate::{Diagnostic, Span};
+
+pub(super) fn not_a_number(span: Span) -> Diagnostic {
+    Diagnostic::error(span, "a condition is not a number")
+        .help("for a number, write `if(a < b, 1, 0)`; the function of an event at a = b is `a - b`")
+}
+
+impl Checker<'_> {
+    /// The mask of a condition.
+    pub(super) fn condition(&mut self, id: ExprId) -> Checked<Id> {
+        let mask = match &self.tree[id].kind {
+            ExprKind::Comparison(chain) => chain.windows(2).try_fold(Id::ONE, |mask, pair| {
+                let holds = self.compare(pair[0].1, pair[1].0, pair[1].1)?;
+                Checked::Ok(self.arena.and(mask, holds))
+            })?,
+            ExprKind::Logic(chain) => {
+                let mut mask = self.condition(chain[0].1)?;
+                for &(operator, operand) in &chain[1..] {
+                    let (combine, decided): (fn(&mut Arena, Id, Id) -> Id, _) =
+                        if operator == Operator::And { (Arena::and, Id::ZERO) } else { (Arena::or, Id::ONE) };
+                    if mask != decided {
+                        let next = self.condition(operand)?;
+                        mask = combine(&mut self.arena, mask, next);
+                    }
+                }
+                mask
+            }
+            &ExprKind::Not(operand) => {
+                let mask = self.condition(operand)?;
+                self.arena.not(mask)
+            }
+            ExprKind::Name(name) if name == "True" && !self.is_defined(name) => Id::ONE,
+            ExprKind::Call(name, arguments) if matches!(&*name.text, "Eq" | "Ne") && !self.is_defined(&name.text) => {
+                check_arguments(name, arguments, 2)?;
+                let relation = if name.text == "Eq" { Operator::Equal } else { Operator::Unequal };
+                self.compare(arguments[0].first, relation, arguments[1].first)?
+            }
+            _ => {
+                let error = Diagnostic::error(self.tree[id].span, "a condition is needed here");
+                return Err(error.help("compare two values: `a < b`").into());
+            }
+        };
+        Ok(self.fold(mask))
+    }
+
+    fn compare(&mut self, left: ExprId, relation: Operator, right: ExprId) -> Checked<Id> {
+        let left = self.scalar(left, "what is compared")?;
+        let right = self.scalar(right, "what is compared")?;
+        let mask = match relation {
+            Operator::Less | Operator::AtLeast => self.arena.is_less(left, right),
+            Operator::Greater | Operator::AtMost => self.arena.is_less(right, left),
+            _ => self.arena.differs(left, right),
+        };
+        let is_opposite = matches!(relation, Operator::AtLeast | Operator::AtMost | Operator::Equal);
+        Ok(if is_opposite { self.arena.not(mask) } else { mask })
+    }
+
+    pub(super) fn if_else(&mut self, name: &Name, arguments: &[Argument]) -> Checked<Value> {
+        check_arguments(name, arguments, 3)?;
+        self.first_that_holds(&[(arguments[1].first, Some(arguments[0].first)), (arguments[2].first, None)])
+    }
+
+    pub(super) fn piecewise(&mut self, name: &Name, arguments: &[Argument]) -> Checked<Value> {
+        let pieces = arguments.iter().map(|argument| match &self.tree[argument.first].kind {
+            ExprKind::Tuple(pair) if pair.len() == 2 && argument.last.is_none() => Some((pair[0], Some(pair[1]))),
+            _ => None,
+        });
+        match pieces.collect::<Option<Vec<_>>>().filter(|pieces| !pieces.is_empty()) {
+            Some(pieces) => self.first_that_holds(&pieces),
+            None => {
+                let error = Diagnostic::error(name.span, "`Piecewise` takes pairs of a value and a condition");
+                Err(error.help("write `Piecewise((x, x > 0), (0, True))`, or `if(x > 0, x, 0)`").into())
+            }
+        }
+    }
+
+    /// Of formulas with their conditions. One that is known never to be taken is not looked at.
+    fn first_that_holds(&mut self, pieces: &[(ExprId, Option<ExprId>)]) -> Checked<Value> {
+        let mut open = Vec::new();
+        let mut last_span = Span::default();
+        for &(formula, condition) in pieces {
+            let mask = condition.map_or(Ok(Id::ONE), |condition| self.condition(condition))?;
+            last_span = self.tree[condition.unwrap_or(formula)].span;
+            if mask == Id::ZERO {
+                continue;
+            }
+            let is_sure = mask == Id::ONE && open.is_empty();
+            let was_noting = self.notes_divisors;
+            self.notes_divisors &= is_sure;
+            let value = self.value(formula);
+            self.notes_divisors = was_noting;
+            if mask == Id::ONE {
+                return open.into_iter().try_rfold(value?, |otherwise, piece| self.choose(piece, &otherwise));
+            }
+            open.push((mask, value?, self.tree[formula].span));
+        }
+        let error = Diagnostic::error(last_span, "`Piecewise` has no value where this fails");
+        Err(error.help("end it with a piece for all that is left: `(…, True)`").into())
+    }
+
+    fn choose(&mut self, (mask, taken, span): (Id, Value, Span), otherwise: &Value) -> Checked<Value> {
+        let opposite = self.arena.not(mask);
+        let [taken, otherwise] = [(mask, &taken), (opposite, otherwise)]
+            .map(|(mask, value)| value.map(&mut self.arena, &mut |arena, id| arena.gate(mask, id)));
+        self.zip(&taken, &otherwise, Arena::add, span)
+    }
+}

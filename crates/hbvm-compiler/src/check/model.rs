@@ -1,0 +1,66 @@
+//! What the checker makes of a text without mistakes.
+
+use crate::algebra::{Arena, ArrayId, Assignment, Id, Index, Var};
+use crate::metadata::{ArrayLayout, Effect, Event, Origin, Settings, Stage};
+use crate::{Diagnostic, Span};
+
+/// The help for a mass of 0.
+pub(crate) const TINY_MASS: &str =
+    "a mass cannot be 0; a tiny one such as 1e-20, with the momentum that goes with it, gives a test particle";
+
+pub(crate) struct Model {
+    pub(crate) arena: Arena,
+    /// The arrays of the state, in its order.
+    pub(crate) variables: Vec<ArrayId>,
+    /// J, if it is not the canonical one.
+    pub(crate) structure: Option<ArrayId>,
+    pub(crate) energy: Id,
+    pub(crate) energy_span: Span,
+    pub(crate) parts: Parts,
+    pub(crate) divisors: Vec<Divisor>,
+    pub(crate) settings: Settings,
+    pub(crate) warnings: Vec<Diagnostic>,
+}
+
+/// What the statements beside H add up to.
+#[derive(Default)]
+pub(crate) struct Parts {
+    /// The observed arrays, and their entries.
+    pub(crate) observed: Vec<ArrayLayout>,
+    pub(crate) observed_values: Vec<Output>,
+    /// The events, their functions, and the length of the list of those.
+    pub(crate) events: Vec<Event>,
+    pub(crate) event_functions: Vec<Output>,
+    pub(crate) event_slots: i64,
+    pub(crate) procedures: Vec<Procedure>,
+    /// The procedures that finish the start.
+    pub(crate) stages: Vec<(Stage, usize)>,
+    /// The params that actions set.
+    pub(crate) changing: Vec<ArrayId>,
+    pub(crate) origins: Vec<Origin>,
+}
+
+/// A value at a position of a routine's output, for every value of the loop indices.
+#[derive(Clone)]
+pub(crate) struct Output {
+    pub(crate) loops: Vec<Var>,
+    pub(crate) position: Index,
+    pub(crate) value: Id,
+}
+
+/// Values that are all computed from one state: the condition and the action of an event, or a stage of the start.
+#[derive(Default)]
+pub(crate) struct Procedure {
+    /// The indices of the event, each with its place among them.
+    pub(crate) given: Vec<(usize, Var)>,
+    /// What each value is for, and the array whose entries it concerns.
+    pub(crate) effects: Vec<(Effect, Option<ArrayId>, Assignment)>,
+}
+
+/// What H divides by. One that is 0 explains why H is not finite.
+pub(crate) struct Divisor {
+    pub(crate) loops: Vec<Var>,
+    pub(crate) value: Id,
+    pub(crate) quotient: Span,
+    pub(crate) is_mass: bool,
+}

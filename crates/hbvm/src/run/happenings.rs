@@ -1,0 +1,122 @@
+//! From the zeros in a solved step to the events that a run reports, and on from their actions.
+
+use super::events::{Instant, Zero, counts};
+use super::inside::SolvedStep;
+use super::integrator::{Next, View};
+use super::{Integrator, Reached};
+use crate::Error;
+
+impl<'h> Integrator<'h> {
+    /// Begins to search the step that has just been solved.
+    pub(super) fn start_search(&mut self) {
+        let Some(scanner) = &mut self.scanner else { return };
+        let from = &self.position.state;
+        let reported =
+            if self.view == View::Side { (self.time - from.time.high) / self.next.state.last.h } else { 0.0 };
+        let is_first = self.ledger.contacts.is_none();
+        let mut step = SolvedStep { stepper: &mut self.stepper, from, to: &self.next, inside: &mut self.inside };
+        let contacts = self.ledger.contacts.get_or_insert_with(|| scanner.first_contacts(&mut step));
+        scanner.start_step(reported, contacts);
+        if is_first && self.stepper.system().has_actions() {
+            // The run may start at a wall.
+            let h = self.next.state.last.h;
+            self.instant =
+                Some(Instant::new(self.stepper.system_mut(), (from.time, &from.y), h, contacts.clone()).into());
+        }
+    }
+
+    /// Moves to the next event within this fraction of the solved step, if there is one.
+    pub(super) fn next_event(&mut self, reach: f64, target: f64) -> Result<Option<Reached<'h>>, Error> {
+        loop {
+            if self.instant.is_some()
+                && let Some(reached) = self.go_on_with_instant(target)?
+            {
+                return Ok(Some(reached));
+            }
+            let Some(scanner) = &mut self.scanner else { return Ok(None) };
+            let from = &self.position.state;
+            let mut step = SolvedStep { stepper: &mut self.stepper, from, to: &self.next, inside: &mut self.inside };
+            let Some(zero) = scanner.next(&mut step, reach)? else { return Ok(None) };
+            if let Some(reached) = self.meet(zero, target)? {
+                return Ok(Some(reached));
+            }
+        }
+    }
+
+    /// Reports a zero, begins the instant of its action, or passes it if its condition fails.
+    fn meet(&mut self, zero: Zero, target: f64) -> Result<Option<Reached<'h>>, Error> {
+        let rule = &self.stepper.system().event_rules()[zero.event];
+        let from = &self.position.state;
+        let h = self.next.state.last.h;
+        let offset = zero.fraction * h;
+        let time = if zero.fraction == 1.0 { self.next.state.time } else { from.time + offset };
+        if rule.procedure.is_some() {
+            let mut step = SolvedStep { stepper: &mut self.stepper, from, to: &self.next, inside: &mut self.inside };
+            let y = step.state_at(offset)?.to_vec();
+            let system = self.stepper.system_mut();
+            if zero.sinks && Instant::new(system, (time, &y), h, Vec::new()).sinks(system, zero.event, zero.side)? {
+                return Err(Error::PileUp { t: from.time.high, event: rule.name.clone() });
+            }
+            if zero.sinks || !counts(system, rule, time.high, &y)? {
+                return Ok(None);
+            }
+            if let Some(scanner) = self.scanner.as_ref().filter(|_| rule.acts) {
+                if self.ledger.piles_up(time, self.stepper.origin()) {
+                    return Err(Error::PileUp { t: time.high, event: rule.name.clone() });
+                }
+                let system = self.stepper.system_mut();
+                let mut instant = Instant::new(system, (time, &y), h, scanner.contacts_at(zero.fraction));
+                instant.expect(system, zero, scanner.zeros());
+                self.monitor.look(system, time.high, &y);
+                self.instant = Some(instant.into());
+                return Ok(None);
+            }
+        }
+        self.look(offset, if self.is_backward() { time.high.max(target) } else { time.high.min(target) })?;
+        Ok(Some(self.report(zero.event, (time - self.stepper.origin()).high)))
+    }
+
+    fn report(&mut self, event: usize, elapsed: f64) -> Reached<'h> {
+        let rule = &self.stepper.system().event_rules()[event];
+        self.ledger.count(event);
+        Reached::Event { name: &rule.name, stops: rule.stops && self.stops.stops_at(elapsed.abs()) }
+    }
+
+    /// Reports the next event of the instant. After the last, the run goes on from the state that they have made.
+    pub(super) fn go_on_with_instant(&mut self, target: f64) -> Result<Option<Reached<'h>>, Error> {
+        // Steps that wait must be measured with the params that they were taken with.
+        self.flush()?;
+        let Some(instant) = &mut self.instant else { return Ok(None) };
+        let system = self.stepper.system_mut();
+        let time = instant.time;
+        let actions = instant.actions;
+        let event = instant.next(system)?;
+        if instant.actions > actions {
+            self.monitor.count_anew(system, time.high, &instant.y)?;
+        }
+        if let Some(event) = event {
+            self.monitor.look(system, time.high, &instant.y);
+            self.view = View::Instant;
+            self.time = time.high.min(target).max(self.time);
+            return Ok(Some(self.report(event, (time - self.stepper.origin()).high)));
+        }
+
+        let Some(instant) = self.instant.take() else { return Ok(None) };
+        let y = instant.y.clone();
+        let is_untouched = instant.actions == 0 && time == self.position.state.time;
+        let contacts = instant.into_contacts(system);
+        if is_untouched {
+            self.scanner.iter_mut().for_each(|scanner| scanner.start_step(0.0, &contacts));
+            self.ledger.finish_step(Some(contacts));
+            return Ok(None);
+        }
+        self.ledger.finish_step(Some(contacts));
+        self.ledger.changed = system.changed.clone();
+        self.largest_k = self.largest_k.max(self.next.state.last.k);
+        self.stepper.go_on_from(&mut self.position, &self.next.state, time, &y);
+        self.trajectory.iter_mut().for_each(|kept| kept.restart(&self.position.state, &self.ledger.changed));
+        self.solved = Next::Nothing;
+        self.time = time.high.min(target).max(self.time);
+        self.finish_step().map(Some)
+    }
+}

@@ -1,0 +1,78 @@
+//! The array in the file of `--set NAME=@FILE`: a table, or what NumPy has saved.
+
+use super::Table;
+use super::npy::Npy;
+use super::text::name_of;
+use crate::failure::{Failure, Result};
+use hbvm_compiler::FILE_NUMBERS;
+use std::path::Path;
+
+#[derive(Clone)]
+pub(super) struct Array {
+    pub(super) shape: Vec<usize>,
+    /// By rows.
+    pub(super) numbers: Vec<f64>,
+}
+
+/// The target and the file of a binding `NAME=@FILE`.
+pub(crate) fn file_binding(binding: &str) -> Option<(&str, &Path)> {
+    let (before, path) = binding.split_once('@')?;
+    Some((before.trim_end().strip_suffix('=')?, Path::new(path.trim())))
+}
+
+fn check_size(path: &Path, count: usize) -> Result<()> {
+    let problem = match count {
+        0 => "no numbers".to_owned(),
+        1..=FILE_NUMBERS => return Ok(()),
+        _ => format!("more than {FILE_NUMBERS} numbers"),
+    };
+    let help = if count == 0 { "give one for each entry" } else { "give a formula, or for a start use `--start`" };
+    Err(Failure::mistake(format_args!("`{}` holds {problem}", name_of(path)), help))
+}
+
+/// The array; and another reading, if every row is like `1,5`, which may be two whole numbers.
+pub(super) fn read(path: &Path) -> Result<Vec<Array>> {
+    if let Some(npy) = Npy::open(path) {
+        let mut npy = npy?;
+        let count = npy.shape.iter().product();
+        check_size(path, count)?;
+        return Ok(vec![Array { numbers: npy.numbers(0..count)?, shape: npy.shape }]);
+    }
+    let mut table = Table::open(path, &|_| false)?.of_any_width();
+    let named = (0..table.header().len()).filter(|&column| !table.header()[column].is_empty());
+    let mut columns: Vec<usize> = named.collect();
+    let mut numbers = Vec::new();
+    let mut pairs = Some(Vec::new());
+    while table.advance()? {
+        let filled: Vec<usize> =
+            table.cells().enumerate().filter(|cell| !cell.1.is_empty()).map(|cell| cell.0).collect();
+        // What stands above may be a title, and no header.
+        if numbers.is_empty() {
+            if let Some(&column) = filled.first().filter(|&first| columns.len() > 1 && first < &columns[0]) {
+                return Err(table.mistake(column, "the cell's column has no name", "save the table without its index"));
+            }
+            columns.clone_from(&filled);
+        }
+        if let Some(&column) = filled.iter().find(|column| columns.binary_search(column).is_err()) {
+            return Err(table.mistake(column, "the first row has no cell in this column", "give all rows one length"));
+        }
+        for &column in &columns {
+            numbers.push(table.number(column)?);
+        }
+        let pair = as_pair(table.cell(columns[0])).filter(|_| columns.len() == 1);
+        pairs = pairs.zip(pair).map(|(mut pairs, pair)| {
+            pairs.extend(pair);
+            pairs
+        });
+        check_size(path, numbers.len())?;
+    }
+    check_size(path, numbers.len())?;
+    let rows = numbers.len() / columns.len();
+    let pairs = pairs.map(|numbers| Array { shape: vec![rows, 2], numbers });
+    Ok([Array { shape: vec![rows, columns.len()], numbers }].into_iter().chain(pairs).collect())
+}
+
+fn as_pair(cell: &str) -> Option<[f64; 2]> {
+    let (first, second) = cell.split_once(',')?;
+    Some([first.parse().ok()?, second.parse().ok()?])
+}

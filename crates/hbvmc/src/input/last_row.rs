@@ -1,0 +1,77 @@
+//! The last row of a trajectory, as the start of another run.
+
+use super::Table;
+use super::npy::Npy;
+use super::text::name_of;
+use crate::failure::{Failure, Result, quoted};
+use hbvm::Hamiltonian;
+use hbvm_dynamic::Model;
+use std::path::Path;
+
+pub(crate) struct LastRow {
+    /// `None` if the table has no column `t`.
+    pub(crate) t: Option<f64>,
+    pub(crate) state: Vec<f64>,
+}
+
+fn no_rows(path: &Path) -> Failure {
+    Failure::mistake(format_args!("`{}` has no rows", name_of(path)), "give a trajectory that `-o` has written")
+}
+
+impl LastRow {
+    pub(crate) fn read(path: &Path, model: &Model) -> Result<Self> {
+        match Npy::open(path) {
+            Some(npy) => Self::of_matrix(path, npy?, model),
+            None => Self::of_table(path, model),
+        }
+    }
+
+    fn of_matrix(path: &Path, mut npy: Npy, model: &Model) -> Result<Self> {
+        let width = model.dimension() + 2 + model.observed().len();
+        match npy.shape[..] {
+            [0, _] => Err(no_rows(path)),
+            [rows, columns] if columns == width => {
+                let row = npy.numbers((rows - 1) * width..rows * width)?;
+                Ok(Self { t: Some(row[0]), state: row[1..=model.dimension()].to_vec() })
+            }
+            _ => Err(Failure::mistake(
+                format_args!(
+                    "`{}` has the shape {:?}, but a trajectory of this model has {width} columns",
+                    name_of(path),
+                    npy.shape
+                ),
+                "give t, the variables, H and the observed values; or a table with a header",
+            )),
+        }
+    }
+
+    fn of_table(path: &Path, model: &Model) -> Result<Self> {
+        let mut table = Table::open(path, &|name| name == "t" || model.variable(name).is_some())?;
+        // Of each variable, and then of the time.
+        let mut columns = vec![None; model.dimension() + 1];
+        for (column, name) in table.header().iter().enumerate() {
+            let Some(position) = model.variable(name).or((name == "t").then_some(model.dimension())) else { continue };
+            if columns[position].replace(column).is_some() {
+                return Err(table.mistake(
+                    column,
+                    format_args!("two columns are called {}", quoted(name)),
+                    "remove one",
+                ));
+            }
+        }
+        if let Some((name, _)) = model.names().zip(&columns).find(|(_, column)| column.is_none()) {
+            let problem = format_args!("`{}` has no column `{name}`", name_of(path));
+            return Err(Failure::mistake(problem, "give a trajectory with a header and all variables"));
+        }
+        let last_column = table.header().iter().rposition(|name| !name.is_empty()).unwrap_or(0);
+        let mut row = Err(no_rows(path));
+        while table.advance()? {
+            row = match table.cell(last_column) {
+                "" => Err(table.mistake(last_column, "the last row is cut short", "remove it")),
+                _ => columns.iter().flatten().map(|&column| table.number(column)).collect::<Result<Vec<f64>>>(),
+            };
+        }
+        let mut state = row?;
+        Ok(Self { t: state.split_off(model.dimension()).pop(), state })
+    }
+}

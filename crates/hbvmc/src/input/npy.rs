@@ -1,0 +1,116 @@
+//! Reads the arrays of real numbers that NumPy saves.
+
+use super::text::name_of;
+use crate::failure::{Failure, Result};
+use std::fs::File;
+use std::io::{self, BufReader, Read, Seek};
+use std::path::Path;
+
+const MAGIC: &[u8; 6] = b"\x93NUMPY";
+const LONGEST_HEADER: u64 = 1 << 16;
+
+pub(super) struct Npy {
+    name: String,
+    file: BufReader<File>,
+    pub(super) shape: Vec<usize>,
+    /// NumPy's letter for the kind of number, and its bytes.
+    kind: (char, usize),
+    is_big_endian: bool,
+    is_by_columns: bool,
+    /// Where the reader stands, in bytes from the first number.
+    position: u64,
+}
+
+/// What follows a key of the header's dictionary.
+fn entry<'a>(header: &'a str, key: &str) -> Option<&'a str> {
+    Some(header.split_once(&format!("'{key}'"))?.1.trim_start().strip_prefix(':')?.trim_start())
+}
+
+fn header(file: &mut BufReader<File>) -> io::Result<String> {
+    let mut start = [0; MAGIC.len() + 2];
+    file.read_exact(&mut start)?;
+    let mut length = [0; 8];
+    file.read_exact(&mut length[..if start[MAGIC.len()] == 1 { 2 } else { 4 }])?;
+    io::read_to_string(file.take(u64::from_le_bytes(length).min(LONGEST_HEADER)))
+}
+
+impl Npy {
+    /// `None` if the file is of another kind.
+    pub(super) fn open(path: &Path) -> Option<Result<Self>> {
+        let mut file = BufReader::new(path.is_file().then(|| File::open(path).ok())??);
+        let mut magic = [0; MAGIC.len()];
+        file.read_exact(&mut magic).and_then(|()| file.rewind()).ok()?;
+        (&magic == MAGIC).then(|| Self::new(name_of(path), file))
+    }
+
+    fn new(name: String, mut file: BufReader<File>) -> Result<Self> {
+        let damaged = || Failure::mistake(format_args!("`{name}` is damaged or cut short"), "save the array again");
+        let header = header(&mut file).map_err(|_| damaged())?;
+        let lengths = entry(&header, "shape").and_then(|rest| rest.strip_prefix('(')?.split_once(')'));
+        let lengths = lengths.ok_or_else(damaged)?.0.split(',').map(str::trim).filter(|length| !length.is_empty());
+        let shape: Vec<usize> =
+            lengths.map(str::parse).collect::<std::result::Result<_, _>>().map_err(|_| damaged())?;
+
+        let kind = entry(&header, "descr").and_then(|rest| rest.strip_prefix('\'')?.split_once('\''));
+        let (order, kind) = match kind.map_or(&[][..], |kind| kind.0.as_bytes()) {
+            &[order, b'f', size @ (b'4' | b'8')] => (order, ('f', usize::from(size - b'0'))),
+            &[order, letter @ (b'i' | b'u' | b'b'), size @ (b'1' | b'2' | b'4' | b'8')] => {
+                (order, (char::from(letter), usize::from(size - b'0')))
+            }
+            _ => {
+                let problem = format_args!("`{name}` does not hold plain real numbers");
+                return Err(Failure::mistake(problem, "save `array.astype(float)`"));
+            }
+        };
+        let bytes = shape.iter().try_fold(kind.1 as u64, |bytes, &length| bytes.checked_mul(length as u64));
+        let room = file.stream_position().and_then(|start| Ok(file.get_ref().metadata()?.len() - start));
+        if bytes.zip(room.ok()).is_none_or(|(bytes, room)| room < bytes) {
+            return Err(damaged());
+        }
+        let is_by_columns = entry(&header, "fortran_order").ok_or_else(damaged)?.starts_with("True");
+        Ok(Self { name, file, shape, kind, is_big_endian: order == b'>', is_by_columns, position: 0 })
+    }
+
+    /// The entries in this range, counted by rows.
+    pub(super) fn numbers(&mut self, range: std::ops::Range<usize>) -> Result<Vec<f64>> {
+        // In the file's own order, so that it is read once.
+        let mut places: Vec<(usize, usize)> = range.clone().map(|entry| (self.place(entry), entry)).collect();
+        places.sort_unstable();
+        let mut numbers = vec![0.0; range.len()];
+        for (place, entry) in places {
+            let number = self.read(place).map_err(|error| Failure::reading(&self.name, &error))?;
+            if !number.is_finite() {
+                let problem = format_args!("entry {entry} of `{}`, counted by rows from 0, is {number}", self.name);
+                return Err(Failure::mistake(problem, "give a finite number"));
+            }
+            numbers[entry - range.start] = number;
+        }
+        Ok(numbers)
+    }
+
+    fn place(&self, entry: usize) -> usize {
+        let transposed =
+            |(place, rest): (usize, usize), &length: &usize| (place * length + rest % length, rest / length);
+        if self.is_by_columns { self.shape.iter().rev().fold((0, entry), transposed).0 } else { entry }
+    }
+
+    fn read(&mut self, place: usize) -> io::Result<f64> {
+        let (letter, size) = self.kind;
+        let start = (place * size) as u64;
+        self.file.seek_relative((start - self.position) as i64)?;
+        let mut bytes = [0; 8];
+        self.file.read_exact(&mut bytes[..size])?;
+        self.position = start + size as u64;
+        if self.is_big_endian {
+            bytes[..size].reverse();
+        }
+        let bits = u64::from_le_bytes(bytes);
+        let unused = 64 - 8 * size;
+        Ok(match (letter, size) {
+            ('f', 8) => f64::from_bits(bits),
+            ('f', _) => f32::from_bits(bits as u32).into(),
+            ('i', _) => ((bits << unused) as i64 >> unused) as f64,
+            _ => bits as f64,
+        })
+    }
+}
