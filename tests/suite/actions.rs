@@ -135,8 +135,10 @@ fn zeros_at_one_time_all_happen() {
     let cradle = "coords x[1 to 5]; momenta p[1 to 5]; H = norm2(p)/2; init x[i] = i/10, x[1] = -1, p[1] = 1
         event hit[i = 1 to 4] = x[i + 1] - x[i] - 0.1 falling then (p[i] = p[i + 1], p[i + 1] = p[i])";
     assert_eq!(names(&events_until(&model(cradle), 3.0)), ["hit_1", "hit_2", "hit_3", "hit_4"]);
-    let end = run(&model(cradle), |run| run.until(3.0)).state;
-    assert_close(&end, &[0.1, 0.2, 0.3, 0.4, 2.4, 0.0, 0.0, 0.0, 0.0, 1.0], 1e-14, "the cradle");
+    for step in [None, Some(0.1), Some(0.55), Some(0.07)] {
+        let end = run(&model(cradle), |run| step.into_iter().fold(run, |run, step| run.step(step)).until(3.0)).state;
+        assert_close(&end, &[0.1, 0.2, 0.3, 0.4, 2.4, 0.0, 0.0, 0.0, 0.0, 1.0], 1e-14, step);
+    }
 }
 
 #[test]
@@ -249,4 +251,50 @@ fn an_action_may_stop_the_run_and_cannot_be_undone() {
     }
     assert!(matches!(integrator.advance_to(1.0), Err(Error::Setting { .. })));
     assert!(matches!(Integrator::builder(&ball).until(-1.0).build(), Err(Error::Setting { .. })));
+}
+
+#[test]
+fn a_wrap_acts_on_a_state_that_leaves_from_its_seam() {
+    let ring = "H = p^2/2; event up = q - 1 rising then q = q - 1, down = q falling then q = q + 1";
+    let texts = [format!("{ring}; init p = -1.5"), format!("{ring}, kick = sin(pi*t) then p = p - 1.5; init p = 1")];
+    for model in texts.map(|text| model(&text)) {
+        let expected = if model.start().unwrap()[1] < 0.0 { 0.125 } else { 0.625 };
+        for step in [None, Some(0.1), Some(0.25)] {
+            let summary = run(&model, |run| step.into_iter().fold(run, |run, step| run.step(step)).until(3.25));
+            assert_close(&summary.state[..1], &[expected], 1e-13, step);
+        }
+    }
+}
+
+#[test]
+fn a_run_that_starts_from_the_last_row_neither_loses_nor_repeats_an_action() {
+    let folder = Folder::new();
+    folder.write("kicks.ham", "H = p^2/2; event kick = sin(pi*t) then p = p + 1; init q = 0");
+    for (until, flags) in (1..=13).flat_map(|until| ["", "--step 0.1", "--every 1"].map(|flags| (until, flags))) {
+        assert_eq!(folder.json(&format!("run kicks.ham --until {until} -o rows.csv {flags}"))["events"]["kick"], until);
+        assert!(flags != "--every 1" || folder.rows("rows.csv").iter().all(|row| row[2] == row[0]));
+        assert_eq!(folder.json("run kicks.ham --start rows.csv --until 30.5")["state"][1], 30.0, "{until} {flags}");
+    }
+    folder.write("ball.ham", "H = p^2/2 + q; event floor = q then p = -p stop; init q = 0.5; run until = 99");
+    folder.succeed("run ball.ham -o 0.csv");
+    for bounce in 1..9 {
+        let summary = folder.json(&format!("run ball.ham --start {}.csv -o {bounce}.csv", bounce - 1));
+        assert_close(&[number(&summary["t"])], &[f64::from(2 * bounce + 1)], 1e-14, bounce);
+    }
+}
+
+#[test]
+fn a_stadium_holds_its_ball() {
+    for angle in 1..=6 {
+        let stadium = model(&format!(
+            "H = (px^2 + py^2)/2; let u = x - sign(x), d = 2*(px*u + py*y)/(u^2 + y^2); observe out = hypot(max(abs(x) - 1, 0), y)
+            event flat = y^2 - 1 rising if abs(x) <= 1 then py = -py
+            event cap = (abs(x) - 1)^2 + y^2 - 1 rising if abs(x) > 1 then (px = px - d*u, py = py - d*y)
+            init px = cos({angle}), py = sin({angle})"
+        ));
+        for step in [None, Some(0.1)] {
+            let summary = run(&stadium, |run| step.into_iter().fold(run, |run, step| run.step(step)).until(500.0));
+            assert!(summary.observed[0].max < 1.0 + 1e-14, "{angle} {step:?}");
+        }
+    }
 }

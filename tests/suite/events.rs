@@ -70,3 +70,43 @@ fn an_event_stops_the_run_before_a_collision() {
     assert!(json["stopped"] == "event" && folder.text("events.csv").starts_with("event,t,q,p,H\nnear,"));
     assert_eq!(folder.rows("rows.csv")[2..], folder.rows("events.csv"));
 }
+
+fn counts(text: &str, until: f64) -> Vec<u64> {
+    let model = model(text);
+    let steps = [None, Some(0.01), Some(0.25)];
+    steps
+        .map(|step| {
+            run(&model, |run| step.into_iter().fold(run, |run, step| run.step(step)).until(until)).events[0].count
+        })
+        .into()
+}
+
+#[test]
+fn a_zero_on_a_switch_of_its_own_function_is_found_once() {
+    for function in
+        ["atan2(q, -p)", "q + abs(q)/2", "q*abs(q)", "if(q > 0, q, 2*q)", "max(q, q/3)", "sign(q)*sqrt(abs(q))"]
+    {
+        for potential in ["q^2/2", "q^2/2 + 1e-9*abs(q)"] {
+            let text = format!("H = p^2/2 + {potential}; init q = 1; event a = {function} falling");
+            assert_eq!(counts(&text, 200.0 * std::f64::consts::PI), [100; 3], "{text}");
+        }
+    }
+    // The period is 2π/1.19^1.5, and the start lies at the apocentre.
+    let orbit =
+        "H = (px^2 + py^2)/2 - 1/hypot(x, y); init y = 1, px = -0.9; event a = elements(1, [x, y], [px, py])[6] rising";
+    assert_eq!(counts(orbit, 200.0), [41; 3]);
+    let ball = "H = (px^2 + py^2)/2 + y; event floor = atan2(y, x) falling then py = -py; init x = 1, y = 1";
+    assert_eq!(counts(ball, 300.0), [106; 3]);
+}
+
+#[test]
+fn a_jump_across_0_is_no_event() {
+    for (event, count) in
+        [("mod(t, 1) - 0.5", 20), ("t - round(t)", 20), ("mod(q, 2) - 1 rising", 0), ("1 - mod(q, 2)", 10)]
+    {
+        for action in ["", "then n = n + 1"] {
+            let text = format!("param n = 0; H = p^2/2; init q = 4, p = -1; event a = {event} {action}");
+            assert_eq!(counts(&text, 20.25), [count; 3], "{text}");
+        }
+    }
+}

@@ -36,6 +36,9 @@ fn piecewise_potentials_have_their_periods() {
         ("if(abs(q) > 1, abs(q) - 1/2, q^2/2)", [1.5, 0.0], 4.0 + PI),
         ("abs(q - round(q))", [3.25, 0.0], 2.0 * root),
         ("(mod(q, 4) - 2)^2/2", [-5.0, 0.0], 2.0 * PI),
+        ("acos(cos(q))", [1.0, 0.0], 4.0 * root),
+        ("-asin(sin(q))", [PI / 2.0 - 1.0, 0.0], 4.0 * root),
+        ("atan(tan(q))^2/2 + 1.5*atan2(sin(q), cos(q))^2", [1.0 + 4.0 * PI, 0.0], PI),
         ("q*sign(q)", [1.0, 0.0], 4.0 * root),
     ] {
         let model = model(&format!("H = p^2/2 + {potential}"));
@@ -75,6 +78,17 @@ fn a_drive_may_jump_in_time() {
 }
 
 #[test]
+fn a_bump_whose_exponent_passes_through_infinity_is_met() {
+    for bump in ["if(q > 0, exp(-1/q), 0)", "if(abs(q) < 1, 9*exp(-1/(1 - q^2)), 0)"] {
+        let model = model(&format!("H = p^2/2 + {bump}; init q = -2.05, p = 1; run until = 20"));
+        for step in [None, Some(0.1)] {
+            let summary = run(&model, |run| step.into_iter().fold(run, |run, step| run.s(8).step(step)));
+            assert_close(&summary.state[1..], &[-1.0], 1e-13, (bump, step));
+        }
+    }
+}
+
+#[test]
 fn a_jump_in_the_state_stops_the_run() {
     for (potential, time, size) in [
         ("if(q > 3, 5, 0)", 3.0, 5.0),
@@ -93,6 +107,7 @@ fn a_jump_in_the_state_stops_the_run() {
             assert_close(&[t, found / size], &[time, 1.0], 1e-9, (potential, step));
         }
     }
+    Folder::new().fail("run -e 'H = p^2/2 + atan(1/q); init q = -1, p = 1' --until 9", 1, "H jumps by 3.142e0");
     Folder::new().fail("run -e 'H = p^2/2 + if(q > 3, 5, 0); init p = 1' --until 9", 1, "H jumps by 5.000e0");
 }
 

@@ -78,6 +78,8 @@ fn arrays_are_read_from_tables_and_from_numpy() {
         let start = numbers(&folder.write("q", places).json("explain bodies.ham --set m=@m.csv --set q=@q")["start"]);
         assert_eq!(start, [1.0, 2.0, -3.0, 4.0, 5.0, 6.0, 1.5, 3.0, -6.0, 8.0, 15.0, 18.0]);
     }
+    let swapped = folder.write("yx.csv", "y,x\n1.5,2\n3,4\n5,6").succeed("explain bodies.ham --set q=@yx.csv");
+    assert!(swapped.stderr.contains("not in the order x, y, z"));
     folder.succeed("run bodies.ham --set m=@m.csv --set q=@q --until 1 --checkpoint saved");
     folder.succeed("run bodies.ham --resume saved --until 2");
     folder.write("m.csv", "1\n2\n4\n").fail("run bodies.ham --resume saved --until 3", 2, "other params");
@@ -92,6 +94,7 @@ fn a_file_of_the_wrong_shape_or_kind_is_named() {
         (b"1,2,3\n4,5,6\n".to_vec(), "the file holds a 2 by 3 array"),
         (b",x,y\n0,1,2\n1,3,4\n2,5,6\n".to_vec(), "without its index"),
         (b"x,y\n1.5,2\n3,\n5,6\n".to_vec(), "the cell is empty (row 3"),
+        (b"x,y\nNaN,1.5\n1,2\n3,4\n5,6\n".to_vec(), "`NaN` is neither a number nor"),
         (b"x,y\n".to_vec(), "holds no numbers"),
         (npy("<c16", false, "3, 2", [0; 96]), "plain real numbers"),
         (npy("<f8", false, "3, 2", [0; 47]), "cut short"),

@@ -160,7 +160,7 @@ impl fmt::Display for Error {
             Self::Stalled { t, cause } => write!(out, "the run has stopped advancing at t = {t:?}: {cause}"),
             Self::Jump { t, size } => write!(
                 out,
-                "H jumps by {size:.3e} at the state of t = {t:?}, where no force can follow it; shift one piece of H so that they meet, smooth the step with `tanh`, or make a wall of an event with an action"
+                "H jumps by {size:.3e} at the state of t = {t:?}, where no force can follow it; shift one piece of H so that they meet, smooth the step with `tanh`, or take the jump out of H and let an event's action do its work"
             ),
             Self::PileUp { t, event } => write!(
                 out,

@@ -12,6 +12,7 @@ mod logarithm;
 mod masks;
 mod number;
 pub(crate) mod orbit;
+mod sawtooth;
 mod simplify;
 mod sums;
 

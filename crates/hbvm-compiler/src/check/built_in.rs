@@ -102,7 +102,7 @@ impl<'a> Checker<'a> {
         let function = Function::named(plain);
         if let Some(function) = function.filter(|function| function.arity() == 2) {
             let [x, y] = self.scalars(name, arguments)?;
-            return Ok(self.arena.call2(function, x, y));
+            return Ok(self.arena.sawtooth(function, [x, y]).unwrap_or_else(|| self.arena.call2(function, x, y)));
         }
         let [x] = self.scalars(name, arguments)?;
         let arena = &mut self.arena;
@@ -113,7 +113,7 @@ impl<'a> Checker<'a> {
         Ok(match (plain, function) {
             ("log" | "ln", _) => arena.logarithm(x),
             ("log1p", _) => arena.logarithm_of_successor(x),
-            (_, Some(function)) => arena.call(function, x),
+            (_, Some(function)) => arena.sawtooth(function, [x, Id::ZERO]).unwrap_or_else(|| arena.call(function, x)),
             ("sec", _) => reciprocal(arena, Function::Cos),
             ("csc", _) => reciprocal(arena, Function::Sin),
             ("ceil", _) => {

@@ -170,7 +170,13 @@ pub(super) fn check_arguments(name: &Name, arguments: &[Argument], count: usize)
     if arguments.len() != count {
         let plural = if count == 1 { "" } else { "s" };
         let message = format!("`{text}` takes {count} argument{plural}, not {}", arguments.len());
-        return Err(Diagnostic::error(name.span, message).help("commas part arguments; a decimal is `0.5`"));
+        let help = match text.as_str() {
+            "atan" => "the angle of the point (x, y) is `atan2(y, x)`",
+            "if" => "write `if(condition, value where it holds, value elsewhere)`",
+            _ if arguments.len() < count => "give each of them, with commas between",
+            _ => "commas part arguments; a decimal is `0.5`",
+        };
+        return Err(Diagnostic::error(name.span, message).help(help));
     }
     Ok(())
 }

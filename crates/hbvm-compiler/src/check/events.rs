@@ -138,7 +138,9 @@ impl<'a> Checker<'a> {
             && self.arena.uses(entry.value, Uses::RUN)
         {
             let doubt = Diagnostic::warning(name.span, format!("the function of `{}` jumps", name.text));
-            self.warn(doubt.help("a jump is no event; use a function that passes through 0, such as `sin(pi*t/T)`"));
+            self.warn(doubt.help(
+                "a jump is no event; use a function that passes through 0: for each period T, `sin(2*pi*t/T) rising`",
+            ));
         }
         self.parts.event_slots += slots as i64;
         self.parts.event_functions.push(Output { loops, position: position.shifted(offset), value: entry.value });

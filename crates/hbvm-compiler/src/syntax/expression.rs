@@ -142,7 +142,7 @@ impl<'a> Builder<'a> {
                 (Rule::call, _) => {
                     let bracket = Span::new(postfix_span.start, postfix_span.start + 1);
                     return Err(Diagnostic::error(bracket, "an operator is missing before `(`")
-                        .help("a product needs `*`: `2*(a + b)`, and as a divisor brackets too; the square of a function is `sin(q)^2`"));
+                        .help("a product needs `*`: `2*(a + b)`, so that `1/2*(a + b)` is half of the sum; the square of a function is `sin(q)^2`"));
                 }
                 (Rule::subscripts, _) => ExprKind::Subscript(value, self.arguments(postfix)?),
                 _ => ExprKind::Power(value, self.number(&plain_digits(postfix.as_str()), postfix_span)?),

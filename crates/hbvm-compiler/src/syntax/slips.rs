@@ -107,6 +107,7 @@ impl<'a> Stop<'a> {
             "{" | "}" => ("braces do not group here".into(), "write `( )`, or `[ ]` for a list".into()),
             "'" | "′" | "’" => ("a name cannot hold a prime".into(), TAKES_MOMENTA.into()),
             "|" => ("bars are not an operator".into(), "write `abs(x)` or `norm(v)`".into()),
+            "%" => ("`%` is not an operator".into(), "write `mod(a, b)`, which has the sign of b".into()),
             "√" => ("`√` is not an operator".into(), "write `sqrt(x)`".into()),
             _ => return None,
         };
@@ -211,11 +212,15 @@ impl<'a> Stop<'a> {
             _ if crate::algebra::Function::named(previous).is_some() || ["sqrt", "ln"].contains(&previous) => {
                 format!("a function takes brackets around all of its argument: `{previous}({next} …)`")
             }
+            _ if previous == "not" => "the opposite of a condition is `~(a < b)`".into(),
             "if" | "then" | "rising" | "falling" => "an event is `NAME = FUNCTION falling if CONDITION then ACTION`; \
                 a choice in a formula is `if(a < b, x, y)`"
                 .into(),
             _ if earlier.ends_with(['/', '^']) || earlier.ends_with("**") => {
-                format!("a product needs `*`, and in a divisor or an exponent brackets too: `({product})`")
+                format!(
+                    "a product needs `*`: `{product}`. That ends the divisor or the exponent, so `1/2*m` is m/2; \
+                     to go on with it, put all of it in brackets: `1/(2*m)`"
+                )
             }
             _ => format!("a product needs `*`: `{product}`"),
         };

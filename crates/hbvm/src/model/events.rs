@@ -32,7 +32,7 @@ pub(crate) struct EventRule {
     pub(crate) direction: Direction,
     pub(crate) stops: bool,
     /// Where its function lies in the model's list.
-    pub(super) slot: usize,
+    pub(crate) slot: usize,
     pub(super) indices: [i64; RANK],
     /// What gives its condition and its action.
     pub(crate) procedure: Option<usize>,

@@ -23,6 +23,7 @@ pub(crate) struct System<'h> {
     pub(crate) support: Option<Arc<Support>>,
     /// The routines and their first data, if they give the field as it is.
     direct: Option<(&'h dyn Routines, &'h [f64])>,
+    has_actions: bool,
     /// J, if it has to be applied here.
     structure: Option<Structure>,
     scratch: Scratch,
@@ -64,6 +65,7 @@ impl<'h> System<'h> {
             form,
             support: None,
             direct: compiled.filter(|_| structure.is_none()).map(|compiled| (&*compiled.routines, &compiled.data[..])),
+            has_actions: compiled.is_some_and(|compiled| compiled.description().has_actions()),
             gradient: Vec::new(),
             scalars: vec![0.0; if compiled.is_none() { 2 * dimension } else { 0 }],
             structure: structure.map(|entries| Structure::new(dimension, entries)),
@@ -135,7 +137,7 @@ impl<'h> System<'h> {
     }
 
     pub(crate) fn has_actions(&self) -> bool {
-        self.says(Description::has_actions)
+        self.has_actions
     }
 
     /// What the condition and the action of an event give at a state.
@@ -210,14 +212,10 @@ impl<'h> System<'h> {
         }
     }
 
-    /// Writes a value for each event at the front of `out`.
+    /// Writes the function of each event at its slot.
     pub(crate) fn event_functions(&mut self, t: &Lanes, y: &[Lanes], out: &mut [Lanes]) {
         if let Some(compiled) = self.changed.as_deref().or(self.compiled) {
             compiled.routines.evaluate(Task::Events, &compiled.data, t, y, out, &mut self.scratch);
-        }
-        let rules = self.event_rules();
-        if rules.len() < out.len() {
-            rules.iter().enumerate().for_each(|(event, rule)| out[event] = out[rule.slot]);
         }
     }
 

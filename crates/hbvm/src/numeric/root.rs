@@ -4,6 +4,8 @@ use super::jitter;
 use nalgebra::{DMatrix, DVector};
 
 const MOST_ITERATIONS: u32 = 200;
+/// At first an unknown moves by at most this share of its size, so that it does not leap over the nearest root.
+const TRUST: f64 = 0.5;
 /// How often a correction is halved before it is given up.
 const MOST_HALVINGS: i32 = 60;
 /// The share of an unknown by which it is moved for a derivative: about ∛ε.
@@ -20,7 +22,8 @@ pub(crate) fn find_root(guess: &[f64], mut function: impl FnMut(&[f64]) -> Vec<f
     let guess = DVector::from_column_slice(guess);
     // A guess may lie where the equations are flat, as 0 does for p² = 1.
     let nudged = DVector::from_fn(guess.len(), |i, _| guess[i] + 0.1 * size(guess[i]) * jitter(i as u64).abs());
-    newton(guess, &mut residual).or_else(|| newton(nudged, &mut residual)).map(|root| root.data.into())
+    let attempts = [(&guess, TRUST), (&guess, f64::INFINITY), (&nudged, TRUST), (&nudged, f64::INFINITY)];
+    attempts.into_iter().find_map(|(guess, trust)| newton(guess, trust, &mut residual)).map(|root| root.data.into())
 }
 
 fn size(value: f64) -> f64 {
@@ -31,7 +34,11 @@ fn is_finite(values: &DVector<f64>) -> bool {
     values.iter().all(|value| value.is_finite())
 }
 
-fn newton(guess: DVector<f64>, residual: &mut impl FnMut(&DVector<f64>) -> DVector<f64>) -> Option<DVector<f64>> {
+fn newton(
+    guess: &DVector<f64>,
+    trust: f64,
+    residual: &mut impl FnMut(&DVector<f64>) -> DVector<f64>,
+) -> Option<DVector<f64>> {
     let mut x = guess.clone();
     let mut value = Some(residual(&x)).filter(is_finite)?;
     let mut is_near = false;
@@ -49,8 +56,10 @@ fn newton(guess: DVector<f64>, residual: &mut impl FnMut(&DVector<f64>) -> DVect
         let length = |step: &DVector<f64>| step.zip_map(&x, |step, x| step / size(x)).norm();
         is_near = (0..x.len()).all(|i| step[i].abs() <= CONVERGED * x[i].abs().max(guess[i].abs()));
         // A trial is judged by its own correction, which does not depend on the units of the equations.
+        let share =
+            (0..x.len()).map(|i| trust * size(x[i].abs().max(guess[i].abs())) / step[i].abs()).fold(1.0, f64::min);
         let better = (0..MOST_HALVINGS).find_map(|halvings| {
-            let trial = &x - &step * 0.5_f64.powi(halvings);
+            let trial = &x - &step * (share * 0.5_f64.powi(halvings));
             let value = residual(&trial);
             (length(&correction(&value)?) < length(&step)).then_some((trial, value))
         });
@@ -96,6 +105,13 @@ mod tests {
         assert!((root(1.0, |x| x * x - 4e40).unwrap() / 2e20 - 1.0).abs() < 3e-16);
         assert!(root(30.0, f64::atan).unwrap().abs() < 1e-300);
         assert!((root(50.0, f64::ln).unwrap() - 1.0).abs() < 3e-16);
+    }
+
+    #[test]
+    fn a_guess_where_the_equation_is_flat_finds_the_root_beside_it() {
+        for guess in [0.1, 3.1] {
+            assert!((root(guess, |x| x.cos() + 0.5).unwrap() - std::f64::consts::TAU / 3.0).abs() < 1e-15);
+        }
     }
 
     #[test]

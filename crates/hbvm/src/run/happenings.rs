@@ -1,10 +1,16 @@
 //! From the zeros in a solved step to the events that a run reports, and on from their actions.
 
-use super::events::{Instant, Zero, counts};
+use super::events::{Instant, ROUNDING_OF_TIME, Zero, counts};
 use super::inside::SolvedStep;
 use super::integrator::{Next, View};
 use super::{Integrator, Reached};
 use crate::Error;
+use crate::step::Position;
+
+/// The length of a step, unless it is only a piece of the planned one.
+fn time_scale(from: &Position, to: &Position) -> f64 {
+    to.state.last.h.abs().max(from.plan.choice().h.abs())
+}
 
 impl<'h> Integrator<'h> {
     /// Begins to search the step that has just been solved.
@@ -19,10 +25,29 @@ impl<'h> Integrator<'h> {
         scanner.start_step(reported, contacts);
         if is_first && self.stepper.system().has_actions() {
             // The run may start at a wall.
-            let h = self.next.state.last.h;
-            self.instant =
-                Some(Instant::new(self.stepper.system_mut(), (from.time, &from.y), h, contacts.clone()).into());
+            let (system, scale) = (self.stepper.system_mut(), time_scale(&self.position, &self.next));
+            let mut instant = Instant::new(system, (from.time, &from.y), scale, contacts.clone());
+            instant.touch_walls_nearby(system);
+            self.instant = Some(instant.into());
         }
+    }
+
+    /// How far beyond a time an action may lie, and yet be due by it. So a kick at t = 5 is part of a run to 5.
+    pub(super) fn grace(&self, t: f64) -> f64 {
+        if self.stepper.system().has_actions() && t.is_finite() { ROUNDING_OF_TIME * t.abs() } else { 0.0 }
+    }
+
+    /// The next such action, if the last full step has ended on the `target`. The next step may well fail.
+    pub(super) fn next_event_in_grace(&mut self, target: f64) -> Result<Option<Reached<'h>>, Error> {
+        if self.solved != Next::Full {
+            match self.solve_next(f64::INFINITY, target) {
+                Err(Error::Interrupted) => return Err(Error::Interrupted),
+                Err(_) => return Ok(None),
+                Ok(()) => {}
+            }
+        }
+        let reach = self.position.state.time_until(target) + self.grace(target);
+        self.next_event(reach / self.next.state.last.h, target)
     }
 
     /// Moves to the next event within this fraction of the solved step, if there is one.
@@ -51,10 +76,11 @@ impl<'h> Integrator<'h> {
         let offset = zero.fraction * h;
         let time = if zero.fraction == 1.0 { self.next.state.time } else { from.time + offset };
         if rule.procedure.is_some() {
+            let scale = time_scale(&self.position, &self.next);
             let mut step = SolvedStep { stepper: &mut self.stepper, from, to: &self.next, inside: &mut self.inside };
             let y = step.state_at(offset)?.to_vec();
             let system = self.stepper.system_mut();
-            if zero.sinks && Instant::new(system, (time, &y), h, Vec::new()).sinks(system, zero.event, zero.side)? {
+            if zero.sinks && Instant::new(system, (time, &y), scale, Vec::new()).sinks(system, zero.event, zero.side)? {
                 return Err(Error::PileUp { t: from.time.high, event: rule.name.clone() });
             }
             if zero.sinks || !counts(system, rule, time.high, &y)? {
@@ -65,8 +91,8 @@ impl<'h> Integrator<'h> {
                     return Err(Error::PileUp { t: time.high, event: rule.name.clone() });
                 }
                 let system = self.stepper.system_mut();
-                let mut instant = Instant::new(system, (time, &y), h, scanner.contacts_at(zero.fraction));
-                instant.expect(system, zero, scanner.zeros());
+                let mut instant = Instant::new(system, (time, &y), scale, scanner.contacts_at(zero.fraction));
+                instant.expect(system, (zero, h), scanner.zeros());
                 self.monitor.look(system, time.high, &y);
                 self.instant = Some(instant.into());
                 return Ok(None);
@@ -97,7 +123,7 @@ impl<'h> Integrator<'h> {
         if let Some(event) = event {
             self.monitor.look(system, time.high, &instant.y);
             self.view = View::Instant;
-            self.time = time.high.min(target).max(self.time);
+            self.time = time.high;
             return Ok(Some(self.report(event, (time - self.stepper.origin()).high)));
         }
 
@@ -116,7 +142,7 @@ impl<'h> Integrator<'h> {
         self.stepper.go_on_from(&mut self.position, &self.next.state, time, &y);
         self.trajectory.iter_mut().for_each(|kept| kept.restart(&self.position.state, &self.ledger.changed));
         self.solved = Next::Nothing;
-        self.time = time.high.min(target).max(self.time);
+        self.time = time.high.min(target);
         self.finish_step().map(Some)
     }
 }

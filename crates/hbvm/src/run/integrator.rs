@@ -246,7 +246,10 @@ impl<'h> Integrator<'h> {
         let reached = match &self.fatal {
             Some(fatal) => Err(fatal.clone()),
             None if target.is_nan() => Error::setting("until", "the time to step towards is NaN"),
-            None if target < self.time && self.stepper.system().has_actions() && !self.has_landed_on(target) => {
+            None if self.stepper.system().has_actions()
+                && target < self.time - 2.0 * self.grace(target)
+                && !self.has_landed_on(target) =>
+            {
                 return Error::setting("until", NO_WAY_BACK);
             }
             None => self.try_step_towards(target),
@@ -286,11 +289,18 @@ impl<'h> Integrator<'h> {
             return Ok(reached);
         }
         let is_behind = (target - self.time) * self.position.plan.choice().h.signum() < 0.0;
-        if is_behind && !(self.view == View::Step && self.has_landed_on(target)) {
+        if is_behind && !self.stepper.system().has_actions() && !(self.view == View::Step && self.has_landed_on(target))
+        {
             self.turn_round();
         }
+        let grace = self.grace(target);
         let (offset, slack) = (self.position.state.time_until(target), self.slack());
         if self.has_landed_on(target) {
+            if grace > 0.0
+                && let Some(reached) = self.next_event_in_grace(target)?
+            {
+                return Ok(reached);
+            }
             (self.view, self.time) = (View::Step, target);
             return Ok(Reached::Target);
         }
@@ -301,8 +311,8 @@ impl<'h> Integrator<'h> {
             self.solve_next(offset, target)?;
         }
         let h = self.next.state.last.h;
-        let is_whole = self.solved == Next::Full && offset.abs() >= h.abs() - slack;
-        if let Some(event) = self.next_event(if is_whole { 1.0 } else { offset / h }, target)? {
+        let is_whole = self.solved == Next::Full && offset.abs() >= h.abs() - slack.max(grace);
+        if let Some(event) = self.next_event(if is_whole { 1.0 } else { (offset + grace) / h }, target)? {
             return Ok(event);
         }
         if !is_whole {
@@ -313,7 +323,7 @@ impl<'h> Integrator<'h> {
         let state = &self.position.state;
         self.solved = Next::Nothing;
         self.largest_k = self.largest_k.max(state.last.k);
-        self.time = if offset.abs() <= h.abs() + slack { target } else { state.time.high };
+        self.time = if offset.abs() <= h.abs() + slack.max(grace) { target } else { state.time.high };
         if let Some(scanner) = &self.scanner {
             self.ledger.finish_step(Some(scanner.contacts_at(1.0)));
         }
@@ -340,15 +350,17 @@ impl<'h> Integrator<'h> {
 
     /// Whether the last full step ends at `t`, up to rounding.
     fn has_landed_on(&self, t: f64) -> bool {
-        t == self.position.state.time.high || self.position.state.time_until(t).abs() <= self.slack()
+        let offset = self.position.state.time_until(t);
+        t == self.position.state.time.high || offset.abs() <= self.slack().max(self.grace(t))
     }
 
     /// Solves the next step. What goes wrong beyond the `target`, `offset` ahead, is no failure.
-    fn solve_next(&mut self, offset: f64, target: f64) -> Result<(), Error> {
+    pub(super) fn solve_next(&mut self, offset: f64, target: f64) -> Result<(), Error> {
         let goal = self.end.0.or(Some(target)).filter(|goal| goal.is_finite() && self.end.1.is_none());
         let ends_early =
             !self.stepper.settings().is_adaptive() && offset.abs() < 0.999 * self.position.plan.choice().h.abs();
         self.inside.forget_step();
+        self.solved = Next::Nothing;
         self.solved = match self.stepper.advance(&self.position, &mut self.next, goal) {
             Ok(()) => Next::Full,
             Err(Error::NoConvergence { .. } | Error::NotFinite { .. } | Error::Quadrature { .. }) if ends_early => {

@@ -3,7 +3,7 @@
 use super::Table;
 use super::npy::Npy;
 use super::text::name_of;
-use crate::failure::{Failure, Result};
+use crate::failure::{Failure, Result, quoted, warn};
 use hbvm_compiler::FILE_NUMBERS;
 use std::path::Path;
 
@@ -39,6 +39,7 @@ pub(super) fn read(path: &Path) -> Result<Vec<Array>> {
         return Ok(vec![Array { numbers: npy.numbers(0..count)?, shape: npy.shape }]);
     }
     let mut table = Table::open(path, &|_| false)?.of_any_width();
+    check_header(&table, path)?;
     let named = (0..table.header().len()).filter(|&column| !table.header()[column].is_empty());
     let mut columns: Vec<usize> = named.collect();
     let mut numbers = Vec::new();
@@ -70,6 +71,26 @@ pub(super) fn read(path: &Path) -> Result<Vec<Array>> {
     let rows = numbers.len() / columns.len();
     let pairs = pairs.map(|numbers| Array { shape: vec![rows, 2], numbers });
     Ok([Array { shape: vec![rows, columns.len()], numbers }].into_iter().chain(pairs).collect())
+}
+
+/// The header is not read, so it must not be a first row with a slip in it, or promise another order.
+fn check_header(table: &Table, path: &Path) -> Result<()> {
+    let names: Vec<String> = table.header().iter().map(|name| name.to_lowercase()).collect();
+    let is_name = |name: &String| {
+        let starts_well = name.starts_with(|first: char| first.is_alphabetic() || first == '_');
+        name.is_empty() || starts_well && !["nan", "inf", "infinity", "na", "n/a", "null", "none"].contains(&&**name)
+    };
+    if let Some(column) = names.iter().position(|name| !is_name(name)) {
+        let column =
+            names.iter().position(|name| !name.is_empty() && super::cell::value(name).is_none()).unwrap_or(column);
+        let problem = format_args!("{} is neither a number nor a column's name", quoted(&table.header()[column]));
+        return Err(table.mistake(column, problem, "give a finite number in every cell"));
+    }
+    let axes = names.iter().map(|name| name.chars().last().filter(|last| "xyz".contains(*last)));
+    if axes.collect::<Option<Vec<char>>>().is_some_and(|axes| axes.len() <= 3 && !axes.is_sorted()) {
+        warn(format_args!("the columns of `{}` are taken as they stand, not in the order x, y, z", name_of(path)));
+    }
+    Ok(())
 }
 
 fn as_pair(cell: &str) -> Option<[f64; 2]> {

@@ -3,7 +3,7 @@
 use super::Table;
 use super::npy::Npy;
 use super::text::name_of;
-use crate::failure::{Failure, Result, quoted};
+use crate::failure::{Failure, Result, quoted, warn};
 use hbvm::Hamiltonian;
 use hbvm_dynamic::Model;
 use std::path::Path;
@@ -32,7 +32,16 @@ impl LastRow {
             [0, _] => Err(no_rows(path)),
             [rows, columns] if columns == width => {
                 let row = npy.numbers((rows - 1) * width..rows * width)?;
-                Ok(Self { t: Some(row[0]), state: row[1..=model.dimension()].to_vec() })
+                let state = row[1..=model.dimension()].to_vec();
+                // The matrix has no header that would tell.
+                let [written, own] = [row[model.dimension() + 1], model.energy(row[0], &state)];
+                if (written - own).abs() > 1e-9 * (written.abs() + own.abs()) {
+                    let name = name_of(path);
+                    warn(format_args!(
+                        "`{name}` ends with H = {written}, where the model has {own}: its columns or its params are others"
+                    ));
+                }
+                Ok(Self { t: Some(row[0]), state })
             }
             _ => Err(Failure::mistake(
                 format_args!(

@@ -53,6 +53,19 @@ pub(super) fn acosh<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
     or_far!(u10::acosh(simd, x), x.simd_gt(LARGE), u10::log(simd, x) + LN_2)
 }
 
+#[inline(always)]
+pub(super) fn cot<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
+    S::f64s::splat(simd, 1.0) / x.abs().simd_lt(1.0 / LARGE).select(x, u10::tan_deterministic(simd, x))
+}
+
+/// The quotient of two tiny numbers would lose digits, so they are scaled by a power of 2.
+#[inline(always)]
+pub(super) fn atan2<S: Simd>(simd: S, y: S::f64s, x: S::f64s) -> S::f64s {
+    const SCALE: f64 = (1_u128 << 127) as f64;
+    let are_small = (x.abs() + y.abs()).simd_lt(1.0);
+    u10::atan2(simd, are_small.select(y * SCALE, y), are_small.select(x * SCALE, x))
+}
+
 /// From cosh x = 1 + 2 sinh²(x/2), which keeps its digits near 0. Far out it is e^|x|/2 to the last bit.
 #[inline(always)]
 pub(super) fn log_cosh<S: Simd>(simd: S, x: S::f64s) -> S::f64s {

@@ -325,11 +325,11 @@ macro_rules! functions {
 
 functions! { |simd, x, y|
     tan() = u10::tan_deterministic(simd, x);
-    cot() = S::f64s::splat(simd, 1.0) / u10::tan_deterministic(simd, x);
+    cot() = composed::cot(simd, x);
     asin() = u10::asin(simd, x);
     acos() = u10::acos(simd, x);
     atan() = u10::atan(simd, x);
-    atan2(second) = u10::atan2(simd, x, y);
+    atan2(second) = composed::atan2(simd, x, y);
     sinh() = composed::sinh(simd, x);
     cosh() = composed::cosh(simd, x);
     tanh() = u10::tanh(simd, x);

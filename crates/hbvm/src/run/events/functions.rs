@@ -2,37 +2,69 @@
 
 use crate::model::{Blocks, System};
 use crate::numeric::simd::{LANES, Lanes};
-use crate::numeric::{jitter, larger};
+use crate::numeric::{extremes, jitter, larger};
 use crate::step::FINE_ULPS;
 
 /// The shares of a step over which a function's slope is taken. The first that shows one above round-off counts.
 const STRIDES: [f64; LANES / 2] = [1e-9, 1e-6, 1e-3, 1.0];
 /// So many rounding errors in a function are a real change.
 const MARGIN: f64 = 16.0;
+/// Values that fall into two groups, so many times their widths apart, show a jump and not round-off.
+const JUMP: f64 = 1e6;
 
 pub(super) struct Functions {
     pub(super) states: Vec<Lanes>,
-    pub(super) values: Vec<Lanes>,
+    values: Vec<Lanes>,
+    /// Where each event's function lies in `values`.
+    slots: Vec<usize>,
 }
 
-/// How far the other lanes lie from the first.
+/// How far the other lanes of [`Functions::near`] lie from the first, apart from a jump between them.
 pub(super) fn spread(values: &Lanes) -> f64 {
-    values.0.iter().map(|value| (value - values.0[0]).abs()).filter(|distance| distance.is_finite()).fold(0.0, larger)
+    let distance =
+        |value: &f64| Some((value - values.0[0]).abs()).filter(|distance| distance.is_finite()).unwrap_or(0.0);
+    let farthest = values.0[2..].iter().map(distance).fold(0.0, larger);
+    let (mut near, mut far) = ([values.0[0]; LANES], [f64::NAN; LANES]);
+    for (lane, value) in values.0.iter().enumerate().skip(2) {
+        (if distance(value) > 0.5 * farthest { &mut far } else { &mut near })[lane] = *value;
+    }
+    let within_sides =
+        [near, far].map(|side| extremes(&side)).iter().fold(0.0, |most, (low, high)| larger(high - low, most));
+    let is_jump = within_sides > 0.0 && farthest > JUMP * within_sides;
+    larger(distance(&values.0[1]), if is_jump { within_sides } else { farthest })
 }
 
 impl Functions {
     pub(super) fn new(system: &System) -> Self {
-        Self { states: vec![Lanes::ZERO; system.form.dimension()], values: vec![Lanes::ZERO; system.event_slots()] }
+        Self {
+            states: vec![Lanes::ZERO; system.form.dimension()],
+            values: vec![Lanes::ZERO; system.event_slots()],
+            slots: system.event_rules().iter().map(|rule| rule.slot).collect(),
+        }
     }
 
-    pub(super) fn at(&mut self, system: &mut System, times: Lanes, state: impl Fn(usize) -> Lanes) -> &[Lanes] {
+    /// Evaluates the functions at `states`.
+    pub(super) fn evaluate(&mut self, system: &mut System, times: &Lanes) -> &Self {
+        system.event_functions(times, &self.states, &mut self.values);
+        self
+    }
+
+    pub(super) fn at(&mut self, system: &mut System, times: Lanes, state: impl Fn(usize) -> Lanes) -> &Self {
         self.states.iter_mut().enumerate().for_each(|(i, lanes)| *lanes = state(i));
-        system.event_functions(&times, &self.states, &mut self.values);
-        &self.values[..system.event_rules().len()]
+        self.evaluate(system, &times)
+    }
+
+    /// The last values of one event's function, and of each.
+    pub(super) fn of(&self, event: usize) -> Lanes {
+        self.values[self.slots[event]]
+    }
+
+    pub(super) fn all(&self) -> impl Iterator<Item = &Lanes> {
+        self.slots.iter().map(|&slot| &self.values[slot])
     }
 
     /// At `y`; at `other` in the second lane; and at differently rounded states in the rest.
-    pub(super) fn near(&mut self, system: &mut System, t: f64, y: &[f64], other: impl Fn(usize) -> f64) -> &[Lanes] {
+    pub(super) fn near(&mut self, system: &mut System, t: f64, y: &[f64], other: impl Fn(usize) -> f64) -> &Self {
         let blurred = |index: usize, value: f64, other: f64| {
             Lanes::from_fn(|lane| match lane {
                 0 => value,
@@ -43,14 +75,8 @@ impl Functions {
         self.at(system, blurred(y.len(), t, t), |i| blurred(i, y[i], other(i)))
     }
 
-    /// The sign of the rate at which the function of an event changes, or 0 if its `rounding` hides that.
-    pub(super) fn heading(
-        &mut self,
-        system: &mut System,
-        (t, y): (f64, &[f64]),
-        h: f64,
-        (event, rounding): (usize, f64),
-    ) -> f64 {
+    /// At the states that the present velocity leads to in these times.
+    pub(super) fn along(&mut self, system: &mut System, (t, y): (f64, &[f64]), times: Lanes) -> &Self {
         let form = system.form;
         let states: Vec<Lanes> = y[..form.rows()].iter().copied().map(Lanes::splat).collect();
         let mut field = states.clone();
@@ -59,8 +85,19 @@ impl Functions {
             Some(row) => field[row].0[0],
             None => form.inverse_mass(i) * y[form.conjugate(i)],
         };
-        let moved = |value: f64, rate: f64| Lanes::from_fn(|lane| value + [h, -h][lane % 2] * STRIDES[lane / 2] * rate);
-        let values = self.at(system, moved(t, 1.0), |i| moved(y[i], velocity(i)))[event];
+        let moved = |value: f64, rate: f64| Lanes(times.0.map(|time| value + time * rate));
+        self.at(system, moved(t, 1.0), |i| moved(y[i], velocity(i)))
+    }
+
+    /// The sign of the rate at which the function of an event changes, or 0 if its `rounding` hides that.
+    pub(super) fn heading(
+        &mut self,
+        system: &mut System,
+        state: (f64, &[f64]),
+        h: f64,
+        (event, rounding): (usize, f64),
+    ) -> f64 {
+        let values = self.along(system, state, Lanes::from_fn(|lane| [h, -h][lane % 2] * STRIDES[lane / 2])).of(event);
         let mut changes = values.0.chunks(2).map(|pair| (pair[0] - pair[1], f64::EPSILON * pair[0].abs()));
         changes.find(|(change, noise)| change.abs() > MARGIN * (rounding + noise)).map_or(0.0, |found| found.0.signum())
     }

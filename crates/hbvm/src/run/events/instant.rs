@@ -4,7 +4,7 @@
 //!
 //! | A function is at its zero, and | Then |
 //! |---|---|
-//! | moves on through it, and its action would turn it back | it acts, once more if it has before |
+//! | moves on through it, and its action would turn it back or move it off | it acts, once more if it has before |
 //! | moves away, and its action would turn it into the wall | it does not act |
 //! | moves on through it, and its action does not turn it | it is watched no more |
 //! | does not move, or moves away | it is watched: if it leaves on the wrong side, the bounces have piled up |
@@ -15,13 +15,18 @@ use super::track::Contact;
 use crate::Error;
 use crate::model::{Compiled, Effect, EventRule, System};
 use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::simd::Lanes;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
 /// A function within so many of its rounding errors of 0 is at its zero.
 const AT_ZERO: f64 = 2.0;
+/// An action that changes a function by so many has moved it.
+const MOVED: f64 = 1e3;
 /// Zeros within this share of the way from the start of the step may be one: a grazing zero has half its digits.
 const SAME_TIME: f64 = 1e-7;
+/// How far round-off may move a zero, as a share of its time.
+pub(crate) const ROUNDING_OF_TIME: f64 = 6.0 * f64::EPSILON;
 /// How often, for each function that is at its zero, actions may set one another off.
 const MOST_ACTIONS: usize = 1000;
 
@@ -44,7 +49,7 @@ struct Outcome {
 pub(crate) struct Instant {
     pub(crate) time: DoubleDouble,
     pub(crate) y: Vec<f64>,
-    /// The length of the step, as a scale of time.
+    /// The planned length of the step, as a scale of time.
     h: f64,
     functions: Functions,
     /// Each function's value and round-off.
@@ -70,14 +75,31 @@ impl Instant {
 
     fn evaluate(&mut self, system: &mut System) {
         let values = self.functions.near(system, self.time.high, &self.y, |i| self.y[i]);
-        self.values.clear();
-        self.values.extend(values.iter().map(|values| (values.0[0], spread(values))));
+        // What an action has moved from afar to its zero has the round-off of where it was.
+        self.values.resize(system.event_rules().len(), (0.0, 0.0));
+        for (kept, values) in self.values.iter_mut().zip(values.all()) {
+            *kept = (values.0[0], spread(values).max(kept.1));
+        }
+    }
+
+    /// At the start of a run, takes in the walls without a direction whose zeros only the rounding of the time
+    /// parts from it. The start may be the row of such an event, just beyond its zero.
+    pub(crate) fn touch_walls_nearby(&mut self, system: &mut System) {
+        let moment = ROUNDING_OF_TIME * self.time.high.abs();
+        let times = Lanes::from_fn(|lane| [moment, -moment][lane % 2]);
+        let nearby = self.functions.along(system, (self.time.high, &self.y), times).all();
+        for (event, (rule, values)) in system.event_rules().iter().zip(nearby).enumerate() {
+            let is_near = rule.acts && rule.side().is_none() && (values.0[0] < 0.0) != (values.0[1] < 0.0);
+            if is_near && self.contacts.iter().all(|contact| contact.event != event) {
+                self.contacts.push(Contact { event, level: self.values[event].0.abs(), side: 0.0 });
+            }
+        }
     }
 
     /// Takes in the zero that makes the instant, and the `others` of its step that only rounding parts from it.
     /// Events without an action come first, and those that only stop the run last. What has been `reported` is not found again.
-    pub(crate) fn expect(&mut self, system: &System, first: Zero, [others, reported]: [&[Zero]; 2]) {
-        let rounding = SAME_TIME * first.fraction + 16.0 * f64::EPSILON * self.time.high.abs() / self.h;
+    pub(crate) fn expect(&mut self, system: &System, (first, h): (Zero, f64), [others, reported]: [&[Zero]; 2]) {
+        let rounding = SAME_TIME * first.fraction + 2.0 * ROUNDING_OF_TIME * self.time.high.abs() / h;
         let is_now = |zero: &&Zero| !zero.sinks && (zero.fraction - first.fraction).abs() <= rounding;
         let mut due = vec![first];
         for &zero in others.iter().rev().filter(is_now) {
@@ -128,7 +150,8 @@ impl Instant {
         Ok(None)
     }
 
-    /// What the action of an event gives, if its function moves away from this `side` and the action turns it back.
+    /// What the action of an event gives, if its function moves away from this `side` and the action
+    /// turns it back or moves it off its zero.
     fn at_a_wall(&mut self, system: &mut System, event: usize, side: f64) -> Result<Option<Outcome>, Error> {
         let rule = &system.event_rules()[event];
         if !rule.acts
@@ -139,7 +162,12 @@ impl Instant {
             return Ok(None);
         }
         let outcome = self.outcome(system, event)?;
-        Ok((self.headings(system, event, &outcome)[1] != -side).then_some(outcome))
+        let params = std::mem::replace(&mut system.changed, outcome.changed.clone());
+        let value =
+            self.functions.at(system, Lanes::splat(self.time.high), |i| Lanes::splat(outcome.y[i])).of(event).0[0];
+        system.changed = params;
+        let is_moved = side * (value - self.values[event].0) > MOVED * self.values[event].1;
+        Ok((is_moved || self.headings(system, event, &outcome)[1] != -side).then_some(outcome))
     }
 
     /// Whether the function of an event is passing through a wall, whose open `side` this is.
@@ -150,12 +178,14 @@ impl Instant {
     /// Drops the functions that an action has moved off their zeros, and adds the walls that the state touches.
     fn renew_contacts(&mut self, system: &System) {
         self.contacts.retain(|contact| self.values[contact.event].0.abs() <= contact.level);
+        for contact in &mut self.contacts {
+            contact.side = system.event_rules()[contact.event].side().unwrap_or(contact.side);
+        }
         for (event, (rule, &(value, rounding))) in system.event_rules().iter().zip(&self.values).enumerate() {
             let is_at_zero = rule.acts && value.abs() <= AT_ZERO * rounding;
-            let Some(side) = rule.side().filter(|side| is_at_zero && side * value <= 0.0) else { continue };
-            match self.contacts.iter_mut().find(|contact| contact.event == event) {
-                Some(contact) => contact.side = side,
-                None => self.contacts.push(Contact { event, level: value.abs() + AT_ZERO * rounding, side }),
+            let side = rule.side().filter(|side| is_at_zero && side * value <= 0.0);
+            if let Some(side) = side.filter(|_| self.contacts.iter().all(|contact| contact.event != event)) {
+                self.contacts.push(Contact { event, level: value.abs() + AT_ZERO * rounding, side });
             }
         }
     }

@@ -8,6 +8,6 @@ mod scanner;
 mod track;
 mod zero;
 
-pub(super) use instant::{Instant, counts};
+pub(super) use instant::{Instant, ROUNDING_OF_TIME, counts};
 pub(super) use scanner::{Scanner, Zero};
 pub(super) use track::Contact;

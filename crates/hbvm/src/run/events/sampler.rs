@@ -23,6 +23,8 @@ pub(super) struct Sampler {
     stretch: Option<Box<[StepState; 2]>>,
     /// For each event, its values at the Chebyshev points of the last stretch, and at the true states of its ends.
     values: Vec<([f64; POINTS], [f64; 2])>,
+    /// The values at the end of the last stretch that was accepted. The next starts with these very ones.
+    reached: Vec<f64>,
 }
 
 impl Sampler {
@@ -36,6 +38,7 @@ impl Sampler {
             survey: Survey::new(system, Subject::Events),
             stretch: None,
             values: vec![([0.0; POINTS], [0.0; 2]); events],
+            reached: vec![0.0; events],
         }
     }
 
@@ -61,8 +64,7 @@ impl Sampler {
         let system = step.stepper.system_mut();
         for (block, points) in self.points.iter_mut().enumerate() {
             let times = points.sample(system.form, &path, &mut self.functions.states);
-            system.event_functions(&times, &self.functions.states, &mut self.functions.values);
-            for ((along, _), values) in self.values.iter_mut().zip(&self.functions.values) {
+            for ((along, _), values) in self.values.iter_mut().zip(self.functions.evaluate(system, &times).all()) {
                 along[block * LANES..][..LANES].copy_from_slice(&values.0);
             }
         }
@@ -80,14 +82,22 @@ impl Sampler {
         };
         let at_ends = |i: usize| Lanes::from_fn(|lane| ends[lane % 2].y[i]);
         let values = self.functions.at(step.stepper.system_mut(), Lanes::from_fn(|lane| times[lane % 2]), at_ends);
-        self.values.iter_mut().zip(values).for_each(|((_, ends), values)| *ends = [values.0[0], values.0[1]]);
+        self.values.iter_mut().zip(values.all()).for_each(|((_, ends), values)| *ends = [values.0[0], values.0[1]]);
+        if start > 0.0 {
+            self.values.iter_mut().zip(&self.reached).for_each(|((_, ends), &reached)| ends[0] = reached);
+        }
         Ok(finding.unwrap_or_default())
+    }
+
+    /// Goes on from the end of the last stretch.
+    pub(super) fn accept(&mut self) {
+        self.reached.iter_mut().zip(&self.values).for_each(|(reached, (_, ends))| *reached = ends[1]);
     }
 
     /// How far rounding moves each function at the start of the last stretch, which lies at this fraction.
     pub(super) fn roundings(&mut self, step: &mut SolvedStep, start: f64) -> impl Iterator<Item = f64> {
         let state = self.stretch.as_deref().filter(|_| start > 0.0).map_or(step.from, |stretch| &stretch[0]);
-        self.functions.near(step.stepper.system_mut(), state.time.high, &state.y, |i| state.y[i]).iter().map(spread)
+        self.functions.near(step.stepper.system_mut(), state.time.high, &state.y, |i| state.y[i]).all().map(spread)
     }
 
     /// For each function, its size at the start of the step if that is 0 but for rounding.
@@ -102,7 +112,22 @@ impl Sampler {
             if from.y[i].abs() <= ULPS_OF_ZERO * f64::EPSILON * amplitude { 0.0 } else { from.y[i] }
         };
         let values = self.functions.near(step.stepper.system_mut(), from.time.high, &from.y, as_meant);
-        values.iter().map(|values| Some(values.0[0].abs()).filter(|&size| size <= 2.0 * spread(values)))
+        values.all().map(|values| Some(values.0[0].abs()).filter(|&size| size <= 2.0 * spread(values)))
+    }
+
+    /// The function of an event at a share of the step before a fraction, and after it. Both may lie outside the step.
+    pub(super) fn beside(
+        &mut self,
+        step: &mut SolvedStep,
+        event: usize,
+        fraction: f64,
+        share: f64,
+    ) -> Result<[f64; 2], Error> {
+        let (t, h) = (step.time_at(fraction), step.length());
+        let y = step.state_at(fraction * h)?.to_vec();
+        let times = Lanes::from_fn(|lane| [-share * h, share * h][lane % 2]);
+        let [before, after, ..] = self.functions.along(step.stepper.system_mut(), (t, &y), times).of(event).0;
+        Ok([before, after])
     }
 
     /// The function of an event at the true state, at a fraction of the step. At the ends that is
@@ -118,7 +143,7 @@ impl Sampler {
             (_, Some(side)) => side,
         };
         let value =
-            self.functions.at(step.stepper.system_mut(), Lanes::splat(t), |i| Lanes::splat(state.y[i]))[event].0[0];
+            self.functions.at(step.stepper.system_mut(), Lanes::splat(t), |i| Lanes::splat(state.y[i])).of(event).0[0];
         let what = || format!("the function of the event `{}`", step.stepper.system().event_rules()[event].name);
         if value.is_nan() { Err(Error::NotFinite { t, what: what() }) } else { Ok(value) }
     }

@@ -7,13 +7,16 @@
 //! | an argument in a function is not clear, or has a switch | a feature could hide between the points |
 //! | the polynomial's last coefficients are above 1e-5 of its variation, and above round-off | it is not the function |
 //! | the polynomial is flat and near 0 somewhere | its error could hide two zeros there |
+//!
+//! No stretch ends on a switch, where round-off would decide the signs. A switch lies in a *gap* between two,
+//! and a change of sign across that is a zero unless the function jumps.
 
 use super::chebyshev::Chebyshev;
 use super::sampler::Sampler;
 use super::track::{Contact, Track};
-use super::zero::Bracket;
+use super::zero::{Bracket, Knot};
 use crate::Error;
-use crate::model::{Direction, System};
+use crate::model::{Direction, EventRule, System};
 use crate::run::inside::SolvedStep;
 
 /// The factor by which a doubtful stretch is narrowed, and by which one grows after two good ones.
@@ -21,6 +24,13 @@ const ZOOM: f64 = 4.0;
 /// The narrowest stretch, as a share of the fraction at which it starts; and at the start of a step.
 const NARROWEST: f64 = 16.0 * f64::EPSILON;
 const NARROWEST_AT_THE_START: f64 = 1e-60;
+/// The width of a gap, as a share of the same; and the rounding errors of the time that it spans at the least.
+const GAP: f64 = 1024.0 * f64::EPSILON;
+const GAP_IN_TIME: f64 = 16.0 * f64::EPSILON;
+/// A function jumps if it changes more across a gap than a quarter of what it does beside it: over so many
+/// gaps, or this share of the step.
+const BESIDE: f64 = 1e4;
+const LEAST_BESIDE: f64 = 1e-9;
 /// The search has stalled if so many stretches find nothing and cover less than this share of what is left.
 const PATIENCE: u32 = 1 << 13;
 const LEAST_HEADWAY: f64 = 1e-6;
@@ -37,6 +47,13 @@ pub(crate) struct Zero {
     pub(crate) sinks: bool,
 }
 
+/// Whether a zero that counts lies between two knots. One at a knot belongs to the interval that ends there.
+fn has_zero(rule: &EventRule, is_forward: bool, [(_, left), (_, right)]: [Knot; 2]) -> bool {
+    let changes_sign = left != 0.0 && (right == 0.0 || left * right.signum() < 0.0);
+    let rises = (left < 0.0) == is_forward;
+    changes_sign && (rule.direction == Direction::Any || rises == (rule.direction == Direction::Rising))
+}
+
 /// It scans only as far as it is asked to, in stretches that do not depend on how far.
 pub(crate) struct Scanner {
     sampler: Sampler,
@@ -49,6 +66,7 @@ pub(crate) struct Scanner {
     width: f64,
     /// The factor by which that width grows if the stretch is good.
     growth: f64,
+    has_met_switch: bool,
     /// Zeros that are yet to be reported, the latest first.
     found: Vec<Zero>,
     /// Those that have been, if the model has actions.
@@ -69,6 +87,7 @@ impl Scanner {
             scanned: 0.0,
             width: 1.0,
             growth: ZOOM,
+            has_met_switch: false,
             found: Vec::new(),
             given: Vec::new(),
             touching: Vec::new(),
@@ -88,6 +107,7 @@ impl Scanner {
         self.scanned = 0.0;
         self.width = 1.0;
         self.growth = ZOOM;
+        self.has_met_switch = false;
         self.found.clear();
         self.given.clear();
         self.tracks.fill(Track::default());
@@ -145,8 +165,16 @@ impl Scanner {
         self.polynomials.extend(self.sampler.values().iter().map(|(along, _)| Chebyshev::through(along)));
         let is_smooth = !(finding.touches_singularity || finding.touches_switch);
         let share = finding.share().or_else(|| self.is_doubtful(step, stretch, is_smooth).then_some(1.0 / ZOOM));
-        if let Some(share) = share.filter(|_| self.width > narrowest) {
+        let gap_at = |fraction: f64| GAP * fraction + GAP_IN_TIME * (step.time_at(fraction) / step.length()).abs();
+        let gap = gap_at(self.scanned).max(narrowest);
+        // So near to a switch, the stretch itself may not show it.
+        self.has_met_switch |= finding.is_cut_by_switch() || finding.touches_switch;
+        let is_gap = self.has_met_switch && width.min(self.width) <= gap;
+        if let Some(share) = share.filter(|_| self.width > narrowest && !is_gap) {
             self.width = share * width.min(self.width);
+            if finding.is_cut_by_switch() {
+                self.width = (self.width - 0.5 * gap_at(self.scanned + self.width)).max(gap);
+            }
             self.growth = ZOOM.sqrt();
             return Ok(());
         }
@@ -154,15 +182,42 @@ impl Scanner {
             let [first, last] = self.sampler.values()[event].1;
             let keeps_its_sign = first > 0.0 && last > 0.0 || first < 0.0 && last < 0.0;
             let is_touching = self.tracks[event].contact_at(stretch[0]).is_some();
-            if self.polynomials[event].may_vanish() || !keeps_its_sign || is_touching {
+            if is_gap {
+                self.cross_gap(step, event, stretch, gap)?;
+            } else if self.polynomials[event].may_vanish() || !keeps_its_sign || is_touching {
                 self.find_zeros(step, event, stretch, !finding.touches_singularity)?;
             }
         }
         // Of zeros at one time, those that stop the run come last.
         let turn = |event: usize| (step.stepper.system().event_rules()[event].stops, event);
         self.found.sort_unstable_by(|a, b| b.fraction.total_cmp(&a.fraction).then(turn(b.event).cmp(&turn(a.event))));
+        self.sampler.accept();
         self.scanned = stretch[1];
-        self.width = width * std::mem::replace(&mut self.growth, ZOOM);
+        self.width = if is_gap { 1.0 } else { width * self.growth };
+        self.growth = ZOOM;
+        Ok(())
+    }
+
+    fn cross_gap(
+        &mut self,
+        step: &mut SolvedStep,
+        event: usize,
+        [start, end]: [f64; 2],
+        gap: f64,
+    ) -> Result<(), Error> {
+        let [first, last] = self.sampler.values()[event].1;
+        let track = &mut self.tracks[event];
+        let [left, right] = [track.level((start, first)), track.level((end, last))];
+        self.found.extend(track.sinks_at(right).map(|side| Zero { fraction: end, event, side, sinks: true }));
+        if !has_zero(&step.stepper.system().event_rules()[event], step.length() > 0.0, [left, right]) {
+            return Ok(());
+        }
+        let [before, after] = self.sampler.beside(step, event, end, (BESIDE * gap).max(LEAST_BESIDE))?;
+        if 4.0 * (last - first).abs() <= (before - first).abs() + (after - last).abs() {
+            let fraction = Bracket(left, right).bisect(|fraction| self.sampler.exactly(step, event, fraction))?;
+            let is_new = fraction > self.reported || self.reported == 0.0;
+            self.found.extend(is_new.then_some(Zero { fraction, event, side: first.signum(), sinks: false }));
+        }
         Ok(())
     }
 
@@ -213,10 +268,7 @@ impl Scanner {
         for (fraction, sure_value) in turning_points.chain([(end, None)]) {
             let right = track.level((fraction, sure_value.map_or_else(|| function(fraction), Ok)?));
             self.found.extend(track.sinks_at(right).map(|side| Zero { fraction, event, side, sinks: true }));
-            // A zero at a knot belongs to the interval that ends there.
-            let has_zero = left.1 != 0.0 && (right.1 == 0.0 || (left.1 < 0.0) != (right.1 < 0.0));
-            let rises = (left.1 < 0.0) == is_forward;
-            if has_zero && (rule.direction == Direction::Any || rises == (rule.direction == Direction::Rising)) {
+            if has_zero(rule, is_forward, [left, right]) {
                 let x = polynomial.zero_between((left.0 - start) / width, (right.0 - start) / width);
                 let guess = (start + width * x, polynomial.derivative().at(x) / width);
                 let noise = is_regular.then_some(noise);

@@ -51,6 +51,18 @@ impl Bracket {
         Ok(previous.filter(|last| last.1.abs() <= largest_at_a_zero).map(|last| last.0))
     }
 
+    /// The first point at which the sign has changed, by halving.
+    pub(super) fn bisect(mut self, mut function: impl FnMut(f64) -> Result<f64, Error>) -> Result<f64, Error> {
+        for _ in 0..MOST_EVALUATIONS {
+            let middle = 0.5 * (self.0.0 + self.1.0);
+            if middle == self.0.0 || middle == self.1.0 {
+                break;
+            }
+            self.narrow((middle, function(middle)?));
+        }
+        Ok(self.1.0)
+    }
+
     /// The first point from `zero` on at which the sign has changed, so that a run which starts there
     /// does not meet the zero again.
     pub(super) fn just_past(

@@ -52,6 +52,11 @@ pub(super) fn roughness(kind: ArgumentKind, values: &[f64]) -> f64 {
     }
 }
 
+/// Whether an exponent is far from 0 at all of these points.
+pub(super) fn is_remote(values: &[f64]) -> bool {
+    values.iter().all(|value| value.abs() > REMOTE_EXPONENT)
+}
+
 /// The share of a step over which an argument that varies too much does not.
 pub(super) fn clear_share(kind: ArgumentKind, values: &Lanes, rounding: f64) -> f64 {
     let is_clear = |values: &[f64]| variation(kind, values, rounding) <= AIM;

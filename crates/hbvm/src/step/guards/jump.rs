@@ -20,11 +20,12 @@ const MARGIN: f64 = 256.0;
 const MOST_ROUND_OFF: f64 = 1e-3;
 
 /// By how much H jumps at the start of `path`, if it does. One line follows the motion, and the other
-/// goes any way, for a switch that moves by itself.
+/// goes any way, for a switch that moves by itself. If the path `crosses` a singular point, the first spans all of it.
 #[cold]
-pub(crate) fn jump_at_start(system: &mut System, path: &Path) -> Option<f64> {
+pub(crate) fn jump_at_start(system: &mut System, path: &Path, crosses: bool) -> Option<f64> {
     let (form, start) = (system.form, path.start);
     let moment = INNER * larger(path.h.abs(), start.last.h.abs()) + OUTER * f64::EPSILON * start.time.high.abs();
+    let moment = moment + if crosses { 2.0 * path.h.abs() } else { 0.0 };
     let direction = |line: usize, i: usize| match line {
         0 => moment * path.first_velocity(form, i),
         _ => INNER * start.scales.size(i) * jitter(i as u64),
@@ -43,7 +44,8 @@ pub(crate) fn jump_at_start(system: &mut System, path: &Path) -> Option<f64> {
     let change = |lane: usize| (near.0[lane + 1] - near.0[lane]).abs();
     let beside = change(0) + change(2) + change(4) + change(6);
     let (line, jump) = if change(1) > change(5) { (0, change(1)) } else { (1, change(5)) };
-    if jump > beside + MARGIN * f64::EPSILON * magnitude(&near) {
+    // At a pole, H changes as much beside it as across it.
+    if jump > 2.0 * beside + MARGIN * f64::EPSILON * magnitude(&near) {
         let sides = [-STRIDE, STRIDE].map(|stride| energies(&|lane| (line, stride * (1 + lane) as f64)));
         let round_off = MARGIN * larger(round_off_in(&sides[0]), round_off_in(&sides[1]));
         return (jump > round_off.min(MOST_ROUND_OFF * magnitude(&near))).then_some(jump);

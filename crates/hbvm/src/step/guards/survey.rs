@@ -1,7 +1,7 @@
 //! Evaluates the arguments that the compiler has listed at eight even points of a path, and holds them
 //! against the rules of `clearance` and `switches`.
 
-use super::clearance::{clear_share, roughness, variation};
+use super::clearance::{clear_share, is_remote, roughness, variation};
 use super::switches::{Crossing, examine};
 use crate::model::{ArgumentKind, Subject, System};
 use crate::numeric::simd::{LANES, Lanes};
@@ -39,6 +39,11 @@ impl Finding {
     /// The share of the path that will do, if not all of it does.
     pub(crate) fn share(&self) -> Option<f64> {
         self.cut.as_ref().and_then(Rejection::share)
+    }
+
+    /// Whether the path is to end on a switch.
+    pub(crate) fn is_cut_by_switch(&self) -> bool {
+        matches!(self.cut, Some(Rejection::Switch(_)))
     }
 
     pub(crate) fn rejection(&self) -> Option<Rejection> {
@@ -179,7 +184,10 @@ impl Survey {
             }
         }
         let is_at_floor = path.h.abs() <= floor;
-        for Suspect { kind, values, start, .. } in &suspects {
+        // Exponents come last, since it matters to them whether there is a singular point.
+        let is_exponent = |suspect: &&Suspect| suspect.kind == ArgumentKind::Exponent;
+        let others = suspects.iter().filter(|suspect| !is_exponent(suspect));
+        for Suspect { kind, values, start, .. } in others.chain(suspects.iter().filter(is_exponent)) {
             // An exponent has a scale of its own, however short.
             let rounding = start.rounding + if *kind == ArgumentKind::Exponent { 0.0 } else { start.drift };
             match kind {
@@ -190,6 +198,8 @@ impl Survey {
                     finding.add(examine(values, [at_start, rounding], start.just_after));
                 }
                 ArgumentKind::Distance if is_at_floor => finding.touches_singularity = true,
+                // That of exp(−1/q) passes through infinity, and not through 0.
+                ArgumentKind::Exponent if finding.touches_singularity && is_remote(&values.0) => {}
                 _ if variation(*kind, &values.0, rounding) <= 1.0 => {
                     finding.touches_singularity |= *kind == ArgumentKind::Distance
                 }

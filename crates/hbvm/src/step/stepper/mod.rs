@@ -363,9 +363,9 @@ impl<'h> Stepper<'h> {
         let from = trial.from;
         let state = &mut to.state;
         let h = state.last.h;
-        if from.ends_on_switch || finding.touches_switch {
+        if from.ends_on_switch || finding.touches_switch || finding.touches_singularity {
             let path = Path::within(from, state, h, self.settings.s);
-            if let Some(size) = jump_at_start(&mut self.space.system, &path) {
+            if let Some(size) = jump_at_start(&mut self.space.system, &path, finding.touches_singularity) {
                 return Err(Error::Jump { t: from.time.high, size });
             }
         }

@@ -134,7 +134,11 @@ impl<'a, 'h> Driver<'a, 'h> {
                     self.integrator.expect(times);
                 }
             }
-            Some(Reached::Piece) => self.mark(),
+            Some(Reached::Piece) => {
+                // An action at the very time of the last row leaves another state, which the end must show.
+                self.last_row.take_if(|_| matches!(self.schedule, Schedule::EachStep));
+                self.mark();
+            }
             Some(_) => {
                 self.mark();
                 self.look(matches!(self.schedule, Schedule::EachStep))?;
