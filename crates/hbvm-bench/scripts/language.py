@@ -7,7 +7,19 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import RELEASE, ROOT, Json, best_times, hbvmc, model_path, output_of, publish, table, use_one_core, wall_time
+from common import (
+    RELEASE,
+    ROOT,
+    Json,
+    best_times,
+    hbvmc,
+    model_path,
+    output_of,
+    publish,
+    table,
+    use_one_core,
+    wall_time,
+)
 
 FIRST_RELEASE = "190e935"
 # How that release has to write the nearest image, the cut-off and the grid.
@@ -16,7 +28,9 @@ WORKAROUNDS = {
     "let pair(r) = if(r < cut, ": "let shifted(r) = (",
     ", 0)\n": ")\nlet pair(r) = shifted((r + cut - abs(r - cut))/2)\n",
     "init q[i] = [mod(i - 1, side), floor((i - 1)/side)]*box/side + [sin(3*i), cos(5*i)]/20": "init "
-    + ", ".join(f"q[{i + 1}] = [{i % 6}, {i // 6}]*box/side + [sin({3 * i + 3}), cos({5 * i + 5})]/20" for i in range(36)),
+    + ", ".join(
+        f"q[{i + 1}] = [{i % 6}, {i // 6}]*box/side + [sin({3 * i + 3}), cos({5 * i + 5})]/20" for i in range(36)
+    ),
 }
 
 
@@ -60,7 +74,9 @@ def compiling(side: int) -> float:
 def events() -> Iterator[tuple[str, str]]:
     few, many = best_times([partial(compiling, 4), partial(compiling, 38)], 30)
     yield "`compile`, `discs` with 10⁶ events over that with 150", f"{many / few:.2f}× ({many * 1e3:.0f} ms)"
-    summary = min((hbvmc("run", "discs", "--backend", "native") for _ in range(3)), key=lambda run: run["seconds"]["integrate"])
+    summary = min(
+        (hbvmc("run", "discs", "--backend", "native") for _ in range(3)), key=lambda run: run["seconds"]["integrate"]
+    )
     seconds = summary["seconds"]["integrate"] / sum(summary["events"].values())
     yield "`discs`: 100 discs, 5150 events", f"{seconds * 1e3:.2f} ms for each collision"
 

@@ -56,7 +56,11 @@ def branch(formula: Any, point: dict[Any, Any]) -> Any:
         return branch(next(piece for piece, condition in formula.args if condition.subs(point)), point)
     parts = [branch(part, point) for part in formula.args]
     values = [value_at(part, point) for part in parts]
-    if any(abs(value) > 100 or abs(value - round(value)) < 1e-3 for value, part in zip(values, parts, strict=True) if part.free_symbols):
+    if any(
+        abs(value) > 100 or abs(value - round(value)) < 1e-3
+        for value, part in zip(values, parts, strict=True)
+        if part.free_symbols
+    ):
         raise ValueError
     if isinstance(formula, STEPWISE):
         return formula.func(*parts).subs(point)

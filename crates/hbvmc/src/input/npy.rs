@@ -52,9 +52,9 @@ impl Npy {
             lengths.map(str::parse).collect::<std::result::Result<_, _>>().map_err(|_| damaged())?;
 
         let kind = entry(&header, "descr").and_then(|rest| rest.strip_prefix('\'')?.split_once('\''));
-        let (order, kind) = match kind.map_or(&[][..], |kind| kind.0.as_bytes()) {
-            &[order, b'f', size @ (b'4' | b'8')] => (order, ('f', usize::from(size - b'0'))),
-            &[order, letter @ (b'i' | b'u' | b'b'), size @ (b'1' | b'2' | b'4' | b'8')] => {
+        let (order, kind) = match *kind.map_or(&[][..], |kind| kind.0.as_bytes()) {
+            [order, b'f', size @ (b'4' | b'8')] => (order, ('f', usize::from(size - b'0'))),
+            [order, letter @ (b'i' | b'u' | b'b'), size @ (b'1' | b'2' | b'4' | b'8')] => {
                 (order, (char::from(letter), usize::from(size - b'0')))
             }
             _ => {
