@@ -84,6 +84,8 @@ fn slope(
             moved[unknown] += stride;
             Some((stride, residual(&moved))).filter(|side| is_finite(&side.1)).unwrap_or((0.0, value.clone()))
         });
+        // Over a wide stride, an even function is the same on both sides.
+        let behind = if ahead.1 == behind.1 { (0.0, value.clone()) } else { behind };
         (ahead.1 - behind.1) / (ahead.0 - behind.0)
     });
     slopes.into_iter().find(|slope| slope.amax() > 0.0).unwrap_or_else(|| value * 0.0)
