@@ -132,14 +132,13 @@ impl Arena {
 
     /// `arrays`, and at least all that their assignments read, in the order of their declarations.
     pub(crate) fn with_sources(&self, mut arrays: Vec<ArrayId>) -> Vec<ArrayId> {
-        let read_by = |roots: &[Id]| self.read_by(roots);
         // A table that serves as an index is the operand of no node.
-        arrays.extend(read_by(&self.lookup_ranges.keys().copied().collect::<Vec<_>>()));
+        arrays.extend(self.read_by(&self.lookup_ranges.keys().copied().collect::<Vec<_>>()));
         let mut is_needed = vec![false; self.arrays.len()];
         while let Some(array) = arrays.pop() {
             if !std::mem::replace(&mut is_needed[array.0], true) {
                 let assignments = &self.array(array).assignments;
-                arrays.extend(read_by(&assignments.iter().map(|assignment| assignment.value).collect::<Vec<_>>()));
+                arrays.extend(self.read_by(&assignments.iter().map(|assignment| assignment.value).collect::<Vec<_>>()));
             }
         }
         (0..self.arrays.len()).filter(|&at| is_needed[at]).map(ArrayId).collect()

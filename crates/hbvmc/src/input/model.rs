@@ -123,7 +123,7 @@ impl Source {
         }
     }
 
-    /// The same as `refusal`, for a run that was to start at this time and state.
+    /// The same as `refusal`. `start` is the time and the state, if the error is that they are not finite.
     pub(crate) fn refusal_to_start(
         &self,
         error: &Error,
@@ -131,7 +131,6 @@ impl Source {
         model: &Model,
         start: Option<(f64, &[f64])>,
     ) -> Failure {
-        let start = start.filter(|_| matches!(error, Error::NotFiniteAtStart { .. }));
         match start.and_then(|(t, state)| model.blame(&self.program, t, state)) {
             Some(mistake) => Failure::Mistake(mistake.render(&self.sources)),
             None => self.refusal(error, flags),
