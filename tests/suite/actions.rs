@@ -177,7 +177,8 @@ fn indices_and_vectors_name_their_events_and_columns() {
 #[test]
 fn a_million_events_take_no_more_code_than_a_hundred() {
     let [few, many] = ["side=4", "side=38"].map(|side| program(&example_text("discs"), &[side]));
-    assert!(many.event_slots > 2_000_000 && few.event_slots < 300 && many.length() == few.length());
+    let [many, few] = [many.routines, few.routines];
+    assert!(many.lengths.events > 2_000_000 && few.lengths.events < 300 && many.length() == few.length());
 }
 
 /// A swing whose mass and stiffness change at each passage of the bottom and of the top.

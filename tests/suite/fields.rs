@@ -31,7 +31,7 @@ fn fields_in_turns_follow_their_closed_forms() {
         ("H = (exp(-1.2*t)*p^2 + exp(1.2*t)*q^2)/2\ninit q = 1", &[damped]),
     ];
     for (text, positions) in cases {
-        assert!(program(text, &[]).velocities.is_some(), "{text}");
+        assert!(program(text, &[]).routines.velocities.is_some(), "{text}");
         assert_ends_at(text, positions);
     }
 }
@@ -39,7 +39,7 @@ fn fields_in_turns_follow_their_closed_forms() {
 #[test]
 fn a_charge_in_a_magnetic_field_takes_no_turns() {
     let text = "H = ((px + y/2)^2 + (py - x/2)^2)/2\ninit px = 1";
-    assert!(program(text, &[]).velocities.is_none());
+    assert!(program(text, &[]).routines.velocities.is_none());
     assert_ends_at(text, &[UNTIL.sin(), UNTIL.cos() - 1.0]);
 }
 
@@ -61,7 +61,7 @@ fn a_structure_acts_alike_compiled_in_and_at_run_time() {
         "state a, b, c\nstructure = [[0, w, 0], [-w, 0, 0], [0, 0, 0]]\nH = (a^2 + b^2 + c^2)/2\ninit a = 1, c = 2";
     for (kind, is_compiled_in) in [("const", true), ("param", false)] {
         let text = format!("{kind} w = 0.7\n{spin}");
-        assert_eq!(program(&text, &[]).gradient.is_some(), is_compiled_in);
+        assert_eq!(program(&text, &[]).routines.gradient.is_some(), is_compiled_in);
         assert_eq!(gradient(&model(&text), 0.0, &[3.0, 4.0, 5.0]), [3.0, 4.0, 5.0]);
         assert_ends_at(&text, &[(0.7 * UNTIL).cos(), -(0.7 * UNTIL).sin(), 2.0]);
     }
@@ -85,7 +85,7 @@ fn loops_over_one_range_are_fused() {
     };
     let apart = chain("sum(i = 1 to 40, q[i]^2) + sum(j = 1 to 40, (q[j + 1] - q[j])^2)");
     let together = chain("sum(i = 1 to 40, q[i]^2 + (q[i + 1] - q[i])^2)");
-    assert!(program(&apart, &[]).field_length() < program(&together, &[]).field_length() * 3 / 2);
+    assert!(program(&apart, &[]).routines.field_length() < program(&together, &[]).routines.field_length() * 3 / 2);
     // The start is a normal mode, with ω² = 2 + 4.
     let swing = (6_f64.sqrt() * UNTIL).cos();
     assert_ends_at(&apart, &[0.0, -swing, 0.0, swing]);

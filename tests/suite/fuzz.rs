@@ -60,7 +60,7 @@ proptest! {
         let sources = Sources::new("mutant", &text);
         match hbvm_compiler::compile(&sources) {
             Err(mistakes) => prop_assert!(!mistakes.is_empty() && mistakes.iter().all(|mistake| mistake.render(&sources).contains("--> mutant:"))),
-            Ok(program) if program.dimension() + program.data_len < 2000 => {
+            Ok(program) if program.dimension() + program.routines.lengths.data < 2000 => {
                 prop_assert!(!program.to_module("mutant").is_empty() && !program.formulas(Notation::Latex).energy.is_empty());
                 let model = Model::new(program.into(), Backend::Interpreter).unwrap();
                 if let Ok(summary) = Integrator::builder(&model).steps(2).build().and_then(|mut integrator| integrator.run()) {

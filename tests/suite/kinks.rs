@@ -113,3 +113,14 @@ fn a_run_resumes_with_the_same_bits_at_a_kink() {
         assert_eq!(folder.text("parts.csv"), folder.text("whole.csv"), "{text} {flags}");
     }
 }
+
+#[test]
+fn a_kink_whose_force_is_continuous_but_steep_is_crossed() {
+    for power in [1.2, 1.5, 1.8] {
+        // A quarter of the period is ∫dq/√(2(1 − qⁿ)).
+        let quarter =
+            (std::f64::consts::PI / 2.0).sqrt() * libm::tgamma(1.0 + 1.0 / power) / libm::tgamma(0.5 + 1.0 / power);
+        let summary = run(&model(&format!("H = p^2/2 + abs(q)^{power}; init q = 1")), |run| run.until(40.0 * quarter));
+        assert_close(&summary.state, &[1.0, 0.0], 1e-11, power);
+    }
+}

@@ -19,7 +19,7 @@ fn programs_and_summaries_do_not_grow_with_the_model() {
         ("wave", [100, 1_000_000]),
     ] {
         let [small, large] = [few, n].map(|n| program(&example_text(name), &[&format!("n={n}")]));
-        assert_eq!(small.length(), large.length(), "{name}");
+        assert_eq!(small.routines.length(), large.routines.length(), "{name}");
         assert!(large.to_module(name).len() * 10 <= small.to_module(name).len() * 11, "{name}");
         assert!(
             Folder::with(&[name]).succeed(&format!("explain {name}.ham --set n={n}")).stdout.len() < 6000,

@@ -54,7 +54,7 @@ fn work() {
         let summary = run(&example(name), |run| {
             if name == "wave" { run.solver(hbvm::Solver::Blended) } else { run.auto_s().auto_step() }
         });
-        let length = program(&example_text(name), &[]).field_length();
+        let length = program(&example_text(name), &[]).routines.field_length();
         format!(
             "{name}: HBVM({},{}), {} steps, {length} statements, {:?}",
             summary.method.k, summary.method.s, summary.steps, summary.work

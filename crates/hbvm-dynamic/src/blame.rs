@@ -40,7 +40,7 @@ fn not_finite(origin: &Origin) -> Diagnostic {
 impl Model {
     /// Why no run can start at this time and state, if the fault can be placed. `program` must be the model's.
     pub fn blame(&self, program: &Program, t: f64, start: &[f64]) -> Option<Diagnostic> {
-        let data = self.0.values(0, program.data_len);
+        let data = self.0.values(0, program.routines.lengths.data);
         let origin = first_bad(program, &[Subject::Param], &program.params, data)
             .or_else(|| first_bad(program, &[Subject::Start, Subject::Root], &program.variables, start));
         if let Some(origin) = origin {
@@ -50,7 +50,7 @@ impl Model {
         let states: Vec<Lanes> = start.iter().copied().map(Lanes::splat).collect();
         let mut measured = vec![Lanes::ZERO; 1 + self.observed().len()];
         let times = Lanes::splat(t);
-        Code::new(&program.measure)
+        Code::new(&program.routines.measure)
             .run_vector(VectorPorts::one(data, &times, &states, &mut measured), &mut Scratch::default());
         let measured: Vec<f64> = measured.iter().map(|lanes| lanes.0[0]).collect();
         if measured[0].is_finite() {

@@ -13,14 +13,15 @@ pub(crate) fn describe(program: &Program) -> Description {
     let (mut model, settings) = (Description::default(), &program.settings);
     (model.variables, model.params) = (layout(&program.variables), layout(&program.params));
     (model.data_len, model.inverse_masses, model.structure) =
-        (program.data_len, program.inverse_masses, program.structure);
+        (program.routines.lengths.data, program.inverse_masses, program.structure);
     (model.degree, model.depends_on_time, model.has_kinks) =
         (program.degree, program.depends_on_time, !program.is_smooth);
+    model.has_timed_actions = program.has_timed_actions;
     model.lists_arguments = true;
-    model.takes_turns = program.velocities.is_some();
-    model.applies_structure = program.gradient.is_some();
-    model.has_energy_arguments = program.energy_arguments.length() > 0;
-    model.has_event_arguments = program.event_arguments.length() > 0;
+    model.takes_turns = program.routines.velocities.is_some();
+    model.applies_structure = program.routines.gradient.is_some();
+    model.has_energy_arguments = program.routines.energy_arguments.length() > 0;
+    model.has_event_arguments = program.routines.event_arguments.length() > 0;
     (model.has_start, model.observed) = (program.has_start, layout(&program.observed).names().collect());
     model.warnings = program.warnings.iter().map(Diagnostic::in_one_line).collect();
     (model.defaults.s, model.defaults.k, model.defaults.steps) = (settings.s, settings.k, settings.steps);

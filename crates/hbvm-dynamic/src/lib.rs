@@ -8,5 +8,7 @@ mod describe;
 mod interpreter;
 mod model;
 mod native;
+mod routines;
 
-pub use model::{Backend, LoadError, Model};
+pub use model::{LoadError, Model};
+pub use routines::Backend;

@@ -3,8 +3,10 @@
 //! This crate is internal to hbvm: its interface may change in any release.
 
 mod axis;
+mod map;
 mod panel;
 mod series;
 
+pub use map::Map;
 pub use panel::{Format, Panel, draw};
 pub use series::{Series, Style};

@@ -1,6 +1,7 @@
 //! Panels of series, laid out on a sheet by kuva.
 
 use crate::axis::Axis;
+use crate::map::Map;
 use crate::series::{Point, Range, Series, Style};
 use kuva::backend::svg::SvgBackend;
 use kuva::plot::{LinePlot, ScatterPlot};
@@ -45,6 +46,8 @@ pub struct Panel {
     pub is_log_y: bool,
     /// What is drawn. Several get a legend.
     pub series: Vec<Series>,
+    /// What is drawn in place of them, unless it is empty.
+    pub map: Map,
 }
 
 /// kuva escapes XML itself, but takes `$…$` for mathematics.
@@ -62,10 +65,26 @@ impl Panel {
             labels: labels.map(str::to_owned),
             is_log_y: false,
             series: series.into_iter().collect(),
+            map: Map::default(),
         }
     }
 
+    fn lay_out_map(&self) -> (Vec<Plot>, Layout) {
+        let (cells, [x, y, value]) = self.map.lay_out();
+        let plots = vec![Plot::Heatmap(cells)];
+        let name = value.label(&as_text(&self.map.name));
+        let title = if self.title.is_empty() { name } else { format!("{}: {name}", as_text(&self.title)) };
+        let layout = Layout::auto_from_plots(&plots).with_title(title);
+        (
+            plots,
+            layout.with_x_label(x.label(&as_text(&self.labels[0]))).with_y_label(y.label(&as_text(&self.labels[1]))),
+        )
+    }
+
     fn lay_out(mut self) -> (Vec<Plot>, Layout) {
+        if !self.map.is_empty() {
+            return self.lay_out_map();
+        }
         let points: Vec<_> = self.series.iter_mut().map(|series| std::mem::take(series.finish())).collect();
         let x = Axis::new(Range::of(points.iter().flatten().map(|point| point.0)));
         let heights = Range::of(points.iter().flatten().map(|point| point.1));

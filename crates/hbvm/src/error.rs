@@ -87,6 +87,20 @@ pub enum Error {
         /// The event's name.
         event: String,
     },
+    /// The tangents cannot be followed further, though the orbit might be.
+    #[non_exhaustive]
+    Tangents {
+        /// When.
+        t: f64,
+        /// Why, and what to try.
+        cause: String,
+    },
+    /// The search for a periodic orbit has failed.
+    #[non_exhaustive]
+    NotPeriodic {
+        /// Why, and what to try.
+        cause: String,
+    },
     /// The flag of `Integrator::interrupt_on` has been set.
     #[doc(hidden)]
     Interrupted,
@@ -166,6 +180,8 @@ impl fmt::Display for Error {
                 out,
                 "the actions of `{event}` pile up at t = {t:?}, and from there the state would rest on its zero or sink through it; end the run before that time, add an event that stops it when the bounces are small, or make the contact a stiff spring"
             ),
+            Self::Tangents { t, cause } => write!(out, "the tangents cannot be followed past t = {t:?}: {cause}"),
+            Self::NotPeriodic { cause } => write!(out, "no periodic orbit was found: {cause}"),
             Self::Interrupted => out.write_str("the run was interrupted"),
             Self::Memory { needed, available } => {
                 write!(out, "the model needs at least {:.1} GB of memory, ", *needed as f64 / 1e9)?;

@@ -38,7 +38,8 @@ pub use nalgebra;
 #[cfg(feature = "parallel")]
 pub use run::ensemble;
 pub use run::{
-    Builder, Checkpoint, Energy, EventCount, Grid, Integrator, MethodUsed, Observed, Reached, Sample, Stopped, Summary,
+    Builder, Chaos, Checkpoint, Energy, EventCount, Grid, Integrator, MethodUsed, Observed, Periodic, Reached, Sample,
+    Stopped, Summary, Variation,
 };
 pub use step::Work;
 
@@ -67,7 +68,7 @@ pub use hbvm_macros::hamiltonian;
 #[doc(hidden)]
 pub mod __v1 {
     pub use crate::model::{
-        ArgumentKind, Compiled, Description, Direction, Family, Layout, List, Stage, defaults, range,
+        ArgumentKind, Compiled, Description, Direction, Family, Layout, List, Stage, TangentCode, defaults, range,
     };
     pub use crate::numeric::simd::{Cpu, Lanes, Simd, Total, fetch_ahead, math};
     pub use crate::{__implement_hamiltonian as implement_hamiltonian, __implement_routines as implement_routines};

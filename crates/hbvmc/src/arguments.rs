@@ -30,11 +30,14 @@ pub(crate) enum Command {
   hbvmc run model.ham --until 1e8 --every 100 -o run.npy --checkpoint run.ckpt
   hbvmc run model.ham --resume run.ckpt --until 2e8")]
     Run(Box<Run>),
-    /// Runs a model once for each row of a table, on all cores
-    #[command(
-        after_help = "Example:\n  hbvmc ensemble model.ham --starts starts.csv --until 1000 -o ends.csv --events section.csv"
-    )]
+    /// Runs a model once for each row of a table or point of a grid, on all cores
+    #[command(after_help = "Examples:
+  hbvmc ensemble model.ham --starts starts.csv --until 1000 -o ends.csv --events section.csv
+  hbvmc ensemble model.ham --grid x=0:1:100 --grid y=0:1:100 --until 1000 --chaos megno -o map.csv")]
     Ensemble(Box<Ensemble>),
+    /// Refines the start and a period to a periodic orbit, and gives its multipliers
+    #[command(after_help = "Example:\n  hbvmc periodic earth_moon.ham --period 2.743 --fix x")]
+    Periodic(Box<Periodic>),
     /// Prints the variables, the degree, the method and the derivatives of a model
     #[command(after_help = "Example:\n  hbvmc explain -e 'H = p^2/2 + q^4/4' --latex")]
     Explain(Explain),
@@ -125,6 +128,20 @@ pub(crate) struct Interval {
 }
 
 #[derive(Args)]
+#[command(next_help_heading = "Tangents")]
+pub(crate) struct Tangents {
+    /// The derivative of the state by these params and start values; `start` is the whole start
+    #[arg(long, value_name = "A,B")]
+    pub(crate) vary: Vec<String>,
+    /// Indicators of chaos
+    #[arg(long, value_name = "A,B", value_delimiter = ',', ignore_case = true)]
+    pub(crate) chaos: Vec<Indicator>,
+    /// Only the N largest Lyapunov exponents
+    #[arg(long, value_name = "N", allow_hyphen_values = true)]
+    pub(crate) exponents: Option<String>,
+}
+
+#[derive(Args)]
 pub(crate) struct Run {
     #[command(flatten)]
     pub(crate) model: Model,
@@ -138,6 +155,8 @@ pub(crate) struct Run {
     pub(crate) interval: Interval,
     #[command(flatten)]
     pub(crate) method: Method,
+    #[command(flatten)]
+    pub(crate) tangents: Tangents,
     #[command(flatten)]
     pub(crate) outputs: Outputs,
 }
@@ -182,8 +201,11 @@ pub(crate) struct Ensemble {
     #[command(flatten)]
     pub(crate) model: Model,
     /// A table whose header names variables or params
-    #[arg(long, value_name = "FILE")]
-    pub(crate) starts: PathBuf,
+    #[arg(long, value_name = "FILE", required_unless_present = "grid")]
+    pub(crate) starts: Option<PathBuf>,
+    /// COUNT values of a variable or param, both ends included; repeat it for more axes
+    #[arg(long, value_name = "NAME=FIRST:LAST:COUNT")]
+    pub(crate) grid: Vec<String>,
     /// The number of threads [default: one for each core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
     pub(crate) threads: Option<u16>,
@@ -204,6 +226,34 @@ pub(crate) struct Ensemble {
     pub(crate) json: bool,
     #[command(flatten)]
     pub(crate) interval: Interval,
+    #[command(flatten)]
+    pub(crate) method: Method,
+    #[command(flatten)]
+    pub(crate) tangents: Tangents,
+}
+
+#[derive(Args)]
+pub(crate) struct Periodic {
+    #[command(flatten)]
+    pub(crate) model: Model,
+    /// A guess at the period; if the model depends on t, the period itself
+    #[arg(long, value_name = "T", allow_hyphen_values = true)]
+    pub(crate) period: String,
+    /// Variables whose start is left alone
+    #[arg(long, value_name = "A,B")]
+    pub(crate) fix: Vec<String>,
+    /// Takes the guess from the last row of a trajectory
+    #[arg(long, value_name = "FILE")]
+    pub(crate) start: Option<PathBuf>,
+    /// The time at the start
+    #[arg(long, value_name = "T0", allow_hyphen_values = true)]
+    pub(crate) from: Option<String>,
+    /// What evaluates the model; all give the same bits
+    #[arg(long, default_value = "auto")]
+    pub(crate) backend: Backend,
+    /// The orbit as JSON
+    #[arg(long)]
+    pub(crate) json: bool,
     #[command(flatten)]
     pub(crate) method: Method,
 }
@@ -260,6 +310,9 @@ pub(crate) struct Plot {
     /// Points in place of lines
     #[arg(long)]
     pub(crate) points: bool,
+    /// A map of this column's values over x and one y
+    #[arg(long, alias = "colour", value_name = "COLUMN", requires = "y", conflicts_with_all = ["points", "log_y"])]
+    pub(crate) color: Option<String>,
     /// |y| on a logarithmic axis
     #[arg(long)]
     pub(crate) log_y: bool,
@@ -277,6 +330,13 @@ pub(crate) enum Solver {
     Blended,
     #[value(alias = "blended_linear")]
     BlendedLinear,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub(crate) enum Indicator {
+    Lyapunov,
+    Megno,
+    Sali,
 }
 
 #[derive(Clone, Copy, ValueEnum)]

@@ -30,7 +30,7 @@ const _: () = {
             Self::new()
         }
     }
-    rt::implement_hamiltonian!(Chain);
+    rt::implement_hamiltonian!(Chain, tangents = | _ | tangents());
     fn description() -> rt::Description {
         let mut model = rt::Description::default();
         model.variables = rt::Layout::default()
@@ -48,6 +48,7 @@ const _: () = {
         __Routines, spill = 0, hessian_entries = Some(254.0), with arguments
     );
     /// Consts, the defaults of params, and all that depends only on them.
+    #[inline]
     fn prepare(data: &mut [f64], given: &[bool]) {
         data[0] = 1000.0;
         data[1..65].fill(0.0);
@@ -56,6 +57,7 @@ const _: () = {
         }
     }
     /// The start.
+    #[inline]
     fn start(data: &[f64], out: &mut [f64]) {
         for i in rt::range(1, 65) {
             let v_2 = i as f64;
@@ -162,6 +164,7 @@ const _: () = {
         spill: &mut [rt::Lanes],
     ) {}
     /// The entries of ∇²V; those in one place add up.
+    #[inline]
     fn hessian(
         data: &[f64],
         t: f64,
@@ -184,5 +187,106 @@ const _: () = {
         }
         let q_64 = y[63];
         entry(63, 63, q_64 * q_64 * 3.0 + 1.0);
+    }
+    /// The same routines for the changes along a tangent, which lie behind the values in each array.
+    #[inline]
+    fn tangents() -> Option<rt::TangentCode> {
+        rt::implement_routines!(
+            __Routines, spill = 0, hessian_entries = None, with arguments
+        );
+        /// Consts, the defaults of params, and all that depends only on them.
+        #[inline]
+        fn prepare(data: &mut [f64], given: &[bool]) {
+            data[66..130].fill(0.0);
+            for i in rt::range(1, 65) {
+                data[(i + 65) as usize] += 0.0;
+            }
+        }
+        /// The start.
+        #[inline]
+        fn start(data: &[f64], out: &mut [f64]) {}
+        /// The change of the field with the state.
+        #[inline(always)]
+        fn field<S: rt::Simd>(
+            cpu: rt::Cpu<S>,
+            data: &[f64],
+            t: &rt::Lanes,
+            y: &[rt::Lanes],
+            out: &mut [rt::Lanes],
+            spill: &mut [rt::Lanes],
+        ) {
+            let (data, y, out) = (&data[..130], &y[..128], &mut out[..128]);
+            out[64..128].fill(rt::Lanes::ZERO);
+            let d_q_1 = cpu.load(&y[64]);
+            let q_1 = cpu.load(&y[0]);
+            cpu.subtract(&mut out[64], d_q_1 * (q_1 * q_1) * 3.0 + d_q_1);
+            let d_q_64 = cpu.load(&y[127]);
+            let q_64 = cpu.load(&y[63]);
+            cpu.subtract(&mut out[127], d_q_64 * (q_64 * q_64) * 3.0 + d_q_64);
+            for i in rt::range(1, 64) {
+                let d_q_i_plus_1 = cpu.load(&y[(i + 64) as usize]);
+                let d_q_i = cpu.load(&y[(i + 63) as usize]);
+                let v_2 = d_q_i_plus_1 - d_q_i;
+                let q_i_plus_1 = cpu.load(&y[i as usize]);
+                let q_i = cpu.load(&y[(i - 1) as usize]);
+                let v_3 = q_i_plus_1 - q_i;
+                let v_4 = v_2 * (v_3 * v_3) * 3.0 + v_2;
+                cpu.subtract(&mut out[(i + 64) as usize], v_4);
+                cpu.add(&mut out[(i + 63) as usize], v_4);
+            }
+        }
+        /// H, then the observed values.
+        #[inline(always)]
+        fn measure<S: rt::Simd>(
+            cpu: rt::Cpu<S>,
+            data: &[f64],
+            t: &rt::Lanes,
+            y: &[rt::Lanes],
+            out: &mut [rt::Lanes],
+            spill: &mut [rt::Lanes],
+        ) {
+            let (data, y, out) = (&data[..130], &y[..258], &mut out[..0]);
+        }
+        /// The functions of the events.
+        #[inline(always)]
+        fn events<S: rt::Simd>(
+            cpu: rt::Cpu<S>,
+            data: &[f64],
+            t: &rt::Lanes,
+            y: &[rt::Lanes],
+            out: &mut [rt::Lanes],
+            spill: &mut [rt::Lanes],
+        ) {
+            let (data, y, out) = (&data[..130], &y[..258], &mut out[..0]);
+        }
+        /// The arguments of the functions in H.
+        #[inline(always)]
+        fn energy_arguments<S: rt::Simd>(
+            cpu: rt::Cpu<S>,
+            data: &[f64],
+            t: &rt::Lanes,
+            y: &[rt::Lanes],
+            out: &mut rt::List,
+            spill: &mut [rt::Lanes],
+        ) {}
+        /// The arguments of the functions in the events.
+        #[inline(always)]
+        fn event_arguments<S: rt::Simd>(
+            cpu: rt::Cpu<S>,
+            data: &[f64],
+            t: &rt::Lanes,
+            y: &[rt::Lanes],
+            out: &mut rt::List,
+            spill: &mut [rt::Lanes],
+        ) {}
+        /// The entries of ∇²H; those in one place add up.
+        #[inline]
+        fn hessian(
+            data: &[f64],
+            t: f64,
+            y: &[f64],
+            entry: &mut dyn FnMut(usize, usize, f64),
+        ) {}
+        Some(rt::TangentCode::new(130, __Routines))
     }
 };

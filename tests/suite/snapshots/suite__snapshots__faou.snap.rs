@@ -30,7 +30,7 @@ const _: () = {
             Self::new()
         }
     }
-    rt::implement_hamiltonian!(Faou);
+    rt::implement_hamiltonian!(Faou, tangents = | _ | tangents());
     fn description() -> rt::Description {
         let mut model = rt::Description::default();
         model.variables = rt::Layout::default().array("q", 0, &[]).array("p", 1, &[]);
@@ -48,11 +48,13 @@ const _: () = {
         __Routines, spill = 0, hessian_entries = Some(2.0), with arguments, kept = 0
     );
     /// Consts, the defaults of params, and all that depends only on them.
+    #[inline]
     fn prepare(data: &mut [f64], given: &[bool]) {
         data[0] = 0.16;
         data[1] = 800.0;
     }
     /// The start.
+    #[inline]
     fn start(data: &[f64], out: &mut [f64]) {
         out[0] = 0.0;
         out[1] = 1.0;
@@ -144,6 +146,7 @@ const _: () = {
         spill: &mut [rt::Lanes],
     ) {}
     /// The entries of ∇²H; those in one place add up.
+    #[inline]
     fn hessian(
         data: &[f64],
         t: f64,
@@ -155,5 +158,91 @@ const _: () = {
         entry(0, 0, v_2 * 3.0 + (v_2 * v_2 - q * 2.0));
         let p = y[1];
         entry(1, 1, p * 2.0);
+    }
+    /// The same routines for the changes along a tangent, which lie behind the values in each array.
+    #[inline]
+    fn tangents() -> Option<rt::TangentCode> {
+        rt::implement_routines!(
+            __Routines, spill = 0, hessian_entries = None, with arguments
+        );
+        /// Consts, the defaults of params, and all that depends only on them.
+        #[inline]
+        fn prepare(data: &mut [f64], given: &[bool]) {}
+        /// The start.
+        #[inline]
+        fn start(data: &[f64], out: &mut [f64]) {}
+        /// The change of the field with the state.
+        #[inline(always)]
+        fn field<S: rt::Simd>(
+            cpu: rt::Cpu<S>,
+            data: &[f64],
+            t: &rt::Lanes,
+            y: &[rt::Lanes],
+            out: &mut [rt::Lanes],
+            spill: &mut [rt::Lanes],
+        ) {
+            let (data, y, out) = (&data[..4], &y[..4], &mut out[..4]);
+            let d_q = cpu.load(&y[2]);
+            let q = cpu.load(&y[0]);
+            let v_2 = q * q;
+            let v_3 = d_q * 0.2 * (v_2 * v_2) * 5.0 - d_q * q * 2.0;
+            (-(d_q * v_2 * 3.0 + v_3)).store(&mut out[3]);
+            let d_p = cpu.load(&y[3]);
+            let p = cpu.load(&y[1]);
+            (d_p * p * 2.0).store(&mut out[2]);
+        }
+        /// H, then the observed values.
+        #[inline(always)]
+        fn measure<S: rt::Simd>(
+            cpu: rt::Cpu<S>,
+            data: &[f64],
+            t: &rt::Lanes,
+            y: &[rt::Lanes],
+            out: &mut [rt::Lanes],
+            spill: &mut [rt::Lanes],
+        ) {
+            let (data, y, out) = (&data[..4], &y[..6], &mut out[..0]);
+        }
+        /// The functions of the events.
+        #[inline(always)]
+        fn events<S: rt::Simd>(
+            cpu: rt::Cpu<S>,
+            data: &[f64],
+            t: &rt::Lanes,
+            y: &[rt::Lanes],
+            out: &mut [rt::Lanes],
+            spill: &mut [rt::Lanes],
+        ) {
+            let (data, y, out) = (&data[..4], &y[..6], &mut out[..0]);
+        }
+        /// The arguments of the functions in H.
+        #[inline(always)]
+        fn energy_arguments<S: rt::Simd>(
+            cpu: rt::Cpu<S>,
+            data: &[f64],
+            t: &rt::Lanes,
+            y: &[rt::Lanes],
+            out: &mut rt::List,
+            spill: &mut [rt::Lanes],
+        ) {}
+        /// The arguments of the functions in the events.
+        #[inline(always)]
+        fn event_arguments<S: rt::Simd>(
+            cpu: rt::Cpu<S>,
+            data: &[f64],
+            t: &rt::Lanes,
+            y: &[rt::Lanes],
+            out: &mut rt::List,
+            spill: &mut [rt::Lanes],
+        ) {}
+        /// The entries of ∇²H; those in one place add up.
+        #[inline]
+        fn hessian(
+            data: &[f64],
+            t: f64,
+            y: &[f64],
+            entry: &mut dyn FnMut(usize, usize, f64),
+        ) {}
+        Some(rt::TangentCode::new(4, __Routines))
     }
 };

@@ -30,7 +30,7 @@ const _: () = {
             Self::new()
         }
     }
-    rt::implement_hamiltonian!(MeanField);
+    rt::implement_hamiltonian!(MeanField, tangents = | _ | tangents());
     fn description() -> rt::Description {
         let mut model = rt::Description::default();
         model.variables = rt::Layout::default()
@@ -47,6 +47,7 @@ const _: () = {
         __Routines, spill = 0, hessian_entries = Some(544.0), with arguments
     );
     /// Consts, the defaults of params, and all that depends only on them.
+    #[inline]
     fn prepare(data: &mut [f64], given: &[bool]) {
         data[0] = 10.0;
         data[1..17].fill(0.0);
@@ -55,6 +56,7 @@ const _: () = {
         }
     }
     /// The start.
+    #[inline]
     fn start(data: &[f64], out: &mut [f64]) {
         for i in rt::range(1, 17) {
             let v_2 = i as f64;
@@ -170,6 +172,7 @@ const _: () = {
         spill: &mut [rt::Lanes],
     ) {}
     /// The entries of ∇²V; those in one place add up.
+    #[inline]
     fn hessian(
         data: &[f64],
         t: f64,
@@ -211,5 +214,141 @@ const _: () = {
             entry((i - 1) as usize, (i - 1) as usize, v_2 * v_5 / 16.0);
             entry((i - 1) as usize, (i - 1) as usize, v_3 * v_4 / 16.0);
         }
+    }
+    /// The same routines for the changes along a tangent, which lie behind the values in each array.
+    #[inline]
+    fn tangents() -> Option<rt::TangentCode> {
+        rt::implement_routines!(
+            __Routines, spill = 0, hessian_entries = None, with arguments
+        );
+        /// Consts, the defaults of params, and all that depends only on them.
+        #[inline]
+        fn prepare(data: &mut [f64], given: &[bool]) {
+            data[18..34].fill(0.0);
+            for i in rt::range(1, 17) {
+                data[(i + 17) as usize] += 0.0;
+            }
+        }
+        /// The start.
+        #[inline]
+        fn start(data: &[f64], out: &mut [f64]) {}
+        /// The change of the field with the state.
+        #[inline(always)]
+        fn field<S: rt::Simd>(
+            cpu: rt::Cpu<S>,
+            data: &[f64],
+            t: &rt::Lanes,
+            y: &[rt::Lanes],
+            out: &mut [rt::Lanes],
+            spill: &mut [rt::Lanes],
+        ) {
+            let (data, y, out) = (&data[..34], &y[..32], &mut out[..32]);
+            out[16..32].fill(rt::Lanes::ZERO);
+            let v_2 = {
+                let mut total = rt::Total::new(cpu.splat(0.0));
+                for i in rt::range(1, 17) {
+                    let d_theta_i = cpu.load(&y[(i + 15) as usize]);
+                    let theta_i = cpu.load(&y[(i - 1) as usize]);
+                    let (v_2, v_3) = math::sin_cos(theta_i);
+                    total.add(d_theta_i * v_2 * 0.0625);
+                }
+                total.value()
+            };
+            let v_3 = {
+                let mut total = rt::Total::new(cpu.splat(0.0));
+                for i in rt::range(1, 17) {
+                    let d_theta_i = cpu.load(&y[(i + 15) as usize]);
+                    let theta_i = cpu.load(&y[(i - 1) as usize]);
+                    let (v_3, v_4) = math::sin_cos(theta_i);
+                    total.add(d_theta_i * v_4 * -0.0625);
+                }
+                total.value()
+            };
+            let v_4 = {
+                let mut total = rt::Total::new(cpu.splat(0.0));
+                for i in rt::range(1, 17) {
+                    let theta_i = cpu.load(&y[(i - 1) as usize]);
+                    total.add(math::cos(theta_i));
+                }
+                total.value()
+            };
+            let v_5 = {
+                let mut total = rt::Total::new(cpu.splat(0.0));
+                for i in rt::range(1, 17) {
+                    let theta_i = cpu.load(&y[(i - 1) as usize]);
+                    total.add(math::sin(theta_i));
+                }
+                total.value()
+            };
+            for i in rt::range(1, 17) {
+                let theta_i = cpu.load(&y[(i - 1) as usize]);
+                let v_6 = math::sin(theta_i);
+                cpu.add(&mut out[(i + 15) as usize], v_2 * v_6);
+                let v_7 = math::cos(theta_i);
+                cpu.subtract(&mut out[(i + 15) as usize], v_3 * v_7);
+                let d_theta_i = cpu.load(&y[(i + 15) as usize]);
+                cpu.subtract(
+                    &mut out[(i + 15) as usize],
+                    d_theta_i * v_4 * v_7 * 0.0625,
+                );
+                cpu.subtract(
+                    &mut out[(i + 15) as usize],
+                    d_theta_i * v_5 * v_6 * 0.0625,
+                );
+            }
+        }
+        /// H, then the observed values.
+        #[inline(always)]
+        fn measure<S: rt::Simd>(
+            cpu: rt::Cpu<S>,
+            data: &[f64],
+            t: &rt::Lanes,
+            y: &[rt::Lanes],
+            out: &mut [rt::Lanes],
+            spill: &mut [rt::Lanes],
+        ) {
+            let (data, y, out) = (&data[..34], &y[..66], &mut out[..0]);
+        }
+        /// The functions of the events.
+        #[inline(always)]
+        fn events<S: rt::Simd>(
+            cpu: rt::Cpu<S>,
+            data: &[f64],
+            t: &rt::Lanes,
+            y: &[rt::Lanes],
+            out: &mut [rt::Lanes],
+            spill: &mut [rt::Lanes],
+        ) {
+            let (data, y, out) = (&data[..34], &y[..66], &mut out[..0]);
+        }
+        /// The arguments of the functions in H.
+        #[inline(always)]
+        fn energy_arguments<S: rt::Simd>(
+            cpu: rt::Cpu<S>,
+            data: &[f64],
+            t: &rt::Lanes,
+            y: &[rt::Lanes],
+            out: &mut rt::List,
+            spill: &mut [rt::Lanes],
+        ) {}
+        /// The arguments of the functions in the events.
+        #[inline(always)]
+        fn event_arguments<S: rt::Simd>(
+            cpu: rt::Cpu<S>,
+            data: &[f64],
+            t: &rt::Lanes,
+            y: &[rt::Lanes],
+            out: &mut rt::List,
+            spill: &mut [rt::Lanes],
+        ) {}
+        /// The entries of ∇²H; those in one place add up.
+        #[inline]
+        fn hessian(
+            data: &[f64],
+            t: f64,
+            y: &[f64],
+            entry: &mut dyn FnMut(usize, usize, f64),
+        ) {}
+        Some(rt::TangentCode::new(34, __Routines))
     }
 };

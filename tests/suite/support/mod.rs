@@ -1,12 +1,14 @@
 //! What the tests share.
 
 mod command;
+mod problem;
 pub(crate) mod quadrature;
 
 pub(crate) use command::{Folder, Outcome};
 use hbvm::{Builder, Hamiltonian, Integrator, Summary};
 use hbvm_compiler::Sources;
 use hbvm_dynamic::{Backend, Model};
+pub(crate) use problem::{METHODS, Problem};
 use proptest::test_runner::{Config, RngSeed};
 use serde_json::Value;
 use std::path::{Path, PathBuf};
@@ -59,7 +61,8 @@ pub(crate) fn gradient(model: &dyn Hamiltonian, t: f64, state: &[f64]) -> Vec<f6
 
 /// All numbers in a JSON value, in order.
 pub(crate) fn numbers(value: &Value) -> Vec<f64> {
-    value.as_array().map_or_else(|| vec![value.as_f64().unwrap()], |items| items.iter().flat_map(numbers).collect())
+    let one = || value.as_str().map_or_else(|| number(value), |digits| digits.parse().unwrap());
+    value.as_array().map_or_else(|| vec![one()], |items| items.iter().flat_map(numbers).collect())
 }
 
 pub(crate) fn number(value: &Value) -> f64 {

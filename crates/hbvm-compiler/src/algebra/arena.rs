@@ -58,10 +58,13 @@ impl Uses {
     pub(crate) const MOMENTA: Self = Self(2);
     pub(crate) const STATE: Self = Self(1 | 2);
     pub(crate) const TIME: Self = Self(4);
+    /// The change of a variable along a tangent.
+    const CHANGE: Self = Self(128);
     /// What changes during a run.
-    pub(crate) const RUN: Self = Self(1 | 2 | 4);
+    pub(crate) const RUN: Self = Self(1 | 2 | 4 | 128);
     pub(crate) const PARAMS: Self = Self(8);
-    pub(crate) const ANYTHING: Self = Self(1 | 2 | 4 | 8);
+    pub(crate) const STATE_AND_PARAMS: Self = Self(1 | 2 | 8);
+    pub(crate) const ANYTHING: Self = Self(1 | 2 | 4 | 8 | 128);
     /// A piecewise function of the state or the time.
     pub(crate) const KINK: Self = Self(16);
     /// An exponential or a high power that may overflow during a run, and take the expression with it.
@@ -215,6 +218,7 @@ impl Arena {
                     facts.uses = match self.array(place.array).role {
                         Role::Coordinate | Role::State => Uses::COORDINATES,
                         Role::Momentum => Uses::MOMENTA,
+                        Role::Change => Uses::CHANGE,
                         Role::Param | Role::Derived => Uses::PARAMS,
                         Role::Const => Uses::default(),
                     };

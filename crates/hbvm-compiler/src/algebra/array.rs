@@ -14,6 +14,8 @@ pub(crate) enum Role {
     Coordinate,
     Momentum,
     State,
+    /// The change of a variable along a tangent.
+    Change,
     Param,
     Const,
     /// Computed from params once a run.
@@ -22,7 +24,7 @@ pub(crate) enum Role {
 
 impl Role {
     pub(crate) fn is_variable(self) -> bool {
-        matches!(self, Self::Coordinate | Self::Momentum | Self::State)
+        matches!(self, Self::Coordinate | Self::Momentum | Self::State | Self::Change)
     }
 }
 
@@ -119,6 +121,11 @@ impl Arena {
     pub(crate) fn data_len(&self) -> usize {
         let last = self.arrays.iter().rfind(|array| !array.role.is_variable());
         last.map_or(0, |array| array.offset + array.len())
+    }
+
+    /// The arrays of the data, among all from the `first` on.
+    pub(crate) fn data_arrays(&self, first: usize) -> Vec<ArrayId> {
+        (first..self.arrays.len()).map(ArrayId).filter(|&array| !self.array(array).role.is_variable()).collect()
     }
 
     /// The arrays that `roots` load from.

@@ -59,32 +59,43 @@ struct Adjoint {
 
 const SEED: Adjoint = Adjoint { mask: Id::ONE, value: Id::ONE };
 
-/// The adjoint of each node that is still to be passed down. The last node has all of its own.
-type Adjoints = BTreeMap<Id, Adjoint>;
+struct Adjoints {
+    /// What the derivatives are taken by.
+    by: Uses,
+    /// The adjoint of each node that is still to be passed down. The last node has all of its own.
+    waiting: BTreeMap<Id, Adjoint>,
+}
 
 impl Arena {
     /// The gradient of `root` in the state.
     pub(crate) fn gradient(&mut self, root: Id) -> Vec<Term> {
-        self.pull_back(root, SEED, None, None).0
+        self.gradient_by(root, Uses::STATE)
+    }
+
+    /// The gradient of `root` in the arrays of these kinds.
+    pub(crate) fn gradient_by(&mut self, root: Id, by: Uses) -> Vec<Term> {
+        self.pull_back((root, by), SEED, None, None).0
     }
 
     /// The derivatives of each term of a gradient.
     pub(crate) fn hessian(&mut self, gradient: &[Term]) -> Vec<Term> {
-        Term::flat_map(gradient, &mut |row, value| self.pull_back(value, SEED, Some(row), None).0)
+        Term::flat_map(gradient, &mut |row, value| self.pull_back((value, Uses::STATE), SEED, Some(row), None).0)
     }
 
-    /// Sweeps `seed` from `root` down to the state. Inside the loop over `inside`, a sum that does
+    /// Sweeps `seed` from `root` down to the arrays. Inside the loop over `inside`, a sum that does
     /// not depend on that index is returned with its adjoint, so that it is swept once, outside.
     fn pull_back(
         &mut self,
-        root: Id,
+        (root, by): (Id, Uses),
         seed: Adjoint,
         row: Option<PlaceId>,
         inside: Option<Var>,
-    ) -> (Vec<Term>, Adjoints) {
-        let (mut terms, mut adjoints, mut hoisted) = (Vec::new(), Adjoints::new(), Adjoints::new());
+    ) -> (Vec<Term>, BTreeMap<Id, Adjoint>) {
+        let mut terms = Vec::new();
+        let mut adjoints = Adjoints { by, waiting: BTreeMap::new() };
+        let mut hoisted = BTreeMap::new();
         self.accumulate((&mut adjoints, seed.mask), root, |_| seed.value);
-        while let Some((id, adjoint)) = adjoints.pop_last() {
+        while let Some((id, adjoint)) = adjoints.waiting.pop_last() {
             match self[id] {
                 _ if self.is_exhausted() => break,
                 _ if adjoint.value == Id::ZERO => {}
@@ -100,7 +111,7 @@ impl Arena {
                     let name = if row.is_some() { format!("{}'", info.name) } else { info.name };
                     let renamed = self.new_var(&name, info.first, info.last);
                     let body = self.substitute(body, &[(var, renamed.into())]);
-                    let (inner, invariant) = self.pull_back(body, adjoint, row, Some(renamed));
+                    let (inner, invariant) = self.pull_back((body, by), adjoint, row, Some(renamed));
                     terms.extend((!inner.is_empty()).then_some(Term::Loop(renamed, inner)));
                     for (id, Adjoint { mask, value }) in invariant {
                         let term = self.gate(mask, value);
@@ -205,19 +216,19 @@ impl Arena {
         self.scale(factor, product)
     }
 
-    /// Adds to the adjoint of `id` where the mask holds, if `id` depends on the state.
+    /// Adds to the adjoint of `id` where the mask holds, if its derivatives are wanted.
     fn accumulate(
         &mut self,
         (adjoints, mask): (&mut Adjoints, Id),
         id: Id,
         contribution: impl FnOnce(&mut Self) -> Id,
     ) {
-        if !self.uses(id, Uses::STATE) || mask == Id::ZERO {
+        if !self.uses(id, adjoints.by) || mask == Id::ZERO {
             return;
         }
         self.spend(1);
         let value = contribution(self);
-        let total = adjoints.entry(id).or_insert(Adjoint { mask, value: Id::ZERO });
+        let total = adjoints.waiting.entry(id).or_insert(Adjoint { mask, value: Id::ZERO });
         *total = match *total {
             earlier if value == Id::ZERO => earlier,
             earlier if earlier.mask == mask || earlier.value == Id::ZERO => {

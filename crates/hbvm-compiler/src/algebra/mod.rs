@@ -3,6 +3,7 @@
 mod arena;
 mod arguments;
 mod array;
+mod changes;
 mod coefficients;
 mod derivative;
 mod formula;
@@ -20,6 +21,7 @@ pub(crate) use arena::{Arena, Id, Node, Uses};
 pub use arguments::ArgumentKind;
 pub(crate) use arguments::{Listed, Subject};
 pub(crate) use array::{Array, ArrayId, Assignment, Axis, Boundary, Place, PlaceId, Role};
+pub(crate) use changes::Twins;
 pub(crate) use derivative::Term;
 pub(crate) use formula::{Formula, Formulas};
 pub use function::Function;

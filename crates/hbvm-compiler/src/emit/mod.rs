@@ -10,4 +10,5 @@ mod module;
 mod names;
 mod operation;
 mod routine;
+mod set;
 mod usage;

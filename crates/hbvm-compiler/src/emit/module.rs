@@ -1,13 +1,11 @@
-//! The items that `hamiltonian!` expands to and `hbvmc compile` writes, and the native kernel's.
+//! The items that `hamiltonian!` expands to and `hbvmc compile` writes.
 
-use super::context::Kind;
-use super::literal::{float, integer};
+use super::literal::integer;
 use super::names::{Names, ascii};
-use super::routine::functions;
 use crate::program::{ArrayLayout, Nodes};
 use crate::{Notation, Program};
 use proc_macro2::{Ident, TokenStream};
-use quote::{format_ident, quote};
+use quote::quote;
 
 /// Statements of a Hessian beyond which it is left out, to spare `rustc`.
 const LONGEST_HESSIAN: usize = 20_000;
@@ -43,7 +41,9 @@ impl Program {
             .map(|value| value.map_or(quote!(None), |value| quote!(Some(#value))));
         let mut names = Names::new(&METHODS);
         let accessors = self.params.iter().map(|param| accessors(param, &mut names));
-        let routines = self.routines();
+        let hessian = self.hessian().filter(|(routine, _)| routine.length() <= LONGEST_HESSIAN);
+        let routines = self.routines.to_items(hessian);
+        let tangents = self.tangent_function();
         quote! {
             #(#[doc = #header])*
             #[derive(Clone, Debug)]
@@ -80,13 +80,14 @@ impl Program {
                     }
                 }
 
-                rt::implement_hamiltonian!(#name);
+                rt::implement_hamiltonian!(#name, tangents = |_| tangents());
 
                 fn description() -> rt::Description {
                     #description
                 }
 
                 #routines
+                #tangents
             };
         }
     }
@@ -101,7 +102,7 @@ impl Program {
             ["Self", "Option", "Some", "None", "Ok", "Err", "Result", "String", "Default", "Iterator", "FnMut", "S"];
         let is_usable =
             camel.starts_with(|first: char| first.is_ascii_alphabetic()) && !taken.contains(&camel.as_str());
-        let name = if is_usable { format_ident!("{camel}") } else { format_ident!("Model{camel}") };
+        let name = if is_usable { quote::format_ident!("{camel}") } else { quote::format_ident!("Model{camel}") };
         let file = syn::parse2(self.to_items(&quote!(#[allow(dead_code, unreachable_pub)] pub), &name))
             .expect("generated code is Rust");
         format!(
@@ -111,91 +112,18 @@ impl Program {
         )
     }
 
-    /// The vector routines `field`, `measure` and `events`, the two lists of arguments, `velocities` and
-    /// `gradient` if the program has them, and the length of the `spill` that they take.
-    pub fn vector_routines(&self) -> (TokenStream, usize) {
-        let dimension = self.dimension();
-        let moved = if self.inverse_masses.is_some() { dimension / 2 } else { dimension };
-        let (field, kind) = match () {
-            () if self.inverse_masses.is_some() => (" The force −∇V(q).", Kind::Vector),
-            () if self.velocities.is_some() => (" The force −∂H/∂q, and what `velocities` needs of q.", Kind::Turn),
-            () if self.structure.is_some() && self.gradient.is_none() => (" The gradient ∇H.", Kind::Vector),
-            () => (" The vector field J∇H.", Kind::Vector),
-        };
-        let velocities = self.velocities.as_ref().map(|(routine, _)| routine);
-        let measured = 1 + self.observed.iter().map(ArrayLayout::entries).sum::<usize>();
-        let events = self.event_slots;
-        let routines = [
-            ("field", field, kind, Some(&self.field), [moved; 2]),
-            ("velocities", " The velocity ∂H/∂p.", Kind::Turn, velocities, [dimension; 2]),
-            ("gradient", " The gradient ∇H.", Kind::Vector, self.gradient.as_ref(), [dimension; 2]),
-            ("measure", " H, then the observed values.", Kind::Vector, Some(&self.measure), [dimension, measured]),
-            ("events", " The functions of the events.", Kind::Vector, Some(&self.event_functions), [dimension, events]),
-        ];
-        let routines = routines.into_iter().filter_map(|(name, doc, kind, routine, [inputs, outputs])| {
-            Some((doc, functions(name, routine?, kind, Some([self.data_len, inputs, outputs]))))
+    /// The function `tangents`. It is `#[inline]`, so that only a crate which calls it has to compile it.
+    fn tangent_function(&self) -> TokenStream {
+        let code = self.tangent().map_or(quote!(None), |routines| {
+            let data_len = integer(routines.lengths.data);
+            let items = routines.to_items(None);
+            quote!(#items Some(rt::TangentCode::new(#data_len, __Routines)))
         });
-        let lists = [
-            ("energy_arguments", " The arguments of the functions in H.", &self.energy_arguments),
-            ("event_arguments", " The arguments of the functions in the events.", &self.event_arguments),
-        ];
-        let lists = lists.map(|(name, doc, routine)| (doc, functions(name, routine, Kind::List, None)));
-        routines.chain(lists).fold((quote!(), 0), |(tokens, spill), (doc, (function, own_spill))| {
-            (quote!(#tokens #[doc = #doc] #function), spill.max(own_spill))
-        })
-    }
-
-    fn routines(&self) -> TokenStream {
-        let (vector_routines, spill) = self.vector_routines();
-        let spill = integer(spill);
-        let (prepare, _) = functions("prepare", &self.prepare, Kind::Prepare, None);
-        let (start, _) = functions("start", &self.start, Kind::Start, None);
-        let hessian = self.hessian().filter(|(routine, _)| routine.length() <= LONGEST_HESSIAN);
-        let entries =
-            hessian.as_ref().map(|&(_, entries)| float(entries)).map_or(quote!(None), |entries| quote!(Some(#entries)));
-        let (hessian, _) = functions("hessian", &hessian.unwrap_or_default().0, Kind::Hessian, None);
-        let hessian_doc = format!(
-            " The entries of ∇²{}; those in one place add up.",
-            if self.inverse_masses.is_some() { "V" } else { "H" }
-        );
-        let kept = self.velocities.as_ref().map(|&(_, kept)| integer(kept)).map(|kept| quote!(, kept = #kept));
-        let gradient = self.gradient.is_some().then(|| quote!(, and gradient));
-        let procedures = self.procedure_functions();
-        let perform = procedures.is_some().then(|| quote!(, procedures = perform));
         quote! {
-            rt::implement_routines!(
-                __Routines, spill = #spill, hessian_entries = #entries, with arguments #kept #gradient #perform
-            );
-
-            /// Consts, the defaults of params, and all that depends only on them.
-            #prepare
-            /// The start.
-            #start
-            #vector_routines
-            #[doc = #hessian_doc]
-            #hessian
-            #procedures
+            /// The same routines for the changes along a tangent, which lie behind the values in each array.
+            #[inline]
+            fn tangents() -> Option<rt::TangentCode> { #code }
         }
-    }
-
-    fn procedure_functions(&self) -> Option<TokenStream> {
-        let (parameters, arguments) = Kind::Procedure.signature();
-        let names: Vec<_> = (0..self.procedures.len()).map(|number| format!("procedure_{number}")).collect();
-        let bodies =
-            names.iter().zip(&self.procedures).map(|(name, routine)| functions(name, routine, Kind::Procedure, None).0);
-        let arms = names.iter().enumerate().map(|(number, name)| {
-            let (number, name) = (integer(number), format_ident!("{name}"));
-            quote!(#number => #name(#arguments),)
-        });
-        (!names.is_empty()).then(|| {
-            quote! {
-                /// The conditions and actions of the events, and the stages of the start.
-                fn perform(procedure: usize, #parameters) {
-                    match procedure { #(#arms)* _ => {} }
-                }
-                #(#bodies)*
-            }
-        })
     }
 
     /// The k that the model fixes: by giving it, or by giving s for a polynomial.

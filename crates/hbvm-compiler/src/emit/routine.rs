@@ -57,7 +57,7 @@ pub(super) fn functions(
         _ if kind.is_vector() => {
             quote!(#[inline(always)] fn #name<S: rt::Simd>(#parameters, spill: &mut [rt::Lanes]))
         }
-        _ => quote!(fn #name(#parameters)),
+        _ => quote!(#[inline] fn #name(#parameters)),
     };
     // Lengths that are known let rustc drop the bounds checks.
     let prologue = lengths.map(|lengths| {

@@ -1,13 +1,16 @@
 //! Differentiates a checked model, and lays out its routines.
 
-use super::ir::{Mode, Routine, Statement};
+use super::ir::{Mode, Routine};
 use super::routines::{FieldLayout, arguments, fill, outputs, values_of};
 use super::schedule::{Scheduler, Use};
+use super::set::{FieldKind, Lengths, RoutineSet};
+use super::tangent::Expressions;
 use super::{procedures, separable, structure, turns};
 use crate::algebra::{Arena, ArrayId, Axis, Id, Role, Subject, Term, Uses};
 use crate::check::{Divisor, Model, Output};
 use crate::metadata::{ArrayLayout, Essence, Event, Origin, Settings, Stage};
 use crate::{Diagnostic, Span};
+use std::sync::Arc;
 
 /// A compiled model. Its length does not depend on the sizes of its arrays.
 pub struct Program {
@@ -15,12 +18,12 @@ pub struct Program {
     pub variables: Vec<ArrayLayout>,
     /// The params, within the data.
     pub params: Vec<ArrayLayout>,
-    /// The length of the data: consts, params and what is derived from them.
-    pub data_len: usize,
     /// The degree of H, if it is a polynomial in the state.
     pub degree: Option<u32>,
     /// Whether H uses `t`.
     pub depends_on_time: bool,
+    /// Whether an event with an action uses `t`.
+    pub has_timed_actions: bool,
     /// Whether H is free of piecewise functions of the state and the time.
     pub is_smooth: bool,
     /// Whether the model gives any start value.
@@ -33,10 +36,6 @@ pub struct Program {
     pub observed: Vec<ArrayLayout>,
     /// The events.
     pub events: Vec<Event>,
-    /// The length of the list of their functions.
-    pub event_slots: usize,
-    /// The conditions and actions of the events, and the stages of the start.
-    pub procedures: Vec<Routine>,
     /// What finishes the start, each with its procedure.
     pub stages: Vec<(Stage, usize)>,
     /// Where the params, the starts and the observed values are given.
@@ -49,31 +48,13 @@ pub struct Program {
     pub energy_span: Span,
     /// The statements, without comments and spaces.
     pub essence: Essence,
-    /// Fills the data, which is also its output.
-    pub prepare: Routine,
-    /// Writes the start over zeros, apart from its stages.
-    pub start: Routine,
-    /// Writes J∇H; but −∇V(q) with `inverse_masses`, only the forces if there are `velocities`, and ∇H with
-    /// a `structure` unless there is a `gradient`.
-    pub field: Routine,
-    /// Writes ∂H/∂p, if the field is taken in turns. With it comes the number of values that `field` keeps for it.
-    pub velocities: Option<(Routine, usize)>,
-    /// Writes ∇H, if `field` applies the `structure`.
-    pub gradient: Option<Routine>,
-    /// Writes H, then the observed values.
-    pub measure: Routine,
-    /// Writes the functions of the events.
-    pub event_functions: Routine,
-    /// Lists the arguments of the functions in H.
-    pub energy_arguments: Routine,
-    /// Lists the arguments of the functions in the events.
-    pub event_arguments: Routine,
+    /// Its code.
+    pub routines: Arc<RoutineSet>,
     pub(crate) arena: Arena,
     pub(crate) energy: Id,
     pub(super) divisors: Vec<Divisor>,
-    /// The part of the gradient that `field` computes.
-    driving: Vec<Term>,
-    budget: usize,
+    pub(super) expressions: Expressions,
+    pub(super) budget: usize,
 }
 
 impl Program {
@@ -83,7 +64,9 @@ impl Program {
             let array = arena.array(array);
             ArrayLayout::new(&array.name, array.offset, &array.axes)
         };
-        let half = variables.iter().map(|&array| arena.array(array).len()).sum::<usize>() as i64 / 2;
+        let arrays = arena.arrays.len();
+        let dimension = variables.iter().map(|&array| arena.array(array).len()).sum::<usize>();
+        let half = dimension as i64 / 2;
         arena.set_budget(budget);
         let rounded = arena.with_coefficients(energy);
         arena.set_budget(if arena.is_exhausted() { 0 } else { budget });
@@ -107,7 +90,10 @@ impl Program {
         arena.set_budget(usize::MAX);
 
         let has_kinks = arena.uses(energy, Uses::KINK);
-        let field_layout = FieldLayout { variables: &variables, half, is_separable: masses.is_some(), has_kinks };
+        let is_separable = masses.is_some();
+        // A separable motion can be reversed, so that such errors cancel. A kink must lie just where its argument is 0.
+        let evens_offsets = !is_separable && !has_kinks;
+        let field_layout = FieldLayout { variables: &variables, half, first_row: 0, is_separable, evens_offsets };
         let (field, velocities, gradient) = field_routines(&mut arena, &driving, model.structure, &field_layout);
         let first = Output { loops: Vec::new(), position: 0.into(), value: energy };
         let measure = outputs(&mut arena, &[&[first], &parts.observed_values[..]].concat());
@@ -116,16 +102,46 @@ impl Program {
             parts.event_functions.iter().map(|event| arena.nested(&event.loops, event.value)).collect();
         let energy_arguments = arguments(&mut arena, &[energy], Subject::Energy);
         let event_arguments = arguments(&mut arena, &events, Subject::Events);
-        let data: Vec<ArrayId> =
-            (0..arena.arrays.len()).map(ArrayId).filter(|&array| !arena.array(array).role.is_variable()).collect();
+        let data = arena.data_arrays(0);
         let mut prepare = fill(&mut arena, &data);
         if let Some((offset, masses)) = &masses {
-            prepare.push(Statement::Clear(*offset..offset + half as usize));
-            prepare.scatter(masses, &|_| (*offset as i64 - half, false, Mode::Add));
+            separable::add_up_masses(&mut prepare, masses, *offset, half);
         }
         let prepare = prepare.finish();
-        Ok(Self {
+        let field_kind = match () {
+            () if masses.is_some() => FieldKind::Force,
+            () if velocities.is_some() => FieldKind::FirstTurn,
+            () if model.structure.is_some() && gradient.is_none() => FieldKind::Gradient,
+            () => FieldKind::Whole,
+        };
+        let routines = RoutineSet {
+            lengths: Lengths {
+                data: arena.data_len(),
+                state: dimension,
+                field: if masses.is_some() { dimension / 2 } else { dimension },
+                measured: 1 + parts.observed.iter().map(ArrayLayout::entries).sum::<usize>(),
+                events: parts.event_slots as usize,
+            },
+            prepare,
             start: fill(&mut arena, &variables).finish(),
+            field,
+            field_kind,
+            velocities,
+            gradient,
+            measure,
+            event_functions,
+            energy_arguments,
+            event_arguments,
+            procedures: parts.procedures.iter().map(|procedure| procedures::routine(&mut arena, procedure)).collect(),
+        };
+        let has_timed_actions = parts.events.iter().zip(&parts.event_functions).any(|(event, function)| {
+            let effects = event.procedure.iter().flat_map(|&number| &parts.procedures[number].effects);
+            let mut values = effects.map(|effect| effect.2.value).chain([function.value]);
+            event.acts && values.any(|value| arena.uses(value, Uses::TIME))
+        });
+        let (inverse_masses, mass_terms) = masses.unzip();
+        Ok(Self {
+            routines: Arc::new(routines),
             has_start: !parts.stages.is_empty()
                 || variables.iter().any(|&array| !arena.array(array).assignments.is_empty()),
             variables: variables.iter().map(|&array| layout(&arena, array)).collect(),
@@ -134,16 +150,14 @@ impl Program {
                 .filter(|&&array| arena.array(array).role == Role::Param)
                 .map(|&array| layout(&arena, array))
                 .collect(),
-            data_len: arena.data_len(),
             degree: arena.degree(energy),
             depends_on_time: arena.uses(energy, Uses::TIME),
+            has_timed_actions,
             is_smooth: !has_kinks,
-            inverse_masses: masses.map(|(offset, _)| offset),
+            inverse_masses,
             structure: model.structure.map(|array| arena.array(array).offset),
             observed: parts.observed,
             events: parts.events,
-            event_slots: parts.event_slots as usize,
-            procedures: parts.procedures.iter().map(|procedure| procedures::routine(&mut arena, procedure)).collect(),
             stages: parts.stages,
             origins: parts.origins,
             divisors: model.divisors,
@@ -151,37 +165,24 @@ impl Program {
             warnings: model.warnings,
             energy_span: model.energy_span,
             essence,
-            prepare,
-            field,
-            velocities,
-            gradient,
-            measure,
-            event_functions,
-            energy_arguments,
-            event_arguments,
             arena,
             energy,
-            driving,
+            expressions: Expressions {
+                variables,
+                arrays,
+                rounded,
+                driving,
+                inverse_masses: mass_terms.unwrap_or_default(),
+                event_functions: parts.event_functions,
+                procedures: parts.procedures,
+            },
             budget,
         })
     }
 
     /// The number of variables.
     pub fn dimension(&self) -> usize {
-        self.variables.iter().map(ArrayLayout::entries).sum()
-    }
-
-    /// The number of statements in the routines that a run needs.
-    pub fn length(&self) -> usize {
-        let lists = self.energy_arguments.length() + self.event_arguments.length();
-        let others = [&self.prepare, &self.start, &self.measure, &self.event_functions];
-        let procedures: usize = self.procedures.iter().map(Routine::length).sum();
-        lists + procedures + self.field_length() + others.map(Routine::length).iter().sum::<usize>()
-    }
-
-    /// The number of statements that give the field.
-    pub fn field_length(&self) -> usize {
-        self.field.length() + self.velocities.as_ref().map_or(0, |(routine, _)| routine.length())
+        self.routines.lengths.state
     }
 
     /// The part of `prepare` that the `run` statement needs, and the length of the data that it fills.
@@ -199,7 +200,7 @@ impl Program {
     /// The routine that lists the entries of ∇²V with `inverse_masses`, and otherwise of ∇²H, and
     /// about how many it lists. `None` if the formulas would be too long.
     pub fn hessian(&self) -> Option<(Routine, f64)> {
-        let (mut arena, terms) = self.second_derivatives(&self.arena, &self.driving)?;
+        let (mut arena, terms) = self.second_derivatives(&self.arena, &self.expressions.driving)?;
         let mut entries = 0.0;
         Term::for_each(&terms, &mut |loops, _, _, _| {
             entries += loops.iter().map(|&var| arena.mean_length(var)).product::<f64>()

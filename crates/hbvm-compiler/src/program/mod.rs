@@ -8,7 +8,9 @@ mod procedures;
 mod routines;
 mod schedule;
 mod separable;
+mod set;
 mod structure;
+mod tangent;
 mod turns;
 
 pub use crate::metadata::{
@@ -17,3 +19,5 @@ pub use crate::metadata::{
 pub(crate) use ir::length;
 pub use ir::{Address, Affine, Counter, Integer, Loop, Mode, Operation, Operator, Routine, Space, Statement, Value};
 pub use lower::Program;
+pub(crate) use set::FieldKind;
+pub use set::{Lengths, RoutineSet};

@@ -20,8 +20,10 @@ pub(super) struct FieldLayout<'a> {
     pub(super) variables: &'a [ArrayId],
     /// The number of coordinates.
     pub(super) half: i64,
+    /// Where the output starts.
+    pub(super) first_row: i64,
     pub(super) is_separable: bool,
-    pub(super) has_kinks: bool,
+    pub(super) evens_offsets: bool,
 }
 
 impl FieldLayout<'_> {
@@ -34,8 +36,7 @@ impl FieldLayout<'_> {
 
     pub(super) fn scheduler<'a>(&self, arena: &'a mut Arena, roots: &[Id]) -> Scheduler<'a> {
         let mut scheduler = Scheduler::new(arena, Use::Hot, roots);
-        // A separable motion can be reversed, so that such errors cancel. A kink must lie just where its argument is 0.
-        scheduler.evens_offsets = !self.is_separable && !self.has_kinks;
+        scheduler.evens_offsets = self.evens_offsets;
         scheduler
     }
 
@@ -58,6 +59,7 @@ impl FieldLayout<'_> {
                 Role::Momentum => (-self.half, false),
                 _ => (0, false),
             };
+            let shift = shift + self.first_row;
             let is_set = writes.get(&id) == Some(&array.len()) && !in_loops.contains(&id);
             let start = (array.offset as i64 + shift) as usize;
             if !is_set {
@@ -86,9 +88,13 @@ pub(super) fn outputs(arena: &mut Arena, outputs: &[Output]) -> Routine {
 /// The routine that lists the arguments of the functions in `roots`.
 pub(super) fn arguments(arena: &mut Arena, roots: &[Id], subject: Subject) -> Routine {
     let list = arena.arguments(roots, subject);
-    let mut scheduler = Scheduler::new(arena, Use::Hot, &Listed::values(&list));
+    listing(arena, &list)
+}
+
+pub(super) fn listing(arena: &mut Arena, list: &[Listed]) -> Routine {
+    let mut scheduler = Scheduler::new(arena, Use::Hot, &Listed::values(list));
     scheduler.holds_branches = true;
-    scheduler.list(&list);
+    scheduler.list(list);
     scheduler.finish()
 }
 

@@ -1,5 +1,7 @@
 //! Recognises H = Σ mᵢpᵢ²/2 + V(q, t) from its gradient, for the second-order form of a step.
 
+use super::ir::{Mode, Statement};
+use super::schedule::Scheduler;
 use crate::algebra::{Arena, Id, Node, PlaceId, Role, Term, Uses};
 
 fn role(arena: &Arena, place: PlaceId) -> Role {
@@ -23,6 +25,12 @@ pub(super) fn split(arena: &mut Arena, gradient: &[Term]) -> Option<(Vec<Term>, 
         slope.map(|value| Term::Scatter { row: None, place, value }).into_iter().collect()
     });
     is_separable.then_some((potential, inverse_masses))
+}
+
+/// Writes the inverse masses of so many coordinates, from `offset` on.
+pub(super) fn add_up_masses(prepare: &mut Scheduler, terms: &[Term], offset: usize, half: i64) {
+    prepare.push(Statement::Clear(offset..offset + half as usize));
+    prepare.scatter(terms, &|_| (offset as i64 - half, false, Mode::Add));
 }
 
 /// The constant c, if `value` is c times the entry at `place`.

@@ -1,7 +1,7 @@
 //! Gets the native kernel ready while the interpreter runs.
 
 use super::{Kernel, Recipe};
-use hbvm_compiler::Program;
+use hbvm_compiler::program::RoutineSet;
 use std::sync::mpsc::{self, RecvTimeoutError, Sender, TryRecvError};
 use std::sync::{Arc, OnceLock};
 use std::thread::JoinHandle;
@@ -18,15 +18,15 @@ pub(crate) struct Background(Option<(Sender<()>, JoinHandle<()>)>);
 
 impl Background {
     /// Any failure leaves `kernel` empty, and the run on the interpreter.
-    pub(crate) fn start(program: Arc<Program>, kernel: Arc<OnceLock<Kernel>>) -> Self {
+    pub(crate) fn start(set: Arc<RoutineSet>, kernel: Arc<OnceLock<Kernel>>) -> Self {
         let (alive, dropped) = mpsc::channel();
         let job = move || {
             let lasts = |time| dropped.recv_timeout(time) == Err(RecvTimeoutError::Timeout);
-            let length = (program.field_length() + program.measure.length()) as u32;
+            let length = (set.field_length() + set.measure.length()) as u32;
             if !lasts(PRINTING * length) {
                 return;
             }
-            let recipe = Recipe::new(&program);
+            let recipe = Recipe::new(&set);
             let build = || super::build(&recipe, &|| dropped.try_recv() != Err(TryRecvError::Empty)).ok();
             if let Some(ready) = super::load(&recipe).or_else(|| lasts(PATIENCE + BUILDING * length).then(build)?) {
                 kernel.get_or_init(|| ready);

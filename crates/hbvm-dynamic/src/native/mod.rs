@@ -9,12 +9,12 @@ pub(crate) use background::Background;
 pub(crate) use kernel::Kernel;
 
 use cache::Cache;
-use hbvm_compiler::Program;
+use hbvm_compiler::program::RoutineSet;
 use recipe::Recipe;
 
 /// The kernel from the cache, or a new one.
-pub(crate) fn load_or_build(program: &Program) -> Result<Kernel, String> {
-    let recipe = Recipe::new(program);
+pub(crate) fn load_or_build(set: &RoutineSet) -> Result<Kernel, String> {
+    let recipe = Recipe::new(set);
     load(&recipe).map_or_else(|| build(&recipe, &|| false), Ok)
 }
 

@@ -2,7 +2,8 @@
 
 use hbvm::__private::InstructionSet;
 use hbvm::__v1::math::{PIECEWISE, SOURCES};
-use hbvm_compiler::{Function, Program};
+use hbvm_compiler::Function;
+use hbvm_compiler::program::RoutineSet;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::{env, fs};
@@ -35,8 +36,8 @@ fn prelude() -> String {
 }
 
 impl Recipe {
-    pub(super) fn new(program: &Program) -> Self {
-        let (routines, spill) = program.vector_routines();
+    pub(super) fn new(set: &RoutineSet) -> Self {
+        let (routines, spill) = set.vector_routines();
         let functions = Function::ALL.iter().enumerate().map(|(position, function)| {
             let second = if function.arity() == 2 { ", y" } else { "" };
             match function.name() {
@@ -45,7 +46,7 @@ impl Recipe {
                 name => format!("function!({}, {name}{second});\n", INLINED.len() + position),
             }
         });
-        let kept = program.velocities.as_ref().map(|&(_, kept)| kept);
+        let kept = set.velocities.as_ref().map(|&(_, kept)| kept);
         let entries = kept.map_or("blocks_entry!(hbvm_field, field);".to_owned(), |kept| {
             format!("blocks_entry!(hbvm_field, field, {kept});\nblocks_entry!(hbvm_velocities, velocities, {kept});")
         });
@@ -56,7 +57,7 @@ impl Recipe {
         );
         let mut flags =
             vec!["--edition=2021", "--crate-type=cdylib", "-Cpanic=abort", "-Cstrip=symbols", "--cap-lints=allow"];
-        flags.extend(match program.field_length() + program.measure.length() {
+        flags.extend(match set.field_length() + set.measure.length() {
             ..LONG_PROGRAM => ["-Copt-level=3", "-Ccodegen-units=1"],
             _ => ["-Copt-level=1", "-Ccodegen-units=16"],
         });

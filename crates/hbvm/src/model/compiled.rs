@@ -110,7 +110,7 @@ pub trait Routines: Send + Sync {
     fn forces(&self, data: &[f64], blocks: Blocks, scratch: &mut Scratch);
     /// The other half of the field of a model that takes turns, at the positions that `forces` has last seen.
     fn velocities(&self, _data: &[f64], _: Blocks, _: &mut Scratch) {}
-    /// ∇H of a model that applies its structure.
+    /// ∇H of a model that applies its structure. Among the routines of tangents, the change that the params bring.
     fn gradient(&self, _data: &[f64], _t: &Lanes, _y: &[Lanes], _out: &mut [Lanes], _: &mut Scratch) {}
     /// Does a task for eight times and states at once.
     fn evaluate(&self, task: Task, data: &[f64], t: &Lanes, y: &[Lanes], out: &mut [Lanes], scratch: &mut Scratch);
@@ -131,7 +131,7 @@ pub struct Compiled {
     description: Arc<Description>,
     pub(super) routines: Arc<dyn Routines>,
     pub(super) data: Vec<f64>,
-    given: Vec<bool>,
+    pub(super) given: Vec<bool>,
 }
 
 impl std::fmt::Debug for Compiled {
@@ -147,6 +147,16 @@ impl Compiled {
         let mut compiled = Self { description: Arc::new(description), routines: Arc::new(routines), data, given };
         compiled.set(&[]);
         compiled
+    }
+
+    /// The same description with other routines, whose data of this length is yet to be filled.
+    pub(super) fn with_routines(&self, routines: Arc<dyn Routines>, data_len: usize) -> Self {
+        Self {
+            description: self.description.clone(),
+            routines,
+            data: vec![0.0; data_len],
+            given: vec![false; data_len],
+        }
     }
 
     /// What the compiler says about the model.

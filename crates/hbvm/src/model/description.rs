@@ -61,6 +61,14 @@ impl Layout {
         self.0.iter().flat_map(|array| (0..array.len()).map(|entry| array.entry_name(entry)))
     }
 
+    /// The entry of this name, or all of the array of this name, each with its position.
+    pub(crate) fn entries_named(&self, name: &str) -> impl Iterator<Item = (String, usize)> {
+        let entry = self.position(name).map(|position| (name.to_owned(), position));
+        let array = self.0.iter().find(|array| array.name == name && entry.is_none());
+        let entries = |array: &Array| (0..array.len()).map(|at| (array.entry_name(at), array.offset + at)).collect();
+        array.map_or(Vec::from_iter(entry), entries).into_iter()
+    }
+
     /// Where the entry of this name lies.
     pub fn position(&self, name: &str) -> Option<usize> {
         self.0.iter().find_map(|array| array.position(name))
@@ -93,6 +101,8 @@ pub struct Description {
     pub degree: Option<u32>,
     /// Whether H uses `t`.
     pub depends_on_time: bool,
+    /// Whether an event with an action uses `t`.
+    pub has_timed_actions: bool,
     /// Whether H has a piecewise function of the state or the time.
     pub has_kinks: bool,
     /// Whether the routines list the arguments of the model's functions.

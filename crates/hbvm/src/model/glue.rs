@@ -17,8 +17,13 @@ pub fn defaults(data: &mut [f64], given: &[bool], start: usize, values: &[f64]) 
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __implement_hamiltonian {
-    ($name:ident) => {
+    ($name:ident $(, tangents = |$model:pat_param| $tangents:expr)?) => {
         impl $crate::Hamiltonian for $name {
+            $(#[inline]
+            fn tangent_code(&self) -> ::core::option::Option<$crate::__v1::TangentCode> {
+                let $model = self;
+                $tangents
+            })?
             fn dimension(&self) -> usize {
                 self.0.dimension()
             }
@@ -56,11 +61,12 @@ macro_rules! __implement_hamiltonian {
 /// Defines a type that implements `Routines` with the functions `prepare`, `start`, `field`, `measure`,
 /// `events` and `hessian` that are in scope. `with arguments` it also takes `energy_arguments` and
 /// `event_arguments`; with a number of `kept` values, `velocities`; after `and`, the gradient; and after
-/// `procedures`, the function that performs them.
+/// `procedures`, the function that performs them. All is `#[inline]`, and so compiled only if the type is used.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __implement_routines {
     (@forces $spill:expr) => {
+        #[inline]
         fn forces(&self, data: &[f64], blocks: $crate::__private::Blocks, scratch: &mut $crate::__private::Scratch) {
             let (spill, _) = scratch.take($spill, 0);
             $crate::__dispatch!(cpu => blocks.for_each(#[inline(always)] |t, y, out| field(cpu, data, t, y, out, spill)))
@@ -71,6 +77,7 @@ macro_rules! __implement_routines {
         $crate::__implement_routines!(@turn velocities, velocities, $spill, $kept);
     };
     (@turn $method:ident, $routine:ident, $spill:expr, $kept:expr) => {
+        #[inline]
         fn $method(&self, data: &[f64], blocks: $crate::__private::Blocks, scratch: &mut $crate::__private::Scratch) {
             let (spill, _, mut kept) = scratch.take_with_kept($spill, 0, $kept * blocks.times.len());
             $crate::__dispatch!(cpu => blocks.for_each(#[inline(always)] |t, y, out| {
@@ -84,7 +91,8 @@ macro_rules! __implement_routines {
     ) => {
         $crate::__implement_routines!(@type $name, $spill, $entries;
             $crate::__implement_routines!(@forces $spill $(, $kept)?);
-            $(fn gradient(
+            $(#[inline]
+            fn gradient(
                 &self,
                 data: &[f64],
                 t: &$crate::__v1::Lanes,
@@ -95,7 +103,8 @@ macro_rules! __implement_routines {
                 let (spill, _) = scratch.take($spill, 0);
                 $crate::__dispatch!(cpu => $gradient(cpu, data, t, y, out, spill))
             })?
-            $(fn perform(
+            $(#[inline]
+            fn perform(
                 &self,
                 procedure: usize,
                 indices: &[i64],
@@ -106,6 +115,7 @@ macro_rules! __implement_routines {
             ) {
                 $perform(procedure, indices, data, t, y, entry)
             })?
+            #[inline]
             fn list(
                 &self,
                 subject: $crate::__private::Subject,
@@ -130,12 +140,15 @@ macro_rules! __implement_routines {
         struct $name;
 
         impl $crate::__private::Routines for $name {
+            #[inline]
             fn prepare(&self, data: &mut [f64], given: &[bool]) {
                 prepare(data, given)
             }
+            #[inline]
             fn start(&self, data: &[f64], out: &mut [f64]) {
                 start(data, out)
             }
+            #[inline]
             fn evaluate(
                 &self,
                 task: $crate::__private::Task,
@@ -152,9 +165,11 @@ macro_rules! __implement_routines {
                 }
             }
             $($methods)*
+            #[inline]
             fn hessian_entries(&self) -> ::core::option::Option<f64> {
                 $entries
             }
+            #[inline]
             fn hessian(&self, data: &[f64], t: f64, y: &[f64], entry: &mut dyn FnMut(usize, usize, f64)) {
                 hessian(data, t, y, entry)
             }

@@ -1,6 +1,6 @@
 //! The trait that compiled and hand-written models implement.
 
-use super::Compiled;
+use super::{Compiled, TangentCode};
 use nalgebra::DMatrix;
 
 /// A system y′ = J∇H(t, y) with a constant, skew-symmetric J.
@@ -41,7 +41,7 @@ pub trait Hamiltonian: Sync {
     /// Writes ∇H(t, y).
     fn gradient(&self, t: f64, y: &[f64], gradient: &mut [f64]);
 
-    /// The Jacobian of J∇H, which only the solvers of stiff steps need. By default, central differences.
+    /// The Jacobian of J∇H, which only tangents and the solvers of stiff steps need. By default, central differences.
     fn jacobian(&self, t: f64, y: &[f64]) -> DMatrix<f64> {
         times_structure(self.structure(), differenced_hessian(y, |y, gradient| self.gradient(t, y, gradient)))
     }
@@ -73,6 +73,15 @@ pub trait Hamiltonian: Sync {
 
     #[doc(hidden)]
     fn compiled(&self) -> Option<&Compiled> {
+        None
+    }
+
+    /// It is not in the table of a trait object, so that it is compiled only where it is called.
+    #[doc(hidden)]
+    fn tangent_code(&self) -> Option<TangentCode>
+    where
+        Self: Sized,
+    {
         None
     }
 }

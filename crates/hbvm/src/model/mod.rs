@@ -1,18 +1,22 @@
 //! What is integrated: the public trait, compiled models behind it, and the stepper's view of both.
 
 mod arguments;
+mod changes;
 mod compiled;
 mod description;
 mod events;
 mod form;
 mod glue;
 mod hamiltonian;
+mod linearisation;
 mod start;
 mod structure;
 mod support;
 mod system;
 
 pub use arguments::{ArgumentKind, List, Subject};
+pub use changes::TangentCode;
+pub(crate) use changes::{Changes, Differentiable, ParamChange, Point};
 pub(crate) use compiled::Effect;
 pub use compiled::{Blocks, Compiled, Entries, Routines, Scratch, Task};
 pub use description::{Defaults, Description, Layout};
@@ -21,6 +25,7 @@ pub use events::{Direction, Family};
 pub(crate) use form::{Form, Turn};
 pub use glue::{defaults, range};
 pub use hamiltonian::Hamiltonian;
+pub(crate) use linearisation::{Linearisation, moves_params};
 pub use start::{Given, Stage};
 pub(crate) use structure::Entry;
 pub(crate) use support::Support;

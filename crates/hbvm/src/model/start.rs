@@ -1,8 +1,9 @@
 //! The start of a compiled model: its plain values, then the stages that read earlier ones, and `solve`.
 
-use super::Compiled;
 use super::compiled::Effect;
+use super::{Changes, Compiled};
 use crate::numeric::find_root;
+use nalgebra::{DMatrix, DVector};
 use std::collections::BTreeMap;
 
 /// What a procedure does for the start.
@@ -37,7 +38,18 @@ struct Stages<'a> {
     is_pinned: Vec<bool>,
 }
 
-impl Stages<'_> {
+impl<'a> Stages<'a> {
+    /// From the `plain` values, which no stage has changed yet.
+    fn new(model: &'a Compiled, given: Given<'a>, plain: &[f64]) -> Self {
+        let first = given.state.unwrap_or(plain).to_vec();
+        let mut stages = Self { model, given, first, is_pinned: vec![false; plain.len()] };
+        let pins = stages.procedures(|stage| stage == Stage::Pin);
+        let pinned: Vec<_> = pins.flat_map(|procedure| model.perform(procedure, &[], given.t, plain)).collect();
+        stages.pin(pinned.into_iter().map(|(_, position, _)| (position, plain[position])));
+        stages.pin(given.entries.iter().copied());
+        stages
+    }
+
     fn procedures(&self, is_wanted: impl Fn(Stage) -> bool) -> impl Iterator<Item = usize> {
         self.model.description().stages.iter().filter(move |stage| is_wanted(stage.0)).map(|stage| stage.1)
     }
@@ -90,13 +102,7 @@ impl Compiled {
         }
         let mut plain = vec![0.0; self.dimension()];
         self.routines.start(&self.data, &mut plain);
-        let is_pinned = vec![false; plain.len()];
-        let mut stages = Stages { model: self, given, first: given.state.unwrap_or(&plain).to_vec(), is_pinned };
-        let pins = stages.procedures(|stage| stage == Stage::Pin);
-        let pinned: Vec<_> = pins.flat_map(|procedure| self.perform(procedure, &[], given.t, &plain)).collect();
-        stages.pin(pinned.into_iter().map(|(_, position, _)| (position, plain[position])));
-        stages.pin(given.entries.iter().copied());
-
+        let mut stages = Stages::new(self, given, &plain);
         let (state, unknowns) = stages.run();
         if unknowns.is_empty() || state.iter().any(|entry| !entry.is_finite()) {
             return Some(state);
@@ -110,4 +116,46 @@ impl Compiled {
         stages.pin(positions.into_iter().zip(root));
         Some(stages.run().0)
     }
+}
+
+impl Changes {
+    /// The change of the `start` that the `model` has made from what is `given`; if one `variable` is given
+    /// another value, per unit of that. The stages run on the values and their changes side by side.
+    pub(crate) fn of_start(&self, model: &Compiled, given: Given, start: &[f64], variable: Option<usize>) -> Vec<f64> {
+        let shift = start.len() + 1;
+        let mut plain = vec![0.0; 2 * shift];
+        plain[start.len()] = given.t;
+        model.routines.start(&model.data, &mut plain);
+        self.doubled.routines.start(&self.doubled.data, &mut plain);
+        let state = given.state.map(|state| [state, &[given.t], &vec![0.0; shift]].concat());
+        let fixed = given.entries.iter().flat_map(|&(at, value)| [(at, value), (shift + at, 0.0)]);
+        let entries: Vec<_> =
+            fixed.chain(variable.into_iter().flat_map(|at| [(at, start[at]), (shift + at, 1.0)])).collect();
+        let mut stages =
+            Stages::new(&self.doubled, Given { t: given.t, entries: &entries, state: state.as_deref() }, &plain);
+
+        let (roots, unknowns): (Vec<usize>, Vec<usize>) = stages.run().1.into_keys().partition(|&at| at < shift);
+        stages.pin(roots.into_iter().map(|at| (at, start[at])));
+        if !unknowns.is_empty() {
+            let changes = solve_linear(unknowns.len(), |changes| stages.residuals(&unknowns, changes));
+            stages.pin(unknowns.into_iter().zip(changes.iter().copied()));
+        }
+        stages.run().0[shift..][..start.len()].to_vec()
+    }
+}
+
+/// The zero of an affine function; NaN if it has none. The slopes are differences, so they are taken over a
+/// stride as large as the zero turns out to be.
+fn solve_linear(count: usize, mut function: impl FnMut(&[f64]) -> Vec<f64>) -> DVector<f64> {
+    let mut at = |x: &DVector<f64>| DVector::from_vec(function(x.as_slice()));
+    let constant = at(&DVector::zeros(count));
+    let mut stride = constant.amax();
+    let mut zero = DVector::zeros(count);
+    for _ in 0..if stride == 0.0 { 0 } else { 3 } {
+        let slope = |i: usize| (at(&DVector::from_fn(count, |j, _| f64::from(i == j) * stride)) - &constant) / stride;
+        let slopes = DMatrix::from_columns(&(0..count).map(slope).collect::<Vec<_>>());
+        zero = slopes.lu().solve(&-&constant).unwrap_or(DVector::from_element(count, f64::NAN));
+        stride = if zero.iter().all(|entry| entry.is_finite()) { zero.amax() } else { stride / f64::EPSILON };
+    }
+    zero
 }

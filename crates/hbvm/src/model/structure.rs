@@ -6,6 +6,12 @@ use crate::numeric::simd::dispatch;
 /// A row, a column and a value.
 pub(crate) type Entry = (usize, usize, f64);
 
+/// Those that are not 0, by rows.
+pub(super) fn entries_of(matrix: &nalgebra::DMatrix<f64>) -> Vec<Entry> {
+    let places = (0..matrix.nrows()).flat_map(|row| (0..matrix.ncols()).map(move |column| (row, column)));
+    places.map(|at| (at.0, at.1, matrix[at])).filter(|entry| entry.2 != 0.0).collect()
+}
+
 /// A factor whose bits have no pattern. Any such will do.
 const SCRAMBLE: f64 = std::f64::consts::LOG2_E;
 

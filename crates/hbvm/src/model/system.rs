@@ -1,6 +1,6 @@
 //! A Hamiltonian as the stepper sees it: functions of lanes.
 
-use super::structure::{Entry, Structure};
+use super::structure::{Entry, Structure, entries_of};
 use super::{
     ArgumentKind, Blocks, Compiled, Description, Effect, EventRule, Form, Hamiltonian, List, Routines, Scratch,
     Subject, Support, Task, Turn,
@@ -42,10 +42,7 @@ impl<'h> System<'h> {
                 return Error::setting("structure", "J must be skew-symmetric, with a row for each variable");
             }
             Some(_) if compiled.is_some_and(|compiled| compiled.description().applies_structure) => None,
-            Some(j) => {
-                let entries = (0..dimension).flat_map(|row| (0..dimension).map(move |column| (row, column)));
-                Some(entries.map(|at| (at.0, at.1, j[at])).filter(|entry| entry.2 != 0.0).collect())
-            }
+            Some(j) => Some(entries_of(&j)),
             None if dimension % 2 == 1 || dimension == 0 => {
                 return Error::setting("structure", "without a structure matrix the dimension must be even, and not 0");
             }
@@ -140,6 +137,11 @@ impl<'h> System<'h> {
         self.has_actions
     }
 
+    /// Whether the motion depends on t: through H, or through an event with an action.
+    pub(crate) fn is_driven(&self) -> bool {
+        self.hamiltonian.depends_on_time() || self.says(|description| description.has_timed_actions)
+    }
+
     /// What the condition and the action of an event give at a state.
     pub(crate) fn effects(&self, rule: &EventRule, t: f64, y: &[f64]) -> Vec<(Effect, usize, f64)> {
         let performer = self.current().zip(rule.procedure);
@@ -199,6 +201,22 @@ impl<'h> System<'h> {
             }),
         }
         structure.times(Blocks { states: &self.gradient, ..blocks });
+    }
+
+    /// The derivative of the whole state, at eight times and states.
+    pub(crate) fn velocities(&mut self, times: &Lanes, states: &[Lanes]) -> Vec<Lanes> {
+        let form = self.form;
+        let momenta = form.inverse_masses().iter().zip(&states[form.first_driven()..]);
+        let mut velocities: Vec<_> = momenta.map(|(inverse_mass, p)| Lanes(p.0.map(|p| inverse_mass * p))).collect();
+        velocities.resize(form.dimension(), Lanes::ZERO);
+        self.free_field(Blocks::one(times, &states[..form.rows()], &mut velocities[form.first_driven()..]));
+        velocities
+    }
+
+    /// The same at one.
+    pub(crate) fn velocity(&mut self, t: f64, y: &[f64]) -> Vec<f64> {
+        let states: Vec<Lanes> = y.iter().copied().map(Lanes::splat).collect();
+        self.velocities(&Lanes::splat(t), &states).iter().map(|lanes| lanes.0[0]).collect()
     }
 
     /// H, then the observed values, in at least the first `used` lanes.

@@ -16,6 +16,7 @@ impl<'h> Integrator<'h> {
         while self.proceed()?.is_some() {}
         self.flush()?;
         self.measure()?;
+        self.current_tangents()?;
         self.has_returned_at_stop = matches!(self.stopped, Stopped::Event(_));
         Ok(self.summary())
     }

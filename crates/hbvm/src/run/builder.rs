@@ -2,6 +2,7 @@
 
 use super::defaults::{self, Choice};
 use super::integrator::NO_WAY_BACK;
+use super::tangents::Request;
 use super::{Checkpoint, Integrator, MethodUsed};
 use crate::model::{Given, System};
 use crate::numeric::simd::LANES;
@@ -24,12 +25,33 @@ pub struct Builder<'h> {
     until: Option<f64>,
     steps: Option<u64>,
     start: Option<Vec<f64>>,
+    /// What the model's `init` is to take in, if it gives the start.
+    given_entries: Vec<(usize, f64)>,
+    given_state: Option<Vec<f64>>,
+    pub(super) tangents: Request<'h>,
 }
 
 impl<'h> Builder<'h> {
     pub(super) fn new(hamiltonian: &'h dyn Hamiltonian) -> Self {
         let (s, k, step, nodes, solver, tolerance, max_step, from, until, steps, start) = Default::default();
-        Self { hamiltonian, s, k, step, nodes, solver, tolerance, max_step, from, until, steps, start }
+        let (given_entries, given_state, tangents) = Default::default();
+        Self {
+            hamiltonian,
+            s,
+            k,
+            step,
+            nodes,
+            solver,
+            tolerance,
+            max_step,
+            from,
+            until,
+            steps,
+            start,
+            given_entries,
+            given_state,
+            tangents,
+        }
     }
 
     /// The degree s of the method, from 1 to 32. The order is 2s.
@@ -103,9 +125,19 @@ impl<'h> Builder<'h> {
         Self { start: Some(state.into_iter().copied().collect()), ..self }
     }
 
+    /// Lets the model make the start, from these values of some entries, or from a state in place of its `init`.
+    #[doc(hidden)]
+    pub fn start_with(self, entries: &[(usize, f64)], state: Option<&[f64]>) -> Self {
+        Self { given_entries: entries.to_vec(), given_state: state.map(<[f64]>::to_vec), ..self }
+    }
+
     /// The value that the model's `run` statement gives `key`.
     pub(super) fn in_model(&self, key: &str) -> Option<f64> {
         self.hamiltonian.compiled()?.run_setting(key)
+    }
+
+    pub(super) fn first_time(&self) -> f64 {
+        self.from.or(self.in_model("from")).unwrap_or(0.0)
     }
 
     /// The end time and the number of steps. Either, given here, overrides both of the model's.
@@ -151,6 +183,14 @@ impl<'h> Builder<'h> {
             ("tol", self.tolerance.or(tolerance) == tolerance),
             ("max_step", self.max_step.or(max_step) == max_step),
         ];
+        let has_same_tangents = self.tangents.is_empty()
+            || checkpoint.tangent_shape() == Some(self.tangents.shape(&System::new(self.hamiltonian)?)?);
+        if !has_same_tangents {
+            return Error::setting(
+                "tangents",
+                "the checkpoint's run follows other tangents; leave them out, or start a new run",
+            );
+        }
         agreements.into_iter().find(|(_, agrees)| !agrees).map_or(Ok(()), |(name, _)| {
             Error::setting(name, format!("the checkpoint's run has another `{name}`; leave it out, or start a new run"))
         })
@@ -164,7 +204,7 @@ impl<'h> Builder<'h> {
     pub fn build(mut self) -> Result<Integrator<'h>, Error> {
         let (mut settings, mut warnings) = defaults::resolve(&self, false)?;
         let (until, steps) = self.end()?;
-        let from = self.from.or(self.in_model("from")).unwrap_or(0.0);
+        let from = self.first_time();
         if !from.is_finite() {
             return Error::setting("from", "the time at the start must be finite");
         }
@@ -175,10 +215,10 @@ impl<'h> Builder<'h> {
             return Error::setting("until", NO_WAY_BACK);
         }
         memory::ensure_memory(Stepper::memory_needed(&system, &settings))?;
-        let own_start = || match self.hamiltonian.compiled().filter(|_| self.from.is_some()) {
-            Some(compiled) => compiled.start_with(Given { t: from, ..Given::default() }),
-            None => self.hamiltonian.start(),
-        };
+        let given = Given { t: from, entries: &self.given_entries, state: self.given_state.as_deref() };
+        let is_own_start = self.start.is_none();
+        let own_start =
+            || self.hamiltonian.compiled().map_or_else(|| self.hamiltonian.start(), |it| it.start_with(given));
         let state = self.start.take().or_else(own_start).ok_or(Error::NoStart)?;
         if state.len() != system.form.dimension() {
             return Error::setting(
@@ -209,6 +249,12 @@ impl<'h> Builder<'h> {
                 format!("a step of {length:e} is lost in the rounding of the time; lengthen it"),
             );
         }
-        Ok(Integrator::assemble(stepper, position, monitor, (until, steps), warnings))
+        let tangents = match self.tangents.is_empty() {
+            true => None,
+            false => Some(self.tangents.tracker(&stepper, &position.state, is_own_start.then_some(given))?.into()),
+        };
+        let mut integrator = Integrator::assemble(stepper, position, monitor, (until, steps), warnings);
+        integrator.tangents = tangents;
+        Ok(integrator)
     }
 }

@@ -28,6 +28,7 @@ impl<'h> Integrator<'h> {
             let (system, scale) = (self.stepper.system_mut(), time_scale(&self.position, &self.next));
             let mut instant = Instant::new(system, (from.time, &from.y), scale, contacts.clone());
             instant.touch_walls_nearby(system);
+            self.offset = 0.0;
             self.instant = Some(instant.into());
         }
     }
@@ -94,6 +95,7 @@ impl<'h> Integrator<'h> {
                 let mut instant = Instant::new(system, (time, &y), scale, scanner.contacts_at(zero.fraction));
                 instant.expect(system, (zero, h), scanner.zeros());
                 self.monitor.look(system, time.high, &y);
+                self.offset = offset;
                 self.instant = Some(instant.into());
                 return Ok(None);
             }
@@ -116,12 +118,17 @@ impl<'h> Integrator<'h> {
         let system = self.stepper.system_mut();
         let time = instant.time;
         let actions = instant.actions;
+        let before = self.tangents.as_ref().map(|_| (instant.y.clone(), system.changed.clone()));
         let event = instant.next(system)?;
-        if instant.actions > actions {
+        let has_acted = instant.actions > actions;
+        if has_acted {
             self.monitor.count_anew(system, time.high, &instant.y)?;
         }
         if let Some(event) = event {
             self.monitor.look(system, time.high, &instant.y);
+            if let Some((state, params)) = before.filter(|_| has_acted) {
+                self.act_on_tangents(event, (time.high, &state), params)?;
+            }
             self.view = View::Instant;
             self.time = time.high;
             return Ok(Some(self.report(event, (time - self.stepper.origin()).high)));
@@ -136,8 +143,9 @@ impl<'h> Integrator<'h> {
             self.ledger.finish_step(Some(contacts));
             return Ok(None);
         }
+        self.move_tangents(self.offset)?;
         self.ledger.finish_step(Some(contacts));
-        self.ledger.changed = system.changed.clone();
+        self.ledger.changed = self.stepper.system().changed.clone();
         self.largest_k = self.largest_k.max(self.next.state.last.k);
         self.stepper.go_on_from(&mut self.position, &self.next.state, time, &y);
         self.trajectory.iter_mut().for_each(|kept| kept.restart(&self.position.state, &self.ledger.changed));

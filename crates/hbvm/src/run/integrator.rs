@@ -6,6 +6,7 @@ use super::inside::{Inside, SolvedStep};
 use super::ledger::Ledger;
 use super::monitor::Monitor;
 use super::stops::Stops;
+use super::tangents::Tracker;
 use super::trajectory::Trajectory;
 use super::{Builder, Stopped};
 use crate::interrupt::Interrupt;
@@ -78,8 +79,11 @@ pub struct Integrator<'h> {
     pub(super) next: Box<Position>,
     pub(super) inside: Inside,
     pub(super) trajectory: Option<Box<Trajectory>>,
+    pub(super) tangents: Option<Box<Tracker>>,
     pub(super) solved: Next,
     pub(super) view: View,
+    /// How far into the solved step the side view or the instant lies.
+    pub(super) offset: f64,
     pub(super) time: f64,
     pub(super) monitor: Monitor,
     pub(super) scanner: Option<Box<Scanner>>,
@@ -127,6 +131,8 @@ impl<'h> Integrator<'h> {
             position: Box::new(position),
             inside: Inside::default(),
             trajectory: None,
+            tangents: None,
+            offset: 0.0,
             solved: Next::Nothing,
             view: View::Step,
             stopped: Stopped::Paused,
@@ -291,7 +297,7 @@ impl<'h> Integrator<'h> {
         let is_behind = (target - self.time) * self.position.plan.choice().h.signum() < 0.0;
         if is_behind && !self.stepper.system().has_actions() && !(self.view == View::Step && self.has_landed_on(target))
         {
-            self.turn_round();
+            self.turn_round()?;
         }
         let grace = self.grace(target);
         let (offset, slack) = (self.position.state.time_until(target), self.slack());
@@ -319,6 +325,7 @@ impl<'h> Integrator<'h> {
             self.look(offset, target)?;
             return Ok(Reached::Target);
         }
+        self.move_tangents(h)?;
         std::mem::swap(&mut self.position, &mut self.next);
         let state = &self.position.state;
         self.solved = Next::Nothing;
@@ -369,6 +376,9 @@ impl<'h> Integrator<'h> {
             }
             Err(error) => return Err(error),
         };
+        if let Some(tracker) = &mut self.tangents {
+            tracker.note(&mut self.stepper, &self.next.state);
+        }
         if let Some(trajectory) = &mut self.trajectory {
             trajectory.add(&self.position.state, &self.next);
         }
@@ -386,13 +396,15 @@ impl<'h> Integrator<'h> {
             self.monitor.look(self.stepper.system_mut(), time, &side.y);
         }
         self.view = View::Side;
+        self.offset = offset;
         self.time = time;
         self.largest_k = self.largest_k.max(self.next.state.last.k);
         Ok(())
     }
 
     /// Starts afresh from the current state, in the other direction.
-    fn turn_round(&mut self) {
+    fn turn_round(&mut self) -> Result<(), Error> {
+        self.turn_tangents_round()?;
         if let (View::Side, Some(side)) = (self.view, &self.inside.state) {
             self.position.state.move_into(&self.next.state, DoubleDouble::from_decimal(self.time), &side.y);
         }
@@ -405,6 +417,7 @@ impl<'h> Integrator<'h> {
         }
         self.solved = Next::Nothing;
         self.view = View::Step;
+        Ok(())
     }
 
     /// The length and the solver of the last step, a partial one included.

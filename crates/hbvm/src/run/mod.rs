@@ -13,9 +13,11 @@ mod inside;
 mod integrator;
 mod ledger;
 mod monitor;
+mod periodic;
 mod samples;
 mod stops;
 mod summary;
+mod tangents;
 mod trajectory;
 
 pub use builder::Builder;
@@ -23,5 +25,7 @@ pub use checkpoint::Checkpoint;
 #[cfg(feature = "parallel")]
 pub use ensemble::ensemble;
 pub use integrator::{Integrator, Reached};
+pub use periodic::Periodic;
 pub use samples::{Grid, Sample};
 pub use summary::{Energy, EventCount, MethodUsed, Observed, Stopped, Summary};
+pub use tangents::{Chaos, Variation};

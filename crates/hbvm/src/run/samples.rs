@@ -1,6 +1,6 @@
 //! Iterators over the states of a run.
 
-use super::{Integrator, Reached};
+use super::{Chaos, Integrator, Reached, Variation};
 use crate::Error;
 use crate::numeric::double_double::DoubleDouble;
 use nalgebra::DVector;
@@ -19,6 +19,10 @@ pub struct Sample {
     pub observed: Vec<f64>,
     /// The event that has a zero here, if that is why the state is given.
     pub event: Option<String>,
+    /// The derivative of the state, if it was asked for.
+    pub variation: Option<Variation>,
+    /// The same for the indicators of chaos.
+    pub chaos: Option<Chaos>,
 }
 
 /// Evenly spaced times that are the decimals one expects: 0.3, not 0.1 + 0.1 + 0.1.
@@ -70,7 +74,8 @@ impl<'h> Integrator<'h> {
         let values = self.measure()?;
         let (energy, observed) = (values[0], values[1..].to_vec());
         let event = if let Reached::Event { name, .. } = reached { Some(name.to_owned()) } else { None };
-        Ok(Sample { t: self.time(), state: self.state_vector().into(), energy, observed, event })
+        let (variation, chaos) = (self.variation()?, self.chaos()?);
+        Ok(Sample { t: self.time(), state: self.state_vector().into(), energy, observed, event, variation, chaos })
     }
 
     /// Samples where `advance` stops, until it gives `None` or an error.

@@ -1,7 +1,7 @@
 //! What a run has done so far.
 
-use super::Integrator;
 use super::integrator::View;
+use super::{Chaos, Integrator, Variation};
 use crate::numeric::simd::InstructionSet;
 use crate::step::{Settings, Stepping, round_off_in_energy};
 use crate::{Nodes, Solver, Work};
@@ -31,7 +31,11 @@ pub struct Summary {
     pub observed: Vec<Observed>,
     /// How often each of the model's events has happened.
     pub events: Vec<EventCount>,
-    /// How much was computed.
+    /// The derivative of the state, if it was asked for and could be followed to here.
+    pub variation: Option<Variation>,
+    /// The same for the indicators of chaos.
+    pub chaos: Option<Chaos>,
+    /// How much was computed for the orbit.
     pub work: Work,
     /// The instruction set: `avx512`, `avx2`, `neon` or `portable`.
     pub simd: &'static str,
@@ -140,6 +144,8 @@ impl Integrator<'_> {
         // A failure here shows in `stopped`, and the summary is that of the last good state.
         let is_good = self.flush().is_ok() && self.measure().is_ok();
         let (t, state) = if is_good { (self.time(), self.state().to_vec()) } else { self.monitor.last_good.clone() };
+        let variation = self.variation().ok().flatten().filter(|_| is_good);
+        let chaos = self.chaos().ok().flatten().filter(|_| is_good);
         let ends = self.monitor.measure(self.stepper.system_mut(), t, &state).map(<[f64]>::to_vec).unwrap_or_default();
         let counted = |at: usize| if at == 0 { self.monitor.without_actions(ends[0]) } else { ends[at] };
         let extents = self.monitor.extents().zip(&ends).enumerate();
@@ -168,11 +174,14 @@ impl Integrator<'_> {
                 })
                 .collect(),
             events: events.map(|(rule, &count)| EventCount { name: rule.name.clone(), count }).collect(),
+            variation,
+            chaos,
             work: *self.stepper.work(),
             simd: InstructionSet::chosen().name(),
             warnings: self.warnings.clone(),
         };
         summary.warnings.extend([self.energy_warning(&summary), self.time_warning(&summary)].into_iter().flatten());
+        summary.warnings.extend(self.tangent_warning());
         summary
     }
 

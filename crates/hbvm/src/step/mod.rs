@@ -1,7 +1,7 @@
 //! One step of HBVM(k,s). With f = J∇H it solves γ = 𝓟ᵀΩ f(y₀ + h𝓘γ) for the s Legendre
 //! coefficients γ of σ′, and then y₁ = y₀ + hγ₀. `docs/numerics.md` describes it all.
 //!
-//! Imports run one way: `stepper` → `trial`, `plan` → `solve`, `control`, `guards` → the rest.
+//! Imports run one way: `tangent` → `stepper` → `trial`, `plan` → `solve`, `control`, `guards` → the rest.
 
 mod accuracy;
 mod control;
@@ -14,6 +14,7 @@ mod solve;
 mod state;
 mod stepper;
 mod tables;
+mod tangent;
 mod tape;
 mod trial;
 
@@ -26,3 +27,4 @@ pub(crate) use settings::{Settings, Stepping};
 pub use solve::{Work, least_memory};
 pub(crate) use state::{Choice, StepState};
 pub(crate) use stepper::Stepper;
+pub(crate) use tangent::{Quality, Span, TangentStepper};

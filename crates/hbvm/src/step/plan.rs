@@ -5,6 +5,7 @@ use super::guards::Rest;
 use super::solve::SolverMemory;
 use super::state::{Choice, StepState};
 use super::tape::Tape;
+use crate::linear::JacobianPoint;
 use crate::model::Form;
 use std::sync::Arc;
 
@@ -41,9 +42,19 @@ impl Plan {
         self.control.choice()
     }
 
+    /// Where the Jacobian of the last step was taken, if it is kept.
+    pub(crate) fn jacobian(&self) -> Option<&Arc<JacobianPoint>> {
+        self.memory.jacobian()
+    }
+
+    /// Whether the state has rested on a kink in the last step.
+    pub(crate) fn is_resting(&self) -> bool {
+        self.rest.is_some()
+    }
+
     /// The length of a step that may cross a singular point.
     #[inline(always)]
-    pub(super) fn floor(&self) -> f64 {
+    pub(crate) fn floor(&self) -> f64 {
         FLOOR * self.longest
     }
 }

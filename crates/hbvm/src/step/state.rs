@@ -29,6 +29,8 @@ pub(crate) struct StepState {
     /// How the step was taken. Its length is 0 at the start of a run.
     pub(crate) last: Choice,
     pub(crate) ends_on_switch: bool,
+    /// Whether it has come within rounding of a singular point.
+    pub(crate) touches_singularity: bool,
     /// Whether it was taken on Gauss nodes, because the run's own would have put one on a switch.
     pub(crate) avoids_ends: bool,
     /// The Legendre coefficients of the field over the step: for each block of eight, all rows.
@@ -48,6 +50,7 @@ impl StepState {
             end_of_step: None,
             last: Choice { h: 0.0, ..first },
             ends_on_switch: false,
+            touches_singularity: false,
             avoids_ends: false,
             field_coefficients: vec![Lanes::ZERO; s.div_ceil(LANES) * form.rows()],
             predictor_terms: 0,

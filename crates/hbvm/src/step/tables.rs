@@ -38,7 +38,9 @@ pub(crate) struct Tables {
     pub(crate) projection: Matrix,
     /// 𝓘
     pub(crate) integrals: Matrix,
-    /// 𝓘, or 𝓘Xₛ in second-order form; times 𝓟ᵀΩ if the product `is_direct`.
+    /// 𝓘, or 𝓘Xₛ in second-order form.
+    pub(crate) expansion: Matrix,
+    /// The same, times 𝓟ᵀΩ if the product `is_direct`.
     pub(crate) stages: Matrix,
     pub(crate) is_direct: bool,
     /// `projection` and `stages`, for a residual that is free of their round-off.
@@ -47,6 +49,8 @@ pub(crate) struct Tables {
     /// From values at the nodes to all the Legendre coefficients that they determine, eight at least.
     pub(crate) spectrum: Matrix,
     pub(crate) spectrum_len: usize,
+    /// Whether its first rows are the `projection`. With few nodes they are not.
+    pub(crate) spectrum_is_projection: bool,
     pub(crate) coarse: Option<Box<Coarse>>,
     is_second_order: bool,
 }
@@ -103,7 +107,8 @@ impl Tables {
         let stages = |at: usize, column: usize| stages[(at, column)];
         let moment =
             |node| projection(0, node) * 0.5 - if s > 1 { projection(1, node) * legendre::xi(1) } else { 0.0.into() };
-        let spectrum = if count >= LANES && method.quadrature_degree() >= 2 * count - 3 {
+        let spectrum_is_projection = count >= LANES && method.quadrature_degree() >= 2 * count - 3;
+        let spectrum = if spectrum_is_projection {
             Matrix::new(count, count, projection)
         } else {
             let vandermonde = DMatrix::from_fn(spectrum_len, spectrum_len, |at, j| values[at][j].high);
@@ -133,12 +138,14 @@ impl Tables {
             moments: parts(&(0..count).map(moment).collect::<Vec<_>>()),
             projection: Matrix::new(s, count, projection),
             integrals: Matrix::new(points.len(), s, |at, j| integrals[at][j]),
+            expansion: Matrix::new(points.len(), s, |at, j| expansion[at][j]),
             stages: Matrix::new(points.len(), columns, stages),
             exact_projection: ExactMatrix::new(s, count, projection),
             exact_stages: ExactMatrix::new(points.len(), columns, stages),
             is_direct,
             spectrum,
             spectrum_len,
+            spectrum_is_projection,
             is_second_order,
             method,
         }

@@ -8,7 +8,7 @@ use super::solve::Probe;
 use super::state::{Choice, StepState};
 use crate::Solver;
 use crate::error::Failure;
-use crate::numeric::smaller;
+use crate::numeric::{larger, smaller};
 
 /// Steps between two measurements of the noise.
 const PROBE_INTERVAL: u64 = 64;
@@ -122,7 +122,10 @@ impl<'a> Trial<'a> {
 
     /// Gives the next attempt the share of this one's length that a guard asks for.
     pub(super) fn cut(&mut self, rejection: &Rejection) {
-        self.plan.limit = rejection.share().unwrap_or(0.5) * self.choice().h.abs();
+        let h = self.choice().h.abs();
+        // A switch may lie nearer than any step can end. A step at the floor crosses it anywhere.
+        let least = if matches!(rejection, Rejection::Switch(_)) { smaller(self.plan.floor(), h) } else { 0.0 };
+        self.plan.limit = larger(rejection.share().unwrap_or(0.5) * h, least);
         self.aims = if matches!(rejection, Rejection::Switch(_)) { self.aims + 1 } else { 0 };
         self.avoids_ends |= self.aims > 0;
     }

@@ -1,10 +1,9 @@
 //! `hbvmc explain`: what the compiler has made of a model.
 
-use super::by_rows;
 use crate::arguments::{Backend, Explain};
 use crate::failure::Result;
 use crate::input::{MethodFlags, Source};
-use crate::output::{abridged, method_name, print};
+use crate::output::{abridged, by_rows, method_name, print};
 use hbvm::{Hamiltonian, Integrator, MethodUsed};
 use hbvm_compiler::program::ArrayLayout;
 use hbvm_compiler::{Notation, Program};

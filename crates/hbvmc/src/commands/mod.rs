@@ -1,7 +1,9 @@
 //! One module for each command.
 
+mod axes;
 mod ensemble;
 mod explain;
+mod periodic;
 mod plot;
 mod run;
 mod starts;
@@ -12,12 +14,12 @@ use crate::failure::Result;
 use crate::input::{Source, is_standard};
 use crate::output::{check_destinations, print, write_file};
 use clap::CommandFactory;
-use hbvm::nalgebra::DMatrix;
 
 pub(crate) fn execute(command: Command) -> Result<()> {
     match command {
         Command::Run(arguments) => run::execute(&arguments),
         Command::Ensemble(arguments) => ensemble::execute(&arguments),
+        Command::Periodic(arguments) => periodic::execute(&arguments),
         Command::Explain(arguments) => explain::execute(&arguments),
         Command::Compile(arguments) => compile(&arguments),
         Command::Tableau(arguments) => tableau::execute(&arguments),
@@ -38,8 +40,4 @@ fn compile(arguments: &arguments::Compile) -> Result<()> {
         Some(path) => write_file(path, module.as_bytes()),
         None => print(module.trim_end()),
     }
-}
-
-fn by_rows(matrix: &DMatrix<f64>) -> Vec<Vec<f64>> {
-    matrix.row_iter().map(|row| row.iter().copied().collect()).collect()
 }

@@ -4,7 +4,7 @@ use crate::arguments::Plot;
 use crate::failure::{Failure, Result, quoted, warn};
 use crate::input::Table;
 use crate::output::{abridged, check_destinations, picture_format, write_picture};
-use hbvm_plot::{Panel, Series, Style};
+use hbvm_plot::{Map, Panel, Series, Style};
 
 /// Columns that are drawn when none is named.
 const DEFAULT_COLUMNS: usize = 6;
@@ -15,6 +15,9 @@ pub(super) fn execute(arguments: &Plot) -> Result<()> {
     let mut table = Table::open(&arguments.table, &|name| wanted.contains(&name))?;
     check_destinations(&[("the table", Some(&arguments.table))], &[("`-o`", Some(&arguments.output))])?;
     let mut columns = wanted.iter().map(|name| find(&table, name)).collect::<Result<Vec<_>>>()?;
+    if let Some(name) = &arguments.color {
+        return draw_map(arguments, &mut table, &columns, name.trim());
+    }
     let (x, has_rows) = (columns.remove(0), table.advance()?);
     if columns.is_empty() {
         let is_drawn = |&column: &usize| column != x && table.header()[column] != "member" && table.has_number(column);
@@ -51,6 +54,25 @@ pub(super) fn execute(arguments: &Plot) -> Result<()> {
     }
     let panel = Panel { is_log_y: arguments.log_y, ..Panel::new(&arguments.title, [wanted[0], &names], series) };
     write_picture(&arguments.output, vec![panel])
+}
+
+/// A row without a value, as that of a member which has failed, leaves a hole.
+fn draw_map(arguments: &Plot, table: &mut Table, columns: &[usize], name: &str) -> Result<()> {
+    let &[x, y] = columns else {
+        return Err(Failure::mistake("`--color` draws a map over two columns", "give `-y` only one"));
+    };
+    let value = find(table, name)?;
+    let mut map = Map::new(name);
+    while table.advance()? {
+        if !table.cell(value).is_empty() {
+            map.push(table.number(x)?, table.number(y)?, table.number(value)?);
+        }
+    }
+    if map.is_empty() {
+        return Err(Failure::mistake(format_args!("the column {} has no numbers", quoted(name)), "choose another"));
+    }
+    let labels = [x, y].map(|column| table.header()[column].as_str());
+    write_picture(&arguments.output, vec![Panel { map, ..Panel::new(&arguments.title, labels, []) }])
 }
 
 fn find(table: &Table, name: &str) -> Result<usize> {

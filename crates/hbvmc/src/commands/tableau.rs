@@ -1,10 +1,9 @@
 //! `hbvmc tableau`: a method and its matrices.
 
-use super::by_rows;
 use crate::arguments::{self, Tableau};
 use crate::failure::{Failure, Result};
 use crate::input::{Given, ShapeFlags};
-use crate::output::{nodes_name, print};
+use crate::output::{by_rows, nodes_name, print};
 use hbvm::{Error, Fundamental, Method, Nodes, Stages};
 use serde_json::{Value, json};
 

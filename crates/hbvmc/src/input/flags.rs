@@ -29,7 +29,7 @@ pub(crate) fn number(flag: &str, text: &str) -> Result<f64> {
     }
 }
 
-fn count(flag: &str, text: &str) -> Result<u64> {
+pub(super) fn count(flag: &str, text: &str) -> Result<u64> {
     match number(flag, text)? {
         count if count.fract() == 0.0 && (0.0..=1e15).contains(&count) => Ok(count as u64),
         _ => {

@@ -28,14 +28,26 @@ impl LastRow {
 
     fn of_matrix(path: &Path, mut npy: Npy, model: &Model) -> Result<Self> {
         let width = model.dimension() + 2 + model.observed().len();
+        let wrong_shape = Failure::mistake(
+            format_args!(
+                "`{}` has the shape {:?}, but a trajectory of this model has {width} columns",
+                name_of(path),
+                npy.shape
+            ),
+            "give t, the variables, H and the observed values; or a table with a header",
+        );
         match npy.shape[..] {
             [0, _] => Err(no_rows(path)),
-            [rows, columns] if columns == width => {
-                let row = npy.numbers((rows - 1) * width..rows * width)?;
+            // The columns of tangents may follow.
+            [rows, columns] if columns >= width => {
+                let row = npy.numbers((rows - 1) * columns..rows * columns)?;
                 let state = row[1..=model.dimension()].to_vec();
                 // The matrix has no header that would tell.
                 let [written, own] = [row[model.dimension() + 1], model.energy(row[0], &state)];
                 if (written - own).abs() > 1e-9 * (written.abs() + own.abs()) {
+                    if columns > width {
+                        return Err(wrong_shape);
+                    }
                     let name = name_of(path);
                     warn(format_args!(
                         "`{name}` ends with H = {written}, where the model has {own}: its columns or its params are others"
@@ -43,14 +55,7 @@ impl LastRow {
                 }
                 Ok(Self { t: Some(row[0]), state })
             }
-            _ => Err(Failure::mistake(
-                format_args!(
-                    "`{}` has the shape {:?}, but a trajectory of this model has {width} columns",
-                    name_of(path),
-                    npy.shape
-                ),
-                "give t, the variables, H and the observed values; or a table with a header",
-            )),
+            _ => Err(wrong_shape),
         }
     }
 

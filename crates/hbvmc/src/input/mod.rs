@@ -8,6 +8,7 @@ mod last_row;
 mod model;
 mod npy;
 mod table;
+mod tangents;
 mod text;
 
 pub(crate) use array::file_binding;
@@ -15,6 +16,7 @@ pub(crate) use flags::{Ends, Given, MethodFlags, ShapeFlags, number};
 pub(crate) use last_row::LastRow;
 pub(crate) use model::Source;
 pub(crate) use table::Table;
+pub(crate) use tangents::{TangentFlags, plain_name, plain_names};
 
 /// Whether a path stands for standard input or output.
 pub(crate) fn is_standard(path: &std::path::Path) -> bool {

@@ -1,10 +1,10 @@
 //! Reads and compiles a model, and places the integrator's objections in its text.
 
 use super::array::{self, Array, file_binding};
-use super::{is_standard, text};
+use super::{TangentFlags, is_standard, text};
 use crate::arguments::{self, Backend};
 use crate::failure::{Failure, Result, split_help, tell};
-use hbvm::__private::{ensure_memory, least_memory};
+use hbvm::__private::{Given, ensure_memory, least_memory};
 use hbvm::Error;
 use hbvm_compiler::{Diagnostic, Program, Sources, TEXT_BYTES};
 use hbvm_dynamic::{LoadError, Model};
@@ -99,7 +99,7 @@ impl Source {
 
     /// Loading computes the params and masses, so a model too large for any method is refused first.
     pub(crate) fn load(&self, backend: Backend) -> Result<Model> {
-        let least = least_memory(self.program.dimension()) + 9 * self.program.data_len as u64;
+        let least = least_memory(self.program.dimension()) + 9 * self.program.routines.lengths.data as u64;
         ensure_memory(least).map_err(|error| self.refusal(&error, &[]))?;
         let backend = match backend {
             Backend::Auto => hbvm_dynamic::Backend::Auto,
@@ -123,15 +123,10 @@ impl Source {
         }
     }
 
-    /// The same as `refusal`. `start` is the time and the state, if the error is that they are not finite.
-    pub(crate) fn refusal_to_start(
-        &self,
-        error: &Error,
-        flags: &[&str],
-        model: &Model,
-        start: Option<(f64, &[f64])>,
-    ) -> Failure {
-        match start.and_then(|(t, state)| model.blame(&self.program, t, state)) {
+    /// The same as `refusal`, with the place in the text if the start from what is `given` is not finite.
+    pub(crate) fn refusal_to_start(&self, error: &Error, flags: &[&str], model: &Model, given: Given) -> Failure {
+        let start = matches!(error, Error::NotFiniteAtStart { .. }).then(|| model.start_with(given)).flatten();
+        match start.and_then(|state| model.blame(&self.program, given.t, &state)) {
             Some(mistake) => Failure::Mistake(mistake.render(&self.sources)),
             None => self.refusal(error, flags),
         }
@@ -142,7 +137,7 @@ impl Source {
         let text = error.to_string();
         let (message, help) = split_help(&text);
         let span = match error {
-            Error::Setting { name, .. } if flags.contains(name) => {
+            Error::Setting { name, .. } if flags.contains(name) || TangentFlags::NAMES.contains(name) => {
                 let dashes = if name.len() == 1 { "-" } else { "--" };
                 return Failure::mistake(format_args!("{dashes}{}: {message}", name.replace('_', "-")), help);
             }

@@ -1,17 +1,21 @@
-//! The columns of a row: t, the variables, H and the observed values; or t and those of `--columns`.
+//! The columns of a row: t, the variables, H, the observed values and the tangents; or t and those of `--columns`.
 
-use super::abridged;
+use super::{abridged, by_rows};
 use crate::failure::{Failure, Result, quoted};
-use hbvm::{Error, Hamiltonian, Integrator};
+use hbvm::{Error, Hamiltonian, Integrator, Summary};
 use hbvm_dynamic::Model;
+use std::collections::HashSet;
 
 pub(crate) struct Columns<'a> {
     model: &'a Model,
+    tangents: Vec<String>,
+    /// Whether any of those is wanted. They cost a step of their own.
+    needs_tangents: bool,
     /// Positions in a whole row.
     picked: Option<Vec<usize>>,
 }
 
-/// All numbers of a row, at the integrator's current state.
+/// The numbers of a row up to the tangents, at the integrator's current state.
 #[inline]
 pub(crate) fn fill_row(integrator: &mut Integrator, row: &mut Vec<f64>) -> std::result::Result<(), Error> {
     row.clear();
@@ -21,8 +25,9 @@ pub(crate) fn fill_row(integrator: &mut Integrator, row: &mut Vec<f64>) -> std::
     Ok(())
 }
 
-fn all_names(model: &Model) -> impl Iterator<Item = String> {
-    ["t".to_owned()].into_iter().chain(model.names()).chain(["H".to_owned()]).chain(model.observed().iter().cloned())
+fn all_names<'a>(model: &'a Model, tangents: &'a [String]) -> impl Iterator<Item = String> {
+    let after = model.observed().iter().chain(tangents).cloned();
+    ["t".to_owned()].into_iter().chain(model.names()).chain(["H".to_owned()]).chain(after)
 }
 
 /// Whether `column` is an entry of the array, or of the row, `name`.
@@ -33,8 +38,9 @@ fn is_entry_of(column: &str, name: &str) -> bool {
 
 impl<'a> Columns<'a> {
     /// With no `wanted` names, all. The name of an array stands for its entries.
-    pub(crate) fn new(model: &'a Model, wanted: &[String]) -> Result<Self> {
-        let all: Vec<String> = all_names(model).take(if wanted.is_empty() { 0 } else { usize::MAX }).collect();
+    pub(crate) fn new(model: &'a Model, tangents: Vec<String>, wanted: &[String]) -> Result<Self> {
+        let all: Vec<String> =
+            all_names(model, &tangents).take(if wanted.is_empty() { 0 } else { usize::MAX }).collect();
         let mut picked = vec![0];
         let mut is_picked: Vec<bool> = (0..all.len()).map(|position| position == 0).collect();
         for name in wanted {
@@ -52,14 +58,18 @@ impl<'a> Columns<'a> {
             }
             picked.extend(found.into_iter().filter(|&position| !std::mem::replace(&mut is_picked[position], true)));
         }
-        Ok(Self { model, picked: (!wanted.is_empty()).then_some(picked) })
+        let needs_tangents =
+            !tangents.is_empty() && (wanted.is_empty() || is_picked[all.len() - tangents.len()..].contains(&true));
+        Ok(Self { model, tangents, needs_tangents, picked: (!wanted.is_empty()).then_some(picked) })
     }
 
     /// The header of a table: `before`, these columns, and `after`.
     pub(crate) fn header(&self, before: &[&str], after: &[&str]) -> Result<Vec<String>> {
-        let mut names: Vec<String> = all_names(self.model).collect();
+        let mut names: Vec<String> = all_names(self.model, &self.tangents).collect();
         self.pick(&mut names);
-        if let Some(name) = before.iter().chain(after).find(|own| names.iter().any(|name| name == *own)) {
+        let mut seen = HashSet::new();
+        let mut all = names.iter().map(String::as_str).chain(before.iter().chain(after).copied());
+        if let Some(name) = all.find(|&name| !seen.insert(name)) {
             let problem = format_args!("this output has a column `{name}` of its own");
             return Err(Failure::mistake(problem, "rename the model's"));
         }
@@ -67,9 +77,32 @@ impl<'a> Columns<'a> {
         Ok([own(before), names, own(after)].concat())
     }
 
+    /// Turns what `fill_row` has given into these columns.
+    #[inline]
+    pub(crate) fn finish_row(&self, integrator: &mut Integrator, row: &mut Vec<f64>) -> std::result::Result<(), Error> {
+        if self.needs_tangents {
+            integrator.add_tangents_to(row)?;
+        }
+        self.pick(row);
+        Ok(())
+    }
+
+    /// The same columns at the end of a run.
+    pub(crate) fn of_summary(&self, summary: &Summary) -> Vec<f64> {
+        let mut row: Vec<f64> =
+            [summary.t].iter().chain(&summary.state).chain([&summary.energy.end]).copied().collect();
+        row.extend(summary.observed.iter().map(|seen| seen.end));
+        let length = row.len() + self.tangents.len();
+        row.extend(summary.variation.iter().flat_map(|variation| by_rows(&variation.matrix)).flatten());
+        row.extend(summary.chaos.iter().flat_map(|chaos| chaos.lyapunov.iter().chain(&chaos.megno).chain(&chaos.sali)));
+        row.resize(length, f64::NAN);
+        self.pick(&mut row);
+        row
+    }
+
     /// Keeps of a whole row what is wanted.
     #[inline]
-    pub(crate) fn pick<T: Clone>(&self, row: &mut Vec<T>) {
+    fn pick<T: Clone>(&self, row: &mut Vec<T>) {
         if let Some(picked) = &self.picked {
             *row = picked.iter().map(|&position| row[position].clone()).collect();
         }

@@ -1,6 +1,7 @@
 //! The summary of a run, for people and for scripts.
 
-use hbvm::{MethodUsed, Nodes, Stopped, Summary};
+use hbvm::nalgebra::DMatrix;
+use hbvm::{Chaos, MethodUsed, Nodes, Stopped, Summary};
 use serde_json::{Value, json};
 
 /// Entries of a list that a summary shows.
@@ -30,7 +31,7 @@ pub(crate) fn short(number: f64) -> String {
 }
 
 /// The digits that read back to a number.
-fn in_full(number: f64) -> String {
+pub(crate) fn in_full(number: f64) -> String {
     format!("{:?}", number + 0.0).trim_end_matches(".0").to_owned()
 }
 
@@ -38,6 +39,30 @@ fn in_full(number: f64) -> String {
 pub(crate) fn abridged(items: impl Iterator<Item = String>, count: usize) -> String {
     let shown = items.take(SHOWN).collect::<Vec<_>>().join(", ");
     if count > SHOWN { format!("{shown} and {} more", count - SHOWN) } else { shown }
+}
+
+pub(crate) fn by_rows(matrix: &DMatrix<f64>) -> Vec<Vec<f64>> {
+    matrix.row_iter().map(|row| row.iter().copied().collect()).collect()
+}
+
+/// A small matrix as a table below its `title`, with the names of its rows and columns.
+pub(crate) fn matrix_lines(
+    title: &str,
+    rows: impl Iterator<Item = String>,
+    columns: impl Iterator<Item = String>,
+    matrix: &DMatrix<f64>,
+) -> Vec<String> {
+    if matrix.nrows().max(matrix.ncols()) > SHOWN {
+        return vec![format!("{title}a {}×{} matrix, which `--json` gives", matrix.nrows(), matrix.ncols())];
+    }
+    let rows: Vec<String> = rows.collect();
+    let width = rows.iter().map(|name| name.chars().count()).max().unwrap_or(0);
+    let line = |lead: &str, name: &str, cells: Vec<String>| {
+        let cells: String = cells.iter().map(|cell| format!("{cell:>20}")).collect();
+        format!("{lead:0$}{name:width$}{cells}", title.len())
+    };
+    let body = rows.iter().zip(by_rows(matrix)).map(|(name, row)| line("", name, row.into_iter().map(short).collect()));
+    [line(title, "", columns.map(|name| format!("by {name}")).collect())].into_iter().chain(body).collect()
 }
 
 pub(crate) fn nodes_name(nodes: &Nodes) -> &'static str {
@@ -66,7 +91,7 @@ pub(crate) fn summary_json(summary: &Summary) -> Value {
         Stopped::Failure => ("failure", None),
         _ => ("interrupted", None),
     };
-    json!({
+    let mut json = json!({
         "t": summary.t, "steps": summary.steps, "state": summary.state, "stopped": stopped, "event": event,
         "method": {
             "s": method.s, "k": method.k, "nodes": nodes_name(&method.nodes), "solver": method.solver.to_string(),
@@ -80,7 +105,26 @@ pub(crate) fn summary_json(summary: &Summary) -> Value {
             "factorizations": work.factorizations, "rejected": work.rejected,
         },
         "warnings": summary.warnings, "simd": summary.simd,
-    })
+    });
+    if let Some(variation) = &summary.variation {
+        json["variation"] = json!({"by": variation.by, "matrix": by_rows(&variation.matrix)});
+    }
+    if let Some(Chaos { lyapunov, megno, sali, .. }) = &summary.chaos {
+        let lyapunov = (!lyapunov.is_empty()).then(|| json!(lyapunov));
+        let given = [("lyapunov", lyapunov), ("megno", megno.map(Value::from)), ("sali", sali.map(Value::from))];
+        json["chaos"] = given.into_iter().filter_map(|(key, value)| Some((key, value?))).collect();
+    }
+    json
+}
+
+fn chaos_lines(Chaos { lyapunov, megno, sali, .. }: &Chaos) -> impl Iterator<Item = String> {
+    let exponents = abridged(lyapunov.iter().map(|exponent| format!("{exponent:.5e}")), lyapunov.len());
+    let lines = [
+        (!lyapunov.is_empty()).then(|| format!("lyapunov  {exponents}")),
+        megno.map(|megno| format!("megno     {megno:.5} (about 2 or less on a regular orbit)")),
+        sali.map(|sali| format!("sali      {sali:.5e} (falls exponentially on a chaotic orbit)")),
+    ];
+    lines.into_iter().flatten()
 }
 
 pub(crate) fn summary_text(summary: &Summary, model: &dyn hbvm::Hamiltonian, timing: &Timing) -> String {
@@ -135,6 +179,10 @@ pub(crate) fn summary_text(summary: &Summary, model: &dyn hbvm::Hamiltonian, tim
     let more = summary.observed.len().saturating_sub(SHOWN);
     lines.extend((more > 0).then(|| format!("observed  and {more} more, which `--json` gives")));
     lines.extend((!summary.events.is_empty()).then(|| format!("events    {}", event_counts(summary))));
+    if let Some(variation) = &summary.variation {
+        lines.extend(matrix_lines("variation ", model.names(), variation.by.iter().cloned(), &variation.matrix));
+    }
+    lines.extend(summary.chaos.iter().flat_map(chaos_lines));
     lines.push(format!(
         "time      {:.3} s, after {:.3} s to compile ({}, {})",
         timing.integrate,

@@ -5,6 +5,7 @@ mod codec;
 mod fingerprint;
 mod record;
 mod resume;
+mod tangents;
 
 use crate::step::{Settings, Stepping};
 use crate::{Error, Method, Nodes, Solver};
@@ -109,6 +110,7 @@ impl Checkpoint {
             && next.h.is_normal()
             && !matches!(settings.stepping, Stepping::Fixed(step) if step != next.h.abs())
             && events.params.iter().map(|param| param.value).chain(events.energy).all(f64::is_finite)
+            && self.0.tangents.as_ref().is_none_or(|tangents| tangents.is_sound(head.y.len()))
             && head.compensation.len() == head.y.len()
             && times.into_iter().flatten().chain(&head.y).all(|value| value.is_finite())
             && totals.work.iter().chain(&events.counts).chain([&head.steps]).all(|&count| count < 1 << 62)

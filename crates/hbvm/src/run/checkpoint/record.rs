@@ -78,6 +78,27 @@ pub(super) struct EventsRecord {
     pub(super) energy: Option<f64>,
 }
 
+/// The tangents, and what the indicators of chaos have gathered.
+#[derive(Clone, Debug)]
+pub(super) struct TangentsRecord {
+    pub(super) by: Vec<String>,
+    pub(super) exponents: usize,
+    /// Whether MEGNO and SALI are followed.
+    pub(super) indicators: [bool; 2],
+    /// By columns: those of `by`, and then the frame of the indicators.
+    pub(super) vectors: Vec<f64>,
+    /// The changes of the params along each.
+    pub(super) params: Vec<Vec<ParamRecord>>,
+    pub(super) elapsed: f64,
+    pub(super) logarithms: Vec<f64>,
+    pub(super) second: [f64; 2],
+    pub(super) integrals: [f64; 2],
+    /// Of the switches.
+    pub(super) sides: Option<Vec<bool>>,
+    pub(super) reach: f64,
+    pub(super) worst_excess: f64,
+}
+
 /// Version 2.
 #[derive(Clone, Debug)]
 pub(super) struct Record {
@@ -89,6 +110,7 @@ pub(super) struct Record {
     /// The time from the origin to the last event that has stopped the run.
     pub(super) last_stop: Option<f64>,
     pub(super) events: EventsRecord,
+    pub(super) tangents: Option<TangentsRecord>,
     pub(super) totals: Totals,
     /// Only the release that wrote these need understand them.
     pub(super) hints: Vec<u64>,
@@ -104,7 +126,8 @@ records! {
     ParamRecord { number, value }
     ContactRecord { event, level, side }
     EventsRecord { counts, contacts, params, energy }
-    Record { head, last, next, end_of_step, last_stop, events, totals, hints }
+    TangentsRecord { by, exponents, indicators, vectors, params, elapsed, logarithms, second, integrals, sides, reach, worst_excess }
+    Record { head, last, next, end_of_step, last_stop, events, tangents, totals, hints }
 }
 
 impl Record {
@@ -130,6 +153,7 @@ impl Record {
             next,
             end_of_step: None,
             last_stop: None,
+            tangents: None,
             totals: Totals::read(bytes)?,
             hints: Vec::new(),
         })

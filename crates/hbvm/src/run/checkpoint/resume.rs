@@ -2,13 +2,15 @@
 
 use super::Checkpoint;
 use super::fingerprint::Fingerprint;
-use super::record::{ContactRecord, EventsRecord, Head, MethodRecord, ParamRecord, Record, StepRecord, Totals};
+use super::record::{
+    ContactRecord, EventsRecord, Head, MethodRecord, ParamRecord, Record, StepRecord, TangentsRecord, Totals,
+};
 use crate::model::System;
 use crate::numeric::double_double::DoubleDouble;
 use crate::run::events::Contact;
 use crate::run::ledger::Ledger;
 use crate::run::monitor::{Extent, Monitor};
-use crate::run::{Integrator, defaults};
+use crate::run::{Builder, Integrator, defaults};
 use crate::step::{Choice, Plan, Position, StepState, Stepper, Stepping};
 use crate::{Error, Hamiltonian, Work, memory};
 use std::sync::Arc;
@@ -93,6 +95,7 @@ impl<'h> Integrator<'h> {
             end_of_step: state.end_of_step.map(parts),
             last_stop: self.stops.last(),
             events: self.events_record(),
+            tangents: self.tangents.as_ref().map(|tracker| TangentsRecord::new(tracker, self.stepper.system())),
             totals: Totals {
                 extents: self.monitor.extents_at_steps().iter().map(|seen| [seen.start, seen.min, seen.max]).collect(),
                 largest_k: self.largest_k,
@@ -118,8 +121,22 @@ impl<'h> Integrator<'h> {
     /// # Errors
     /// If the checkpoint is from another model or from other params, or the run does not fit in memory.
     pub fn resume(hamiltonian: &'h dyn Hamiltonian, checkpoint: Checkpoint) -> Result<Self, Error> {
+        Self::resume_with(&Self::builder(hamiltonian), checkpoint)
+    }
+
+    /// The same for a run that may have tangents, as one from [`variational`](Self::variational).
+    ///
+    /// # Errors
+    /// As [`resume`](Self::resume).
+    pub fn resume_variational(hamiltonian: &'h impl Hamiltonian, checkpoint: Checkpoint) -> Result<Self, Error> {
+        Self::resume_with(&Self::variational(hamiltonian), checkpoint)
+    }
+
+    /// The builder gives only the model.
+    fn resume_with(builder: &Builder<'h>, checkpoint: Checkpoint) -> Result<Self, Error> {
+        let hamiltonian = builder.hamiltonian;
         let settings = checkpoint.settings();
-        let Record { head, last, next, end_of_step, last_stop, events, totals, hints } = checkpoint.0;
+        let Record { head, last, next, end_of_step, last_stop, events, tangents, totals, hints } = checkpoint.0;
         let mut system = System::new(hamiltonian)?;
         let form = system.form;
         let t = head.time[0];
@@ -147,8 +164,10 @@ impl<'h> Integrator<'h> {
         stepper.restart(head.origin, &position.state);
         let [iterations, gradients, factorizations, rejected] = totals.work;
         *stepper.work() = Work { iterations, gradients, factorizations, rejected };
+        let tangents = tangents.map(|record| record.into_tracker(&builder.tangents, &stepper, &position.state));
         let mut integrator = Self::assemble(stepper, position, monitor, (head.until, head.last_step), warnings);
         integrator.ledger = ledger;
+        integrator.tangents = tangents.transpose()?.map(Box::new);
         integrator.largest_k = totals.largest_k;
         integrator.stops.pass_up_to(last_stop);
         Ok(integrator)

@@ -1,6 +1,6 @@
 //! The event functions at eight states, and what their values near one state tell.
 
-use crate::model::{Blocks, System};
+use crate::model::System;
 use crate::numeric::simd::{LANES, Lanes};
 use crate::numeric::{extremes, jitter, larger};
 use crate::step::FINE_ULPS;
@@ -77,16 +77,9 @@ impl Functions {
 
     /// At the states that the present velocity leads to in these times.
     pub(super) fn along(&mut self, system: &mut System, (t, y): (f64, &[f64]), times: Lanes) -> &Self {
-        let form = system.form;
-        let states: Vec<Lanes> = y[..form.rows()].iter().copied().map(Lanes::splat).collect();
-        let mut field = states.clone();
-        system.free_field(Blocks::one(&Lanes::splat(t), &states, &mut field));
-        let velocity = |i: usize| match i.checked_sub(form.first_driven()) {
-            Some(row) => field[row].0[0],
-            None => form.inverse_mass(i) * y[form.conjugate(i)],
-        };
+        let velocity = system.velocity(t, y);
         let moved = |value: f64, rate: f64| Lanes(times.0.map(|time| value + time * rate));
-        self.at(system, moved(t, 1.0), |i| moved(y[i], velocity(i)))
+        self.at(system, moved(t, 1.0), |i| moved(y[i], velocity[i]))
     }
 
     /// The sign of the rate at which the function of an event changes, or 0 if its `rounding` hides that.

@@ -81,7 +81,7 @@ impl Rest {
         if candidates.is_empty() {
             return None;
         }
-        let velocities = velocities(system, state);
+        let velocities = DVector::from_column_slice(&system.velocity(state.time.high, &state.y)[..coordinates]);
         let mut kinks = kinks_at(system, state, &candidates);
         kinks.retain(|kink| kink.normal.dot(&velocities).abs() <= ROUNDING * kink.normal.abs().dot(&velocities.abs()));
         let all = Self::new(form, independent(kinks))?;
@@ -186,18 +186,6 @@ impl Rest {
         }
         *rest = Self::new(form, kinks);
     }
-}
-
-/// Of the coordinates.
-fn velocities(system: &mut System, state: &StepState) -> DVector<f64> {
-    let form = system.form;
-    let states: Vec<_> = state.y[..form.rows()].iter().copied().map(Lanes::splat).collect();
-    let mut field = states.clone();
-    system.free_field(Blocks::one(&Lanes::splat(state.time.high), &states, &mut field));
-    DVector::from_fn(form.groups()[0].len(), |i, _| match form.is_second_order() {
-        true => form.inverse_mass(i) * state.y[form.conjugate(i)],
-        false => field[i].0[0],
-    })
 }
 
 /// The kinks of the arguments at these positions, by central differences, which are exact for a flat one.

@@ -20,7 +20,7 @@ const BRISK_RATE: f64 = 2e-3;
 /// An iteration that stalls at this size has converged all the same.
 pub(super) const ACCEPTABLE: f64 = 64.0 * f64::EPSILON;
 /// Below this size a pause is taken for a stall sooner.
-pub(super) const NEAR_ROUNDING: f64 = 1e4 * f64::EPSILON;
+pub(crate) const NEAR_ROUNDING: f64 = 1e4 * f64::EPSILON;
 /// One lucky correction does not prove a contraction better than this.
 const BEST_RATE: f64 = 1e-4;
 /// Beyond this a rate would make a prediction useless.
@@ -35,7 +35,7 @@ pub(super) const MOST_ITERATIONS: u32 = 1000;
 const MOST_UNMEASURED: u32 = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Verdict {
+pub(crate) enum Verdict {
     Going,
     /// The last correction changed nothing.
     Fixed,
@@ -102,12 +102,12 @@ impl Forecast {
     }
 }
 
-pub(super) struct Convergence {
+pub(crate) struct Convergence {
     s: u32,
     /// Corrections at round-off that have to be seen in a row.
     proof: u32,
     target: f64,
-    pub(super) iterations: u32,
+    pub(crate) iterations: u32,
     /// The first correction and the latest.
     pub(super) first: f64,
     pub(super) last: f64,
@@ -124,7 +124,7 @@ impl Convergence {
     /// A `wary` test does not trust a prediction: round-off that a stiff force amplifies shows only
     /// after a few iterations.
     #[inline(always)]
-    pub(super) fn new(s: usize, wary: bool, leniency: f64) -> Self {
+    pub(crate) fn new(s: usize, wary: bool, leniency: f64) -> Self {
         Self {
             s: s as u32,
             proof: if wary { 3 } else { 0 },
@@ -152,7 +152,7 @@ impl Convergence {
     }
 
     #[inline(always)]
-    pub(super) fn observe(&mut self, correction: f64, is_near_rounding: bool) -> Verdict {
+    pub(crate) fn observe(&mut self, correction: f64, is_near_rounding: bool) -> Verdict {
         if correction == 0.0 {
             self.last = 0.0;
             return Verdict::Fixed;

@@ -5,21 +5,20 @@
 
 use super::analysis::analyse;
 use super::attempt::{Attempt, Probe};
-use super::blended::Blended;
 use super::convergence::{ACCEPTABLE, Convergence, MOST_ITERATIONS, Plateau, ROUNDING, Verdict};
+use super::corrector::{Corrector, across_lanes};
 use super::magnification::{MAGNIFICATION, Magnifier, largest_magnified};
-use super::newton;
 use super::update::add_product;
 use super::workspace::Workspace;
+use crate::Method;
 use crate::error::Failure;
-use crate::linear::{IterationMatrix, JacobianPoint};
+use crate::linear::JacobianPoint;
 use crate::method::legendre;
-use crate::model::{Form, System};
+use crate::model::Form;
 use crate::numeric::double_double::DoubleDouble;
 use crate::numeric::simd::{Cpu, LANES, Lanes, Simd, dispatch};
 use crate::numeric::{Input, larger, smaller};
 use crate::step::state::StepState;
-use crate::{Method, Solver};
 use nalgebra::DMatrix;
 use std::sync::Arc;
 
@@ -30,12 +29,8 @@ const HOPELESS: f64 = 1e-6;
 
 /// The factors and the memory of these solvers. A matrix has a column for each coefficient.
 pub(super) struct Implicit {
-    x: DMatrix<f64>,
     xi: Vec<DoubleDouble>,
-    blended: Blended,
-    /// The A of I − A⊗J₀: for the blended iterations, and for Newton.
-    shifts: [DMatrix<f64>; 2],
-    factors: Option<IterationMatrix>,
+    corrector: Corrector,
     gamma: DMatrix<f64>,
     /// The residual η = γ − 𝓟ᵀΩf, which `correct` turns into the correction.
     residual: DMatrix<f64>,
@@ -48,11 +43,8 @@ impl Implicit {
     pub(super) fn new(method: &Method, dimension: usize) -> Self {
         let s = method.s();
         Self {
-            x: method.x(),
             xi: (0..s).map(|j| if j == 0 { DoubleDouble::ZERO } else { legendre::xi(j) }).collect(),
-            blended: Blended::new(method, dimension),
-            shifts: [DMatrix::zeros(1, 1), DMatrix::zeros(s, s)],
-            factors: None,
+            corrector: Corrector::new(method, dimension),
             gamma: DMatrix::zeros(dimension, s),
             residual: DMatrix::zeros(dimension, s),
             magnifier: Magnifier::new(dimension, s),
@@ -68,7 +60,8 @@ impl Implicit {
         space: &mut Workspace,
         to: &mut StepState,
     ) -> Result<u32, Failure> {
-        self.factor(attempt, point, space)?;
+        let is_new = self.corrector.factor(&space.system, (attempt.solver, attempt.h), point, space.interrupt)?;
+        space.work.factorizations += u64::from(is_new);
         let iterations = self.converge(attempt, space, to)?;
         for i in 0..to.y.len() {
             let start = (attempt.from.y[i], attempt.from.compensation[i]);
@@ -77,26 +70,14 @@ impl Implicit {
         self.magnifier.end(&mut self.gamma, space);
         dispatch!(cpu => analyse::<_, 0>(cpu, attempt, space, to))?;
         let form = space.system.form;
-        self.copy_gamma(form.first_driven(), form.rows(), &mut to.field_coefficients);
+        across_lanes(&self.gamma, form.first_driven(), form.rows(), &mut to.field_coefficients);
         Ok(iterations)
-    }
-
-    /// Factors the matrix for a step, unless it is the one at hand.
-    fn factor(&mut self, attempt: &Attempt, point: &Arc<JacobianPoint>, space: &mut Workspace) -> Result<(), Failure> {
-        self.shifts[0][0] = self.blended.shift(attempt.h);
-        newton::shift(&self.x, attempt.h, &mut self.shifts[1]);
-        let a = &self.shifts[usize::from(attempt.solver == Solver::Newton)];
-        if !self.factors.as_ref().is_some_and(|factors| factors.is_for(point, a)) {
-            self.factors = Some(IterationMatrix::new(&space.system, point, a, self.factors.take(), space.interrupt)?);
-            space.work.factorizations += 1;
-        }
-        Ok(())
     }
 
     /// The noise of a stiff force is mostly damped. So the iteration goes on for as long as the correction
     /// falls, measured without that noise or with it, and the noise only decides whether the end is good enough.
     fn converge(&mut self, attempt: &Attempt, space: &mut Workspace, to: &mut StepState) -> Result<u32, Failure> {
-        let s = self.x.nrows();
+        let s = self.xi.len();
         let mut strict_test = Convergence::new(s, false, 1.0);
         let mut lenient_test = Plateau::NEW;
         let mut has_stalled = false;
@@ -110,7 +91,7 @@ impl Implicit {
                 continue;
             }
             dispatch!(_cpu => self.magnifier.shift(&self.gamma, &mut self.residual));
-            self.correct(&space.system, attempt);
+            self.corrector.correct(&space.system, (attempt.solver, attempt.h), &mut self.residual);
             self.gamma -= &self.residual;
             let corrections =
                 dispatch!(_cpu => self.measure_correction(attempt, space.system.form, to)).ok_or(Failure::NotFinite)?;
@@ -140,27 +121,6 @@ impl Implicit {
         Err(Failure::NoConvergence)
     }
 
-    /// Replaces the residual with the correction that is to be subtracted from γ.
-    fn correct(&mut self, system: &System, attempt: &Attempt) {
-        let Some(factors) = &mut self.factors else { return };
-        match attempt.solver {
-            Solver::Newton => newton::correct(factors, system, &mut self.residual),
-            Solver::BlendedLinear => {
-                self.blended.correct_linearly(factors, system, (attempt.h, &self.x), &mut self.residual)
-            }
-            _ => self.blended.correct(factors, system, &mut self.residual),
-        }
-    }
-
-    /// Puts so many rows of γ, from `first` on, across the lanes.
-    fn copy_gamma(&self, first: usize, rows: usize, coefficients: &mut [Lanes]) {
-        coefficients.fill(Lanes::ZERO);
-        for (j, column) in self.gamma.column_iter().enumerate() {
-            let block = coefficients[j / LANES * rows..][..rows].iter_mut();
-            block.zip(&column.as_slice()[first..]).for_each(|(lanes, &value)| lanes.0[j % LANES] = value);
-        }
-    }
-
     /// η = γ − 𝓟ᵀΩ f(y₀ + h𝓘γ): the conditions (1.13) of the notes, by quadrature. It overwrites `coefficients`.
     #[inline(always)]
     fn find_residual<S: Simd>(
@@ -175,7 +135,7 @@ impl Implicit {
         let rows = form.rows();
         let s = tables.method.s();
         space.set_times::<S, 0>(cpu, attempt);
-        self.copy_gamma(0, rows, coefficients);
+        across_lanes(&self.gamma, 0, rows, coefficients);
         let gamma = Input::new(coefficients, s.div_ceil(LANES), rows);
         for (block, stages) in space.stages.chunks_exact_mut(rows).take(tables.blocks).enumerate() {
             for (row, stage) in stages.iter_mut().enumerate() {

@@ -4,6 +4,7 @@ mod analysis;
 mod attempt;
 mod blended;
 mod convergence;
+mod corrector;
 mod fixed_point;
 mod implicit;
 mod magnification;
@@ -17,6 +18,8 @@ mod update;
 mod workspace;
 
 pub(super) use attempt::{Attempt, Envelope, Probe};
+pub(super) use convergence::{Convergence, NEAR_ROUNDING, Verdict};
+pub(super) use corrector::{Corrector, across_lanes};
 pub(super) use solvers::{SolverMemory, Solvers};
 pub use workspace::{Work, least_memory};
 pub(super) use workspace::{Workspace, memory_for};

@@ -43,6 +43,10 @@ impl SolverMemory {
         Self { jacobian: self.jacobian.clone(), ..Self::NEW }
     }
 
+    pub(crate) fn jacobian(&self) -> Option<&Arc<JacobianPoint>> {
+        self.jacobian.as_ref().map(|kept| &kept.point)
+    }
+
     /// Takes in a finished step.
     #[inline(always)]
     pub(crate) fn renew_seed(&mut self, state: &StepState) {

@@ -1,5 +1,6 @@
 //! The one stepper. A step is: solve, judge, guard, commit; and after a rejection, revise and solve again.
 
+mod coefficients;
 mod refine;
 mod restart;
 mod revise;
@@ -101,6 +102,10 @@ impl<'h> Stepper<'h> {
 
     pub(crate) fn interrupt(&mut self) -> &mut Interrupt<'h> {
         &mut self.space.interrupt
+    }
+
+    pub(crate) fn interrupt_flag(&self) -> Interrupt<'h> {
+        self.space.interrupt
     }
 
     /// The attempts at steps since this was last emptied. The first call begins to record them.
@@ -378,6 +383,7 @@ impl<'h> Stepper<'h> {
         )?;
 
         state.ends_on_switch = finding.ends_on_switch;
+        state.touches_singularity = finding.touches_singularity;
         state.end_of_step = None;
         if let Some(step) = self.fixed_step {
             let end = from.end_of_step.unwrap_or_else(|| from.time + if h < 0.0 { -step } else { step });

@@ -157,8 +157,8 @@ impl<'a, 'h> Driver<'a, 'h> {
         fill_row(&mut self.integrator, &mut self.row).map_err(failed)?;
         self.sheet.iter_mut().for_each(|sheet| sheet.add(&self.row));
         if let Some(trajectory) = trajectory {
+            self.columns.finish_row(&mut self.integrator, &mut self.row).map_err(failed)?;
             self.last_row = Some(self.row[0]);
-            self.columns.pick(&mut self.row);
             trajectory.write(None, &self.row)?;
         }
         Ok(())
@@ -167,7 +167,7 @@ impl<'a, 'h> Driver<'a, 'h> {
     fn write_event(&mut self, name: &str) -> Result<()> {
         let Some(events) = &mut self.files[1] else { return Ok(()) };
         fill_row(&mut self.integrator, &mut self.row).map_err(failed)?;
-        self.columns.pick(&mut self.row);
+        self.columns.finish_row(&mut self.integrator, &mut self.row).map_err(failed)?;
         events.write(Some(name), &self.row)
     }
 

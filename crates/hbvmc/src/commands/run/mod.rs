@@ -9,13 +9,13 @@ mod trace;
 
 use crate::arguments::Run;
 use crate::failure::{Failure, Result, tell, warn};
-use crate::input::{Ends, LastRow, MethodFlags, Source, file_binding, is_standard, number};
+use crate::input::{Ends, LastRow, MethodFlags, Source, TangentFlags, file_binding, is_standard, number};
 use crate::output::{
     Columns, Rows, Timing, check_destinations, picture_format, print, summary_json, summary_text, write_picture,
 };
 use driver::Driver;
 use hbvm::__private::Given;
-use hbvm::{Error, Hamiltonian, Integrator, Stopped, Summary};
+use hbvm::{Builder, Error, Hamiltonian, Integrator, Stopped, Summary};
 use hbvm_dynamic::Model;
 use note::Note;
 use resume::Saved;
@@ -28,6 +28,7 @@ use trace::Trace;
 pub(super) fn execute(arguments: &Run) -> Result<()> {
     let (started, outputs) = (Instant::now(), &arguments.outputs);
     let (method, mut ends) = (MethodFlags::new(&arguments.method)?, Ends::new(&arguments.interval)?);
+    let tangents = TangentFlags::new(&arguments.tangents)?;
     let saved = outputs.resume.as_deref().map(Saved::read).transpose()?;
     let mut note = saved.as_ref().map(|saved| saved.note.clone()).unwrap_or_default();
     note.adopt(arguments, outputs.every.as_deref().map(|text| number("--every", text)).transpose()?, saved.is_some())?;
@@ -37,9 +38,9 @@ pub(super) fn execute(arguments: &Run) -> Result<()> {
     let source = Source::compile(&arguments.model, &note.bindings)?;
     let model = source.load(arguments.backend)?;
     let listed = note.at.as_deref().map(Listed::read).transpose()?;
-    let columns = Columns::new(&model, &note.columns)?;
+    let builder = tangents.apply(method.apply(Integrator::variational(&model)), &model);
     let mut integrator = match saved {
-        Some(saved) => saved.resume(&source, &model, &method, &ends)?,
+        Some(saved) => saved.resume(&source, &model, (&builder, &method), &ends)?,
         None => {
             [note.model, note.settings] = Note::identity(&source);
             let row = arguments.start.as_deref().map(|path| LastRow::read(path, &model)).transpose()?;
@@ -50,12 +51,15 @@ pub(super) fn execute(arguments: &Run) -> Result<()> {
                 ends.until = Some(listed.end(note.from, model.run_setting("until")));
             }
             let given = Given { t: note.from, state: row.as_ref().map(|row| &row.state[..]), ..Given::default() };
-            start(&source, &model, given, (&method, &ends))?
+            start(&source, &model, given, (builder, &method, &ends))?
         }
     };
     if integrator.end_time().is_none() && integrator.end_steps().is_none() {
         return Err(source.refusal(&Error::NoEnd, &[]));
     }
+    let has_columns = note.files.iter().any(Option::is_some) || !note.columns.is_empty();
+    let tangent_columns = if has_columns { integrator.tangent_columns() } else { Vec::new() };
+    let columns = Columns::new(&model, tangent_columns, &note.columns)?;
     let schedule = Schedule::new(&note, listed, &integrator, checkpoint.is_some())?;
     let sheet = outputs.plot.as_ref().map(|_| Sheet::new(&model, &mut integrator));
     let [trajectory, events] = open_rows(&source, &columns, &note)?;
@@ -88,16 +92,10 @@ fn start<'h>(
     source: &Source,
     model: &'h Model,
     given: Given,
-    (method, ends): (&MethodFlags, &Ends),
+    (builder, method, ends): (Builder<'h>, &MethodFlags, &Ends),
 ) -> Result<Integrator<'h>> {
-    let mut builder = ends.apply(method.apply(Integrator::builder(model)));
-    if given.state.is_some() {
-        builder = builder.start(&model.start_with(given).unwrap_or_default());
-    }
-    let integrator = builder.build().map_err(|error| {
-        let state = matches!(error, Error::NotFiniteAtStart { .. }).then(|| model.start_with(given)).flatten();
-        source.refusal_to_start(&error, &method.names(), model, state.as_deref().map(|state| (given.t, state)))
-    })?;
+    let built = ends.apply(builder).start_with(&[], given.state).build();
+    let integrator = built.map_err(|error| source.refusal_to_start(&error, &method.names(), model, given))?;
     // Such an end was most likely meant as a length of time.
     if let Some(until) = integrator
         .end_time()

@@ -4,7 +4,7 @@ use super::note::Note;
 use crate::failure::{Failure, Result, warn};
 use crate::input::{Ends, MethodFlags, Source};
 use crate::output::short;
-use hbvm::{Checkpoint, Error, Integrator};
+use hbvm::{Builder, Checkpoint, Error, Integrator};
 use hbvm_dynamic::Model;
 use std::path::{Path, PathBuf};
 
@@ -32,7 +32,7 @@ impl Saved {
         self,
         source: &Source,
         model: &'h Model,
-        method: &MethodFlags,
+        (builder, method): (&Builder, &MethodFlags),
         ends: &Ends,
     ) -> Result<Integrator<'h>> {
         let [system, settings] = Note::identity(source);
@@ -42,14 +42,15 @@ impl Saved {
         if self.note.settings.is_some() && self.note.settings != settings {
             warn("the model's `method` or `run` has changed, but a resumed run keeps its own; `--until` moves its end");
         }
-        let agreed = method.apply(Integrator::builder(model)).check_against(&self.checkpoint);
+        let agreed = builder.check_against(&self.checkpoint);
         agreed.map_err(|error| source.refusal(&error, &method.names()))?;
         if ends.from.is_some_and(|from| from != self.note.from) {
             return Err(Failure::mistake("--from: the checkpoint's run started at another time", "leave it out"));
         }
         let checkpoint =
             if ends.has_end() { self.checkpoint.with_end(ends.until, ends.steps) } else { self.checkpoint };
-        let integrator = Integrator::resume(model, checkpoint).map_err(|error| refusal(&self.path, &error))?;
+        let integrator =
+            Integrator::resume_variational(model, checkpoint).map_err(|error| refusal(&self.path, &error))?;
         let (t, steps) = (integrator.time(), integrator.steps());
         let is_behind = |until: f64| until != t && (until < t) != integrator.is_backward();
         if ends.until.is_some_and(is_behind) || ends.steps.is_some_and(|end| end < steps) {

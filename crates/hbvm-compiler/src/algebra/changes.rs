@@ -1,0 +1,82 @@
+//! The change of an expression, to first order, when what it reads changes. Each array has a twin that holds its change.
+
+use super::{Arena, ArrayId, Id, Node, Place, Role, Term, Uses};
+use rustc_hash::FxHashMap;
+
+#[derive(Clone, Default)]
+pub(crate) struct Twins(FxHashMap<ArrayId, ArrayId>);
+
+impl Twins {
+    /// Gives each of `arrays` a twin, which lies `shift` entries later.
+    pub(crate) fn add(&mut self, arena: &mut Arena, arrays: &[ArrayId], shift: usize) {
+        for &id in arrays {
+            let array = arena.array(id);
+            let role = if array.role.is_variable() { Role::Change } else { array.role };
+            let offset = array.offset + shift;
+            let boundary = array.boundary;
+            let twin = arena.new_array(&format!("d_{}", array.name), role, array.axes.clone());
+            arena.arrays[twin.0].offset = offset;
+            arena.arrays[twin.0].boundary = boundary;
+            self.0.insert(id, twin);
+        }
+    }
+
+    pub(crate) fn of(&self, array: ArrayId) -> ArrayId {
+        self.0[&array]
+    }
+}
+
+impl Arena {
+    /// The change of `root` when the arrays of the kinds `by` change. An entry that does not change adds
+    /// nothing, even where the slope by it is not finite, as that of qⁿ by n is for q ≤ 0.
+    pub(crate) fn change(&mut self, root: Id, by: Uses, twins: &Twins) -> Id {
+        let slopes = self.gradient_by(root, by);
+        self.contract(&slopes, twins, |arena, slope, change| {
+            let product = arena.mul(slope, change);
+            if arena.as_coefficient(slope).is_some() {
+                return product;
+            }
+            let does_change = arena.differs(change, Id::ZERO);
+            arena.gate(does_change, product)
+        })
+    }
+
+    /// The scalar product of a gradient with the twins of its variables.
+    pub(crate) fn along(&mut self, gradient: &[Term], twins: &Twins) -> Id {
+        self.contract(gradient, twins, Self::mul)
+    }
+
+    fn contract(&mut self, terms: &[Term], twins: &Twins, times: fn(&mut Self, Id, Id) -> Id) -> Id {
+        terms.iter().fold(Id::ZERO, |total, term| {
+            let part = match *term {
+                Term::Scatter { place, value, .. } => {
+                    let Place { array, indices } = self.place(place).clone();
+                    let change = self.load(Place { array: twins.of(array), indices });
+                    times(self, value, change)
+                }
+                Term::Loop(var, ref body) => {
+                    let body = self.contract(body, twins, times);
+                    self.sum(var, body)
+                }
+            };
+            self.add(total, part)
+        })
+    }
+
+    /// `root` with the expression `time` in place of t.
+    pub(crate) fn with_time(&mut self, root: Id, time: Id) -> Id {
+        self.rewrite(
+            root,
+            |arena, id| arena.uses(id, Uses::TIME),
+            Self::scale,
+            |arena, node| match node {
+                Node::Time => Some(time),
+                Node::Sum(var, body) => {
+                    let body = arena.with_time(body, time);
+                    Some(arena.intern(Node::Sum(var, body)))
+                }
+                _ => None,
+            },
+        )
+    }
+}

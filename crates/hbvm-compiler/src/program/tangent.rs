@@ -1,0 +1,165 @@
+//! The routines of the variational equations. Each gives the change of what the model's own routine gives.
+//!
+//! All changes lie behind what they are the changes of:
+//!
+//! | Array | Layout |
+//! |---|---|
+//! | The data | The model's; its changes; what is derived from both |
+//! | The input and the output of `field` and `gradient` | The model's rows; their changes |
+//! | The state of the other routines | y, t; δy, δt |
+//!
+//! `field` is the product of the Jacobian with δy, and `gradient` the part that the params bring. Neither applies a
+//! `structure`. The list for H has only its switches, and a procedure gives the changes of its effects beside them.
+
+use super::ir::Routine;
+use super::routines::{FieldLayout, fill, listing, outputs};
+use super::set::{FieldKind, Lengths, RoutineSet};
+use super::{Program, procedures, separable};
+use crate::algebra::{Arena, ArgumentKind, ArrayId, Assignment, Id, Listed, Place, Role, Subject, Term, Twins, Uses};
+use crate::check::{Output, Procedure};
+use crate::metadata::Effect;
+
+/// The changes take two more sweeps than the gradient, over an expression that has grown.
+const WORK_OVER_THE_GRADIENTS: usize = 8;
+
+/// What a program keeps of its model, for the sake of its tangents.
+pub(super) struct Expressions {
+    pub(super) variables: Vec<ArrayId>,
+    /// The arrays that the model itself has, before any that a routine has added.
+    pub(super) arrays: usize,
+    /// H as it is differentiated, and the part of its gradient that the field has.
+    pub(super) rounded: Id,
+    pub(super) driving: Vec<Term>,
+    pub(super) inverse_masses: Vec<Term>,
+    pub(super) event_functions: Vec<Output>,
+    pub(super) procedures: Vec<Procedure>,
+}
+
+struct Changes {
+    arena: Arena,
+    twins: Twins,
+    /// The time, as an entry of the state.
+    time: Id,
+}
+
+impl Changes {
+    fn of(&mut self, root: Id) -> Id {
+        let root = self.arena.with_time(root, self.time);
+        self.arena.change(root, Uses::STATE_AND_PARAMS, &self.twins)
+    }
+
+    fn of_assignment(&mut self, assignment: &Assignment) -> Assignment {
+        Assignment { value: self.of(assignment.value), ..assignment.clone() }
+    }
+
+    /// Gives the twin of an array the changes of its assignments. It starts at 0.
+    fn assign(&mut self, array: ArrayId) {
+        let own = self.arena.array(array).assignments.iter();
+        let assignments: Vec<_> = own.skip_while(|it| !self.arena.uses(it.value, Uses::PARAMS)).cloned().collect();
+        for assignment in &assignments {
+            let change = self.of_assignment(assignment);
+            self.arena.arrays[self.twins.of(array).0].assign(change);
+        }
+    }
+
+    fn of_procedure(&mut self, procedure: &Procedure) -> Procedure {
+        let mut effects = procedure.effects.clone();
+        for (effect, array, assignment) in procedure.effects.iter().filter(|it| it.0 != Effect::Condition) {
+            effects.push((*effect, array.map(|array| self.twins.of(array)), self.of_assignment(assignment)));
+        }
+        Procedure { given: procedure.given.clone(), effects }
+    }
+
+    fn of_switches(&mut self, list: Vec<Listed>) -> Vec<Listed> {
+        let changes = list.into_iter().filter_map(|listed| match listed {
+            Listed::Argument(kind @ ArgumentKind::Switch, value) => Some(Listed::Argument(kind, self.of(value))),
+            Listed::Argument(..) => None,
+            Listed::Loop(var, body) => {
+                let body = self.of_switches(body);
+                (!body.is_empty()).then_some(Listed::Loop(var, body))
+            }
+        });
+        changes.collect()
+    }
+}
+
+impl Program {
+    /// The routines of the tangents; `None` if they would be too long.
+    pub fn tangent(&self) -> Option<RoutineSet> {
+        let model = &self.expressions;
+        let own = self.routines.lengths;
+        let mut arena = self.arena.clone();
+        arena.set_budget(self.budget.saturating_mul(WORK_OVER_THE_GRADIENTS));
+        let switches = arena.arguments(&[self.energy], Subject::Energy);
+
+        let first_new_array = arena.arrays.len();
+        let data = arena.data_arrays(0);
+        let mut twins = Twins::default();
+        twins.add(&mut arena, &data, own.data);
+        let mut field_twins = twins.clone();
+        field_twins.add(&mut arena, &model.variables, own.field);
+        let [by_state, by_params] = self.changes_of_gradient(&mut arena, &field_twins);
+
+        let clock = arena.new_array("t", Role::State, Vec::new());
+        arena.arrays[clock.0].offset = own.state;
+        twins.add(&mut arena, &[&model.variables[..], &[clock]].concat(), own.state + 1);
+        let time = arena.load(Place { array: clock, indices: Vec::new() });
+        let mut changes = Changes { arena, twins, time };
+        (0..model.arrays).for_each(|array| changes.assign(ArrayId(array)));
+        let inverse_masses = Term::flat_map(&model.inverse_masses, &mut |place, value| {
+            vec![Term::Scatter { row: None, place, value: changes.of(value) }]
+        });
+        let switches = changes.of_switches(switches);
+        let has_actions = self.events.iter().any(|event| event.acts);
+        let events = model.event_functions.iter().filter(|_| has_actions);
+        let events: Vec<_> = events.map(|event| Output { value: changes.of(event.value), ..event.clone() }).collect();
+        let procedures: Vec<_> = model.procedures.iter().map(|procedure| changes.of_procedure(procedure)).collect();
+        let Changes { mut arena, twins, .. } = changes;
+        if arena.is_exhausted() {
+            return None;
+        }
+        arena.set_budget(usize::MAX);
+
+        let half = own.state as i64 / 2;
+        let layout = FieldLayout {
+            variables: &model.variables,
+            half,
+            first_row: own.field as i64,
+            is_separable: self.inverse_masses.is_some(),
+            evens_offsets: false,
+        };
+        let starts: Vec<_> = model.variables.iter().map(|&array| twins.of(array)).collect();
+        let mut routines = RoutineSet {
+            lengths: Lengths { state: 2 * (own.state + 1), field: 2 * own.field, measured: 0, ..own },
+            prepare: Routine::default(),
+            start: fill(&mut arena, &starts).finish(),
+            field: layout.routine(&mut arena, &by_state),
+            field_kind: FieldKind::Change,
+            velocities: None,
+            gradient: (!by_params.is_empty()).then(|| layout.routine(&mut arena, &by_params)),
+            measure: Routine::default(),
+            event_functions: outputs(&mut arena, &events),
+            energy_arguments: listing(&mut arena, &switches),
+            event_arguments: Routine::default(),
+            procedures: procedures.iter().map(|procedure| procedures::routine(&mut arena, procedure)).collect(),
+        };
+        // The other routines have added what they need of the params alone.
+        let new_data = arena.data_arrays(first_new_array);
+        let mut prepare = fill(&mut arena, &new_data);
+        if let Some(offset) = self.inverse_masses {
+            separable::add_up_masses(&mut prepare, &inverse_masses, own.data + offset, half);
+        }
+        routines.prepare = prepare.finish();
+        routines.lengths.data = arena.data_len();
+        Some(routines)
+    }
+
+    /// By the state and by the params. Each is the gradient of a scalar, so that its sums stay loops.
+    fn changes_of_gradient(&self, arena: &mut Arena, twins: &Twins) -> [Vec<Term>; 2] {
+        let by_state = arena.along(&self.expressions.driving, twins);
+        let by_params = arena.change(self.expressions.rounded, Uses::PARAMS, twins);
+        // In second-order form the runtime applies the masses.
+        let driving = if self.inverse_masses.is_some() { Uses::COORDINATES } else { Uses::STATE };
+        [by_state, by_params].map(|scalar| arena.gradient_by(scalar, driving))
+    }
+}

@@ -1,0 +1,116 @@
+//! The code of a model's tangents: how the start, the events and the switches change when the state and the params do.
+//!
+//! Its data is the model's, then the change of each entry, then what is derived from both. Its state is y, t, δy, δt.
+
+use super::{Compiled, Effect, EventRule, Hamiltonian, List, Routines, Scratch, Subject, Task};
+use crate::numeric::simd::Lanes;
+use std::sync::Arc;
+
+/// The routines that give the changes of a model's own.
+#[derive(Clone)]
+pub struct TangentCode {
+    data_len: usize,
+    routines: Arc<dyn Routines>,
+}
+
+impl TangentCode {
+    /// Routines whose data has this length.
+    pub fn new(data_len: usize, routines: impl Routines + 'static) -> Self {
+        Self { data_len, routines: Arc::new(routines) }
+    }
+}
+
+/// A model of a known type. Only a crate that makes one of these compiles the model's tangents.
+pub(crate) trait Differentiable: Sync {
+    fn code(&self) -> Option<TangentCode>;
+}
+
+impl<H: Hamiltonian> Differentiable for H {
+    fn code(&self) -> Option<TangentCode> {
+        self.tangent_code()
+    }
+}
+
+/// A param, by its position in the data, and its change. One that is not listed follows its default, unless it has been set.
+pub(crate) type ParamChange = (usize, f64);
+
+/// A time and a state, or a change of both.
+pub(crate) type Point<'a> = (f64, &'a [f64]);
+
+/// The code, with its data for some changes of the params.
+pub(crate) struct Changes {
+    pub(super) doubled: Compiled,
+    /// The length of the model's own data.
+    pub(super) shift: usize,
+}
+
+fn side_by_side((t, y): Point, (time_change, change): Point) -> Vec<f64> {
+    [y, &[t], change, &[time_change]].concat()
+}
+
+impl Changes {
+    pub(crate) fn new(code: &TangentCode, model: &Compiled) -> Self {
+        Self { doubled: model.with_routines(code.routines.clone(), code.data_len), shift: model.data.len() }
+    }
+
+    /// Computes the data for the present params of `model`, and these changes of them.
+    pub(crate) fn prepare(&mut self, model: &Compiled, params: &[ParamChange]) {
+        let (own, changes) = self.doubled.data.split_at_mut(self.shift);
+        own.copy_from_slice(&model.data);
+        changes.fill(0.0);
+        let given = &mut self.doubled.given[self.shift..][..self.shift];
+        given.copy_from_slice(&model.given);
+        for &(position, change) in params {
+            changes[position] = change;
+            given[position] = true;
+        }
+        self.doubled.set(&[]);
+    }
+
+    /// The changes of so many entries of the model's data.
+    pub(crate) fn of_data(&self, offset: usize, length: usize) -> &[f64] {
+        self.doubled.values(self.shift + offset, length)
+    }
+
+    /// That of each argument of a switch in H.
+    pub(crate) fn of_switches(&self, at: Point, along: Point) -> Vec<f64> {
+        let Compiled { routines, data, .. } = &self.doubled;
+        let states: Vec<Lanes> = side_by_side(at, along).into_iter().map(Lanes::splat).collect();
+        let mut changes = Vec::new();
+        let note = &mut |_, _, change: &Lanes| changes.push(change.0[0]);
+        let times = Lanes::splat(at.0);
+        routines.list(Subject::Energy, data, &times, &states, &mut List::new(note), &mut Scratch::default());
+        changes
+    }
+
+    /// That of the function of an event with an action.
+    pub(crate) fn of_event(&self, rule: &EventRule, at: Point, along: Point) -> f64 {
+        let Compiled { routines, data, .. } = &self.doubled;
+        let states: Vec<Lanes> = side_by_side(at, along).into_iter().map(Lanes::splat).collect();
+        let mut changes = vec![Lanes::ZERO; self.doubled.description().event_slots()];
+        routines.evaluate(Task::Events, data, &Lanes::splat(at.0), &states, &mut changes, &mut Scratch::default());
+        changes[rule.slot].0[0]
+    }
+
+    /// Takes a `change` of the state, and those of the `params`, through an action whose time changes too.
+    pub(crate) fn act(
+        &self,
+        rule: &EventRule,
+        at: Point,
+        (time_change, change): (f64, &mut [f64]),
+        params: &mut Vec<ParamChange>,
+    ) {
+        let Some(procedure) = rule.procedure else { return };
+        let state = side_by_side(at, (time_change, change));
+        for (effect, position, value) in self.doubled.perform(procedure, &rule.indices, at.0, &state) {
+            match (effect, position.checked_sub(change.len() + 1), position.checked_sub(self.shift)) {
+                (Effect::Variable, Some(variable), _) => change[variable] = value,
+                (Effect::Param, _, Some(param)) => match params.binary_search_by_key(&param, |known| known.0) {
+                    Ok(known) => params[known].1 = value,
+                    Err(place) => params.insert(place, (param, value)),
+                },
+                _ => {}
+            }
+        }
+    }
+}

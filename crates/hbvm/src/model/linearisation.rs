@@ -1,0 +1,151 @@
+//! The product of the field's Jacobian with vectors, at the stages of a step. A block has the field's rows twice:
+//! first the stages, and then the vectors. The products go to the second half of the output.
+
+use super::structure::{Entry, Structure, entries_of};
+use super::{Blocks, Changes, Compiled, ParamChange, Scratch, System, TangentCode};
+use crate::numeric::simd::{LANES, Lanes};
+use std::sync::Arc;
+
+pub(crate) enum Linearisation {
+    Routines(Box<ByRoutines>),
+    /// For a model without such routines: its Jacobian at each point.
+    Jacobians(Vec<Vec<Entry>>),
+}
+
+pub(crate) struct ByRoutines {
+    changes: Changes,
+    /// What the data is for: the params that actions have set, and the changes.
+    prepared: Option<(Option<Arc<Compiled>>, Vec<ParamChange>)>,
+    structure: Option<Structure>,
+    gradient: Vec<Lanes>,
+    scratch: Scratch,
+}
+
+/// Whether a tangent moves any param.
+pub(crate) fn moves_params(params: &[ParamChange]) -> bool {
+    params.iter().any(|param| param.1 != 0.0)
+}
+
+impl ByRoutines {
+    /// With no `params`, any changes will do.
+    #[inline]
+    fn prepare(&mut self, system: &System, params: Option<&[ParamChange]>) {
+        let is_ready = self.prepared.as_ref().is_some_and(|(changed, known)| {
+            changed.as_ref().map(Arc::as_ptr) == system.changed.as_ref().map(Arc::as_ptr)
+                && params.is_none_or(|params| params == known)
+        });
+        if let Some(model) = system.current().filter(|_| !is_ready) {
+            let params = params.unwrap_or_default();
+            self.changes.prepare(model, params);
+            self.prepared = Some((system.changed.clone(), params.to_vec()));
+        }
+    }
+
+    /// Turns changes of the gradient into those of the field, if the routines have not.
+    fn apply_structure(&mut self, blocks: Blocks) {
+        let Some(structure) = &self.structure else { return };
+        let rows = blocks.rows / 2;
+        blocks.for_each(|t, _, out| {
+            self.gradient.copy_from_slice(&out[rows..]);
+            structure.times(Blocks::one(t, &self.gradient, &mut out[rows..]));
+        });
+    }
+
+    /// Adds δJ·∇H.
+    fn add_change_of_structure(&mut self, model: &Compiled, blocks: Blocks) {
+        let rows = blocks.rows / 2;
+        let Some(offset) = model.description().structure.filter(|_| !model.description().applies_structure) else {
+            return;
+        };
+        let matrix = self.changes.of_data(offset, rows * rows);
+        blocks.for_each(|t, y, out| {
+            model.routines.forces(&model.data, Blocks::one(t, &y[..rows], &mut self.gradient), &mut self.scratch);
+            for (sum, row) in out[rows..].iter_mut().zip(matrix.chunks_exact(rows)) {
+                for (entry, slope) in row.iter().zip(&self.gradient).filter(|term| *term.0 != 0.0) {
+                    *sum = Lanes::from_fn(|lane| sum.0[lane] + entry * slope.0[lane]);
+                }
+            }
+        });
+    }
+}
+
+impl Linearisation {
+    pub(crate) fn new(system: &System, code: Option<TangentCode>) -> Self {
+        let Some((model, code)) = system.compiled.zip(code) else { return Self::Jacobians(Vec::new()) };
+        let structure = model.structure().map(|matrix| Structure::new(matrix.nrows(), entries_of(&matrix)));
+        Self::Routines(Box::new(ByRoutines {
+            changes: Changes::new(&code, model),
+            prepared: None,
+            gradient: vec![Lanes::ZERO; if structure.is_some() { model.dimension() } else { 0 }],
+            structure,
+            scratch: Scratch::default(),
+        }))
+    }
+
+    /// The model's other changes along a tangent that moves these params, if it has routines for them.
+    pub(crate) fn changes(&mut self, system: &System, params: &[ParamChange]) -> Option<&Changes> {
+        let Self::Routines(own) = self else { return None };
+        own.prepare(system, Some(if moves_params(params) { params } else { &[] }));
+        Some(&own.changes)
+    }
+
+    /// Gets ready for products at these stages.
+    pub(crate) fn move_to(&mut self, system: &System, blocks: Blocks) {
+        match self {
+            Self::Routines(own) => own.prepare(system, None),
+            Self::Jacobians(jacobians) => {
+                jacobians.clear();
+                let mut state = vec![0.0; system.form.dimension()];
+                blocks.for_each(|t, stages, _| {
+                    for lane in 0..LANES {
+                        state.iter_mut().zip(&stages[..stages.len() / 2]).for_each(|(entry, it)| *entry = it.0[lane]);
+                        jacobians.push(system.jacobian(t.0[lane], &state));
+                    }
+                });
+            }
+        }
+    }
+
+    #[inline]
+    pub(crate) fn times(&mut self, blocks: Blocks) {
+        match self {
+            Self::Routines(own) => {
+                let Compiled { routines, data, .. } = &own.changes.doubled;
+                routines.forces(data, Blocks { forces: &mut *blocks.forces, ..blocks }, &mut own.scratch);
+                own.apply_structure(blocks);
+            }
+            Self::Jacobians(jacobians) => {
+                let rows = blocks.rows / 2;
+                let mut jacobians = jacobians.iter();
+                blocks.for_each(|_, input, out| {
+                    out[rows..].fill(Lanes::ZERO);
+                    for (lane, entries) in (0..LANES).zip(&mut jacobians) {
+                        for &(row, column, value) in entries {
+                            out[rows + row].0[lane] += value * input[rows + column].0[lane];
+                        }
+                    }
+                });
+            }
+        }
+    }
+
+    /// Writes, where `times` does, the change of the field that these changes of the params bring.
+    pub(crate) fn by_params(&mut self, system: &System, params: &[ParamChange], blocks: Blocks) {
+        let (Self::Routines(own), Some(model)) = (self, system.current()) else { return };
+        own.prepare(system, Some(params));
+        let Compiled { routines, data, .. } = &own.changes.doubled;
+        Blocks { forces: &mut *blocks.forces, ..blocks }.for_each(|t, y, out| {
+            out[y.len() / 2..].fill(Lanes::ZERO);
+            routines.gradient(data, t, y, out, &mut own.scratch);
+        });
+        own.apply_structure(Blocks { forces: &mut *blocks.forces, ..blocks });
+        own.add_change_of_structure(model, blocks);
+    }
+
+    /// The changes of the inverse masses along the tangent that `by_params` has last seen.
+    pub(crate) fn of_inverse_masses(&self) -> &[f64] {
+        let Self::Routines(own) = self else { return &[] };
+        let model = own.changes.doubled.description();
+        model.inverse_masses.map_or(&[], |offset| own.changes.of_data(offset, model.variables.len() / 2))
+    }
+}

@@ -1,0 +1,47 @@
+//! The eigenvalues of a monodromy matrix.
+
+use crate::numeric::jitter;
+use nalgebra::{Complex, DMatrix, DVector, Schur};
+
+const ITERATIONS_FOR_A_ROW: usize = 100;
+const ATTEMPTS: u64 = 8;
+
+/// Largest first. The QR iteration can cycle on a matrix with symmetries, so it is then given a reflected one.
+pub(super) fn eigenvalues(mut matrix: DMatrix<f64>) -> Option<Vec<Complex<f64>>> {
+    let size = matrix.nrows();
+    let schur = (0..ATTEMPTS).find_map(|attempt| {
+        let found = Schur::try_new(matrix.clone(), f64::EPSILON * (1 << attempt) as f64, ITERATIONS_FOR_A_ROW * size);
+        let normal = DVector::from_fn(size, |i, _| jitter(attempt << u32::BITS | i as u64)).normalize();
+        let mirror = DMatrix::identity(size, size) - &normal * normal.transpose() * 2.0;
+        matrix = &mirror * &matrix * &mirror;
+        found
+    })?;
+    let triangle = schur.unpack().1;
+    let mut values = Vec::new();
+    while values.len() < size {
+        let at = values.len();
+        if at + 1 == size || triangle[(at + 1, at)] == 0.0 {
+            values.push(Complex::new(triangle[(at, at)], 0.0));
+            continue;
+        }
+        let [a, b, c, d] = [(0, 0), (0, 1), (1, 0), (1, 1)].map(|(i, j)| triangle[(at + i, at + j)]);
+        let discriminant = 0.25 * (a - d) * (a - d) + b * c;
+        let root = Complex::new(discriminant.max(0.0).sqrt(), (-discriminant).max(0.0).sqrt());
+        values.extend([root, -root].map(|root| root + 0.5 * (a + d)));
+    }
+    values.sort_by(|a, b| b.norm_sqr().total_cmp(&a.norm_sqr()));
+    Some(values.into_iter().map(|value| value + Complex::new(0.0, 0.0)).collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_cyclic_shift_has_the_roots_of_unity() {
+        let shift = DMatrix::from_fn(4, 4, |i, j| f64::from((i + 1) % 4 == j));
+        let values = eigenvalues(shift).unwrap();
+        assert!(values.iter().all(|value| (value * value * value * value - 1.0).norm_sqr() < 1e-28));
+        assert!(values.iter().sum::<Complex<f64>>().norm_sqr() < 1e-28);
+    }
+}

@@ -1,0 +1,178 @@
+//! One run over a period, and the units in which the search sees it.
+
+use crate::Error;
+use crate::model::System;
+use crate::numeric::{TINY, larger};
+use crate::run::{Builder, Reached};
+use crate::step::Stepping;
+use nalgebra::{DMatrix, DVector};
+use std::sync::atomic::AtomicBool;
+
+/// The search factors dense matrices.
+const MOST_VARIABLES: usize = 1000;
+/// A variable that stays smaller than this share of the largest of its group is measured in that share.
+const SMALLEST_UNIT: f64 = 1e-3;
+/// A trial that takes so many times the steps of the guess has met a singularity.
+const MOST_STEPS_OVER_THE_GUESS: u64 = 1000;
+
+#[derive(Clone)]
+pub(super) struct Shot {
+    pub(super) start: DVector<f64>,
+    pub(super) period: f64,
+    /// The end less the start, and its derivatives: by the start (plus the identity), and by the period.
+    pub(super) gap: DVector<f64>,
+    pub(super) monodromy: DMatrix<f64>,
+    velocity: DVector<f64>,
+    /// For each variable, how far it gets from its start.
+    pub(super) extents: DVector<f64>,
+    pub(super) warnings: Vec<String>,
+    steps: u64,
+}
+
+pub(super) struct Shooter<'h> {
+    builder: Builder<'h>,
+    interrupt: Option<&'h AtomicBool>,
+    from: f64,
+    most_steps: u64,
+    /// The variables that may change. The period follows them among the unknowns, unless H depends on t.
+    free: Vec<usize>,
+    pub(super) is_driven: bool,
+    /// Of each variable, and of the period.
+    units: DVector<f64>,
+    pub(super) first_period: f64,
+    /// The relative error of a step.
+    pub(super) tolerance: f64,
+}
+
+fn free_variables(system: &System, fixed: &[&str]) -> Result<Vec<usize>, Error> {
+    let names: Vec<String> = system.hamiltonian.names().collect();
+    let mut is_free = vec![true; names.len()];
+    for name in fixed {
+        let found: Vec<usize> = match system.compiled {
+            Some(compiled) => compiled.description().variables.entries_named(name).map(|entry| entry.1).collect(),
+            None => names.iter().position(|own| own == name).into_iter().collect(),
+        };
+        if found.is_empty() {
+            let known = names[..names.len().min(12)].join(", ");
+            return Error::setting("fix", format!("the model has no variable `{name}`; these can be fixed: {known}"));
+        }
+        found.into_iter().for_each(|position| is_free[position] = false);
+    }
+    Ok((0..names.len()).filter(|&position| is_free[position]).collect())
+}
+
+impl<'h> Shooter<'h> {
+    /// With it comes the shot from the guess.
+    pub(super) fn new(
+        mut builder: Builder<'h>,
+        period: f64,
+        fixed: &[&str],
+        interrupt: Option<&'h AtomicBool>,
+    ) -> Result<(Self, Shot), Error> {
+        if !period.is_normal() || period < 0.0 {
+            return Error::setting(
+                "period",
+                format!("the period must be more than 0, not {period}; give a guess at it"),
+            );
+        }
+        if builder.hamiltonian.dimension() > MOST_VARIABLES {
+            let problem = format!("periodic orbits are found in models of up to {MOST_VARIABLES} variables");
+            return Error::setting("periodic", problem + "; make its arrays smaller");
+        }
+        builder.tangents = builder.tangents.of_start();
+        let first = builder.clone().until(builder.first_time() + period).build()?;
+        let system = first.stepper.system();
+        let start = DVector::from_column_slice(first.state());
+        let mut shooter = Self {
+            interrupt,
+            from: first.time(),
+            most_steps: u64::MAX,
+            free: free_variables(system, fixed)?,
+            is_driven: system.is_driven(),
+            units: DVector::zeros(start.len()),
+            first_period: period,
+            tolerance: match first.stepper.settings().stepping {
+                Stepping::Fixed(_) => f64::EPSILON,
+                Stepping::Adaptive { tolerance, .. } => tolerance.max(f64::EPSILON),
+            },
+            builder,
+        };
+        let guess = shooter.shoot(start, period)?;
+        shooter.most_steps = MOST_STEPS_OVER_THE_GUESS * (guess.steps + 1);
+        let sizes = guess.start.abs() + &guess.extents;
+        for group in system.form.groups() {
+            let largest = group.clone().map(|i| sizes[i]).fold(0.0, larger);
+            let least = if largest > TINY { SMALLEST_UNIT * largest } else { 1.0 };
+            group.for_each(|i| shooter.units[i] = sizes[i].max(least));
+        }
+        Ok((shooter, guess))
+    }
+
+    fn shoot(&self, start: DVector<f64>, period: f64) -> Result<Shot, Error> {
+        let until = self.from + period;
+        let mut run = self.builder.clone().start(&start).until(until).build()?;
+        self.interrupt.into_iter().for_each(|flag| run.interrupt_on(flag));
+        let mut extents = DVector::zeros(start.len());
+        // One long step may come back to the start, so the orbit is also looked at on the way.
+        for target in [0.3, 0.6].map(|share| self.from + share * period).into_iter().chain([until]) {
+            while {
+                let reached = run.step_towards(target)?;
+                extents = extents.sup(&(run.state_vector() - &start).abs());
+                reached != Reached::Target
+            } {
+                if run.steps() > self.most_steps {
+                    return Err(Error::StepUnderflow { t: run.time() });
+                }
+            }
+        }
+        let end = run.state().to_vec();
+        let monodromy = run.variation()?.map_or(DMatrix::zeros(0, 0), |variation| variation.matrix);
+        Ok(Shot {
+            gap: run.state_vector() - &start,
+            velocity: DVector::from_vec(run.stepper.system_mut().velocity(until, &end)),
+            warnings: run.summary().warnings,
+            steps: run.steps(),
+            start,
+            period,
+            monodromy,
+            extents,
+        })
+    }
+
+    /// The shot whose unknowns differ by `change` from those of `shot`; `None` if its run fails.
+    pub(super) fn moved(&self, shot: &Shot, change: &DVector<f64>) -> Result<Option<Shot>, Error> {
+        let mut start = shot.start.clone();
+        self.free.iter().zip(change).for_each(|(&i, change)| start[i] += change * self.units[i]);
+        let period = shot.period + change.get(self.free.len()).map_or(0.0, |change| change * self.first_period);
+        match self.shoot(start, period) {
+            Err(Error::Interrupted) => Err(Error::Interrupted),
+            shot => Ok(shot.ok()),
+        }
+    }
+
+    /// The change of the unknowns that leads from one shot to another.
+    pub(super) fn way(&self, from: &Shot, to: &Shot) -> DVector<f64> {
+        let by_start = self.free.iter().map(|&i| (to.start[i] - from.start[i]) / self.units[i]);
+        let by_period = (!self.is_driven).then_some((to.period - from.period) / self.first_period);
+        DVector::from_vec(by_start.chain(by_period).collect())
+    }
+
+    pub(super) fn in_units(&self, vector: &DVector<f64>) -> DVector<f64> {
+        vector.component_div(&self.units)
+    }
+
+    pub(super) fn scaled(&self, matrix: &DMatrix<f64>) -> DMatrix<f64> {
+        matrix.map_with_location(|i, j, entry| entry * self.units[j] / self.units[i])
+    }
+
+    /// The derivative of the gap by the unknowns.
+    pub(super) fn slopes(&self, shot: &Shot) -> DMatrix<f64> {
+        let monodromy = self.scaled(&shot.monodromy);
+        DMatrix::from_fn(self.units.len(), self.free.len() + usize::from(!self.is_driven), |i, j| {
+            match self.free.get(j) {
+                Some(&j) => monodromy[(i, j)] - f64::from(i == j),
+                None => shot.velocity[i] * self.first_period / self.units[i],
+            }
+        })
+    }
+}

@@ -1,0 +1,247 @@
+//! What switches and actions do to a tangent. Where the field changes from f⁻ to f⁺ at a zero of u, a
+//! neighbouring orbit gets there later by τ = −δu/u̇, and so
+//!
+//! ```text
+//! z⁺ = δR(z⁻ + τf⁻, τ) − τf⁺
+//! ```
+//!
+//! with R the action, which for a switch does nothing. The bundle knows on which side of each switch it is, and
+//! crosses those that the next step has on the other. So each is crossed once, however the rounding falls.
+
+use super::Bundle;
+use crate::Error;
+use crate::model::{ArgumentKind, EventRule, Linearisation, Point, Subject, System};
+use crate::numeric::jitter;
+use crate::numeric::simd::Lanes;
+use crate::step::StepState;
+
+/// The share of its size by which the state is moved off a switch, to find the field on both sides. The
+/// error is its square, and it is a million times the rounding of the switch's place.
+const SIDESTEP: f64 = 1.0 / (1_u64 << 32) as f64;
+/// Switches that lie closer together than this share of that are one.
+const SAME_PLACE: f64 = 1.0 / 8192.0;
+/// An argument that has changed its sign farther from 0 than this has jumped, and is no switch of its own.
+const NEAR: f64 = 1.0 / 4096.0;
+/// The share by which the state of an action is moved, so that it does not lie exactly on a switch.
+const NUDGE: f64 = 64.0 * f64::EPSILON;
+/// Two switches that are one move alike, within this share.
+const ALIKE: f64 = 1e-6;
+
+/// A time and a state, with the sizes of both.
+pub(super) struct Place<'a> {
+    t: f64,
+    y: &'a [f64],
+    /// Two ways to move the state and then the time, each by about its size, which nothing is special about.
+    ways: [Vec<f64>; 2],
+}
+
+impl<'a> Place<'a> {
+    /// Inside the step to `solved`, or at an end of it.
+    pub(super) fn new((t, y): Point<'a>, solved: &StepState) -> Self {
+        let size =
+            |i: usize| y.get(i).map_or(t.abs() + solved.last.h.abs(), |entry| entry.abs() + solved.scales.size(i));
+        let generic = |seed: usize| Some(jitter(seed as u64)).map_or(0.0, |it| 0.5 * (it + it.signum()));
+        Self { t, y, ways: [0, 1].map(|way| (0..=y.len()).map(|i| size(i) * generic(2 * i + way)).collect()) }
+    }
+
+    fn way(&self, way: usize) -> Point<'_> {
+        (self.ways[way][self.y.len()], &self.ways[way][..self.y.len()])
+    }
+
+    /// The times and the states that lie so far along the two ways.
+    fn moved(&self, shares: [Lanes; 2]) -> (Lanes, Vec<Lanes>) {
+        let along = |i: usize, value: f64| {
+            Lanes::from_fn(|lane| value + (shares[0].0[lane] * self.ways[0][i] + shares[1].0[lane] * self.ways[1][i]))
+        };
+        (along(self.y.len(), self.t), self.y.iter().enumerate().map(|(i, &entry)| along(i, entry)).collect())
+    }
+
+    /// Where the branch of each switch is plain.
+    fn off_switches(&self, system: &System) -> (Lanes, Vec<Lanes>) {
+        self.moved([Lanes::splat(if system.has_kinks() { NUDGE } else { 0.0 }), Lanes::ZERO])
+    }
+}
+
+/// The derivative of the whole state, in the first lane.
+fn velocity(system: &mut System, (times, states): &(Lanes, Vec<Lanes>)) -> Vec<f64> {
+    system.velocities(times, states).iter().map(|lanes| lanes.0[0]).collect()
+}
+
+/// The argument of each switch in H, in the first lane. All lanes have the same state.
+pub(super) fn switches(system: &mut System, times: &Lanes, states: &[Lanes]) -> Vec<f64> {
+    let mut values = Vec::new();
+    system.visit_arguments(Subject::Energy, times, states, |_, kind, lanes| {
+        values.extend((kind == ArgumentKind::Switch).then_some(lanes.0[0]));
+    });
+    values
+}
+
+pub(super) fn sides(switches: &[f64]) -> Vec<bool> {
+    switches.iter().map(|&value| value > 0.0).collect()
+}
+
+/// τ, from δu and u̇.
+fn delay(change: f64, rate: f64) -> f64 {
+    if change == 0.0 { 0.0 } else { -change / rate }
+}
+
+fn ensure_finite(bundle: &Bundle, t: f64, what: impl FnOnce() -> String) -> Result<(), Error> {
+    let params = bundle.params.iter().flatten().map(|param| &param.1);
+    if bundle.vectors.iter().chain(params).all(|entry| entry.is_finite()) {
+        return Ok(());
+    }
+    let cause =
+        format!("{} has no derivative there, as when the orbit only grazes it; change the start a little", what());
+    Err(Error::Tangents { t, cause })
+}
+
+/// The switches at a place, and where two parallel lines beside it meet them.
+struct Switches {
+    values: Vec<f64>,
+    /// The changes of the values along the two ways: that to the lines, and that along them.
+    slopes: [Vec<f64>; 2],
+}
+
+impl Switches {
+    fn meeting(&self, switch: usize, line: usize) -> f64 {
+        -(self.values[switch] + [SIDESTEP, -SIDESTEP][line] * self.slopes[0][switch]) / self.slopes[1][switch]
+    }
+
+    fn distance(&self, pair: [usize; 2], line: usize) -> f64 {
+        (self.meeting(pair[0], line) - self.meeting(pair[1], line)).abs()
+    }
+
+    fn are_one(&self, pair: [usize; 2]) -> bool {
+        (0..2).all(|line| self.distance(pair, line) <= SAME_PLACE * SIDESTEP)
+    }
+
+    /// The field on the negative side of a switch less that on the positive, unless it is continuous.
+    fn jump(&self, system: &mut System, place: &Place, switch: usize) -> Option<Vec<f64>> {
+        let others = (0..self.values.len()).filter(|&other| !self.are_one([switch, other]));
+        let gaps = others.flat_map(|other| [0, 1].map(|line| self.distance([switch, other], line)));
+        let stride = gaps.fold(SIDESTEP, |stride, gap| stride.min(gap / 3.0)).copysign(self.slopes[1][switch]);
+        let across = Lanes::from_fn(|lane| [SIDESTEP, -SIDESTEP][lane / 4]);
+        let along = Lanes::from_fn(|lane| self.meeting(switch, lane / 4) + stride * [-2.0, -1.0, 1.0, 2.0][lane % 4]);
+        let jump_of = |field: &Lanes| {
+            let mean = |point: usize| 0.5 * (field.0[point] + field.0[point + 4]);
+            let beside = [mean(1) - mean(0), mean(2) - mean(3)];
+            let jump = (mean(1) + beside[0]) - (mean(2) + beside[1]);
+            // What a continuous field does across the gap, it also does beside it, or from line to line.
+            let change = beside[0].abs() + beside[1].abs() + (field.0[1] - field.0[5]).abs();
+            if jump.abs() <= 2.0 * change + NUDGE * mean(1).abs() { 0.0 } else { jump }
+        };
+        let (times, states) = place.moved([across, along]);
+        let jump: Vec<f64> = system.velocities(&times, &states).iter().map(jump_of).collect();
+        jump.iter().any(|&entry| entry != 0.0).then_some(jump)
+    }
+}
+
+/// Whether the field jumps on a short line through a place, with no side to take: the line is the motion of a
+/// time `h` across a singular point, or else goes any way across a switch on which the state stays.
+pub(super) fn field_jumps(system: &mut System, place: &Place, h: Option<f64>) -> bool {
+    const OUTER: f64 = 64.0;
+    let distances = Lanes::from_fn(|lane| [-OUTER, -1.0, 1.0, OUTER][lane % 4]);
+    let line = match h {
+        Some(h) => system.velocity(place.t, place.y).iter().map(|velocity| h * velocity).collect(),
+        None => place.way(0).1.iter().map(|way| SIDESTEP * way).collect::<Vec<f64>>(),
+    };
+    let states: Vec<_> =
+        place.y.iter().zip(line).map(|(y, line)| Lanes(distances.0.map(|far| y + far * line))).collect();
+    system
+        .velocities(&Lanes::splat(place.t), &states)
+        .iter()
+        .any(|&Lanes([a, b, c, d, ..])| (c - b).abs() > 2.0 * ((b - a).abs() + (d - c).abs()) + SIDESTEP * b.abs())
+}
+
+/// Takes the bundle to these `wanted` sides of the switches.
+pub(super) fn cross(
+    system: &mut System,
+    linearisation: &mut Linearisation,
+    place: &Place,
+    wanted: Vec<bool>,
+    bundle: &mut Bundle,
+) -> Result<(), Error> {
+    let Some(old) = bundle.sides.replace(wanted.clone()).filter(|old| old.len() == wanted.len()) else { return Ok(()) };
+    let at = (place.t, place.y);
+    let here = place.moved([Lanes::ZERO; 2]);
+    let values = switches(system, &here.0, &here.1);
+    let velocity = velocity(system, &here);
+    let Some(changes) = linearisation.changes(system, &[]) else { return Ok(()) };
+    let rates = changes.of_switches(at, (1.0, &velocity));
+    let switches = Switches { values, slopes: [0, 1].map(|way| changes.of_switches(at, place.way(way))) };
+
+    let mut sides = wanted.clone();
+    let mut is_done: Vec<bool> = old.iter().zip(&wanted).map(|(old, new)| old == new).collect();
+    for switch in 0..wanted.len() {
+        if is_done[switch] || !(-NEAR..NEAR).contains(&switches.meeting(switch, 0)) {
+            continue;
+        }
+        let twins: Vec<usize> = (0..wanted.len()).filter(|&other| switches.are_one([switch, other])).collect();
+        for &twin in &twins {
+            is_done[twin] = true;
+            sides[twin] = wanted[switch] == (switches.slopes[1][twin] / switches.slopes[1][switch] > 0.0);
+        }
+        let Some(jump) = switches.jump(system, place, switch) else { continue };
+        for (vector, params) in bundle.columns_mut() {
+            let Some(changes) = linearisation.changes(system, params) else { continue };
+            let changes = changes.of_switches(at, (0.0, vector));
+            let delays = twins.iter().map(|&twin| delay(changes[twin], rates[twin]));
+            let own = delay(changes[switch], rates[switch]);
+            let most = delays.clone().fold(0.0, |most: f64, delay| most.max(delay.abs()));
+            if !params.is_empty() && delays.into_iter().any(|delay| (delay - own).abs() > ALIKE * most) {
+                let cause = "two switches of H coincide, and a param would part them; set them a little apart";
+                return Err(Error::Tangents { t: place.t, cause: cause.to_owned() });
+            }
+            let factor = if wanted[switch] { own } else { -own };
+            vector.iter_mut().zip(&jump).for_each(|(entry, jump)| *entry += factor * jump);
+        }
+    }
+    bundle.sides = Some(sides);
+    ensure_finite(bundle, place.t, || "a switch of H".to_owned())?;
+    bundle.orthonormalise();
+    Ok(())
+}
+
+/// The first half of an action, with the params from before it: z⁻ becomes δR. It gives each tangent's τ.
+pub(super) fn enter_action(
+    system: &mut System,
+    linearisation: &mut Linearisation,
+    (rule, place): (&EventRule, &Place),
+    bundle: &mut Bundle,
+) -> Result<Vec<f64>, Error> {
+    let at = (place.t, place.y);
+    let plain = place.off_switches(system);
+    if system.has_kinks() {
+        let wanted = sides(&switches(system, &plain.0, &plain.1));
+        cross(system, linearisation, place, wanted, bundle)?;
+    }
+    let velocity = velocity(system, &plain);
+    let rate = linearisation.changes(system, &[]).map_or(0.0, |changes| changes.of_event(rule, at, (1.0, &velocity)));
+    let mut delays = Vec::new();
+    for (vector, params) in bundle.columns_mut() {
+        let Some(changes) = linearisation.changes(system, params) else { continue };
+        let delay = delay(changes.of_event(rule, at, (0.0, vector)), rate);
+        vector.iter_mut().zip(&velocity).for_each(|(entry, velocity)| *entry += delay * velocity);
+        changes.act(rule, at, (delay, vector), params);
+        delays.push(delay);
+    }
+    Ok(delays)
+}
+
+/// The second half, at the state and with the params that the action has made.
+pub(super) fn leave_action(
+    system: &mut System,
+    (rule, place): (&EventRule, &Place),
+    delays: &[f64],
+    bundle: &mut Bundle,
+) -> Result<(), Error> {
+    let plain = place.off_switches(system);
+    bundle.sides = system.has_kinks().then(|| sides(&switches(system, &plain.0, &plain.1)));
+    let velocity = velocity(system, &plain);
+    for ((vector, _), delay) in bundle.columns_mut().zip(delays) {
+        vector.iter_mut().zip(&velocity).for_each(|(entry, velocity)| *entry -= delay * velocity);
+    }
+    ensure_finite(bundle, place.t, || format!("the action of `{}`", rule.name))?;
+    bundle.orthonormalise();
+    Ok(())
+}

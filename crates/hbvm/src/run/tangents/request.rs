@@ -1,0 +1,334 @@
+//! Which tangents a run is to follow, and where they start.
+
+use super::{Bundle, Tracker};
+use crate::model::{Differentiable, Given, Linearisation, System};
+use crate::numeric::jitter;
+use crate::run::{Builder, Integrator};
+use crate::step::{StepState, Stepper};
+use crate::{Error, Hamiltonian, memory};
+use nalgebra::DMatrix;
+
+/// The copies of all tangents that a run may hold, those in a summary included.
+const COPIES: u64 = 8;
+/// Names that a message lists.
+const SHOWN: usize = 12;
+
+#[derive(Clone)]
+enum By {
+    Start,
+    Name(String),
+    Vectors(DMatrix<f64>),
+}
+
+/// What the builder has been asked for.
+#[derive(Clone, Default)]
+pub(crate) struct Request<'h> {
+    pub(crate) model: Option<&'h dyn Differentiable>,
+    by: Vec<By>,
+    /// `usize::MAX` for all.
+    exponents: Option<usize>,
+    has_megno: bool,
+    has_sali: bool,
+    frame: Option<DMatrix<f64>>,
+}
+
+/// What a run reports of its tangents.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Shape {
+    pub(crate) by: Vec<String>,
+    pub(crate) exponents: usize,
+    pub(crate) has_megno: bool,
+    pub(crate) has_sali: bool,
+}
+
+impl Shape {
+    /// The vectors that the indicators need.
+    pub(crate) fn frame(&self) -> usize {
+        self.exponents.max(usize::from(self.has_megno)).max(2 * usize::from(self.has_sali))
+    }
+
+    pub(super) fn columns(&self, model: &dyn Hamiltonian) -> Vec<String> {
+        let entries = model.names().flat_map(|name| self.by.iter().map(move |by| format!("d{name}/d{by}")));
+        let exponents = (1..=self.exponents).map(|number| format!("lyapunov_{number}"));
+        let others = [(self.has_megno, "megno"), (self.has_sali, "sali")].into_iter().filter(|other| other.0);
+        entries.chain(exponents).chain(others.map(|other| other.1.to_owned())).collect()
+    }
+}
+
+/// Where one tangent starts.
+enum Source<'a> {
+    /// At a unit vector.
+    Entry(usize),
+    /// At the change of the start that another value of this variable, or of this param, would bring.
+    Variable(usize),
+    Param(usize),
+    Vector(&'a [f64]),
+}
+
+impl<'h> Integrator<'h> {
+    /// Starts to configure an integrator that follows tangents too. Only a crate that calls this compiles their code.
+    ///
+    /// ```
+    /// use hbvm::{Integrator, hamiltonian};
+    ///
+    /// let spring = hamiltonian! { param k = 1; H = p^2/2 + k*q^2/2; init q = 1 };
+    /// let summary = Integrator::variational(&spring).vary_start().vary("k").until(2.0).build()?.run()?;
+    /// let matrix = summary.variation.unwrap().matrix;
+    /// // q = cos(√k·t)
+    /// assert!((matrix[(0, 0)] - 2_f64.cos()).abs() < 1e-14 && (matrix[(0, 2)] + 2_f64.sin()).abs() < 1e-14);
+    /// # Ok::<(), hbvm::Error>(())
+    /// ```
+    pub fn variational(hamiltonian: &'h impl Hamiltonian) -> Builder<'h> {
+        let mut builder = Self::builder(hamiltonian);
+        builder.tangents.model = Some(hamiltonian);
+        builder
+    }
+}
+
+/// Tangents. A model from the macro has them only in a builder from [`Integrator::variational`].
+impl Builder<'_> {
+    /// Adds the derivatives by the whole start, which are the state transition matrix.
+    pub fn vary_start(mut self) -> Self {
+        self.tangents.by.push(By::Start);
+        self
+    }
+
+    /// Adds the derivative by a param, or by the start of a variable; the name of an array stands for its entries.
+    /// The model's defaults and starts that use it follow.
+    pub fn vary(mut self, name: &str) -> Self {
+        self.tangents.by.push(By::Name(name.to_owned()));
+        self
+    }
+
+    /// Adds a tangent that starts at each column.
+    pub fn vary_along(mut self, vectors: DMatrix<f64>) -> Self {
+        self.tangents.by.push(By::Vectors(vectors));
+        self
+    }
+
+    /// Asks for all Lyapunov exponents.
+    pub fn lyapunov(self) -> Self {
+        self.exponents(usize::MAX)
+    }
+
+    /// Asks for so many of the largest Lyapunov exponents.
+    pub fn exponents(mut self, count: usize) -> Self {
+        self.tangents.exponents = Some(count);
+        self
+    }
+
+    /// Asks for MEGNO.
+    pub fn megno(mut self) -> Self {
+        self.tangents.has_megno = true;
+        self
+    }
+
+    /// Asks for SALI.
+    pub fn sali(mut self) -> Self {
+        self.tangents.has_sali = true;
+        self
+    }
+
+    /// Starts the indicators from these columns, in place of fixed and generic ones. MEGNO takes the first, SALI two.
+    pub fn chaos_from(mut self, vectors: DMatrix<f64>) -> Self {
+        self.tangents.frame = Some(vectors);
+        self
+    }
+
+    /// As [`Integrator::tangent_columns`].
+    ///
+    /// # Errors
+    /// If the tangents that are asked for do not fit the model.
+    #[doc(hidden)]
+    pub fn tangent_columns(&self) -> Result<Vec<String>, Error> {
+        if self.tangents.is_empty() {
+            return Ok(Vec::new());
+        }
+        Ok(self.tangents.shape(&System::new(self.hamiltonian)?)?.columns(self.hamiltonian))
+    }
+}
+
+fn check_vectors(name: &'static str, vectors: &DMatrix<f64>, [rows, least]: [usize; 2]) -> Result<(), Error> {
+    if vectors.nrows() == rows && vectors.ncols() >= least && vectors.iter().all(|entry| entry.is_finite()) {
+        return Ok(());
+    }
+    let (given_rows, given_columns) = vectors.shape();
+    let problem = format!("the starting tangents are a {given_rows}×{given_columns} matrix");
+    Error::setting(
+        name,
+        format!("{problem}; give one of finite numbers, with {rows} rows and at least {least} columns"),
+    )
+}
+
+fn named(system: &System, name: &str) -> Result<Vec<(String, Source<'static>)>, Error> {
+    let found: Vec<_> = match system.compiled.map(|compiled| compiled.description()) {
+        Some(model) => {
+            let variables = model.variables.entries_named(name).map(|(name, at)| (name, Source::Variable(at)));
+            variables.chain(model.params.entries_named(name).map(|(name, at)| (name, Source::Param(at)))).collect()
+        }
+        None => {
+            let position = system.hamiltonian.names().position(|own| own == name);
+            position.map(|at| (name.to_owned(), Source::Entry(at))).into_iter().collect()
+        }
+    };
+    if found.is_empty() {
+        let params = system.compiled.into_iter().flat_map(|compiled| compiled.description().params.names());
+        let known: Vec<_> = params.take(SHOWN).chain(system.hamiltonian.names().take(SHOWN)).collect();
+        let problem = format!("the model has no param or variable `{name}`");
+        return Error::setting("vary", format!("{problem}; a const cannot vary, but these can: {}", known.join(", ")));
+    }
+    Ok(found)
+}
+
+impl Request<'_> {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.by.is_empty() && self.exponents.is_none() && !self.has_megno && !self.has_sali
+    }
+
+    /// With no tangents but those by the whole start.
+    pub(crate) fn of_start(&self) -> Self {
+        Self { model: self.model, by: vec![By::Start], ..Self::default() }
+    }
+
+    fn sources(&self, system: &System) -> Result<(Shape, Vec<Source<'_>>), Error> {
+        let dimension = system.form.dimension();
+        let mut columns = Vec::new();
+        let mut given = 0;
+        for by in &self.by {
+            match by {
+                By::Start => columns.extend(system.hamiltonian.names().zip((0..).map(Source::Entry))),
+                By::Name(name) => columns.extend(named(system, name)?),
+                By::Vectors(vectors) => {
+                    check_vectors("vary", vectors, [dimension, 1])?;
+                    for vector in vectors.as_slice().chunks_exact(dimension) {
+                        given += 1;
+                        columns.push((format!("v_{given}"), Source::Vector(vector)));
+                    }
+                }
+            }
+        }
+        let mut seen = std::collections::HashSet::new();
+        if let Some((name, _)) = columns.iter().find(|column| !seen.insert(&column.0)) {
+            return Error::setting("vary", format!("`{name}` is varied twice; name it once"));
+        }
+        let exponents = match self.exponents {
+            None => 0,
+            Some(usize::MAX) => dimension,
+            Some(count) if (1..=dimension).contains(&count) => count,
+            Some(count) => {
+                let problem = format!("there are no {count} Lyapunov exponents; ask for 1 to {dimension}");
+                return Error::setting("exponents", problem);
+            }
+        };
+        if self.has_sali && dimension < 2 {
+            return Error::setting("chaos", "SALI needs two variables; leave it out");
+        }
+        let (by, sources) = columns.into_iter().unzip();
+        let shape = Shape { by, exponents, has_megno: self.has_megno, has_sali: self.has_sali };
+        ensure_room(&shape, dimension)?;
+        Ok((shape, sources))
+    }
+
+    /// What a run would report.
+    pub(crate) fn shape(&self, system: &System) -> Result<Shape, Error> {
+        Ok(self.sources(system)?.0)
+    }
+
+    /// The products with the Jacobian, if the model has what these tangents need.
+    pub(crate) fn linearisation(&self, system: &System, has_params: bool) -> Result<Linearisation, Error> {
+        let code = self.model.and_then(Differentiable::code);
+        if code.is_some() {
+            return Ok(Linearisation::new(system, code));
+        }
+        let problem = match system.jacobian_obstacle() {
+            _ if self.model.is_none() && system.lists_arguments() => {
+                "this integrator has no code for tangents; begin with `Integrator::variational`, or with `Integrator::resume_variational`".to_owned()
+            }
+            _ if has_params || system.has_kinks() || system.has_actions() => {
+                "the model has no code for tangents by params, or through kinks and actions; write its module anew with `hbvmc compile`".to_owned()
+            }
+            Some(obstacle) => format!("the tangents of this model need its Jacobian, and {obstacle}; compile it from its formula"),
+            None => return Ok(Linearisation::new(system, None)),
+        };
+        Error::setting("vary", problem)
+    }
+
+    /// The tangents at the `start`, which the model has made from what is `given`, if it has.
+    pub(crate) fn tracker(&self, stepper: &Stepper, start: &StepState, given: Option<Given>) -> Result<Tracker, Error> {
+        let system = stepper.system();
+        let dimension = start.y.len();
+        let (shape, sources) = self.sources(system)?;
+        let mut linearisation = self.linearisation(system, sources.iter().any(|it| matches!(it, Source::Param(_))))?;
+
+        let mut vectors = vec![0.0; dimension * sources.len()];
+        let mut params = vec![Vec::new(); sources.len() + shape.frame()];
+        for ((source, vector), params) in sources.iter().zip(vectors.chunks_exact_mut(dimension)).zip(&mut params) {
+            let variable = match *source {
+                Source::Vector(given) => {
+                    vector.copy_from_slice(given);
+                    continue;
+                }
+                Source::Entry(at) => {
+                    vector[at] = 1.0;
+                    continue;
+                }
+                Source::Variable(at) => {
+                    vector[at] = 1.0;
+                    Some(at)
+                }
+                Source::Param(position) => {
+                    params.push((position, 1.0));
+                    None
+                }
+            };
+            if let Some(((changes, model), given)) =
+                linearisation.changes(system, params).zip(system.compiled).zip(given)
+            {
+                vector.copy_from_slice(&changes.of_start(model, given, &start.y, variable));
+            }
+        }
+        if let Some(column) = vectors.iter().position(|entry| !entry.is_finite()).map(|at| at / dimension) {
+            let problem = format!("the start has no derivative by `{}`", shape.by[column]);
+            return Error::setting("vary", format!("{problem}; give the start as numbers, or move it a little"));
+        }
+
+        vectors.extend(self.first_frame(system, shape.frame())?);
+        let mut bundle = Bundle::new(vectors, params, shape.frame());
+        bundle.orthonormalise();
+        if bundle.growth.logarithms.iter().any(|logarithm| !logarithm.is_finite()) {
+            return Error::setting("chaos", "the starting tangents are not independent; give others");
+        }
+        bundle.growth.restart();
+        Tracker::new(stepper, linearisation, start, (shape, bundle))
+    }
+
+    /// A generic frame has momenta in proportion to the masses, or the lightest body would be all of it.
+    fn first_frame(&self, system: &System, count: usize) -> Result<Vec<f64>, Error> {
+        let form = system.form;
+        let dimension = form.dimension();
+        if let Some(frame) = &self.frame {
+            check_vectors("chaos", frame, [dimension, count])?;
+            return Ok(frame.as_slice()[..dimension * count].to_vec());
+        }
+        let inverse_masses = form.inverse_masses().iter().map(|inverse_mass| inverse_mass.abs());
+        let heaviest = inverse_masses.filter(|inverse_mass| inverse_mass.is_normal()).fold(f64::INFINITY, f64::min);
+        let weight = |i: usize| {
+            let inverse_mass = form.inverse_masses().get(i.wrapping_sub(form.first_driven()));
+            inverse_mass.filter(|it| it.is_normal()).map_or(1.0, |inverse_mass| heaviest / inverse_mass.abs())
+        };
+        Ok((0..dimension * count).map(|at| weight(at % dimension) * jitter(at as u64)).collect())
+    }
+}
+
+fn ensure_room(shape: &Shape, dimension: usize) -> Result<(), Error> {
+    let columns = shape.by.len() + shape.frame();
+    let bytes = (dimension as u64).saturating_mul(columns as u64).saturating_mul(COPIES * size_of::<f64>() as u64);
+    memory::ensure_memory(bytes).or_else(|_| {
+        let problem =
+            format!("a {dimension}×{columns} matrix of tangents needs {:.1} GB of memory", bytes as f64 / 1e9);
+        match shape.by.len() >= shape.frame() {
+            true => Error::setting("vary", format!("{problem}; name only some params and variables")),
+            false => Error::setting("chaos", format!("{problem}; ask for only the first few exponents")),
+        }
+    })
+}

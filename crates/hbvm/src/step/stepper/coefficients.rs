@@ -1,0 +1,24 @@
+//! The coefficients γ of the step that has just been solved.
+
+use super::Stepper;
+use crate::Solver;
+use crate::numeric::Input;
+use crate::numeric::simd::{Lanes, dispatch};
+use crate::step::state::StepState;
+
+impl Stepper<'_> {
+    /// On few nodes, fixed-point iteration keeps the field's own coefficients, which predict better. They differ from γ
+    /// by the error of the quadrature.
+    pub(crate) fn copy_coefficients(&mut self, solved: &StepState, gamma: &mut Vec<Lanes>) {
+        gamma.clone_from(&solved.field_coefficients);
+        let tables = &self.tables[0];
+        if solved.last.solver == Solver::FixedPoint && !tables.spectrum_is_projection {
+            let (system, forces) = self.space.system_and_forces();
+            let rows = system.form.rows();
+            let forces = Input::new(forces, tables.blocks, rows);
+            dispatch!(cpu => for (at, lanes) in gamma.iter_mut().enumerate() {
+                tables.projection.rounded(cpu, at / rows, forces, at % rows).store(lanes);
+            });
+        }
+    }
+}
