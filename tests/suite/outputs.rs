@@ -149,6 +149,20 @@ fn a_closed_pipe_ends_the_run_quietly() {
 }
 
 #[test]
+fn a_map_has_a_colour_for_each_value() {
+    let folder = Folder::new();
+    let fills = |values: [u8; 4]| {
+        let rows = (0..4).map(|at| format!("{},{},{}\n", at % 2, at / 2, values[at]));
+        folder.write("map.csv", format!("a,b,c\n{}", rows.collect::<String>()));
+        folder.succeed("plot map.csv -x a -y b --color c -o map.svg");
+        folder.text("map.svg")
+    };
+    assert_ne!(fills([0, 1, 2, 3]), fills([0, 2, 1, 3]));
+    assert_eq!(fills([0, 1, 2, 3]), fills([0, 1, 2, 3]));
+    folder.fail("plot map.csv -x a -y b --color d -o map.svg", 2, "no column `d`");
+}
+
+#[test]
 fn pictures_are_small_and_text_stays_text() {
     let folder = Folder::with(&["kepler"]);
     folder.succeed("run kepler.ham --every 0.005 -o rows.csv --plot sheet.png");

@@ -26,6 +26,11 @@ pub(crate) const TERMS: f64 = 1e11;
 pub(crate) const WRITTEN_OUT_TERMS: i64 = 10_000;
 /// Rows of a `structure` matrix.
 pub(crate) const STRUCTURE_SIZE: usize = 1000;
+/// Coordinates that the mass matrix of a Lagrangian couples: all with all, and in any way.
+pub(crate) const DENSE_MASS: usize = 32;
+pub(crate) const SPARSE_MASS: usize = 500;
+/// Further invariants.
+pub(crate) const CONSERVED: usize = 100;
 /// Observed values, counting each entry of an array.
 pub(crate) const OBSERVED: i64 = 1_000_000;
 /// Events, counting a triangle of indices as its square.

@@ -70,6 +70,8 @@ pub(crate) enum Effect {
     /// Where the search for a variable's start begins, and what must then be 0.
     Guess,
     Residual,
+    /// The column of an entry of a gradient.
+    Slope,
 }
 
 /// What a procedure does for the start. The runtime has the same variants.
@@ -83,6 +85,17 @@ pub enum Stage {
     Override,
     /// It is the equation of a `solve`.
     Equation,
+}
+
+/// How a start or an action that sets velocities finds the momenta.
+#[derive(Clone, Debug)]
+pub struct Legendre {
+    /// Where the velocities lie: behind the state, the time and the changes of both.
+    pub velocities: Vec<ArrayLayout>,
+    /// The procedure that gives the momenta from them. The next gives them from the momenta.
+    pub procedure: usize,
+    /// Whether each momentum has its own velocity alone.
+    pub is_diagonal: bool,
 }
 
 /// What a statement gives a value.

@@ -17,6 +17,15 @@ pub(crate) fn describe(program: &Program) -> Description {
     (model.degree, model.depends_on_time, model.has_kinks) =
         (program.degree, program.depends_on_time, !program.is_smooth);
     model.has_timed_actions = program.has_timed_actions;
+    model.is_poisson = program.routines.structure.is_some();
+    model.constraints = layout(&program.constraints);
+    model.conserved = layout(&program.conserved);
+    model.pattern = program.pattern;
+    if let Some(legendre) = &program.legendre {
+        model.velocities = layout(&legendre.velocities);
+        model.to_momenta = Some(legendre.procedure);
+        model.has_diagonal_mass = legendre.is_diagonal;
+    }
     model.lists_arguments = true;
     model.takes_turns = program.routines.velocities.is_some();
     model.applies_structure = program.routines.gradient.is_some();

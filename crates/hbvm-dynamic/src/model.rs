@@ -87,6 +87,11 @@ impl Model {
         self.0.description().variables.position(name)
     }
 
+    /// The same for what a start can be given for: a variable, or with a Lagrangian a velocity, `dot_x`.
+    pub fn start_entry(&self, name: &str) -> Option<usize> {
+        self.variable(name).or_else(|| self.0.description().velocities.position(name))
+    }
+
     /// The position, for [`with_params`](Self::with_params), of the entry of a param: `g` or `mass_2`.
     pub fn param(&self, name: &str) -> Option<usize> {
         self.0.description().params.position(name)

@@ -28,8 +28,8 @@ pub(crate) struct Dynamic {
     turns: [Code; 2],
     kept: usize,
     gradient: Code,
-    tasks: [Code; 2],
-    lists: [Code; 2],
+    tasks: [Code; 3],
+    lists: [Code; 3],
     prepare: Code,
     start: Code,
     procedures: Vec<Code>,
@@ -58,8 +58,14 @@ impl Dynamic {
             turns: [&routines.field, velocities].map(Code::new),
             kept,
             gradient: Code::new(routines.gradient.as_ref().unwrap_or(&nothing)),
-            tasks: [&routines.measure, &routines.event_functions].map(Code::new),
-            lists: [&routines.energy_arguments, &routines.event_arguments].map(Code::new),
+            tasks: [&routines.measure, &routines.event_functions, routines.structure.as_ref().unwrap_or(&nothing)]
+                .map(Code::new),
+            lists: [
+                &routines.energy_arguments,
+                &routines.event_arguments,
+                routines.kept_gradients.as_ref().unwrap_or(&nothing),
+            ]
+            .map(Code::new),
             prepare: Code::new(prepare),
             start: Code::new(&routines.start),
             procedures: routines.procedures.iter().map(Code::new).collect(),

@@ -87,6 +87,26 @@ pub enum Error {
         /// The event's name.
         event: String,
     },
+    /// A constraint does not hold at the start or after an action, or the others imply it.
+    #[non_exhaustive]
+    Constraint {
+        /// When.
+        t: f64,
+        /// Its name, with its indices.
+        name: String,
+        /// What is wrong with it, and what to try.
+        problem: String,
+    },
+    /// A quantity that the model says to `conserve` is no invariant.
+    #[non_exhaustive]
+    NotInvariant {
+        /// When that has shown.
+        t: f64,
+        /// Its name, with its indices.
+        name: String,
+        /// The rate at which the motion changes it there.
+        rate: f64,
+    },
     /// The tangents cannot be followed further, though the orbit might be.
     #[non_exhaustive]
     Tangents {
@@ -179,6 +199,11 @@ impl fmt::Display for Error {
             Self::PileUp { t, event } => write!(
                 out,
                 "the actions of `{event}` pile up at t = {t:?}, and from there the state would rest on its zero or sink through it; end the run before that time, add an event that stops it when the bounces are small, or make the contact a stiff spring"
+            ),
+            Self::Constraint { name, problem, .. } => write!(out, "the constraint `{name}` {problem}"),
+            Self::NotInvariant { t, name, rate } => write!(
+                out,
+                "`{name}` is no invariant: at t = {t:?} the motion changes it at the rate {rate:.3e}; check its formula, or `observe` it instead"
             ),
             Self::Tangents { t, cause } => write!(out, "the tangents cannot be followed past t = {t:?}: {cause}"),
             Self::NotPeriodic { cause } => write!(out, "no periodic orbit was found: {cause}"),

@@ -38,8 +38,8 @@ pub use nalgebra;
 #[cfg(feature = "parallel")]
 pub use run::ensemble;
 pub use run::{
-    Builder, Chaos, Checkpoint, Energy, EventCount, Grid, Integrator, MethodUsed, Observed, Periodic, Reached, Sample,
-    Stopped, Summary, Variation,
+    Builder, Chaos, Checkpoint, Constraint, Energy, EventCount, Grid, Integrator, MethodUsed, Observed, Periodic,
+    Reached, Sample, Stopped, Summary, Variation,
 };
 pub use step::Work;
 

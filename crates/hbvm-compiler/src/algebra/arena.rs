@@ -1,7 +1,7 @@
 //! The arena. A node's operands come before it, and equal nodes are one node.
 
 use super::index::VarInfo;
-use super::{Array, Atom, Function, Index, Number, Place, PlaceId, Role, Var};
+use super::{Array, ArrayId, Atom, Function, Index, Number, Place, PlaceId, Role, Var};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::sync::Arc;
 
@@ -58,8 +58,9 @@ impl Uses {
     pub(crate) const MOMENTA: Self = Self(2);
     pub(crate) const STATE: Self = Self(1 | 2);
     pub(crate) const TIME: Self = Self(4);
-    /// The change of a variable along a tangent.
-    const CHANGE: Self = Self(128);
+    /// The change of a variable: along a tangent, or with time.
+    pub(crate) const CHANGE: Self = Self(128);
+    pub(crate) const STATE_AND_TIME: Self = Self(1 | 2 | 4);
     /// What changes during a run.
     pub(crate) const RUN: Self = Self(1 | 2 | 4 | 128);
     pub(crate) const PARAMS: Self = Self(8);
@@ -109,6 +110,7 @@ pub(crate) struct Arena {
     pub(crate) arrays: Vec<Array>,
     pub(super) places: Vec<Place>,
     pub(super) place_ids: FxHashMap<Place, PlaceId>,
+    pub(super) clock: Option<ArrayId>,
     pub(super) lookup_ranges: FxHashMap<Id, (i64, i64)>,
     /// Operations left. At 0 long loops give up with a wrong result, which the caller must discard.
     budget: usize,

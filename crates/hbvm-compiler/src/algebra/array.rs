@@ -14,7 +14,7 @@ pub(crate) enum Role {
     Coordinate,
     Momentum,
     State,
-    /// The change of a variable along a tangent.
+    /// No part of the state, but read as one: the change of a variable along a tangent, or its velocity.
     Change,
     Param,
     Const,
@@ -79,6 +79,16 @@ pub(crate) struct Array {
 impl Array {
     pub(crate) fn len(&self) -> usize {
         self.axes.iter().map(|axis| axis.len() as usize).product()
+    }
+
+    /// The indices of an entry, counted by rows.
+    pub(crate) fn indices_of(&self, entry: usize) -> Vec<Index> {
+        let mut stride = self.len() as i64;
+        let index = |axis: &Axis| {
+            stride /= axis.len();
+            (axis.first + entry as i64 / stride % axis.len()).into()
+        };
+        self.axes.iter().map(index).collect()
     }
 
     pub(crate) fn assign(&mut self, assignment: Assignment) {
@@ -153,7 +163,8 @@ impl Arena {
 
     /// Places the coordinates, then the momenta, and returns the variables in that order.
     pub(crate) fn lay_out_state(&mut self) -> Vec<ArrayId> {
-        let mut order: Vec<_> = (0..self.arrays.len()).filter(|&at| self.arrays[at].role.is_variable()).collect();
+        let is_in_state = |&at: &usize| self.arrays[at].role.is_variable() && self.arrays[at].role != Role::Change;
+        let mut order: Vec<_> = (0..self.arrays.len()).filter(is_in_state).collect();
         order.sort_by_key(|&at| self.arrays[at].role == Role::Momentum);
         let mut offset = 0;
         for &at in &order {
@@ -161,6 +172,33 @@ impl Arena {
             offset += self.arrays[at].len();
         }
         order.into_iter().map(ArrayId).collect()
+    }
+
+    /// The scalar that stands for the time among the places of a derivative.
+    pub(crate) fn clock(&mut self) -> ArrayId {
+        let clock = self.clock.unwrap_or_else(|| self.new_array("t", Role::Change, Vec::new()));
+        *self.clock.insert(clock)
+    }
+
+    /// The momentum of a coordinate, once the state is laid out. In a loop it must have an array of the same shape.
+    pub(crate) fn momentum_of(&mut self, coordinate: &Place) -> Option<Place> {
+        let own = Some(self.array(coordinate.array)).filter(|array| array.role == Role::Coordinate)?;
+        let momenta = (0..self.arrays.len()).map(ArrayId).filter(|&array| self.array(array).role == Role::Momentum);
+        let momenta: Vec<ArrayId> = momenta.collect();
+        let half = self.array(*momenta.first()?).offset;
+        let lengths = |array: &Array| array.axes.iter().map(|axis| axis.len()).collect::<Vec<_>>();
+        let is_alike = |other: &Array| other.offset == half + own.offset && lengths(other) == lengths(own);
+        if let Some(&array) = momenta.iter().find(|&&array| is_alike(self.array(array))) {
+            let shifts = own.axes.iter().zip(&self.array(array).axes).map(|(own, other)| other.first - own.first);
+            return Some(Place {
+                array,
+                indices: coordinate.indices.iter().zip(shifts).map(|(index, shift)| index.shifted(shift)).collect(),
+            });
+        }
+        let place = self.place_id(coordinate.clone());
+        let position = half + self.position(place)?;
+        let &array = momenta.iter().rfind(|&&array| self.array(array).offset <= position)?;
+        Some(Place { array, indices: self.array(array).indices_of(position - self.array(array).offset) })
     }
 
     pub(crate) fn array(&self, array: ArrayId) -> &Array {

@@ -24,6 +24,10 @@ impl Twins {
     pub(crate) fn of(&self, array: ArrayId) -> ArrayId {
         self.0[&array]
     }
+
+    fn load(&self, arena: &mut Arena, place: Place) -> Id {
+        arena.load(Place { array: self.of(place.array), ..place })
+    }
 }
 
 impl Arena {
@@ -31,7 +35,8 @@ impl Arena {
     /// nothing, even where the slope by it is not finite, as that of qⁿ by n is for q ≤ 0.
     pub(crate) fn change(&mut self, root: Id, by: Uses, twins: &Twins) -> Id {
         let slopes = self.gradient_by(root, by);
-        self.contract(&slopes, twins, |arena, slope, change| {
+        self.contract(&slopes, &mut |arena, place, slope| {
+            let change = twins.load(arena, place);
             let product = arena.mul(slope, change);
             if arena.as_coefficient(slope).is_some() {
                 return product;
@@ -43,19 +48,19 @@ impl Arena {
 
     /// The scalar product of a gradient with the twins of its variables.
     pub(crate) fn along(&mut self, gradient: &[Term], twins: &Twins) -> Id {
-        self.contract(gradient, twins, Self::mul)
+        self.contract(gradient, &mut |arena, place, slope| {
+            let change = twins.load(arena, place);
+            arena.mul(slope, change)
+        })
     }
 
-    fn contract(&mut self, terms: &[Term], twins: &Twins, times: fn(&mut Self, Id, Id) -> Id) -> Id {
+    /// The sum of what `weigh` makes of each term's place and value.
+    pub(crate) fn contract(&mut self, terms: &[Term], weigh: &mut dyn FnMut(&mut Self, Place, Id) -> Id) -> Id {
         terms.iter().fold(Id::ZERO, |total, term| {
             let part = match *term {
-                Term::Scatter { place, value, .. } => {
-                    let Place { array, indices } = self.place(place).clone();
-                    let change = self.load(Place { array: twins.of(array), indices });
-                    times(self, value, change)
-                }
+                Term::Scatter { place, value, .. } => weigh(self, self.place(place).clone(), value),
                 Term::Loop(var, ref body) => {
-                    let body = self.contract(body, twins, times);
+                    let body = self.contract(body, weigh);
                     self.sum(var, body)
                 }
             };
@@ -63,17 +68,17 @@ impl Arena {
         })
     }
 
-    /// `root` with the expression `time` in place of t.
-    pub(crate) fn with_time(&mut self, root: Id, time: Id) -> Id {
+    /// `root` with what `replace` gives in place of each load of this `kind`.
+    pub(crate) fn replace_loads(&mut self, root: Id, kind: Uses, replace: &dyn Fn(&mut Self, &Place) -> Id) -> Id {
         self.rewrite(
             root,
-            |arena, id| arena.uses(id, Uses::TIME),
+            |arena, id| arena.uses(id, kind),
             Self::scale,
             |arena, node| match node {
-                Node::Time => Some(time),
+                Node::Load(place) => Some(replace(arena, &arena.place(place).clone())),
                 Node::Sum(var, body) => {
-                    let body = arena.with_time(body, time);
-                    Some(arena.intern(Node::Sum(var, body)))
+                    let body = arena.replace_loads(body, kind, replace);
+                    Some(arena.sum(var, body))
                 }
                 _ => None,
             },

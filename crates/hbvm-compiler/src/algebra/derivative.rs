@@ -1,7 +1,7 @@
 //! Reverse-mode differentiation that keeps loops. The gradient of a sum is a loop that scatters,
 //! and a sum inside a nonlinear function seeds that loop with its adjoint.
 
-use super::{Arena, Function, Id, Node, Number, PlaceId, Uses, Var};
+use super::{Arena, Function, Id, Node, Number, Place, PlaceId, Uses, Var};
 use std::collections::BTreeMap;
 
 /// A contribution to a derivative.
@@ -72,14 +72,18 @@ impl Arena {
         self.gradient_by(root, Uses::STATE)
     }
 
-    /// The gradient of `root` in the arrays of these kinds.
+    /// The gradient of `root` in the arrays of these kinds. That by the time is for the `clock`.
     pub(crate) fn gradient_by(&mut self, root: Id, by: Uses) -> Vec<Term> {
         self.pull_back((root, by), SEED, None, None).0
     }
 
     /// The derivatives of each term of a gradient.
     pub(crate) fn hessian(&mut self, gradient: &[Term]) -> Vec<Term> {
-        Term::flat_map(gradient, &mut |row, value| self.pull_back((value, Uses::STATE), SEED, Some(row), None).0)
+        self.hessian_by(gradient, Uses::STATE)
+    }
+
+    pub(crate) fn hessian_by(&mut self, gradient: &[Term], by: Uses) -> Vec<Term> {
+        Term::flat_map(gradient, &mut |row, value| self.pull_back((value, by), SEED, Some(row), None).0)
     }
 
     /// Sweeps `seed` from `root` down to the arrays. Inside the loop over `inside`, a sum that does
@@ -103,6 +107,11 @@ impl Arena {
                     hoisted.insert(id, adjoint);
                 }
                 Node::Load(place) => {
+                    terms.push(Term::Scatter { row, place, value: self.gate(adjoint.mask, adjoint.value) })
+                }
+                Node::Time => {
+                    let clock = Place { array: self.clock(), indices: Vec::new() };
+                    let place = self.place_id(clock);
                     terms.push(Term::Scatter { row, place, value: self.gate(adjoint.mask, adjoint.value) })
                 }
                 Node::Sum(var, body) => {

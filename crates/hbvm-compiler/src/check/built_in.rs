@@ -59,6 +59,9 @@ impl<'a> Checker<'a> {
             "cross" => return self.cross(name, arguments),
             "orbit_position" | "orbit_velocity" => return self.orbit(name, arguments),
             "elements" => return self.elements(name, arguments),
+            "dot" if matches!(arguments, [only] if only.last.is_none()) => {
+                return self.time_derivative(&arguments[0], span);
+            }
             "norm" | "norm2" | "dot" => self.inner_product(name, arguments)?,
             "Eq" | "Ne" => return Err(super::conditions::not_a_number(span).into()),
             "solve" => {

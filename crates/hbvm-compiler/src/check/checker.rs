@@ -1,7 +1,8 @@
 //! The checker's state, and its walk over the statements.
 
-use super::model::{Divisor, Model, Parts};
+use super::model::{Divisor, Model, Parts, Structure};
 use super::value::Value;
+use super::velocities::Transform;
 use super::{columns, names};
 use crate::algebra::{Arena, ArrayId, Axis, Id, Role, Uses, Var};
 use crate::metadata::{Settings, Stage};
@@ -49,9 +50,13 @@ pub(super) struct Checker<'a> {
     pub(super) settings: Settings,
     pub(super) diagnostics: Vec<Diagnostic>,
     energy: Option<(Id, Span)>,
-    structure: Option<(ArrayId, Span)>,
+    /// With its number of rows.
+    structure: Option<((Structure, usize), Span)>,
+    pub(super) has_lagrangian: bool,
+    pub(super) transform: Option<Transform>,
+    pub(super) constraints: Vec<(&'a Name, Vec<Axis>)>,
     pub(super) parts: Parts,
-    pub(super) observed: Vec<(&'a Name, Vec<Axis>)>,
+    pub(super) observed: Vec<(Name, Vec<Axis>)>,
     pub(super) event_names: FxHashSet<&'a str>,
     /// The arrays of which some entry has a start so far.
     pub(super) started: FxHashSet<ArrayId>,
@@ -108,6 +113,9 @@ impl<'a> Checker<'a> {
             diagnostics: Vec::new(),
             energy: None,
             structure: None,
+            has_lagrangian: tree.statements.iter().any(|statement| matches!(statement, Statement::Lagrangian(_))),
+            transform: None,
+            constraints: Vec::new(),
             parts: Parts::default(),
             observed: Vec::new(),
             event_names: FxHashSet::default(),
@@ -144,13 +152,19 @@ impl<'a> Checker<'a> {
     }
 
     fn statement(&mut self, statement: &'a Statement) -> Checked<()> {
-        self.notes_divisors = matches!(statement, Statement::Hamiltonian(_) | Statement::Let(_));
+        self.notes_divisors =
+            matches!(statement, Statement::Hamiltonian(_) | Statement::Lagrangian(_) | Statement::Let(_));
         match statement {
             Statement::Hamiltonian(binding) => {
                 let energy = self.scalar(binding.value, "H")?;
                 self.define("H", Symbol::Value(Value::Scalar(energy)));
                 self.energy = Some((energy, self.tree[binding.value].span));
             }
+            Statement::Lagrangian(binding) => {
+                self.energy = Some((self.lagrangian(binding)?, self.tree[binding.value].span))
+            }
+            Statement::Constraint(binding) => self.constraint(binding)?,
+            Statement::Conserve(binding) => self.conserve(binding)?,
             Statement::Const(binding) => self.declare_data(binding, Role::Const)?,
             Statement::Param(binding) => self.declare_data(binding, Role::Param)?,
             Statement::Variable(kind, target) => self.declare_variable(*kind, target)?,
@@ -174,7 +188,7 @@ impl<'a> Checker<'a> {
                 }
             }
             Statement::Init(binding) => self.init(binding, Stage::Model)?,
-            Statement::Observe(binding) => self.observe(binding)?,
+            Statement::Observe(binding) => drop(self.observe(binding)?),
             Statement::Event(event) => self.event(event)?,
             Statement::Method(binding) => self.method_setting(binding)?,
             Statement::Run(binding) => self.run_setting(binding)?,
@@ -183,8 +197,11 @@ impl<'a> Checker<'a> {
     }
 
     fn finish(mut self) -> Result<Model, Vec<Diagnostic>> {
+        let structure = self.structure.take();
         if !self.has_mistakes() {
-            self.diagnostics.extend(self.check_whole().err());
+            let checked = self.check_whole(structure.as_ref());
+            let checked = checked.and_then(|()| self.finish_constraints(structure.as_ref().map(|it| &it.0.0)));
+            self.diagnostics.extend(checked.err());
             self.raise_doubts();
             self.diagnostics.extend(columns::collisions(&self.arena, &self.declared, &self.observed));
         }
@@ -194,10 +211,15 @@ impl<'a> Checker<'a> {
         if !self.arena.uses(energy, Uses::STATE) {
             self.warn(Diagnostic::warning(energy_span, "H does not depend on the state, so nothing moves"));
         }
+        let variables = self.arena.lay_out_state();
+        self.resolve_velocities(variables.iter().map(|&array| self.arena.array(array).len()).sum());
+        if self.arena.is_exhausted() {
+            return Err(vec![crate::too_much_work(energy_span)]);
+        }
         Ok(Model {
-            variables: self.arena.lay_out_state(),
+            variables,
             arena: self.arena,
-            structure: self.structure.map(|(matrix, _)| matrix),
+            structure: structure.map(|((structure, _), _)| structure),
             energy,
             energy_span,
             parts: self.parts,
@@ -208,16 +230,16 @@ impl<'a> Checker<'a> {
     }
 
     /// The rules that no single statement breaks.
-    fn check_whole(&self) -> Result<(), Diagnostic> {
+    fn check_whole(&self, structure: Option<&((Structure, usize), Span)>) -> Result<(), Diagnostic> {
         let Some((_, energy_span)) = self.energy else {
             return Err(Diagnostic::error(Span::default(), "the model has no Hamiltonian")
-                .help("add one, such as `H = p^2/2 + q^2/2`"));
+                .help("add one, such as `H = p^2/2 + q^2/2`, or a Lagrangian, `L = …`"));
         };
         if self.arena.is_exhausted() {
             return Err(crate::too_much_work(energy_span));
         }
-        self.check_variables(energy_span, self.structure)?;
-        if let Some((matrix, span)) = self.structure
+        self.check_variables(energy_span, structure.map(|&((_, rows), span)| (rows, span)))?;
+        if let Some(&((Structure::Constant(matrix), _), span)) = structure
             && self.arena.with_sources(vec![matrix]).iter().any(|source| self.parts.changing.contains(source))
         {
             return Err(Diagnostic::error(span, "J depends on a param that an action sets")

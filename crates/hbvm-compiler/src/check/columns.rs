@@ -20,7 +20,7 @@ pub(super) fn leading_indices(column: &str, (name, axes): (&str, &[Axis])) -> Op
 pub(super) fn collisions(
     arena: &Arena,
     declared: &[(ArrayId, Span)],
-    observed: &[(&Name, Vec<Axis>)],
+    observed: &[(Name, Vec<Axis>)],
 ) -> Vec<Diagnostic> {
     let arrays =
         declared.iter().map(|&(array, span)| (arena.array(array), span)).filter(|(array, _)| array.role != Role::Const);

@@ -1,4 +1,4 @@
-//! Declarations: variables, consts and params, boundaries and the structure matrix.
+//! Declarations: variables, consts and params, and boundaries.
 
 use super::checker::{Checked, Checker, Fault, Symbol};
 use super::infer::Pair;
@@ -20,7 +20,7 @@ impl<'a> Checker<'a> {
     }
 
     /// Makes an array known by its name.
-    fn publish(&mut self, array: ArrayId, span: Span) {
+    pub(super) fn publish(&mut self, array: ArrayId, span: Span) {
         self.declared.push((array, span));
         let value = Value::at(&mut self.arena, Place { array, indices: Vec::new() });
         self.define(&self.arena.array(array).name.clone(), Symbol::Value(value));
@@ -47,7 +47,11 @@ impl<'a> Checker<'a> {
         let axes = self.declared_axes(target)?;
         let array = self.arena.new_array(&target.name.text, role, axes);
         self.publish(array, target.name.span);
-        Ok(())
+        if role == Role::Coordinate && self.has_lagrangian {
+            self.declare_companions(array, target.name.span)
+        } else {
+            Ok(())
+        }
     }
 
     fn declared_axes(&mut self, target: &Target) -> Checked<Vec<Axis>> {
@@ -151,42 +155,8 @@ impl<'a> Checker<'a> {
         Ok(())
     }
 
-    pub(super) fn declare_structure(&mut self, id: ExprId) -> Checked<ArrayId> {
-        let error = |message: String, help: &str| Err(Diagnostic::error(self.tree[id].span, message).help(help).into());
-        let matrix = self.fixed_value(id, Role::Derived)?;
-        let axes = matrix.axes(&mut self.arena);
-        let (rows, columns) = match axes[..] {
-            [rows, columns] if rows.len() == columns.len() && rows.len() as usize <= limits::STRUCTURE_SIZE => {
-                (rows, columns)
-            }
-            _ => {
-                let message = format!("J must be a square matrix, but this is {}", matrix.describe(&mut self.arena));
-                return error(message, "write its rows, at most 1000: `[[0, 1], [-1, 0]]`");
-            }
-        };
-        let entry = |checker: &mut Self, row: i64, column: i64| {
-            let row = matrix.entry(&mut checker.arena, &(rows.first + row).into());
-            row.entry(&mut checker.arena, &(columns.first + column).into()).total(&mut checker.arena)
-        };
-        for (row, column) in (0..rows.len()).flat_map(|row| (0..=row).map(move |column| (row, column))) {
-            let (lower, upper) = (entry(self, row, column), entry(self, column, row));
-            if self.arena.negate(lower) != upper && !self.arena.is_exhausted() {
-                let (i, j) = (row + 1, column + 1);
-                let fault =
-                    if i == j { format!("J[{i}, {i}] is not 0") } else { format!("J[{i}, {j}] is not -J[{j}, {i}]") };
-                return error(
-                    format!("J is not skew-symmetric: {fault}"),
-                    "only a skew J conserves H; check the signs",
-                );
-            }
-        }
-        let array = self.arena.new_array("J", Role::Derived, axes);
-        self.assign(array, &[], &[], id)?;
-        Ok(array)
-    }
-
     /// Coordinates and momenta pair up, or a state fits its structure.
-    pub(super) fn check_variables(&self, energy: Span, structure: Option<(ArrayId, Span)>) -> Result<(), Diagnostic> {
+    pub(super) fn check_variables(&self, energy: Span, structure: Option<(usize, Span)>) -> Result<(), Diagnostic> {
         let of_role = |role| self.declared.iter().filter(move |&&(array, _)| self.arena.array(array).role == role);
         let count = |role| of_role(role).map(|&(array, _)| self.arena.array(array).len()).sum::<usize>();
         let last_span = |role| of_role(role).next_back().map_or(energy, |&(_, span)| span);
@@ -203,9 +173,9 @@ impl<'a> Checker<'a> {
                 "`state` needs a structure matrix".into(),
                 "add `structure = [[0, 1], [-1, 0]]`, with a row for each variable",
             ),
-            Some((matrix, span)) if self.arena.array(matrix).len() != state.saturating_mul(state) => error(
+            Some((rows, span)) if rows != state => error(
                 span,
-                format!("J has {} rows, but `state` lists {state} variables", self.arena.array(matrix).axes[0].len()),
+                format!("J has {rows} rows, but `state` lists {state} variables"),
                 "list the variables with `state`, and give J a row and a column for each",
             ),
             None if coordinates != momenta => error(

@@ -22,7 +22,7 @@ impl Checker<'_> {
         });
         let repeated = bindings.filter(|Binding { target, value }| {
             let builds_on_it = || free_names(self.tree, *value).iter().any(|used| used.text == target.name.text);
-            !started.insert(&target.name.text) && target.subscripts.is_empty() && !builds_on_it()
+            !started.insert((&target.name.text, target.is_velocity)) && target.subscripts.is_empty() && !builds_on_it()
         });
         let doubts = repeated.map(|Binding { target, .. }| {
             Diagnostic::warning(target.name.span, format!("this replaces the earlier start of `{}`", target.name.text))

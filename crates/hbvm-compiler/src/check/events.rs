@@ -81,6 +81,12 @@ impl<'a> Checker<'a> {
         for binding in &statement.action {
             self.action(binding, &mut procedure)?;
         }
+        let velocity = statement.action.iter().find(|binding| binding.target.is_velocity);
+        if let Some(binding) = velocity.filter(|_| procedure.effects.iter().any(|effect| effect.0 == Effect::Param)) {
+            let error =
+                Diagnostic::error(binding.target.name.span, "one action cannot set both a velocity and a param");
+            return Err(error.help("the momentum would be in doubt; set that in place of the velocity").into());
+        }
         Ok(procedure)
     }
 
@@ -93,6 +99,7 @@ impl<'a> Checker<'a> {
             return Err(if self.is_defined(&name.text) || name.text == "t" { error.into() } else { Fault::Reported });
         };
         let effect = if role(array) == Role::Param { Effect::Param } else { Effect::Variable };
+        let array = self.assigned_array(&binding.target, array)?;
         self.parts.changing.extend((effect == Effect::Param).then_some(array));
         let assignments =
             self.assignments_at(array, &[], &binding.target.subscripts, binding.value, Filling::Action)?;

@@ -226,7 +226,13 @@ impl Checker<'_> {
             return Err(Diagnostic::error(span, "division by zero").label("this is 0").help(help).into());
         }
         if self.notes_divisors && self.arena.as_number(divisor).is_none() {
-            self.divisors.push(Divisor { loops: self.loops.clone(), value: divisor, quotient, is_mass });
+            self.divisors.push(Divisor {
+                loops: self.loops.clone(),
+                value: divisor,
+                quotient,
+                is_mass,
+                is_pivot: false,
+            });
         }
         Ok(())
     }

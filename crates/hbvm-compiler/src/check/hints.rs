@@ -67,12 +67,26 @@ fn is_velocity(name: &str, occurs: impl Fn(&str) -> bool) -> bool {
     after.chain(before).any(|coordinate| ["x", "y", "z", "q"].contains(&coordinate) || occurs(coordinate))
 }
 
-pub(super) fn unknown_name(usage: &Usage, known: &FxHashSet<&str>, unknown: &[Usage], infers: bool) -> Diagnostic {
+pub(super) fn unknown_name(
+    usage: &Usage,
+    known: &FxHashSet<&str>,
+    unknown: &[Usage],
+    (infers, has_lagrangian): (bool, bool),
+) -> Diagnostic {
     let name = usage.name.text.as_str();
     let is_used = |name: &str| unknown.iter().any(|other| other.name.text == name);
     let (label, help) = match usage.is_applied() {
         true => ("not a function or an array", help_for_applied(usage, known)),
         false => ("not a coordinate, momentum or parameter", help_for_value(usage, known, is_used, infers)),
+    };
+    let help = match name {
+        _ if name.strip_prefix("lambda_").is_some_and(|constraint| known.contains(constraint)) => {
+            format!(
+                "the multiplier of a constraint is a column, and no formula can use it; for a constant, declare `param {name} = …`"
+            )
+        }
+        _ if has_lagrangian => help.replace(TAKES_MOMENTA, "write `dot(x)` for the velocity of `x`"),
+        _ => help,
     };
     Diagnostic::error(usage.name.span, format!("unknown name `{name}`")).label(label).help(help)
 }

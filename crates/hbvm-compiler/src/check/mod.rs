@@ -13,13 +13,17 @@ mod events;
 mod expression;
 mod hints;
 mod infer;
+mod kept;
+mod lagrangian;
 mod model;
 mod names;
 mod observe;
 mod settings;
 mod start;
+mod structure;
 mod value;
 mod vectors;
+mod velocities;
 
 pub(crate) use checker::{check, evaluate_constant};
-pub(crate) use model::{Divisor, Model, Output, Procedure, TINY_MASS};
+pub(crate) use model::{Divisor, Model, Output, Parts, Procedure, Structure, TINY_MASS};

@@ -1,7 +1,7 @@
 //! What the checker makes of a text without mistakes.
 
-use crate::algebra::{Arena, ArrayId, Assignment, Id, Index, Var};
-use crate::metadata::{ArrayLayout, Effect, Event, Origin, Settings, Stage};
+use crate::algebra::{Arena, ArrayId, Assignment, Id, Index, Term, Var};
+use crate::metadata::{ArrayLayout, Effect, Event, Legendre, Origin, Settings, Stage};
 use crate::{Diagnostic, Span};
 
 /// The help for a mass of 0.
@@ -13,13 +13,19 @@ pub(crate) struct Model {
     /// The arrays of the state, in its order.
     pub(crate) variables: Vec<ArrayId>,
     /// J, if it is not the canonical one.
-    pub(crate) structure: Option<ArrayId>,
+    pub(crate) structure: Option<Structure>,
     pub(crate) energy: Id,
     pub(crate) energy_span: Span,
     pub(crate) parts: Parts,
     pub(crate) divisors: Vec<Divisor>,
     pub(crate) settings: Settings,
     pub(crate) warnings: Vec<Diagnostic>,
+}
+
+pub(crate) enum Structure {
+    Constant(ArrayId),
+    /// The entries above the diagonal that are not 0, each with its row and column.
+    Poisson(Vec<(usize, usize, Id)>),
 }
 
 /// What the statements beside H add up to.
@@ -38,6 +44,16 @@ pub(crate) struct Parts {
     /// The params that actions set.
     pub(crate) changing: Vec<ArrayId>,
     pub(crate) origins: Vec<Origin>,
+    /// The constraints, or else the invariants, at their places among the observed values.
+    pub(crate) constraints: Vec<ArrayLayout>,
+    pub(crate) conserved: Vec<ArrayLayout>,
+    /// The entries of either, and where the last is given.
+    pub(crate) kept_values: Vec<Output>,
+    pub(crate) kept_span: Span,
+    /// Of a Lagrangian: each coordinate with its velocity, how those give the momenta, and the mass matrix.
+    pub(crate) velocities: Vec<(ArrayId, ArrayId)>,
+    pub(crate) legendre: Option<Legendre>,
+    pub(crate) mass: Vec<Term>,
 }
 
 /// A value at a position of a routine's output, for every value of the loop indices.
@@ -63,4 +79,6 @@ pub(crate) struct Divisor {
     pub(crate) value: Id,
     pub(crate) quotient: Span,
     pub(crate) is_mass: bool,
+    /// Whether it is a pivot of a Lagrangian's mass matrix.
+    pub(crate) is_pivot: bool,
 }

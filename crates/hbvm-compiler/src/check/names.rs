@@ -3,7 +3,7 @@
 use super::built_in::{is_constant, is_function};
 use super::hints::{Manner, Usage, unknown_name};
 use super::infer::{self, Pair};
-use crate::syntax::{Argument, Binding, ExprId, ExprKind, Name, Statement, Tree};
+use crate::syntax::{Argument, Binding, ExprId, ExprKind, Name, Statement, Tree, VariableKind};
 use crate::{Diagnostic, limits};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -152,6 +152,9 @@ impl<'a> Walk<'a> {
                 }
             }
             Statement::Hamiltonian(binding)
+            | Statement::Lagrangian(binding)
+            | Statement::Constraint(binding)
+            | Statement::Conserve(binding)
             | Statement::Const(binding)
             | Statement::Param(binding)
             | Statement::Let(binding)
@@ -171,7 +174,11 @@ fn definitions<'a>(tree: &'a Tree, mistakes: &mut Vec<Diagnostic>) -> FxHashMap<
         let Some(name) = statement.defined_name() else { continue };
         let first = *defined.entry(name.text.as_str()).or_insert(position);
         // `observe r = r` shows a `let` under its own name.
-        if first != position && !matches!(statement, Statement::Observe(_)) {
+        let is_lagrangian = |at: usize| matches!(tree.statements[at], Statement::Lagrangian(_));
+        if first != position && name.text == "H" && (is_lagrangian(first) || is_lagrangian(position)) {
+            let error = Diagnostic::error(name.span, "a model has one H or one Lagrangian, and this is a second");
+            mistakes.push(error.help("remove one; write `param L = …` for a number, or `observe L = …` for a column"));
+        } else if first != position && !matches!(statement, Statement::Observe(_) | Statement::Conserve(_)) {
             mistakes.push(defined_twice(name));
         } else if name.text == "t" {
             mistakes.push(Diagnostic::error(name.span, "`t` is the time").help("choose another name"));
@@ -180,9 +187,41 @@ fn definitions<'a>(tree: &'a Tree, mistakes: &mut Vec<Diagnostic>) -> FxHashMap<
     defined
 }
 
+/// The momenta of a Lagrangian that declares none, each with the span and the statement of its coordinate.
+fn implied_momenta(tree: &Tree) -> Vec<(Name, usize)> {
+    let has = |is_it: fn(&Statement) -> bool| tree.statements.iter().any(is_it);
+    if !has(|it| matches!(it, Statement::Lagrangian(_)))
+        || has(|it| matches!(it, Statement::Variable(VariableKind::Momentum, _)))
+    {
+        return Vec::new();
+    }
+    let momenta = tree.statements.iter().enumerate().filter_map(|(position, statement)| match statement {
+        Statement::Variable(VariableKind::Coordinate, target) => {
+            Some((Name { text: format!("p_{}", target.name.text), span: target.name.span }, position))
+        }
+        _ => None,
+    });
+    momenta.collect()
+}
+
 /// Reports the names that stand for nothing, and returns the variables that are to be inferred.
 pub(super) fn resolve(tree: &Tree, mistakes: &mut Vec<Diagnostic>) -> Vec<Pair> {
-    let defined = definitions(tree, mistakes);
+    let momenta = implied_momenta(tree);
+    let mut defined = definitions(tree, mistakes);
+    for (name, position) in &momenta {
+        if defined.insert(&name.text, *position).is_some() {
+            let error =
+                Diagnostic::error(name.span, format!("its momentum would be `{}`, but that name is taken", name.text));
+            mistakes.push(error.help("rename the other, or declare `momenta`"));
+        }
+    }
+    let lagrangian = tree.statements.iter().find(|statement| matches!(statement, Statement::Lagrangian(_)));
+    let has_coords = tree.statements.iter().any(|it| matches!(it, Statement::Variable(VariableKind::Coordinate, _)));
+    if let Some(name) = lagrangian.and_then(Statement::defined_name).filter(|_| !has_coords && mistakes.is_empty()) {
+        let help = "declare them first, as in `coords x, y`; for a number write `param L = …`";
+        mistakes.push(Diagnostic::error(name.span, "a Lagrangian needs `coords`").help(help));
+        return Vec::new();
+    }
     let infers = !tree.statements.iter().any(|statement| matches!(statement, Statement::Variable(..)));
     let mut reported: FxHashSet<String> = tree.unparsed_words.iter().cloned().collect();
     let (mut unknown, mut candidates) = (Vec::new(), Vec::new());
@@ -206,7 +245,11 @@ pub(super) fn resolve(tree: &Tree, mistakes: &mut Vec<Diagnostic>) -> Vec<Pair> 
         walk.statement(statement, |name| defined.get(name).is_some_and(|&first| first < position));
         let can_be_variable = matches!(
             statement,
-            Statement::Hamiltonian(_) | Statement::Let(_) | Statement::Function { .. } | Statement::Init(_)
+            Statement::Hamiltonian(_)
+                | Statement::Let(_)
+                | Statement::Function { .. }
+                | Statement::Init(_)
+                | Statement::Constraint(_)
         );
         walk.free.into_iter().for_each(|usage| visit(usage, position, can_be_variable));
     }
@@ -223,7 +266,11 @@ pub(super) fn resolve(tree: &Tree, mistakes: &mut Vec<Diagnostic>) -> Vec<Pair> 
     let known: FxHashSet<&str> = defined.keys().copied().chain(variables).collect();
     unknown.retain(|usage| !known.contains(usage.name.text.as_str()));
     let first_uses = unknown.iter().filter(|usage| reported.insert(usage.name.text.clone()));
-    mistakes.extend(first_uses.take(limits::DIAGNOSTICS).map(|usage| unknown_name(usage, &known, &unknown, infers)));
+    mistakes.extend(
+        first_uses
+            .take(limits::DIAGNOSTICS)
+            .map(|usage| unknown_name(usage, &known, &unknown, (infers, lagrangian.is_some()))),
+    );
     pairs
 }
 

@@ -4,7 +4,7 @@ use super::call::Ranged;
 use super::checker::{Checked, Checker, Symbol};
 use super::model::Output;
 use super::value::Value;
-use crate::algebra::{Assignment, Index};
+use crate::algebra::{Arena, Assignment, Index};
 use crate::metadata::{ArrayLayout, Origin, Subject};
 use crate::syntax::{Argument, Binding, ExprId, Name};
 use crate::{Diagnostic, Span, limits};
@@ -13,10 +13,29 @@ pub(super) fn too_many_indices(span: Span) -> Diagnostic {
     Diagnostic::error(span, format!("this has more than {} indices", limits::RANK)).help("merge two, or take an entry")
 }
 
+/// The entries of an array, by rows, at the positions from `first` on.
+pub(super) fn outputs_of(arena: &mut Arena, array: &Value, first: usize) -> Vec<Output> {
+    let axes = array.axes(arena);
+    let outputs = array.entries(arena).into_iter().map(|Assignment { loops, indices, value }| {
+        let entry = indices
+            .iter()
+            .zip(&axes)
+            .fold(Index::default(), |entry, (index, axis)| index.shifted(-axis.first).plus(axis.len(), &entry));
+        Output { loops, position: entry.shifted(first as i64), value }
+    });
+    outputs.collect()
+}
+
 impl<'a> Checker<'a> {
-    pub(super) fn observe(&mut self, binding: &'a Binding) -> Checked<()> {
+    pub(super) fn observe(&mut self, binding: &'a Binding) -> Checked<Value> {
         let name = &binding.target.name;
         let value = self.tabulated(&binding.target.subscripts, binding.value)?;
+        self.add_observed(name, &value, name.span.to(self.tree[binding.value].span))?;
+        self.define(&name.text, Symbol::Value(value.clone()));
+        Ok(value)
+    }
+
+    pub(super) fn add_observed(&mut self, name: &Name, value: &Value, span: Span) -> Checked<()> {
         let axes = value.axes(&mut self.arena);
         if axes.len() > limits::RANK {
             return Err(too_many_indices(name.span).into());
@@ -26,20 +45,12 @@ impl<'a> Checker<'a> {
             let error = Diagnostic::error(name.span, format!("more than {} values are observed", limits::OBSERVED));
             return Err(error.help("observe sums, or fewer entries").into());
         }
-        for Assignment { loops, indices, value } in value.entries(&mut self.arena) {
-            // H comes first.
-            let entry = indices
-                .iter()
-                .zip(&axes)
-                .fold(Index::default(), |entry, (index, axis)| index.shifted(-axis.first).plus(axis.len(), &entry));
-            self.parts.observed_values.push(Output { loops, position: entry.shifted(1 + offset as i64), value });
-        }
+        // H comes first.
+        self.parts.observed_values.extend(outputs_of(&mut self.arena, value, 1 + offset));
         let layout = ArrayLayout::new(&name.text, offset, &axes);
-        let span = name.span.to(self.tree[binding.value].span);
         self.parts.origins.push(Origin { subject: Subject::Observed, name: name.text.clone(), span });
         self.parts.observed.push(layout);
-        self.observed.push((name, axes));
-        self.define(&name.text, Symbol::Value(value));
+        self.observed.push((name.clone(), axes));
         Ok(())
     }
 
@@ -53,7 +64,7 @@ impl<'a> Checker<'a> {
     }
 
     /// The array of the values of `body` over these ranges.
-    fn tabulated(&mut self, ranges: &'a [Argument], body: ExprId) -> Checked<Value> {
+    pub(super) fn tabulated(&mut self, ranges: &'a [Argument], body: ExprId) -> Checked<Value> {
         let Some((range, inner)) = ranges.split_first() else { return self.value(body) };
         if ranges.len() > limits::RANK {
             return Err(too_many_indices(range.span).into());

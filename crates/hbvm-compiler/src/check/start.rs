@@ -6,17 +6,17 @@ use super::call::check_arguments;
 use super::checker::{Checked, Checker, Fault};
 use super::model::Procedure;
 use super::names::{free_names, is_word, subscripts_of};
-use crate::algebra::{ArrayId, Assignment, Id, Node, Uses};
+use crate::algebra::{ArrayId, Assignment, Id, Node, Role, Uses};
 use crate::diagnostic::{Diagnostic, nearest};
 use crate::limits;
 use crate::metadata::{Effect, Origin, Stage, Subject};
-use crate::syntax::{Binding, ExprId, ExprKind, Operator, Statement};
+use crate::syntax::{Binding, ExprId, ExprKind, Operator, Statement, Target};
 
 impl<'a> Checker<'a> {
     pub(super) fn init(&mut self, binding: &'a Binding, stage: Stage) -> Checked<()> {
         let name = &binding.target.name;
         match self.array_named(&name.text).filter(|&array| self.arena.array(array).role.is_variable()) {
-            Some(array) => self.start(array, &[], binding, stage),
+            Some(array) => self.start(self.assigned_array(&binding.target, array)?, &[], binding, stage),
             None if !self.globals.contains_key(&name.text) => Err(Fault::Reported),
             None => Err(Diagnostic::error(name.span, format!("`{}` is not a variable", name.text))
                 .help("only coordinates, momenta and the entries of a `state` have a start")
@@ -27,6 +27,9 @@ impl<'a> Checker<'a> {
     /// Applies a `--set` to the start, unless the declaration of a const or param has taken it.
     pub(super) fn override_start(&mut self, binding: &'a Binding) -> Checked<()> {
         let name = &binding.target.name;
+        if binding.target.is_velocity {
+            return self.init(binding, Stage::Override);
+        }
         let data = self.tree.statements.iter().filter_map(|statement| match statement {
             Statement::Const(data) | Statement::Param(data) => Some(data.target.name.text.as_str()),
             _ => None,
@@ -42,6 +45,12 @@ impl<'a> Checker<'a> {
         }
         if self.array_named(&name.text).is_some() {
             return self.init(binding, Stage::Override);
+        }
+        for (_, velocity) in self.parts.velocities.clone() {
+            let whole = (self.arena.array(velocity).name == name.text).then(Vec::new);
+            if let Some(entry) = whole.or(self.entry_of_column(velocity, &binding.target)) {
+                return self.start(velocity, &entry, binding, Stage::Override);
+            }
         }
         if self.has_mistakes() {
             return Err(Fault::Reported);
@@ -70,13 +79,15 @@ impl<'a> Checker<'a> {
 
         let reads_state = assignments.iter().any(|assignment| self.arena.uses(assignment.value, Uses::RUN));
         if reads_state {
-            self.check_order(binding, &assignments, stage)?;
+            self.check_order(array, binding, &assignments, stage)?;
         }
         self.started.insert(array);
         if let Some((equation, _)) = equation {
             return self.unknown(array, assignments, equation, stage);
         }
-        if reads_state || stage == Stage::Model && !self.parts.stages.is_empty() {
+        // With a Lagrangian, the runtime has to see which momenta are given.
+        let is_noted = self.has_lagrangian && self.arena.array(array).role == Role::Momentum;
+        if reads_state || stage == Stage::Model && (is_noted || !self.parts.stages.is_empty()) {
             self.add_stage(stage, Effect::Variable, array, assignments);
             return Ok(());
         }
@@ -129,15 +140,19 @@ impl<'a> Checker<'a> {
     }
 
     /// Refuses a start that would read a 0 where the user expects a value that is still to come.
-    fn check_order(&self, binding: &Binding, assignments: &[Assignment], stage: Stage) -> Checked<()> {
+    fn check_order(&self, own: ArrayId, binding: &Binding, assignments: &[Assignment], stage: Stage) -> Checked<()> {
         let target = &binding.target;
         let span = self.tree[binding.value].span;
         let values: Vec<Id> = assignments.iter().map(|assignment| assignment.value).collect();
-        for id in self.arena.reachable(&values, |id| self.arena.uses(id, Uses::STATE)) {
+        let mut reads_own_array = false;
+        for id in self.arena.reachable(&values, |id| self.arena.uses(id, Uses::RUN)) {
             let Node::Load(place) = self.arena[id] else { continue };
             let array = self.arena.place(place).array;
+            reads_own_array |= array == own;
             let name = &self.arena.array(array).name;
-            let starts_it = |other: &Statement| matches!(other, Statement::Init(it) if it.target.name.text == *name);
+            let is_it =
+                |other: &Target| *name == format!("{}{}", if other.is_velocity { "dot_" } else { "" }, other.name.text);
+            let starts_it = |other: &Statement| matches!(other, Statement::Init(it) if is_it(&it.target));
             if stage == Stage::Model && !self.started.contains(&array) && self.tree.statements.iter().any(starts_it) {
                 let error = Diagnostic::error(span, format!("this uses `{name}` before its start is given"));
                 return Err(error.help(format!("give the start of `{name}` first")).into());
@@ -150,7 +165,9 @@ impl<'a> Checker<'a> {
                 _ => None,
             });
         let indices: Vec<_> = indices.collect();
-        for subscripts in subscripts_of(self.tree, binding.value, &target.name.text) {
+        for subscripts in
+            subscripts_of(self.tree, binding.value, &target.name.text).into_iter().filter(|_| reads_own_array)
+        {
             let is_another_entry = subscripts.iter().zip(&indices).any(|(subscript, index)| {
                 index.is_some_and(|index| {
                     !is_word(self.tree, subscript.first, index)

@@ -1,7 +1,7 @@
 //! Prints what the runtime has to know about a model as a `Description`.
 
 use super::literal::{float, integer};
-use crate::program::{ArrayLayout, Event, IndexRange, Nodes};
+use crate::program::{ArrayLayout, Event, IndexRange, Legendre, Nodes};
 use crate::{Diagnostic, Program};
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
@@ -54,6 +54,15 @@ impl Program {
         set("structure", self.structure.map(integer).map(some));
         set("takes_turns", flag(self.routines.velocities.is_some()));
         set("applies_structure", flag(self.routines.gradient.is_some()));
+        set("is_poisson", flag(self.routines.structure.is_some()));
+        set("constraints", (!self.constraints.is_empty()).then(|| layouts(&self.constraints)));
+        set("conserved", (!self.conserved.is_empty()).then(|| layouts(&self.conserved)));
+        set("pattern", self.pattern.map(integer).map(some));
+        if let Some(Legendre { velocities, procedure, is_diagonal }) = &self.legendre {
+            set("velocities", Some(layouts(velocities)));
+            set("to_momenta", Some(some(integer(*procedure))));
+            set("has_diagonal_mass", flag(*is_diagonal));
+        }
         set("defaults.s", settings.s.map(integer).map(some));
         set("defaults.k", settings.k.map(integer).map(some));
         set("defaults.steps", settings.steps.map(integer).map(some));

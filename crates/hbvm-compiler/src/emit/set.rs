@@ -8,10 +8,10 @@ use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 
 impl RoutineSet {
-    /// The vector routines `field`, `measure` and `events`, the two lists of arguments, `velocities` and
-    /// `gradient` if the set has them, and the length of the `spill` that they take.
+    /// The vector routines `field`, `measure` and `events`, the two lists of arguments, the others
+    /// that the set has, and the length of the `spill` that they take.
     pub fn vector_routines(&self) -> (TokenStream, usize) {
-        let Lengths { data, state, field: rows, measured, events } = self.lengths;
+        let Lengths { data, state, field: rows, structure, measured, events } = self.lengths;
         let (field, kind) = match self.field_kind {
             FieldKind::Whole => (" The vector field J∇H.", Kind::Vector),
             FieldKind::Force => (" The force −∇V(q).", Kind::Vector),
@@ -28,6 +28,7 @@ impl RoutineSet {
             ("field", field, kind, Some(&self.field), [rows; 2]),
             ("velocities", " The velocity ∂H/∂p.", Kind::Turn, velocities, [rows; 2]),
             ("gradient", gradient, Kind::Vector, self.gradient.as_ref(), [rows; 2]),
+            ("structure", " B(y)·w, from y and then w.", Kind::Vector, self.structure.as_ref(), structure),
             ("measure", " H, then the observed values.", Kind::Vector, Some(&self.measure), [state, measured]),
             ("events", " The functions of the events.", Kind::Vector, Some(&self.event_functions), [state, events]),
         ];
@@ -35,10 +36,13 @@ impl RoutineSet {
             Some((doc, functions(name, routine?, kind, Some([data, inputs, outputs]))))
         });
         let lists = [
-            ("energy_arguments", " The arguments of the functions in H.", &self.energy_arguments),
-            ("event_arguments", " The arguments of the functions in the events.", &self.event_arguments),
+            ("energy_arguments", " The arguments of the functions in H.", Some(&self.energy_arguments)),
+            ("event_arguments", " The arguments of the functions in the events.", Some(&self.event_arguments)),
+            ("kept_gradients", " The functions that are kept, and their gradients.", self.kept_gradients.as_ref()),
         ];
-        let lists = lists.map(|(name, doc, routine)| (doc, functions(name, routine, Kind::List, None)));
+        let lists = lists
+            .into_iter()
+            .filter_map(|(name, doc, routine)| Some((doc, functions(name, routine?, Kind::List, None))));
         routines.chain(lists).fold((quote!(), 0), |(tokens, spill), (doc, (function, own_spill))| {
             (quote!(#tokens #[doc = #doc] #function), spill.max(own_spill))
         })
@@ -59,11 +63,13 @@ impl RoutineSet {
         );
         let kept = self.velocities.as_ref().map(|&(_, kept)| integer(kept)).map(|kept| quote!(, kept = #kept));
         let gradient = self.gradient.is_some().then(|| quote!(, and gradient));
+        let structure = self.structure.is_some().then(|| quote!(, poisson = structure));
+        let kept_gradients = self.kept_gradients.is_some().then(|| quote!(, keeping = kept_gradients));
         let procedures = self.procedure_functions();
         let perform = procedures.is_some().then(|| quote!(, procedures = perform));
         quote! {
             rt::implement_routines!(
-                __Routines, spill = #spill, hessian_entries = #entries, with arguments #kept #gradient #perform
+                __Routines, spill = #spill, hessian_entries = #entries, with arguments #kept #gradient #perform #structure #kept_gradients
             );
 
             /// Consts, the defaults of params, and all that depends only on them.

@@ -13,6 +13,8 @@ const MOST_LINES: usize = 300;
 
 /// Formulas, one a line. Lines inside a loop are indented.
 pub struct Formulas {
+    /// The mass matrix, if the model has a Lagrangian. One that is written out has only its upper half.
+    pub mass: Vec<String>,
     /// H, then the abbreviations that it uses.
     pub energy: Vec<String>,
     /// ∇H.
@@ -29,9 +31,10 @@ impl Program {
         let gradient = arena.gradient(self.energy);
         let hessian = self.second_derivatives(&arena, &gradient);
         Formulas {
+            mass: derivative(&arena, ("L", &self.mass), notation),
             energy: self.energy_formula(notation),
-            gradient: derivative(&arena, &gradient, notation),
-            hessian: hessian.map(|(arena, terms)| derivative(&arena, &terms, notation)),
+            gradient: derivative(&arena, ("H", &gradient), notation),
+            hessian: hessian.map(|(arena, terms)| derivative(&arena, ("H", &terms), notation)),
         }
     }
 
@@ -43,7 +46,7 @@ impl Program {
     }
 }
 
-fn derivative(arena: &Arena, terms: &[Term], notation: Notation) -> Vec<String> {
+fn derivative(arena: &Arena, (of, terms): (&str, &[Term]), notation: Notation) -> Vec<String> {
     let mut values: Vec<Id> = Vec::new();
     Term::for_each(terms, &mut |_, _, _, value| values.push(value));
     let hidden = values.len().saturating_sub(MOST_LINES);
@@ -74,7 +77,7 @@ fn derivative(arena: &Arena, terms: &[Term], notation: Notation) -> Vec<String> 
             lines.push(notation.indent(depth) + &notation.for_each(arena, var));
         }
         open_loops = loops.to_vec();
-        let entry = notation.derivative(arena, row, place);
+        let entry = notation.derivative(arena, of, row, place);
         lines.push(format!(
             "{}{entry} {} {}",
             notation.indent(loops.len()),

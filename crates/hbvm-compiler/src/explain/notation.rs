@@ -93,13 +93,13 @@ impl Notation {
         )
     }
 
-    pub(super) fn derivative(self, arena: &Arena, row: Option<PlaceId>, place: PlaceId) -> String {
+    pub(super) fn derivative(self, arena: &Arena, of: &str, row: Option<PlaceId>, place: PlaceId) -> String {
         let by = self.place(arena, place);
         match row.map(|row| self.place(arena, row)) {
-            None => self.pick(format!("dH/d{by}"), format!(r"\frac{{\partial H}}{{\partial {by}}}")),
+            None => self.pick(format!("d{of}/d{by}"), format!(r"\frac{{\partial {of}}}{{\partial {by}}}")),
             Some(row) => self.pick(
-                format!("d2H/d{row} d{by}"),
-                format!(r"\frac{{\partial^2 H}}{{\partial {row} \, \partial {by}}}"),
+                format!("d2{of}/d{row} d{by}"),
+                format!(r"\frac{{\partial^2 {of}}}{{\partial {row} \, \partial {by}}}"),
             ),
         }
     }

@@ -1,14 +1,15 @@
 //! Differentiates a checked model, and lays out its routines.
 
 use super::ir::{Mode, Routine};
+use super::kept::Kept;
 use super::routines::{FieldLayout, arguments, fill, outputs, values_of};
 use super::schedule::{Scheduler, Use};
 use super::set::{FieldKind, Lengths, RoutineSet};
 use super::tangent::Expressions;
-use super::{procedures, separable, structure, turns};
+use super::{poisson, procedures, separable, structure, turns};
 use crate::algebra::{Arena, ArrayId, Axis, Id, Role, Subject, Term, Uses};
-use crate::check::{Divisor, Model, Output};
-use crate::metadata::{ArrayLayout, Essence, Event, Origin, Settings, Stage};
+use crate::check::{Divisor, Model, Output, Parts, Structure};
+use crate::metadata::{ArrayLayout, Essence, Event, Legendre, Origin, Settings, Stage};
 use crate::{Diagnostic, Span};
 use std::sync::Arc;
 
@@ -18,13 +19,13 @@ pub struct Program {
     pub variables: Vec<ArrayLayout>,
     /// The params, within the data.
     pub params: Vec<ArrayLayout>,
-    /// The degree of H, if it is a polynomial in the state.
+    /// The highest degree of H, the constraints and their rates, if all are polynomials in the state.
     pub degree: Option<u32>,
-    /// Whether H uses `t`.
+    /// Whether H, the structure or a constraint uses `t`.
     pub depends_on_time: bool,
     /// Whether an event with an action uses `t`.
     pub has_timed_actions: bool,
-    /// Whether H is free of piecewise functions of the state and the time.
+    /// Whether H and the structure are free of piecewise functions of the state and the time.
     pub is_smooth: bool,
     /// Whether the model gives any start value.
     pub has_start: bool,
@@ -34,6 +35,14 @@ pub struct Program {
     pub structure: Option<usize>,
     /// The observed scalars and arrays.
     pub observed: Vec<ArrayLayout>,
+    /// The constraints. Their multipliers are the last observed values.
+    pub constraints: Vec<ArrayLayout>,
+    /// The invariants, within the observed values.
+    pub conserved: Vec<ArrayLayout>,
+    /// The procedure that says where the entries of `kept_gradients` belong.
+    pub pattern: Option<usize>,
+    /// What a model with a Lagrangian has.
+    pub legendre: Option<Legendre>,
     /// The events.
     pub events: Vec<Event>,
     /// What finishes the start, each with its procedure.
@@ -52,6 +61,8 @@ pub struct Program {
     pub routines: Arc<RoutineSet>,
     pub(crate) arena: Arena,
     pub(crate) energy: Id,
+    /// The mass matrix of a Lagrangian.
+    pub(crate) mass: Vec<Term>,
     pub(super) divisors: Vec<Divisor>,
     pub(super) expressions: Expressions,
     pub(super) budget: usize,
@@ -71,10 +82,21 @@ impl Program {
         let rounded = arena.with_coefficients(energy);
         arena.set_budget(if arena.is_exhausted() { 0 } else { budget });
         let gradient = arena.gradient(rounded);
+        let (matrix, poisson) = match &model.structure {
+            Some(Structure::Constant(matrix)) => (Some(*matrix), None),
+            Some(Structure::Poisson(entries)) => (None, Some(poisson::product(&mut arena, entries, dimension))),
+            None => (None, None),
+        };
+        let kept = kept_functions(&mut arena, &parts, (energy, &gradient), dimension)?;
+        let is_plain = model.structure.is_none() && kept.is_none();
+        let mut watched = vec![energy];
+        watched.extend(poisson.iter().flat_map(|product| &product.rows).map(|row| row.value));
+        let constraints = parts.kept_values.iter().filter(|_| !parts.constraints.is_empty());
+        watched.extend(constraints.map(|function| arena.nested(&function.loops, function.value)));
         // The second-order form takes the masses for constants.
         let split = separable::split(&mut arena, &gradient).filter(|(_, masses)| {
             let sources = arena.with_sources(arena.read_by(&values_of(masses)));
-            model.structure.is_none() && !sources.iter().any(|source| parts.changing.contains(source))
+            is_plain && !sources.iter().any(|source| parts.changing.contains(source))
         });
         let (driving, masses) = match split {
             Some((potential, masses)) => {
@@ -89,18 +111,25 @@ impl Program {
         // What follows is linear in the size of the arena.
         arena.set_budget(usize::MAX);
 
-        let has_kinks = arena.uses(energy, Uses::KINK);
+        let has_kinks = watched.iter().any(|&id| arena.uses(id, Uses::KINK));
         let is_separable = masses.is_some();
         // A separable motion can be reversed, so that such errors cancel. A kink must lie just where its argument is 0.
         let evens_offsets = !is_separable && !has_kinks;
         let field_layout = FieldLayout { variables: &variables, half, first_row: 0, is_separable, evens_offsets };
-        let (field, velocities, gradient) = field_routines(&mut arena, &driving, model.structure, &field_layout);
+        let (field, velocities, gradient) = field_routines(&mut arena, &driving, (matrix, is_plain), &field_layout);
+        let structure = poisson.as_ref().map(|product| outputs(&mut arena, &product.rows));
+        let (kept_gradients, pattern) = kept.as_ref().map(|kept| kept.routines(&mut arena).into()).unzip();
+        let has_pattern = pattern.is_some();
+        let procedures = parts.procedures.iter().map(|procedure| procedures::routine(&mut arena, procedure));
+        let procedures = procedures.chain(pattern).collect();
+        let velocity_arrays: Vec<ArrayId> = parts.velocities.iter().map(|pair| pair.1).collect();
+        let started = [&variables[..], &velocity_arrays].concat();
         let first = Output { loops: Vec::new(), position: 0.into(), value: energy };
         let measure = outputs(&mut arena, &[&[first], &parts.observed_values[..]].concat());
         let event_functions = outputs(&mut arena, &parts.event_functions);
         let events: Vec<Id> =
             parts.event_functions.iter().map(|event| arena.nested(&event.loops, event.value)).collect();
-        let energy_arguments = arguments(&mut arena, &[energy], Subject::Energy);
+        let energy_arguments = arguments(&mut arena, &watched, Subject::Energy);
         let event_arguments = arguments(&mut arena, &events, Subject::Events);
         let data = arena.data_arrays(0);
         let mut prepare = fill(&mut arena, &data);
@@ -119,20 +148,23 @@ impl Program {
                 data: arena.data_len(),
                 state: dimension,
                 field: if masses.is_some() { dimension / 2 } else { dimension },
+                structure: [2 * dimension, dimension],
                 measured: 1 + parts.observed.iter().map(ArrayLayout::entries).sum::<usize>(),
                 events: parts.event_slots as usize,
             },
             prepare,
-            start: fill(&mut arena, &variables).finish(),
+            start: fill(&mut arena, &started).finish(),
             field,
             field_kind,
             velocities,
             gradient,
+            structure,
+            kept_gradients,
             measure,
             event_functions,
             energy_arguments,
             event_arguments,
-            procedures: parts.procedures.iter().map(|procedure| procedures::routine(&mut arena, procedure)).collect(),
+            procedures,
         };
         let has_timed_actions = parts.events.iter().zip(&parts.event_functions).any(|(event, function)| {
             let effects = event.procedure.iter().flat_map(|&number| &parts.procedures[number].effects);
@@ -143,20 +175,28 @@ impl Program {
         Ok(Self {
             routines: Arc::new(routines),
             has_start: !parts.stages.is_empty()
-                || variables.iter().any(|&array| !arena.array(array).assignments.is_empty()),
+                || started.iter().any(|&array| !arena.array(array).assignments.is_empty()),
             variables: variables.iter().map(|&array| layout(&arena, array)).collect(),
             params: data
                 .iter()
                 .filter(|&&array| arena.array(array).role == Role::Param)
                 .map(|&array| layout(&arena, array))
                 .collect(),
-            degree: arena.degree(energy),
-            depends_on_time: arena.uses(energy, Uses::TIME),
+            degree: kept
+                .iter()
+                .filter(|_| !parts.constraints.is_empty())
+                .fold(arena.degree(energy), |degree, kept| degree.zip(kept.degree).map(|(a, b)| a.max(b))),
+            depends_on_time: watched.iter().any(|&id| arena.uses(id, Uses::TIME)),
             has_timed_actions,
             is_smooth: !has_kinks,
             inverse_masses,
-            structure: model.structure.map(|array| arena.array(array).offset),
+            structure: matrix.map(|array| arena.array(array).offset),
             observed: parts.observed,
+            constraints: parts.constraints,
+            conserved: parts.conserved,
+            pattern: has_pattern.then_some(parts.procedures.len()),
+            legendre: parts.legendre,
+            mass: parts.mass,
             events: parts.events,
             stages: parts.stages,
             origins: parts.origins,
@@ -169,6 +209,9 @@ impl Program {
             energy,
             expressions: Expressions {
                 variables,
+                velocities: velocity_arrays,
+                watched,
+                poisson,
                 arrays,
                 rounded,
                 driving,
@@ -220,17 +263,36 @@ impl Program {
     }
 }
 
+/// The constraints or the invariants, with their gradients.
+fn kept_functions(
+    arena: &mut Arena,
+    parts: &Parts,
+    (energy, gradient): (Id, &[Term]),
+    dimension: usize,
+) -> Result<Option<Kept>, Diagnostic> {
+    let count = parts.constraints.iter().chain(&parts.conserved).map(ArrayLayout::entries).sum();
+    let functions = (&parts.kept_values[..], count);
+    if parts.constraints.is_empty() {
+        let energy = Some(energy).filter(|&energy| !arena.uses(energy, Uses::TIME));
+        return Ok((count > 0).then(|| Kept::invariants(arena, functions, energy, dimension)));
+    }
+    Kept::constraints(arena, functions, gradient, dimension).map(Some).ok_or_else(|| {
+        Diagnostic::error(parts.kept_span, "the momenta do not have the shapes of the constrained coordinates")
+            .help("declare each array of momenta like its array of coordinates")
+    })
+}
+
 /// The routines `field`, `velocities` and `gradient` of a program.
 fn field_routines(
     arena: &mut Arena,
     gradient: &[Term],
-    structure: Option<ArrayId>,
+    (structure, is_plain): (Option<ArrayId>, bool),
     layout: &FieldLayout,
 ) -> (Routine, Option<(Routine, usize)>, Option<Routine>) {
     if let Some(field) = structure.and_then(|matrix| structure::field(arena, gradient, matrix, layout)) {
         return (field, None, Some(layout.routine(arena, gradient)));
     }
-    let is_canonical = structure.is_none() && !layout.is_separable;
+    let is_canonical = is_plain && !layout.is_separable;
     match is_canonical.then(|| turns::split(arena, gradient, layout)).flatten() {
         Some(turns) => (turns.forces, Some((turns.velocities, turns.kept)), None),
         None => (layout.routine(arena, gradient), None, None),

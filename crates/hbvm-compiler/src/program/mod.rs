@@ -2,8 +2,10 @@
 
 mod address;
 mod ir;
+mod kept;
 mod lower;
 mod operations;
+mod poisson;
 mod procedures;
 mod routines;
 mod schedule;
@@ -14,7 +16,7 @@ mod tangent;
 mod turns;
 
 pub use crate::metadata::{
-    ArrayLayout, Direction, Essence, Event, IndexRange, Nodes, Origin, Settings, Solver, Stage, Subject,
+    ArrayLayout, Direction, Essence, Event, IndexRange, Legendre, Nodes, Origin, Settings, Solver, Stage, Subject,
 };
 pub(crate) use ir::length;
 pub use ir::{Address, Affine, Counter, Integer, Loop, Mode, Operation, Operator, Routine, Space, Statement, Value};

@@ -41,6 +41,12 @@ impl Program {
     /// The mistake, if the divisor with this number is 0 at the start.
     pub fn zero_divisor(&self, number: usize) -> Diagnostic {
         let divisor = &self.divisors[number];
+        if divisor.is_pivot {
+            let error = Diagnostic::error(divisor.quotient, "the mass matrix of L is singular at the start");
+            return error.help(
+                "a mass is 0, or the coordinates are singular there, as polar ones are at r = 0; move the start",
+            );
+        }
         let help = match divisor.is_mass {
             true => TINY_MASS,
             false => "check the start and the params; a variable that is left out starts at 0",

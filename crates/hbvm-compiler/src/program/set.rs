@@ -11,6 +11,8 @@ pub struct Lengths {
     pub state: usize,
     /// The input of the field, and its output.
     pub field: usize,
+    /// The input of `structure`, and its output.
+    pub structure: [usize; 2],
     /// H and the observed values.
     pub measured: usize,
     /// The list of the events' functions.
@@ -46,6 +48,10 @@ pub struct RoutineSet {
     pub velocities: Option<(Routine, usize)>,
     /// Writes ∇H, if `field` applies the `structure`.
     pub gradient: Option<Routine>,
+    /// Writes B(y)·w for a Poisson system, from the state and then w. Its `field` is ∇H.
+    pub structure: Option<Routine>,
+    /// Lists the values and the gradients of the constraints and their rates, or of the invariants.
+    pub kept_gradients: Option<Routine>,
     /// Writes H, then the observed values.
     pub measure: Routine,
     /// Writes the functions of the events.
@@ -69,6 +75,7 @@ impl RoutineSet {
 
     /// The number of statements that give the field.
     pub fn field_length(&self) -> usize {
-        self.field.length() + self.velocities.as_ref().map_or(0, |(routine, _)| routine.length())
+        let others = [self.velocities.as_ref().map(|it| &it.0), self.structure.as_ref(), self.kept_gradients.as_ref()];
+        self.field.length() + others.into_iter().flatten().map(Routine::length).sum::<usize>()
     }
 }

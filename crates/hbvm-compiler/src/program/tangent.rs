@@ -6,7 +6,8 @@
 //! |---|---|
 //! | The data | The model's; its changes; what is derived from both |
 //! | The input and the output of `field` and `gradient` | The model's rows; their changes |
-//! | The state of the other routines | y, t; δy, δt |
+//! | The input of `structure` | y, w; δy, δw |
+//! | The state of the other routines | y, t; δy, δt; and for a Lagrangian v; δv |
 //!
 //! `field` is the product of the Jacobian with δy, and `gradient` the part that the params bring. Neither applies a
 //! `structure`. The list for H has only its switches, and a procedure gives the changes of its effects beside them.
@@ -14,8 +15,8 @@
 use super::ir::Routine;
 use super::routines::{FieldLayout, fill, listing, outputs};
 use super::set::{FieldKind, Lengths, RoutineSet};
-use super::{Program, procedures, separable};
-use crate::algebra::{Arena, ArgumentKind, ArrayId, Assignment, Id, Listed, Place, Role, Subject, Term, Twins, Uses};
+use super::{Program, poisson, procedures, separable};
+use crate::algebra::{Arena, ArgumentKind, ArrayId, Assignment, Id, Listed, Subject, Term, Twins, Uses};
 use crate::check::{Output, Procedure};
 use crate::metadata::Effect;
 
@@ -25,6 +26,10 @@ const WORK_OVER_THE_GRADIENTS: usize = 8;
 /// What a program keeps of its model, for the sake of its tangents.
 pub(super) struct Expressions {
     pub(super) variables: Vec<ArrayId>,
+    pub(super) velocities: Vec<ArrayId>,
+    /// What has the arguments that the guards watch.
+    pub(super) watched: Vec<Id>,
+    pub(super) poisson: Option<poisson::Product>,
     /// The arrays that the model itself has, before any that a routine has added.
     pub(super) arrays: usize,
     /// H as it is differentiated, and the part of its gradient that the field has.
@@ -38,14 +43,11 @@ pub(super) struct Expressions {
 struct Changes {
     arena: Arena,
     twins: Twins,
-    /// The time, as an entry of the state.
-    time: Id,
 }
 
 impl Changes {
     fn of(&mut self, root: Id) -> Id {
-        let root = self.arena.with_time(root, self.time);
-        self.arena.change(root, Uses::STATE_AND_PARAMS, &self.twins)
+        self.arena.change(root, Uses::ANYTHING, &self.twins)
     }
 
     fn of_assignment(&mut self, assignment: &Assignment) -> Assignment {
@@ -90,21 +92,28 @@ impl Program {
         let own = self.routines.lengths;
         let mut arena = self.arena.clone();
         arena.set_budget(self.budget.saturating_mul(WORK_OVER_THE_GRADIENTS));
-        let switches = arena.arguments(&[self.energy], Subject::Energy);
+        let switches = arena.arguments(&model.watched, Subject::Energy);
 
         let first_new_array = arena.arrays.len();
         let data = arena.data_arrays(0);
         let mut twins = Twins::default();
         twins.add(&mut arena, &data, own.data);
+        let structure = model.poisson.as_ref().map(|product| {
+            let mut twins = twins.clone();
+            twins.add(&mut arena, &[&model.variables[..], &[product.vector]].concat(), 2 * own.state);
+            let change =
+                |row: &Output| Output { value: arena.change(row.value, Uses::STATE_AND_PARAMS, &twins), ..row.clone() };
+            product.rows.iter().map(change).collect::<Vec<_>>()
+        });
         let mut field_twins = twins.clone();
         field_twins.add(&mut arena, &model.variables, own.field);
         let [by_state, by_params] = self.changes_of_gradient(&mut arena, &field_twins);
 
-        let clock = arena.new_array("t", Role::State, Vec::new());
+        let clock = arena.clock();
         arena.arrays[clock.0].offset = own.state;
         twins.add(&mut arena, &[&model.variables[..], &[clock]].concat(), own.state + 1);
-        let time = arena.load(Place { array: clock, indices: Vec::new() });
-        let mut changes = Changes { arena, twins, time };
+        twins.add(&mut arena, &model.velocities, own.state / 2);
+        let mut changes = Changes { arena, twins };
         (0..model.arrays).for_each(|array| changes.assign(ArrayId(array)));
         let inverse_masses = Term::flat_map(&model.inverse_masses, &mut |place, value| {
             vec![Term::Scatter { row: None, place, value: changes.of(value) }]
@@ -128,15 +137,23 @@ impl Program {
             is_separable: self.inverse_masses.is_some(),
             evens_offsets: false,
         };
-        let starts: Vec<_> = model.variables.iter().map(|&array| twins.of(array)).collect();
+        let starts: Vec<_> = model.variables.iter().chain(&model.velocities).map(|&array| twins.of(array)).collect();
         let mut routines = RoutineSet {
-            lengths: Lengths { state: 2 * (own.state + 1), field: 2 * own.field, measured: 0, ..own },
+            lengths: Lengths {
+                state: 2 * (own.state + 1),
+                field: 2 * own.field,
+                measured: 0,
+                structure: [4 * own.state, own.state],
+                ..own
+            },
             prepare: Routine::default(),
             start: fill(&mut arena, &starts).finish(),
             field: layout.routine(&mut arena, &by_state),
             field_kind: FieldKind::Change,
             velocities: None,
             gradient: (!by_params.is_empty()).then(|| layout.routine(&mut arena, &by_params)),
+            structure: structure.map(|rows| outputs(&mut arena, &rows)),
+            kept_gradients: None,
             measure: Routine::default(),
             event_functions: outputs(&mut arena, &events),
             energy_arguments: listing(&mut arena, &switches),

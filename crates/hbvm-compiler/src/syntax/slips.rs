@@ -4,7 +4,7 @@ use super::scan;
 use crate::diagnostic::{Diagnostic, nearest};
 use crate::source::{Source, Span};
 
-pub(super) const KEYWORDS: [&str; 13] = [
+pub(super) const KEYWORDS: [&str; 15] = [
     "const",
     "param",
     "coords",
@@ -15,6 +15,8 @@ pub(super) const KEYWORDS: [&str; 13] = [
     "let",
     "init",
     "observe",
+    "conserve",
+    "constraint",
     "event",
     "method",
     "run",
@@ -22,7 +24,8 @@ pub(super) const KEYWORDS: [&str; 13] = [
 
 /// The help for a velocity in H.
 pub(crate) const TAKES_MOMENTA: &str = "H takes momenta, not velocities: write it in p = ∂L/∂v, which is m·v \
-    for a Cartesian coordinate, and is called `px` for `x` and `p_theta` for `theta`";
+    for a Cartesian coordinate, and is called `px` for `x` and `p_theta` for `theta`. Or declare `coords x`, and \
+    give the Lagrangian, `L = …`, with `dot(x)` for the velocity";
 
 /// The text on both sides of a syntax error.
 pub(super) struct Stop<'a> {
@@ -140,7 +143,7 @@ impl<'a> Stop<'a> {
     fn unfinished_expression(&self) -> Option<Diagnostic> {
         let previous = self.previous();
         let earlier = &self.before[..self.before.len() - previous.len()];
-        let is_swallowed = (KEYWORDS.contains(&previous) || previous == "H" && self.next() == "=")
+        let is_swallowed = (KEYWORDS.contains(&previous) || matches!(previous, "H" | "L") && self.next() == "=")
             && !self.starts_line()
             && scan::code(earlier).any(|(_, character)| !character.is_whitespace());
         let ends_open = self.before.ends_with(['+', '-', '*', '/', '^', '=', ',', '−', '·', '×']);
@@ -186,11 +189,13 @@ impl<'a> Stop<'a> {
         }
         let help = match (word, keyword) {
             ("E", _) => "the Hamiltonian is `H = …`; a number is declared with `param E = …`".into(),
+            ("lagrangian" | "Lagrangian", _) => "the Lagrangian is `L = …`".into(),
+            ("L", _) => "the Lagrangian is `L = …`, without arguments".into(),
             ("h" | "hamiltonian", _) => "the Hamiltonian is `H = …`, with a capital; a step is `run step = …`".into(),
             (_, Some(keyword)) => format!("did you mean `{keyword}`?"),
             _ if is_assignment && !self.starts_line() => "separate bindings with a comma".into(),
             _ if is_assignment => let_help(word),
-            _ => format!("a statement starts with `H =` or one of: {}", KEYWORDS.join(", ")),
+            _ => format!("a statement starts with `H =`, `L =` or one of: {}", KEYWORDS.join(", ")),
         };
         Some(self.at_next(format!("`{word}` does not start a statement")).help(help))
     }

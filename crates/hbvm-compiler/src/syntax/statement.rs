@@ -88,7 +88,7 @@ fn next_statement(tree: &mut Tree, model: &Source, start: usize) -> Result<usize
 fn next_statement_line(text: &str, position: usize) -> usize {
     let starts_statement = |line: &str| {
         let word = leading_word(line.trim_start_matches([' ', '\t']));
-        word == "H" || KEYWORDS.contains(&word)
+        word == "H" || word == "L" || KEYWORDS.contains(&word)
     };
     let mut line_starts = scan::code(&text[position..]).filter(|&(_, character)| character == '\n');
     let found = line_starts.find(|&(at, _)| starts_statement(&text[position + at + 1..]));
@@ -101,11 +101,18 @@ impl Builder<'_> {
         let mut ends_with_action = false;
         for item in pair.into_inner().filter(|item| !matches!(item.as_rule(), Rule::keyword | Rule::equals)) {
             let statement = match rule {
-                Rule::hamiltonian => {
+                Rule::hamiltonian | Rule::lagrangian => {
                     let name = Name { text: "H".into(), span: Span::new(start, start + 1) };
-                    let target = Target { name, subscripts: Vec::new() };
-                    Statement::Hamiltonian(Binding { target, value: self.expression(item)? })
+                    let target = Target { name, subscripts: Vec::new(), is_velocity: false };
+                    let binding = Binding { target, value: self.expression(item)? };
+                    if rule == Rule::lagrangian {
+                        Statement::Lagrangian(binding)
+                    } else {
+                        Statement::Hamiltonian(binding)
+                    }
                 }
+                Rule::constraints => Statement::Constraint(self.binding(item)?),
+                Rule::conserve => Statement::Conserve(self.binding(item)?),
                 Rule::consts => Statement::Const(self.binding(item)?),
                 Rule::params => Statement::Param(self.binding(item)?),
                 Rule::coords => Statement::Variable(VariableKind::Coordinate, self.target(item)?),
@@ -120,6 +127,10 @@ impl Builder<'_> {
                 Rule::method => Statement::Method(self.binding(item)?),
                 _ => Statement::Run(self.binding(item)?),
             };
+            if let Some(name) = statement.misplaced_velocity() {
+                let error = Diagnostic::error(name.span, "only a start or an action can set a velocity");
+                return Err(error.help(format!("write `init dot({}) = …`, or give this a plain name", name.text)));
+            }
             self.tree.statements.push(statement);
         }
         Ok(())
@@ -127,13 +138,14 @@ impl Builder<'_> {
 
     /// A `target`, or a bare `name`.
     fn target(&mut self, pair: Pair<Rule>) -> Result<Target, Diagnostic> {
-        let mut parts = pair.clone().into_inner();
+        let mut parts = pair.clone().into_inner().filter(|part| part.as_rule() != Rule::close_round).peekable();
+        let is_velocity = parts.next_if(|part| part.as_rule() == Rule::velocity).is_some();
         let name = self.name(&parts.next().unwrap_or(pair));
         let mut subscripts = Vec::new();
         for brackets in parts {
             subscripts.extend(self.arguments(brackets)?);
         }
-        Ok(Target { name, subscripts })
+        Ok(Target { name, subscripts, is_velocity })
     }
 
     fn binding(&mut self, pair: Pair<Rule>) -> Result<Binding, Diagnostic> {

@@ -27,13 +27,21 @@ impl std::ops::Index<ExprId> for Tree {
 /// A statement with several bindings becomes several statements.
 pub(crate) enum Statement {
     Hamiltonian(Binding),
+    /// Its target is H, which it defines.
+    Lagrangian(Binding),
+    Constraint(Binding),
+    Conserve(Binding),
     Const(Binding),
     Param(Binding),
     Variable(VariableKind, Target),
     Structure(ExprId),
     Boundary(Binding),
     Let(Binding),
-    Function { name: Name, parameters: Vec<Name>, body: ExprId },
+    Function {
+        name: Name,
+        parameters: Vec<Name>,
+        body: ExprId,
+    },
     Init(Binding),
     Observe(Binding),
     Event(EventStatement),
@@ -42,10 +50,25 @@ pub(crate) enum Statement {
 }
 
 impl Statement {
+    /// The name in a target `dot(…)` that this kind of statement cannot have.
+    pub(super) fn misplaced_velocity(&self) -> Option<&Name> {
+        let target = match self {
+            Self::Constraint(binding) | Self::Conserve(binding) | Self::Observe(binding) => &binding.target,
+            Self::Const(binding) | Self::Param(binding) => &binding.target,
+            Self::Event(event) => &event.binding.target,
+            Self::Variable(_, target) => target,
+            _ => return None,
+        };
+        target.is_velocity.then_some(&target.name)
+    }
+
     /// The name that later expressions can use.
     pub(crate) fn defined_name(&self) -> Option<&Name> {
         match self {
             Self::Hamiltonian(binding)
+            | Self::Lagrangian(binding)
+            | Self::Constraint(binding)
+            | Self::Conserve(binding)
             | Self::Const(binding)
             | Self::Param(binding)
             | Self::Let(binding)
@@ -80,10 +103,11 @@ pub(crate) struct Name {
     pub(crate) span: Span,
 }
 
-/// `q`, `q[3]` or `mass[i = 1 to n]`.
+/// `q`, `q[3]`, `mass[i = 1 to n]` or `dot(q[3])`.
 pub(crate) struct Target {
     pub(crate) name: Name,
     pub(crate) subscripts: Vec<Argument>,
+    pub(crate) is_velocity: bool,
 }
 
 pub(crate) struct Binding {

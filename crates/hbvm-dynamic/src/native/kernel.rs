@@ -35,8 +35,9 @@ extern "C" fn push(list: &mut List, kind: ArgumentKind, value: &Lanes) {
 pub(crate) struct Kernel {
     /// The field twice, unless it takes turns.
     turns: [BlocksEntry; 2],
-    entries: [Entry; 2],
-    lists: [ListEntry; 2],
+    /// The last of each is a stand-in, unless the model has that routine.
+    entries: [Entry; 3],
+    lists: [ListEntry; 3],
     spill: usize,
     kept: usize,
     /// Keeps the code that `entries` point to.
@@ -57,8 +58,12 @@ impl Kernel {
             library.get::<extern "C" fn(*const LaneFunction)>("hbvm_link")?(FUNCTIONS.as_ptr());
             let second = if kept.is_some() { "hbvm_velocities" } else { "hbvm_field" };
             let turns = [*library.get("hbvm_field")?, *library.get(second)?];
-            let entries = [*library.get("hbvm_measure")?, *library.get("hbvm_events")?];
-            let lists = [*library.get("hbvm_energy_arguments")?, *library.get("hbvm_event_arguments")?];
+            let events = *library.get("hbvm_events")?;
+            let entries =
+                [*library.get("hbvm_measure")?, events, library.get("hbvm_structure").map_or(events, |it| *it)];
+            let of_events = *library.get("hbvm_event_arguments")?;
+            let of_kept = library.get("hbvm_kept_gradients").map_or(of_events, |it| *it);
+            let lists = [*library.get("hbvm_energy_arguments")?, of_events, of_kept];
             Ok(Self { turns, entries, lists, spill, kept: kept.unwrap_or(0), _library: library })
         };
         open().map_err(|error: libloading::Error| format!("the library does not load: {error}"))

@@ -50,8 +50,11 @@ impl Recipe {
         let entries = kept.map_or("blocks_entry!(hbvm_field, field);".to_owned(), |kept| {
             format!("blocks_entry!(hbvm_field, field, {kept});\nblocks_entry!(hbvm_velocities, velocities, {kept});")
         });
+        let structure = set.structure.as_ref().map_or("", |_| "entry!(hbvm_structure, structure);");
+        let kept_gradients =
+            set.kept_gradients.as_ref().map_or("", |_| "list_entry!(hbvm_kept_gradients, kept_gradients);");
         let source = format!(
-            "{}\nmod math {{\npub use crate::rt::*;\n{}}}\n{entries}\n{routines}\n",
+            "{}\nmod math {{\npub use crate::rt::*;\n{}}}\n{entries}{structure}{kept_gradients}\n{routines}\n",
             prelude(),
             functions.collect::<String>()
         );

@@ -24,6 +24,8 @@ pub enum Subject {
     Energy,
     /// Those of the events.
     Events,
+    /// No arguments, but the entries of the gradients of the constraints or the invariants.
+    Kept,
 }
 
 /// Takes the arguments, in an order that is the same on every call.

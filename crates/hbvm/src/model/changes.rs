@@ -95,22 +95,33 @@ impl Changes {
     /// Takes a `change` of the state, and those of the `params`, through an action whose time changes too.
     pub(crate) fn act(
         &self,
-        rule: &EventRule,
+        (model, rule): (&Compiled, &EventRule),
         at: Point,
         (time_change, change): (f64, &mut [f64]),
         params: &mut Vec<ParamChange>,
     ) {
         let Some(procedure) = rule.procedure else { return };
-        let state = side_by_side(at, (time_change, change));
+        let mut state = side_by_side(at, (time_change, change));
+        let (mut values, mut new_params) = (Vec::new(), Vec::new());
         for (effect, position, value) in self.doubled.perform(procedure, &rule.indices, at.0, &state) {
-            match (effect, position.checked_sub(change.len() + 1), position.checked_sub(self.shift)) {
-                (Effect::Variable, Some(variable), _) => change[variable] = value,
-                (Effect::Param, _, Some(param)) => match params.binary_search_by_key(&param, |known| known.0) {
+            match (effect, position.checked_sub(self.shift)) {
+                (Effect::Variable, _) => values.push((position, value)),
+                (Effect::Param, None) => new_params.push((position, value)),
+                (Effect::Param, Some(param)) => match params.binary_search_by_key(&param, |known| known.0) {
                     Ok(known) => params[known].1 = value,
                     Err(place) => params.insert(place, (param, value)),
                 },
                 _ => {}
             }
         }
+        // A velocity gives its momentum with the new params.
+        let after = (!new_params.is_empty() && model.description().to_momenta.is_some()).then(|| {
+            let (mut model, mut after) = (model.clone(), Self { doubled: self.doubled.clone(), shift: self.shift });
+            model.set(&new_params);
+            after.prepare(&model, params);
+            after.doubled
+        });
+        self.doubled.assign(after.as_ref().unwrap_or(&self.doubled), at.0, &mut state, &values);
+        change.copy_from_slice(&state[change.len() + 1..][..change.len()]);
     }
 }

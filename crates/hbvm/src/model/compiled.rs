@@ -1,9 +1,10 @@
 //! A compiled model: its description, its routines from any back end, and the values of its params.
 
-use super::hamiltonian::{differenced_hessian, times_structure};
-use super::{Description, List, Subject};
+use super::constraints::{Constraints, Coupling};
+use super::hamiltonian::{differenced_jacobian, poisson_jacobian, times_structure};
+use super::{Description, List, Pattern, Subject};
 use crate::Error;
-use crate::numeric::simd::Lanes;
+use crate::numeric::simd::{LANES, Lanes};
 use nalgebra::DMatrix;
 use std::sync::Arc;
 
@@ -14,6 +15,8 @@ pub enum Task {
     Measure,
     /// The functions of the events.
     Events,
+    /// B(y)·w of a Poisson system, from the state and then w.
+    Structure,
 }
 
 /// What a value that a procedure gives is for. Generated code numbers them in this order.
@@ -26,6 +29,8 @@ pub(crate) enum Effect {
     /// Where the search for a variable's start begins, and what must then be 0.
     Guess,
     Residual,
+    /// The column of an entry of a gradient, whose row is the position.
+    Slope,
 }
 
 /// Takes the row, the column and the value of each entry of a list.
@@ -106,7 +111,7 @@ pub trait Routines: Send + Sync {
     /// Writes the start over zeros.
     fn start(&self, data: &[f64], out: &mut [f64]);
     /// J∇H; but −∇V from the coordinates if there are inverse masses, only the forces if the model takes
-    /// turns, and ∇H if it has a structure that it does not apply.
+    /// turns, and ∇H if it has a structure that it does not apply, or is a Poisson system.
     fn forces(&self, data: &[f64], blocks: Blocks, scratch: &mut Scratch);
     /// The other half of the field of a model that takes turns, at the positions that `forces` has last seen.
     fn velocities(&self, _data: &[f64], _: Blocks, _: &mut Scratch) {}
@@ -210,10 +215,54 @@ impl Compiled {
         self.description.structure.map(|offset| DMatrix::from_row_slice(n, n, self.values(offset, n * n)))
     }
 
+    /// See [`Hamiltonian::structure_at`](crate::Hamiltonian::structure_at).
+    pub fn structure_at(&self, t: f64, y: &[f64]) -> Option<DMatrix<f64>> {
+        if !self.description.is_poisson {
+            return self.structure();
+        }
+        let n = self.dimension();
+        let (mut matrix, mut columns) = (DMatrix::zeros(n, n), vec![Lanes::ZERO; n]);
+        for first in (0..n).step_by(LANES) {
+            let units = (0..n).map(|row| Lanes::from_fn(|lane| f64::from(row == first + lane)));
+            let input: Vec<_> = in_all_lanes(y).into_iter().chain(units).collect();
+            self.routines.evaluate(
+                Task::Structure,
+                &self.data,
+                &Lanes::splat(t),
+                &input,
+                &mut columns,
+                &mut Scratch::default(),
+            );
+            for (row, column) in (0..n).flat_map(|row| (first..n.min(first + LANES)).map(move |column| (row, column))) {
+                matrix[(row, column)] = columns[row].0[column - first];
+            }
+        }
+        Some(matrix)
+    }
+
+    /// That of the gradients of the constraints or the invariants, if the model has any.
+    pub(super) fn pattern(&self) -> Option<Arc<Pattern>> {
+        let Description { constraints, conserved, gradients, .. } = &*self.description;
+        let rows = if conserved.len() > 0 { conserved.len() + 1 } else { 2 * constraints.len() };
+        let procedure = self.description.pattern?;
+        Some(gradients.get_or_init(|| Pattern::new(self, procedure, rows).into()).clone())
+    }
+
+    pub(super) fn constraints(&self) -> Result<Option<Constraints>, Error> {
+        let Some(pattern) = self.pattern().filter(|_| self.description.constraints.len() > 0) else { return Ok(None) };
+        match self.description.coupling.get_or_init(|| Coupling::new(&pattern, self.dimension() / 2).map(Arc::new)) {
+            Some(coupling) => Ok(Some(Constraints::new(pattern, coupling.clone()))),
+            None => Error::setting(
+                "constraint",
+                "so many constraints share coordinates that their multipliers would take too long; use fewer, or coordinates in which some hold by themselves",
+            ),
+        }
+    }
+
     /// The values that a procedure gives for these indices, each with what it is for and its position.
     pub(crate) fn perform(&self, procedure: usize, indices: &[i64], t: f64, y: &[f64]) -> Vec<(Effect, usize, f64)> {
-        const EFFECTS: [Effect; 5] =
-            [Effect::Variable, Effect::Param, Effect::Condition, Effect::Guess, Effect::Residual];
+        const EFFECTS: [Effect; 6] =
+            [Effect::Variable, Effect::Param, Effect::Condition, Effect::Guess, Effect::Residual, Effect::Slope];
         let mut effects = Vec::new();
         let note = &mut |effect: usize, position, value| effects.push((EFFECTS[effect], position, value));
         self.routines.perform(procedure, indices, &self.data, t, y, note);
@@ -260,7 +309,7 @@ impl Compiled {
             false => self.all_turns(Blocks::one(&times, &states, &mut forces), scratch),
         }
         let mut field: Vec<f64> = forces.iter().map(|lanes| lanes.0[0]).collect();
-        if self.description.structure.is_none() {
+        if self.description.structure.is_none() && !self.description.is_poisson {
             // Undo J: the force goes first, with its sign changed, and the velocity second.
             field.rotate_left(driven - half);
             field[..half].iter_mut().for_each(|force| *force = 0.0 - *force);
@@ -271,10 +320,13 @@ impl Compiled {
 
     /// See [`Hamiltonian::jacobian`](crate::Hamiltonian::jacobian).
     pub fn jacobian(&self, t: f64, y: &[f64]) -> DMatrix<f64> {
+        if self.description.is_poisson {
+            return poisson_jacobian(y, |y| self.structure_at(t, y), |y, gradient| self.gradient(t, y, gradient));
+        }
         if self.routines.hessian_entries().is_none() {
             return times_structure(
                 self.structure(),
-                differenced_hessian(y, |y, gradient| self.gradient(t, y, gradient)),
+                differenced_jacobian(y, |y, gradient| self.gradient(t, y, gradient)),
             );
         }
         let n = self.dimension();

@@ -1,9 +1,11 @@
 //! What the compiler tells the runtime about a model, beside its routines.
 
+use super::Pattern;
+use super::constraints::Coupling;
 use super::events::{Direction, EventRule, Family};
 use super::start::Stage;
 use crate::{Nodes, Solver};
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 #[derive(Clone, Debug)]
 struct Array {
@@ -97,9 +99,9 @@ pub struct Description {
     pub params: Layout,
     /// The length of the data: consts, params and what is derived from them.
     pub data_len: usize,
-    /// The degree of H, if it is a polynomial.
+    /// The highest degree of H, the constraints and their rates, if all are polynomials.
     pub degree: Option<u32>,
-    /// Whether H uses `t`.
+    /// Whether H, the structure or a constraint uses `t`.
     pub depends_on_time: bool,
     /// Whether an event with an action uses `t`.
     pub has_timed_actions: bool,
@@ -121,6 +123,20 @@ pub struct Description {
     pub takes_turns: bool,
     /// Whether the routine of the field applies that J, and another gives ∇H.
     pub applies_structure: bool,
+    /// Whether the structure depends on the state. The routine of the field then gives ∇H.
+    pub is_poisson: bool,
+    /// The constraints. Their multipliers are the last observed values, and the runtime fills them in.
+    pub constraints: Layout,
+    /// The invariants, within the observed values.
+    pub conserved: Layout,
+    /// The procedure that says where the entries of the gradients of either belong.
+    pub pattern: Option<usize>,
+    /// The velocities of a Lagrangian, in the state that a start or an action sets.
+    pub velocities: Layout,
+    /// The procedure that gives the momenta from them. The next gives them from the momenta.
+    pub to_momenta: Option<usize>,
+    /// Whether each momentum has its own velocity alone.
+    pub has_diagonal_mass: bool,
     /// The settings that are fixed when the model is compiled.
     pub defaults: Defaults,
     /// The names of the observed values.
@@ -129,6 +145,8 @@ pub struct Description {
     pub warnings: Vec<String>,
     families: Vec<Family>,
     events: OnceLock<Vec<EventRule>>,
+    pub(super) gradients: OnceLock<Arc<Pattern>>,
+    pub(super) coupling: OnceLock<Option<Arc<Coupling>>>,
     /// What finishes the start, each with its procedure.
     pub(super) stages: Vec<(Stage, usize)>,
     pub(crate) run_slots: Vec<(&'static str, usize)>,

@@ -6,7 +6,7 @@ use std::ops::Range;
 pub(crate) enum Form<'h> {
     /// Coordinates, then momenta. The field is J∇H of the whole state.
     Canonical { dimension: usize },
-    /// The same with another constant J, whose variables are not paired.
+    /// The same with another J, or the B of a Poisson system. The variables are not paired.
     Structured { dimension: usize },
     /// H = Σ mᵢpᵢ²/2 + V(q, t). The field takes the coordinates, and is the force on the momenta.
     SecondOrder { inverse_masses: &'h [f64] },

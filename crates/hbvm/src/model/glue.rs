@@ -45,6 +45,12 @@ macro_rules! __implement_hamiltonian {
             fn structure(&self) -> ::core::option::Option<$crate::nalgebra::DMatrix<f64>> {
                 self.0.structure()
             }
+            fn is_poisson(&self) -> bool {
+                self.0.description().is_poisson
+            }
+            fn structure_at(&self, t: f64, y: &[f64]) -> ::core::option::Option<$crate::nalgebra::DMatrix<f64>> {
+                self.0.structure_at(t, y)
+            }
             fn start(&self) -> ::core::option::Option<::std::vec::Vec<f64>> {
                 self.0.start()
             }
@@ -61,7 +67,8 @@ macro_rules! __implement_hamiltonian {
 /// Defines a type that implements `Routines` with the functions `prepare`, `start`, `field`, `measure`,
 /// `events` and `hessian` that are in scope. `with arguments` it also takes `energy_arguments` and
 /// `event_arguments`; with a number of `kept` values, `velocities`; after `and`, the gradient; and after
-/// `procedures`, the function that performs them. All is `#[inline]`, and so compiled only if the type is used.
+/// `procedures`, the function that performs them; after `poisson`, the product with B; and after `keeping`, the list of
+/// the gradients of the constraints or invariants. All is `#[inline]`, and so compiled only if the type is used.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __implement_routines {
@@ -88,8 +95,9 @@ macro_rules! __implement_routines {
     (
         $name:ident, spill = $spill:expr, hessian_entries = $entries:expr, with arguments
         $(, kept = $kept:expr)? $(, and $gradient:ident)? $(, procedures = $perform:ident)?
+        $(, poisson = $structure:ident)? $(, keeping = $keeping:ident)?
     ) => {
-        $crate::__implement_routines!(@type $name, $spill, $entries;
+        $crate::__implement_routines!(@type $name, $spill, $entries $(, $structure)?;
             $crate::__implement_routines!(@forces $spill $(, $kept)?);
             $(#[inline]
             fn gradient(
@@ -129,6 +137,9 @@ macro_rules! __implement_routines {
                 match subject {
                     $crate::__private::Subject::Energy => $crate::__dispatch!(cpu => energy_arguments(cpu, data, t, y, list, spill)),
                     $crate::__private::Subject::Events => $crate::__dispatch!(cpu => event_arguments(cpu, data, t, y, list, spill)),
+                    $crate::__private::Subject::Kept => {
+                        $($crate::__dispatch!(cpu => $keeping(cpu, data, t, y, list, spill)))?
+                    }
                 }
             }
         );
@@ -136,7 +147,7 @@ macro_rules! __implement_routines {
     ($name:ident, spill = $spill:expr, hessian_entries = $entries:expr) => {
         $crate::__implement_routines!(@type $name, $spill, $entries; $crate::__implement_routines!(@forces $spill););
     };
-    (@type $name:ident, $spill:expr, $entries:expr; $($methods:tt)*) => {
+    (@type $name:ident, $spill:expr, $entries:expr $(, $structure:ident)?; $($methods:tt)*) => {
         struct $name;
 
         impl $crate::__private::Routines for $name {
@@ -162,6 +173,9 @@ macro_rules! __implement_routines {
                 match task {
                     $crate::__private::Task::Measure => $crate::__dispatch!(cpu => measure(cpu, data, t, y, out, spill)),
                     $crate::__private::Task::Events => $crate::__dispatch!(cpu => events(cpu, data, t, y, out, spill)),
+                    $crate::__private::Task::Structure => {
+                        $($crate::__dispatch!(cpu => $structure(cpu, data, t, y, out, spill)))?
+                    }
                 }
             }
             $($methods)*

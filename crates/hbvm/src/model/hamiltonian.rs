@@ -1,9 +1,9 @@
 //! The trait that compiled and hand-written models implement.
 
 use super::{Compiled, TangentCode};
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector};
 
-/// A system y′ = J∇H(t, y) with a constant, skew-symmetric J.
+/// A system y′ = J∇H(t, y) with a skew-symmetric J: a constant one, or the B(t, y) of a Poisson system.
 ///
 /// [`hamiltonian!`](crate::hamiltonian) implements it with vector code. By hand it takes three
 /// methods, and is evaluated one stage at a time:
@@ -43,7 +43,10 @@ pub trait Hamiltonian: Sync {
 
     /// The Jacobian of J∇H, which only tangents and the solvers of stiff steps need. By default, central differences.
     fn jacobian(&self, t: f64, y: &[f64]) -> DMatrix<f64> {
-        times_structure(self.structure(), differenced_hessian(y, |y, gradient| self.gradient(t, y, gradient)))
+        if self.is_poisson() {
+            return poisson_jacobian(y, |y| self.structure_at(t, y), |y, gradient| self.gradient(t, y, gradient));
+        }
+        times_structure(self.structure(), differenced_jacobian(y, |y, gradient| self.gradient(t, y, gradient)))
     }
 
     /// The degree of H in y, if it is a polynomial. It picks the k that conserves H exactly.
@@ -51,7 +54,7 @@ pub trait Hamiltonian: Sync {
         None
     }
 
-    /// Whether H uses `t`, so that it is not conserved.
+    /// Whether H or B uses `t`, so that H need not be conserved.
     fn depends_on_time(&self) -> bool {
         false
     }
@@ -59,6 +62,16 @@ pub trait Hamiltonian: Sync {
     /// J, if it is not the canonical [0 I; −I 0].
     fn structure(&self) -> Option<DMatrix<f64>> {
         None
+    }
+
+    /// Whether J depends on the state, so that it comes from [`structure_at`](Self::structure_at) alone.
+    fn is_poisson(&self) -> bool {
+        false
+    }
+
+    /// The B(t, y) of a Poisson system, y′ = B∇H. For any other it is the constant [`structure`](Self::structure).
+    fn structure_at(&self, _t: f64, _y: &[f64]) -> Option<DMatrix<f64>> {
+        self.structure()
     }
 
     /// The state at the start, unless the builder gives another. An entry for which `solve` finds no root is NaN.
@@ -86,22 +99,35 @@ pub trait Hamiltonian: Sync {
     }
 }
 
-pub(super) fn differenced_hessian(y: &[f64], gradient: impl Fn(&[f64], &mut [f64])) -> DMatrix<f64> {
+pub(super) fn differenced_jacobian(y: &[f64], mut function: impl FnMut(&[f64], &mut [f64])) -> DMatrix<f64> {
     let n = y.len();
-    let (mut hessian, mut shifted, mut behind) = (DMatrix::zeros(n, n), y.to_vec(), vec![0.0; n]);
-    for (i, column) in hessian.as_mut_slice().chunks_exact_mut(n).enumerate() {
+    let (mut jacobian, mut shifted, mut behind) = (DMatrix::zeros(n, n), y.to_vec(), vec![0.0; n]);
+    for (i, column) in jacobian.as_mut_slice().chunks_exact_mut(n).enumerate() {
         // An entry near 0 takes its scale from the other coordinates, or from the other momenta.
         let group = if i < n / 2 { &y[..n / 2] } else { &y[n / 2..] };
         let size = group.iter().fold(y[i].abs(), |size, entry| size.max(1e-3 * entry.abs()));
         let shift = 6e-6 * if size > 0.0 { size } else { 1.0 };
         shifted[i] = y[i] + shift;
-        gradient(&shifted, column);
+        function(&shifted, column);
         shifted[i] = y[i] - shift;
-        gradient(&shifted, &mut behind);
+        function(&shifted, &mut behind);
         shifted[i] = y[i];
         column.iter_mut().zip(&behind).for_each(|(ahead, behind)| *ahead = (*ahead - behind) / (2.0 * shift));
     }
-    hessian
+    jacobian
+}
+
+pub(super) fn poisson_jacobian(
+    y: &[f64],
+    structure: impl Fn(&[f64]) -> Option<DMatrix<f64>>,
+    gradient: impl Fn(&[f64], &mut [f64]),
+) -> DMatrix<f64> {
+    differenced_jacobian(y, |y, field| {
+        gradient(y, field);
+        if let Some(b) = structure(y).filter(|b| b.shape() == (y.len(), y.len())) {
+            field.copy_from_slice((b * DVector::from_column_slice(field)).as_slice());
+        }
+    })
 }
 
 pub(super) fn times_structure(structure: Option<DMatrix<f64>>, hessian: DMatrix<f64>) -> DMatrix<f64> {

@@ -2,7 +2,7 @@
 //! first the stages, and then the vectors. The products go to the second half of the output.
 
 use super::structure::{Entry, Structure, entries_of};
-use super::{Blocks, Changes, Compiled, ParamChange, Scratch, System, TangentCode};
+use super::{Blocks, Changes, Compiled, ParamChange, Scratch, System, TangentCode, Task};
 use crate::numeric::simd::{LANES, Lanes};
 use std::sync::Arc;
 
@@ -19,6 +19,8 @@ pub(crate) struct ByRoutines {
     structure: Option<Structure>,
     gradient: Vec<Lanes>,
     scratch: Scratch,
+    /// A Poisson system with its present params, and memory for the input of its B.
+    poisson: Option<(Compiled, Vec<Lanes>)>,
 }
 
 /// Whether a tangent moves any param.
@@ -37,6 +39,7 @@ impl ByRoutines {
         if let Some(model) = system.current().filter(|_| !is_ready) {
             let params = params.unwrap_or_default();
             self.changes.prepare(model, params);
+            self.poisson.iter_mut().for_each(|poisson| poisson.0.clone_from(model));
             self.prepared = Some((system.changed.clone(), params.to_vec()));
         }
     }
@@ -48,6 +51,29 @@ impl ByRoutines {
         blocks.for_each(|t, _, out| {
             self.gradient.copy_from_slice(&out[rows..]);
             structure.times(Blocks::one(t, &self.gradient, &mut out[rows..]));
+        });
+    }
+
+    /// Turns changes of the gradient into those of the field of a Poisson system. If they are `whole`, that of B is added.
+    fn apply_poisson(&mut self, blocks: Blocks, is_whole: bool) {
+        let Some((model, input)) = &mut self.poisson else { return };
+        let rows = blocks.rows / 2;
+        blocks.for_each(|t, y, out| {
+            input[..rows].copy_from_slice(&y[..rows]);
+            let code = if is_whole {
+                model.routines.forces(
+                    &model.data,
+                    Blocks::one(t, &y[..rows], &mut input[rows..2 * rows]),
+                    &mut self.scratch,
+                );
+                input[2 * rows..3 * rows].copy_from_slice(&y[rows..]);
+                input[3 * rows..].copy_from_slice(&out[rows..]);
+                &self.changes.doubled
+            } else {
+                input[rows..2 * rows].copy_from_slice(&out[rows..]);
+                &*model
+            };
+            code.routines.evaluate(Task::Structure, &code.data, t, input, &mut out[rows..], &mut self.scratch);
         });
     }
 
@@ -79,6 +105,7 @@ impl Linearisation {
             gradient: vec![Lanes::ZERO; if structure.is_some() { model.dimension() } else { 0 }],
             structure,
             scratch: Scratch::default(),
+            poisson: system.is_poisson().then(|| (model.clone(), vec![Lanes::ZERO; 4 * model.dimension()])),
         }))
     }
 
@@ -112,6 +139,7 @@ impl Linearisation {
             Self::Routines(own) => {
                 let Compiled { routines, data, .. } = &own.changes.doubled;
                 routines.forces(data, Blocks { forces: &mut *blocks.forces, ..blocks }, &mut own.scratch);
+                own.apply_poisson(Blocks { forces: &mut *blocks.forces, ..blocks }, true);
                 own.apply_structure(blocks);
             }
             Self::Jacobians(jacobians) => {
@@ -129,6 +157,13 @@ impl Linearisation {
         }
     }
 
+    /// Turns to a tangent that moves no param. The change that params bring to a B is part of `times`.
+    pub(crate) fn hold_params(&mut self, system: &System) {
+        if let (Self::Routines(own), true) = (self, system.is_poisson()) {
+            own.prepare(system, Some(&[]));
+        }
+    }
+
     /// Writes, where `times` does, the change of the field that these changes of the params bring.
     pub(crate) fn by_params(&mut self, system: &System, params: &[ParamChange], blocks: Blocks) {
         let (Self::Routines(own), Some(model)) = (self, system.current()) else { return };
@@ -139,6 +174,7 @@ impl Linearisation {
             routines.gradient(data, t, y, out, &mut own.scratch);
         });
         own.apply_structure(Blocks { forces: &mut *blocks.forces, ..blocks });
+        own.apply_poisson(Blocks { forces: &mut *blocks.forces, ..blocks }, false);
         own.add_change_of_structure(model, blocks);
     }
 

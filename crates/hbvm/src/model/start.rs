@@ -1,9 +1,9 @@
 //! The start of a compiled model: its plain values, then the stages that read earlier ones, and `solve`.
 
 use super::compiled::Effect;
+use super::motion::{Motion, Places};
 use super::{Changes, Compiled};
-use crate::numeric::find_root;
-use nalgebra::{DMatrix, DVector};
+use crate::numeric::{find_root, solve_linear};
 use std::collections::BTreeMap;
 
 /// What a procedure does for the start.
@@ -34,14 +34,14 @@ struct Stages<'a> {
     model: &'a Compiled,
     given: Given<'a>,
     /// The state before the first stage, and the entries that no stage may change.
-    first: Vec<f64>,
+    first: Motion,
     is_pinned: Vec<bool>,
 }
 
 impl<'a> Stages<'a> {
     /// From the `plain` values, which no stage has changed yet.
-    fn new(model: &'a Compiled, given: Given<'a>, plain: &[f64]) -> Self {
-        let first = given.state.unwrap_or(plain).to_vec();
+    fn new(model: &'a Compiled, given: Given<'a>, plain: &[f64], has_changes: bool) -> Self {
+        let first = Motion::new(model, given.state.unwrap_or(plain), has_changes, given.state.is_some());
         let mut stages = Self { model, given, first, is_pinned: vec![false; plain.len()] };
         let pins = stages.procedures(|stage| stage == Stage::Pin);
         let pinned: Vec<_> = pins.flat_map(|procedure| model.perform(procedure, &[], given.t, plain)).collect();
@@ -60,21 +60,25 @@ impl<'a> Stages<'a> {
         let mut unknowns = BTreeMap::new();
         let counts = |stage| stage == Stage::Override || stage == Stage::Model && self.given.state.is_none();
         for procedure in self.procedures(counts) {
-            for (effect, position, value) in self.model.perform(procedure, &[], self.given.t, &state) {
+            state.complete(self.model, self.given.t);
+            for (effect, position, value) in self.model.perform(procedure, &[], self.given.t, &state.entries) {
                 if !self.is_pinned[position] {
-                    state[position] = value;
+                    state.set(position, value);
                     unknowns.remove(&position);
+                    unknowns.remove(&state.partner(position).unwrap_or(position));
                     unknowns.extend((effect == Effect::Guess).then_some((position, value)));
                 }
             }
         }
-        (state, unknowns)
+        state.complete(self.model, self.given.t);
+        (state.entries, unknowns)
     }
 
     fn pin(&mut self, entries: impl IntoIterator<Item = (usize, f64)>) {
         for (position, value) in entries {
-            self.first[position] = value;
+            self.first.set(position, value);
             self.is_pinned[position] = true;
+            self.is_pinned[self.first.partner(position).unwrap_or(position)] = true;
         }
     }
 
@@ -100,62 +104,52 @@ impl Compiled {
         if !self.description().has_start && given.entries.is_empty() && given.state.is_none() {
             return None;
         }
-        let mut plain = vec![0.0; self.dimension()];
+        let mut plain = vec![0.0; Motion::len(self, false)];
         self.routines.start(&self.data, &mut plain);
-        let mut stages = Stages::new(self, given, &plain);
-        let (state, unknowns) = stages.run();
-        if unknowns.is_empty() || state.iter().any(|entry| !entry.is_finite()) {
-            return Some(state);
+        let mut stages = Stages::new(self, given, &plain, false);
+        let (mut state, unknowns) = stages.run();
+        if !unknowns.is_empty() && state[..self.dimension()].iter().all(|entry| entry.is_finite()) {
+            let (positions, guesses): (Vec<usize>, Vec<f64>) = unknowns.into_iter().unzip();
+            match find_root(&guesses, |values| stages.residuals(&positions, values)) {
+                Some(root) => {
+                    stages.pin(positions.into_iter().zip(root));
+                    state = stages.run().0;
+                }
+                None => positions.into_iter().for_each(|at| {
+                    state[at.min(stages.first.partner(at).unwrap_or(at))] = f64::NAN;
+                }),
+            }
         }
-        let (positions, guesses): (Vec<usize>, Vec<f64>) = unknowns.into_iter().unzip();
-        let Some(root) = find_root(&guesses, |values| stages.residuals(&positions, values)) else {
-            let unsolved =
-                state.iter().enumerate().map(|(at, &entry)| if positions.contains(&at) { f64::NAN } else { entry });
-            return Some(unsolved.collect());
-        };
-        stages.pin(positions.into_iter().zip(root));
-        Some(stages.run().0)
+        state.truncate(self.dimension());
+        Some(state)
     }
 }
 
 impl Changes {
-    /// The change of the `start` that the `model` has made from what is `given`; if one `variable` is given
+    /// The change of the `start` that the `model` has made from what is `given`; if one `variable` or velocity is given
     /// another value, per unit of that. The stages run on the values and their changes side by side.
     pub(crate) fn of_start(&self, model: &Compiled, given: Given, start: &[f64], variable: Option<usize>) -> Vec<f64> {
-        let shift = start.len() + 1;
-        let mut plain = vec![0.0; 2 * shift];
+        let places = Places(start.len());
+        let mut plain = vec![0.0; places.len()];
         plain[start.len()] = given.t;
         model.routines.start(&model.data, &mut plain);
         self.doubled.routines.start(&self.doubled.data, &mut plain);
-        let state = given.state.map(|state| [state, &[given.t], &vec![0.0; shift]].concat());
-        let fixed = given.entries.iter().flat_map(|&(at, value)| [(at, value), (shift + at, 0.0)]);
+        let start = Motion::new(model, start, false, true).by_velocities(model, given.t).entries;
+        let state = given.state.map(|state| [state, &[given.t]].concat());
+        let with_change = |at: usize, value: f64, change: f64| [(at, value), (places.change_of(at), change)];
+        let fixed = given.entries.iter().flat_map(|&(at, value)| with_change(at, value, 0.0));
         let entries: Vec<_> =
-            fixed.chain(variable.into_iter().flat_map(|at| [(at, start[at]), (shift + at, 1.0)])).collect();
-        let mut stages =
-            Stages::new(&self.doubled, Given { t: given.t, entries: &entries, state: state.as_deref() }, &plain);
+            fixed.chain(variable.into_iter().flat_map(|at| with_change(at, start[at], 1.0))).collect();
+        let given = Given { t: given.t, entries: &entries, state: state.as_deref() };
+        let mut stages = Stages::new(&self.doubled, given, &plain, true);
 
-        let (roots, unknowns): (Vec<usize>, Vec<usize>) = stages.run().1.into_keys().partition(|&at| at < shift);
+        let (unknowns, roots): (Vec<usize>, Vec<usize>) =
+            stages.run().1.into_keys().partition(|&at| places.is_change(at));
         stages.pin(roots.into_iter().map(|at| (at, start[at])));
         if !unknowns.is_empty() {
             let changes = solve_linear(unknowns.len(), |changes| stages.residuals(&unknowns, changes));
             stages.pin(unknowns.into_iter().zip(changes.iter().copied()));
         }
-        stages.run().0[shift..][..start.len()].to_vec()
+        stages.run().0[places.change_of(0)..][..places.0].to_vec()
     }
-}
-
-/// The zero of an affine function; NaN if it has none. The slopes are differences, so they are taken over a
-/// stride as large as the zero turns out to be.
-fn solve_linear(count: usize, mut function: impl FnMut(&[f64]) -> Vec<f64>) -> DVector<f64> {
-    let mut at = |x: &DVector<f64>| DVector::from_vec(function(x.as_slice()));
-    let constant = at(&DVector::zeros(count));
-    let mut stride = constant.amax();
-    let mut zero = DVector::zeros(count);
-    for _ in 0..if stride == 0.0 { 0 } else { 3 } {
-        let slope = |i: usize| (at(&DVector::from_fn(count, |j, _| f64::from(i == j) * stride)) - &constant) / stride;
-        let slopes = DMatrix::from_columns(&(0..count).map(slope).collect::<Vec<_>>());
-        zero = slopes.lu().solve(&-&constant).unwrap_or(DVector::from_element(count, f64::NAN));
-        stride = if zero.iter().all(|entry| entry.is_finite()) { zero.amax() } else { stride / f64::EPSILON };
-    }
-    zero
 }

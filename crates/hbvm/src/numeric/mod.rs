@@ -2,6 +2,7 @@
 
 mod differences;
 pub(crate) mod double_double;
+mod elimination;
 mod exact;
 mod matrix;
 mod product;
@@ -11,9 +12,10 @@ pub(crate) mod simd;
 mod staggered;
 
 pub(crate) use differences::{extremes, largest_difference, magnitude, round_off_in, zero_near};
+pub(crate) use elimination::Elimination;
 pub(crate) use exact::{ExactMatrix, Factors, Parts, Shortener};
 pub(crate) use matrix::{Input, Matrix, Tile};
 pub(crate) use product::Product;
-pub(crate) use root::find_root;
+pub(crate) use root::{find_root, solve_linear};
 pub(crate) use scalar::{NOTHING, TINY, exp2, jitter, larger, log2, smaller};
 pub(crate) use staggered::Staggered;

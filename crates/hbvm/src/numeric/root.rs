@@ -91,6 +91,22 @@ fn slope(
     slopes.into_iter().find(|slope| slope.amax() > 0.0).unwrap_or_else(|| value * 0.0)
 }
 
+/// The zero of an affine function; NaN if it has none. The slopes are differences, so they are taken over a
+/// stride as large as the zero turns out to be.
+pub(crate) fn solve_linear(count: usize, mut function: impl FnMut(&[f64]) -> Vec<f64>) -> DVector<f64> {
+    let mut at = |x: &DVector<f64>| DVector::from_vec(function(x.as_slice()));
+    let constant = at(&DVector::zeros(count));
+    let mut stride = constant.amax();
+    let mut zero = DVector::zeros(count);
+    for _ in 0..if stride == 0.0 { 0 } else { 3 } {
+        let slope = |i: usize| (at(&DVector::from_fn(count, |j, _| f64::from(i == j) * stride)) - &constant) / stride;
+        let slopes = DMatrix::from_columns(&(0..count).map(slope).collect::<Vec<_>>());
+        zero = slopes.lu().solve(&-&constant).unwrap_or(DVector::from_element(count, f64::NAN));
+        stride = if zero.iter().all(|entry| entry.is_finite()) { zero.amax() } else { stride / f64::EPSILON };
+    }
+    zero
+}
+
 #[cfg(test)]
 mod tests {
     use super::find_root;

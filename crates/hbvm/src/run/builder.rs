@@ -219,7 +219,7 @@ impl<'h> Builder<'h> {
         let is_own_start = self.start.is_none();
         let own_start =
             || self.hamiltonian.compiled().map_or_else(|| self.hamiltonian.start(), |it| it.start_with(given));
-        let state = self.start.take().or_else(own_start).ok_or(Error::NoStart)?;
+        let mut state = self.start.take().or_else(own_start).ok_or(Error::NoStart)?;
         if state.len() != system.form.dimension() {
             return Error::setting(
                 "start",
@@ -231,6 +231,7 @@ impl<'h> Builder<'h> {
             return Err(Error::NotFiniteAtStart { what: format!("`{name}`") });
         }
 
+        let moved = system.admit_start(from, &mut state)?;
         if state.len() <= defaults::SMALL
             && settings.is_adaptive()
             && settings.s > LANES
@@ -238,6 +239,7 @@ impl<'h> Builder<'h> {
         {
             (settings, warnings) = defaults::resolve(&self, true)?;
         }
+        warnings.extend(moved);
         let mut stepper = Stepper::new(system, settings)?;
         let monitor = super::monitor::Monitor::new(stepper.system_mut(), from, &state)?;
         let position = stepper.start(from, state, if is_backward { -1.0 } else { 1.0 })?;

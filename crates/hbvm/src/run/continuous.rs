@@ -37,7 +37,7 @@ impl Continuous {
             expected: unknown,
             offsets: unknown,
             states: vec![Lanes::ZERO; state.y.len()],
-            measured: vec![Lanes::ZERO; 1 + stepper.system().observed().len()],
+            measured: vec![Lanes::ZERO; stepper.system().measured_len()],
             measured_at: unknown,
         })
     }

@@ -104,6 +104,10 @@ fn exact_k(degree: u32, s: usize) -> usize {
 fn choose_s(stepping: Stepping, hamiltonian: &dyn Hamiltonian, model: &Description, is_stiff: bool) -> usize {
     let Stepping::Adaptive { tolerance, .. } = stepping else { return S_OF_A_FIXED_STEP };
     let s = S_AT_ROUND_OFF - [1e-5, 1e-8, 1e-11, 1e-14].iter().filter(|&&bound| tolerance >= bound).count();
+    // Filtered steps have the Gauss nodes too, which should fill one block.
+    if model.constraints.len() > 0 || hamiltonian.is_poisson() && hamiltonian.degree().is_none_or(|degree| degree > 2) {
+        return s;
+    }
     let is_small = |most| model.lists_arguments && !model.has_kinks && !is_stiff && hamiltonian.dimension() <= most;
     let Some(degree) = hamiltonian.degree() else {
         // With a loose tolerance, such steps would outgrow the orbit's own changes, and many would be redone.

@@ -122,6 +122,8 @@ impl<'h> Integrator<'h> {
         let event = instant.next(system)?;
         let has_acted = instant.actions > actions;
         if has_acted {
+            let name = event.map_or("", |event| &system.event_rules()[event].name);
+            system.admit_outcome(name, time.high, &instant.y)?;
             self.monitor.count_anew(system, time.high, &instant.y)?;
         }
         if let Some(event) = event {

@@ -233,8 +233,9 @@ impl<'h> Integrator<'h> {
     /// # Errors
     /// If one of them is not finite.
     pub fn measure(&mut self) -> Result<&[f64], Error> {
+        let length = 1 + self.stepper.system().observed().len();
         if self.view == View::Side && self.monitor.last_measured().is_some() {
-            return Ok(self.monitor.last_measured().unwrap_or_default());
+            return Ok(self.monitor.last_measured().map_or(&[], |values| &values[..length]));
         }
         let state = match (self.view, &self.inside.state, &self.instant, &self.fatal) {
             (.., Some(fatal)) => return Err(fatal.clone()),
@@ -242,7 +243,7 @@ impl<'h> Integrator<'h> {
             (View::Instant, _, Some(instant), _) => &instant.y,
             _ => &self.position.state.y,
         };
-        self.monitor.measure(self.stepper.system_mut(), self.time, state)
+        Ok(&self.monitor.measure(self.stepper.system_mut(), self.time, state)?[..length])
     }
 
     /// Moves to whichever comes first: an event, the end of the step, or the time `target`, which

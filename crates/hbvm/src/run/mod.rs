@@ -27,5 +27,5 @@ pub use ensemble::ensemble;
 pub use integrator::{Integrator, Reached};
 pub use periodic::Periodic;
 pub use samples::{Grid, Sample};
-pub use summary::{Energy, EventCount, MethodUsed, Observed, Stopped, Summary};
+pub use summary::{Constraint, Energy, EventCount, MethodUsed, Observed, Stopped, Summary};
 pub use tangents::{Chaos, Variation};

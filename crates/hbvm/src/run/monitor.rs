@@ -23,7 +23,7 @@ impl Extent {
 }
 
 pub(super) struct Monitor {
-    /// Of H, then of each observed value: up to the last full step, and over all states that have been reported.
+    /// Of H, of each observed value and of each constraint: up to the last full step, and over all states that have been reported.
     /// A checkpoint holds the first, so that where a run was cut short leaves no trace.
     extents: Vec<Extent>,
     extents_since: Vec<Extent>,
@@ -43,7 +43,7 @@ pub(super) struct Monitor {
 
 impl Monitor {
     pub(super) fn new(system: &mut System, t: f64, state: &[f64]) -> Result<Self, Error> {
-        let count = 1 + system.observed().len();
+        let count = system.measured_len();
         let mut monitor = Self {
             extents: Vec::new(),
             extents_since: Vec::new(),
@@ -201,7 +201,11 @@ impl Monitor {
 
     fn check(&self, system: &System, lane: usize) -> Result<(), Error> {
         let Some(bad) = self.outputs.iter().position(|outputs| !outputs.0[lane].is_finite()) else { return Ok(()) };
-        let what = if bad == 0 { "H".to_owned() } else { format!("the observed `{}`", system.observed()[bad - 1]) };
+        let what = match bad.checked_sub(1).map(|at| system.observed().get(at)) {
+            None => "H".to_owned(),
+            Some(Some(name)) => format!("the observed `{name}`"),
+            Some(None) => "a constraint".to_owned(),
+        };
         Err(Error::NotFinite { t: self.times.0[lane], what })
     }
 

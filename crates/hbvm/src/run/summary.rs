@@ -29,6 +29,8 @@ pub struct Summary {
     pub energy: Energy,
     /// The model's observed values over the run.
     pub observed: Vec<Observed>,
+    /// How well each of the model's constraints has held.
+    pub constraints: Vec<Constraint>,
     /// How often each of the model's events has happened.
     pub events: Vec<EventCount>,
     /// The derivative of the state, if it was asked for and could be followed to here.
@@ -112,6 +114,16 @@ impl Energy {
     }
 }
 
+/// A constraint g = 0 over a run.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Constraint {
+    /// The name in the model, with its indices: `rod_2`.
+    pub name: String,
+    /// The largest |g| over all steps, and the states between them that were reported.
+    pub max_error: f64,
+}
+
 /// How often an event has happened.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -157,7 +169,13 @@ impl Integrator<'_> {
             max_error: (h.max - h.start).max(h.start - h.min),
         });
         let observed = self.stepper.system().observed().iter().zip(extents.iter().skip(1));
+        let names =
+            self.stepper.system().compiled.into_iter().flat_map(|model| model.description().constraints.names());
+        let constraints = names.zip(extents.iter().skip(1 + self.stepper.system().observed().len()));
         let mut summary = Summary {
+            constraints: constraints
+                .map(|(name, (g, _))| Constraint { name, max_error: g.max.abs().max(g.min.abs()) })
+                .collect(),
             t,
             steps: self.steps() - u64::from(!is_good && self.view == View::Side),
             state,
@@ -181,7 +199,7 @@ impl Integrator<'_> {
             warnings: self.warnings.clone(),
         };
         summary.warnings.extend([self.energy_warning(&summary), self.time_warning(&summary)].into_iter().flatten());
-        summary.warnings.extend(self.tangent_warning());
+        summary.warnings.extend(self.tangent_warning().into_iter().chain(self.stepper.lapse().cloned()));
         summary
     }
 

@@ -6,6 +6,7 @@
 mod accuracy;
 mod control;
 mod guards;
+mod invariants;
 mod path;
 mod plan;
 mod rejection;

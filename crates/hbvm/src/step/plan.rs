@@ -2,11 +2,12 @@
 
 use super::control::Controller;
 use super::guards::Rest;
+use super::invariants::Levels;
 use super::solve::SolverMemory;
 use super::state::{Choice, StepState};
 use super::tape::Tape;
 use crate::linear::JacobianPoint;
-use crate::model::Form;
+use crate::model::System;
 use std::sync::Arc;
 
 /// The share of the longest step below which a step is lost in the rounding of what the run has done.
@@ -23,6 +24,8 @@ pub(crate) struct Plan {
     pub(super) longest: f64,
     /// The kinks on which the state has rested in the last step.
     pub(super) rest: Option<Arc<Rest>>,
+    /// What the further invariants are kept at, once a step has measured them.
+    pub(super) levels: Option<Arc<Levels>>,
 }
 
 impl Plan {
@@ -34,6 +37,7 @@ impl Plan {
             limit: f64::INFINITY,
             longest,
             rest: None,
+            levels: None,
         }
     }
 
@@ -67,30 +71,32 @@ pub(crate) struct Position {
 }
 
 impl Position {
-    fn keep(&mut self, form: Form, s: usize, tape: &mut Tape) {
+    fn keep(&mut self, system: &System, s: usize, tape: &mut Tape) {
+        let form = system.form;
         self.state.keep(s, tape);
         self.plan.control.keep(tape);
         self.plan.memory.keep(form.dimension(), tape);
         tape.number(&mut self.plan.limit);
         tape.number(&mut self.plan.longest);
         Rest::keep(&mut self.plan.rest, form, tape);
+        Levels::keep(&mut self.plan.levels, system, tape);
     }
 
     /// What a resumed run needs in order to take the same steps, but can do without.
-    pub(crate) fn hints(&self, form: Form, s: usize) -> Vec<u64> {
-        Tape::write(|tape| self.clone().keep(form, s, tape))
+    pub(crate) fn hints(&self, system: &System, s: usize) -> Vec<u64> {
+        Tape::write(|tape| self.clone().keep(system, s, tape))
     }
 
     /// With these hints, unless another release has written them.
-    pub(crate) fn with_hints(self, form: Form, s: usize, hints: &[u64]) -> Self {
+    pub(crate) fn with_hints(self, system: &System, s: usize, hints: &[u64]) -> Self {
         let mut hinted = self.clone();
-        if Tape::read(hints, |tape| hinted.keep(form, s, tape)) { hinted } else { self }
+        if Tape::read(hints, |tape| hinted.keep(system, s, tape)) { hinted } else { self }
     }
 
     /// Starts afresh, in the other direction.
     pub(crate) fn turn_round(&mut self, first: Choice) {
-        self.plan =
-            Plan { rest: self.plan.rest.take(), ..Plan::new(Choice { h: -first.h, ..first }, self.plan.longest) };
+        let fresh = Plan::new(Choice { h: -first.h, ..first }, self.plan.longest);
+        self.plan = Plan { rest: self.plan.rest.take(), levels: self.plan.levels.take(), ..fresh };
         self.state.predictor_terms = 0;
         self.state.end_of_step = None;
     }

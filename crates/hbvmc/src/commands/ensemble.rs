@@ -99,7 +99,7 @@ impl Plan<'_> {
         let builder = self.builder(&model).start_with(&entries, None);
         let columns = builder.tangent_columns()?;
         match builder.build() {
-            Ok(_) | Err(Error::NotFiniteAtStart { .. }) => {}
+            Ok(_) | Err(Error::NotFiniteAtStart { .. } | Error::Constraint { .. }) => {}
             Err(error) => return Err(error),
         }
         if self.ends.has_end() || self.model.has_end() { Ok(columns) } else { Err(Error::NoEnd) }

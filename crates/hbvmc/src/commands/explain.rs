@@ -25,12 +25,13 @@ pub(super) fn execute(arguments: &Explain) -> Result<()> {
     let formulas = program.formulas(if arguments.latex { Notation::Latex } else { Notation::Plain });
     let remark = if arguments.latex { "% " } else { "" };
     lines.extend(facts(program, &method).into_iter().map(|fact| format!("{remark}{fact}")));
+    let mass = (!formulas.mass.is_empty()).then_some(("Mass matrix M", Some(formulas.mass)));
     let parts = [
         ("Hamiltonian", Some(formulas.energy)),
         ("Gradient ∇H", Some(formulas.gradient)),
         ("Jacobian of ∇H; that of the flow is J times it", formulas.hessian),
     ];
-    for (title, formulas) in parts {
+    for (title, formulas) in mass.into_iter().chain(parts) {
         lines.push(format!("\n{remark}{title}"));
         match formulas.filter(|formulas| !formulas.is_empty()) {
             Some(formulas) if arguments.latex => {
@@ -69,12 +70,16 @@ fn facts(program: &Program, method: &MethodUsed) -> Vec<String> {
         None => format!("k = {k} is fixed, so H is conserved only as well as {k} nodes integrate it"),
     };
     let structure = match (program.structure, program.inverse_masses) {
+        _ if program.routines.structure.is_some() => "a Poisson system, y′ = B(y)∇H",
+        _ if !program.constraints.is_empty() => "canonical, with the forces of the constraints",
         (Some(_), _) => "y′ = J∇H with the given J",
         (None, Some(_)) => "canonical, and H = pᵀMp/2 + V: steps iterate on the coordinates alone",
         (None, None) => "canonical; steps iterate on the whole state",
     };
     let mut facts = vec![format!("variables  {} ({} in all)", declared(&program.variables), program.dimension())];
     facts.extend((!program.params.is_empty()).then(|| format!("params     {}", declared(&program.params))));
+    facts.extend((!program.constraints.is_empty()).then(|| format!("held at 0  {}", declared(&program.constraints))));
+    facts.extend((!program.conserved.is_empty()).then(|| format!("conserved  {}", declared(&program.conserved))));
     facts.extend([
         format!(
             "degree     {}",

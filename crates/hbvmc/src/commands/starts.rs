@@ -30,7 +30,7 @@ pub(super) struct Starts {
 /// What a column or an axis sets.
 fn target(model: &Model, name: &str) -> Option<Target> {
     let name = plain_name(name);
-    model.variable(&name).map(Target::Variable).or_else(|| model.param(&name).map(Target::Param))
+    model.start_entry(&name).map(Target::Variable).or_else(|| model.param(&name).map(Target::Param))
 }
 
 fn help_for_unknown(name: &str, model: &Model) -> String {

@@ -106,6 +106,10 @@ pub(crate) fn summary_json(summary: &Summary) -> Value {
         },
         "warnings": summary.warnings, "simd": summary.simd,
     });
+    if !summary.constraints.is_empty() {
+        let errors = summary.constraints.iter().map(|held| (held.name.clone(), json!({"max_error": held.max_error})));
+        json["constraints"] = errors.collect::<serde_json::Map<_, _>>().into();
+    }
     if let Some(variation) = &summary.variation {
         json["variation"] = json!({"by": variation.by, "matrix": by_rows(&variation.matrix)});
     }
@@ -178,6 +182,10 @@ pub(crate) fn summary_text(summary: &Summary, model: &dyn hbvm::Hamiltonian, tim
     }));
     let more = summary.observed.len().saturating_sub(SHOWN);
     lines.extend((more > 0).then(|| format!("observed  and {more} more, which `--json` gives")));
+    let worst = summary.constraints.iter().max_by(|a, b| a.max_error.total_cmp(&b.max_error));
+    lines.extend(worst.map(|held| {
+        format!("held      the constraints within {:.1e}, which `{}` has reached", held.max_error, held.name)
+    }));
     lines.extend((!summary.events.is_empty()).then(|| format!("events    {}", event_counts(summary))));
     if let Some(variation) = &summary.variation {
         lines.extend(matrix_lines("variation ", model.names(), variation.by.iter().cloned(), &variation.matrix));

@@ -66,7 +66,7 @@ impl<'h> Integrator<'h> {
         };
         let Work { iterations, gradients, factorizations, rejected } = *self.stepper.work();
         Ok(Checkpoint(Record {
-            hints: self.position.hints(self.stepper.system().form, settings.s),
+            hints: self.position.hints(self.stepper.system(), settings.s),
             head: Head {
                 fingerprint: Fingerprint::new(
                     &mut System::new(self.stepper.system().hamiltonian)?,
@@ -140,7 +140,7 @@ impl<'h> Integrator<'h> {
         let mut system = System::new(hamiltonian)?;
         let form = system.form;
         let t = head.time[0];
-        if (head.y.len(), totals.extents.len()) != (form.dimension(), 1 + system.observed().len())
+        if (head.y.len(), totals.extents.len()) != (form.dimension(), system.measured_len())
             || !head.fingerprint.matches(&Fingerprint::new(&mut system, t, &head.y))
         {
             return Err(Error::ForeignCheckpoint);
@@ -157,7 +157,7 @@ impl<'h> Integrator<'h> {
         state.last = choice(last);
         state.end_of_step = end_of_step.map(from_parts);
         let position =
-            Position { state, plan: Plan::new(choice(next), last.h.abs()) }.with_hints(form, settings.s, &hints);
+            Position { state, plan: Plan::new(choice(next), last.h.abs()) }.with_hints(&system, settings.s, &hints);
 
         let warnings = defaults::warnings(hamiltonian, &settings);
         let mut stepper = Stepper::new(system, settings)?;

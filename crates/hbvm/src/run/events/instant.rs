@@ -217,13 +217,13 @@ impl Instant {
     fn outcome(&self, system: &System, event: usize) -> Result<Outcome, Error> {
         let rule = &system.event_rules()[event];
         let mut y = self.y.clone();
-        let mut params = Vec::new();
+        let (mut values, mut params) = (Vec::new(), Vec::new());
         for (effect, position, value) in system.effects(rule, self.time.high, &self.y) {
             match effect {
                 _ if !value.is_finite() => {
                     return Err(Error::NotFinite { t: self.time.high, what: format!("the action of `{}`", rule.name) });
                 }
-                Effect::Variable => y[position] = value,
+                Effect::Variable => values.push((position, value)),
                 Effect::Param => params.push((position, value)),
                 _ => {}
             }
@@ -232,6 +232,9 @@ impl Instant {
             model.set(&params);
             Arc::new(model)
         });
+        if let Some(model) = system.current() {
+            model.assign(renewed.as_deref().unwrap_or(model), self.time.high, &mut y, &values);
+        }
         Ok(Outcome { y, changed: renewed.or_else(|| system.changed.clone()) })
     }
 

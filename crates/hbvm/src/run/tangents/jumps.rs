@@ -219,10 +219,10 @@ pub(super) fn enter_action(
     let rate = linearisation.changes(system, &[]).map_or(0.0, |changes| changes.of_event(rule, at, (1.0, &velocity)));
     let mut delays = Vec::new();
     for (vector, params) in bundle.columns_mut() {
-        let Some(changes) = linearisation.changes(system, params) else { continue };
+        let Some((changes, model)) = linearisation.changes(system, params).zip(system.current()) else { continue };
         let delay = delay(changes.of_event(rule, at, (0.0, vector)), rate);
         vector.iter_mut().zip(&velocity).for_each(|(entry, velocity)| *entry += delay * velocity);
-        changes.act(rule, at, (delay, vector), params);
+        changes.act((model, rule), at, (delay, vector), params);
         delays.push(delay);
     }
     Ok(delays)

@@ -163,7 +163,8 @@ fn check_vectors(name: &'static str, vectors: &DMatrix<f64>, [rows, least]: [usi
 fn named(system: &System, name: &str) -> Result<Vec<(String, Source<'static>)>, Error> {
     let found: Vec<_> = match system.compiled.map(|compiled| compiled.description()) {
         Some(model) => {
-            let variables = model.variables.entries_named(name).map(|(name, at)| (name, Source::Variable(at)));
+            let variables = model.variables.entries_named(name).chain(model.velocities.entries_named(name));
+            let variables = variables.map(|(name, at)| (name, Source::Variable(at)));
             variables.chain(model.params.entries_named(name).map(|(name, at)| (name, Source::Param(at)))).collect()
         }
         None => {
@@ -236,6 +237,12 @@ impl Request<'_> {
 
     /// The products with the Jacobian, if the model has what these tangents need.
     pub(crate) fn linearisation(&self, system: &System, has_params: bool) -> Result<Linearisation, Error> {
+        if system.constraints().is_some() {
+            return Error::setting(
+                "vary",
+                "a model with constraints has no tangents, indicators of chaos or periodic search; write it with a Lagrangian, in coordinates that need none",
+            );
+        }
         let code = self.model.and_then(Differentiable::code);
         if code.is_some() {
             return Ok(Linearisation::new(system, code));
@@ -273,7 +280,8 @@ impl Request<'_> {
                     continue;
                 }
                 Source::Variable(at) => {
-                    vector[at] = 1.0;
+                    // Only the model can turn a velocity into momenta.
+                    vector[at.min(dimension - 1)] = if at < dimension { 1.0 } else { f64::NAN };
                     Some(at)
                 }
                 Source::Param(position) => {

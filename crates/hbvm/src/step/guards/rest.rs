@@ -69,7 +69,7 @@ impl Rest {
     /// The kinks that hold `state`, if there are any. A step of `h` is about to be tried.
     pub(crate) fn find(system: &mut System, survey: &mut Survey, state: &StepState, h: f64) -> Option<Arc<Self>> {
         let coordinates = system.form.groups()[0].len();
-        if !system.form.is_paired() || coordinates > MOST_COORDINATES {
+        if !system.form.is_paired() || system.constraints().is_some() || coordinates > MOST_COORDINATES {
             return None;
         }
         let form = system.form;

@@ -5,7 +5,7 @@ use super::workspace::Workspace;
 use crate::error::Failure;
 use crate::model::Form;
 use crate::numeric::simd::{Cpu, LANES, Lanes, Simd};
-use crate::numeric::{Input, Product, larger};
+use crate::numeric::{Input, Product, larger, magnitude};
 use crate::step::state::StepState;
 
 /// A coefficient within this much of the measured noise is taken for 0.
@@ -74,4 +74,21 @@ pub(super) fn analyse<S: Simd, const BLOCKS: usize>(
         }
     }
     Ok(())
+}
+
+/// Raises the envelope to that of the forces, which have been replaced since the analysis.
+#[inline(always)]
+pub(super) fn widen_envelope<S: Simd>(cpu: Cpu<S>, attempt: &Attempt, space: &mut Workspace, to: &StepState) {
+    let (form, h) = (space.system.form, attempt.h.abs());
+    let input = Input::new(&space.forces, attempt.tables.blocks, form.rows());
+    for row in 0..form.rows() {
+        let weight = row_weight(form, to, row, h);
+        // These forces have other terms, and so other round-off.
+        let largest = (0..attempt.tables.blocks).map(|block| magnitude(&space.forces[block * form.rows() + row]));
+        let noise = larger(to.scales.noise_share(h) * to.scales.noise()[row], h * largest.fold(0.0, larger));
+        for (block, envelope) in space.envelope[..attempt.tables.blocks].iter_mut().enumerate() {
+            let coefficients = attempt.tables.spectrum.rounded(cpu, block, input, row);
+            cpu.load(envelope).max((coefficients.abs() * h - NOISE_MARGIN * noise) * weight).store(envelope);
+        }
+    }
 }

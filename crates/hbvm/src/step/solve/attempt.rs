@@ -1,6 +1,8 @@
 //! What a solver is asked to do.
 
 use crate::Solver;
+use crate::numeric::Input;
+use crate::numeric::simd::{Cpu, Lanes, Simd};
 use crate::step::path::Path;
 use crate::step::state::StepState;
 use crate::step::tables::Tables;
@@ -40,6 +42,8 @@ pub(crate) struct Attempt<'a> {
     pub(crate) is_resolved: bool,
     /// Whether this is a step of the run, and not a look inside one.
     pub(crate) is_full: bool,
+    /// Whether the gradients are filtered before they make the field.
+    pub(crate) is_filtered: bool,
 }
 
 impl Attempt<'_> {
@@ -47,5 +51,21 @@ impl Attempt<'_> {
     #[inline(always)]
     pub(super) fn blocks<const BLOCKS: usize>(&self) -> usize {
         if BLOCKS == 0 { self.tables.blocks } else { BLOCKS }
+    }
+
+    /// y₀ + h𝓘γ on a block of the nodes of `tables`.
+    #[inline(always)]
+    pub(super) fn place_stages<S: Simd>(
+        &self,
+        cpu: Cpu<S>,
+        (tables, block): (&Tables, usize),
+        gamma: Input,
+        stages: &mut [Lanes],
+    ) {
+        for (row, stage) in stages.iter_mut().enumerate() {
+            let integral = tables.integrals.unbiased(cpu, block, gamma, row);
+            (integral.mul_add(cpu.splat(self.h), cpu.splat(self.from.compensation[row])) + self.from.y[row])
+                .store(stage);
+        }
     }
 }

@@ -1,24 +1,27 @@
-//! What the solvers that use the Jacobian share: the residual, the test of convergence and the update.
+//! The iteration of the solvers that use the Jacobian, and of filtered steps: the residual, the test of convergence and the update.
 //!
 //! Their unknowns are the s coefficients γ of the whole state, whatever k is, and the new state comes
 //! from the iterate: on a stiff problem, evaluating f once more would amplify its round-off.
 
-use super::analysis::analyse;
+use super::analysis::{analyse, widen_envelope};
 use super::attempt::{Attempt, Probe};
 use super::convergence::{ACCEPTABLE, Convergence, MOST_ITERATIONS, Plateau, ROUNDING, Verdict};
 use super::corrector::{Corrector, across_lanes};
+use super::filter::Filter;
 use super::magnification::{MAGNIFICATION, Magnifier, largest_magnified};
 use super::update::add_product;
 use super::workspace::Workspace;
-use crate::Method;
+use crate::Solver;
 use crate::error::Failure;
 use crate::linear::JacobianPoint;
 use crate::method::legendre;
-use crate::model::Form;
+use crate::model::{Form, System};
 use crate::numeric::double_double::DoubleDouble;
 use crate::numeric::simd::{Cpu, LANES, Lanes, Simd, dispatch};
 use crate::numeric::{Input, larger, smaller};
+use crate::step::path::Path;
 use crate::step::state::StepState;
+use crate::step::tables::Tables;
 use nalgebra::DMatrix;
 use std::sync::Arc;
 
@@ -37,41 +40,72 @@ pub(super) struct Implicit {
     magnifier: Magnifier,
     /// For each variable, the sum of the sizes of its coefficients.
     extents: Vec<f64>,
+    filter: Option<Filter>,
 }
 
 impl Implicit {
-    pub(super) fn new(method: &Method, dimension: usize) -> Self {
+    pub(super) fn new(attempt: &Attempt, system: &System) -> Result<Self, Failure> {
+        let (method, dimension) = (&attempt.tables.method, system.form.dimension());
         let s = method.s();
-        Self {
+        Ok(Self {
+            filter: attempt.is_filtered.then(|| Filter::new(system, s)).transpose()?,
             xi: (0..s).map(|j| if j == 0 { DoubleDouble::ZERO } else { legendre::xi(j) }).collect(),
             corrector: Corrector::new(method, dimension),
             gamma: DMatrix::zeros(dimension, s),
             residual: DMatrix::zeros(dimension, s),
             magnifier: Magnifier::new(dimension, s),
             extents: vec![0.0; dimension],
-        }
+        })
     }
 
-    /// Takes the step with the Jacobian at `point`, and returns the number of iterations.
+    /// Takes the step with the Jacobian at `point`, or with none, and returns the number of iterations.
     pub(super) fn solve(
         &mut self,
         attempt: &Attempt,
-        point: &Arc<JacobianPoint>,
+        point: Option<&Arc<JacobianPoint>>,
         space: &mut Workspace,
         to: &mut StepState,
     ) -> Result<u32, Failure> {
-        let is_new = self.corrector.factor(&space.system, (attempt.solver, attempt.h), point, space.interrupt)?;
-        space.work.factorizations += u64::from(is_new);
+        if let Some(point) = point {
+            let is_new = self.corrector.factor(&space.system, (attempt.solver, attempt.h), point, space.interrupt)?;
+            space.work.factorizations += u64::from(is_new);
+        }
+        self.begin(attempt, space, to)?;
         let iterations = self.converge(attempt, space, to)?;
         for i in 0..to.y.len() {
             let start = (attempt.from.y[i], attempt.from.compensation[i]);
             (to.y[i], to.compensation[i]) = add_product(start, attempt.h, self.magnifier.mean(&self.gamma, i));
         }
         self.magnifier.end(&mut self.gamma, space);
+        if self.filter.is_some() {
+            // The estimates of errors are those of the plain field on the k nodes.
+            space.evaluate::<0>(attempt);
+        }
         dispatch!(cpu => analyse::<_, 0>(cpu, attempt, space, to))?;
+        if let Some(filter) = self.filter.as_mut().filter(|_| space.system.is_poisson()) {
+            filter.freeze_structure(attempt, space);
+            dispatch!(cpu => widen_envelope(cpu, attempt, space, to));
+        }
         let form = space.system.form;
         across_lanes(&self.gamma, form.first_driven(), form.rows(), &mut to.field_coefficients);
         Ok(iterations)
+    }
+
+    /// Sets the first γ. On a stiff problem a guess is worse than none.
+    fn begin(&mut self, attempt: &Attempt, space: &mut Workspace, to: &mut StepState) -> Result<(), Failure> {
+        self.gamma.fill(0.0);
+        let Some(filter) = &mut self.filter else { return Ok(()) };
+        filter.begin(attempt, &mut space.system)?;
+        let s = self.xi.len();
+        let rejected = attempt.rejected.map(|length| Path::within_rejected(attempt.from, (to, length), attempt.h, s));
+        if let Some(path) = rejected.or(attempt.guess).filter(|_| attempt.solver == Solver::FixedPoint) {
+            filter.guess(&path, &mut space.system);
+            let field = Input::new(&filter.field, filter.gauss.blocks, space.system.form.rows());
+            let unknowns = (&self.gamma, &mut self.residual);
+            dispatch!(cpu => subtract_projection(cpu, (&filter.gauss, field), space.system.form, unknowns));
+            self.gamma -= &self.residual;
+        }
+        Ok(())
     }
 
     /// The noise of a stiff force is mostly damped. So the iteration goes on for as long as the correction
@@ -81,7 +115,6 @@ impl Implicit {
         let mut strict_test = Convergence::new(s, false, 1.0);
         let mut lenient_test = Plateau::NEW;
         let mut has_stalled = false;
-        self.gamma.fill(0.0);
         self.magnifier.reset();
         for iteration in 1..=MOST_ITERATIONS {
             space.interrupt.check()?;
@@ -91,7 +124,9 @@ impl Implicit {
                 continue;
             }
             dispatch!(_cpu => self.magnifier.shift(&self.gamma, &mut self.residual));
-            self.corrector.correct(&space.system, (attempt.solver, attempt.h), &mut self.residual);
+            if attempt.solver != Solver::FixedPoint {
+                self.corrector.correct(&space.system, (attempt.solver, attempt.h), &mut self.residual);
+            }
             self.gamma -= &self.residual;
             let corrections =
                 dispatch!(_cpu => self.measure_correction(attempt, space.system.form, to)).ok_or(Failure::NotFinite)?;
@@ -130,7 +165,7 @@ impl Implicit {
         space: &mut Workspace,
         coefficients: &mut [Lanes],
     ) {
-        let Attempt { from, h, tables, .. } = *attempt;
+        let tables = attempt.tables;
         let form = space.system.form;
         let rows = form.rows();
         let s = tables.method.s();
@@ -138,22 +173,19 @@ impl Implicit {
         across_lanes(&self.gamma, 0, rows, coefficients);
         let gamma = Input::new(coefficients, s.div_ceil(LANES), rows);
         for (block, stages) in space.stages.chunks_exact_mut(rows).take(tables.blocks).enumerate() {
-            for (row, stage) in stages.iter_mut().enumerate() {
-                let integral = tables.integrals.unbiased(cpu, block, gamma, row);
-                (integral.mul_add(cpu.splat(h), cpu.splat(from.compensation[row])) + from.y[row]).store(stage);
-            }
+            attempt.place_stages(cpu, (tables, block), gamma, stages);
         }
-        space.evaluate::<0>(attempt);
-        let forces = Input::new(&space.forces, tables.blocks, rows);
-        for (block, coefficients) in coefficients.chunks_exact_mut(rows).enumerate() {
-            for (row, projected) in coefficients.iter_mut().enumerate() {
-                tables.projection.unbiased(cpu, block, forces, row).store(projected);
-                for j in block * LANES..s.min((block + 1) * LANES) {
-                    let at = (form.first_driven() + row, j);
-                    self.residual[at] = self.gamma[at] - projected.0[j % LANES];
-                }
+        let values = match &mut self.filter {
+            Some(filter) => {
+                filter.evaluate(cpu, attempt, gamma, space);
+                (&*filter.gauss, Input::new(&filter.field, filter.gauss.blocks, rows))
             }
-        }
+            None => {
+                space.evaluate::<0>(attempt);
+                (tables, Input::new(&space.forces, tables.blocks, rows))
+            }
+        };
+        subtract_projection(cpu, values, form, (&self.gamma, &mut self.residual));
         self.find_residual_of_velocities(attempt, form);
     }
 
@@ -205,6 +237,27 @@ impl Implicit {
             }
         }
         Some(largest)
+    }
+}
+
+/// Writes γ − 𝓟ᵀΩf for the rows of the field, from its values on the nodes of `tables`.
+#[inline(always)]
+fn subtract_projection<S: Simd>(
+    cpu: Cpu<S>,
+    (tables, field): (&Tables, Input),
+    form: Form,
+    (gamma, residual): (&DMatrix<f64>, &mut DMatrix<f64>),
+) {
+    let s = tables.method.s();
+    let mut projected = Lanes::ZERO;
+    for block in 0..s.div_ceil(LANES) {
+        for row in 0..form.rows() {
+            tables.projection.unbiased(cpu, block, field, row).store(&mut projected);
+            for j in block * LANES..s.min((block + 1) * LANES) {
+                let at = (form.first_driven() + row, j);
+                residual[at] = gamma[at] - projected.0[j % LANES];
+            }
+        }
     }
 }
 

@@ -5,6 +5,7 @@ mod attempt;
 mod blended;
 mod convergence;
 mod corrector;
+mod filter;
 mod fixed_point;
 mod implicit;
 mod magnification;

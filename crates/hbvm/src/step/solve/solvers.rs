@@ -102,9 +102,19 @@ impl Solvers {
         if attempt.solver != Solver::FixedPoint {
             return self.solve_with_jacobian(attempt, &mut memory.jacobian, space, to);
         }
+        if attempt.is_filtered {
+            return self.implicit(attempt, space)?.solve(attempt, None, space, to);
+        }
         let fixed_point = self.fixed_point[usize::from(attempt.is_full)]
             .get_or_insert_with(|| Box::new(FixedPoint::new(space.system.form.rows())));
         fixed_point.solve(attempt, (memory.seed, &mut memory.forecast), space, to)
+    }
+
+    fn implicit(&mut self, attempt: &Attempt, space: &Workspace) -> Result<&mut Implicit, Failure> {
+        Ok(match &mut self.implicit[usize::from(attempt.is_full)] {
+            Some(implicit) => implicit,
+            none => none.insert(Box::new(Implicit::new(attempt, &space.system)?)),
+        })
     }
 
     fn solve_with_jacobian(
@@ -123,9 +133,7 @@ impl Solvers {
             solver,
             fresh_iterations: 0,
         });
-        let implicit = self.implicit[usize::from(is_full)]
-            .get_or_insert_with(|| Box::new(Implicit::new(&attempt.tables.method, from.y.len())));
-        let iterations = implicit.solve(attempt, &kept.point, space, to)?;
+        let iterations = self.implicit(attempt, space)?.solve(attempt, Some(&kept.point), space, to)?;
         if is_fresh {
             kept.fresh_iterations = iterations;
         } else if iterations > kept.fresh_iterations + kept.fresh_iterations / 2 + 2 {

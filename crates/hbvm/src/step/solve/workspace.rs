@@ -28,7 +28,7 @@ pub(crate) struct Workspace<'h> {
     pub(crate) system: System<'h>,
     pub(crate) work: Work,
     pub(crate) interrupt: Interrupt<'h>,
-    times: Vec<Lanes>,
+    pub(super) times: Vec<Lanes>,
     pub(super) stages: Staggered,
     pub(super) forces: Staggered,
     /// The forces at the stages from which fixed-point iteration has magnified its residual.

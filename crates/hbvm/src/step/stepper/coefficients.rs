@@ -12,7 +12,7 @@ impl Stepper<'_> {
     pub(crate) fn copy_coefficients(&mut self, solved: &StepState, gamma: &mut Vec<Lanes>) {
         gamma.clone_from(&solved.field_coefficients);
         let tables = &self.tables[0];
-        if solved.last.solver == Solver::FixedPoint && !tables.spectrum_is_projection {
+        if solved.last.solver == Solver::FixedPoint && !tables.spectrum_is_projection && !self.is_filtered {
             let (system, forces) = self.space.system_and_forces();
             let rows = system.form.rows();
             let forces = Input::new(forces, tables.blocks, rows);

@@ -1,12 +1,14 @@
 //! The one stepper. A step is: solve, judge, guard, commit; and after a rejection, revise and solve again.
 
 mod coefficients;
+mod conserve;
 mod refine;
 mod restart;
 mod revise;
 
 use super::control::{Outcome, time_scales};
 use super::guards::{EnergyCheck, Finding, ForceCheck, Pace, Progress, Survey, jump_at_start};
+use super::invariants::Invariants;
 use super::path::Path;
 use super::plan::{Plan, Position};
 use super::rejection::{Rejection, Traced};
@@ -19,7 +21,7 @@ use crate::error::Failure;
 use crate::interrupt::Interrupt;
 use crate::model::{Subject, System};
 use crate::numeric::double_double::DoubleDouble;
-use crate::numeric::simd::LANES;
+use crate::numeric::simd::{LANES, Lanes};
 use crate::{Error, Nodes, Solver};
 use std::sync::Arc;
 
@@ -45,6 +47,10 @@ pub(crate) struct Stepper<'h> {
     survey: Option<Survey>,
     energy_check: Option<EnergyCheck>,
     force_check: Option<ForceCheck>,
+    /// Whether the steps filter the gradients. On s Gauss nodes that would leave a Poisson system as it is.
+    is_filtered: bool,
+    invariants: Option<Box<Invariants>>,
+    lapse: Option<String>,
     progress: Progress,
     trace: Option<Vec<Traced>>,
 }
@@ -67,6 +73,10 @@ impl<'h> Stepper<'h> {
             survey: has_clearance.then(|| Survey::new(&system, Subject::Energy)).flatten(),
             energy_check: (keeps_energy && !has_clearance).then(|| EnergyCheck::new(&system)),
             force_check: is_adaptive.then(|| ForceCheck::new(&system)).flatten(),
+            is_filtered: system.constraints().is_some()
+                || system.is_poisson() && (settings.k, &settings.nodes) != (Some(settings.s), &Nodes::Gauss),
+            invariants: Invariants::new(&system)?.map(Box::new),
+            lapse: None,
             progress: Progress::new(system.form),
             trace: None,
             space: Workspace::new(system),
@@ -81,7 +91,8 @@ impl<'h> Stepper<'h> {
         let blocks = [settings.first_k() + 1, settings.s].map(|count| count.div_ceil(LANES));
         let is_guarded = settings.k.is_none() || system.has_arguments(Subject::Energy);
         let outputs = BYTES_OF_AN_OUTPUT * (system.event_slots() + system.observed().len()) as u64;
-        memory_for(system.form.dimension(), system.form.rows(), blocks, is_guarded) + outputs
+        let gradients = (system.gradient_rows() - system.form.dimension()) * (blocks[0] + 2) * size_of::<Lanes>();
+        memory_for(system.form.dimension(), system.form.rows(), blocks, is_guarded) + outputs + gradients as u64
     }
 
     pub(crate) fn settings(&self) -> &Settings {
@@ -188,6 +199,7 @@ impl<'h> Stepper<'h> {
     ) -> Result<(), Error> {
         let mut plan = Plan::new(Choice { h, ..longer.state.last }, 0.0);
         plan.memory = longer.plan.memory.for_side_step();
+        plan.levels = longer.plan.levels.clone();
         self.space.system.support = longer.plan.rest.as_ref().map(|rest| rest.support());
         let mut trial = Trial::new(from, plan, f64::INFINITY);
         trial.within = Some(&longer.state);
@@ -260,6 +272,14 @@ impl<'h> Stepper<'h> {
     /// Solves the next attempt, and gives its iterations or why it failed.
     #[inline(always)]
     fn solve(&mut self, trial: &mut Trial, to: &mut StepState) -> Result<Result<u32, Failure>, Error> {
+        match self.solve_once(trial, to)? {
+            Ok(iterations) if self.invariants.is_some() => Ok(self.conserve(trial, to)?.map(|()| iterations)),
+            solved => Ok(solved),
+        }
+    }
+
+    #[inline(always)]
+    fn solve_once(&mut self, trial: &mut Trial, to: &mut StepState) -> Result<Result<u32, Failure>, Error> {
         let choice = trial.choice();
         let from = trial.from;
         self.prepare(choice.k, trial.avoids_ends)?;
@@ -281,6 +301,7 @@ impl<'h> Stepper<'h> {
             leniency: self.settings.leniency(),
             is_resolved: self.settings.is_adaptive() && self.settings.is_strict(),
             is_full: trial.within.is_none(),
+            is_filtered: self.is_filtered,
         };
         to.scales.copy_from(&trial.within.unwrap_or(from).scales);
         to.last = choice;
@@ -382,6 +403,9 @@ impl<'h> Stepper<'h> {
             &Pace { longest: trial.plan.longest, is_at_floor, goal },
         )?;
 
+        if self.invariants.is_some() {
+            self.note_lapse(state.time.high);
+        }
         state.ends_on_switch = finding.ends_on_switch;
         state.touches_singularity = finding.touches_singularity;
         state.end_of_step = None;

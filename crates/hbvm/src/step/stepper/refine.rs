@@ -66,6 +66,7 @@ impl Stepper<'_> {
             leniency: LENIENCY,
             is_resolved: true,
             is_full: false,
+            is_filtered: false,
         };
         match self.solvers.solve(&attempt, &mut to.plan.memory.for_side_step(), &mut self.space, refined) {
             Err(Failure::Interrupted) => return Err(Error::Interrupted),

@@ -144,6 +144,8 @@ impl Stages {
             for block in self.forces.chunks_exact_mut(2 * self.rows).take(self.times.len()) {
                 block.copy_within(self.rows.., 0);
             }
+        } else {
+            self.linearisation.hold_params(problem.system);
         }
     }
 

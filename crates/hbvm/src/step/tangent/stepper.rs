@@ -18,7 +18,7 @@ use std::sync::Arc;
 
 /// The least error that is asked of a tangent. Its coefficients fall a little more slowly than the orbit's, so
 /// the orbit's own tolerance would split most steps, for digits that round-off takes anyway.
-const LEAST_TOLERANCE: f64 = 1e-14;
+const LEAST_TOLERANCE: f64 = 5e-14;
 /// The error of a fixed step from which on it is worth a warning.
 const COARSE: f64 = 1e-3;
 

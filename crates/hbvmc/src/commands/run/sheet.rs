@@ -23,7 +23,7 @@ pub(super) struct Sheet {
 impl Sheet {
     pub(super) fn new(model: &dyn Hamiltonian, integrator: &mut Integrator) -> Self {
         let (names, dimension): (Vec<_>, _) = (model.names().take(VARIABLES).collect(), model.dimension());
-        let partner = if model.structure().is_some() { 1 % dimension } else { dimension / 2 };
+        let partner = if model.structure().is_some() || model.is_poisson() { 1 % dimension } else { dimension / 2 };
         let t = integrator.time();
         let spacing = integrator.end_time().map(|until| (until - t) / SAMPLES).filter(|spacing| spacing.is_normal());
         Self {

@@ -1,5 +1,8 @@
 //! A Hamiltonian as the stepper sees it: functions of lanes.
 
+mod admission;
+mod mechanics;
+
 use super::structure::{Entry, Structure, entries_of};
 use super::{
     ArgumentKind, Blocks, Compiled, Description, Effect, EventRule, Form, Hamiltonian, List, Routines, Scratch,
@@ -7,6 +10,7 @@ use super::{
 };
 use crate::Error;
 use crate::numeric::simd::{LANES, Lanes};
+use mechanics::Mechanics;
 use std::sync::Arc;
 
 /// Variables of a model without formulas for its Hessian, beyond which no Jacobian is formed.
@@ -21,6 +25,9 @@ pub(crate) struct System<'h> {
     pub(crate) form: Form<'h>,
     /// The kinks on which the state rests, if there are any.
     pub(crate) support: Option<Arc<Support>>,
+    /// A constant that is added to the field, unless it is empty.
+    pub(crate) shift: Vec<f64>,
+    mechanics: Option<Mechanics>,
     /// The routines and their first data, if they give the field as it is.
     direct: Option<(&'h dyn Routines, &'h [f64])>,
     has_actions: bool,
@@ -35,9 +42,15 @@ impl<'h> System<'h> {
     pub(crate) fn new(hamiltonian: &'h dyn Hamiltonian) -> Result<Self, Error> {
         let (compiled, dimension) = (hamiltonian.compiled(), hamiltonian.dimension());
         let half = dimension / 2;
-        let matrix = hamiltonian.structure();
-        let has_structure = matrix.is_some();
+        let is_poisson = hamiltonian.is_poisson();
+        let matrix = hamiltonian.structure().filter(|_| !is_poisson);
+        let has_structure = matrix.is_some() || is_poisson;
+        let mechanics = match compiled.map(Compiled::constraints).transpose()?.flatten() {
+            Some(constraints) => Some(Mechanics::Constrained(constraints.into())),
+            None => is_poisson.then(|| Mechanics::Poisson(vec![Lanes::ZERO; 2 * dimension])),
+        };
         let structure = match matrix {
+            None if is_poisson && dimension > 0 => None,
             Some(j) if j.shape() != (dimension, dimension) || j != -j.transpose() => {
                 return Error::setting("structure", "J must be skew-symmetric, with a row for each variable");
             }
@@ -55,13 +68,17 @@ impl<'h> System<'h> {
             None if has_structure => Form::Structured { dimension },
             None => Form::Canonical { dimension },
         };
+        let is_plain =
+            structure.is_none() && !is_poisson && compiled.is_some_and(|it| it.description().pattern.is_none());
         Ok(Self {
             hamiltonian,
             compiled,
             changed: None,
             form,
             support: None,
-            direct: compiled.filter(|_| structure.is_none()).map(|compiled| (&*compiled.routines, &compiled.data[..])),
+            shift: Vec::new(),
+            mechanics,
+            direct: compiled.filter(|_| is_plain).map(|compiled| (&*compiled.routines, &compiled.data[..])),
             has_actions: compiled.is_some_and(|compiled| compiled.description().has_actions()),
             gradient: Vec::new(),
             scalars: vec![0.0; if compiled.is_none() { 2 * dimension } else { 0 }],
@@ -103,6 +120,7 @@ impl<'h> System<'h> {
         self.says(|description| match subject {
             Subject::Energy => description.has_energy_arguments,
             Subject::Events => description.has_event_arguments,
+            Subject::Kept => false,
         })
     }
 
@@ -122,6 +140,11 @@ impl<'h> System<'h> {
 
     pub(crate) fn observed(&self) -> &'h [String] {
         self.compiled.map_or(&[], |compiled| &compiled.description().observed)
+    }
+
+    /// The length of all that `measure` can write.
+    pub(crate) fn measured_len(&self) -> usize {
+        1 + self.observed().len() + self.constraint_count()
     }
 
     pub(crate) fn event_rules(&self) -> &'h [EventRule] {
@@ -173,25 +196,41 @@ impl<'h> System<'h> {
     pub(crate) fn field(&mut self, blocks: Blocks) {
         self.free_field(Blocks { forces: &mut *blocks.forces, ..blocks });
         if let Some(support) = &self.support {
-            blocks.for_each(|_, _, forces| support.take_up(forces));
+            Blocks { forces: &mut *blocks.forces, ..blocks }.for_each(|_, _, forces| support.take_up(forces));
         }
+        if !self.shift.is_empty() {
+            blocks.for_each(|_, _, forces| self.add_shift(forces));
+        }
+    }
+
+    pub(crate) fn add_shift(&self, field: &mut [Lanes]) {
+        field.iter_mut().zip(&self.shift).for_each(|(lanes, shift)| *lanes = Lanes(lanes.0.map(|entry| entry + shift)));
     }
 
     /// J∇H(y), or −∇V(q) in second-order form.
     #[inline]
     pub(crate) fn free_field(&mut self, blocks: Blocks) {
-        let Some(structure) = &self.structure else {
-            let compiled = self.changed.as_deref().or(self.compiled).expect("a model by hand has a structure");
-            return compiled.all_turns(blocks, &mut self.scratch);
-        };
-        let length = blocks.times.len() * blocks.rows;
-        if self.gradient.len() < length {
-            self.gradient.resize(length, Lanes::ZERO);
+        if self.mechanics.is_some() {
+            return self.combined_field(blocks);
         }
-        let gradients = Blocks { forces: &mut self.gradient[..length], ..blocks };
+        if self.structure.is_none() {
+            return self.evaluate_model(blocks);
+        }
+        let mut gradient = std::mem::take(&mut self.gradient);
+        gradient.resize(gradient.len().max(blocks.times.len() * blocks.rows), Lanes::ZERO);
+        self.evaluate_model(Blocks { forces: &mut gradient, ..blocks });
+        if let Some(structure) = &self.structure {
+            structure.times(Blocks { states: &gradient, ..blocks });
+        }
+        self.gradient = gradient;
+    }
+
+    /// What the model's own code gives: the field, or ∇H if a structure is yet to be applied.
+    #[inline]
+    fn evaluate_model(&mut self, blocks: Blocks) {
         match self.changed.as_deref().or(self.compiled) {
-            Some(compiled) => compiled.routines.forces(&compiled.data, gradients, &mut self.scratch),
-            None => gradients.for_each(|t, y, out| {
+            Some(compiled) => compiled.all_turns(blocks, &mut self.scratch),
+            None => blocks.for_each(|t, y, out| {
                 for lane in 0..LANES {
                     let (state, gradient) = self.scalars.split_at_mut(y.len());
                     state.iter_mut().zip(y).for_each(|(entry, lanes)| *entry = lanes.0[lane]);
@@ -200,7 +239,6 @@ impl<'h> System<'h> {
                 }
             }),
         }
-        structure.times(Blocks { states: &self.gradient, ..blocks });
     }
 
     /// The derivative of the whole state, at eight times and states.
@@ -219,7 +257,8 @@ impl<'h> System<'h> {
         self.velocities(&Lanes::splat(t), &states).iter().map(|lanes| lanes.0[0]).collect()
     }
 
-    /// H, then the observed values, in at least the first `used` lanes.
+    /// H, then the observed values, in at least the first `used` lanes. If `out` has room for the values of the
+    /// constraints behind those, it gets them, and the multipliers.
     pub(crate) fn measure(&mut self, t: &Lanes, y: &[Lanes], used: usize, out: &mut [Lanes]) {
         match self.changed.as_deref().or(self.compiled) {
             Some(compiled) => compiled.routines.evaluate(Task::Measure, &compiled.data, t, y, out, &mut self.scratch),
@@ -227,6 +266,10 @@ impl<'h> System<'h> {
                 self.scalars.iter_mut().zip(y).for_each(|(entry, lanes)| *entry = lanes.0[lane]);
                 out[0].0[lane] = self.hamiltonian.energy(t.0[lane], &self.scalars[..self.form.dimension()]);
             }),
+        }
+        if self.mechanics.is_some() && out.len() > 1 + self.observed().len() {
+            let first = out.len() - 2 * self.constraint_count();
+            self.measure_constraints(t, y, &mut out[first..]);
         }
     }
 
@@ -239,7 +282,11 @@ impl<'h> System<'h> {
 
     /// Why the Jacobian is not to be formed, if there is a reason.
     pub(crate) fn jacobian_obstacle(&self) -> Option<String> {
-        match self.compiled.and_then(|compiled| compiled.routines.hessian_entries()) {
+        match self
+            .compiled
+            .filter(|_| self.mechanics.is_none())
+            .and_then(|compiled| compiled.routines.hessian_entries())
+        {
             Some(entries) if entries > (200.0 * self.form.rows() as f64).max(4e6) => Some(format!(
                 "the Jacobian that other solvers need is dense and too large to form ({entries:.1e} entries)"
             )),
@@ -254,6 +301,7 @@ impl<'h> System<'h> {
     pub(crate) fn jacobian(&self, t: f64, y: &[f64]) -> Vec<Entry> {
         let (half, mut entries) = (self.form.dimension() / 2, Vec::new());
         match self.current().filter(|compiled| self.form.is_paired() && compiled.routines.hessian_entries().is_some()) {
+            _ if self.constraints().is_some() => entries = self.constrained_jacobian(t, y),
             Some(compiled) => compiled.routines.hessian(&compiled.data, t, y, &mut |row, column, value| {
                 entries.push(if row < half {
                     (row + self.form.rows() - half, column, -value)

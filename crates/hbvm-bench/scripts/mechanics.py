@@ -1,0 +1,78 @@
+"""Mechanics on one core: a pendulum of ten links beside heyoka's `lagrangian`, and the growth of a chain of rods."""
+
+import os
+import tempfile
+import time
+from collections.abc import Iterator
+from functools import partial
+from unittest.mock import patch
+
+import heyoka
+import numpy as np
+from common import best_times, hbvmc, publish, table, use_one_core
+
+LINKS = 10
+ROUNDS = 7
+Row = tuple[str, str]
+
+
+def seconds(model: str, *flags: object) -> float:
+    return float(hbvmc("run", model, "--backend", "native", *flags)["seconds"]["integrate"])
+
+
+def compiling_anew(backend: str) -> float:
+    with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, HBVM_CACHE=cache):
+        return float(hbvmc("run", "links", "--backend", backend, "--steps", 0)["seconds"]["compile"])
+
+
+def links_in_heyoka(count: int) -> object:
+    """The equations of motion, from L in its shortest form."""
+    angles = [heyoka.expression(f"a{i}") for i in range(count)]
+    rates = [heyoka.expression(f"v{i}") for i in range(count)]
+    terms = [(count - i) * (rates[i] ** 2 / 2 + heyoka.cos(angles[i])) for i in range(count)]
+    terms += [(count - i) * rates[i] * rates[j] * heyoka.cos(angles[i] - angles[j]) for i in range(count) for j in range(i)]
+    return heyoka.lagrangian(heyoka.sum(terms), angles, rates)
+
+
+def pendulum() -> Iterator[Row]:
+    start = np.concatenate([0.4 + np.arange(1, LINKS + 1) / 10, np.zeros(LINKS)])
+    heyoka.llvm_state.set_diskcache_enabled(False)
+    own_compiling = [compiling_anew(backend) for backend in ["interpreter", "native"]]
+    yield f"Compiling {LINKS} links from L", f"{own_compiling[0]:.2f} s for the interpreter, and {own_compiling[1]:.1f} s with `rustc`"
+    for compact in [False, True]:
+        started = time.perf_counter()
+        taylor = heyoka.taylor_adaptive(links_in_heyoka(LINKS), start, compact_mode=compact)
+        compiling = time.perf_counter() - started
+
+        def theirs(until: float, taylor: heyoka.taylor_adaptive_dbl = taylor) -> float:
+            taylor.time = 0.0
+            taylor.state[:] = start
+            started = time.perf_counter()
+            taylor.propagate_until(until)
+            return time.perf_counter() - started
+
+        own, their = best_times([partial(seconds, "links", "--until", 100), partial(theirs, 100.0)], ROUNDS)
+        theirs(10.0)
+        apart = np.abs(np.array(hbvmc("run", "links", "--until", 10)["state"][:LINKS]) - taylor.state[:LINKS]).max()
+        yield (
+            f"Running them to t = 100, beside `lagrangian`{' in compact mode' if compact else ''}",
+            f"**{their / own:.1f}×**: {own * 1e3:.0f} ms against {their * 1e3:.0f}; at t = 10 they differ by {apart:.0e}. "
+            f"heyoka compiles for {compiling:.1f} s",
+        )
+
+
+def rods() -> Row:
+    steps = 200
+    runs = [["hanging_chain", "--set", f"n={n}", "--step", 1e-5, "--steps", steps] for n in [100, 1000]]
+    short, long = best_times([partial(seconds, *run) for run in runs], ROUNDS)
+    iterations = [hbvmc("run", *run)["work"]["iterations"] / steps for run in runs]
+    return (
+        "A fixed step of `hanging_chain`, n = 1000 over n = 100",
+        f"**{long / short:.1f}×**: {long / steps * 1e3:.2f} ms against {short / steps * 1e3:.2f}, "
+        f"in {iterations[1]:.1f} and {iterations[0]:.1f} iterations",
+    )
+
+
+if __name__ == "__main__":
+    use_one_core()
+    publish("mechanics", table(["Case", "Measured"], [*pendulum(), rods()]))

@@ -1,0 +1,131 @@
+//! The field of a system with constraints g(q, t) = 0, whose rates are G = g_q·H_p + g_t. With A = g_q·G_pᵀ:
+//!
+//! ```text
+//! Aμ  = −(g_q·H_p + g_t + pull of g)           q′ = H_p + G_pᵀμ     F = −H_q − G_qᵀμ
+//! Aᵀλ = G_q·q′ + G_p·F + G_t + pull of G       p′ = F − g_qᵀλ
+//! ```
+//!
+//! So g and G change at the rates −pull, whatever values the gradients are given. On the constraints μ is 0.
+
+use super::Pattern;
+use crate::numeric::Elimination;
+use crate::numeric::simd::{Cpu, Lanes, Simd, dispatch};
+use std::sync::Arc;
+
+/// The products that A and its factors may take, each.
+const MOST_PRODUCTS: usize = 4_000_000;
+/// A pivot that has lost all but this share of its diagonal entry belongs to a redundant constraint.
+const REDUNDANT: f64 = 1e-11;
+
+/// How A is formed and factored.
+#[derive(Debug)]
+pub(super) struct Coupling {
+    /// The place in A, and the two entries of the gradients whose product adds to it.
+    products: Vec<[usize; 3]>,
+    elimination: Elimination,
+}
+
+impl Coupling {
+    /// `None` if A is too large and dense.
+    pub(super) fn new(pattern: &Pattern, coordinates: usize) -> Option<Self> {
+        let count = pattern.rows() / 2;
+        let mut users = vec![Vec::new(); coordinates];
+        for row in 0..count {
+            pattern.by_momenta(count + row).for_each(|(entry, coordinate)| users[coordinate].push((row, entry)));
+        }
+        let slopes = (0..count).flat_map(|row| pattern.gradient(row).map(move |slope| (row, slope)));
+        let terms = slopes.flat_map(|(row, (first, coordinate))| {
+            users[coordinate].iter().map(move |&(column, second)| (row, column, first, second))
+        });
+        if terms.clone().nth(MOST_PRODUCTS).is_some() {
+            return None;
+        }
+        let elimination = Elimination::new(count, terms.clone().map(|term| (term.0, term.1)), MOST_PRODUCTS)?;
+        let products = terms.map(|(row, column, first, second)| [elimination.place(row, column), first, second]);
+        Some(Self { products: products.collect(), elimination })
+    }
+}
+
+pub(crate) struct Constraints {
+    pub(crate) pattern: Arc<Pattern>,
+    coupling: Arc<Coupling>,
+    factors: Vec<Lanes>,
+    /// μ, and in the end λ.
+    pub(super) multipliers: Vec<Lanes>,
+}
+
+impl Constraints {
+    pub(super) fn new(pattern: Arc<Pattern>, coupling: Arc<Coupling>) -> Self {
+        let factors = vec![Lanes::ZERO; coupling.elimination.len()];
+        Self { multipliers: vec![Lanes::ZERO; pattern.rows() / 2], pattern, coupling, factors }
+    }
+
+    pub(crate) fn count(&self) -> usize {
+        self.multipliers.len()
+    }
+
+    #[inline(always)]
+    fn form_matrix<S: Simd>(&mut self, cpu: Cpu<S>, gradients: &[Lanes]) {
+        self.factors.fill(Lanes::ZERO);
+        for &[place, first, second] in &self.coupling.products {
+            cpu.add(&mut self.factors[place], cpu.load(&gradients[first]) * cpu.load(&gradients[second]));
+        }
+    }
+
+    /// Turns the free `field` into the constrained one. `pull` has a number for each g and G, or none.
+    pub(super) fn constrain(&mut self, gradients: &[Lanes], pull: &[f64], field: &mut [Lanes]) {
+        dispatch!(cpu => {
+            self.form_matrix(cpu, gradients);
+            self.coupling.elimination.factor(cpu, &mut self.factors);
+            for first_row in [0, self.count()] {
+                for (row, multiplier) in (first_row..).zip(&mut self.multipliers) {
+                    let mut rate = cpu.load(&gradients[self.pattern.by_time(row)]);
+                    for (entry, variable) in self.pattern.gradient(row) {
+                        rate = cpu.load(&gradients[entry]).mul_add(cpu.load(&field[variable]), rate);
+                    }
+                    (rate + pull.get(row).copied().unwrap_or(0.0)).store(multiplier);
+                }
+                self.cancel(cpu, gradients, first_row, field);
+            }
+        })
+    }
+
+    /// Changes `vector` so that its products with the gradients of all g, or of all G, fall by what `multipliers` holds.
+    #[inline(always)]
+    fn cancel<S: Simd>(&mut self, cpu: Cpu<S>, gradients: &[Lanes], first_row: usize, vector: &mut [Lanes]) {
+        let (count, half) = (self.count(), vector.len() / 2);
+        let elimination = &self.coupling.elimination;
+        match first_row {
+            0 => elimination.solve(cpu, &self.factors, &mut self.multipliers),
+            _ => elimination.solve_transposed(cpu, &self.factors, &mut self.multipliers),
+        }
+        for (row, multiplier) in (count - first_row..).zip(&self.multipliers) {
+            for (entry, variable) in self.pattern.gradient(row) {
+                let term = cpu.load(&gradients[entry]) * cpu.load(multiplier);
+                match variable.checked_sub(half) {
+                    Some(coordinate) => cpu.subtract(&mut vector[coordinate], term),
+                    None if first_row == 0 => cpu.add(&mut vector[half + variable], term),
+                    None => cpu.subtract(&mut vector[half + variable], term),
+                }
+            }
+        }
+    }
+
+    /// One step of Newton's method towards g = 0 and G = 0. It gives the first constraint that the others imply, if any.
+    pub(super) fn approach(&mut self, gradients: &[Lanes], state: &mut [Lanes]) -> Result<(), usize> {
+        dispatch!(cpu => self.form_matrix(cpu, gradients));
+        let diagonal = self.factors[..self.count()].to_vec();
+        dispatch!(cpu => self.coupling.elimination.factor(cpu, &mut self.factors));
+        let is_sound = |&row: &usize| (REDUNDANT * diagonal[row].0[0] * self.factors[row].0[0]).abs() < 1.0;
+        if let Some(row) = self.coupling.elimination.order().find(|row| !is_sound(row)) {
+            return Err(row);
+        }
+        dispatch!(cpu => for first_row in [0, self.count()] {
+            for (row, multiplier) in (first_row..).zip(&mut self.multipliers) {
+                *multiplier = gradients[self.pattern.value(row)];
+            }
+            self.cancel(cpu, gradients, first_row, state);
+        });
+        Ok(())
+    }
+}

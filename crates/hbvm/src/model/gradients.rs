@@ -1,0 +1,85 @@
+//! The functions that a run keeps, and their sparse gradients: constraints and then their rates, or invariants and then H.
+
+use super::{Compiled, Effect, List, Scratch, Subject};
+use crate::numeric::simd::Lanes;
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+/// Which entries the gradients have. After the n variables, column n is for the time, and n + 1 for the value itself.
+#[derive(Debug)]
+pub(crate) struct Pattern {
+    dimension: usize,
+    /// The column of each entry, by rows, and where each row starts. Every row has the last two columns.
+    columns: Vec<usize>,
+    starts: Vec<usize>,
+    /// The entry to which each number of the model's list adds, unless it lies past the edge of an array.
+    destinations: Vec<Option<usize>>,
+}
+
+impl Pattern {
+    pub(super) fn new(model: &Compiled, procedure: usize, rows: usize) -> Self {
+        let dimension = model.dimension();
+        let listed = model.perform(procedure, &[], 0.0, &vec![0.0; dimension]);
+        let place = |(effect, row, column): (Effect, usize, f64)| {
+            (effect == Effect::Slope && column >= 0.0).then_some((row, column as usize))
+        };
+        let listed: Vec<_> = listed.into_iter().map(place).collect();
+        let last_two = (0..rows).flat_map(|row| [(row, dimension), (row, dimension + 1)]);
+        let places = Vec::from_iter(BTreeSet::from_iter(listed.iter().flatten().copied().chain(last_two)));
+        Self {
+            dimension,
+            starts: (0..=rows).map(|row| places.partition_point(|place| place.0 < row)).collect(),
+            destinations: listed.iter().map(|place| places.binary_search(place.as_ref()?).ok()).collect(),
+            columns: places.into_iter().map(|place| place.1).collect(),
+        }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.columns.len()
+    }
+
+    pub(crate) fn rows(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    /// The entries of a row's gradient, each with its variable.
+    #[inline(always)]
+    pub(crate) fn gradient(&self, row: usize) -> impl Iterator<Item = (usize, usize)> + Clone {
+        let entries: Range<usize> = self.starts[row]..self.by_time(row);
+        entries.clone().zip(self.columns[entries].iter().copied())
+    }
+
+    /// The same for the momenta alone, each with its coordinate.
+    #[inline(always)]
+    pub(crate) fn by_momenta(&self, row: usize) -> impl Iterator<Item = (usize, usize)> {
+        self.gradient(row).filter_map(|(entry, variable)| Some((entry, variable.checked_sub(self.dimension / 2)?)))
+    }
+
+    #[inline(always)]
+    pub(crate) fn by_time(&self, row: usize) -> usize {
+        self.starts[row + 1] - 2
+    }
+
+    #[inline(always)]
+    pub(crate) fn value(&self, row: usize) -> usize {
+        self.starts[row + 1] - 1
+    }
+
+    /// Writes all entries, at eight times and states.
+    pub(super) fn evaluate(
+        &self,
+        model: &Compiled,
+        t: &Lanes,
+        y: &[Lanes],
+        entries: &mut [Lanes],
+        scratch: &mut Scratch,
+    ) {
+        entries.fill(Lanes::ZERO);
+        let add = &mut |position: usize, _, value: &Lanes| {
+            if let Some(entry) = self.destinations[position] {
+                entries[entry] = Lanes::from_fn(|lane| entries[entry].0[lane] + value.0[lane]);
+            }
+        };
+        model.routines.list(Subject::Kept, &model.data, t, y, &mut List::new(add), scratch);
+    }
+}

@@ -1,0 +1,150 @@
+//! A state with the velocities of a Lagrangian behind it. Of each coordinate's velocity and momentum one is given,
+//! and the other follows.
+//!
+//! The entries are y, t; δy, δt; v; δv. The changes are used only by the routines of tangents.
+
+use super::Compiled;
+use crate::numeric::solve_linear;
+
+/// Where the entries lie, for a state of this dimension.
+#[derive(Clone, Copy)]
+pub(super) struct Places(pub(super) usize);
+
+impl Places {
+    fn first_velocity(self) -> usize {
+        2 * (self.0 + 1)
+    }
+
+    pub(super) fn len(self) -> usize {
+        self.first_velocity() + self.0
+    }
+
+    pub(super) fn is_velocity(self, position: usize) -> bool {
+        position >= self.first_velocity()
+    }
+
+    pub(super) fn is_change(self, position: usize) -> bool {
+        if self.is_velocity(position) { position >= self.first_velocity() + self.0 / 2 } else { position > self.0 }
+    }
+
+    pub(super) fn change_of(self, position: usize) -> usize {
+        position + if self.is_velocity(position) { self.0 / 2 } else { self.0 + 1 }
+    }
+
+    /// The coordinate whose momentum or velocity lies here, or the change of either.
+    fn coordinate(self, position: usize) -> Option<usize> {
+        match position.checked_sub(self.first_velocity()) {
+            Some(velocity) => Some(velocity % (self.0 / 2)),
+            None => (position % (self.0 + 1)).checked_sub(self.0 / 2).filter(|&coordinate| coordinate < self.0 / 2),
+        }
+    }
+
+    /// The momentum of a coordinate and its velocity; or their changes.
+    fn pair(self, coordinate: usize, of_changes: bool) -> [usize; 2] {
+        let pair = [self.0 / 2 + coordinate, self.first_velocity() + coordinate];
+        if of_changes { pair.map(|position| self.change_of(position)) } else { pair }
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Motion {
+    pub(super) entries: Vec<f64>,
+    places: Places,
+    has_changes: bool,
+    /// For each coordinate, whether its momentum is the one that is given. It is empty without a Lagrangian.
+    has_momentum: Vec<bool>,
+}
+
+impl Motion {
+    /// With these first entries, and all momenta given, or else all velocities.
+    pub(super) fn new(model: &Compiled, first: &[f64], has_changes: bool, has_momenta: bool) -> Self {
+        let places = Places(model.dimension());
+        let mut entries = first.to_vec();
+        entries.resize(Self::len(model, has_changes), 0.0);
+        Self { entries, places, has_changes, has_momentum: vec![has_momenta; model.description().velocities.len()] }
+    }
+
+    /// The number of entries.
+    pub(super) fn len(model: &Compiled, has_changes: bool) -> usize {
+        let places = Places(model.dimension());
+        if has_changes || model.description().to_momenta.is_some() { places.len() } else { places.0 }
+    }
+
+    /// The velocity that goes with a momentum, and the other way round.
+    pub(super) fn partner(&self, position: usize) -> Option<usize> {
+        let coordinate = self.places.coordinate(position).filter(|_| !self.has_momentum.is_empty())?;
+        self.places.pair(coordinate, self.places.is_change(position)).into_iter().find(|&other| other != position)
+    }
+
+    pub(super) fn set(&mut self, position: usize, value: f64) {
+        self.entries[position] = value;
+        if let Some(flag) = self.places.coordinate(position).and_then(|at| self.has_momentum.get_mut(at)) {
+            *flag = !self.places.is_velocity(position);
+        }
+    }
+
+    /// Finds the velocities, and lets them be the ones that are given.
+    pub(super) fn by_velocities(mut self, model: &Compiled, t: f64) -> Self {
+        self.complete(model, t);
+        self.has_momentum.fill(false);
+        self
+    }
+
+    /// Finds what is not given.
+    pub(super) fn complete(&mut self, model: &Compiled, t: f64) {
+        let Some(to_momenta) = model.description().to_momenta else { return };
+        let unknown: Vec<usize> = (0..self.has_momentum.len()).filter(|&at| self.has_momentum[at]).collect();
+        if unknown.len() == self.has_momentum.len() || model.description().has_diagonal_mass {
+            self.convert(model, (to_momenta + 1, t), true);
+        } else if !unknown.is_empty() {
+            self.solve_for_velocities(model, (to_momenta, t), &unknown, false);
+            if self.has_changes {
+                self.solve_for_velocities(model, (to_momenta, t), &unknown, true);
+            }
+        }
+        self.convert(model, (to_momenta, t), false);
+    }
+
+    /// Takes what a procedure gives for the coordinates whose momenta are given, or for the others.
+    fn convert(&mut self, model: &Compiled, (procedure, t): (usize, f64), has_momentum: bool) {
+        for (_, position, value) in model.perform(procedure, &[], t, &self.entries) {
+            if self.places.coordinate(position).is_some_and(|at| self.has_momentum[at] == has_momentum) {
+                self.entries[position] = value;
+            }
+        }
+    }
+
+    fn solve_for_velocities(
+        &mut self,
+        model: &Compiled,
+        (to_momenta, t): (usize, f64),
+        unknown: &[usize],
+        of_changes: bool,
+    ) {
+        let pairs: Vec<_> = unknown.iter().map(|&at| self.places.pair(at, of_changes)).collect();
+        let mut trial = self.entries.clone();
+        let velocities = solve_linear(pairs.len(), |velocities| {
+            pairs.iter().zip(velocities).for_each(|(&[_, at], &velocity)| trial[at] = velocity);
+            for (_, position, momentum) in model.perform(to_momenta, &[], t, &trial) {
+                trial[position] = momentum;
+            }
+            pairs.iter().map(|&[at, _]| trial[at] - self.entries[at]).collect()
+        });
+        pairs.iter().zip(&velocities).for_each(|(&[_, at], &velocity)| self.entries[at] = velocity);
+    }
+}
+
+impl Compiled {
+    /// Carries out what an action does to the `state`, which has changes if the routines do. `after` has the params
+    /// that the action leaves. If it sets a velocity, the other velocities stay; else the momenta do.
+    pub(crate) fn assign(&self, after: &Self, t: f64, state: &mut [f64], values: &[(usize, f64)]) {
+        let places = Places(self.dimension());
+        if !values.iter().any(|&(position, _)| places.is_velocity(position)) {
+            return values.iter().for_each(|&(position, value)| state[position] = value);
+        }
+        let mut motion = Motion::new(self, state, state.len() > places.0, true).by_velocities(self, t);
+        values.iter().for_each(|&(position, value)| motion.set(position, value));
+        motion.complete(after, t);
+        state.copy_from_slice(&motion.entries[..state.len()]);
+    }
+}

@@ -1,0 +1,236 @@
+//! The shortest move that restores H and the further invariants at a state. Each variable counts in units of its size.
+
+use crate::Error;
+use crate::model::{Blocks, Pattern, System};
+use crate::numeric::simd::{LANES, Lanes};
+use crate::numeric::{TINY, jitter, larger};
+use crate::step::path::{Path, PathSampler};
+use crate::step::state::StepState;
+use crate::step::tables::Tables;
+use crate::step::tape::Tape;
+use nalgebra::DVector;
+use std::sync::Arc;
+
+/// A row waits while the others have so many times more that is independent.
+const PATIENCE: f64 = 10.0;
+/// A row with less that is independent is dropped; and so is one whose defect is more than this share of its square.
+const DEPENDENT: f64 = 1e-8;
+const LINEAR: f64 = 0.1;
+/// The rate of a true invariant is below this share of its terms, or within so many of its rounding errors.
+const FALSE: f64 = 1e-12;
+const MARGIN: f64 = 16.0;
+/// A defect of so many rounding errors is a lapse.
+const LAPSE: f64 = 1e5;
+
+/// The values to keep, of the invariants and then of H; and the largest size of each variable so far, as a power of 2.
+#[derive(Clone, Debug)]
+pub(crate) struct Levels {
+    values: Vec<f64>,
+    sizes: Vec<f64>,
+}
+
+fn size_of(entry: f64) -> f64 {
+    const EXPONENT: u64 = 0x7ff << 52;
+    f64::from_bits(entry.to_bits() & EXPONENT)
+}
+
+impl Levels {
+    pub(super) fn keep(levels: &mut Option<Arc<Self>>, system: &System, tape: &mut Tape) {
+        let Some(pattern) = system.invariants().filter(|_| tape.flag(levels.is_some())) else { return };
+        let blank = || Self { values: vec![0.0; pattern.rows()], sizes: vec![0.0; system.form.dimension()] }.into();
+        let Self { values, sizes } = Arc::make_mut(levels.get_or_insert_with(blank));
+        tape.numbers(values);
+        tape.numbers(sizes);
+    }
+}
+
+/// A gradient, and by how much the move is to lower its function, give or take the noise.
+struct Row {
+    number: usize,
+    gradient: DVector<f64>,
+    defect: f64,
+    noise: f64,
+}
+
+/// A move, in units of the sizes, and the functions that it restores.
+pub(super) struct Move {
+    pub(super) vector: DVector<f64>,
+    pub(super) rows: Vec<usize>,
+}
+
+/// Orthogonalises the rows in their order, and leaves out those that are nearly dependent or far from linear.
+fn shortest_move(dimension: usize, mut rows: Vec<Row>) -> Move {
+    rows.retain_mut(|row| {
+        let length = row.gradient.norm();
+        row.gradient /= length;
+        row.defect /= length;
+        row.noise /= length;
+        length.is_normal()
+    });
+    let mut result = Move { vector: DVector::zeros(dimension), rows: Vec::new() };
+    loop {
+        let remainders: Vec<f64> = rows.iter().map(|row| row.gradient.norm()).collect();
+        let largest = remainders.iter().copied().fold(0.0, larger);
+        let Some(next) = remainders.iter().position(|remainder| PATIENCE * remainder >= largest) else { return result };
+        let (Row { number, gradient, defect, noise }, remainder) = (rows.remove(next), remainders[next]);
+        let excess = larger(defect.abs() - noise, 0.0).copysign(defect);
+        if remainder > DEPENDENT && excess.abs() <= LINEAR * remainder * remainder {
+            let direction = gradient / remainder;
+            result.vector.axpy(excess / remainder, &direction, 1.0);
+            result.rows.push(number);
+            for row in &mut rows {
+                let overlap = row.gradient.dot(&direction);
+                row.gradient.axpy(-overlap, &direction, 1.0);
+                row.defect -= overlap * excess / remainder;
+                row.noise += overlap.abs() * noise / remainder;
+            }
+        }
+    }
+}
+
+pub(super) struct Invariants {
+    pattern: Arc<Pattern>,
+    gauss: Arc<Tables>,
+    sampler: PathSampler,
+    states: Vec<Lanes>,
+    field: Vec<Lanes>,
+    entries: Vec<Lanes>,
+    /// The units of the variables in the present attempt.
+    pub(super) sizes: Vec<f64>,
+    /// Each function's defect at the state that was last examined, and its noise.
+    defects: Vec<(f64, f64)>,
+}
+
+impl Invariants {
+    pub(super) fn new(system: &System) -> Result<Option<Self>, Error> {
+        let Some(pattern) = system.invariants() else { return Ok(None) };
+        let gauss = Tables::shared(LANES, LANES, &crate::Nodes::Gauss, false)?;
+        let lanes = vec![Lanes::ZERO; system.form.dimension()];
+        Ok(Some(Self {
+            sampler: PathSampler::new(gauss.nodes[0].high),
+            field: lanes.clone(),
+            states: lanes,
+            entries: vec![Lanes::ZERO; pattern.len()],
+            sizes: Vec::new(),
+            defects: Vec::new(),
+            pattern,
+            gauss,
+        }))
+    }
+
+    /// The first lane has the state itself. The others are a few rounding errors away, and show the noise.
+    fn evaluate(&mut self, system: &mut System, state: &StepState) {
+        for (row, (lanes, &entry)) in self.states.iter_mut().zip(&state.y).enumerate() {
+            let nudge =
+                |lane: usize| if lane == 0 { 0.0 } else { 2.0 * f64::EPSILON * jitter((row * LANES + lane) as u64) };
+            *lanes = Lanes::from_fn(|lane| entry + entry * nudge(lane));
+        }
+        system.kept_gradients(&self.pattern, &Lanes::splat(state.time.high), &self.states, &mut self.entries);
+    }
+
+    /// Begins an attempt from `from` to `to`. Without `levels`, they are those of `from`.
+    pub(super) fn begin(&mut self, system: &mut System, levels: &mut Option<Arc<Levels>>, [from, to]: [&StepState; 2]) {
+        let levels = levels.get_or_insert_with(|| {
+            self.evaluate(system, from);
+            let values = (0..self.pattern.rows()).map(|row| self.entries[self.pattern.value(row)].0[0]);
+            Levels { values: values.collect(), sizes: vec![0.0; from.y.len()] }.into()
+        });
+        if levels.sizes.iter().zip(&from.y).any(|(&size, &entry)| size_of(entry) > size) {
+            Arc::make_mut(levels)
+                .sizes
+                .iter_mut()
+                .zip(&from.y)
+                .for_each(|(size, &entry)| *size = size.max(size_of(entry)));
+        }
+        self.sizes.clear();
+        self.sizes.extend(levels.sizes.iter().zip(&to.y).map(|(size, &entry)| size.max(size_of(entry))));
+    }
+
+    /// H comes first.
+    fn order(&self) -> impl Iterator<Item = usize> + use<> {
+        let last = self.pattern.rows() - 1;
+        std::iter::once(last).chain(0..last)
+    }
+
+    fn gradient(&self, row: usize, value: impl Fn(&Lanes) -> f64) -> DVector<f64> {
+        let mut gradient = DVector::zeros(self.sizes.len());
+        self.pattern
+            .gradient(row)
+            .for_each(|(entry, variable)| gradient[variable] = self.sizes[variable] * value(&self.entries[entry]));
+        gradient
+    }
+
+    /// The move that restores the `levels` at a state, of the functions that are `wanted`.
+    pub(super) fn examine(
+        &mut self,
+        system: &mut System,
+        levels: &Levels,
+        state: &StepState,
+        wanted: impl Fn(usize) -> bool,
+    ) -> Move {
+        self.evaluate(system, state);
+        self.defects.clear();
+        for (row, level) in levels.values.iter().enumerate() {
+            let values = &self.entries[self.pattern.value(row)];
+            let terms = self
+                .pattern
+                .gradient(row)
+                .map(|(entry, variable)| (self.entries[entry].0[0] * state.y[variable]).abs());
+            let by_time = self.entries[self.pattern.by_time(row)].0[0] * state.time.high;
+            let noise = f64::EPSILON * (terms.sum::<f64>() + by_time.abs() + values.0[0].abs());
+            self.defects.push((values.0[0] - level, larger(noise, 0.5 * spread(values))));
+        }
+        let rows = self.order().filter(|&row| wanted(row)).map(|number| {
+            let (defect, noise) = self.defects[number];
+            Row { number, gradient: self.gradient(number, |lanes| lanes.0[0]), defect, noise }
+        });
+        shortest_move(state.y.len(), rows.collect())
+    }
+
+    /// The move to spread over a step in place of the `last`, along the mean gradients on its `path`.
+    pub(super) fn revise(&mut self, system: &mut System, path: &Path, last: &Move) -> Move {
+        let times = self.sampler.sample(system.form, path, &mut self.states);
+        system.kept_gradients(&self.pattern, &times, &self.states, &mut self.entries);
+        let weights = &self.gauss.method.quadrature.weights;
+        let rows = last.rows.iter().map(|&number| {
+            let gradient = self
+                .gradient(number, |lanes| lanes.0.iter().zip(weights).map(|(value, weight)| value * weight.high).sum());
+            Row { number, defect: self.defects[number].0 + gradient.dot(&last.vector), gradient, noise: 0.0 }
+        });
+        shortest_move(self.sizes.len(), rows.collect())
+    }
+
+    /// An invariant that is far off its level at the state that was last examined.
+    pub(super) fn lapse(&self) -> Option<usize> {
+        self.defects[..self.defects.len() - 1].iter().position(|(defect, noise)| defect.abs() > LAPSE * noise + TINY)
+    }
+
+    /// Refuses a quantity that the field changes at the `state` that has just been examined.
+    pub(super) fn verify(&mut self, system: &mut System, state: &StepState) -> Result<(), Error> {
+        let t = state.time.high;
+        system.field(Blocks::one(&Lanes::splat(t), &self.states, &mut self.field));
+        for row in 0..self.pattern.rows() - 1 {
+            let by_time = &self.entries[self.pattern.by_time(row)];
+            let (mut rate, mut terms, mut noise) = (by_time.0[0], by_time.0[0].abs(), spread(by_time));
+            for (entry, variable) in self.pattern.gradient(row) {
+                let (slope, velocity) = (&self.entries[entry], &self.field[variable]);
+                rate += slope.0[0] * velocity.0[0];
+                terms += (slope.0[0] * velocity.0[0]).abs();
+                noise += spread(slope) * velocity.0[0].abs();
+                noise += slope.0[0].abs() * larger(spread(velocity), state.scales.round_off_in_force(variable));
+            }
+            if rate.abs() > FALSE * terms + MARGIN * noise + TINY {
+                return Err(Error::NotInvariant { t, name: invariant_name(system, row), rate });
+            }
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn invariant_name(system: &System, row: usize) -> String {
+    system.compiled.and_then(|compiled| compiled.description().conserved.names().nth(row)).unwrap_or_default()
+}
+
+fn spread(values: &Lanes) -> f64 {
+    values.0.iter().fold(0.0, |spread, value| larger((value - values.0[0]).abs(), spread))
+}
