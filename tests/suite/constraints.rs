@@ -53,6 +53,8 @@ fn what_cannot_hold_is_refused_by_name() {
     for (more, words) in cases {
         Folder::new().write("bad.ham", format!("{PENDULUM}{more}")).fail("run bad.ham --until 1", 2, words);
     }
+    let far = "H = (px^2 + py^2)/2 + y; constraint rod = (x - 1e5)^2 + y^2 - 1; init x = 1e5 + 2";
+    Folder::new().write("far.ham", far).fail("run far.ham --until 1", 2, "`rod` is 3.000e0");
     Folder::new().write("rod.ham", format!("{PENDULUM}; init x = 1")).fail(
         "run rod.ham --until 1 --vary start",
         2,

@@ -73,7 +73,12 @@ fn textbook_poisson_systems_have_their_closed_forms() {
 
 #[test]
 fn a_structure_that_is_not_skew_is_refused() {
-    for structure in ["[[0, a], [a, 0]]", "[[a, 1], [-1, 0]]", "[[0, a*b], [-a*b*(1 + 1e-9), 0]]"] {
+    for structure in [
+        "[[0, a], [a, 0]]",
+        "[[a, 1], [-1, 0]]",
+        "[[0, a*b], [-a*b*(1 + 1e-9), 0]]",
+        "[[0, 1], [if(abs(a - 1) < 1e-9, 1, -1), 0]]",
+    ] {
         let text = format!("state a, b; structure = {structure}; H = a^2 + b^2; init a = 1");
         Folder::new().write("bad.ham", text).fail("run bad.ham --until 1", 2, "skew");
     }
@@ -122,5 +127,28 @@ fn a_false_invariant_ends_the_run_with_its_name() {
     for (force, invariant) in [("", "x^2 + y^2"), ("+ 1e-9*x", "x*py - y*px")] {
         let text = format!("{KEPLER} {force}; conserve hoped = {invariant}; init x = 0.4, py = 2");
         Folder::new().write("bad.ham", text).fail("run bad.ham --until 10", 1, "`hoped` is no invariant");
+    }
+}
+
+#[test]
+fn terms_that_cancel_in_a_gradient_do_not_make_an_invariant_false() {
+    for (start, until) in
+        [("x = 1e4, y = 1, px = -1", 200.0), ("x = 1, py = 0.003", 1.0), ("x = 1, px = 2, py = 1e-3", 20.0)]
+    {
+        let model = model(&format!("{KEPLER}; conserve A = py*(x*py - y*px) - x/sqrt(x^2 + y^2); init {start}"));
+        assert!(straying(&run(&model, |builder| builder.until(until)), "A") < 1e-14, "{start}");
+        assert!(straying(&run(&model, |builder| builder.step(0.05).until(until)), "A") < 1e-14, "{start}");
+    }
+}
+
+#[test]
+fn rest_on_a_kink_that_cannot_be_had_ends_the_run() {
+    let texts = [
+        "H = (px^2 + py^2)/2 + abs(x) + x/10; constraint flat = y; init y = 0",
+        "state a, b; structure = [[0, 1 + a^2], [-1 - a^2, 0]]; H = b^2/2 + abs(a) + a/10; init a = 0",
+        "state a, b; structure = [[0, 1], [-1, 0]]; H = b^2/2 + abs(a) + a/10; init a = 0",
+    ];
+    for text in texts {
+        Folder::new().write("rest.ham", text).fail("run rest.ham --until 5", 1, "kink");
     }
 }

@@ -76,10 +76,32 @@ fn what_has_no_hamiltonian_is_refused_with_the_reason() {
         ("coords x, y; L = (dot(x) + dot(y))^2; init x = 0", "singular"),
         ("coords r, a; L = dot(r)^2 + r^2*dot(a)^2; init r = 0", "singular"),
         ("coords q[1 to 40]; L = sum(i = 1 to 40, cos(q[i])*dot(q[i]))^2 + norm2(dot(q)); init q = 0", "32"),
+        (
+            "param a = 0.1, b = 0.9, c = 0.3; coords x, y; L = a*dot(x)^2 + b*dot(y)^2 + 2*c*dot(x)*dot(y); init x = 0",
+            "singular",
+        ),
+        (
+            "param e = 1e-12; coords r[1 to 3]; L = sum(dot(r))^2 - (1 - e)*norm2(dot(r)); init r = 0",
+            "diagonal entry near 0",
+        ),
         ("coords x; L = dot(dot(x))^2; init x = 0", "accelerations"),
         ("H = p^2 + dot(q)^2; init q = 0", "Lagrangian"),
     ];
     for (text, words) in cases {
         Folder::new().write("bad.ham", text).fail("run bad.ham --until 1", 2, words);
+    }
+}
+
+#[test]
+fn an_indefinite_mass_needs_no_large_diagonal() {
+    // x moves evenly, and p_x = cos x·x′ + y′ falls at the rate sin x/2.
+    let crossing = "coords x, y; L = cos(x)*dot(x)^2/2 + dot(x)*dot(y); init x = pi/2, dot(x) = 1, dot(y) = 1";
+    let expected = [std::f64::consts::FRAC_PI_2 + 4.0, 4.0 + (1.0 - 4_f64.cos()) / 2.0];
+    assert_close(&end(crossing, 4.0)[..2], &expected, 1e-14, "through a diagonal of 0");
+    for small in ["0", "1e-17"] {
+        let text = format!(
+            "coords x, y; param e = {small}; L = e*(dot(x)^2 + dot(y)^2) + dot(x)*dot(y) - x*y; init x = 1, y = 0.3"
+        );
+        assert_close(&end(&text, 5.0)[..2], &[5_f64.cos(), 0.3 * 5_f64.cos()], 1e-14, small);
     }
 }

@@ -85,6 +85,10 @@ pub enum Stage {
     Override,
     /// It is the equation of a `solve`.
     Equation,
+    /// It gives a positive value if the factors of the mass matrix are unsound there.
+    Mass,
+    /// The same if the structure is not skew there.
+    Skew,
 }
 
 /// How a start or an action that sets velocities finds the momenta.

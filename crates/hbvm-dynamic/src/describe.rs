@@ -69,6 +69,8 @@ pub(crate) fn describe(program: &Program) -> Description {
             program::Stage::Model => Stage::Model,
             program::Stage::Override => Stage::Override,
             program::Stage::Equation => Stage::Equation,
+            program::Stage::Mass => Stage::Mass,
+            program::Stage::Skew => Stage::Skew,
         };
         model.stage(stage, procedure);
     }

@@ -1,11 +1,16 @@
 //! The factors M = U·diag(d)·Uᵀ of a mass matrix, as expressions. An explicit inverse of ten links would take
 //! a hundred times the operations.
 
-use super::{Arena, Id};
+use super::{Arena, Function, Id, Number};
 use std::collections::BTreeMap;
 
 /// A pivot below this share of its entry of M is round-off.
 const VANISHING: f64 = 1e-9;
+
+/// At the start of a run, a pivot must be more than one in so many of its terms, and what the elimination takes from a
+/// diagonal entry at most so many times that entry. In a definite matrix it takes less than all.
+const MOST_CANCELLATION: i64 = 100_000_000_000_000;
+const MOST_GROWTH: i64 = 1_000_000;
 
 /// Why a matrix has no such factors.
 pub(crate) enum Unfactored {
@@ -24,22 +29,54 @@ struct Pivot {
     multipliers: Vec<(usize, Id)>,
 }
 
-pub(crate) struct MassFactors(Vec<Pivot>);
+/// Two rows that are coupled to nothing else. They are solved by their determinant, which needs no pivot.
+struct Pair {
+    rows: [usize; 2],
+    diagonal: [Id; 2],
+    coupling: Id,
+    determinant: Id,
+}
+
+pub(crate) struct MassFactors {
+    pivots: Vec<Pivot>,
+    pairs: Vec<Pair>,
+    /// For each row, the size of its diagonal entry, and of all that the elimination has taken from it.
+    sizes: Vec<[Id; 2]>,
+}
+
+type Rows = Vec<BTreeMap<usize, Id>>;
+
+impl Pair {
+    /// Takes one out of the rows that are `left`, if there is any.
+    fn take(arena: &mut Arena, rows: &Rows, left: &mut Vec<usize>) -> Option<Self> {
+        let only_partner = |i: usize| {
+            let mut others = rows[i].keys().copied().filter(|&j| j != i);
+            others.next().filter(|_| others.next().is_none())
+        };
+        let pair =
+            left.iter().find_map(|&i| only_partner(i).filter(|&j| only_partner(j) == Some(i)).map(|j| [i, j]))?;
+        left.retain(|row| !pair.contains(row));
+        let (diagonal, coupling) =
+            (pair.map(|i| rows[i].get(&i).copied().unwrap_or(Id::ZERO)), rows[pair[0]][&pair[1]]);
+        let [product, square] = [diagonal, [coupling; 2]].map(|[a, b]| arena.mul(a, b));
+        Some(Self { rows: pair, diagonal, coupling, determinant: arena.subtract(product, square) })
+    }
+}
 
 impl MassFactors {
     /// `rows` has the entries that are not 0, on both sides of the diagonal. They are eliminated from the last,
     /// which in a chain is the free end, and in a metric leaves the time to the end.
-    pub(crate) fn new(
-        arena: &mut Arena,
-        mut rows: Vec<BTreeMap<usize, Id>>,
-        most_updates: usize,
-    ) -> Result<Self, Unfactored> {
-        let diagonal: Vec<Id> =
-            rows.iter().enumerate().map(|(i, row)| row.get(&i).copied().unwrap_or(Id::ZERO)).collect();
+    pub(crate) fn new(arena: &mut Arena, mut rows: Rows, most_updates: usize) -> Result<Self, Unfactored> {
+        let diagonal = rows.iter().enumerate().map(|(i, row)| row.get(&i).copied().unwrap_or(Id::ZERO));
+        let mut sizes: Vec<_> = diagonal.map(|entry| [arena.call(Function::Abs, entry), Id::ZERO]).collect();
         let mut left: Vec<usize> = (0..rows.len()).collect();
-        let mut pivots = Vec::new();
+        let (mut pivots, mut pairs) = (Vec::new(), Vec::new());
         let mut updates = 0;
         while let Some(&last) = left.last() {
+            if let Some(pair) = Pair::take(arena, &rows, &mut left) {
+                pairs.push(pair);
+                continue;
+            }
             let Some(at) = left.iter().rposition(|i| rows[*i].contains_key(i)) else {
                 return Err(if rows[last].is_empty() { Unfactored::Singular(last) } else { Unfactored::NoPivot(last) });
             };
@@ -55,6 +92,10 @@ impl MassFactors {
                 rows[i].remove(&row);
                 for (&j, &entry) in others.range(..=i) {
                     let product = arena.mul(multiplier, entry);
+                    if i == j {
+                        let size = arena.call(Function::Abs, product);
+                        sizes[i][1] = arena.add(sizes[i][1], size);
+                    }
                     let rest = arena.subtract(rows[i].get(&j).copied().unwrap_or(Id::ZERO), product);
                     for (i, j) in [(i, j), (j, i)] {
                         _ = if rest == Id::ZERO { rows[i].remove(&j) } else { rows[i].insert(j, rest) };
@@ -63,31 +104,45 @@ impl MassFactors {
             }
             pivots.push(Pivot { row, value, multipliers });
         }
-        let factors = Self(pivots);
-        factors.vanishing_pivot(arena, &diagonal).map_or(Ok(factors), |row| Err(Unfactored::Singular(row)))
+        let factors = Self { pivots, pairs, sizes };
+        factors.vanishing_pivot(arena).map_or(Ok(factors), |row| Err(Unfactored::Singular(row)))
     }
 
-    /// The row of the first pivot that is 0 everywhere, though its formula does not show it.
-    fn vanishing_pivot(&self, arena: &Arena, diagonal: &[Id]) -> Option<usize> {
-        let pairs: Vec<Id> = self.0.iter().flat_map(|pivot| [pivot.value, diagonal[pivot.row]]).collect();
+    /// Each pivot and determinant, with its row and the size of its terms.
+    pub(crate) fn divisors(&self, arena: &mut Arena) -> Vec<(usize, Id, Id)> {
+        let terms: Vec<Id> = self.sizes.iter().map(|&[own, taken]| arena.add(own, taken)).collect();
+        let of_pairs = self.pairs.iter().map(|&Pair { rows: [i, j], coupling, determinant, .. }| {
+            let [product, square] = [[terms[i], terms[j]], [coupling; 2]].map(|[a, b]| arena.mul(a, b));
+            (i, determinant, arena.add(product, square))
+        });
+        self.pivots.iter().map(|pivot| (pivot.row, pivot.value, terms[pivot.row])).chain(of_pairs).collect()
+    }
+
+    /// The row of the first divisor that is 0 everywhere, though its formula does not show it.
+    fn vanishing_pivot(&self, arena: &mut Arena) -> Option<usize> {
+        let divisors = self.divisors(arena);
+        let formulas: Vec<Id> = divisors.iter().flat_map(|&(_, value, size)| [value, size]).collect();
         // A pivot of 0 makes the later ones infinite, so the list is cut back until it is finite.
-        let mut lengths = (1..=self.0.len()).rev().take(8);
+        let mut lengths = (1..=divisors.len()).rev().take(8);
         let samples =
-            lengths.find_map(|length| Some(arena.samples(&pairs[..2 * length])).filter(|it| !it.is_empty()))?;
+            lengths.find_map(|length| Some(arena.samples(&formulas[..2 * length])).filter(|it| !it.is_empty()))?;
         let vanishes =
             |at: usize| samples.iter().all(|values| values[2 * at].abs() <= VANISHING * values[2 * at + 1].abs());
-        (0..samples[0].len() / 2).find(|&at| vanishes(at)).map(|at| self.0[at].row)
+        (0..samples[0].len() / 2).find(|&at| vanishes(at)).map(|at| divisors[at].0)
     }
 
-    pub(crate) fn pivots(&self) -> impl Iterator<Item = Id> {
-        self.0.iter().map(|pivot| pivot.value)
+    /// Formulas that are positive where the factors are mostly round-off.
+    pub(crate) fn flaws(&self, arena: &mut Arena) -> Vec<Id> {
+        let cancelled = self.divisors(arena).into_iter().map(|(_, value, size)| (size, MOST_CANCELLATION, value));
+        let grown = self.sizes.iter().map(|&[own, taken]| (taken, MOST_GROWTH, own));
+        cancelled.chain(grown).map(|(size, factor, value)| arena.excess(size, factor, value)).collect()
     }
 
     /// With z = U⁻¹p: the kinetic energy ½Σzᵢ²/dᵢ, and the velocities U⁻ᵀ(z/d).
     pub(crate) fn solve(&self, arena: &mut Arena, mut momenta: Vec<Id>) -> (Id, Vec<Id>) {
         let mut energy = Id::ZERO;
         let mut velocities = vec![Id::ZERO; momenta.len()];
-        for &Pivot { row, value, ref multipliers } in &self.0 {
+        for &Pivot { row, value, ref multipliers } in &self.pivots {
             for &(i, multiplier) in multipliers {
                 let share = arena.mul(multiplier, momenta[row]);
                 momenta[i] = arena.subtract(momenta[i], share);
@@ -96,7 +151,21 @@ impl MassFactors {
             (term, velocities[row]) = arena.kinetic_energy(momenta[row], value);
             energy = arena.add(energy, term);
         }
-        for Pivot { row, multipliers, .. } in self.0.iter().rev() {
+        for &Pair { rows, diagonal, coupling, determinant } in &self.pairs {
+            let mut numerator = Id::ZERO;
+            for (own, other) in [(0, 1), (1, 0)] {
+                let direct = arena.mul(diagonal[other], momenta[rows[own]]);
+                let crossed = arena.mul(coupling, momenta[rows[other]]);
+                let difference = arena.subtract(direct, crossed);
+                velocities[rows[own]] = arena.divide(difference, determinant);
+                let term = arena.mul(momenta[rows[own]], difference);
+                numerator = arena.add(numerator, term);
+            }
+            let doubled = arena.divide(numerator, determinant);
+            let term = arena.scale(Number::HALF, doubled);
+            energy = arena.add(energy, term);
+        }
+        for Pivot { row, multipliers, .. } in self.pivots.iter().rev() {
             for &(i, multiplier) in multipliers {
                 let share = arena.mul(multiplier, velocities[i]);
                 velocities[*row] = arena.subtract(velocities[*row], share);
@@ -107,10 +176,17 @@ impl MassFactors {
 }
 
 impl Arena {
+    /// |a| − factor·|b|
+    pub(crate) fn excess(&mut self, a: Id, factor: i64, b: Id) -> Id {
+        let [a, b] = [a, b].map(|id| self.call(Function::Abs, id));
+        let bound = self.scale(Number::integer(factor), b);
+        self.subtract(a, bound)
+    }
+
     /// p²/(2m), and p/m.
     pub(crate) fn kinetic_energy(&mut self, momentum: Id, mass: Id) -> (Id, Id) {
         let square = self.mul(momentum, momentum);
         let doubled = self.divide(square, mass);
-        (self.scale(super::Number::HALF, doubled), self.divide(momentum, mass))
+        (self.scale(Number::HALF, doubled), self.divide(momentum, mass))
     }
 }

@@ -54,6 +54,8 @@ pub(super) struct Checker<'a> {
     structure: Option<((Structure, usize), Span)>,
     pub(super) has_lagrangian: bool,
     pub(super) transform: Option<Transform>,
+    /// Formulas that must not be positive at the start.
+    pub(super) flaws: Vec<(Stage, Vec<Id>)>,
     pub(super) constraints: Vec<(&'a Name, Vec<Axis>)>,
     pub(super) parts: Parts,
     pub(super) observed: Vec<(Name, Vec<Axis>)>,
@@ -115,6 +117,7 @@ impl<'a> Checker<'a> {
             structure: None,
             has_lagrangian: tree.statements.iter().any(|statement| matches!(statement, Statement::Lagrangian(_))),
             transform: None,
+            flaws: Vec::new(),
             constraints: Vec::new(),
             parts: Parts::default(),
             observed: Vec::new(),
@@ -213,6 +216,7 @@ impl<'a> Checker<'a> {
         }
         let variables = self.arena.lay_out_state();
         self.resolve_velocities(variables.iter().map(|&array| self.arena.array(array).len()).sum());
+        self.add_checks_of_start();
         if self.arena.is_exhausted() {
             return Err(vec![crate::too_much_work(energy_span)]);
         }

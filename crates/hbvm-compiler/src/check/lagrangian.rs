@@ -5,6 +5,7 @@ use super::model::Divisor;
 use super::value::Value;
 use super::velocities::Transform;
 use crate::algebra::{Arena, ArrayId, Id, MassFactors, Place, PlaceId, Role, Term, Unfactored, Uses};
+use crate::metadata::Stage;
 use crate::syntax::{Binding, Name};
 use crate::{Diagnostic, Span, limits};
 use rustc_hash::FxHashMap;
@@ -164,7 +165,10 @@ impl<'a> Checker<'a> {
                 }
                 Unfactored::TooDense => too_large(),
             })?;
-        factors.pivots().for_each(|pivot| self.note_mass(&[], pivot, span));
+        for (_, divisor, _) in factors.divisors(&mut self.arena) {
+            self.note_mass(&[], divisor, span);
+        }
+        self.flaws.push((Stage::Mass, factors.flaws(&mut self.arena)));
 
         let mut shifted = Vec::new();
         for (coordinate, velocity) in &entries {

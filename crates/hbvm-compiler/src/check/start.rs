@@ -139,6 +139,15 @@ impl<'a> Checker<'a> {
         Ok(())
     }
 
+    /// Adds the stages that look for flaws at the finished start.
+    pub(super) fn add_checks_of_start(&mut self) {
+        for (stage, flaws) in std::mem::take(&mut self.flaws).into_iter().filter(|check| !check.1.is_empty()) {
+            let effects = flaws.into_iter().map(|flaw| (Effect::Condition, None, Assignment::of_scalar(flaw)));
+            self.parts.stages.push((stage, self.parts.procedures.len()));
+            self.parts.procedures.push(Procedure { effects: effects.collect(), ..Procedure::default() });
+        }
+    }
+
     /// Refuses a start that would read a 0 where the user expects a value that is still to come.
     fn check_order(&self, own: ArrayId, binding: &Binding, assignments: &[Assignment], stage: Stage) -> Checked<()> {
         let target = &binding.target;

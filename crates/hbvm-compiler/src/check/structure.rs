@@ -3,11 +3,15 @@
 use super::checker::{Checked, Checker};
 use super::model::Structure;
 use crate::algebra::{Id, Role, Uses};
+use crate::metadata::Stage;
 use crate::syntax::ExprId;
 use crate::{Diagnostic, limits};
 
 /// Two entries that differ by less than this share of their size are the same formula.
 const SAME: f64 = 1e-12;
+
+/// Where a run starts, they may differ by one part in so many.
+const AT_THE_START: i64 = 1_000_000_000;
 
 impl Checker<'_> {
     /// It gives the number of rows too.
@@ -29,10 +33,16 @@ impl Checker<'_> {
             let row = matrix.entry(&mut checker.arena, &(rows.first + row).into());
             row.entry(&mut checker.arena, &(columns.first + column).into()).total(&mut checker.arena)
         };
-        let mut above_diagonal = Vec::new();
+        let (mut above_diagonal, mut flaws) = (Vec::new(), Vec::new());
         for (row, column) in (0..rows.len()).flat_map(|row| (0..=row).map(move |column| (row, column))) {
             let (lower, upper) = (entry(self, row, column), entry(self, column, row));
-            let is_skew = self.arena.negate(lower) == upper || varies && self.are_opposite_by_value([lower, upper]);
+            let is_shown = self.arena.negate(lower) == upper;
+            if !is_shown {
+                let sum = self.arena.add(lower, upper);
+                let flaw = self.arena.excess(upper, AT_THE_START, sum);
+                flaws.push(self.arena.negate(flaw));
+            }
+            let is_skew = is_shown || varies && self.are_opposite_by_value([lower, upper]);
             if !is_skew && !self.arena.is_exhausted() {
                 let (i, j) = (row + 1, column + 1);
                 let fault =
@@ -49,6 +59,7 @@ impl Checker<'_> {
             )));
         }
         if varies {
+            self.flaws.push((Stage::Skew, flaws));
             return Ok((Structure::Poisson(above_diagonal), rows.len() as usize));
         }
         let array = self.arena.new_array("J", Role::Derived, axes);

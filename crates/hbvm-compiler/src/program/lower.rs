@@ -174,7 +174,7 @@ impl Program {
         let (inverse_masses, mass_terms) = masses.unzip();
         Ok(Self {
             routines: Arc::new(routines),
-            has_start: !parts.stages.is_empty()
+            has_start: parts.stages.iter().any(|stage| !matches!(stage.0, Stage::Mass | Stage::Skew))
                 || started.iter().any(|&array| !arena.array(array).assignments.is_empty()),
             variables: variables.iter().map(|&array| layout(&arena, array)).collect(),
             params: data

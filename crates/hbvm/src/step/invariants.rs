@@ -16,9 +16,12 @@ const PATIENCE: f64 = 10.0;
 /// A row with less that is independent is dropped; and so is one whose defect is more than this share of its square.
 const DEPENDENT: f64 = 1e-8;
 const LINEAR: f64 = 0.1;
-/// The rate of a true invariant is below this share of its terms, or within so many of its rounding errors.
+/// The rate of a true invariant is below this share of its terms, or within so many rounding errors.
 const FALSE: f64 = 1e-12;
 const MARGIN: f64 = 16.0;
+/// The shares of each variable by which a state is moved to show the noise in a value, and that in a rate.
+const ROUNDING: f64 = 2.0 * f64::EPSILON;
+const NEARBY: f64 = 1e-10;
 /// A defect of so many rounding errors is a lapse.
 const LAPSE: f64 = 1e5;
 
@@ -118,11 +121,10 @@ impl Invariants {
         }))
     }
 
-    /// The first lane has the state itself. The others are a few rounding errors away, and show the noise.
-    fn evaluate(&mut self, system: &mut System, state: &StepState) {
+    /// The first lane has the state itself. The others are up to this `share` of each variable away.
+    fn evaluate(&mut self, system: &mut System, state: &StepState, share: f64) {
         for (row, (lanes, &entry)) in self.states.iter_mut().zip(&state.y).enumerate() {
-            let nudge =
-                |lane: usize| if lane == 0 { 0.0 } else { 2.0 * f64::EPSILON * jitter((row * LANES + lane) as u64) };
+            let nudge = |lane: usize| if lane == 0 { 0.0 } else { share * jitter((row * LANES + lane) as u64) };
             *lanes = Lanes::from_fn(|lane| entry + entry * nudge(lane));
         }
         system.kept_gradients(&self.pattern, &Lanes::splat(state.time.high), &self.states, &mut self.entries);
@@ -131,7 +133,7 @@ impl Invariants {
     /// Begins an attempt from `from` to `to`. Without `levels`, they are those of `from`.
     pub(super) fn begin(&mut self, system: &mut System, levels: &mut Option<Arc<Levels>>, [from, to]: [&StepState; 2]) {
         let levels = levels.get_or_insert_with(|| {
-            self.evaluate(system, from);
+            self.evaluate(system, from, 0.0);
             let values = (0..self.pattern.rows()).map(|row| self.entries[self.pattern.value(row)].0[0]);
             Levels { values: values.collect(), sizes: vec![0.0; from.y.len()] }.into()
         });
@@ -168,7 +170,7 @@ impl Invariants {
         state: &StepState,
         wanted: impl Fn(usize) -> bool,
     ) -> Move {
-        self.evaluate(system, state);
+        self.evaluate(system, state, ROUNDING);
         self.defects.clear();
         for (row, level) in levels.values.iter().enumerate() {
             let values = &self.entries[self.pattern.value(row)];
@@ -205,25 +207,38 @@ impl Invariants {
         self.defects[..self.defects.len() - 1].iter().position(|(defect, noise)| defect.abs() > LAPSE * noise + TINY)
     }
 
-    /// Refuses a quantity that the field changes at the `state` that has just been examined.
-    pub(super) fn verify(&mut self, system: &mut System, state: &StepState) -> Result<(), Error> {
-        let t = state.time.high;
-        system.field(Blocks::one(&Lanes::splat(t), &self.states, &mut self.field));
-        for row in 0..self.pattern.rows() - 1 {
-            let by_time = &self.entries[self.pattern.by_time(row)];
-            let (mut rate, mut terms, mut noise) = (by_time.0[0], by_time.0[0].abs(), spread(by_time));
-            for (entry, variable) in self.pattern.gradient(row) {
-                let (slope, velocity) = (&self.entries[entry], &self.field[variable]);
-                rate += slope.0[0] * velocity.0[0];
-                terms += (slope.0[0] * velocity.0[0]).abs();
-                noise += spread(slope) * velocity.0[0].abs();
-                noise += slope.0[0].abs() * larger(spread(velocity), state.scales.round_off_in_force(variable));
-            }
-            if rate.abs() > FALSE * terms + MARGIN * noise + TINY {
-                return Err(Error::NotInvariant { t, name: invariant_name(system, row), rate });
-            }
+    /// A function's rate at the `states`, and the size of its terms at the first.
+    fn rate(&self, row: usize) -> (Lanes, f64) {
+        let mut rate = self.entries[self.pattern.by_time(row)];
+        let mut terms = rate.0[0].abs();
+        for (entry, variable) in self.pattern.gradient(row) {
+            let (slope, velocity) = (&self.entries[entry], &self.field[variable]);
+            rate = Lanes::from_fn(|lane| rate.0[lane] + slope.0[lane] * velocity.0[lane]);
+            terms += (slope.0[0] * velocity.0[0]).abs();
         }
-        Ok(())
+        (rate, terms)
+    }
+
+    /// Refuses a quantity that the field changes at the `state` that has just been examined, the end of a step from `t`.
+    /// Terms may cancel inside a gradient, so a rate counts only if it would show in the value, and is the same nearby.
+    pub(super) fn verify(&mut self, system: &mut System, t: f64, state: &StepState) -> Result<(), Error> {
+        let times = Lanes::splat(state.time.high);
+        system.field(Blocks::one(&times, &self.states, &mut self.field));
+        let is_suspect = |&row: &usize| {
+            let (rate, terms) = self.rate(row);
+            rate.0[0].abs() > FALSE * terms + MARGIN * self.defects[row].1 / state.last.h.abs() + TINY
+        };
+        let suspects: Vec<usize> = (0..self.pattern.rows() - 1).filter(is_suspect).collect();
+        if suspects.is_empty() {
+            return Ok(());
+        }
+        self.evaluate(system, state, NEARBY);
+        system.field(Blocks::one(&times, &self.states, &mut self.field));
+        let mut rates = suspects.into_iter().map(|row| (row, self.rate(row).0));
+        match rates.find(|(_, rate)| MARGIN * spread(rate) < rate.0[0].abs()) {
+            Some((row, rate)) => Err(Error::NotInvariant { t, name: invariant_name(system, row), rate: rate.0[0] }),
+            None => Ok(()),
+        }
     }
 }
 

@@ -1,8 +1,8 @@
-//! Whether a state is one that the system can go on from: B must be skew there, and the constraints must hold.
+//! Whether a state is one that the system can go on from: M must be regular there, B must be skew, and the constraints must hold.
 
 use super::{Mechanics, System};
 use crate::Error;
-use crate::model::Pattern;
+use crate::model::{Pattern, Stage};
 use crate::numeric::simd::Lanes;
 use crate::numeric::{TINY, larger};
 
@@ -12,30 +12,39 @@ const TYPED: f64 = 3e-5;
 const COMPUTED: f64 = 1e-12;
 /// A variable counts as at least this share of the largest of its group.
 const LEAST_SHARE: f64 = 1e-3;
+/// Far from the origin that says little. So a step of Newton's method must also leave at most this share of the error.
+const LEFT_BY_A_STEP: f64 = 1e-3;
 const NEWTON_STEPS: usize = 6;
 
 /// The row of the constraint or rate that is off the most, its value, and that relative to its terms.
+#[derive(Clone, Copy, Default)]
 struct Violation {
     row: usize,
     value: f64,
     share: f64,
 }
 
-fn worst_violation(pattern: &Pattern, gradients: &[Lanes], y: &[f64]) -> Violation {
+/// Among the constraints, and among their rates.
+fn worst_violations(pattern: &Pattern, gradients: &[Lanes], y: &[f64]) -> [Violation; 2] {
     let (q, p) = y.split_at(y.len() / 2);
     let least = [q, p].map(|group| LEAST_SHARE * group.iter().fold(0.0, |most, entry| larger(entry.abs(), most)));
-    let violations = (0..pattern.rows()).map(|row| {
+    let violation = |row| {
         let size = |variable: usize| larger(y[variable].abs(), least[variable / q.len()]);
         let terms: f64 =
             pattern.gradient(row).map(|(entry, variable)| gradients[entry].0[0].abs() * size(variable)).sum();
         let value = gradients[pattern.value(row)].0[0];
         Violation { row, value, share: value.abs() / (terms + TINY) }
-    });
-    // A constraint that is off comes before any rate, which then means nothing.
-    let rank = |it: &Violation| (it.row < pattern.rows() / 2 && it.share > TYPED, it.share);
-    let worst =
-        violations.reduce(|worst, next| if next.share.is_nan() || rank(&next) > rank(&worst) { next } else { worst });
-    worst.unwrap_or(Violation { row: 0, value: 0.0, share: 0.0 })
+    };
+    let worse =
+        |worst: Violation, next: Violation| if next.share.is_nan() || next.share > worst.share { next } else { worst };
+    let count = pattern.rows() / 2;
+    [0..count, count..2 * count].map(|rows| rows.map(violation).fold(Violation::default(), worse))
+}
+
+impl Violation {
+    fn exceeds(&self, share: f64) -> bool {
+        self.share > share || self.share.is_nan()
+    }
 }
 
 impl System<'_> {
@@ -44,11 +53,11 @@ impl System<'_> {
         Error::Constraint { t, name: names.into_iter().nth(row % self.constraint_count()).unwrap_or_default(), problem }
     }
 
-    fn violation(&mut self, pattern: &Pattern, t: f64, y: &[f64]) -> (Violation, Vec<Lanes>) {
+    fn violation(&mut self, pattern: &Pattern, t: f64, y: &[f64]) -> ([Violation; 2], Vec<Lanes>) {
         let states: Vec<Lanes> = y.iter().copied().map(Lanes::splat).collect();
         let mut gradients = vec![Lanes::ZERO; pattern.len()];
         self.kept_gradients(pattern, &Lanes::splat(t), &states, &mut gradients);
-        (worst_violation(pattern, &gradients, y), gradients)
+        (worst_violations(pattern, &gradients, y), gradients)
     }
 
     fn refuse(&self, t: f64, Violation { row, value, .. }: Violation, (when, advice): (&str, &str)) -> Error {
@@ -61,21 +70,21 @@ impl System<'_> {
 
     /// Moves a start that is off by rounding onto the constraints. It gives a warning if that was more than round-off.
     pub(crate) fn admit_start(&mut self, t: f64, y: &mut [f64]) -> Result<Option<String>, Error> {
-        self.check_structure(t, y)?;
+        self.check_flaws(t, y).and(self.check_structure(t, y))?;
         let Some(pattern) = self.constraints().map(|constraints| constraints.pattern.clone()) else { return Ok(None) };
         let given = y.to_vec();
-        let mut first_share = 0.0;
+        let (first, _) = self.violation(&pattern, t, y);
         for step in 0..=NEWTON_STEPS {
             let (worst, gradients) = self.violation(&pattern, t, y);
             let allowed = match step {
-                0 => TYPED,
-                NEWTON_STEPS => COMPUTED,
-                _ => f64::INFINITY,
+                0 => [TYPED; 2],
+                1 => [larger(LEFT_BY_A_STEP * first[0].share, COMPUTED), f64::INFINITY],
+                NEWTON_STEPS => [COMPUTED; 2],
+                _ => [f64::INFINITY; 2],
             };
-            if worst.share > allowed || worst.share.is_nan() {
-                return Err(self.refuse(t, worst, ("at the start", "give")));
+            if let Some(kind) = (0..2).find(|&kind| worst[kind].exceeds(allowed[kind])) {
+                return Err(self.refuse(t, first[kind], ("at the start", "give")));
             }
-            first_share = if step == 0 { worst.share } else { first_share };
             let mut states: Vec<Lanes> = y.iter().copied().map(Lanes::splat).collect();
             if let Some(Mechanics::Constrained(constraints)) = &mut self.mechanics
                 && let Err(row) = constraints.approach(&gradients, &mut states)
@@ -83,13 +92,15 @@ impl System<'_> {
                 let problem = "is redundant at the start: its gradient is 0, or follows from those of the others; remove it, or write it so that it crosses 0 with a slope";
                 return Err(self.constraint_error(t, row, problem.to_owned()));
             }
-            if worst.share <= 2.0 * f64::EPSILON {
+            if !worst.iter().any(|it| it.exceeds(2.0 * f64::EPSILON)) {
                 break;
             }
             y.iter_mut().zip(&states).for_each(|(entry, lanes)| *entry = lanes.0[0]);
         }
         let moved = y.iter().zip(&given).fold(0.0, |most, (now, before)| larger((now - before).abs(), most));
-        Ok((first_share > COMPUTED)
+        Ok(first
+            .iter()
+            .any(|it| it.exceeds(COMPUTED))
             .then(|| format!("the start was off its constraints, and has been moved onto them by {moved:.1e}")))
     }
 
@@ -97,13 +108,31 @@ impl System<'_> {
     pub(crate) fn admit_outcome(&mut self, event: &str, t: f64, y: &[f64]) -> Result<(), Error> {
         let Some(pattern) = self.constraints().map(|constraints| constraints.pattern.clone()) else { return Ok(()) };
         let (worst, _) = self.violation(&pattern, t, y);
-        if worst.share <= COMPUTED {
-            return Ok(());
-        }
+        let Some(worst) = worst.into_iter().find(|it| it.exceeds(COMPUTED)) else { return Ok(()) };
         Err(self.refuse(t, worst, (&format!("after the action of `{event}` at t = {t:?}"), "let the action give")))
     }
 
-    /// The compiler has checked the B of a compiled model.
+    fn check_flaws(&self, t: f64, y: &[f64]) -> Result<(), Error> {
+        let Some(model) = self.current() else { return Ok(()) };
+        for &(stage, procedure) in &model.description().stages {
+            let (name, problem) = match stage {
+                Stage::Mass => (
+                    "start",
+                    "the mass matrix of L is singular at the start, or is indefinite with a diagonal entry near 0; move the start, or take other coordinates",
+                ),
+                Stage::Skew => {
+                    ("structure", "J is not skew-symmetric at the start; only a skew J conserves H, so check the signs")
+                }
+                _ => continue,
+            };
+            if model.perform(procedure, &[], t, y).iter().any(|&(.., flaw)| flaw > 0.0) {
+                return Error::setting(name, problem);
+            }
+        }
+        Ok(())
+    }
+
+    /// Of a model that is written by hand.
     fn check_structure(&self, t: f64, y: &[f64]) -> Result<(), Error> {
         if !self.is_poisson() || self.compiled.is_some() {
             return Ok(());

@@ -26,6 +26,9 @@ const VISIBLE: f64 = 1e-4;
 /// The steps that are out of reach: of tiny ones; and of such as mostly fail.
 const TOO_MANY_TINY: f64 = 1e10;
 const TOO_MANY_FAILING: f64 = 1e8;
+/// A run that has never had a sound step has only its attempts and its end to go by. Its steps are nothing if they are
+/// below this share of both.
+const NOTHING: f64 = 1e-25;
 
 /// What a finished step is held against.
 pub(crate) struct Pace {
@@ -46,15 +49,25 @@ pub(crate) struct Progress {
     attempts: usize,
     failures: usize,
     last_rejection: Option<Rejection>,
+    longest_rejected: f64,
 }
 
 impl Progress {
     pub(crate) fn new(form: Form) -> Self {
         let window = (WINDOW / form.rows().div_ceil(16)).max(SHORTEST_WINDOW);
-        Self { peaks: [0.0; 2], window, since: None, attempts: 0, failures: 0, last_rejection: None }
+        Self {
+            peaks: [0.0; 2],
+            window,
+            since: None,
+            attempts: 0,
+            failures: 0,
+            last_rejection: None,
+            longest_rejected: 0.0,
+        }
     }
 
-    pub(crate) fn note(&mut self, rejection: &Rejection) {
+    pub(crate) fn note(&mut self, rejection: &Rejection, h: f64) {
+        self.longest_rejected = larger(h.abs(), self.longest_rejected);
         self.attempts += 1;
         self.failures +=
             usize::from(matches!(rejection, Rejection::Unsolved(_) | Rejection::Error | Rejection::Quadrature));
@@ -103,12 +116,17 @@ impl Progress {
         let Some((since, goal)) = self.since.replace(time).zip(pace.goal) else { return Ok(()) };
         let mean_step = (time - since).high.abs() / attempts as f64;
         let needed = (goal - time.high).abs() / mean_step;
-        if !(mean_step < TINY_SHARE * pace.longest && needed > TOO_MANY_TINY
+        let has_never_moved = pace.longest < NOTHING * self.longest_rejected && needed * NOTHING > 1.0;
+        if !(has_never_moved
+            || mean_step < TINY_SHARE * pace.longest && needed > TOO_MANY_TINY
             || mostly_fails && needed > TOO_MANY_FAILING)
         {
             return Ok(());
         }
         let why = match self.last_rejection {
+            _ if has_never_moved => {
+                "it starts at rest on a kink that it cannot rest on; round that off, or move the start"
+            }
             Some(Rejection::Switch(_) | Rejection::Clearance(_)) => {
                 "it keeps meeting a kink or a singular point of H; round that off, or stop before it with an event"
             }
@@ -146,7 +164,7 @@ mod tests {
         state.last.h = h;
         let mut progress = Progress::new(form);
         (0..3 * WINDOW).try_for_each(|_| {
-            (0..failures_per_step).for_each(|_| progress.note(&Rejection::Error));
+            (0..failures_per_step).for_each(|_| progress.note(&Rejection::Error, h));
             state.time = state.time + h;
             progress.check(form, &state, &state, &Pace { longest: 1.0, is_at_floor: false, goal })
         })

@@ -134,8 +134,7 @@ impl Rest {
         survey.visit_start(system, state, &blur, |position, _, start| {
             has_strayed |= start.value.abs() > start.rounding && self.positions.contains(&position);
         });
-        let cause =
-            "it slides along a kink that is curved or moves; round the kink off, as `sqrt(x^2 + 1e-12)` does `abs(x)`";
+        let cause = "it slides along a kink that is curved or moves, or whose mass is coupled to others; round the kink off, as `sqrt(x^2 + 1e-12)` does `abs(x)`";
         if has_strayed { Err(Error::Stalled { t: state.time.high, cause: cause.to_owned() }) } else { Ok(()) }
     }
 

@@ -22,7 +22,7 @@ impl Stepper<'_> {
         invariants.begin(system, &mut trial.plan.levels, [trial.from, to]);
         let Some(levels) = trial.plan.levels.clone() else { return Ok(Ok(())) };
         let mut left = invariants.examine(system, &levels, to, |_| true);
-        invariants.verify(system, to)?;
+        invariants.verify(system, trial.from.time.high, to)?;
         let mut spread = Move { vector: 0.0 * &left.vector, rows: left.rows.clone() };
         for _ in 0..MOST_ROUNDS {
             let Some(invariants) = &mut self.invariants else { break };
@@ -57,7 +57,7 @@ impl Stepper<'_> {
         if let Some(row) = self.invariants.as_ref().filter(|_| self.lapse.is_none()).and_then(|it| it.lapse()) {
             let name = invariant_name(self.system(), row);
             self.lapse = Some(format!(
-                "`{name}` could not be kept in the step to t = {t:?}, which was too long for it; shorten the step, or raise s"
+                "`{name}` could not be kept in the step from t = {t:?}: it jumps there, or the step is too long for it; check its formula, or shorten the step"
             ));
         }
     }

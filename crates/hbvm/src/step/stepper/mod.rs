@@ -161,7 +161,7 @@ impl<'h> Stepper<'h> {
         loop {
             let choice = trial.choice();
             if trial.rejections == MOST_ATTEMPTS || Progress::is_lost(choice.h, start.time.high - self.origin) {
-                return Err(self.progress.give_up(start.time.high));
+                return Err(self.with_constraints(self.progress.give_up(start.time.high)));
             }
             let iterations_before = self.space.work.iterations;
             let was_cut = trial.is_cut();
@@ -396,15 +396,13 @@ impl<'h> Stepper<'h> {
             }
         }
         let is_at_floor = finding.touches_singularity || h.abs() <= trial.plan.floor();
-        self.progress.check(
-            self.space.system.form,
-            from,
-            state,
-            &Pace { longest: trial.plan.longest, is_at_floor, goal },
-        )?;
+        let pace = Pace { longest: trial.plan.longest, is_at_floor, goal };
+        self.progress
+            .check(self.space.system.form, from, state, &pace)
+            .map_err(|error| self.with_constraints(error))?;
 
         if self.invariants.is_some() {
-            self.note_lapse(state.time.high);
+            self.note_lapse(from.time.high);
         }
         state.ends_on_switch = finding.ends_on_switch;
         state.touches_singularity = finding.touches_singularity;

@@ -25,7 +25,7 @@ impl Stepper<'_> {
         rejection: &Rejection,
     ) -> Result<(), Error> {
         self.space.work.rejected += 1;
-        self.progress.note(rejection);
+        self.progress.note(rejection, to.last.h);
         trial.rejections += 1;
         if trial.rejections == REJECTIONS_BEFORE_REST && self.comes_to_rest(trial, first) {
             return Ok(());
@@ -65,6 +65,18 @@ impl Stepper<'_> {
         }
         trial.note_failure();
         Ok(())
+    }
+
+    /// Names the likeliest cause of steps that shrink, in a model with constraints.
+    #[cold]
+    pub(super) fn with_constraints(&self, error: Error) -> Error {
+        let cause = "its steps have shrunk to nothing, as they do where constraints become dependent, at the dead point of a linkage, or where H is singular; change a length a little, or stop before it with an event";
+        match error {
+            Error::StepUnderflow { t } if self.system().constraints().is_some() => {
+                Error::Stalled { t, cause: cause.to_owned() }
+            }
+            other => other,
+        }
     }
 
     /// Begins the step anew if the state rests on a kink that no attempt has known of.
