@@ -1,5 +1,8 @@
 //! `hbvmc`, for the tests to run.
 
+#[global_allocator]
+static ALLOCATOR: hbvmc::Allocator = hbvmc::Allocator;
+
 fn main() -> std::process::ExitCode {
-    hbvmc::main()
+    hbvmc::main(std::env::args_os()).into()
 }

@@ -146,3 +146,18 @@ fn an_automatic_degree_is_high_only_for_a_small_smooth_system_that_is_not_stiff(
         8
     );
 }
+
+#[test]
+fn a_run_goes_on_from_a_state_that_is_set() {
+    let oscillator = crate::support::model("H = (p^2 + q^2)/2; event top = p falling; init q = 1");
+    let mut integrator = hbvm::Integrator::new(&oscillator).unwrap();
+    integrator.keep_trajectory();
+    integrator.advance_to(1.0).unwrap();
+    assert!(integrator.set_state(&[1.0]).is_err() && integrator.set_state(&[1e200, 0.0]).is_err());
+    integrator.set_state(&[0.0, 2.0]).unwrap();
+    integrator.advance_to(4.0).unwrap();
+    crate::support::assert_close(integrator.state(), &[2.0 * 3_f64.sin(), 2.0 * 3_f64.cos()], 1e-14, "after");
+    crate::support::assert_close(&[integrator.state_at(0.5).unwrap()[0]], &[0.5_f64.cos()], 1e-14, "before");
+    let summary = integrator.summary();
+    assert!(summary.energy.max_error < 1e-14 && summary.events[0].count == 1, "{summary:?}");
+}

@@ -45,3 +45,81 @@ fn the_library_gives_results_in_order() {
     assert!(results[1].is_err());
     assert_eq!(results[2], Ok(run(&model, |run| run.start(&[1.0, 3.0]))));
 }
+
+/// A member takes time in proportion to its `w`.
+const TUNED: &str = "param w = 1; H = p^2/2 + w^2*q^2/2; event top = p falling if t < 3; init q = 1; run until = 5";
+const TABLES: [&str; 3] = ["ends.csv", "events.csv", "rows.csv"];
+const WRITING: &str = "ensemble tuned.ham --starts starts.csv --backend interpreter --threads 2 -o ends.csv --events events.csv --rows rows.csv --every 1";
+
+fn tuned(frequencies: impl Iterator<Item = f64>) -> Folder {
+    let folder = Folder::new();
+    folder
+        .write("tuned.ham", TUNED)
+        .write("starts.csv", frequencies.fold("w\n".to_owned(), |text, w| format!("{text}{w}\n")));
+    folder
+}
+
+#[test]
+fn members_have_the_trajectories_of_single_runs() {
+    let folder = tuned([1.0, 3.0].into_iter());
+    folder.write("times.csv", "t\n0.25\n7\n");
+    for times in ["--every 0.5", "--at times.csv", ""] {
+        folder.succeed(&format!("ensemble tuned.ham --starts starts.csv --rows rows.csv {times}"));
+        folder.succeed(&format!("run tuned.ham --set w=3 -o one.csv {times}"));
+        let rows = folder.rows("rows.csv").into_iter().filter(|row| row[0] == 1.0).map(|row| row[1..].to_vec());
+        assert_eq!(rows.collect::<Vec<_>>(), folder.rows("one.csv"), "{times}");
+    }
+    assert!(folder.text("rows.csv").starts_with("member,t,q,p,H\n0,0.0,1.0,"));
+    folder.fail("ensemble tuned.ham --starts starts.csv --every 1", 2, "--rows");
+}
+
+#[test]
+fn files_that_are_cut_anywhere_are_completed() {
+    let folder = tuned((1..=6).map(f64::from));
+    folder.succeed(WRITING);
+    let whole = TABLES.map(|name| folder.bytes(name));
+    for length in (0..=whole[0].len()).step_by(37).chain([whole[0].len()]) {
+        // The other files are written first, and so may be ahead by any amount.
+        folder.write("ends.csv", &whole[0][..length]).write("rows.csv", [&whole[2][..], b"6,0.0,1."].concat());
+        folder.succeed(&format!("{WRITING} --resume"));
+        assert_eq!(TABLES.map(|name| folder.bytes(name)), whole, "{length}");
+    }
+    for other in ["--until 6", "--columns q", "--set q=2"] {
+        folder.fail(&format!("{WRITING} --resume {other}"), 2, "cannot resume");
+    }
+    assert_eq!(TABLES.map(|name| folder.bytes(name)), whole);
+}
+
+#[test]
+fn a_kill_loses_no_finished_member_behind_a_slow_one() {
+    let frequencies =
+        |slow| (0..400).map(move |member| if member == 1 { slow } else { 1.0 + f64::from(member) / 400.0 });
+    let folder = tuned(frequencies(1e12));
+    let mut child = folder.command(&format!("{WRITING} --solver fixed-point")).spawn().unwrap();
+    let rows = || std::fs::read_to_string(folder.path("ends.csv")).unwrap_or_default().lines().count();
+    let has_all_others = (0..6000).any(|_| {
+        std::thread::sleep(std::time::Duration::from_millis(10));
+        rows() == 400
+    });
+    child.kill().unwrap();
+    child.wait().unwrap();
+    assert!(has_all_others, "{}", rows());
+
+    // The stamp tells of other starts, although the members that are kept have the same.
+    let unbroken = tuned(frequencies(2.0));
+    folder.write("starts.csv", unbroken.bytes("starts.csv"));
+    folder.fail(&format!("{WRITING} --solver fixed-point --resume"), 2, "other flags or starts");
+    std::fs::remove_file(folder.path(".ends.csv.unfinished")).unwrap();
+    folder.succeed(&format!("{WRITING} --solver fixed-point --resume"));
+    unbroken.succeed(&format!("{WRITING} --solver fixed-point"));
+    assert_eq!(TABLES.map(|name| folder.bytes(name)), TABLES.map(|name| unbroken.bytes(name)));
+    assert!(!folder.path(".ends.csv.unfinished").exists());
+}
+
+#[test]
+fn a_resumed_ensemble_counts_the_failures_that_it_keeps() {
+    let folder = Folder::new();
+    let line = "ensemble -e 'H = p^2/2 + sqrt(q); init p = 3' --grid q=-1:1:4 --until 1 -o ends.csv";
+    let first = folder.fail(line, 1, "2 of 4 members failed; member 0");
+    assert_eq!(folder.fail(&format!("{line} --resume"), 1, "").stderr, first.stderr);
+}

@@ -3,7 +3,7 @@
 import os
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from unittest.mock import patch
 
@@ -30,7 +30,9 @@ def links_in_heyoka(count: int) -> object:
     angles = [heyoka.expression(f"a{i}") for i in range(count)]
     rates = [heyoka.expression(f"v{i}") for i in range(count)]
     terms = [(count - i) * (rates[i] ** 2 / 2 + heyoka.cos(angles[i])) for i in range(count)]
-    terms += [(count - i) * rates[i] * rates[j] * heyoka.cos(angles[i] - angles[j]) for i in range(count) for j in range(i)]
+    terms += [
+        (count - i) * rates[i] * rates[j] * heyoka.cos(angles[i] - angles[j]) for i in range(count) for j in range(i)
+    ]
     return heyoka.lagrangian(heyoka.sum(terms), angles, rates)
 
 
@@ -38,7 +40,10 @@ def pendulum() -> Iterator[Row]:
     start = np.concatenate([0.4 + np.arange(1, LINKS + 1) / 10, np.zeros(LINKS)])
     heyoka.llvm_state.set_diskcache_enabled(False)
     own_compiling = [compiling_anew(backend) for backend in ["interpreter", "native"]]
-    yield f"Compiling {LINKS} links from L", f"{own_compiling[0]:.2f} s for the interpreter, and {own_compiling[1]:.1f} s with `rustc`"
+    yield (
+        f"Compiling {LINKS} links from L",
+        f"{own_compiling[0]:.2f} s for the interpreter, and {own_compiling[1]:.1f} s with `rustc`",
+    )
     for compact in [False, True]:
         started = time.perf_counter()
         taylor = heyoka.taylor_adaptive(links_in_heyoka(LINKS), start, compact_mode=compact)
@@ -56,23 +61,28 @@ def pendulum() -> Iterator[Row]:
         apart = np.abs(np.array(hbvmc("run", "links", "--until", 10)["state"][:LINKS]) - taylor.state[:LINKS]).max()
         yield (
             f"Running them to t = 100, beside `lagrangian`{' in compact mode' if compact else ''}",
-            f"**{their / own:.1f}×**: {own * 1e3:.0f} ms against {their * 1e3:.0f}; at t = 10 they differ by {apart:.0e}. "
-            f"heyoka compiles for {compiling:.1f} s",
+            f"**{their / own:.1f}×**: {own * 1e3:.0f} ms against {their * 1e3:.0f}; "
+            f"at t = 10 they differ by {apart:.0e}. heyoka compiles for {compiling:.1f} s",
         )
 
 
-def rods() -> Row:
-    steps = 200
-    runs = [["hanging_chain", "--set", f"n={n}", "--step", 1e-5, "--steps", steps] for n in [100, 1000]]
-    short, long = best_times([partial(seconds, *run) for run in runs], ROUNDS)
-    iterations = [hbvmc("run", *run)["work"]["iterations"] / steps for run in runs]
+def rods(name: str, steps_of: Callable[[int], float]) -> Row:
+    count = 200
+    runs = [("--set", f"n={n}", "--step", steps_of(n), "--steps", count) for n in [100, 1000]]
+    short, long = best_times([partial(seconds, "hanging_chain", *flags) for flags in runs], ROUNDS)
+    iterations = [hbvmc("run", "hanging_chain", *flags)["work"]["iterations"] / count for flags in runs]
     return (
-        "A fixed step of `hanging_chain`, n = 1000 over n = 100",
-        f"**{long / short:.1f}×**: {long / steps * 1e3:.2f} ms against {short / steps * 1e3:.2f}, "
+        f"A step of {name}, n = 1000 over n = 100",
+        f"**{long / short:.1f}×**: {long / count * 1e3:.2f} ms against {short / count * 1e3:.2f}, "
         f"in {iterations[1]:.1f} and {iterations[0]:.1f} iterations",
     )
 
 
+def chain() -> None:
+    publish("rods", table(["Case", "Measured"], [rods("0.01/n", lambda n: 0.01 / n), rods("1e-5", lambda _: 1e-5)]))
+
+
 if __name__ == "__main__":
     use_one_core()
-    publish("mechanics", table(["Case", "Measured"], [*pendulum(), rods()]))
+    chain()
+    publish("links", table(["Case", "Measured"], pendulum()))

@@ -77,11 +77,16 @@ def megno() -> Row:
         return time.perf_counter() - started
 
     own, their = best_times([partial(seconds, SOLAR_SYSTEM, "--chaos", "megno"), theirs], ROUNDS)
-    return f"MEGNO of `{SOLAR_SYSTEM}`, beside IAS15", f"**{their / own:.1f}×**: {own * 1e3:.0f} ms against {their * 1e3:.0f}"
+    return (
+        f"MEGNO of `{SOLAR_SYSTEM}`, beside IAS15",
+        f"**{their / own:.1f}×**: {own * 1e3:.0f} ms against {their * 1e3:.0f}",
+    )
 
 
 def one_tangent(model: str, *flags: object) -> str:
-    plain, varied = best_times([partial(seconds, model, *flags, *more) for more in [(), ("--exponents", 1)]], 3 * ROUNDS)
+    plain, varied = best_times(
+        [partial(seconds, model, *flags, *more) for more in [(), ("--exponents", 1)]], 3 * ROUNDS
+    )
     return f"{varied / plain:.2f}×"
 
 
@@ -95,7 +100,8 @@ def measure() -> Iterator[Row]:
     memory = [run("chain", n, "--until", 1, "--exponents", 1)[1] for n in [10**5, 10**6]]
     yield (
         "The same for `chain` at n = 10⁵",
-        f"{one_tangent('chain', *long_chain)}, and with a fixed step {one_tangent('chain', *long_chain, '--step', 0.25)}. "
+        f"{one_tangent('chain', *long_chain)}, "
+        f"and with a fixed step {one_tangent('chain', *long_chain, '--step', 0.25)}. "
         f"{memory[0]:.0f} MB, and {memory[1]:.0f} MB at n = 10⁶",
     )
 

@@ -102,6 +102,11 @@ impl Model {
         self.0.description().params.names()
     }
 
+    /// The values of those entries.
+    pub fn params(&self) -> impl Iterator<Item = f64> {
+        self.0.params()
+    }
+
     /// The model with other values for some params. Defaults and starts that use them follow.
     pub fn with_params(&self, params: &[(usize, f64)]) -> Self {
         let mut model = self.clone();

@@ -221,6 +221,18 @@ pub(crate) struct Ensemble {
     /// The events of all members, as CSV
     #[arg(long, value_name = "FILE")]
     pub(crate) events: Option<PathBuf>,
+    /// The trajectories of all members, as CSV
+    #[arg(long, value_name = "FILE")]
+    pub(crate) rows: Option<PathBuf>,
+    /// Their rows at this interval [default: at every step]
+    #[arg(long, value_name = "DT", allow_hyphen_values = true, requires = "rows")]
+    pub(crate) every: Option<String>,
+    /// Their rows at the times that a file lists
+    #[arg(long, value_name = "FILE", conflicts_with = "every", requires = "rows")]
+    pub(crate) at: Option<PathBuf>,
+    /// Keeps the members that -o already has, and runs the rest
+    #[arg(long, requires = "output", conflicts_with = "json")]
+    pub(crate) resume: bool,
     /// The members' summaries as JSON
     #[arg(long)]
     pub(crate) json: bool,

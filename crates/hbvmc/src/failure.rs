@@ -1,8 +1,9 @@
 //! The ways in which a command ends early, and their exit codes.
 
+use hbvm_runs::Error;
+pub(crate) use hbvm_runs::text::quoted;
 use std::fmt::Display;
 use std::io::{self, Write};
-use std::process::ExitCode;
 
 pub(crate) type Result<T> = std::result::Result<T, Failure>;
 
@@ -25,15 +26,26 @@ pub(crate) fn warn(warning: impl Display) {
     tell(format_args!("warning: {warning}"));
 }
 
-/// A user's text, made fit to stand in a message.
-pub(crate) fn quoted(text: &str) -> String {
-    let clipped: String = text.chars().take(60).collect();
-    format!("`{}{}`", clipped.replace(char::is_control, "?"), if clipped.len() < text.len() { "..." } else { "" })
-}
-
-/// What is wrong and what to try, from a message of the integrator.
-pub(crate) fn split_help(text: &str) -> (&str, &str) {
-    text.split_once("; ").unwrap_or((text, "change it, or leave it out"))
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Model(text) => Self::Mistake(text),
+            Error::Input { setting: Some(name), problem, help } => {
+                let dashes = if name.len() == 1 { "-" } else { "--" };
+                Self::mistake(format_args!("{dashes}{}: {problem}", name.replace('_', "-")), help)
+            }
+            Error::Input { problem, help, .. } => Self::mistake(problem, help),
+            Error::NoStart => {
+                Self::mistake("the run has no start", "add `init q = 1, p = 0` to the model, or give `--set q=1`")
+            }
+            Error::NoEnd => Self::mistake(
+                "the run has no end",
+                "give `--until T` or `--steps N`, or add `run until = 10` to the model",
+            ),
+            Error::System(_) | Error::Run(_) => Self::Run(error.to_string()),
+            Error::Cancelled => Self::Interrupted,
+        }
+    }
 }
 
 impl Failure {
@@ -43,8 +55,7 @@ impl Failure {
 
     /// A mistake from a message of the integrator, which ends with what to try.
     pub(crate) fn from_text(text: &str) -> Self {
-        let (message, help) = split_help(text);
-        Self::mistake(message, help)
+        Error::from_text(text).into()
     }
 
     pub(crate) fn reading(name: impl Display, error: &io::Error) -> Self {
@@ -60,14 +71,14 @@ impl Failure {
         Self::Run(format!("cannot write `{name}`: {error}\n  = help: {help}"))
     }
 
-    pub(crate) fn report(self) -> ExitCode {
+    pub(crate) fn report(self) -> u8 {
         let (text, code) = match self {
             Self::Mistake(text) => (text, 2),
             Self::Run(message) => (format!("error: {message}"), 1),
             Self::Interrupted => ("interrupted".to_owned(), 130),
-            Self::ClosedPipe => return ExitCode::SUCCESS,
+            Self::ClosedPipe => return 0,
         };
         tell(text);
-        ExitCode::from(code)
+        code
     }
 }

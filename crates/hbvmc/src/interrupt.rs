@@ -21,8 +21,3 @@ pub(crate) fn catch() {
 pub(crate) fn flag() -> &'static AtomicBool {
     &IS_INTERRUPTED
 }
-
-#[inline]
-pub(crate) fn is_requested() -> bool {
-    IS_INTERRUPTED.load(Relaxed)
-}

@@ -1,4 +1,4 @@
-//! The `hbvmc` command: flags, files, plots and progress. It has no interface for other crates.
+//! The `hbvmc` command: flags, files, plots and progress. Other crates can only run it.
 
 mod arguments;
 mod commands;
@@ -8,14 +8,14 @@ mod interrupt;
 mod output;
 
 use clap::Parser;
-use std::process::ExitCode;
+use std::ffi::OsString;
 
-/// It asks for huge pages, in which a large model misses the caches at less cost.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
+/// For a program that is only this command. It asks for huge pages, in which a large model misses the caches at less cost.
 #[doc(hidden)]
-pub fn main() -> ExitCode {
-    commands::execute(arguments::Arguments::parse().command)
-        .map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
+pub use mimalloc::MiMalloc as Allocator;
+
+/// Runs a command line, and gives its exit code.
+#[doc(hidden)]
+pub fn main(words: impl IntoIterator<Item = OsString>) -> u8 {
+    commands::execute(arguments::Arguments::parse_from(words).command).map_or_else(failure::Failure::report, |()| 0)
 }

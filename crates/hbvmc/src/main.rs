@@ -1,5 +1,8 @@
 //! The `hbvmc` command.
 
+#[global_allocator]
+static ALLOCATOR: hbvmc::Allocator = hbvmc::Allocator;
+
 fn main() -> std::process::ExitCode {
-    hbvmc::main()
+    hbvmc::main(std::env::args_os()).into()
 }

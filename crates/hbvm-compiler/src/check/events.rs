@@ -81,12 +81,6 @@ impl<'a> Checker<'a> {
         for binding in &statement.action {
             self.action(binding, &mut procedure)?;
         }
-        let velocity = statement.action.iter().find(|binding| binding.target.is_velocity);
-        if let Some(binding) = velocity.filter(|_| procedure.effects.iter().any(|effect| effect.0 == Effect::Param)) {
-            let error =
-                Diagnostic::error(binding.target.name.span, "one action cannot set both a velocity and a param");
-            return Err(error.help("the momentum would be in doubt; set that in place of the velocity").into());
-        }
         Ok(procedure)
     }
 

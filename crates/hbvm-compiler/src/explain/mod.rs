@@ -38,7 +38,8 @@ impl Program {
         }
     }
 
-    pub(crate) fn energy_formula(&self, notation: Notation) -> Vec<String> {
+    /// H alone, and then its abbreviations.
+    pub fn energy_formula(&self, notation: Notation) -> Vec<String> {
         let printer = Printer::new(&self.arena, notation, &[self.energy]);
         let mut lines = vec![format!("H {} {}", notation.assign(false), printer.text(self.energy))];
         lines.extend(printer.abbreviations);

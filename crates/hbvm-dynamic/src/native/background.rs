@@ -14,7 +14,11 @@ const PRINTING: Duration = Duration::from_micros(10);
 const BUILDING: Duration = Duration::from_micros(50);
 
 /// Dropping it stops the build.
-pub(crate) struct Background(Option<(Sender<()>, JoinHandle<()>)>);
+pub(crate) struct Background {
+    job: Option<(Sender<()>, JoinHandle<()>)>,
+    /// A process that is forked from this one has no such thread.
+    process: u32,
+}
 
 impl Background {
     /// Any failure leaves `kernel` empty, and the run on the interpreter.
@@ -32,15 +36,21 @@ impl Background {
                 kernel.get_or_init(|| ready);
             }
         };
-        Self(std::thread::Builder::new().spawn(job).ok().map(|thread| (alive, thread)))
+        Self {
+            job: std::thread::Builder::new().spawn(job).ok().map(|thread| (alive, thread)),
+            process: std::process::id(),
+        }
     }
 }
 
 impl Drop for Background {
     fn drop(&mut self) {
-        if let Some((alive, thread)) = self.0.take() {
-            drop(alive);
-            thread.join().ok();
+        match self.job.take() {
+            Some((alive, thread)) if self.process == std::process::id() => {
+                drop(alive);
+                thread.join().ok();
+            }
+            job => std::mem::forget(job),
         }
     }
 }

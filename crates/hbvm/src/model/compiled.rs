@@ -174,7 +174,8 @@ impl Compiled {
         &self.data[offset..offset + length]
     }
 
-    pub(crate) fn params(&self) -> impl Iterator<Item = f64> {
+    /// The entries of all params.
+    pub fn params(&self) -> impl Iterator<Item = f64> {
         self.description.params.positions().map(|position| self.data[position])
     }
 

@@ -249,7 +249,11 @@ impl<'h> Integrator<'h> {
     /// Moves to whichever comes first: an event, the end of the step, or the time `target`, which
     /// may be infinite. A step that ends at the target, up to rounding, gives `Step` at that time,
     /// and the next call gives `Target`. After a failure the integrator holds the last good state.
-    pub(super) fn step_towards(&mut self, target: f64) -> Result<Reached<'h>, Error> {
+    ///
+    /// # Errors
+    /// If the step fails.
+    #[doc(hidden)]
+    pub fn step_towards(&mut self, target: f64) -> Result<Reached<'h>, Error> {
         let reached = match &self.fatal {
             Some(fatal) => Err(fatal.clone()),
             None if target.is_nan() => Error::setting("until", "the time to step towards is NaN"),
@@ -419,6 +423,44 @@ impl<'h> Integrator<'h> {
         self.solved = Next::Nothing;
         self.view = View::Step;
         Ok(())
+    }
+
+    /// Goes on from another state, at the current time. As after an action, the energy error counts from the new H.
+    ///
+    /// # Errors
+    /// If no run could start from that state, this one has tangents, or H has stopped being finite.
+    pub fn set_state<'a>(&mut self, state: impl IntoIterator<Item = &'a f64>) -> Result<(), Error> {
+        let mut y: Vec<f64> = state.into_iter().copied().collect();
+        if y.len() != self.state().len() || y.iter().any(|entry| !entry.is_finite()) {
+            return Error::setting("state", format!("the state must be {} finite numbers", self.state().len()));
+        }
+        if self.tangents.is_some() {
+            return Error::setting("state", "tangents cannot follow a state that is set; start a new run");
+        }
+        self.flush()?;
+        let (t, direction) = (self.time, self.position.plan.choice().h);
+        let moved = self.stepper.system_mut().admit_start(t, &mut y)?;
+        Monitor::new(self.stepper.system_mut(), t, &y)?;
+        let mut position = self.stepper.start(t, y, direction)?;
+        position.state.steps = self.steps();
+        self.monitor.count_anew(self.stepper.system_mut(), t, &position.state.y)?;
+        self.warnings.extend(moved);
+        *self.position = position;
+        self.stops = Stops::default();
+        self.stopped = Stopped::Paused;
+        self.instant = None;
+        self.solved = Next::Nothing;
+        self.ledger.finish_step(None);
+        self.ledger.changed = self.stepper.system().changed.clone();
+        self.trajectory.iter_mut().for_each(|kept| kept.restart(&self.position.state, &self.ledger.changed));
+        self.finish_step().map(drop)
+    }
+
+    /// About the bytes that the run takes.
+    #[doc(hidden)]
+    pub fn memory(&self) -> u64 {
+        let tangents = self.tangents.as_ref().map_or(0, |tracker| tracker.shape.memory(self.state().len()));
+        Stepper::memory_needed(self.stepper.system(), self.stepper.settings()) + tangents
     }
 
     /// The length and the solver of the last step, a partial one included.

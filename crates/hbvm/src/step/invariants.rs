@@ -3,7 +3,7 @@
 use crate::Error;
 use crate::model::{Blocks, Pattern, System};
 use crate::numeric::simd::{LANES, Lanes};
-use crate::numeric::{TINY, jitter, larger};
+use crate::numeric::{TINY, jitter, larger, round_off_in};
 use crate::step::path::{Path, PathSampler};
 use crate::step::state::StepState;
 use crate::step::tables::Tables;
@@ -19,8 +19,8 @@ const LINEAR: f64 = 0.1;
 /// The rate of a true invariant is below this share of its terms, or within so many rounding errors.
 const FALSE: f64 = 1e-12;
 const MARGIN: f64 = 16.0;
-/// The shares of each variable by which a state is moved to show the noise in a value, and that in a rate.
-const ROUNDING: f64 = 2.0 * f64::EPSILON;
+/// The shares of each variable between states that show the round-off in a value, and between those whose rates must agree.
+const STRIDE: f64 = 1.0 / (1 << 20) as f64;
 const NEARBY: f64 = 1e-10;
 /// A defect of so many rounding errors is a lapse.
 const LAPSE: f64 = 1e5;
@@ -121,11 +121,11 @@ impl Invariants {
         }))
     }
 
-    /// The first lane has the state itself. The others are up to this `share` of each variable away.
+    /// The first lane has the state itself. The others lie on a line, this `share` of each variable or of a radian apart.
     fn evaluate(&mut self, system: &mut System, state: &StepState, share: f64) {
         for (row, (lanes, &entry)) in self.states.iter_mut().zip(&state.y).enumerate() {
-            let nudge = |lane: usize| if lane == 0 { 0.0 } else { share * jitter((row * LANES + lane) as u64) };
-            *lanes = Lanes::from_fn(|lane| entry + entry * nudge(lane));
+            let stride = share * entry.abs().min(1.0) * jitter(row as u64);
+            *lanes = Lanes::from_fn(|lane| entry + lane as f64 * stride);
         }
         system.kept_gradients(&self.pattern, &Lanes::splat(state.time.high), &self.states, &mut self.entries);
     }
@@ -170,7 +170,7 @@ impl Invariants {
         state: &StepState,
         wanted: impl Fn(usize) -> bool,
     ) -> Move {
-        self.evaluate(system, state, ROUNDING);
+        self.evaluate(system, state, STRIDE);
         self.defects.clear();
         for (row, level) in levels.values.iter().enumerate() {
             let values = &self.entries[self.pattern.value(row)];
@@ -179,8 +179,10 @@ impl Invariants {
                 .gradient(row)
                 .map(|(entry, variable)| (self.entries[entry].0[0] * state.y[variable]).abs());
             let by_time = self.entries[self.pattern.by_time(row)].0[0] * state.time.high;
+            // Terms may cancel, here and in the level.
+            let round_off = round_off_in(values);
             let noise = f64::EPSILON * (terms.sum::<f64>() + by_time.abs() + values.0[0].abs());
-            self.defects.push((values.0[0] - level, larger(noise, 0.5 * spread(values))));
+            self.defects.push((values.0[0] - level, larger(2.0 * round_off, noise)));
         }
         let rows = self.order().filter(|&row| wanted(row)).map(|number| {
             let (defect, noise) = self.defects[number];

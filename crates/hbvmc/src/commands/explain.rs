@@ -1,23 +1,23 @@
 //! `hbvmc explain`: what the compiler has made of a model.
 
-use crate::arguments::{Backend, Explain};
+use crate::arguments::Explain;
 use crate::failure::Result;
-use crate::input::{MethodFlags, Source};
+use crate::input;
 use crate::output::{abridged, by_rows, method_name, print};
-use hbvm::{Hamiltonian, Integrator, MethodUsed};
+use hbvm::{Hamiltonian, MethodUsed};
 use hbvm_compiler::program::ArrayLayout;
 use hbvm_compiler::{Notation, Program};
-use hbvm_dynamic::Model;
+use hbvm_dynamic::{Backend, Model};
 use serde_json::{Value, json};
 
 /// Variables beyond which the entries of the Jacobian are left out.
 const LARGEST_JACOBIAN: usize = 200;
 
 pub(super) fn execute(arguments: &Explain) -> Result<()> {
-    let flags = MethodFlags::new(&arguments.method)?;
-    let source = Source::compile(&arguments.model, &arguments.model.set)?;
-    let refusal = |error| source.refusal(&error, &flags.names());
-    let method = flags.apply(Integrator::builder(&source.outline()?)).method().map_err(refusal)?;
+    let settings = input::method(&arguments.method)?;
+    let source = input::compile(&arguments.model, &arguments.model.set)?;
+    let refusal = |error| source.refusal(&error, &settings);
+    let method = settings.builder(&source.outline()?).method().map_err(refusal)?;
     if arguments.json {
         return print(values(&source.load(Backend::Interpreter)?, &method));
     }

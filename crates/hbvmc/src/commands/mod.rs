@@ -1,17 +1,15 @@
 //! One module for each command.
 
-mod axes;
 mod ensemble;
 mod explain;
 mod periodic;
 mod plot;
 mod run;
-mod starts;
 mod tableau;
 
 use crate::arguments::{self, Arguments, Command};
 use crate::failure::Result;
-use crate::input::{Source, is_standard};
+use crate::input::{self, is_standard};
 use crate::output::{check_destinations, print, write_file};
 use clap::CommandFactory;
 
@@ -33,9 +31,10 @@ pub(crate) fn execute(command: Command) -> Result<()> {
 }
 
 fn compile(arguments: &arguments::Compile) -> Result<()> {
-    let source = Source::compile(&arguments.model, &arguments.model.set)?;
+    let source = input::compile(&arguments.model, &arguments.model.set)?;
     check_destinations(&arguments.model.inputs(), &[("`-o`", arguments.output.as_deref())])?;
-    let module = source.program.to_module(&source.stem);
+    let stem = arguments.model.path.as_deref().filter(|path| !is_standard(path)).and_then(|path| path.file_stem());
+    let module = source.program.to_module(&stem.map_or("model".into(), |stem| stem.to_string_lossy()));
     match arguments.output.as_deref().filter(|path| !is_standard(path)) {
         Some(path) => write_file(path, module.as_bytes()),
         None => print(module.trim_end()),

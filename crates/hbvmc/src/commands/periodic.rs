@@ -2,51 +2,36 @@
 
 use crate::arguments;
 use crate::failure::{Failure, Result, warn};
-use crate::input::{LastRow, MethodFlags, Source, number, plain_names};
+use crate::input::{self, LastRow, number, plain_names};
 use crate::interrupt;
-use crate::output::{abridged, by_rows, in_full, matrix_lines, print, short};
+use crate::output::{abridged, in_full, matrix_lines, print, short};
 use hbvm::__private::Given;
 use hbvm::nalgebra::Complex;
-use hbvm::{Error, Hamiltonian, Integrator, Periodic};
+use hbvm::{Hamiltonian, Periodic};
 use hbvm_dynamic::Model;
-use serde_json::{Value, json};
+use hbvm_runs::{Error, periodic_json};
 
 pub(super) fn execute(arguments: &arguments::Periodic) -> Result<()> {
-    let method = MethodFlags::new(&arguments.method)?;
+    let settings = input::method(&arguments.method)?;
     let period = number("--period", &arguments.period)?;
     let from = arguments.from.as_deref().map(|text| number("--from", text)).transpose()?;
-    let source = Source::compile(&arguments.model, &arguments.model.set)?;
-    let model = source.load(arguments.backend)?;
+    let source = input::compile(&arguments.model, &arguments.model.set)?;
+    let model = source.load(arguments.backend.into())?;
     let row = arguments.start.as_deref().map(|path| LastRow::read(path, &model)).transpose()?;
     let t = from.or(row.as_ref().and_then(|row| row.t)).or(model.run_setting("from")).unwrap_or(0.0);
     let given = Given { t, state: row.as_ref().map(|row| &row.state[..]), ..Given::default() };
-    let builder = method.apply(Integrator::variational(&model)).from(t).start_with(&[], given.state);
-    let fixed = plain_names(&arguments.fix);
-    let fixed: Vec<&str> = fixed.iter().map(String::as_str).collect();
+    let search = (period, &plain_names(&arguments.fix)[..]);
 
     interrupt::catch();
-    let orbit = builder.periodic_unless(period, &fixed, Some(interrupt::flag())).map_err(|error| match error {
-        Error::Interrupted => Failure::Interrupted,
-        Error::Setting { .. } | Error::NoStart | Error::NotFiniteAtStart { .. } | Error::Memory { .. } => {
-            source.refusal_to_start(&error, &[method.names(), vec!["period", "fix"]].concat(), &model, given)
-        }
-        Error::NotPeriodic { .. } => Failure::Run(error.to_string()),
-        _ => Failure::Run(format!("the guess cannot be followed for a period: {error}")),
-    })?;
-    orbit.warnings.iter().skip(source.warnings_shown()).for_each(warn);
-    if arguments.json { print(as_json(&orbit, &model)) } else { print(as_text(&orbit, &model)) }
-}
-
-fn as_json(orbit: &Periodic, model: &Model) -> Value {
-    json!({
-        "names": model.names().collect::<Vec<_>>(),
-        "start": orbit.start.as_slice(),
-        "period": orbit.period,
-        "residual": orbit.residual,
-        "monodromy": by_rows(&orbit.monodromy),
-        "multipliers": orbit.multipliers.iter().map(|value| [value.re, value.im]).collect::<Vec<_>>(),
-        "warnings": orbit.warnings,
-    })
+    let orbit =
+        source.periodic((&model, &settings, given), search, interrupt::flag()).map_err(|error| match error {
+            Error::Run(error) if !matches!(error, hbvm::Error::NotPeriodic { .. }) => {
+                Failure::Run(format!("the guess cannot be followed for a period: {error}"))
+            }
+            _ => error.into(),
+        })?;
+    orbit.warnings.iter().skip(source.warnings().len()).for_each(warn);
+    if arguments.json { print(periodic_json(&orbit, &model)) } else { print(as_text(&orbit, &model)) }
 }
 
 fn complex(value: &Complex<f64>) -> String {

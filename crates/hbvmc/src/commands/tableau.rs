@@ -2,15 +2,16 @@
 
 use crate::arguments::{self, Tableau};
 use crate::failure::{Failure, Result};
-use crate::input::{Given, ShapeFlags};
+use crate::input::shape;
 use crate::output::{by_rows, nodes_name, print};
 use hbvm::{Error, Fundamental, Method, Nodes, Stages};
+use hbvm_runs::{Given, Shape};
 use serde_json::{Value, json};
 
 const DEFAULT_S: usize = 4;
 
 pub(super) fn execute(arguments: &Tableau) -> Result<()> {
-    let method = choose(ShapeFlags::new(&arguments.shape)?).map_err(|error| Failure::from_text(&error.to_string()))?;
+    let method = choose(shape(&arguments.shape)?).map_err(|error| Failure::from_text(&error.to_string()))?;
     let stages = method.stages(match arguments.fundamental {
         arguments::Fundamental::RuleOfThumb => Fundamental::RuleOfThumb,
         arguments::Fundamental::First => Fundamental::First,
@@ -19,7 +20,7 @@ pub(super) fn execute(arguments: &Tableau) -> Result<()> {
 }
 
 /// With no H to conserve, k is s; and s is the default, or the most that k and the nodes allow.
-fn choose(flags: ShapeFlags) -> std::result::Result<Method, Error> {
+fn choose(flags: Shape) -> std::result::Result<Method, Error> {
     let value = |given| if let Some(Given::Value(value)) = given { Some(value) } else { None };
     let nodes = flags.nodes.unwrap_or_default();
     let k = value(flags.k).or(if let Nodes::Custom(nodes) = &nodes { Some(nodes.len()) } else { None });

@@ -1,16 +1,10 @@
-//! The values of the flags that choose a method and an interval.
+//! The values of the flags that choose a method, an interval and tangents.
 
 use crate::arguments;
 use crate::failure::{Failure, Result};
-use hbvm::{Builder, Nodes, Solver};
+use hbvm::{Nodes, Solver};
 use hbvm_compiler::{Diagnostic, Sources, Span};
-
-/// A value, or `auto`.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Given<T> {
-    Auto,
-    Value(T),
-}
+use hbvm_runs::{Ends, Given, Indicator, Method, Settings, Shape, Tangents, plain_name};
 
 fn invalid(flag: &str, text: &str, message: String, help: &str) -> Failure {
     let whole = Span { start: 0, end: text.len() };
@@ -29,7 +23,7 @@ pub(crate) fn number(flag: &str, text: &str) -> Result<f64> {
     }
 }
 
-pub(super) fn count(flag: &str, text: &str) -> Result<u64> {
+fn count(flag: &str, text: &str) -> Result<u64> {
     match number(flag, text)? {
         count if count.fract() == 0.0 && (0.0..=1e15).contains(&count) => Ok(count as u64),
         _ => {
@@ -65,104 +59,77 @@ fn nodes(flag: &str, text: &str) -> Result<Nodes> {
     }
 }
 
-pub(crate) struct ShapeFlags {
-    pub(crate) s: Option<Given<usize>>,
-    pub(crate) k: Option<Given<usize>>,
-    pub(crate) nodes: Option<Nodes>,
+pub(crate) fn shape(shape: &arguments::Shape) -> Result<Shape> {
+    let size = |flag: &str, text: &str| Ok(usize::try_from(count(flag, text)?).unwrap_or(usize::MAX));
+    Ok(Shape {
+        s: or_auto("-s", &shape.s, size)?,
+        k: or_auto("-k", &shape.k, size)?,
+        nodes: optional("--nodes", &shape.nodes, nodes)?,
+    })
 }
 
-impl ShapeFlags {
-    pub(crate) fn new(shape: &arguments::Shape) -> Result<Self> {
-        let size = |flag: &str, text: &str| Ok(usize::try_from(count(flag, text)?).unwrap_or(usize::MAX));
-        Ok(Self {
-            s: or_auto("-s", &shape.s, size)?,
-            k: or_auto("-k", &shape.k, size)?,
-            nodes: optional("--nodes", &shape.nodes, nodes)?,
-        })
-    }
+/// Settings that have only a method.
+pub(crate) fn method(flags: &arguments::Method) -> Result<Settings> {
+    let method = Method {
+        shape: shape(&flags.shape)?,
+        solver: flags.solver.map(|solver| match solver {
+            arguments::Solver::Auto => Solver::Auto,
+            arguments::Solver::FixedPoint => Solver::FixedPoint,
+            arguments::Solver::Newton => Solver::Newton,
+            arguments::Solver::Blended => Solver::Blended,
+            arguments::Solver::BlendedLinear => Solver::BlendedLinear,
+        }),
+        step: or_auto("--step", &flags.step, number)?,
+        tolerance: optional("--tol", &flags.tol, number)?,
+        max_step: optional("--max-step", &flags.max_step, number)?,
+    };
+    Ok(Settings { method, ..Settings::default() })
 }
 
-pub(crate) struct MethodFlags {
-    pub(crate) shape: ShapeFlags,
-    pub(crate) solver: Option<Solver>,
-    pub(crate) step: Option<Given<f64>>,
-    pub(crate) tolerance: Option<f64>,
-    pub(crate) max_step: Option<f64>,
+pub(crate) fn settings(
+    flags: &arguments::Method,
+    interval: &arguments::Interval,
+    wanted: &arguments::Tangents,
+) -> Result<Settings> {
+    let method = method(flags)?.method;
+    let ends = Ends {
+        from: optional("--from", &interval.from, number)?,
+        until: optional("--until", &interval.until, number)?,
+        steps: optional("--steps", &interval.steps, count)?,
+    };
+    Ok(Settings { method, ends, tangents: tangents(wanted)? })
 }
 
-impl MethodFlags {
-    pub(crate) fn new(method: &arguments::Method) -> Result<Self> {
-        Ok(Self {
-            shape: ShapeFlags::new(&method.shape)?,
-            solver: method.solver.map(|solver| match solver {
-                arguments::Solver::Auto => Solver::Auto,
-                arguments::Solver::FixedPoint => Solver::FixedPoint,
-                arguments::Solver::Newton => Solver::Newton,
-                arguments::Solver::Blended => Solver::Blended,
-                arguments::Solver::BlendedLinear => Solver::BlendedLinear,
-            }),
-            step: or_auto("--step", &method.step, number)?,
-            tolerance: optional("--tol", &method.tol, number)?,
-            max_step: optional("--max-step", &method.max_step, number)?,
-        })
+fn tangents(flags: &arguments::Tangents) -> Result<Tangents> {
+    let exponents = optional("--exponents", &flags.exponents, count)?.map(|count| count as usize);
+    let indicator = |indicator: &arguments::Indicator| match indicator {
+        arguments::Indicator::Lyapunov => Indicator::Lyapunov,
+        arguments::Indicator::Megno => Indicator::Megno,
+        arguments::Indicator::Sali => Indicator::Sali,
+    };
+    let chaos: Vec<_> = flags.chaos.iter().map(indicator).collect();
+    if exponents.is_some() && !chaos.is_empty() && !chaos.contains(&Indicator::Lyapunov) {
+        return Err(Failure::mistake("`--exponents` limits the Lyapunov spectrum", "add `lyapunov` to `--chaos`"));
     }
-
-    /// The settings that are given, by their names in a model.
-    pub(crate) fn names(&self) -> Vec<&'static str> {
-        let given = [
-            ("s", self.shape.s.is_some()),
-            ("k", self.shape.k.is_some()),
-            ("nodes", self.shape.nodes.is_some()),
-            ("solver", self.solver.is_some()),
-            ("step", self.step.is_some()),
-            ("tol", self.tolerance.is_some()),
-            ("max_step", self.max_step.is_some()),
-        ];
-        given.into_iter().filter_map(|(name, is_given)| is_given.then_some(name)).collect()
-    }
-
-    pub(crate) fn apply<'h>(&self, mut builder: Builder<'h>) -> Builder<'h> {
-        builder = choose(builder, self.shape.s, Builder::s, Builder::auto_s);
-        builder = choose(builder, self.shape.k, Builder::k, Builder::auto_k);
-        builder = choose(builder, self.step, Builder::step, Builder::auto_step);
-        builder = self.shape.nodes.clone().into_iter().fold(builder, Builder::nodes);
-        builder = self.solver.into_iter().fold(builder, Builder::solver);
-        builder = self.tolerance.into_iter().fold(builder, Builder::tolerance);
-        self.max_step.into_iter().fold(builder, Builder::max_step)
-    }
+    Ok(Tangents { vary: plain_names(&flags.vary), chaos, exponents })
 }
 
-fn choose<B, T>(builder: B, given: Option<Given<T>>, set: fn(B, T) -> B, auto: fn(B) -> B) -> B {
-    match given {
-        Some(Given::Value(value)) => set(builder, value),
-        Some(Given::Auto) => auto(builder),
-        None => builder,
-    }
+/// The names in lists, as the output has them. A comma inside brackets parts indices.
+pub(crate) fn plain_names(lists: &[String]) -> Vec<String> {
+    let mut is_in_brackets = false;
+    let mut parts_names = |character: char| {
+        is_in_brackets = character == '[' || is_in_brackets && character != ']';
+        character == ',' && !is_in_brackets
+    };
+    lists.join(",").split(&mut parts_names).filter(|_| !lists.is_empty()).map(plain_name).collect()
 }
 
-#[derive(Clone, Copy)]
-pub(crate) struct Ends {
-    pub(crate) from: Option<f64>,
-    pub(crate) until: Option<f64>,
-    pub(crate) steps: Option<u64>,
-}
-
-impl Ends {
-    pub(crate) fn new(interval: &arguments::Interval) -> Result<Self> {
-        Ok(Self {
-            from: optional("--from", &interval.from, number)?,
-            until: optional("--until", &interval.until, number)?,
-            steps: optional("--steps", &interval.steps, count)?,
-        })
-    }
-
-    pub(crate) fn has_end(&self) -> bool {
-        self.until.is_some() || self.steps.is_some()
-    }
-
-    pub(crate) fn apply<'h>(&self, mut builder: Builder<'h>) -> Builder<'h> {
-        builder = self.from.into_iter().fold(builder, Builder::from);
-        builder = self.until.into_iter().fold(builder, Builder::until);
-        self.steps.into_iter().fold(builder, Builder::steps)
+impl From<arguments::Backend> for hbvm_dynamic::Backend {
+    fn from(backend: arguments::Backend) -> Self {
+        match backend {
+            arguments::Backend::Auto => Self::Auto,
+            arguments::Backend::Native => Self::Native,
+            arguments::Backend::Interpreter => Self::Interpreter,
+        }
     }
 }

@@ -8,15 +8,15 @@ mod last_row;
 mod model;
 mod npy;
 mod table;
-mod tangents;
 mod text;
+mod times;
 
 pub(crate) use array::file_binding;
-pub(crate) use flags::{Ends, Given, MethodFlags, ShapeFlags, number};
+pub(crate) use flags::{method, number, plain_names, settings, shape};
 pub(crate) use last_row::LastRow;
-pub(crate) use model::Source;
+pub(crate) use model::compile;
 pub(crate) use table::Table;
-pub(crate) use tangents::{TangentFlags, plain_name, plain_names};
+pub(crate) use times::read_times;
 
 /// Whether a path stands for standard input or output.
 pub(crate) fn is_standard(path: &std::path::Path) -> bool {

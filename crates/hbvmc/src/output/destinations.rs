@@ -3,6 +3,7 @@
 use crate::failure::{Failure, Result};
 use crate::input::is_standard;
 use hbvm_plot::{Format, Panel};
+use hbvm_runs::folder_of;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
@@ -11,10 +12,6 @@ const MOST_LINKS: usize = 40;
 
 /// What a path is for, and the path if it is given.
 pub(crate) type Named<'a> = (&'a str, Option<&'a Path>);
-
-fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
 
 /// Whether two paths lead to one ordinary file, be it through links, or to one that is yet to be made.
 fn is_same_file(a: &Path, b: &Path) -> bool {
@@ -81,8 +78,13 @@ pub(crate) fn check_destinations(inputs: &[Named], outputs: &[Named]) -> Result<
 
 /// Writes a text and a line end to standard output.
 pub(crate) fn print(text: impl std::fmt::Display) -> Result<()> {
+    print_part(format_args!("{text}\n"))
+}
+
+/// The same with no line end.
+pub(crate) fn print_part(text: impl std::fmt::Display) -> Result<()> {
     let mut out = io::BufWriter::new(io::stdout().lock());
-    writeln!(out, "{text}").and_then(|()| out.flush()).map_err(|error| Failure::writing("<stdout>", &error))
+    write!(out, "{text}").and_then(|()| out.flush()).map_err(|error| Failure::writing("<stdout>", &error))
 }
 
 pub(crate) fn write_file(path: &Path, bytes: &[u8]) -> Result<()> {
@@ -91,19 +93,8 @@ pub(crate) fn write_file(path: &Path, bytes: &[u8]) -> Result<()> {
 
 /// Writes a file so that, whenever the process dies, it holds all the old bytes or all the new.
 pub(crate) fn replace_file(path: &Path, bytes: &[u8]) -> Result<()> {
-    let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-    if target.exists() && !target.is_file() {
-        return write_file(path, bytes);
-    }
-    let replace = || {
-        let mut draft = tempfile::Builder::new()
-            .prefix(".hbvmc-")
-            .make_in(folder_of(&target), |path| std::fs::File::create_new(path))?;
-        draft.as_file_mut().write_all(bytes)?;
-        draft.as_file().sync_data()?;
-        draft.persist(&target).map(drop).map_err(|failed| failed.error)
-    };
-    replace().map_err(|error| Failure::writing(path.display(), &error))
+    hbvm_runs::replace_file(path, |file| file.write_all(bytes))
+        .map_err(|error| Failure::writing(path.display(), &error))
 }
 
 pub(crate) fn picture_format(path: &Path) -> Result<Format> {

@@ -22,6 +22,16 @@ pub(crate) struct Mark {
 pub(crate) struct Cells(Vec<u8>);
 
 impl Cells {
+    pub(crate) fn header(names: &[String]) -> Self {
+        let mut cells = Self::default();
+        names.iter().fold(&mut cells, |cells, name| cells.text(name)).end_row();
+        cells
+    }
+
+    pub(crate) fn bytes(&self) -> &[u8] {
+        &self.0
+    }
+
     pub(crate) fn text(&mut self, text: &str) -> &mut Self {
         match text.contains([',', '"', '\n', '\r']) {
             true => self.0.extend(format!("\"{}\"", text.replace('"', "\"\"")).bytes()),
@@ -138,9 +148,15 @@ impl Rows {
         match (from, npy_columns) {
             (Some(_), _) => {}
             (None, Some(columns)) => (rows.waiting.0, rows.mark.bytes) = (npy_header(0, columns), NPY_HEADER as u64),
-            (None, None) => rows.add(|cells| columns.iter().fold(cells, |cells, name| cells.text(name)).end_row())?,
+            (None, None) => rows.append(&Cells::header(columns))?,
         }
         Ok(rows)
+    }
+
+    /// Goes on with a file of CSV, whose marks then mean nothing.
+    pub(crate) fn open_at_end(path: &Path) -> Result<Self> {
+        let found = path.metadata().map_err(|error| Failure::writing(path.display(), &error))?;
+        Self::open(path, &[], Some(Mark { bytes: found.len(), checksum: 0 }))
     }
 
     /// Whether no write has failed.

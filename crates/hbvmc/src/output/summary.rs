@@ -1,49 +1,9 @@
-//! The summary of a run, for people and for scripts.
+//! The summary of a run, for people.
 
 use hbvm::nalgebra::DMatrix;
-use hbvm::{Chaos, MethodUsed, Nodes, Stopped, Summary};
-use serde_json::{Value, json};
-
-/// Entries of a list that a summary shows.
-const SHOWN: usize = 8;
-
-/// What ran the model, and for how many seconds.
-pub(crate) struct Timing {
-    pub(crate) is_native: bool,
-    pub(crate) compile: f64,
-    pub(crate) integrate: f64,
-}
-
-impl Timing {
-    fn backend(&self) -> &'static str {
-        if self.is_native { "native" } else { "interpreter" }
-    }
-
-    pub(crate) fn add_to(&self, json: &mut Value) {
-        json["backend"] = self.backend().into();
-        json["seconds"] = json!({"compile": self.compile, "integrate": self.integrate});
-    }
-}
-
-/// A number to twelve digits at most.
-pub(crate) fn short(number: f64) -> String {
-    in_full(format!("{number:.11e}").parse().unwrap_or(number))
-}
-
-/// The digits that read back to a number.
-pub(crate) fn in_full(number: f64) -> String {
-    format!("{:?}", number + 0.0).trim_end_matches(".0").to_owned()
-}
-
-/// The first few of `count` items, and how many more there are.
-pub(crate) fn abridged(items: impl Iterator<Item = String>, count: usize) -> String {
-    let shown = items.take(SHOWN).collect::<Vec<_>>().join(", ");
-    if count > SHOWN { format!("{shown} and {} more", count - SHOWN) } else { shown }
-}
-
-pub(crate) fn by_rows(matrix: &DMatrix<f64>) -> Vec<Vec<f64>> {
-    matrix.row_iter().map(|row| row.iter().copied().collect()).collect()
-}
+use hbvm::{Chaos, MethodUsed, Stopped, Summary};
+use hbvm_runs::text::{SHOWN, abridged, in_full, nodes_name, short};
+use hbvm_runs::{Timing, by_rows};
 
 /// A small matrix as a table below its `title`, with the names of its rows and columns.
 pub(crate) fn matrix_lines(
@@ -65,60 +25,9 @@ pub(crate) fn matrix_lines(
     [line(title, "", columns.map(|name| format!("by {name}")).collect())].into_iter().chain(body).collect()
 }
 
-pub(crate) fn nodes_name(nodes: &Nodes) -> &'static str {
-    match nodes {
-        Nodes::Gauss => "gauss",
-        Nodes::Lobatto => "lobatto",
-        _ => "custom",
-    }
-}
-
 pub(crate) fn method_name(method: &MethodUsed) -> String {
     let k = if method.adaptive_k { "∞".to_owned() } else { method.k.to_string() };
     format!("HBVM({k},{}) on {} nodes, order {}", method.s, nodes_name(&method.nodes), 2 * method.s)
-}
-
-pub(crate) fn summary_json(summary: &Summary) -> Value {
-    let Summary { method, energy, work, .. } = summary;
-    let observed = summary.observed.iter().map(|seen| {
-        (seen.name.clone(), json!({"start": seen.start, "end": seen.end, "min": seen.min, "max": seen.max}))
-    });
-    let events = summary.events.iter().map(|event| (event.name.clone(), event.count.into()));
-    let (stopped, event) = match &summary.stopped {
-        Stopped::Until => ("until", None),
-        Stopped::Steps => ("steps", None),
-        Stopped::Event(name) => ("event", Some(name)),
-        Stopped::Failure => ("failure", None),
-        _ => ("interrupted", None),
-    };
-    let mut json = json!({
-        "t": summary.t, "steps": summary.steps, "state": summary.state, "stopped": stopped, "event": event,
-        "method": {
-            "s": method.s, "k": method.k, "nodes": nodes_name(&method.nodes), "solver": method.solver.to_string(),
-            "exact": method.exact, "step": method.step, "tol": method.tolerance,
-        },
-        "energy": {"start": energy.start, "end": energy.end, "max_error": energy.max_error, "max_relative_error": energy.max_relative_error()},
-        "observed": observed.collect::<serde_json::Map<_, _>>(),
-        "events": events.collect::<serde_json::Map<_, _>>(),
-        "work": {
-            "iterations": work.iterations, "gradients": work.gradients,
-            "factorizations": work.factorizations, "rejected": work.rejected,
-        },
-        "warnings": summary.warnings, "simd": summary.simd,
-    });
-    if !summary.constraints.is_empty() {
-        let errors = summary.constraints.iter().map(|held| (held.name.clone(), json!({"max_error": held.max_error})));
-        json["constraints"] = errors.collect::<serde_json::Map<_, _>>().into();
-    }
-    if let Some(variation) = &summary.variation {
-        json["variation"] = json!({"by": variation.by, "matrix": by_rows(&variation.matrix)});
-    }
-    if let Some(Chaos { lyapunov, megno, sali, .. }) = &summary.chaos {
-        let lyapunov = (!lyapunov.is_empty()).then(|| json!(lyapunov));
-        let given = [("lyapunov", lyapunov), ("megno", megno.map(Value::from)), ("sali", sali.map(Value::from))];
-        json["chaos"] = given.into_iter().filter_map(|(key, value)| Some((key, value?))).collect();
-    }
-    json
 }
 
 fn chaos_lines(Chaos { lyapunov, megno, sali, .. }: &Chaos) -> impl Iterator<Item = String> {

@@ -328,9 +328,17 @@ impl Request<'_> {
     }
 }
 
+impl Shape {
+    /// The bytes that the tangents take.
+    pub(crate) fn memory(&self, dimension: usize) -> u64 {
+        let columns = self.by.len() + self.frame();
+        (dimension as u64).saturating_mul(columns as u64).saturating_mul(COPIES * size_of::<f64>() as u64)
+    }
+}
+
 fn ensure_room(shape: &Shape, dimension: usize) -> Result<(), Error> {
     let columns = shape.by.len() + shape.frame();
-    let bytes = (dimension as u64).saturating_mul(columns as u64).saturating_mul(COPIES * size_of::<f64>() as u64);
+    let bytes = shape.memory(dimension);
     memory::ensure_memory(bytes).or_else(|_| {
         let problem =
             format!("a {dimension}×{columns} matrix of tangents needs {:.1} GB of memory", bytes as f64 / 1e9);

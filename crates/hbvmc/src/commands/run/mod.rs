@@ -1,25 +1,23 @@
 //! `hbvmc run`: checks all that it is given, integrates, and reports.
 
-mod driver;
+mod files;
 mod note;
 mod resume;
-mod schedule;
 mod sheet;
 mod trace;
 
 use crate::arguments::Run;
 use crate::failure::{Failure, Result, tell, warn};
-use crate::input::{Ends, LastRow, MethodFlags, Source, TangentFlags, file_binding, is_standard, number};
-use crate::output::{
-    Columns, Rows, Timing, check_destinations, picture_format, print, summary_json, summary_text, write_picture,
-};
-use driver::Driver;
+use crate::input::{self, LastRow, file_binding, is_standard, number, read_times};
+use crate::interrupt;
+use crate::output::{Rows, check_destinations, picture_format, print, summary_text, write_picture};
+use files::Files;
 use hbvm::__private::Given;
-use hbvm::{Builder, Error, Hamiltonian, Integrator, Stopped, Summary};
+use hbvm::{Hamiltonian, Integrator, Stopped, Summary};
 use hbvm_dynamic::Model;
+use hbvm_runs::{Columns, Driver, Error, Schedule, Settings, Source, Times, Timing, summary_json};
 use note::Note;
 use resume::Saved;
-use schedule::{Listed, Schedule};
 use sheet::Sheet;
 use std::path::Path;
 use std::time::Instant;
@@ -27,55 +25,54 @@ use trace::Trace;
 
 pub(super) fn execute(arguments: &Run) -> Result<()> {
     let (started, outputs) = (Instant::now(), &arguments.outputs);
-    let (method, mut ends) = (MethodFlags::new(&arguments.method)?, Ends::new(&arguments.interval)?);
-    let tangents = TangentFlags::new(&arguments.tangents)?;
+    let mut settings = input::settings(&arguments.method, &arguments.interval, &arguments.tangents)?;
     let saved = outputs.resume.as_deref().map(Saved::read).transpose()?;
     let mut note = saved.as_ref().map(|saved| saved.note.clone()).unwrap_or_default();
     note.adopt(arguments, outputs.every.as_deref().map(|text| number("--every", text)).transpose()?, saved.is_some())?;
     let checkpoint = outputs.checkpoint.as_deref().or(outputs.resume.as_deref());
     check_paths(arguments, &note, checkpoint)?;
 
-    let source = Source::compile(&arguments.model, &note.bindings)?;
-    let model = source.load(arguments.backend)?;
-    let listed = note.at.as_deref().map(Listed::read).transpose()?;
-    let builder = tangents.apply(method.apply(Integrator::variational(&model)), &model);
+    let source = input::compile(&arguments.model, &note.bindings)?;
+    let model = source.load(arguments.backend.into())?;
+    let times = Times { every: note.every, listed: note.at.as_deref().map(read_times).transpose()? };
     let mut integrator = match saved {
-        Some(saved) => saved.resume(&source, &model, (&builder, &method), &ends)?,
+        Some(saved) => saved.resume(&source, &model, &settings)?,
         None => {
-            [note.model, note.settings] = Note::identity(&source);
+            [note.model, note.settings] = source.identity().map(Some);
             let row = arguments.start.as_deref().map(|path| LastRow::read(path, &model)).transpose()?;
-            ends.from = ends.from.or(row.as_ref().and_then(|row| row.t));
-            note.from = ends.from.or(model.run_setting("from")).unwrap_or(0.0);
+            settings.ends.from = settings.ends.from.or(row.as_ref().and_then(|row| row.t));
+            note.from = settings.ends.first_time(&model);
             note.every = note.every.or(model.run_setting("every"));
-            if let Some(listed) = listed.as_ref().filter(|_| !ends.has_end()) {
-                ends.until = Some(listed.end(note.from, model.run_setting("until")));
-            }
+            times.extend(&mut settings.ends, &model);
             let given = Given { t: note.from, state: row.as_ref().map(|row| &row.state[..]), ..Given::default() };
-            start(&source, &model, given, (builder, &method, &ends))?
+            start(&source, &model, &settings, given)?
         }
     };
     if integrator.end_time().is_none() && integrator.end_steps().is_none() {
-        return Err(source.refusal(&Error::NoEnd, &[]));
+        return Err(Error::NoEnd.into());
     }
     let has_columns = note.files.iter().any(Option::is_some) || !note.columns.is_empty();
     let tangent_columns = if has_columns { integrator.tangent_columns() } else { Vec::new() };
     let columns = Columns::new(&model, tangent_columns, &note.columns)?;
-    let schedule = Schedule::new(&note, listed, &integrator, checkpoint.is_some())?;
+    let leniency = checkpoint.map(|_| warn as fn(String));
+    let schedule =
+        Schedule::new((times.listed.as_ref(), note.every), (note.from, note.written_to), &integrator, leniency)?;
     let sheet = outputs.plot.as_ref().map(|_| Sheet::new(&model, &mut integrator));
-    let [trajectory, events] = open_rows(&source, &columns, &note)?;
+    let rows = open_rows(&source, &columns, &note)?;
     let trace = outputs.trace.as_deref().map(|path| Trace::open(path, &mut integrator)).transpose()?;
     let warnings = integrator.summary().warnings;
-    warnings.iter().skip(source.warnings_shown()).for_each(warn);
+    warnings.iter().skip(source.warnings().len()).for_each(warn);
 
     let compile = started.elapsed().as_secs_f64();
-    let mut driver = Driver::new(integrator, schedule, ([trajectory, events], columns), sheet, checkpoint, note);
-    driver.trace = trace;
-    let outcome = driver.run();
+    let schedule = (schedule, note.written_to);
+    let mut files = Files { rows, sheet, trace, checkpoint, note };
+    interrupt::catch();
+    let outcome = Files::fill(Driver::new(&mut integrator, schedule, &columns, &mut files, interrupt::flag()));
     let timing = Timing { is_native: model.is_native(), compile, integrate: started.elapsed().as_secs_f64() - compile };
     if matches!(outcome, Err(Failure::ClosedPipe)) {
         return outcome;
     }
-    let mut summary = driver.integrator.summary();
+    let mut summary = integrator.summary();
     summary.warnings.iter().skip(warnings.len()).for_each(warn);
     match outcome {
         Err(Failure::Interrupted) => summary.stopped = Stopped::Paused,
@@ -83,24 +80,17 @@ pub(super) fn execute(arguments: &Run) -> Result<()> {
         Ok(()) => {}
     }
     let drawn =
-        outputs.plot.as_deref().zip(driver.sheet).map_or(Ok(()), |(path, sheet)| write_picture(path, sheet.panels()));
+        outputs.plot.as_deref().zip(files.sheet).map_or(Ok(()), |(path, sheet)| write_picture(path, sheet.panels()));
     let printed = report(arguments, &summary, &model, &timing);
     outcome.and(drawn).and(printed)
 }
 
-fn start<'h>(
-    source: &Source,
-    model: &'h Model,
-    given: Given,
-    (builder, method, ends): (Builder<'h>, &MethodFlags, &Ends),
-) -> Result<Integrator<'h>> {
-    let built = ends.apply(builder).start_with(&[], given.state).build();
-    let integrator = built.map_err(|error| source.refusal_to_start(&error, &method.names(), model, given))?;
+fn start<'h>(source: &Source, model: &'h Model, settings: &Settings, given: Given) -> Result<Integrator<'h>> {
+    let integrator = source.start(model, settings, given)?;
     // Such an end was most likely meant as a length of time.
-    if let Some(until) = integrator
-        .end_time()
-        .filter(|&until| given.state.is_some() && ends.from.is_some_and(|from| from != 0.0) && until <= given.t)
-    {
+    if let Some(until) = integrator.end_time().filter(|&until| {
+        given.state.is_some() && settings.ends.from.is_some_and(|from| from != 0.0) && until <= given.t
+    }) {
         let way = if until < given.t { "goes backwards" } else { "takes no step" };
         warn(format_args!(
             "`--start` is at t = {}, so the run to {until} {way}; `--from 0` restarts the clock",

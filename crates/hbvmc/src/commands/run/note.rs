@@ -3,7 +3,7 @@
 
 use crate::arguments::Run;
 use crate::failure::{Failure, Result};
-use crate::input::{Source, file_binding, is_standard};
+use crate::input::{file_binding, is_standard};
 use crate::output::{Mark, Rows};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
@@ -34,12 +34,6 @@ pub(super) struct Note {
 }
 
 impl Note {
-    /// The `model` and the `settings` of a source.
-    pub(super) fn identity(source: &Source) -> [Option<u32>; 2] {
-        let essence = &source.program.essence;
-        [&essence.system, &essence.settings].map(|text| Some(crc32fast::hash(text.as_bytes())))
-    }
-
     /// Takes over the flags. A resumed run keeps what they leave out, and cannot change its rows.
     pub(super) fn adopt(&mut self, arguments: &Run, every: Option<f64>, is_resumed: bool) -> Result<()> {
         let (outputs, bindings) = (&arguments.outputs, &arguments.model.set);

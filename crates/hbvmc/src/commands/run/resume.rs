@@ -2,10 +2,9 @@
 
 use super::note::Note;
 use crate::failure::{Failure, Result, warn};
-use crate::input::{Ends, MethodFlags, Source};
-use crate::output::short;
-use hbvm::{Builder, Checkpoint, Error, Integrator};
+use hbvm::{Checkpoint, Error, Integrator};
 use hbvm_dynamic::Model;
+use hbvm_runs::{Settings, Source};
 use std::path::{Path, PathBuf};
 
 pub(super) struct Saved {
@@ -28,36 +27,12 @@ impl Saved {
         Ok(Self { path: path.to_owned(), note: Note::from_text(checkpoint.note(), path), checkpoint })
     }
 
-    pub(super) fn resume<'h>(
-        self,
-        source: &Source,
-        model: &'h Model,
-        (builder, method): (&Builder, &MethodFlags),
-        ends: &Ends,
-    ) -> Result<Integrator<'h>> {
-        let [system, settings] = Note::identity(source);
-        if self.note.model.is_some() && self.note.model != system {
-            return Err(refusal(&self.path, &Error::ForeignCheckpoint));
-        }
-        if self.note.settings.is_some() && self.note.settings != settings {
+    pub(super) fn resume<'h>(self, source: &Source, model: &'h Model, settings: &Settings) -> Result<Integrator<'h>> {
+        let Note { model: identity, from, .. } = self.note;
+        let name = format!("`{}`", self.path.display());
+        let integrator = hbvm_runs::resume((source, model, settings), (&name, self.checkpoint), (identity, from))?;
+        if self.note.settings.is_some_and(|settings| settings != source.identity()[1]) {
             warn("the model's `method` or `run` has changed, but a resumed run keeps its own; `--until` moves its end");
-        }
-        let agreed = builder.check_against(&self.checkpoint);
-        agreed.map_err(|error| source.refusal(&error, &method.names()))?;
-        if ends.from.is_some_and(|from| from != self.note.from) {
-            return Err(Failure::mistake("--from: the checkpoint's run started at another time", "leave it out"));
-        }
-        let checkpoint =
-            if ends.has_end() { self.checkpoint.with_end(ends.until, ends.steps) } else { self.checkpoint };
-        let integrator =
-            Integrator::resume_variational(model, checkpoint).map_err(|error| refusal(&self.path, &error))?;
-        let (t, steps) = (integrator.time(), integrator.steps());
-        let is_behind = |until: f64| until != t && (until < t) != integrator.is_backward();
-        if ends.until.is_some_and(is_behind) || ends.steps.is_some_and(|end| end < steps) {
-            return Err(Failure::mistake(
-                format_args!("the checkpoint is past that end, at t = {} after {steps} steps", short(t)),
-                "give a later `--until` or `--steps`, or start the run again",
-            ));
         }
         Ok(integrator)
     }

@@ -1,12 +1,13 @@
-//! The columns of a row: t, the variables, H, the observed values and the tangents; or t and those of `--columns`.
+//! The columns of a row: t, the variables, H, the observed values and the tangents; or t and those that are wanted.
 
-use super::{abridged, by_rows};
-use crate::failure::{Failure, Result, quoted};
-use hbvm::{Error, Hamiltonian, Integrator, Summary};
+use crate::text::{abridged, quoted};
+use crate::{Error, Result, by_rows};
+use hbvm::{Hamiltonian, Integrator, Summary};
 use hbvm_dynamic::Model;
 use std::collections::HashSet;
 
-pub(crate) struct Columns<'a> {
+/// Those of one run.
+pub struct Columns<'a> {
     model: &'a Model,
     tangents: Vec<String>,
     /// Whether any of those is wanted. They cost a step of their own.
@@ -17,7 +18,7 @@ pub(crate) struct Columns<'a> {
 
 /// The numbers of a row up to the tangents, at the integrator's current state.
 #[inline]
-pub(crate) fn fill_row(integrator: &mut Integrator, row: &mut Vec<f64>) -> std::result::Result<(), Error> {
+pub(crate) fn fill_row(integrator: &mut Integrator, row: &mut Vec<f64>) -> std::result::Result<(), hbvm::Error> {
     row.clear();
     row.push(integrator.time());
     row.extend(integrator.state());
@@ -38,7 +39,7 @@ fn is_entry_of(column: &str, name: &str) -> bool {
 
 impl<'a> Columns<'a> {
     /// With no `wanted` names, all. The name of an array stands for its entries.
-    pub(crate) fn new(model: &'a Model, tangents: Vec<String>, wanted: &[String]) -> Result<Self> {
+    pub fn new(model: &'a Model, tangents: Vec<String>, wanted: &[String]) -> Result<Self> {
         let all: Vec<String> =
             all_names(model, &tangents).take(if wanted.is_empty() { 0 } else { usize::MAX }).collect();
         let mut picked = vec![0];
@@ -54,7 +55,7 @@ impl<'a> Columns<'a> {
                     Some(meant) => format!("did you mean `{meant}`?"),
                     None => format!("the columns are {}", abridged(all.iter().cloned(), all.len())),
                 };
-                return Err(Failure::mistake(format_args!("--columns: there is no column {}", quoted(&name)), help));
+                return Err(Error::setting("columns", format_args!("there is no column {}", quoted(&name)), help));
             }
             picked.extend(found.into_iter().filter(|&position| !std::mem::replace(&mut is_picked[position], true)));
         }
@@ -64,14 +65,14 @@ impl<'a> Columns<'a> {
     }
 
     /// The header of a table: `before`, these columns, and `after`.
-    pub(crate) fn header(&self, before: &[&str], after: &[&str]) -> Result<Vec<String>> {
+    pub fn header(&self, before: &[&str], after: &[&str]) -> Result<Vec<String>> {
         let mut names: Vec<String> = all_names(self.model, &self.tangents).collect();
         self.pick(&mut names);
         let mut seen = HashSet::new();
         let mut all = names.iter().map(String::as_str).chain(before.iter().chain(after).copied());
         if let Some(name) = all.find(|&name| !seen.insert(name)) {
             let problem = format_args!("this output has a column `{name}` of its own");
-            return Err(Failure::mistake(problem, "rename the model's"));
+            return Err(Error::input(problem, "rename the model's"));
         }
         let own = |names: &[&str]| names.iter().map(|&name| name.to_owned()).collect();
         Ok([own(before), names, own(after)].concat())
@@ -79,7 +80,11 @@ impl<'a> Columns<'a> {
 
     /// Turns what `fill_row` has given into these columns.
     #[inline]
-    pub(crate) fn finish_row(&self, integrator: &mut Integrator, row: &mut Vec<f64>) -> std::result::Result<(), Error> {
+    pub(crate) fn finish_row(
+        &self,
+        integrator: &mut Integrator,
+        row: &mut Vec<f64>,
+    ) -> std::result::Result<(), hbvm::Error> {
         if self.needs_tangents {
             integrator.add_tangents_to(row)?;
         }

@@ -1,0 +1,28 @@
+"""Compiles a Hamiltonian to an integrator that keeps its energy to round-off.
+
+>>> import hbvm
+>>> model = hbvm.Model("H = p^2/2 - cos(q)")
+>>> result = model.run(until=10, start={"q": 1}, every=0.5)
+>>> result.y.shape
+(21, 2)
+"""
+
+from ._command import tableau
+from ._core import VERSION as __version__
+from ._errors import HbvmWarning, IntegrationError, ModelError
+from ._integrator import Integrator
+from ._model import Model
+from ._result import Periodic, Result, Rows
+
+__all__ = [
+    "HbvmWarning",
+    "IntegrationError",
+    "Integrator",
+    "Model",
+    "ModelError",
+    "Periodic",
+    "Result",
+    "Rows",
+    "__version__",
+    "tableau",
+]

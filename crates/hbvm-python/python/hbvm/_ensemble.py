@@ -1,0 +1,226 @@
+"""Ensembles, in chunks: on this machine's threads or on Dask, and into memory or Parquet."""
+
+import hashlib
+import itertools
+import json
+import math
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from . import _core
+from ._errors import require, warn
+from ._options import Floats, finite, name_of
+from ._progress import Progress
+
+if TYPE_CHECKING:
+    from ._model import Model
+
+# A chunk has at most so many members and numbers of their starts. There are at least so many for each thread.
+MOST_MEMBERS = 20_000
+MOST_NUMBERS = 1_000_000
+CHUNKS_FOR_A_THREAD = 16
+# The chunks that are on their way for each thread of a cluster.
+IN_FLIGHT = 3
+
+
+class Members:
+    """Each row of a table with each point of a grid."""
+
+    def __init__(self, model: "Model", starts: Any, grid: Mapping[Any, Sequence[float]] | None) -> None:
+        if starts is None and not grid or starts is not None and not hasattr(starts, "items"):
+            raise TypeError("an ensemble needs `starts`, a DataFrame or a dict of arrays; or a `grid`")
+        self.names: list[str] = []
+        self.columns: list[Floats] = []
+        for key, values in () if starts is None else starts.items():
+            name, column = model._names.inner(key), finite(values, f"starts: `{name_of(key)}`")
+            if column.ndim == 0 or column.shape[1:] != model._names.shape(name):
+                shape = "(" + ", ".join(["members", *map(str, model._names.shape(name))]) + ")"
+                raise ValueError(f"starts: `{name_of(key)}` must have the shape {shape}, and not {column.shape}")
+            self.names.append(name)
+            self.columns.append(column)
+        lengths = {len(column) for column in self.columns}
+        if starts is not None and (len(lengths) != 1 or 0 in lengths):
+            raise ValueError("starts: all columns must have one length, of 1 or more")
+
+        # Each with the name of its column, its ends and its count.
+        self.axes: list[tuple[str, tuple[float, float], int]] = []
+        for key, given in dict(grid or {}).items():
+            axis = finite(given, f"grid: `{name_of(key)}`")
+            if axis.shape != (3,) or axis[2] < (1 if axis[0] == axis[1] else 2) or axis[2] % 1:
+                raise ValueError(f"grid: `{name_of(key)}` needs (first, last, count), with a whole count")
+            self.names.append(model._names.inner(key))
+            label = ("" if model._core.is_param(self.names[-1]) else "start_") + name_of(key)
+            self.axes.append((label, (float(axis[0]), float(axis[1])), int(axis[2])))
+        self.points = math.prod(count for _, _, count in self.axes)
+        self.count = max(lengths, default=1) * self.points
+        if self.count > 10**12:
+            raise ValueError("grid: there are too many members; keep to 1e12")
+
+    def values(self, members: range) -> Floats:
+        """A row for each of these members."""
+        numbers = np.arange(members.start, members.stop)
+        columns = [column[numbers // self.points].reshape(len(numbers), -1) for column in self.columns]
+        stride = self.points
+        for _, ends, count in self.axes:
+            stride //= count
+            positions, where = np.unique(numbers // stride % count, return_inverse=True)
+            columns.append(_core.axis(ends, count, positions.tolist())[where, None])
+        return np.hstack(columns)
+
+
+class Chunk(NamedTuple):
+    first: int
+    names: list[str]
+    values: Floats
+    axes: list[str]
+
+
+class Part(NamedTuple):
+    """What a chunk has given: its table, how many members have failed and why the first has, and warnings."""
+
+    first: int
+    frame: Any
+    failed: int
+    failure: str
+    warnings: list[str]
+
+
+class Job(NamedTuple):
+    model: "Model"
+    options: dict[str, Any]
+    table: str
+    threads: int | None
+
+
+def run_chunk(job: Job, chunk: Chunk, progress: Callable[[float], None] | None = None) -> Part:
+    pandas, names = require("pandas", "an ensemble"), job.model._names
+    starts = chunk.names, chunk.values
+    header, numbers, counts, events, failures, warnings = job.model._core.ensemble(
+        job.options, starts, job.table, job.threads, progress
+    )
+    frame = pandas.DataFrame(numbers, columns=names.all_outer(header), copy=False)
+    members = np.arange(chunk.first, chunk.first + len(chunk.values))
+    if job.table == "ends":
+        status = np.full(len(members), "ok", dtype=object)
+        for member, failure in failures:
+            status[member] = failure
+        frame.insert(0, "status", pandas.array(status, dtype="str"), allow_duplicates=True)
+        for position, label in enumerate(chunk.axes, -len(chunk.axes)):
+            frame.insert(frame.shape[1], label, chunk.values[:, position], allow_duplicates=True)
+    elif job.table == "events":
+        frame.insert(0, "event", pandas.array(names.all_outer(events), dtype="str"), allow_duplicates=True)
+    frame.insert(0, "member", members if job.table == "ends" else members.repeat(counts), allow_duplicates=True)
+    first_failure, *_ = [f"member {chunk.first + member}: {text}" for member, text in failures[:1]] + [""]
+    notes = [f"member {chunk.first + member}: {text}" for member, text in warnings]
+    return Part(chunk.first, frame, len(failures), first_failure, notes)
+
+
+def on_dask(client: Any, job: Job, chunks: Iterator[Chunk], threads: int) -> Iterator[Part]:
+    """The parts as they come. The scheduler runs the chunks of a worker that dies again."""
+    distributed = require("distributed", "`client`")
+    job = job._replace(threads=job.threads or 1)
+    waiting, pending = distributed.as_completed(loop=client.loop), set()
+
+    def submit(count: int) -> None:
+        for chunk in itertools.islice(chunks, count):
+            # Bound in a closure, the arguments are not searched for Dask's own objects.
+            future = client.submit(lambda chunk=chunk: run_chunk(job, chunk), pure=False)
+            pending.add(future)
+            waiting.add(future)
+
+    try:
+        submit(IN_FLIGHT * threads)
+        for future in waiting:
+            part = future.result()
+            pending.remove(future)
+            submit(1)
+            yield part
+    finally:
+        client.cancel(list(pending))
+
+
+class Folder:
+    """A file of Parquet for each chunk, and a note of what they belong to."""
+
+    def __init__(self, path: Path, job: Job, members: Members, size: int, resume: bool) -> None:
+        require("pyarrow", "`output`")
+        digest = hashlib.sha256(repr((job.model._recipe[1:3], job.table, members.names, members.axes)).encode())
+        for key, value in sorted(job.options.items()):
+            digest.update(repr((key, value.tolist() if isinstance(value, np.ndarray | np.generic) else value)).encode())
+        for column in members.columns:
+            digest.update(column.data)
+        self.path, self.size = path, size
+        note = path / "_ensemble.json"
+        path.mkdir(parents=True, exist_ok=True)
+        if resume and note.exists():
+            stored = json.loads(note.read_text())
+            if stored["ensemble"] != digest.hexdigest():
+                raise ValueError(f"`{path}` comes from another model, or other settings or starts; give another folder")
+            self.size = stored["chunk"]
+        elif any(not entry.name.startswith(".") for entry in path.iterdir()):
+            raise FileExistsError(f"`{path}` is not empty; give another folder, or `resume=True` to complete it")
+        else:
+            text = json.dumps({"ensemble": digest.hexdigest(), "chunk": size})
+            self._write(note, lambda draft: draft.write_text(text))
+
+    def _write(self, path: Path, write: Callable[[Path], object]) -> None:
+        """A file is whole or missing. Readers of Parquet pass over a draft, whose name starts with a dot."""
+        write(draft := path.with_name("." + path.name))
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        draft.replace(path)
+
+    def file(self, first: int) -> Path:
+        return self.path / f"{first:012}.parquet"
+
+    def add(self, part: Part) -> None:
+        self._write(self.file(part.first), lambda draft: part.frame.to_parquet(draft, index=False))
+
+
+def run_ensemble(job: Job, members: Members, client: Any, output: tuple[Any, bool], progress: Progress) -> Any:
+    pandas = require("pandas", "an ensemble")
+    if client is not None and not isinstance(client, require("distributed", "`client`").Client):
+        raise TypeError("client must be a `dask.distributed.Client`")
+    path, resume = output
+    if resume and path is None:
+        raise ValueError("`resume` needs the `output` of the broken run")
+    # A cluster that is still starting has no threads yet.
+    threads = 1 if client is None else max(sum(client.nthreads().values()), 2)
+    size = max(min(MOST_MEMBERS, MOST_NUMBERS // members.values(range(1)).size), 1)
+    if client is not None or path is not None:
+        # On this machine, a chunk has to keep all threads busy.
+        least = 1 if client is not None else 8 * (job.threads or os.cpu_count() or 1)
+        size = min(size, max(math.ceil(members.count / (CHUNKS_FOR_A_THREAD * threads)), least))
+    folder = None if path is None else Folder(Path(path), job, members, size, resume)
+    size = folder.size if folder else size
+    firsts = range(0, members.count, size)
+    done = sum(folder.file(first).exists() for first in firsts) if folder and resume else 0
+
+    labels = [label for label, _, _ in members.axes]
+    chunks = (
+        Chunk(first, members.names, members.values(range(first, min(first + size, members.count))), labels)
+        for first in firsts
+        if not (folder and folder.file(first).exists())
+    )
+    parts: Iterator[Part]
+    if client is None:
+        parts = (run_chunk(job, chunk, lambda share: progress((done + share) / len(firsts))) for chunk in chunks)
+    else:
+        parts = on_dask(client, job, chunks, threads)
+    frames, failed, first_failure, warnings = {}, 0, (members.count, ""), list[str]()
+    for part in parts:
+        if folder:
+            folder.add(part)
+        else:
+            frames[part.first] = part.frame
+        done += 1
+        failed += part.failed
+        first_failure = min(first_failure, (part.first, part.failure)) if part.failed else first_failure
+        warnings += part.warnings[len(warnings) :]
+        progress(done / len(firsts))
+    warn(warnings + [f"{failed} of {members.count} members failed; {first_failure[1]}"] * bool(failed))
+    return folder.path if folder else pandas.concat([frames.pop(first) for first in firsts], ignore_index=True)

@@ -1,0 +1,209 @@
+"""What a run gives."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _core
+from ._errors import require
+from ._options import Floats, Names, floats, name_of
+
+if TYPE_CHECKING:
+    import pandas
+
+    from ._model import Model
+
+# The variables that a picture shows.
+SHOWN = 6
+
+
+def summary_from(text: str, model: "Model") -> dict[str, Any]:
+    summary: dict[str, Any] = json.loads(text)
+    names: Names = model._names
+    summary["names"] = list(model.names)
+    for key in summary.keys() & {"observed", "events"}:
+        summary[key] = {names.outer(name): value for name, value in summary[key].items()}
+    if "variation" in summary:
+        summary["variation"]["by"] = names.all_outer(summary["variation"]["by"])
+    return summary
+
+
+class Rows:
+    """States at some times. `rows["q"]` is a column; the name of an array gives all its entries.
+
+    Attributes:
+        columns: The names, as in the command's CSV: t, the variables, H, the observed values and any tangents.
+        data: All numbers, with a row for each time. The other arrays are views of it.
+    """
+
+    def __init__(self, model: "Model", columns: list[str], data: Floats) -> None:
+        self._model = model
+        self.columns = columns
+        self.data = data
+
+    @property
+    def t(self) -> Floats:
+        """The times."""
+        return self.data[:, 0]
+
+    @property
+    def y(self) -> Floats:
+        """The states, with a row for each time."""
+        names = self._model.names
+        if tuple(self.columns[1 : 1 + len(names)]) != names:
+            raise ValueError("`columns` has left out some variables, or has moved them; take them by their names")
+        return self.data[:, 1 : 1 + len(names)]
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        # A symbol that is called t or H comes before the time and the energy.
+        own = set(self._model._names.stand_ins.values()) & set(self._model.names)
+        positions = {name: position for position, name in enumerate(self.columns)}
+        return positions | {name: self.columns.index(name, 1) for name in own if name in self.columns[1:]}
+
+    def __getitem__(self, key: Any) -> Floats:
+        name = name_of(key)
+        if name in self._positions:
+            return self.data[:, self._positions[name]]
+        stem = name + "_"
+        entries = [
+            position
+            for column, position in self._positions.items()
+            if column.startswith(stem) and column[len(stem) :].replace("_", "").replace("-", "").isdigit()
+        ]
+        if not entries:
+            raise KeyError(f"there is no column `{name}`; the first are {', '.join(self.columns[:12])}")
+        is_one_block = entries[-1] - entries[0] + 1 == len(entries)
+        block = self.data[:, entries[0] : entries[-1] + 1] if is_one_block else self.data[:, entries]
+        shape = self._model._names.shape(name)
+        return block.reshape(len(block), *shape) if shape and np.prod(shape) == len(entries) else block
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    def __repr__(self) -> str:
+        more = ", …" if len(self.columns) > 12 else ""
+        return f"<hbvm.{type(self).__name__}: {len(self)} rows of {', '.join(self.columns[:12])}{more}>"
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """The same as a table."""
+        return require("pandas", "`to_pandas`").DataFrame(self.data, columns=self.columns, copy=False)
+
+    def plot(self, x: Any = None, y: Any = None, ax: Any = None, **style: Any) -> Any:
+        """Draws the columns `y` against `x`, which is by default the time, and gives matplotlib's axes.
+
+        With neither, it gives a figure of the phase portrait, the first variables and the change of H.
+        Further keywords go to `Axes.plot`. Events are drawn as points.
+        """
+        pyplot = require("matplotlib.pyplot", "`plot`")
+        if not isinstance(self, Result):
+            style = {"linestyle": "", "marker": ".", "markersize": 2} | style
+        names = self._model.names
+        if x is None and y is None and ax is None:
+            partner = len(names) // 2 if self._model._core.is_paired() else 1 % len(names)
+            figure, (portrait, variables, energy) = pyplot.subplots(3, figsize=(7, 9), layout="constrained")
+            self.plot(names[0], names[partner], portrait, **style)
+            self.plot(None, None, variables, **style)
+            energy.plot(self.t, self["H"] - self["H"][:1], **style)
+            energy.set(xlabel="t", ylabel="H − H₀")
+            return figure
+        ax = ax or pyplot.subplots()[1]
+        keys = names[:SHOWN] if y is None else y if isinstance(y, Sequence) and not isinstance(y, str) else [y]
+        for key in keys:
+            ax.plot(self.t if x is None else self[x], self[key], **({"label": name_of(key)} | style))
+        ax.set(xlabel="t" if x is None else name_of(x), ylabel=", ".join(map(name_of, keys)))
+        if len(keys) > 1:
+            ax.legend()
+        return ax
+
+
+class Result(Rows):
+    """The rows of a run, its events and its summary. After `dense=True` it can be called with times.
+
+    Attributes:
+        trace: After `trace=True`, each attempt at a step: t, h, k, the solver, its iterations, and why it was rejected.
+    """
+
+    def __init__(
+        self,
+        model: "Model",
+        columns: list[str],
+        data: Floats,
+        events: tuple[Floats, NDArray[np.uint32], list[str]],
+        summary: str,
+    ) -> None:
+        super().__init__(model, columns, data)
+        self._events = events
+        self._summary = summary
+        self.trace: list[tuple[float, float, int, str, int, str | None]] | None = None
+        # For dense output: what has started the run, and the run itself unless it was left out of a pickle.
+        self._origin: tuple[dict[str, Any], bytes | None] | None = None
+        self._run: _core.Run | None = None
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """What `hbvmc run --json` prints."""
+        return summary_from(self._summary, self._model)
+
+    @property
+    def state(self) -> Floats:
+        """The state at the end."""
+        return np.array(self.summary["state"], dtype=float)
+
+    @cached_property
+    def events(self) -> dict[str, Rows]:
+        """For each of the model's events, the states at which it has happened."""
+        rows, labels, happened = self._events
+        by_name = {name: rows[:0] for name in self.summary["events"]}
+        groups = np.split(rows[np.argsort(labels, kind="stable")], np.cumsum(np.bincount(labels)))
+        by_name |= zip(self._model._names.all_outer(happened), groups, strict=False)
+        return {name: Rows(self._model, self.columns, data) for name, data in by_name.items()}
+
+    @property
+    def variation(self) -> Floats | None:
+        """After `vary`, the derivative of the end: a row for each variable, and a column for each thing varied."""
+        variation = self.summary.get("variation")
+        return None if variation is None else np.array(variation["matrix"], dtype=float)
+
+    @property
+    def chaos(self) -> dict[str, Any] | None:
+        """After `chaos`, the indicators at the end: `lyapunov`, `megno` and `sali`."""
+        chaos: dict[str, Any] | None = self.summary.get("chaos")
+        return chaos
+
+    def __call__(self, t: ArrayLike) -> Floats:
+        """The states at these times, at the run's full accuracy. The last axis has the variables."""
+        if self._origin is None:
+            raise ValueError("this result has only its rows; run with `dense=True`")
+        if self._run is None:
+            run = self._model._core.start(*self._origin)
+            run.keep_trajectory()
+            while run.advance(self.summary["t"]) is not None and run.time() != self.summary["t"]:
+                pass
+            self._run = run
+        times = floats(t, "the times")
+        return self._run.states_at(times.reshape(-1)).reshape(*times.shape, len(self._model.names))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_run": None}
+
+
+@dataclass(frozen=True, eq=False)
+class Periodic:
+    """A periodic orbit: a state on it, its period, and how far that state is from the one a period later.
+
+    The `monodromy` is the derivative of the later state by the start. Its eigenvalues, the `multipliers`,
+    come largest first.
+    """
+
+    names: tuple[str, ...]
+    start: Floats
+    period: float
+    residual: float
+    monodromy: Floats
+    multipliers: NDArray[np.complex128]

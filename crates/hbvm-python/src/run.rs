@@ -1,0 +1,229 @@
+//! An integrator, together with the model that it borrows.
+
+use crate::errors::raise;
+use crate::model::Model;
+use crate::options::Options;
+use crate::watch::Watch;
+use hbvm::{Checkpoint, Hamiltonian, Integrator, Reached};
+use hbvm_runs::{Columns, Driver, Error, Saving, Schedule, Tables, Timing, replace_file, summary_json};
+use numpy::{PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1};
+use pyo3::exceptions::{PyBaseException, PyRuntimeError};
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+use serde_json::{Value, json};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Mutex, TryLockError};
+use std::time::Instant;
+
+/// What the integrator borrows.
+struct Setup {
+    compiled: Py<Model>,
+    /// With the run's own params.
+    model: hbvm_dynamic::Model,
+    options: Options,
+    /// When the run has started, before any checkpoint.
+    from: f64,
+    watch: Watch,
+}
+
+self_cell::self_cell! {
+    struct Cell {
+        owner: Setup,
+        #[not_covariant]
+        dependent: Integrator,
+    }
+}
+
+#[pyclass(frozen, module = "hbvm._core")]
+pub(crate) struct Run(Mutex<Cell>);
+
+pub(crate) type Matrix<'py> = Bound<'py, PyArray2<f64>>;
+
+/// The numbers as rows of this width, with no copy.
+pub(crate) fn matrix(py: Python<'_>, numbers: Vec<f64>, width: usize) -> PyResult<Matrix<'_>> {
+    let rows = numbers.len() / width;
+    PyArray1::from_vec(py, numbers).reshape([rows, width])
+}
+
+/// The names of the columns and the rows; the events' rows, labels and names; the summary as JSON; and the warnings.
+type Results<'py> =
+    (Vec<String>, Matrix<'py>, (Matrix<'py>, Bound<'py, PyArray1<u32>>, Vec<String>), String, Vec<String>);
+/// Its t, h, k, solver and iterations, and why it was rejected.
+type Attempt = (f64, f64, usize, String, u64, Option<&'static str>);
+
+impl Setup {
+    /// With a note that the command can read.
+    fn checkpoint(&self, integrator: &mut Integrator) -> Result<Vec<u8>, Error> {
+        let note = json!({"model": self.compiled.get().source.identity()[0], "from": self.from});
+        Ok(integrator.checkpoint()?.with_note(note.to_string()).to_bytes())
+    }
+
+    /// A run that has met a NaN leaves the last checkpoint.
+    fn save(&self, integrator: &mut Integrator, path: Option<&Path>) -> Result<(), Error> {
+        let Some((path, Ok(bytes))) = path.map(|path| (path, self.checkpoint(integrator))) else { return Ok(()) };
+        let failure = |error| Error::System(format!("cannot write `{}`: {error}; check its folder", path.display()));
+        replace_file(path, |file| file.write_all(&bytes)).map_err(failure)
+    }
+
+    /// As JSON, with the warnings that the compiler has not given.
+    fn summary(&self, integrator: &mut Integrator, integrate: f64) -> (Value, Vec<String>) {
+        let (mut summary, compiled) = (integrator.summary(), self.compiled.get());
+        let mut json = summary_json(&summary);
+        Timing { is_native: self.model.is_native(), compile: compiled.seconds_to_compile, integrate }.add_to(&mut json);
+        (json, summary.warnings.split_off(compiled.source.warnings().len()))
+    }
+}
+
+impl Run {
+    pub(crate) fn new(compiled: &Bound<Model>, mut options: Options, checkpoint: Option<&[u8]>) -> PyResult<Self> {
+        let unreadable = |error| raise(Error::from_text(&format!("cannot resume: {error}")));
+        let checkpoint = checkpoint.map(Checkpoint::from_bytes).transpose().map_err(unreadable)?;
+        let note: Value = checkpoint.as_ref().and_then(|it| serde_json::from_str(it.note()).ok()).unwrap_or_default();
+        let model = options.own.model(&compiled.get().model).into_owned();
+        options.times.extend(&mut options.settings.ends, &model);
+        let from = note["from"].as_f64().unwrap_or(options.settings.ends.first_time(&model));
+        let setup = Setup { compiled: compiled.clone().unbind(), model, options, from, watch: Watch::default() };
+        let cell = Cell::try_new(setup, |Setup { compiled, model, options, watch, .. }| {
+            let (source, settings) = (&compiled.get().source, &options.settings);
+            let identity = note["model"].as_u64().map(|identity| identity as u32);
+            let started = match checkpoint {
+                Some(checkpoint) => {
+                    hbvm_runs::resume((source, model, settings), ("this checkpoint", checkpoint), (identity, from))
+                }
+                None => source.start(model, settings, options.given(model)?),
+            };
+            let mut integrator = started.map_err(raise)?;
+            integrator.interrupt_on(&watch.cancel);
+            PyResult::Ok(integrator)
+        });
+        Ok(Self(Mutex::new(cell?)))
+    }
+
+    fn with<T>(&self, job: impl for<'h> FnOnce(&'h Setup, &mut Integrator<'h>) -> PyResult<T>) -> PyResult<T> {
+        match self.0.try_lock() {
+            Ok(mut cell) => cell.with_dependent_mut(job),
+            Err(TryLockError::WouldBlock) => {
+                Err(PyRuntimeError::new_err("the integrator is in use; give each thread its own"))
+            }
+            Err(TryLockError::Poisoned(_)) => {
+                Err(PyRuntimeError::new_err("the integrator has broken down; start another"))
+            }
+        }
+    }
+}
+
+#[pymethods]
+impl Run {
+    /// Runs to the end. It gives the results so far, and what has ended the run early, if anything.
+    fn finish<'py>(
+        &self,
+        py: Python<'py>,
+        progress: Option<&Bound<PyAny>>,
+        checkpoint: Option<PathBuf>,
+    ) -> PyResult<(Results<'py>, Option<Py<PyBaseException>>)> {
+        self.with(|setup, integrator| {
+            let Setup { model, options, watch, .. } = setup;
+            let (started, checkpoint) = (Instant::now(), checkpoint.as_deref());
+            if integrator.end_time().is_none() && integrator.end_steps().is_none() {
+                return Err(raise(Error::NoEnd));
+            }
+            let columns = Columns::new(model, integrator.tangent_columns(), &options.columns).map_err(raise)?;
+            let times = (options.times.listed.as_ref(), options.times.every.or(model.run_setting("every")));
+            let schedule = Schedule::new(times, (setup.from, None), integrator, None).map_err(raise)?;
+            let header = columns.header(&[], &[]).map_err(raise)?;
+            setup.save(integrator, checkpoint).map_err(raise)?;
+
+            let (mut tables, mut saving) = (Tables::keeping(true, true), Saving::default());
+            let mut driver = Driver::new(integrator, (schedule, None), &columns, &mut tables, &watch.cancel);
+            let ran = watch.over_parts(py, (model.dimension(), progress), || {
+                let has_more = driver.advance()?;
+                watch.report(driver.fraction_done());
+                saving.if_due(|| setup.save(driver.integrator, checkpoint)).map(|()| has_more)
+            });
+            let failure = ran.and(setup.save(integrator, checkpoint).map_err(raise)).err();
+
+            let (mut summary, mut warnings) = setup.summary(integrator, started.elapsed().as_secs_f64());
+            if let Some(failure) = &failure {
+                summary["stopped"] =
+                    if failure.is_instance_of::<PyRuntimeError>(py) { "failure" } else { "interrupted" }.into();
+            }
+            warnings.append(&mut tables.warnings);
+            let [rows, events] =
+                [tables.rows, tables.events].map(|it| matrix(py, it.unwrap_or_default(), header.len()));
+            let events = (events?, PyArray1::from_vec(py, tables.labels), tables.names);
+            Ok(((header, rows?, events, summary.to_string(), warnings), failure.map(|it| it.into_value(py))))
+        })
+    }
+
+    /// Goes to the time `target`, or with none to the end of a step. It gives the event that has stopped it earlier, if any.
+    fn advance(&self, py: Python, target: Option<f64>) -> PyResult<Option<String>> {
+        self.with(|Setup { model, watch, .. }, integrator| {
+            let mut stop = None;
+            watch.over_parts(py, (model.dimension(), None), || {
+                let reached = match target {
+                    _ if watch.cancel.load(Relaxed) => return Err(Error::Cancelled),
+                    Some(t) => integrator.step_towards(t)?,
+                    None => integrator.step()?,
+                };
+                if let Reached::Event { name, stops: true, .. } = reached {
+                    stop = Some(name.to_owned());
+                }
+                Ok(target.is_some() && stop.is_none() && reached != Reached::Target)
+            })?;
+            Ok(stop)
+        })
+    }
+
+    fn time(&self) -> PyResult<f64> {
+        self.with(|_, integrator| Ok(integrator.time()))
+    }
+
+    fn state<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        self.with(|_, integrator| Ok(PyArray1::from_slice(py, integrator.state())))
+    }
+
+    fn set_state(&self, state: PyReadonlyArray1<f64>) -> PyResult<()> {
+        let state = state.to_vec()?;
+        self.with(|_, integrator| {
+            integrator.set_state(&state).map_err(|error| raise(Error::from_text(&error.to_string())))
+        })
+    }
+
+    /// As JSON, and the warnings that the compiler has not given.
+    fn summary(&self) -> PyResult<(String, Vec<String>)> {
+        self.with(|setup, integrator| Ok(setup.summary(integrator, f64::NAN)))
+            .map(|(json, warnings)| (json.to_string(), warnings))
+    }
+
+    fn checkpoint<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
+        self.with(|setup, integrator| Ok(PyBytes::new(py, &setup.checkpoint(integrator).map_err(raise)?)))
+    }
+
+    fn keep_trajectory(&self) -> PyResult<()> {
+        self.with(|_, integrator| {
+            integrator.keep_trajectory();
+            Ok(())
+        })
+    }
+
+    fn states_at<'py>(&self, py: Python<'py>, times: PyReadonlyArray1<f64>) -> PyResult<Matrix<'py>> {
+        let (mut times, mut states) = (times.to_vec()?.into_iter(), Vec::new());
+        self.with(|Setup { model, watch, .. }, integrator| {
+            watch.over_parts(py, (model.dimension(), None), || {
+                let Some(t) = times.next().filter(|_| !watch.cancel.load(Relaxed)) else { return Ok(false) };
+                Tables::append(&mut states, integrator.state_at(t)?.as_slice()).map(|()| true)
+            })?;
+            matrix(py, states, model.dimension())
+        })
+    }
+
+    /// The attempts at steps since the last call. The first call begins to record them.
+    fn trace(&self) -> PyResult<Vec<Attempt>> {
+        self.with(|_, integrator| {
+            let attempts = integrator.drain_trace();
+            Ok(attempts.map(|it| (it.t, it.h, it.k, it.solver.to_string(), it.iterations, it.rejection)).collect())
+        })
+    }
+}

@@ -1,0 +1,31 @@
+"""The Python of the manual, and the example scripts."""
+
+import doctest
+import re
+
+import pytest
+
+import hbvm
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def test_a_page_runs(page, root, python):
+    blocks = re.findall(r"```python\n(.*?)```", (root / page).read_text(), re.DOTALL)
+    assert blocks
+    python("-W", "error::UserWarning", "-c", "\n".join(blocks))
+
+
+def test_the_docstring_runs():
+    assert doctest.testmod(hbvm) == (0, 4)
+
+
+@pytest.mark.parametrize(
+    ("words", "told"),
+    [
+        (["section.py"], r"1\d\d\d points, with H within \de-1[56]"),
+        (["chaos_map.py", 3], r"[1-9]\d% of 9 orbits"),
+        (["fit.py"], r"g = 3\.71"),
+    ],
+)
+def test_an_example_script_runs(words, told, root, python):
+    assert re.match(told, python(root / "examples/python" / words[0], *words[1:]).stdout)

@@ -1,0 +1,195 @@
+//! Many runs of one model, on threads. A member's bits do not depend on where or when it is run.
+
+use crate::{Columns, Driver, Error, Own, Result, Schedule, Settings, Source, Starts, Tables, Times};
+use hbvm::__private::ensure_memory;
+use hbvm::Summary;
+use hbvm_dynamic::Model;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+/// How often the outcomes are handed over.
+const DELIVERY: Duration = Duration::from_millis(20);
+/// While outcomes of so many bytes are held, no member is started.
+const MOST_HELD: usize = 128 << 20;
+/// About what an outcome takes beside its numbers; and a thread beside its run, with its stack and its share of the allocator.
+const BYTES_OF_AN_OUTCOME: usize = 1024;
+const BYTES_OF_A_THREAD: u64 = 4 << 20;
+/// A run may take so many times the memory that it starts with, since k rises.
+const GROWTH: u64 = 2;
+
+/// Counts bytes for as long as it lives.
+struct Held(Arc<AtomicUsize>, usize);
+
+impl Drop for Held {
+    fn drop(&mut self) {
+        self.0.fetch_sub(self.1, Relaxed);
+    }
+}
+
+/// What has become of a member.
+pub struct Outcome {
+    /// Its number.
+    pub member: usize,
+    /// Its place among the members that were to be run.
+    pub turn: usize,
+    /// `None` if it could not start.
+    pub summary: Option<Summary>,
+    /// Why it has not reached its end.
+    pub failure: Option<Error>,
+    /// Its row, after `member` and `status`.
+    pub numbers: Vec<f64>,
+    /// Its trajectory and its events.
+    pub tables: Tables,
+    held: Option<Held>,
+}
+
+impl Outcome {
+    /// `ok`, or why it has failed.
+    pub fn status(&self) -> String {
+        self.failure.as_ref().map_or("ok".to_owned(), Error::to_string)
+    }
+}
+
+/// What all members share.
+pub struct Ensemble<'a> {
+    model: &'a Model,
+    settings: Settings,
+    shared: Own,
+    /// What each has of its own.
+    pub starts: Starts,
+    /// Those of the members' ends, rows and events.
+    pub columns: Columns<'a>,
+    /// The names in a member's row.
+    pub header: Vec<String>,
+    /// The times of the members' trajectories, if those are kept.
+    times: Option<Times>,
+    keeps_events: bool,
+    bytes_of_a_run: u64,
+}
+
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl<'a> Ensemble<'a> {
+    /// Refuses what would make every member fail. With no `wanted` columns, all are given.
+    pub fn new(
+        (source, model, mut settings): (&Source, &'a Model, Settings),
+        (shared, starts): (Own, Starts),
+        wanted: &[String],
+        (times, keeps_events): (Option<Times>, bool),
+    ) -> Result<Self> {
+        use hbvm::Error::{Constraint, NotFiniteAtStart, Setting};
+        let own = starts.member(0, shared.clone());
+        let first = own.model(model);
+        times.iter().for_each(|times| times.extend(&mut settings.ends, &first));
+        let builder = settings.builder(&first).start_with(&own.entries, None);
+        let tangents = builder.tangent_columns().map_err(|error| source.refusal(&error, &settings))?;
+        let mut bytes_of_a_run = 0;
+        match builder.build() {
+            Ok(integrator) => {
+                bytes_of_a_run = integrator.memory();
+                times.iter().try_for_each(|times| Schedule::starting(times, &first, &integrator).map(drop))?;
+            }
+            Err(NotFiniteAtStart { .. } | Constraint { .. } | Setting { name: "start", .. }) => {}
+            Err(error) => return Err(source.refusal(&error, &settings)),
+        }
+        if !settings.ends.has_end() && !model.has_end() {
+            return Err(Error::NoEnd);
+        }
+        let columns = Columns::new(model, tangents, wanted)?;
+        let axes = starts.axis_columns();
+        let last: Vec<&str> = ["max_energy_error"].into_iter().chain(axes.iter().map(String::as_str)).collect();
+        let header = columns.header(&["member", "status"], &last)?;
+        Ok(Self { model, settings, shared, starts, columns, header, times, keeps_events, bytes_of_a_run })
+    }
+
+    /// Runs one member. `None` if it is cancelled.
+    pub fn member(&self, member: usize, cancel: &AtomicBool) -> Option<Outcome> {
+        let own = self.starts.member(member, self.shared.clone());
+        let model = own.model(self.model);
+        let mut tables = Tables::keeping(self.times.is_some(), self.keeps_events);
+        let (summary, failure) = match self.settings.builder(&model).start_with(&own.entries, None).build() {
+            Ok(mut integrator) => {
+                let schedule = self
+                    .times
+                    .as_ref()
+                    .map_or(Ok(Schedule::EachStep), |times| Schedule::starting(times, &model, &integrator));
+                let ran = schedule.and_then(|schedule| {
+                    let mut driver = Driver::new(&mut integrator, (schedule, None), &self.columns, &mut tables, cancel);
+                    while driver.advance()? {}
+                    Ok(())
+                });
+                (Some(integrator.summary()), ran.err())
+            }
+            Err(error) => (None, Some(error.into())),
+        };
+        if matches!(failure, Some(Error::Cancelled)) {
+            return None;
+        }
+        let ends = summary
+            .iter()
+            .flat_map(|summary| self.columns.of_summary(summary).into_iter().chain([summary.energy.max_error]));
+        let (mut numbers, point): (Vec<f64>, _) = (ends.collect(), self.starts.point(member));
+        numbers.resize(self.header.len() - 2 - point.len(), f64::NAN);
+        numbers.extend(point);
+        Some(Outcome { member, turn: 0, summary, failure, numbers, tables, held: None })
+    }
+
+    /// At most the `wanted` number, or one for each core; and no more than fit in memory.
+    fn threads(&self, wanted: Option<usize>) -> usize {
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        let fit =
+            |&count: &usize| ensure_memory((GROWTH * self.bytes_of_a_run + BYTES_OF_A_THREAD) * count as u64).is_ok();
+        (2..=wanted.unwrap_or_else(cores).min(self.starts.count())).rfind(fit).unwrap_or(1)
+    }
+
+    /// Runs these members, and hands their outcomes to `receive` as they come, in any order. That is called on this thread,
+    /// many times a second even if there are none. If it fails, `cancel` is set. Once that is set, the members that have
+    /// finished are still handed over.
+    pub fn run<E: From<Error>>(
+        &self,
+        members: impl Iterator<Item = usize> + Send,
+        (threads, cancel): (Option<usize>, &AtomicBool),
+        mut receive: impl FnMut(Vec<Outcome>) -> std::result::Result<(), E>,
+    ) -> std::result::Result<(), E> {
+        let (waiting, finished) = (Mutex::new(members.enumerate()), Mutex::new(Vec::new()));
+        let (held, caller, idle) = (Arc::new(AtomicUsize::new(0)), std::thread::current(), AtomicUsize::new(0));
+        let next = || {
+            while held.load(Relaxed) > MOST_HELD && !cancel.load(Relaxed) {
+                std::thread::sleep(DELIVERY);
+            }
+            let (turn, member) = locked(&waiting).next().filter(|_| !cancel.load(Relaxed))?;
+            Some(Outcome { turn, ..self.member(member, cancel)? })
+        };
+        let work = || {
+            while let Some(mut outcome) = next() {
+                let bytes = BYTES_OF_AN_OUTCOME + outcome.tables.bytes() + 2 * size_of_val(&outcome.numbers[..]);
+                held.fetch_add(bytes, Relaxed);
+                outcome.held = Some(Held(held.clone(), bytes));
+                locked(&finished).push(outcome);
+            }
+            idle.fetch_add(1, Release);
+            caller.unpark();
+        };
+        std::thread::scope(|scope| {
+            let spawn = |_| std::thread::Builder::new().spawn_scoped(scope, work).ok();
+            let workers: Vec<_> = (0..self.threads(threads)).map_while(spawn).collect();
+            if workers.is_empty() {
+                return Err(Error::System("the system refuses a thread; raise its limits".to_owned()).into());
+            }
+            loop {
+                std::thread::park_timeout(DELIVERY);
+                // A worker that has panicked never says that it is idle.
+                let is_over = idle.load(Acquire) == workers.len() || workers.iter().all(|worker| worker.is_finished());
+                let outcomes = std::mem::take(&mut *locked(&finished));
+                receive(outcomes).inspect_err(|_| cancel.store(true, Relaxed))?;
+                if is_over {
+                    return if cancel.load(Relaxed) { Err(Error::Cancelled.into()) } else { Ok(()) };
+                }
+            }
+        })
+    }
+}

@@ -1,0 +1,65 @@
+//! When to save a run, and how to go on from its checkpoint.
+
+use crate::text::short;
+use crate::{Error, Result, Settings, Source};
+use hbvm::{Checkpoint, Integrator};
+use hbvm_dynamic::Model;
+use std::time::{Duration, Instant};
+
+/// Checkpoints lie a tenth of the time so far apart, within these bounds.
+const INTERVALS: [Duration; 2] = [Duration::from_millis(100), Duration::from_secs(30)];
+/// And so many times as far apart as one takes.
+const RARITY: u32 = 20;
+
+/// Tells when the next checkpoint is due.
+pub struct Saving {
+    started: Instant,
+    next: Duration,
+}
+
+impl Default for Saving {
+    fn default() -> Self {
+        Self { started: Instant::now(), next: INTERVALS[0] }
+    }
+}
+
+impl Saving {
+    /// Calls `save` if it is time to.
+    pub fn if_due<E>(&mut self, save: impl FnOnce() -> std::result::Result<(), E>) -> std::result::Result<(), E> {
+        let now = self.started.elapsed();
+        if now >= self.next {
+            save()?;
+            self.next = now + (now / 10).clamp(INTERVALS[0], INTERVALS[1]).max(RARITY * (self.started.elapsed() - now));
+        }
+        Ok(())
+    }
+}
+
+/// Goes on from a checkpoint, which is held against the model and the settings. Only the end may be new. `name` is what
+/// messages call it. The caller may have noted the `identity` of its system, and the time that its run started `from`.
+pub fn resume<'h>(
+    (source, model, settings): (&Source, &'h Model, &Settings),
+    (name, checkpoint): (&str, Checkpoint),
+    (identity, from): (Option<u32>, f64),
+) -> Result<Integrator<'h>> {
+    let refusal = |error: hbvm::Error| Error::from_text(&format!("cannot resume from {name}: {error}"));
+    if identity.is_some_and(|identity| identity != source.identity()[0]) {
+        return Err(refusal(hbvm::Error::ForeignCheckpoint));
+    }
+    settings.builder(model).check_against(&checkpoint).map_err(|error| source.refusal(&error, settings))?;
+    let ends = settings.ends;
+    if ends.from.is_some_and(|given| given != from) {
+        return Err(Error::setting("from", "the checkpoint's run started at another time", "leave it out"));
+    }
+    let checkpoint = if ends.has_end() { checkpoint.with_end(ends.until, ends.steps) } else { checkpoint };
+    let integrator = Integrator::resume_variational(model, checkpoint).map_err(refusal)?;
+    let (t, steps) = (integrator.time(), integrator.steps());
+    let is_behind = |until: f64| until != t && (until < t) != integrator.is_backward();
+    if ends.until.is_some_and(is_behind) || ends.steps.is_some_and(|end| end < steps) {
+        return Err(Error::input(
+            format_args!("the checkpoint is past that end, at t = {} after {steps} steps", short(t)),
+            "give a later end, or start the run again",
+        ));
+    }
+    Ok(integrator)
+}

@@ -1,0 +1,94 @@
+//! A sink that keeps the rows and the events in memory.
+
+use crate::{Error, Result, Sink};
+use hbvm::__private::ensure_memory;
+use std::collections::HashMap;
+
+/// The numbers of the rows, one row after the other.
+#[derive(Default)]
+pub struct Tables {
+    /// Those of the trajectory, if it is kept.
+    pub rows: Option<Vec<f64>>,
+    /// Those of the events, if they are kept.
+    pub events: Option<Vec<f64>>,
+    /// For each row of the events, the position of its name in `names`.
+    pub labels: Vec<u32>,
+    /// The events that have happened.
+    pub names: Vec<String>,
+    positions: HashMap<String, u32>,
+    width: usize,
+    /// Warnings about the rows.
+    pub warnings: Vec<String>,
+}
+
+impl Tables {
+    /// Empty ones, of these kinds.
+    pub fn keeping(rows: bool, events: bool) -> Self {
+        Self { rows: rows.then(Vec::new), events: events.then(Vec::new), ..Self::default() }
+    }
+
+    /// Adds rows to a list, unless they do not fit in memory.
+    #[inline]
+    pub fn append(list: &mut Vec<f64>, rows: &[f64]) -> Result<()> {
+        if list.capacity() - list.len() < rows.len() {
+            let more = (list.len() / 2).max(8 * rows.len());
+            let is_had =
+                ensure_memory(size_of::<f64>() as u64 * more as u64).is_ok() && list.try_reserve_exact(more).is_ok();
+            if !is_had {
+                let size = size_of_val(&list[..]) as f64 / 1e9;
+                let help = "ask for fewer rows or columns";
+                return Err(Error::System(format!("the rows have filled the memory, at {size:.1} GB; {help}")));
+            }
+        }
+        list.extend_from_slice(rows);
+        Ok(())
+    }
+
+    /// The rows of the trajectory.
+    pub fn trajectory(&self) -> impl Iterator<Item = &[f64]> {
+        self.rows.iter().flat_map(|rows| rows.chunks(self.width.max(1)))
+    }
+
+    /// Those of the events, each with its name.
+    pub fn event_rows(&self) -> impl Iterator<Item = (&str, &[f64])> {
+        let names = self.labels.iter().map(|&label| self.names[label as usize].as_str());
+        names.zip(self.events.iter().flat_map(|rows| rows.chunks(self.width.max(1))))
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        self.rows.iter().chain(&self.events).map(|numbers| size_of_val(&numbers[..])).sum()
+    }
+}
+
+impl Sink for Tables {
+    type Error = Error;
+
+    fn takes_rows(&self) -> bool {
+        self.rows.is_some()
+    }
+
+    fn takes_events(&self) -> bool {
+        self.events.is_some()
+    }
+
+    #[inline]
+    fn row(&mut self, row: &[f64]) -> Result<()> {
+        self.width = row.len();
+        Self::append(self.rows.get_or_insert_default(), row)
+    }
+
+    fn event(&mut self, name: &str, row: &[f64]) -> Result<()> {
+        self.width = row.len();
+        Self::append(self.events.get_or_insert_default(), row)?;
+        if !self.positions.contains_key(name) {
+            self.positions.insert(name.to_owned(), self.names.len() as u32);
+            self.names.push(name.to_owned());
+        }
+        self.labels.push(self.positions[name]);
+        Ok(())
+    }
+
+    fn warn(&mut self, warning: String) {
+        self.warnings.push(warning);
+    }
+}

@@ -1,0 +1,37 @@
+//! Numbers, names and lists, as messages show them.
+
+use hbvm::Nodes;
+
+/// Entries of a list that are shown.
+pub const SHOWN: usize = 8;
+
+/// A user's text, made fit to stand in a message.
+pub fn quoted(text: &str) -> String {
+    let clipped: String = text.chars().take(60).collect();
+    format!("`{}{}`", clipped.replace(char::is_control, "?"), if clipped.len() < text.len() { "..." } else { "" })
+}
+
+/// A number to twelve digits at most.
+pub fn short(number: f64) -> String {
+    in_full(format!("{number:.11e}").parse().unwrap_or(number))
+}
+
+/// The digits that read back to a number.
+pub fn in_full(number: f64) -> String {
+    format!("{:?}", number + 0.0).trim_end_matches(".0").to_owned()
+}
+
+/// The first few of `count` items, and how many more there are.
+pub fn abridged(items: impl Iterator<Item = String>, count: usize) -> String {
+    let shown = items.take(SHOWN).collect::<Vec<_>>().join(", ");
+    if count > SHOWN { format!("{shown} and {} more", count - SHOWN) } else { shown }
+}
+
+/// The word for a family of nodes.
+pub fn nodes_name(nodes: &Nodes) -> &'static str {
+    match nodes {
+        Nodes::Gauss => "gauss",
+        Nodes::Lobatto => "lobatto",
+        _ => "custom",
+    }
+}

@@ -1,0 +1,112 @@
+//! `--resume`: the members that the files of a broken run hold.
+
+use super::report::{Failures, Paths, cells_of};
+use super::sorting::{is_stream, scan, sort};
+use crate::failure::{Failure, Result};
+use crate::interrupt;
+use crate::output::Cells;
+use hbvm_runs::Ensemble;
+use std::path::{Path, PathBuf};
+
+/// A checksum of all that an ensemble's files depend on. It lies beside `-o` until the ensemble is complete.
+pub(super) struct Stamp(String);
+
+impl Stamp {
+    pub(super) fn new(description: &str) -> Self {
+        Self(format!("hbvmc {} ensemble {:08x}\n", env!("CARGO_PKG_VERSION"), crc32fast::hash(description.as_bytes())))
+    }
+
+    fn path(ends: Option<&Path>) -> Option<PathBuf> {
+        let ends = ends.filter(|path| !is_stream(path))?;
+        Some(ends.with_file_name(format!(".{}.unfinished", ends.file_name()?.to_string_lossy())))
+    }
+
+    /// A resumed run can do without it.
+    pub(super) fn write(&self, ends: Option<&Path>) {
+        Self::path(ends).map(|path| std::fs::write(path, &self.0));
+    }
+
+    pub(super) fn remove(ends: Option<&Path>) {
+        Self::path(ends).map(std::fs::remove_file);
+    }
+
+    /// `None` if there is none, or only one of another release.
+    fn matches(&self, ends: &Path) -> Option<bool> {
+        let stored = std::fs::read_to_string(Self::path(Some(ends))?).ok()?;
+        let release = |stamp: &str| stamp.rsplit_once(' ').map(|parts| parts.0.to_owned());
+        (release(&stored) == release(&self.0)).then(|| stored == self.0)
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Kept {
+    /// In rising order.
+    members: Vec<usize>,
+    pub(super) failures: Failures,
+}
+
+fn refusal(path: &Path, problem: impl std::fmt::Display) -> Failure {
+    let help = "give the model, the flags and the files of the broken run, or leave out `--resume` to start again";
+    Failure::mistake(format_args!("cannot resume `{}`: {problem}", path.display()), help)
+}
+
+impl Kept {
+    pub(super) fn has(&self, member: usize) -> bool {
+        self.members.binary_search(&member).is_ok()
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.members.len()
+    }
+
+    /// Checks the files, and leaves in them only whole members. `None` if there are no members to keep.
+    pub(super) fn find(
+        ensemble: &Ensemble,
+        paths: Paths,
+        headers: &[Vec<String>; 3],
+        stamp: &Stamp,
+    ) -> Result<Option<Self>> {
+        let Some(ends) = paths.ends.filter(|path| path.exists()) else { return Ok(None) };
+        let (mut kept, mut samples) = (Self::default(), Vec::new());
+        let scanned = scan(ends, |member, _, row| {
+            kept.members.push(member);
+            kept.failures.add(member, status_of(row));
+            samples.truncate(1);
+            samples.push((member, row.to_vec()));
+        });
+        if scanned.map_err(|error| refusal(ends, error))?.is_empty() {
+            return Ok(None);
+        }
+        for (path, names) in paths.all().into_iter().zip(headers).filter_map(|(path, names)| Some((path?, names))) {
+            if scan(path, |_, _, _| {}).map_err(|error| refusal(path, error))? != Cells::header(names).bytes() {
+                return Err(refusal(path, "it has other columns"));
+            }
+        }
+        kept.members.sort_unstable();
+        if !kept.members.is_sorted_by(|a, b| a < b) || kept.members.last() >= Some(&ensemble.starts.count()) {
+            return Err(refusal(ends, "it has a member twice, or one that this ensemble lacks"));
+        }
+        // Without a stamp, the first row and the last must come out the same.
+        let mut is_same = stamp.matches(ends);
+        for (member, row) in samples.into_iter().filter(move |_| is_same.is_none()) {
+            let outcome = ensemble.member(member, interrupt::flag()).ok_or(Failure::Interrupted)?;
+            is_same = Some(is_same.unwrap_or(true) && cells_of(&outcome, 0).bytes() == row);
+        }
+        if is_same == Some(false) {
+            return Err(refusal(ends, "it comes from another model, or from other flags or starts"));
+        }
+        for path in paths.all().into_iter().flatten() {
+            sort(path, |member| kept.has(member)).map_err(|error| Failure::writing(path.display(), &error))?;
+        }
+        Ok(Some(kept))
+    }
+}
+
+/// The second cell of a row.
+fn status_of(row: &[u8]) -> String {
+    let rest = String::from_utf8_lossy(row.splitn(2, |&byte| byte == b',').nth(1).unwrap_or_default());
+    match rest.strip_prefix('"') {
+        Some(quoted) => quoted.rsplit_once('"').unwrap_or_default().0.replace("\"\"", "\""),
+        None => rest.split(',').next().unwrap_or_default().to_owned(),
+    }
+}

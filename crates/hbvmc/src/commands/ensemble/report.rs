@@ -1,0 +1,172 @@
+//! Where the outcomes of an ensemble go. A stream gets them in order. A file gets each within a moment, so that a kill
+//! loses none, and is sorted at the end. A member's row in `-o` comes after its other rows, and vouches for them.
+
+use super::kept::Kept;
+use super::queue::Queue;
+use super::sorting::{is_stream, sort};
+use crate::failure::{Failure, Result, warn};
+use crate::output::{Cells, Rows, print_part};
+use hbvm::Hamiltonian;
+use hbvm_dynamic::Model;
+use hbvm_runs::{Ensemble, Outcome, Timing, summary_json};
+use serde_json::json;
+use std::path::Path;
+use std::rc::Rc;
+use std::time::Duration;
+
+/// How long an outcome waits for earlier members, before it goes to the files without them.
+const PATIENCE: Duration = Duration::from_millis(400);
+
+#[derive(Clone, Copy)]
+pub(super) struct Paths<'a> {
+    pub(super) ends: Option<&'a Path>,
+    pub(super) events: Option<&'a Path>,
+    pub(super) rows: Option<&'a Path>,
+}
+
+impl<'a> Paths<'a> {
+    /// In the order in which tables are numbered.
+    pub(super) fn all(self) -> [Option<&'a Path>; 3] {
+        [self.ends, self.events, self.rows]
+    }
+}
+
+pub(super) fn headers(ensemble: &Ensemble, paths: Paths) -> Result<[Vec<String>; 3]> {
+    let header = |path: Option<&Path>, first| path.map_or(Ok(Vec::new()), |_| ensemble.columns.header(first, &[]));
+    Ok([ensemble.header.clone(), header(paths.events, &["member", "event"])?, header(paths.rows, &["member"])?])
+}
+
+/// A member's rows in the table of this number.
+pub(super) fn cells_of(outcome: &Outcome, table: usize) -> Cells {
+    let (mut cells, member, tables) = (Cells::default(), outcome.member.to_string(), &outcome.tables);
+    match table {
+        0 => cells.text(&member).text(&outcome.status()).numbers(&outcome.numbers).end_row(),
+        1 => tables.event_rows().for_each(|(name, row)| cells.text(&member).text(name).numbers(row).end_row()),
+        _ => tables.trajectory().for_each(|row| cells.text(&member).numbers(row).end_row()),
+    }
+    cells
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Failures {
+    pub(super) count: usize,
+    /// The one with the lowest number, and its status.
+    pub(super) first: Option<(usize, String)>,
+}
+
+impl Failures {
+    pub(super) fn add(&mut self, member: usize, status: String) {
+        if status != "ok" {
+            self.count += 1;
+            self.first = self.first.take().into_iter().chain([(member, status)]).min();
+        }
+    }
+}
+
+/// Tables, each with its number, and the outcomes that wait for them.
+#[derive(Default)]
+struct Outlet<'a> {
+    tables: Vec<(usize, &'a Path, Rows)>,
+    queue: Queue,
+}
+
+impl Outlet<'_> {
+    fn write(&mut self, outcomes: &[Rc<Outcome>]) -> Result<()> {
+        for (table, _, rows) in self.tables.iter_mut().rev().filter(|_| !outcomes.is_empty()) {
+            outcomes.iter().try_for_each(|outcome| rows.append(&cells_of(outcome, *table)))?;
+            rows.flush()?;
+        }
+        Ok(())
+    }
+}
+
+pub(super) struct Report<'a> {
+    ensemble: &'a Ensemble<'a>,
+    files: Outlet<'a>,
+    streams: Outlet<'a>,
+    is_sorted: bool,
+    /// The members that have gone out as JSON, if that is wanted.
+    printed: Option<usize>,
+    pub(super) failures: Failures,
+    /// Each of a summary's warnings is printed for the first member that has so many.
+    pub(super) warnings_shown: usize,
+}
+
+impl<'a> Report<'a> {
+    /// It goes on after the `kept` members, if there are any. With a model it prints JSON too.
+    pub(super) fn open(
+        ensemble: &'a Ensemble<'a>,
+        (paths, headers): (Paths<'a>, &[Vec<String>; 3]),
+        kept: Option<&Kept>,
+        json: Option<&Model>,
+    ) -> Result<Self> {
+        let [mut files, mut streams] = [(); 2].map(|()| Outlet::default());
+        for (table, path) in paths.all().into_iter().enumerate().filter_map(|(table, path)| Some((table, path?))) {
+            let mut rows =
+                if kept.is_some() { Rows::open_at_end(path)? } else { Rows::open(path, &headers[table], None)? };
+            rows.flush()?;
+            if is_stream(path) { &mut streams } else { &mut files }.tables.push((table, path, rows));
+        }
+        if let Some(model) = json {
+            print_part(format_args!("{{\"names\":{},\"members\":[", json!(model.names().collect::<Vec<_>>())))?;
+        }
+        let failures = kept.map(|kept| kept.failures.clone()).unwrap_or_default();
+        Ok(Self {
+            ensemble,
+            files,
+            streams,
+            is_sorted: kept.is_none(),
+            printed: json.map(|_| 0),
+            failures,
+            warnings_shown: 0,
+        })
+    }
+
+    pub(super) fn add(&mut self, outcomes: Vec<Outcome>) -> Result<()> {
+        for outcome in outcomes.into_iter().map(Rc::new) {
+            self.failures.add(outcome.member, outcome.status());
+            let warnings = outcome.summary.iter().flat_map(|summary| &summary.warnings).chain(&outcome.tables.warnings);
+            for warning in warnings.skip(self.warnings_shown) {
+                warn(format_args!("member {}: {warning}", outcome.member));
+                self.warnings_shown += 1;
+            }
+            if self.printed.is_some() || !self.streams.tables.is_empty() {
+                self.streams.queue.push(outcome.clone());
+            }
+            self.files.queue.push(outcome);
+        }
+        self.write(PATIENCE, Duration::MAX)
+    }
+
+    fn write(&mut self, patience_of_files: Duration, of_streams: Duration) -> Result<()> {
+        let (ready, late) = (self.files.queue.in_order(), self.files.queue.out_of_patience(patience_of_files));
+        self.is_sorted &= late.is_empty();
+        self.files.write(&[ready, late].concat())?;
+        let ready = [self.streams.queue.in_order(), self.streams.queue.out_of_patience(of_streams)].concat();
+        self.streams.write(&ready)?;
+        let Some(printed) = &mut self.printed else { return Ok(()) };
+        let mut text = String::new();
+        for outcome in ready {
+            let mut json = outcome.summary.as_ref().map_or(json!({"stopped": "failure"}), summary_json);
+            (json["member"], json["status"]) = (outcome.member.into(), outcome.status().into());
+            let point = self.ensemble.starts.point(outcome.member);
+            if !point.is_empty() {
+                json["grid"] = point.into();
+            }
+            text += if *printed == 0 { "" } else { "," };
+            text += &json.to_string();
+            *printed += 1;
+        }
+        print_part(text)
+    }
+
+    pub(super) fn finish(&mut self, timing: &Timing) -> Result<()> {
+        self.write(Duration::ZERO, Duration::ZERO)?;
+        for (_, path, _) in std::mem::take(&mut self.files.tables).into_iter().filter(|_| !self.is_sorted) {
+            sort(path, |_| true).map_err(|error| Failure::writing(path.display(), &error))?;
+        }
+        let mut rest = json!({"failed": self.failures.count});
+        timing.add_to(&mut rest);
+        self.printed.map_or(Ok(()), |_| print_part(format_args!("],{}\n", &rest.to_string()[1..])))
+    }
+}

@@ -1,0 +1,58 @@
+//! Reads and sorts the files of an ensemble, each of whose rows starts with its member's number.
+
+use crate::input::is_standard;
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
+use std::ops::Range;
+use std::path::Path;
+
+/// Whether what is written there cannot be read again.
+pub(super) fn is_stream(path: &Path) -> bool {
+    is_standard(path) || path.metadata().is_ok_and(|found| !found.is_file())
+}
+
+/// Shows `visit` each whole row below the header: its member, its place in the file and its text. It gives the header,
+/// which is empty unless it is whole.
+pub(super) fn scan(path: &Path, mut visit: impl FnMut(usize, Range<u64>, &[u8])) -> io::Result<Vec<u8>> {
+    let mut file = BufReader::new(File::open(path)?);
+    let (mut header, mut line) = (Vec::new(), Vec::new());
+    let mut place = file.read_until(b'\n', &mut header)? as u64;
+    while file.read_until(b'\n', &mut line)? > 0 && line.ends_with(b"\n") {
+        let first_cell = line.split(|&byte| byte == b',').next().and_then(|cell| str::from_utf8(cell).ok());
+        let member = first_cell.and_then(|cell| cell.parse().ok());
+        let member = member.ok_or_else(|| io::Error::other(format!("the row at byte {place} is not a member's")))?;
+        visit(member, place..place + line.len() as u64, &line);
+        place += line.len() as u64;
+        line.clear();
+    }
+    Ok(if header.ends_with(b"\n") { header } else { Vec::new() })
+}
+
+/// Leaves the header and the rows of the members that are `kept`, in their order.
+pub(super) fn sort(path: &Path, kept: impl Fn(usize) -> bool) -> io::Result<()> {
+    let mut blocks: Vec<(usize, Range<u64>)> = Vec::new();
+    let header = scan(path, |member, place, _| match blocks.last_mut() {
+        Some((last, block)) if *last == member && block.end == place.start => block.end = place.end,
+        _ => blocks.extend(kept(member).then_some((member, place))),
+    })?;
+    blocks.sort_by_key(|block| block.0);
+    let mut stretches = vec![Range { start: 0, end: header.len() as u64 }];
+    for (_, block) in blocks {
+        match stretches.last_mut() {
+            Some(last) if last.end == block.start => last.end = block.end,
+            _ => stretches.push(block),
+        }
+    }
+    if let [whole] = &stretches[..] {
+        return File::options().write(true).open(path)?.set_len(whole.end);
+    }
+    let mut old = File::open(path)?;
+    hbvm_runs::replace_file(path, |new| {
+        let mut new = BufWriter::new(new);
+        for stretch in stretches {
+            old.seek(SeekFrom::Start(stretch.start))?;
+            io::copy(&mut (&old).take(stretch.end - stretch.start), &mut new)?;
+        }
+        new.flush()
+    })
+}

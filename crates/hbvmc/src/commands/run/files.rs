@@ -1,0 +1,109 @@
+//! All that a run writes as it goes: rows, events, the trace, the picture's points and checkpoints.
+
+use super::note::Note;
+use super::sheet::Sheet;
+use super::trace::Trace;
+use crate::failure::{Failure, Result, warn};
+use crate::output::{Progress, Rows, replace_file, short};
+use hbvm::Integrator;
+use hbvm_runs::{Driver, Saving, Sink};
+use std::path::Path;
+
+pub(super) struct Files<'a> {
+    /// The trajectory and the events.
+    pub(super) rows: [Option<Rows>; 2],
+    pub(super) sheet: Option<Sheet>,
+    pub(super) trace: Option<Trace>,
+    pub(super) checkpoint: Option<&'a Path>,
+    /// As of the last full step, before any row at that step: where a resumed run takes over.
+    pub(super) note: Note,
+}
+
+impl Sink for Files<'_> {
+    type Error = Failure;
+
+    fn takes_rows(&self) -> bool {
+        self.rows[0].is_some()
+    }
+
+    fn takes_events(&self) -> bool {
+        self.rows[1].is_some()
+    }
+
+    #[inline]
+    fn row(&mut self, row: &[f64]) -> Result<()> {
+        self.rows[0].as_mut().map_or(Ok(()), |trajectory| trajectory.write(None, row))
+    }
+
+    fn event(&mut self, name: &str, row: &[f64]) -> Result<()> {
+        self.rows[1].as_mut().map_or(Ok(()), |events| events.write(Some(name), row))
+    }
+
+    fn warn(&mut self, warning: String) {
+        warn(warning);
+    }
+
+    fn watches(&self) -> bool {
+        self.sheet.is_some()
+    }
+
+    fn next_sample(&self, end: f64) -> Option<f64> {
+        self.sheet.as_ref()?.next(end)
+    }
+
+    fn see(&mut self, values: &[f64], is_sample: bool) {
+        if let Some(sheet) = &mut self.sheet {
+            sheet.add(values);
+            if is_sample {
+                sheet.pass();
+            }
+        }
+    }
+
+    #[inline]
+    fn mark(&mut self, written_to: Option<f64>) {
+        if self.checkpoint.is_some() {
+            for (stored, rows) in self.note.files.iter_mut().flatten().zip(self.rows.iter_mut().flatten()) {
+                stored.mark = Some(rows.mark());
+            }
+            self.note.written_to = written_to;
+        }
+    }
+
+    fn has_moved(&mut self, integrator: &mut Integrator) -> Result<()> {
+        self.trace.as_mut().map_or(Ok(()), |trace| trace.write(integrator))
+    }
+}
+
+impl Files<'_> {
+    /// However the run ends, the rows so far are written and the checkpoint is saved.
+    pub(super) fn fill(mut driver: Driver<Self>) -> Result<()> {
+        driver.sink.save(driver.integrator)?;
+        let outcome = Self::advance(&mut driver);
+        let flushed = driver.sink.rows.iter_mut().flatten().map(Rows::flush).fold(Ok(()), Result::and);
+        let traced = driver.sink.trace.as_mut().map_or(Ok(()), Trace::flush);
+        flushed.and_then(|()| driver.sink.save(driver.integrator)).and(outcome).and(traced)
+    }
+
+    fn advance(driver: &mut Driver<Self>) -> Result<()> {
+        let (progress, mut saving) = (Progress::new(), Saving::default());
+        while driver.advance()? {
+            progress.show(driver.fraction_done(), || format!("t = {}", short(driver.integrator.time())));
+            saving.if_due(|| {
+                driver.sink.rows.iter_mut().flatten().try_for_each(Rows::flush)?;
+                driver.sink.save(driver.integrator)
+            })?;
+        }
+        Ok(())
+    }
+
+    /// A run that has met a NaN, or whose rows could not be written, leaves the last checkpoint.
+    fn save(&mut self, integrator: &mut Integrator) -> Result<()> {
+        let Some(path) = self.checkpoint.filter(|_| self.rows.iter().flatten().all(Rows::is_whole)) else {
+            return Ok(());
+        };
+        let Ok(checkpoint) = integrator.checkpoint() else { return Ok(()) };
+        self.rows.iter_mut().flatten().try_for_each(Rows::sync)?;
+        replace_file(path, &checkpoint.with_note(self.note.to_text(path)).to_bytes())
+    }
+}
