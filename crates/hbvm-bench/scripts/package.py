@@ -39,7 +39,7 @@ heyoka.llvm_state.set_diskcache_enabled(False)
 points, (q1, q2, p1, p2) = [], heyoka.make_vars("x", "y", "px", "py")
 note = lambda taylor, t, _: points.append(taylor.update_d_output(t)[[1, 3]])
 event = heyoka.nt_event(q1, note, direction=heyoka.event_direction.positive)
-system = heyoka.hamiltonian(heyoka.from_sympy(H), [q1, q2], [p1, p2])
+system = heyoka.hamiltonian(heyoka.from_sympy(H.n(17)), [q1, q2], [p1, p2])
 taylor = heyoka.taylor_adaptive(system, [0.0]*4, nt_events=[event])
 for start in zip(ys, pxs):
     taylor.time, taylor.state[:] = 0.0, [0, *start, 0]

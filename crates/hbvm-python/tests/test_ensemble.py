@@ -36,11 +36,11 @@ def same(left, right):
 
 def test_the_tables_are_those_of_the_command(model, hbvmc, tmp_path):
     STARTS.to_csv(tmp_path / "starts.csv", index=False)
-    flags = "--starts starts.csv --grid g=0.7:1.3:3 --until 3 -o ends --events events --rows rows --every 1"
-    hbvmc("ensemble", "-e", TEXT, "--backend=interpreter", *flags.split())
+    command = ["ensemble", "-e", TEXT, "--backend=interpreter", "--starts=starts.csv", "--grid=g=0.7:1.3:3"]
+    hbvmc(*command, "--until=3", "-o", "ends", "--events=events")
+    hbvmc(*command, "--until=3", "--rows=rows", "--every=1")
     for table, more in [("ends", {}), ("events", {}), ("rows", {"every": 1})]:
-        written = pd.read_csv(tmp_path / table, float_precision="round_trip")
-        same(model.ensemble(STARTS, 3, grid=GRID, table=table, **more), written)
+        same(model.ensemble(STARTS, 3, grid=GRID, table=table, **more), pd.read_csv(tmp_path / table))
 
 
 def test_a_failed_member_spoils_no_other():

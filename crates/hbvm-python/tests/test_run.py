@@ -78,7 +78,7 @@ def test_a_dense_result_can_be_called_also_after_a_pickle(oscillator):
 
 
 def test_an_integrator_moves_is_set_and_pickles():
-    model = hbvm.Model("param g = 1; H = p^2/2 + g*q; event floor = q falling then (p = -p, g = 1.1*g); init q = 1")
+    model = hbvm.Model("param g = 1; H = p^2/2 + g*q; event floor = q falling then (p = -p, g = g + 0.1); init q = 1")
     for t in [0, 0.3, 2**0.5 / 2, 5.1]:
         integrator = model.integrator(params={"g": 4})
         integrator.advance_to(t)
@@ -143,7 +143,7 @@ def test_mistakes_and_doubts_are_told():
     model = hbvm.Model(OSCILLATOR)
     for settings, words in [
         ({"start": {"w": 1}}, "`params`"),
-        ({"params": {"ww": 1}}, "did you mean `w`"),
+        ({"params": {"ww": 1}}, "unknown name `ww`"),
         ({"tolerance": 1}, "tol"),
         ({"s": 99}, "s: "),
         ({"every": 1, "at": [1]}, "both"),
