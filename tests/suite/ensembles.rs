@@ -87,7 +87,9 @@ fn files_that_are_cut_anywhere_are_completed() {
     for other in ["--until 6", "--columns q", "--set q=2"] {
         folder.fail(&format!("{WRITING} --resume {other}"), 2, "cannot resume");
     }
+    folder.fail(&format!("{} --resume", WRITING.replace("--every 1", "--every 0.5")), 2, "cannot resume");
     assert_eq!(TABLES.map(|name| folder.bytes(name)), whole);
+    folder.write("rows.csv", &whole[2][..whole[2].len() / 2]).fail(&format!("{WRITING} --resume"), 2, "cannot resume");
 }
 
 #[test]
@@ -121,5 +123,5 @@ fn a_resumed_ensemble_counts_the_failures_that_it_keeps() {
     let folder = Folder::new();
     let line = "ensemble -e 'H = p^2/2 + sqrt(q); init p = 3' --grid q=-1:1:4 --until 1 -o ends.csv";
     let first = folder.fail(line, 1, "2 of 4 members failed; member 0");
-    assert_eq!(folder.fail(&format!("{line} --resume"), 1, "").stderr, first.stderr);
+    folder.fail(&format!("{line} --resume"), 1, &first.stderr);
 }

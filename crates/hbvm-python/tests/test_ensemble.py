@@ -43,12 +43,17 @@ def test_the_tables_are_those_of_the_command(model, hbvmc, tmp_path):
         same(model.ensemble(STARTS, 3, grid=GRID, table=table, **more), pd.read_csv(tmp_path / table))
 
 
-def test_a_failed_member_spoils_no_other():
+def test_a_failed_member_spoils_no_other(tmp_path):
     model = hbvm.Model("coords q[1 to 2]; momenta p[1 to 2]; H = norm2(p)/2 + 0*log(q[1]) + log(q[2])")
     with pytest.warns(hbvm.HbvmWarning, match="1 of 3 members failed; member 1"):
         ends = model.ensemble({"q": [[1, 9], [1, -1], [2, 9]]}, 1, start={"p_1": 1})
     assert list(ends["status"] == "ok") == [True, False, True]
     assert list(ends["q_1"].dropna()) == [2, 3]
+    with pytest.raises(ValueError, match="unknown name"):
+        model.ensemble({"slip": [1]}, 1, output=tmp_path)
+    for until in [1, 1.0]:
+        with pytest.warns(hbvm.HbvmWarning, match="1 of 2 members failed"):
+            model.ensemble({"q": [[1, 9], [1, -1]]}, until, every=1, output=tmp_path, resume=True)
 
 
 def test_dask_gives_the_bits_of_threads_and_compiles_once(model, client):

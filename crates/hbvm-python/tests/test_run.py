@@ -93,6 +93,10 @@ def test_an_integrator_moves_is_set_and_pickles():
     integrator.state = [0, -4]
     assert integrator.advance_to(9) == "low"
     close(integrator.t, 1 + np.pi / 6)
+    integrator = hbvm.Model(OSCILLATOR).integrator(max_step=0.1)
+    integrator.advance_to(3)
+    integrator.step()
+    close(integrator.t, 3.1)
 
 
 def test_a_checkpoint_is_resumed_here_and_by_the_command(oscillator, hbvmc, tmp_path):

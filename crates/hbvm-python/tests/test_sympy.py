@@ -54,5 +54,9 @@ def test_what_is_no_model_is_refused():
             hbvm.Model.from_sympy(H, [q], [p])
     with pytest.raises(hbvm.ModelError, match="two things"):
         hbvm.Model.from_sympy(p * q, [q], [p], {sp.Symbol("q", positive=True): 1})
+    with pytest.raises(hbvm.ModelError, match="column `H`"):
+        hbvm.Model.from_sympy(p * q, [q], [p], observe={"H": p})
+    with pytest.raises(TypeError, match="order"):
+        hbvm.Model.from_sympy(p * q, {q}, {p})
     with pytest.raises(TypeError):
         hbvm.Model.from_sympy("print(1)", [q], [p])

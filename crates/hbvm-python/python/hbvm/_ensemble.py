@@ -150,11 +150,12 @@ class Folder:
         require("pyarrow", "`output`")
         digest = hashlib.sha256(repr((job.model._recipe[1:3], job.table, members.names, members.axes)).encode())
         for key, value in sorted(job.options.items()):
-            digest.update(repr((key, value.tolist() if isinstance(value, np.ndarray | np.generic) else value)).encode())
+            is_numeric = isinstance(value, int | float | np.ndarray | np.number)
+            digest.update(repr((key, np.asarray(value, float).tolist() if is_numeric else value)).encode())
         for column in members.columns:
             digest.update(column.data)
         self.path, self.size = path, size
-        note = path / "_ensemble.json"
+        self.note = note = path / "_ensemble.json"
         path.mkdir(parents=True, exist_ok=True)
         if resume and note.exists():
             stored = json.loads(note.read_text())
@@ -163,9 +164,7 @@ class Folder:
             self.size = stored["chunk"]
         elif any(not entry.name.startswith(".") for entry in path.iterdir()):
             raise FileExistsError(f"`{path}` is not empty; give another folder, or `resume=True` to complete it")
-        else:
-            text = json.dumps({"ensemble": digest.hexdigest(), "chunk": size})
-            self._write(note, lambda draft: draft.write_text(text))
+        self.text = json.dumps({"ensemble": digest.hexdigest(), "chunk": self.size})
 
     def _write(self, path: Path, write: Callable[[Path], object]) -> None:
         """A file is whole or missing. Readers of Parquet pass over a draft, whose name starts with a dot."""
@@ -177,7 +176,17 @@ class Folder:
     def file(self, first: int) -> Path:
         return self.path / f"{first:012}.parquet"
 
+    def failures(self) -> list[tuple[int, int, str]]:
+        """For each chunk in the folder that has any: its first member, how many have failed, and why the first has."""
+        notes = (json.loads(path.read_text()) for path in self.path.glob("_*.failed"))
+        return [(first, count, why) for first, count, why in notes if self.file(first).exists()]
+
     def add(self, part: Part) -> None:
+        if not self.note.exists():
+            self._write(self.note, lambda draft: draft.write_text(self.text))
+        if part.failed:
+            text = json.dumps([part.first, part.failed, part.failure])
+            self._write(self.path / f"_{part.first:012}.failed", lambda draft: draft.write_text(text))
         self._write(self.file(part.first), lambda draft: part.frame.to_parquet(draft, index=False))
 
 
@@ -211,16 +220,18 @@ def run_ensemble(job: Job, members: Members, client: Any, output: tuple[Any, boo
         parts = (run_chunk(job, chunk, lambda share: progress((done + share) / len(firsts))) for chunk in chunks)
     else:
         parts = on_dask(client, job, chunks, threads)
-    frames, failed, first_failure, warnings = {}, 0, (members.count, ""), list[str]()
+    frames, warnings = {}, list[str]()
+    failures = folder.failures() if folder else []
     for part in parts:
         if folder:
             folder.add(part)
         else:
             frames[part.first] = part.frame
         done += 1
-        failed += part.failed
-        first_failure = min(first_failure, (part.first, part.failure)) if part.failed else first_failure
+        failures += [(part.first, part.failed, part.failure)] if part.failed else []
         warnings += part.warnings[len(warnings) :]
         progress(done / len(firsts))
-    warn(warnings + [f"{failed} of {members.count} members failed; {first_failure[1]}"] * bool(failed))
+    if failures:
+        warnings.append(f"{sum(it[1] for it in failures)} of {members.count} members failed; {min(failures)[2]}")
+    warn(warnings)
     return folder.path if folder else pandas.concat([frames.pop(first) for first in firsts], ignore_index=True)

@@ -223,6 +223,7 @@ class Model:
             trace: Whether to list each attempt at a step.
             checkpoint: A file in which to save the run, from time to time and at its end.
             resume: Such a file to go on from, with the same `params`. The rows begin at its time.
+                The run goes on saving there, unless `checkpoint` names another.
             progress: Whether to draw a bar. By default, in a terminal or a notebook.
 
         Raises:

@@ -109,7 +109,8 @@ class Rows:
             figure, (portrait, variables, energy) = pyplot.subplots(3, figsize=(7, 9), layout="constrained")
             self.plot(names[0], names[partner], portrait, **style)
             self.plot(None, None, variables, **style)
-            energy.plot(self.t, self["H"] - self["H"][:1], **style)
+            values = self.data[:, 1 + len(names)] if self.columns[1 + len(names) :][:1] == ["H"] else self["H"]
+            energy.plot(self.t, values - values[:1], **style)
             energy.set(xlabel="t", ylabel="H − H₀")
             return figure
         ax = ax or pyplot.subplots()[1]

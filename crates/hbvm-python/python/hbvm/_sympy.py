@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from typing import Any, NamedTuple
 
 import sympy
@@ -57,6 +57,8 @@ class Printer(StrPrinter):  # type: ignore[misc]
 
 
 def listed(symbols: Any) -> list[Any]:
+    if isinstance(symbols, Set | sympy.Set):
+        raise TypeError("coordinates and momenta are paired in order, which a set lacks; give a list")
     return list(symbols) if isinstance(symbols, Iterable | sympy.MatrixBase) and type(symbols) is not str else [symbols]
 
 
@@ -92,7 +94,7 @@ class Translation:
         self.time = times.pop()[0] if times else None
         self.symbols = symbols
         self.stand_ins: dict[str, str] = {}
-        self.taken: set[str] = set()
+        self.taken = {f"p_{symbol.name}" for symbol in self.coords if momenta is None}
 
     def word(self, name: str, functions: set[str]) -> str:
         """The name itself if the language takes it for no more than that, and else a stand-in."""
@@ -110,6 +112,8 @@ class Translation:
         events = {name: listed(it) if isinstance(it, tuple | list) else [it] for name, it in (more[0] or {}).items()}
         functions_of = {name: expression(parts[0]) for name, parts in events.items()}
         observed = {name: expression(value) for name, value in (more[1] or {}).items()}
+        if clash := observed.keys() & {"t", "H", "member", "status", "event", "max_energy_error"}:
+            raise ModelError(f"the results have a column `{min(clash)}` of their own; rename what is observed")
         defaults = {symbol: expression(value) for symbol, value in self.params.items()}
         everything = [formula, *functions_of.values(), *observed.values(), *defaults.values()]
         calls = (call for expr in everything for call in expr.atoms(sympy.core.function.Application))

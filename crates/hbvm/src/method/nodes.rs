@@ -3,6 +3,7 @@
 use super::{LARGEST_K, legendre};
 use crate::Error;
 use crate::numeric::double_double::DoubleDouble;
+use std::sync::OnceLock;
 
 /// Where the k stages lie in a step.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -40,7 +41,11 @@ impl Quadrature {
     /// The quadrature of a family. A list of nodes fixes its own k.
     pub(crate) fn new(nodes: &Nodes, k: usize) -> Result<Self, Error> {
         match nodes {
-            Nodes::Gauss => Ok(Self::gauss(k)),
+            Nodes::Gauss => {
+                // Finding them takes longer than a short run does.
+                static KNOWN: [OnceLock<Quadrature>; LARGEST_K + 1] = [const { OnceLock::new() }; LARGEST_K + 1];
+                Ok(KNOWN.get(k).map_or_else(|| Self::gauss(k), |known| known.get_or_init(|| Self::gauss(k)).clone()))
+            }
             Nodes::Lobatto => Ok(Self::lobatto(k)),
             Nodes::Custom(nodes) => Self::interpolatory(nodes),
         }

@@ -2,7 +2,7 @@
 
 use super::report::{Failures, Paths, cells_of};
 use super::sorting::{is_stream, scan, sort};
-use crate::failure::{Failure, Result};
+use crate::failure::{Failure, Result, warn};
 use crate::interrupt;
 use crate::output::Cells;
 use hbvm_runs::Ensemble;
@@ -72,13 +72,17 @@ impl Kept {
             kept.members.push(member);
             kept.failures.add(member, status_of(row));
             samples.truncate(1);
-            samples.push((member, row.to_vec()));
+            samples.push((member, [row.to_vec(), Vec::new(), Vec::new()]));
         });
         if scanned.map_err(|error| refusal(ends, error))?.is_empty() {
             return Ok(None);
         }
-        for (path, names) in paths.all().into_iter().zip(headers).filter_map(|(path, names)| Some((path?, names))) {
-            if scan(path, |_, _, _| {}).map_err(|error| refusal(path, error))? != Cells::header(names).bytes() {
+        for (table, path) in paths.all().into_iter().enumerate().filter_map(|(table, path)| Some((table, path?))) {
+            let header = scan(path, |member, _, row| {
+                let own = samples.iter_mut().filter(|sample| table > 0 && sample.0 == member);
+                own.for_each(|sample| sample.1[table].extend(row));
+            });
+            if header.map_err(|error| refusal(path, error))? != Cells::header(&headers[table]).bytes() {
                 return Err(refusal(path, "it has other columns"));
             }
         }
@@ -86,14 +90,23 @@ impl Kept {
         if !kept.members.is_sorted_by(|a, b| a < b) || kept.members.last() >= Some(&ensemble.starts.count()) {
             return Err(refusal(ends, "it has a member twice, or one that this ensemble lacks"));
         }
-        // Without a stamp, the first row and the last must come out the same.
-        let mut is_same = stamp.matches(ends);
-        for (member, row) in samples.into_iter().filter(move |_| is_same.is_none()) {
-            let outcome = ensemble.member(member, interrupt::flag()).ok_or(Failure::Interrupted)?;
-            is_same = Some(is_same.unwrap_or(true) && cells_of(&outcome, 0).bytes() == row);
-        }
-        if is_same == Some(false) {
-            return Err(refusal(ends, "it comes from another model, or from other flags or starts"));
+        let foreign = || refusal(ends, "it comes from another model, or from other flags or starts");
+        match stamp.matches(ends) {
+            Some(true) => {}
+            Some(false) => return Err(foreign()),
+            None if samples.is_empty() => {}
+            None => {
+                for (member, rows) in samples {
+                    let outcome = ensemble.member(member, interrupt::flag()).ok_or(Failure::Interrupted)?;
+                    if (0..rows.len()).any(|table| cells_of(&outcome, table).bytes() != rows[table]) {
+                        return Err(foreign());
+                    }
+                }
+                warn(format_args!(
+                    "`{}` was not left unfinished, so only its first and last members are checked",
+                    ends.display()
+                ));
+            }
         }
         for path in paths.all().into_iter().flatten() {
             sort(path, |member| kept.has(member)).map_err(|error| Failure::writing(path.display(), &error))?;
