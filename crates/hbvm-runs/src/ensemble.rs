@@ -13,9 +13,10 @@ use std::time::Duration;
 const DELIVERY: Duration = Duration::from_millis(20);
 /// While outcomes of so many bytes are held, no member is started.
 const MOST_HELD: usize = 128 << 20;
-/// About what an outcome takes beside its numbers; and a thread beside its run, with its stack and its share of the allocator.
+/// About what an outcome takes beside its numbers.
 const BYTES_OF_AN_OUTCOME: usize = 1024;
-const BYTES_OF_A_THREAD: u64 = 4 << 20;
+/// As much as a main thread has. An unoptimised build needs more than the default.
+const STACK: usize = 8 << 20;
 /// A run may take so many times the memory that it starts with, since k rises.
 const GROWTH: u64 = 2;
 
@@ -141,8 +142,7 @@ impl<'a> Ensemble<'a> {
     /// At most the `wanted` number, or one for each core; and no more than fit in memory.
     fn threads(&self, wanted: Option<usize>) -> usize {
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
-        let fit =
-            |&count: &usize| ensure_memory((GROWTH * self.bytes_of_a_run + BYTES_OF_A_THREAD) * count as u64).is_ok();
+        let fit = |&count: &usize| ensure_memory((GROWTH * self.bytes_of_a_run + STACK as u64) * count as u64).is_ok();
         (2..=wanted.unwrap_or_else(cores).min(self.starts.count())).rfind(fit).unwrap_or(1)
     }
 
@@ -175,7 +175,7 @@ impl<'a> Ensemble<'a> {
             caller.unpark();
         };
         std::thread::scope(|scope| {
-            let spawn = |_| std::thread::Builder::new().spawn_scoped(scope, work).ok();
+            let spawn = |_| std::thread::Builder::new().stack_size(STACK).spawn_scoped(scope, work).ok();
             let workers: Vec<_> = (0..self.threads(threads)).map_while(spawn).collect();
             if workers.is_empty() {
                 return Err(Error::System("the system refuses a thread; raise its limits".to_owned()).into());
