@@ -110,4 +110,4 @@ def workers() -> Row:
 
 if __name__ == "__main__":
     os.environ["PYTHONWARNINGS"] = "ignore"
-    publish("package", table(["Case", "Measured"], [call_cost(), *memory(), section(1e3), section(1e4), workers()]))
+    publish("package", table(["Case", "Measured"], [call_cost(), *memory(), section(1e3), workers()]))

@@ -28,9 +28,12 @@ def oscillator():
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
 def test_an_example_has_the_bits_of_the_command(path, hbvmc, tmp_path):
-    summary = json.loads(hbvmc("run", path, "--steps=2", "--backend=interpreter", "-o", "rows.npy", "--json"))
+    # The tests' wheel is unoptimised, and would take long over all 5150 events of the discs.
+    consts = {"side": 3} if path.stem == "discs" else {}
+    flags = [f"--set={name}={value}" for name, value in consts.items()]
+    summary = json.loads(hbvmc("run", path, *flags, "--steps=2", "--backend=interpreter", "-o", "rows.npy", "--json"))
     with warnings.catch_warnings(action="ignore", category=hbvm.HbvmWarning):
-        result = hbvm.Model.load(path, backend="interpreter").run(steps=2)
+        result = hbvm.Model.load(path, consts, backend="interpreter").run(steps=2)
     assert_array_equal(result.data, np.load(tmp_path / "rows.npy"))
     assert result.summary | {"seconds": 0} == summary | {"seconds": 0}
 
@@ -191,12 +194,16 @@ def test_two_threads_run_two_models_at_once():
 
 
 def test_a_long_run_draws_a_bar_and_says_once_what_would_be_faster(python):
-    script = f"""
-import hbvm, hbvm._progress as progress, warnings
+    script = """
+import threading, signal, hbvm, hbvm._progress as progress, warnings
 warnings.simplefilter("always")
 progress.PATIENCE = progress.LONG = 0
 for _ in range(2):
-    hbvm.Model({OSCILLATOR!r}).run(steps=5000, progress=True)
+    threading.Timer(1.5, signal.raise_signal, [signal.SIGINT]).start()
+    try:
+        hbvm.Model("H = p^2 + q^2; init q = 1").run(1e15, every=1e9, progress=True)
+    except KeyboardInterrupt:
+        pass
 """
     told = python("-c", script, RUSTC="/nowhere/rustc", HBVM_CACHE="empty").stderr
     assert told.count("with `rustc` installed") == 1 and "%" in told
