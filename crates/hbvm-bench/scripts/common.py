@@ -3,10 +3,12 @@
 import json
 import os
 import subprocess
+import tempfile
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +38,17 @@ def wall_time(*command: object) -> float:
 def hbvmc(command: str, model: str, *flags: object) -> Json:
     summary: Json = json.loads(output_of(RELEASE / "hbvmc", command, model_path(model), "--json", *flags))
     return summary
+
+
+def seconds_natively(model: str, *flags: object) -> float:
+    """The time that a run integrates for, on the native back end."""
+    return float(hbvmc("run", model, "--backend", "native", *flags)["seconds"]["integrate"])
+
+
+def seconds_compiling_anew(model: str, *flags: object) -> float:
+    """The time before a run's first step, with no kernel in the cache."""
+    with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, HBVM_CACHE=cache):
+        return float(hbvmc("run", model, "--steps", 0, *flags)["seconds"]["compile"])
 
 
 def use_one_core() -> None:

@@ -1,28 +1,16 @@
 """Mechanics on one core: a pendulum of ten links beside heyoka's `lagrangian`, and the growth of a chain of rods."""
 
-import os
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
-from unittest.mock import patch
 
 import heyoka
 import numpy as np
-from common import best_times, hbvmc, publish, table, use_one_core
+from common import best_times, hbvmc, publish, seconds_compiling_anew, seconds_natively, table, use_one_core
 
 LINKS = 10
 ROUNDS = 7
 Row = tuple[str, str]
-
-
-def seconds(model: str, *flags: object) -> float:
-    return float(hbvmc("run", model, "--backend", "native", *flags)["seconds"]["integrate"])
-
-
-def compiling_anew(backend: str) -> float:
-    with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, HBVM_CACHE=cache):
-        return float(hbvmc("run", "links", "--backend", backend, "--steps", 0)["seconds"]["compile"])
 
 
 def links_in_heyoka(count: int) -> object:
@@ -39,7 +27,7 @@ def links_in_heyoka(count: int) -> object:
 def pendulum() -> Iterator[Row]:
     start = np.concatenate([0.4 + np.arange(1, LINKS + 1) / 10, np.zeros(LINKS)])
     heyoka.llvm_state.set_diskcache_enabled(False)
-    own_compiling = [compiling_anew(backend) for backend in ["interpreter", "native"]]
+    own_compiling = [seconds_compiling_anew("links", "--backend", backend) for backend in ["interpreter", "native"]]
     yield (
         f"Compiling {LINKS} links from L",
         f"{own_compiling[0]:.2f} s for the interpreter, and {own_compiling[1]:.1f} s with `rustc`",
@@ -56,7 +44,7 @@ def pendulum() -> Iterator[Row]:
             taylor.propagate_until(until)
             return time.perf_counter() - started
 
-        own, their = best_times([partial(seconds, "links", "--until", 100), partial(theirs, 100.0)], ROUNDS)
+        own, their = best_times([partial(seconds_natively, "links", "--until", 100), partial(theirs, 100.0)], ROUNDS)
         theirs(10.0)
         apart = np.abs(np.array(hbvmc("run", "links", "--until", 10)["state"][:LINKS]) - taylor.state[:LINKS]).max()
         yield (
@@ -69,7 +57,7 @@ def pendulum() -> Iterator[Row]:
 def rods(name: str, steps_of: Callable[[int], float]) -> Row:
     count = 200
     runs = [("--set", f"n={n}", "--step", steps_of(n), "--steps", count) for n in [100, 1000]]
-    short, long = best_times([partial(seconds, "hanging_chain", *flags) for flags in runs], ROUNDS)
+    short, long = best_times([partial(seconds_natively, "hanging_chain", *flags) for flags in runs], ROUNDS)
     iterations = [hbvmc("run", "hanging_chain", *flags)["work"]["iterations"] / count for flags in runs]
     return (
         f"A step of {name}, n = 1000 over n = 100",

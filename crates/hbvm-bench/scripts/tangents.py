@@ -1,31 +1,29 @@
 """Tangents on one core: the full matrix beside heyoka, MEGNO beside REBOUND, and one tangent beside a plain run."""
 
-import os
-import tempfile
 import time
 from collections.abc import Iterator
 from functools import partial
-from unittest.mock import patch
 
 import heyoka
 import numpy as np
 import rebound
-from common import REFERENCE, Vector, best_times, hbvmc, publish, table, use_one_core
+from common import (
+    REFERENCE,
+    Vector,
+    best_times,
+    hbvmc,
+    publish,
+    seconds_compiling_anew,
+    seconds_natively,
+    table,
+    use_one_core,
+)
 from equations import MASSES, G
 from peers import SOLAR_SYSTEM, bodies, end_time, equations
 from scale import run
 
 ROUNDS = 7
 Row = tuple[str, str]
-
-
-def seconds(model: str, *flags: object) -> float:
-    return float(hbvmc("run", model, "--backend", "native", *flags)["seconds"]["integrate"])
-
-
-def compiling_anew(model: str) -> float:
-    with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, HBVM_CACHE=cache):
-        return float(hbvmc("run", model, "--backend", "native", "--vary", "start", "--steps", 0)["seconds"]["compile"])
 
 
 def as_bodies(matrix: Vector) -> Vector:
@@ -53,14 +51,15 @@ def full_matrix(model: str, until: float) -> Row:
         return time.perf_counter() - started
 
     flags = ["--vary", "start", "--until", until]
-    own, their = best_times([partial(seconds, model, *flags), theirs], ROUNDS)
+    own, their = best_times([partial(seconds_natively, model, *flags), theirs], ROUNDS)
+    own_compiling = seconds_compiling_anew(model, "--backend", "native", "--vary", "start")
     matrix = np.array(hbvmc("run", model, *flags)["variation"]["matrix"])
     matrix = as_bodies(matrix) if is_solar else matrix
     apart = np.abs(matrix.ravel() - taylor.state[len(start) :]).max() / np.abs(matrix).max()
     return (
         f"The full matrix of `{model}` to t = {until:g}, beside `var_ode_sys`",
         f"**{their / own:.1f}×**: {own * 1e3:.0f} ms against {their * 1e3:.0f}; they differ by {apart:.0e}. "
-        f"Compiling: {compiling_anew(model):.1f} s against {compiling:.1f}",
+        f"Compiling: {own_compiling:.1f} s against {compiling:.1f}",
     )
 
 
@@ -76,7 +75,7 @@ def megno() -> Row:
         simulation.integrate(end_time(SOLAR_SYSTEM))
         return time.perf_counter() - started
 
-    own, their = best_times([partial(seconds, SOLAR_SYSTEM, "--chaos", "megno"), theirs], ROUNDS)
+    own, their = best_times([partial(seconds_natively, SOLAR_SYSTEM, "--chaos", "megno"), theirs], ROUNDS)
     return (
         f"MEGNO of `{SOLAR_SYSTEM}`, beside IAS15",
         f"**{their / own:.1f}×**: {own * 1e3:.0f} ms against {their * 1e3:.0f}",
@@ -85,7 +84,7 @@ def megno() -> Row:
 
 def one_tangent(model: str, *flags: object) -> str:
     plain, varied = best_times(
-        [partial(seconds, model, *flags, *more) for more in [(), ("--exponents", 1)]], 3 * ROUNDS
+        [partial(seconds_natively, model, *flags, *more) for more in [(), ("--exponents", 1)]], 3 * ROUNDS
     )
     return f"{varied / plain:.2f}×"
 
