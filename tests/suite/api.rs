@@ -161,3 +161,15 @@ fn a_run_goes_on_from_a_state_that_is_set() {
     let summary = integrator.summary();
     assert!(summary.energy.max_error < 1e-14 && summary.events[0].count == 1, "{summary:?}");
 }
+
+#[test]
+fn a_step_moves_on_after_a_target_at_the_rounded_end_of_a_step() {
+    let oscillator = model("H = (p^2 + q^2)/2; init q = 1");
+    let mut by_steps = Integrator::new(&oscillator).unwrap();
+    let ends: Vec<f64> = (0..30).map(|_| by_steps.step().map(|_| by_steps.time()).unwrap()).collect();
+    for pair in ends.windows(2) {
+        let mut integrator = Integrator::new(&oscillator).unwrap();
+        integrator.advance_to(pair[0].next_down()).and_then(|_| integrator.step()).unwrap();
+        assert_eq!(integrator.time(), pair[1]);
+    }
+}

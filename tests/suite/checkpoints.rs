@@ -78,7 +78,7 @@ fn ctrl_c_leaves_whole_rows_and_a_checkpoint() {
         "run model.ham --until 1e12 --every 5 -o parts.csv --checkpoint saved --json",
         2,
     );
-    std::process::Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap();
+    signal(&child, "INT");
     let output = child.wait_with_output().unwrap();
     let summary: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
     assert!(
@@ -114,4 +114,34 @@ fn a_wrong_checkpoint_is_refused_with_the_reason() {
     assert_eq!(folder.rows("later.csv")[0], last_whole_step);
     folder.write("kepler.ham", format!("{}\nrun max_step = 1", example_text("kepler")));
     assert!(folder.succeed("run kepler.ham --resume saved").stderr.contains("`run` has changed"));
+}
+
+#[test]
+fn edited_times_are_refused_unless_the_rows_start_anew() {
+    let folder = Folder::with(&["kepler"]);
+    folder
+        .write("times.txt", "1\n2\n7\n")
+        .succeed("run kepler.ham --at times.txt --until 5 -o rows.csv --checkpoint saved");
+    let rows = folder.text("rows.csv");
+    folder.write("times.txt", "1\n3\n7\n");
+    for flags in ["", "--at times.txt"] {
+        folder.fail(&format!("run kepler.ham --resume saved --until 9 {flags}"), 2, "no longer lists the times");
+    }
+    assert_eq!(folder.text("rows.csv"), rows);
+    folder.write("times.txt", "t\r\n7.0\r\n2\r\n1\r\n").succeed("run kepler.ham --resume saved --until 9");
+    folder.write("times.txt", "10\n").succeed("run kepler.ham --resume saved --until 11 -o later.csv");
+    let times = |name| folder.rows(name).iter().map(|row| row[0]).collect::<Vec<_>>();
+    assert_eq!([times("rows.csv"), times("later.csv")], [vec![1.0, 2.0, 7.0], vec![10.0]]);
+}
+
+#[test]
+fn times_from_standard_input_are_kept_in_the_checkpoint() {
+    let folder = Folder::with(&["kepler"]);
+    folder
+        .write("times.txt", "0.1\n2\n7.123456789012345\n")
+        .succeed("run kepler.ham --at times.txt --until 9 -o whole.csv");
+    let mut first = folder.command("run kepler.ham --at - --until 5 -o parts.csv --checkpoint saved");
+    assert_eq!(Outcome::of(first.stdin(std::fs::File::open(folder.path("times.txt")).unwrap())).code, Some(0));
+    folder.succeed("run kepler.ham --resume saved --until 9");
+    assert_eq!(folder.text("parts.csv"), folder.text("whole.csv"));
 }

@@ -11,4 +11,5 @@ mod native;
 mod routines;
 
 pub use model::{LoadError, Model};
+pub use native::stop_builds;
 pub use routines::Backend;

@@ -10,7 +10,9 @@ use std::path::Path;
 use syn::LitStr;
 
 pub(crate) fn expand(input: TokenStream) -> TokenStream {
-    let (head, model) = match input::parse(input) {
+    let mut input = input.into_iter();
+    let runtime: TokenStream = input.next().into_iter().collect();
+    let (head, model) = match input::parse(input.collect()) {
         Ok(parts) => parts,
         Err(error) => return error.into_compile_error(),
     };
@@ -24,14 +26,15 @@ pub(crate) fn expand(input: TokenStream) -> TokenStream {
         Err(errors) => (stand_in(), errors.into_iter().map(syn::Error::into_compile_error).collect()),
     };
     match head {
-        Some(Head { attributes_and_visibility, name }) => {
-            let items = program.to_items(&attributes_and_visibility, &name);
-            quote!(#errors #dependency #items)
+        Some(Head { attributes_and_visibility, conditions, name }) => {
+            let items =
+                program.to_items(&runtime, &attributes_and_visibility, &name).map(|item| quote!(#conditions #item));
+            quote!(#conditions const _: () = { #errors #dependency }; #(#items)*)
         }
         None => {
             let name = format_ident!("Model");
-            let items = program.to_items(&quote!(), &name);
-            quote!({ #errors #dependency #items #name::new() })
+            let items = program.to_items(&runtime, &quote!(), &name);
+            quote!({ #errors #dependency #(#items)* #name::new() })
         }
     }
 }

@@ -8,6 +8,8 @@ use syn::{Attribute, LitStr, Token, Visibility};
 /// `#[attributes] pub struct Name;`
 pub(crate) struct Head {
     pub(crate) attributes_and_visibility: TokenStream,
+    /// The `#[cfg]`s among those attributes.
+    pub(crate) conditions: TokenStream,
     pub(crate) name: Ident,
 }
 
@@ -42,7 +44,9 @@ fn head(input: ParseStream) -> syn::Result<Option<Head>> {
     input.parse::<Token![struct]>()?;
     let name = input.parse()?;
     input.parse::<Token![;]>()?;
-    Ok(Some(Head { attributes_and_visibility: quote!(#(#attributes)* #visibility), name }))
+    let conditions = attributes.iter().filter(|attribute| attribute.path().is_ident("cfg"));
+    let conditions = quote!(#(#conditions)*);
+    Ok(Some(Head { attributes_and_visibility: quote!(#(#attributes)* #visibility), conditions, name }))
 }
 
 /// Removes the `<` and `>` of `hamiltonian! {< … >}`.

@@ -4,8 +4,8 @@ mod expand;
 mod input;
 mod printed;
 
-#[allow(missing_docs, reason = "`hbvm` documents the macro where it re-exports it")]
+/// Takes the path of the crate `hbvm` as one token, and then what `hamiltonian!` has been given.
 #[proc_macro]
-pub fn hamiltonian(input: proc_macro::TokenStream) -> proc_macro::TokenStream {
+pub fn compile(input: proc_macro::TokenStream) -> proc_macro::TokenStream {
     expand::expand(input.into()).into()
 }

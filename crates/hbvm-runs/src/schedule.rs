@@ -23,6 +23,18 @@ impl Listed {
         Ok(Self { name, times })
     }
 
+    /// The times, in rising order.
+    pub fn times(&self) -> &[f64] {
+        &self.times
+    }
+
+    /// Tells these times from others.
+    pub fn checksum(&self) -> u32 {
+        let mut sum = crc32fast::Hasher::new();
+        self.times.iter().for_each(|time| sum.update(&(time + 0.0).to_le_bytes()));
+        sum.finalize()
+    }
+
     /// The times in the order of the run, the last first. One beyond the end is an error, unless there is a way to `warn`.
     fn for_run(&self, from: f64, integrator: &Integrator, warn: Option<fn(String)>) -> Result<Vec<f64>> {
         let Self { name, mut times } = self.clone();

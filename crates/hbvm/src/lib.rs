@@ -62,7 +62,11 @@ pub use step::Work;
 ///
 /// A scalar param `g` gets `g`, `set_g` and `with_g`; an array `m` gets `m` and `set_m`, on slices.
 /// Greek letters are spelled out, and a name that Rust or the type already uses gets a suffix.
-pub use hbvm_macros::hamiltonian;
+#[macro_export]
+macro_rules! hamiltonian {
+    // Only a macro of this kind knows the name that the user has given this crate.
+    ($($model:tt)*) => { $crate::__private::compile! { $crate $($model)* } };
+}
 
 /// What generated code names. Modules that `hbvmc compile` has written refer to it, so it may only grow.
 #[doc(hidden)]
@@ -71,7 +75,10 @@ pub mod __v1 {
         ArgumentKind, Compiled, Description, Direction, Family, Layout, List, Stage, TangentCode, defaults, range,
     };
     pub use crate::numeric::simd::{Cpu, Lanes, Simd, Total, fetch_ahead, math};
-    pub use crate::{__implement_hamiltonian as implement_hamiltonian, __implement_routines as implement_routines};
+    pub use crate::{
+        __free_names as free_names, __implement_hamiltonian as implement_hamiltonian,
+        __implement_routines as implement_routines,
+    };
 }
 
 /// What this crate's macros and the other crates of hbvm use. It may change in any release.
@@ -82,4 +89,5 @@ pub mod __private {
     pub use crate::model::{Blocks, Defaults, Entries, Given, Routines, Scratch, Subject, Task};
     pub use crate::numeric::simd::{InstructionSet, Vector};
     pub use crate::step::{Traced, least_memory};
+    pub use hbvm_macros::compile;
 }

@@ -4,6 +4,8 @@ use serde_json::Value;
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
+const PROGRAM: &str = env!("CARGO_BIN_EXE_hbvmc-under-test");
+
 pub(crate) struct Folder(tempfile::TempDir);
 
 #[derive(Debug)]
@@ -60,7 +62,10 @@ impl Folder {
             .split('\'')
             .enumerate()
             .flat_map(|(i, part)| if i % 2 == 1 { vec![part] } else { part.split_whitespace().collect() });
-        let mut command = Command::new(env!("CARGO_BIN_EXE_hbvmc-under-test"));
+        // `.ci/portability` builds the tests for another processor, and sets these two.
+        let mut command = Command::new(option_env!("HBVM_TEST_EMULATOR").unwrap_or(PROGRAM));
+        command.args(option_env!("HBVM_TEST_EMULATOR").map(|_| PROGRAM));
+        command.envs(option_env!("HBVM_TEST_RUSTC").map(|rustc| ("RUSTC", rustc)));
         command.args(words).current_dir(&self.0).env("HBVM_CACHE", self.path("cache")).stdin(Stdio::null());
         command
     }
@@ -101,4 +106,10 @@ impl Outcome {
     pub(crate) fn json(&self) -> Value {
         serde_json::from_str(&self.stdout).unwrap_or_else(|_| panic!("{self:?}"))
     }
+}
+
+/// Sends a signal such as `INT`.
+#[cfg(unix)]
+pub(crate) fn signal(child: &std::process::Child, name: &str) {
+    assert!(Command::new("sh").args(["-c", &format!("kill -{name} {}", child.id())]).status().unwrap().success());
 }

@@ -4,6 +4,8 @@ mod command;
 mod problem;
 pub(crate) mod quadrature;
 
+#[cfg(unix)]
+pub(crate) use command::signal;
 pub(crate) use command::{Folder, Outcome};
 use hbvm::{Builder, Hamiltonian, Integrator, Summary};
 use hbvm_compiler::Sources;

@@ -30,7 +30,7 @@ fn event(event: &Event) -> TokenStream {
 impl Program {
     /// An expression that builds the description. What is left out keeps its default, so that later
     /// releases can add to it.
-    pub(super) fn description(&self) -> TokenStream {
+    pub(super) fn description(&self, runtime: &TokenStream) -> TokenStream {
         let mut fields = Vec::new();
         let mut set = |field: &str, value: Option<TokenStream>| {
             let path = field.split('.').map(|name| format_ident!("{name}"));
@@ -71,16 +71,16 @@ impl Program {
             settings
                 .solver
                 .map(|solver| format_ident!("{}", format!("{solver:?}")))
-                .map(|solver| quote!(::hbvm::Solver::#solver)),
+                .map(|solver| quote!(#runtime::Solver::#solver)),
         );
         set(
             "defaults.nodes",
             settings.nodes.as_ref().map(|nodes| match nodes {
-                Nodes::Gauss => quote!(Some(::hbvm::Nodes::Gauss)),
-                Nodes::Lobatto => quote!(Some(::hbvm::Nodes::Lobatto)),
+                Nodes::Gauss => quote!(Some(#runtime::Nodes::Gauss)),
+                Nodes::Lobatto => quote!(Some(#runtime::Nodes::Lobatto)),
                 Nodes::Custom(nodes) => {
                     let nodes = nodes.iter().map(|&node| float(node));
-                    quote!(Some(::hbvm::Nodes::Custom([#(#nodes),*].into())))
+                    quote!(Some(#runtime::Nodes::Custom([#(#nodes),*].into())))
                 }
             }),
         );

@@ -32,7 +32,7 @@ impl Names {
         Self { taken: reserved.iter().map(|&name| (name.to_owned(), 1)).collect() }
     }
 
-    /// A variable's name. It has no capitals, or `let` would take it for a constant that the user has in scope.
+    /// A variable's name. It has no capitals, or `let` might take it for `None` or another constant.
     pub(super) fn local(&mut self, wanted: &str) -> Ident {
         self.fresh(&ascii(wanted).to_lowercase())
     }

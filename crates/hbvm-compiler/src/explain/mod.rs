@@ -1,5 +1,6 @@
 //! H and its derivatives as formulas for people to read.
 
+mod latex;
 mod notation;
 mod printer;
 

@@ -1,7 +1,7 @@
 //! How the parts of a formula are spelled, in the model's own notation or in LaTeX.
 
+use super::latex;
 use crate::algebra::{Arena, Number, PlaceId, Var};
-use crate::greek::greek_name;
 
 /// The spelling of formulas.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,29 +43,18 @@ impl Notation {
     }
 
     pub(super) fn name(self, name: &str) -> String {
-        if self == Self::Plain {
-            return name.to_owned();
-        }
-        let word = |word: &str| {
-            let spelled: String = word.chars().map(|letter| greek_name(letter).unwrap_or(letter.into())).collect();
-            let is_greek = ('α'..='ω').chain("ΓΔΘΛΞΠΣΦΨΩ".chars()).filter_map(greek_name).any(|greek| greek == spelled);
-            match word.trim_end_matches('\'').chars().count() {
-                _ if is_greek && spelled != "omicron" => format!(r"\{spelled}"),
-                1 => word.to_owned(),
-                _ => format!(r"\mathit{{{}}}", word.replace('_', r"\_")),
-            }
-        };
-        let stem = name.split('_').next().unwrap_or_default().trim_end_matches(|last: char| last.is_ascii_digit());
-        match name[stem.len()..].trim_start_matches('_') {
-            suffix if suffix.is_empty() || stem.is_empty() => word(name),
-            suffix => format!("{{{}_{{{}}}}}", word(stem), word(suffix)),
-        }
+        if self == Self::Plain { name.to_owned() } else { latex::name(name) }
+    }
+
+    /// The right-hand side of an equation.
+    pub(super) fn side(self, sum: String) -> String {
+        if self == Self::Plain { sum } else { latex::broken_into_rows(&sum) }
     }
 
     pub(super) fn place(self, arena: &Arena, place: PlaceId) -> String {
         let place = arena.place(place);
         let name = self.name(&arena.array(place.array).name);
-        let indices: Vec<_> = place.indices.iter().map(|index| latex_index(&arena.index_text(index))).collect();
+        let indices: Vec<_> = place.indices.iter().map(|index| latex::index(&arena.index_text(index))).collect();
         let subscript = if indices.is_empty() { String::new() } else { format!("_{{{}}}", indices.join(", ")) };
         self.pick(arena.place_text(place), name + &subscript)
     }
@@ -74,7 +63,7 @@ impl Notation {
     fn range(self, arena: &Arena, var: Var) -> [String; 3] {
         let info = arena.var(var);
         [info.name.clone(), arena.index_text(&info.first), arena.index_text(&info.last)]
-            .map(|text| self.pick(text.clone(), latex_index(&text)))
+            .map(|text| self.pick(text.clone(), latex::index(&text)))
     }
 
     pub(super) fn for_each(self, arena: &Arena, var: Var) -> String {
@@ -103,8 +92,4 @@ impl Notation {
             ),
         }
     }
-}
-
-fn latex_index(text: &str) -> String {
-    text.replace('*', "").replace('_', r"\_")
 }

@@ -1,7 +1,7 @@
 //! Prints expressions from the leaves up. A long part that occurs twice gets an abbreviation, so
-//! the text stays linear in the size of the arena.
+//! the text stays linear in the size of the arena. In LaTeX so does a part that would not fit on its line.
 
-use super::Notation;
+use super::{Notation, latex};
 use crate::algebra::{Arena, Function, Id, Node, Number};
 use rustc_hash::FxHashMap;
 
@@ -29,6 +29,11 @@ impl Formula {
     fn new(numerator: String, binding: Binding) -> Self {
         Self { is_negative: false, numerator, binding, denominator: Vec::new() }
     }
+
+    /// Those of the numerator and the denominator, in LaTeX.
+    fn widths(&self) -> [f64; 2] {
+        [latex::width(&self.numerator), self.denominator.iter().map(|factor| latex::width(factor)).sum()]
+    }
 }
 
 pub(super) struct Printer<'a> {
@@ -48,6 +53,9 @@ impl<'a> Printer<'a> {
         }
         let mut printer = Self { arena, notation, formulas: FxHashMap::default(), uses, abbreviations: Vec::new() };
         for id in nodes {
+            if notation == Notation::Latex {
+                printer.narrow_operands(arena[id]);
+            }
             let mut formula = printer.formula(arena[id]);
             let length = formula.numerator.len() + formula.denominator.iter().map(String::len).sum::<usize>();
             if printer.uses[&id] > 1 && length > LONG {
@@ -63,7 +71,30 @@ impl<'a> Printer<'a> {
     }
 
     pub(super) fn text(&self, root: Id) -> String {
-        self.within(self.formulas[&root].clone(), Binding::Sum)
+        self.notation.side(self.within(self.formulas[&root].clone(), Binding::Sum))
+    }
+
+    /// A line can be broken only between the terms of a sum. So the widest operands of any other node get
+    /// abbreviations, until it fits on one.
+    fn narrow_operands(&mut self, node: Node) {
+        let operands: Vec<Id> = match node {
+            // What is subtracted stands in brackets.
+            Node::Add(_, right) => [right].into_iter().filter(|right| self.formulas[right].is_negative).collect(),
+            _ => node.operands().collect(),
+        };
+        for _ in 0..operands.len() {
+            let widths = || operands.iter().map(|id| (*id, self.formulas[id].widths()));
+            let whole = widths().fold([0.0; 2], |whole, (_, own)| [whole[0] + own[0], whole[1] + own[1]]);
+            let side = usize::from(whole[1] > whole[0]);
+            let widest = widths().max_by(|a, b| a.1[side].total_cmp(&b.1[side])).map(|widest| widest.0);
+            let Some((id, formula)) =
+                widest.filter(|_| whole[side] > latex::TERM).and_then(|id| self.formulas.remove_entry(&id))
+            else {
+                return;
+            };
+            let name = self.abbreviate(id, formula);
+            self.formulas.insert(id, name);
+        }
     }
 
     fn abbreviate(&mut self, id: Id, formula: Formula) -> Formula {
@@ -74,7 +105,8 @@ impl<'a> Printer<'a> {
         if !indices.is_empty() {
             name += &format!("({})", indices.join(", "));
         }
-        let (lead, text) = (self.notation.pick("where ", r"\text{where } "), self.within(formula, Binding::Sum));
+        let lead = self.notation.pick("where ", r"\text{where } ");
+        let text = self.notation.side(self.within(formula, Binding::Sum));
         self.abbreviations.push(format!("{lead}{name} {} {text}", self.notation.assign(false)));
         Formula::new(name, Binding::Atom)
     }

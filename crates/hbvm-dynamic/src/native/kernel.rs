@@ -1,4 +1,4 @@
-//! Loads a kernel and calls it. All the `unsafe` of the project is here and in the kernel's prelude.
+//! Loads a kernel and calls it. That takes `unsafe`, here and in the kernel's prelude.
 
 #![allow(unsafe_code, reason = "a library that is built at run time cannot be called otherwise")]
 

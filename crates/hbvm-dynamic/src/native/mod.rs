@@ -11,6 +11,18 @@ pub(crate) use kernel::Kernel;
 use cache::Cache;
 use hbvm_compiler::program::RoutineSet;
 use recipe::Recipe;
+use std::sync::RwLock;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+/// Each build holds this for reading, until its folder is gone.
+static BUILDS: RwLock<()> = RwLock::new(());
+static IS_ENDING: AtomicBool = AtomicBool::new(false);
+
+/// Stops all builds for good, and waits until their folders are gone. It is for a process that is about to exit.
+pub fn stop_builds() {
+    IS_ENDING.store(true, Relaxed);
+    std::mem::forget(BUILDS.write());
+}
 
 /// The kernel from the cache, or a new one.
 pub(crate) fn load_or_build(set: &RoutineSet) -> Result<Kernel, String> {
@@ -19,15 +31,16 @@ pub(crate) fn load_or_build(set: &RoutineSet) -> Result<Kernel, String> {
 }
 
 fn load(recipe: &Recipe) -> Option<Kernel> {
-    Kernel::open(&Cache::of(recipe)?.find()?, recipe).ok()
+    Cache::of(recipe)?.libraries().find_map(|library| Kernel::open(&library, recipe).ok())
 }
 
 /// A cache that cannot be written is no obstacle: the kernel is then built in a private folder.
 fn build(recipe: &Recipe, is_cancelled: &dyn Fn() -> bool) -> Result<Kernel, String> {
+    let _building = BUILDS.read();
     let cache = Cache::of(recipe);
     let folder = cache.as_ref().and_then(Cache::work_folder).map_or_else(cache::private_folder, Ok);
     let folder = folder.map_err(|error| format!("no folder can be written: {error}"))?;
-    let library = recipe.build(folder.path(), is_cancelled)?;
+    let library = recipe.build(folder.path(), &|| IS_ENDING.load(Relaxed) || is_cancelled())?;
     let stored = cache.and_then(|cache| cache.store(&library));
     Kernel::open(&stored.unwrap_or(library), recipe)
 }

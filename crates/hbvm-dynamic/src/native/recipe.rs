@@ -11,6 +11,8 @@ use std::{env, fs};
 /// Statements beyond which full optimisation takes longer than it is likely to save.
 const LONG_PROGRAM: usize = 10_000;
 
+pub(super) const SOURCE_FILE: &str = "kernel.rs";
+
 pub(super) struct Recipe {
     source: String,
     flags: Vec<&'static str>,
@@ -33,6 +35,12 @@ fn prelude() -> String {
         let source = source.replace("pub(super)", "pub(crate)");
         prelude.replace(&format!("mod {name} {{}}"), &format!("mod {name} {{\n{source}}}"))
     })
+}
+
+/// `RUSTC`, or else `rustc`. A relative path starts where the user is, and not in the folder of the build.
+fn compiler() -> PathBuf {
+    let named = PathBuf::from(env::var_os("RUSTC").filter(|name| !name.is_empty()).unwrap_or("rustc".into()));
+    if named.components().count() > 1 { std::path::absolute(&named).unwrap_or(named) } else { named }
 }
 
 impl Recipe {
@@ -81,10 +89,10 @@ impl Recipe {
     /// Builds the library in `folder`, and returns its path.
     pub(super) fn build(&self, folder: &Path, is_cancelled: &dyn Fn() -> bool) -> Result<PathBuf, String> {
         let (log, library) = (folder.join("log"), folder.join(format!("kernel{}", env::consts::DLL_SUFFIX)));
-        let errors = fs::write(folder.join("kernel.rs"), &self.source).and_then(|()| fs::File::create(&log));
+        let errors = fs::write(folder.join(SOURCE_FILE), &self.source).and_then(|()| fs::File::create(&log));
         let errors = errors.map_err(|error| format!("its source cannot be written: {error}"))?;
-        let mut rustc = Command::new(env::var_os("RUSTC").unwrap_or("rustc".into()));
-        rustc.current_dir(folder).args(&self.flags).arg("kernel.rs").arg("-o").arg(&library);
+        let mut rustc = Command::new(compiler());
+        rustc.current_dir(folder).args(&self.flags).arg(SOURCE_FILE).arg("-o").arg(&library);
         let started = rustc.stdin(Stdio::null()).stdout(Stdio::null()).stderr(errors).spawn();
         let mut rustc = started.map_err(|error| format!("`rustc` cannot be run: {error}"))?;
         loop {

@@ -57,11 +57,7 @@ class Integrator:
 
     def step(self) -> str | None:
         """Moves to the end of the next step. If an event stops it earlier, it gives that event's name."""
-        before, event = self.t, self._run.advance(None)
-        # `advance_to` may have ended within rounding of the end of a step.
-        if event is None and abs(self.t - before) <= 2 * math.ulp(before):
-            event = self._run.advance(None)
-        return self._stop(event)
+        return self._stop(self._run.advance(None))
 
     def advance_to(self, t: float) -> str | None:
         """Moves to exactly the time `t`, which may lie behind. If an event stops it earlier, it gives its name."""

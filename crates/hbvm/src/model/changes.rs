@@ -75,7 +75,7 @@ impl Changes {
     /// That of each argument of a switch in H.
     pub(crate) fn of_switches(&self, at: Point, along: Point) -> Vec<f64> {
         let Compiled { routines, data, .. } = &self.doubled;
-        let states: Vec<Lanes> = side_by_side(at, along).into_iter().map(Lanes::splat).collect();
+        let states = Lanes::splat_each(&side_by_side(at, along));
         let mut changes = Vec::new();
         let note = &mut |_, _, change: &Lanes| changes.push(change.0[0]);
         let times = Lanes::splat(at.0);
@@ -86,7 +86,7 @@ impl Changes {
     /// That of the function of an event with an action.
     pub(crate) fn of_event(&self, rule: &EventRule, at: Point, along: Point) -> f64 {
         let Compiled { routines, data, .. } = &self.doubled;
-        let states: Vec<Lanes> = side_by_side(at, along).into_iter().map(Lanes::splat).collect();
+        let states = Lanes::splat_each(&side_by_side(at, along));
         let mut changes = vec![Lanes::ZERO; self.doubled.description().event_slots()];
         routines.evaluate(Task::Events, data, &Lanes::splat(at.0), &states, &mut changes, &mut Scratch::default());
         changes[rule.slot].0[0]

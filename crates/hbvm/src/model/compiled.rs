@@ -225,7 +225,7 @@ impl Compiled {
         let (mut matrix, mut columns) = (DMatrix::zeros(n, n), vec![Lanes::ZERO; n]);
         for first in (0..n).step_by(LANES) {
             let units = (0..n).map(|row| Lanes::from_fn(|lane| f64::from(row == first + lane)));
-            let input: Vec<_> = in_all_lanes(y).into_iter().chain(units).collect();
+            let input: Vec<_> = Lanes::splat_each(y).into_iter().chain(units).collect();
             self.routines.evaluate(
                 Task::Structure,
                 &self.data,
@@ -291,7 +291,7 @@ impl Compiled {
             Task::Measure,
             &self.data,
             &Lanes::splat(t),
-            &in_all_lanes(y),
+            &Lanes::splat_each(y),
             &mut out,
             &mut Scratch::default(),
         );
@@ -302,7 +302,7 @@ impl Compiled {
     pub fn gradient(&self, t: f64, y: &[f64], gradient: &mut [f64]) {
         let (n, half) = (self.dimension(), self.dimension() / 2);
         let driven = if self.description.inverse_masses.is_some() { half } else { n };
-        let (times, states) = (Lanes::splat(t), in_all_lanes(&y[..driven]));
+        let (times, states) = (Lanes::splat(t), Lanes::splat_each(&y[..driven]));
         let mut forces = vec![Lanes::ZERO; driven];
         let scratch = &mut Scratch::default();
         match self.description.applies_structure {
@@ -338,8 +338,4 @@ impl Compiled {
         }
         times_structure(self.structure(), hessian)
     }
-}
-
-fn in_all_lanes(values: &[f64]) -> Vec<Lanes> {
-    values.iter().copied().map(Lanes::splat).collect()
 }

@@ -13,6 +13,14 @@ pub fn defaults(data: &mut [f64], given: &[bool], start: usize, values: &[f64]) 
     }
 }
 
+/// Lets the methods of a generated type call their parameters so, even where the user has a `const y`. A parameter
+/// cannot hide a constant; but it can hide a function, and a function hides the constant.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __free_names {
+    ($($name:ident),*) => { $(fn $name() {})* };
+}
+
 /// Implements `Hamiltonian` for a type whose field `0` is a `Compiled`.
 #[doc(hidden)]
 #[macro_export]

@@ -15,6 +15,11 @@ pub(crate) fn magnitude(values: &Lanes) -> f64 {
     largest_difference(values, 0)
 }
 
+/// How far the other values lie from the first.
+pub(crate) fn spread(values: &Lanes) -> f64 {
+    values.0.iter().fold(0.0, |spread, value| larger((value - values.0[0]).abs(), spread))
+}
+
 /// Differences of round-off grow with their order, and those of a curve fall.
 #[inline(always)]
 pub(crate) fn largest_difference(values: &Lanes, order: usize) -> f64 {

@@ -11,7 +11,7 @@ mod scalar;
 pub(crate) mod simd;
 mod staggered;
 
-pub(crate) use differences::{extremes, largest_difference, magnitude, round_off_in, zero_near};
+pub(crate) use differences::{extremes, largest_difference, magnitude, round_off_in, spread, zero_near};
 pub(crate) use elimination::Elimination;
 pub(crate) use exact::{ExactMatrix, Factors, Parts, Shortener};
 pub(crate) use matrix::{Input, Matrix, Tile};

@@ -1,5 +1,6 @@
 //! The ways to move an integrator on: by a step, to a time, or to the end of the run.
 
+use super::integrator::View;
 use super::{Integrator, Reached, Stopped, Summary};
 use crate::Error;
 
@@ -60,8 +61,12 @@ impl<'h> Integrator<'h> {
     /// # Errors
     /// If the step fails.
     pub fn step(&mut self) -> Result<Reached<'h>, Error> {
+        let mut inside = (self.view == View::Side).then_some(self.time);
         loop {
             match self.step_towards(self.horizon())? {
+                // `advance_to` has ended within rounding of the end of this step.
+                Reached::Step
+                    if inside.take().is_some_and(|t| (self.time - t).abs() <= 2.0 * f64::EPSILON * t.abs()) => {}
                 Reached::Piece | Reached::Event { stops: false, .. } => {}
                 reached => return Ok(reached),
             }

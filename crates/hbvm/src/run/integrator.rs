@@ -194,6 +194,12 @@ impl<'h> Integrator<'h> {
         self.position.plan.choice().h < 0.0
     }
 
+    /// The length of the step that the current state lies in, or of the one that is planned from it.
+    #[doc(hidden)]
+    pub fn step_length(&self) -> f64 {
+        if self.solved == Next::Nothing { self.position.plan.choice().h } else { self.next.state.last.h }
+    }
+
     /// Whether the last full step is only a piece of a fixed one.
     #[doc(hidden)]
     pub fn is_between_pieces(&self) -> bool {

@@ -3,7 +3,7 @@
 use crate::Error;
 use crate::model::{Blocks, Pattern, System};
 use crate::numeric::simd::{LANES, Lanes};
-use crate::numeric::{TINY, jitter, larger, round_off_in};
+use crate::numeric::{TINY, jitter, larger, round_off_in, spread};
 use crate::step::path::{Path, PathSampler};
 use crate::step::state::StepState;
 use crate::step::tables::Tables;
@@ -246,8 +246,4 @@ impl Invariants {
 
 pub(super) fn invariant_name(system: &System, row: usize) -> String {
     system.compiled.and_then(|compiled| compiled.description().conserved.names().nth(row)).unwrap_or_default()
-}
-
-fn spread(values: &Lanes) -> f64 {
-    values.0.iter().fold(0.0, |spread, value| larger((value - values.0[0]).abs(), spread))
 }

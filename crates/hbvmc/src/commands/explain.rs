@@ -35,7 +35,8 @@ pub(super) fn execute(arguments: &Explain) -> Result<()> {
         lines.push(format!("\n{remark}{title}"));
         match formulas.filter(|formulas| !formulas.is_empty()) {
             Some(formulas) if arguments.latex => {
-                lines.push(format!("\\begin{{align*}}\n{}\n\\end{{align*}}", formulas.join(" \\\\\n")))
+                let rows = formulas.join(" \\\\\n");
+                lines.push(format!("{{\\allowdisplaybreaks\n\\begin{{align*}}\n{rows}\n\\end{{align*}}}}"));
             }
             Some(formulas) => lines.extend(formulas.iter().map(|formula| format!("  {formula}"))),
             None => lines.push(format!("{remark}  0, or too long to print")),

@@ -22,7 +22,7 @@ pub(super) fn execute(arguments: &arguments::Periodic) -> Result<()> {
     let given = Given { t, state: row.as_ref().map(|row| &row.state[..]), ..Given::default() };
     let search = (period, &plain_names(&arguments.fix)[..]);
 
-    interrupt::catch();
+    interrupt::defer();
     let orbit =
         source.periodic((&model, &settings, given), search, interrupt::flag()).map_err(|error| match error {
             Error::Run(error) if !matches!(error, hbvm::Error::NotPeriodic { .. }) => {

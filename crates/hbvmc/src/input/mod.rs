@@ -22,3 +22,8 @@ pub(crate) use times::read_times;
 pub(crate) fn is_standard(path: &std::path::Path) -> bool {
     path.as_os_str() == "-"
 }
+
+/// Whether what passes through a path cannot be read again.
+pub(crate) fn is_stream(path: &std::path::Path) -> bool {
+    is_standard(path) || path.metadata().is_ok_and(|found| !found.is_file())
+}

@@ -54,7 +54,7 @@ impl System<'_> {
     }
 
     fn violation(&mut self, pattern: &Pattern, t: f64, y: &[f64]) -> ([Violation; 2], Vec<Lanes>) {
-        let states: Vec<Lanes> = y.iter().copied().map(Lanes::splat).collect();
+        let states = Lanes::splat_each(y);
         let mut gradients = vec![Lanes::ZERO; pattern.len()];
         self.kept_gradients(pattern, &Lanes::splat(t), &states, &mut gradients);
         (worst_violations(pattern, &gradients, y), gradients)
@@ -85,7 +85,7 @@ impl System<'_> {
             if let Some(kind) = (0..2).find(|&kind| worst[kind].exceeds(allowed[kind])) {
                 return Err(self.refuse(t, first[kind], ("at the start", "give")));
             }
-            let mut states: Vec<Lanes> = y.iter().copied().map(Lanes::splat).collect();
+            let mut states = Lanes::splat_each(y);
             if let Some(Mechanics::Constrained(constraints)) = &mut self.mechanics
                 && let Err(row) = constraints.approach(&gradients, &mut states)
             {

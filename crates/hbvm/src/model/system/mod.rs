@@ -253,7 +253,7 @@ impl<'h> System<'h> {
 
     /// The same at one.
     pub(crate) fn velocity(&mut self, t: f64, y: &[f64]) -> Vec<f64> {
-        let states: Vec<Lanes> = y.iter().copied().map(Lanes::splat).collect();
+        let states = Lanes::splat_each(y);
         self.velocities(&Lanes::splat(t), &states).iter().map(|lanes| lanes.0[0]).collect()
     }
 

@@ -31,6 +31,11 @@ impl Lanes {
         Self([value; LANES])
     }
 
+    /// Each of the values in all lanes.
+    pub(crate) fn splat_each(values: &[f64]) -> Vec<Self> {
+        values.iter().copied().map(Self::splat).collect()
+    }
+
     #[inline(always)]
     pub(crate) fn from_fn(value: impl FnMut(usize) -> f64) -> Self {
         Self(std::array::from_fn(value))

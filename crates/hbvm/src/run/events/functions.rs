@@ -20,7 +20,7 @@ pub(super) struct Functions {
 }
 
 /// How far the other lanes of [`Functions::near`] lie from the first, apart from a jump between them.
-pub(super) fn spread(values: &Lanes) -> f64 {
+pub(super) fn spread_beside_jump(values: &Lanes) -> f64 {
     let distance =
         |value: &f64| Some((value - values.0[0]).abs()).filter(|distance| distance.is_finite()).unwrap_or(0.0);
     let farthest = values.0[2..].iter().map(distance).fold(0.0, larger);

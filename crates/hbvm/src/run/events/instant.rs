@@ -9,7 +9,7 @@
 //! | moves on through it, and its action does not turn it | it is watched no more |
 //! | does not move, or moves away | it is watched: if it leaves on the wrong side, the bounces have piled up |
 
-use super::functions::{Functions, spread};
+use super::functions::{Functions, spread_beside_jump};
 use super::scanner::Zero;
 use super::track::Contact;
 use crate::Error;
@@ -78,7 +78,7 @@ impl Instant {
         // What an action has moved from afar to its zero has the round-off of where it was.
         self.values.resize(system.event_rules().len(), (0.0, 0.0));
         for (kept, values) in self.values.iter_mut().zip(values.all()) {
-            *kept = (values.0[0], spread(values).max(kept.1));
+            *kept = (values.0[0], spread_beside_jump(values).max(kept.1));
         }
     }
 

@@ -1,7 +1,7 @@
 //! Evaluates the event functions along a stretch of a solved step, and at true states.
 
 use super::chebyshev::{self, POINTS};
-use super::functions::{Functions, spread};
+use super::functions::{Functions, spread_beside_jump};
 use crate::Error;
 use crate::model::{Subject, System};
 use crate::numeric::larger;
@@ -97,7 +97,10 @@ impl Sampler {
     /// How far rounding moves each function at the start of the last stretch, which lies at this fraction.
     pub(super) fn roundings(&mut self, step: &mut SolvedStep, start: f64) -> impl Iterator<Item = f64> {
         let state = self.stretch.as_deref().filter(|_| start > 0.0).map_or(step.from, |stretch| &stretch[0]);
-        self.functions.near(step.stepper.system_mut(), state.time.high, &state.y, |i| state.y[i]).all().map(spread)
+        self.functions
+            .near(step.stepper.system_mut(), state.time.high, &state.y, |i| state.y[i])
+            .all()
+            .map(spread_beside_jump)
     }
 
     /// For each function, its size at the start of the step if that is 0 but for rounding.
@@ -112,7 +115,7 @@ impl Sampler {
             if from.y[i].abs() <= ULPS_OF_ZERO * f64::EPSILON * amplitude { 0.0 } else { from.y[i] }
         };
         let values = self.functions.near(step.stepper.system_mut(), from.time.high, &from.y, as_meant);
-        values.all().map(|values| Some(values.0[0].abs()).filter(|&size| size <= 2.0 * spread(values)))
+        values.all().map(|values| Some(values.0[0].abs()).filter(|&size| size <= 2.0 * spread_beside_jump(values)))
     }
 
     /// The function of an event at a share of the step before a fraction, and after it. Both may lie outside the step.

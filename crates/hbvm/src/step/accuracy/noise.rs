@@ -3,7 +3,7 @@
 use super::{Scales, stairs};
 use crate::model::FieldSampler;
 use crate::numeric::simd::{LANES, Lanes};
-use crate::numeric::{jitter, larger, largest_difference, round_off_in};
+use crate::numeric::{jitter, larger, largest_difference, round_off_in, spread};
 
 /// The share of itself by which a variable or the time is moved, to show the Jacobian. More could reach
 /// the curvature of a force whose variables are huge and close, or span a period of a drive.
@@ -39,10 +39,6 @@ pub(crate) fn measure_noise(field: &mut FieldSampler, site: Site, scales: &mut S
             stairs::in_time(field, (site.t, site.centre), site.h, noise);
         }
     });
-}
-
-fn spread(force: &Lanes) -> f64 {
-    force.0.iter().fold(0.0, |spread, value| larger((value - force.0[0]).abs(), spread))
 }
 
 /// The rounding of the state and the time, amplified by the Jacobian: about ε(|J||y|)ᵢ.

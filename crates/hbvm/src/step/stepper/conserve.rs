@@ -4,7 +4,7 @@
 use super::Stepper;
 use crate::Error;
 use crate::error::Failure;
-use crate::step::invariants::{Move, invariant_name};
+use crate::step::invariants::{Invariants, Move, invariant_name};
 use crate::step::path::Path;
 use crate::step::state::StepState;
 use crate::step::trial::Trial;
@@ -17,7 +17,18 @@ const MOST_ROUNDS: usize = 30;
 impl Stepper<'_> {
     /// Corrects the attempt that has been solved for `to`, as far as its invariants are independent.
     pub(super) fn conserve(&mut self, trial: &mut Trial, to: &mut StepState) -> Result<Result<(), Failure>, Error> {
-        let Some(invariants) = &mut self.invariants else { return Ok(Ok(())) };
+        let Some(mut invariants) = self.invariants.take() else { return Ok(Ok(())) };
+        let outcome = self.restore(&mut invariants, trial, to);
+        self.invariants = Some(invariants);
+        outcome
+    }
+
+    fn restore(
+        &mut self,
+        invariants: &mut Invariants,
+        trial: &mut Trial,
+        to: &mut StepState,
+    ) -> Result<Result<(), Failure>, Error> {
         let system = &mut self.space.system;
         invariants.begin(system, &mut trial.plan.levels, [trial.from, to]);
         let Some(levels) = trial.plan.levels.clone() else { return Ok(Ok(())) };
@@ -25,7 +36,6 @@ impl Stepper<'_> {
         invariants.verify(system, trial.from.time.high, to)?;
         let mut spread = Move { vector: 0.0 * &left.vector, rows: left.rows.clone() };
         for _ in 0..MOST_ROUNDS {
-            let Some(invariants) = &mut self.invariants else { break };
             if left.vector.norm() < NEGLIGIBLE {
                 to.y.iter_mut()
                     .zip(&left.vector)
@@ -41,14 +51,14 @@ impl Stepper<'_> {
             trial.rejected = Some(h);
             let solved = self.solve_once(trial, to);
             self.space.system.shift.clear();
-            let (Ok(_), Some(invariants)) = (solved?, &mut self.invariants) else { break };
+            if solved?.is_err() {
+                break;
+            }
             left = invariants.examine(&mut self.space.system, &levels, to, |row| spread.rows.contains(&row));
         }
         // The plain step is better than one that has been pushed about in vain.
         let solved = self.solve_once(trial, to)?;
-        if let Some(invariants) = &mut self.invariants {
-            invariants.examine(&mut self.space.system, &levels, to, |_| false);
-        }
+        invariants.examine(&mut self.space.system, &levels, to, |_| false);
         Ok(solved.map(|_| ()))
     }
 

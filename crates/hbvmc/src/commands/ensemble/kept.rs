@@ -1,8 +1,9 @@
 //! `--resume`: the members that the files of a broken run hold.
 
 use super::report::{Failures, Paths, cells_of};
-use super::sorting::{is_stream, scan, sort};
+use super::sorting::{scan, sort};
 use crate::failure::{Failure, Result, warn};
+use crate::input::is_stream;
 use crate::interrupt;
 use crate::output::Cells;
 use hbvm_runs::Ensemble;

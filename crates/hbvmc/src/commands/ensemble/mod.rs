@@ -31,7 +31,7 @@ pub(super) fn execute(arguments: &arguments::Ensemble) -> Result<()> {
     let ensemble =
         Ensemble::new((&source, &model, settings), (Own::default(), starts), &arguments.columns, kept_tables)?;
 
-    interrupt::catch();
+    interrupt::defer();
     let headers = report::headers(&ensemble, paths)?;
     let kept = if arguments.resume { Kept::find(&ensemble, paths, &headers, &stamp)? } else { None };
     let mut report = Report::open(&ensemble, (paths, &headers), kept.as_ref(), arguments.json.then_some(&model))?;
@@ -69,7 +69,7 @@ fn check_paths(arguments: &arguments::Ensemble) -> Result<Paths<'_>> {
     check_destinations(&[arguments.model.inputs(), inputs].concat(), &[&[json], &tables[..]].concat())?;
     for (flag, path) in tables {
         Rows::require_csv(flag, path)?;
-        if arguments.resume && path.is_some_and(sorting::is_stream) {
+        if arguments.resume && path.is_some_and(input::is_stream) {
             return Err(Failure::mistake(
                 format_args!("`--resume` needs a file for {flag}"),
                 "give that of the broken run",

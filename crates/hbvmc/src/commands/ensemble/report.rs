@@ -3,8 +3,9 @@
 
 use super::kept::Kept;
 use super::queue::Queue;
-use super::sorting::{is_stream, sort};
+use super::sorting::sort;
 use crate::failure::{Failure, Result, warn};
+use crate::input::is_stream;
 use crate::output::{Cells, Rows, print_part};
 use hbvm::Hamiltonian;
 use hbvm_dynamic::Model;

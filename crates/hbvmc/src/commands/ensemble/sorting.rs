@@ -1,15 +1,9 @@
 //! Reads and sorts the files of an ensemble, each of whose rows starts with its member's number.
 
-use crate::input::is_standard;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::path::Path;
-
-/// Whether what is written there cannot be read again.
-pub(super) fn is_stream(path: &Path) -> bool {
-    is_standard(path) || path.metadata().is_ok_and(|found| !found.is_file())
-}
 
 /// Shows `visit` each whole row below the header: its member, its place in the file and its text. It gives the header,
 /// which is empty unless it is whole.

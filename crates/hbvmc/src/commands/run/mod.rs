@@ -8,7 +8,7 @@ mod trace;
 
 use crate::arguments::Run;
 use crate::failure::{Failure, Result, tell, warn};
-use crate::input::{self, LastRow, file_binding, is_standard, number, read_times};
+use crate::input::{self, LastRow, file_binding, is_standard, number};
 use crate::interrupt;
 use crate::output::{Rows, check_destinations, picture_format, print, summary_text, write_picture};
 use files::Files;
@@ -34,7 +34,7 @@ pub(super) fn execute(arguments: &Run) -> Result<()> {
 
     let source = input::compile(&arguments.model, &note.bindings)?;
     let model = source.load(arguments.backend.into())?;
-    let times = Times { every: note.every, listed: note.at.as_deref().map(read_times).transpose()? };
+    let times = Times { every: note.every, listed: note.read_times()? };
     let mut integrator = match saved {
         Some(saved) => saved.resume(&source, &model, &settings)?,
         None => {
@@ -66,7 +66,7 @@ pub(super) fn execute(arguments: &Run) -> Result<()> {
     let compile = started.elapsed().as_secs_f64();
     let schedule = (schedule, note.written_to);
     let mut files = Files { rows, sheet, trace, checkpoint, note };
-    interrupt::catch();
+    interrupt::defer();
     let outcome = Files::fill(Driver::new(&mut integrator, schedule, &columns, &mut files, interrupt::flag()));
     let timing = Timing { is_native: model.is_native(), compile, integrate: started.elapsed().as_secs_f64() - compile };
     if matches!(outcome, Err(Failure::ClosedPipe)) {

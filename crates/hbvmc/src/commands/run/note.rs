@@ -3,8 +3,9 @@
 
 use crate::arguments::Run;
 use crate::failure::{Failure, Result};
-use crate::input::{file_binding, is_standard};
+use crate::input::{file_binding, is_standard, is_stream, read_times};
 use crate::output::{Mark, Rows};
+use hbvm_runs::Listed;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
@@ -26,6 +27,10 @@ pub(super) struct Note {
     pub(super) from: f64,
     pub(super) every: Option<f64>,
     pub(super) at: Option<PathBuf>,
+    /// A checksum of the times of `--at`.
+    times: Option<u32>,
+    /// Those times themselves, if they came from a stream, which cannot be read again.
+    streamed_times: Option<Vec<f64>>,
     pub(super) columns: Vec<String>,
     /// The trajectory and the events.
     pub(super) files: [Option<OutputFile>; 2],
@@ -61,15 +66,39 @@ impl Note {
         }
         if every.is_some() || outputs.at.is_some() {
             let is_same = every.map(f64::abs) == self.every.map(f64::abs) && outputs.at.is_some() == self.at.is_some();
-            if !is_same && self.files[0].as_ref().is_some_and(|file| file.mark.is_some()) {
+            if !is_same && self.continues_trajectory() {
                 return Err(Failure::mistake(
                     "the trajectory was begun with other output times",
                     "leave out `--every` and `--at`, or give a new file to `-o`",
                 ));
             }
-            (self.every, self.at) = (every, outputs.at.clone());
+            self.every = every;
+            self.at.clone_from(&outputs.at);
+            self.streamed_times = None;
         }
         Ok(())
+    }
+
+    fn continues_trajectory(&self) -> bool {
+        self.files[0].as_ref().is_some_and(|file| file.mark.is_some())
+    }
+
+    /// The times of `--at`. A trajectory goes on only with those that it was begun with.
+    pub(super) fn read_times(&mut self) -> Result<Option<Listed>> {
+        let Some(path) = &self.at else { return Ok(None) };
+        if let Some(times) = &self.streamed_times {
+            return Ok(Some(Listed::new("`--at`".to_owned(), times.clone())?));
+        }
+        let listed = read_times(path)?;
+        if self.continues_trajectory() && self.times.is_some_and(|times| times != listed.checksum()) {
+            return Err(Failure::mistake(
+                format_args!("`{}` no longer lists the times that the trajectory was begun with", path.display()),
+                "put those back, or give a new file to `-o`",
+            ));
+        }
+        self.times = Some(listed.checksum());
+        self.streamed_times = is_stream(path).then(|| listed.times().to_vec());
+        Ok(Some(listed))
     }
 
     fn change_paths(&mut self, change: impl Fn(&Path) -> PathBuf) {

@@ -1,0 +1,116 @@
+//! What a cluster or a shared machine does to a run: signals, permissions, and a cache that others use too.
+
+#![cfg(unix)]
+
+use crate::support::*;
+use sha2::{Digest, Sha256};
+use std::fs::{self, File, Permissions};
+use std::os::unix::fs::PermissionsExt;
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, SystemTime};
+
+const NATIVE: &str = "run kepler.ham --backend native --until 10 --json";
+
+fn entries(folder: PathBuf) -> Vec<PathBuf> {
+    fs::read_dir(folder).into_iter().flatten().map(|entry| entry.unwrap().path()).collect()
+}
+
+fn write_script(folder: &Folder, name: &str, line: &str) {
+    folder.write(name, format!("#!/bin/sh\n{line}\n"));
+    fs::set_permissions(folder.path(name), Permissions::from_mode(0o755)).unwrap();
+}
+
+#[track_caller]
+fn wait_until(child: &mut Child, has_happened: impl Fn() -> bool) {
+    while !has_happened() {
+        assert_eq!(child.try_wait().unwrap(), None);
+        std::thread::sleep(Duration::from_millis(2));
+    }
+}
+
+#[test]
+fn an_ignored_signal_stays_ignored() {
+    for (ignored, heeded) in [("HUP", "INT"), ("INT", "HUP"), ("TERM", "HUP")] {
+        let folder = Folder::with(&["kepler"]);
+        let run = folder.command("run kepler.ham --until 1e12 --checkpoint saved --backend interpreter");
+        let mut shell = Command::new("sh");
+        shell
+            .args(["-c", &format!("trap '' {ignored}; exec \"$@\""), "sh"])
+            .arg(run.get_program())
+            .args(run.get_args());
+        let mut child =
+            shell.current_dir(folder.path(".")).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+        let saved = || fs::read(folder.path("saved")).ok();
+        wait_until(&mut child, || saved().is_some());
+        signal(&child, ignored);
+        // An interrupted run would save itself only once more.
+        for _ in 0..3 {
+            let before = saved();
+            wait_until(&mut child, || saved() != before);
+        }
+        signal(&child, heeded);
+        assert_eq!(child.wait().unwrap().code(), Some(130));
+    }
+}
+
+#[test]
+fn a_checkpoint_keeps_its_mode() {
+    let folder = Folder::with(&["kepler"]);
+    folder.succeed("run kepler.ham --until 1 --checkpoint saved");
+    fs::set_permissions(folder.path("saved"), Permissions::from_mode(0o600)).unwrap();
+    let before = folder.bytes("saved");
+    folder.succeed("run kepler.ham --until 2 --resume saved");
+    assert_ne!(folder.bytes("saved"), before);
+    assert_eq!(folder.path("saved").metadata().unwrap().permissions().mode() & 0o777, 0o600);
+}
+
+#[test]
+fn a_kernel_that_cannot_load_does_not_hide_one_that_can() {
+    let folder = Folder::with(&["kepler"]);
+    let built = folder.succeed(NATIVE).json();
+    let [place] = &entries(folder.path("cache"))[..] else { panic!("one kernel has been built") };
+    // So many that the system will hardly list the good one first.
+    for bytes in (0..100).map(|number| format!("a library for another machine, number {number}")) {
+        let name: String = Sha256::digest(&bytes)[..16].iter().map(|byte| format!("{byte:02x}")).collect();
+        fs::write(place.join(name + std::env::consts::DLL_SUFFIX), bytes).unwrap();
+    }
+    assert_eq!(Outcome::of(folder.command(NATIVE).env("RUSTC", "false")).json()["state"], built["state"]);
+}
+
+#[test]
+fn a_relative_rustc_is_found() {
+    let folder = Folder::with(&["kepler"]);
+    write_script(
+        &folder,
+        "tools/compiler",
+        &format!("exec {} \"$@\"", option_env!("HBVM_TEST_RUSTC").unwrap_or("rustc")),
+    );
+    assert_eq!(Outcome::of(folder.command(NATIVE).env("RUSTC", "tools/compiler")).json()["backend"], "native");
+}
+
+#[test]
+fn an_interrupted_build_leaves_no_folder_and_a_killed_one_is_cleared_later() {
+    let folder = Folder::with(&["kepler"]);
+    write_script(&folder, "slow", &format!("touch '{}'; exec sleep 20", folder.path("started").display()));
+    let end_with = |name: &str, line: &str| {
+        fs::remove_file(folder.path("started")).ok();
+        let mut command = folder.command(line);
+        let mut child = command.env("RUSTC", "./slow").stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+        wait_until(&mut child, || folder.path("started").exists());
+        signal(&child, name);
+        (child.wait().unwrap().code(), entries(folder.path("cache")))
+    };
+    assert_eq!(end_with("INT", NATIVE), (Some(130), Vec::new()));
+    assert_eq!(end_with("TERM", "run kepler.ham --until 1e12"), (Some(130), Vec::new()));
+
+    let [old] = &end_with("KILL", NATIVE).1[..] else { panic!("a kill leaves its folder") };
+    folder.write("cache/build-recent/kernel.rs", "").write("cache/build-my-own/notes.txt", "");
+    let long_ago = SystemTime::now() - Duration::from_secs(2 * 24 * 3600);
+    for path in [old.join("kernel.rs"), folder.path("cache/build-my-own/notes.txt"), folder.path("cache/build-my-own")]
+    {
+        File::open(path).unwrap().set_modified(long_ago).unwrap();
+    }
+    folder.succeed(NATIVE);
+    assert!(!old.exists() && folder.path("cache/build-recent").exists() && folder.path("cache/build-my-own").exists());
+}
