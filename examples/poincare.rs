@@ -1,7 +1,7 @@
 //! Draws a Poincaré section of the Hénon-Heiles system: `cargo run --release --example poincare -- section.png`
 
 use hbvm::{Integrator, hamiltonian};
-use hbvm_plot::{Format, Panel, Series, Style};
+use hbvm_plot::{Format, Page, Panel, Series, Style};
 
 hamiltonian! {
     struct HenonHeiles;
@@ -19,10 +19,10 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         let model = HenonHeiles::new().with_y0(y0);
         for crossing in Integrator::new(&model)?.events() {
             let state = crossing?.state;
-            section.push(state[1], state[3]);
+            section.push([state[1], state[3]]);
         }
     }
     let panel = Panel::new("Hénon-Heiles at H = 1/8, where x = 0", ["y", "py"], [section]);
     let format = Format::of(path.as_ref()).ok_or("the name must end with .png or .svg")?;
-    Ok(std::fs::write(path, hbvm_plot::draw(vec![panel], 1, format)?)?)
+    Ok(std::fs::write(path, Page::Grid(vec![panel], 1).draw(format)?)?)
 }

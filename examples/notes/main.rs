@@ -15,7 +15,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     std::fs::create_dir_all(&folder)?;
     println!("{}", tables::all()?);
     for (name, columns, panels) in figures::all()? {
-        std::fs::write(folder.join(format!("{name}.png")), hbvm_plot::draw(panels, columns, Format::Png)?)?;
+        std::fs::write(folder.join(format!("{name}.png")), hbvm_plot::Page::Grid(panels, columns).draw(Format::Png)?)?;
     }
     eprintln!("The figures are in {}.", folder.display());
     Ok(())

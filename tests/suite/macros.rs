@@ -1,6 +1,6 @@
 //! The macro among a user's own items. `.ci/install` also uses it in a crate that has renamed `hbvm`.
 
-#![allow(non_upper_case_globals, dead_code, reason = "that is what is tested")]
+#![allow(nonstandard_style, dead_code, reason = "that is what is tested")]
 
 use hbvm::{Hamiltonian, hamiltonian};
 

@@ -1,8 +1,16 @@
 //! Brings values of any size to a range whose ticks can be read.
 
-use crate::series::Range;
+use crate::Range;
+
+/// A range narrower than this share of its values gets an offset. An energy varies only in its last digits.
+const NARROW: f64 = 1e-4;
+/// Values of these sizes need no power of ten.
+const PLAIN: std::ops::Range<f64> = 1e-2..1e5;
+/// The room beyond the values, as a share of their radius.
+const MARGIN: f64 = 0.08;
 
 /// An axis shows (value − offset)/10^exponent, and its label says so.
+#[derive(Clone, Copy)]
 pub(crate) struct Axis {
     offset: f64,
     exponent: i32,
@@ -11,31 +19,48 @@ pub(crate) struct Axis {
 
 impl Axis {
     pub(crate) fn new(range: Range) -> Self {
-        let range = if range.low <= range.high { range } else { Range { low: 0.0, high: 1.0 } };
-        let size = range.low.abs().max(range.high.abs());
-        // An energy varies in its last digits.
-        let is_narrow = range.radius() > 0.0 && range.radius() < 1e-4 * size;
+        let range = if range.is_empty() { Range::of([0.0, 1.0]) } else { range };
+        let is_narrow = range.radius() > 0.0 && range.radius() < NARROW * range.size();
         let roundest = (0..17).filter_map(|digits| format!("{:.digits$e}", range.low).parse::<f64>().ok());
         let mut near = roundest.filter(|offset| is_narrow && (offset - range.low).abs() <= 4.0 * range.radius());
         let offset = near.next().unwrap_or(0.0);
-        let size = (range.low - offset).abs().max((range.high - offset).abs());
-        let exponent = if size == 0.0 || (1e-2..1e5).contains(&size) { 0 } else { size.log10().floor() as i32 };
+        let size = Range::of([range.low - offset, range.high - offset]).size();
+        let exponent = if size == 0.0 || PLAIN.contains(&size) { 0 } else { size.log10().floor() as i32 };
         Self { offset, exponent: exponent.max(-307), range }
+    }
+
+    /// Two axes with one power of ten: that of the wider range.
+    pub(crate) fn alike(ranges: [Range; 2]) -> [Self; 2] {
+        let wider = Self::new(ranges[usize::from(ranges[1].radius() > ranges[0].radius())]);
+        ranges.map(|range| {
+            let own = Self::new(range);
+            // Both will be about as wide, so that width decides on an offset.
+            let is_narrow = wider.range.radius() < NARROW * own.range.size();
+            let offset = Self::new(own.range.with(own.range.low + wider.range.radius())).offset;
+            Self { offset: if is_narrow { offset } else { 0.0 }, exponent: wider.exponent, ..own }
+        })
     }
 
     /// An axis of logarithms, which need neither offset nor scale.
     pub(crate) fn of_decades(range: Range) -> Self {
-        let (low, high) = if range.low <= range.high { (range.low.floor(), range.high.ceil()) } else { (0.0, 1.0) };
-        Self { offset: 0.0, exponent: 0, range: Range { low, high: high.max(low + 1.0) } }
+        let low = if range.is_empty() { 0.0 } else { range.low.floor() };
+        Self { offset: 0.0, exponent: 0, range: Range::of([low, range.high.ceil().max(low + 1.0)]) }
     }
 
     pub(crate) fn place(&self, value: f64) -> f64 {
         (value - self.offset) / 10_f64.powi(self.exponent)
     }
 
-    pub(crate) fn limits(&self) -> (f64, f64) {
-        let (low, high) = (self.place(self.range.low), self.place(self.range.high));
-        if low < high { (low, high) } else { (low - 1.0, high + 1.0) }
+    /// The places of its ends. A constant lies in the middle.
+    pub(crate) fn limits(&self, has_margin: bool) -> [f64; 2] {
+        let placed = Range::of([self.range.low, self.range.high].map(|value| self.place(value)));
+        let room = match placed.radius() {
+            0.0 if placed.size() == 0.0 => 1.0,
+            0.0 => placed.size() / 10.0,
+            radius if has_margin => MARGIN * radius,
+            _ => 0.0,
+        };
+        [placed.low - room, placed.high + room]
     }
 
     pub(crate) fn label(&self, name: &str) -> String {
@@ -45,4 +70,10 @@ impl Axis {
         };
         if self.exponent == 0 { shifted } else { format!("{shifted}  (× 1e{})", self.exponent) }
     }
+}
+
+/// The text of a tick, with all the digits that tell it from the next.
+pub(crate) fn tick_text(tick: f64) -> String {
+    let rounded = format!("{tick:.9}").parse().unwrap_or(tick);
+    (rounded + 0.0).to_string().replace('-', "−")
 }

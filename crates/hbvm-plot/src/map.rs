@@ -1,91 +1,132 @@
-//! A value over the plane, as coloured cells.
+//! A value over the plane, as colours.
 
-use crate::axis::Axis;
-use crate::series::Range;
-use kuva::plot::{ColorMap, Heatmap};
-use std::sync::Arc;
+use crate::Range;
 
-/// Along one axis: the most cells, and the number for points that lie on no even grid.
-const MOST_CELLS: usize = 400;
-const LOOSE_CELLS: usize = 120;
+/// The most cells along an axis.
+pub(crate) const MOST_CELLS: usize = 400;
 /// By this share of a cell a point may miss its place on a grid.
 const OFF_GRID: f64 = 0.01;
 
-/// Points with a value each.
-#[derive(Clone, Debug, Default)]
+/// A value on an even grid.
+#[derive(Clone, Debug)]
+pub struct Cells {
+    /// Where the grid starts and ends, along x and along y.
+    pub limits: [[f64; 2]; 2],
+    /// Each runs along x, and they follow each other along y. A hole is NaN.
+    pub rows: Vec<Vec<f64>>,
+}
+
+/// Where a map has its values.
+#[derive(Clone, Debug)]
+pub enum Values {
+    /// On a grid.
+    Cells(Cells),
+    /// At loose points: x, y and the value.
+    Dots(Vec<[f64; 3]>),
+}
+
+/// A named value over the plane.
+#[derive(Clone, Debug)]
 pub struct Map {
     /// The name of the value.
     pub name: String,
-    points: Vec<[f64; 3]>,
+    /// The value.
+    pub values: Values,
 }
 
 /// Equal cells, the first and the last of which have the ends of a range in their middles.
-struct Cells {
-    first: f64,
-    width: f64,
+struct Grid {
+    range: Range,
     count: usize,
 }
 
-impl Cells {
-    /// Values on an even grid get a cell each.
-    fn new(mut values: Vec<f64>) -> Self {
-        values.sort_by(f64::total_cmp);
-        values.dedup();
-        let (first, last) = (values[0], values[values.len() - 1]);
-        let with = |count: usize| Self {
-            first,
-            width: if count > 1 { (last - first) / (count - 1) as f64 } else { 1.0 },
-            count,
+impl Grid {
+    /// `None` unless the places lie on an even grid, and fill most of it.
+    fn through(mut places: Vec<f64>) -> Option<Self> {
+        places.sort_by(f64::total_cmp);
+        places.dedup();
+        let range = Range::of(places.iter().copied());
+        let least_gap = places.windows(2).map(|pair| pair[1] - pair[0]).fold(f64::INFINITY, f64::min);
+        let gaps = (2.0 * range.radius() / least_gap).round();
+        let is_on_grid = |place: &f64| (range.share(*place) * gaps + OFF_GRID).fract() < 2.0 * OFF_GRID;
+        (gaps < 2.0 * places.len() as f64 && places.iter().all(is_on_grid))
+            .then(|| Self { range, count: gaps as usize + 1 })
+    }
+
+    fn cell(&self, place: f64) -> usize {
+        (self.range.share(place) * (self.count - 1) as f64).round() as usize
+    }
+
+    fn limits(&self) -> [f64; 2] {
+        let half = if self.count > 1 {
+            self.range.radius() / (self.count - 1) as f64
+        } else {
+            self.range.size().max(1.0) / 2.0
         };
-        let least_gap = values.windows(2).map(|pair| pair[1] - pair[0]).fold(f64::INFINITY, f64::min);
-        let grid = with(((last - first) / least_gap).round().min(u32::MAX.into()) as usize + 1);
-        match values.iter().all(|value| (grid.position(*value) - grid.position(*value).round()).abs() < OFF_GRID) {
-            true if values.len() > grid.count / 2 => with(grid.count.min(MOST_CELLS)),
-            _ => with(LOOSE_CELLS),
-        }
-    }
-
-    fn position(&self, value: f64) -> f64 {
-        (value - self.first) / self.width
-    }
-
-    fn limits(&self) -> (f64, f64) {
-        (self.first - self.width / 2.0, self.first + self.width * (self.count as f64 - 0.5))
+        [self.range.low - half, self.range.high + half]
     }
 }
 
+/// The mean of the values in each of so many columns and rows.
+fn means([columns, rows]: [usize; 2], values: impl Iterator<Item = ([usize; 2], f64)>) -> Vec<Vec<f64>> {
+    let mut sums = vec![vec![(0.0, 0.0); columns]; rows];
+    for ([column, row], value) in values.filter(|cell| !cell.1.is_nan()) {
+        let (mean, count) = &mut sums[row][column];
+        *count += 1.0;
+        *mean += value / *count - *mean / *count;
+    }
+    let mean_or_hole = |(mean, count)| if count > 0.0 { mean } else { f64::NAN };
+    sums.into_iter().map(|row| row.into_iter().map(mean_or_hole).collect()).collect()
+}
+
 impl Map {
-    /// An empty map of the value with this name.
-    pub fn new(name: &str) -> Self {
-        Self { name: name.to_owned(), points: Vec::new() }
+    /// Points on an even grid get cells, unless `as_dots` is set. Each is x, y and the value, and a NaN for the value
+    /// leaves a hole. `None` if there is no value at all.
+    pub fn of_points(name: &str, mut points: Vec<[f64; 3]>, as_dots: bool) -> Option<Self> {
+        points.retain(|point| point[0].is_finite() && point[1].is_finite());
+        points.iter().find(|point| point[2].is_finite())?;
+        let grids = [0, 1].map(|axis| Grid::through(points.iter().map(|point| point[axis]).collect()));
+        let values = match grids {
+            // The points of a slanted line lie on a grid too, but fill little of it.
+            [Some(across), Some(up)] if !as_dots && across.count.saturating_mul(up.count) <= 4 * points.len() => {
+                let values = points.iter().map(|&[x, y, value]| ([across.cell(x), up.cell(y)], value));
+                Values::Cells(Cells {
+                    limits: [across.limits(), up.limits()],
+                    rows: means([across.count, up.count], values),
+                })
+            }
+            _ => Values::Dots(points.into_iter().filter(|point| point[2].is_finite()).collect()),
+        };
+        Some(Self { name: name.to_owned(), values })
     }
 
-    /// Adds a point, unless it or its value is not finite.
-    pub fn push(&mut self, x: f64, y: f64, value: f64) {
-        self.points.extend(Some([x, y, value]).filter(|point| point.iter().all(|part| part.is_finite())));
+    /// The same with at most about so many cells or dots.
+    #[must_use]
+    pub(crate) fn coarsened(self, most: usize) -> Self {
+        let values = match self.values {
+            Values::Dots(dots) => Values::Dots(dots.iter().copied().step_by(dots.len().div_ceil(most)).collect()),
+            Values::Cells(Cells { limits, rows }) => {
+                let fine = [rows[0].len(), rows.len()];
+                let longest = (most / fine[0].min(fine[1]).min(most.isqrt())).min(2 * MOST_CELLS);
+                let coarse = fine.map(|count| count.min(longest));
+                let values = rows.iter().enumerate().flat_map(|(row, values)| {
+                    let cell = move |column: usize| [column * coarse[0] / fine[0], row * coarse[1] / fine[1]];
+                    values.iter().enumerate().map(move |(column, &value)| (cell(column), value))
+                });
+                Values::Cells(Cells { limits, rows: means(coarse, values) })
+            }
+        };
+        Self { values, ..self }
     }
 
-    /// Whether it has no points.
-    pub fn is_empty(&self) -> bool {
-        self.points.is_empty()
-    }
-
-    /// The cells, each with the mean of its points, and the axes of x, y and the value. It must not be empty.
-    pub(crate) fn lay_out(&self) -> (Heatmap, [Axis; 3]) {
-        let axes = [0, 1, 2].map(|part| Axis::new(Range::of(self.points.iter().map(|point| point[part]))));
-        let placed = |part: usize| self.points.iter().map(|point| axes[part].place(point[part])).collect::<Vec<_>>();
-        let [xs, ys, values] = [0, 1, 2].map(placed);
-        let [columns, rows] = [&xs, &ys].map(|places| Cells::new(places.clone()));
-        let mut sums = vec![vec![(0.0, 0.0); columns.count]; rows.count];
-        for ((&x, &y), value) in xs.iter().zip(&ys).zip(values) {
-            let cell = &mut sums[rows.position(y).round() as usize][columns.position(x).round() as usize];
-            *cell = (cell.0 + value, cell.1 + 1.0);
+    /// The ranges of x, y and the value.
+    pub(crate) fn extent(&self) -> [Range; 3] {
+        match &self.values {
+            Values::Dots(dots) => [0, 1, 2].map(|part| Range::of(dots.iter().map(|dot| dot[part]))),
+            Values::Cells(Cells { limits: [across, up], rows }) => {
+                [Range::of(*across), Range::of(*up), Range::of(rows.iter().flatten().copied())]
+            }
         }
-        let means = sums.into_iter().map(|row| row.into_iter().map(|(sum, count)| sum / count));
-        let colours = |share: f64| if share.is_nan() { "#ffffff".to_owned() } else { ColorMap::Viridis.map(share) };
-        let [(left, right), (bottom, top)] = [columns.limits(), rows.limits()];
-        let cells = Heatmap::new().with_data(means).with_x_range(left, right).with_y_range(bottom, top);
-        (cells.with_color_map(ColorMap::Custom(Arc::new(colours))).with_cell_size(1.0), axes)
     }
 }
 
@@ -95,10 +136,19 @@ mod tests {
 
     #[test]
     fn a_grid_gets_a_cell_for_each_point_and_a_hole_stays_empty() {
-        let mut map = Map::new("z");
-        for (x, y, z) in [(0.1, 5.0, 1.0), (0.2, 5.0, 2.0), (0.3, 5.0, f64::NAN), (0.3, 7.0, 3.0), (0.3, 7.0, 5.0)] {
-            map.push(x, y, z);
+        let points = vec![[0.1, 5.0, 1.0], [0.2, 5.0, 2.0], [0.3, 5.0, f64::NAN], [0.3, 7.0, 3.0], [0.3, 7.0, 5.0]];
+        let Values::Cells(cells) = Map::of_points("z", points, false).unwrap().values else { panic!() };
+        assert_eq!(format!("{:?}", cells.rows), "[[1.0, 2.0, NaN], [NaN, NaN, 4.0]]");
+        assert_eq!(cells.limits[1], [4.0, 8.0]);
+    }
+
+    #[test]
+    fn other_points_stay_dots() {
+        for y in [f64::sin, |x| x] {
+            let points = (0..50).map(f64::from).map(|x| [x, y(x), 1.0]).collect();
+            assert!(
+                matches!(Map::of_points("z", points, false).unwrap().values, Values::Dots(dots) if dots.len() == 50)
+            );
         }
-        assert_eq!(format!("{:?}", map.lay_out().0.data), "[[1.0, 2.0, NaN], [NaN, NaN, 4.0]]");
     }
 }

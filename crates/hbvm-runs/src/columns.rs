@@ -71,7 +71,7 @@ impl<'a> Columns<'a> {
         let mut seen = HashSet::new();
         let mut all = names.iter().map(String::as_str).chain(before.iter().chain(after).copied());
         if let Some(name) = all.find(|&name| !seen.insert(name)) {
-            let problem = format_args!("this output has a column `{name}` of its own");
+            let problem = format!("this output has a column `{name}` of its own");
             return Err(Error::input(problem, "rename the model's"));
         }
         let own = |names: &[&str]| names.iter().map(|&name| name.to_owned()).collect();

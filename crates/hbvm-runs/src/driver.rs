@@ -2,7 +2,7 @@
 
 use crate::columns::fill_row;
 use crate::text::short;
-use crate::{Columns, Error, Schedule};
+use crate::{Columns, Error, Schedule, Sheet};
 use hbvm::{Integrator, Reached, Stopped, Summary};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -26,16 +26,10 @@ pub trait Sink {
     /// Takes a warning about the rows.
     fn warn(&mut self, warning: String);
 
-    /// Whether it wants to `see` every state at which the run stops, as a picture does.
-    fn watches(&self) -> bool {
-        false
-    }
-    /// The next time, if it is before `end`, at which it wants to see a state although no row is due.
-    fn next_sample(&self, _end: f64) -> Option<f64> {
+    /// The picture that is to see every state at which the run stops, and more between them.
+    fn sheet(&mut self) -> Option<&mut Sheet> {
         None
     }
-    /// Takes t, the state, H and the observed values; and whether that is the sample that it has asked for.
-    fn see(&mut self, _values: &[f64], _is_sample: bool) {}
     /// Hears of a full step, where a resumed run would take over. The time is that of the last row of a schedule.
     fn mark(&mut self, _written_to: Option<f64>) {}
     /// Hears that the integrator has moved, or has failed to.
@@ -84,7 +78,7 @@ impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
         let started = Instant::now();
         if self.stops == 0 {
             self.stops = 1;
-            self.look(self.writes_each_step() && !self.integrator.is_between_pieces(), false)?;
+            self.look(self.writes_each_step() && !self.integrator.is_between_pieces())?;
         }
         for _ in 0..self.stops {
             if self.cancel.load(Relaxed) {
@@ -116,7 +110,8 @@ impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
         let is_backward = self.integrator.is_backward();
         let end = self.integrator.end_time().unwrap_or(if is_backward { f64::NEG_INFINITY } else { f64::INFINITY });
         let row_time = self.schedule.next(end, is_backward);
-        let sample_time = self.sink.next_sample(row_time.unwrap_or(end));
+        let sample_time =
+            self.sink.sheet().and_then(|sheet| sheet.next_sample(self.integrator, row_time.unwrap_or(end)));
         let reached = match sample_time.or(row_time) {
             Some(target) => self.integrator.proceed_towards(target),
             None => self.integrator.proceed(),
@@ -125,10 +120,10 @@ impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
         match reached.map_err(Error::from)? {
             None => return Ok(false),
             Some(Reached::Event { name, .. }) => self.write_event(name)?,
-            Some(Reached::Target) if sample_time.is_some() => self.look(false, true)?,
+            Some(Reached::Target) if sample_time.is_some() => self.look(false)?,
             Some(Reached::Target) => {
                 let batch = self.schedule.pass();
-                self.look(true, false)?;
+                self.look(true)?;
                 if let Some(times) = batch {
                     self.integrator.expect(times);
                 }
@@ -137,24 +132,27 @@ impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
                 // An action at the very time of the last row leaves another state, which the end must show.
                 self.last_row = self.last_row.filter(|_| !self.writes_each_step());
                 self.mark();
+                self.look(false)?;
             }
             Some(_) => {
                 self.mark();
-                self.look(self.writes_each_step(), false)?;
+                self.look(self.writes_each_step())?;
             }
         }
         Ok(true)
     }
 
-    /// Shows the current state to the sink, and gives it a row if one is due.
+    /// Shows the current state to the picture, and gives the sink a row if one is due.
     #[inline]
-    fn look(&mut self, is_row: bool, is_sample: bool) -> Result<(), S::Error> {
+    fn look(&mut self, is_row: bool) -> Result<(), S::Error> {
         let is_row = is_row && self.sink.takes_rows();
-        if !is_row && !self.sink.watches() {
+        if !is_row && self.sink.sheet().is_none() {
             return Ok(());
         }
         fill_row(self.integrator, &mut self.row).map_err(Error::from)?;
-        self.sink.see(&self.row, is_sample);
+        if let Some(sheet) = self.sink.sheet() {
+            sheet.see(&self.row);
+        }
         if is_row {
             self.columns.finish_row(self.integrator, &mut self.row).map_err(Error::from)?;
             self.last_row = Some(self.row[0]);
@@ -164,6 +162,10 @@ impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
     }
 
     fn write_event(&mut self, name: &str) -> Result<(), S::Error> {
+        self.look(false)?;
+        if let Some(sheet) = self.sink.sheet() {
+            sheet.see_event(name, &self.row);
+        }
         if !self.sink.takes_events() {
             return Ok(());
         }
@@ -175,12 +177,12 @@ impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
     /// Writes the row of the end, unless it has one or the times are listed.
     fn finish(&mut self) -> Result<(), S::Error> {
         let Summary { t, stopped, .. } = self.integrator.run().map_err(Error::from)?;
-        let Schedule::At(times) = &self.schedule else { return self.look(self.last_row != Some(t), false) };
+        let Schedule::At(times) = &self.schedule else { return self.look(self.last_row != Some(t)) };
         let is_wanted = times.last() == Some(&t);
         if stopped == Stopped::Steps && times.len() > usize::from(is_wanted) {
             self.sink.warn(format!("the steps end at t = {}, so the later listed times have no rows", short(t)));
         }
-        self.look(is_wanted && self.last_row != Some(t), false)
+        self.look(is_wanted && self.last_row != Some(t))
     }
 
     #[inline]

@@ -1,4 +1,4 @@
-//! What the command and the Python package share: from a model's text and settings to rows, events and summaries.
+//! What the command and the Python package share: from a model's text and settings to rows, events, summaries and pictures.
 //! It prints nothing. Rows go to a [`Sink`], and a flag cancels a run.
 //!
 //! This crate is internal to hbvm: its interface may change in any release.
@@ -12,6 +12,7 @@ mod names;
 mod resume;
 mod schedule;
 mod settings;
+mod sheet;
 mod source;
 mod starts;
 mod summary;
@@ -27,6 +28,7 @@ pub use names::{Own, Target, plain_name};
 pub use resume::{Saving, resume};
 pub use schedule::{Listed, Schedule, Times};
 pub use settings::{Ends, Given, Indicator, Method, Settings, Shape, Tangents};
+pub use sheet::Sheet;
 pub use source::Source;
 pub use starts::{Axis, Starts};
 pub use summary::{Timing, by_rows, periodic_json, summary_json};

@@ -49,8 +49,9 @@ pub(crate) enum Command {
     Tableau(Tableau),
     /// Draws columns of a table
     #[command(after_help = "Examples:
-  hbvmc plot orbit.csv -x x -y y -o orbit.svg
-  hbvmc plot section.csv -x y -y py --points -o section.png")]
+  hbvmc plot orbit.csv -x x -y y --equal -o orbit.svg
+  hbvmc plot section.csv -x y -y py --by member -o section.png
+  hbvmc plot map.csv -x start_x -y start_y --color megno -o map.png")]
     Plot(Plot),
     /// Prints the script that completes commands and flags in a shell
     #[command(after_help = "Example:\n  hbvmc completions bash > ~/.local/share/bash-completion/completions/hbvmc")]
@@ -182,7 +183,7 @@ pub(crate) struct Outputs {
     /// A row for each attempt at a step, and why it was rejected, as CSV
     #[arg(long, value_name = "FILE")]
     pub(crate) trace: Option<PathBuf>,
-    /// A sheet of the phase portrait, the variables and the energy error: .svg or .png
+    /// A picture of the run, with panels that suit the model: .svg or .png
     #[arg(long, value_name = "PICTURE")]
     pub(crate) plot: Option<PathBuf>,
     /// Saves the run from time to time, on Ctrl-C and at the end
@@ -307,23 +308,29 @@ pub(crate) struct Tableau {
 
 #[derive(Args)]
 pub(crate) struct Plot {
-    /// A table with a header, or - for standard input
+    /// A table or a .npy matrix, or - for standard input. Columns that have no names go by their numbers, from 0
     #[arg(value_name = "FILE")]
     pub(crate) table: PathBuf,
     /// The picture: .svg or .png
     #[arg(short, long, value_name = "PICTURE")]
     pub(crate) output: PathBuf,
-    /// The column along the x axis
-    #[arg(short, value_name = "COLUMN", default_value = "t")]
-    pub(crate) x: String,
+    /// The column along the x axis [default: t]
+    #[arg(short, value_name = "COLUMN")]
+    pub(crate) x: Option<String>,
     /// The columns to draw [default: the first few]
     #[arg(short, value_name = "COLUMN", value_delimiter = ',')]
     pub(crate) y: Vec<String>,
     /// Points in place of lines
     #[arg(long)]
     pub(crate) points: bool,
+    /// The same scale on both axes, as for an orbit
+    #[arg(long, conflicts_with = "log_y")]
+    pub(crate) equal: bool,
+    /// A colour for each value of this column, such as member or event
+    #[arg(long, value_name = "COLUMN")]
+    pub(crate) by: Option<String>,
     /// A map of this column's values over x and one y
-    #[arg(long, alias = "colour", value_name = "COLUMN", requires = "y", conflicts_with_all = ["points", "log_y"])]
+    #[arg(long, alias = "colour", value_name = "COLUMN", requires = "y", conflicts_with_all = ["by", "log_y"])]
     pub(crate) color: Option<String>,
     /// |y| on a logarithmic axis
     #[arg(long)]

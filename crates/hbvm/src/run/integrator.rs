@@ -194,10 +194,11 @@ impl<'h> Integrator<'h> {
         self.position.plan.choice().h < 0.0
     }
 
-    /// The length of the step that the current state lies in, or of the one that is planned from it.
+    /// The length and the degree s of the step that the current state lies in, or of the one that is planned from it.
     #[doc(hidden)]
-    pub fn step_length(&self) -> f64 {
-        if self.solved == Next::Nothing { self.position.plan.choice().h } else { self.next.state.last.h }
+    pub fn current_step(&self) -> (f64, usize) {
+        let h = if self.solved == Next::Nothing { self.position.plan.choice().h } else { self.next.state.last.h };
+        (h, self.stepper.settings().s)
     }
 
     /// Whether the last full step is only a piece of a fixed one.

@@ -83,7 +83,7 @@ fn check_header(table: &Table, path: &Path) -> Result<()> {
     if let Some(column) = names.iter().position(|name| !is_name(name)) {
         let column =
             names.iter().position(|name| !name.is_empty() && super::cell::value(name).is_none()).unwrap_or(column);
-        let problem = format_args!("{} is neither a number nor a column's name", quoted(&table.header()[column]));
+        let problem = format!("{} is neither a number nor a column's name", quoted(&table.header()[column]));
         return Err(table.mistake(column, problem, "give a finite number in every cell"));
     }
     let axes = names.iter().map(|name| name.chars().last().filter(|last| "xyz".contains(*last)));

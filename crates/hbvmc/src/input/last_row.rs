@@ -74,7 +74,7 @@ impl LastRow {
             }
         }
         if let Some((name, _)) = model.names().zip(&columns).find(|(_, column)| column.is_none()) {
-            let problem = format_args!("`{}` has no column `{name}`", name_of(path));
+            let problem = format!("`{}` has no column `{name}`", name_of(path));
             return Err(Failure::mistake(problem, "give a trajectory with a header and all variables"));
         }
         let last_column = table.header().iter().rposition(|name| !name.is_empty()).unwrap_or(0);

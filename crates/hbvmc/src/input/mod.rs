@@ -15,6 +15,7 @@ pub(crate) use array::file_binding;
 pub(crate) use flags::{method, number, plain_names, settings, shape};
 pub(crate) use last_row::LastRow;
 pub(crate) use model::compile;
+pub(crate) use npy::NpyRows;
 pub(crate) use table::Table;
 pub(crate) use times::read_times;
 

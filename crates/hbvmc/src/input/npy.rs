@@ -4,6 +4,7 @@ use super::text::name_of;
 use crate::failure::{Failure, Result};
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek};
+use std::ops::Range;
 use std::path::Path;
 
 const MAGIC: &[u8; 6] = b"\x93NUMPY";
@@ -58,7 +59,7 @@ impl Npy {
                 (order, (char::from(letter), usize::from(size - b'0')))
             }
             _ => {
-                let problem = format_args!("`{name}` does not hold plain real numbers");
+                let problem = format!("`{name}` does not hold plain real numbers");
                 return Err(Failure::mistake(problem, "save `array.astype(float)`"));
             }
         };
@@ -71,19 +72,23 @@ impl Npy {
         Ok(Self { name, file, shape, kind, is_big_endian: order == b'>', is_by_columns, position: 0 })
     }
 
-    /// The entries in this range, counted by rows.
-    pub(super) fn numbers(&mut self, range: std::ops::Range<usize>) -> Result<Vec<f64>> {
+    /// The entries in this range, counted by rows. They must be finite.
+    pub(super) fn numbers(&mut self, range: Range<usize>) -> Result<Vec<f64>> {
+        let numbers = self.any_numbers(range.clone())?;
+        if let Some((entry, number)) = range.zip(&numbers).find(|(_, number)| !number.is_finite()) {
+            let problem = format!("entry {entry} of `{}`, counted by rows from 0, is {number}", self.name);
+            return Err(Failure::mistake(problem, "give a finite number"));
+        }
+        Ok(numbers)
+    }
+
+    fn any_numbers(&mut self, range: Range<usize>) -> Result<Vec<f64>> {
         // In the file's own order, so that it is read once.
         let mut places: Vec<(usize, usize)> = range.clone().map(|entry| (self.place(entry), entry)).collect();
         places.sort_unstable();
         let mut numbers = vec![0.0; range.len()];
         for (place, entry) in places {
-            let number = self.read(place).map_err(|error| Failure::reading(&self.name, &error))?;
-            if !number.is_finite() {
-                let problem = format_args!("entry {entry} of `{}`, counted by rows from 0, is {number}", self.name);
-                return Err(Failure::mistake(problem, "give a finite number"));
-            }
-            numbers[entry - range.start] = number;
+            numbers[entry - range.start] = self.read(place).map_err(|error| Failure::reading(&self.name, &error))?;
         }
         Ok(numbers)
     }
@@ -97,7 +102,7 @@ impl Npy {
     fn read(&mut self, place: usize) -> io::Result<f64> {
         let (letter, size) = self.kind;
         let start = (place * size) as u64;
-        self.file.seek_relative((start - self.position) as i64)?;
+        self.file.seek_relative(start as i64 - self.position as i64)?;
         let mut bytes = [0; 8];
         self.file.read_exact(&mut bytes[..size])?;
         self.position = start + size as u64;
@@ -112,5 +117,52 @@ impl Npy {
             ('i', _) => ((bits << unused) as i64 >> unused) as f64,
             _ => bits as f64,
         })
+    }
+}
+
+/// A matrix of any size, row by row.
+pub(crate) struct NpyRows {
+    npy: Npy,
+    /// Whole rows, which start at this entry of the matrix.
+    batch: (usize, Vec<f64>),
+    /// The entry that follows the current row.
+    end: usize,
+}
+
+impl NpyRows {
+    /// About so many numbers are read at once.
+    const BATCH: usize = 1 << 18;
+
+    /// `None` if the file is of another kind.
+    pub(crate) fn open(path: &Path) -> Option<Result<Self>> {
+        Some(Npy::open(path)?.and_then(|npy| match npy.shape[..] {
+            [rows, columns] if rows * columns > 0 => Ok(Self { npy, batch: (0, Vec::new()), end: 0 }),
+            _ => {
+                let problem = format!("`{}` has the shape {:?}", npy.name, npy.shape);
+                Err(Failure::mistake(problem, "save a matrix with a row for each point"))
+            }
+        }))
+    }
+
+    pub(crate) fn width(&self) -> usize {
+        self.npy.shape[1]
+    }
+
+    /// Moves to the next row, and tells whether there is one.
+    pub(crate) fn advance(&mut self) -> Result<bool> {
+        let (start, entries) = (self.end, self.npy.shape[0] * self.width());
+        if start == entries {
+            return Ok(false);
+        }
+        if start == self.batch.0 + self.batch.1.len() {
+            let end = entries.min(start + Self::BATCH.next_multiple_of(self.width()));
+            self.batch = (start, self.npy.any_numbers(start..end)?);
+        }
+        self.end += self.width();
+        Ok(true)
+    }
+
+    pub(crate) fn row(&self) -> &[f64] {
+        &self.batch.1[self.end - self.width() - self.batch.0..][..self.width()]
     }
 }

@@ -3,6 +3,7 @@
 use super::dialect::{self, Dialect};
 use super::{cell, text};
 use crate::failure::{Failure, Result, quoted};
+use std::fmt::Display;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::path::Path;
 
@@ -11,14 +12,22 @@ const SAMPLE: (usize, usize) = (1 << 16, 4);
 /// Bytes of a row beyond which the file is taken for something else than a table.
 const LONGEST_ROW: u64 = 1 << 26;
 
+/// The cells that a row may have.
+#[derive(Clone, Copy)]
+enum Width {
+    Any,
+    /// As many as the first row turns out to have.
+    OfFirstRow,
+    AtMost(usize),
+}
+
 pub(crate) struct Table {
     name: String,
     dialect: Dialect,
     reader: csv::Reader<io::Take<Box<dyn Read>>>,
     record: csv::StringRecord,
     line: u64,
-    /// Whether a row may have more cells than the header has names.
-    has_any_width: bool,
+    width: Width,
 }
 
 impl Table {
@@ -47,15 +56,20 @@ impl Table {
         Ok(Self {
             name: name.to_owned(),
             line: dialect.header_line.max(1),
+            width: Width::AtMost(dialect.header.len().max(1)),
             dialect,
             reader,
             record: csv::StringRecord::new(),
-            has_any_width: false,
         })
     }
 
     pub(super) fn of_any_width(self) -> Self {
-        Self { has_any_width: true, ..self }
+        Self { width: Width::Any, ..self }
+    }
+
+    /// Lets a table that has no header have more than one column.
+    pub(crate) fn with_first_row_as_width(self) -> Self {
+        if self.header().is_empty() { Self { width: Width::OfFirstRow, ..self } } else { self }
     }
 
     /// The names of the columns; none if there is no header.
@@ -69,18 +83,26 @@ impl Table {
     }
 
     /// A mistake in a column of the current row, which at first is the header.
-    pub(crate) fn mistake(
+    pub(crate) fn mistake(&self, column: usize, message: impl Display, help: impl Display) -> Failure {
+        if self.record.is_empty() {
+            return self.mistake_in_header(column, message, help);
+        }
+        self.mistake_in((self.line, self.cells().collect()), column, message, help)
+    }
+
+    pub(crate) fn mistake_in_header(&self, column: usize, message: impl Display, help: impl Display) -> Failure {
+        let names = self.header().iter().map(String::as_str).collect();
+        self.mistake_in((self.dialect.header_line.max(1), names), column, message, help)
+    }
+
+    fn mistake_in(
         &self,
+        (line, cells): (u64, Vec<&str>),
         column: usize,
-        message: impl std::fmt::Display,
-        help: impl std::fmt::Display,
+        message: impl Display,
+        help: impl Display,
     ) -> Failure {
-        let (name, line) = (&self.name, self.line);
-        let cells: Vec<&str> = if self.record.is_empty() {
-            self.header().iter().map(String::as_str).collect()
-        } else {
-            self.cells().collect()
-        };
+        let name = &self.name;
         let near = column.saturating_sub(3)..column + 4;
         let shown = |cell: &str| cell.chars().take(30).collect::<String>().replace(char::is_control, "?");
         let (mut row, mut underline) = (String::new(), String::new());
@@ -121,9 +143,12 @@ impl Table {
         }
     }
 
-    fn check_width(&self) -> Result<()> {
-        let width = self.header().len().max(1);
-        let extra = (self.record.len() > width && !self.has_any_width)
+    fn check_width(&mut self) -> Result<()> {
+        if matches!(self.width, Width::OfFirstRow) {
+            self.width = Width::AtMost(self.cells().count());
+        }
+        let Width::AtMost(width) = self.width else { return Ok(()) };
+        let extra = (self.record.len() > width)
             .then(|| self.cells().enumerate().skip(width).find(|(_, cell)| !cell.is_empty()));
         let help = match (self.header().is_empty(), self.dialect.separator) {
             (true, _) => {

@@ -2,7 +2,7 @@
 
 use crate::failure::{Failure, Result};
 use crate::input::is_standard;
-use hbvm_plot::{Format, Panel};
+use hbvm_plot::{Format, Page};
 use hbvm_runs::folder_of;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -106,8 +106,7 @@ pub(crate) fn picture_format(path: &Path) -> Result<Format> {
     })
 }
 
-/// Draws the panels one below the other.
-pub(crate) fn write_picture(path: &Path, panels: Vec<Panel>) -> Result<()> {
-    let bytes = hbvm_plot::draw(panels, 1, picture_format(path)?);
+pub(crate) fn write_picture(path: &Path, page: Page) -> Result<()> {
+    let bytes = page.draw(picture_format(path)?);
     write_file(path, &bytes.map_err(|reason| Failure::Run(format!("cannot draw `{}`: {reason}", path.display())))?)
 }

@@ -67,7 +67,7 @@ fn read_table(path: &Path, model: &Model) -> Result<Starts> {
         }
     }
     if values.is_empty() {
-        let problem = format_args!("`{}` has no rows below its header", path.display());
+        let problem = format!("`{}` has no rows below its header", path.display());
         return Err(Failure::mistake(problem, "add one for each member"));
     }
     Ok(Starts::new(targets, values))

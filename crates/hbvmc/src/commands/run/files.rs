@@ -1,12 +1,11 @@
 //! All that a run writes as it goes: rows, events, the trace, the picture's points and checkpoints.
 
 use super::note::Note;
-use super::sheet::Sheet;
 use super::trace::Trace;
 use crate::failure::{Failure, Result, warn};
 use crate::output::{Progress, Rows, replace_file, short};
 use hbvm::Integrator;
-use hbvm_runs::{Driver, Saving, Sink};
+use hbvm_runs::{Driver, Saving, Sheet, Sink};
 use std::path::Path;
 
 pub(super) struct Files<'a> {
@@ -43,21 +42,9 @@ impl Sink for Files<'_> {
         warn(warning);
     }
 
-    fn watches(&self) -> bool {
-        self.sheet.is_some()
-    }
-
-    fn next_sample(&self, end: f64) -> Option<f64> {
-        self.sheet.as_ref()?.next(end)
-    }
-
-    fn see(&mut self, values: &[f64], is_sample: bool) {
-        if let Some(sheet) = &mut self.sheet {
-            sheet.add(values);
-            if is_sample {
-                sheet.pass();
-            }
-        }
+    #[inline]
+    fn sheet(&mut self) -> Option<&mut Sheet> {
+        self.sheet.as_mut()
     }
 
     #[inline]

@@ -3,7 +3,6 @@
 mod files;
 mod note;
 mod resume;
-mod sheet;
 mod trace;
 
 use crate::arguments::Run;
@@ -15,10 +14,9 @@ use files::Files;
 use hbvm::__private::Given;
 use hbvm::{Hamiltonian, Integrator, Stopped, Summary};
 use hbvm_dynamic::Model;
-use hbvm_runs::{Columns, Driver, Error, Schedule, Settings, Source, Times, Timing, summary_json};
+use hbvm_runs::{Columns, Driver, Error, Schedule, Settings, Sheet, Source, Times, Timing, summary_json};
 use note::Note;
 use resume::Saved;
-use sheet::Sheet;
 use std::path::Path;
 use std::time::Instant;
 use trace::Trace;
@@ -57,7 +55,7 @@ pub(super) fn execute(arguments: &Run) -> Result<()> {
     let leniency = checkpoint.map(|_| warn as fn(String));
     let schedule =
         Schedule::new((times.listed.as_ref(), note.every), (note.from, note.written_to), &integrator, leniency)?;
-    let sheet = outputs.plot.as_ref().map(|_| Sheet::new(&model, &mut integrator));
+    let sheet = outputs.plot.as_ref().map(|_| Sheet::new(&source.program, integrator.summary().energy.start));
     let rows = open_rows(&source, &columns, &note)?;
     let trace = outputs.trace.as_deref().map(|path| Trace::open(path, &mut integrator)).transpose()?;
     let warnings = integrator.summary().warnings;
@@ -80,7 +78,7 @@ pub(super) fn execute(arguments: &Run) -> Result<()> {
         Ok(()) => {}
     }
     let drawn =
-        outputs.plot.as_deref().zip(files.sheet).map_or(Ok(()), |(path, sheet)| write_picture(path, sheet.panels()));
+        outputs.plot.as_deref().zip(files.sheet).map_or(Ok(()), |(path, sheet)| write_picture(path, sheet.page()));
     let printed = report(arguments, &summary, &model, &timing);
     outcome.and(drawn).and(printed)
 }

@@ -1,0 +1,122 @@
+//! A panel as kuva's plots and layout.
+
+use crate::axis::{Axis, tick_text};
+use crate::{Cells, Layer, Map, Panel, Series, Shape, Values};
+use kuva::plot::{BandPlot, ColorMap, Heatmap, LinePlot, ScatterPlot};
+use kuva::render::layout::{Layout, TickFormat};
+use kuva::render::plots::Plot;
+use std::sync::Arc;
+
+const LONGEST_TEXT: usize = 70;
+const BAND_OPACITY: f64 = 0.22;
+
+/// The place of a panel on its page.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Place {
+    Alone,
+    /// One of several low panels over a common x. The label of y goes into the title, and only the last labels x.
+    Strip {
+        is_last: bool,
+    },
+}
+
+/// kuva escapes XML itself, but takes `$…$` for mathematics.
+fn as_text(text: &str) -> String {
+    let printable =
+        text.chars().filter(|&character| !character.is_control() && !matches!(character, '\u{fffe}' | '\u{ffff}'));
+    printable.take(LONGEST_TEXT).collect::<String>().replace('$', "\\$")
+}
+
+fn plots_of(Layer { mut name, colour, size, shape }: Layer) -> Vec<Plot> {
+    let pairs = |points: Vec<[f64; 2]>| points.into_iter().map(<(f64, f64)>::from);
+    let mut legend = || name.take().map(|name| as_text(&name)).into_iter();
+    let mut line = |points, width| {
+        let line = LinePlot::new().with_data(pairs(points)).with_color(&colour).with_stroke_width(width);
+        Plot::Line(legend().fold(line, LinePlot::with_legend))
+    };
+    match shape {
+        Shape::Lines(pieces) => pieces.into_iter().map(|piece| line(piece, size)).collect(),
+        Shape::Band(edges) => {
+            let [xs, lows, highs] = [0, 1, 2].map(|part| edges.iter().map(move |edge| edge[part]));
+            let band = BandPlot::new(xs, lows, highs).with_color(&colour).with_opacity(BAND_OPACITY);
+            let rims = [1, 2].map(|part| line(edges.iter().map(|edge| [edge[0], edge[part]]).collect(), 0.7 * size));
+            [Plot::Band(band)].into_iter().chain(rims).collect()
+        }
+        Shape::Points(points) => {
+            let dots = ScatterPlot::new().with_data(pairs(points)).with_color(&colour).with_size(size);
+            vec![Plot::Scatter(legend().fold(dots, ScatterPlot::with_legend))]
+        }
+    }
+}
+
+/// The plots of a map, and the label of its colours.
+fn plots_of_map(map: Map, [x, y]: [Axis; 2]) -> (Vec<Plot>, String) {
+    let range = map.extent()[2];
+    let scale = Axis::new(range);
+    let colour = |share: f64| if share.is_nan() { "#ffffff".to_owned() } else { ColorMap::Viridis.map(share) };
+    let cells = |[[left, right], [bottom, top]]: [[f64; 2]; 2], rows: Vec<Vec<f64>>| {
+        let placed = rows.into_iter().map(|row| row.into_iter().map(|value| scale.place(value)));
+        let cells =
+            Heatmap::new().with_data(placed).with_color_map(ColorMap::Custom(Arc::new(colour))).with_cell_size(1.0);
+        Plot::Heatmap(cells.with_x_range(x.place(left), x.place(right)).with_y_range(y.place(bottom), y.place(top)))
+    };
+    let plots = match map.values {
+        Values::Cells(Cells { limits, rows }) => vec![cells(limits, rows)],
+        Values::Dots(dots) => {
+            let scatter = ScatterPlot::new().with_data(dots.iter().map(|dot| (x.place(dot[0]), y.place(dot[1]))));
+            let scatter = scatter.with_colors(dots.iter().map(|dot| colour(range.share(dot[2]))));
+            // kuva has a colour bar only for cells, so two with no area stand in.
+            let bar = cells([[dots[0][0]; 2], [dots[0][1]; 2]], vec![vec![range.low, range.high]]);
+            vec![bar, Plot::Scatter(scatter.with_size(Layer::dot_radius(dots.len()).max(1.0)))]
+        }
+    };
+    (plots, scale.label(&as_text(&map.name)))
+}
+
+fn axes_of(panel: &Panel) -> [Axis; 2] {
+    let [across, up] = panel.extent();
+    match panel {
+        Panel { is_log_y: true, .. } => [Axis::new(across), Axis::of_decades(up)],
+        Panel { is_equal: true, .. } => Axis::alike([across, up]),
+        _ => [across, up].map(Axis::new),
+    }
+}
+
+fn decade_text(tick: f64) -> String {
+    if (tick - tick.round()).abs() < 1e-6 { format!("1e{}", tick.round() as i32) } else { String::new() }
+}
+
+/// With about so many points at most.
+pub(crate) fn lay_out(mut panel: Panel, place: Place, most: usize) -> (Vec<Plot>, Layout) {
+    let [x, y] = axes_of(&panel);
+    let has_cells = panel.map.as_ref().is_some_and(|map| matches!(map.values, Values::Cells(_)));
+    let is_graph = panel.map.is_none() && panel.series.iter().all(Series::is_graph);
+    let [left, right] = x.limits(!(has_cells || is_graph || place != Place::Alone));
+    let [bottom, top] = y.limits(!(has_cells || panel.is_log_y));
+    let mut y_label = Some(y.label(&as_text(&panel.labels[1])));
+    let (plots, subject) = match panel.map.take() {
+        Some(map) => {
+            let (plots, label) = plots_of_map(map.coarsened(most), [x, y]);
+            (plots, Some(label))
+        }
+        None => {
+            let placed =
+                |layer: Layer| Layer { shape: layer.shape.map([&|at| x.place(at), &|at| y.place(at)]), ..layer };
+            let plots = panel.take_layers(most).into_iter().map(placed).flat_map(plots_of).collect();
+            (plots, y_label.take_if(|_| place != Place::Alone))
+        }
+    };
+
+    let mut layout = Layout::auto_from_plots(&plots).with_show_grid(!has_cells).with_title_size(15);
+    layout = layout.with_x_axis_min(left).with_x_axis_max(right).with_y_axis_min(bottom).with_y_axis_max(top);
+    (layout.x_range, layout.y_range) = ((left, right), (bottom, top));
+    layout.equal_aspect = panel.is_equal;
+    let title: Vec<String> =
+        [as_text(&panel.title)].into_iter().chain(subject).filter(|part| !part.is_empty()).collect();
+    layout.title = (!title.is_empty()).then(|| title.join(": "));
+    layout.x_label = (place != Place::Strip { is_last: false }).then(|| x.label(&as_text(&panel.labels[0])));
+    layout.y_label = y_label;
+    let y_text = if panel.is_log_y { decade_text } else { tick_text };
+    layout = layout.with_x_tick_format(TickFormat::Custom(Arc::new(tick_text)));
+    (plots, layout.with_y_tick_format(TickFormat::Custom(Arc::new(y_text))))
+}

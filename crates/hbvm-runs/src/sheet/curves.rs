@@ -1,0 +1,31 @@
+//! A panel whose series take a point from each row.
+
+use hbvm_plot::{Panel, Point, Series, Style};
+
+type Reader = Box<dyn Fn(&[f64]) -> Point + Send>;
+
+pub(super) struct Curves {
+    panel: Panel,
+    readers: Vec<Reader>,
+    count: usize,
+}
+
+impl Curves {
+    /// It will have so many series.
+    pub(super) fn new(title: &str, labels: [&str; 2], count: usize) -> Self {
+        Self { panel: Panel::new(title, labels, []), readers: Vec::new(), count }
+    }
+
+    pub(super) fn add(&mut self, name: &str, style: Style, point: impl Fn(&[f64]) -> Point + Send + 'static) {
+        self.panel.series.push(Series::new(name, style).among(self.count));
+        self.readers.push(Box::new(point));
+    }
+
+    pub(super) fn see(&mut self, row: &[f64]) {
+        self.panel.series.iter_mut().zip(&self.readers).for_each(|(series, point)| series.push(point(row)));
+    }
+
+    pub(super) fn panel(self) -> Panel {
+        self.panel
+    }
+}

@@ -1,0 +1,158 @@
+//! The picture of a run. The model chooses its panels, and the run fills them as it goes.
+
+mod array;
+mod curves;
+mod field;
+mod pace;
+mod section;
+mod space;
+
+use crate::{Error, Result, Sink};
+use array::{Array, Arrays};
+use curves::Curves;
+use field::Field;
+use hbvm::Integrator;
+use hbvm_compiler::Program;
+use hbvm_plot::{Page, Panel, Style};
+use section::Section;
+use space::Space;
+
+/// The most curves in one strip. A longer array gets a map.
+const FEW: usize = 8;
+/// The most strips of coordinates, those of observed values, and sections.
+const COORDINATES: usize = 3;
+const OBSERVED: usize = 4;
+const SECTIONS: usize = 2;
+
+/// An array against time.
+enum Strip {
+    Curves(Curves),
+    Field(Field),
+}
+
+impl Strip {
+    fn of(array: &Array) -> Self {
+        if array.len() > FEW {
+            return Self::Field(Field::new(array.clone()));
+        }
+        let mut curves = Curves::new("", ["t", array.name()], array.len());
+        for column in array.columns() {
+            curves.add(&array.name_of(column), Style::Line, move |row| [row[0], row[column]]);
+        }
+        Self::Curves(curves)
+    }
+}
+
+/// Takes rows of t, the state, H and the observed values, and makes a page of them.
+pub struct Sheet {
+    space: Option<Space>,
+    portrait: Option<Curves>,
+    sections: Vec<Section>,
+    strips: Vec<Strip>,
+    energy: Curves,
+    pace: pace::Pace,
+}
+
+impl Sheet {
+    /// For a run of this program, which starts with this energy.
+    pub fn new(program: &Program, start_energy: f64) -> Self {
+        let arrays = Arrays::of(program);
+        let space = Space::find(&arrays);
+        let is_in_space = |array: &&Array| space.as_ref().is_some_and(|space| space.stands_for(array));
+        let coordinates = arrays.coordinates().iter().filter(|array| !is_in_space(array)).take(COORDINATES);
+        let observed = arrays.observed.iter().filter(|array| !is_in_space(array)).take(OBSERVED);
+        let distances = space.as_ref().and_then(Space::distances).map(Strip::Curves);
+        let strips: Vec<Strip> = distances.into_iter().chain(coordinates.chain(observed).map(Strip::of)).collect();
+
+        let is_small = arrays.coordinates()[0].len() <= FEW && space.as_ref().is_none_or(Space::is_one_body);
+        let portrait = arrays.planes().next().filter(|_| is_small).map(|[x, y]| {
+            let mut portrait = Curves::new("Phase portrait", [&arrays.name_of(x), &arrays.name_of(y)], 1);
+            portrait.add("", Style::Orbit, move |row| [row[x], row[y]]);
+            portrait
+        });
+
+        let is_conserved = !program.depends_on_time && !program.events.iter().any(|event| event.acts);
+        let mut energy =
+            Curves::new(if is_conserved { "Energy error" } else { "Change of energy" }, ["t", "H − H₀"], 1);
+        let column = 1 + program.dimension();
+        energy.add("", Style::Line, move |row| [row[0], row[column] - start_energy]);
+
+        // An event with indices, such as a collision of any pair, cuts no one surface.
+        let events = program.events.iter().filter(|event| event.ranges.is_empty()).take(FEW);
+        let sections = events.map(|event| Section::new(&event.name, &arrays)).collect();
+        Self { space, portrait, sections, strips, energy, pace: pace::Pace::new(program.dimension()) }
+    }
+
+    /// The panels. Those of the plane are on the left, and those against time on the right.
+    pub fn page(self) -> Page {
+        let mut squares: Vec<Panel> = self.space.map(Space::panels).unwrap_or_default();
+        squares.extend(self.portrait.filter(|_| squares.len() < 2).map(Curves::panel));
+        let mut strips = Vec::new();
+        for strip in self.strips {
+            match strip {
+                Strip::Curves(curves) => strips.push(curves.panel()),
+                Strip::Field(field) => {
+                    let (at_the_end, history) = field.panels();
+                    squares.extend(at_the_end.filter(|_| squares.len() < 2));
+                    strips.extend(history);
+                }
+            }
+        }
+        for panel in self.sections.into_iter().filter_map(Section::panel).take(SECTIONS) {
+            if panel.labels[0] == "t" { &mut strips } else { &mut squares }.push(panel);
+        }
+        strips.push(self.energy.panel());
+        Page::Sheet { squares, strips }
+    }
+}
+
+impl Sink for Sheet {
+    type Error = Error;
+
+    fn takes_rows(&self) -> bool {
+        false
+    }
+
+    fn takes_events(&self) -> bool {
+        false
+    }
+
+    fn row(&mut self, _: &[f64]) -> Result<()> {
+        Ok(())
+    }
+
+    fn event(&mut self, _: &str, _: &[f64]) -> Result<()> {
+        Ok(())
+    }
+
+    fn warn(&mut self, _: String) {}
+
+    fn sheet(&mut self) -> Option<&mut Sheet> {
+        Some(self)
+    }
+}
+
+impl Sheet {
+    /// Adds a row.
+    pub fn see(&mut self, row: &[f64]) {
+        self.space.iter_mut().for_each(|space| space.see(row));
+        self.portrait.iter_mut().chain([&mut self.energy]).for_each(|curves| curves.see(row));
+        self.sections.iter_mut().for_each(|section| section.see(row));
+        for strip in &mut self.strips {
+            match strip {
+                Strip::Curves(curves) => curves.see(row),
+                Strip::Field(field) => field.see(row),
+            }
+        }
+    }
+
+    /// Adds the row of an event to its section.
+    pub fn see_event(&mut self, name: &str, row: &[f64]) {
+        self.sections.iter_mut().for_each(|section| section.see_event(name, row));
+    }
+
+    /// The next time before `end` at which it wants a row, so that its curves are smooth.
+    pub(crate) fn next_sample(&mut self, integrator: &Integrator, end: f64) -> Option<f64> {
+        self.pace.next(integrator, end)
+    }
+}

@@ -1,0 +1,222 @@
+//! What `plot` reads, row by row: a table or a `.npy` matrix. Unlike a run's input, it may have gaps and a row of units.
+
+use crate::failure::{Failure, Result, quoted, warn};
+use crate::input::{NpyRows, Table};
+use crate::output::{abridged, in_full};
+use std::borrow::Cow;
+use std::path::Path;
+
+/// What programs write where they have no finite number, in lower case.
+const NO_NUMBER: [&str; 10] = ["", "nan", "-nan", "na", "n/a", "#n/a", "null", "inf", "-inf", "+inf"];
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Cell {
+    Number,
+    Gap,
+    Text,
+}
+
+enum Source {
+    Table(Box<Table>),
+    Matrix(NpyRows),
+}
+
+pub(super) struct Data {
+    source: Source,
+    /// Without a header, the numbers of the columns, from 0.
+    names: Vec<String>,
+    units: Vec<String>,
+    /// Whether the first row has been read, but not yet handed over.
+    is_ahead: bool,
+    gaps: Vec<u64>,
+    /// An ensemble's column of that name, and the members that have failed.
+    status: Option<usize>,
+    failures: u64,
+}
+
+impl Data {
+    /// A header is told by the `known` names in it.
+    pub(super) fn open(path: &Path, known: &[&str]) -> Result<Self> {
+        let is_known = |name: &str| known.contains(&name) && name.parse::<usize>().is_err();
+        let source = match NpyRows::open(path) {
+            Some(rows) => Source::Matrix(rows?),
+            None => Source::Table(Box::new(Table::open(path, &is_known)?.with_first_row_as_width())),
+        };
+        let mut data = Self {
+            source,
+            names: Vec::new(),
+            units: Vec::new(),
+            is_ahead: false,
+            gaps: Vec::new(),
+            status: None,
+            failures: 0,
+        };
+        data.is_ahead = data.advance()?;
+        data.names = match &data.source {
+            Source::Table(table) if !table.header().is_empty() => table.header().to_vec(),
+            Source::Table(table) => (0..table.cells().count()).map(|column| column.to_string()).collect(),
+            Source::Matrix(rows) => (0..rows.width()).map(|column| column.to_string()).collect(),
+        };
+        data.gaps = vec![0; data.width()];
+        data.status = data.position("status").filter(|_| data.position("member").is_some());
+        if data.is_ahead && data.is_row_of_units() {
+            data.units = (0..data.width())
+                .map(|column| data.text(column).trim_matches(['[', ']', '(', ')']).to_owned())
+                .collect();
+            data.is_ahead = false;
+        }
+        Ok(data)
+    }
+
+    /// A column that has no unit may say `1`, but no unit starts like a number with a slip in it.
+    fn is_row_of_units(&self) -> bool {
+        let fits = |column: usize| {
+            !self.text(column).starts_with(|first: char| first.is_ascii_digit())
+                || self.text(column).starts_with("1/")
+                || self.text(column) == "1"
+        };
+        let numbers = (0..self.width()).filter(|&column| self.cell(column) == Cell::Number);
+        self.status.is_none()
+            && (0..self.width()).any(|column| self.cell(column) == Cell::Text && !self.is_label(column))
+            && (0..self.width()).all(fits)
+            && numbers.into_iter().all(|column| self.text(column) == "1")
+    }
+
+    pub(super) fn width(&self) -> usize {
+        self.names.len()
+    }
+
+    fn position(&self, name: &str) -> Option<usize> {
+        self.names.iter().position(|own| own == name)
+    }
+
+    fn has_header(&self) -> bool {
+        matches!(&self.source, Source::Table(table) if !table.header().is_empty())
+    }
+
+    /// The column of this name.
+    pub(super) fn find(&self, name: &str) -> Result<usize> {
+        let name = name.trim();
+        let mut found = (0..self.width()).filter(|&column| self.names[column] == name);
+        let problem = format!("the table has no column {}", quoted(name));
+        match (found.next(), found.next(), &self.source) {
+            (Some(column), None, _) => Ok(column),
+            (_, Some(twin), Source::Table(table)) => Err(table.mistake_in_header(
+                twin,
+                format_args!("two columns are called {}", quoted(name)),
+                "rename one",
+            )),
+            (.., Source::Table(table)) if self.has_header() => {
+                let names = || abridged(self.names.iter().map(|name| quoted(name)), self.width());
+                let help = match hbvm_compiler::nearest(name, self.names.iter().map(String::as_str)) {
+                    Some(meant) => format!("did you mean {}?", quoted(meant)),
+                    None => format!("choose `-x` and `-y` among {}", names()),
+                };
+                Err(table.mistake_in_header(0, problem, help))
+            }
+            _ if name == "t" && self.width() > 0 => Ok(0),
+            _ => Err(Failure::mistake(
+                problem,
+                "it has no header, so give the numbers of its columns: in a trajectory t is 0, and the variables, H and the observed values follow",
+            )),
+        }
+    }
+
+    /// The time; or for the ends of an ensemble the first axis of its grid, or else the member.
+    pub(super) fn usual_x(&self) -> Result<usize> {
+        let first_axis =
+            self.position("max_energy_error").map(|column| column + 1).filter(|&column| column < self.width());
+        self.status.and(first_axis.or(self.position("member"))).map_or_else(|| self.find("t"), Ok)
+    }
+
+    /// The column that parts the rows unasked: the members' trajectories, or the events of a run.
+    pub(super) fn usual_group(&self) -> Option<usize> {
+        self.position("member").or(self.position("event")).filter(|_| self.status.is_none())
+    }
+
+    /// Whether the rows are events, which no line joins.
+    pub(super) fn has_loose_rows(&self) -> bool {
+        self.position("event").is_some_and(|column| self.cell(column) == Cell::Text)
+    }
+
+    fn is_label(&self, column: usize) -> bool {
+        ["", "member", "status", "event"].contains(&self.names[column].as_str())
+    }
+
+    /// Whether a column is worth drawing unasked, as far as the current row tells.
+    pub(super) fn may_hold_values(&self, column: usize) -> bool {
+        let is_end_time = self.status.is_some() && self.names[column] == "t";
+        !self.is_label(column) && !is_end_time && self.cell(column) != Cell::Text
+    }
+
+    /// A column's name, with its unit.
+    pub(super) fn label(&self, column: usize) -> String {
+        let name = &self.names[column];
+        match self.units.get(column).filter(|unit| !["", "1", "-"].contains(&unit.as_str())) {
+            Some(unit) => format!("{name} ({unit})"),
+            None if self.has_header() => name.clone(),
+            None => format!("column {name}"),
+        }
+    }
+
+    /// Moves to the next row, and tells whether there is one.
+    pub(super) fn advance(&mut self) -> Result<bool> {
+        let has_row = std::mem::take(&mut self.is_ahead)
+            || match &mut self.source {
+                Source::Table(table) => table.advance()?,
+                Source::Matrix(rows) => rows.advance()?,
+            };
+        self.failures += u64::from(has_row && self.status.is_some_and(|column| self.text(column) != "ok"));
+        Ok(has_row)
+    }
+
+    pub(super) fn text(&self, column: usize) -> Cow<'_, str> {
+        match &self.source {
+            Source::Table(table) => table.cell(column).into(),
+            Source::Matrix(rows) => in_full(rows.row()[column]).into(),
+        }
+    }
+
+    pub(super) fn cell(&self, column: usize) -> Cell {
+        match &self.source {
+            Source::Matrix(rows) if rows.row()[column].is_finite() => Cell::Number,
+            Source::Table(table) if table.has_number(column) => Cell::Number,
+            Source::Table(table) if !NO_NUMBER.contains(&table.cell(column).to_lowercase().as_str()) => Cell::Text,
+            _ => Cell::Gap,
+        }
+    }
+
+    /// NaN for a gap.
+    pub(super) fn number(&mut self, column: usize) -> Result<f64> {
+        let number = match &self.source {
+            Source::Table(table) => table
+                .number(column)
+                .or_else(|mistake| if self.cell(column) == Cell::Gap { Ok(f64::NAN) } else { Err(mistake) })?,
+            Source::Matrix(rows) => Some(rows.row()[column]).filter(|number| number.is_finite()).unwrap_or(f64::NAN),
+        };
+        self.gaps[column] += u64::from(number.is_nan());
+        Ok(number)
+    }
+
+    /// Tells of what the picture of these columns does not show.
+    pub(super) fn warn_of_oddities(&self, drawn: impl IntoIterator<Item = usize>) {
+        if !self.units.is_empty() {
+            warn("the row below the header is taken for units");
+        }
+        if let Some(column) =
+            drawn.into_iter().max_by_key(|&column| self.gaps[column]).filter(|&column| self.gaps[column] > 0)
+        {
+            warn(format_args!(
+                "{} has no number in {} of the rows, which leaves gaps",
+                quoted(&self.label(column)),
+                self.gaps[column]
+            ));
+        }
+        if self.failures > 0 {
+            warn(format_args!(
+                "{} of the members have failed; those that started are drawn at their last good state",
+                self.failures
+            ));
+        }
+    }
+}

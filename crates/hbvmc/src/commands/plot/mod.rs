@@ -1,0 +1,104 @@
+//! `hbvmc plot`: columns of a table, streamed into a picture.
+
+mod data;
+mod groups;
+
+use crate::arguments::Plot;
+use crate::failure::{Failure, Result, quoted, warn};
+use crate::output::{abridged, check_destinations, picture_format, write_picture};
+use data::{Cell, Data};
+use groups::Groups;
+use hbvm_plot::{Map, Page, Panel, Series, Style};
+
+/// The columns that are drawn when none is named, and those that are watched for them, since some may stay empty.
+const DEFAULT_COLUMNS: usize = 6;
+const CANDIDATES: usize = 24;
+
+pub(super) fn execute(arguments: &Plot) -> Result<()> {
+    picture_format(&arguments.output)?;
+    let named = arguments.x.iter().chain(&arguments.y).chain(&arguments.by).chain(&arguments.color);
+    let known: Vec<&str> = named.map(|name| name.trim()).chain(arguments.x.is_none().then_some("t")).collect();
+    let mut data = Data::open(&arguments.table, &known)?;
+    check_destinations(&[("the table", Some(&arguments.table))], &[("`-o`", Some(&arguments.output))])?;
+    let x = arguments.x.as_deref().map_or_else(|| data.usual_x(), |name| data.find(name))?;
+    let ys = arguments.y.iter().map(|name| data.find(name)).collect::<Result<Vec<_>>>()?;
+    let panel = match &arguments.color {
+        Some(name) => map(arguments, &mut data, (x, &ys), name)?,
+        None => curves(arguments, &mut data, (x, ys))?,
+    };
+    let panel = Panel { title: arguments.title.clone(), is_equal: arguments.equal, ..panel };
+    write_picture(&arguments.output, Page::Grid(vec![panel], 1))
+}
+
+fn nothing_to_draw(arguments: &Plot) -> Failure {
+    let problem = format!("`{}` has nothing to draw", arguments.table.display());
+    Failure::mistake(problem, "it needs a row with numbers for both x and y")
+}
+
+fn curves(arguments: &Plot, data: &mut Data, (x, mut ys): (usize, Vec<usize>)) -> Result<Panel> {
+    let is_chosen = !ys.is_empty();
+    let by = arguments.by.as_deref().map(|name| data.find(name)).transpose()?;
+    if !data.advance()? {
+        return Err(nothing_to_draw(arguments));
+    }
+    if !is_chosen {
+        let is_drawn = |&column: &usize| column != x && Some(column) != by && data.may_hold_values(column);
+        ys.extend((0..data.width()).filter(is_drawn).take(if by.is_some() { 1 } else { CANDIDATES }));
+    }
+    let style = if arguments.points || data.has_loose_rows() { Style::Points } else { Style::Line };
+    let mut groups = Groups::new(by.or(data.usual_group()), ys.len(), style);
+    let mut has_numbers = vec![false; ys.len()];
+    let (mut has_negatives, mut zeros) = (false, 0_u64);
+    loop {
+        let at = data.number(x)?;
+        for ((series, &column), has_numbers) in groups.of_row(data).iter_mut().zip(&ys).zip(&mut has_numbers) {
+            // A column that starts empty may turn out to hold text.
+            let y = if is_chosen || *has_numbers || data.cell(column) != Cell::Text {
+                data.number(column)?
+            } else {
+                f64::NAN
+            };
+            *has_numbers |= !y.is_nan();
+            has_negatives |= y < 0.0;
+            zeros += u64::from(y == 0.0);
+            series.push([at, if arguments.log_y { y.abs().log10() } else { y }]);
+        }
+        if !data.advance()? {
+            break;
+        }
+    }
+
+    let drawn = (0..ys.len()).filter(|&position| is_chosen || has_numbers[position]);
+    let drawn: Vec<(usize, String)> = drawn
+        .take(if is_chosen { ys.len() } else { DEFAULT_COLUMNS })
+        .map(|position| (position, data.label(ys[position])))
+        .collect();
+    data.warn_of_oddities(drawn.iter().map(|column| ys[column.0]).chain([x]));
+    let series = groups.finish(data, &drawn, by.is_some());
+    if series.iter().all(Series::is_empty) && zeros == 0 {
+        return Err(nothing_to_draw(arguments));
+    }
+    let mut names = abridged(drawn.iter().map(|column| column.1.clone()), drawn.len());
+    if arguments.log_y && has_negatives {
+        names = format!("|{names}|");
+    }
+    if arguments.log_y && zeros > 0 {
+        warn(format_args!("a logarithmic axis cannot show 0; {zeros} such values are left out"));
+    }
+    Ok(Panel { is_log_y: arguments.log_y, ..Panel::new("", [&data.label(x), &names], series) })
+}
+
+fn map(arguments: &Plot, data: &mut Data, (x, ys): (usize, &[usize]), name: &str) -> Result<Panel> {
+    let &[y] = ys else {
+        return Err(Failure::mistake("`--color` draws a map over two columns", "give `-y` only one"));
+    };
+    let value = data.find(name)?;
+    let mut points = Vec::new();
+    while data.advance()? {
+        points.push([data.number(x)?, data.number(y)?, data.number(value)?]);
+    }
+    data.warn_of_oddities([x, y, value]);
+    let no_values = || Failure::mistake(format_args!("the column {} has no numbers", quoted(name)), "choose another");
+    let map = Map::of_points(&data.label(value), points, arguments.points).ok_or_else(no_values)?;
+    Ok(Panel { map: Some(map), ..Panel::new("", [&data.label(x), &data.label(y)], []) })
+}
