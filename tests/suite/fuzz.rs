@@ -9,9 +9,23 @@ use proptest::sample::{Index, select};
 
 const PIECES: &str = "( ) [ ] , = + - * / ^ 0 1 -1 2 0.5 1e308 1e-320 n i j q p t pi to sum( norm( dot( sqrt( log( abs( [i] [0] ² θ \\ ; \
     const param let init boundary coords momenta state structure observe event method run periodic H /* // \
-    if if( then falling stop < >= == & | ~ .* .^ min( mod( round( Piecewise( True cross( kepler( elements( solve( [i=1 to 9]";
+    if if( then falling stop < >= == & | ~ .* .^ min( mod( round( Piecewise( True cross( kepler( elements( solve( [i=1 to 9] \
+    L dot(q) dot(x) dot(dot( dot_x lambda_rod constraint conserve";
 
-const NEWER: [&str; 6] = ["ball", "billiard", "comet", "delaunay", "kicked_rotor", "pieces"];
+/// The models with events, actions, orbits, Lagrangians, constraints, invariants and structures that use the state.
+const NEWER: [&str; 11] = [
+    "ball",
+    "billiard",
+    "comet",
+    "delaunay",
+    "kicked_rotor",
+    "pieces",
+    "cart",
+    "hanging_chain",
+    "heavy_top",
+    "dipole",
+    "three_species",
+];
 
 /// `FUZZ_CASES` asks for a longer search.
 fn cases(usual: u32) -> ProptestConfig {
@@ -53,7 +67,7 @@ fn mutant() -> impl Strategy<Value = String> {
 }
 
 proptest! {
-    #![proptest_config(cases(2000))]
+    #![proptest_config(cases(2500))]
 
     #[test]
     fn a_damaged_model_runs_or_is_refused(text in prop_oneof![9 => mutant(), 1 => "\\PC{0,30}"]) {
@@ -65,6 +79,9 @@ proptest! {
                 let model = Model::new(program.into(), Backend::Interpreter).unwrap();
                 if let Ok(summary) = Integrator::builder(&model).steps(2).build().and_then(|mut integrator| integrator.run()) {
                     prop_assert!(summary.state.iter().chain([&summary.energy.max_error]).all(|value| value.is_finite()));
+                }
+                if let Ok(summary) = Integrator::variational(&model).megno().steps(1).build().and_then(|mut integrator| integrator.run()) {
+                    prop_assert!(summary.chaos.unwrap().megno.unwrap().is_finite());
                 }
             }
             Ok(_) => {}

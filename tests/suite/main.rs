@@ -34,6 +34,7 @@ mod oracle;
 mod orbits;
 mod outputs;
 mod periodic;
+mod pictures;
 mod piecewise;
 mod reference;
 mod releases;

@@ -149,38 +149,6 @@ fn a_closed_pipe_ends_the_run_quietly() {
 }
 
 #[test]
-fn a_map_has_a_colour_for_each_value() {
-    let folder = Folder::new();
-    let fills = |values: [u8; 4]| {
-        let rows = (0..4).map(|at| format!("{},{},{}\n", at % 2, at / 2, values[at]));
-        folder.write("map.csv", format!("a,b,c\n{}", rows.collect::<String>()));
-        folder.succeed("plot map.csv -x a -y b --color c -o map.svg");
-        folder.text("map.svg")
-    };
-    assert_ne!(fills([0, 1, 2, 3]), fills([0, 2, 1, 3]));
-    assert_eq!(fills([0, 1, 2, 3]), fills([0, 1, 2, 3]));
-    folder.fail("plot map.csv -x a -y b --color d -o map.svg", 2, "no column `d`");
-}
-
-#[test]
-fn pictures_are_small_and_text_stays_text() {
-    let folder = Folder::with(&["kepler"]);
-    folder.succeed("run kepler.ham --every 0.005 -o rows.csv --plot sheet.png");
-    assert!(folder.bytes("sheet.png").starts_with(b"\x89PNG"));
-    for flags in ["", "-y H", "-x x -y y --points", "-y x,L --log-y"] {
-        folder.succeed(&format!("plot rows.csv -o picture.svg {flags}"));
-        let svg = folder.text("picture.svg");
-        assert!((3000..1_000_000).contains(&svg.len()) && !svg.contains("NaN"), "{flags}: {}", svg.len());
-    }
-    folder
-        .write("odd.csv", "t,<script>&$a$,b\u{1}\n0,1e300,0\n1,-1e300,0\n")
-        .succeed("plot odd.csv -o odd.svg --title </svg>");
-    let svg = folder.text("odd.svg");
-    assert!(svg.contains("&lt;script&gt;&amp;$a$") && !svg.contains('\u{1}') && svg.matches("</svg>").count() == 1);
-    folder.fail("plot rows.csv -y pz -o picture.svg", 2, "no column `pz`");
-}
-
-#[test]
 fn help_has_examples_and_completions_know_the_flags() {
     let folder = Folder::new();
     for command in ["", "run", "ensemble", "explain", "compile", "tableau", "plot"] {

@@ -77,3 +77,10 @@ pub(crate) fn tick_text(tick: f64) -> String {
     let rounded = format!("{tick:.9}").parse().unwrap_or(tick);
     (rounded + 0.0).to_string().replace('-', "−")
 }
+
+/// 1, 2 or 5 times a power of ten, which leaves at most so many gaps between the ticks.
+pub(crate) fn tick_step([low, high]: [f64; 2], most_gaps: f64) -> f64 {
+    let least = (high - low) / most_gaps;
+    let power = 10_f64.powf(least.log10().floor());
+    [1.0, 2.0, 5.0].into_iter().map(|factor| factor * power).find(|&step| step >= least).unwrap_or(10.0 * power)
+}

@@ -1,7 +1,7 @@
 //! Panels on a page, and the bytes of its picture.
 
-use crate::Panel;
 use crate::render::{Place, lay_out};
+use crate::{Panel, Range};
 use kuva::backend::svg::SvgBackend;
 use kuva::render::figure::Figure;
 use std::path::Path;
@@ -10,8 +10,9 @@ use std::path::Path;
 const ALONE: [f64; 2] = [640.0, 440.0];
 const SQUARE: [f64; 2] = [520.0, 460.0];
 const STRIP: [f64; 2] = [680.0, 190.0];
-/// The room beside a strip, for its ticks and for a legend. It is the same for all, so that their times line up.
-const STRIP_MARGINS: [f64; 2] = [72.0, 110.0];
+/// The room to the left and the right of a strip, which is the same for all so that their times line up; that above
+/// and below it; and that below the last.
+const STRIP_MARGINS: [f64; 5] = [72.0, 120.0, 36.0, 30.0, 52.0];
 /// A PNG has so many pixels for each of those.
 const SHARPNESS: f32 = 1.5;
 
@@ -78,9 +79,12 @@ fn sheet(squares: Vec<Panel>, strips: Vec<Panel>, most: usize) -> Figure {
         figure = figure.with_col_width(0, (height / squares.len() as f64 * SQUARE[0] / SQUARE[1]).min(STRIP[0]));
     }
     let last = strips.len() - 1;
+    let xs = strips.iter().map(|strip| strip.extent()[0]).fold(Range::default(), Range::join);
     let strips = strips.into_iter().enumerate().map(|(position, strip)| {
-        let (plots, layout) = lay_out(strip, Place::Strip { is_last: position == last }, most);
-        (plots, layout.with_force_margins(STRIP_MARGINS[0], STRIP_MARGINS[1]))
+        let (plots, layout) = lay_out(strip, Place::Strip { xs, is_last: position == last }, most);
+        let [left, right, top, bottom, below_the_last] = STRIP_MARGINS;
+        let bottom = if position == last { below_the_last } else { bottom };
+        (plots, layout.with_force_margins(left, right).with_force_margins_y(top, bottom))
     });
     let (plots, layouts) = squares.into_iter().map(|square| lay_out(square, Place::Alone, most)).chain(strips).unzip();
     figure.with_structure(spans).with_plots(plots).with_layouts(layouts)

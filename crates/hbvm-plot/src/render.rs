@@ -1,7 +1,7 @@
 //! A panel as kuva's plots and layout.
 
-use crate::axis::{Axis, tick_text};
-use crate::{Cells, Layer, Map, Panel, Series, Shape, Values};
+use crate::axis::{Axis, tick_step, tick_text};
+use crate::{Cells, Layer, Map, Panel, Range, Series, Shape, Values};
 use kuva::plot::{BandPlot, ColorMap, Heatmap, LinePlot, ScatterPlot};
 use kuva::render::layout::{Layout, TickFormat};
 use kuva::render::plots::Plot;
@@ -11,11 +11,12 @@ const LONGEST_TEXT: usize = 70;
 const BAND_OPACITY: f64 = 0.22;
 
 /// The place of a panel on its page.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy)]
 pub(crate) enum Place {
     Alone,
     /// One of several low panels over a common x. The label of y goes into the title, and only the last labels x.
     Strip {
+        xs: Range,
         is_last: bool,
     },
 }
@@ -73,8 +74,9 @@ fn plots_of_map(map: Map, [x, y]: [Axis; 2]) -> (Vec<Plot>, String) {
     (plots, scale.label(&as_text(&map.name)))
 }
 
-fn axes_of(panel: &Panel) -> [Axis; 2] {
+fn axes_of(panel: &Panel, place: Place) -> [Axis; 2] {
     let [across, up] = panel.extent();
+    let across = if let Place::Strip { xs, .. } = place { xs } else { across };
     match panel {
         Panel { is_log_y: true, .. } => [Axis::new(across), Axis::of_decades(up)],
         Panel { is_equal: true, .. } => Axis::alike([across, up]),
@@ -83,15 +85,16 @@ fn axes_of(panel: &Panel) -> [Axis; 2] {
 }
 
 fn decade_text(tick: f64) -> String {
-    if (tick - tick.round()).abs() < 1e-6 { format!("1e{}", tick.round() as i32) } else { String::new() }
+    format!("1e{}", tick.round() as i32)
 }
 
 /// With about so many points at most.
 pub(crate) fn lay_out(mut panel: Panel, place: Place, most: usize) -> (Vec<Plot>, Layout) {
-    let [x, y] = axes_of(&panel);
+    let [x, y] = axes_of(&panel, place);
+    let is_strip = matches!(place, Place::Strip { .. });
     let has_cells = panel.map.as_ref().is_some_and(|map| matches!(map.values, Values::Cells(_)));
     let is_graph = panel.map.is_none() && panel.series.iter().all(Series::is_graph);
-    let [left, right] = x.limits(!(has_cells || is_graph || place != Place::Alone));
+    let [left, right] = x.limits(!(has_cells || is_graph || is_strip));
     let [bottom, top] = y.limits(!(has_cells || panel.is_log_y));
     let mut y_label = Some(y.label(&as_text(&panel.labels[1])));
     let (plots, subject) = match panel.map.take() {
@@ -103,7 +106,7 @@ pub(crate) fn lay_out(mut panel: Panel, place: Place, most: usize) -> (Vec<Plot>
             let placed =
                 |layer: Layer| Layer { shape: layer.shape.map([&|at| x.place(at), &|at| y.place(at)]), ..layer };
             let plots = panel.take_layers(most).into_iter().map(placed).flat_map(plots_of).collect();
-            (plots, y_label.take_if(|_| place != Place::Alone))
+            (plots, y_label.take_if(|_| is_strip))
         }
     };
 
@@ -114,8 +117,14 @@ pub(crate) fn lay_out(mut panel: Panel, place: Place, most: usize) -> (Vec<Plot>
     let title: Vec<String> =
         [as_text(&panel.title)].into_iter().chain(subject).filter(|part| !part.is_empty()).collect();
     layout.title = (!title.is_empty()).then(|| title.join(": "));
-    layout.x_label = (place != Place::Strip { is_last: false }).then(|| x.label(&as_text(&panel.labels[0])));
+    layout.x_label =
+        (!matches!(place, Place::Strip { is_last: false, .. })).then(|| x.label(&as_text(&panel.labels[0])));
     layout.y_label = y_label;
+    if !panel.is_equal {
+        layout.x_tick_step = Some(tick_step([left, right], 7.0));
+        let least = if panel.is_log_y { 1.0 } else { 0.0 };
+        layout.y_tick_step = Some(tick_step([bottom, top], if is_strip { 5.0 } else { 7.0 }).max(least));
+    }
     let y_text = if panel.is_log_y { decade_text } else { tick_text };
     layout = layout.with_x_tick_format(TickFormat::Custom(Arc::new(tick_text)));
     (plots, layout.with_y_tick_format(TickFormat::Custom(Arc::new(y_text))))

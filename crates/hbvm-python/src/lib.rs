@@ -4,6 +4,7 @@ mod ensemble;
 mod errors;
 mod model;
 mod options;
+mod picture;
 mod run;
 mod watch;
 

@@ -2,6 +2,7 @@
 
 use crate::errors::raise;
 use crate::options::{Options, choice};
+use crate::picture::page_json;
 use crate::run::Run;
 use crate::watch::Watch;
 use hbvm::__private::ensure_memory;
@@ -10,11 +11,13 @@ use hbvm_compiler::program::ArrayLayout;
 use hbvm_compiler::{FILE_NUMBERS, Notation, Sources};
 use hbvm_dynamic::Backend;
 use hbvm_runs::text::quoted;
-use hbvm_runs::{Error, Source, Target, by_rows, periodic_json, plain_name};
-use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArrayMethods};
+use hbvm_runs::{Columns, Error, Sheet, Source, Target, by_rows, periodic_json, plain_name};
+use numpy::ndarray::ArrayView1;
+use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
+use std::collections::HashMap;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
@@ -109,10 +112,6 @@ impl Model {
         self.model.param(&plain_name(name)).is_some()
     }
 
-    fn is_paired(&self) -> bool {
-        self.source.program.structure.is_none() && !self.model.is_poisson()
-    }
-
     fn is_native(&self) -> bool {
         self.model.is_native()
     }
@@ -164,6 +163,27 @@ impl Model {
         Run::new(this, Options::read(this.get(), options)?, checkpoint)
     }
 
+    /// The picture of some rows, and of those of each event, as JSON. What their `columns` lack is left out.
+    fn picture(
+        &self,
+        start_energy: f64,
+        columns: Vec<String>,
+        rows: PyReadonlyArray2<f64>,
+        events: Vec<(String, PyReadonlyArray2<f64>)>,
+    ) -> PyResult<String> {
+        let all = Columns::new(&self.model, Vec::new(), &[]).and_then(|all| all.header(&[], &[])).map_err(raise)?;
+        let given: HashMap<&String, usize> = columns.iter().zip(0..).collect();
+        let positions: Vec<Option<usize>> = all.iter().map(|name| given.get(name).copied()).collect();
+        let whole =
+            |row: ArrayView1<f64>| positions.iter().map(|at| at.map_or(f64::NAN, |at| row[at])).collect::<Vec<_>>();
+        let mut sheet = Sheet::new(&self.source.program, start_energy);
+        rows.as_array().rows().into_iter().for_each(|row| sheet.see(&whole(row)));
+        for (name, rows) in &events {
+            rows.as_array().rows().into_iter().for_each(|row| sheet.see_event(name, &whole(row)));
+        }
+        Ok(page_json(sheet.page()))
+    }
+
     /// The orbit, as JSON.
     fn periodic(&self, options: &Bound<PyDict>, period: f64, fixed: Vec<String>) -> PyResult<String> {
         let (py, options, watch) = (options.py(), Options::read(self, options)?, Watch::default());
@@ -178,7 +198,7 @@ impl Model {
     fn ensemble<'py>(
         &self,
         options: &Bound<'py, PyDict>,
-        starts: (Vec<String>, numpy::PyReadonlyArray2<f64>),
+        starts: (Vec<String>, PyReadonlyArray2<f64>),
         table: &str,
         threads: Option<usize>,
         progress: Option<&Bound<PyAny>>,

@@ -3,9 +3,10 @@
 use crate::errors::raise;
 use crate::model::Model;
 use crate::options::Options;
+use crate::picture::page_json;
 use crate::watch::Watch;
 use hbvm::{Checkpoint, Hamiltonian, Integrator, Reached};
-use hbvm_runs::{Columns, Driver, Error, Saving, Schedule, Tables, Timing, replace_file, summary_json};
+use hbvm_runs::{Columns, Driver, Error, Saving, Schedule, Sheet, Tables, Timing, replace_file, summary_json};
 use numpy::{PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1};
 use pyo3::exceptions::{PyBaseException, PyRuntimeError};
 use pyo3::prelude::*;
@@ -154,6 +155,20 @@ impl Run {
                 [tables.rows, tables.events].map(|it| matrix(py, it.unwrap_or_default(), header.len()));
             let events = (events?, PyArray1::from_vec(py, tables.labels), tables.names);
             Ok(((header, rows?, events, summary.to_string(), warnings), failure.map(|it| it.into_value(py))))
+        })
+    }
+
+    /// Runs to the end, or to a failure, and gives the picture of that as JSON.
+    fn picture(&self, py: Python) -> PyResult<String> {
+        self.with(|Setup { compiled, model, watch, .. }, integrator| {
+            let mut sheet = Sheet::new(&compiled.get().source.program, integrator.summary().energy.start);
+            let columns = Columns::new(model, Vec::new(), &[]).map_err(raise)?;
+            let mut driver = Driver::new(integrator, (Schedule::EachStep, None), &columns, &mut sheet, &watch.cancel);
+            watch.over_parts(py, (model.dimension(), None), || match driver.advance() {
+                Err(Error::Run(_)) => Ok(false),
+                has_more => has_more,
+            })?;
+            Ok(page_json(sheet.page()))
         })
     }
 

@@ -129,8 +129,24 @@ def test_formulas_periodic_orbits_and_methods(oscillator):
 
 def test_pictures_hold_the_rows(oscillator):
     result = oscillator.run(7, every=0.1)
-    assert_array_equal(result.plot().axes[0].lines[0].get_xydata(), result.y)
     assert_array_equal(result.plot("p", ["q", "H"]).lines[1].get_ydata(), result["H"])
+
+
+def test_the_sheet_is_smooth_whatever_the_rows(oscillator):
+    portrait, *_, energy = pickle.loads(pickle.dumps(oscillator.run(7))).plot().axes
+    circle = portrait.lines[0].get_xydata()
+    close(np.hypot(*circle.T), np.ones(len(circle)))
+    assert np.hypot(*np.diff(circle, axis=0).T).max() < 0.05
+    assert energy.get_ylabel() == "H − H₀"
+
+
+def test_the_sheet_of_a_long_run_shows_its_rows(root, monkeypatch):
+    monkeypatch.setattr("hbvm._result.REPEATED", 0)
+    result = hbvm.Model.load(root / "examples/kepler.ham").run(3, every=0.1, columns=["y", "x"])
+    orbit = result.plot().axes[0]
+    assert orbit.get_aspect() == 1
+    assert_array_equal(orbit.lines[0].get_xydata(), np.transpose([result["x"], result["y"]]))
+    assert hbvm.Model.load(root / "examples/chain.ham").run(5).plot().axes[1].images
 
 
 def test_a_failure_holds_the_result_so_far():

@@ -4,11 +4,12 @@ use super::{is_gap, pieces};
 use crate::layer::Weight;
 use crate::{Point, Range, Shape};
 
-/// With more peaks and troughs than this, a line would be a block of colour.
-const MOST_TURNS: usize = 240;
-/// A column of an envelope spans at least so many turns, so that it holds a whole swing and its beats.
-const TURNS_IN_A_COLUMN: usize = 8;
-const MOST_COLUMNS: usize = 300;
+/// A line that goes up and down by more than so many times its height would be a block of colour.
+const MOST_TRAVEL: f64 = 110.0;
+/// The envelope of n peaks and troughs has 3√n columns, up to the most. So the denser it is, the finer it gets, and yet
+/// each column holds more of the beats, which would make it ragged.
+const COLUMNS_PER_ROOT: usize = 3;
+const MOST_COLUMNS: usize = 150;
 /// More points than this show nothing more.
 const FINEST: usize = 8192;
 
@@ -50,17 +51,18 @@ fn turns(points: &[Point]) -> usize {
 }
 
 /// The line, or its envelope if it is dense.
-pub(super) fn shapes(points: &[Point], xs: Range, most: usize) -> Vec<(Shape, Weight)> {
-    let turns = turns(points);
-    if turns <= MOST_TURNS || xs.radius() == 0.0 {
+pub(super) fn shapes(points: &[Point], [xs, ys]: [Range; 2], most: usize) -> Vec<(Shape, Weight)> {
+    let travel: f64 = points.windows(2).map(|pair| (ys.share(pair[1][1]) - ys.share(pair[0][1])).abs().max(0.0)).sum();
+    if travel <= MOST_TRAVEL || xs.radius() == 0.0 {
         return pieces(&thinned(points, xs, most.min(FINEST)), Weight::Normal);
     }
     let points: Vec<Point> = points.iter().copied().filter(|point| !is_gap(point)).collect();
+    let count = (COLUMNS_PER_ROOT * turns(&points).isqrt()).clamp(1, MOST_COLUMNS);
     let edge = |column: &[Point]| {
         let [across, up] = [0, 1].map(|axis| Range::of(column.iter().map(|point| point[axis])));
         [across.middle(), up.low, up.high]
     };
-    let mut edges: Vec<_> = columns(&points, xs, (turns / TURNS_IN_A_COLUMN).min(MOST_COLUMNS)).map(edge).collect();
+    let mut edges: Vec<_> = columns(&points, xs, count).map(edge).collect();
     // It reaches from the first point to the last.
     for (edge, end) in [(0, 0), (edges.len() - 1, points.len() - 1)] {
         edges[edge][0] = points[end][0];

@@ -122,7 +122,7 @@ impl Series {
                 self.thin(most);
                 vec![(Shape::Points(self.points), Weight::Normal)]
             }
-            _ if self.is_graph() => graph::shapes(&self.points, self.extent[0], most),
+            _ if self.is_graph() => graph::shapes(&self.points, self.extent, most),
             _ => track::shapes(self.points, self.beginning, self.extent, most),
         };
         let end = self.last.filter(|_| self.style == Style::Orbit);

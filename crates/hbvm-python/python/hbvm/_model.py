@@ -241,9 +241,9 @@ class Model:
             run.trace()
         (columns, rows, events, summary, warnings), failure = run.finish(bar, checkpoint or resume)
         bar.clear()
-        result = Result(self, self._names.all_outer(columns), rows, events, summary)
+        result = Result(self, columns, rows, events, summary, origin)
         if dense:
-            result._origin, result._run = origin, run
+            result._is_dense, result._run = True, run
         if trace:
             result.trace = run.trace()
         warn(warnings)

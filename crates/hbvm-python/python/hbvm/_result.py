@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _core
 from ._errors import require
 from ._options import Floats, Names, floats, name_of
+from ._picture import figure_of
 
 if TYPE_CHECKING:
     import pandas
@@ -20,6 +21,10 @@ if TYPE_CHECKING:
 
 # The variables that a picture shows.
 SHOWN = 6
+# A run of up to so many steps, times its variables, is repeated for its picture.
+REPEATED = 400_000
+# The most kinds of event that the picture of a longer one is given.
+SECTIONS = 100
 
 
 def summary_from(text: str, model: "Model") -> dict[str, Any]:
@@ -97,22 +102,12 @@ class Rows:
     def plot(self, x: Any = None, y: Any = None, ax: Any = None, **style: Any) -> Any:
         """Draws the columns `y` against `x`, which is by default the time, and gives matplotlib's axes.
 
-        With neither, it gives a figure of the phase portrait, the first variables and the change of H.
         Further keywords go to `Axes.plot`. Events are drawn as points.
         """
         pyplot = require("matplotlib.pyplot", "`plot`")
         if not isinstance(self, Result):
             style = {"linestyle": "", "marker": ".", "markersize": 2} | style
         names = self._model.names
-        if x is None and y is None and ax is None:
-            partner = len(names) // 2 if self._model._core.is_paired() else 1 % len(names)
-            figure, (portrait, variables, energy) = pyplot.subplots(3, figsize=(7, 9), layout="constrained")
-            self.plot(names[0], names[partner], portrait, **style)
-            self.plot(None, None, variables, **style)
-            values = self.data[:, 1 + len(names)] if self.columns[1 + len(names) :][:1] == ["H"] else self["H"]
-            energy.plot(self.t, values - values[:1], **style)
-            energy.set(xlabel="t", ylabel="H − H₀")
-            return figure
         ax = ax or pyplot.subplots()[1]
         keys = names[:SHOWN] if y is None else y if isinstance(y, Sequence) and not isinstance(y, str) else [y]
         for key in keys:
@@ -137,13 +132,17 @@ class Result(Rows):
         data: Floats,
         events: tuple[Floats, NDArray[np.uint32], list[str]],
         summary: str,
+        origin: tuple[dict[str, Any], bytes | None],
     ) -> None:
-        super().__init__(model, columns, data)
+        super().__init__(model, model._names.all_outer(columns), data)
+        self._inner_columns = columns
         self._events = events
         self._summary = summary
         self.trace: list[tuple[float, float, int, str, int, str | None]] | None = None
-        # For dense output: what has started the run, and the run itself unless it was left out of a pickle.
-        self._origin: tuple[dict[str, Any], bytes | None] | None = None
+        # The options and the checkpoint, from which the run can be repeated. A dense result keeps the run itself, but
+        # not in a pickle.
+        self._origin = origin
+        self._is_dense = False
         self._run: _core.Run | None = None
 
     @cached_property
@@ -177,9 +176,25 @@ class Result(Rows):
         chaos: dict[str, Any] | None = self.summary.get("chaos")
         return chaos
 
+    def plot(self, x: Any = None, y: Any = None, ax: Any = None, **style: Any) -> Any:
+        """With no arguments, gives a figure with the panels of `hbvmc run --plot`. Otherwise as `Rows.plot`.
+
+        A short run is repeated for that figure, so that its curves are smooth. Of a long one it shows the rows.
+        """
+        if x is not None or y is not None or ax is not None or style:
+            return super().plot(x, y, ax, **style)
+        pyplot, core, names = require("matplotlib.pyplot", "`plot`"), self._model._core, self._model._names
+        if self.summary["steps"] * core.dimension() <= REPEATED and self.summary["stopped"] != "interrupted":
+            page = core.start(*self._origin).picture()
+        else:
+            rows, labels, happened = self._events
+            events = [(name, rows[labels == label]) for label, name in enumerate(happened[:SECTIONS])]
+            page = core.picture(self.summary["energy"]["start"], self._inner_columns, self.data, events)
+        return figure_of(pyplot, page, names.outer)
+
     def __call__(self, t: ArrayLike) -> Floats:
         """The states at these times, at the run's full accuracy. The last axis has the variables."""
-        if self._origin is None:
+        if not self._is_dense:
             raise ValueError("this result has only its rows; run with `dense=True`")
         if self._run is None:
             run = self._model._core.start(*self._origin)

@@ -77,10 +77,10 @@ impl Arrays {
         &self.variables[..self.variables.partition_point(|array| array.columns().start <= end)]
     }
 
-    /// The columns of each coordinate and its momentum, or else of neighbouring variables.
+    /// The columns of the first three coordinates, each with its momentum; or else those of neighbouring variables.
     pub(super) fn planes(&self) -> impl Iterator<Item = [usize; 2]> {
         let shift = if self.is_paired { self.dimension / 2 } else { 1 };
-        (1..=self.dimension - shift).map(move |column| [column, column + shift])
+        (1..=self.dimension - shift).take(3).map(move |column| [column, column + shift])
     }
 
     /// The name of a variable's column.

@@ -7,6 +7,7 @@ mod pace;
 mod section;
 mod space;
 
+use crate::text::short;
 use crate::{Error, Result, Sink};
 use array::{Array, Arrays};
 use curves::Curves;
@@ -23,6 +24,9 @@ const FEW: usize = 8;
 const COORDINATES: usize = 3;
 const OBSERVED: usize = 4;
 const SECTIONS: usize = 2;
+const STRIPS_BESIDE_A_SQUARE: usize = 3;
+/// A variable is constant if it changes by less than this share.
+const CONSTANT: f64 = 1e-12;
 
 /// An array against time.
 enum Strip {
@@ -46,7 +50,7 @@ impl Strip {
 /// Takes rows of t, the state, H and the observed values, and makes a page of them.
 pub struct Sheet {
     space: Option<Space>,
-    portrait: Option<Curves>,
+    portraits: Vec<Curves>,
     sections: Vec<Section>,
     strips: Vec<Strip>,
     energy: Curves,
@@ -65,28 +69,36 @@ impl Sheet {
         let strips: Vec<Strip> = distances.into_iter().chain(coordinates.chain(observed).map(Strip::of)).collect();
 
         let is_small = arrays.coordinates()[0].len() <= FEW && space.as_ref().is_none_or(Space::is_one_body);
-        let portrait = arrays.planes().next().filter(|_| is_small).map(|[x, y]| {
+        let portraits = arrays.planes().filter(|_| is_small).map(|[x, y]| {
             let mut portrait = Curves::new("Phase portrait", [&arrays.name_of(x), &arrays.name_of(y)], 1);
             portrait.add("", Style::Orbit, move |row| [row[x], row[y]]);
             portrait
         });
 
         let is_conserved = !program.depends_on_time && !program.events.iter().any(|event| event.acts);
-        let mut energy =
-            Curves::new(if is_conserved { "Energy error" } else { "Change of energy" }, ["t", "H − H₀"], 1);
+        let rounded = short(format!("{start_energy:.3e}").parse().unwrap_or(start_energy)).replace('-', "−");
+        let title = format!("{} (H₀ = {rounded})", if is_conserved { "Energy error" } else { "Change of energy" });
+        let mut energy = Curves::new(&title, ["t", "H − H₀"], 1);
         let column = 1 + program.dimension();
         energy.add("", Style::Line, move |row| [row[0], row[column] - start_energy]);
 
         // An event with indices, such as a collision of any pair, cuts no one surface.
         let events = program.events.iter().filter(|event| event.ranges.is_empty()).take(FEW);
         let sections = events.map(|event| Section::new(&event.name, &arrays)).collect();
-        Self { space, portrait, sections, strips, energy, pace: pace::Pace::new(program.dimension()) }
+        Self {
+            space,
+            portraits: portraits.collect(),
+            sections,
+            strips,
+            energy,
+            pace: pace::Pace::new(program.dimension()),
+        }
     }
 
     /// The panels. Those of the plane are on the left, and those against time on the right.
     pub fn page(self) -> Page {
         let mut squares: Vec<Panel> = self.space.map(Space::panels).unwrap_or_default();
-        squares.extend(self.portrait.filter(|_| squares.len() < 2).map(Curves::panel));
+        let views = squares.len();
         let mut strips = Vec::new();
         for strip in self.strips {
             match strip {
@@ -102,10 +114,40 @@ impl Sheet {
             if panel.labels[0] == "t" { &mut strips } else { &mut squares }.push(panel);
         }
         strips.push(self.energy.panel());
+        // Phase portraits fill the rest of the column. That of a cyclic coordinate is a line, and comes last.
+        let mut portraits: Vec<Panel> = self.portraits.into_iter().map(Curves::panel).collect();
+        portraits
+            .sort_by_key(|portrait| portrait.extent().iter().any(|range| range.radius() <= CONSTANT * range.size()));
+        let room = strips.len().div_ceil(STRIPS_BESIDE_A_SQUARE).saturating_sub(squares.len());
+        squares.splice(views..views, portraits.into_iter().take(room));
         Page::Sheet { squares, strips }
+    }
+
+    /// Adds a row.
+    pub fn see(&mut self, row: &[f64]) {
+        self.space.iter_mut().for_each(|space| space.see(row));
+        self.portraits.iter_mut().chain([&mut self.energy]).for_each(|curves| curves.see(row));
+        self.sections.iter_mut().for_each(|section| section.see(row));
+        for strip in &mut self.strips {
+            match strip {
+                Strip::Curves(curves) => curves.see(row),
+                Strip::Field(field) => field.see(row),
+            }
+        }
+    }
+
+    /// Adds the row of an event to its section.
+    pub fn see_event(&mut self, name: &str, row: &[f64]) {
+        self.sections.iter_mut().for_each(|section| section.see_event(name, row));
+    }
+
+    /// The next time before `end` at which it wants a row, so that its curves are smooth.
+    pub(crate) fn next_sample(&mut self, integrator: &Integrator, end: f64) -> Option<f64> {
+        self.pace.next(integrator, end)
     }
 }
 
+/// For a run that is made only for its picture.
 impl Sink for Sheet {
     type Error = Error;
 
@@ -129,30 +171,5 @@ impl Sink for Sheet {
 
     fn sheet(&mut self) -> Option<&mut Sheet> {
         Some(self)
-    }
-}
-
-impl Sheet {
-    /// Adds a row.
-    pub fn see(&mut self, row: &[f64]) {
-        self.space.iter_mut().for_each(|space| space.see(row));
-        self.portrait.iter_mut().chain([&mut self.energy]).for_each(|curves| curves.see(row));
-        self.sections.iter_mut().for_each(|section| section.see(row));
-        for strip in &mut self.strips {
-            match strip {
-                Strip::Curves(curves) => curves.see(row),
-                Strip::Field(field) => field.see(row),
-            }
-        }
-    }
-
-    /// Adds the row of an event to its section.
-    pub fn see_event(&mut self, name: &str, row: &[f64]) {
-        self.sections.iter_mut().for_each(|section| section.see_event(name, row));
-    }
-
-    /// The next time before `end` at which it wants a row, so that its curves are smooth.
-    pub(crate) fn next_sample(&mut self, integrator: &Integrator, end: f64) -> Option<f64> {
-        self.pace.next(integrator, end)
     }
 }

@@ -3,8 +3,6 @@
 use super::array::Arrays;
 use hbvm_plot::{Panel, Range, Series, Style};
 
-/// The planes that are tried.
-const PLANES: usize = 3;
 /// A variable is pinned if at the events it keeps within this share of its range.
 const PINNED: f64 = 1e-6;
 
@@ -25,7 +23,7 @@ pub(super) struct Section {
 impl Section {
     pub(super) fn new(event: &str, arrays: &Arrays) -> Self {
         let title = format!("At the event “{event}”");
-        let panel = |labels: [&str; 2]| Panel::new(&title, labels, [Series::new("", Style::Points).among(PLANES)]);
+        let panel = |labels: [&str; 2]| Panel::new(&title, labels, [Series::new("", Style::Points)]);
         let plane = |columns: [usize; 2]| {
             let [x, y] = columns.map(|column| arrays.name_of(column));
             Plane {
@@ -35,7 +33,7 @@ impl Section {
                 ranges: Default::default(),
             }
         };
-        Self { event: event.to_owned(), planes: arrays.planes().take(PLANES).map(plane).collect() }
+        Self { event: event.to_owned(), planes: arrays.planes().map(plane).collect() }
     }
 
     pub(super) fn see(&mut self, row: &[f64]) {

@@ -8,6 +8,8 @@ use hbvm_plot::{Panel, Point, Style};
 const MOST_BODIES: usize = 256;
 /// An orbit is flat if its extent along one axis is below this share of that along another.
 const FLAT: f64 = 1e-12;
+/// A second view that is so many times as high as wide, or as wide as high, would show nothing with equal scales.
+const SLENDER: f64 = 30.0;
 
 const RADII: [&str; 4] = ["r", "rho", "ρ", "R"];
 const THETAS: [&str; 3] = ["theta", "θ", "ϑ"];
@@ -21,7 +23,13 @@ enum Position {
     Spherical { radius: usize, theta: usize, phi: usize },
 }
 
+type Statistic = fn(&mut dyn ExactSizeIterator<Item = f64>) -> f64;
+
 impl Position {
+    fn distance(self, row: &[f64]) -> f64 {
+        self.at(row).into_iter().fold(0.0, f64::hypot)
+    }
+
     fn at(self, row: &[f64]) -> [f64; 3] {
         let height = |z: Option<usize>| z.map_or(0.0, |z| row[z]);
         let round = |radius: f64, angle: usize, z: f64| [radius * row[angle].cos(), radius * row[angle].sin(), z];
@@ -157,12 +165,28 @@ impl Space {
         !self.is_one_body() && self.bodies.arrays.iter().any(|name| name == array.name())
     }
 
-    /// The strip of a few bodies.
+    /// The strip of several bodies: a curve for each of a few, and otherwise three for all.
     pub(super) fn distances(&self) -> Option<Curves> {
-        let count = Some(self.bodies.named.len()).filter(|count| (2..=FEW).contains(count))?;
-        let mut curves = Curves::new("", ["t", "Distance from the origin"], count);
-        for &(ref name, position) in &self.bodies.named {
-            curves.add(name, Style::Line, move |row| [row[0], position.at(row).into_iter().fold(0.0, f64::hypot)]);
+        let count = Some(self.bodies.named.len()).filter(|&count| count > 1)?;
+        let mut curves = Curves::new("", ["t", "Distance from the origin"], count.min(FEW));
+        if count <= FEW {
+            for &(ref name, position) in &self.bodies.named {
+                curves.add(name, Style::Line, move |row| [row[0], position.distance(row)]);
+            }
+            return Some(curves);
+        }
+        let mean =
+            |distances: &mut dyn ExactSizeIterator<Item = f64>| 1.0 / distances.len() as f64 * distances.sum::<f64>();
+        let statistics: [(&str, Statistic); 3] = [
+            ("most", |distances| distances.fold(0.0, f64::max)),
+            ("mean", mean),
+            ("least", |distances| distances.fold(f64::INFINITY, f64::min)),
+        ];
+        for (name, statistic) in statistics {
+            let positions: Vec<Position> = self.bodies.named.iter().map(|body| body.1).collect();
+            curves.add(name, Style::Line, move |row| {
+                [row[0], statistic(&mut positions.iter().map(|position| position.distance(row)))]
+            });
         }
         Some(curves)
     }
@@ -176,11 +200,15 @@ impl Space {
     pub(super) fn panels(self) -> Vec<Panel> {
         let [from_above, from_the_side] = [self.from_above, self.from_the_side].map(Curves::panel);
         let ([x, y], z) = (from_above.extent().map(|range| range.radius()), from_the_side.extent()[1].radius());
-        let views = match () {
-            () if z <= FLAT * x.max(y) => vec![from_above],
-            () if y <= FLAT * x.max(z) => vec![from_the_side],
-            () => vec![from_above, self.meridional.map_or(from_the_side, Curves::panel)],
-        };
-        views.into_iter().map(|view| Panel { is_equal: true, ..view }).collect()
+        let equal = |view: Panel| Panel { is_equal: true, ..view };
+        if z <= FLAT * x.max(y) {
+            return vec![equal(from_above)];
+        }
+        if y <= FLAT * x.max(z) {
+            return vec![equal(from_the_side)];
+        }
+        let second = self.meridional.map_or(from_the_side, Curves::panel);
+        let [width, height] = second.extent().map(|range| range.radius());
+        vec![equal(from_above), Panel { is_equal: width.max(height) < SLENDER * width.min(height), ..second }]
     }
 }

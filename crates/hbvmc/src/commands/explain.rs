@@ -12,6 +12,9 @@ use serde_json::{Value, json};
 
 /// Variables beyond which the entries of the Jacobian are left out.
 const LARGEST_JACOBIAN: usize = 200;
+/// The rows of one `align*`, all of which TeX holds in its memory.
+const LONGEST_DISPLAY: usize = 200;
+const END_OF_ROW: &str = " \\\\\n";
 
 pub(super) fn execute(arguments: &Explain) -> Result<()> {
     let settings = input::method(&arguments.method)?;
@@ -34,15 +37,19 @@ pub(super) fn execute(arguments: &Explain) -> Result<()> {
     for (title, formulas) in mass.into_iter().chain(parts) {
         lines.push(format!("\n{remark}{title}"));
         match formulas.filter(|formulas| !formulas.is_empty()) {
-            Some(formulas) if arguments.latex => {
-                let rows = formulas.join(" \\\\\n");
-                lines.push(format!("{{\\allowdisplaybreaks\n\\begin{{align*}}\n{rows}\n\\end{{align*}}}}"));
-            }
+            Some(formulas) if arguments.latex => lines.push(displays(&formulas)),
             Some(formulas) => lines.extend(formulas.iter().map(|formula| format!("  {formula}"))),
             None => lines.push(format!("{remark}  0, or too long to print")),
         }
     }
     print(lines.join("\n"))
+}
+
+/// Environments that may be broken across pages.
+fn displays(formulas: &[String]) -> String {
+    let rows: Vec<&str> = formulas.iter().flat_map(|formula| formula.split(END_OF_ROW)).collect();
+    let display = |rows: &[&str]| format!("\\begin{{align*}}\n{}\n\\end{{align*}}", rows.join(END_OF_ROW));
+    format!("{{\\allowdisplaybreaks\n{}}}", rows.chunks(LONGEST_DISPLAY).map(display).collect::<Vec<_>>().join("\n"))
 }
 
 fn declared(arrays: &[ArrayLayout]) -> String {

@@ -26,7 +26,9 @@ pub(super) fn execute(arguments: &Plot) -> Result<()> {
         Some(name) => map(arguments, &mut data, (x, &ys), name)?,
         None => curves(arguments, &mut data, (x, ys))?,
     };
-    let panel = Panel { title: arguments.title.clone(), is_equal: arguments.equal, ..panel };
+    // The name of the colours follows the title.
+    let title = if arguments.title.is_empty() && panel.map.is_some() { "Colour" } else { &arguments.title };
+    let panel = Panel { title: title.to_owned(), is_equal: arguments.equal, ..panel };
     write_picture(&arguments.output, Page::Grid(vec![panel], 1))
 }
 

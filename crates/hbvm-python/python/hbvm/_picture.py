@@ -1,0 +1,60 @@
+"""Draws the panels that the extension has chosen for a run."""
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+# The sizes, in inches, of a panel of the plane and of one against time.
+SQUARE = (4.6, 4.0)
+STRIP = (6.0, 1.6)
+
+
+def draw_layer(axes: Any, layer: dict[str, Any], label: str | None) -> None:
+    colour, size, data = layer["colour"], layer["size"], layer["data"]
+    if layer["kind"] == "lines":
+        for number, piece in enumerate(data):
+            axes.plot(*np.transpose(piece), color=colour, linewidth=0.8 * size, label=None if number else label)
+    elif layer["kind"] == "points":
+        dots = np.reshape(data, (-1, 2))
+        axes.plot(*dots.T, "o", color=colour, markersize=1.5 * size, markeredgewidth=0, label=label)
+    else:
+        axes.fill_between(*np.transpose(data), facecolor=colour + "38", edgecolor=colour, linewidth=0.6, label=label)
+
+
+def draw_panel(axes: Any, panel: dict[str, Any], outer: Callable[[str], str]) -> None:
+    for layer in panel["layers"]:
+        draw_layer(axes, layer, layer["name"] and outer(layer["name"]))
+    if cells := panel["map"]:
+        image = axes.imshow(np.array(cells["rows"], dtype=float), extent=cells["limits"], origin="lower", aspect="auto")
+        axes.figure.colorbar(image, label=outer(cells["name"]))
+    if panel["is_equal"]:
+        axes.set_aspect("equal", adjustable="datalim")
+    if any(layer["name"] for layer in panel["layers"]):
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
+    x, y = map(outer, panel["labels"])
+    axes.set(xlabel=x, ylabel=y)
+    axes.set_title(outer(panel["title"]), loc="right", fontsize="medium")
+
+
+def figure_of(pyplot: Any, page: str, outer: Callable[[str], str]) -> Any:
+    """`page` is JSON, and `outer` gives the user's form of a name."""
+    columns = json.loads(page)
+    sizes = [SQUARE, STRIP][-len(columns) :]
+    widths = [width for width, _ in sizes]
+    heights = [
+        [2 if panel["map"] and size is STRIP else 1 for panel in column]
+        for column, size in zip(columns, sizes, strict=True)
+    ]
+    height = max(size[1] * sum(units) for size, units in zip(sizes, heights, strict=True))
+    figure = pyplot.figure(figsize=(sum(widths), height), layout="constrained")
+    grid = figure.add_gridspec(1, len(columns), width_ratios=widths)
+    for place, panels, units in zip(grid, columns, heights, strict=True):
+        for cell, panel in zip(place.subgridspec(len(panels), 1, height_ratios=units), panels, strict=True):
+            draw_panel(figure.add_subplot(cell), panel, outer)
+    strips = [axes for axes in figure.axes if axes.get_xlabel() == "t"]
+    for axes in strips[:-1]:
+        axes.sharex(strips[-1])
+        axes.set_xlabel("")
+    return figure
