@@ -61,3 +61,27 @@ fn a_long_kernel_is_split_and_keeps_its_bits() {
         folder.json("run long.ham --backend interpreter")["state"]
     );
 }
+
+#[test]
+fn the_further_forms_and_the_events_have_limits_too() {
+    let arrays = |n: u32| format!("const n = {n}; coords q[1 to n]; momenta p[1 to n]; H = norm2(p) + norm2(q);");
+    let roots: String = (1..=101).map(|i| format!(" init p[{i}] = solve(p[{i}] = 1, 1)")).collect();
+    let folder = Folder::new();
+    for (text, reason) in [
+        (
+            "coords q[1 to 33]; L = sum(i = 1 to 33, dot(q[i])^2) + sum(i = 1 to 33, sin(q[i])*dot(q[i]))^2".to_owned(),
+            "32",
+        ),
+        ("coords q[1 to 501]; boundary q = 0; L = sum(i = 0 to 501, (dot(q[i + 1]) - dot(q[i]))^2)".to_owned(), "500"),
+        ("coords q; L = dot(q)^4".to_owned(), "quadratic"),
+        ("coords q; L = dot(dot(q))^2".to_owned(), "dot"),
+        (arrays(101) + "conserve e[i = 1 to n] = p[i]^2 + q[i]^2", "100"),
+        (arrays(500_001) + "constraint c[i = 1 to n] = q[i]", "constraint"),
+        (arrays(1001) + "observe d[i = 1 to n, j = 1 to n] = q[i] - q[j]", "observed"),
+        (arrays(10_001) + "event hit[i = 1 to n, j = 1 to i - 1] = q[i] - q[j]", "events"),
+        (arrays(101) + &roots, "100"),
+    ] {
+        let message = folder.write("model.ham", &text).fail("explain model.ham", 2, "help").stderr;
+        assert!(message.lines().any(|line| !line.contains(" | ") && line.contains(reason)), "{message}");
+    }
+}

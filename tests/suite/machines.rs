@@ -7,7 +7,7 @@ use sha2::{Digest, Sha256};
 use std::fs::{self, File, Permissions};
 use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Stdio};
 use std::time::{Duration, SystemTime};
 
 const NATIVE: &str = "run kepler.ham --backend native --until 10 --json";
@@ -31,16 +31,13 @@ fn wait_until(child: &mut Child, has_happened: impl Fn() -> bool) {
 
 #[test]
 fn an_ignored_signal_stays_ignored() {
-    for (ignored, heeded) in [("HUP", "INT"), ("INT", "HUP"), ("TERM", "HUP")] {
+    for (ignored, number, heeded) in
+        [("HUP", libc::SIGHUP, "INT"), ("INT", libc::SIGINT, "TERM"), ("TERM", libc::SIGTERM, "HUP")]
+    {
         let folder = Folder::with(&["kepler"]);
-        let run = folder.command("run kepler.ham --until 1e12 --checkpoint saved --backend interpreter");
-        let mut shell = Command::new("sh");
-        shell
-            .args(["-c", &format!("trap '' {ignored}; exec \"$@\""), "sh"])
-            .arg(run.get_program())
-            .args(run.get_args());
+        let mut command = folder.command("run kepler.ham --until 1e12 --checkpoint saved --backend interpreter");
         let mut child =
-            shell.current_dir(folder.path(".")).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+            ignore_only(&mut command, Some(number)).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
         let saved = || fs::read(folder.path("saved")).ok();
         wait_until(&mut child, || saved().is_some());
         signal(&child, ignored);

@@ -24,6 +24,7 @@ mod lagrangians;
 mod language;
 mod large;
 mod latex;
+mod layers;
 mod limits;
 mod machines;
 mod macros;

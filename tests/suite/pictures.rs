@@ -82,7 +82,7 @@ fn a_circular_orbit_is_round_and_smooth_whatever_the_coordinates_and_the_step() 
     ] {
         let orbit = lines(&sheet(text, flags)).remove(0);
         let [width, height] = size(&orbit);
-        let longest = orbit.windows(2).map(|pair| size(pair)).map(|[x, y]| x.hypot(y)).fold(0.0, f64::max);
+        let longest = orbit.windows(2).map(size).map(|[x, y]| x.hypot(y)).fold(0.0, f64::max);
         assert!(
             width > 200.0 && (width / height - 1.0).abs() < 0.01 && longest < 0.1 * width,
             "{text} {flags}: {width} {height} {longest}"

@@ -38,6 +38,33 @@ pub trait Sink {
     }
 }
 
+/// For a run that is made only for its picture.
+impl Sink for Sheet {
+    type Error = Error;
+
+    fn takes_rows(&self) -> bool {
+        false
+    }
+
+    fn takes_events(&self) -> bool {
+        false
+    }
+
+    fn row(&mut self, _: &[f64]) -> Result<(), Error> {
+        Ok(())
+    }
+
+    fn event(&mut self, _: &str, _: &[f64]) -> Result<(), Error> {
+        Ok(())
+    }
+
+    fn warn(&mut self, _: String) {}
+
+    fn sheet(&mut self) -> Option<&mut Sheet> {
+        Some(self)
+    }
+}
+
 /// Takes an integrator to its end, a little at a time.
 pub struct Driver<'a, 'h, S> {
     /// The integrator.

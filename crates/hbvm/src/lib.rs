@@ -29,10 +29,11 @@ mod method;
 mod model;
 mod numeric;
 mod run;
+mod solver;
 mod step;
 
 pub use error::Error;
-pub use method::{Fundamental, Method, Nodes, Solver, Stages};
+pub use method::{Fundamental, Method, Nodes, Stages};
 pub use model::Hamiltonian;
 pub use nalgebra;
 #[cfg(feature = "parallel")]
@@ -41,6 +42,7 @@ pub use run::{
     Builder, Chaos, Checkpoint, Constraint, Energy, EventCount, Grid, Integrator, MethodUsed, Observed, Periodic,
     Reached, Sample, Stopped, Summary, Variation,
 };
+pub use solver::Solver;
 pub use step::Work;
 
 /// Compiles a model to a value or a type that implements [`Hamiltonian`].

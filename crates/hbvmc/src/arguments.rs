@@ -1,8 +1,7 @@
 //! The commands and their flags. Numbers stay text here, since they may be expressions.
 
-use crate::input::file_binding;
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 /// Compiles a Hamiltonian, and integrates it with its energy kept to round-off.
 #[derive(Parser)]
@@ -69,17 +68,6 @@ pub(crate) struct Model {
     /// Sets a const, a param or a start value; NAME=@FILE reads an array from a table or .npy; repeatable
     #[arg(long, value_name = "NAME=VALUE")]
     pub(crate) set: Vec<String>,
-}
-
-impl Model {
-    /// The files that it is read from, each with what it is for.
-    pub(crate) fn inputs(&self) -> Vec<(&str, Option<&Path>)> {
-        let arrays = self.set.iter().filter_map(|binding| file_binding(binding));
-        arrays
-            .map(|(_, path)| ("the file of `--set`", Some(path)))
-            .chain([("the model", self.path.as_deref())])
-            .collect()
-    }
 }
 
 #[derive(Args)]

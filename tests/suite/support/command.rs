@@ -67,6 +67,8 @@ impl Folder {
         command.args(option_env!("HBVM_TEST_EMULATOR").map(|_| PROGRAM));
         command.envs(option_env!("HBVM_TEST_RUSTC").map(|rustc| ("RUSTC", rustc)));
         command.args(words).current_dir(&self.0).env("HBVM_CACHE", self.path("cache")).stdin(Stdio::null());
+        #[cfg(unix)]
+        ignore_only(&mut command, None);
         command
     }
 
@@ -112,4 +114,19 @@ impl Outcome {
 #[cfg(unix)]
 pub(crate) fn signal(child: &std::process::Child, name: &str) {
     assert!(Command::new("sh").args(["-c", &format!("kill -{name} {}", child.id())]).status().unwrap().success());
+}
+
+/// Starts the program with no signal ignored but this one. It would inherit those of tests that run in the background.
+#[cfg(unix)]
+#[allow(unsafe_code, reason = "the standard library cannot set what a child does with a signal")]
+pub(crate) fn ignore_only(command: &mut Command, ignored: Option<libc::c_int>) -> &mut Command {
+    let set_signals = move || {
+        for signal in [libc::SIGINT, libc::SIGTERM, libc::SIGHUP] {
+            // SAFETY: neither action runs any code.
+            unsafe { libc::signal(signal, if Some(signal) == ignored { libc::SIG_IGN } else { libc::SIG_DFL }) };
+        }
+        Ok(())
+    };
+    // SAFETY: `signal` may be called between fork and exec.
+    unsafe { std::os::unix::process::CommandExt::pre_exec(command, set_signals) }
 }

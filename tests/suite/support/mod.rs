@@ -4,9 +4,9 @@ mod command;
 mod problem;
 pub(crate) mod quadrature;
 
-#[cfg(unix)]
-pub(crate) use command::signal;
 pub(crate) use command::{Folder, Outcome};
+#[cfg(unix)]
+pub(crate) use command::{ignore_only, signal};
 use hbvm::{Builder, Hamiltonian, Integrator, Summary};
 use hbvm_compiler::Sources;
 use hbvm_dynamic::{Backend, Model};

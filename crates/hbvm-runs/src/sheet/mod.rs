@@ -8,7 +8,6 @@ mod section;
 mod space;
 
 use crate::text::short;
-use crate::{Error, Result, Sink};
 use array::{Array, Arrays};
 use curves::Curves;
 use field::Field;
@@ -144,32 +143,5 @@ impl Sheet {
     /// The next time before `end` at which it wants a row, so that its curves are smooth.
     pub(crate) fn next_sample(&mut self, integrator: &Integrator, end: f64) -> Option<f64> {
         self.pace.next(integrator, end)
-    }
-}
-
-/// For a run that is made only for its picture.
-impl Sink for Sheet {
-    type Error = Error;
-
-    fn takes_rows(&self) -> bool {
-        false
-    }
-
-    fn takes_events(&self) -> bool {
-        false
-    }
-
-    fn row(&mut self, _: &[f64]) -> Result<()> {
-        Ok(())
-    }
-
-    fn event(&mut self, _: &str, _: &[f64]) -> Result<()> {
-        Ok(())
-    }
-
-    fn warn(&mut self, _: String) {}
-
-    fn sheet(&mut self) -> Option<&mut Sheet> {
-        Some(self)
     }
 }

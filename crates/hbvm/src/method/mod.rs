@@ -3,14 +3,12 @@
 pub(crate) mod legendre;
 mod nodes;
 mod silent;
-mod solver;
 mod spectrum;
 mod tableau;
 
 pub use nodes::Nodes;
 pub(crate) use nodes::Quadrature;
 pub use silent::{Fundamental, Stages};
-pub use solver::Solver;
 pub(crate) use spectrum::blending_parameter;
 pub use tableau::Method;
 

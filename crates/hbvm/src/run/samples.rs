@@ -50,8 +50,7 @@ impl Grid {
     }
 
     /// The time with this index, if it comes before `end` by more than rounding.
-    #[doc(hidden)]
-    pub fn time_before(&self, index: u64, end: f64) -> Option<f64> {
+    fn time_before(&self, index: u64, end: f64) -> Option<f64> {
         Some(self.time(index)).filter(|&time| self.is_before(time, end))
     }
 

@@ -7,9 +7,21 @@ use crate::failure::{Failure, Result, tell};
 use hbvm_compiler::{Sources, TEXT_BYTES};
 use hbvm_runs::Source;
 use std::io::Read;
+use std::path::Path;
 
 /// Each such file doubles the compilations.
 const MOST_DOUBTFUL_FILES: usize = 4;
+
+impl arguments::Model {
+    /// The files that it is read from, each with what it is for.
+    pub(crate) fn inputs(&self) -> Vec<(&str, Option<&Path>)> {
+        let arrays = self.set.iter().filter_map(|binding| file_binding(binding));
+        arrays
+            .map(|(_, path)| ("the file of `--set`", Some(path)))
+            .chain([("the model", self.path.as_deref())])
+            .collect()
+    }
+}
 
 fn compile_with<'a>(
     model: &Sources,
