@@ -76,7 +76,7 @@ fn the_further_forms_and_the_events_have_limits_too() {
         ("coords q; L = dot(q)^4".to_owned(), "quadratic"),
         ("coords q; L = dot(dot(q))^2".to_owned(), "dot"),
         (arrays(101) + "conserve e[i = 1 to n] = p[i]^2 + q[i]^2", "100"),
-        (arrays(500_001) + "constraint c[i = 1 to n] = q[i]", "constraint"),
+        (arrays(500_001) + "constraint c[i = 1 to n] = q[i]", "500000"),
         (arrays(1001) + "observe d[i = 1 to n, j = 1 to n] = q[i] - q[j]", "observed"),
         (arrays(10_001) + "event hit[i = 1 to n, j = 1 to i - 1] = q[i] - q[j]", "events"),
         (arrays(101) + &roots, "100"),

@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -14,6 +15,8 @@ def root():
 @pytest.fixture(autouse=True, scope="session")
 def environment(tmp_path_factory):
     os.environ |= {"HBVM_CACHE": str(tmp_path_factory.mktemp("kernels")), "MPLBACKEND": "agg"}
+    # Tests that run in the background start with Ctrl-C ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture

@@ -6,9 +6,17 @@
 #[derive(Clone, Debug)]
 #[allow(dead_code, unreachable_pub)]
 pub struct Chain(::hbvm::__v1::Compiled);
-#[allow(unused, non_snake_case, unreachable_pub, clippy::all, clippy::pedantic)]
+#[allow(
+    unused,
+    deprecated,
+    non_snake_case,
+    unreachable_pub,
+    clippy::all,
+    clippy::pedantic
+)]
 const _: () = {
-    use ::hbvm::__v1::{self as rt, math};
+    use ::hbvm::__v1 as rt;
+    rt::free_names!(t, y, gradient, value, values);
     impl Chain {
         /// The number of variables.
         pub const DIMENSION: usize = 128;
@@ -18,7 +26,7 @@ const _: () = {
         pub const K: Option<usize> = None;
         /// The model, with its params at their defaults.
         pub fn new() -> Self {
-            Self(rt::Compiled::new(description(), __Routines))
+            Self(routines::compiled())
         }
         /// The names of the variables, in the order of the state.
         pub fn names(&self) -> impl Iterator<Item = String> + '_ {
@@ -30,182 +38,52 @@ const _: () = {
             Self::new()
         }
     }
-    rt::implement_hamiltonian!(Chain, tangents = | _ | tangents());
-    fn description() -> rt::Description {
-        let mut model = rt::Description::default();
-        model.variables = rt::Layout::default()
-            .array("q", 0, &[(1, 64)])
-            .array("p", 64, &[(1, 64)]);
-        model.data_len = 65;
-        model.degree = Some(4);
-        model.lists_arguments = true;
-        model.has_start = true;
-        model.inverse_masses = Some(1);
-        model.run_slot("until", 0);
-        model
-    }
-    rt::implement_routines!(
-        __Routines, spill = 0, hessian_entries = Some(254.0), with arguments
-    );
-    /// Consts, the defaults of params, and all that depends only on them.
-    #[inline]
-    fn prepare(data: &mut [f64], given: &[bool]) {
-        data[0] = 1000.0;
-        data[1..65].fill(0.0);
-        for i in rt::range(1, 65) {
-            data[i as usize] += 1.0;
+    rt::implement_hamiltonian!(Chain, tangents = | _ | routines::tangents());
+    /// A module of its own, so that the model's names meet none of the user's items.
+    mod routines {
+        use ::hbvm::__v1::{self as rt, math};
+        pub(super) fn compiled() -> rt::Compiled {
+            rt::Compiled::new(description(), __Routines)
         }
-    }
-    /// The start.
-    #[inline]
-    fn start(data: &[f64], out: &mut [f64]) {
-        for i in rt::range(1, 65) {
-            let v_2 = i as f64;
-            let v_3 = math::sin(v_2 * 0.04833219467061221)
-                + math::sin(v_2 * 1.9332877868244882) / 10.0;
-            out[(i - 1) as usize] = v_3;
+        fn description() -> rt::Description {
+            let mut model = rt::Description::default();
+            model.variables = rt::Layout::default()
+                .array("q", 0, &[(1, 64)])
+                .array("p", 64, &[(1, 64)]);
+            model.data_len = 65;
+            model.degree = Some(4);
+            model.lists_arguments = true;
+            model.has_start = true;
+            model.inverse_masses = Some(1);
+            model.run_slot("until", 0);
+            model
         }
-        for i in rt::range(1, 65) {
-            out[(i + 63) as usize] = 0.0;
-        }
-    }
-    /// The force −∇V(q).
-    #[inline(always)]
-    fn field<S: rt::Simd>(
-        cpu: rt::Cpu<S>,
-        data: &[f64],
-        t: &rt::Lanes,
-        y: &[rt::Lanes],
-        out: &mut [rt::Lanes],
-        spill: &mut [rt::Lanes],
-    ) {
-        let (data, y, out) = (&data[..65], &y[..64], &mut out[..64]);
-        out[0..64].fill(rt::Lanes::ZERO);
-        let q_1 = cpu.load(&y[0]);
-        cpu.subtract(&mut out[0], q_1 + q_1 * q_1 * q_1);
-        for i in rt::range(1, 64) {
-            let q_i_plus_1 = cpu.load(&y[i as usize]);
-            let q_i = cpu.load(&y[(i - 1) as usize]);
-            let v_2 = q_i_plus_1 - q_i;
-            let v_3 = v_2 + v_2 * v_2 * v_2;
-            cpu.subtract(&mut out[i as usize], v_3);
-            cpu.add(&mut out[(i - 1) as usize], v_3);
-        }
-        let q_64 = cpu.load(&y[63]);
-        cpu.subtract(&mut out[63], q_64 + q_64 * q_64 * q_64);
-    }
-    /// H, then the observed values.
-    #[inline(always)]
-    fn measure<S: rt::Simd>(
-        cpu: rt::Cpu<S>,
-        data: &[f64],
-        t: &rt::Lanes,
-        y: &[rt::Lanes],
-        out: &mut [rt::Lanes],
-        spill: &mut [rt::Lanes],
-    ) {
-        let (data, y, out) = (&data[..65], &y[..128], &mut out[..1]);
-        let v_2 = {
-            let mut total = rt::Total::new(cpu.splat(0.0));
-            for i in rt::range(1, 65) {
-                let p_i = cpu.load(&y[(i + 63) as usize]);
-                total.add(p_i * p_i);
-            }
-            total.value()
-        };
-        let q_1 = cpu.load(&y[0]);
-        let v_3 = q_1 * q_1;
-        let v_4 = {
-            let mut total = rt::Total::new(cpu.splat(0.0));
-            for i in rt::range(1, 64) {
-                let q_i_plus_1 = cpu.load(&y[i as usize]);
-                let q_i = cpu.load(&y[(i - 1) as usize]);
-                let v_4 = q_i_plus_1 - q_i;
-                let v_5 = v_4 * v_4;
-                total.add(v_5 * 0.5 + v_5 * v_5 * 0.25);
-            }
-            total.value()
-        };
-        let q_64 = cpu.load(&y[63]);
-        let v_5 = q_64 * q_64;
-        let v_6 = v_3 * 0.5 + v_3 * v_3 * 0.25 + v_4 + (v_5 * 0.5 + v_5 * v_5 * 0.25);
-        (v_2 * 0.5 + v_6).store(&mut out[0]);
-    }
-    /// The functions of the events.
-    #[inline(always)]
-    fn events<S: rt::Simd>(
-        cpu: rt::Cpu<S>,
-        data: &[f64],
-        t: &rt::Lanes,
-        y: &[rt::Lanes],
-        out: &mut [rt::Lanes],
-        spill: &mut [rt::Lanes],
-    ) {
-        let (data, y, out) = (&data[..65], &y[..128], &mut out[..0]);
-    }
-    /// The arguments of the functions in H.
-    #[inline(always)]
-    fn energy_arguments<S: rt::Simd>(
-        cpu: rt::Cpu<S>,
-        data: &[f64],
-        t: &rt::Lanes,
-        y: &[rt::Lanes],
-        out: &mut rt::List,
-        spill: &mut [rt::Lanes],
-    ) {}
-    /// The arguments of the functions in the events.
-    #[inline(always)]
-    fn event_arguments<S: rt::Simd>(
-        cpu: rt::Cpu<S>,
-        data: &[f64],
-        t: &rt::Lanes,
-        y: &[rt::Lanes],
-        out: &mut rt::List,
-        spill: &mut [rt::Lanes],
-    ) {}
-    /// The entries of ∇²V; those in one place add up.
-    #[inline]
-    fn hessian(
-        data: &[f64],
-        t: f64,
-        y: &[f64],
-        entry: &mut dyn FnMut(usize, usize, f64),
-    ) {
-        let q_1 = y[0];
-        entry(0, 0, q_1 * q_1 * 3.0 + 1.0);
-        for i in rt::range(1, 64) {
-            let q_i_plus_1 = y[i as usize];
-            let q_i = y[(i - 1) as usize];
-            let v_2 = q_i_plus_1 - q_i;
-            let v_3 = v_2 * v_2 * 3.0;
-            let v_4 = v_3 + 1.0;
-            entry(i as usize, i as usize, v_4);
-            entry(i as usize, (i - 1) as usize, -v_4);
-            let v_5 = -1.0 - v_3;
-            entry((i - 1) as usize, i as usize, v_5);
-            entry((i - 1) as usize, (i - 1) as usize, -v_5);
-        }
-        let q_64 = y[63];
-        entry(63, 63, q_64 * q_64 * 3.0 + 1.0);
-    }
-    /// The same routines for the changes along a tangent, which lie behind the values in each array.
-    #[inline]
-    fn tangents() -> Option<rt::TangentCode> {
         rt::implement_routines!(
-            __Routines, spill = 0, hessian_entries = None, with arguments
+            __Routines, spill = 0, hessian_entries = Some(254.0), with arguments
         );
         /// Consts, the defaults of params, and all that depends only on them.
         #[inline]
         fn prepare(data: &mut [f64], given: &[bool]) {
-            data[66..130].fill(0.0);
+            data[0] = 1000.0;
+            data[1..65].fill(0.0);
             for i in rt::range(1, 65) {
-                data[(i + 65) as usize] += 0.0;
+                data[i as usize] += 1.0;
             }
         }
         /// The start.
         #[inline]
-        fn start(data: &[f64], out: &mut [f64]) {}
-        /// The change of the field with the state.
+        fn start(data: &[f64], out: &mut [f64]) {
+            for i in rt::range(1, 65) {
+                let v_2 = i as f64;
+                let v_3 = math::sin(v_2 * 0.04833219467061221)
+                    + math::sin(v_2 * 1.9332877868244882) / 10.0;
+                out[(i - 1) as usize] = v_3;
+            }
+            for i in rt::range(1, 65) {
+                out[(i + 63) as usize] = 0.0;
+            }
+        }
+        /// The force −∇V(q).
         #[inline(always)]
         fn field<S: rt::Simd>(
             cpu: rt::Cpu<S>,
@@ -215,25 +93,20 @@ const _: () = {
             out: &mut [rt::Lanes],
             spill: &mut [rt::Lanes],
         ) {
-            let (data, y, out) = (&data[..130], &y[..128], &mut out[..128]);
-            out[64..128].fill(rt::Lanes::ZERO);
-            let d_q_1 = cpu.load(&y[64]);
+            let (data, y, out) = (&data[..65], &y[..64], &mut out[..64]);
+            out[0..64].fill(rt::Lanes::ZERO);
             let q_1 = cpu.load(&y[0]);
-            cpu.subtract(&mut out[64], d_q_1 * (q_1 * q_1) * 3.0 + d_q_1);
-            let d_q_64 = cpu.load(&y[127]);
-            let q_64 = cpu.load(&y[63]);
-            cpu.subtract(&mut out[127], d_q_64 * (q_64 * q_64) * 3.0 + d_q_64);
+            cpu.subtract(&mut out[0], q_1 + q_1 * q_1 * q_1);
             for i in rt::range(1, 64) {
-                let d_q_i_plus_1 = cpu.load(&y[(i + 64) as usize]);
-                let d_q_i = cpu.load(&y[(i + 63) as usize]);
-                let v_2 = d_q_i_plus_1 - d_q_i;
                 let q_i_plus_1 = cpu.load(&y[i as usize]);
                 let q_i = cpu.load(&y[(i - 1) as usize]);
-                let v_3 = q_i_plus_1 - q_i;
-                let v_4 = v_2 * (v_3 * v_3) * 3.0 + v_2;
-                cpu.subtract(&mut out[(i + 64) as usize], v_4);
-                cpu.add(&mut out[(i + 63) as usize], v_4);
+                let v_2 = q_i_plus_1 - q_i;
+                let v_3 = v_2 + v_2 * v_2 * v_2;
+                cpu.subtract(&mut out[i as usize], v_3);
+                cpu.add(&mut out[(i - 1) as usize], v_3);
             }
+            let q_64 = cpu.load(&y[63]);
+            cpu.subtract(&mut out[63], q_64 + q_64 * q_64 * q_64);
         }
         /// H, then the observed values.
         #[inline(always)]
@@ -245,7 +118,33 @@ const _: () = {
             out: &mut [rt::Lanes],
             spill: &mut [rt::Lanes],
         ) {
-            let (data, y, out) = (&data[..130], &y[..258], &mut out[..0]);
+            let (data, y, out) = (&data[..65], &y[..128], &mut out[..1]);
+            let v_2 = {
+                let mut total = rt::Total::new(cpu.splat(0.0));
+                for i in rt::range(1, 65) {
+                    let p_i = cpu.load(&y[(i + 63) as usize]);
+                    total.add(p_i * p_i);
+                }
+                total.value()
+            };
+            let q_1 = cpu.load(&y[0]);
+            let v_3 = q_1 * q_1;
+            let v_4 = {
+                let mut total = rt::Total::new(cpu.splat(0.0));
+                for i in rt::range(1, 64) {
+                    let q_i_plus_1 = cpu.load(&y[i as usize]);
+                    let q_i = cpu.load(&y[(i - 1) as usize]);
+                    let v_4 = q_i_plus_1 - q_i;
+                    let v_5 = v_4 * v_4;
+                    total.add(v_5 * 0.5 + v_5 * v_5 * 0.25);
+                }
+                total.value()
+            };
+            let q_64 = cpu.load(&y[63]);
+            let v_5 = q_64 * q_64;
+            let v_6 = v_3 * 0.5 + v_3 * v_3 * 0.25 + v_4
+                + (v_5 * 0.5 + v_5 * v_5 * 0.25);
+            (v_2 * 0.5 + v_6).store(&mut out[0]);
         }
         /// The functions of the events.
         #[inline(always)]
@@ -257,7 +156,7 @@ const _: () = {
             out: &mut [rt::Lanes],
             spill: &mut [rt::Lanes],
         ) {
-            let (data, y, out) = (&data[..130], &y[..258], &mut out[..0]);
+            let (data, y, out) = (&data[..65], &y[..128], &mut out[..0]);
         }
         /// The arguments of the functions in H.
         #[inline(always)]
@@ -279,14 +178,131 @@ const _: () = {
             out: &mut rt::List,
             spill: &mut [rt::Lanes],
         ) {}
-        /// The entries of ∇²H; those in one place add up.
+        /// The entries of ∇²V; those in one place add up.
         #[inline]
         fn hessian(
             data: &[f64],
             t: f64,
             y: &[f64],
             entry: &mut dyn FnMut(usize, usize, f64),
-        ) {}
-        Some(rt::TangentCode::new(130, __Routines))
+        ) {
+            let q_1 = y[0];
+            entry(0, 0, q_1 * q_1 * 3.0 + 1.0);
+            for i in rt::range(1, 64) {
+                let q_i_plus_1 = y[i as usize];
+                let q_i = y[(i - 1) as usize];
+                let v_2 = q_i_plus_1 - q_i;
+                let v_3 = v_2 * v_2 * 3.0;
+                let v_4 = v_3 + 1.0;
+                entry(i as usize, i as usize, v_4);
+                entry(i as usize, (i - 1) as usize, -v_4);
+                let v_5 = -1.0 - v_3;
+                entry((i - 1) as usize, i as usize, v_5);
+                entry((i - 1) as usize, (i - 1) as usize, -v_5);
+            }
+            let q_64 = y[63];
+            entry(63, 63, q_64 * q_64 * 3.0 + 1.0);
+        }
+        /// The same routines for the changes along a tangent, which lie behind the values in each array.
+        #[inline]
+        pub(super) fn tangents() -> Option<rt::TangentCode> {
+            rt::implement_routines!(
+                __Routines, spill = 0, hessian_entries = None, with arguments
+            );
+            /// Consts, the defaults of params, and all that depends only on them.
+            #[inline]
+            fn prepare(data: &mut [f64], given: &[bool]) {
+                data[66..130].fill(0.0);
+                for i in rt::range(1, 65) {
+                    data[(i + 65) as usize] += 0.0;
+                }
+            }
+            /// The start.
+            #[inline]
+            fn start(data: &[f64], out: &mut [f64]) {}
+            /// The change of the field with the state.
+            #[inline(always)]
+            fn field<S: rt::Simd>(
+                cpu: rt::Cpu<S>,
+                data: &[f64],
+                t: &rt::Lanes,
+                y: &[rt::Lanes],
+                out: &mut [rt::Lanes],
+                spill: &mut [rt::Lanes],
+            ) {
+                let (data, y, out) = (&data[..130], &y[..128], &mut out[..128]);
+                out[64..128].fill(rt::Lanes::ZERO);
+                let d_q_1 = cpu.load(&y[64]);
+                let q_1 = cpu.load(&y[0]);
+                cpu.subtract(&mut out[64], d_q_1 * (q_1 * q_1) * 3.0 + d_q_1);
+                let d_q_64 = cpu.load(&y[127]);
+                let q_64 = cpu.load(&y[63]);
+                cpu.subtract(&mut out[127], d_q_64 * (q_64 * q_64) * 3.0 + d_q_64);
+                for i in rt::range(1, 64) {
+                    let d_q_i_plus_1 = cpu.load(&y[(i + 64) as usize]);
+                    let d_q_i = cpu.load(&y[(i + 63) as usize]);
+                    let v_2 = d_q_i_plus_1 - d_q_i;
+                    let q_i_plus_1 = cpu.load(&y[i as usize]);
+                    let q_i = cpu.load(&y[(i - 1) as usize]);
+                    let v_3 = q_i_plus_1 - q_i;
+                    let v_4 = v_2 * (v_3 * v_3) * 3.0 + v_2;
+                    cpu.subtract(&mut out[(i + 64) as usize], v_4);
+                    cpu.add(&mut out[(i + 63) as usize], v_4);
+                }
+            }
+            /// H, then the observed values.
+            #[inline(always)]
+            fn measure<S: rt::Simd>(
+                cpu: rt::Cpu<S>,
+                data: &[f64],
+                t: &rt::Lanes,
+                y: &[rt::Lanes],
+                out: &mut [rt::Lanes],
+                spill: &mut [rt::Lanes],
+            ) {
+                let (data, y, out) = (&data[..130], &y[..258], &mut out[..0]);
+            }
+            /// The functions of the events.
+            #[inline(always)]
+            fn events<S: rt::Simd>(
+                cpu: rt::Cpu<S>,
+                data: &[f64],
+                t: &rt::Lanes,
+                y: &[rt::Lanes],
+                out: &mut [rt::Lanes],
+                spill: &mut [rt::Lanes],
+            ) {
+                let (data, y, out) = (&data[..130], &y[..258], &mut out[..0]);
+            }
+            /// The arguments of the functions in H.
+            #[inline(always)]
+            fn energy_arguments<S: rt::Simd>(
+                cpu: rt::Cpu<S>,
+                data: &[f64],
+                t: &rt::Lanes,
+                y: &[rt::Lanes],
+                out: &mut rt::List,
+                spill: &mut [rt::Lanes],
+            ) {}
+            /// The arguments of the functions in the events.
+            #[inline(always)]
+            fn event_arguments<S: rt::Simd>(
+                cpu: rt::Cpu<S>,
+                data: &[f64],
+                t: &rt::Lanes,
+                y: &[rt::Lanes],
+                out: &mut rt::List,
+                spill: &mut [rt::Lanes],
+            ) {}
+            /// The entries of ∇²H; those in one place add up.
+            #[inline]
+            fn hessian(
+                data: &[f64],
+                t: f64,
+                y: &[f64],
+                entry: &mut dyn FnMut(usize, usize, f64),
+            ) {}
+            Some(rt::TangentCode::new(130, __Routines))
+        }
     }
 };

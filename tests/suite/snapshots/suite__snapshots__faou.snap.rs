@@ -6,9 +6,17 @@
 #[derive(Clone, Debug)]
 #[allow(dead_code, unreachable_pub)]
 pub struct Faou(::hbvm::__v1::Compiled);
-#[allow(unused, non_snake_case, unreachable_pub, clippy::all, clippy::pedantic)]
+#[allow(
+    unused,
+    deprecated,
+    non_snake_case,
+    unreachable_pub,
+    clippy::all,
+    clippy::pedantic
+)]
 const _: () = {
-    use ::hbvm::__v1::{self as rt, math};
+    use ::hbvm::__v1 as rt;
+    rt::free_names!(t, y, gradient, value, values);
     impl Faou {
         /// The number of variables.
         pub const DIMENSION: usize = 2;
@@ -18,7 +26,7 @@ const _: () = {
         pub const K: Option<usize> = Some(6);
         /// The model, with its params at their defaults.
         pub fn new() -> Self {
-            Self(rt::Compiled::new(description(), __Routines))
+            Self(routines::compiled())
         }
         /// The names of the variables, in the order of the state.
         pub fn names(&self) -> impl Iterator<Item = String> + '_ {
@@ -30,148 +38,44 @@ const _: () = {
             Self::new()
         }
     }
-    rt::implement_hamiltonian!(Faou, tangents = | _ | tangents());
-    fn description() -> rt::Description {
-        let mut model = rt::Description::default();
-        model.variables = rt::Layout::default().array("q", 0, &[]).array("p", 1, &[]);
-        model.data_len = 2;
-        model.degree = Some(6);
-        model.lists_arguments = true;
-        model.has_start = true;
-        model.takes_turns = true;
-        model.defaults.s = Some(2);
-        model.run_slot("step", 0);
-        model.run_slot("until", 1);
-        model
-    }
-    rt::implement_routines!(
-        __Routines, spill = 0, hessian_entries = Some(2.0), with arguments, kept = 0
-    );
-    /// Consts, the defaults of params, and all that depends only on them.
-    #[inline]
-    fn prepare(data: &mut [f64], given: &[bool]) {
-        data[0] = 0.16;
-        data[1] = 800.0;
-    }
-    /// The start.
-    #[inline]
-    fn start(data: &[f64], out: &mut [f64]) {
-        out[0] = 0.0;
-        out[1] = 1.0;
-    }
-    /// The force −∂H/∂q, and what `velocities` needs of q.
-    #[inline(always)]
-    fn field<S: rt::Simd>(
-        cpu: rt::Cpu<S>,
-        data: &[f64],
-        t: &rt::Lanes,
-        y: &[rt::Lanes],
-        out: &mut [rt::Lanes],
-        kept: &mut [rt::Lanes],
-        spill: &mut [rt::Lanes],
-    ) {
-        let (data, y, out) = (&data[..2], &y[..2], &mut out[..2]);
-        let q = cpu.load(&y[0]);
-        let v_2 = q * q;
-        let v_3 = v_2 * v_2 * q * 0.13862943611198683 * 1.4426950408889867
-            + (v_2 * q - v_2);
-        (-v_3).store(&mut out[1]);
-    }
-    /// The velocity ∂H/∂p.
-    #[inline(always)]
-    fn velocities<S: rt::Simd>(
-        cpu: rt::Cpu<S>,
-        data: &[f64],
-        t: &rt::Lanes,
-        y: &[rt::Lanes],
-        out: &mut [rt::Lanes],
-        kept: &mut [rt::Lanes],
-        spill: &mut [rt::Lanes],
-    ) {
-        let (data, y, out) = (&data[..2], &y[..2], &mut out[..2]);
-        let p = cpu.load(&y[1]);
-        (p * p + -0.5).store(&mut out[0]);
-    }
-    /// H, then the observed values.
-    #[inline(always)]
-    fn measure<S: rt::Simd>(
-        cpu: rt::Cpu<S>,
-        data: &[f64],
-        t: &rt::Lanes,
-        y: &[rt::Lanes],
-        out: &mut [rt::Lanes],
-        spill: &mut [rt::Lanes],
-    ) {
-        let (data, y, out) = (&data[..2], &y[..2], &mut out[..1]);
-        let p = cpu.load(&y[1]);
-        let q = cpu.load(&y[0]);
-        let v_2 = q * q;
-        let v_3 = v_2 * q;
-        let v_4 = p * p * p * 0.3333333333333333 - p * 0.5
-            + v_3 * v_3 * 0.03333333333333333;
-        let v_5 = v_4 + v_2 * v_2 * 0.25 - v_3 * 0.3333333333333333
-            + 0.16666666666666666;
-        v_5.store(&mut out[0]);
-    }
-    /// The functions of the events.
-    #[inline(always)]
-    fn events<S: rt::Simd>(
-        cpu: rt::Cpu<S>,
-        data: &[f64],
-        t: &rt::Lanes,
-        y: &[rt::Lanes],
-        out: &mut [rt::Lanes],
-        spill: &mut [rt::Lanes],
-    ) {
-        let (data, y, out) = (&data[..2], &y[..2], &mut out[..0]);
-    }
-    /// The arguments of the functions in H.
-    #[inline(always)]
-    fn energy_arguments<S: rt::Simd>(
-        cpu: rt::Cpu<S>,
-        data: &[f64],
-        t: &rt::Lanes,
-        y: &[rt::Lanes],
-        out: &mut rt::List,
-        spill: &mut [rt::Lanes],
-    ) {}
-    /// The arguments of the functions in the events.
-    #[inline(always)]
-    fn event_arguments<S: rt::Simd>(
-        cpu: rt::Cpu<S>,
-        data: &[f64],
-        t: &rt::Lanes,
-        y: &[rt::Lanes],
-        out: &mut rt::List,
-        spill: &mut [rt::Lanes],
-    ) {}
-    /// The entries of ∇²H; those in one place add up.
-    #[inline]
-    fn hessian(
-        data: &[f64],
-        t: f64,
-        y: &[f64],
-        entry: &mut dyn FnMut(usize, usize, f64),
-    ) {
-        let q = y[0];
-        let v_2 = q * q;
-        entry(0, 0, v_2 * 3.0 + (v_2 * v_2 - q * 2.0));
-        let p = y[1];
-        entry(1, 1, p * 2.0);
-    }
-    /// The same routines for the changes along a tangent, which lie behind the values in each array.
-    #[inline]
-    fn tangents() -> Option<rt::TangentCode> {
+    rt::implement_hamiltonian!(Faou, tangents = | _ | routines::tangents());
+    /// A module of its own, so that the model's names meet none of the user's items.
+    mod routines {
+        use ::hbvm::__v1::{self as rt, math};
+        pub(super) fn compiled() -> rt::Compiled {
+            rt::Compiled::new(description(), __Routines)
+        }
+        fn description() -> rt::Description {
+            let mut model = rt::Description::default();
+            model.variables = rt::Layout::default()
+                .array("q", 0, &[])
+                .array("p", 1, &[]);
+            model.data_len = 2;
+            model.degree = Some(6);
+            model.lists_arguments = true;
+            model.has_start = true;
+            model.takes_turns = true;
+            model.defaults.s = Some(2);
+            model.run_slot("step", 0);
+            model.run_slot("until", 1);
+            model
+        }
         rt::implement_routines!(
-            __Routines, spill = 0, hessian_entries = None, with arguments
+            __Routines, spill = 0, hessian_entries = Some(2.0), with arguments, kept = 0
         );
         /// Consts, the defaults of params, and all that depends only on them.
         #[inline]
-        fn prepare(data: &mut [f64], given: &[bool]) {}
+        fn prepare(data: &mut [f64], given: &[bool]) {
+            data[0] = 0.16;
+            data[1] = 800.0;
+        }
         /// The start.
         #[inline]
-        fn start(data: &[f64], out: &mut [f64]) {}
-        /// The change of the field with the state.
+        fn start(data: &[f64], out: &mut [f64]) {
+            out[0] = 0.0;
+            out[1] = 1.0;
+        }
+        /// The force −∂H/∂q, and what `velocities` needs of q.
         #[inline(always)]
         fn field<S: rt::Simd>(
             cpu: rt::Cpu<S>,
@@ -179,17 +83,30 @@ const _: () = {
             t: &rt::Lanes,
             y: &[rt::Lanes],
             out: &mut [rt::Lanes],
+            kept: &mut [rt::Lanes],
             spill: &mut [rt::Lanes],
         ) {
-            let (data, y, out) = (&data[..4], &y[..4], &mut out[..4]);
-            let d_q = cpu.load(&y[2]);
+            let (data, y, out) = (&data[..2], &y[..2], &mut out[..2]);
             let q = cpu.load(&y[0]);
             let v_2 = q * q;
-            let v_3 = d_q * 0.2 * (v_2 * v_2) * 5.0 - d_q * q * 2.0;
-            (-(d_q * v_2 * 3.0 + v_3)).store(&mut out[3]);
-            let d_p = cpu.load(&y[3]);
+            let v_3 = v_2 * v_2 * q * 0.13862943611198683 * 1.4426950408889867
+                + (v_2 * q - v_2);
+            (-v_3).store(&mut out[1]);
+        }
+        /// The velocity ∂H/∂p.
+        #[inline(always)]
+        fn velocities<S: rt::Simd>(
+            cpu: rt::Cpu<S>,
+            data: &[f64],
+            t: &rt::Lanes,
+            y: &[rt::Lanes],
+            out: &mut [rt::Lanes],
+            kept: &mut [rt::Lanes],
+            spill: &mut [rt::Lanes],
+        ) {
+            let (data, y, out) = (&data[..2], &y[..2], &mut out[..2]);
             let p = cpu.load(&y[1]);
-            (d_p * p * 2.0).store(&mut out[2]);
+            (p * p + -0.5).store(&mut out[0]);
         }
         /// H, then the observed values.
         #[inline(always)]
@@ -201,7 +118,16 @@ const _: () = {
             out: &mut [rt::Lanes],
             spill: &mut [rt::Lanes],
         ) {
-            let (data, y, out) = (&data[..4], &y[..6], &mut out[..0]);
+            let (data, y, out) = (&data[..2], &y[..2], &mut out[..1]);
+            let p = cpu.load(&y[1]);
+            let q = cpu.load(&y[0]);
+            let v_2 = q * q;
+            let v_3 = v_2 * q;
+            let v_4 = p * p * p * 0.3333333333333333 - p * 0.5
+                + v_3 * v_3 * 0.03333333333333333;
+            let v_5 = v_4 + v_2 * v_2 * 0.25 - v_3 * 0.3333333333333333
+                + 0.16666666666666666;
+            v_5.store(&mut out[0]);
         }
         /// The functions of the events.
         #[inline(always)]
@@ -213,7 +139,7 @@ const _: () = {
             out: &mut [rt::Lanes],
             spill: &mut [rt::Lanes],
         ) {
-            let (data, y, out) = (&data[..4], &y[..6], &mut out[..0]);
+            let (data, y, out) = (&data[..2], &y[..2], &mut out[..0]);
         }
         /// The arguments of the functions in H.
         #[inline(always)]
@@ -242,7 +168,98 @@ const _: () = {
             t: f64,
             y: &[f64],
             entry: &mut dyn FnMut(usize, usize, f64),
-        ) {}
-        Some(rt::TangentCode::new(4, __Routines))
+        ) {
+            let q = y[0];
+            let v_2 = q * q;
+            entry(0, 0, v_2 * 3.0 + (v_2 * v_2 - q * 2.0));
+            let p = y[1];
+            entry(1, 1, p * 2.0);
+        }
+        /// The same routines for the changes along a tangent, which lie behind the values in each array.
+        #[inline]
+        pub(super) fn tangents() -> Option<rt::TangentCode> {
+            rt::implement_routines!(
+                __Routines, spill = 0, hessian_entries = None, with arguments
+            );
+            /// Consts, the defaults of params, and all that depends only on them.
+            #[inline]
+            fn prepare(data: &mut [f64], given: &[bool]) {}
+            /// The start.
+            #[inline]
+            fn start(data: &[f64], out: &mut [f64]) {}
+            /// The change of the field with the state.
+            #[inline(always)]
+            fn field<S: rt::Simd>(
+                cpu: rt::Cpu<S>,
+                data: &[f64],
+                t: &rt::Lanes,
+                y: &[rt::Lanes],
+                out: &mut [rt::Lanes],
+                spill: &mut [rt::Lanes],
+            ) {
+                let (data, y, out) = (&data[..4], &y[..4], &mut out[..4]);
+                let d_q = cpu.load(&y[2]);
+                let q = cpu.load(&y[0]);
+                let v_2 = q * q;
+                let v_3 = d_q * 0.2 * (v_2 * v_2) * 5.0 - d_q * q * 2.0;
+                (-(d_q * v_2 * 3.0 + v_3)).store(&mut out[3]);
+                let d_p = cpu.load(&y[3]);
+                let p = cpu.load(&y[1]);
+                (d_p * p * 2.0).store(&mut out[2]);
+            }
+            /// H, then the observed values.
+            #[inline(always)]
+            fn measure<S: rt::Simd>(
+                cpu: rt::Cpu<S>,
+                data: &[f64],
+                t: &rt::Lanes,
+                y: &[rt::Lanes],
+                out: &mut [rt::Lanes],
+                spill: &mut [rt::Lanes],
+            ) {
+                let (data, y, out) = (&data[..4], &y[..6], &mut out[..0]);
+            }
+            /// The functions of the events.
+            #[inline(always)]
+            fn events<S: rt::Simd>(
+                cpu: rt::Cpu<S>,
+                data: &[f64],
+                t: &rt::Lanes,
+                y: &[rt::Lanes],
+                out: &mut [rt::Lanes],
+                spill: &mut [rt::Lanes],
+            ) {
+                let (data, y, out) = (&data[..4], &y[..6], &mut out[..0]);
+            }
+            /// The arguments of the functions in H.
+            #[inline(always)]
+            fn energy_arguments<S: rt::Simd>(
+                cpu: rt::Cpu<S>,
+                data: &[f64],
+                t: &rt::Lanes,
+                y: &[rt::Lanes],
+                out: &mut rt::List,
+                spill: &mut [rt::Lanes],
+            ) {}
+            /// The arguments of the functions in the events.
+            #[inline(always)]
+            fn event_arguments<S: rt::Simd>(
+                cpu: rt::Cpu<S>,
+                data: &[f64],
+                t: &rt::Lanes,
+                y: &[rt::Lanes],
+                out: &mut rt::List,
+                spill: &mut [rt::Lanes],
+            ) {}
+            /// The entries of ∇²H; those in one place add up.
+            #[inline]
+            fn hessian(
+                data: &[f64],
+                t: f64,
+                y: &[f64],
+                entry: &mut dyn FnMut(usize, usize, f64),
+            ) {}
+            Some(rt::TangentCode::new(4, __Routines))
+        }
     }
 };

@@ -6,9 +6,17 @@
 #[derive(Clone, Debug)]
 #[allow(dead_code, unreachable_pub)]
 pub struct MeanField(::hbvm::__v1::Compiled);
-#[allow(unused, non_snake_case, unreachable_pub, clippy::all, clippy::pedantic)]
+#[allow(
+    unused,
+    deprecated,
+    non_snake_case,
+    unreachable_pub,
+    clippy::all,
+    clippy::pedantic
+)]
 const _: () = {
-    use ::hbvm::__v1::{self as rt, math};
+    use ::hbvm::__v1 as rt;
+    rt::free_names!(t, y, gradient, value, values);
     impl MeanField {
         /// The number of variables.
         pub const DIMENSION: usize = 32;
@@ -18,7 +26,7 @@ const _: () = {
         pub const K: Option<usize> = None;
         /// The model, with its params at their defaults.
         pub fn new() -> Self {
-            Self(rt::Compiled::new(description(), __Routines))
+            Self(routines::compiled())
         }
         /// The names of the variables, in the order of the state.
         pub fn names(&self) -> impl Iterator<Item = String> + '_ {
@@ -30,209 +38,50 @@ const _: () = {
             Self::new()
         }
     }
-    rt::implement_hamiltonian!(MeanField, tangents = | _ | tangents());
-    fn description() -> rt::Description {
-        let mut model = rt::Description::default();
-        model.variables = rt::Layout::default()
-            .array("theta", 0, &[(1, 16)])
-            .array("p", 16, &[(1, 16)]);
-        model.data_len = 17;
-        model.lists_arguments = true;
-        model.has_start = true;
-        model.inverse_masses = Some(1);
-        model.run_slot("until", 0);
-        model
-    }
-    rt::implement_routines!(
-        __Routines, spill = 0, hessian_entries = Some(544.0), with arguments
-    );
-    /// Consts, the defaults of params, and all that depends only on them.
-    #[inline]
-    fn prepare(data: &mut [f64], given: &[bool]) {
-        data[0] = 10.0;
-        data[1..17].fill(0.0);
-        for i in rt::range(1, 17) {
-            data[i as usize] += 1.0;
+    rt::implement_hamiltonian!(MeanField, tangents = | _ | routines::tangents());
+    /// A module of its own, so that the model's names meet none of the user's items.
+    mod routines {
+        use ::hbvm::__v1::{self as rt, math};
+        pub(super) fn compiled() -> rt::Compiled {
+            rt::Compiled::new(description(), __Routines)
         }
-    }
-    /// The start.
-    #[inline]
-    fn start(data: &[f64], out: &mut [f64]) {
-        for i in rt::range(1, 17) {
-            let v_2 = i as f64;
-            out[(i - 1) as usize] = math::sin(v_2 * 3.0);
+        fn description() -> rt::Description {
+            let mut model = rt::Description::default();
+            model.variables = rt::Layout::default()
+                .array("theta", 0, &[(1, 16)])
+                .array("p", 16, &[(1, 16)]);
+            model.data_len = 17;
+            model.lists_arguments = true;
+            model.has_start = true;
+            model.inverse_masses = Some(1);
+            model.run_slot("until", 0);
+            model
         }
-        for i in rt::range(1, 17) {
-            let v_2 = i as f64;
-            out[(i + 15) as usize] = math::cos(v_2 * 5.0) / 2.0;
-        }
-    }
-    /// The force −∇V(q).
-    #[inline(always)]
-    fn field<S: rt::Simd>(
-        cpu: rt::Cpu<S>,
-        data: &[f64],
-        t: &rt::Lanes,
-        y: &[rt::Lanes],
-        out: &mut [rt::Lanes],
-        spill: &mut [rt::Lanes],
-    ) {
-        let (data, y, out) = (&data[..17], &y[..16], &mut out[..16]);
-        out[0..16].fill(rt::Lanes::ZERO);
-        let v_2 = {
-            let mut total = rt::Total::new(cpu.splat(0.0));
-            for i in rt::range(1, 17) {
-                let theta_i = cpu.load(&y[(i - 1) as usize]);
-                total.add(math::cos(theta_i));
-            }
-            total.value()
-        };
-        let v_3 = {
-            let mut total = rt::Total::new(cpu.splat(0.0));
-            for i in rt::range(1, 17) {
-                let theta_i = cpu.load(&y[(i - 1) as usize]);
-                total.add(math::sin(theta_i));
-            }
-            total.value()
-        };
-        for i in rt::range(1, 17) {
-            let theta_i = cpu.load(&y[(i - 1) as usize]);
-            cpu.subtract(&mut out[(i - 1) as usize], v_2 * math::sin(theta_i) * 0.0625);
-            cpu.add(&mut out[(i - 1) as usize], v_3 * math::cos(theta_i) * 0.0625);
-        }
-    }
-    /// H, then the observed values.
-    #[inline(always)]
-    fn measure<S: rt::Simd>(
-        cpu: rt::Cpu<S>,
-        data: &[f64],
-        t: &rt::Lanes,
-        y: &[rt::Lanes],
-        out: &mut [rt::Lanes],
-        spill: &mut [rt::Lanes],
-    ) {
-        let (data, y, out) = (&data[..17], &y[..32], &mut out[..1]);
-        let v_2 = {
-            let mut total = rt::Total::new(cpu.splat(0.0));
-            for i in rt::range(1, 17) {
-                let p_i = cpu.load(&y[(i + 15) as usize]);
-                total.add(p_i * p_i);
-            }
-            total.value()
-        };
-        let v_3 = {
-            let mut total = rt::Total::new(cpu.splat(0.0));
-            for i in rt::range(1, 17) {
-                let theta_i = cpu.load(&y[(i - 1) as usize]);
-                total.add(math::cos(theta_i));
-            }
-            total.value()
-        };
-        let v_4 = {
-            let mut total = rt::Total::new(cpu.splat(0.0));
-            for i in rt::range(1, 17) {
-                let theta_i = cpu.load(&y[(i - 1) as usize]);
-                total.add(math::sin(theta_i));
-            }
-            total.value()
-        };
-        let v_5 = cpu.splat(1.0) - v_3 * v_3 * 0.00390625 - v_4 * v_4 * 0.00390625;
-        (v_2 * 0.5 + v_5 * 8.0).store(&mut out[0]);
-    }
-    /// The functions of the events.
-    #[inline(always)]
-    fn events<S: rt::Simd>(
-        cpu: rt::Cpu<S>,
-        data: &[f64],
-        t: &rt::Lanes,
-        y: &[rt::Lanes],
-        out: &mut [rt::Lanes],
-        spill: &mut [rt::Lanes],
-    ) {
-        let (data, y, out) = (&data[..17], &y[..32], &mut out[..0]);
-    }
-    /// The arguments of the functions in H.
-    #[inline(always)]
-    fn energy_arguments<S: rt::Simd>(
-        cpu: rt::Cpu<S>,
-        data: &[f64],
-        t: &rt::Lanes,
-        y: &[rt::Lanes],
-        out: &mut rt::List,
-        spill: &mut [rt::Lanes],
-    ) {}
-    /// The arguments of the functions in the events.
-    #[inline(always)]
-    fn event_arguments<S: rt::Simd>(
-        cpu: rt::Cpu<S>,
-        data: &[f64],
-        t: &rt::Lanes,
-        y: &[rt::Lanes],
-        out: &mut rt::List,
-        spill: &mut [rt::Lanes],
-    ) {}
-    /// The entries of ∇²V; those in one place add up.
-    #[inline]
-    fn hessian(
-        data: &[f64],
-        t: f64,
-        y: &[f64],
-        entry: &mut dyn FnMut(usize, usize, f64),
-    ) {
-        let v_2 = {
-            let mut total = rt::Total::new(0.0);
-            for i in rt::range(1, 17) {
-                let theta_i = y[(i - 1) as usize];
-                total.add(math::cos(theta_i));
-            }
-            total.value()
-        };
-        let v_3 = {
-            let mut total = rt::Total::new(0.0);
-            for i in rt::range(1, 17) {
-                let theta_i = y[(i - 1) as usize];
-                total.add(math::sin(theta_i));
-            }
-            total.value()
-        };
-        for i in rt::range(1, 17) {
-            let theta_i = y[(i - 1) as usize];
-            let (v_4, v_5) = math::sin_cos(theta_i);
-            for i_2 in rt::range(1, 17) {
-                let theta_i_2 = y[(i_2 - 1) as usize];
-                entry(
-                    (i - 1) as usize,
-                    (i_2 - 1) as usize,
-                    v_4 * math::sin(theta_i_2) / -16.0,
-                );
-                entry(
-                    (i - 1) as usize,
-                    (i_2 - 1) as usize,
-                    v_5 * math::cos(theta_i_2) / -16.0,
-                );
-            }
-            entry((i - 1) as usize, (i - 1) as usize, v_2 * v_5 / 16.0);
-            entry((i - 1) as usize, (i - 1) as usize, v_3 * v_4 / 16.0);
-        }
-    }
-    /// The same routines for the changes along a tangent, which lie behind the values in each array.
-    #[inline]
-    fn tangents() -> Option<rt::TangentCode> {
         rt::implement_routines!(
-            __Routines, spill = 0, hessian_entries = None, with arguments
+            __Routines, spill = 0, hessian_entries = Some(544.0), with arguments
         );
         /// Consts, the defaults of params, and all that depends only on them.
         #[inline]
         fn prepare(data: &mut [f64], given: &[bool]) {
-            data[18..34].fill(0.0);
+            data[0] = 10.0;
+            data[1..17].fill(0.0);
             for i in rt::range(1, 17) {
-                data[(i + 17) as usize] += 0.0;
+                data[i as usize] += 1.0;
             }
         }
         /// The start.
         #[inline]
-        fn start(data: &[f64], out: &mut [f64]) {}
-        /// The change of the field with the state.
+        fn start(data: &[f64], out: &mut [f64]) {
+            for i in rt::range(1, 17) {
+                let v_2 = i as f64;
+                out[(i - 1) as usize] = math::sin(v_2 * 3.0);
+            }
+            for i in rt::range(1, 17) {
+                let v_2 = i as f64;
+                out[(i + 15) as usize] = math::cos(v_2 * 5.0) / 2.0;
+            }
+        }
+        /// The force −∇V(q).
         #[inline(always)]
         fn field<S: rt::Simd>(
             cpu: rt::Cpu<S>,
@@ -242,29 +91,9 @@ const _: () = {
             out: &mut [rt::Lanes],
             spill: &mut [rt::Lanes],
         ) {
-            let (data, y, out) = (&data[..34], &y[..32], &mut out[..32]);
-            out[16..32].fill(rt::Lanes::ZERO);
+            let (data, y, out) = (&data[..17], &y[..16], &mut out[..16]);
+            out[0..16].fill(rt::Lanes::ZERO);
             let v_2 = {
-                let mut total = rt::Total::new(cpu.splat(0.0));
-                for i in rt::range(1, 17) {
-                    let d_theta_i = cpu.load(&y[(i + 15) as usize]);
-                    let theta_i = cpu.load(&y[(i - 1) as usize]);
-                    let (v_2, v_3) = math::sin_cos(theta_i);
-                    total.add(d_theta_i * v_2 * 0.0625);
-                }
-                total.value()
-            };
-            let v_3 = {
-                let mut total = rt::Total::new(cpu.splat(0.0));
-                for i in rt::range(1, 17) {
-                    let d_theta_i = cpu.load(&y[(i + 15) as usize]);
-                    let theta_i = cpu.load(&y[(i - 1) as usize]);
-                    let (v_3, v_4) = math::sin_cos(theta_i);
-                    total.add(d_theta_i * v_4 * -0.0625);
-                }
-                total.value()
-            };
-            let v_4 = {
                 let mut total = rt::Total::new(cpu.splat(0.0));
                 for i in rt::range(1, 17) {
                     let theta_i = cpu.load(&y[(i - 1) as usize]);
@@ -272,7 +101,7 @@ const _: () = {
                 }
                 total.value()
             };
-            let v_5 = {
+            let v_3 = {
                 let mut total = rt::Total::new(cpu.splat(0.0));
                 for i in rt::range(1, 17) {
                     let theta_i = cpu.load(&y[(i - 1) as usize]);
@@ -282,19 +111,11 @@ const _: () = {
             };
             for i in rt::range(1, 17) {
                 let theta_i = cpu.load(&y[(i - 1) as usize]);
-                let v_6 = math::sin(theta_i);
-                cpu.add(&mut out[(i + 15) as usize], v_2 * v_6);
-                let v_7 = math::cos(theta_i);
-                cpu.subtract(&mut out[(i + 15) as usize], v_3 * v_7);
-                let d_theta_i = cpu.load(&y[(i + 15) as usize]);
                 cpu.subtract(
-                    &mut out[(i + 15) as usize],
-                    d_theta_i * v_4 * v_7 * 0.0625,
+                    &mut out[(i - 1) as usize],
+                    v_2 * math::sin(theta_i) * 0.0625,
                 );
-                cpu.subtract(
-                    &mut out[(i + 15) as usize],
-                    d_theta_i * v_5 * v_6 * 0.0625,
-                );
+                cpu.add(&mut out[(i - 1) as usize], v_3 * math::cos(theta_i) * 0.0625);
             }
         }
         /// H, then the observed values.
@@ -307,7 +128,33 @@ const _: () = {
             out: &mut [rt::Lanes],
             spill: &mut [rt::Lanes],
         ) {
-            let (data, y, out) = (&data[..34], &y[..66], &mut out[..0]);
+            let (data, y, out) = (&data[..17], &y[..32], &mut out[..1]);
+            let v_2 = {
+                let mut total = rt::Total::new(cpu.splat(0.0));
+                for i in rt::range(1, 17) {
+                    let p_i = cpu.load(&y[(i + 15) as usize]);
+                    total.add(p_i * p_i);
+                }
+                total.value()
+            };
+            let v_3 = {
+                let mut total = rt::Total::new(cpu.splat(0.0));
+                for i in rt::range(1, 17) {
+                    let theta_i = cpu.load(&y[(i - 1) as usize]);
+                    total.add(math::cos(theta_i));
+                }
+                total.value()
+            };
+            let v_4 = {
+                let mut total = rt::Total::new(cpu.splat(0.0));
+                for i in rt::range(1, 17) {
+                    let theta_i = cpu.load(&y[(i - 1) as usize]);
+                    total.add(math::sin(theta_i));
+                }
+                total.value()
+            };
+            let v_5 = cpu.splat(1.0) - v_3 * v_3 * 0.00390625 - v_4 * v_4 * 0.00390625;
+            (v_2 * 0.5 + v_5 * 8.0).store(&mut out[0]);
         }
         /// The functions of the events.
         #[inline(always)]
@@ -319,7 +166,7 @@ const _: () = {
             out: &mut [rt::Lanes],
             spill: &mut [rt::Lanes],
         ) {
-            let (data, y, out) = (&data[..34], &y[..66], &mut out[..0]);
+            let (data, y, out) = (&data[..17], &y[..32], &mut out[..0]);
         }
         /// The arguments of the functions in H.
         #[inline(always)]
@@ -341,14 +188,185 @@ const _: () = {
             out: &mut rt::List,
             spill: &mut [rt::Lanes],
         ) {}
-        /// The entries of ∇²H; those in one place add up.
+        /// The entries of ∇²V; those in one place add up.
         #[inline]
         fn hessian(
             data: &[f64],
             t: f64,
             y: &[f64],
             entry: &mut dyn FnMut(usize, usize, f64),
-        ) {}
-        Some(rt::TangentCode::new(34, __Routines))
+        ) {
+            let v_2 = {
+                let mut total = rt::Total::new(0.0);
+                for i in rt::range(1, 17) {
+                    let theta_i = y[(i - 1) as usize];
+                    total.add(math::cos(theta_i));
+                }
+                total.value()
+            };
+            let v_3 = {
+                let mut total = rt::Total::new(0.0);
+                for i in rt::range(1, 17) {
+                    let theta_i = y[(i - 1) as usize];
+                    total.add(math::sin(theta_i));
+                }
+                total.value()
+            };
+            for i in rt::range(1, 17) {
+                let theta_i = y[(i - 1) as usize];
+                let (v_4, v_5) = math::sin_cos(theta_i);
+                for i_2 in rt::range(1, 17) {
+                    let theta_i_2 = y[(i_2 - 1) as usize];
+                    entry(
+                        (i - 1) as usize,
+                        (i_2 - 1) as usize,
+                        v_4 * math::sin(theta_i_2) / -16.0,
+                    );
+                    entry(
+                        (i - 1) as usize,
+                        (i_2 - 1) as usize,
+                        v_5 * math::cos(theta_i_2) / -16.0,
+                    );
+                }
+                entry((i - 1) as usize, (i - 1) as usize, v_2 * v_5 / 16.0);
+                entry((i - 1) as usize, (i - 1) as usize, v_3 * v_4 / 16.0);
+            }
+        }
+        /// The same routines for the changes along a tangent, which lie behind the values in each array.
+        #[inline]
+        pub(super) fn tangents() -> Option<rt::TangentCode> {
+            rt::implement_routines!(
+                __Routines, spill = 0, hessian_entries = None, with arguments
+            );
+            /// Consts, the defaults of params, and all that depends only on them.
+            #[inline]
+            fn prepare(data: &mut [f64], given: &[bool]) {
+                data[18..34].fill(0.0);
+                for i in rt::range(1, 17) {
+                    data[(i + 17) as usize] += 0.0;
+                }
+            }
+            /// The start.
+            #[inline]
+            fn start(data: &[f64], out: &mut [f64]) {}
+            /// The change of the field with the state.
+            #[inline(always)]
+            fn field<S: rt::Simd>(
+                cpu: rt::Cpu<S>,
+                data: &[f64],
+                t: &rt::Lanes,
+                y: &[rt::Lanes],
+                out: &mut [rt::Lanes],
+                spill: &mut [rt::Lanes],
+            ) {
+                let (data, y, out) = (&data[..34], &y[..32], &mut out[..32]);
+                out[16..32].fill(rt::Lanes::ZERO);
+                let v_2 = {
+                    let mut total = rt::Total::new(cpu.splat(0.0));
+                    for i in rt::range(1, 17) {
+                        let d_theta_i = cpu.load(&y[(i + 15) as usize]);
+                        let theta_i = cpu.load(&y[(i - 1) as usize]);
+                        let (v_2, v_3) = math::sin_cos(theta_i);
+                        total.add(d_theta_i * v_2 * 0.0625);
+                    }
+                    total.value()
+                };
+                let v_3 = {
+                    let mut total = rt::Total::new(cpu.splat(0.0));
+                    for i in rt::range(1, 17) {
+                        let d_theta_i = cpu.load(&y[(i + 15) as usize]);
+                        let theta_i = cpu.load(&y[(i - 1) as usize]);
+                        let (v_3, v_4) = math::sin_cos(theta_i);
+                        total.add(d_theta_i * v_4 * -0.0625);
+                    }
+                    total.value()
+                };
+                let v_4 = {
+                    let mut total = rt::Total::new(cpu.splat(0.0));
+                    for i in rt::range(1, 17) {
+                        let theta_i = cpu.load(&y[(i - 1) as usize]);
+                        total.add(math::cos(theta_i));
+                    }
+                    total.value()
+                };
+                let v_5 = {
+                    let mut total = rt::Total::new(cpu.splat(0.0));
+                    for i in rt::range(1, 17) {
+                        let theta_i = cpu.load(&y[(i - 1) as usize]);
+                        total.add(math::sin(theta_i));
+                    }
+                    total.value()
+                };
+                for i in rt::range(1, 17) {
+                    let theta_i = cpu.load(&y[(i - 1) as usize]);
+                    let v_6 = math::sin(theta_i);
+                    cpu.add(&mut out[(i + 15) as usize], v_2 * v_6);
+                    let v_7 = math::cos(theta_i);
+                    cpu.subtract(&mut out[(i + 15) as usize], v_3 * v_7);
+                    let d_theta_i = cpu.load(&y[(i + 15) as usize]);
+                    cpu.subtract(
+                        &mut out[(i + 15) as usize],
+                        d_theta_i * v_4 * v_7 * 0.0625,
+                    );
+                    cpu.subtract(
+                        &mut out[(i + 15) as usize],
+                        d_theta_i * v_5 * v_6 * 0.0625,
+                    );
+                }
+            }
+            /// H, then the observed values.
+            #[inline(always)]
+            fn measure<S: rt::Simd>(
+                cpu: rt::Cpu<S>,
+                data: &[f64],
+                t: &rt::Lanes,
+                y: &[rt::Lanes],
+                out: &mut [rt::Lanes],
+                spill: &mut [rt::Lanes],
+            ) {
+                let (data, y, out) = (&data[..34], &y[..66], &mut out[..0]);
+            }
+            /// The functions of the events.
+            #[inline(always)]
+            fn events<S: rt::Simd>(
+                cpu: rt::Cpu<S>,
+                data: &[f64],
+                t: &rt::Lanes,
+                y: &[rt::Lanes],
+                out: &mut [rt::Lanes],
+                spill: &mut [rt::Lanes],
+            ) {
+                let (data, y, out) = (&data[..34], &y[..66], &mut out[..0]);
+            }
+            /// The arguments of the functions in H.
+            #[inline(always)]
+            fn energy_arguments<S: rt::Simd>(
+                cpu: rt::Cpu<S>,
+                data: &[f64],
+                t: &rt::Lanes,
+                y: &[rt::Lanes],
+                out: &mut rt::List,
+                spill: &mut [rt::Lanes],
+            ) {}
+            /// The arguments of the functions in the events.
+            #[inline(always)]
+            fn event_arguments<S: rt::Simd>(
+                cpu: rt::Cpu<S>,
+                data: &[f64],
+                t: &rt::Lanes,
+                y: &[rt::Lanes],
+                out: &mut rt::List,
+                spill: &mut [rt::Lanes],
+            ) {}
+            /// The entries of ∇²H; those in one place add up.
+            #[inline]
+            fn hessian(
+                data: &[f64],
+                t: f64,
+                y: &[f64],
+                entry: &mut dyn FnMut(usize, usize, f64),
+            ) {}
+            Some(rt::TangentCode::new(34, __Routines))
+        }
     }
 };
