@@ -34,3 +34,11 @@ fn long_formulas_are_broken_outside_their_brackets() {
         assert!(words.filter(|word| word.len() == 1).count() < 60, "{row}");
     }
 }
+
+#[test]
+fn numbers_stay_apart_and_loops_end() {
+    let printed = Folder::new().succeed("explain -e 'H = p^2/2 + 2*10^q' --latex").stdout;
+    assert!(printed.contains(r"2 \cdot 10^{q}"), "{printed}");
+    let printed = formulas("letters");
+    assert!(printed.contains("end for") && printed.matches("{for }").count() == printed.matches("end for").count());
+}

@@ -221,3 +221,34 @@ fn pictures_are_small_and_text_stays_text() {
     assert!(svg.contains("&lt;script&gt;&amp;$a$") && !svg.contains('\u{1}') && svg.matches("</svg>").count() == 1);
     folder.fail("plot rows.csv -y pz -o picture.svg", 2, "no column `pz`");
 }
+
+#[test]
+fn a_run_does_not_fail_for_its_picture() {
+    let folder = Folder::new();
+    // Between the steps, the first has a value that is not finite, and the second a state that no iteration finds.
+    for run in [
+        "run -e 'H = (p^2 + q^2)/2; init q = 1; observe s = sqrt(q + 0.999)' --until 20",
+        "run -e 'H = p^2/2 + 1/q^12 - 1/q^6; init q = 3, p = -2' -s 1 --step 0.5 --until 5",
+    ] {
+        assert_eq!(folder.json(&format!("{run} --plot sheet.svg"))["state"], folder.json(run)["state"]);
+    }
+}
+
+#[test]
+fn the_jump_of_an_action_is_no_part_of_the_path() {
+    let svg = sheet("H = p^2/2 - cos(q); init p = 2.5; event wrap = q - pi rising then q = q - 2*pi", "--until 10");
+    let portrait = lines(svg.split("At the event").next().unwrap().split(">q</text>").nth(1).unwrap());
+    assert!(portrait.len() > 2 && portrait.iter().flat_map(|line| line.windows(2)).all(|pair| size(pair)[0] < 20.0));
+}
+
+#[test]
+fn members_are_not_joined_or_averaged_in_silence() {
+    let folder = Folder::new();
+    folder
+        .succeed("ensemble -e 'param g = 1; H = p^2/2 - g*cos(q)' --grid g=1:3:3 --grid q=1:2:2 --until 3 -o ends.csv");
+    assert!(lines(&plot(&folder, "ends.csv").0).is_empty());
+    assert_eq!(lines(&plot(&folder, "ends.csv -y p --by start_q").0).len(), 2);
+    assert!(plot(&folder, "ends.csv -x g -y t --color p").1.contains("their mean"));
+    assert!(texts(&plot(&folder, "ends.csv -x g -y start_q --color t").0).contains(&"Colour: t = 3.0"));
+    folder.write("slip.csv", "t,y\n0,abc\n1,2\n").fail("plot slip.csv -o picture.svg", 2, "`abc` is not a number");
+}

@@ -71,7 +71,9 @@ fn plots_of_map(map: Map, [x, y]: [Axis; 2]) -> (Vec<Plot>, String) {
             vec![bar, Plot::Scatter(scatter.with_size(Layer::dot_radius(dots.len()).max(1.0)))]
         }
     };
-    (plots, scale.label(&as_text(&map.name)))
+    // The colour bar of a constant has no ticks.
+    let name = as_text(&map.name);
+    (plots, if range.radius() == 0.0 { format!("{name} = {:?}", range.low) } else { scale.label(&name) })
 }
 
 fn axes_of(panel: &Panel, place: Place) -> [Axis; 2] {

@@ -139,9 +139,10 @@ impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
         let row_time = self.schedule.next(end, is_backward);
         let sample_time =
             self.sink.sheet().and_then(|sheet| sheet.next_sample(self.integrator, row_time.unwrap_or(end)));
-        let reached = match sample_time.or(row_time) {
-            Some(target) => self.integrator.proceed_towards(target),
-            None => self.integrator.proceed(),
+        let reached = match (sample_time, row_time) {
+            (Some(target), _) => self.integrator.glance_towards(target),
+            (None, Some(target)) => self.integrator.proceed_towards(target),
+            (None, None) => self.integrator.proceed(),
         };
         self.sink.has_moved(self.integrator)?;
         match reached.map_err(Error::from)? {
@@ -155,6 +156,7 @@ impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
                     self.integrator.expect(times);
                 }
             }
+            Some(Reached::Missed) => self.sink.sheet().into_iter().for_each(Sheet::skip_step),
             Some(Reached::Piece) => {
                 // An action at the very time of the last row leaves another state, which the end must show.
                 self.last_row = self.last_row.filter(|_| !self.writes_each_step());
@@ -172,15 +174,11 @@ impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
     /// Shows the current state to the picture, and gives the sink a row if one is due.
     #[inline]
     fn look(&mut self, is_row: bool) -> Result<(), S::Error> {
-        let is_row = is_row && self.sink.takes_rows();
-        if !is_row && self.sink.sheet().is_none() {
-            return Ok(());
-        }
-        fill_row(self.integrator, &mut self.row).map_err(Error::from)?;
         if let Some(sheet) = self.sink.sheet() {
-            sheet.see(&self.row);
+            sheet.see(row_with_gaps(self.integrator, &mut self.row, sheet.width()));
         }
-        if is_row {
+        if is_row && self.sink.takes_rows() {
+            fill_row(self.integrator, &mut self.row).map_err(Error::from)?;
             self.columns.finish_row(self.integrator, &mut self.row).map_err(Error::from)?;
             self.last_row = Some(self.row[0]);
             self.sink.row(&self.row)?;
@@ -189,9 +187,10 @@ impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
     }
 
     fn write_event(&mut self, name: &str) -> Result<(), S::Error> {
-        self.look(false)?;
         if let Some(sheet) = self.sink.sheet() {
-            sheet.see_event(name, &self.row);
+            let row = row_with_gaps(self.integrator, &mut self.row, sheet.width());
+            sheet.see_after_jump(row);
+            sheet.see_event(name, row);
         }
         if !self.sink.takes_events() {
             return Ok(());
@@ -216,4 +215,11 @@ impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
     fn mark(&mut self) {
         self.sink.mark(self.last_row.filter(|_| !self.writes_each_step()));
     }
+}
+
+/// The current row for a picture, which is no reason for a run to fail: what cannot be measured is NaN.
+fn row_with_gaps<'r>(integrator: &mut Integrator, row: &'r mut Vec<f64>, width: usize) -> &'r [f64] {
+    fill_row(integrator, row).ok();
+    row.resize(width, f64::NAN);
+    row
 }

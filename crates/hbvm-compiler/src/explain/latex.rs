@@ -36,7 +36,7 @@ const LETTERS: [(&str, &str); 23] = [
 /// Those that pdfLaTeX sets as text with no package.
 const ACCENTED: &str = "àáâãäåæçèéêëìíîïñòóôõöøùúûüýÿßœÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝŒ";
 
-/// A letter that pdfLaTeX lacks is shown by its code, so that two names never look alike.
+/// A letter that pdfLaTeX lacks is shown by its code.
 fn letter(letter: char) -> String {
     let own = LETTERS.iter().find(|(letters, _)| letters.contains(letter)).map(|entry| entry.1.to_owned());
     own.or_else(|| Some(format!(r"\{}", greek_name(letter)?))).unwrap_or_else(|| match letter {

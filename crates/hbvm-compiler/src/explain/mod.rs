@@ -75,6 +75,7 @@ fn derivative(arena: &Arena, (of, terms): (&str, &[Term]), notation: Notation) -
         }
         shown += 1;
         let shared = open_loops.iter().zip(loops).take_while(|(open, wanted)| open == wanted).count();
+        lines.extend(notation.loop_ends(open_loops.len() - shared));
         for (depth, &var) in loops.iter().enumerate().skip(shared) {
             lines.push(notation.indent(depth) + &notation.for_each(arena, var));
         }
@@ -87,6 +88,7 @@ fn derivative(arena: &Arena, (of, terms): (&str, &[Term]), notation: Notation) -
             printer.text(value)
         ));
     });
+    lines.extend(notation.loop_ends(open_loops.len()));
     lines.extend((hidden > 0).then(|| notation.words(&format!("and {hidden} more terms"))));
     lines.extend(printer.abbreviations);
     lines

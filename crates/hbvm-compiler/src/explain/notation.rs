@@ -34,6 +34,17 @@ impl Notation {
         self.pick(format!("({text})"), format!(r"\left({text}\right)"))
     }
 
+    /// A number that follows a mere space would read as more digits.
+    pub(super) fn product(self, left: String, right: &str) -> String {
+        let is_number = right.starts_with(|first: char| first.is_ascii_digit());
+        left + self.pick("*", if is_number { r" \cdot " } else { r" \, " }) + right
+    }
+
+    /// The lines that end so many loops. In plain text the indentation does that.
+    pub(super) fn loop_ends(self, loops: usize) -> impl Iterator<Item = String> {
+        std::iter::repeat_n(self.words("end for"), self.pick(0, loops))
+    }
+
     pub(super) fn number(self, number: Number) -> String {
         let text = number.to_string();
         match text.split_once('e') {

@@ -131,7 +131,10 @@ impl<'a> Printer<'a> {
         }
         if !denominator.is_empty() {
             text = match &denominator[..] {
-                _ if is_latex => format!(r"\frac{{{text}}}{{{}}}", denominator.join(r" \, ")),
+                _ if is_latex => {
+                    let below = denominator.iter().cloned().reduce(|left, right| self.notation.product(left, &right));
+                    format!(r"\frac{{{text}}}{{{}}}", below.unwrap_or_default())
+                }
                 [divisor] => format!("{text}/{divisor}"),
                 _ => format!("{text}/({})", denominator.join("*")),
             };
@@ -171,7 +174,8 @@ impl<'a> Printer<'a> {
             (left.numerator, left.binding) = (left.numerator + self.notation.pick("^2", "^{2}"), Binding::Product);
         } else if right.numerator != "1" {
             let factor = |text, binding| self.within(Formula::new(text, binding), Binding::Product);
-            left.numerator = factor(left.numerator, left.binding) + times + &factor(right.numerator, right.binding);
+            left.numerator =
+                self.notation.product(factor(left.numerator, left.binding), &factor(right.numerator, right.binding));
             left.binding = Binding::Product;
         }
         left

@@ -9,6 +9,8 @@ use crate::{Point, Range, Shape};
 /// The points that the series of a panel hold together, and the least that one holds.
 const HELD: usize = 1 << 19;
 const LEAST_HELD: usize = 1 << 14;
+/// A segment that is so many times as long as the one before it is a jump.
+const JUMP: f64 = 8.0;
 /// It stands between the pieces of a line.
 const GAP: Point = [f64::NAN; 2];
 
@@ -91,6 +93,16 @@ impl Series {
     pub fn lift_pen(&mut self) {
         if self.style != Style::Points && self.points.last().is_some_and(|last| !is_gap(last)) {
             self.points.push(GAP);
+        }
+    }
+
+    /// The same, if the `next` point lies far beyond where the last two lead.
+    pub fn lift_pen_if_far(&mut self, next: Point) {
+        let [.., before, last] = self.points[..] else { return };
+        let extent = [0, 1].map(|axis| self.extent[axis].with(next[axis]));
+        let stride = track::distance(extent, before, last);
+        if stride > 0.0 && track::distance(extent, last, next) > JUMP * stride {
+            self.lift_pen();
         }
     }
 

@@ -17,7 +17,7 @@ const SMOOTH: f64 = 0.08;
 const INVISIBLE: f64 = 2e-3;
 
 /// 0 across a gap.
-fn distance([xs, ys]: [Range; 2], a: Point, b: Point) -> f64 {
+pub(super) fn distance([xs, ys]: [Range; 2], a: Point, b: Point) -> f64 {
     (xs.share(a[0]) - xs.share(b[0])).hypot(ys.share(a[1]) - ys.share(b[1])).max(0.0)
 }
 

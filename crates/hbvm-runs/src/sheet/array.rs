@@ -44,7 +44,7 @@ impl Array {
 }
 
 pub(super) struct Arrays {
-    variables: Vec<Array>,
+    pub(super) variables: Vec<Array>,
     /// Without a Lagrangian's velocities, which the user has not asked for.
     pub(super) observed: Vec<Array>,
     dimension: usize,

@@ -25,6 +25,10 @@ impl Curves {
         self.panel.series.iter_mut().zip(&self.readers).for_each(|(series, point)| series.push(point(row)));
     }
 
+    pub(super) fn part_if_it_jumps(&mut self, row: &[f64]) {
+        self.panel.series.iter_mut().zip(&self.readers).for_each(|(series, point)| series.lift_pen_if_far(point(row)));
+    }
+
     pub(super) fn panel(self) -> Panel {
         self.panel
     }

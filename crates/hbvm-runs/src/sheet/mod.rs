@@ -54,6 +54,7 @@ pub struct Sheet {
     strips: Vec<Strip>,
     energy: Curves,
     pace: pace::Pace,
+    width: usize,
 }
 
 impl Sheet {
@@ -84,14 +85,10 @@ impl Sheet {
         // An event with indices, such as a collision of any pair, cuts no one surface.
         let events = program.events.iter().filter(|event| event.ranges.is_empty()).take(FEW);
         let sections = events.map(|event| Section::new(&event.name, &arrays)).collect();
-        Self {
-            space,
-            portraits: portraits.collect(),
-            sections,
-            strips,
-            energy,
-            pace: pace::Pace::new(program.dimension()),
-        }
+        let portraits: Vec<Curves> = portraits.collect();
+        let pace = pace::Pace::new(program.dimension(), space.is_some() || !portraits.is_empty());
+        let width = column + 1 + program.observed.iter().map(|array| array.entries()).sum::<usize>();
+        Self { space, portraits, sections, strips, energy, pace, width }
     }
 
     /// The panels. Those of the plane are on the left, and those against time on the right.
@@ -124,7 +121,7 @@ impl Sheet {
 
     /// Adds a row.
     pub fn see(&mut self, row: &[f64]) {
-        self.space.iter_mut().for_each(|space| space.see(row));
+        self.space.iter_mut().flat_map(Space::views).for_each(|curves| curves.see(row));
         self.portraits.iter_mut().chain([&mut self.energy]).for_each(|curves| curves.see(row));
         self.sections.iter_mut().for_each(|section| section.see(row));
         for strip in &mut self.strips {
@@ -133,6 +130,23 @@ impl Sheet {
                 Strip::Field(field) => field.see(row),
             }
         }
+    }
+
+    /// Adds a row to which an action may have jumped. No line shows that as a path.
+    pub(crate) fn see_after_jump(&mut self, row: &[f64]) {
+        let views = self.space.iter_mut().flat_map(Space::views);
+        views.chain(&mut self.portraits).for_each(|curves| curves.part_if_it_jumps(row));
+        self.see(row);
+    }
+
+    /// The numbers in a row.
+    pub(crate) fn width(&self) -> usize {
+        self.width
+    }
+
+    /// Gives up the samples in the current step, which is too long for them.
+    pub(crate) fn skip_step(&mut self) {
+        self.pace.skip_step();
     }
 
     /// Adds the row of an event to its section.

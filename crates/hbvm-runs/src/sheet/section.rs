@@ -17,6 +17,7 @@ struct Plane {
 
 pub(super) struct Section {
     event: String,
+    count: u64,
     planes: Vec<Plane>,
 }
 
@@ -33,7 +34,7 @@ impl Section {
                 ranges: Default::default(),
             }
         };
-        Self { event: event.to_owned(), planes: arrays.planes().map(plane).collect() }
+        Self { event: event.to_owned(), count: 0, planes: arrays.planes().map(plane).collect() }
     }
 
     pub(super) fn see(&mut self, row: &[f64]) {
@@ -43,6 +44,7 @@ impl Section {
     }
 
     pub(super) fn see_event(&mut self, name: &str, row: &[f64]) {
+        self.count += u64::from(name == self.event);
         for plane in self.planes.iter_mut().filter(|_| name == self.event) {
             let point = plane.columns.map(|column| row[column]);
             plane.points.series[0].push(point);
@@ -51,13 +53,13 @@ impl Section {
     }
 
     /// The first plane that is free. If there is none, as with one degree of freedom, it gives a variable against time: a
-    /// free one if there is any. `None` if the event has not happened.
+    /// free one if there is any. `None` unless the event has happened more than once.
     pub(super) fn panel(self) -> Option<Panel> {
         let freedom = |plane: &Plane| {
             let extent = plane.points.extent();
             [0, 1].map(|axis| extent[axis].radius() > PINNED * plane.ranges[axis].radius())
         };
-        let happened = self.planes.into_iter().filter(|plane| !plane.points.series[0].is_empty());
+        let happened = self.planes.into_iter().filter(|plane| self.count > 1 && !plane.points.series[0].is_empty());
         let plane = happened.min_by_key(|plane| freedom(plane).into_iter().filter(|is_free| !is_free).count())?;
         // The rounding of a variable that the event holds at 0 is of no interest.
         let sizes = plane.points.extent().map(Range::size);

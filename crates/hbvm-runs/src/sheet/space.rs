@@ -121,6 +121,8 @@ fn by_vectors(arrays: &[Array]) -> Option<Bodies> {
 
 pub(super) struct Space {
     bodies: Bodies,
+    /// Empty, unless some bodies are left out.
+    selection: String,
     from_above: Curves,
     from_the_side: Curves,
     /// The distance from the z axis against z, in which an orbit round that axis is simplest.
@@ -131,7 +133,7 @@ impl Space {
     pub(super) fn find(arrays: &Arrays) -> Option<Self> {
         let coordinates = arrays.coordinates();
         let mut bodies = by_letters(&arrays.observed)
-            .or_else(|| by_letters(coordinates))
+            .or_else(|| by_letters(&arrays.variables))
             .or_else(|| by_angles(coordinates))
             .or_else(|| by_vectors(coordinates))?;
         let title = match bodies.named.len() {
@@ -139,6 +141,7 @@ impl Space {
             ..=MOST_BODIES => "Orbits".to_owned(),
             _ => format!("The first {MOST_BODIES} orbits"),
         };
+        let selection = if bodies.named.len() > MOST_BODIES { title.clone() } else { String::new() };
         bodies.named.truncate(MOST_BODIES);
         let [x, y, z] = &bodies.labels;
         let view = |title: &str, labels: [&str; 2], project: fn([f64; 3]) -> Point| {
@@ -153,7 +156,7 @@ impl Space {
         let meridional = (bodies.named.len() == 1 && arrays.is_paired).then(|| {
             view("Meridional plane", [&format!("distance from the {z} axis"), z], |[x, y, z]| [x.hypot(y), z])
         });
-        Some(Self { bodies, from_above, from_the_side, meridional })
+        Some(Self { bodies, selection, from_above, from_the_side, meridional })
     }
 
     pub(super) fn is_one_body(&self) -> bool {
@@ -168,7 +171,7 @@ impl Space {
     /// The strip of several bodies: a curve for each of a few, and otherwise three for all.
     pub(super) fn distances(&self) -> Option<Curves> {
         let count = Some(self.bodies.named.len()).filter(|&count| count > 1)?;
-        let mut curves = Curves::new("", ["t", "Distance from the origin"], count.min(FEW));
+        let mut curves = Curves::new(&self.selection, ["t", "Distance from the origin"], count.min(FEW));
         if count <= FEW {
             for &(ref name, position) in &self.bodies.named {
                 curves.add(name, Style::Line, move |row| [row[0], position.distance(row)]);
@@ -191,9 +194,8 @@ impl Space {
         Some(curves)
     }
 
-    pub(super) fn see(&mut self, row: &[f64]) {
-        let views = [&mut self.from_above, &mut self.from_the_side].into_iter().chain(&mut self.meridional);
-        views.for_each(|view| view.see(row));
+    pub(super) fn views(&mut self) -> impl Iterator<Item = &mut Curves> {
+        [&mut self.from_above, &mut self.from_the_side].into_iter().chain(&mut self.meridional)
     }
 
     /// One view of a flat orbit, and two of any other.

@@ -51,6 +51,18 @@ impl<'h> Integrator<'h> {
         }
     }
 
+    /// The same on the way to a time whose state is only nice to have, so that the run does not fail for it.
+    ///
+    /// # Errors
+    /// If the step itself fails.
+    #[doc(hidden)]
+    pub fn glance_towards(&mut self, target: f64) -> Result<Option<Reached<'h>>, Error> {
+        self.is_glancing = true;
+        let reached = self.proceed_towards(target);
+        self.is_glancing = false;
+        reached
+    }
+
     /// Infinity, in the direction of the run.
     fn horizon(&self) -> f64 {
         f64::INFINITY.copysign(self.position.plan.choice().h)

@@ -35,6 +35,9 @@ pub enum Reached<'h> {
     /// The end of a piece of a fixed step, at or near a kink. Only `proceed` and `proceed_towards` give it.
     #[doc(hidden)]
     Piece,
+    /// No state could be found at the time of a `glance_towards`, and the last full step is the current one again.
+    #[doc(hidden)]
+    Missed,
 }
 
 pub(super) const NO_WAY_BACK: &str =
@@ -94,6 +97,8 @@ pub struct Integrator<'h> {
     pub(super) stops: Stops,
     /// Whether `run` has returned at the event that has stopped it.
     pub(super) has_returned_at_stop: bool,
+    /// Whether the run can do without the state at the present target.
+    pub(super) is_glancing: bool,
     pub(super) largest_k: usize,
     pub(super) warnings: Vec<String>,
     /// Set when H or an observed value has been found not finite, which nothing can mend.
@@ -138,6 +143,7 @@ impl<'h> Integrator<'h> {
             stopped: Stopped::Paused,
             stops: Stops::default(),
             has_returned_at_stop: false,
+            is_glancing: false,
             fatal: None,
             stepper,
             monitor,
@@ -334,8 +340,13 @@ impl<'h> Integrator<'h> {
             return Ok(event);
         }
         if !is_whole {
-            self.look(offset, target)?;
-            return Ok(Reached::Target);
+            return match self.look(offset, target) {
+                Err(error) if self.is_glancing && error != Error::Interrupted => {
+                    (self.view, self.time) = (View::Step, self.position.state.time.high);
+                    Ok(Reached::Missed)
+                }
+                looked => looked.map(|()| Reached::Target),
+            };
         }
         self.move_tangents(h)?;
         std::mem::swap(&mut self.position, &mut self.next);
@@ -382,7 +393,9 @@ impl<'h> Integrator<'h> {
         self.solved = Next::Nothing;
         self.solved = match self.stepper.advance(&self.position, &mut self.next, goal) {
             Ok(()) => Next::Full,
-            Err(Error::NoConvergence { .. } | Error::NotFinite { .. } | Error::Quadrature { .. }) if ends_early => {
+            Err(Error::NoConvergence { .. } | Error::NotFinite { .. } | Error::Quadrature { .. })
+                if ends_early && !self.is_glancing =>
+            {
                 self.stepper.short_step(&self.position, offset, &mut self.next)?;
                 Next::Short
             }

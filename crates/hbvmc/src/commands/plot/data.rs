@@ -4,6 +4,7 @@ use crate::failure::{Failure, Result, quoted, warn};
 use crate::input::{NpyRows, Table};
 use crate::output::{abridged, in_full};
 use std::borrow::Cow;
+use std::ops::Range;
 use std::path::Path;
 
 /// What programs write where they have no finite number, in lower case.
@@ -122,11 +123,23 @@ impl Data {
         }
     }
 
+    /// The columns of the grid, if the rows are the ends of an ensemble.
+    fn grid(&self) -> Range<usize> {
+        self.status.and(self.position("max_energy_error")).map_or(0..0, |last| last + 1..self.width())
+    }
+
     /// The time; or for the ends of an ensemble the first axis of its grid, or else the member.
     pub(super) fn usual_x(&self) -> Result<usize> {
-        let first_axis =
-            self.position("max_energy_error").map(|column| column + 1).filter(|&column| column < self.width());
-        self.status.and(first_axis.or(self.position("member"))).map_or_else(|| self.find("t"), Ok)
+        self.status.and(self.grid().next().or(self.position("member"))).map_or_else(|| self.find("t"), Ok)
+    }
+
+    /// The group that a column puts the current row in. All failures are one, though each has its own message.
+    pub(super) fn group(&self, column: usize) -> Cow<'_, str> {
+        match self.text(column) {
+            text if text.is_empty() => "(empty)".into(),
+            text if Some(column) == self.status && text != "ok" => "failed".into(),
+            text => text,
+        }
     }
 
     /// The column that parts the rows unasked: the members' trajectories, or the events of a run.
@@ -134,19 +147,21 @@ impl Data {
         self.position("member").or(self.position("event")).filter(|_| self.status.is_none())
     }
 
-    /// Whether the rows are events, which no line joins.
-    pub(super) fn has_loose_rows(&self) -> bool {
-        self.position("event").is_some_and(|column| self.cell(column) == Cell::Text)
+    /// Whether no line should join the rows: they are events, or an ensemble's ends that do not follow one axis along `x`.
+    pub(super) fn has_loose_rows(&self, x: usize, is_grouped: bool) -> bool {
+        let follows_an_axis = self.grid().contains(&x) && self.grid().len() <= 1 + usize::from(is_grouped);
+        self.status.is_some() && !follows_an_axis
+            || self.position("event").is_some_and(|column| self.cell(column) == Cell::Text)
     }
 
-    fn is_label(&self, column: usize) -> bool {
+    pub(super) fn is_label(&self, column: usize) -> bool {
         ["", "member", "status", "event"].contains(&self.names[column].as_str())
     }
 
     /// Whether a column is worth drawing unasked, as far as the current row tells.
     pub(super) fn may_hold_values(&self, column: usize) -> bool {
         let is_end_time = self.status.is_some() && self.names[column] == "t";
-        !self.is_label(column) && !is_end_time && self.cell(column) != Cell::Text
+        !self.is_label(column) && !is_end_time && !self.grid().contains(&column) && self.cell(column) != Cell::Text
     }
 
     /// A column's name, with its unit.

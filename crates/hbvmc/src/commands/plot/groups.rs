@@ -26,7 +26,7 @@ impl Groups {
 
     /// The series that the current row goes into.
     pub(super) fn of_row(&mut self, data: &Data) -> &mut [Series] {
-        let value = self.column.map(|column| data.text(column)).unwrap_or_default();
+        let value = self.column.map(|column| data.group(column)).unwrap_or_default();
         let count = self.numbers.len();
         let number = self.numbers.get(&*value).copied().unwrap_or(count);
         if number == count {

@@ -8,11 +8,14 @@ use crate::failure::{Failure, Result, quoted, warn};
 use crate::output::{abridged, check_destinations, picture_format, write_picture};
 use data::{Cell, Data};
 use groups::Groups;
-use hbvm_plot::{Map, Page, Panel, Series, Style};
+use hbvm_plot::{Map, Page, Panel, Series, Style, Values};
+use std::collections::HashSet;
 
 /// The columns that are drawn when none is named, and those that are watched for them, since some may stay empty.
 const DEFAULT_COLUMNS: usize = 6;
 const CANDIDATES: usize = 24;
+/// Names that take more letters than this are left to the legend.
+const LONGEST_LABEL: usize = 40;
 
 pub(super) fn execute(arguments: &Plot) -> Result<()> {
     picture_format(&arguments.output)?;
@@ -47,7 +50,12 @@ fn curves(arguments: &Plot, data: &mut Data, (x, mut ys): (usize, Vec<usize>)) -
         let is_drawn = |&column: &usize| column != x && Some(column) != by && data.may_hold_values(column);
         ys.extend((0..data.width()).filter(is_drawn).take(if by.is_some() { 1 } else { CANDIDATES }));
     }
-    let style = if arguments.points || data.has_loose_rows() { Style::Points } else { Style::Line };
+    if ys.is_empty() && by.is_none() {
+        // Most likely a number with a slip in it, at which this points.
+        let named: Vec<usize> = (0..data.width()).filter(|&column| !data.is_label(column)).collect();
+        named.into_iter().try_for_each(|column| data.number(column).map(drop))?;
+    }
+    let style = if arguments.points || data.has_loose_rows(x, by.is_some()) { Style::Points } else { Style::Line };
     let mut groups = Groups::new(by.or(data.usual_group()), ys.len(), style);
     let mut has_numbers = vec![false; ys.len()];
     let (mut has_negatives, mut zeros) = (false, 0_u64);
@@ -81,6 +89,9 @@ fn curves(arguments: &Plot, data: &mut Data, (x, mut ys): (usize, Vec<usize>)) -
         return Err(nothing_to_draw(arguments));
     }
     let mut names = abridged(drawn.iter().map(|column| column.1.clone()), drawn.len());
+    if drawn.len() > 1 && names.chars().count() > LONGEST_LABEL {
+        names = "value".to_owned();
+    }
     if arguments.log_y && has_negatives {
         names = format!("|{names}|");
     }
@@ -100,7 +111,12 @@ fn map(arguments: &Plot, data: &mut Data, (x, ys): (usize, &[usize]), name: &str
         points.push([data.number(x)?, data.number(y)?, data.number(value)?]);
     }
     data.warn_of_oddities([x, y, value]);
+    let places: HashSet<[u64; 2]> = points.iter().map(|point| [0, 1].map(|axis| point[axis].to_bits())).collect();
+    let has_twins = places.len() < points.len();
     let no_values = || Failure::mistake(format_args!("the column {} has no numbers", quoted(name)), "choose another");
     let map = Map::of_points(&data.label(value), points, arguments.points).ok_or_else(no_values)?;
+    if has_twins && matches!(map.values, Values::Cells(_)) {
+        warn("several rows have the same x and y, so their cell shows their mean");
+    }
     Ok(Panel { map: Some(map), ..Panel::new("", [&data.label(x), &data.label(y)], []) })
 }
