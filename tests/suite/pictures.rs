@@ -175,6 +175,8 @@ fn units_and_gaps_are_drawn_and_told_of() {
         ("t,a\n0,1\n1,2\n2,NaN\n3,1\n4,0\n", "a", vec![2, 2], "no number in 1"),
         (",t,a\n0,5,1\n1,6,2\n", "a", vec![2], ""),
         ("t,note,a\n0,start,1\n1,,2\n", "a", vec![2], ""),
+        ("note,t,a\n,0,1\n,1,2\nTotal,1,3\n", "a", vec![3], "called a total"),
+        ("note,t,a\ntotal,0,1\ntotal,1,2\n", "a", vec![2], ""),
         ("0 1\n1 2\n2 0\n", "column 1", vec![3], ""),
     ] {
         let (svg, warnings) = plot(folder.write("table.csv", text), "table.csv");

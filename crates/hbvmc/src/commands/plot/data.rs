@@ -9,6 +9,8 @@ use std::path::Path;
 
 /// What programs write where they have no finite number, in lower case.
 const NO_NUMBER: [&str; 10] = ["", "nan", "-nan", "na", "n/a", "#n/a", "null", "inf", "-inf", "+inf"];
+/// What spreadsheets call a row that sums the others.
+const TOTALS: [&str; 4] = ["total", "totals", "grand total", "sum"];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Cell {
@@ -22,6 +24,15 @@ enum Source {
     Matrix(NpyRows),
 }
 
+impl Source {
+    fn advance(&mut self) -> Result<bool> {
+        match self {
+            Self::Table(table) => table.advance(),
+            Self::Matrix(rows) => rows.advance(),
+        }
+    }
+}
+
 pub(super) struct Data {
     source: Source,
     /// Without a header, the numbers of the columns, from 0.
@@ -33,6 +44,8 @@ pub(super) struct Data {
     /// An ensemble's column of that name, and the members that have failed.
     status: Option<usize>,
     failures: u64,
+    /// The rows that are called a total. Several of them are a group like any other.
+    totals: u64,
 }
 
 impl Data {
@@ -51,8 +64,9 @@ impl Data {
             gaps: Vec::new(),
             status: None,
             failures: 0,
+            totals: 0,
         };
-        data.is_ahead = data.advance()?;
+        data.is_ahead = data.source.advance()?;
         data.names = match &data.source {
             Source::Table(table) if !table.header().is_empty() => table.header().to_vec(),
             Source::Table(table) => (0..table.cells().count()).map(|column| column.to_string()).collect(),
@@ -176,13 +190,14 @@ impl Data {
 
     /// Moves to the next row, and tells whether there is one.
     pub(super) fn advance(&mut self) -> Result<bool> {
-        let has_row = std::mem::take(&mut self.is_ahead)
-            || match &mut self.source {
-                Source::Table(table) => table.advance()?,
-                Source::Matrix(rows) => rows.advance()?,
-            };
+        let has_row = std::mem::take(&mut self.is_ahead) || self.source.advance()?;
         self.failures += u64::from(has_row && self.status.is_some_and(|column| self.text(column) != "ok"));
+        self.totals += u64::from(has_row && self.is_total());
         Ok(has_row)
+    }
+
+    fn is_total(&self) -> bool {
+        matches!(&self.source, Source::Table(table) if TOTALS.iter().any(|word| table.cell(0).eq_ignore_ascii_case(word)))
     }
 
     pub(super) fn text(&self, column: usize) -> Cow<'_, str> {
@@ -226,6 +241,9 @@ impl Data {
                 quoted(&self.label(column)),
                 self.gaps[column]
             ));
+        }
+        if self.totals == 1 {
+            warn("a row is called a total, and is drawn like the others; remove it if it sums them");
         }
         if self.failures > 0 {
             warn(format_args!(
