@@ -25,6 +25,13 @@ impl<S: Simd> Cpu<S> {
         self.0.vectorize(job)
     }
 
+    /// Runs `job`, which must be `#[inline(always)]`, in a function of its own. That gives it the registers to itself.
+    /// It also shortens the build, whose time grows faster than the size of a function.
+    #[inline(never)]
+    pub(crate) fn apart<R>(self, job: impl FnOnce() -> R) -> R {
+        self.vectorize(job)
+    }
+
     /// All lanes `value`.
     #[inline(always)]
     pub fn splat(self, value: f64) -> Vector<S> {

@@ -66,6 +66,20 @@ impl FixedPoint {
     }
 }
 
+/// A part of a step. It is inlined only where a step is short enough to feel a call, and so builds faster elsewhere.
+macro_rules! part {
+    ($cpu:ident, $job:expr) => {
+        if BLOCKS == 1 && S::FUSES {
+            $job
+        } else {
+            $cpu.apart(
+                #[inline(always)]
+                || $job,
+            )
+        }
+    };
+}
+
 struct Iteration<'a, 'h> {
     own: &'a mut FixedPoint,
     attempt: &'a Attempt<'a>,
@@ -90,7 +104,7 @@ impl Iteration<'_, '_> {
         let mut iterations = if has_no_predictor { 2 } else { forecast.unmeasured() };
         self.own.sweep.dither(cpu, attempt, seed);
         self.own.sweep.set_rows(attempt, self.space.system.form);
-        self.start::<S, BLOCKS>(cpu, iterations)?;
+        part!(cpu, self.start::<S, BLOCKS>(cpu, iterations))?;
         let mut probes = attempt.probe != Probe::None || has_no_predictor;
         let mut has_stalled = false;
         // The errors of a look inside a step do not add up.
@@ -131,8 +145,8 @@ impl Iteration<'_, '_> {
             probes = true;
             has_stalled = true;
         }
-        advance_by_forces::<S, BLOCKS>(cpu, attempt, self.space, self.to);
-        analyse::<S, BLOCKS>(cpu, attempt, self.space, self.to).map(|()| iterations)
+        part!(cpu, advance_by_forces::<S, BLOCKS>(cpu, attempt, self.space, self.to));
+        part!(cpu, analyse::<S, BLOCKS>(cpu, attempt, self.space, self.to)).map(|()| iterations)
     }
 
     /// Guesses the stages, and makes so many iterations without measuring them. A method with spare
@@ -177,10 +191,10 @@ impl Iteration<'_, '_> {
     }
 
     /// Guesses the stages of a coarse method, iterates on them, and leaves the last forces.
-    #[inline(never)]
+    #[inline(always)]
     fn repeat_coarse<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>, tables: &Tables, count: u32) {
         let attempt = &Attempt { tables, ..*self.attempt };
-        cpu.vectorize(
+        cpu.apart(
             #[inline(always)]
             || {
                 self.space.set_times::<S, BLOCKS>(cpu, attempt);
@@ -207,14 +221,13 @@ impl Iteration<'_, '_> {
         self.space.count(attempt, count);
     }
 
-    /// Out of line, as is its measuring twin: each then has the registers to itself.
-    #[inline(never)]
+    #[inline(always)]
     fn repeat_unmeasured<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>, count: u32) -> Result<(), Failure> {
         let mut left = count;
         if left == 0 {
             return Ok(());
         }
-        cpu.vectorize(
+        cpu.apart(
             #[inline(always)]
             || {
                 self.repeat::<S, BLOCKS, PLAIN>(cpu, |_| {
@@ -256,13 +269,13 @@ impl Iteration<'_, '_> {
     }
 
     /// Measures iterations up to a verdict, or until the next is to be of another kind.
-    #[inline(never)]
+    #[inline(always)]
     fn repeat_measured<S: Simd, const BLOCKS: usize>(
         &mut self,
         cpu: Cpu<S>,
         phases: &mut Phases,
     ) -> Result<(), Failure> {
-        cpu.vectorize(
+        cpu.apart(
             #[inline(always)]
             || {
                 self.repeat::<S, BLOCKS, MEASURE>(
@@ -281,13 +294,8 @@ impl Iteration<'_, '_> {
     fn sweep<S: Simd, const BLOCKS: usize, const KIND: u8>(&mut self, cpu: Cpu<S>, turn: Turn) -> f64 {
         let FixedPoint { sweep, weights, .. } = &*self.own;
         let iterate = &mut self.space.iterate::<BLOCKS>(self.attempt);
-        sweep.run::<S, BLOCKS, KIND>(
-            cpu,
-            (self.attempt.tables, weights),
-            &mut self.to.field_coefficients,
-            turn,
-            iterate,
-        )
+        let method = (self.attempt.tables, &weights[..]);
+        part!(cpu, sweep.run::<S, BLOCKS, KIND>(cpu, method, &mut self.to.field_coefficients, turn, iterate))
     }
 
     /// Makes an iteration that magnifies its residual, and undoes that if the residual was not small.
@@ -340,7 +348,7 @@ impl Iteration<'_, '_> {
         let verdict = loop {
             match phases.next() {
                 Next::Measure => self.repeat_measured::<S, BLOCKS>(cpu, phases)?,
-                Next::Magnify => self.magnify::<S, BLOCKS>(cpu, phases),
+                Next::Magnify => part!(cpu, self.magnify::<S, BLOCKS>(cpu, phases)),
                 Next::MakeUp => self.make_up::<S, BLOCKS>(cpu, phases),
                 Next::NotFinite => return Err(Failure::NotFinite),
                 Next::Stop(verdict) => break verdict,
