@@ -93,19 +93,45 @@ fn files_that_are_cut_anywhere_are_completed() {
 }
 
 #[test]
-fn a_kill_loses_no_finished_member_behind_a_slow_one() {
+fn json_is_printed_member_by_member() {
+    let folder = tuned([1.0, 2.0, 1e12].into_iter());
+    let mut command =
+        folder.command("ensemble tuned.ham --starts starts.csv --backend interpreter --solver fixed-point --json");
+    let mut child = command.stdout(std::fs::File::create(folder.path("printed")).unwrap()).spawn().unwrap();
+    let has_printed = comes_true(|| folder.text("printed").contains("\"member\":1,"));
+    let is_running = child.try_wait().unwrap().is_none();
+    child.kill().unwrap();
+    child.wait().unwrap();
+    assert!(has_printed && is_running, "{}", folder.text("printed"));
+}
+
+/// Waits for up to a minute.
+fn comes_true(condition: impl Fn() -> bool) -> bool {
+    (0..6000).any(|_| {
+        std::thread::sleep(std::time::Duration::from_millis(10));
+        condition()
+    })
+}
+
+#[test]
+#[cfg(unix)]
+fn neither_ctrl_c_nor_a_kill_loses_a_finished_member_behind_a_slow_one() {
+    for (name, code) in [("INT", Some(130)), ("KILL", None)] {
+        resume_after_signal(name, code);
+    }
+}
+
+#[cfg(unix)]
+fn resume_after_signal(name: &str, code: Option<i32>) {
     let frequencies =
         |slow| (0..400).map(move |member| if member == 1 { slow } else { 1.0 + f64::from(member) / 400.0 });
     let folder = tuned(frequencies(1e12));
     let mut child = folder.command(&format!("{WRITING} --solver fixed-point")).spawn().unwrap();
     let rows = || std::fs::read_to_string(folder.path("ends.csv")).unwrap_or_default().lines().count();
-    let has_all_others = (0..6000).any(|_| {
-        std::thread::sleep(std::time::Duration::from_millis(10));
-        rows() == 400
-    });
-    child.kill().unwrap();
-    child.wait().unwrap();
-    assert!(has_all_others, "{}", rows());
+    let has_all_others = comes_true(|| rows() == 400);
+    signal(&child, name);
+    assert_eq!(child.wait().unwrap().code(), code);
+    assert!(has_all_others && rows() == 400, "{}", rows());
 
     // The stamp tells of other starts, although the members that are kept have the same.
     let unbroken = tuned(frequencies(2.0));

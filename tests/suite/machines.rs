@@ -1,4 +1,4 @@
-//! What a cluster or a shared machine does to a run: signals, permissions, and a cache that others use too.
+//! What a cluster or a shared machine does to a run: signals, limits, permissions, and a cache that others use too.
 
 #![cfg(unix)]
 
@@ -7,7 +7,7 @@ use sha2::{Digest, Sha256};
 use std::fs::{self, File, Permissions};
 use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
-use std::process::{Child, Stdio};
+use std::process::{Child, Command, Stdio};
 use std::time::{Duration, SystemTime};
 
 const NATIVE: &str = "run kepler.ham --backend native --until 10 --json";
@@ -60,6 +60,62 @@ fn a_checkpoint_keeps_its_mode() {
     folder.succeed("run kepler.ham --until 2 --resume saved");
     assert_ne!(folder.bytes("saved"), before);
     assert_eq!(folder.path("saved").metadata().unwrap().permissions().mode() & 0o777, 0o600);
+}
+
+/// Stands in for the system's calls that sync, and tells what they were called for.
+#[cfg(target_os = "linux")]
+const SYNC_SPY: &str = r#"
+#[no_mangle]
+extern "C" fn fsync(file: i32) -> i32 {
+    eprintln!("{}", std::fs::read_link(format!("/proc/self/fd/{}", file)).unwrap().display());
+    0
+}
+#[no_mangle]
+extern "C" fn fdatasync(file: i32) -> i32 {
+    fsync(file)
+}"#;
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_checkpoint_is_synced_and_then_its_folder() {
+    let folder = Folder::with(&["kepler"]);
+    folder.write("spy.rs", SYNC_SPY).write("store/other", "");
+    let mut rustc = Command::new("rustc");
+    assert!(rustc.args(["--crate-type=cdylib", "spy.rs"]).current_dir(folder.path("")).status().unwrap().success());
+    let mut command = folder.command("run kepler.ham --until 1 --backend interpreter --checkpoint store/saved");
+    let outcome = Outcome::of(command.env("LD_PRELOAD", folder.path("libspy.so")));
+    let synced: Vec<PathBuf> = outcome.stderr.lines().map(PathBuf::from).collect();
+    let [.., draft, last] = &synced[..] else { panic!("{outcome:?}") };
+    assert!(last.ends_with("store") && draft.parent() == Some(last), "{synced:?}");
+}
+
+/// Runs a command line after `ulimit LIMIT`.
+#[cfg(target_os = "linux")]
+fn limited(folder: &Folder, limit: &str, line: &str) -> Outcome {
+    let hbvmc = folder.command(line);
+    let mut shell = Command::new("sh");
+    shell.args(["-c", &format!("ulimit {limit} && exec \"$@\""), "sh"]);
+    Outcome::of(shell.arg(hbvmc.get_program()).args(hbvmc.get_args()).current_dir(folder.path("")))
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_limit_on_memory_gives_fewer_threads_or_a_refusal() {
+    let folder = Folder::with(&["kepler", "chain"]);
+    for members in [
+        "kepler.ham --grid e=0:0.5:200 --until 3 --threads 64",
+        "chain.ham --set n=20000 --grid q_1=0:1:8 --steps 1 --columns H --threads 8",
+    ] {
+        let line = format!("ensemble {members} --backend interpreter");
+        let expected = folder.succeed(&line).stdout;
+        for (kind, megabytes) in ["-v", "-d"].into_iter().flat_map(|kind| [100, 150, 300, 600].map(|size| (kind, size)))
+        {
+            let outcome = limited(&folder, &format!("{kind} {megabytes}000"), &line);
+            let is_complete = outcome.code == Some(0) && outcome.stdout == expected;
+            let is_refused = matches!(outcome.code, Some(1 | 2)) && outcome.stderr.contains("the system refuses");
+            assert!(is_complete || is_refused && megabytes < 600, "{kind} {megabytes}, {line}: {outcome:?}");
+        }
+    }
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! Many runs of one model, on threads. A member's bits do not depend on where or when it is run.
 
 use crate::{Columns, Driver, Error, Own, Result, Schedule, Settings, Source, Starts, Tables, Times};
-use hbvm::__private::ensure_memory;
+use hbvm::__private::threads_that_fit;
 use hbvm::Summary;
 use hbvm_dynamic::Model;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -142,8 +142,8 @@ impl<'a> Ensemble<'a> {
     /// At most the `wanted` number, or one for each core; and no more than fit in memory.
     fn threads(&self, wanted: Option<usize>) -> usize {
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
-        let fit = |&count: &usize| ensure_memory((GROWTH * self.bytes_of_a_run + STACK as u64) * count as u64).is_ok();
-        (2..=wanted.unwrap_or_else(cores).min(self.starts.count())).rfind(fit).unwrap_or(1)
+        let useful = wanted.unwrap_or_else(cores).min(self.starts.count());
+        threads_that_fit(useful, GROWTH * self.bytes_of_a_run + STACK as u64)
     }
 
     /// Runs these members, and hands their outcomes to `receive` as they come, in any order. That is called on this thread,

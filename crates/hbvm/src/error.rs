@@ -150,6 +150,12 @@ impl Error {
     }
 }
 
+/// Such as `40 MB` or `1.5 GB`.
+pub(crate) fn size_text(bytes: u64) -> String {
+    let bytes = bytes as f64;
+    if bytes < 1e9 { format!("{:.0} MB", bytes / 1e6) } else { format!("{:.1} GB", bytes / 1e9) }
+}
+
 impl fmt::Display for Error {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         match self {
@@ -209,9 +215,9 @@ impl fmt::Display for Error {
             Self::NotPeriodic { cause } => write!(out, "no periodic orbit was found: {cause}"),
             Self::Interrupted => out.write_str("the run was interrupted"),
             Self::Memory { needed, available } => {
-                write!(out, "the model needs at least {:.1} GB of memory, ", *needed as f64 / 1e9)?;
+                write!(out, "the model needs at least {} of memory, ", size_text(*needed))?;
                 match available {
-                    Some(available) => write!(out, "and {:.1} GB is available", *available as f64 / 1e9)?,
+                    Some(available) => write!(out, "and {} is available", size_text(*available))?,
                     None => out.write_str("which the system refuses")?,
                 }
                 out.write_str("; make its arrays smaller, or lower k")

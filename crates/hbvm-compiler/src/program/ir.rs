@@ -81,7 +81,7 @@ pub enum Operation {
 
 impl Operation {
     /// The values that the operation reads.
-    pub fn operands(&self) -> impl Iterator<Item = Value> + use<> {
+    pub(crate) fn operands(&self) -> impl Iterator<Item = Value> + use<> {
         let operands = match *self {
             Self::Call(function, a, _) if function.arity() == 1 => [Some(a), None],
             Self::Binary(_, a, b) | Self::Call(_, a, b) => [Some(a), Some(b)],

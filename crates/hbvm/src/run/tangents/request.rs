@@ -1,6 +1,7 @@
 //! Which tangents a run is to follow, and where they start.
 
 use super::{Bundle, Tracker};
+use crate::error::size_text;
 use crate::model::{Differentiable, Given, Linearisation, System};
 use crate::numeric::jitter;
 use crate::run::{Builder, Integrator};
@@ -340,8 +341,7 @@ fn ensure_room(shape: &Shape, dimension: usize) -> Result<(), Error> {
     let columns = shape.by.len() + shape.frame();
     let bytes = shape.memory(dimension);
     memory::ensure_memory(bytes).or_else(|_| {
-        let problem =
-            format!("a {dimension}×{columns} matrix of tangents needs {:.1} GB of memory", bytes as f64 / 1e9);
+        let problem = format!("a {dimension}×{columns} matrix of tangents needs {} of memory", size_text(bytes));
         match shape.by.len() >= shape.frame() {
             true => Error::setting("vary", format!("{problem}; name only some params and variables")),
             false => Error::setting("chaos", format!("{problem}; ask for only the first few exponents")),
