@@ -254,3 +254,26 @@ fn members_are_not_joined_or_averaged_in_silence() {
     assert!(texts(&plot(&folder, "ends.csv -x g -y start_q --color t").0).contains(&"Colour: t = 3.0"));
     folder.write("slip.csv", "t,y\n0,abc\n1,2\n").fail("plot slip.csv -o picture.svg", 2, "`abc` is not a number");
 }
+
+#[test]
+fn a_steady_swing_gets_a_close_up_and_a_changing_one_its_envelope() {
+    let has_close_up = |svg: &str| texts(svg).iter().any(|text| text.starts_with("First turns"));
+    for until in ["3000", "-3000"] {
+        let svg = sheet("H = (p^2 + q^2)/2; init q = 1", &format!("--until {until}"));
+        // Ten periods end at t = 63, while the energy keeps the axis of the whole run.
+        let ticks: Vec<&str> = texts(&svg).into_iter().map(|text| text.trim_start_matches('−')).collect();
+        assert!(has_close_up(&svg) && ticks.contains(&"60") && ticks.contains(&"3000"), "{ticks:?}");
+    }
+    assert!(!has_close_up(&sheet("H = (p^2 + (1 + t/100)*q^2)/2; init q = 1", "--until 3000")));
+}
+
+#[test]
+fn an_index_has_one_colour_in_all_panels() {
+    let svg = sheet(&example_text("comet"), "--until 1");
+    let colour_in_legend = |name: &str| {
+        let entry = svg.split_once(&format!(">{name}</text>")).unwrap().1;
+        entry.split_once("stroke=\"").unwrap().1[..7].to_owned()
+    };
+    assert_eq!(["e_2", "e_4"].map(colour_in_legend), ["q_2", "q_4"].map(colour_in_legend));
+    assert_ne!(colour_in_legend("e_2"), colour_in_legend("e_4"));
+}

@@ -45,7 +45,7 @@ impl Format {
 pub enum Page {
     /// Panels of one size, in so many columns.
     Grid(Vec<Panel>, usize),
-    /// Square panels on the left, and on the right at least one strip. The strips share their x.
+    /// Square panels on the left, and on the right at least one strip. Close-ups share their x, and so do the other strips.
     Sheet {
         /// From the top.
         squares: Vec<Panel>,
@@ -59,6 +59,11 @@ fn grid(panels: Vec<Panel>, columns: usize, most: usize) -> Figure {
     let figure = Figure::new(panels.len().div_ceil(columns), columns).with_cell_size(width, height);
     let (plots, layouts) = panels.into_iter().map(|panel| lay_out(panel, Place::Alone, most)).unzip();
     figure.with_plots(plots).with_layouts(layouts)
+}
+
+fn over_one_axis(strips: &[Panel]) -> impl Iterator<Item = Place> {
+    let xs = strips.iter().map(|strip| strip.extent()[0]).fold(Range::default(), Range::join);
+    (1..=strips.len()).map(move |number| Place::Strip { xs, is_last: number == strips.len() })
 }
 
 fn sheet(squares: Vec<Panel>, strips: Vec<Panel>, most: usize) -> Figure {
@@ -78,12 +83,11 @@ fn sheet(squares: Vec<Panel>, strips: Vec<Panel>, most: usize) -> Figure {
     if !squares.is_empty() {
         figure = figure.with_col_width(0, (height / squares.len() as f64 * SQUARE[0] / SQUARE[1]).min(STRIP[0]));
     }
-    let last = strips.len() - 1;
-    let xs = strips.iter().map(|strip| strip.extent()[0]).fold(Range::default(), Range::join);
-    let strips = strips.into_iter().enumerate().map(|(position, strip)| {
-        let (plots, layout) = lay_out(strip, Place::Strip { xs, is_last: position == last }, most);
+    let places: Vec<_> = strips.chunk_by(|a, b| a.is_close_up() == b.is_close_up()).flat_map(over_one_axis).collect();
+    let strips = strips.into_iter().zip(places).map(|(strip, place)| {
+        let (plots, layout) = lay_out(strip, place, most);
         let [left, right, top, bottom, below_the_last] = STRIP_MARGINS;
-        let bottom = if position == last { below_the_last } else { bottom };
+        let bottom = if matches!(place, Place::Strip { is_last: true, .. }) { below_the_last } else { bottom };
         (plots, layout.with_force_margins(left, right).with_force_margins_y(top, bottom))
     });
     let (plots, layouts) = squares.into_iter().map(|square| lay_out(square, Place::Alone, most)).chain(strips).unzip();

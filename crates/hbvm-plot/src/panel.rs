@@ -4,6 +4,8 @@ use crate::layer::{COLOURS, Weight};
 use crate::{Layer, Map, Range, Series, Shape};
 use std::collections::HashMap;
 
+const CLOSE_UP: &str = "First turns, and the whole run's range";
+
 /// One pair of axes.
 #[derive(Clone, Debug, Default)]
 pub struct Panel {
@@ -17,6 +19,8 @@ pub struct Panel {
     pub is_equal: bool,
     /// What is drawn. Each name has a colour, and an entry in the legend unless there are more names than colours.
     pub series: Vec<Series>,
+    /// The number of the first series' colour.
+    pub first_colour: usize,
     /// What is drawn in place of them.
     pub map: Option<Map>,
 }
@@ -39,6 +43,30 @@ impl Panel {
         [0, 1].map(|axis| self.map.as_ref().map_or_else(|| of_series(axis), |map| map.extent()[axis]))
     }
 
+    /// Whether it shows only the first part of its curves.
+    pub fn is_close_up(&self) -> bool {
+        self.series.iter().any(|series| series.is_close_up)
+    }
+
+    /// `None` unless each curve needs one.
+    fn width_of_close_up(&self) -> Option<f64> {
+        let widths: Option<Vec<f64>> = self.series.iter().map(Series::width_of_close_up).collect();
+        widths?.into_iter().reduce(f64::min)
+    }
+
+    /// An envelope that stays level tells only a range. Such panels show their first turns within that range
+    /// instead. They all get the same stretch of x, and come first.
+    pub fn zoom_in_on_level_envelopes(panels: &mut [Self]) {
+        let widths: Vec<Option<f64>> = panels.iter().map(Self::width_of_close_up).collect();
+        let Some(width) = widths.iter().flatten().copied().reduce(f64::min) else { return };
+        for (panel, _) in panels.iter_mut().zip(widths).filter(|(_, own)| own.is_some()) {
+            panel.series = panel.series.iter().map(|series| series.close_up(width)).collect();
+            panel.title =
+                if panel.title.is_empty() { CLOSE_UP.to_owned() } else { format!("{}. {CLOSE_UP}", panel.title) };
+        }
+        panels.sort_by_key(|panel| !panel.is_close_up());
+    }
+
     /// Turns the series into layers, the lowest first, with about so many points in all.
     pub fn take_layers(&mut self, most: usize) -> Vec<Layer> {
         let count = self.series.len();
@@ -59,7 +87,7 @@ impl Panel {
             .into_iter()
             .map(|(weight, number, name, shape)| Layer {
                 name: name.filter(|_| has_legend),
-                ..Layer::new(shape, weight, number, dots)
+                ..Layer::new(shape, weight, self.first_colour + number, dots)
             })
             .collect()
     }

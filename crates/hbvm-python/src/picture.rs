@@ -16,6 +16,7 @@ fn layer_json(Layer { name, colour, size, shape }: Layer) -> Value {
 }
 
 fn panel_json(mut panel: Panel) -> Value {
+    let is_close_up = panel.is_close_up();
     let layers: Value = panel.take_layers(MOST_POINTS).into_iter().map(layer_json).collect();
     let map = match panel.map {
         Some(Map { name, values: Values::Cells(Cells { limits, rows }) }) => {
@@ -23,7 +24,14 @@ fn panel_json(mut panel: Panel) -> Value {
         }
         _ => Value::Null,
     };
-    json!({"title": panel.title, "labels": panel.labels, "is_equal": panel.is_equal, "layers": layers, "map": map})
+    json!({
+        "title": panel.title,
+        "labels": panel.labels,
+        "is_equal": panel.is_equal,
+        "is_close_up": is_close_up,
+        "layers": layers,
+        "map": map,
+    })
 }
 
 /// A list of panels for each column of the page.

@@ -140,6 +140,13 @@ def test_the_sheet_is_smooth_whatever_the_rows(oscillator):
     assert energy.get_ylabel() == "H − H₀"
 
 
+def test_a_close_up_has_its_own_times(oscillator):
+    _, position, energy = oscillator.run(2000).plot().axes
+    t, q = position.lines[0].get_xydata().T
+    close(q, np.cos(t))
+    assert 50 < position.get_xlim()[1] < 100 and energy.get_xlim()[1] >= 2000
+
+
 def test_the_sheet_of_a_long_run_shows_its_rows(root, monkeypatch):
     monkeypatch.setattr("hbvm._result.REPEATED", 0)
     result = hbvm.Model.load(root / "examples/kepler.ham").run(3, every=0.1, columns=["y", "x"])

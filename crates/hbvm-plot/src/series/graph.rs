@@ -12,6 +12,17 @@ const COLUMNS_PER_ROOT: usize = 3;
 const MOST_COLUMNS: usize = 150;
 /// More points than this show nothing more.
 const FINEST: usize = 8192;
+/// The shares of its height by which a level envelope may fall short of its rims: in one column, as beats make it do,
+/// and in a whole one of its parts, which would be a trend that the picture has to show.
+const MOST_RAGGEDNESS: f64 = 0.25;
+const MOST_TREND: f64 = 0.02;
+const PARTS: usize = 6;
+/// The peaks and troughs in a close-up.
+const FIRST_TURNS: usize = 20;
+/// Points show a curve if there are so many from a peak to a trough, and none is this share of the height from the
+/// next. Rounding errors do not, nor do samples that miss the swings.
+const POINTS_PER_TURN: usize = 5;
+const LARGEST_STRIDE: f64 = 0.35;
 
 /// The runs of points that share one of so many columns. A gap is a run of its own.
 fn columns(points: &[Point], xs: Range, count: usize) -> impl Iterator<Item = &[Point]> {
@@ -40,24 +51,27 @@ pub(super) fn thinned(points: &[Point], xs: Range, most: usize) -> Vec<Point> {
     kept
 }
 
-/// The number of peaks and troughs.
-fn turns(points: &[Point]) -> usize {
-    let rises: Vec<bool> = points
-        .windows(2)
-        .filter_map(|pair| pair[1][1].partial_cmp(&pair[0][1]).filter(|order| order.is_ne()))
-        .map(|order| order.is_gt())
-        .collect();
-    rises.windows(2).filter(|pair| pair[0] != pair[1]).count()
+/// The positions of the peaks and troughs.
+fn turns(points: &[Point]) -> impl Iterator<Item = usize> {
+    let mut last_slope = None;
+    points.windows(2).enumerate().filter_map(move |(position, pair)| {
+        let slope = pair[1][1].partial_cmp(&pair[0][1]).filter(|slope| slope.is_ne())?;
+        (last_slope.replace(slope)? != slope).then_some(position)
+    })
 }
 
-/// The line, or its envelope if it is dense.
-pub(super) fn shapes(points: &[Point], [xs, ys]: [Range; 2], most: usize) -> Vec<(Shape, Weight)> {
-    let travel: f64 = points.windows(2).map(|pair| (ys.share(pair[1][1]) - ys.share(pair[0][1])).abs().max(0.0)).sum();
-    if travel <= MOST_TRAVEL || xs.radius() == 0.0 {
-        return pieces(&thinned(points, xs, most.min(FINEST)), Weight::Normal);
+/// The rise or fall from each point to the next, as a share of the height. It is 0 across a gap.
+fn strides(points: &[Point], ys: Range) -> impl Iterator<Item = f64> {
+    points.windows(2).map(move |pair| (ys.share(pair[1][1]) - ys.share(pair[0][1])).abs().max(0.0))
+}
+
+/// For each column x, and the least and the greatest y. `None` unless the line is too dense to follow.
+fn envelope(points: &[Point], [xs, ys]: [Range; 2]) -> Option<Vec<[f64; 3]>> {
+    if strides(points, ys).sum::<f64>() <= MOST_TRAVEL || xs.radius() == 0.0 {
+        return None;
     }
     let points: Vec<Point> = points.iter().copied().filter(|point| !is_gap(point)).collect();
-    let count = (COLUMNS_PER_ROOT * turns(&points).isqrt()).clamp(1, MOST_COLUMNS);
+    let count = (COLUMNS_PER_ROOT * turns(&points).count().isqrt()).clamp(1, MOST_COLUMNS);
     let edge = |column: &[Point]| {
         let [across, up] = [0, 1].map(|axis| Range::of(column.iter().map(|point| point[axis])));
         [across.middle(), up.low, up.high]
@@ -67,5 +81,32 @@ pub(super) fn shapes(points: &[Point], [xs, ys]: [Range; 2], most: usize) -> Vec
     for (edge, end) in [(0, 0), (edges.len() - 1, points.len() - 1)] {
         edges[edge][0] = points[end][0];
     }
-    vec![(Shape::Band(edges), Weight::Normal)]
+    Some(edges)
+}
+
+/// Whether the line would be drawn as a mere rectangle.
+pub(super) fn has_level_envelope(points: &[Point], extent: [Range; 2]) -> bool {
+    let Some(edges) = envelope(points, extent) else { return false };
+    let shortfall = |edges: &[[f64; 3]]| {
+        let reach = Range::of(edges.iter().flat_map(|&[_, low, high]| [low, high]));
+        extent[1].share(reach.low).max(1.0 - extent[1].share(reach.high))
+    };
+    let is_smooth = edges.chunks(1).all(|column| shortfall(column) < MOST_RAGGEDNESS);
+    let part = |number: usize| &edges[number * edges.len() / PARTS..(number + 1) * edges.len() / PARTS];
+    is_smooth && (0..PARTS).all(|number| shortfall(part(number)) < MOST_TREND)
+}
+
+/// The points of the first few turns, if they show the curve.
+pub(super) fn first_turns(points: &[Point], ys: Range) -> Option<&[Point]> {
+    let first = &points[..=turns(points).nth(FIRST_TURNS)?];
+    let is_resolved = first.len() >= POINTS_PER_TURN * FIRST_TURNS;
+    (is_resolved && strides(first, ys).all(|stride| stride < LARGEST_STRIDE)).then_some(first)
+}
+
+/// The line, or its envelope if it is dense.
+pub(super) fn shapes(points: &[Point], extent: [Range; 2], most: usize) -> Vec<(Shape, Weight)> {
+    match envelope(points, extent) {
+        Some(edges) => vec![(Shape::Band(edges), Weight::Normal)],
+        None => pieces(&thinned(points, extent[0], most.min(FINEST)), Weight::Normal),
+    }
 }

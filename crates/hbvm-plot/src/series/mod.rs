@@ -9,6 +9,8 @@ use crate::{Point, Range, Shape};
 /// The points that the series of a panel hold together, and the least that one holds.
 const HELD: usize = 1 << 19;
 const LEAST_HELD: usize = 1 << 14;
+/// The first points of a line, which are never thinned.
+const BEGINNING: usize = 8192;
 /// A segment that is so many times as long as the one before it is a jump.
 const JUMP: f64 = 8.0;
 /// It stands between the pieces of a line.
@@ -36,8 +38,12 @@ pub struct Series {
     last: Option<Point>,
     /// Whether x has ever risen, and ever fallen.
     has_moved: [bool; 2],
-    /// The first points of a line, once the others are no longer in a row.
+    /// The first points, once the others have been thinned.
     beginning: Option<Vec<Point>>,
+    /// Whether the points still follow the line. Thinning keeps that only for a graph.
+    is_in_a_row: bool,
+    /// Whether it holds only the first part of a graph, with the range of y of the whole.
+    pub(crate) is_close_up: bool,
 }
 
 impl Series {
@@ -52,6 +58,8 @@ impl Series {
             last: None,
             has_moved: [false; 2],
             beginning: None,
+            is_in_a_row: true,
+            is_close_up: false,
         }
     }
 
@@ -116,15 +124,37 @@ impl Series {
         self.style == Style::Line && self.has_moved != [true; 2]
     }
 
+    fn beginning(&self) -> &[Point] {
+        self.beginning.as_deref().unwrap_or(&self.points)
+    }
+
+    /// How far along x its first turns reach. `None` unless they tell more than its envelope does.
+    pub(crate) fn width_of_close_up(&self) -> Option<f64> {
+        if !self.is_graph() || !graph::has_level_envelope(&self.points, self.extent) {
+            return None;
+        }
+        let first = graph::first_turns(self.beginning(), self.extent[1])?;
+        Some((first[first.len() - 1][0] - first[0][0]).abs())
+    }
+
+    /// Its first part, of this width.
+    pub(crate) fn close_up(&self, width: f64) -> Self {
+        let points = self.beginning();
+        let near = points.iter().take_while(|point| is_gap(point) || (point[0] - points[0][0]).abs() <= width);
+        let part = Self::new(&self.name, self.style).with(near.map(|&point| point.into()));
+        Self { extent: [part.extent[0], self.extent[1]], is_close_up: true, ..part }
+    }
+
     fn thin(&mut self, most: usize) {
+        if self.style != Style::Points {
+            self.beginning.get_or_insert_with(|| self.points[..self.points.len().min(BEGINNING)].to_vec());
+        }
         if self.is_graph() {
             self.points = graph::thinned(&self.points, self.extent[0], most);
-            return;
+        } else {
+            self.is_in_a_row = false;
+            track::thin(&mut self.points, self.extent, most);
         }
-        if self.style != Style::Points {
-            self.beginning.get_or_insert_with(|| self.points[..self.points.len().min(track::BEGINNING)].to_vec());
-        }
-        track::thin(&mut self.points, self.extent, most);
     }
 
     /// What is drawn, with about so many points at most.
@@ -135,8 +165,12 @@ impl Series {
                 vec![(Shape::Points(self.points), Weight::Normal)]
             }
             _ if self.is_graph() => graph::shapes(&self.points, self.extent, most),
-            _ => track::shapes(self.points, self.beginning, self.extent, most),
+            _ => track::shapes(self.points, self.beginning.filter(|_| !self.is_in_a_row), self.extent, most),
         };
+        if self.is_close_up {
+            let [xs, ys] = self.extent;
+            shapes.push((Shape::Band([xs.low, xs.high].map(|x| [x, ys.low, ys.high]).to_vec()), Weight::Pale));
+        }
         let end = self.last.filter(|_| self.style == Style::Orbit);
         shapes.extend(end.map(|end| (Shape::Points(vec![end]), Weight::Marker)));
         shapes
@@ -194,6 +228,25 @@ mod tests {
 
         let [(Shape::Band(edges), _)] = &shapes(Style::Line, 3_000_000, with_spikes)[..] else { panic!() };
         assert!(edges.iter().any(|edge| edge[1] == -9.0) && edges.iter().any(|edge| edge[2] == 1.001));
+    }
+
+    #[test]
+    fn only_a_level_envelope_of_a_smooth_curve_needs_a_close_up() {
+        let series =
+            |y: fn(f64) -> f64| Series::new("", Style::Line).with((0..1_000_000).map(f64::from).map(|x| (x, y(x))));
+        // The turns of sin(x/10) lie at 10π(n + 1/2).
+        let steady = series(|x| (x / 10.0).sin());
+        let width = steady.width_of_close_up().unwrap();
+        assert_eq!(width, (205.0 * std::f64::consts::PI).round());
+        let [(Shape::Lines(first), _), (Shape::Band(whole), _)] = &steady.close_up(width).shapes(12_000)[..] else {
+            panic!()
+        };
+        assert!(first[0].len() == 645 && whole.iter().all(|edge| edge[1] < -0.999 && edge[2] > 0.999));
+
+        let growing = series(|x| (1.0 + x / 1e7) * (x / 10.0).sin());
+        let noise = series(|x| (x * x).sin());
+        let slow = series(|x| (x / 1e4).sin());
+        assert_eq!([growing, noise, slow].map(|series| series.width_of_close_up()), [None; 3]);
     }
 
     #[test]

@@ -4,8 +4,6 @@ use super::{is_gap, pieces};
 use crate::layer::Weight;
 use crate::{Point, Range, Shape};
 
-/// The first points, which are kept in a row.
-pub(super) const BEGINNING: usize = 8192;
 /// A line of so few points, or of this length, can be followed by eye.
 const FEW: usize = 300;
 const LONGEST: f64 = 60.0;

@@ -50,11 +50,16 @@ def figure_of(pyplot: Any, page: str, outer: Callable[[str], str]) -> Any:
     height = max(size[1] * sum(units) for size, units in zip(sizes, heights, strict=True))
     figure = pyplot.figure(figsize=(sum(widths), height), layout="constrained")
     grid = figure.add_gridspec(1, len(columns), width_ratios=widths)
+    close_ups: list[Any] = []
+    whole_runs: list[Any] = []
     for place, panels, units in zip(grid, columns, heights, strict=True):
         for cell, panel in zip(place.subgridspec(len(panels), 1, height_ratios=units), panels, strict=True):
-            draw_panel(figure.add_subplot(cell), panel, outer)
-    strips = [axes for axes in figure.axes if axes.get_xlabel() == "t"]
-    for axes in strips[:-1]:
-        axes.sharex(strips[-1])
-        axes.set_xlabel("")
+            axes = figure.add_subplot(cell)
+            draw_panel(axes, panel, outer)
+            if panel["labels"][0] == "t":
+                (close_ups if panel["is_close_up"] else whole_runs).append(axes)
+    for strips in close_ups, whole_runs:
+        for axes in strips[:-1]:
+            axes.sharex(strips[-1])
+            axes.set_xlabel("")
     return figure

@@ -21,6 +21,11 @@ impl Array {
         &self.0.axes
     }
 
+    /// The first index of its first axis. `None` for a scalar.
+    pub(super) fn first_index(&self) -> Option<i64> {
+        self.axes().first().map(|axis| axis.0)
+    }
+
     pub(super) fn len(&self) -> usize {
         self.0.entries()
     }

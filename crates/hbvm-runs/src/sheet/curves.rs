@@ -21,6 +21,10 @@ impl Curves {
         self.readers.push(Box::new(point));
     }
 
+    pub(super) fn skip_colours(&mut self, count: usize) {
+        self.panel.first_colour = count;
+    }
+
     pub(super) fn see(&mut self, row: &[f64]) {
         self.panel.series.iter_mut().zip(&self.readers).for_each(|(series, point)| series.push(point(row)));
     }

@@ -34,11 +34,15 @@ enum Strip {
 }
 
 impl Strip {
-    fn of(array: &Array) -> Self {
+    fn of(array: &Array, first_coordinate: &Array) -> Self {
         if array.len() > FEW {
             return Self::Field(Field::new(array.clone()));
         }
         let mut curves = Curves::new("", ["t", array.name()], array.len());
+        // An index keeps its colour: e[2] has that of the body q[2], even if there is no e[1].
+        if let (Some(own), Some(first)) = (array.first_index(), first_coordinate.first_index()) {
+            curves.skip_colours(usize::try_from(own - first).unwrap_or(0));
+        }
         for column in array.columns() {
             curves.add(&array.name_of(column), Style::Line, move |row| [row[0], row[column]]);
         }
@@ -66,7 +70,8 @@ impl Sheet {
         let coordinates = arrays.coordinates().iter().filter(|array| !is_in_space(array)).take(COORDINATES);
         let observed = arrays.observed.iter().filter(|array| !is_in_space(array)).take(OBSERVED);
         let distances = space.as_ref().and_then(Space::distances).map(Strip::Curves);
-        let strips: Vec<Strip> = distances.into_iter().chain(coordinates.chain(observed).map(Strip::of)).collect();
+        let of_arrays = coordinates.chain(observed).map(|array| Strip::of(array, &arrays.coordinates()[0]));
+        let strips: Vec<Strip> = distances.into_iter().chain(of_arrays).collect();
 
         let is_small = arrays.coordinates()[0].len() <= FEW && space.as_ref().is_none_or(Space::is_one_body);
         let portraits = arrays.planes().filter(|_| is_small).map(|[x, y]| {
@@ -109,6 +114,7 @@ impl Sheet {
         for panel in self.sections.into_iter().filter_map(Section::panel).take(SECTIONS) {
             if panel.labels[0] == "t" { &mut strips } else { &mut squares }.push(panel);
         }
+        Panel::zoom_in_on_level_envelopes(&mut strips);
         strips.push(self.energy.panel());
         // Phase portraits fill the rest of the column. That of a cyclic coordinate is a line, and comes last.
         let mut portraits: Vec<Panel> = self.portraits.into_iter().map(Curves::panel).collect();
