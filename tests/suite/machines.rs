@@ -119,6 +119,15 @@ fn a_limit_on_memory_gives_fewer_threads_or_a_refusal() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn a_deep_formula_compiles_under_a_limit_on_memory() {
+    let folder = Folder::new();
+    folder.write("deep.ham", format!("H = p + {}q{}; init q = 0", "(".repeat(9000), ")".repeat(9000)));
+    let outcome = limited(&folder, "-v 500000", "run deep.ham --until 1 --backend interpreter --json");
+    assert_close(&numbers(&outcome.json()["state"]), &[1.0, -1.0], 1e-15, "q = t and p = −t");
+}
+
+#[test]
 fn a_kernel_that_cannot_load_does_not_hide_one_that_can() {
     let folder = Folder::with(&["kepler"]);
     let built = folder.succeed(NATIVE).json();

@@ -55,11 +55,15 @@ pub fn evaluate(sources: &Sources) -> Result<f64, Diagnostic> {
 }
 
 /// Parsing and checking recurse on brackets, so they get a stack that fits the nesting limit.
-/// Only the pages that they touch are ever resident.
+/// Only the pages that they touch are ever resident. Under `ulimit -v` they get the largest that can be had.
 fn on_deep_stack<T: Send>(job: impl Fn() -> T + Sync) -> T {
-    std::thread::scope(|scope| match std::thread::Builder::new().stack_size(512 << 20).spawn_scoped(scope, &job) {
-        Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
-        Err(_) => job(),
+    const MEGABYTES: [usize; 4] = [512, 256, 128, 64];
+    std::thread::scope(|scope| {
+        let spawn = |size: usize| std::thread::Builder::new().stack_size(size << 20).spawn_scoped(scope, &job).ok();
+        match MEGABYTES.into_iter().find_map(spawn) {
+            Some(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+            None => job(),
+        }
     })
 }
 
