@@ -141,7 +141,7 @@ def test_the_sheet_is_smooth_whatever_the_rows(oscillator):
 
 
 def test_a_close_up_has_its_own_times(oscillator):
-    _, position, energy = oscillator.run(2000).plot().axes
+    _, position, *_, energy = oscillator.run(2000).plot().axes
     t, q = position.lines[0].get_xydata().T
     close(q, np.cos(t))
     assert 50 < position.get_xlim()[1] < 100 and energy.get_xlim()[1] >= 2000
