@@ -1,7 +1,7 @@
 //! A sink that keeps the rows and the events in memory.
 
 use crate::{Error, Result, Sink};
-use hbvm::__private::ensure_memory;
+use hbvm::__private::{ensure_memory, size_text};
 use std::collections::HashMap;
 
 /// The numbers of the rows, one row after the other.
@@ -35,9 +35,9 @@ impl Tables {
             let is_had =
                 ensure_memory(size_of::<f64>() as u64 * more as u64).is_ok() && list.try_reserve_exact(more).is_ok();
             if !is_had {
-                let size = size_of_val(&list[..]) as f64 / 1e9;
+                let size = size_text(size_of_val(&list[..]) as u64);
                 let help = "ask for fewer rows or columns";
-                return Err(Error::System(format!("the rows have filled the memory, at {size:.1} GB; {help}")));
+                return Err(Error::System(format!("the rows have filled the memory, at {size}; {help}")));
             }
         }
         list.extend_from_slice(rows);

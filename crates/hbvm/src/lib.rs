@@ -87,6 +87,7 @@ pub mod __v1 {
 #[doc(hidden)]
 pub mod __private {
     pub use crate::__dispatch as dispatch;
+    pub use crate::error::size_text;
     pub use crate::memory::{ensure_memory, threads_that_fit};
     pub use crate::model::{Blocks, Defaults, Entries, Given, Routines, Scratch, Subject, Task};
     pub use crate::numeric::simd::{InstructionSet, Vector};
