@@ -46,9 +46,7 @@ fn start_and_watch(folder: &Folder, line: &str, saves: usize) -> Child {
     let read = || std::fs::read(folder.path("saved")).ok();
     for _ in 0..saves {
         let before = read();
-        while read() == before && child.try_wait().unwrap().is_none() {
-            std::thread::sleep(Duration::from_millis(2));
-        }
+        assert!(comes_true(|| read() != before || child.try_wait().unwrap().is_some()));
     }
     child
 }

@@ -105,14 +105,6 @@ fn json_is_printed_member_by_member() {
     assert!(has_printed && is_running, "{}", folder.text("printed"));
 }
 
-/// Waits for up to a minute.
-fn comes_true(condition: impl Fn() -> bool) -> bool {
-    (0..6000).any(|_| {
-        std::thread::sleep(std::time::Duration::from_millis(10));
-        condition()
-    })
-}
-
 #[test]
 #[cfg(unix)]
 fn neither_ctrl_c_nor_a_kill_loses_a_finished_member_behind_a_slow_one() {

@@ -23,10 +23,8 @@ fn write_script(folder: &Folder, name: &str, line: &str) {
 
 #[track_caller]
 fn wait_until(child: &mut Child, has_happened: impl Fn() -> bool) {
-    while !has_happened() {
-        assert_eq!(child.try_wait().unwrap(), None);
-        std::thread::sleep(Duration::from_millis(2));
-    }
+    let is_over = comes_true(|| has_happened() || child.try_wait().unwrap().is_some());
+    assert!(is_over && has_happened(), "the run's exit status: {:?}", child.try_wait());
 }
 
 #[test]

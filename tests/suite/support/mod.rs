@@ -4,7 +4,7 @@ mod command;
 mod problem;
 pub(crate) mod quadrature;
 
-pub(crate) use command::{Folder, Outcome};
+pub(crate) use command::{Folder, Outcome, comes_true};
 #[cfg(unix)]
 pub(crate) use command::{ignore_only, signal};
 use hbvm::{Builder, Hamiltonian, Integrator, Summary};
