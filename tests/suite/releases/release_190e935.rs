@@ -1,55 +1,24 @@
-//! What users have stored with a release still works.
+//! Checkpoints, modules, a program and a model of release 190e935.
 
 use crate::support::*;
 use hbvm::Hamiltonian;
 
-include!("../data/version-1/tour.rs");
-include!("../data/version-1/beads.rs");
-
-fn stored(name: &str) -> Vec<u8> {
-    std::fs::read(root().join("tests/data/version-1").join(name)).unwrap()
-}
-
-#[test]
-fn modules_of_version_1_agree_with_their_models() {
-    let modules: [(&str, &dyn Hamiltonian); 2] = [("tour.ham", &Tour::new()), ("beads.ham", &Beads::new())];
-    for (name, module) in modules {
-        let text = String::from_utf8(stored(name)).unwrap();
-        assert_close(&run(module, |run| run).state, &run(&model(&text), |run| run).state, 1e-10, name);
-    }
-}
-
-#[test]
-fn a_checkpoint_of_version_1_resumes() {
-    let folder = Folder::new();
-    for name in ["oscillator.ham", "run.checkpoint", "rows.csv", "events.csv"] {
-        folder.write(name, stored(name));
-    }
-    assert_eq!(folder.bytes("run.checkpoint")[8..12], 1_u32.to_le_bytes());
-    folder.succeed("run oscillator.ham --resume run.checkpoint --until 20");
-    let rows = folder.rows("rows.csv");
-    assert!(rows.iter().map(|row| row[0]).eq((0..=20).map(f64::from)));
-    assert!(rows.iter().all(|row| (row[1] - (2.0 * row[0]).sin() / 2.0).abs() < 1e-13));
-    assert_eq!(folder.rows("events.csv").len(), 12);
-}
-
-/// Modules and a program from release 190e935.
 mod first_release {
-    include!("../data/release-190e935/adaptive.rs");
-    include!("../data/release-190e935/barrier.rs");
-    include!("../data/release-190e935/constant_j.rs");
-    include!("../data/release-190e935/first_order.rs");
-    include!("../data/release-190e935/fixed.rs");
-    include!("../data/release-190e935/kinked.rs");
-    include!("../data/release-190e935/stiff.rs");
+    include!("../../data/release-190e935/adaptive.rs");
+    include!("../../data/release-190e935/barrier.rs");
+    include!("../../data/release-190e935/constant_j.rs");
+    include!("../../data/release-190e935/first_order.rs");
+    include!("../../data/release-190e935/fixed.rs");
+    include!("../../data/release-190e935/kinked.rs");
+    include!("../../data/release-190e935/stiff.rs");
 
     pub(super) mod program {
-        include!("../data/release-190e935/program.rs");
+        include!("../../data/release-190e935/program.rs");
     }
 }
 
 fn from_first_release(name: &str) -> Vec<u8> {
-    std::fs::read(root().join("tests/data/release-190e935").join(name)).unwrap()
+    super::stored("release-190e935", name)
 }
 
 /// A stored run: its name, its module, a later time, the true state there, and the run's accuracy.

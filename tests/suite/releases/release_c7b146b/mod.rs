@@ -1,0 +1,19 @@
+//! What release c7b146b wrote or took. Later releases take other steps, so all results are held against closed forms.
+
+mod checkpoints;
+mod names;
+mod solutions;
+mod unfinished;
+
+mod program {
+    include!("../../../data/release-c7b146b/program.rs");
+}
+
+fn stored(name: &str) -> Vec<u8> {
+    super::stored("release-c7b146b", name)
+}
+
+#[test]
+fn a_program_that_uses_the_whole_interface_runs() {
+    program::main().unwrap();
+}
