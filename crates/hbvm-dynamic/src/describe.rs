@@ -28,6 +28,7 @@ pub(crate) fn describe(program: &Program) -> Description {
     }
     model.lists_arguments = true;
     model.takes_turns = program.routines.velocities.is_some();
+    model.has_constant_mass = program.has_constant_mass;
     model.applies_structure = program.routines.gradient.is_some();
     model.has_energy_arguments = program.routines.energy_arguments.length() > 0;
     model.has_event_arguments = program.routines.event_arguments.length() > 0;

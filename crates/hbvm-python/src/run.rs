@@ -18,6 +18,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, TryLockError};
 use std::time::Instant;
 
+/// The steps between two looks at the clock.
+const STEPS_OF_A_PART: u64 = 64;
+
 /// What the integrator borrows.
 struct Setup {
     compiled: Py<Model>,
@@ -179,7 +182,9 @@ impl Run {
             watch.over_parts(py, (model.dimension(), None), || {
                 let reached = match target {
                     _ if watch.cancel.load(Relaxed) => return Err(Error::Cancelled),
-                    Some(t) => integrator.step_towards(t)?,
+                    Some(t) => {
+                        integrator.coast(t, STEPS_OF_A_PART).outcome.and_then(|()| integrator.step_towards(t))?
+                    }
                     None => integrator.step()?,
                 };
                 if let Reached::Event { name, stops: true, .. } = reached {

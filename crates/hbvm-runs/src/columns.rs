@@ -92,6 +92,18 @@ impl<'a> Columns<'a> {
         Ok(())
     }
 
+    pub(crate) fn needs_tangents(&self) -> bool {
+        self.needs_tangents
+    }
+
+    /// Keeps what is wanted of `count` rows that need no tangents.
+    pub(crate) fn pick_in_rows(&self, rows: &mut Vec<f64>, count: usize) {
+        if let Some(picked) = &self.picked {
+            let whole_rows = rows.chunks(rows.len() / count);
+            *rows = whole_rows.flat_map(|row| picked.iter().map(|&position| row[position])).collect();
+        }
+    }
+
     /// The same columns at the end of a run.
     pub(crate) fn of_summary(&self, summary: &Summary) -> Vec<f64> {
         let mut row: Vec<f64> =

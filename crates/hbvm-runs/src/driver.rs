@@ -1,14 +1,16 @@
 //! The loop of a run: steps, rows and events.
 
 use crate::columns::fill_row;
+use crate::schedule::BLOCK;
 use crate::text::short;
 use crate::{Columns, Error, Schedule, Sheet};
 use hbvm::{Integrator, Reached, Stopped, Summary};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-/// `advance` returns about this often, and never after more than so many stops.
-const GLANCE: (Duration, u32) = (Duration::from_millis(10), 1024);
+/// `advance` returns about this often, and never after more than `MOST_MOVES` steps, rows and events.
+const GLANCE: Duration = Duration::from_millis(10);
+const MOST_MOVES: u32 = 1024;
 
 /// Where the rows and the events of a run go.
 pub trait Sink {
@@ -19,8 +21,8 @@ pub trait Sink {
     fn takes_rows(&self) -> bool;
     /// The same for events.
     fn takes_events(&self) -> bool;
-    /// Takes a row of the trajectory.
-    fn row(&mut self, row: &[f64]) -> Result<(), Self::Error>;
+    /// Takes rows of the trajectory, one after the other, of `width` numbers each.
+    fn rows(&mut self, rows: &[f64], width: usize) -> Result<(), Self::Error>;
     /// Takes the row of an event.
     fn event(&mut self, name: &str, row: &[f64]) -> Result<(), Self::Error>;
     /// Takes a warning about the rows.
@@ -32,6 +34,10 @@ pub trait Sink {
     }
     /// Hears of a full step, where a resumed run would take over. The time is that of the last row of a schedule.
     fn mark(&mut self, _written_to: Option<f64>) {}
+    /// Whether the integrator must stop for `has_moved` at each step.
+    fn is_tracing(&self) -> bool {
+        false
+    }
     /// Hears that the integrator has moved, or has failed to.
     fn has_moved(&mut self, _integrator: &mut Integrator) -> Result<(), Self::Error> {
         Ok(())
@@ -50,7 +56,7 @@ impl Sink for Sheet {
         false
     }
 
-    fn row(&mut self, _: &[f64]) -> Result<(), Error> {
+    fn rows(&mut self, _: &[f64], _: usize) -> Result<(), Error> {
         Ok(())
     }
 
@@ -77,9 +83,10 @@ pub struct Driver<'a, 'h, S> {
     /// The time of the trajectory's last row.
     last_row: Option<f64>,
     row: Vec<f64>,
-    /// The time and the steps at the start, and the stops that `advance` makes; 0 before its first call.
+    /// The time and the steps at the start.
     start: (f64, u64),
-    stops: u32,
+    /// The steps, rows and events of a call of `advance`; 0 before the first.
+    moves: u32,
 }
 
 impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
@@ -95,7 +102,7 @@ impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
         let schedule = if sink.takes_rows() { schedule } else { Schedule::EachStep };
         let start = (integrator.time(), integrator.steps());
         let mut driver =
-            Self { integrator, sink, schedule, columns, cancel, last_row, row: Vec::new(), start, stops: 0 };
+            Self { integrator, sink, schedule, columns, cancel, last_row, row: Vec::new(), start, moves: 0 };
         driver.mark();
         driver
     }
@@ -103,19 +110,22 @@ impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
     /// Goes on for a moment, and tells whether there is more to do.
     pub fn advance(&mut self) -> Result<bool, S::Error> {
         let started = Instant::now();
-        if self.stops == 0 {
-            self.stops = 1;
+        if self.moves == 0 {
+            self.moves = 1;
             self.look(self.writes_each_step() && !self.integrator.is_between_pieces())?;
         }
-        for _ in 0..self.stops {
+        let mut left = self.moves as usize;
+        while left > 0 {
             if self.cancel.load(Relaxed) {
                 return Err(Error::Cancelled.into());
             }
-            if !self.go_to_next_stop()? {
+            let moves = self.hurry(left)?;
+            if moves == 0 && !self.go_to_next_stop()? {
                 return self.finish().map(|()| false);
             }
+            left = left.saturating_sub(moves.max(1));
         }
-        self.stops = if started.elapsed() < GLANCE.0 { GLANCE.1.min(2 * self.stops) } else { self.stops.div_ceil(2) };
+        self.moves = if started.elapsed() < GLANCE { MOST_MOVES.min(2 * self.moves) } else { self.moves.div_ceil(2) };
         Ok(true)
     }
 
@@ -131,12 +141,57 @@ impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
         matches!(self.schedule, Schedule::EachStep)
     }
 
+    /// The time at the end of the run, which may be infinite.
+    fn end(&self) -> f64 {
+        let horizon = if self.integrator.is_backward() { f64::NEG_INFINITY } else { f64::INFINITY };
+        self.integrator.end_time().unwrap_or(horizon)
+    }
+
+    /// Takes up to `most` steps that nobody looks at, and then the rows inside one step. It returns their number.
+    #[inline]
+    fn hurry(&mut self, most: usize) -> Result<usize, S::Error> {
+        let has_end = self.integrator.end_time().is_some() || self.integrator.end_steps().is_some();
+        let sees_each_step = self.writes_each_step() && self.sink.takes_rows();
+        if !has_end || sees_each_step || self.sink.sheet().is_some() || self.sink.is_tracing() {
+            return Ok(0);
+        }
+        let end = self.end();
+        let times = self.schedule.block(end, self.integrator.is_backward());
+        let has_row = !times[0].is_nan();
+        let coasted = self.integrator.coast(if has_row { times[0] } else { end }, most as u64);
+        if coasted.steps > 0 {
+            self.mark();
+        }
+        coasted.outcome.map_err(Error::from)?;
+        let rows = if has_row && !self.columns.needs_tangents() { self.write_rows_in_step(times, most)? } else { 0 };
+        Ok(coasted.steps as usize + rows)
+    }
+
+    /// Writes about `most` rows, from the block of these `times` on, and returns their number.
+    fn write_rows_in_step(&mut self, mut times: [f64; BLOCK], most: usize) -> Result<usize, S::Error> {
+        let mut total = 0;
+        loop {
+            self.row.clear();
+            let count = self.integrator.pass_rows(times, &mut self.row).map_err(Error::from)?;
+            if count > 0 {
+                self.schedule.pass(count);
+                self.last_row = Some(times[count - 1]);
+                self.columns.pick_in_rows(&mut self.row, count);
+                self.sink.rows(&self.row, self.row.len() / count)?;
+            }
+            total += count;
+            if count < BLOCK || total >= most {
+                return Ok(total);
+            }
+            times = self.schedule.block(self.end(), self.integrator.is_backward());
+        }
+    }
+
     /// Goes to the next step, row, event or sample, and tells whether the run goes on.
     #[inline]
     fn go_to_next_stop(&mut self) -> Result<bool, S::Error> {
-        let is_backward = self.integrator.is_backward();
-        let end = self.integrator.end_time().unwrap_or(if is_backward { f64::NEG_INFINITY } else { f64::INFINITY });
-        let row_time = self.schedule.next(end, is_backward);
+        let end = self.end();
+        let row_time = self.schedule.next(end, self.integrator.is_backward());
         let sample_time =
             self.sink.sheet().and_then(|sheet| sheet.next_sample(self.integrator, row_time.unwrap_or(end)));
         let reached = match (sample_time, row_time) {
@@ -150,11 +205,8 @@ impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
             Some(Reached::Event { name, .. }) => self.write_event(name)?,
             Some(Reached::Target) if sample_time.is_some() => self.look(false)?,
             Some(Reached::Target) => {
-                let batch = self.schedule.pass();
+                self.schedule.pass(1);
                 self.look(true)?;
-                if let Some(times) = batch {
-                    self.integrator.expect(times);
-                }
             }
             Some(Reached::Missed) => self.sink.sheet().into_iter().for_each(Sheet::skip_step),
             Some(Reached::Piece) => {
@@ -181,7 +233,7 @@ impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
             fill_row(self.integrator, &mut self.row).map_err(Error::from)?;
             self.columns.finish_row(self.integrator, &mut self.row).map_err(Error::from)?;
             self.last_row = Some(self.row[0]);
-            self.sink.row(&self.row)?;
+            self.sink.rows(&self.row, self.row.len())?;
         }
         Ok(())
     }

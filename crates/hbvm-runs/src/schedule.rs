@@ -76,21 +76,15 @@ impl Times {
     }
 }
 
-/// So many rows are found at once.
-const BATCH: usize = 8;
-
-/// The times of the batch that a row of a grid is in.
-fn batch_of(grid: &Grid, index: u64) -> [f64; BATCH] {
-    let first = index - index % BATCH as u64;
-    std::array::from_fn(|ahead| grid.time(first + ahead as u64))
-}
+/// The rows that are found at once.
+pub(crate) const BLOCK: usize = 8;
 
 /// The rows that a run has yet to write.
 pub enum Schedule {
     /// One for each step.
     EachStep,
-    /// The grid, the index of its next time, and the batch of that.
-    Every(Grid, u64, [f64; BATCH]),
+    /// The grid, and the index of its next time.
+    Every(Grid, u64),
     /// The times that are still to come, the last first.
     At(Vec<f64>),
 }
@@ -130,7 +124,7 @@ impl Schedule {
                 let grid = Grid::new(from, sign * every.abs());
                 let nearly = (((t - from) / every).abs() as u64).saturating_sub(2);
                 let index = (nearly..).find(|&index| !is_done(grid.time(index))).unwrap_or(nearly);
-                Ok(Self::Every(grid, index, batch_of(&grid, index)))
+                Ok(Self::Every(grid, index))
             }
             (None, None) => Ok(Self::EachStep),
         }
@@ -138,30 +132,28 @@ impl Schedule {
 
     /// The next time of a row, if it comes before `end` or is listed at it.
     pub(crate) fn next(&self, end: f64, is_backward: bool) -> Option<f64> {
+        Some(self.block(end, is_backward)[0]).filter(|time| !time.is_nan())
+    }
+
+    /// The next eight such times, with NaN for those that there are not.
+    #[inline]
+    pub(crate) fn block(&self, end: f64, is_backward: bool) -> [f64; BLOCK] {
         match self {
-            Self::EachStep => None,
-            Self::Every(grid, index, batch) => {
-                Some(batch[*index as usize % BATCH]).filter(|&time| grid.is_before(time, end))
-            }
-            Self::At(times) => times.last().copied().filter(|&time| time == end || (time < end) != is_backward),
+            Self::EachStep => [f64::NAN; BLOCK],
+            Self::Every(grid, index) => grid.block(*index, end),
+            Self::At(times) => std::array::from_fn(|ahead| {
+                let is_due = |time: &f64| *time == end || (*time < end) != is_backward;
+                times.iter().nth_back(ahead).copied().filter(is_due).unwrap_or(f64::NAN)
+            }),
         }
     }
 
-    /// Goes on to the next row. If a batch starts there, it gives the times of that, beyond the end of the run too.
-    pub(crate) fn pass(&mut self) -> Option<[f64; BATCH]> {
+    /// Goes on by this number of rows.
+    pub(crate) fn pass(&mut self, rows: usize) {
         match self {
-            Self::EachStep => None,
-            Self::Every(grid, index, batch) => {
-                *index += 1;
-                index.is_multiple_of(BATCH as u64).then(|| {
-                    *batch = batch_of(grid, *index);
-                    *batch
-                })
-            }
-            Self::At(times) => {
-                times.pop();
-                times.last_chunk().copied().filter(|_| times.len().is_multiple_of(BATCH))
-            }
+            Self::EachStep => {}
+            Self::Every(_, index) => *index += rows as u64,
+            Self::At(times) => times.truncate(times.len().saturating_sub(rows)),
         }
     }
 }

@@ -72,9 +72,9 @@ impl Sink for Tables {
     }
 
     #[inline]
-    fn row(&mut self, row: &[f64]) -> Result<()> {
-        self.width = row.len();
-        Self::append(self.rows.get_or_insert_default(), row)
+    fn rows(&mut self, rows: &[f64], width: usize) -> Result<()> {
+        self.width = width;
+        Self::append(self.rows.get_or_insert_default(), rows)
     }
 
     fn event(&mut self, name: &str, row: &[f64]) -> Result<()> {

@@ -18,6 +18,7 @@
 //! ```
 //!
 //! # Features
+//! - `macros`, the default: [`hamiltonian!`].
 //! - `sparse`: a sparse LU, for stiff models of more than 2000 unknowns.
 //! - `parallel`: `ensemble`, which runs many integrators on all cores.
 
@@ -64,6 +65,7 @@ pub use step::Work;
 ///
 /// A scalar param `g` gets `g`, `set_g` and `with_g`; an array `m` gets `m` and `set_m`, on slices.
 /// Greek letters are spelled out, and a name that Rust or the type already uses gets a suffix.
+#[cfg(feature = "macros")]
 #[macro_export]
 macro_rules! hamiltonian {
     // Only a macro of this kind knows the name that the user has given this crate.
@@ -92,5 +94,6 @@ pub mod __private {
     pub use crate::model::{Blocks, Defaults, Entries, Given, Routines, Scratch, Subject, Task};
     pub use crate::numeric::simd::{InstructionSet, Vector};
     pub use crate::step::{Traced, least_memory};
+    #[cfg(feature = "macros")]
     pub use hbvm_macros::compile;
 }

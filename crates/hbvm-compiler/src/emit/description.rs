@@ -53,6 +53,7 @@ impl Program {
         set("inverse_masses", self.inverse_masses.map(integer).map(some));
         set("structure", self.structure.map(integer).map(some));
         set("takes_turns", flag(self.routines.velocities.is_some()));
+        set("has_constant_mass", flag(self.has_constant_mass));
         set("applies_structure", flag(self.routines.gradient.is_some()));
         set("is_poisson", flag(self.routines.structure.is_some()));
         set("constraints", (!self.constraints.is_empty()).then(|| layouts(&self.constraints)));

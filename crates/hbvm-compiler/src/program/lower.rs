@@ -31,6 +31,8 @@ pub struct Program {
     pub has_start: bool,
     /// Where the mᵢ lie in the data, if H = Σ mᵢpᵢ²/2 + V(q, t).
     pub inverse_masses: Option<usize>,
+    /// Whether H = pᵀMp/2 + V(q, t), with a constant M that is not diagonal.
+    pub has_constant_mass: bool,
     /// Where J lies in the data, by rows, if it is not the canonical one.
     pub structure: Option<usize>,
     /// The observed scalars and arrays.
@@ -94,10 +96,12 @@ impl Program {
         let constraints = parts.kept_values.iter().filter(|_| !parts.constraints.is_empty());
         watched.extend(constraints.map(|function| arena.nested(&function.loops, function.value)));
         // The second-order form takes the masses for constants.
-        let split = separable::split(&mut arena, &gradient).filter(|(_, masses)| {
-            let sources = arena.with_sources(arena.read_by(&values_of(masses)));
-            is_plain && !sources.iter().any(|source| parts.changing.contains(source))
-        });
+        let stays = |arena: &Arena, values: &[Id]| {
+            is_plain && !arena.with_sources(arena.read_by(values)).iter().any(|source| parts.changing.contains(source))
+        };
+        let split = separable::split(&mut arena, &gradient).filter(|(_, masses)| stays(&arena, &values_of(masses)));
+        let has_constant_mass = split.is_none()
+            && separable::linear_velocities(&arena, &gradient).is_some_and(|velocities| stays(&arena, &velocities));
         let (driving, masses) = match split {
             Some((potential, masses)) => {
                 let array = arena.new_array("inverse_mass", Role::Derived, vec![Axis { first: 1, last: half }]);
@@ -190,6 +194,7 @@ impl Program {
             has_timed_actions,
             is_smooth: !has_kinks,
             inverse_masses,
+            has_constant_mass,
             structure: matrix.map(|array| arena.array(array).offset),
             observed: parts.observed,
             constraints: parts.constraints,

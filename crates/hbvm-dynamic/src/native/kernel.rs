@@ -13,10 +13,9 @@ use std::sync::LazyLock;
 /// Takes the data, the time, the state, the output, the scratch, and the lengths of the four slices.
 type Entry = unsafe extern "C" fn(*const f64, &Lanes, *const Lanes, *mut Lanes, *mut Lanes, &[usize; 4]);
 
-/// The same for blocks, with the kept lanes beside the scratch. It takes the lengths of the data, the times, a
-/// block and the scratch.
-type BlocksEntry =
-    unsafe extern "C" fn(*const f64, *const Lanes, *const Lanes, *mut Lanes, &[*mut Lanes; 2], &[usize; 4]);
+/// The same for a number of blocks. The kernel knows the lengths of the data and of a block; its scratch is what each
+/// block keeps, and then the spill. Six arguments go in registers.
+type BlocksEntry = unsafe extern "C" fn(*const f64, *const Lanes, *const Lanes, *mut Lanes, *mut Lanes, usize);
 
 /// As [`Entry`] with a [`Callback`] in place of the output, and so three lengths.
 type ListEntry = unsafe extern "C" fn(*const f64, &Lanes, *const Lanes, &mut Callback, *mut Lanes, &[usize; 3]);
@@ -38,6 +37,8 @@ pub(crate) struct Kernel {
     /// The last of each is a stand-in, unless the model has that routine.
     entries: [Entry; 3],
     lists: [ListEntry; 3],
+    data_len: usize,
+    rows: usize,
     spill: usize,
     kept: usize,
     /// Keeps the code that `entries` point to.
@@ -49,7 +50,7 @@ static FUNCTIONS: LazyLock<Vec<LaneFunction>> = LazyLock::new(|| {
 });
 
 impl Kernel {
-    pub(super) fn open(path: &Path, &Recipe { spill, kept, .. }: &Recipe) -> Result<Self, String> {
+    pub(super) fn open(path: &Path, &Recipe { data_len, rows, spill, kept, .. }: &Recipe) -> Result<Self, String> {
         // SAFETY: the file has just been built from a `Recipe`, or comes from the user's own cache
         // under the hashes of the recipe and of its contents. It has no initialisers, its prelude
         // gives these symbols these types, and the table of functions lives for ever.
@@ -64,22 +65,38 @@ impl Kernel {
             let of_events = *library.get("hbvm_event_arguments")?;
             let of_kept = library.get("hbvm_kept_gradients").map_or(of_events, |it| *it);
             let lists = [*library.get("hbvm_energy_arguments")?, of_events, of_kept];
-            Ok(Self { turns, entries, lists, spill, kept: kept.unwrap_or(0), _library: library })
+            Ok(Self { turns, entries, lists, data_len, rows, spill, kept: kept.unwrap_or(0), _library: library })
         };
         open().map_err(|error: libloading::Error| format!("the library does not load: {error}"))
     }
 
     #[inline(always)]
     pub(crate) fn turn(&self, turn: usize, data: &[f64], blocks: Blocks, scratch: &mut Scratch) {
+        let count = blocks.times.len();
+        let Some(memory) = scratch.kept(self.kept * count + self.spill) else {
+            return self.turn_with_more_scratch(turn, data, blocks, scratch);
+        };
         let Blocks { times, rows, states, forces } = blocks;
-        let (spill, _, kept) = scratch.take_with_kept(self.spill, 0, self.kept * times.len());
-        assert!(times.len() * rows <= states.len().min(forces.len()));
-        let lengths = [data.len(), times.len(), rows, spill.len()];
-        let memory = [spill.as_mut_ptr(), kept.as_mut_ptr()];
-        // SAFETY: as in `evaluate`. The states, the forces and the kept lanes have room for all blocks.
+        assert!(rows == self.rows && data.len() >= self.data_len && count * rows <= states.len().min(forces.len()));
+        // SAFETY: as in `evaluate`. The data, the states, the forces and the scratch are as long as the kernel takes them to be.
         unsafe {
-            self.turns[turn](data.as_ptr(), times.as_ptr(), states.as_ptr(), forces.as_mut_ptr(), &memory, &lengths)
+            self.turns[turn](
+                data.as_ptr(),
+                times.as_ptr(),
+                states.as_ptr(),
+                forces.as_mut_ptr(),
+                memory.as_mut_ptr(),
+                count,
+            )
         }
+    }
+
+    /// Out of line, so that `turn` has no registers to save.
+    #[cold]
+    #[inline(never)]
+    fn turn_with_more_scratch(&self, turn: usize, data: &[f64], blocks: Blocks, scratch: &mut Scratch) {
+        scratch.take_with_kept(0, 0, self.kept * blocks.times.len() + self.spill);
+        self.turn(turn, data, blocks, scratch);
     }
 
     #[inline(always)]

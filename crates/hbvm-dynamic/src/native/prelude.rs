@@ -126,15 +126,20 @@ macro_rules! blocks_entry {
             times: *const Lanes,
             states: *const Lanes,
             forces: *mut Lanes,
-            &[spill, kept]: &[*mut Lanes; 2],
-            &[data_len, blocks, rows, spill_len]: &[usize; 4],
+            scratch: *mut Lanes,
+            blocks: usize,
         ) {
-            // SAFETY: the loader has taken these pointers and lengths from slices.
-            let (data, spill) = (from_raw_parts(data, data_len), from_raw_parts_mut(spill, spill_len));
+            let [data_len, rows, spill_len] = LENGTHS;
+            // SAFETY: the loader has taken these pointers from slices, and has checked their lengths.
+            let (data, spill) = (from_raw_parts(data, data_len), from_raw_parts_mut(scratch$(.add(blocks * $kept))?, spill_len));
             for (block, t) in from_raw_parts(times, blocks).iter().enumerate() {
                 let y = from_raw_parts(states.add(block * rows), rows);
                 let out = from_raw_parts_mut(forces.add(block * rows), rows);
-                $routine(rt::Cpu(()), data, t, y, out, $(from_raw_parts_mut(kept.add(block * $kept), $kept),)? spill);
+                $routine(
+                    rt::Cpu(()), data, t, y, out,
+                    $(from_raw_parts_mut(scratch.add(block * $kept), $kept),)?
+                    spill,
+                );
             }
         }
     };

@@ -16,6 +16,9 @@ pub(super) const SOURCE_FILE: &str = "kernel.rs";
 pub(super) struct Recipe {
     source: String,
     flags: Vec<&'static str>,
+    /// The lengths of the data, and of one block of the field.
+    pub(super) data_len: usize,
+    pub(super) rows: usize,
     /// The lanes that the kernel needs as scratch.
     pub(super) spill: usize,
     /// Those that each block keeps between the turns of the field, if it takes turns.
@@ -58,11 +61,13 @@ impl Recipe {
         let entries = kept.map_or("blocks_entry!(hbvm_field, field);".to_owned(), |kept| {
             format!("blocks_entry!(hbvm_field, field, {kept});\nblocks_entry!(hbvm_velocities, velocities, {kept});")
         });
+        let (data_len, rows) = (set.lengths.data, set.lengths.field);
+        let lengths = format!("const LENGTHS: [usize; 3] = [{data_len}, {rows}, {spill}];");
         let structure = set.structure.as_ref().map_or("", |_| "entry!(hbvm_structure, structure);");
         let kept_gradients =
             set.kept_gradients.as_ref().map_or("", |_| "list_entry!(hbvm_kept_gradients, kept_gradients);");
         let source = format!(
-            "{}\nmod math {{\npub use crate::rt::*;\n{}}}\n{entries}{structure}{kept_gradients}\n{routines}\n",
+            "{}\nmod math {{\npub use crate::rt::*;\n{}}}\n{lengths}\n{entries}{structure}{kept_gradients}\n{routines}\n",
             prelude(),
             functions.collect::<String>()
         );
@@ -77,7 +82,7 @@ impl Recipe {
             "avx2" => Some("-Ctarget-feature=+avx2,+fma"),
             _ => None,
         });
-        Self { source, flags, spill, kept }
+        Self { source, flags, data_len, rows, spill, kept }
     }
 
     /// All that the kernel depends on. The version of `rustc` is no part of it: the interface is

@@ -1,16 +1,38 @@
 //! The Legendre polynomials P₀, P₁, …, orthonormal on [0, 1]. The notes count them from 1.
 
-use super::LARGEST_K;
+use super::LARGEST_S;
 use crate::numeric::double_double::DoubleDouble;
 use std::sync::LazyLock;
 
-/// √(2j + 1), as far as the degree of any quadrature.
-static NORMS: LazyLock<Vec<DoubleDouble>> =
-    LazyLock::new(|| (0..2 * LARGEST_K + 4).map(|j| DoubleDouble::from(2.0 * j as f64 + 1.0).sqrt()).collect());
+/// The degrees whose constants are computed only once.
+const TABULATED: usize = 2 * LARGEST_S;
+
+/// √(2j + 1)
+fn norm(j: usize) -> DoubleDouble {
+    fn compute(j: usize) -> DoubleDouble {
+        DoubleDouble::from(2.0 * j as f64 + 1.0).sqrt()
+    }
+    static KNOWN: LazyLock<[DoubleDouble; TABULATED]> = LazyLock::new(|| std::array::from_fn(compute));
+    KNOWN.get(j).copied().unwrap_or_else(|| compute(j))
+}
 
 /// ξⱼ = 1/(2√(4j² − 1)), for j ≥ 1.
 pub(crate) fn xi(j: usize) -> DoubleDouble {
-    DoubleDouble::from(0.5) / (NORMS[j] * NORMS[j - 1])
+    fn compute(j: usize) -> DoubleDouble {
+        DoubleDouble::from(0.5) / (norm(j) * norm(j.saturating_sub(1)))
+    }
+    static KNOWN: LazyLock<[DoubleDouble; TABULATED]> = LazyLock::new(|| std::array::from_fn(compute));
+    KNOWN.get(j).copied().unwrap_or_else(|| compute(j))
+}
+
+/// An entry of the tridiagonal Xₛ, (4.2) in the notes.
+pub(crate) fn x(row: usize, column: usize) -> DoubleDouble {
+    match (row, column) {
+        (0, 0) => 0.5.into(),
+        _ if row == column + 1 => xi(row),
+        _ if column == row + 1 => -xi(column),
+        _ => DoubleDouble::ZERO,
+    }
 }
 
 /// The classical polynomials on [−1, 1], which are 1 at 1, from degree 0 on.
@@ -25,7 +47,7 @@ pub(super) fn classical(x: DoubleDouble) -> impl Iterator<Item = DoubleDouble> {
 
 /// The first `count` polynomials at `c`.
 pub(crate) fn values(c: DoubleDouble, count: usize) -> Vec<DoubleDouble> {
-    classical(c * 2.0 - 1.0).zip(&NORMS[..count]).map(|(value, &norm)| value * norm).collect()
+    classical(c * 2.0 - 1.0).zip(0..count).map(|(value, j)| value * norm(j)).collect()
 }
 
 /// From the values of P₀ … Pₘ at a point, their integrals from 0 to it, up to Pₘ₋₁: the product

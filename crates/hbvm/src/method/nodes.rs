@@ -59,7 +59,7 @@ impl Quadrature {
     fn gauss(k: usize) -> Self {
         let half = (0..k.div_ceil(2)).map(|i| {
             let guess = -(std::f64::consts::PI * (i as f64 + 0.75) / (k as f64 + 0.5)).cos();
-            let x = newton(guess, |x| {
+            let x = newton(zero_in_f64(k, portable(guess)), |x| {
                 let (value, slope) = value_and_slope(k, x);
                 value / slope
             });
@@ -75,7 +75,7 @@ impl Quadrature {
         let interior = (1..=k / 2).map(|i| {
             let guess = -(std::f64::consts::PI * (i as f64 + 0.25) / (k as f64 + 0.5)).cos();
             // ((1 − x²)Lₖ′)′ = −k(k + 1)Lₖ
-            let x = newton(guess, |x| {
+            let x = newton(portable(guess), |x| {
                 let (value, slope) = value_and_slope(k, x);
                 (x * x - 1.0) * slope / (value * eigenvalue)
             });
@@ -146,13 +146,27 @@ fn value_and_slope(k: usize, x: DoubleDouble) -> (DoubleDouble, DoubleDouble) {
     (value, (x * value - lower) * k as f64 / (x * x - 1.0))
 }
 
-/// Newton's iteration. The guess is cut to 24 bits, so that no platform's `cos` shows in the result.
+/// A guess cut to 24 bits, so that no platform's `cos` shows in the result.
+fn portable(guess: f64) -> f64 {
+    (guess * 16_777_216.0).round() / 16_777_216.0
+}
+
+/// The zero of Lₖ near `guess`, to 16 digits. Those cost a tenth of what they do in double-double.
+fn zero_in_f64(k: usize, guess: f64) -> f64 {
+    (0..4).fold(guess, |x, _| {
+        let next = |(lower, value): (f64, f64), j: f64| (value, ((2.0 * j + 1.0) * x * value - j * lower) / (j + 1.0));
+        let (lower, value) = (0..k).map(|j| j as f64).fold((0.0, 1.0), next);
+        x - value * (x * x - 1.0) / (k as f64 * (x * value - lower))
+    })
+}
+
+/// Newton's iteration. It doubles the digits, so a step of ε is the last.
 fn newton(guess: f64, correction: impl Fn(DoubleDouble) -> DoubleDouble) -> DoubleDouble {
-    let mut x = DoubleDouble::from((guess * 16_777_216.0).round() / 16_777_216.0);
+    let mut x = DoubleDouble::from(guess);
     for _ in 0..20 {
         let step = correction(x);
         x = x - step;
-        if step.high.abs() < 1e-20 {
+        if step.high.abs() < f64::EPSILON {
             break;
         }
     }

@@ -138,12 +138,7 @@ impl Method {
 
     /// The tridiagonal Xₛ = 𝓟ₛᵀΩ𝓘ₛ, which does not depend on the nodes.
     pub fn x(&self) -> DMatrix<f64> {
-        DMatrix::from_fn(self.s, self.s, |i, j| match (i, j) {
-            (0, 0) => 0.5,
-            _ if i == j + 1 => legendre::xi(i).high,
-            _ if j == i + 1 => -legendre::xi(j).high,
-            _ => 0.0,
-        })
+        DMatrix::from_fn(self.s, self.s, |i, j| legendre::x(i, j).high)
     }
 
     /// The eigenvalues of Xₛ, which are those of A other than 0, by rising modulus.

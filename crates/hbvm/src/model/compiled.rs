@@ -74,6 +74,12 @@ pub struct Scratch {
 }
 
 impl Scratch {
+    /// This number of the lanes that last from one turn of the field to the next, if there are as many.
+    #[inline(always)]
+    pub fn kept(&mut self, count: usize) -> Option<&mut [Lanes]> {
+        self.kept.get_mut(..count)
+    }
+
     /// At least so many lanes and integers.
     #[inline(always)]
     pub fn take(&mut self, lanes: usize, integers: usize) -> (&mut [Lanes], &mut [i64]) {

@@ -121,6 +121,8 @@ pub struct Description {
     pub structure: Option<usize>,
     /// Whether the field comes in two turns: the forces, and then the velocities.
     pub takes_turns: bool,
+    /// Whether those velocities are M·p for a constant M, and the forces are free of the momenta.
+    pub has_constant_mass: bool,
     /// Whether the routine of the field applies that J, and another gives ∇H.
     pub applies_structure: bool,
     /// Whether the structure depends on the state. The routine of the field then gives ∇H.

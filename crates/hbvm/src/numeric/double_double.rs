@@ -11,7 +11,7 @@ pub(crate) struct DoubleDouble {
 
 /// The rounded sum, and its error.
 #[inline(always)]
-pub(crate) fn two_sum(a: f64, b: f64) -> (f64, f64) {
+fn two_sum(a: f64, b: f64) -> (f64, f64) {
     let sum = a + b;
     let part_of_b = sum - a;
     (sum, (a - (sum - part_of_b)) + (b - part_of_b))
@@ -42,6 +42,21 @@ impl DoubleDouble {
             Some(if shift < 0 { whole / power } else { whole * power })
         };
         decimal().filter(|decimal| decimal.high == value).unwrap_or(value.into())
+    }
+
+    /// `self + factor·term`. The error of the product counts too: with a round step such as 0.025 it is not 0 on average.
+    #[inline(always)]
+    pub(crate) fn plus_product(self, factor: f64, term: Self) -> Self {
+        let product = factor * term.high;
+        let (high, low) = two_sum(self.high, product);
+        Self::normalised(high, low + (factor.mul_add(term.high, -product) + factor.mul_add(term.low, self.low)))
+    }
+
+    /// `factor·self`, whose `high` may be off in its last bit.
+    #[inline(always)]
+    pub(crate) fn scaled(self, factor: f64) -> Self {
+        let high = factor * self.high;
+        Self { high, low: factor.mul_add(self.low, factor.mul_add(self.high, -high)) }
     }
 
     pub(crate) fn sqrt(self) -> Self {
@@ -81,6 +96,7 @@ impl<T: Into<Self>> Sub<T> for DoubleDouble {
 impl<T: Into<Self>> Mul<T> for DoubleDouble {
     type Output = Self;
 
+    #[inline]
     fn mul(self, other: T) -> Self {
         let other = other.into();
         let product = self.high * other.high;

@@ -3,13 +3,12 @@
 //! Each factor is split into a short part on a grid, and a rest. The short parts have so few bits that their
 //! products and sums are exact in `f64`. The rests are a millionth as large, and so is their round-off.
 
-use super::double_double::DoubleDouble;
-use super::matrix::Tile;
+use super::matrix::{Matrix, Tile};
 use super::simd::{Cpu, LANES, Lanes, Simd, Vector};
 use super::smaller;
 
-/// The entries of a table, which are at most about 1, are cut at 2⁻²².
-const GRID_OF_TABLES: f64 = (1 << 22) as f64;
+/// The entries of a table, which are at most about 1, are cut at 2⁻²² by adding this and taking it away again.
+const GRID_OF_TABLES: f64 = 1.5 * (1 << 30) as f64;
 /// Adding so many times the largest of some numbers, and taking it away again, leaves 26 bits of that one.
 const SHORTENER: f64 = (1 << 28) as f64;
 
@@ -21,11 +20,10 @@ pub(crate) struct Parts<T> {
 }
 
 impl Parts<Lanes> {
-    /// Of a table's entries. Lanes without one hold 0.
-    pub(crate) fn of_entries(entry: impl Fn(usize) -> Option<DoubleDouble>) -> Self {
-        let entry = |lane| entry(lane).unwrap_or_default();
-        let short = Lanes::from_fn(|lane| (entry(lane).high * GRID_OF_TABLES).round() / GRID_OF_TABLES);
-        Self { short, rest: Lanes::from_fn(|lane| (entry(lane) - short.0[lane]).high) }
+    /// Of a table's entries, each rounded and with its remainder.
+    pub(crate) fn of_entries(high: &Lanes, low: &Lanes) -> Self {
+        let short = Lanes(high.0.map(|entry| entry + GRID_OF_TABLES - GRID_OF_TABLES));
+        Self { short, rest: Lanes::from_fn(|lane| high.0[lane] - short.0[lane] + low.0[lane]) }
     }
 }
 
@@ -46,11 +44,20 @@ impl Shortener {
     }
 }
 
-/// One block of the vector that a matrix multiplies.
+/// One block of a vector, whole and in its parts.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Factors {
     pub(crate) parts: Parts<Lanes>,
     pub(crate) whole: Lanes,
+}
+
+impl Factors {
+    #[inline(always)]
+    pub(crate) fn store<S: Simd>(&mut self, parts: Parts<Vector<S>>, whole: Vector<S>) {
+        parts.short.store(&mut self.parts.short);
+        parts.rest.store(&mut self.parts.rest);
+        whole.store(&mut self.whole);
+    }
 }
 
 pub(crate) struct ExactMatrix {
@@ -58,54 +65,36 @@ pub(crate) struct ExactMatrix {
 }
 
 impl ExactMatrix {
-    pub(crate) fn new(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> DoubleDouble) -> Self {
-        let tile = |first_row: usize, first_column: usize| {
-            let columns: [_; LANES] = std::array::from_fn(|offset| {
-                let column = first_column + offset;
-                Parts::of_entries(|lane| {
-                    (first_row + lane < rows && column < columns).then(|| entry(first_row + lane, column))
-                })
-            });
+    pub(crate) fn new(matrix: &Matrix) -> Self {
+        let tile = |(high, low): (&Tile, &Tile)| {
+            let columns: [_; LANES] = std::array::from_fn(|column| Parts::of_entries(&high[column], &low[column]));
             Parts { short: columns.map(|column| column.short), rest: columns.map(|column| column.rest) }
         };
-        let corners =
-            (0..rows).step_by(LANES).flat_map(|row| (0..columns).step_by(LANES).map(move |column| (row, column)));
-        Self { tiles: corners.map(|(row, column)| tile(row, column)).collect() }
+        Self { tiles: matrix.high.iter().zip(&matrix.low).map(tile).collect() }
     }
 
-    /// So many blocks of the product, from the `first` on.
+    /// One block of the product.
     #[inline(always)]
-    pub(crate) fn times<S: Simd, const BLOCKS: usize>(
-        &self,
-        cpu: Cpu<S>,
-        first: usize,
-        factors: &[Factors],
-    ) -> [Parts<Vector<S>>; BLOCKS] {
-        let width = factors.len();
-        let mut sums = [Parts { short: cpu.splat(0.0), rest: cpu.splat(0.0) }; BLOCKS];
-        for (across, factors) in factors.iter().enumerate() {
-            let mut tiles = [&self.tiles[across]; BLOCKS];
-            for (block, tile) in tiles.iter_mut().enumerate() {
-                *tile = &self.tiles[(first + block) * width + across];
-            }
+    pub(crate) fn times<S: Simd>(&self, cpu: Cpu<S>, block: usize, factors: &[Factors]) -> Parts<Vector<S>> {
+        // Each of the three products has its own sum, so that none waits for another.
+        let [mut exact, mut with_rest_of_factor, mut with_rest_of_entry] = [cpu.splat(0.0); 3];
+        for (tile, factors) in self.tiles[block * factors.len()..].iter().zip(factors) {
             for column in 0..LANES {
-                let short = cpu.splat(factors.parts.short.0[column]);
-                let rest = cpu.splat(factors.parts.rest.0[column]);
-                let whole = cpu.splat(factors.whole.0[column]);
-                for (sums, tile) in sums.iter_mut().zip(&tiles) {
-                    let entries = cpu.load(&tile.short[column]);
-                    sums.short = entries.mul_add(short, sums.short);
-                    sums.rest = cpu.load(&tile.rest[column]).mul_add(whole, entries.mul_add(rest, sums.rest));
-                }
+                let entries = cpu.load(&tile.short[column]);
+                exact = entries.mul_add(cpu.splat(factors.parts.short.0[column]), exact);
+                with_rest_of_factor = entries.mul_add(cpu.splat(factors.parts.rest.0[column]), with_rest_of_factor);
+                with_rest_of_entry =
+                    cpu.load(&tile.rest[column]).mul_add(cpu.splat(factors.whole.0[column]), with_rest_of_entry);
             }
         }
-        sums
+        Parts { short: exact, rest: with_rest_of_factor + with_rest_of_entry }
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::numeric::double_double::DoubleDouble;
     use crate::numeric::jitter;
     use crate::numeric::simd::dispatch;
 
@@ -115,11 +104,10 @@ mod tests {
         let values = Lanes::from_fn(|lane| 1e100 * jitter(lane as u64));
         let mut product = Parts::<Lanes>::default();
         dispatch!(cpu => {
-            let mut factors = Factors { whole: values, ..Factors::default() };
-            let parts = Shortener::new(cpu.load(&values).abs()).split(cpu.load(&values));
-            parts.short.store(&mut factors.parts.short);
-            parts.rest.store(&mut factors.parts.rest);
-            let [parts] = ExactMatrix::new(LANES, LANES, entry).times(cpu, 0, &[factors]);
+            let mut factors = Factors::default();
+            let values = cpu.load(&values);
+            factors.store(Shortener::new(values.abs()).split(values), values);
+            let parts = ExactMatrix::new(&Matrix::new(LANES, LANES, entry)).times(cpu, 0, &[factors]);
             parts.short.store(&mut product.short);
             parts.rest.store(&mut product.rest);
         });

@@ -2,17 +2,19 @@
 //! multiply-adds, with no sum across lanes.
 
 use super::double_double::DoubleDouble;
-use super::simd::{Cpu, LANES, Lanes, Simd, Vector};
+use super::product as unrolled;
+use super::simd::{Cpu, LANES, Lanes, Simd, Vector, dispatch};
 
 /// Eight columns of eight rows.
 pub(crate) type Tile = [Lanes; LANES];
 
 /// Padded with zeros to whole tiles. Each entry keeps what rounding to `f64` left out: without
 /// that remainder every step would err the same way, and the energy would drift.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Matrix {
-    high: Vec<Tile>,
-    low: Vec<Tile>,
+    pub(super) high: Vec<Tile>,
+    pub(super) low: Vec<Tile>,
+    rows: usize,
     columns: usize,
 }
 
@@ -35,13 +37,50 @@ impl Matrix {
     pub(crate) fn new(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> DoubleDouble) -> Self {
         let across = columns.div_ceil(LANES);
         let zeros = vec![[Lanes::ZERO; LANES]; rows.div_ceil(LANES) * across];
-        let mut matrix = Self { high: zeros.clone(), low: zeros, columns };
-        for (row, column) in (0..rows).flat_map(|row| (0..columns).map(move |column| (row, column))) {
-            let (tile, value) = (row / LANES * across + column / LANES, entry(row, column));
-            matrix.high[tile][column % LANES].0[row % LANES] = value.high;
-            matrix.low[tile][column % LANES].0[row % LANES] = value.low;
+        let mut matrix = Self { high: zeros.clone(), low: zeros, rows, columns };
+        for row in 0..rows {
+            for column in 0..columns {
+                let tile = row / LANES * across + column / LANES;
+                let value = entry(row, column);
+                matrix.high[tile][column % LANES].0[row % LANES] = value.high;
+                matrix.low[tile][column % LANES].0[row % LANES] = value.low;
+            }
         }
         matrix
+    }
+
+    #[inline(always)]
+    pub(crate) fn entry(&self, row: usize, column: usize) -> DoubleDouble {
+        let part = |tiles: &[Tile]| tiles[row / LANES * self.width() + column / LANES][column % LANES].0[row % LANES];
+        DoubleDouble { high: part(&self.high), low: part(&self.low) }
+    }
+
+    /// The product with the rows that `other` has, to 32 digits. The columns of this one beyond those are left out.
+    pub(crate) fn times(&self, other: &Self) -> Self {
+        let zeros = vec![[Lanes::ZERO; LANES]; self.height() * other.width()];
+        let mut product = Self { high: zeros.clone(), low: zeros, rows: self.rows, columns: other.columns };
+        dispatch!(cpu => for block in 0..self.height() {
+            for column in 0..other.columns {
+                let mut high = cpu.splat(0.0);
+                let mut low = high;
+                for inner in 0..other.rows {
+                    let tile = block * self.width() + inner / LANES;
+                    let own = cpu.load(&self.high[tile][inner % LANES]);
+                    let factor = other.entry(inner, column);
+                    let term = own * factor.high;
+                    let sum = high + term;
+                    let part_of_term = sum - high;
+                    low = low + ((high - (sum - part_of_term)) + (term - part_of_term));
+                    low = low + own.mul_add(cpu.splat(factor.high), -term);
+                    low = low + (own * factor.low + cpu.load(&self.low[tile][inner % LANES]) * factor.high);
+                    high = sum;
+                }
+                let tile = block * other.width() + column / LANES;
+                (high + low).store(&mut product.high[tile][column % LANES]);
+                (low - (high + low - high)).store(&mut product.low[tile][column % LANES]);
+            }
+        });
+        product
     }
 
     /// The rounded entries.
@@ -50,13 +89,30 @@ impl Matrix {
         &self.high
     }
 
+    /// The number of tiles across.
+    pub(crate) fn width(&self) -> usize {
+        self.columns.div_ceil(LANES)
+    }
+
+    /// The number of tiles down.
+    pub(crate) fn height(&self) -> usize {
+        self.rows.div_ceil(LANES)
+    }
+
     /// One block of the product with a row of `input`, by the rounded entries.
     #[inline(always)]
     pub(crate) fn rounded<S: Simd>(&self, cpu: Cpu<S>, block: usize, input: Input, row: usize) -> Vector<S> {
-        product::<S, LANES>(cpu, &self.high, block, input, row, cpu.splat(0.0))
+        row_product(cpu, &self.high, block, input, row)
     }
 
-    /// The same with the remainders. They go in first: added to a rounded sum they would always be
+    /// Both blocks of [`rounded`](Self::rounded) at once, for a matrix of two by two tiles.
+    #[inline(always)]
+    pub(crate) fn rounded_pair<S: Simd>(&self, cpu: Cpu<S>, input: Input, row: usize) -> [Vector<S>; 2] {
+        let factors = [&input.lanes[row], &input.lanes[input.rows + row]];
+        unrolled::product::<S, 2, 2, 1>(cpu, unrolled::tiles_of(&self.high), &[factors])[0]
+    }
+
+    /// One block of the product, with the remainders. They go in first: added to a rounded sum they would always be
     /// lost, while inside a fused multiply-add they move the rounding by the right amount on average.
     #[inline(always)]
     pub(crate) fn unbiased<S: Simd>(&self, cpu: Cpu<S>, block: usize, input: Input, row: usize) -> Vector<S> {
@@ -72,14 +128,20 @@ impl Matrix {
 
     /// The entries times 1 + `dither`, each rounded once. As the dither varies, an entry is rounded
     /// up or down at random and is right on average, so products need no remainders.
-    #[inline(always)]
-    pub(crate) fn dithered<S: Simd>(&self, cpu: Cpu<S>, dither: f64, tiles: &mut Vec<Tile>) {
-        tiles.resize(self.high.len(), [Lanes::ZERO; LANES]);
-        let entries = self.high.as_flattened().iter().zip(self.low.as_flattened());
-        for (dithered, (high, low)) in tiles.as_flattened_mut().iter_mut().zip(entries) {
-            (cpu.load(high) + cpu.load(high).mul_add(cpu.splat(dither), cpu.load(low))).store(dithered);
-        }
+    pub(super) fn dither(&self, dither: f64, tiles: &mut [Tile]) {
+        dispatch!(cpu => for (dithered, (high, low)) in tiles.iter_mut().zip(self.high.iter().zip(&self.low)) {
+            for column in 0..LANES {
+                let high = cpu.load(&high[column]);
+                (high + high.mul_add(cpu.splat(dither), cpu.load(&low[column]))).store(&mut dithered[column]);
+            }
+        });
     }
+}
+
+/// One block of the product of `tiles` with a row of `input`.
+#[inline(always)]
+pub(crate) fn row_product<S: Simd>(cpu: Cpu<S>, tiles: &[Tile], block: usize, input: Input, row: usize) -> Vector<S> {
+    product::<S, LANES>(cpu, tiles, block, input, row, cpu.splat(-0.0))
 }
 
 /// With the first `COLUMNS` of each tile.
@@ -93,7 +155,7 @@ fn product<S: Simd, const COLUMNS: usize>(
     start: Vector<S>,
 ) -> Vector<S> {
     // Two chains of sums halve the latency.
-    let (mut even, mut odd) = (start, cpu.splat(0.0));
+    let (mut even, mut odd) = (start, cpu.splat(-0.0));
     for (across, tile) in tiles[block * input.blocks..][..input.blocks].iter().enumerate() {
         let factors = &input.lanes[across * input.rows + row].0;
         for pair in 0..COLUMNS / 2 {

@@ -1,5 +1,6 @@
 //! The ways to move an integrator on: by a step, to a time, or to the end of the run.
 
+use super::coast::Coasted;
 use super::integrator::View;
 use super::{Integrator, Reached, Stopped, Summary};
 use crate::Error;
@@ -14,7 +15,14 @@ impl<'h> Integrator<'h> {
         if self.has_returned_at_stop {
             self.stopped = Stopped::Paused;
         }
-        while self.proceed()?.is_some() {}
+        loop {
+            if self.end != (None, None) {
+                self.coast(self.end.0.unwrap_or(self.horizon()), u64::MAX).outcome?;
+            }
+            if self.proceed()?.is_none() {
+                break;
+            }
+        }
         self.flush()?;
         self.measure()?;
         self.current_tangents()?;
@@ -63,6 +71,17 @@ impl<'h> Integrator<'h> {
         reached
     }
 
+    /// Takes up to `most` steps of the run at once, as far as they end before `target` with nothing to report. They are
+    /// those that as many calls of `proceed_towards` would have taken.
+    #[doc(hidden)]
+    pub fn coast(&mut self, target: f64, most: u64) -> Coasted {
+        if matches!(self.stopped, Stopped::Steps | Stopped::Event(_)) {
+            return Coasted::NOT_AT_ALL;
+        }
+        let left = self.end.1.map_or(u64::MAX, |steps| steps.saturating_sub(self.position.state.steps));
+        self.take_unseen_steps(target, most.min(left))
+    }
+
     /// Infinity, in the direction of the run.
     fn horizon(&self) -> f64 {
         f64::INFINITY.copysign(self.position.plan.choice().h)
@@ -95,6 +114,7 @@ impl<'h> Integrator<'h> {
             return Error::setting("until", "the time to advance to must be finite");
         }
         loop {
+            self.take_unseen_steps(t, u64::MAX).outcome?;
             match self.step_towards(t)? {
                 Reached::Step | Reached::Piece | Reached::Event { stops: false, .. } => {}
                 reached => return Ok(reached),

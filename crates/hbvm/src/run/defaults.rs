@@ -15,9 +15,10 @@ const S_AT_ROUND_OFF: usize = 8;
 /// both a larger k and a cheaper force.
 pub(super) const SMALL: usize = 128;
 const SMALL_POLYNOMIAL: usize = 16;
-/// With a loose tolerance, the iteration limits the steps before a third block would pay.
-const BLOCKS_AT_ROUND_OFF: usize = 3;
-const BLOCKS_IF_LOOSE: usize = 2;
+/// The nodes of a small polynomial may fill this many blocks; beyond that the products cost more than the steps gain.
+const BLOCKS_OF_A_SMALL_POLYNOMIAL: usize = 2;
+/// With a higher degree the iteration, and not the error, would limit its steps.
+const HIGHEST_OF_A_POLYNOMIAL: usize = 12;
 
 #[derive(Clone, Copy, Default)]
 pub(super) enum Choice<T> {
@@ -98,7 +99,7 @@ fn exact_k(degree: u32, s: usize) -> usize {
     s.max((degree as usize).saturating_mul(s).div_ceil(2))
 }
 
-/// A step of a small system costs more for its bookkeeping and latency than for its arithmetic, so long steps
+/// A step of a small system waits more for its latency than for its arithmetic, so long steps
 /// of a high degree pay. They are taken only where the clearance guards them and no kink cuts them short,
 /// and not where they might need the Jacobian, whose solvers are slow at a high degree.
 fn choose_s(stepping: Stepping, hamiltonian: &dyn Hamiltonian, model: &Description, is_stiff: bool) -> usize {
@@ -116,8 +117,7 @@ fn choose_s(stepping: Stepping, hamiltonian: &dyn Hamiltonian, model: &Descripti
     // A higher degree is free while the nodes fit the same blocks.
     let blocks = |s| exact_k(degree, s).div_ceil(LANES);
     let (highest, most_blocks) = match is_small(SMALL_POLYNOMIAL) {
-        true if s == S_AT_ROUND_OFF => (2 * s, blocks(s).max(BLOCKS_AT_ROUND_OFF)),
-        true => (2 * s, blocks(s).max(BLOCKS_IF_LOOSE)),
+        true => (HIGHEST_OF_A_POLYNOMIAL.min(2 * s), blocks(s).max(BLOCKS_OF_A_SMALL_POLYNOMIAL)),
         false => (s + 2, blocks(s)),
     };
     (s..=highest).rfind(|&higher| blocks(higher) <= most_blocks).unwrap_or(s)

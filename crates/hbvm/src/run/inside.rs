@@ -1,8 +1,9 @@
 //! States inside a step that has been solved. They come from continuous output where that is good to
 //! round-off, and else from a side step. Either way they have the run's accuracy and lie on the energy surface.
 
-use super::continuous::Continuous;
+use super::continuous::{Continuous, may_interpolate};
 use crate::Error;
+use crate::numeric::simd::Lanes;
 use crate::step::{Position, StepState, Stepper};
 
 /// The memory for looking inside steps. It is taken when it is first needed.
@@ -11,8 +12,6 @@ pub(super) struct Inside {
     /// The last state that was asked for. Continuous output sets only its `y`.
     pub(super) state: Option<Box<StepState>>,
     continuous: Option<Box<Continuous>>,
-    /// The lane of that state, if it came from there.
-    lane: Option<usize>,
 }
 
 impl Inside {
@@ -24,17 +23,18 @@ impl Inside {
         }
     }
 
-    /// Takes in times that will be asked for next.
-    pub(super) fn expect(&mut self, times: [f64; 8]) {
-        if let Some(continuous) = &mut self.continuous {
-            continuous.expect(times);
-        }
+    /// The last states of continuous output.
+    #[inline]
+    pub(super) fn states(&self) -> &[Lanes] {
+        self.continuous.as_ref().map_or(&[], |continuous| &continuous.states)
     }
 
-    /// H and the observed values at the last state, if they can be had together with those of its neighbours.
+    /// Makes one of those the last state that was asked for.
     #[inline]
-    pub(super) fn measure(&mut self, stepper: &mut Stepper, t: f64) -> Option<impl Iterator<Item = f64>> {
-        Some(self.continuous.as_mut()?.measure(stepper, self.lane?, t))
+    pub(super) fn choose(&mut self, lane: usize) {
+        if let (Some(state), Some(continuous)) = (&mut self.state, &self.continuous) {
+            state.y.iter_mut().zip(&continuous.states).for_each(|(entry, lanes)| *entry = lanes.0[lane]);
+        }
     }
 }
 
@@ -50,28 +50,37 @@ impl SolvedStep<'_, '_> {
         self.to.state.last.h
     }
 
+    fn side_state(&mut self) -> &mut StepState {
+        let Inside { state, continuous } = self.inside;
+        state.get_or_insert_with(|| {
+            *continuous = Continuous::new(self.stepper, self.from).map(Box::new);
+            Box::new(self.to.state.clone())
+        })
+    }
+
+    /// Finds the states at these `offsets` by continuous output, if that is accurate in this step.
+    #[inline]
+    pub(super) fn interpolate(&mut self, offsets: Lanes) -> Result<bool, Error> {
+        self.side_state();
+        let Some(continuous) = &mut self.inside.continuous else { return Ok(false) };
+        continuous.evaluate(self.stepper, self.from, self.to, offsets)
+    }
+
     /// The state `offset` after the start.
     #[inline]
     pub(super) fn state_at(&mut self, offset: f64) -> Result<&[f64], Error> {
-        let Inside { state, continuous, lane } = self.inside;
-        let state = state.get_or_insert_with(|| {
-            *continuous = Continuous::new(self.stepper, self.from).map(Box::new);
-            Box::new(self.to.state.clone())
-        });
-        *lane = None;
-        if offset == self.to.state.last.h {
-            state.y.copy_from_slice(&self.to.state.y);
-            return Ok(&state.y);
-        }
-        if let Some(continuous) = continuous {
-            *lane = continuous.lane(self.stepper, self.from, self.to, offset)?;
-            if let Some(lane) = *lane {
-                continuous.copy_state(lane, &mut state.y);
-                return Ok(&state.y);
+        let end = &self.to.state;
+        if offset == end.last.h {
+            self.side_state().y.copy_from_slice(&end.y);
+        } else if may_interpolate(offset, end.last.h) && self.interpolate(Lanes::splat(offset))? {
+            self.inside.choose(0);
+        } else {
+            self.side_state();
+            if let Some(state) = &mut self.inside.state {
+                self.stepper.side_step((self.from, true), self.to, offset, state)?;
             }
         }
-        self.stepper.side_step((self.from, true), self.to, offset, state)?;
-        Ok(&state.y)
+        Ok(&self.side_state().y)
     }
 
     pub(super) fn time_at(&self, fraction: f64) -> f64 {

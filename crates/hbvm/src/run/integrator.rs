@@ -102,7 +102,7 @@ pub struct Integrator<'h> {
     pub(super) largest_k: usize,
     pub(super) warnings: Vec<String>,
     /// Set when H or an observed value has been found not finite, which nothing can mend.
-    fatal: Option<Error>,
+    pub(super) fatal: Option<Error>,
 }
 
 impl<'h> Integrator<'h> {
@@ -219,12 +219,6 @@ impl<'h> Integrator<'h> {
         *self.stepper.interrupt() = Interrupt(Some(flag));
     }
 
-    /// Tells of the next times that will be asked for, so that their states are computed together.
-    #[doc(hidden)]
-    pub fn expect(&mut self, times: [f64; 8]) {
-        self.inside.expect(times);
-    }
-
     /// Begins to keep the steps, for [`state_at`](Self::state_at). That takes some s + 10 numbers for each
     /// variable and step. If the run turns round, it begins anew.
     pub fn keep_trajectory(&mut self) {
@@ -278,6 +272,15 @@ impl<'h> Integrator<'h> {
             }
             None => self.try_step_towards(target),
         };
+        self.take_note_of(reached, target)
+    }
+
+    /// Notes why the run has paused on its way to `target`. After a failure, it returns to the last full step.
+    pub(super) fn take_note_of(
+        &mut self,
+        reached: Result<Reached<'h>, Error>,
+        target: f64,
+    ) -> Result<Reached<'h>, Error> {
         self.stopped = match &reached {
             Ok(Reached::Event { name, stops: true }) => Stopped::Event((*name).to_owned()),
             Ok(Reached::Target) if self.end.0.is_none_or(|until| until == target) => Stopped::Until,
@@ -348,30 +351,38 @@ impl<'h> Integrator<'h> {
                 looked => looked.map(|()| Reached::Target),
             };
         }
-        self.move_tangents(h)?;
-        std::mem::swap(&mut self.position, &mut self.next);
-        let state = &self.position.state;
-        self.solved = Next::Nothing;
-        self.largest_k = self.largest_k.max(state.last.k);
-        self.time = if offset.abs() <= h.abs() + slack.max(grace) { target } else { state.time.high };
-        if let Some(scanner) = &self.scanner {
-            self.ledger.finish_step(Some(scanner.contacts_at(1.0)));
-        }
+        self.move_on()?;
+        self.time = if offset.abs() <= h.abs() + slack.max(grace) { target } else { self.position.state.time.high };
         self.finish_step()
     }
 
+    /// Makes the solved step the last full one.
+    #[inline(always)]
+    pub(super) fn move_on(&mut self) -> Result<(), Error> {
+        if self.tangents.is_some() {
+            self.move_tangents(self.next.state.last.h)?;
+        }
+        std::mem::swap(&mut self.position, &mut self.next);
+        self.solved = Next::Nothing;
+        self.largest_k = self.largest_k.max(self.position.state.last.k);
+        if let Some(scanner) = &self.scanner {
+            self.ledger.finish_step(Some(scanner.contacts_at(1.0)));
+        }
+        Ok(())
+    }
+
     /// Makes the state of `position` the current one.
-    #[inline]
+    #[inline(always)]
     pub(super) fn finish_step(&mut self) -> Result<Reached<'h>, Error> {
         let state = &self.position.state;
         self.view = View::Step;
         let reached = if self.is_between_pieces() { Reached::Piece } else { Reached::Step };
         let recorded = self.monitor.record(self.stepper.system_mut(), state.time.high, &state.y);
-        self.heed(recorded).map(|()| reached)
+        if recorded.is_ok() { Ok(reached) } else { self.heed(recorded).map(|()| reached) }
     }
 
     /// How far rounding may have moved the end of a fixed step from the time that was meant.
-    fn slack(&self) -> f64 {
+    pub(super) fn slack(&self) -> f64 {
         let (t, Stepping::Fixed(step)) = (self.position.state.time.high, self.stepper.settings().stepping) else {
             return 0.0;
         };
@@ -386,7 +397,7 @@ impl<'h> Integrator<'h> {
 
     /// Solves the next step. What goes wrong beyond the `target`, `offset` ahead, is no failure.
     pub(super) fn solve_next(&mut self, offset: f64, target: f64) -> Result<(), Error> {
-        let goal = self.end.0.or(Some(target)).filter(|goal| goal.is_finite() && self.end.1.is_none());
+        let goal = self.goal(target);
         let ends_early =
             !self.stepper.settings().is_adaptive() && offset.abs() < 0.999 * self.position.plan.choice().h.abs();
         self.inside.forget_step();
@@ -401,30 +412,45 @@ impl<'h> Integrator<'h> {
             }
             Err(error) => return Err(error),
         };
+        self.take_in_solved_step();
+        Ok(())
+    }
+
+    /// The time that the run has to reach, if its end is one.
+    pub(super) fn goal(&self, target: f64) -> Option<f64> {
+        self.end.0.or(Some(target)).filter(|goal| goal.is_finite() && self.end.1.is_none())
+    }
+
+    /// Shows the step that has just been solved to the tangents, the trajectory and the search for events.
+    #[inline(always)]
+    pub(super) fn take_in_solved_step(&mut self) {
         if let Some(tracker) = &mut self.tangents {
             tracker.note(&mut self.stepper, &self.next.state);
         }
         if let Some(trajectory) = &mut self.trajectory {
             trajectory.add(&self.position.state, &self.next);
         }
-        self.start_search();
-        Ok(())
+        if self.scanner.is_some() {
+            self.start_search();
+        }
     }
 
     /// Makes the state `offset` into the solved step the current one.
     pub(super) fn look(&mut self, offset: f64, time: f64) -> Result<(), Error> {
         let from = &self.position.state;
         SolvedStep { stepper: &mut self.stepper, from, to: &self.next, inside: &mut self.inside }.state_at(offset)?;
-        if self.inside.measure(&mut self.stepper, time).map(|values| self.monitor.note(values)).is_none()
-            && let Some(side) = &self.inside.state
-        {
+        if let Some(side) = &self.inside.state {
             self.monitor.look(self.stepper.system_mut(), time, &side.y);
         }
+        self.show_side_state(offset, time);
+        Ok(())
+    }
+
+    pub(super) fn show_side_state(&mut self, offset: f64, time: f64) {
         self.view = View::Side;
         self.offset = offset;
         self.time = time;
         self.largest_k = self.largest_k.max(self.next.state.last.k);
-        Ok(())
     }
 
     /// Starts afresh from the current state, in the other direction.

@@ -3,6 +3,7 @@
 mod advance;
 mod builder;
 mod checkpoint;
+mod coast;
 mod continuous;
 mod defaults;
 #[cfg(feature = "parallel")]
@@ -14,6 +15,7 @@ mod integrator;
 mod ledger;
 mod monitor;
 mod periodic;
+mod rows;
 mod samples;
 mod stops;
 mod summary;

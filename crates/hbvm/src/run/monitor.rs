@@ -33,9 +33,7 @@ pub(super) struct Monitor {
     /// The last time and state at which all were found finite.
     pub(super) last_good: (f64, Vec<f64>),
     times: Lanes,
-    /// Tiles of eight variables by eight steps. A step fills one row of each, not one lane of every
-    /// row, and so touches an eighth of the memory. Kernels see the tiles transposed.
-    states: Vec<[Lanes; LANES]>,
+    states: Vec<Lanes>,
     waiting: usize,
     outputs: Vec<Lanes>,
     values: Vec<f64>,
@@ -51,7 +49,7 @@ impl Monitor {
             levels: [None; 2],
             last_good: (t, state.to_vec()),
             times: Lanes::splat(t),
-            states: vec![[Lanes::ZERO; LANES]; state.len().div_ceil(LANES)],
+            states: vec![Lanes::ZERO; state.len()],
             waiting: 0,
             outputs: vec![Lanes::ZERO; count],
             values: vec![0.0; count],
@@ -112,13 +110,32 @@ impl Monitor {
         }
     }
 
-    /// The same for a state that has been measured.
-    #[inline]
-    pub(super) fn note(&mut self, values: impl Iterator<Item = f64>) {
-        self.values.iter_mut().zip(values).for_each(|(kept, value)| *kept = value);
-        if self.last_measured().is_some() {
-            self.include_values();
+    /// Notes the states in the first `count` lanes, as far as all their values are finite. It returns how many those
+    /// are, and their values.
+    pub(super) fn look_at_block(
+        &mut self,
+        system: &mut System,
+        times: &Lanes,
+        states: &[Lanes],
+        count: usize,
+    ) -> (usize, &[Lanes]) {
+        system.measure(times, states, count, &mut self.outputs);
+        let is_good = |&lane: &usize| self.outputs.iter().all(|outputs| outputs.0[lane].is_finite());
+        let good = if self.are_outputs_finite() { count } else { (0..count).take_while(is_good).count() };
+        let Some(last) = good.checked_sub(1) else { return (0, &[]) };
+        let energies = Lanes(self.outputs[0].0.map(|energy| self.without_actions(energy)));
+        for (extent, outputs) in self.extents_since.iter_mut().zip([&energies].into_iter().chain(&self.outputs[1..])) {
+            *extent = outputs.0[..good].iter().copied().fold(*extent, Extent::including);
         }
+        self.values.iter_mut().zip(&self.outputs).for_each(|(value, outputs)| *value = outputs.0[last]);
+        self.has_looked = true;
+        (good, &self.outputs)
+    }
+
+    /// In all lanes, so that the usual answer takes no branch.
+    #[inline]
+    fn are_outputs_finite(&self) -> bool {
+        self.outputs.iter().flat_map(|outputs| outputs.0).fold(true, |all, value| all & value.is_finite())
     }
 
     #[inline]
@@ -140,27 +157,15 @@ impl Monitor {
         self.waiting
     }
 
+    #[inline(always)]
     fn put(&mut self, lane: usize, t: f64, state: &[f64]) {
         self.times.0[lane] = t;
-        let (whole, rest) = state.as_chunks();
-        self.states.iter_mut().zip(whole).for_each(|(tile, entries)| tile[lane].0 = *entries);
-        if let Some(tile) = self.states.get_mut(whole.len()) {
-            tile[lane].0.iter_mut().zip(rest).for_each(|(kept, entry)| *kept = *entry);
-        }
+        self.states.iter_mut().zip(state).for_each(|(lanes, &entry)| lanes.0[lane] = entry);
     }
 
-    fn transpose(&mut self) {
-        for tile in &mut self.states {
-            let rows = *tile;
-            *tile = std::array::from_fn(|column| Lanes(std::array::from_fn(|row| rows[row].0[column])));
-        }
-    }
-
-    /// Fills at least so many lanes of the outputs.
+    /// Fills at least this number of lanes of the outputs.
     fn evaluate(&mut self, system: &mut System, lanes: usize) {
-        self.transpose();
-        system.measure(&self.times, &self.states.as_flattened()[..system.form.dimension()], lanes, &mut self.outputs);
-        self.transpose();
+        system.measure(&self.times, &self.states, lanes, &mut self.outputs);
     }
 
     /// Notes a finished step.
@@ -183,7 +188,8 @@ impl Monitor {
             return Ok(());
         }
         self.evaluate(system, self.waiting);
-        let first_bad = (0..self.waiting).find_map(|lane| Some((lane, self.check(system, lane).err()?)));
+        let doubtful = if self.are_outputs_finite() { 0..0 } else { 0..self.waiting };
+        let first_bad = doubtful.into_iter().find_map(|lane| Some((lane, self.check(system, lane).err()?)));
         let good = first_bad.as_ref().map_or(self.waiting, |bad| bad.0);
         self.outputs[0] = Lanes(self.outputs[0].0.map(|energy| self.without_actions(energy)));
         for (extent, outputs) in self.extents.iter_mut().zip(&self.outputs) {
@@ -191,9 +197,7 @@ impl Monitor {
         }
         if let Some(lane) = good.checked_sub(1) {
             self.last_good.0 = self.times.0[lane];
-            for (entries, tile) in self.last_good.1.chunks_mut(LANES).zip(&self.states) {
-                entries.iter_mut().zip(tile[lane].0).for_each(|(entry, kept)| *entry = kept);
-            }
+            self.last_good.1.iter_mut().zip(&self.states).for_each(|(entry, lanes)| *entry = lanes.0[lane]);
         }
         self.waiting -= good;
         first_bad.map_or(Ok(()), |bad| Err(bad.1))

@@ -3,6 +3,8 @@
 use super::{Chaos, Integrator, Reached, Variation};
 use crate::Error;
 use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::simd::{LANES, dispatch};
+use crate::numeric::smaller;
 use nalgebra::DVector;
 
 /// A state of a run.
@@ -46,7 +48,24 @@ impl Grid {
     /// The time with this index.
     #[doc(hidden)]
     pub fn time(&self, index: u64) -> f64 {
-        (self.start + self.interval * index as f64).high
+        self.time_after(index as f64)
+    }
+
+    #[inline(always)]
+    fn time_after(&self, intervals: f64) -> f64 {
+        (self.start + self.interval * intervals).high
+    }
+
+    /// Eight times from this index on. Those that do not come before `end` are NaN.
+    #[doc(hidden)]
+    pub fn block(&self, index: u64, end: f64) -> [f64; LANES] {
+        let first = index as f64;
+        let mut times = [0.0; LANES];
+        dispatch!(_cpu => for (lane, slot) in times.iter_mut().enumerate() {
+            let time = self.time_after(first + lane as f64);
+            *slot = if self.is_before(time, end) { time } else { f64::NAN };
+        });
+        times
     }
 
     /// The time with this index, if it comes before `end` by more than rounding.
@@ -59,7 +78,7 @@ impl Grid {
     #[inline]
     pub fn is_before(&self, time: f64, end: f64) -> bool {
         let rounding = 4.0 * f64::EPSILON * (time.abs() + (time - self.start.high).abs());
-        (end - time) * self.interval.high.signum() > rounding.min(1e-3 * self.interval.high.abs())
+        (end - time) * self.interval.high.signum() > smaller(rounding, 1e-3 * self.interval.high.abs())
     }
 
     /// The times before `end`, and then `end`.

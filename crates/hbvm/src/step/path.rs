@@ -4,7 +4,7 @@ use super::state::StepState;
 use crate::method::{LARGEST_S, legendre};
 use crate::model::Form;
 use crate::numeric::simd::{Cpu, LANES, Lanes, Simd, Vector, dispatch};
-use crate::numeric::{Input, Product, Tile};
+use crate::numeric::{Input, Tile, row_product};
 use std::sync::LazyLock;
 
 /// The aⱼ and bⱼ of Pⱼ₊₁ = aⱼ(2c − 1)Pⱼ + bⱼPⱼ₋₁, and the ξⱼ₊₁ of ∫Pⱼ = ξⱼ₊₁Pⱼ₊₁ − ξⱼPⱼ₋₁.
@@ -63,6 +63,12 @@ impl<'a> Path<'a> {
         self.h / self.solved_length
     }
 
+    /// The number of Legendre coefficients that σ′ has.
+    #[inline(always)]
+    pub(super) fn terms(&self) -> usize {
+        self.terms
+    }
+
     /// σ′ at the start.
     pub(crate) fn first_velocity(&self, form: Form, variable: usize) -> f64 {
         let Some(row) = variable.checked_sub(form.first_driven()) else {
@@ -87,82 +93,88 @@ impl<'a> Path<'a> {
     }
 }
 
-/// The single or double integrals of the Legendre polynomials up to blocks of points on a path.
+/// The single and the double integrals of the Legendre polynomials up to blocks of points on a path.
 #[derive(Default)]
 pub(super) struct Integrals {
     /// The path's origin, ratio and terms, and what the caller calls the points.
     key: (f64, f64, usize, usize),
-    tiles: Vec<Tile>,
+    /// The matrices from the coefficients to the points.
+    pub(super) once: Vec<Tile>,
+    pub(super) twice: Vec<Tile>,
 }
 
 impl Integrals {
-    /// The matrix from the coefficients to the points, which are shares of the path and are known by `name`.
+    /// Turns to these points, which are shares of the path and are known by `name`.
     #[inline(always)]
-    pub(super) fn up_to<'p, S: Simd>(
+    pub(super) fn up_to<'p>(
         &mut self,
-        cpu: Cpu<S>,
         path: &Path,
-        points: impl ExactSizeIterator<Item = &'p Lanes>,
+        mut points: impl ExactSizeIterator<Item = &'p Lanes>,
         name: usize,
-        twice: bool,
-    ) -> &[Tile] {
+    ) -> &Self {
         let key = (path.origin, path.ratio(), path.terms, name);
         if self.key != key {
             self.key = key;
-            self.tiles.resize(points.len() * path.width(), [Lanes::ZERO; LANES]);
-            for (points, tiles) in points.zip(self.tiles.chunks_exact_mut(path.width())) {
-                let (used, unused) = tiles.as_flattened_mut().split_at_mut(path.terms);
-                integrate(cpu, path.origin, cpu.load(points) * path.ratio(), twice, used);
-                unused.fill(Lanes::ZERO);
-            }
+            self.renew(path, &mut points);
         }
-        &self.tiles
+        self
+    }
+
+    fn renew(&mut self, path: &Path, points: &mut dyn ExactSizeIterator<Item = &Lanes>) {
+        let width = path.width();
+        self.once.resize(points.len() * width, [Lanes::ZERO; LANES]);
+        self.twice.resize(points.len() * width, [Lanes::ZERO; LANES]);
+        dispatch!(cpu => for (block, points) in points.enumerate() {
+            let (once, unused_once) = self.once[block * width..][..width].as_flattened_mut().split_at_mut(path.terms);
+            let (twice, unused_twice) = self.twice[block * width..][..width].as_flattened_mut().split_at_mut(path.terms);
+            integrate(cpu, path.origin, cpu.load(points) * path.ratio(), once, twice);
+            unused_once.fill(Lanes::ZERO);
+            unused_twice.fill(Lanes::ZERO);
+        });
     }
 }
 
-/// Writes the single or double integrals of the first Legendre polynomials, from `origin`, which is
+/// Writes the single and the double integrals of the first Legendre polynomials, from `origin`, which is
 /// 0 or 1, to `origin + offsets`.
 #[inline(always)]
-fn integrate<S: Simd>(cpu: Cpu<S>, origin: f64, offsets: Vector<S>, twice: bool, columns: &mut [Lanes]) {
+fn integrate<S: Simd>(cpu: Cpu<S>, origin: f64, offsets: Vector<S>, once: &mut [Lanes], twice: &mut [Lanes]) {
     let recurrence = &*RECURRENCE;
     let x = offsets * 2.0 + (2.0 * origin - 1.0);
     // Pⱼ and Pⱼ₊₁; the single integrals of Pⱼ₋₁ and Pⱼ; and ξⱼ.
     let mut values = [cpu.splat(1.0), x * recurrence[0][0]];
     let mut integrals = [offsets; 2];
     let mut xi = 0.0;
-    for (j, (column, pair)) in columns.iter_mut().zip(recurrence.windows(2)).enumerate() {
+    for ((once, twice), pair) in once.iter_mut().zip(twice.iter_mut()).zip(recurrence.windows(2)) {
         let [.., next_xi] = pair[0];
         let [a, b, later_xi] = pair[1];
         let value = (x * a).mul_add(values[1], values[0] * b);
         let integral = value.mul_add(cpu.splat(later_xi), values[0] * -next_xi);
-        match j {
-            _ if !twice => integrals[1].store(column),
-            0 => (offsets * offsets * 0.5).store(column),
-            _ => integral.mul_add(cpu.splat(next_xi), integrals[0] * -xi).store(column),
-        }
+        integrals[1].store(once);
+        integral.mul_add(cpu.splat(next_xi), integrals[0] * -xi).store(twice);
         values = [values[1], value];
         integrals = [integrals[1], integral];
         xi = next_xi;
+    }
+    if let Some(first) = twice.first_mut() {
+        (offsets * offsets * 0.5).store(first);
     }
 }
 
 /// Evaluates paths at eight fixed shares of their length.
 pub(crate) struct PathSampler {
     shares: Lanes,
-    once: Integrals,
-    twice: Integrals,
+    integrals: Integrals,
 }
 
 impl PathSampler {
     pub(crate) fn new(shares: Lanes) -> Self {
-        Self { shares, once: Integrals::default(), twice: Integrals::default() }
+        Self { shares, integrals: Integrals::default() }
     }
 
     /// Moves to other shares.
     pub(crate) fn aim_at(&mut self, shares: Lanes) {
         self.shares = shares;
-        self.once.key = Default::default();
-        self.twice.key = Default::default();
+        self.integrals.key = Default::default();
     }
 
     /// Both ends, and six even points between them.
@@ -183,28 +195,15 @@ impl PathSampler {
         let solved_length = path.solved_length;
         let (positions, driven) = states.split_at_mut(form.first_driven());
         let (first_positions, first_driven) = path.start.y.split_at(form.first_driven());
-        if !positions.is_empty() {
-            let tiles = self.twice.up_to(cpu, path, [&self.shares].into_iter(), 0, true);
-            let elapsed = cpu.load(&self.shares) * path.h;
-            let numbers = [first_positions, first_driven, form.inverse_masses()];
-            let product = Product { tiles, blocks: 1, input: coefficients, arrays: [positions], numbers };
-            product.each::<S, 1>(
-                cpu,
-                #[inline(always)]
-                |integral, _, [first, momentum, inverse_mass]| {
-                    let momentum_times_time = integral * solved_length * solved_length + elapsed * momentum;
-                    [Some(momentum_times_time * inverse_mass + first)]
-                },
-            );
+        let Integrals { once, twice, .. } = self.integrals.up_to(path, [&self.shares].into_iter(), 0);
+        let elapsed = cpu.load(&self.shares) * path.h;
+        for (row, (position, &inverse_mass)) in positions.iter_mut().zip(form.inverse_masses()).enumerate() {
+            let integral = row_product(cpu, twice, 0, coefficients, row);
+            let momentum_times_time = integral * solved_length * solved_length + elapsed * first_driven[row];
+            (momentum_times_time * inverse_mass + first_positions[row]).store(position);
         }
-        if !driven.is_empty() {
-            let tiles = self.once.up_to(cpu, path, [&self.shares].into_iter(), 0, false);
-            let product = Product { tiles, blocks: 1, input: coefficients, arrays: [driven], numbers: [first_driven] };
-            product.each::<S, 1>(
-                cpu,
-                #[inline(always)]
-                |integral, _, [first]| [Some(integral * solved_length + first)],
-            );
+        for (row, (state, &first)) in driven.iter_mut().zip(first_driven).enumerate() {
+            (row_product(cpu, once, 0, coefficients, row) * solved_length + first).store(state);
         }
     }
 }

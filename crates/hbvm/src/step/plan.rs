@@ -56,6 +56,23 @@ impl Plan {
         self.rest.is_some()
     }
 
+    /// Becomes a copy of a plan that `is_unhindered`, in a model without further invariants.
+    #[inline(always)]
+    pub(super) fn copy_unhindered(&mut self, other: &Self) {
+        self.control = other.control;
+        self.memory.copy_from(&other.memory);
+        self.longest = other.longest;
+        if self.rest.is_some() {
+            self.rest = None;
+        }
+    }
+
+    /// Whether no guard has cut the last step, and the state rests on no kink.
+    #[inline(always)]
+    pub(super) fn is_unhindered(&self) -> bool {
+        self.limit == f64::INFINITY && self.rest.is_none()
+    }
+
     /// The length of a step that may cross a singular point.
     #[inline(always)]
     pub(crate) fn floor(&self) -> f64 {

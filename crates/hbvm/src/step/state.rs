@@ -59,6 +59,16 @@ impl StepState {
         }
     }
 
+    /// Gets ready to be the end of an attempt that starts at `from`, and is judged by these `scales` at first.
+    #[inline(always)]
+    pub(super) fn begin_attempt(&mut self, from: &Self, scales: &Scales, choice: Choice, avoids_ends: bool) {
+        self.scales.copy_from(scales);
+        self.last = choice;
+        self.avoids_ends = avoids_ends;
+        self.time = from.time + choice.h;
+        self.steps = from.steps + 1;
+    }
+
     /// Becomes the state `y` at a `time` inside the step that leads from here to `end`.
     pub(crate) fn move_into(&mut self, end: &Self, time: DoubleDouble, y: &[f64]) {
         self.last = Choice { h: (time - self.time).high, ..end.last };
@@ -68,6 +78,18 @@ impl StepState {
         self.compensation.fill(0.0);
         self.ends_on_switch = end.ends_on_switch && y == end.y;
         self.scales.copy_from(&end.scales);
+    }
+
+    /// A variable with its compensation.
+    #[inline(always)]
+    pub(crate) fn exact(&self, variable: usize) -> DoubleDouble {
+        DoubleDouble { high: self.y[variable], low: self.compensation[variable] }
+    }
+
+    #[inline(always)]
+    pub(crate) fn set_exact(&mut self, variable: usize, value: DoubleDouble) {
+        self.y[variable] = value.high;
+        self.compensation[variable] = value.low;
     }
 
     /// The time from this state to `t`.

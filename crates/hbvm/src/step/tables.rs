@@ -2,14 +2,18 @@
 
 use crate::method::legendre;
 use crate::numeric::double_double::DoubleDouble;
-use crate::numeric::simd::{LANES, Lanes};
-use crate::numeric::{ExactMatrix, Matrix, Parts};
+use crate::numeric::simd::{Cpu, LANES, Lanes, Simd, Vector};
+use crate::numeric::{ExactMatrix, Factors, Matrix, Parts, Sweep, Tile};
 use crate::{Error, Method, Nodes};
 use nalgebra::DMatrix;
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// Up to so many blocks, one product with a k×k matrix beats two through the s coefficients.
 const DIRECT_BLOCKS: usize = 3;
+/// The share of a step that may lie between two points of an [`Outlook`]. Even points are 1/7 apart.
+const WIDEST_GAP: f64 = 0.19;
+/// The tables that are kept for the life of the process.
+const MOST_SHARED: usize = 64;
 
 /// One number for each node of a block, rounded, and its remainder.
 #[derive(Clone, Copy)]
@@ -18,10 +22,40 @@ pub(crate) struct Split {
     pub(crate) low: Lanes,
 }
 
-/// The same degree on one or two blocks of Gauss nodes, and the matrix from its forces to the stages of a method with more.
+impl Split {
+    /// The times of these nodes in a step of length `h`.
+    #[inline(always)]
+    pub(crate) fn times<S: Simd>(&self, cpu: Cpu<S>, start: DoubleDouble, h: f64) -> Vector<S> {
+        cpu.load(&self.high).mul_add(cpu.splat(h), cpu.splat(start.low)) + start.high
+    }
+}
+
+/// A method on one block of Gauss nodes, and the sweep from its forces to the stages of a method with more.
 pub(crate) struct Coarse {
-    pub(crate) tables: Tables,
-    pub(crate) lift: Matrix,
+    pub(crate) tables: Arc<Tables>,
+    pub(crate) lift: Sweep,
+}
+
+/// The six stages that lie nearest to even points of the step. With its ends, they fill a block for the guards.
+pub(crate) struct Outlook {
+    /// The block and the lane of each.
+    pub(crate) places: [[usize; 2]; LANES - 2],
+    /// 0, their nodes, and 1.
+    pub(crate) shares: Lanes,
+}
+
+impl Outlook {
+    /// `None` if the points leave too wide a gap.
+    fn new(points: &[DoubleDouble]) -> Option<Self> {
+        let nearest: [usize; LANES - 2] = std::array::from_fn(|rank| {
+            let distance = |&at: &usize| (points[at].high - (rank + 1) as f64 / (LANES - 1) as f64).abs();
+            (0..points.len()).min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or(0)
+        });
+        let [a, b, c, d, e, f] = nearest.map(|at| points[at].high);
+        let shares = Lanes([0.0, a, b, c, d, e, f, 1.0]);
+        let is_even = shares.0.windows(2).all(|pair| pair[1] - pair[0] <= WIDEST_GAP);
+        is_even.then(|| Self { places: nearest.map(|at| [at / LANES, at % LANES]), shares })
+    }
 }
 
 pub(crate) struct Tables {
@@ -31,18 +65,22 @@ pub(crate) struct Tables {
     pub(crate) blocks: usize,
     /// The spare lanes hold further points, with no weight.
     pub(crate) nodes: Vec<Split>,
-    pub(crate) weights: Vec<Parts<Lanes>>,
+    pub(crate) weights: Vec<Factors>,
     /// The weights of the forces in q₁: the first row of Xₛ𝓟ᵀΩ.
-    pub(crate) moments: Vec<Parts<Lanes>>,
+    pub(crate) moments: Vec<Factors>,
     /// 𝓟ᵀΩ, of (1.24) and (1.25) in the notes.
     pub(crate) projection: Matrix,
     /// 𝓘
     pub(crate) integrals: Matrix,
     /// 𝓘, or 𝓘Xₛ in second-order form.
     pub(crate) expansion: Matrix,
-    /// The same, times 𝓟ᵀΩ if the product `is_direct`.
-    pub(crate) stages: Matrix,
+    /// `expansion`, times 𝓟ᵀΩ if the product `is_direct`.
+    stages: Matrix,
     pub(crate) is_direct: bool,
+    /// From the forces to the stages, with no dither.
+    pub(crate) sweep: Sweep,
+    /// For each block, the single or double integrals of 1, c, c², … from 0 to its nodes.
+    pub(crate) powers: Vec<Tile>,
     /// `projection` and `stages`, for a residual that is free of their round-off.
     pub(crate) exact_projection: ExactMatrix,
     pub(crate) exact_stages: ExactMatrix,
@@ -51,7 +89,8 @@ pub(crate) struct Tables {
     pub(crate) spectrum_len: usize,
     /// Whether its first rows are the `projection`. With few nodes they are not.
     pub(crate) spectrum_is_projection: bool,
-    pub(crate) coarse: Option<Box<Coarse>>,
+    pub(crate) coarse: Option<Coarse>,
+    pub(crate) outlook: Option<Outlook>,
     is_second_order: bool,
 }
 
@@ -59,18 +98,17 @@ impl Tables {
     /// Tables are kept for the life of the process: the members of an ensemble share them.
     pub(crate) fn shared(k: usize, s: usize, nodes: &Nodes, is_second_order: bool) -> Result<Arc<Self>, Error> {
         static BUILT: Mutex<Vec<Arc<Tables>>> = Mutex::new(Vec::new());
-        let mut built = BUILT.lock().unwrap_or_else(PoisonError::into_inner);
+        let built = || BUILT.lock().unwrap_or_else(PoisonError::into_inner);
         let key = (k, s, nodes, is_second_order);
-        if let Some(tables) = built
-            .iter()
-            .find(|tables| (tables.k, tables.method.s(), tables.method.nodes(), tables.is_second_order) == key)
-        {
+        let is_wanted = |it: &&Arc<Self>| (it.k, it.method.s(), it.method.nodes(), it.is_second_order) == key;
+        if let Some(tables) = built().iter().find(is_wanted) {
             return Ok(tables.clone());
         }
-        if built.len() == 64 {
+        let tables = Arc::new(Self::new(Method::new(k, s, nodes.clone())?, is_second_order)?);
+        let mut built = built();
+        if built.len() == MOST_SHARED {
             built.remove(0);
         }
-        let tables = Arc::new(Self::new(Method::new(k, s, nodes.clone())?, is_second_order));
         built.push(tables.clone());
         Ok(tables)
     }
@@ -81,75 +119,84 @@ impl Tables {
         std::ptr::from_ref(self) as usize
     }
 
-    /// The blocks of nodes, as the width of a product. Only a single block is best known as a constant.
+    /// The number of blocks, as the constant `BLOCKS` unless that is 0.
     #[inline(always)]
-    pub(crate) fn width<const BLOCKS: usize>(&self) -> usize {
-        if BLOCKS == 1 { 1 } else { self.blocks }
+    pub(crate) fn blocks_or<const BLOCKS: usize>(&self) -> usize {
+        if BLOCKS == 0 { self.blocks } else { BLOCKS }
     }
 
-    fn new(method: Method, is_second_order: bool) -> Self {
-        let (s, weights) = (method.s(), &method.quadrature.weights);
-        let (count, points) = (weights.len(), with_spare_points(&method.quadrature.nodes));
+    /// Rounds a copy of `sweep` anew, and returns the relative excess of its product.
+    pub(crate) fn dither(&self, sweep: &mut Sweep, dither: f64) -> f64 {
+        sweep.dither(&self.stages, Some(&self.projection).filter(|_| !self.is_direct), dither)
+    }
+
+    fn new(method: Method, is_second_order: bool) -> Result<Self, Error> {
+        let s = method.s();
+        let weights = &method.quadrature.weights;
+        let count = weights.len();
+        let points = with_spare_points(&method.quadrature.nodes);
+        let blocks = points.len() / LANES;
         let spectrum_len = count.max(LANES);
         let values: Vec<_> = points.iter().map(|&point| legendre::values(point, spectrum_len.max(s + 1))).collect();
-        let integrals: Vec<_> = values.iter().map(|values| legendre::integrals(&values[..=s])).collect();
-        let times_x = |row: &[DoubleDouble]| legendre::integrals(&[row, &[DoubleDouble::ZERO]].concat());
-        let expansion: Vec<_> =
-            integrals.iter().map(|row| if is_second_order { times_x(row) } else { row.clone() }).collect();
-        let projection = |j: usize, node: usize| values[node][j] * weights[node];
-        let blocks = points.len() / LANES;
-        let is_direct = blocks <= DIRECT_BLOCKS.max(2 * s.div_ceil(LANES));
-        let columns = if is_direct { count } else { s };
-        let stages = DMatrix::from_fn(points.len(), columns, |at, column| match is_direct {
-            true => (0..s).map(|j| expansion[at][j] * projection(j, column)).sum(),
-            false => expansion[at][column],
-        });
-        let stages = |at: usize, column: usize| stages[(at, column)];
-        let moment =
-            |node| projection(0, node) * 0.5 - if s > 1 { projection(1, node) * legendre::xi(1) } else { 0.0.into() };
+        let weighted = |j: usize, node: usize| values[node][j] * weights[node];
         let spectrum_is_projection = count >= LANES && method.quadrature_degree() >= 2 * count - 3;
         let spectrum = if spectrum_is_projection {
-            Matrix::new(count, count, projection)
+            Matrix::new(count, count, weighted)
         } else {
             let vandermonde = DMatrix::from_fn(spectrum_len, spectrum_len, |at, j| values[at][j].high);
             let inverse = vandermonde.lu().try_inverse().unwrap_or_else(|| DMatrix::zeros(spectrum_len, spectrum_len));
             Matrix::new(spectrum_len, spectrum_len, |j, at| inverse[(j, at)].into())
         };
-        let coarse_blocks = Some(s.div_ceil(LANES)).filter(|&fewer| fewer <= 2 && fewer < blocks);
-        let coarse = coarse_blocks.and_then(|fewer| Method::new(fewer * LANES, s, Nodes::Gauss).ok());
-        let coarse = coarse.map(|method| {
-            let (nodes, weights) = (&method.quadrature.nodes, &method.quadrature.weights);
-            let values: Vec<_> = nodes.iter().map(|&node| legendre::values(node, method.s())).collect();
-            let entry = |at: usize, node: usize| {
-                values[node].iter().zip(&expansion[at]).map(|(&a, &b)| a * b * weights[node]).sum()
-            };
-            Box::new(Coarse {
-                lift: Matrix::new(points.len(), nodes.len(), entry),
-                tables: Self::new(method, is_second_order),
-            })
+        let projection = Matrix::new(s, count, |j, node| match spectrum_is_projection {
+            true => spectrum.entry(j, node),
+            false => weighted(j, node),
         });
-        Self {
-            coarse,
+
+        let integrals: Vec<_> = values.iter().map(|values| legendre::integrals(&values[..=s])).collect();
+        let integrals = Matrix::new(points.len(), s, |at, j| integrals[at][j]);
+        let expansion =
+            if is_second_order { integrals.times(&Matrix::new(s, s, legendre::x)) } else { integrals.clone() };
+        let is_direct = blocks <= DIRECT_BLOCKS.max(2 * s.div_ceil(LANES));
+        let stages = if is_direct { expansion.times(&projection) } else { expansion.clone() };
+        let moment = |node| (0..s.min(2)).map(|j| legendre::x(0, j) * projection.entry(j, node)).sum();
+        let coarse =
+            (blocks > 1).then(|| Self::shared(LANES, s.min(LANES), &Nodes::Gauss, is_second_order)).transpose()?;
+        Ok(Self {
+            coarse: coarse
+                .map(|tables| Coarse { lift: Sweep::new(&expansion.times(&tables.projection), None), tables }),
+            outlook: Outlook::new(&points),
+            sweep: Sweep::new(&stages, Some(&projection).filter(|_| !is_direct)),
+            powers: integrals_of_powers(&points, is_second_order),
             k: method.k(),
             node_count: count,
             blocks,
             nodes: split(&points),
             weights: parts(weights),
             moments: parts(&(0..count).map(moment).collect::<Vec<_>>()),
-            projection: Matrix::new(s, count, projection),
-            integrals: Matrix::new(points.len(), s, |at, j| integrals[at][j]),
-            expansion: Matrix::new(points.len(), s, |at, j| expansion[at][j]),
-            stages: Matrix::new(points.len(), columns, stages),
-            exact_projection: ExactMatrix::new(s, count, projection),
-            exact_stages: ExactMatrix::new(points.len(), columns, stages),
+            exact_projection: ExactMatrix::new(&projection),
+            exact_stages: ExactMatrix::new(&stages),
+            projection,
+            integrals,
+            expansion,
+            stages,
             is_direct,
             spectrum,
             spectrum_len,
             spectrum_is_projection,
             is_second_order,
             method,
-        }
+        })
     }
+}
+
+/// cᵐ⁺¹/(m + 1), or `twice` integrated cᵐ⁺²/((m + 1)(m + 2)). They only serve a guess.
+fn integrals_of_powers(points: &[DoubleDouble], twice: bool) -> Vec<Tile> {
+    let integral = |at: usize, power: usize| {
+        let c = points[at].high;
+        let once = (0..power).fold(c, |product, _| product * c) / (power + 1) as f64;
+        DoubleDouble::from(if twice { once * c / (power + 2) as f64 } else { once })
+    };
+    Matrix::new(points.len(), LANES, integral).tiles().to_vec()
 }
 
 fn split(values: &[DoubleDouble]) -> Vec<Split> {
@@ -162,8 +209,11 @@ fn split(values: &[DoubleDouble]) -> Vec<Split> {
         .collect()
 }
 
-fn parts(values: &[DoubleDouble]) -> Vec<Parts<Lanes>> {
-    values.chunks(LANES).map(|block| Parts::of_entries(|lane| block.get(lane).copied())).collect()
+fn parts(values: &[DoubleDouble]) -> Vec<Factors> {
+    split(values)
+        .iter()
+        .map(|block| Factors { parts: Parts::of_entries(&block.high, &block.low), whole: block.high })
+        .collect()
 }
 
 /// Fills the last block with points far from the nodes and from each other. They cost nothing, and

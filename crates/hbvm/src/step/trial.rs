@@ -14,11 +14,25 @@ use crate::numeric::{larger, smaller};
 const PROBE_INTERVAL: u64 = 64;
 /// A step that a guard has cut may be followed by one so many times as long. Up to that, the last
 /// step still gives a predictor, and up to twice that, its noise still holds.
-const GROWTH_AFTER_A_CUT: f64 = 8.0;
+pub(super) const GROWTH_AFTER_A_CUT: f64 = 8.0;
 /// Attempts that aim at one switch. They converge quadratically, unless round-off blurs the switch.
 const MOST_AIMS: u32 = 8;
 /// So many attempts at one step may be too long for their accuracy before noise is suspected.
 const ORDINARY_INACCURACIES: u32 = 2;
+
+/// What the last step foretells of one of length `h`, unless that is far longer.
+#[inline(always)]
+pub(super) fn guess_ahead(from: &StepState, h: f64) -> Option<Path<'_>> {
+    Path::ahead(from, h).filter(|_| h.abs() <= GROWTH_AFTER_A_CUT * from.last.h.abs())
+}
+
+/// Whether a step of length `h` measures the noise anew, because the last measurement is old or from a far shorter step.
+#[inline(always)]
+pub(super) fn routine_probe(from: &StepState, h: f64) -> Probe {
+    let is_stale =
+        from.steps.is_multiple_of(PROBE_INTERVAL) || h.abs() > 2.0 * GROWTH_AFTER_A_CUT * from.scales.noise_step();
+    if is_stale { Probe::Routine } else { Probe::None }
+}
 
 pub(super) struct Trial<'a> {
     pub(super) from: &'a StepState,
@@ -41,7 +55,6 @@ pub(super) struct Trial<'a> {
 }
 
 impl<'a> Trial<'a> {
-    #[inline(always)]
     pub(super) fn new(from: &'a StepState, plan: Plan, reach: f64) -> Self {
         Self {
             from,
@@ -64,44 +77,37 @@ impl<'a> Trial<'a> {
         Self { may_guess: false, ..self }
     }
 
-    #[inline(always)]
     pub(super) fn choice(&self) -> Choice {
         let planned = self.plan.choice();
         Choice { h: smaller(self.plan.limit, self.longest()).copysign(planned.h), ..planned }
     }
 
     /// The length of the attempt if no guard cuts it.
-    #[inline(always)]
     fn longest(&self) -> f64 {
         smaller(self.reach, self.plan.choice().h.abs())
     }
 
-    #[inline(always)]
     pub(super) fn is_cut(&self) -> bool {
         self.plan.limit < self.longest()
     }
 
     /// What is known of the path before it is solved, for a method of degree `s`.
-    #[inline(always)]
     pub(super) fn guess(&self, s: usize) -> Option<Path<'a>> {
         let h = self.choice().h;
         match self.within {
             _ if !self.may_guess => None,
             Some(end) => Some(Path::within(self.from, end, h, s)),
-            None => Path::ahead(self.from, h).filter(|_| h.abs() <= GROWTH_AFTER_A_CUT * self.from.last.h.abs()),
+            None => guess_ahead(self.from, h),
         }
     }
 
-    #[inline(always)]
     pub(super) fn probe(&self) -> Probe {
-        // Near a singular point the noise grows as fast as the steps shrink.
-        let is_stale = self.from.steps.is_multiple_of(PROBE_INTERVAL)
-            || self.is_cut() && self.aims == 0
-            || self.choice().h.abs() > 2.0 * GROWTH_AFTER_A_CUT * self.from.scales.noise_step();
         match () {
             () if self.has_failed => Probe::AfterFailure,
-            () if is_stale && self.within.is_none() => Probe::Routine,
-            () => Probe::None,
+            () if self.within.is_some() => Probe::None,
+            // Near a singular point the noise grows as fast as the steps shrink.
+            () if self.is_cut() && self.aims == 0 => Probe::Routine,
+            () => routine_probe(self.from, self.choice().h),
         }
     }
 
@@ -161,13 +167,5 @@ impl<'a> Trial<'a> {
         if !had_stale_jacobian || matches!(failure, Failure::Unavailable(_)) {
             self.plan.control.recover(settings, failure, h, self.from.last.solver, has_jacobian);
         }
-    }
-
-    /// The plan of the step after this one, of length `h`.
-    #[inline(always)]
-    pub(super) fn into_next_plan(self, h: f64, was_cut: bool) -> Plan {
-        // Away from a critical point, the steps grow as fast as they have shrunk towards it.
-        let limit = if was_cut { GROWTH_AFTER_A_CUT * h.abs() } else { f64::INFINITY };
-        Plan { limit, longest: self.plan.longest.max(h.abs()), ..self.plan }
     }
 }

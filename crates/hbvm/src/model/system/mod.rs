@@ -31,6 +31,7 @@ pub(crate) struct System<'h> {
     /// The routines and their first data, if they give the field as it is.
     direct: Option<(&'h dyn Routines, &'h [f64])>,
     has_actions: bool,
+    has_turns: bool,
     /// J, if it has to be applied here.
     structure: Option<Structure>,
     scratch: Scratch,
@@ -80,6 +81,7 @@ impl<'h> System<'h> {
             mechanics,
             direct: compiled.filter(|_| is_plain).map(|compiled| (&*compiled.routines, &compiled.data[..])),
             has_actions: compiled.is_some_and(|compiled| compiled.description().has_actions()),
+            has_turns: compiled.is_some_and(|compiled| compiled.description().takes_turns),
             gradient: Vec::new(),
             scalars: vec![0.0; if compiled.is_none() { 2 * dimension } else { 0 }],
             structure: structure.map(|entries| Structure::new(dimension, entries)),
@@ -109,6 +111,11 @@ impl<'h> System<'h> {
 
     pub(crate) fn has_kinks(&self) -> bool {
         self.says(|description| description.has_kinks)
+    }
+
+    /// Whether H = pᵀMp/2 + V(q, t), with a constant M that is not diagonal.
+    pub(crate) fn has_constant_mass(&self) -> bool {
+        self.says(|description| description.has_constant_mass)
     }
 
     /// False for a model that is written by hand, or was generated before there were such lists.
@@ -171,23 +178,27 @@ impl<'h> System<'h> {
         performer.map_or(Vec::new(), |(model, procedure)| model.perform(procedure, &rule.indices, t, y))
     }
 
+    /// Whether the field comes in two turns: the forces, and then the velocities.
+    #[inline(always)]
+    pub(crate) fn takes_turns(&self) -> bool {
+        self.has_turns && self.support.is_none()
+    }
+
     /// The turns that give all of the field, in their order.
     #[inline(always)]
     pub(crate) fn turns(&self) -> &'static [Turn] {
-        match self.support.is_none() && self.says(|description| description.takes_turns) {
-            true => &[Turn::Forces, Turn::Velocities],
-            false => &[Turn::Whole],
-        }
+        if self.takes_turns() { &[Turn::Forces, Turn::Velocities] } else { &[Turn::Whole] }
     }
 
-    /// Writes the rows of the field that belong to one of the `turns`.
+    /// The shortest way to the field, for as long as the params and the support stay as they are.
     #[inline(always)]
-    pub(crate) fn take(&mut self, turn: Turn, blocks: Blocks) {
-        let changed = self.changed.as_ref().map(|changed| &changed.data[..]);
-        match (self.direct.map(|(routines, data)| (routines, changed.unwrap_or(data))), turn) {
-            (Some((routines, data)), Turn::Velocities) => routines.velocities(data, blocks, &mut self.scratch),
-            (Some((routines, data)), _) if self.support.is_none() => routines.forces(data, blocks, &mut self.scratch),
-            _ => self.field(blocks),
+    pub(crate) fn route(&mut self) -> Route<'_, 'h> {
+        match self.direct.filter(|_| self.support.is_none()) {
+            Some((routines, data)) => {
+                let data = self.changed.as_ref().map_or(data, |changed| &changed.data);
+                Route::Direct { routines, data, scratch: &mut self.scratch }
+            }
+            None => Route::General(self),
         }
     }
 
@@ -323,6 +334,34 @@ impl<'h> System<'h> {
         // The Jacobian only guides the iteration, so 0 will do for the 0·∞ of a force that has died away.
         entries.iter_mut().filter(|entry| entry.2.is_nan()).for_each(|entry| entry.2 = 0.0);
         entries
+    }
+}
+
+/// How an iteration evaluates the field.
+pub(crate) enum Route<'a, 'h> {
+    /// The model's routines give it as it is.
+    Direct {
+        routines: &'a dyn Routines,
+        data: &'a [f64],
+        scratch: &'a mut Scratch,
+    },
+    General(&'a mut System<'h>),
+}
+
+impl Route<'_, '_> {
+    /// Writes the rows of the field that belong to one of the system's `turns`.
+    #[inline(always)]
+    pub(crate) fn take(&mut self, turn: Turn, times: &[Lanes], rows: usize, states: &[Lanes], forces: &mut [Lanes]) {
+        // Each arm builds its own argument, or that would be copied.
+        match self {
+            Self::Direct { routines, data, scratch } if turn == Turn::Velocities => {
+                routines.velocities(data, Blocks { times, rows, states, forces }, scratch)
+            }
+            Self::Direct { routines, data, scratch } => {
+                routines.forces(data, Blocks { times, rows, states, forces }, scratch)
+            }
+            Self::General(system) => system.field(Blocks { times, rows, states, forces }),
+        }
     }
 }
 

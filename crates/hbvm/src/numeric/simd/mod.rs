@@ -56,14 +56,12 @@ pub fn fetch_ahead(lanes: &[Lanes], row: usize) {
 pub trait Simd: fearless_simd::Simd {
     /// Whether one instruction multiplies and adds.
     const FUSES: bool = true;
-    /// Whether its registers hold 32 vectors.
-    const HAS_MANY_REGISTERS: bool = false;
+    /// Whether kernels for each size of a method are worth compiling.
+    const UNROLLS: bool = Self::FUSES && cfg!(optimised);
 }
 
 #[cfg(target_arch = "x86_64")]
-impl Simd for fearless_simd::Avx512 {
-    const HAS_MANY_REGISTERS: bool = true;
-}
+impl Simd for fearless_simd::Avx512 {}
 #[cfg(target_arch = "x86_64")]
 impl Simd for fearless_simd::Avx2 {}
 #[cfg(target_arch = "aarch64")]

@@ -25,13 +25,6 @@ impl<S: Simd> Cpu<S> {
         self.0.vectorize(job)
     }
 
-    /// Runs `job`, which must be `#[inline(always)]`, in a function of its own. That gives it the registers to itself.
-    /// It also shortens the build, whose time grows faster than the size of a function.
-    #[inline(never)]
-    pub(crate) fn apart<R>(self, job: impl FnOnce() -> R) -> R {
-        self.vectorize(job)
-    }
-
     /// All lanes `value`.
     #[inline(always)]
     pub fn splat(self, value: f64) -> Vector<S> {
@@ -62,6 +55,20 @@ impl<S: Simd> Vector<S> {
     #[inline(always)]
     pub fn store(self, lanes: &mut Lanes) {
         self.0.store_array(&mut lanes.0);
+    }
+
+    #[inline(always)]
+    pub(crate) fn to_lanes(self) -> Lanes {
+        let mut lanes = Lanes::ZERO;
+        self.store(&mut lanes);
+        lanes
+    }
+
+    /// log₂ of numbers that are not negative, to within 0.09. It is linear between the powers of 2, and −1023 at 0.
+    #[inline(always)]
+    pub(crate) fn rough_log2(self) -> Self {
+        // The exponent and the leading bits of the mantissa become the mantissa of a number between 2¹² and 2¹³.
+        self.map_bits(|bits| bits >> 12 | 4096_f64.to_bits()) - (4096.0 + 1023.0)
     }
 
     /// `self·factor + addend`, rounded once on every instruction set.

@@ -34,12 +34,12 @@ static COSINES: LazyLock<[f64; 2 * DEGREE]> = LazyLock::new(|| {
 });
 
 /// For each point, the share of its value in each coefficient.
-static TRANSFORM: LazyLock<[[f64; POINTS]; POINTS]> = LazyLock::new(|| {
+static TRANSFORM: LazyLock<[[Lanes; POINTS / LANES]; POINTS]> = LazyLock::new(|| {
     let halved_at_ends = |index: usize| if index.is_multiple_of(DEGREE) { 0.5 } else { 1.0 };
     let share = |i: usize, j: usize| {
         halved_at_ends(i) * halved_at_ends(j) * 2.0 / DEGREE as f64 * COSINES[i * j % (2 * DEGREE)]
     };
-    std::array::from_fn(|i| std::array::from_fn(|j| share(i, j)))
+    std::array::from_fn(|i| std::array::from_fn(|block| Lanes::from_fn(|lane| share(i, block * LANES + lane))))
 });
 
 /// The point with this index, from 0 up to 1.
@@ -47,41 +47,60 @@ pub(super) fn point(index: usize) -> f64 {
     0.5 - 0.5 * COSINES[index]
 }
 
-/// Coefficients of Tⱼ(1 − 2x).
 #[derive(Clone, Copy)]
-pub(super) struct Chebyshev([f64; POINTS]);
+pub(super) struct Chebyshev {
+    /// Of Tⱼ(1 − 2x).
+    coefficients: [f64; POINTS],
+    /// The sum of their sizes, but for the first. It bounds the distance from the mean.
+    variation: f64,
+}
 
 impl Chebyshev {
-    pub(super) fn through(values: &[f64; POINTS]) -> Self {
-        let mut coefficients = [0.0; POINTS];
-        for (shares, value) in TRANSFORM.iter().zip(values) {
-            coefficients.iter_mut().zip(shares).for_each(|(coefficient, share)| *coefficient += share * value);
+    #[inline(always)]
+    fn new(coefficients: [f64; POINTS]) -> Self {
+        // In halves, which are added side by side.
+        let mut sizes = coefficients.map(f64::abs);
+        sizes[0] = 0.0;
+        for half in [8, 4, 2, 1] {
+            (0..half).for_each(|j| sizes[j] += sizes[j + half]);
         }
-        Self(coefficients)
+        Self { coefficients, variation: sizes[0] }
     }
 
-    fn variation(&self) -> f64 {
-        self.0[1..].iter().map(|coefficient| coefficient.abs()).sum()
+    pub(super) fn through(values: &[f64; POINTS]) -> Self {
+        let transform = &*TRANSFORM;
+        let mut coefficients = [0.0; POINTS];
+        dispatch!(cpu => for (block, coefficients) in coefficients.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
+            let mut sum = cpu.splat(0.0);
+            for (shares, &value) in transform.iter().zip(values) {
+                sum = cpu.load(&shares[block]).mul_add(cpu.splat(value), sum);
+            }
+            *coefficients = sum.to_lanes().0;
+        });
+        Self::new(coefficients)
     }
 
     pub(super) fn tail(&self) -> f64 {
-        self.0[POINTS - 3..].iter().map(|coefficient| coefficient.abs()).sum()
+        self.coefficients[POINTS - 3..].iter().map(|coefficient| coefficient.abs()).sum()
     }
 
     /// Whether the polynomial stands for the function, up to `noise`.
     pub(super) fn is_resolved(&self, noise: f64) -> bool {
-        self.tail() <= RESOLVED * self.variation() + 64.0 * f64::EPSILON * self.0[0].abs() + noise
+        self.tail() <= RESOLVED * self.variation + 64.0 * f64::EPSILON * self.coefficients[0].abs() + noise
     }
 
     /// Whether it is somewhere flat and near 0, by a margin that `noise` does not hide.
     pub(super) fn has_near_miss(&self, noise: f64) -> bool {
-        let variation = self.variation();
+        let variation = self.variation;
+        if !(self.may_vanish() && NEAR * variation > noise) {
+            return false;
+        }
+        let slope = self.derivative();
+        let is_steep = slope.coefficients[0].abs() - slope.variation > FLAT * variation;
         let is_near_miss = |(edge, slope): (usize, &f64)| {
             slope.abs() < FLAT * variation && self.at(edge as f64 / CELLS as f64).abs() < NEAR * variation
         };
-        self.may_vanish()
-            && NEAR * variation > noise
-            && self.derivative().at_edges().iter().enumerate().any(is_near_miss)
+        !is_steep && slope.at_edges().iter().enumerate().any(is_near_miss)
     }
 
     /// The values at the edges of the cells.
@@ -90,11 +109,11 @@ impl Chebyshev {
         dispatch!(cpu => for (first, values) in (0..).step_by(LANES).zip(values.as_chunks_mut::<LANES>().0) {
             let u = cpu.load(&Lanes::from_fn(|lane| 1.0 - 2.0 * (first + lane) as f64 / CELLS as f64));
             let [mut b1, mut b2] = [cpu.splat(0.0); 2];
-            for &coefficient in self.0[1..].iter().rev() {
+            for &coefficient in self.coefficients[1..].iter().rev() {
                 [b1, b2] = [(u + u).mul_add(b1, cpu.splat(coefficient) - b2), b1];
             }
             let mut lanes = Lanes::ZERO;
-            u.mul_add(b1, cpu.splat(self.0[0]) - b2).store(&mut lanes);
+            u.mul_add(b1, cpu.splat(self.coefficients[0]) - b2).store(&mut lanes);
             *values = lanes.0;
         });
         values
@@ -102,28 +121,30 @@ impl Chebyshev {
 
     /// Whether the function can reach 0, with a margin for the error of the values.
     pub(super) fn may_vanish(&self) -> bool {
-        self.0[0].abs() <= (1.0 + SURE) * self.variation() && self.variation() > 0.0
+        self.coefficients[0].abs() <= (1.0 + SURE) * self.variation && self.variation > 0.0
     }
 
     /// The value at `x`, if it is too far from 0 for its error or for `noise` to matter.
     pub(super) fn sure_value(&self, x: f64, noise: f64) -> Option<f64> {
-        Some(self.at(x)).filter(|value| self.is_resolved(0.0) && value.abs() > SURE * self.variation() + noise)
+        Some(self.at(x)).filter(|value| self.is_resolved(0.0) && value.abs() > SURE * self.variation + noise)
     }
 
     pub(super) fn at(&self, x: f64) -> f64 {
         let u = 1.0 - 2.0 * x;
-        let (b1, b2) =
-            self.0[1..].iter().rev().fold((0.0, 0.0), |(b1, b2), coefficient| (coefficient + 2.0 * u * b1 - b2, b1));
-        self.0[0] + u * b1 - b2
+        let (b1, b2) = self.coefficients[1..]
+            .iter()
+            .rev()
+            .fold((0.0, 0.0), |(b1, b2), coefficient| (coefficient + 2.0 * u * b1 - b2, b1));
+        self.coefficients[0] + u * b1 - b2
     }
 
     pub(super) fn derivative(&self) -> Self {
         let mut slopes = [0.0; POINTS + 1];
         for j in (1..POINTS).rev() {
-            slopes[j - 1] = slopes[j + 1] - 4.0 * j as f64 * self.0[j];
+            slopes[j - 1] = slopes[j + 1] - 4.0 * j as f64 * self.coefficients[j];
         }
         slopes[0] /= 2.0;
-        Self(std::array::from_fn(|j| slopes[j]))
+        Self::new(std::array::from_fn(|j| slopes[j]))
     }
 
     /// A zero between two points, or an end if the sign does not change. Newton's method finds it, within a bracket.
@@ -149,7 +170,7 @@ impl Chebyshev {
     /// The maxima and minima inside the interval, in order; none if the polynomial is all `noise`.
     pub(super) fn turning_points(&self, noise: f64) -> impl Iterator<Item = f64> + use<> {
         let slope = self.derivative();
-        let slopes = if slope.may_vanish() && self.variation() > noise { slope.at_edges() } else { [0.0; CELLS + 1] };
+        let slopes = if slope.may_vanish() && self.variation > noise { slope.at_edges() } else { [0.0; CELLS + 1] };
         let cells = (0..CELLS).filter(move |&cell| (slopes[cell] < 0.0) != (slopes[cell + 1] < 0.0));
         cells.map(move |cell| slope.zero_between(cell as f64 / CELLS as f64, (cell + 1) as f64 / CELLS as f64))
     }

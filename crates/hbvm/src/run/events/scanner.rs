@@ -128,6 +128,20 @@ impl Scanner {
         [&self.found, &self.given]
     }
 
+    /// Whether the step has no zero. If it has, or may have, `next` goes on with the search.
+    pub(crate) fn is_clear(&mut self, step: &mut SolvedStep) -> Result<bool, Error> {
+        if self.scanned == 0.0 && self.width == 1.0 {
+            self.scan_stretch(step)?;
+        }
+        Ok(self.scanned == 1.0 && self.found.is_empty())
+    }
+
+    /// The fraction of the step before which no zero is left to report.
+    pub(crate) fn clear_until(&self) -> f64 {
+        let sinks = self.found.iter().any(|zero| zero.sinks);
+        if sinks { 0.0 } else { self.found.last().map_or(self.scanned, |zero| zero.fraction) }
+    }
+
     /// The next zero up to the fraction `reach` of the step.
     pub(crate) fn next(&mut self, step: &mut SolvedStep, reach: f64) -> Result<Option<Zero>, Error> {
         let reach = reach.min(1.0);

@@ -6,11 +6,11 @@
 //! where a small, rough part of the field makes that larger. Such a part may lie hidden below the last
 //! known coefficient, so e₂ₖ is also extrapolated with the slowest decay that H's arguments allow.
 
-use crate::numeric::simd::{LANES, Lanes};
-use crate::numeric::{NOTHING, larger, log2};
+use crate::numeric::simd::LANES;
+use crate::numeric::{NOTHING, larger, log2, smaller};
 
-/// About how much faster than the coefficients the terms grow when they are extrapolated over a step.
-const EXTRAPOLATION_GROWTH: f64 = 4.0;
+/// log₂ of about how much faster than the coefficients the terms grow when they are extrapolated over a step.
+const EXTRAPOLATION_GROWTH: f64 = 2.0;
 /// By how much the estimates of a step's error and of the tail's exceed the true ones, at the least.
 const STEP_MARGIN: f64 = 3.0;
 const TAIL_MARGIN: f64 = 6.0;
@@ -54,19 +54,19 @@ impl Decay {
     }
 }
 
+/// The logarithms of the coefficients eⱼ that are known, eight at least.
 pub(crate) struct Spectrum<'a> {
-    envelope: &'a [Lanes],
-    /// The number of coefficients that are known.
-    len: usize,
+    logarithms: &'a [f64],
     leading: f64,
     slowest_slope: f64,
 }
 
 impl<'a> Spectrum<'a> {
     #[inline(always)]
-    pub(crate) fn new(envelope: &'a [Lanes], len: usize) -> Self {
-        let [a, b, c, d, ..] = envelope[0].0;
-        Self { envelope, len, leading: log2(larger(larger(a, b), larger(c, d))), slowest_slope: NOTHING }
+    pub(crate) fn new(logarithms: &'a [f64]) -> Self {
+        let first = &logarithms[..LANES];
+        let leading = larger(larger(first[0], first[1]), larger(first[2], first[3]));
+        Self { logarithms, leading, slowest_slope: NOTHING }
     }
 
     /// For a field whose terms are no rougher than this, as `guards::clearance` measures it.
@@ -75,20 +75,18 @@ impl<'a> Spectrum<'a> {
         if roughness > 0.0 { Self { slowest_slope: log2(roughness / (roughness + 4.0)), ..self } } else { self }
     }
 
-    #[inline(always)]
-    fn coefficient(&self, degree: usize) -> f64 {
-        self.envelope[degree / LANES].0[degree % LANES]
-    }
-
     /// The decay up to `degree`, or as near to it as is known. It looks at pairs of coefficients,
     /// since symmetry or chance can make one vanish.
     #[inline(always)]
     pub(crate) fn near(&self, degree: usize) -> Decay {
-        let top = degree.min(self.len - 1);
-        let reach = if top >= 5 { 4 } else { 2 };
-        let (last, before) = (log2(self.coefficient(top)), log2(self.coefficient(top - 1)));
-        let earlier = log2(larger(self.coefficient(top - reach), self.coefficient(top - reach - 1)));
-        let slope = -larger(earlier - larger(last, before), 0.0) / reach as i32 as f64;
+        let known = &self.logarithms[..self.logarithms.len().min(degree + 1)];
+        let top = known.len() - 1;
+        let (earlier, before, last, per_degree) = match *known {
+            [.., a, b, _, _, before, last] => (larger(a, b), before, last, 0.25),
+            [.., a, b, before, last] => (larger(a, b), before, last, 0.5),
+            _ => unreachable!("a decay is fitted from the degree 3 on"),
+        };
+        let slope = smaller(larger(last, before) - earlier, 0.0) * per_degree;
         let height = larger(last, before + slope);
         let Self { leading, slowest_slope, .. } = *self;
         Decay { leading: larger(leading, height), degree: top as i32 as f64, height, slope, slowest_slope }
@@ -98,7 +96,7 @@ impl<'a> Spectrum<'a> {
     #[inline(always)]
     pub(crate) fn step_error(&self, s: usize) -> f64 {
         if s < 3 {
-            let [before, own, after] = [s - 1, s, s + 1].map(|degree| log2(self.coefficient(degree)));
+            let [before, own, after] = [s - 1, s, s + 1].map(|degree| self.logarithms[degree]);
             return larger(larger(2.0 * own, before + after) - self.leading, NOTHING);
         }
         self.near(s.min(s.next_multiple_of(LANES) - 1)).truncation_error(s) - STEP_MARGIN
@@ -110,15 +108,14 @@ impl<'a> Spectrum<'a> {
         self.near(k.max(LANES) - 1)
     }
 
-    /// How many of the first `known` coefficients to extrapolate: up to where the terms are smallest.
-    pub(crate) fn useful_terms(&self, known: usize) -> usize {
-        let (mut growth, mut best) = (1.0, (f64::INFINITY, 1));
-        for terms in 1..known {
-            let omitted = growth * larger(self.coefficient(terms - 1), EXTRAPOLATION_GROWTH * self.coefficient(terms));
+    /// How many of the first eight coefficients to extrapolate: up to where the terms are smallest.
+    pub(crate) fn useful_terms(&self) -> usize {
+        let mut best = (f64::INFINITY, 1);
+        for (degree, pair) in (1..).zip(self.logarithms[..LANES].windows(2)) {
+            let omitted = EXTRAPOLATION_GROWTH * f64::from(degree) + larger(pair[0], EXTRAPOLATION_GROWTH + pair[1]);
             if omitted < best.0 {
-                best = (omitted, terms + 1);
+                best = (omitted, degree as usize + 1);
             }
-            growth *= EXTRAPOLATION_GROWTH;
         }
         best.1
     }
@@ -128,24 +125,27 @@ impl<'a> Spectrum<'a> {
 mod tests {
     use super::*;
 
+    fn falling_eightfold() -> [f64; LANES] {
+        std::array::from_fn(|degree| -3.0 * degree as f64)
+    }
+
     #[test]
     fn a_geometric_decay_is_followed_beyond_the_last_coefficient() {
-        let envelope = [Lanes::from_fn(|degree| 0.125_f64.powi(degree as i32))];
-        let tail = Spectrum::new(&envelope, LANES).tail(LANES);
+        let tail = Spectrum::new(&falling_eightfold()).tail(LANES);
         assert_eq!(tail.truncation_error(10), -60.0);
         assert_eq!(tail.tail_error(8), -48.0 - TAIL_MARGIN);
     }
 
     #[test]
     fn a_rough_argument_slows_the_decay_beyond_the_last_coefficient() {
-        let envelope = [Lanes::from_fn(|degree| 0.125_f64.powi(degree as i32))];
-        let tail = |roughness| Spectrum::new(&envelope, LANES).with_roughness(roughness).tail(LANES).tail_error(8);
+        let tail = |roughness| Spectrum::new(&falling_eightfold()).with_roughness(roughness).tail(LANES).tail_error(8);
         assert_eq!([tail(0.1), tail(4.0)], [-48.0 - TAIL_MARGIN, -30.0 - TAIL_MARGIN]);
     }
 
     #[test]
     fn a_coefficient_that_vanishes_by_symmetry_does_not_flatter_the_step() {
-        let even = [Lanes::from_fn(|degree| if degree % 2 == 0 { 0.125_f64.powi(degree as i32) } else { 0.0 })];
-        assert_eq!(Spectrum::new(&even, LANES).step_error(8), -48.0 - STEP_MARGIN);
+        let mut even = falling_eightfold();
+        even.iter_mut().skip(1).step_by(2).for_each(|logarithm| *logarithm = NOTHING);
+        assert_eq!(Spectrum::new(&even).step_error(8), -48.0 - STEP_MARGIN);
     }
 }

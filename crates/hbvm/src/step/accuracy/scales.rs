@@ -28,9 +28,13 @@ pub(crate) struct Scales {
     /// Where the second group of variables starts, and the largest size in each.
     split: usize,
     largest: [f64; 2],
+    /// The share of that below which a variable does not matter.
+    negligible_share: f64,
     /// For each row of the field, the round-off that a step of `noise_step` gathers from it, over ε.
     noise: Vec<f64>,
     noise_step: f64,
+    /// The largest noise among the rows that drive each group.
+    loudest: [f64; 2],
 }
 
 impl Scales {
@@ -39,19 +43,23 @@ impl Scales {
             sizes: vec![0.0; y.len()],
             split: form.groups()[1].start,
             largest: [0.0; 2],
+            negligible_share: if y.len() <= FEW_VARIABLES { NEGLIGIBLE * NEGLIGIBLE } else { NEGLIGIBLE },
             noise: vec![0.0; form.rows()],
             noise_step: 0.0,
+            loudest: [0.0; 2],
         };
         scales.resize(|variable, _| y[variable].abs());
         scales
     }
 
     /// Like `clone_from`, without its checks for a change of length.
+    #[inline(always)]
     pub(crate) fn copy_from(&mut self, other: &Self) {
         self.sizes.copy_from_slice(&other.sizes);
         self.noise.copy_from_slice(&other.noise);
         self.largest = other.largest;
         self.noise_step = other.noise_step;
+        self.loudest = other.loudest;
     }
 
     /// Gives each variable a new size, from its position and its present one.
@@ -62,20 +70,29 @@ impl Scales {
         self.largest = [first, second].map(|sizes| sizes.iter().copied().fold(0.0, larger));
     }
 
-    /// Takes in a step from `start` to `end`. A variable that passes through 0 keeps its size, unless
-    /// all of its group shrink, as the positions do in an encounter.
+    /// Takes in a step from `start` to `end`, and returns whether that is finite. A variable that passes through 0 keeps
+    /// its size, unless all of its group shrink, as the positions do in an encounter.
     #[inline(always)]
-    pub(crate) fn follow(&mut self, start: &[f64], end: &[f64]) {
-        let groups = [0..self.split, self.split..self.sizes.len()];
-        for (largest, group) in self.largest.iter_mut().zip(groups) {
-            let magnitudes =
-                start[group.clone()].iter().zip(&end[group.clone()]).map(|(a, b)| larger(a.abs(), b.abs()));
-            let most = magnitudes.clone().fold(0.0, larger);
-            *largest = larger(most, smaller(GROUP_MEMORY * *largest, LONGEST_LAG * most));
-            for (size, magnitude) in self.sizes[group].iter_mut().zip(magnitudes) {
-                *size = larger(magnitude, smaller(smaller(MEMORY * *size, *largest), LONGEST_LAG * magnitude));
+    pub(crate) fn follow(&mut self, start: &[f64], end: &[f64]) -> bool {
+        let sizes = &mut self.sizes[..];
+        let start = &start[..sizes.len()];
+        let end = &end[..sizes.len()];
+        let mut variable = 0;
+        // It is NaN after a number that is not finite.
+        let mut zero = 0.0;
+        for (largest, last) in self.largest.iter_mut().zip([self.split.min(sizes.len()), sizes.len()]) {
+            let mut most = 0.0;
+            while variable < last {
+                let magnitude = larger(start[variable].abs(), end[variable].abs());
+                let remembered = smaller(smaller(MEMORY * sizes[variable], *largest), LONGEST_LAG * magnitude);
+                sizes[variable] = larger(magnitude, remembered);
+                most = larger(magnitude, most);
+                zero += 0.0 * magnitude;
+                variable += 1;
             }
+            *largest = larger(most, smaller(GROUP_MEMORY * *largest, LONGEST_LAG * most));
         }
+        zero == 0.0
     }
 
     pub(crate) fn has_few_variables(&self) -> bool {
@@ -103,8 +120,7 @@ impl Scales {
     /// The magnitude below which a variable does not matter; never 0.
     #[inline(always)]
     pub(crate) fn negligible(&self, variable: usize) -> f64 {
-        let share = if self.has_few_variables() { NEGLIGIBLE * NEGLIGIBLE } else { NEGLIGIBLE };
-        share * self.peers(variable) + TINY
+        self.negligible_share * self.peers(variable) + TINY
     }
 
     /// The size of a variable; never 0.
@@ -122,13 +138,25 @@ impl Scales {
     /// The size to which `noise` raises a variable. It is capped, so that garbage never passes.
     #[inline(always)]
     pub(crate) fn size_with_noise(&self, variable: usize, noise: f64) -> f64 {
-        self.size(variable) + smaller(noise, self.peers(variable) / NEGLIGIBLE)
+        self.size(variable) + smaller(noise, self.peers(variable) * (1.0 / NEGLIGIBLE))
     }
 
     /// For each row, the round-off that the step on which it was measured has gathered, over ε.
     #[inline(always)]
     pub(crate) fn noise(&self) -> &[f64] {
         &self.noise
+    }
+
+    /// The largest of those among the rows that drive each group.
+    #[inline(always)]
+    pub(crate) fn loudest(&self) -> [f64; 2] {
+        self.loudest
+    }
+
+    fn find_loudest(&mut self) {
+        let first_driven = self.sizes.len() - self.noise.len();
+        let (first, second) = self.noise.split_at(self.split - first_driven);
+        self.loudest = [first, second].map(|noise| noise.iter().copied().fold(0.0, larger));
     }
 
     /// The length of that step.
@@ -157,6 +185,7 @@ impl Scales {
         }
         self.noise = noise;
         self.noise_step = h.abs();
+        self.find_loudest();
     }
 
     pub(crate) fn keep(&mut self, tape: &mut Tape) {
@@ -164,6 +193,7 @@ impl Scales {
         tape.numbers(&mut self.largest);
         tape.numbers(&mut self.noise);
         tape.number(&mut self.noise_step);
+        self.find_loudest();
     }
 }
 

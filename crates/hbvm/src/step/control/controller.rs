@@ -2,10 +2,10 @@
 
 use super::solver_chain::SolverChain;
 use super::step_size::StepSize;
-use super::{SLACK, nodes, per_order};
+use super::{Criteria, SLACK, nodes};
 use crate::Solver;
 use crate::error::Failure;
-use crate::numeric::{NOTHING, larger, log2};
+use crate::numeric::{NOTHING, larger};
 use crate::step::accuracy::Spectrum;
 use crate::step::rejection::Rejection;
 use crate::step::state::Choice;
@@ -53,24 +53,25 @@ impl Controller {
     pub(crate) fn judge(
         &mut self,
         settings: &Settings,
+        criteria: &Criteria,
         outcome: &Outcome,
         has_jacobian: impl Fn() -> bool,
     ) -> Option<Rejection> {
-        let Stepping::Adaptive { tolerance, max_step } = settings.stepping else {
+        let Stepping::Adaptive { max_step, .. } = settings.stepping else {
             return self.judge_quadrature(settings, &outcome.spectrum);
         };
         let Outcome { h, ref spectrum, iterations, is_guarded } = *outcome;
-        let change_for = |error: f64| (log2(tolerance) - error) * per_order(settings.s);
+        let change_for = |error: f64| (criteria.tolerance - error) * criteria.per_order;
         let step_error = spectrum.step_error(settings.s);
-        let tail = settings.needs_tail().then(|| spectrum.tail(self.k));
+        let tail = criteria.needs_tail.then(|| spectrum.tail(self.k));
         let error = tail.map_or(step_error, |tail| larger(step_error, tail.tail_error(self.k)));
         // A search leaps by far more than a step does, and must not end at the edge of the slack.
         let slack = if self.step_size.is_searching() { 0.0 } else { SLACK };
-        let mut rejection = (error > log2(tolerance) + slack || error.is_nan()).then_some(Rejection::Error);
+        let mut rejection = (error > criteria.tolerance + slack || error.is_nan()).then_some(Rejection::Error);
         let mut change = change_for(error);
         if let (None, Some(tail)) = (settings.k, tail) {
-            rejection = rejection.or((!nodes::is_accurate(settings, &tail, self.k)).then_some(Rejection::Quadrature));
-            (self.k, change) = nodes::cheapest(settings, spectrum, &tail, self.k, change_for(step_error));
+            rejection = rejection.or((!nodes::is_accurate(criteria, &tail, self.k)).then_some(Rejection::Quadrature));
+            (self.k, change) = nodes::cheapest(settings, criteria, spectrum, &tail, self.k, change_for(step_error));
         }
         if rejection.is_some() {
             self.step_size.shrink(h, change);
@@ -85,7 +86,8 @@ impl Controller {
         if is_slow && change > STIFFNESS && settings.solver == Solver::Auto && has_jacobian() {
             self.escalate(settings);
         }
-        let may_search = h == self.step_size.length() && (is_guarded || error > NOTHING);
+        let may_search =
+            self.step_size.is_searching() && h == self.step_size.length() && (is_guarded || error > NOTHING);
         if may_search && self.step_size.search(change, max_step) {
             return Some(Rejection::TooShort);
         }

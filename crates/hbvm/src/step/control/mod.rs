@@ -1,12 +1,14 @@
 //! Chooses the length, the k and the solver of the next attempt. It sees only a small outcome of the last.
 
 mod controller;
+mod criteria;
 mod first_step;
 mod nodes;
 mod solver_chain;
 mod step_size;
 
 pub(super) use controller::{Controller, Outcome};
+pub(super) use criteria::Criteria;
 pub(crate) use first_step::is_stiff;
 pub(super) use first_step::time_scales;
 

@@ -1,6 +1,6 @@
 //! Chooses the k of HBVM(∞,s): as many nodes as make the error of the quadrature vanish below round-off.
 
-use super::{LARGEST_CHANGE, SLACK, per_order};
+use super::{Criteria, LARGEST_CHANGE, SLACK, per_order};
 use crate::numeric::{log2, smaller};
 use crate::step::Settings;
 use crate::step::accuracy::{Decay, Spectrum};
@@ -16,16 +16,15 @@ const WORTH_OF_LENGTH: f64 = 0.55;
 const WORTH_A_CHANGE: f64 = 0.1;
 
 /// log₂ of the error to aim at.
-#[inline(always)]
-fn target(settings: &Settings) -> f64 {
+pub(super) fn target(settings: &Settings) -> f64 {
     let leniency = settings.leniency();
     if leniency > 0.0 { NEGLIGIBLE + leniency } else { DRIFT_FREE }
 }
 
 /// Whether the quadrature of an adaptive step was good enough.
 #[inline(always)]
-pub(super) fn is_accurate(settings: &Settings, tail: &Decay, k: usize) -> bool {
-    tail.quadrature_error(k) <= target(settings) + SLACK
+pub(super) fn is_accurate(criteria: &Criteria, tail: &Decay, k: usize) -> bool {
+    tail.quadrature_error(k) <= criteria.quadrature + SLACK
 }
 
 /// For a step whose length is given: whether the `used` k was enough, and the k to take next, if there is one.
@@ -42,16 +41,17 @@ pub(super) fn for_given_length(settings: &Settings, spectrum: &Spectrum, used: u
 #[inline(always)]
 pub(super) fn cheapest(
     settings: &Settings,
+    criteria: &Criteria,
     spectrum: &Spectrum,
     tail: &Decay,
     used: usize,
     allowed: f64,
 ) -> (usize, f64) {
-    let target = target(settings);
+    let target = criteria.quadrature;
     let change = |tail: &Decay, k| smaller((target - tail.quadrature_error(k)) * per_order(k), allowed);
     let kept = change(tail, used);
     // Twice the nodes pay only for a step four times as long.
-    if used == settings.first_k() && allowed - kept < 2.0 {
+    if used == criteria.least_k && allowed - kept < 2.0 {
         return (used, kept);
     }
     let lower = settings.node_counts().rfind(|&k| k < used).map(|k| (k, change(&spectrum.tail(k), k)));
@@ -69,13 +69,11 @@ pub(super) fn cheapest(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::numeric::simd::Lanes;
 
     fn choice(decay: f64, used: usize) -> (bool, Option<usize>) {
         let settings = Settings::for_tests(2);
-        let block = |first: usize| Lanes::from_fn(|lane| decay.powi((first + lane) as i32));
-        let envelope: Vec<_> = (0..used).step_by(8).map(block).collect();
-        for_given_length(&settings, &Spectrum::new(&envelope, used), used)
+        let logarithms: Vec<f64> = (0..used).map(|degree| decay.log2() * degree as f64).collect();
+        for_given_length(&settings, &Spectrum::new(&logarithms), used)
     }
 
     #[test]

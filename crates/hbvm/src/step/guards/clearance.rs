@@ -28,22 +28,33 @@ const REMOTE_EXPONENT: f64 = 128.0;
 /// How much an argument varies that takes these values, each good to `rounding`. Above 1 it is too much.
 #[inline(always)]
 pub(super) fn variation(kind: ArgumentKind, values: &[f64], rounding: f64) -> f64 {
-    let (low, high) = extremes(values);
+    let [change, allowed] = change_and_limit(kind, extremes(values), rounding);
+    change / allowed
+}
+
+/// Whether an argument with this least and greatest value varies by more than this `share` of its limit.
+#[inline(always)]
+pub(super) fn varies_by_more(kind: ArgumentKind, range: (f64, f64), share: f64) -> bool {
+    let [change, allowed] = change_and_limit(kind, range, 0.0);
+    change > share * allowed
+}
+
+#[inline(always)]
+fn change_and_limit(kind: ArgumentKind, (low, high): (f64, f64), rounding: f64) -> [f64; 2] {
     if kind == ArgumentKind::Angle {
-        return (high - low - rounding) / std::f64::consts::TAU;
+        return [high - low - rounding, std::f64::consts::TAU];
     }
     let floor = rounding + if kind == ArgumentKind::Exponent { 1.0 } else { TINY };
     // Where u changes sign, its least size is 0. Sizes that are about to overflow are all alike.
     let least = larger(larger(low, -high), 0.0);
     let most = smaller(larger(high, -low), 1.0 / TINY);
-    (most + floor) / (LARGEST_RATIO * (least + floor))
+    [most + floor, LARGEST_RATIO * (least + floor)]
 }
 
 /// How far an argument moves, over its distance to the nearest pole of its function. The function's
 /// Legendre coefficients fall by about 1 + 4/roughness from each degree to the next.
 #[inline(always)]
-pub(super) fn roughness(kind: ArgumentKind, values: &[f64]) -> f64 {
-    let (low, high) = extremes(values);
+pub(super) fn roughness(kind: ArgumentKind, (low, high): (f64, f64)) -> f64 {
     let least = larger(larger(low, -high), 0.0);
     match kind {
         ArgumentKind::Distance => smaller((high - low) / (least + TINY), LARGEST_RATIO),

@@ -96,7 +96,7 @@ impl Progress {
     pub(crate) fn check(&mut self, form: Form, from: &StepState, to: &StepState, pace: &Pace) -> Result<(), Error> {
         if to.last.h.abs() >= TINY_SHARE * pace.longest {
             let largest = to.scales.largest();
-            self.peaks = [0, 1].map(|group| larger(self.peaks[group], largest[group]));
+            self.peaks = [larger(self.peaks[0], largest[0]), larger(self.peaks[1], largest[1])];
         } else if pace.is_at_floor && self.changes_visibly(form, from, to) {
             return Err(Error::StepUnderflow { t: from.time.high });
         }

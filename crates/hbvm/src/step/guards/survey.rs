@@ -1,14 +1,15 @@
 //! Evaluates the arguments that the compiler has listed at eight even points of a path, and holds them
 //! against the rules of `clearance` and `switches`.
 
-use super::clearance::{clear_share, is_remote, roughness, variation};
+use super::clearance::{clear_share, is_remote, roughness, variation, varies_by_more};
 use super::switches::{Crossing, examine};
 use crate::model::{ArgumentKind, Subject, System};
 use crate::numeric::simd::{LANES, Lanes};
-use crate::numeric::{jitter, larger};
+use crate::numeric::{extremes, jitter, larger};
 use crate::step::path::{Path, PathSampler};
 use crate::step::rejection::Rejection;
 use crate::step::state::StepState;
+use crate::step::tables::Outlook;
 
 /// A zero is located to so many rounding errors of the state and the time.
 pub(crate) const FINE_ULPS: f64 = 4.0;
@@ -18,6 +19,8 @@ const COARSE_ULPS: f64 = 256.0;
 const MOMENT: f64 = 1.0 / (1 << 26) as f64;
 /// The arguments that are examined at once. Only the memory depends on it.
 const MOST_SUSPECTS: usize = 1 << 16;
+/// The share of its limit up to which an argument may vary at the nodes. They lie a little further apart than even points.
+const SURELY_CLEAR: f64 = 0.625;
 
 /// What the arguments do along a path.
 #[derive(Clone, Debug, Default)]
@@ -36,6 +39,11 @@ pub(crate) struct Finding {
 }
 
 impl Finding {
+    /// Nothing but this roughness.
+    pub(crate) fn clear(roughness: f64) -> Self {
+        Self { roughness, ..Self::default() }
+    }
+
     /// The share of the path that will do, if not all of it does.
     pub(crate) fn share(&self) -> Option<f64> {
         self.cut.as_ref().and_then(Rejection::share)
@@ -107,6 +115,8 @@ pub(crate) struct Survey {
     subject: Subject,
     sampler: PathSampler,
     states: Vec<Lanes>,
+    /// How many of those an argument in H can depend on.
+    inputs: usize,
     suspects: Vec<Suspect>,
 }
 
@@ -119,6 +129,7 @@ impl Survey {
             subject,
             sampler: PathSampler::even(),
             states: vec![Lanes::ZERO; variables],
+            inputs: if system.has_constant_mass() { variables / 2 } else { variables },
             suspects: Vec::with_capacity(LANES),
         })
     }
@@ -134,6 +145,36 @@ impl Survey {
         (times, &self.states)
     }
 
+    /// Looks at both ends of a step, and at six of its `stages`, which fixed-point iteration has left. It gives the roughness
+    /// of the roughest argument; or `None` if any comes so near to varying too much that it needs a closer `look`.
+    #[inline(always)]
+    pub(crate) fn glance(
+        &mut self,
+        system: &mut System,
+        [from, to]: [&StepState; 2],
+        outlook: &Outlook,
+        stages: &[Lanes],
+    ) -> Option<f64> {
+        let rows = self.states.len();
+        let (starts, ends) = (&from.y[..self.inputs], &to.y[..self.inputs]);
+        for (row, state) in self.states[..self.inputs].iter_mut().enumerate() {
+            let at = |point: usize| {
+                let [block, lane] = outlook.places[point];
+                stages[block * rows + row].0[lane % LANES]
+            };
+            *state = Lanes([starts[row], at(0), at(1), at(2), at(3), at(4), at(5), ends[row]]);
+        }
+        let times = Lanes::from_fn(|point| from.time.high + outlook.shares.0[point] * to.last.h);
+        let mut roughest = 0.0;
+        let mut is_clear = true;
+        system.visit_arguments(self.subject, &times, &self.states, |_, kind, values| {
+            let range = extremes(&values.0);
+            roughest = larger(roughness(kind, range), roughest);
+            is_clear &= !varies_by_more(kind, range, SURELY_CLEAR);
+        });
+        is_clear.then_some(roughest)
+    }
+
     /// What the arguments do along `path`, apart from those at the `ignored` positions. A path no longer
     /// than `floor` may cross a singular point or a switch anywhere.
     #[inline]
@@ -144,9 +185,9 @@ impl Survey {
             let (times, _) = self.sample(system, path);
             self.suspects.clear();
             system.visit_arguments(self.subject, &times, &self.states, |position, kind, values| {
-                finding.roughness = larger(roughness(kind, &values.0), finding.roughness);
-                let is_suspect =
-                    variation(kind, &values.0, 0.0) > 1.0 && position >= first && !ignored.contains(&position);
+                let range = extremes(&values.0);
+                finding.roughness = larger(roughness(kind, range), finding.roughness);
+                let is_suspect = varies_by_more(kind, range, 1.0) && position >= first && !ignored.contains(&position);
                 if is_suspect && self.suspects.len() < MOST_SUSPECTS {
                     self.suspects.push(Suspect { position, kind, values: *values, start: AtStart::default() });
                 }

@@ -18,7 +18,6 @@ pub(crate) enum Probe {
 /// Which Legendre coefficients of the field are to be gathered for the estimates of errors.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Envelope {
-    None,
     /// Those in the blocks of the first s.
     Head,
     All,
@@ -36,7 +35,7 @@ pub(crate) struct Attempt<'a> {
     pub(crate) rejected: Option<f64>,
     pub(crate) probe: Probe,
     pub(crate) envelope: Envelope,
-    /// See [`Settings::leniency`](crate::step::Settings::leniency).
+    /// The factor by which the iteration may stop short of round-off.
     pub(crate) leniency: f64,
     /// Whether its length has been chosen for an error at round-off.
     pub(crate) is_resolved: bool,
@@ -47,12 +46,6 @@ pub(crate) struct Attempt<'a> {
 }
 
 impl Attempt<'_> {
-    /// The number of blocks of nodes: `BLOCKS`, so that the loops of small methods unroll, unless that is 0.
-    #[inline(always)]
-    pub(super) fn blocks<const BLOCKS: usize>(&self) -> usize {
-        if BLOCKS == 0 { self.tables.blocks } else { BLOCKS }
-    }
-
     /// y₀ + h𝓘γ on a block of the nodes of `tables`.
     #[inline(always)]
     pub(super) fn place_stages<S: Simd>(

@@ -1,4 +1,4 @@
-//! Decides when an iteration has reached round-off, from the relative sizes of its corrections.
+//! Decides when an iteration on γ, or on a tangent, has reached round-off, from the relative sizes of its corrections.
 //!
 //! | The correction | Verdict |
 //! |---|---|
@@ -8,13 +8,12 @@
 //! | otherwise | `Going` |
 
 use crate::numeric::{larger, smaller};
-use crate::step::tape::Tape;
 
 /// Corrections up to this size are rounding, and say nothing about the rate.
 pub(super) const ROUNDING: f64 = 4.0 * f64::EPSILON;
 /// The error to be left. It has the same sign in every step, so it adds up to a drift unless it is
 /// far below the rounding errors, which cancel.
-const TARGET: f64 = 2e-4 * f64::EPSILON;
+pub(super) const SETTLED: f64 = 2e-4 * f64::EPSILON;
 /// A rate worse than this tells of a long step, over which the same error costs more energy.
 const BRISK_RATE: f64 = 2e-3;
 /// An iteration that stalls at this size has converged all the same.
@@ -27,12 +26,7 @@ const BEST_RATE: f64 = 1e-4;
 const WORST_RATE: f64 = 0.8;
 /// A value is a new low, and a rate may improve, by this factor.
 const PROGRESS: f64 = 0.9;
-/// The first correction that is measured should lie between these: late enough to be magnified soon,
-/// and early enough to show the rate.
-const EARLY: f64 = 2e-11;
-const LATE: f64 = 5e-14;
 pub(super) const MOST_ITERATIONS: u32 = 1000;
-const MOST_UNMEASURED: u32 = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Verdict {
@@ -66,52 +60,12 @@ impl Plateau {
     }
 }
 
-/// What the last step's fixed-point iteration suggests for the next.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Forecast {
-    /// The iterations that end too far from round-off to be worth measuring, and the correction after them.
-    unmeasured: u32,
-    correction: f64,
-}
-
-impl Forecast {
-    pub(super) const NONE: Self = Self { unmeasured: 0, correction: 1.0 };
-
-    pub(super) fn unmeasured(&self) -> u32 {
-        self.unmeasured
-    }
-
-    pub(super) fn correction(&self) -> f64 {
-        self.correction
-    }
-
-    pub(super) fn keep(&mut self, tape: &mut Tape) {
-        tape.count(&mut self.unmeasured, MOST_UNMEASURED);
-        tape.number(&mut self.correction);
-    }
-
-    /// Takes in the first correction that was measured. It should come early enough to show the rate.
-    #[inline(always)]
-    pub(super) fn learn(&mut self, correction: f64) {
-        let unmeasured = match correction {
-            EARLY.. => MOST_UNMEASURED.min(self.unmeasured + 1),
-            ..LATE => self.unmeasured.saturating_sub(1),
-            _ => self.unmeasured,
-        };
-        *self = Self { correction: if unmeasured == self.unmeasured { correction } else { 1.0 }, unmeasured };
-    }
-}
-
 pub(crate) struct Convergence {
     s: u32,
-    /// Corrections at round-off that have to be seen in a row.
-    proof: u32,
     target: f64,
     pub(crate) iterations: u32,
-    /// The first correction and the latest.
-    pub(super) first: f64,
-    pub(super) last: f64,
-    pub(super) plateau: Plateau,
+    last: f64,
+    plateau: Plateau,
     /// The size up to which a correction is rounding.
     pub(super) resolution: f64,
     rate: f64,
@@ -121,16 +75,12 @@ pub(crate) struct Convergence {
 }
 
 impl Convergence {
-    /// A `wary` test does not trust a prediction: round-off that a stiff force amplifies shows only
-    /// after a few iterations.
-    #[inline(always)]
-    pub(crate) fn new(s: usize, wary: bool, leniency: f64) -> Self {
+    /// The iteration may stop short of round-off by the factor `leniency`.
+    pub(crate) fn new(s: usize, leniency: f64) -> Self {
         Self {
             s: s as u32,
-            proof: if wary { 3 } else { 0 },
-            target: TARGET * leniency,
+            target: SETTLED * leniency,
             iterations: 0,
-            first: 0.0,
             last: f64::INFINITY,
             plateau: Plateau::NEW,
             resolution: ROUNDING,
@@ -138,12 +88,6 @@ impl Convergence {
             error: f64::INFINITY,
             quiet: 0,
         }
-    }
-
-    /// The size that the next correction is expected to have.
-    #[inline(always)]
-    pub(super) fn expected(&self) -> f64 {
-        self.last * self.rate
     }
 
     #[inline(always)]
@@ -157,7 +101,6 @@ impl Convergence {
             self.last = 0.0;
             return Verdict::Fixed;
         }
-        self.first = if self.iterations == 0 { correction } else { self.first };
         let ratio = (correction / self.last).clamp(BEST_RATE, WORST_RATE);
         // An iteration turns its error round, so that a single ratio can flatter it.
         let rate = if self.iterations > 1 { larger(ratio, PROGRESS * self.rate) } else { ratio };
@@ -172,7 +115,7 @@ impl Convergence {
         self.plateau.observe(correction);
         // Corrections may grow for about s iterations before they fall.
         let patience = if is_near_rounding { 3 + self.s / 4 } else { 6 + self.s };
-        if self.is_on_target() && self.quiet >= self.proof {
+        if self.is_on_target() {
             Verdict::Converged
         } else if self.plateau.length > patience && correction > self.resolution || self.iterations > MOST_ITERATIONS {
             Verdict::Stalled
@@ -187,8 +130,8 @@ mod tests {
     use super::*;
 
     /// The first verdict other than `Going`, and the corrections that it took.
-    fn verdict(corrections: impl Fn(i32) -> f64, wary: bool) -> (Verdict, u32) {
-        let mut convergence = Convergence::new(2, wary, 1.0);
+    fn verdict(corrections: impl Fn(i32) -> f64) -> (Verdict, u32) {
+        let mut convergence = Convergence::new(2, 1.0);
         let mut verdicts = (0..).map(corrections).map(|correction| convergence.observe(correction, false));
         (verdicts.find(|&verdict| verdict != Verdict::Going).unwrap(), convergence.iterations)
     }
@@ -196,17 +139,11 @@ mod tests {
     #[test]
     fn the_error_that_rounding_hides_is_followed_far_below_it() {
         // 1e-3·0.01ⁿ, times 0.01 and the margin 5 for such a rate, is below 4e-20 from n = 8 on.
-        assert_eq!(verdict(|n| (1e-3 * 0.01_f64.powi(n)).max(f64::EPSILON), false), (Verdict::Converged, 9));
-    }
-
-    #[test]
-    fn a_wary_test_wants_to_see_round_off() {
-        let falling = |n| 1e-4_f64.powi(n + 1);
-        assert!(verdict(falling, true).1 > verdict(falling, false).1);
+        assert_eq!(verdict(|n| (1e-3 * 0.01_f64.powi(n)).max(f64::EPSILON)), (Verdict::Converged, 9));
     }
 
     #[test]
     fn a_cycle_stalls() {
-        assert_eq!(verdict(|n| if n % 2 == 0 { 1e-3 } else { 2e-3 }, false).0, Verdict::Stalled);
+        assert_eq!(verdict(|n| if n % 2 == 0 { 1e-3 } else { 2e-3 }).0, Verdict::Stalled);
     }
 }

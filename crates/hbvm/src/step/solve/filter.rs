@@ -97,9 +97,9 @@ impl Filter {
         let Attempt { from, h, tables, .. } = *attempt;
         let (rows, gradient_rows) = (self.stages.len(), self.filtered.len());
         for (block, gradients) in self.gradients.chunks_exact_mut(gradient_rows).take(tables.blocks).enumerate() {
-            space.system.gradients(&space.times[block], &space.stages[block * rows..][..rows], gradients);
+            space.system.gradients(&space.times[block], &space.arrays.stages[block * rows..][..rows], gradients);
         }
-        space.count(attempt, 1);
+        space.work.count(tables.node_count, 1);
         let gradients = Input::new(&self.gradients, tables.blocks, gradient_rows);
         for (block, field) in self.field.chunks_exact_mut(rows).enumerate() {
             for (row, filtered) in self.filtered.iter_mut().enumerate() {
@@ -120,7 +120,7 @@ impl Filter {
     pub(super) fn freeze_structure(&mut self, attempt: &Attempt, space: &mut Workspace) {
         let rows = self.stages.len();
         self.stages.iter_mut().zip(&attempt.from.y).for_each(|(lanes, &entry)| *lanes = Lanes::splat(entry));
-        let blocks = self.gradients.chunks_exact(rows).zip(space.forces.chunks_exact_mut(rows));
+        let blocks = self.gradients.chunks_exact(rows).zip(space.arrays.forces.chunks_exact_mut(rows));
         for (gradients, forces) in blocks.take(attempt.tables.blocks) {
             space.system.combine((&Lanes::splat(attempt.from.time.high), &self.stages), gradients, &[], forces);
         }

@@ -1,379 +1,335 @@
-//! Fixed-point iteration on the stages, the fast path.
+//! Fixed-point iteration on the stages: the one iteration of ordinary steps, careful steps and looks inside a step.
 //!
-//! In first-order form Y = y₀ + h𝓘𝓟ᵀΩ f(Y), which is (1.26) in the notes. In second-order form only
-//! the positions are iterated, Q = q₀ + hM(c p₀ + h𝓘Xₛ𝓟ᵀΩ F(Q)), which contracts by h² where the other does by h.
+//! ```text
+//! predict   set up the rows, and guess the stages                        predictor.rs
+//! iterate   unmeasured, at first on eight nodes; then measured;          iteration.rs
+//!           then magnified, and in one step of eight on to the end       contraction.rs
+//! update    the new state, from the forces at the last stages            update.rs
+//! analyse   the Legendre coefficients, for the error and the next guess  analysis.rs
+//! ```
 
-use super::analysis::analyse;
 use super::attempt::{Attempt, Probe};
-use super::convergence::{ACCEPTABLE, Forecast, Verdict};
+use super::contraction::{Forecast, Goals};
+use super::convergence::ACCEPTABLE;
+use super::coupling::Coupling;
+use super::equations::{Equations, Inertia, Masses};
+use super::iteration::{Halt, Iteration, Unmeasured};
+use super::kernels::{Kernels, kernels_for};
 use super::magnification::largest_magnified;
-use super::phases::{Next, Phases, Prospect};
-use super::predictor::Predictor;
+use super::predictor::{Beginning, Interpolator};
 use super::residual::Residual;
-use super::sweep::{MAGNIFY, MAKE_UP, MEASURE, PLAIN, Sweep};
-use super::update::advance_by_forces;
 use super::workspace::Workspace;
 use crate::error::Failure;
-use crate::model::Turn;
-use crate::numeric::simd::{Cpu, LANES, Simd, dispatch};
-use crate::numeric::{TINY, exp2, jitter, larger};
+use crate::model::{Form, InverseMass, System};
+use crate::numeric::simd::{LANES, Lanes};
+use crate::numeric::{Sweep, jitter};
 use crate::step::path::Path;
 use crate::step::state::StepState;
 use crate::step::tables::Tables;
+use std::sync::Arc;
 
-/// In a resolved step, one in so many of the iterations that are not measured has all the nodes. In another, the
-/// coarse nodes may gain no more digits after so many.
-const FINE_SHARE: u32 = 6;
-const COARSE_ITERATIONS: u32 = 3;
+/// The largest dither. Its square is far below round-off.
+const DITHER: f64 = 1e-12;
 /// Corrections that have grown by this factor diverge.
 const DIVERGENCE: f64 = 1e3;
+/// The amplification, about (hω)², above which the rounding of a sweep would set the spread of H.
+const EXACT_ABOVE: f64 = 16.0;
+/// Where eight nodes do not resolve the step, they still serve for this many iterations.
+const COARSE_IF_UNRESOLVED: u32 = 2;
+/// Without a guess, a variable that starts at 0 has no size until the stages have moved this many times.
+const ITERATIONS_WITHOUT_A_GUESS: u32 = 2;
+
+/// The tables of one k, with their kernels and their present dither.
+struct Prepared {
+    /// The identity of the attempt's tables, and whether the masses are coupled.
+    key: (usize, bool),
+    /// With coupled masses, the same method in second-order form.
+    second_order: Option<Arc<Tables>>,
+    kernels: &'static dyn Kernels,
+    sweep: Sweep,
+    seed: Option<u64>,
+    /// The relative amount by which the dither makes the product too large.
+    excess: f64,
+}
+
+impl Prepared {
+    #[cold]
+    fn new(tables: &Tables, is_coupled: bool) -> Result<Self, Failure> {
+        let method = &tables.method;
+        let second_order = is_coupled.then(|| Tables::shared(tables.k, method.s(), method.nodes(), true));
+        let second_order = second_order.transpose().map_err(|error| Failure::Unavailable(error.to_string()))?;
+        Ok(Self {
+            key: (tables.identity(), is_coupled),
+            sweep: second_order.as_deref().unwrap_or(tables).sweep.clone(),
+            second_order,
+            kernels: kernels_for(tables.blocks),
+            seed: None,
+            excess: 0.0,
+        })
+    }
+}
+
+/// Memory that only some attempts need.
+#[derive(Default)]
+struct Aids {
+    residual: Residual,
+    interpolator: Interpolator,
+    /// With coupled masses, the noise of the velocities.
+    noise: Vec<f64>,
+}
 
 /// What fixed-point iteration keeps between attempts. It saves work, and never changes a result.
 pub(super) struct FixedPoint {
-    sweep: Sweep,
-    residual: Residual,
-    predictor: Predictor,
-    /// For each row, the reciprocal of the size against which its corrections are judged.
-    weights: Vec<f64>,
+    /// For the last attempt, and for the other k that the run has used.
+    prepared: Prepared,
+    others: Vec<Prepared>,
+    coupling: Option<Coupling>,
+    /// The [`Inertia`] of a system without diagonal masses.
+    ones: Vec<f64>,
+    zeros: Vec<f64>,
+    aids: Aids,
 }
 
 impl FixedPoint {
-    pub(super) fn new(rows: usize) -> Self {
-        Self {
-            sweep: Sweep::new(rows),
-            residual: Residual::default(),
-            predictor: Predictor::default(),
-            weights: vec![0.0; rows],
-        }
+    pub(super) fn new(system: &mut System, tables: &Tables) -> Result<Self, Failure> {
+        let coupling = InverseMass::of(system).map(Coupling::new);
+        let rows = if system.form.is_second_order() { 0 } else { system.form.rows() };
+        Ok(Self {
+            prepared: Prepared::new(tables, coupling.is_some())?,
+            others: Vec::new(),
+            coupling,
+            ones: vec![1.0; rows],
+            zeros: vec![0.0; rows],
+            aids: Aids::default(),
+        })
     }
 
-    /// Takes the step, renews the forecast, and returns the number of iterations.
-    #[inline]
+    #[cold]
+    fn change_tables(&mut self, tables: &Tables, is_coupled: bool) -> Result<(), Failure> {
+        match self.others.iter_mut().find(|other| other.key == (tables.identity(), is_coupled)) {
+            Some(known) => std::mem::swap(known, &mut self.prepared),
+            None => self.others.push(std::mem::replace(&mut self.prepared, Prepared::new(tables, is_coupled)?)),
+        }
+        Ok(())
+    }
+
+    /// Takes the step with the dither that `seed` picks, renews the forecast, and returns the number of iterations.
     pub(super) fn solve(
         &mut self,
         attempt: &Attempt,
-        (seed, forecast): (u64, &mut Forecast),
+        seed: u64,
+        forecast: &mut Forecast,
         space: &mut Workspace,
         to: &mut StepState,
     ) -> Result<u32, Failure> {
-        let mut iteration = Iteration { own: self, attempt, space, to };
-        match attempt.tables.blocks {
-            1 => dispatch!(cpu => iteration.run::<_, 1>(cpu, seed, forecast)),
-            2 => dispatch!(cpu => iteration.run::<_, 2>(cpu, seed, forecast)),
-            3 => dispatch!(cpu => iteration.run::<_, 3>(cpu, seed, forecast)),
-            _ => dispatch!(cpu => iteration.run::<_, 0>(cpu, seed, forecast)),
+        let from = attempt.from;
+        let has_turns = space.system.takes_turns();
+        let is_coupled = has_turns && self.coupling.is_some();
+        if self.prepared.key != (attempt.tables.identity(), is_coupled) {
+            self.change_tables(attempt.tables, is_coupled)?;
         }
+        let prepared = &mut self.prepared;
+        let tables = prepared.second_order.as_deref().unwrap_or(attempt.tables);
+        if prepared.seed.replace(seed) != Some(seed) {
+            prepared.excess = tables.dither(&mut prepared.sweep, DITHER * jitter(seed));
+        }
+        let (masses, inertia) = match (space.system.form, &mut self.coupling) {
+            (Form::SecondOrder { inverse_masses }, _) => {
+                let rows = inverse_masses.len();
+                let inertia =
+                    Inertia { inverse_masses, momenta: &from.y[rows..], compensation: &from.compensation[rows..] };
+                (Masses::Diagonal, inertia)
+            }
+            (_, Some(coupling)) if is_coupled => {
+                coupling.matrix.dither(DITHER * jitter(seed.wrapping_add(from.steps)));
+                coupling.start_from(from);
+                let Coupling { velocities: momenta, compensation, .. } = &*coupling;
+                (
+                    Masses::Coupled(coupling),
+                    Inertia { inverse_masses: &self.ones[..momenta.len()], momenta, compensation },
+                )
+            }
+            _ => {
+                (Masses::None, Inertia { inverse_masses: &self.ones, momenta: &self.zeros, compensation: &self.zeros })
+            }
+        };
+        let mut course = Course {
+            attempt,
+            equations: &Equations { from, h: attempt.h, tables, masses, inertia },
+            takes_turns: has_turns && !is_coupled,
+            prepared,
+            aids: &mut self.aids,
+            space,
+            to,
+        };
+        // What the last step has shown does not hold for an attempt that starts from a rejected one.
+        let mut of_a_retry = Forecast::NONE;
+        let forecast = if attempt.rejected.is_some() { &mut of_a_retry } else { forecast };
+        // The errors of a look inside a step do not add up.
+        let lot = if attempt.is_full { jitter((!seed).wrapping_add(from.steps)) } else { 1.0 };
+        course.run(forecast, lot)
     }
 }
 
-/// A part of a step. It is inlined only where a step is short enough to feel a call, and so builds faster elsewhere.
-macro_rules! part {
-    ($cpu:ident, $job:expr) => {
-        if BLOCKS == 1 && S::FUSES {
-            $job
-        } else {
-            $cpu.apart(
-                #[inline(always)]
-                || $job,
-            )
-        }
-    };
-}
-
-struct Iteration<'a, 'h> {
-    own: &'a mut FixedPoint,
+/// One attempt, from its first guess to its analysis.
+struct Course<'a, 'h> {
     attempt: &'a Attempt<'a>,
+    equations: &'a Equations<'a>,
+    takes_turns: bool,
+    prepared: &'a Prepared,
+    aids: &'a mut Aids,
     space: &'a mut Workspace<'h>,
     to: &'a mut StepState,
 }
 
-impl Iteration<'_, '_> {
+/// How an iteration has ended.
+enum End {
+    Converged,
+    /// Above round-off, as far as that is known.
+    Stalled,
+    Diverged,
+}
+
+impl Course<'_, '_> {
     #[inline(always)]
-    fn run<S: Simd, const BLOCKS: usize>(
-        &mut self,
-        cpu: Cpu<S>,
-        seed: u64,
-        forecast: &mut Forecast,
-    ) -> Result<u32, Failure> {
+    fn run(&mut self, forecast: &mut Forecast, lot: f64) -> Result<u32, Failure> {
         let attempt = self.attempt;
-        let has_no_predictor = attempt.guess.is_none() && attempt.rejected.is_none();
-        // What the last step has shown does not hold for an attempt that starts from a rejected one.
-        let mut of_a_retry = Forecast::NONE;
-        let forecast = if attempt.rejected.is_some() { &mut of_a_retry } else { forecast };
-        // Without a guess, a variable that starts at 0 has no size until the stages have moved.
-        let mut iterations = if has_no_predictor { 2 } else { forecast.unmeasured() };
-        self.own.sweep.dither(cpu, attempt, seed);
-        self.own.sweep.set_rows(attempt, self.space.system.form);
-        part!(cpu, self.start::<S, BLOCKS>(cpu, iterations))?;
-        let mut probes = attempt.probe != Probe::None || has_no_predictor;
+        let iterations_before = self.space.work.iterations;
+        let has_guess = attempt.guess.is_some() || attempt.rejected.is_some();
+        if !has_guess {
+            *forecast = Forecast { unmeasured: ITERATIONS_WITHOUT_A_GUESS, ..Forecast::NONE };
+        }
+        let (mut unmeasured, mut amplification) = self.predict(forecast.unmeasured);
+        if attempt.probe != Probe::None || !has_guess {
+            amplification = self.probe(std::mem::take(&mut unmeasured), attempt.probe == Probe::AfterFailure)?;
+        }
         let mut has_stalled = false;
-        // The errors of a look inside a step do not add up.
-        let lot = if attempt.is_full { jitter((!seed).wrapping_add(attempt.from.steps)) } else { 1.0 };
         loop {
-            if probes {
-                self.space.cover_stages(attempt, &mut self.to.scales);
-                self.space.probe_noise(
-                    attempt,
-                    has_stalled || attempt.probe == Probe::AfterFailure,
-                    &mut self.to.scales,
-                );
-                self.own.sweep.set_base::<S, BLOCKS>(cpu, attempt, self.space);
+            match self.converge(std::mem::take(&mut unmeasured), amplification, lot, forecast)? {
+                End::Converged => break,
+                // The sizes or the noise may be out of date.
+                End::Stalled if !has_stalled => amplification = self.probe(Unmeasured::default(), true)?,
+                End::Stalled | End::Diverged => return Err(Failure::NoConvergence),
             }
-            let mut phases = Phases::new(&Prospect {
-                s: attempt.tables.method.s(),
-                leniency: exp2(attempt.leniency),
-                first_correction: forecast.correction(),
-                largest_magnified: largest_magnified(&self.space.system, &self.to.scales, attempt.h),
-                amplification: self.weigh(),
-                lot,
-            });
-            let verdict = self.converge::<S, BLOCKS>(cpu, &mut phases)?;
-            let convergence = &phases.convergence;
-            iterations += convergence.iterations;
-            if verdict != Verdict::Stalled || convergence.plateau.highest <= ACCEPTABLE {
-                if has_no_predictor || has_stalled {
-                    *forecast = Forecast::NONE
-                } else {
-                    forecast.learn(convergence.first)
-                }
-                break;
-            }
-            if has_stalled || convergence.last > DIVERGENCE * convergence.plateau.lowest {
-                return Err(Failure::NoConvergence);
-            }
-            // The sizes or the noise may be out of date.
-            probes = true;
             has_stalled = true;
         }
-        part!(cpu, advance_by_forces::<S, BLOCKS>(cpu, attempt, self.space, self.to));
-        part!(cpu, analyse::<S, BLOCKS>(cpu, attempt, self.space, self.to)).map(|()| iterations)
+        if has_stalled || !has_guess {
+            *forecast = Forecast::NONE;
+        }
+        // The last evaluation is for the update.
+        let iterations = (self.space.work.iterations - iterations_before - 1) as u32;
+        let is_finite = self.prepared.kernels.finish(attempt, self.equations, self.space, self.to);
+        if is_finite { Ok(iterations) } else { Err(Failure::NotFinite) }
     }
 
-    /// Guesses the stages, and makes so many iterations without measuring them. A method with spare
-    /// blocks of nodes makes the first without those, which is several times cheaper.
+    /// Iterates to round-off, or to a stall.
     #[inline(always)]
-    fn start<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>, iterations: u32) -> Result<(), Failure> {
+    fn converge(
+        &mut self,
+        unmeasured: Unmeasured,
+        amplification: f64,
+        lot: f64,
+        forecast: &mut Forecast,
+    ) -> Result<End, Failure> {
         let attempt = self.attempt;
-        let s = attempt.tables.method.s();
-        let is_extrapolated = (attempt.guess.is_some() || attempt.rejected.is_some()) && attempt.is_full;
-        let coarse = attempt.tables.coarse.as_deref().filter(|_| BLOCKS != 1 && iterations > 2 && is_extrapolated);
-        // What the coarse nodes get wrong dies out slowly at first, which must not pass for the rate.
-        let coarse_iterations = match coarse {
-            None => 0,
-            Some(_) if attempt.is_resolved => iterations - iterations.div_ceil(FINE_SHARE),
-            Some(_) => COARSE_ITERATIONS.min(iterations - 1),
-        };
-        match coarse.map(|coarse| &coarse.tables) {
-            Some(tables) if s <= LANES => self.repeat_coarse::<S, 1>(cpu, tables, coarse_iterations),
-            Some(tables) => self.repeat_coarse::<S, 2>(cpu, tables, coarse_iterations),
-            None => {}
-        }
-        self.space.set_times::<S, BLOCKS>(cpu, attempt);
-        self.own.sweep.set_base::<S, BLOCKS>(cpu, attempt, self.space);
-        match coarse {
-            Some(coarse) => {
-                let matrix = (coarse.lift.tiles(), attempt.tables.blocks);
-                let iterate = &mut self.space.iterate::<BLOCKS>(attempt);
-                self.own.sweep.lift::<S, BLOCKS>(cpu, matrix, (Turn::Whole, coarse.tables.blocks), iterate);
-            }
-            None => self.predict::<S, BLOCKS>(cpu, attempt),
-        }
-        self.repeat_unmeasured::<S, BLOCKS>(cpu, iterations - coarse_iterations)
-    }
-
-    #[inline(always)]
-    fn predict<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>, attempt: &Attempt) {
-        let s = attempt.tables.method.s();
-        let rejected =
-            attempt.rejected.map(|length| Path::within_rejected(attempt.from, (self.to, length), attempt.h, s));
-        let guess = rejected.as_ref().or(attempt.guess.as_ref());
-        self.own.predictor.predict::<S, BLOCKS>(cpu, attempt, guess, &self.own.sweep, self.space);
-    }
-
-    /// Guesses the stages of a coarse method, iterates on them, and leaves the last forces.
-    #[inline(always)]
-    fn repeat_coarse<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>, tables: &Tables, count: u32) {
-        let attempt = &Attempt { tables, ..*self.attempt };
-        cpu.apart(
-            #[inline(always)]
-            || {
-                self.space.set_times::<S, BLOCKS>(cpu, attempt);
-                self.own.sweep.set_base::<S, BLOCKS>(cpu, attempt, self.space);
-                self.predict::<S, BLOCKS>(cpu, attempt);
-                let matrix = (tables.stages.tiles(), BLOCKS);
-                let mut iterate = self.space.iterate::<BLOCKS>(attempt);
-                for iteration in 1..=count {
-                    for &turn in iterate.turns {
-                        iterate.evaluate(turn);
-                        // The last forces are for the stages of the method itself.
-                        if iteration < count || turn == Turn::Forces {
-                            self.own.sweep.lift::<S, BLOCKS>(
-                                cpu,
-                                matrix,
-                                (turn, tables.width::<BLOCKS>()),
-                                &mut iterate,
-                            );
-                        }
-                    }
-                }
-            },
-        );
-        self.space.count(attempt, count);
-    }
-
-    #[inline(always)]
-    fn repeat_unmeasured<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>, count: u32) -> Result<(), Failure> {
-        let mut left = count;
-        if left == 0 {
-            return Ok(());
-        }
-        cpu.apart(
-            #[inline(always)]
-            || {
-                self.repeat::<S, BLOCKS, PLAIN>(cpu, |_| {
-                    left -= 1;
-                    left > 0
+        let largest = largest_magnified(&self.space.system, &self.to.scales, attempt.h);
+        let goals = Goals::new(amplification, attempt.leniency, lot);
+        let is_exact = attempt.is_full && amplification > EXACT_ABOVE;
+        let residual = is_exact.then_some(&mut self.aids.residual);
+        let mut iteration =
+            Iteration::new(self.equations, &self.prepared.sweep, self.prepared.kernels, self.takes_turns, self.space);
+        iteration.begin(unmeasured)?;
+        let (contraction, outcome) = iteration.converge(largest, goals, residual, forecast);
+        match outcome {
+            _ if !contraction.last.is_finite() => Err(Failure::NotFinite),
+            Err(Halt::Interrupted) => Err(Failure::Interrupted),
+            Err(Halt::Stalled) if contraction.plateau.highest > ACCEPTABLE => {
+                Ok(if contraction.last > DIVERGENCE * contraction.plateau.lowest {
+                    End::Diverged
+                } else {
+                    End::Stalled
                 })
-            },
-        )
-    }
-
-    /// Iterates until `goes_on` has seen enough of the corrections.
-    #[inline(always)]
-    fn repeat<S: Simd, const BLOCKS: usize, const KIND: u8>(
-        &mut self,
-        cpu: Cpu<S>,
-        mut goes_on: impl FnMut(f64) -> bool,
-    ) -> Result<(), Failure> {
-        let FixedPoint { sweep, weights, .. } = &*self.own;
-        let method = (self.attempt.tables, &weights[..]);
-        let coefficients = &mut self.to.field_coefficients[..];
-        let interrupt = self.space.interrupt;
-        let mut iterate = self.space.iterate::<BLOCKS>(self.attempt);
-        let mut count = 0;
-        loop {
-            interrupt.check()?;
-            let mut correction = 0.0;
-            for &turn in iterate.turns {
-                iterate.evaluate(turn);
-                correction =
-                    larger(correction, sweep.run::<S, BLOCKS, KIND>(cpu, method, coefficients, turn, &mut iterate));
             }
-            count += 1;
-            if !goes_on(correction) {
-                break;
-            }
+            _ => Ok(End::Converged),
         }
-        self.space.count(self.attempt, count);
-        Ok(())
     }
 
-    /// Measures iterations up to a verdict, or until the next is to be of another kind.
+    /// Sets the gains and the base, and returns the amplification. The stages are extrapolated from this number of `terms`.
     #[inline(always)]
-    fn repeat_measured<S: Simd, const BLOCKS: usize>(
-        &mut self,
-        cpu: Cpu<S>,
-        phases: &mut Phases,
-    ) -> Result<(), Failure> {
-        cpu.apart(
-            #[inline(always)]
-            || {
-                self.repeat::<S, BLOCKS, MEASURE>(
-                    cpu,
-                    #[inline(always)]
-                    |correction| {
-                        phases.observe(phases.true_size(correction));
-                        phases.next() == Next::Measure
-                    },
-                )
-            },
-        )
-    }
-
-    #[inline(always)]
-    fn sweep<S: Simd, const BLOCKS: usize, const KIND: u8>(&mut self, cpu: Cpu<S>, turn: Turn) -> f64 {
-        let FixedPoint { sweep, weights, .. } = &*self.own;
-        let iterate = &mut self.space.iterate::<BLOCKS>(self.attempt);
-        let method = (self.attempt.tables, &weights[..]);
-        part!(cpu, sweep.run::<S, BLOCKS, KIND>(cpu, method, &mut self.to.field_coefficients, turn, iterate))
-    }
-
-    /// Makes an iteration that magnifies its residual, and undoes that if the residual was not small.
-    #[inline(always)]
-    fn magnify<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>, phases: &mut Phases) {
-        let attempt = self.attempt;
-        self.space.evaluate::<BLOCKS>(attempt);
-        let FixedPoint { residual, weights, .. } = self.own;
-        let correction = match BLOCKS {
-            // The short steps of a low degree have little round-off, and are spared the exact residual.
-            _ if BLOCKS == 1 || attempt.tables.method.s() <= LANES => {
-                self.sweep::<S, BLOCKS, MAGNIFY>(cpu, Turn::Whole)
-            }
-            2 => residual.magnify::<S, BLOCKS, 2>(cpu, attempt, weights, self.space),
-            3 => residual.magnify::<S, BLOCKS, 3>(cpu, attempt, weights, self.space),
-            _ => residual.magnify::<S, BLOCKS, 1>(cpu, attempt, weights, self.space),
-        };
-        if phases.may_magnify(correction) {
-            std::mem::swap(&mut self.space.forces, &mut self.space.anchor);
-        } else {
-            self.own.sweep.set_base::<S, BLOCKS>(cpu, attempt, self.space);
-            self.sweep::<S, BLOCKS, PLAIN>(cpu, Turn::Whole);
-        }
-        self.finish_turns::<S, BLOCKS>(cpu, correction, phases);
-    }
-
-    /// Makes an iteration from which on the rest of the way counts for the steps that have ended early.
-    #[inline(always)]
-    fn make_up<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>, phases: &mut Phases) {
-        self.space.evaluate::<BLOCKS>(self.attempt);
-        let correction = phases.true_size(self.sweep::<S, BLOCKS, MAKE_UP>(cpu, Turn::Whole));
-        phases.make_up();
-        self.finish_turns::<S, BLOCKS>(cpu, correction, phases);
-    }
-
-    /// After a sweep of the whole field, lets the positions follow the new momenta, and reports the correction.
-    #[inline(always)]
-    fn finish_turns<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>, mut correction: f64, phases: &mut Phases) {
-        if let [_, turn] = *self.space.system.turns() {
-            self.space.iterate::<BLOCKS>(self.attempt).evaluate(turn);
-            correction = larger(correction, phases.true_size(self.sweep::<S, BLOCKS, MEASURE>(cpu, turn)));
-        }
-        phases.observe(correction);
-    }
-
-    /// Iterates up to a verdict. It leaves the forces of the last stages in `forces`, and in `anchor`
-    /// those at which the residual was magnified.
-    #[inline(always)]
-    fn converge<S: Simd, const BLOCKS: usize>(&mut self, cpu: Cpu<S>, phases: &mut Phases) -> Result<Verdict, Failure> {
-        let verdict = loop {
-            match phases.next() {
-                Next::Measure => self.repeat_measured::<S, BLOCKS>(cpu, phases)?,
-                Next::Magnify => part!(cpu, self.magnify::<S, BLOCKS>(cpu, phases)),
-                Next::MakeUp => self.make_up::<S, BLOCKS>(cpu, phases),
-                Next::NotFinite => return Err(Failure::NotFinite),
-                Next::Stop(verdict) => break verdict,
-            }
-        };
-        self.space.evaluate::<BLOCKS>(self.attempt);
-        if !phases.is_magnified() {
-            self.space.anchor.copy_from_slice(&self.space.forces);
-        }
-        Ok(verdict)
-    }
-
-    /// Sets the weights of the rows, and gives the largest noise of any, relative to the largest of its group.
-    #[inline(always)]
-    fn weigh(&mut self) -> f64 {
-        let h = self.attempt.h;
+    fn set_rows(&mut self, terms: usize, is_coarse: bool) -> f64 {
+        let from = self.attempt.from;
         let scales = &self.to.scales;
-        let form = self.space.system.form;
-        let share = scales.noise_share(h);
-        let mut amplification = 0.0;
-        for (row, (weight, noise)) in self.own.weights.iter_mut().zip(scales.noise()).enumerate() {
-            let noise = share * noise * form.lever(row, h).abs();
-            amplification = larger(noise / (scales.peers(row) + TINY), amplification);
-            *weight = 1.0 / scales.size_with_noise(row, noise);
+        let (noise, coefficients) = match self.equations.masses {
+            Masses::Coupled(coupling) => {
+                coupling.find_noise(scales, &mut self.aids.noise);
+                (&self.aids.noise[..], &coupling.coefficients[..])
+            }
+            _ => (scales.noise(), &from.field_coefficients[..]),
+        };
+        let beginning = Beginning {
+            scales,
+            noise,
+            excess: self.prepared.excess + self.equations.excess_of_forces(),
+            coefficients,
+            terms,
+            is_coarse,
+        };
+        self.prepared.kernels.begin(self.equations, &beginning, self.space)
+    }
+
+    /// Guesses the stages. It returns how this `count` of unmeasured iterations is to be made, and the amplification.
+    #[inline(always)]
+    fn predict(&mut self, count: u32) -> (Unmeasured, f64) {
+        let attempt = self.attempt;
+        match &attempt.guess {
+            Some(path) if attempt.is_full && attempt.rejected.is_none() => {
+                let coarse = self.coarse_share(count);
+                (Unmeasured { coarse, fine: count - coarse }, self.set_rows(path.terms(), coarse > 0))
+            }
+            _ => (Unmeasured { coarse: 0, fine: count }, self.interpolate()),
+        }
+    }
+
+    /// Puts the stages on the path of a rejected attempt or of a longer step, or else at their base.
+    #[inline(never)]
+    fn interpolate(&mut self) -> f64 {
+        let amplification = self.set_rows(0, false);
+        let Attempt { from, h, tables, guess, rejected, .. } = *self.attempt;
+        let rejected = rejected.map(|length| Path::within_rejected(from, (self.to, length), h, tables.method.s()));
+        let rows = &mut self.space.arrays.rows();
+        let length = tables.blocks * rows.gains.len();
+        match rejected.or(guess) {
+            Some(path) => self.aids.interpolator.place_stages(self.equations, &path, rows),
+            None => rows.stages[..length].copy_from_slice(&rows.base[..length]),
         }
         amplification
+    }
+
+    /// How many of the unmeasured iterations can do with eight nodes. What those get wrong dies out slowly at first,
+    /// which must not pass for the rate, so some of the unmeasured ones have all nodes.
+    #[inline(always)]
+    fn coarse_share(&self, unmeasured: u32) -> u32 {
+        let tables = self.attempt.tables;
+        match self.attempt.is_resolved && tables.method.s() <= LANES {
+            _ if tables.blocks == 1 || unmeasured <= 2 => 0,
+            true => unmeasured - unmeasured.div_ceil(6),
+            false => (unmeasured - 1).min(COARSE_IF_UNRESOLVED),
+        }
+    }
+
+    /// After the `unmeasured` iterations, measures the sizes and the noise anew, and returns the amplification.
+    #[cold]
+    fn probe(&mut self, unmeasured: Unmeasured, has_failed: bool) -> Result<f64, Failure> {
+        Iteration::new(self.equations, &self.prepared.sweep, self.prepared.kernels, self.takes_turns, self.space)
+            .begin(unmeasured)?;
+        let attempt = self.attempt;
+        let stride = self.space.arrays.gains.len();
+        // With coupled masses the momenta have no stages, and no force depends on them.
+        for stages in self.space.arrays.stages.chunks_exact_mut(stride).take(attempt.tables.blocks) {
+            (self.equations.rows()..stride).for_each(|row| stages[row] = Lanes::splat(attempt.from.y[row]));
+        }
+        self.space.cover_stages(attempt, &mut self.to.scales);
+        self.space.probe_noise(attempt, has_failed, &mut self.to.scales);
+        Ok(self.set_rows(0, false))
     }
 }

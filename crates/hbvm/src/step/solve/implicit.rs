@@ -9,7 +9,6 @@ use super::convergence::{ACCEPTABLE, Convergence, MOST_ITERATIONS, Plateau, ROUN
 use super::corrector::{Corrector, across_lanes};
 use super::filter::Filter;
 use super::magnification::{MAGNIFICATION, Magnifier, largest_magnified};
-use super::update::add_product;
 use super::workspace::Workspace;
 use crate::Solver;
 use crate::error::Failure;
@@ -73,15 +72,16 @@ impl Implicit {
         self.begin(attempt, space, to)?;
         let iterations = self.converge(attempt, space, to)?;
         for i in 0..to.y.len() {
-            let start = (attempt.from.y[i], attempt.from.compensation[i]);
-            (to.y[i], to.compensation[i]) = add_product(start, attempt.h, self.magnifier.mean(&self.gamma, i));
+            to.set_exact(i, attempt.from.exact(i).plus_product(attempt.h, self.magnifier.mean(&self.gamma, i)));
         }
         self.magnifier.end(&mut self.gamma, space);
         if self.filter.is_some() {
             // The estimates of errors are those of the plain field on the k nodes.
-            space.evaluate::<0>(attempt);
+            space.evaluate(attempt.tables);
         }
-        dispatch!(cpu => analyse::<_, 0>(cpu, attempt, space, to))?;
+        if !dispatch!(cpu => analyse::<_, 0>(cpu, attempt, space, to)) {
+            return Err(Failure::NotFinite);
+        }
         if let Some(filter) = self.filter.as_mut().filter(|_| space.system.is_poisson()) {
             filter.freeze_structure(attempt, space);
             dispatch!(cpu => widen_envelope(cpu, attempt, space, to));
@@ -112,7 +112,7 @@ impl Implicit {
     /// falls, measured without that noise or with it, and the noise only decides whether the end is good enough.
     fn converge(&mut self, attempt: &Attempt, space: &mut Workspace, to: &mut StepState) -> Result<u32, Failure> {
         let s = self.xi.len();
-        let mut strict_test = Convergence::new(s, false, 1.0);
+        let mut strict_test = Convergence::new(s, 1.0);
         let mut lenient_test = Plateau::NEW;
         let mut has_stalled = false;
         self.magnifier.reset();
@@ -141,7 +141,7 @@ impl Implicit {
                 Verdict::Stalled => {
                     self.magnifier.end(&mut self.gamma, space);
                     space.probe_noise(attempt, true, &mut to.scales);
-                    strict_test = Convergence::new(s, false, 1.0);
+                    strict_test = Convergence::new(s, 1.0);
                     lenient_test = Plateau::NEW;
                     has_stalled = true;
                 }
@@ -169,10 +169,10 @@ impl Implicit {
         let form = space.system.form;
         let rows = form.rows();
         let s = tables.method.s();
-        space.set_times::<S, 0>(cpu, attempt);
+        space.set_times(cpu, attempt);
         across_lanes(&self.gamma, 0, rows, coefficients);
         let gamma = Input::new(coefficients, s.div_ceil(LANES), rows);
-        for (block, stages) in space.stages.chunks_exact_mut(rows).take(tables.blocks).enumerate() {
+        for (block, stages) in space.arrays.stages.chunks_exact_mut(rows).take(tables.blocks).enumerate() {
             attempt.place_stages(cpu, (tables, block), gamma, stages);
         }
         let values = match &mut self.filter {
@@ -181,8 +181,8 @@ impl Implicit {
                 (&*filter.gauss, Input::new(&filter.field, filter.gauss.blocks, rows))
             }
             None => {
-                space.evaluate::<0>(attempt);
-                (tables, Input::new(&space.forces, tables.blocks, rows))
+                space.evaluate(attempt.tables);
+                (tables, Input::new(&space.arrays.forces, tables.blocks, rows))
             }
         };
         subtract_projection(cpu, values, form, (&self.gamma, &mut self.residual));

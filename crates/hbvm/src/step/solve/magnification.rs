@@ -4,6 +4,7 @@
 
 use super::workspace::Workspace;
 use crate::model::System;
+use crate::numeric::double_double::DoubleDouble;
 use crate::numeric::simd::Lanes;
 use crate::numeric::{larger, smaller};
 use crate::step::accuracy::Scales;
@@ -23,13 +24,14 @@ pub(super) fn largest_magnified(system: &System, scales: &Scales, h: f64) -> f64
     // A slow wave on a lattice amplifies round-off too, but a polynomial of moderate numbers hardly bends.
     let may_bend =
         || system.hamiltonian.degree().is_none() || scales.largest().into_iter().fold(0.0, larger) > TAME_AMPLIFICATION;
-    scales.noise().iter().enumerate().fold(LARGEST_MAGNIFIED, |largest, (row, noise)| {
-        let tame = TAME_AMPLIFICATION * scales.peers(system.form.first_driven() + row);
-        match share * noise > tame && may_bend() {
-            true => smaller(LARGEST_MAGNIFIED * (tame / (share * noise)).sqrt(), largest),
-            false => largest,
+    let mut largest = LARGEST_MAGNIFIED;
+    for (noise, peers) in scales.loudest().into_iter().zip(scales.largest()) {
+        let tame = TAME_AMPLIFICATION * peers;
+        if share * noise > tame && may_bend() {
+            largest = smaller(LARGEST_MAGNIFIED * (tame / (share * noise)).sqrt(), largest);
         }
-    })
+    }
+    largest
 }
 
 /// Magnification in the unknowns γ. From γ* on, with the residual η*, the iteration solves
@@ -77,14 +79,14 @@ impl Magnifier {
         gamma.zip_zip_apply(&self.base, correction, |entry, base, correction| {
             *entry = base - MAGNIFICATION * correction
         });
-        space.anchor.copy_from_slice(&space.forces);
+        space.anchor.copy_from_slice(&space.arrays.forces);
         self.is_on = true;
     }
 
     /// The true γ₀ of one variable, as a sum of a large and a small number.
-    pub(super) fn mean(&self, gamma: &DMatrix<f64>, variable: usize) -> (f64, f64) {
+    pub(super) fn mean(&self, gamma: &DMatrix<f64>, variable: usize) -> DoubleDouble {
         let (base, entry) = (self.base[(variable, 0)], gamma[(variable, 0)]);
-        if self.is_on { (base, (entry - base) / MAGNIFICATION) } else { (entry, 0.0) }
+        if self.is_on { DoubleDouble { high: base, low: (entry - base) / MAGNIFICATION } } else { entry.into() }
     }
 
     /// Takes `gamma` and the forces back to their true values.
@@ -94,7 +96,7 @@ impl Magnifier {
         }
         let shrunk = |entry: f64, base: f64| base + (entry - base) / MAGNIFICATION;
         gamma.zip_apply(&self.base, |entry, base| *entry = shrunk(*entry, base));
-        for (force, anchor) in space.forces.iter_mut().zip(space.anchor.iter()) {
+        for (force, anchor) in space.arrays.forces.iter_mut().zip(space.anchor.iter()) {
             *force = Lanes::from_fn(|lane| shrunk(force.0[lane], anchor.0[lane]));
         }
     }

@@ -3,18 +3,21 @@
 mod analysis;
 mod attempt;
 mod blended;
+mod contraction;
 mod convergence;
 mod corrector;
+mod coupling;
+mod equations;
 mod filter;
 mod fixed_point;
 mod implicit;
+mod iteration;
+mod kernels;
 mod magnification;
 mod newton;
-mod phases;
 mod predictor;
 mod residual;
 mod solvers;
-mod sweep;
 mod update;
 mod workspace;
 

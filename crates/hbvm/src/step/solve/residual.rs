@@ -3,11 +3,11 @@
 //! In a long step the terms of a stage are far larger than the stage, and their rounding would move H by
 //! (hω)³ε. This residual has none, and what the later sweeps add is divided by the magnification.
 
-use super::attempt::Attempt;
+use super::equations::{Equations, Line};
 use super::magnification::MAGNIFICATION;
-use super::workspace::Workspace;
-use crate::numeric::simd::{Cpu, LANES, Lanes, Simd, Vector, fetch_ahead};
-use crate::numeric::{Factors, Parts, Shortener};
+use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::simd::{Cpu, LANES, Lanes, Simd, Vector, dispatch};
+use crate::numeric::{Factors, Parts, Rows, Shortener};
 use crate::step::tables::Split;
 
 /// The memory for one row: its forces, and its coefficients if the product goes through them.
@@ -17,107 +17,85 @@ pub(super) struct Residual {
     coefficients: Vec<Factors>,
 }
 
-/// The stages of one row are start + c·drift + scale·sum. Each pair is a number and what rounding has left out.
-struct Row {
-    start: (f64, f64),
-    drift: (f64, f64),
-    scale: (f64, f64),
-}
-
-impl Row {
-    #[inline(always)]
-    fn new(attempt: &Attempt, lever: f64, rows: usize, row: usize) -> Self {
-        let Attempt { from, h, .. } = *attempt;
-        let times_lever =
-            |(high, low): (f64, f64)| (lever * high, lever.mul_add(low, lever.mul_add(high, -lever * high)));
-        let entry = |i: usize| (from.y[i], from.compensation[i]);
-        let momentum = if rows + row < from.y.len() { entry(rows + row) } else { (0.0, 0.0) };
-        Self { start: entry(row), drift: times_lever(momentum), scale: times_lever((h, 0.0)) }
-    }
-
-    /// Magnifies the residual of one block, and gives it. The base is shifted so that a sweep would give the new stages.
-    #[inline(always)]
-    fn magnify<S: Simd>(
-        &self,
-        cpu: Cpu<S>,
-        nodes: &Split,
-        sum: Parts<Vector<S>>,
-        [base, stages]: [&mut Lanes; 2],
-    ) -> Vector<S> {
-        let old = cpu.load(stages);
-        let node = cpu.load(&nodes.high);
-        let scale = cpu.splat(self.scale.0);
-        let drifted = node * self.drift.0;
-        let small = node.mul_add(cpu.splat(self.drift.0), -drifted) + self.start.1;
-        let small = node.mul_add(cpu.splat(self.drift.1), cpu.load(&nodes.low).mul_add(cpu.splat(self.drift.0), small));
-        let small = sum.rest.mul_add(scale, sum.short.mul_add(cpu.splat(self.scale.1), small));
-        let residual = sum.short.mul_add(scale, drifted) - (old - self.start.0) + small;
-        let new = residual.mul_add(cpu.splat(MAGNIFICATION), old);
-        (-(sum.short + sum.rest)).mul_add(scale, new).store(base);
-        new.store(stages);
-        residual
-    }
-}
-
 impl Residual {
     /// Makes a sweep with the residual magnified, and returns the largest residual times its row's weight.
-    /// `GROUP` blocks are found at once: all `BLOCKS`, or one if that is 0.
+    pub(super) fn magnify(&mut self, equations: &Equations, rows: &mut Rows) -> f64 {
+        let tables = equations.tables;
+        self.forces.resize(tables.blocks, Factors::default());
+        self.coefficients.resize(tables.method.s().div_ceil(LANES), Factors::default());
+        let Rows { gains, stages, forces, base } = rows;
+        let lines = equations.lines();
+        let stride = gains.len();
+        dispatch!(cpu => {
+            let mut largest = cpu.splat(0.0);
+            for (row, gain) in gains[..equations.rows()].iter().enumerate() {
+                let factors = self.split_row(cpu, equations, &forces[row..], stride);
+                let line = lines.of(row);
+                let scale = DoubleDouble::from(equations.h).scaled(line.lever);
+                for (block, nodes) in tables.nodes.iter().enumerate() {
+                    let mut sum = tables.exact_stages.times(cpu, block, factors);
+                    sum.rest = (sum.short + sum.rest).mul_add(cpu.splat(-equations.excess_of_forces()), sum.rest);
+                    let place = block * stride + row;
+                    let old = cpu.load(&stages[place]);
+                    let residual = residual(cpu, &line, nodes, scale, sum, old);
+                    let new = residual.mul_add(cpu.splat(MAGNIFICATION), old);
+                    new.store(&mut stages[place]);
+                    // With this base, a sweep would give the new stages.
+                    (-(sum.short + sum.rest)).mul_add(cpu.splat(scale.high), new).store(&mut base[place]);
+                    largest = largest.max(residual.abs() * gain.weight);
+                }
+            }
+            largest.largest()
+        })
+    }
+
+    /// What the table of the stages multiplies, in parts: the first row of `forces`, or its coefficients.
     #[inline(always)]
-    pub(super) fn magnify<S: Simd, const BLOCKS: usize, const GROUP: usize>(
+    fn split_row<S: Simd>(
         &mut self,
         cpu: Cpu<S>,
-        attempt: &Attempt,
-        weights: &[f64],
-        space: &mut Workspace,
-    ) -> f64 {
-        let tables = attempt.tables;
-        let form = space.system.form;
-        let rows = weights.len();
-        let blocks = attempt.blocks::<BLOCKS>();
-        let [forces, base, stages] = [&mut *space.forces, &mut *space.base, &mut *space.stages];
-        let mut largest = cpu.splat(0.0);
-        self.forces.resize(tables.blocks, Factors::default());
-        for (row, &weight) in weights.iter().enumerate() {
-            let mut magnitudes = cpu.splat(0.0);
-            for block in 0..blocks {
-                fetch_ahead(forces, block * rows + row);
-                fetch_ahead(stages, block * rows + row);
-                magnitudes = magnitudes.max(cpu.load(&forces[block * rows + row]).abs());
-            }
-            let shortener = Shortener::new(magnitudes);
-            for (block, factors) in self.forces[..blocks].iter_mut().enumerate() {
-                let force = cpu.load(&forces[block * rows + row]);
-                keep(shortener.split(force), force, factors);
-            }
-            let mut factors = &self.forces;
-            if BLOCKS == 0 && !tables.is_direct {
-                self.coefficients.resize(tables.method.s().div_ceil(LANES), Factors::default());
-                for (block, factors) in self.coefficients.iter_mut().enumerate() {
-                    // No coefficient is larger than the largest force.
-                    let [sum] = tables.exact_projection.times(cpu, block, &self.forces);
-                    let parts = shortener.split(sum.short);
-                    keep(Parts { rest: parts.rest + sum.rest, ..parts }, sum.short + sum.rest, factors);
-                }
-                factors = &self.coefficients;
-            }
-
-            let own = Row::new(attempt, form.lever(row, attempt.h), rows, row);
-            for group in 0..blocks / GROUP {
-                let sums = tables.exact_stages.times::<S, GROUP>(cpu, group * GROUP, factors);
-                for (offset, &sum) in sums.iter().enumerate() {
-                    let block = group * GROUP + offset;
-                    let entries = [&mut base[block * rows + row], &mut stages[block * rows + row]];
-                    largest = largest.max(own.magnify(cpu, &tables.nodes[block], sum, entries).abs() * weight);
-                }
-            }
+        equations: &Equations,
+        forces: &[Lanes],
+        stride: usize,
+    ) -> &[Factors] {
+        let tables = equations.tables;
+        let mut magnitudes = cpu.splat(0.0);
+        for block in 0..tables.blocks {
+            magnitudes = magnitudes.max(cpu.load(&forces[block * stride]).abs());
         }
-        largest.largest()
+        let shortener = Shortener::new(magnitudes);
+        for (block, factors) in self.forces.iter_mut().enumerate() {
+            let force = cpu.load(&forces[block * stride]);
+            factors.store(shortener.split(force), force);
+        }
+        if tables.is_direct {
+            return &self.forces;
+        }
+        for (block, factors) in self.coefficients.iter_mut().enumerate() {
+            // No coefficient is larger than the largest force.
+            let sum = tables.exact_projection.times(cpu, block, &self.forces);
+            let parts = shortener.split(sum.short);
+            factors.store(Parts { rest: parts.rest + sum.rest, ..parts }, sum.short + sum.rest);
+        }
+        &self.coefficients
     }
 }
 
+/// start + c·drift + scale·sum − old, with the large terms cancelled before any is rounded.
 #[inline(always)]
-fn keep<S: Simd>(parts: Parts<Vector<S>>, whole: Vector<S>, factors: &mut Factors) {
-    parts.short.store(&mut factors.parts.short);
-    parts.rest.store(&mut factors.parts.rest);
-    whole.store(&mut factors.whole);
+fn residual<S: Simd>(
+    cpu: Cpu<S>,
+    line: &Line,
+    nodes: &Split,
+    scale: DoubleDouble,
+    sum: Parts<Vector<S>>,
+    old: Vector<S>,
+) -> Vector<S> {
+    let node = cpu.load(&nodes.high);
+    let drift = cpu.splat(line.drift().high);
+    let drifted = node * drift;
+    let small = node.mul_add(drift, -drifted) + line.start.low;
+    let small = node.mul_add(cpu.splat(line.drift().low), cpu.load(&nodes.low).mul_add(drift, small));
+    let small = sum.rest.mul_add(cpu.splat(scale.high), sum.short.mul_add(cpu.splat(scale.low), small));
+    sum.short.mul_add(cpu.splat(scale.high), drifted) - (old - line.start.high) + small
 }

@@ -1,7 +1,7 @@
 //! Hands an attempt to its solver, and keeps what the solvers carry from step to step.
 
 use super::attempt::Attempt;
-use super::convergence::Forecast;
+use super::contraction::Forecast;
 use super::fixed_point::FixedPoint;
 use super::implicit::Implicit;
 use super::workspace::Workspace;
@@ -41,6 +41,16 @@ impl SolverMemory {
     /// For a look inside the step after which this is the memory. Its errors do not add up, so one dither will do.
     pub(crate) fn for_side_step(&self) -> Self {
         Self { jacobian: self.jacobian.clone(), ..Self::NEW }
+    }
+
+    /// Like `clone_from`, but quick where neither has a Jacobian.
+    #[inline(always)]
+    pub(crate) fn copy_from(&mut self, other: &Self) {
+        self.seed = other.seed;
+        self.forecast = other.forecast;
+        if self.jacobian.is_some() || other.jacobian.is_some() {
+            self.jacobian.clone_from(&other.jacobian);
+        }
     }
 
     pub(crate) fn jacobian(&self) -> Option<&Arc<JacobianPoint>> {
@@ -105,9 +115,23 @@ impl Solvers {
         if attempt.is_filtered {
             return self.implicit(attempt, space)?.solve(attempt, None, space, to);
         }
-        let fixed_point = self.fixed_point[usize::from(attempt.is_full)]
-            .get_or_insert_with(|| Box::new(FixedPoint::new(space.system.form.rows())));
-        fixed_point.solve(attempt, (memory.seed, &mut memory.forecast), space, to)
+        self.by_fixed_point(attempt, memory, space, to)
+    }
+
+    /// [`solve`](Self::solve), for an attempt that is known to be a plain fixed-point iteration.
+    #[inline(always)]
+    pub(crate) fn by_fixed_point(
+        &mut self,
+        attempt: &Attempt,
+        memory: &mut SolverMemory,
+        space: &mut Workspace,
+        to: &mut StepState,
+    ) -> Result<u32, Failure> {
+        let fixed_point = match &mut self.fixed_point[usize::from(attempt.is_full)] {
+            Some(fixed_point) => fixed_point,
+            none => none.insert(Box::new(FixedPoint::new(&mut space.system, attempt.tables)?)),
+        };
+        fixed_point.solve(attempt, memory.seed, &mut memory.forecast, space, to)
     }
 
     fn implicit(&mut self, attempt: &Attempt, space: &Workspace) -> Result<&mut Implicit, Failure> {

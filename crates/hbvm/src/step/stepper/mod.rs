@@ -2,11 +2,12 @@
 
 mod coefficients;
 mod conserve;
+mod ordinary;
 mod refine;
 mod restart;
 mod revise;
 
-use super::control::{Outcome, time_scales};
+use super::control::{Controller, Criteria, Outcome, time_scales};
 use super::guards::{EnergyCheck, Finding, ForceCheck, Pace, Progress, Survey, jump_at_start};
 use super::invariants::Invariants;
 use super::path::Path;
@@ -16,13 +17,15 @@ use super::settings::{Settings, Stepping};
 use super::solve::{Attempt, Envelope, Solvers, Work, Workspace, memory_for};
 use super::state::{Choice, StepState};
 use super::tables::Tables;
-use super::trial::Trial;
+use super::trial::{GROWTH_AFTER_A_CUT, Trial};
 use crate::error::Failure;
 use crate::interrupt::Interrupt;
 use crate::model::{Subject, System};
 use crate::numeric::double_double::DoubleDouble;
 use crate::numeric::simd::{LANES, Lanes};
+use crate::numeric::{exp2, larger};
 use crate::{Error, Nodes, Solver};
+use ordinary::Ordinary;
 use std::sync::Arc;
 
 const MOST_ATTEMPTS: u32 = 1000;
@@ -39,6 +42,8 @@ pub(crate) struct Stepper<'h> {
     space: Workspace<'h>,
     solvers: Solvers,
     tables: Vec<Arc<Tables>>,
+    /// The k of the first of those, and whether it has Gauss nodes in place of the run's own.
+    prepared: Option<(usize, bool)>,
     refined_tables: Option<Arc<Tables>>,
     /// When the run started, or last turned round.
     origin: f64,
@@ -49,6 +54,15 @@ pub(crate) struct Stepper<'h> {
     force_check: Option<ForceCheck>,
     /// Whether the steps filter the gradients. On s Gauss nodes that would leave a Poisson system as it is.
     is_filtered: bool,
+    /// The factor by which an iteration may stop short of round-off; and whether the lengths are chosen for an error at round-off.
+    leniency: f64,
+    is_resolved: bool,
+    envelope: Envelope,
+    criteria: Criteria,
+    /// Whether the model has no kinks, and its steps no filter and no further invariants.
+    is_smooth: bool,
+    /// Whether, beyond that, nothing checks the force or traces the attempts.
+    has_ordinary_steps: bool,
     invariants: Option<Box<Invariants>>,
     lapse: Option<String>,
     progress: Progress,
@@ -63,6 +77,7 @@ impl<'h> Stepper<'h> {
         let mut stepper = Self {
             solvers: Solvers::default(),
             tables: Vec::new(),
+            prepared: None,
             refined_tables: None,
             origin: 0.0,
             fixed_step: if let Stepping::Fixed(step) = settings.stepping {
@@ -76,12 +91,20 @@ impl<'h> Stepper<'h> {
             is_filtered: system.constraints().is_some()
                 || system.is_poisson() && (settings.k, &settings.nodes) != (Some(settings.s), &Nodes::Gauss),
             invariants: Invariants::new(&system)?.map(Box::new),
+            leniency: exp2(settings.leniency()),
+            is_resolved: is_adaptive && settings.is_strict(),
+            envelope: if settings.needs_tail() { Envelope::All } else { Envelope::Head },
+            criteria: Criteria::new(&settings),
+            is_smooth: false,
+            has_ordinary_steps: false,
             lapse: None,
             progress: Progress::new(system.form),
             trace: None,
             space: Workspace::new(system),
             settings,
         };
+        stepper.is_smooth = !stepper.system().has_kinks() && !stepper.is_filtered && stepper.invariants.is_none();
+        stepper.has_ordinary_steps = stepper.is_smooth && stepper.force_check.is_none();
         stepper.prepare(stepper.settings.first_k(), false)?;
         Ok(stepper)
     }
@@ -121,6 +144,7 @@ impl<'h> Stepper<'h> {
 
     /// The attempts at steps since this was last emptied. The first call begins to record them.
     pub(crate) fn trace(&mut self) -> &mut Vec<Traced> {
+        self.has_ordinary_steps = false;
         self.trace.get_or_insert_default()
     }
 
@@ -154,10 +178,29 @@ impl<'h> Stepper<'h> {
 
     /// Takes the next step of a run that has to reach `goal`; or the next piece of a fixed step with a kink in it.
     pub(crate) fn advance(&mut self, from: &Position, to: &mut Position, goal: Option<f64>) -> Result<(), Error> {
+        match self.take_ordinary_step(from, to, goal)? {
+            Ordinary::Taken => Ok(()),
+            Ordinary::Declined => self.advance_carefully(from, to, goal, None),
+            Ordinary::Attempted(outcome) => self.advance_carefully(from, to, goal, Some(outcome)),
+        }
+    }
+
+    /// Makes attempts until one is good. `attempted` is the outcome of the first, if that has been made.
+    #[inline(never)]
+    fn advance_carefully(
+        &mut self,
+        from: &Position,
+        to: &mut Position,
+        goal: Option<f64>,
+        mut attempted: Option<Result<u32, Failure>>,
+    ) -> Result<(), Error> {
         let start = &from.state;
         let reach = start.end_of_step.map_or(f64::INFINITY, |end| (end - start.time).high.abs());
         let mut trial = Trial::new(start, from.plan.clone(), reach);
-        self.look_ahead(&mut trial)?;
+        match attempted {
+            Some(_) => trial.plan.memory = to.plan.memory.clone(),
+            None => self.look_ahead(&mut trial)?,
+        }
         loop {
             let choice = trial.choice();
             if trial.rejections == MOST_ATTEMPTS || Progress::is_lost(choice.h, start.time.high - self.origin) {
@@ -165,7 +208,7 @@ impl<'h> Stepper<'h> {
             }
             let iterations_before = self.space.work.iterations;
             let was_cut = trial.is_cut();
-            let verdict = match self.solve(&mut trial, &mut to.state)? {
+            let verdict = match attempted.take().map_or_else(|| self.solve(&mut trial, &mut to.state), Ok)? {
                 Ok(iterations) => self.review(&mut trial, &mut to.state, iterations),
                 Err(failure) => Err(Rejection::Unsolved(failure)),
             };
@@ -182,7 +225,7 @@ impl<'h> Stepper<'h> {
                 });
             }
             match verdict {
-                Ok(finding) => return self.commit(trial, to, (&finding, was_cut), goal),
+                Ok(finding) => return self.commit(trial, to, &finding, was_cut, goal),
                 Err(rejection) => self.revise(&mut trial, &from.plan, &mut to.state, &rejection)?,
             }
         }
@@ -235,6 +278,11 @@ impl<'h> Stepper<'h> {
     /// Gets the tables and the memory for `k` ready, and puts those tables first.
     #[inline(always)]
     fn prepare(&mut self, k: usize, avoids_ends: bool) -> Result<(), Error> {
+        if self.prepared == Some((k, avoids_ends)) { Ok(()) } else { self.prepare_anew(k, avoids_ends) }
+    }
+
+    #[cold]
+    fn prepare_anew(&mut self, k: usize, avoids_ends: bool) -> Result<(), Error> {
         let nodes = if avoids_ends { &Nodes::Gauss } else { &self.settings.nodes };
         let known = self.tables.iter().position(|tables| tables.k == k && tables.method.nodes() == nodes);
         let position = known.unwrap_or(self.tables.len());
@@ -244,12 +292,12 @@ impl<'h> Stepper<'h> {
             self.tables.push(tables);
         }
         self.tables.swap(0, position);
+        self.prepared = Some((k, avoids_ends));
         Ok(())
     }
 
     /// Before the first attempt: lets go of kinks that no longer hold, and cuts the step where the
     /// predictor shows that a guard would. A step across a kink may not even converge.
-    #[inline(always)]
     fn look_ahead(&mut self, trial: &mut Trial) -> Result<(), Error> {
         let Some(survey) = &mut self.survey else { return Ok(()) };
         let system = &mut self.space.system;
@@ -270,7 +318,6 @@ impl<'h> Stepper<'h> {
     }
 
     /// Solves the next attempt, and gives its iterations or why it failed.
-    #[inline(always)]
     fn solve(&mut self, trial: &mut Trial, to: &mut StepState) -> Result<Result<u32, Failure>, Error> {
         match self.solve_once(trial, to)? {
             Ok(iterations) if self.invariants.is_some() => Ok(self.conserve(trial, to)?.map(|()| iterations)),
@@ -278,17 +325,11 @@ impl<'h> Stepper<'h> {
         }
     }
 
-    #[inline(always)]
     fn solve_once(&mut self, trial: &mut Trial, to: &mut StepState) -> Result<Result<u32, Failure>, Error> {
         let choice = trial.choice();
         let from = trial.from;
         self.prepare(choice.k, trial.avoids_ends)?;
-        let envelope = match () {
-            () if trial.within.is_some() => Envelope::None,
-            () if self.settings.needs_tail() => Envelope::All,
-            () if self.fixed_step.is_none() || counts_terms(from) => Envelope::Head,
-            () => Envelope::None,
-        };
+        let envelope = if trial.within.is_some() { Envelope::Head } else { self.envelope };
         let attempt = Attempt {
             from,
             h: choice.h,
@@ -298,50 +339,71 @@ impl<'h> Stepper<'h> {
             rejected: trial.rejected.take().filter(|length| choice.h.abs() <= length.abs()),
             probe: trial.probe(),
             envelope,
-            leniency: self.settings.leniency(),
-            is_resolved: self.settings.is_adaptive() && self.settings.is_strict(),
+            leniency: self.leniency,
+            is_resolved: self.is_resolved,
             is_full: trial.within.is_none(),
             is_filtered: self.is_filtered,
         };
-        to.scales.copy_from(&trial.within.unwrap_or(from).scales);
-        to.last = choice;
-        to.avoids_ends = trial.avoids_ends;
-        to.time = from.time + choice.h;
-        to.steps = from.steps + 1;
+        to.begin_attempt(from, &trial.within.unwrap_or(from).scales, choice, trial.avoids_ends);
         match self.solvers.solve(&attempt, &mut trial.plan.memory, &mut self.space, to) {
             Err(Failure::Interrupted) => Err(Error::Interrupted),
             solved => Ok(solved),
         }
     }
 
+    /// Judges the accuracy of a solved attempt, and lets `control` plan the next. If the attempt is good, this sets how
+    /// many of its coefficients the next step extrapolates. `roughness` is that of the roughest argument in H.
+    #[inline(always)]
+    fn judge(
+        &self,
+        control: &mut Controller,
+        from: &StepState,
+        to: &mut StepState,
+        iterations: u32,
+        roughness: f64,
+    ) -> Option<Rejection> {
+        let system = self.system();
+        let spectrum = self.space.spectrum(&self.tables[0]).with_roughness(roughness);
+        // In second-order form an iteration does the work of two, and far longer steps converge than are good for round-off.
+        let iterations = if system.form.is_second_order() { iterations + iterations / 2 } else { iterations };
+        let outcome = Outcome { h: to.last.h, spectrum, iterations, is_guarded: system.lists_arguments() };
+        let rejection =
+            control.judge(&self.settings, &self.criteria, &outcome, || system.jacobian_obstacle().is_none());
+        to.predictor_terms = if counts_terms(from) { outcome.spectrum.useful_terms() } else { from.predictor_terms };
+        rejection
+    }
+
+    /// The roughness of the arguments in H, if the stages of a fixed-point iteration show that all are clear.
+    #[inline(always)]
+    fn glance(&mut self, from: &StepState, to: &StepState) -> Option<f64> {
+        let Some(survey) = &mut self.survey else { return Some(0.0) };
+        let (system, stages) = self.space.system_and_stages();
+        survey.glance(system, [from, to], self.tables[0].outlook.as_ref()?, stages)
+    }
+
+    #[inline(always)]
+    fn loses_energy(&mut self, from: &StepState, to: &StepState) -> bool {
+        self.energy_check.as_mut().is_some_and(|check| check.fails(&mut self.space.system, from, to))
+    }
+
     /// Judges and guards a solved attempt. The arguments come first: the errors of a step across a kink
     /// or a wall would mislead the controller.
-    #[inline(always)]
     fn review(&mut self, trial: &mut Trial, to: &mut StepState, iterations: u32) -> Result<Finding, Rejection> {
-        let path = Path::within(trial.from, to, to.last.h, self.settings.s);
-        let finding = self.survey_arguments(trial, &path)?;
-
+        let (from, s) = (trial.from, self.settings.s);
+        let has_stages = self.is_smooth && to.last.solver == Solver::FixedPoint && trial.plan.rest.is_none();
+        let finding = match has_stages.then(|| self.glance(from, to)).flatten() {
+            Some(roughness) => Finding::clear(roughness),
+            None => self.survey_arguments(trial, &Path::within(from, to, to.last.h, s))?,
+        };
         let mut control = trial.plan.control;
-        let is_guarded = self.system().lists_arguments();
-        let spectrum = self.space.spectrum(&self.tables[0]).with_roughness(finding.roughness);
-        // In second-order form an iteration does the work of two, and far longer steps converge than are good for round-off.
-        let iterations = if self.system().form.is_second_order() { iterations + iterations / 2 } else { iterations };
-        let outcome = Outcome { h: path.h, spectrum, iterations, is_guarded };
-        if let Some(rejection) = control.judge(&self.settings, &outcome, || self.system().jacobian_obstacle().is_none())
-        {
+        if let Some(rejection) = self.judge(&mut control, from, to, iterations, finding.roughness) {
             trial.plan.control = control;
             return Err(rejection);
         }
-        let known_terms = self.settings.s.next_multiple_of(LANES).min(self.tables[0].spectrum_len);
-        let terms = if counts_terms(trial.from) {
-            outcome.spectrum.useful_terms(known_terms)
-        } else {
-            trial.from.predictor_terms
-        };
-
-        if self.energy_check.as_mut().is_some_and(|check| check.fails(&mut self.space.system, trial.from, to)) {
+        if self.loses_energy(from, to) {
             return Err(Rejection::Energy);
         }
+        let path = Path::within(from, to, to.last.h, s);
         if let Some(check) = self.force_check.as_mut().filter(|_| path.h.abs() > trial.plan.floor()) {
             let (system, forces) = self.space.system_and_forces();
             if check.fails(system, &path, forces, trial.force_cuts) {
@@ -349,11 +411,9 @@ impl<'h> Stepper<'h> {
             }
         }
         trial.plan.control = control;
-        to.predictor_terms = if finding.ends_on_switch { 0 } else { terms };
         Ok(finding)
     }
 
-    #[inline(always)]
     fn survey_arguments(&mut self, trial: &mut Trial, path: &Path) -> Result<Finding, Rejection> {
         let Some(survey) = &mut self.survey else { return Ok(Finding::default()) };
         let system = &mut self.space.system;
@@ -378,12 +438,12 @@ impl<'h> Stepper<'h> {
         Ok(finding)
     }
 
-    #[inline(always)]
     fn commit(
         &mut self,
         trial: Trial,
         to: &mut Position,
-        (finding, was_cut): (&Finding, bool),
+        finding: &Finding,
+        was_cut: bool,
         goal: Option<f64>,
     ) -> Result<(), Error> {
         let from = trial.from;
@@ -404,6 +464,16 @@ impl<'h> Stepper<'h> {
         if self.invariants.is_some() {
             self.note_lapse(from.time.high);
         }
+        to.plan = trial.plan;
+        self.hand_on(from, to, finding, was_cut);
+        Ok(())
+    }
+
+    /// Completes the state and the plan of a step that is good.
+    #[inline(always)]
+    fn hand_on(&self, from: &StepState, to: &mut Position, finding: &Finding, was_cut: bool) {
+        let Position { state, plan } = to;
+        let h = state.last.h;
         state.ends_on_switch = finding.ends_on_switch;
         state.touches_singularity = finding.touches_singularity;
         state.end_of_step = None;
@@ -416,13 +486,15 @@ impl<'h> Stepper<'h> {
                 state.time = end;
             }
         }
-        to.plan = trial.into_next_plan(h, was_cut && !finding.ends_on_switch);
-        to.plan.control.relax(&self.settings);
-        to.plan.memory.renew_seed(state);
+        // Away from a critical point, the steps grow as fast as they have shrunk towards it.
+        plan.limit = if was_cut && !finding.ends_on_switch { GROWTH_AFTER_A_CUT * h.abs() } else { f64::INFINITY };
+        plan.longest = larger(h.abs(), plan.longest);
+        plan.control.relax(&self.settings);
+        plan.memory.renew_seed(state);
         if finding.ends_on_switch {
-            to.plan.control.search_anew(to.plan.longest);
+            state.predictor_terms = 0;
+            plan.control.search_anew(plan.longest);
         }
-        Ok(())
     }
 }
 

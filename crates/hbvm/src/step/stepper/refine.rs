@@ -22,8 +22,8 @@ const NEGLIGIBLE: f64 = -45.0;
 const AGREEMENT: f64 = 256.0 * f64::EPSILON;
 /// The polynomial's round-off is that of its largest values, so they may be only so many times those of the start.
 const LARGEST_GROWTH: f64 = 8.0;
-/// log₂ of the factor by which the iteration may stop short of a step's. Its error does not add up.
-const LENIENCY: f64 = 11.0;
+/// The factor by which the iteration may stop short of a step's. Its error does not add up.
+const LENIENCY: f64 = 2048.0;
 
 impl Stepper<'_> {
     /// The degree of a refined step, if the run has such steps.
@@ -31,7 +31,7 @@ impl Stepper<'_> {
         let s = self.settings.s;
         let is_worth_it = self.settings.is_strict() && self.system().form.rows() <= MOST_ROWS;
         (is_worth_it && (LEAST_DEGREE..=LARGEST_S / 2).contains(&s))
-            .then(|| (2 * s + 1).next_multiple_of(LANES).min(LARGEST_S))
+            .then(|| (2 * s).max(2 * LEAST_DEGREE + 1).next_multiple_of(LANES))
     }
 
     /// Refines the step from `from` to `to`, and tells whether the polynomial in `refined` is good to round-off.

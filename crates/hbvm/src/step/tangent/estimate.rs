@@ -29,7 +29,7 @@ pub(super) fn growth(problem: &Problem, end: &[f64], sizes: ByGroup) -> f64 {
 pub(super) struct Estimate {
     /// For each group and degree, the most that a coefficient adds to a stage.
     envelopes: [Vec<Lanes>; 2],
-    relative: Vec<Lanes>,
+    logarithms: Vec<f64>,
 }
 
 impl Estimate {
@@ -43,7 +43,7 @@ impl Estimate {
         coefficients: &mut Vec<Lanes>,
     ) {
         let (tables, rows) = (problem.tables, stages.rows);
-        let forces = Input::new(&stages.forces, tables.blocks, 2 * rows);
+        let forces = Input::new(&stages.arrays.forces, tables.blocks, 2 * rows);
         coefficients.resize(tables.blocks * rows, Lanes::ZERO);
         for (envelope, group) in self.envelopes.iter_mut().zip(groups(problem.system.form)) {
             envelope.resize(tables.blocks, Lanes::ZERO);
@@ -52,7 +52,7 @@ impl Estimate {
                 for row in group.clone() {
                     let found = tables.spectrum.rounded(cpu, block, forces, rows + row);
                     found.store(&mut coefficients[block * rows + row]);
-                    largest = largest.max((found * stages.scales[rows + row]).abs());
+                    largest = largest.max((found * stages.arrays.gains[rows + row].scale).abs());
                 }
                 largest.store(envelope);
             }
@@ -63,16 +63,13 @@ impl Estimate {
     pub(super) fn error(&mut self, problem: &Problem, sizes: ByGroup, noise: ByGroup) -> f64 {
         let tables = problem.tables;
         let weights = sizes.map(|size| 1.0 / (size + TINY));
-        self.relative.clear();
-        self.relative.extend((0..tables.blocks).map(|block| {
-            Lanes::from_fn(|lane| {
-                let of = |group: usize| {
-                    (self.envelopes[group][block].0[lane] - NOISE_MARGIN * noise[group]) * weights[group]
-                };
-                larger(larger(of(0), of(1)), 0.0)
-            })
-        }));
-        let spectrum = Spectrum::new(&self.relative, tables.spectrum_len);
+        self.logarithms.clear();
+        for (first, second) in self.envelopes[0].iter().zip(&self.envelopes[1]) {
+            let relative = |group: usize, size: f64| (size - NOISE_MARGIN * noise[group]) * weights[group];
+            let largest = Lanes::from_fn(|lane| larger(relative(0, first.0[lane]), relative(1, second.0[lane])));
+            self.logarithms.extend(largest.0.map(|size| log2(larger(size, 0.0))));
+        }
+        let spectrum = Spectrum::new(&self.logarithms[..tables.spectrum_len]);
         larger(spectrum.step_error(tables.method.s()), spectrum.tail(tables.k).tail_error(tables.k))
     }
 }

@@ -3,99 +3,33 @@
 use super::stages::{ByGroup, Move, Problem, Stages, drift, groups};
 use crate::error::Failure;
 use crate::method::legendre;
-use crate::model::Turn;
 use crate::numeric::simd::{Cpu, LANES, Lanes, Simd, dispatch};
-use crate::numeric::{Input, Product};
-use std::ops::Range;
+use crate::numeric::{Input, Renewal};
 use std::sync::LazyLock;
 
 static FIRST_XI: LazyLock<f64> = LazyLock::new(|| legendre::xi(1).high);
 
-#[derive(Default)]
-pub(super) struct FixedPoint {
-    /// The coefficients, if the method has so many nodes that the product goes through them.
-    projected: Vec<Lanes>,
-}
-
-impl FixedPoint {
-    /// It leaves the forces at the converged stages.
-    pub(super) fn solve(&mut self, problem: &Problem, stages: &mut Stages) -> Result<(u32, ByGroup), Failure> {
-        dispatch!(cpu => set_base(cpu, problem, stages));
-        let outcome = match problem.tables.blocks {
-            1 => dispatch!(cpu => self.converge::<_, 1>(cpu, problem, stages)),
-            _ => dispatch!(cpu => self.converge::<_, 0>(cpu, problem, stages)),
-        };
+/// It returns the iterations and the sizes of the stages, and leaves the forces at the converged stages.
+pub(super) fn solve(problem: &Problem, stages: &mut Stages) -> Result<(u32, ByGroup), Failure> {
+    dispatch!(cpu => set_base(cpu, problem, stages));
+    let groups = groups(problem.system.form);
+    let takes_turns = problem.system.takes_turns();
+    let outcome = stages.converge(problem, |stages| {
+        let mut moved = Move::default();
         stages.evaluate();
-        outcome
-    }
-
-    #[inline(always)]
-    fn converge<S: Simd, const BLOCKS: usize>(
-        &mut self,
-        cpu: Cpu<S>,
-        problem: &Problem,
-        stages: &mut Stages,
-    ) -> Result<(u32, ByGroup), Failure> {
-        let groups = groups(problem.system.form);
-        let takes_turns = problem.system.turns() != [Turn::Whole];
-        stages.converge(
-            problem,
-            #[inline(always)]
-            |stages| {
-                let mut moved = Move::default();
+        for (group, rows) in groups.iter().enumerate().rev().filter(|group| !group.1.is_empty()) {
+            if takes_turns && group == 0 {
                 stages.evaluate();
-                for (group, rows) in groups.iter().enumerate().rev().filter(|group| !group.1.is_empty()) {
-                    if takes_turns && group == 0 {
-                        stages.evaluate();
-                    }
-                    [moved.corrections[group], moved.sizes[group]] =
-                        self.sweep::<S, BLOCKS>(cpu, problem, stages, rows);
-                }
-                moved
-            },
-        )
-    }
-
-    /// Computes some rows of the stages from the forces, and gives the largest correction and the largest stage.
-    #[inline(always)]
-    fn sweep<S: Simd, const BLOCKS: usize>(
-        &mut self,
-        cpu: Cpu<S>,
-        problem: &Problem,
-        stages: &mut Stages,
-        rows: &Range<usize>,
-    ) -> [f64; 2] {
-        let tables = problem.tables;
-        let blocks = tables.width::<BLOCKS>();
-        let stride = 2 * stages.rows;
-        let rows = stages.rows + rows.start..stages.rows + rows.end;
-        let mut input = Input::new(&stages.forces, blocks, stride);
-        if BLOCKS == 0 && !tables.is_direct {
-            let width = tables.method.s().div_ceil(LANES);
-            self.projected.resize(width * stride, Lanes::ZERO);
-            for block in 0..width {
-                for row in rows.clone() {
-                    tables.projection.rounded(cpu, block, input, row).store(&mut self.projected[block * stride + row]);
-                }
             }
-            input = Input::new(&self.projected, width, stride);
+            let rows = stages.rows + rows.start..stages.rows + rows.end;
+            let measured = problem.tables.sweep.run(&mut stages.arrays.rows(), rows, Renewal::MeasureWithSize);
+            moved.corrections[group] = measured.correction;
+            moved.sizes[group] = measured.size;
         }
-        let arrays = [&mut *stages.base, &mut *stages.values];
-        let product = Product { tiles: tables.stages.tiles(), blocks, input, arrays, numbers: [&stages.scales] };
-        let [mut correction, mut size] = [cpu.splat(0.0); 2];
-        product.each_of::<S, BLOCKS>(
-            cpu,
-            rows,
-            #[inline(always)]
-            |sum, [base, old], [scale]| {
-                let stage = sum.mul_add(cpu.splat(scale), base);
-                correction = correction.max((stage - old).abs());
-                size = size.max(stage.abs());
-                [None, Some(stage)]
-            },
-        );
-        [correction.largest(), size.largest()]
-    }
+        moved
+    });
+    stages.evaluate();
+    outcome
 }
 
 /// Sets the base to z₀, or to δq₀ + c·hMδp₀ and what a change of the masses adds. The stages start there.
@@ -113,8 +47,8 @@ fn set_base<S: Simd>(cpu: Cpu<S>, problem: &Problem, stages: &mut Stages) {
                 base = base + impulse * (h * change);
             }
             let place = stages.place(block, row);
-            base.store(&mut stages.base[place]);
-            base.store(&mut stages.values[place]);
+            base.store(&mut stages.arrays.base[place]);
+            base.store(&mut stages.arrays.stages[place]);
         }
     }
 }

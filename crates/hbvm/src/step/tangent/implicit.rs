@@ -65,10 +65,10 @@ impl Implicit {
             for (block, row) in rows.flat_map(|row| (0..tables.blocks).map(move |block| (block, row))) {
                 let place = stages.place(block, row);
                 let stage = tables.integrals.rounded(cpu, block, gamma, row) * problem.span.h() + problem.start[row];
-                let correction = (stage - cpu.load(&stages.values[place])).abs().largest();
+                let correction = (stage - cpu.load(&stages.arrays.stages[place])).abs().largest();
                 moved.corrections[group] = larger(correction, moved.corrections[group]);
                 moved.sizes[group] = larger(stage.abs().largest(), moved.sizes[group]);
-                stage.store(&mut stages.values[place]);
+                stage.store(&mut stages.arrays.stages[place]);
             }
         }
         moved
@@ -81,7 +81,7 @@ impl Implicit {
         let Self { gamma, residual, corrector, .. } = self;
         let (s, rows) = (tables.method.s(), stages.rows);
         let first = system.form.first_driven();
-        let forces = Input::new(&stages.forces, tables.blocks, 2 * rows);
+        let forces = Input::new(&stages.arrays.forces, tables.blocks, 2 * rows);
         let mut projected = Lanes::ZERO;
         for (block, row) in (0..s.div_ceil(LANES)).flat_map(|block| (0..rows).map(move |row| (block, row))) {
             tables.projection.rounded(cpu, block, forces, rows + row).store(&mut projected);

@@ -5,7 +5,7 @@ use crate::interrupt::Interrupt;
 use crate::linear::JacobianPoint;
 use crate::model::{Blocks, Form, Linearisation, ParamChange, System, moves_params};
 use crate::numeric::simd::{LANES, Lanes, dispatch};
-use crate::numeric::{Input, Staggered, TINY, jitter, larger, magnitude};
+use crate::numeric::{Arrays, Gain, Input, TINY, jitter, larger, magnitude};
 use crate::step::solve::{Convergence, NEAR_ROUNDING, Verdict};
 use crate::step::state::StepState;
 use crate::step::tables::Tables;
@@ -70,29 +70,14 @@ pub(super) struct Stages {
     pub(super) linearisation: Linearisation,
     pub(super) rows: usize,
     pub(super) times: Vec<Lanes>,
-    /// The orbit's stages, and the tangent's.
-    pub(super) values: Staggered,
-    /// f_θ, and the whole of the tangent's derivative.
-    pub(super) forces: Staggered,
-    /// Spare; and the part of the tangent's stages that the iteration does not change.
-    pub(super) base: Staggered,
-    /// Spare; and the factor of the forces in the stages, which is h or h²mᵢ.
-    pub(super) scales: Vec<f64>,
+    /// The first halves of the stages and of the forces are the orbit's stages and f_θ; those of the rest are spare.
+    pub(super) arrays: Arrays,
     has_forcing: bool,
 }
 
 impl Stages {
     pub(super) fn new(linearisation: Linearisation, rows: usize) -> Self {
-        Self {
-            linearisation,
-            rows,
-            times: Vec::new(),
-            values: Staggered::default(),
-            forces: Staggered::default(),
-            base: Staggered::default(),
-            scales: vec![0.0; 2 * rows],
-            has_forcing: false,
-        }
+        Self { linearisation, rows, times: Vec::new(), arrays: Arrays::new(2 * rows), has_forcing: false }
     }
 
     /// Where a row of the tangent lies in the arrays.
@@ -103,7 +88,12 @@ impl Stages {
 
     #[inline(always)]
     fn blocks(&mut self) -> (&mut Linearisation, Blocks<'_>) {
-        let blocks = Blocks { times: &self.times, rows: 2 * self.rows, states: &self.values, forces: &mut self.forces };
+        let blocks = Blocks {
+            times: &self.times,
+            rows: 2 * self.rows,
+            states: &self.arrays.stages,
+            forces: &mut self.arrays.forces,
+        };
         (&mut self.linearisation, blocks)
     }
 
@@ -112,22 +102,20 @@ impl Stages {
         let (form, rows) = (system.form, self.rows);
         let h = span.h();
         let from = span.from;
-        if self.values.len() < 2 * rows * tables.blocks {
-            for (rank, lanes) in (1..).zip([&mut self.values, &mut self.forces, &mut self.base]) {
-                *lanes = Staggered::zeros(2 * rows * tables.blocks, rank);
-            }
+        if self.arrays.stages.len() < 2 * rows * tables.blocks {
+            self.arrays.allocate(tables.blocks);
         }
         self.times.clear();
         let time_of = |node: f64| from.time.high + node.mul_add(h, from.time.low);
         self.times.extend(tables.nodes.iter().map(|nodes| Lanes(nodes.high.0.map(time_of))));
-        for (row, scale) in self.scales[rows..].iter_mut().enumerate() {
-            *scale = h * form.lever(row, h);
+        for (row, gain) in self.arrays.gains[rows..].iter_mut().enumerate() {
+            *gain = Gain { scale: h * form.lever(row, h), weight: 1.0 };
         }
         let gamma = Input::new(span.coefficients, tables.method.s().div_ceil(LANES), rows);
         dispatch!(cpu => for (block, nodes) in tables.nodes.iter().enumerate() {
-            for (row, stage) in self.values[2 * block * rows..][..rows].iter_mut().enumerate() {
+            for (row, stage) in self.arrays.stages[2 * block * rows..][..rows].iter_mut().enumerate() {
                 let drift = cpu.load(&nodes.high) * drift(form, h, &from.y, row);
-                let way = tables.expansion.rounded(cpu, block, gamma, row) * self.scales[rows + row] + drift;
+                let way = tables.expansion.rounded(cpu, block, gamma, row) * self.arrays.gains[rows + row].scale + drift;
                 (way + from.compensation[row] + from.y[row]).store(stage);
             }
         });
@@ -141,7 +129,7 @@ impl Stages {
         if self.has_forcing {
             let (linearisation, blocks) = self.blocks();
             linearisation.by_params(problem.system, problem.params, blocks);
-            for block in self.forces.chunks_exact_mut(2 * self.rows).take(self.times.len()) {
+            for block in self.arrays.forces.chunks_exact_mut(2 * self.rows).take(self.times.len()) {
                 block.copy_within(self.rows.., 0);
             }
         } else {
@@ -160,7 +148,7 @@ impl Stages {
         let (linearisation, blocks) = self.blocks();
         linearisation.times(blocks);
         if self.has_forcing {
-            dispatch!(cpu => for block in self.forces.chunks_exact_mut(2 * self.rows).take(self.times.len()) {
+            dispatch!(cpu => for block in self.arrays.forces.chunks_exact_mut(2 * self.rows).take(self.times.len()) {
                 let (forcing, forces) = block.split_at_mut(self.rows);
                 for (force, forcing) in forces.iter_mut().zip(forcing) {
                     cpu.add(force, cpu.load(forcing));
@@ -174,13 +162,15 @@ impl Stages {
     #[cold]
     pub(super) fn noise(&mut self, form: Form) -> ByGroup {
         let tangent = self.rows..2 * self.rows;
-        let kept = self.values[tangent.clone()].to_vec();
-        for (row, lanes) in self.values[tangent.clone()].iter_mut().enumerate() {
+        let kept = self.arrays.stages[tangent.clone()].to_vec();
+        for (row, lanes) in self.arrays.stages[tangent.clone()].iter_mut().enumerate() {
             *lanes = Lanes::from_fn(|lane| lanes.0[lane] * jitter((row * LANES + lane) as u64));
         }
         self.evaluate();
-        self.values[tangent].copy_from_slice(&kept);
-        let of_row = |row: usize| self.scales[self.rows + row].abs() * magnitude(&self.forces[self.rows + row]);
+        self.arrays.stages[tangent].copy_from_slice(&kept);
+        let of_row = |row: usize| {
+            self.arrays.gains[self.rows + row].scale.abs() * magnitude(&self.arrays.forces[self.rows + row])
+        };
         groups(form).map(|rows| rows.map(of_row).fold(0.0, larger))
     }
 
@@ -191,7 +181,7 @@ impl Stages {
         problem: &Problem,
         mut iterate: impl FnMut(&mut Self) -> Move,
     ) -> Result<(u32, ByGroup), Failure> {
-        let mut convergence = Convergence::new(problem.tables.method.s(), false, LENIENCY);
+        let mut convergence = Convergence::new(problem.tables.method.s(), LENIENCY);
         loop {
             problem.interrupt.check()?;
             let moved = iterate(self);

@@ -1,7 +1,7 @@
 //! Takes tangents over a step of the orbit, one by one.
 
 use super::estimate::{Estimate, growth};
-use super::fixed_point::{self, FixedPoint};
+use super::fixed_point;
 use super::implicit::Implicit;
 use super::stages::{ByGroup, Problem, Span, Stages};
 use crate::error::Failure;
@@ -33,7 +33,6 @@ pub(crate) struct Quality {
 /// The solvers, and where a Jacobian has been taken for the present step.
 #[derive(Default)]
 struct Solvers {
-    fixed_point: FixedPoint,
     implicit: Option<Box<Implicit>>,
     fresh_point: Option<Arc<JacobianPoint>>,
 }
@@ -124,7 +123,7 @@ impl TangentStepper {
         if solver == Solver::FixedPoint {
             if !tables.spectrum_is_projection {
                 heads.resize(stages.rows, Lanes::ZERO);
-                let forces = Input::new(&stages.forces, tables.blocks, 2 * stages.rows);
+                let forces = Input::new(&stages.arrays.forces, tables.blocks, 2 * stages.rows);
                 dispatch!(cpu => for (row, head) in heads.iter_mut().enumerate() {
                     tables.projection.rounded(cpu, 0, forces, stages.rows + row).store(head);
                 });
@@ -168,7 +167,7 @@ impl Solvers {
         end: &mut [f64],
     ) -> Result<(u32, ByGroup), Failure> {
         if solver == Solver::FixedPoint {
-            return self.fixed_point.solve(problem, stages);
+            return fixed_point::solve(problem, stages);
         }
         let from = problem.span.from;
         let fresh = || Arc::new(JacobianPoint { t: from.time.high, y: from.y.clone() });

@@ -30,8 +30,9 @@ impl Sink for Files<'_> {
     }
 
     #[inline]
-    fn row(&mut self, row: &[f64]) -> Result<()> {
-        self.rows[0].as_mut().map_or(Ok(()), |trajectory| trajectory.write(None, row))
+    fn rows(&mut self, rows: &[f64], width: usize) -> Result<()> {
+        let Some(trajectory) = &mut self.rows[0] else { return Ok(()) };
+        rows.chunks(width).try_for_each(|row| trajectory.write(None, row))
     }
 
     fn event(&mut self, name: &str, row: &[f64]) -> Result<()> {
@@ -55,6 +56,10 @@ impl Sink for Files<'_> {
             }
             self.note.written_to = written_to;
         }
+    }
+
+    fn is_tracing(&self) -> bool {
+        self.trace.is_some()
     }
 
     fn has_moved(&mut self, integrator: &mut Integrator) -> Result<()> {
