@@ -43,7 +43,10 @@ fn long_runs_reach_the_limits_without_overflow() {
     let mean = sample.iter().sum::<f64>() / sample.len() as f64;
     let chaotic = chaos(&henon_heiles(-0.25), |run| run.until(1e5).lyapunov().megno().sali());
     assert_close(&chaotic.lyapunov, &[mean, 0.0, 0.0, -mean], 0.25, "chaotic");
-    assert_close(&[chaotic.megno.unwrap()], &[mean * 1e5 / 2.0], 0.25, "chaotic");
+    // One orbit may stick to an island for much of its time, so this takes a sample too.
+    let megnos =
+        [-0.25, -0.2501, -0.2502].map(|y| chaos(&henon_heiles(y), |run| run.until(1e5).megno()).megno.unwrap());
+    assert_close(&[megnos.iter().sum::<f64>() / 3.0], &[mean * 1e5 / 2.0], 0.25, megnos);
     assert!(chaotic.sali == Some(0.0) && chaotic.lyapunov.iter().sum::<f64>().abs() < 1e-13);
     let megno = chaos(&example("kepler"), |run| run.until(2000.0).megno()).megno.unwrap();
     assert!((megno - 2.0).abs() < 0.05, "{megno}");

@@ -192,3 +192,39 @@ proptest! {
         assert_close(&reached, &expected, 1e-14, (formula, size, scene));
     }
 }
+
+#[test]
+fn a_stiff_wall_at_0_keeps_the_energy_after_a_long_flight() {
+    for stiffness in ["1e14", "3e16", "4.8e18", "1e24"] {
+        let wall = model(&format!("H = (px^2 + py^2)/2 + {stiffness}*min(x, 0)^2; init x = 6, px = -8, y = 5, py = 1"));
+        let summary = run(&wall, |run| run.until(1.5));
+        assert_close(&summary.state[2..], &[8.0, 1.0], 1e-14, stiffness);
+    }
+}
+
+/// The places and widths of narrow features, evenly spread.
+fn narrow_features() -> impl Iterator<Item = (f64, f64)> {
+    (1..=60).map(f64::from).map(|i| ((7.0 * i).sin(), 10_f64.powf((11.0 * i).sin() - 7.0)))
+}
+
+#[test]
+fn a_pair_of_zeros_is_found_at_a_sharp_turn_in_a_long_step() {
+    for (place, width) in narrow_features() {
+        let gate =
+            model(&format!("H = (p^2 + q^2)/2; event gate = ((q - {place})/{width:e})^2 - 1; init q = 3, p = -4"));
+        for s in [10, 12, 14] {
+            assert_eq!(Integrator::builder(&gate).s(s).until(1.4).build().unwrap().events().count(), 2, "{place} {s}");
+        }
+    }
+}
+
+#[test]
+fn a_narrow_step_far_from_0_costs_no_more_energy_than_its_rounding() {
+    for (place, width) in narrow_features() {
+        let text = format!("H = p^2/2 + q - 4*tanh((q - {place})/{width:e}); init q = {place} + 6, p = -8");
+        let energy = run(&model(&text), |run| run.until(1.3)).energy;
+        // The steepest force, times the spacing of the positions there.
+        let rounding = 4.0 / width * f64::EPSILON * place.abs();
+        assert!((energy.end - energy.start).abs() < 64.0 * rounding, "{text}: {energy:?}");
+    }
+}

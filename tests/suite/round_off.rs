@@ -56,6 +56,13 @@ fn decimal_coefficients_do_not_drift() {
 }
 
 #[test]
+fn a_decimal_coupling_of_the_momenta_does_not_drift() {
+    let pair = model("H = (p1^2 + p2^2)/2 - 0.3*p1*p2 + q1^2 + q1^4 + q2^2 + q2^4; init q1 = 0.4, q2 = -0.1");
+    let (bias, spread) = statistics(&pair, 20_000, |run| run);
+    assert!(bias.abs() < 3.0 && spread < 1.0, "{bias} {spread}");
+}
+
+#[test]
 fn a_constant_is_added_without_bias_where_the_motion_cannot_be_reversed() {
     // ∂H/∂p is x + μ, and taking x and μ away again is exact.
     let shifted = model("param mu = 0.01215; H = (x + mu)*px + px^4");

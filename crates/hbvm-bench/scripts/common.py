@@ -18,6 +18,7 @@ Json = dict[str, Any]
 
 ROOT = Path(__file__).resolve().parents[3]
 RELEASE = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "release"
+LAST_RELEASE = "c7b146b"
 REFERENCE: Json = json.loads((ROOT / "tests/data/reference.json").read_text())
 
 
@@ -49,6 +50,23 @@ def seconds_compiling_anew(model: str, *flags: object) -> float:
     """The time before a run's first step, with no kernel in the cache."""
     with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, HBVM_CACHE=cache):
         return float(hbvmc("run", model, "--steps", 0, *flags)["seconds"]["compile"])
+
+
+def sources_of_release(commit: str) -> Path:
+    """A folder with that release, from the git history."""
+    folder = RELEASE.parent / f"release-{commit}"
+    if not (folder / "Cargo.toml").exists():
+        folder.mkdir(exist_ok=True)
+        archive = subprocess.run(["git", "-C", ROOT, "archive", commit], check=True, capture_output=True)
+        subprocess.run(["tar", "-xC", folder], input=archive.stdout, check=True)
+    return folder
+
+
+def command_of_release(commit: str) -> Path:
+    folder = sources_of_release(commit)
+    places = ["--manifest-path", folder / "Cargo.toml", "--target-dir", folder / "target"]
+    output_of("cargo", "build", "--release", "-p", "hbvmc", *places)
+    return folder / "target/release/hbvmc"
 
 
 def use_one_core() -> None:

@@ -46,6 +46,7 @@ RUNS = [
     Run("double_pendulum"),
     Run("galaxy"),
     Run("three_body_rotating"),
+    Run("triatomic"),
     Run("cases/rounded_constants"),
     Run("cases/rounded_structure"),
     Run("henon_heiles", "-s 4 --step 0.5 --solver newton"),

@@ -11,7 +11,7 @@ from typing import Any
 
 import heyoka
 import numpy as np
-from common import REFERENCE, RELEASE, best_times, hbvmc, model_path, output_of, publish, table, use_one_core
+from common import REFERENCE, RELEASE, Vector, best_times, hbvmc, model_path, output_of, publish, table, use_one_core
 from peers import Heyoka, end_time, equations, position_error
 from race import ours
 
@@ -65,25 +65,26 @@ def section(folder: Path) -> Job:
     )
 
 
-def ensemble(folder: Path) -> Job:
-    count, until, path = 1000, 1000.0, folder / "starts.csv"
-    starts = np.tile(START, (count, 1))
-    starts[:, 2] = np.linspace(0.2, 0.4, count)
-    np.savetxt(path, starts[:, 2], header="px", comments="")
+def ensemble(folder: Path, model: str, name: str, values: Vector, until: float) -> Job:
+    """The members start with these values of one variable."""
+    path = folder / f"{model}.csv"
+    np.savetxt(path, values, header=name, comments="")
+    starts = np.tile(np.array(REFERENCE[model]["start"], dtype=float), (len(values), 1))
+    starts[:, hbvmc("explain", model)["names"].index(name)] = values
     size = max(8, heyoka.recommended_simd_size())
-    batch = heyoka.taylor_adaptive_batch(equations(MODEL), starts[:size].T.copy())
+    batch = heyoka.taylor_adaptive_batch(equations(model), starts[:size].T.copy())
 
     def in_batches() -> float:
         started = time.perf_counter()
-        for members in starts.reshape(-1, size, len(START)):
+        for members in starts.reshape(-1, size, starts.shape[1]):
             batch.set_time(0.0)
             batch.state[:] = members.T
             batch.propagate_until(until)
         return time.perf_counter() - started
 
     flags = ["--starts", path, "--until", until, "--threads", 1]
-    name = f"1000 members to t = 1000; heyoka in batches of {size}"
-    return name, partial(integrating, "ensemble", model_path(MODEL), *flags), in_batches
+    title = f"{len(values)} members of `{model}` to t = {until:g}; heyoka in batches of {size}"
+    return title, partial(integrating, "ensemble", model_path(model), *flags), in_batches
 
 
 def loose(model: str) -> Job:
@@ -98,7 +99,10 @@ def loose(model: str) -> Job:
 
 
 def measure(folder: Path) -> Iterator[list[str]]:
-    for name, own_job, their_job in [rows(folder), section(folder), ensemble(folder), loose(MODEL), loose("kepler")]:
+    stars = ensemble(folder, MODEL, "px", np.linspace(0.2, 0.4, 1000), 1000.0)
+    # From the pericentre at 0.1, with eccentricities from 0.8 to 0.9.
+    planets = ensemble(folder, "kepler", "py", np.sqrt(np.linspace(18, 19, 1000)), 100.0)
+    for name, own_job, their_job in [rows(folder), section(folder), stars, planets, loose(MODEL), loose("kepler")]:
         own, theirs = best_times([own_job, their_job], ROUNDS)
         yield [name, f"{own * 1e3:.1f}", f"{theirs * 1e3:.1f}", f"{theirs / own:.2f}×"]
 

@@ -1,7 +1,6 @@
 """What the language's own constructs save: a cut-off in a periodic box, and events that stay a loop."""
 
 import json
-import subprocess
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -9,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from common import (
     RELEASE,
-    ROOT,
     Json,
     best_times,
+    command_of_release,
     hbvmc,
     model_path,
     output_of,
@@ -32,18 +31,6 @@ WORKAROUNDS = {
         f"q[{i + 1}] = [{i % 6}, {i // 6}]*box/side + [sin({3 * i + 3}), cos({5 * i + 5})]/20" for i in range(36)
     ),
 }
-
-
-def first_release() -> Path:
-    """Its `hbvmc`, built from the git history."""
-    folder = RELEASE.parent / f"release-{FIRST_RELEASE}"
-    if not (folder / "Cargo.toml").exists():
-        folder.mkdir(exist_ok=True)
-        archive = subprocess.run(["git", "-C", ROOT, "archive", FIRST_RELEASE], check=True, capture_output=True)
-        subprocess.run(["tar", "-xC", folder], input=archive.stdout, check=True)
-    places = ["--manifest-path", folder / "Cargo.toml", "--target-dir", folder / "target"]
-    output_of("cargo", "build", "--release", "-p", "hbvmc", *places)
-    return folder / "target/release/hbvmc"
 
 
 def lennard_jones(old_command: Path) -> Iterator[tuple[str, str]]:
@@ -82,6 +69,6 @@ def events() -> Iterator[tuple[str, str]]:
 
 
 if __name__ == "__main__":
-    old_hbvmc = first_release()
+    old_hbvmc = command_of_release(FIRST_RELEASE)
     use_one_core()
     publish("language", table(["Case", "Measured"], [*lennard_jones(old_hbvmc), *events()]))

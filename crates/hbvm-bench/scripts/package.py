@@ -10,9 +10,11 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import heyoka
 import numpy as np
-from common import best_times, model_path, output_of, publish, table
+from common import REFERENCE, Vector, best_times, model_path, output_of, publish, table
 from distributed import Client, LocalCluster
+from peers import end_time, equations
 
 import hbvm
 
@@ -64,6 +66,23 @@ def call_cost() -> Row:
     return "`run` of a pendulum to t = 1", f"**{(whole - own) * 1e6:.0f} µs** beyond the {own * 1e6:.0f} of its steps"
 
 
+def rows(name: str) -> Row:
+    model = hbvm.Model.load(model_path(name), backend="native")
+    taylor = heyoka.taylor_adaptive(equations(name), np.array(REFERENCE[name]["start"], dtype=float))
+    start, until = taylor.state.copy(), end_time(name)
+
+    def theirs(grid: Vector) -> object:
+        taylor.time, taylor.state[:] = 0.0, start
+        return taylor.propagate_grid(grid)
+
+    ratios = []
+    for count in [10**4, 10**5, 10**6]:
+        jobs = [partial(model.run, until, every=until / count), partial(theirs, np.linspace(0, until, count + 1))]
+        own, peer = best_times([partial(timeit.timeit, job, number=1) for job in jobs], 20)
+        ratios.append(f"**{peer / own:.2f}×** ({own * 1e3:.1f} ms)")
+    return f"10⁴, 10⁵ and 10⁶ rows of `{name}`, beside `propagate_grid`", ", ".join(ratios)
+
+
 def peaks(call: str) -> list[float]:
     script = MEASURED.format(path=str(model_path("henon_heiles")), call=call)
     return list(json.loads(output_of(sys.executable, "-c", script)))
@@ -110,4 +129,5 @@ def workers() -> Row:
 
 if __name__ == "__main__":
     os.environ["PYTHONWARNINGS"] = "ignore"
-    publish("package", table(["Case", "Measured"], [call_cost(), *memory(), section(1e3), workers()]))
+    cases = [call_cost(), rows("henon_heiles"), rows("triatomic"), *memory(), section(1e3), workers()]
+    publish("package", table(["Case", "Measured"], cases))

@@ -1,13 +1,13 @@
-"""What it costs to be refused past a limit, by `hbvmc` and by the macro, and what a first build costs."""
+"""What it costs to be refused past a limit, by `hbvmc` and by the macro."""
 
 import os
-import shutil
 import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from builds import write_newcomer
 from common import RELEASE, ROOT, publish, table
 
 DOUBLING = "let f0(x) = x^2\n" + "".join(f"let f{i}(x) = f{i - 1}(sin(x)) + f{i - 1}(cos(x))\n" for i in range(1, 61))
@@ -42,20 +42,6 @@ def refusal(folder: Path, reason: str, *command: object) -> str:
     return f"{seconds:.2f} s, {megabytes:.0f} MB"
 
 
-def first_build(folder: Path) -> str:
-    """Makes `folder` a crate with the README's example, and builds it."""
-    (folder / "src").mkdir()
-    (folder / "src/main.rs").write_text((ROOT / "README.md").read_text().split("```rust\n")[1].split("```")[0])
-    manifest = f"[package]\nname = 'newcomer'\nedition = '2024'\n[dependencies]\nhbvm.path = '{ROOT / 'crates/hbvm'}'\n"
-    (folder / "Cargo.toml").write_text(manifest)
-    shutil.copy(ROOT / "Cargo.lock", folder)
-    measure(folder, "cargo", "fetch")
-    builds = [measure(folder, "cargo", "build", *flags) for flags in [["--release"], []]]
-    assert all("Finished" in log for log, _, _ in builds), builds
-    release, debug = (seconds for _, seconds, _ in builds)
-    return f"A fresh crate with the README's example builds in {release:.0f} s, or in {debug:.0f} s unoptimised."
-
-
 def refusals(folder: Path) -> Iterator[list[str]]:
     (folder / "src/main.rs").write_text('hbvm::hamiltonian! { struct Model; include "model.ham" }\nfn main() {}\n')
     for name, text, reason in CASES:
@@ -66,5 +52,6 @@ def refusals(folder: Path) -> Iterator[list[str]]:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as crate:
-        publish("build", first_build(Path(crate)))
+        write_newcomer(Path(crate), ROOT)
+        measure(Path(crate), "cargo", "build")
         publish("refusals", table(["Model", "`hbvmc`", "Macro"], refusals(Path(crate))))

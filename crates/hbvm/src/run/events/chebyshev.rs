@@ -7,8 +7,7 @@ pub(super) const POINTS: usize = 16;
 const DEGREE: usize = POINTS - 1;
 /// The share of its variation up to which a polynomial's last coefficients leave it standing for the function.
 const RESOLVED: f64 = 1e-5;
-/// Values and slopes below these shares of the variation are a near miss. The second is wide enough
-/// to span a cell around a turning point.
+/// Values and slopes below these shares of the variation are a near miss.
 const NEAR: f64 = 1e-3;
 const FLAT: f64 = 0.1;
 /// The share of the variation beyond which a value's sign is that of the true function.
@@ -97,10 +96,20 @@ impl Chebyshev {
         }
         let slope = self.derivative();
         let is_steep = slope.coefficients[0].abs() - slope.variation > FLAT * variation;
-        let is_near_miss = |(edge, slope): (usize, &f64)| {
-            slope.abs() < FLAT * variation && self.at(edge as f64 / CELLS as f64).abs() < NEAR * variation
+        if is_steep {
+            return false;
+        }
+        let slopes = slope.at_edges();
+        let edge_at = |edge: usize| edge as f64 / CELLS as f64;
+        let is_near = |x: f64| self.at(x).abs() < NEAR * variation;
+        let is_flat_there = |edge: usize| slopes[edge].abs() < FLAT * variation && is_near(edge_at(edge));
+        // A sharp turn may lie between two edges at which the polynomial is steep.
+        let turns_there = |cell: usize| {
+            (slopes[cell] < 0.0) != (slopes[cell + 1] < 0.0)
+                && self.at(edge_at(cell)).abs() < NEAR * variation + slopes[cell].abs() / CELLS as f64
+                && is_near(slope.zero_between(edge_at(cell), edge_at(cell + 1)))
         };
-        !is_steep && slope.at_edges().iter().enumerate().any(is_near_miss)
+        (0..=CELLS).any(is_flat_there) || (0..CELLS).any(turns_there)
     }
 
     /// The values at the edges of the cells.

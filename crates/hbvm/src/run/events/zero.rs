@@ -30,7 +30,7 @@ impl Bracket {
     ) -> Result<Option<f64>, Error> {
         let [left, right] = [self.0.1.abs(), self.1.1.abs()];
         let largest_at_a_zero = noise.map_or(JUMP * left.min(right), |noise| JUMP * left.max(right) + noise);
-        let width = self.1.0 - self.0.0;
+        let ends = [self.0.0, self.1.0];
         let mut previous: Option<Knot> = None;
         for _ in 0..MOST_EVALUATIONS {
             let value = function(x)?;
@@ -40,7 +40,10 @@ impl Bracket {
             }
             let next = if value == 0.0 { x } else { x - value / slope };
             let is_inside = (self.0.0..=self.1.0).contains(&next);
-            let error = (next - x).abs() * previous.map_or(1.0, |previous| ((next - previous.0) / width).abs());
+            // An end may be a turning point, and then the function bends within the distance to that.
+            let straight = (next - ends[0]).min(ends[1] - next);
+            let error =
+                (next - x).abs() * previous.map_or(1.0, |previous| ((next - previous.0) / straight).abs().min(1.0));
             let is_collapsed = self.1.0 - self.0.0 <= 2.0 * f64::EPSILON * self.1.0;
             if is_inside && error <= ACCURACY * next && value.abs() <= largest_at_a_zero || is_collapsed {
                 return Ok((value.abs() <= largest_at_a_zero).then_some(if is_inside { next } else { x }));

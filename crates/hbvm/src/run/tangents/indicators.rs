@@ -110,6 +110,7 @@ impl Growth {
     /// min |ŵ₁ ± ŵ₂|, in a form that does not cancel.
     pub(super) fn sali(&self) -> f64 {
         let [along, across] = self.second;
-        across.abs() * (2.0 / (1.0 + along.abs())).sqrt()
+        // A product that underflows may stick at the least number, if no factor is below 1/2.
+        if across.is_subnormal() { 0.0 } else { across.abs() * (2.0 / (1.0 + along.abs())).sqrt() }
     }
 }

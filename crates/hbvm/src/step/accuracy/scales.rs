@@ -18,6 +18,8 @@ const MEMORY: f64 = 0.97;
 const GROUP_MEMORY: f64 = 0.75;
 /// How far a size may lag behind a variable that keeps shrinking, as under damping.
 const LONGEST_LAG: f64 = 32.0;
+/// A size that falls by this factor in one step has collapsed.
+const COLLAPSE: f64 = 64.0;
 /// Among few variables, a wave raises none beyond so many times its size, or so many radians.
 const LARGEST_RISE: f64 = 1e3;
 
@@ -95,6 +97,12 @@ impl Scales {
         zero == 0.0
     }
 
+    /// Whether a size has collapsed from what it was `before`, in a step of this `share` of the last one's length.
+    pub(crate) fn has_collapsed(&self, before: &Self, share: f64) -> bool {
+        let has_fallen = |variable: usize| COLLAPSE * self.size(variable) < before.size(variable);
+        COLLAPSE * share.abs() < 1.0 && (0..self.sizes.len()).any(has_fallen)
+    }
+
     pub(crate) fn has_few_variables(&self) -> bool {
         self.sizes.len() <= FEW_VARIABLES
     }
@@ -109,6 +117,11 @@ impl Scales {
     #[inline(always)]
     pub(crate) fn largest(&self) -> [f64; 2] {
         self.largest
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_in_first_group(&self, variable: usize) -> bool {
+        variable < self.split
     }
 
     /// The largest size in the group of `variable`.

@@ -35,12 +35,12 @@ impl Goals {
     /// stop short of round-off by the factor `leniency`. The `lot` is a random number in [−1, 1].
     #[inline(always)]
     pub(super) fn new(amplification: f64, leniency: f64, lot: f64) -> Self {
-        let settled = SETTLED * leniency;
         if amplification > SUSPICIOUS_AMPLIFICATION {
-            return Self { early: settled, settled: None, proof: PROOF };
+            return Self { early: SETTLED * leniency, settled: None, proof: PROOF };
         }
         // Corrections are judged against the amplified round-off, and the force amplifies them once more.
         let unnoticed = f64::EPSILON / (UNNOTICED + amplification * amplification);
+        let settled = SETTLED * larger(leniency * unnoticed * (UNNOTICED / f64::EPSILON), 1.0);
         let is_drawn = lot.abs() < 1.0 / ODDS && settled < unnoticed;
         Self { early: larger(unnoticed, settled), settled: is_drawn.then_some(settled / ODDS), proof: 0 }
     }

@@ -15,14 +15,14 @@ use super::coupling::Coupling;
 use super::equations::{Equations, Inertia, Masses};
 use super::iteration::{Halt, Iteration, Unmeasured};
 use super::kernels::{Kernels, kernels_for};
-use super::magnification::largest_magnified;
-use super::predictor::{Beginning, Interpolator};
+use super::magnification::{largest_magnified, largest_magnified_over};
+use super::predictor::{Beginning, Interpolator, Prospect};
 use super::residual::Residual;
 use super::workspace::Workspace;
 use crate::error::Failure;
 use crate::model::{Form, InverseMass, System};
 use crate::numeric::simd::{LANES, Lanes};
-use crate::numeric::{Sweep, jitter};
+use crate::numeric::{Sweep, jitter, smaller};
 use crate::step::path::Path;
 use crate::step::state::StepState;
 use crate::step::tables::Tables;
@@ -36,6 +36,8 @@ const DIVERGENCE: f64 = 1e3;
 const EXACT_ABOVE: f64 = 16.0;
 /// Where eight nodes do not resolve the step, they still serve for this many iterations.
 const COARSE_IF_UNRESOLVED: u32 = 2;
+/// A step that moves the positions by less than this share of their size is short for a reason.
+const SLIGHT_MOTION: f64 = 1e-4;
 /// Without a guess, a variable that starts at 0 has no size until the stages have moved this many times.
 const ITERATIONS_WITHOUT_A_GUESS: u32 = 2;
 
@@ -199,16 +201,16 @@ impl Course<'_, '_> {
         if !has_guess {
             *forecast = Forecast { unmeasured: ITERATIONS_WITHOUT_A_GUESS, ..Forecast::NONE };
         }
-        let (mut unmeasured, mut amplification) = self.predict(forecast.unmeasured);
-        if attempt.probe != Probe::None || !has_guess {
-            amplification = self.probe(std::mem::take(&mut unmeasured), attempt.probe == Probe::AfterFailure)?;
+        let (mut unmeasured, mut prospect) = self.predict(forecast.unmeasured);
+        if attempt.probe != Probe::None || !has_guess || self.is_closing_in(prospect) {
+            prospect = self.probe(std::mem::take(&mut unmeasured), attempt.probe == Probe::AfterFailure)?;
         }
         let mut has_stalled = false;
         loop {
-            match self.converge(std::mem::take(&mut unmeasured), amplification, lot, forecast)? {
+            match self.converge(std::mem::take(&mut unmeasured), prospect, lot, forecast)? {
                 End::Converged => break,
                 // The sizes or the noise may be out of date.
-                End::Stalled if !has_stalled => amplification = self.probe(Unmeasured::default(), true)?,
+                End::Stalled if !has_stalled => prospect = self.probe(Unmeasured::default(), true)?,
                 End::Stalled | End::Diverged => return Err(Failure::NoConvergence),
             }
             has_stalled = true;
@@ -222,20 +224,28 @@ impl Course<'_, '_> {
         if is_finite { Ok(iterations) } else { Err(Failure::NotFinite) }
     }
 
+    /// Whether the steps shrink into a feature that is far narrower than the positions are large. Its noise is great,
+    /// and until that is measured it would pass for an error and shrink them further.
+    #[inline(always)]
+    fn is_closing_in(&self, prospect: Prospect) -> bool {
+        prospect.motion < SLIGHT_MOTION && self.attempt.is_full && self.to.scales.noise_share(self.attempt.h) < 0.5
+    }
+
     /// Iterates to round-off, or to a stall.
     #[inline(always)]
     fn converge(
         &mut self,
         unmeasured: Unmeasured,
-        amplification: f64,
+        prospect: Prospect,
         lot: f64,
         forecast: &mut Forecast,
     ) -> Result<End, Failure> {
         let attempt = self.attempt;
-        let largest = largest_magnified(&self.space.system, &self.to.scales, attempt.h);
-        let goals = Goals::new(amplification, attempt.leniency, lot);
-        let is_exact = attempt.is_full && amplification > EXACT_ABOVE;
-        let residual = is_exact.then_some(&mut self.aids.residual);
+        let system = &self.space.system;
+        let by_noise = largest_magnified(system, &self.to.scales, attempt.h);
+        let largest = smaller(by_noise, largest_magnified_over(prospect.motion, system, &self.to.scales));
+        let goals = Goals::new(prospect.amplification, attempt.leniency, lot);
+        let residual = (prospect.amplification > EXACT_ABOVE).then_some(&mut self.aids.residual);
         let mut iteration =
             Iteration::new(self.equations, &self.prepared.sweep, self.prepared.kernels, self.takes_turns, self.space);
         iteration.begin(unmeasured)?;
@@ -254,9 +264,9 @@ impl Course<'_, '_> {
         }
     }
 
-    /// Sets the gains and the base, and returns the amplification. The stages are extrapolated from this number of `terms`.
+    /// Sets the gains and the base. The stages are extrapolated from this number of `terms`.
     #[inline(always)]
-    fn set_rows(&mut self, terms: usize, is_coarse: bool) -> f64 {
+    fn set_rows(&mut self, terms: usize, is_coarse: bool) -> Prospect {
         let from = self.attempt.from;
         let scales = &self.to.scales;
         let (noise, coefficients) = match self.equations.masses {
@@ -277,9 +287,9 @@ impl Course<'_, '_> {
         self.prepared.kernels.begin(self.equations, &beginning, self.space)
     }
 
-    /// Guesses the stages. It returns how this `count` of unmeasured iterations is to be made, and the amplification.
+    /// Guesses the stages. It returns how this `count` of unmeasured iterations is to be made.
     #[inline(always)]
-    fn predict(&mut self, count: u32) -> (Unmeasured, f64) {
+    fn predict(&mut self, count: u32) -> (Unmeasured, Prospect) {
         let attempt = self.attempt;
         match &attempt.guess {
             Some(path) if attempt.is_full && attempt.rejected.is_none() => {
@@ -292,8 +302,8 @@ impl Course<'_, '_> {
 
     /// Puts the stages on the path of a rejected attempt or of a longer step, or else at their base.
     #[inline(never)]
-    fn interpolate(&mut self) -> f64 {
-        let amplification = self.set_rows(0, false);
+    fn interpolate(&mut self) -> Prospect {
+        let prospect = self.set_rows(0, false);
         let Attempt { from, h, tables, guess, rejected, .. } = *self.attempt;
         let rejected = rejected.map(|length| Path::within_rejected(from, (self.to, length), h, tables.method.s()));
         let rows = &mut self.space.arrays.rows();
@@ -302,7 +312,7 @@ impl Course<'_, '_> {
             Some(path) => self.aids.interpolator.place_stages(self.equations, &path, rows),
             None => rows.stages[..length].copy_from_slice(&rows.base[..length]),
         }
-        amplification
+        prospect
     }
 
     /// How many of the unmeasured iterations can do with eight nodes. What those get wrong dies out slowly at first,
@@ -317,9 +327,9 @@ impl Course<'_, '_> {
         }
     }
 
-    /// After the `unmeasured` iterations, measures the sizes and the noise anew, and returns the amplification.
+    /// After the `unmeasured` iterations, measures the sizes and the noise anew.
     #[cold]
-    fn probe(&mut self, unmeasured: Unmeasured, has_failed: bool) -> Result<f64, Failure> {
+    fn probe(&mut self, unmeasured: Unmeasured, has_failed: bool) -> Result<Prospect, Failure> {
         Iteration::new(self.equations, &self.prepared.sweep, self.prepared.kernels, self.takes_turns, self.space)
             .begin(unmeasured)?;
         let attempt = self.attempt;

@@ -5,7 +5,7 @@ use super::analysis::analyse;
 use super::attempt::Attempt;
 use super::coupling::restore_velocities;
 use super::equations::{Equations, Masses};
-use super::predictor::{Beginning, begin};
+use super::predictor::{Beginning, Prospect, begin};
 use super::update::update;
 use super::workspace::Workspace;
 use crate::model::InverseMass;
@@ -14,7 +14,7 @@ use crate::step::state::StepState;
 
 pub(super) trait Kernels: Send + Sync {
     /// See [`begin`].
-    fn begin(&self, equations: &Equations, beginning: &Beginning, space: &mut Workspace) -> f64;
+    fn begin(&self, equations: &Equations, beginning: &Beginning, space: &mut Workspace) -> Prospect;
     /// Puts M·F in the place of the velocities, in all blocks of `field`.
     fn accelerate(&self, matrix: &InverseMass, field: &mut [Lanes]);
     /// Does [`update`] and [`analyse`], and returns whether the new state is finite.
@@ -40,7 +40,7 @@ pub(super) fn kernels_for(blocks: usize) -> &'static dyn Kernels {
 }
 
 impl<S: Simd, const BLOCKS: usize> Kernels for ForBlocks<S, BLOCKS> {
-    fn begin(&self, equations: &Equations, beginning: &Beginning, space: &mut Workspace) -> f64 {
+    fn begin(&self, equations: &Equations, beginning: &Beginning, space: &mut Workspace) -> Prospect {
         let cpu = self.0;
         cpu.vectorize(
             #[inline(always)]

@@ -2,6 +2,7 @@
 //! the energy drift. So the last iterations run with the residual magnified: they find a multiple of
 //! the correction, in digits that rounding does not reach, and the new state takes its share of it.
 
+use super::convergence::ROUNDING;
 use super::workspace::Workspace;
 use crate::model::System;
 use crate::numeric::double_double::DoubleDouble;
@@ -17,21 +18,34 @@ const LARGEST_MAGNIFIED: f64 = 3e-12;
 /// A field that amplifies round-off more than this bends sooner, as the sine of a huge angle does.
 const TAME_AMPLIFICATION: f64 = 500.0;
 
+/// A slow wave on a lattice amplifies round-off too, but a polynomial of moderate numbers hardly bends.
+#[inline(always)]
+fn may_bend(system: &System, scales: &Scales) -> bool {
+    system.hamiltonian.degree().is_none() || scales.largest().into_iter().fold(0.0, larger) > TAME_AMPLIFICATION
+}
+
 /// The largest relative correction to magnify in a step of length `h`. Its square must stay below the noise.
 #[inline(always)]
 pub(super) fn largest_magnified(system: &System, scales: &Scales, h: f64) -> f64 {
     let share = scales.noise_share(h);
-    // A slow wave on a lattice amplifies round-off too, but a polynomial of moderate numbers hardly bends.
-    let may_bend =
-        || system.hamiltonian.degree().is_none() || scales.largest().into_iter().fold(0.0, larger) > TAME_AMPLIFICATION;
     let mut largest = LARGEST_MAGNIFIED;
     for (noise, peers) in scales.loudest().into_iter().zip(scales.largest()) {
         let tame = TAME_AMPLIFICATION * peers;
-        if share * noise > tame && may_bend() {
+        if share * noise > tame && may_bend(system, scales) {
             largest = smaller(LARGEST_MAGNIFIED * (tame / (share * noise)).sqrt(), largest);
         }
     }
     largest
+}
+
+/// A second bound, since the noise may have been measured far from a narrow feature. A field that the step resolves
+/// bends no sooner than over the relative `motion` of that step.
+#[inline(always)]
+pub(super) fn largest_magnified_over(motion: f64, system: &System, scales: &Scales) -> f64 {
+    match TAME_AMPLIFICATION * motion {
+        share if share < 1.0 && may_bend(system, scales) => larger(LARGEST_MAGNIFIED * share.sqrt(), ROUNDING),
+        _ => LARGEST_MAGNIFIED,
+    }
 }
 
 /// Magnification in the unknowns γ. From γ* on, with the residual η*, the iteration solves

@@ -51,15 +51,23 @@ pub(super) struct Beginning<'a> {
     pub(super) is_coarse: bool,
 }
 
-/// Sets the times, the gains and the base, and extrapolates the stages. It returns the amplification: the largest noise
-/// in the stages of any row, relative to the largest variable of its group.
+/// What is known of an attempt before it is iterated. Both are relative to the largest variable of a group.
+#[derive(Clone, Copy)]
+pub(super) struct Prospect {
+    /// The largest noise in the stages of any row: how far an error in them moves the next ones, for each unit of it.
+    pub(super) amplification: f64,
+    /// About how far the positions move.
+    pub(super) motion: f64,
+}
+
+/// Sets the times, the gains and the base, and extrapolates the stages.
 #[inline(always)]
 pub(super) fn begin<S: Simd, const BLOCKS: usize>(
     cpu: Cpu<S>,
     equations: &Equations,
     beginning: &Beginning,
     space: &mut Workspace,
-) -> f64 {
+) -> Prospect {
     let Equations { from, h, tables, .. } = *equations;
     let Beginning { scales, noise, excess, coefficients, terms, is_coarse } = *beginning;
     let rows = equations.rows();
@@ -82,11 +90,15 @@ pub(super) fn begin<S: Simd, const BLOCKS: usize>(
     let ratios = powers_of(cpu, h / from.last.h);
     let share = scales.noise_share(h);
     let mut amplification = 0.0;
+    let mut moved = 0.0;
     for (row, (gain, noise)) in gains.iter_mut().zip(&noise[..rows]).enumerate() {
         let line = lines.of(row);
         let noise = share * noise * line.lever.abs();
         amplification = larger(noise / (scales.peers(row) + TINY), amplification);
         let scale = line.lever.mul_add(h, -line.lever * (h * excess));
+        if scales.is_in_first_group(row) {
+            moved = larger((line.lever * line.momentum.high).abs() + (scale * coefficients[row].0[0]).abs(), moved);
+        }
         *gain = Gain { scale, weight: 1.0 / scales.size_with_noise(row, noise) };
         for (block, nodes) in nodes.iter().enumerate() {
             line.at(cpu, nodes).store(&mut base[block * stride + row]);
@@ -106,7 +118,7 @@ pub(super) fn begin<S: Simd, const BLOCKS: usize>(
             (tile_product(cpu, powers, &taylor) + cpu.load(&base[place])).store(&mut stages[place]);
         }
     }
-    amplification
+    Prospect { amplification, motion: moved / (scales.largest()[0] + TINY) }
 }
 
 /// 1, x, x², …, x⁷

@@ -14,7 +14,7 @@ use super::path::Path;
 use super::plan::{Plan, Position};
 use super::rejection::{Rejection, Traced};
 use super::settings::{Settings, Stepping};
-use super::solve::{Attempt, Envelope, Solvers, Work, Workspace, memory_for};
+use super::solve::{Attempt, Envelope, Probe, Solvers, Work, Workspace, memory_for};
 use super::state::{Choice, StepState};
 use super::tables::Tables;
 use super::trial::{GROWTH_AFTER_A_CUT, Trial};
@@ -345,7 +345,13 @@ impl<'h> Stepper<'h> {
             is_filtered: self.is_filtered,
         };
         to.begin_attempt(from, &trial.within.unwrap_or(from).scales, choice, trial.avoids_ends);
-        match self.solvers.solve(&attempt, &mut trial.plan.memory, &mut self.space, to) {
+        let mut solved = self.solvers.solve(&attempt, &mut trial.plan.memory, &mut self.space, to);
+        // The sizes are those of the last step. A far shorter one, as into a wall at 0, has been judged too leniently.
+        if solved.is_ok() && attempt.is_full && to.scales.has_collapsed(&from.scales, choice.h / from.last.h) {
+            let again = Attempt { rejected: Some(choice.h), probe: Probe::Routine, ..attempt };
+            solved = self.solvers.solve(&again, &mut trial.plan.memory, &mut self.space, to);
+        }
+        match solved {
             Err(Failure::Interrupted) => Err(Error::Interrupted),
             solved => Ok(solved),
         }
