@@ -21,6 +21,13 @@ fn four_digits_of_the_lyapunov_orbit_are_enough() {
 }
 
 #[test]
+fn a_tiny_multiplier_keeps_its_digits() {
+    // While x goes round once, y leaves its saddle at the rate 4.
+    let orbit = search("H = (px^2 + py^2 + x^2 - 16*y^2)/2; init x = 1", TAU, &["x", "px"]).unwrap();
+    assert_close(&[orbit.multipliers[3].re], &[(-4.0 * TAU).exp()], 1e-11, "e^(-8π)");
+}
+
+#[test]
 fn singular_directions_do_no_harm() {
     // Every orbit is periodic, so the period is that of the energy.
     let kepler = "H = (px^2 + py^2)/2 - 1/hypot(x, y); init x = 1, py = 0.8";

@@ -241,6 +241,9 @@ impl<'h> Builder<'h> {
         }
         warnings.extend(moved);
         let mut stepper = Stepper::new(system, settings)?;
+        if until.is_some_and(|until| until != from) {
+            stepper.prepare_to_refine()?;
+        }
         let monitor = super::monitor::Monitor::new(stepper.system_mut(), from, &state)?;
         let position = stepper.start(from, state, if is_backward { -1.0 } else { 1.0 })?;
         if let Stepping::Fixed(length) = stepper.settings().stepping

@@ -66,7 +66,14 @@ impl Simd for fearless_simd::Avx512 {}
 impl Simd for fearless_simd::Avx2 {}
 #[cfg(target_arch = "aarch64")]
 impl Simd for fearless_simd::Neon {}
-impl Simd for fearless_simd::Fallback {
+
+/// What every processor of the architecture has. Plain Rust would do on x86-64 too, but takes far longer to compile.
+#[cfg(target_arch = "x86_64")]
+type Baseline = fearless_simd::Sse2;
+#[cfg(not(target_arch = "x86_64"))]
+type Baseline = fearless_simd::Fallback;
+
+impl Simd for Baseline {
     const FUSES: bool = false;
 }
 
@@ -82,8 +89,8 @@ pub enum InstructionSet {
     /// NEON.
     #[cfg(target_arch = "aarch64")]
     Neon(fearless_simd::Neon),
-    /// Plain Rust.
-    Portable(fearless_simd::Fallback),
+    /// No fused multiply-add.
+    Portable(Baseline),
 }
 
 static CHOSEN: LazyLock<InstructionSet> = LazyLock::new(|| {
@@ -95,6 +102,9 @@ static CHOSEN: LazyLock<InstructionSet> = LazyLock::new(|| {
         level.as_avx2().map(InstructionSet::Avx2),
         #[cfg(target_arch = "aarch64")]
         level.as_neon().map(InstructionSet::Neon),
+        #[cfg(target_arch = "x86_64")]
+        level.as_sse2().map(InstructionSet::Portable),
+        #[cfg(not(target_arch = "x86_64"))]
         Some(InstructionSet::Portable(fearless_simd::Fallback::new())),
     ];
     let wanted = std::env::var("HBVM_SIMD").unwrap_or_default();

@@ -60,10 +60,13 @@ impl<'h> Builder<'h> {
     ) -> Result<Periodic, Error> {
         let (shooter, guess) = Shooter::new(self, period, fixed, interrupt)?;
         let orbit = search::refine(&shooter, guess)?;
-        let multipliers =
+        let mut multipliers =
             multipliers::eigenvalues(shooter.scaled(&orbit.monodromy)).ok_or_else(|| Error::NotPeriodic {
                 cause: "the orbit closes, but its multipliers cannot be computed; move the start along it".into(),
             })?;
+        if shooter.is_symplectic {
+            multipliers::take_small_from_large(&mut multipliers);
+        }
         Ok(Periodic {
             residual: orbit.gap.amax(),
             start: orbit.start,

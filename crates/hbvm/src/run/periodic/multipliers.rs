@@ -33,6 +33,15 @@ pub(super) fn eigenvalues(mut matrix: DMatrix<f64>) -> Option<Vec<Complex<f64>>>
     Some(values.into_iter().map(|value| value + Complex::new(0.0, 0.0)).collect())
 }
 
+/// All eigenvalues have the round-off of the largest, which can swamp the smallest. A symplectic matrix has each 1/λ
+/// along with λ, so the small ones follow from the large. The `values` are in order, the largest first.
+pub(super) fn take_small_from_large(values: &mut [Complex<f64>]) {
+    let (large, small) = values.split_at_mut(values.len() / 2);
+    for (large, small) in large.iter().zip(small.iter_mut().rev()).take_while(|pair| pair.0.norm_sqr() > 4.0) {
+        *small = large.inv() + Complex::new(0.0, 0.0);
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

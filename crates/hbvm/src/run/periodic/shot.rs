@@ -37,6 +37,8 @@ pub(super) struct Shooter<'h> {
     /// The variables that may change. The period follows them among the unknowns, unless H depends on t.
     free: Vec<usize>,
     pub(super) is_driven: bool,
+    /// Whether the multipliers are sure to come in reciprocal pairs.
+    pub(super) is_symplectic: bool,
     /// Of each variable, and of the period.
     units: DVector<f64>,
     pub(super) first_period: f64,
@@ -89,6 +91,7 @@ impl<'h> Shooter<'h> {
             most_steps: u64::MAX,
             free: free_variables(system, fixed)?,
             is_driven: system.is_driven(),
+            is_symplectic: !system.has_actions() && system.constraint_count() == 0 && !system.hamiltonian.is_poisson(),
             units: DVector::zeros(start.len()),
             first_period: period,
             tolerance: match first.stepper.settings().stepping {

@@ -72,7 +72,7 @@ impl<'a> Spectrum<'a> {
     /// For a field whose terms are no rougher than this, as `guards::clearance` measures it.
     #[inline(always)]
     pub(crate) fn with_roughness(self, roughness: f64) -> Self {
-        if roughness > 0.0 { Self { slowest_slope: log2(roughness / (roughness + 4.0)), ..self } } else { self }
+        if roughness > 0.0 { Self { slowest_slope: log2(roughness), ..self } } else { self }
     }
 
     /// The decay up to `degree`, or as near to it as is known. It looks at pairs of coefficients,
@@ -139,7 +139,7 @@ mod tests {
     #[test]
     fn a_rough_argument_slows_the_decay_beyond_the_last_coefficient() {
         let tail = |roughness| Spectrum::new(&falling_eightfold()).with_roughness(roughness).tail(LANES).tail_error(8);
-        assert_eq!([tail(0.1), tail(4.0)], [-48.0 - TAIL_MARGIN, -30.0 - TAIL_MARGIN]);
+        assert_eq!([tail(0.025), tail(0.5)], [-48.0 - TAIL_MARGIN, -30.0 - TAIL_MARGIN]);
     }
 
     #[test]

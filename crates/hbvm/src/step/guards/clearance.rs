@@ -51,14 +51,17 @@ fn change_and_limit(kind: ArgumentKind, (low, high): (f64, f64), rounding: f64) 
     [most + floor, LARGEST_RATIO * (least + floor)]
 }
 
-/// How far an argument moves, over its distance to the nearest pole of its function. The function's
-/// Legendre coefficients fall by about 1 + 4/roughness from each degree to the next.
+/// The factor by which the Legendre coefficients of a function fall from each degree to the next, or 0 if it has no pole.
+/// For an argument that moves r times its distance to the nearest pole, that is about r/(r + 4).
 #[inline(always)]
 pub(super) fn roughness(kind: ArgumentKind, (low, high): (f64, f64)) -> f64 {
     let least = larger(larger(low, -high), 0.0);
+    let moved = high - low;
     match kind {
-        ArgumentKind::Distance => smaller((high - low) / (least + TINY), LARGEST_RATIO),
-        ArgumentKind::Exponent if least < REMOTE_EXPONENT => (high - low) / REACH_OF_EXP,
+        ArgumentKind::Distance => {
+            smaller(moved / (moved + 4.0 * (least + TINY)), LARGEST_RATIO / (LARGEST_RATIO + 4.0))
+        }
+        ArgumentKind::Exponent if least < REMOTE_EXPONENT => smaller(moved / (moved + 4.0 * REACH_OF_EXP), 1.0),
         _ => 0.0,
     }
 }

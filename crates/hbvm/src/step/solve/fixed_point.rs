@@ -34,8 +34,10 @@ const DITHER: f64 = 1e-12;
 const DIVERGENCE: f64 = 1e3;
 /// The amplification, about (hω)², above which the rounding of a sweep would set the spread of H.
 const EXACT_ABOVE: f64 = 16.0;
-/// Where eight nodes do not resolve the step, they still serve for this many iterations.
-const COARSE_IF_UNRESOLVED: u32 = 2;
+/// Where eight nodes do not resolve the step, they serve for at most `COARSE_IF_UNRESOLVED` iterations, and only if
+/// `FINE_IF_UNRESOLVED` unmeasured ones follow.
+const COARSE_IF_UNRESOLVED: u32 = 3;
+const FINE_IF_UNRESOLVED: u32 = 4;
 /// A step that moves the positions by less than this share of their size is short for a reason.
 const SLIGHT_MOTION: f64 = 1e-4;
 /// Without a guess, a variable that starts at 0 has no size until the stages have moved this many times.
@@ -323,7 +325,7 @@ impl Course<'_, '_> {
         match self.attempt.is_resolved && tables.method.s() <= LANES {
             _ if tables.blocks == 1 || unmeasured <= 2 => 0,
             true => unmeasured - unmeasured.div_ceil(6),
-            false => (unmeasured - 1).min(COARSE_IF_UNRESOLVED),
+            false => unmeasured.saturating_sub(FINE_IF_UNRESOLVED).min(COARSE_IF_UNRESOLVED),
         }
     }
 

@@ -1,34 +1,33 @@
-//! The one stepper. A step is: solve, judge, guard, commit; and after a rejection, revise and solve again.
+//! The one stepper, and what its two paths share: the `ordinary` and the `careful`.
 
+mod careful;
 mod coefficients;
 mod conserve;
 mod ordinary;
+mod partial;
 mod refine;
 mod restart;
 mod revise;
 
 use super::control::{Controller, Criteria, Outcome, time_scales};
-use super::guards::{EnergyCheck, Finding, ForceCheck, Pace, Progress, Survey, jump_at_start};
+use super::guards::{EnergyCheck, Finding, ForceCheck, Progress, Survey};
 use super::invariants::Invariants;
-use super::path::Path;
 use super::plan::{Plan, Position};
 use super::rejection::{Rejection, Traced};
 use super::settings::{Settings, Stepping};
-use super::solve::{Attempt, Envelope, Probe, Solvers, Work, Workspace, memory_for};
+use super::solve::{Envelope, Solvers, Work, Workspace, memory_for};
 use super::state::{Choice, StepState};
 use super::tables::Tables;
-use super::trial::{GROWTH_AFTER_A_CUT, Trial};
-use crate::error::Failure;
+use super::trial::GROWTH_AFTER_A_CUT;
 use crate::interrupt::Interrupt;
 use crate::model::{Subject, System};
 use crate::numeric::double_double::DoubleDouble;
 use crate::numeric::simd::{LANES, Lanes};
 use crate::numeric::{exp2, larger};
-use crate::{Error, Nodes, Solver};
+use crate::{Error, Nodes};
 use ordinary::Ordinary;
 use std::sync::Arc;
 
-const MOST_ATTEMPTS: u32 = 1000;
 /// The first attempt is this much shorter than the shortest time scale of the start, and the search
 /// for the first step ends this much above the longest.
 const FIRST_STEP_RANGE: f64 = 10.0;
@@ -185,96 +184,6 @@ impl<'h> Stepper<'h> {
         }
     }
 
-    /// Makes attempts until one is good. `attempted` is the outcome of the first, if that has been made.
-    #[inline(never)]
-    fn advance_carefully(
-        &mut self,
-        from: &Position,
-        to: &mut Position,
-        goal: Option<f64>,
-        mut attempted: Option<Result<u32, Failure>>,
-    ) -> Result<(), Error> {
-        let start = &from.state;
-        let reach = start.end_of_step.map_or(f64::INFINITY, |end| (end - start.time).high.abs());
-        let mut trial = Trial::new(start, from.plan.clone(), reach);
-        match attempted {
-            Some(_) => trial.plan.memory = to.plan.memory.clone(),
-            None => self.look_ahead(&mut trial)?,
-        }
-        loop {
-            let choice = trial.choice();
-            if trial.rejections == MOST_ATTEMPTS || Progress::is_lost(choice.h, start.time.high - self.origin) {
-                return Err(self.with_constraints(self.progress.give_up(start.time.high)));
-            }
-            let iterations_before = self.space.work.iterations;
-            let was_cut = trial.is_cut();
-            let verdict = match attempted.take().map_or_else(|| self.solve(&mut trial, &mut to.state), Ok)? {
-                Ok(iterations) => self.review(&mut trial, &mut to.state, iterations),
-                Err(failure) => Err(Rejection::Unsolved(failure)),
-            };
-            if let Some(trace) = &mut self.trace {
-                let Choice { h, k, solver } = choice;
-                let iterations = self.space.work.iterations - iterations_before;
-                trace.push(Traced {
-                    t: start.time.high,
-                    h,
-                    k,
-                    solver,
-                    iterations,
-                    rejection: verdict.as_ref().err().map(Rejection::name),
-                });
-            }
-            match verdict {
-                Ok(finding) => return self.commit(trial, to, &finding, was_cut, goal),
-                Err(rejection) => self.revise(&mut trial, &from.plan, &mut to.state, &rejection)?,
-            }
-        }
-    }
-
-    /// Takes a step of length `h` that ends inside the step that led to `longer`. It starts from `from`,
-    /// which is the start of that step if `starts_with_it`.
-    pub(crate) fn side_step(
-        &mut self,
-        (from, starts_with_it): (&StepState, bool),
-        longer: &Position,
-        h: f64,
-        to: &mut StepState,
-    ) -> Result<(), Error> {
-        let mut plan = Plan::new(Choice { h, ..longer.state.last }, 0.0);
-        plan.memory = longer.plan.memory.for_side_step();
-        plan.levels = longer.plan.levels.clone();
-        self.space.system.support = longer.plan.rest.as_ref().map(|rest| rest.support());
-        let mut trial = Trial::new(from, plan, f64::INFINITY);
-        trial.within = Some(&longer.state);
-        trial.avoids_ends = longer.state.avoids_ends;
-        let mut trial = if starts_with_it { trial } else { trial.without_guess() };
-        while let Err(failure) = self.solve(&mut trial, to)? {
-            self.recover_given_length(&mut trial, to, &failure)?;
-        }
-        Ok(())
-    }
-
-    /// Takes a step of length `h`, where the whole fixed step fails.
-    pub(crate) fn short_step(&mut self, from: &Position, h: f64, to: &mut Position) -> Result<(), Error> {
-        let mut trial = Trial::new(&from.state, Plan { limit: f64::INFINITY, ..from.plan.clone() }, h.abs());
-        loop {
-            match self.solve(&mut trial, &mut to.state)? {
-                Err(failure) => self.recover_given_length(&mut trial, &mut to.state, &failure)?,
-                Ok(_) => {
-                    match trial.plan.control.judge_quadrature(&self.settings, &self.space.spectrum(&self.tables[0])) {
-                        Some(Rejection::Unresolved) => {
-                            return Err(Error::Quadrature { t: from.state.time.high, step: h });
-                        }
-                        Some(_) => trial.note_failure(),
-                        None => break,
-                    }
-                }
-            }
-        }
-        to.plan = trial.plan;
-        Ok(())
-    }
-
     /// Gets the tables and the memory for `k` ready, and puts those tables first.
     #[inline(always)]
     fn prepare(&mut self, k: usize, avoids_ends: bool) -> Result<(), Error> {
@@ -294,67 +203,6 @@ impl<'h> Stepper<'h> {
         self.tables.swap(0, position);
         self.prepared = Some((k, avoids_ends));
         Ok(())
-    }
-
-    /// Before the first attempt: lets go of kinks that no longer hold, and cuts the step where the
-    /// predictor shows that a guard would. A step across a kink may not even converge.
-    fn look_ahead(&mut self, trial: &mut Trial) -> Result<(), Error> {
-        let Some(survey) = &mut self.survey else { return Ok(()) };
-        let system = &mut self.space.system;
-        if let Some(rest) = trial.plan.rest.take() {
-            rest.check(system, survey, trial.from)?;
-            trial.plan.rest = rest.after_release(system, trial.from);
-        }
-        system.support = trial.plan.rest.as_ref().map(|rest| rest.support());
-        let is_worth_it =
-            (system.has_kinks() || trial.plan.limit.is_finite()) && trial.from.last.solver == Solver::FixedPoint;
-        if let Some(path) = is_worth_it.then(|| trial.guess(self.settings.s)).flatten() {
-            let resting = trial.plan.rest.as_ref().map_or(&[][..], |rest| rest.positions());
-            if let Some(rejection) = survey.look(system, &path, trial.plan.floor(), resting).rejection() {
-                trial.cut(&rejection);
-            }
-        }
-        Ok(())
-    }
-
-    /// Solves the next attempt, and gives its iterations or why it failed.
-    fn solve(&mut self, trial: &mut Trial, to: &mut StepState) -> Result<Result<u32, Failure>, Error> {
-        match self.solve_once(trial, to)? {
-            Ok(iterations) if self.invariants.is_some() => Ok(self.conserve(trial, to)?.map(|()| iterations)),
-            solved => Ok(solved),
-        }
-    }
-
-    fn solve_once(&mut self, trial: &mut Trial, to: &mut StepState) -> Result<Result<u32, Failure>, Error> {
-        let choice = trial.choice();
-        let from = trial.from;
-        self.prepare(choice.k, trial.avoids_ends)?;
-        let envelope = if trial.within.is_some() { Envelope::Head } else { self.envelope };
-        let attempt = Attempt {
-            from,
-            h: choice.h,
-            tables: &self.tables[0],
-            solver: choice.solver,
-            guess: trial.guess(self.settings.s),
-            rejected: trial.rejected.take().filter(|length| choice.h.abs() <= length.abs()),
-            probe: trial.probe(),
-            envelope,
-            leniency: self.leniency,
-            is_resolved: self.is_resolved,
-            is_full: trial.within.is_none(),
-            is_filtered: self.is_filtered,
-        };
-        to.begin_attempt(from, &trial.within.unwrap_or(from).scales, choice, trial.avoids_ends);
-        let mut solved = self.solvers.solve(&attempt, &mut trial.plan.memory, &mut self.space, to);
-        // The sizes are those of the last step. A far shorter one, as into a wall at 0, has been judged too leniently.
-        if solved.is_ok() && attempt.is_full && to.scales.has_collapsed(&from.scales, choice.h / from.last.h) {
-            let again = Attempt { rejected: Some(choice.h), probe: Probe::Routine, ..attempt };
-            solved = self.solvers.solve(&again, &mut trial.plan.memory, &mut self.space, to);
-        }
-        match solved {
-            Err(Failure::Interrupted) => Err(Error::Interrupted),
-            solved => Ok(solved),
-        }
     }
 
     /// Judges the accuracy of a solved attempt, and lets `control` plan the next. If the attempt is good, this sets how
@@ -390,89 +238,6 @@ impl<'h> Stepper<'h> {
     #[inline(always)]
     fn loses_energy(&mut self, from: &StepState, to: &StepState) -> bool {
         self.energy_check.as_mut().is_some_and(|check| check.fails(&mut self.space.system, from, to))
-    }
-
-    /// Judges and guards a solved attempt. The arguments come first: the errors of a step across a kink
-    /// or a wall would mislead the controller.
-    fn review(&mut self, trial: &mut Trial, to: &mut StepState, iterations: u32) -> Result<Finding, Rejection> {
-        let (from, s) = (trial.from, self.settings.s);
-        let has_stages = self.is_smooth && to.last.solver == Solver::FixedPoint && trial.plan.rest.is_none();
-        let finding = match has_stages.then(|| self.glance(from, to)).flatten() {
-            Some(roughness) => Finding::clear(roughness),
-            None => self.survey_arguments(trial, &Path::within(from, to, to.last.h, s))?,
-        };
-        let mut control = trial.plan.control;
-        if let Some(rejection) = self.judge(&mut control, from, to, iterations, finding.roughness) {
-            trial.plan.control = control;
-            return Err(rejection);
-        }
-        if self.loses_energy(from, to) {
-            return Err(Rejection::Energy);
-        }
-        let path = Path::within(from, to, to.last.h, s);
-        if let Some(check) = self.force_check.as_mut().filter(|_| path.h.abs() > trial.plan.floor()) {
-            let (system, forces) = self.space.system_and_forces();
-            if check.fails(system, &path, forces, trial.force_cuts) {
-                return Err(Rejection::Force);
-            }
-        }
-        trial.plan.control = control;
-        Ok(finding)
-    }
-
-    fn survey_arguments(&mut self, trial: &mut Trial, path: &Path) -> Result<Finding, Rejection> {
-        let Some(survey) = &mut self.survey else { return Ok(Finding::default()) };
-        let system = &mut self.space.system;
-        let rest = trial.plan.rest.as_ref();
-        let mut finding = survey.look(system, path, trial.plan.floor(), rest.map_or(&[], |rest| rest.positions()));
-        if let Some(rest) = rest {
-            rest.examine(system, survey, path, &mut finding);
-        }
-        let beyond = finding
-            .switch_beyond
-            .filter(|&share| !finding.ends_on_switch && trial.is_aiming() && trial.can_stretch(share));
-        match finding.rejection().or(beyond.map(Rejection::Switch)) {
-            Some(Rejection::Switch(share)) if trial.has_aimed_enough() && share > 1.0 - f64::EPSILON.sqrt() => {
-                finding.ends_on_switch = true
-            }
-            Some(rejection) => return Err(rejection),
-            None if finding.touches_switch && !trial.avoids_ends && self.settings.nodes != Nodes::Gauss => {
-                return Err(Rejection::Switch(1.0));
-            }
-            None => {}
-        }
-        Ok(finding)
-    }
-
-    fn commit(
-        &mut self,
-        trial: Trial,
-        to: &mut Position,
-        finding: &Finding,
-        was_cut: bool,
-        goal: Option<f64>,
-    ) -> Result<(), Error> {
-        let from = trial.from;
-        let state = &mut to.state;
-        let h = state.last.h;
-        if from.ends_on_switch || finding.touches_switch || finding.touches_singularity {
-            let path = Path::within(from, state, h, self.settings.s);
-            if let Some(size) = jump_at_start(&mut self.space.system, &path, finding.touches_singularity) {
-                return Err(Error::Jump { t: from.time.high, size });
-            }
-        }
-        let is_at_floor = finding.touches_singularity || h.abs() <= trial.plan.floor();
-        let pace = Pace { longest: trial.plan.longest, is_at_floor, goal };
-        self.progress
-            .check(self.space.system.form, from, state, &pace)
-            .map_err(|error| self.with_constraints(error))?;
-
-        if self.invariants.is_some() {
-            self.note_lapse(from.time.high);
-        }
-        to.plan = trial.plan;
-        self.hand_on(from, to, finding, was_cut);
-        Ok(())
     }
 
     /// Completes the state and the plan of a step that is good.

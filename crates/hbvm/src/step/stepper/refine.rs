@@ -34,6 +34,18 @@ impl Stepper<'_> {
             .then(|| (2 * s).max(2 * LEAST_DEGREE + 1).next_multiple_of(LANES))
     }
 
+    /// Builds the tables that a run with an end in time will need beyond its own, so that its steps need not wait for them.
+    pub(crate) fn prepare_to_refine(&self) -> Result<(), Error> {
+        let system = self.system();
+        let Some(degree) = self.refined_degree().filter(|_| self.settings.is_adaptive()) else { return Ok(()) };
+        Tables::shared(degree, degree, &Nodes::Gauss, system.form.is_second_order())?;
+        if system.has_constant_mass() {
+            Tables::shared(degree, degree, &Nodes::Gauss, true)?;
+            Tables::shared(self.tables[0].k, self.settings.s, &self.settings.nodes, true)?;
+        }
+        Ok(())
+    }
+
     /// Refines the step from `from` to `to`, and tells whether the polynomial in `refined` is good to round-off.
     pub(crate) fn refine(&mut self, from: &StepState, to: &Position, refined: &mut StepState) -> Result<bool, Error> {
         let end = &to.state;

@@ -1,6 +1,7 @@
 //! What the stepper does after a rejection: it plans another attempt, or says why there is none.
 
-use super::{MOST_ATTEMPTS, Stepper};
+use super::Stepper;
+use super::careful::MOST_ATTEMPTS;
 use crate::error::Failure;
 use crate::step::guards::Rest;
 use crate::step::plan::Plan;

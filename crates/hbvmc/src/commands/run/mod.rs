@@ -61,10 +61,10 @@ pub(super) fn execute(arguments: &Run) -> Result<()> {
     let warnings = integrator.summary().warnings;
     warnings.iter().skip(source.warnings().len()).for_each(warn);
 
-    let compile = started.elapsed().as_secs_f64();
     let schedule = (schedule, note.written_to);
     let mut files = Files { rows, sheet, trace, checkpoint, note };
     interrupt::defer();
+    let compile = started.elapsed().as_secs_f64();
     let outcome = Files::fill(Driver::new(&mut integrator, schedule, &columns, &mut files, interrupt::flag()));
     let timing = Timing { is_native: model.is_native(), compile, integrate: started.elapsed().as_secs_f64() - compile };
     if matches!(outcome, Err(Failure::ClosedPipe)) {
