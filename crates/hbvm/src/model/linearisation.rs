@@ -133,27 +133,18 @@ impl Linearisation {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn times(&mut self, blocks: Blocks) {
         match self {
             Self::Routines(own) => {
                 let Compiled { routines, data, .. } = &own.changes.doubled;
                 routines.forces(data, Blocks { forces: &mut *blocks.forces, ..blocks }, &mut own.scratch);
-                own.apply_poisson(Blocks { forces: &mut *blocks.forces, ..blocks }, true);
-                own.apply_structure(blocks);
+                if own.poisson.is_some() || own.structure.is_some() {
+                    own.apply_poisson(Blocks { forces: &mut *blocks.forces, ..blocks }, true);
+                    own.apply_structure(blocks);
+                }
             }
-            Self::Jacobians(jacobians) => {
-                let rows = blocks.rows / 2;
-                let mut jacobians = jacobians.iter();
-                blocks.for_each(|_, input, out| {
-                    out[rows..].fill(Lanes::ZERO);
-                    for (lane, entries) in (0..LANES).zip(&mut jacobians) {
-                        for &(row, column, value) in entries {
-                            out[rows + row].0[lane] += value * input[rows + column].0[lane];
-                        }
-                    }
-                });
-            }
+            Self::Jacobians(jacobians) => apply_jacobians(jacobians, blocks),
         }
     }
 
@@ -184,4 +175,18 @@ impl Linearisation {
         let model = own.changes.doubled.description();
         model.inverse_masses.map_or(&[], |offset| own.changes.of_data(offset, model.variables.len() / 2))
     }
+}
+
+/// Multiplies each node's tangent by the entries of its Jacobian.
+fn apply_jacobians(jacobians: &[Vec<Entry>], blocks: Blocks) {
+    let rows = blocks.rows / 2;
+    let mut jacobians = jacobians.iter();
+    blocks.for_each(|_, input, out| {
+        out[rows..].fill(Lanes::ZERO);
+        for (lane, entries) in (0..LANES).zip(&mut jacobians) {
+            for &(row, column, value) in entries {
+                out[rows + row].0[lane] += value * input[rows + column].0[lane];
+            }
+        }
+    });
 }

@@ -63,7 +63,9 @@ impl Plateau {
 pub(crate) struct Convergence {
     s: u32,
     target: f64,
+    /// Those that have been measured in a row, and those before.
     pub(crate) iterations: u32,
+    passed_over: u32,
     last: f64,
     plateau: Plateau,
     /// The size up to which a correction is rounding.
@@ -81,6 +83,7 @@ impl Convergence {
             s: s as u32,
             target: SETTLED * leniency,
             iterations: 0,
+            passed_over: 0,
             last: f64::INFINITY,
             plateau: Plateau::NEW,
             resolution: ROUNDING,
@@ -88,6 +91,19 @@ impl Convergence {
             error: f64::INFINITY,
             quiet: 0,
         }
+    }
+
+    /// Takes in this `count` of iterations that were not measured. The next correction then tells no rate.
+    #[inline(always)]
+    pub(crate) fn pass_over(&mut self, count: u32) {
+        if count > 0 {
+            self.passed_over = std::mem::take(&mut self.iterations) + count;
+        }
+    }
+
+    /// All iterations so far.
+    pub(crate) fn count(&self) -> u32 {
+        self.passed_over + self.iterations
     }
 
     #[inline(always)]

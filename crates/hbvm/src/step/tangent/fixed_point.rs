@@ -4,32 +4,84 @@ use super::stages::{ByGroup, Move, Problem, Stages, drift, groups};
 use crate::error::Failure;
 use crate::method::legendre;
 use crate::numeric::simd::{Cpu, LANES, Lanes, Simd, dispatch};
-use crate::numeric::{Input, Renewal};
+use crate::numeric::{Input, Measured, Renewal, Sweep};
+use std::ops::Range;
 use std::sync::LazyLock;
+
+/// The relative correction from which on the iterations are measured again.
+const WORTH_MEASURING: f64 = 1e-13;
+/// Above this (hω)², the iteration may well diverge.
+const MOST_SQUARED_ANGLE: f64 = 32.0;
 
 static FIRST_XI: LazyLock<f64> = LazyLock::new(|| legendre::xi(1).high);
 
 /// It returns the iterations and the sizes of the stages, and leaves the forces at the converged stages.
 pub(super) fn solve(problem: &Problem, stages: &mut Stages) -> Result<(u32, ByGroup), Failure> {
     dispatch!(cpu => set_base(cpu, problem, stages));
-    let groups = groups(problem.system.form);
-    let takes_turns = problem.system.takes_turns();
-    let outcome = stages.converge(problem, |stages| {
-        let mut moved = Move::default();
-        stages.evaluate();
-        for (group, rows) in groups.iter().enumerate().rev().filter(|group| !group.1.is_empty()) {
-            if takes_turns && group == 0 {
-                stages.evaluate();
-            }
-            let rows = stages.rows + rows.start..stages.rows + rows.end;
-            let measured = problem.tables.sweep.run(&mut stages.arrays.rows(), rows, Renewal::MeasureWithSize);
-            moved.corrections[group] = measured.correction;
-            moved.sizes[group] = measured.size;
+    let iteration = Iteration::new(problem, stages.rows);
+    // The first two corrections tell how many iterations need not be measured.
+    let mut corrections = [0.0; 2];
+    let mut count = 0;
+    let outcome = stages.converge(problem, |stages, convergence| {
+        let unmeasured = if count == corrections.len() { far_from_round_off(corrections) } else { 0 };
+        for _ in 0..unmeasured {
+            iteration.run(stages, Renewal::Plain);
         }
+        convergence.pass_over(unmeasured);
+        let moved = iteration.run(stages, Renewal::MeasureWithSize);
+        if let Some(correction) = corrections.get_mut(count) {
+            *correction = moved.relative([0.0; 2]);
+        }
+        count += 1;
         moved
     });
     stages.evaluate();
     outcome
+}
+
+/// How many of the iterations after these `first` and `second` corrections will still have one above `WORTH_MEASURING`.
+/// At best the n-th is in proportion to (hω)²ⁿ/(2n)!.
+fn far_from_round_off([first, second]: [f64; 2]) -> u32 {
+    let squared_angle = 12.0 * second / first;
+    let mut expected = second;
+    let is_far = |n: &u32| {
+        expected *= squared_angle / f64::from(2 * n * (2 * n - 1));
+        expected > WORTH_MEASURING
+    };
+    if squared_angle < MOST_SQUARED_ANGLE { (3..).take_while(is_far).count() as u32 } else { 0 }
+}
+
+struct Iteration<'a> {
+    sweep: &'a Sweep,
+    /// The tangent's rows in each group.
+    groups: [Range<usize>; 2],
+    takes_turns: bool,
+}
+
+impl<'a> Iteration<'a> {
+    fn new(problem: &Problem<'a, '_>, rows: usize) -> Self {
+        let groups = groups(problem.system.form).map(|group| rows + group.start..rows + group.end);
+        Self { sweep: &problem.tables.sweep, groups, takes_turns: problem.system.takes_turns() }
+    }
+
+    /// Renews the momenta, if they have stages, and then the positions.
+    #[inline(always)]
+    fn run(&self, stages: &mut Stages, renewal: Renewal) -> Move {
+        let [positions, momenta] = self.groups.clone();
+        let mut of_momenta = Measured::default();
+        stages.evaluate();
+        if !momenta.is_empty() {
+            of_momenta = self.sweep.run(&mut stages.arrays.rows(), momenta, renewal);
+        }
+        if self.takes_turns {
+            stages.evaluate();
+        }
+        let of_positions = self.sweep.run(&mut stages.arrays.rows(), positions, renewal);
+        Move {
+            corrections: [of_positions.correction, of_momenta.correction],
+            sizes: [of_positions.size, of_momenta.size],
+        }
+    }
 }
 
 /// Sets the base to z₀, or to δq₀ + c·hMδp₀ and what a change of the masses adds. The stages start there.

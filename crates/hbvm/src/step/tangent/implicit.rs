@@ -40,7 +40,7 @@ impl Implicit {
         self.corrector.factor(problem.system, (solver, h), point, problem.interrupt)?;
         self.gamma.fill(0.0);
         dispatch!(cpu => self.place_stages(cpu, problem, stages));
-        let outcome = stages.converge(problem, |stages| {
+        let outcome = stages.converge(problem, |stages, _| {
             stages.evaluate();
             dispatch!(cpu => self.find_residual(cpu, problem, stages));
             self.corrector.correct(problem.system, (solver, h), &mut self.residual);

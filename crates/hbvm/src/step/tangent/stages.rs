@@ -59,7 +59,8 @@ pub(super) struct Move {
 }
 
 impl Move {
-    fn relative(&self, noise: ByGroup) -> f64 {
+    #[inline(always)]
+    pub(super) fn relative(&self, noise: ByGroup) -> f64 {
         let of = |group: usize| self.corrections[group] / (self.sizes[group] + noise[group] + TINY);
         larger(of(0), of(1))
     }
@@ -143,18 +144,22 @@ impl Stages {
     }
 
     /// Evaluates the tangent's derivative at its stages.
-    #[inline]
+    #[inline(always)]
     pub(super) fn evaluate(&mut self) {
         let (linearisation, blocks) = self.blocks();
         linearisation.times(blocks);
         if self.has_forcing {
-            dispatch!(cpu => for block in self.arrays.forces.chunks_exact_mut(2 * self.rows).take(self.times.len()) {
-                let (forcing, forces) = block.split_at_mut(self.rows);
-                for (force, forcing) in forces.iter_mut().zip(forcing) {
-                    cpu.add(force, cpu.load(forcing));
-                }
-            });
+            self.add_forcing();
         }
+    }
+
+    fn add_forcing(&mut self) {
+        dispatch!(cpu => for block in self.arrays.forces.chunks_exact_mut(2 * self.rows).take(self.times.len()) {
+            let (forcing, forces) = block.split_at_mut(self.rows);
+            for (force, forcing) in forces.iter_mut().zip(forcing) {
+                cpu.add(force, cpu.load(forcing));
+            }
+        });
     }
 
     /// The round-off, over ε, that the forces bring into the stages: their size if no terms cancelled. A tangent
@@ -179,12 +184,12 @@ impl Stages {
     pub(super) fn converge(
         &mut self,
         problem: &Problem,
-        mut iterate: impl FnMut(&mut Self) -> Move,
+        mut iterate: impl FnMut(&mut Self, &mut Convergence) -> Move,
     ) -> Result<(u32, ByGroup), Failure> {
         let mut convergence = Convergence::new(problem.tables.method.s(), LENIENCY);
         loop {
             problem.interrupt.check()?;
-            let moved = iterate(self);
+            let moved = iterate(self, &mut convergence);
             let correction = moved.relative([0.0; 2]);
             if !(correction + moved.sizes[0] + moved.sizes[1]).is_finite() {
                 return Err(Failure::NotFinite);
@@ -194,7 +199,7 @@ impl Stages {
                 Verdict::Stalled if moved.relative(self.noise(problem.system.form)) > NEAR_ROUNDING => {
                     return Err(Failure::NoConvergence);
                 }
-                _ => return Ok((convergence.iterations, moved.sizes)),
+                _ => return Ok((convergence.count(), moved.sizes)),
             }
         }
     }
