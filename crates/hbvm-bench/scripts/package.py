@@ -77,8 +77,9 @@ def rows(name: str) -> Row:
 
     ratios = []
     for count in [10**4, 10**5, 10**6]:
-        jobs = [partial(model.run, until, every=until / count), partial(theirs, np.linspace(0, until, count + 1))]
-        own, peer = best_times([partial(timeit.timeit, job, number=1) for job in jobs], 20)
+        ours = partial(timeit.timeit, partial(model.run, until, every=until / count), number=1)
+        on_the_grid = partial(timeit.timeit, partial(theirs, np.linspace(0, until, count + 1)), number=1)
+        own, peer = best_times([ours, on_the_grid], 20)
         ratios.append(f"**{peer / own:.2f}×** ({own * 1e3:.1f} ms)")
     return f"10⁴, 10⁵ and 10⁶ rows of `{name}`, beside `propagate_grid`", ", ".join(ratios)
 
