@@ -1,4 +1,6 @@
 //! Lanes in registers, with the arithmetic that kernels and the stepper use.
+//!
+//! An unoptimised build calls these operations. Inlined there, each would add a kilobyte to its caller's stack frame.
 
 use super::{Lanes, Simd};
 use fearless_simd::{f64x8, prelude::*};
@@ -26,25 +28,25 @@ impl<S: Simd> Cpu<S> {
     }
 
     /// All lanes `value`.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn splat(self, value: f64) -> Vector<S> {
         Vector(f64x8::splat(self.0, value))
     }
 
     /// Reads lanes from memory.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn load(self, lanes: &Lanes) -> Vector<S> {
         Vector(f64x8::load_array_ref(self.0, &lanes.0))
     }
 
     /// `*lanes += value`
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn add(self, lanes: &mut Lanes, value: Vector<S>) {
         (self.load(lanes) + value).store(lanes);
     }
 
     /// `*lanes -= value`
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn subtract(self, lanes: &mut Lanes, value: Vector<S>) {
         (self.load(lanes) - value).store(lanes);
     }
@@ -52,7 +54,7 @@ impl<S: Simd> Cpu<S> {
 
 impl<S: Simd> Vector<S> {
     /// Writes the lanes to memory.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn store(self, lanes: &mut Lanes) {
         self.0.store_array(&mut lanes.0);
     }
@@ -72,7 +74,7 @@ impl<S: Simd> Vector<S> {
     }
 
     /// `self·factor + addend`, rounded once on every instruction set.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(crate) fn mul_add(self, factor: Self, addend: Self) -> Self {
         if S::FUSES { Self(self.0.mul_add_precise(factor.0, addend.0)) } else { self.mul_add_by_lanes(factor, addend) }
     }
@@ -138,7 +140,7 @@ macro_rules! operators {
         impl<S: Simd> $operator for Vector<S> {
             type Output = Self;
 
-            #[inline(always)]
+            #[cfg_attr(optimised, inline(always))]
             fn $method(self, other: Self) -> Self {
                 Self(self.0.$method(other.0))
             }
@@ -147,7 +149,7 @@ macro_rules! operators {
         impl<S: Simd> $operator<f64> for Vector<S> {
             type Output = Self;
 
-            #[inline(always)]
+            #[cfg_attr(optimised, inline(always))]
             fn $method(self, other: f64) -> Self {
                 Self(self.0.$method(other))
             }
@@ -160,7 +162,7 @@ operators!(Add add, Sub sub, Mul mul, Div div);
 impl<S: Simd> Neg for Vector<S> {
     type Output = Self;
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn neg(self) -> Self {
         Self(-self.0)
     }
