@@ -43,6 +43,7 @@ RUNS = [
     Run(SOLAR_SYSTEM),
     Run("fpu"),
     *(Run("kepler", setting=f"e={eccentricity}") for eccentricity in [0.3, 0.6, 0.8, 0.9]),
+    *(Run("cases/softened", setting=f"r={radius}") for radius in [0.1, 0.3, 0.7]),
     Run("double_pendulum"),
     Run("galaxy"),
     Run("three_body_rotating"),

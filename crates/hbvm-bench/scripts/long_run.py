@@ -1,28 +1,33 @@
-"""Round-off in one run of 10⁹ steps: the energy error after each power of ten."""
+"""Round-off in runs of 10⁹ steps, from four starts: the energy errors after each power of ten."""
 
+import os
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from common import hbvmc, publish, table
 
 MODEL = "henon_heiles"
+STARTS = ["x=0", "x=0.01", "x=0.02", "x=0.03"]
+POWERS = range(4, 10)
 
 
-def measure(checkpoint: Path) -> list[list[str]]:
-    hbvmc("run", MODEL, "--steps", 0, "--checkpoint", checkpoint)
-    rows = []
-    for power in range(4, 10):
-        summary = hbvmc("run", MODEL, "--resume", checkpoint, "--steps", 10**power)
-        energy = summary["energy"]
-        error = energy["end"] / energy["start"] - 1
-        largest = energy["max_error"] / abs(energy["start"])
-        walk = sys.float_info.epsilon * summary["steps"] ** 0.5
-        rows.append([f"1e{power}", f"{summary['t']:.1e}", f"{error:+.1e}", f"{largest:.1e}", f"{largest / walk:.2f}"])
-    return rows
+def errors(start: str) -> list[float]:
+    """The relative errors in H, over ε√steps."""
+    with tempfile.TemporaryDirectory() as folder:
+        checkpoint = Path(folder) / "checkpoint"
+        hbvmc("run", MODEL, "--set", start, "--steps", 0, "--checkpoint", checkpoint)
+        found = []
+        for power in POWERS:
+            energy = hbvmc("run", MODEL, "--set", start, "--resume", checkpoint, "--steps", 10**power)["energy"]
+            found.append((energy["end"] / energy["start"] - 1) / (sys.float_info.epsilon * 10 ** (power / 2)))
+            print(start, power, found[-1], file=sys.stderr)
+        return found
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        header = ["Steps", "t", "Error", "Largest error", "Largest / (ε√steps)"]
-        publish("long_run", table(header, measure(Path(folder) / "checkpoint")))
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        columns = list(pool.map(errors, STARTS))
+    rows = [[f"1e{power}", *(f"{error:+.2f}" for error in row)] for power, *row in zip(POWERS, *columns, strict=True)]
+    publish("long_run", table(["Steps", *(f"`{start}`" for start in STARTS)], rows))

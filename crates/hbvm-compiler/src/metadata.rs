@@ -100,6 +100,8 @@ pub struct Legendre {
     pub procedure: usize,
     /// Whether each momentum has its own velocity alone.
     pub is_diagonal: bool,
+    /// Whether the mass matrix is neither diagonal nor constant.
+    pub varies: bool,
 }
 
 /// What a statement gives a value.

@@ -16,6 +16,7 @@ pub(crate) fn describe(program: &Program) -> Description {
         (program.routines.lengths.data, program.inverse_masses, program.structure);
     (model.degree, model.depends_on_time, model.has_kinks) =
         (program.degree, program.depends_on_time, !program.is_smooth);
+    model.units.clone_from(&program.units);
     model.has_timed_actions = program.has_timed_actions;
     model.is_poisson = program.routines.structure.is_some();
     model.constraints = layout(&program.constraints);
@@ -25,6 +26,7 @@ pub(crate) fn describe(program: &Program) -> Description {
         model.velocities = layout(&legendre.velocities);
         model.to_momenta = Some(legendre.procedure);
         model.has_diagonal_mass = legendre.is_diagonal;
+        model.has_varying_mass = legendre.varies;
     }
     model.lists_arguments = true;
     model.takes_turns = program.routines.velocities.is_some();

@@ -52,7 +52,10 @@ pub fn summary_json(summary: &Summary) -> Value {
             "s": method.s, "k": method.k, "nodes": nodes_name(&method.nodes), "solver": method.solver.to_string(),
             "exact": method.exact, "step": method.step, "tol": method.tolerance,
         },
-        "energy": {"start": energy.start, "end": energy.end, "max_error": energy.max_error, "max_relative_error": energy.max_relative_error()},
+        "energy": {
+            "start": energy.start, "end": energy.end, "max_error": energy.max_error, "max_relative_error": energy.max_relative_error(),
+            "work": energy.work, "max_imbalance": energy.max_imbalance,
+        },
         "observed": observed.collect::<serde_json::Map<_, _>>(),
         "events": events.collect::<serde_json::Map<_, _>>(),
         "work": {

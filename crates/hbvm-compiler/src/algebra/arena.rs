@@ -112,6 +112,8 @@ pub(crate) struct Arena {
     pub(super) place_ids: FxHashMap<Place, PlaceId>,
     pub(super) clock: Option<ArrayId>,
     pub(super) lookup_ranges: FxHashMap<Id, (i64, i64)>,
+    /// Whether the divisors include the pivots of a mass matrix, whose powers may overflow in physical units.
+    pub(crate) has_pivots: bool,
     /// Operations left. At 0 long loops give up with a wrong result, which the caller must discard.
     budget: usize,
 }
@@ -176,7 +178,7 @@ impl Arena {
         self.facts(id).sum_depth
     }
 
-    pub(super) fn is_squares(&self, id: Id) -> bool {
+    pub(crate) fn is_squares(&self, id: Id) -> bool {
         self.facts(id).is_squares
     }
 

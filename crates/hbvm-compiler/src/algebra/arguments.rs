@@ -1,8 +1,8 @@
 //! Lists the arguments of an expression's functions. A wall, a pulse or a kink can hide between the
 //! nodes of a step only where one of them nears a critical point, and they are smooth where the force is not.
 
-use super::{Arena, Id, Node, Number, Uses, Var};
-use rustc_hash::FxHashSet;
+use super::{Arena, Function, Id, Node, Number, Uses, Var};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// From this exponent on, a whole power is a wall that fits beyond the last node of a step.
 const STEEP_POWER: f64 = 256.0;
@@ -45,8 +45,18 @@ impl Listed {
     }
 }
 
+/// What decides how a node's arguments are listed.
+struct Context {
+    subject: Subject,
+    /// The nodes inside other arguments.
+    enclosed: FxHashSet<Id>,
+    /// Where each argument is in a branch that is taken.
+    masks: FxHashMap<(ArgumentKind, Id), Id>,
+}
+
 impl Arena {
-    /// The arguments in `roots` that change during a run, with sums kept as loops.
+    /// The arguments in `roots` that change during a run, with sums kept as loops. One in a branch that is not taken is 1,
+    /// which is clear of every critical point.
     pub(crate) fn arguments(&mut self, roots: &[Id], subject: Subject) -> Vec<Listed> {
         let mut enclosing = if subject == Subject::Events { roots.to_vec() } else { Vec::new() };
         for id in self.reachable(roots, |id| self.uses(id, Uses::RUN)) {
@@ -54,18 +64,43 @@ impl Arena {
             enclosing.extend(own.filter(|argument| argument.0 != ArgumentKind::Angle).map(|argument| argument.1));
         }
         let enclosed = self.reachable(&enclosing, |id| self.uses(id, Uses::RUN)).into_iter().collect();
-        self.list(roots.to_vec(), None, subject, &enclosed).0
+        let masks = self.masks_of_arguments(roots, subject);
+        self.list(roots.to_vec(), None, &Context { subject, enclosed, masks }).0
+    }
+
+    /// Carries the masks of the gates down from the `roots`. An argument counts where any of its users does.
+    fn masks_of_arguments(&mut self, roots: &[Id], subject: Subject) -> FxHashMap<(ArgumentKind, Id), Id> {
+        let mut of_nodes: FxHashMap<Id, Id> = roots.iter().map(|&root| (root, Id::ONE)).collect();
+        let mut of_arguments = FxHashMap::default();
+        for id in self.reachable(roots, |id| self.uses(id, Uses::RUN)).into_iter().rev() {
+            let Some(&outer) = of_nodes.get(&id).filter(|_| self.uses(id, Uses::RUN)) else { continue };
+            for (place, operand) in self[id].operands().enumerate() {
+                let inner = match self[id] {
+                    Node::Call(Function::Gate, mask, _) if place == 1 => self.and(outer, mask),
+                    _ => outer,
+                };
+                let mask = self.first_mask_within_loops_of(operand, &[inner, outer]);
+                let known = of_nodes.entry(operand).or_insert(mask);
+                *known = self.or(mask, *known);
+            }
+            for argument in self.own_arguments(id, subject) {
+                let mask = self.first_mask_within_loops_of(argument.1, &[outer]);
+                let known = of_arguments.entry(argument).or_insert(mask);
+                *known = self.or(mask, *known);
+            }
+        }
+        of_arguments
+    }
+
+    /// A node is evaluated outside the loops whose indices it lacks, so no mask with such an index can guard it.
+    fn first_mask_within_loops_of(&self, id: Id, masks: &[Id]) -> Id {
+        let fits = |&&mask: &&Id| self.free_vars(mask).iter().all(|var| self.free_vars(id).contains(var));
+        masks.iter().find(fits).copied().unwrap_or(Id::ONE)
     }
 
     /// The list for the loop over `inside`, and the nodes that do not depend on its index: those are
     /// listed once, outside it.
-    fn list(
-        &mut self,
-        mut pending: Vec<Id>,
-        inside: Option<Var>,
-        subject: Subject,
-        enclosed: &FxHashSet<Id>,
-    ) -> (Vec<Listed>, Vec<Id>) {
+    fn list(&mut self, mut pending: Vec<Id>, inside: Option<Var>, context: &Context) -> (Vec<Listed>, Vec<Id>) {
         let mut list = Vec::new();
         let mut invariant = Vec::new();
         let mut seen_nodes = FxHashSet::default();
@@ -77,15 +112,16 @@ impl Arena {
             if inside.is_some_and(|var| !self.free_vars(id).contains(&var)) {
                 invariant.push(id);
             } else if let Node::Sum(var, body) = self[id] {
-                let (inner, outer) = self.list(vec![body], Some(var), subject, enclosed);
+                let (inner, outer) = self.list(vec![body], Some(var), context);
                 list.extend((!inner.is_empty()).then_some(Listed::Loop(var, inner)));
                 pending.extend(outer);
             } else {
                 pending.extend(self[id].operands().rev());
-                for (kind, value) in self.own_arguments(id, subject) {
-                    let matters = kind != ArgumentKind::Angle || enclosed.contains(&id);
+                for (kind, value) in self.own_arguments(id, context.subject) {
+                    let matters = kind != ArgumentKind::Angle || context.enclosed.contains(&id);
                     if matters && seen_arguments.insert((kind, value)) {
-                        list.push(Listed::Argument(kind, value));
+                        let mask = context.masks[&(kind, value)];
+                        list.push(Listed::Argument(kind, self.select(mask, value, Id::ONE)));
                     }
                 }
             }

@@ -156,7 +156,7 @@ impl Arena {
             Node::Scale(factor, operand) => {
                 self.accumulate((adjoints, mask), operand, |arena| arena.scale(factor, adjoint))
             }
-            Node::Power(base, exponent) if exponent.is_negative() && self.uses(base, Uses::OVERFLOW) => {
+            Node::Power(base, exponent) if self.is_extreme_divisor(base, exponent) => {
                 let exponent = self.times_coefficient(exponent, Id::ONE);
                 self.accumulate((adjoints, mask), base, |arena| arena.through_divisor(adjoint, id, base, exponent));
             }
@@ -178,6 +178,10 @@ impl Arena {
             }
             _ => {}
         }
+    }
+
+    fn is_extreme_divisor(&self, base: Id, exponent: Number) -> bool {
+        exponent.is_negative() && self.uses(base, Uses::OVERFLOW) || exponent == -Number::ONE && self.has_pivots
     }
 
     /// The link through bᵛ, which is adjoint·ν·bᵛ⁻¹.

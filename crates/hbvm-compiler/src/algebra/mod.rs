@@ -19,6 +19,7 @@ mod sample;
 mod sawtooth;
 mod simplify;
 mod sums;
+mod units;
 
 pub(crate) use arena::{Arena, Id, Node, Uses};
 pub use arguments::ArgumentKind;

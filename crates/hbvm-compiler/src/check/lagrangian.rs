@@ -1,7 +1,7 @@
 //! From L to H. With M = L_vv, and a = L_v and V = −L at v = 0, it is H = ½(p − a)ᵀM⁻¹(p − a) + V.
 
 use super::checker::{Checked, Checker, Fault, Symbol};
-use super::model::Divisor;
+use super::model::{Divisor, PseudoEnergy};
 use super::value::Value;
 use super::velocities::Transform;
 use crate::algebra::{Arena, ArrayId, Id, MassFactors, Place, PlaceId, Role, Term, Unfactored, Uses};
@@ -36,10 +36,15 @@ impl<'a> Checker<'a> {
         let momenta = self.arena.gradient_by(lagrangian, Uses::CHANGE);
         let mass = self.arena.hessian_by(&momenta, Uses::CHANGE);
         let mut is_diagonal = true;
-        Term::for_each(&mass, &mut |_, row, place, _| is_diagonal &= row == Some(place));
+        let mut varies = false;
+        Term::for_each(&mass, &mut |_, row, place, value| {
+            is_diagonal &= row == Some(place);
+            varies |= self.arena.uses(value, Uses::RUN);
+        });
+        self.arena.has_pivots = true;
         let (kinetic, transform) = match is_diagonal {
             true => self.diagonal_transform(momenta, mass, span)?,
-            false => self.factored_transform(lagrangian, span)?,
+            false => self.factored_transform(lagrangian, varies, span)?,
         };
         self.transform = Some(transform);
         for (coordinate, velocity) in self.parts.velocities.clone() {
@@ -118,7 +123,8 @@ impl<'a> Checker<'a> {
         self.parts.velocities.iter().flat_map(|&pair| of_array(&mut self.arena, pair)).collect()
     }
 
-    fn factored_transform(&mut self, lagrangian: Id, span: Span) -> Checked<(Id, Transform)> {
+    /// If the mass matrix `varies`, the forces are to come from L itself.
+    fn factored_transform(&mut self, lagrangian: Id, varies: bool, span: Span) -> Checked<(Id, Transform)> {
         let too_large = || {
             let (dense, sparse) = (limits::DENSE_MASS, limits::SPARSE_MASS);
             let message = format!(
@@ -135,7 +141,9 @@ impl<'a> Checker<'a> {
         }
         let entries = self.written_out_velocities();
         let numbers: FxHashMap<PlaceId, usize> = entries.iter().enumerate().map(|(at, entry)| (entry.1, at)).collect();
-        let lagrangian = self.arena.expand_sums(lagrangian);
+        let expanded = self.arena.expand_sums(lagrangian);
+        // The velocities and the forces must belong to one rounded L, or H would drift.
+        let lagrangian = if varies { self.arena.with_coefficients(expanded) } else { expanded };
         let momenta = self.arena.gradient_by(lagrangian, Uses::CHANGE);
         let mut mass = self.arena.hessian_by(&momenta, Uses::CHANGE);
         mass.retain(
@@ -176,8 +184,19 @@ impl<'a> Checker<'a> {
             shifted.push(self.kinetic_momentum(coordinate, momentum, span)?);
         }
         let (kinetic, values) = factors.solve(&mut self.arena, shifted);
-        let velocities =
+        let scatters =
             entries.iter().zip(values).map(|(entry, value)| Term::Scatter { row: None, place: entry.1, value });
-        Ok((kinetic, Transform { velocities: velocities.collect(), momenta, mass, is_diagonal: false }))
+        let velocities: Vec<Term> = scatters.collect();
+        if varies {
+            let mut value = self.arena.negate(lagrangian);
+            for (coordinate, velocity) in &entries {
+                let momentum = self.kinetic_momentum(coordinate, Id::ZERO, span)?;
+                let velocity = self.arena.load(self.arena.place(*velocity).clone());
+                let product = self.arena.mul(momentum, velocity);
+                value = self.arena.add(value, product);
+            }
+            self.parts.pseudo_energy = Some(PseudoEnergy { value, velocities: velocities.clone() });
+        }
+        Ok((kinetic, Transform { velocities, momenta, mass, is_diagonal: false }))
     }
 }

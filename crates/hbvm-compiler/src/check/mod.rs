@@ -26,4 +26,4 @@ mod vectors;
 mod velocities;
 
 pub(crate) use checker::{check, evaluate_constant};
-pub(crate) use model::{Divisor, Model, Output, Parts, Procedure, Structure, TINY_MASS};
+pub(crate) use model::{Divisor, Model, Output, Parts, Procedure, PseudoEnergy, Structure, TINY_MASS};

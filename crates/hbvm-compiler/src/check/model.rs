@@ -1,6 +1,6 @@
 //! What the checker makes of a text without mistakes.
 
-use crate::algebra::{Arena, ArrayId, Assignment, Id, Index, Term, Var};
+use crate::algebra::{Arena, ArrayId, Assignment, Id, Index, Term, Uses, Var};
 use crate::metadata::{ArrayLayout, Effect, Event, Legendre, Origin, Settings, Stage};
 use crate::{Diagnostic, Span};
 
@@ -54,6 +54,31 @@ pub(crate) struct Parts {
     pub(crate) velocities: Vec<(ArrayId, ArrayId)>,
     pub(crate) legendre: Option<Legendre>,
     pub(crate) mass: Vec<Term>,
+    pub(crate) pseudo_energy: Option<PseudoEnergy>,
+}
+
+/// p·v − L(q, v), with the velocities v as variables. Where they solve M·v = p − a, its derivative by v is 0, so its
+/// other derivatives are those of H. They need no derivative of the factors of M, in which digits would cancel.
+#[derive(Clone)]
+pub(crate) struct PseudoEnergy {
+    pub(crate) value: Id,
+    /// The solution v.
+    pub(crate) velocities: Vec<Term>,
+}
+
+impl PseudoEnergy {
+    /// The `value` or one of its derivatives, at the solution.
+    pub(crate) fn at_solution(&self, arena: &mut Arena, formula: Id) -> Id {
+        arena.replace_loads(formula, Uses::CHANGE, &|arena, place| arena.gather(&self.velocities, place))
+    }
+
+    /// ∇H: the derivatives −∂L/∂q, and v.
+    pub(crate) fn gradient(&self, arena: &mut Arena) -> Vec<Term> {
+        let terms = arena.gradient(self.value);
+        Term::flat_map(&terms, &mut |place, value| {
+            vec![Term::Scatter { row: None, place, value: self.at_solution(arena, value) }]
+        })
+    }
 }
 
 /// A value at a position of a routine's output, for every value of the loop indices.

@@ -126,8 +126,12 @@ impl Checker<'_> {
             ArrayLayout::new(&self.arena.array(velocity).name, offset, &self.arena.array(velocity).axes)
         });
         let procedure = self.parts.procedures.len();
-        self.parts.legendre =
-            Some(Legendre { velocities: layouts.collect(), procedure, is_diagonal: transform.is_diagonal });
+        self.parts.legendre = Some(Legendre {
+            velocities: layouts.collect(),
+            procedure,
+            is_diagonal: transform.is_diagonal,
+            varies: self.parts.pseudo_energy.is_some(),
+        });
         self.parts.procedures.extend(procedures);
         self.parts.mass = transform.mass;
     }

@@ -40,6 +40,8 @@ impl Program {
         let flag = |is_set: bool| is_set.then(|| quote!(true));
         let settings = &self.settings;
         set("variables", Some(layouts(&self.variables)));
+        let runs = self.units.iter().map(|&(length, unit)| [length, unit].map(integer)).map(|run| quote!((#(#run),*)));
+        set("units", (!self.units.is_empty()).then(|| quote!([#(#runs),*].into())));
         set("params", (!self.params.is_empty()).then(|| layouts(&self.params)));
         set("data_len", Some(integer(self.routines.lengths.data)));
         set("degree", self.degree.map(integer).map(some));
@@ -59,10 +61,11 @@ impl Program {
         set("constraints", (!self.constraints.is_empty()).then(|| layouts(&self.constraints)));
         set("conserved", (!self.conserved.is_empty()).then(|| layouts(&self.conserved)));
         set("pattern", self.pattern.map(integer).map(some));
-        if let Some(Legendre { velocities, procedure, is_diagonal }) = &self.legendre {
+        if let Some(Legendre { velocities, procedure, is_diagonal, varies }) = &self.legendre {
             set("velocities", Some(layouts(velocities)));
             set("to_momenta", Some(some(integer(*procedure))));
             set("has_diagonal_mass", flag(*is_diagonal));
+            set("has_varying_mass", flag(*varies));
         }
         set("defaults.s", settings.s.map(integer).map(some));
         set("defaults.k", settings.k.map(integer).map(some));

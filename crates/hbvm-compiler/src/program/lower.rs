@@ -3,7 +3,7 @@
 use super::ir::{Mode, Routine};
 use super::kept::Kept;
 use super::routines::{FieldLayout, arguments, fill, outputs, values_of};
-use super::schedule::{Scheduler, Use};
+use super::schedule::{EvenOffsets, Scheduler, Use};
 use super::set::{FieldKind, Lengths, RoutineSet};
 use super::tangent::Expressions;
 use super::{poisson, procedures, separable, structure, turns};
@@ -17,6 +17,9 @@ use std::sync::Arc;
 pub struct Program {
     /// The arrays of the state, in its order.
     pub variables: Vec<ArrayLayout>,
+    /// The runs of variables that share a unit, each with its length and the number of that unit. Empty if all
+    /// coordinates share one, and all momenta another.
+    pub units: Vec<(usize, usize)>,
     /// The params, within the data.
     pub params: Vec<ArrayLayout>,
     /// The highest degree of H, the constraints and their rates, if all are polynomials in the state.
@@ -83,7 +86,10 @@ impl Program {
         arena.set_budget(budget);
         let rounded = arena.with_coefficients(energy);
         arena.set_budget(if arena.is_exhausted() { 0 } else { budget });
-        let gradient = arena.gradient(rounded);
+        let gradient = match &parts.pseudo_energy {
+            Some(pseudo_energy) => pseudo_energy.gradient(&mut arena),
+            None => arena.gradient(rounded),
+        };
         let (matrix, poisson) = match &model.structure {
             Some(Structure::Constant(matrix)) => (Some(*matrix), None),
             Some(Structure::Poisson(entries)) => (None, Some(poisson::product(&mut arena, entries, dimension))),
@@ -117,8 +123,12 @@ impl Program {
 
         let has_kinks = watched.iter().any(|&id| arena.uses(id, Uses::KINK));
         let is_separable = masses.is_some();
-        // A separable motion can be reversed, so that such errors cancel. A kink must lie just where its argument is 0.
-        let evens_offsets = !is_separable && !has_kinks;
+        // A kink must lie just where its argument is 0.
+        let evens_offsets = match () {
+            () if has_kinks => EvenOffsets::None,
+            () if is_separable => EvenOffsets::Softenings,
+            () => EvenOffsets::All,
+        };
         let field_layout = FieldLayout { variables: &variables, half, first_row: 0, is_separable, evens_offsets };
         let (field, velocities, gradient) = field_routines(&mut arena, &driving, (matrix, is_plain), &field_layout);
         let structure = poisson.as_ref().map(|product| outputs(&mut arena, &product.rows));
@@ -128,7 +138,9 @@ impl Program {
         let procedures = procedures.chain(pattern).collect();
         let velocity_arrays: Vec<ArrayId> = parts.velocities.iter().map(|pair| pair.1).collect();
         let started = [&variables[..], &velocity_arrays].concat();
-        let first = Output { loops: Vec::new(), position: 0.into(), value: energy };
+        // An error in the velocities enters the pseudo-energy only as its square.
+        let measured = parts.pseudo_energy.as_ref().map_or(energy, |it| it.at_solution(&mut arena, it.value));
+        let first = Output { loops: Vec::new(), position: 0.into(), value: measured };
         let measure = outputs(&mut arena, &[&[first], &parts.observed_values[..]].concat());
         let event_functions = outputs(&mut arena, &parts.event_functions);
         let events: Vec<Id> =
@@ -176,7 +188,10 @@ impl Program {
             event.acts && values.any(|value| arena.uses(value, Uses::TIME))
         });
         let (inverse_masses, mass_terms) = masses.unzip();
+        let units = arena.units(&watched, &variables);
+        let has_two_halves = model.structure.is_none() && units.len() == 2;
         Ok(Self {
+            units: if has_two_halves { Vec::new() } else { units },
             routines: Arc::new(routines),
             has_start: parts.stages.iter().any(|stage| !matches!(stage.0, Stage::Mass | Stage::Skew))
                 || started.iter().any(|&array| !arena.array(array).assignments.is_empty()),
@@ -219,6 +234,7 @@ impl Program {
                 poisson,
                 arrays,
                 rounded,
+                pseudo_energy: parts.pseudo_energy,
                 driving,
                 inverse_masses: mass_terms.unwrap_or_default(),
                 event_functions: parts.event_functions,

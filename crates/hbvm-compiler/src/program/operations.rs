@@ -1,7 +1,7 @@
 //! The machine operations that each kind of node becomes.
 
 use super::ir::{Operation, Operator, Space, Value};
-use super::schedule::{Scheduler, Use};
+use super::schedule::{EvenOffsets, Scheduler, Use};
 use crate::algebra::{Function, Id, Node, Number, PlaceId, Uses};
 
 impl Scheduler<'_> {
@@ -125,7 +125,14 @@ impl Scheduler<'_> {
         let is_short = self.arena.as_number(offset).is_some_and(Number::is_short);
         // No share can be taken from what has overflowed.
         let can_share = self.arena.uses(varying, Uses::STATE) && !self.arena.uses(varying, Uses::OVERFLOW);
-        self.evens_offsets && can_share && !is_short && !self.arena.uses(offset, Uses::RUN)
+        let is_wanted = match self.evens_offsets {
+            EvenOffsets::None => false,
+            EvenOffsets::Softenings => {
+                self.arena.is_squares(varying) && !self.arena.split_factor(offset).0.is_negative()
+            }
+            EvenOffsets::All => true,
+        };
+        is_wanted && can_share && !is_short && !self.arena.uses(offset, Uses::RUN)
     }
 
     /// x + c always loses the same low bits of c, but other ones once x passes a power of 2. In a rotating frame

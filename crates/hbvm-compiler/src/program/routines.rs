@@ -1,7 +1,7 @@
 //! Builds routines from gradient terms, outputs and assignments.
 
 use super::ir::{Address, Affine, Mode, Routine, Statement};
-use super::schedule::{Scheduler, Use};
+use super::schedule::{EvenOffsets, Scheduler, Use};
 use crate::algebra::{Arena, ArrayId, Assignment, Id, Listed, Place, PlaceId, Role, Subject, Term, Var};
 use crate::check::Output;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -23,7 +23,7 @@ pub(super) struct FieldLayout<'a> {
     /// Where the output starts.
     pub(super) first_row: i64,
     pub(super) is_separable: bool,
-    pub(super) evens_offsets: bool,
+    pub(super) evens_offsets: EvenOffsets,
 }
 
 impl FieldLayout<'_> {

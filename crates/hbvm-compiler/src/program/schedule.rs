@@ -4,6 +4,16 @@ use super::ir::{Affine, Counter, Integer, Loop, Operation, Routine, Statement, V
 use crate::algebra::{Arena, Assignment, Axis, Function, Id, Node, Place, Role, Uses, Var};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+/// Which constants are added so that their low bits are lost at random.
+#[derive(Clone, Copy)]
+pub(super) enum EvenOffsets {
+    None,
+    /// Those that are added to a sum of squares. A separable motion can be reversed, so that the errors of the others
+    /// cancel; but the steps of a softened orbit keep in phase with its radius.
+    Softenings,
+    All,
+}
+
 /// How often a routine runs.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Use {
@@ -28,7 +38,7 @@ pub(super) struct Scheduler<'a> {
     pub(super) arena: &'a mut Arena,
     pub(super) usage: Use,
     /// Whether constants are added so that they round evenly.
-    pub(super) evens_offsets: bool,
+    pub(super) evens_offsets: EvenOffsets,
     pub(super) scopes: Vec<Scope>,
     /// Whether piecewise functions keep one branch in all lanes, so that nothing jumps at the ends of a step.
     pub(super) holds_branches: bool,
@@ -53,7 +63,7 @@ impl<'a> Scheduler<'a> {
         Self {
             arena,
             usage,
-            evens_offsets: false,
+            evens_offsets: EvenOffsets::None,
             scopes: vec![Scope::default()],
             holds_branches: false,
             calls,

@@ -14,10 +14,11 @@
 
 use super::ir::Routine;
 use super::routines::{FieldLayout, fill, listing, outputs};
+use super::schedule::EvenOffsets;
 use super::set::{FieldKind, Lengths, RoutineSet};
 use super::{Program, poisson, procedures, separable};
 use crate::algebra::{Arena, ArgumentKind, ArrayId, Assignment, Id, Listed, Subject, Term, Twins, Uses};
-use crate::check::{Output, Procedure};
+use crate::check::{Output, Procedure, PseudoEnergy};
 use crate::metadata::Effect;
 
 /// The changes take two more sweeps than the gradient, over an expression that has grown.
@@ -35,6 +36,7 @@ pub(super) struct Expressions {
     /// H as it is differentiated, and the part of its gradient that the field has.
     pub(super) rounded: Id,
     pub(super) driving: Vec<Term>,
+    pub(super) pseudo_energy: Option<PseudoEnergy>,
     pub(super) inverse_masses: Vec<Term>,
     pub(super) event_functions: Vec<Output>,
     pub(super) procedures: Vec<Procedure>,
@@ -135,7 +137,7 @@ impl Program {
             half,
             first_row: own.field as i64,
             is_separable: self.inverse_masses.is_some(),
-            evens_offsets: false,
+            evens_offsets: EvenOffsets::None,
         };
         let starts: Vec<_> = model.variables.iter().chain(&model.velocities).map(|&array| twins.of(array)).collect();
         let mut routines = RoutineSet {
@@ -174,7 +176,13 @@ impl Program {
     /// By the state and by the params. Each is the gradient of a scalar, so that its sums stay loops.
     fn changes_of_gradient(&self, arena: &mut Arena, twins: &Twins) -> [Vec<Term>; 2] {
         let by_state = arena.along(&self.expressions.driving, twins);
-        let by_params = arena.change(self.expressions.rounded, Uses::PARAMS, twins);
+        let by_params = match &self.expressions.pseudo_energy {
+            Some(pseudo_energy) => {
+                let change = arena.change(pseudo_energy.value, Uses::PARAMS, twins);
+                pseudo_energy.at_solution(arena, change)
+            }
+            None => arena.change(self.expressions.rounded, Uses::PARAMS, twins),
+        };
         // In second-order form the runtime applies the masses.
         let driving = if self.inverse_masses.is_some() { Uses::COORDINATES } else { Uses::STATE };
         [by_state, by_params].map(|scalar| arena.gradient_by(scalar, driving))

@@ -1,18 +1,19 @@
 //! The factored matrix I − A⊗J₀ of an implicit solver: A is hρ for the blended iteration and hXₛ for
 //! Newton. In second-order form J₀ = [0 M; D 0], and only I − A²⊗MD is factored.
 
-use super::lu::{Lu, merge};
+use super::lu::{Costs, Lu, merge};
 use crate::error::Failure;
 use crate::interrupt::Interrupt;
 use crate::model::{Entry, Form, System};
 use nalgebra::DMatrix;
 use std::sync::Arc;
 
-/// Where the Jacobian J₀ is evaluated.
+/// Where the Jacobian J₀ is evaluated, and the length of the step that it was made for.
 #[derive(Clone, Debug)]
 pub(crate) struct JacobianPoint {
     pub(crate) t: f64,
     pub(crate) y: Vec<f64>,
+    pub(crate) h: f64,
 }
 
 pub(crate) struct IterationMatrix {
@@ -20,7 +21,10 @@ pub(crate) struct IterationMatrix {
     a: DMatrix<f64>,
     /// The Jacobian of the system's field.
     jacobian: Vec<Entry>,
+    /// The factor of each row, which makes the choice of pivots free of the units. Empty if all rows have one unit.
+    weights: Vec<f64>,
     lu: Lu,
+    pub(crate) costs: Costs,
     reduced: Vec<f64>,
 }
 
@@ -43,7 +47,7 @@ impl IterationMatrix {
             .map(|previous| (previous.lu, Arc::ptr_eq(&previous.point, point).then_some(previous.jacobian)))
             .unzip();
         let jacobian = known.flatten().unwrap_or_else(|| {
-            let mut entries = system.jacobian(point.t, &point.y);
+            let mut entries = system.jacobian(point.t, &point.y, point.h);
             merge(&mut entries);
             entries
         });
@@ -61,8 +65,15 @@ impl IterationMatrix {
             }));
         }
         merge(&mut entries);
+        let weights = weights_of_rows(system, &jacobian, point.h);
+        if !weights.is_empty() {
+            entries.iter_mut().for_each(|entry| entry.2 *= weights[entry.0 % rows]);
+        }
+        let count = entries.len();
         let lu = Lu::new(blocks * rows, entries, lu, interrupt)?;
-        Ok(Self { point: point.clone(), a: a.clone(), jacobian, lu, reduced: Vec::new() })
+        let mut costs = lu.costs(blocks * rows, count);
+        costs.factoring += system.cost_of_jacobian(jacobian.len());
+        Ok(Self { point: point.clone(), a: a.clone(), jacobian, weights, lu, costs, reduced: Vec::new() })
     }
 
     /// The columns that A combines into column `i`, with their factors. A 1×1 A serves every column.
@@ -75,7 +86,7 @@ impl IterationMatrix {
     pub(crate) fn solve(&mut self, system: &System, x: &mut DMatrix<f64>) {
         let (rows, size) = (system.form.rows(), system.form.rows() * self.a.nrows());
         let Form::SecondOrder { inverse_masses: masses } = system.form else {
-            return self.lu.solve(size, x.as_mut_slice());
+            return self.solve_factored(size, x.as_mut_slice());
         };
         let mut positions = std::mem::take(&mut self.reduced);
         positions.clear();
@@ -86,7 +97,7 @@ impl IterationMatrix {
                 positions[i * rows..].iter_mut().zip(momenta).for_each(|(sum, (m, p))| *sum += factor * m * p);
             }
         }
-        self.lu.solve(size, &mut positions);
+        self.solve_factored(size, &mut positions);
         for (i, column) in x.as_mut_slice().chunks_exact_mut(2 * rows).enumerate() {
             column[..rows].copy_from_slice(&positions[i * rows..][..rows]);
             for (j, factor) in self.couplings(i) {
@@ -94,6 +105,11 @@ impl IterationMatrix {
             }
         }
         self.reduced = positions;
+    }
+
+    fn solve_factored(&self, size: usize, columns: &mut [f64]) {
+        columns.iter_mut().zip(self.weights.iter().cycle()).for_each(|(entry, weight)| *entry *= weight);
+        self.lu.solve(size, columns);
     }
 
     fn add_product(&self, factor: f64, x: &[f64], sum: &mut [f64]) {
@@ -107,4 +123,16 @@ impl IterationMatrix {
         positions.iter_mut().zip(velocities).for_each(|(sum, (m, p))| *sum += factor * m * p);
         self.add_product(factor, x, driven);
     }
+}
+
+/// The reciprocals of sizes in which the Jacobian of a step of length `h` is balanced. They are powers of 2.
+fn weights_of_rows(system: &System, jacobian: &[Entry], h: f64) -> Vec<f64> {
+    let form = system.form;
+    if system.units.members().iter().filter(|runs| runs[0].start < form.rows()).count() == 1 {
+        return Vec::new();
+    }
+    let mut sizes = vec![1.0; form.dimension()];
+    let entries = jacobian.iter().map(|&(row, column, value)| (row, column, h * form.lever(row, h) * value));
+    system.units.balance(entries, &mut sizes, |_| false);
+    sizes[..form.rows()].iter().map(|size| size.recip()).collect()
 }

@@ -13,6 +13,13 @@ const LARGEST_DENSE: usize = 2000;
 /// From this size on, a factorization may take long enough to be interrupted.
 const SLOW: usize = 500;
 
+/// About the instructions that factoring a matrix takes, and that solving for one vector does.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Costs {
+    pub(crate) factoring: f64,
+    pub(crate) solving: f64,
+}
+
 pub(super) enum Lu {
     Dense(LU<f64, Dyn, Dyn>),
     #[cfg(feature = "sparse")]
@@ -61,6 +68,18 @@ impl Lu {
         Err(Failure::Unavailable(format!(
             "factoring a matrix of size {size} needs the feature `sparse` of the hbvm crate"
         )))
+    }
+
+    /// For a matrix of this `size`, with this number of `entries`. That of sparse factors does not know their fill.
+    pub(super) fn costs(&self, size: usize, entries: usize) -> Costs {
+        let [size, entries] = [size, entries].map(|count| count as f64);
+        match self {
+            Self::Dense(_) => {
+                Costs { factoring: size * size * (size + 20.0) + 300.0 * entries, solving: size * (3.0 * size + 60.0) }
+            }
+            #[cfg(feature = "sparse")]
+            Self::Sparse(_) => Costs { factoring: 1500.0 * entries, solving: 25.0 * entries },
+        }
     }
 
     /// Solves in place for right-hand sides of the matrix's `size` that lie one after the other.

@@ -6,3 +6,4 @@ mod lu;
 mod sparse_lu;
 
 pub(crate) use iteration_matrix::{IterationMatrix, JacobianPoint};
+pub(crate) use lu::Costs;

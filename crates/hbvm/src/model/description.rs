@@ -95,6 +95,8 @@ pub struct Defaults {
 pub struct Description {
     /// The state.
     pub variables: Layout,
+    /// The runs of variables that share a unit, each with its length and the number of that unit. It may be empty.
+    pub units: Vec<(usize, usize)>,
     /// The params, within the data.
     pub params: Layout,
     /// The length of the data: consts, params and what is derived from them.
@@ -139,6 +141,8 @@ pub struct Description {
     pub to_momenta: Option<usize>,
     /// Whether each momentum has its own velocity alone.
     pub has_diagonal_mass: bool,
+    /// Whether the mass matrix is neither diagonal nor constant.
+    pub has_varying_mass: bool,
     /// The settings that are fixed when the model is compiled.
     pub defaults: Defaults,
     /// The names of the observed values.

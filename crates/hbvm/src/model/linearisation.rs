@@ -116,8 +116,8 @@ impl Linearisation {
         Some(&own.changes)
     }
 
-    /// Gets ready for products at these stages.
-    pub(crate) fn move_to(&mut self, system: &System, blocks: Blocks) {
+    /// Gets ready for products at these stages of a step of length `h`.
+    pub(crate) fn move_to(&mut self, system: &System, blocks: Blocks, h: f64) {
         match self {
             Self::Routines(own) => own.prepare(system, None),
             Self::Jacobians(jacobians) => {
@@ -126,7 +126,7 @@ impl Linearisation {
                 blocks.for_each(|t, stages, _| {
                     for lane in 0..LANES {
                         state.iter_mut().zip(&stages[..stages.len() / 2]).for_each(|(entry, it)| *entry = it.0[lane]);
-                        jacobians.push(system.jacobian(t.0[lane], &state));
+                        jacobians.push(system.jacobian(t.0[lane], &state, h));
                     }
                 });
             }

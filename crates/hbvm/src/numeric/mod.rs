@@ -1,5 +1,6 @@
 //! Arithmetic that knows nothing of Hamiltonians: double-doubles, lanes, and small products on them.
 
+pub(crate) mod chebyshev;
 mod differences;
 pub(crate) mod double_double;
 mod elimination;
@@ -20,4 +21,4 @@ pub(crate) use product::tile_product;
 pub(crate) use root::{find_root, solve_linear};
 pub(crate) use scalar::{NOTHING, TINY, exp2, jitter, larger, log2, smaller};
 pub(crate) use staggered::Staggered;
-pub(crate) use sweep::{Arrays, Gain, Measured, Renewal, Rows, Sweep};
+pub(crate) use sweep::{Arrays, Gain, Renewal, Rows, Sweep};

@@ -6,7 +6,7 @@ use super::tangents::Request;
 use super::{Checkpoint, Integrator, MethodUsed};
 use crate::model::{Given, System};
 use crate::numeric::simd::LANES;
-use crate::step::{Stepper, Stepping, is_stiff};
+use crate::step::{Stepper, Stepping, stiff_frequency};
 use crate::{Error, Hamiltonian, Nodes, Solver, memory};
 
 /// Configures an [`Integrator`]. What neither the builder nor the model gives is chosen.
@@ -232,11 +232,11 @@ impl<'h> Builder<'h> {
         }
 
         let moved = system.admit_start(from, &mut state)?;
-        if state.len() <= defaults::SMALL
-            && settings.is_adaptive()
-            && settings.s > LANES
-            && is_stiff(&mut system, from, &state)
-        {
+        let may_leap =
+            settings.is_adaptive() && settings.solver == Solver::Auto && system.jacobian_obstacle().is_none();
+        let has_high_degree = settings.is_adaptive() && state.len() <= defaults::SMALL && settings.s > LANES;
+        let frequency = (may_leap || has_high_degree).then(|| stiff_frequency(&mut system, from, &state)).flatten();
+        if frequency.is_some() && has_high_degree {
             (settings, warnings) = defaults::resolve(&self, true)?;
         }
         warnings.extend(moved);
@@ -245,7 +245,10 @@ impl<'h> Builder<'h> {
             stepper.prepare_to_refine()?;
         }
         let monitor = super::monitor::Monitor::new(stepper.system_mut(), from, &state)?;
-        let position = stepper.start(from, state, if is_backward { -1.0 } else { 1.0 })?;
+        let mut position = stepper.start(from, state, if is_backward { -1.0 } else { 1.0 })?;
+        if let Some(frequency) = frequency.filter(|_| may_leap) {
+            position.plan.leap_over(frequency, stepper.settings());
+        }
         if let Stepping::Fixed(length) = stepper.settings().stepping
             && [Some(from), until].into_iter().flatten().any(|t| t + length == t)
         {
@@ -256,7 +259,7 @@ impl<'h> Builder<'h> {
         }
         let tangents = match self.tangents.is_empty() {
             true => None,
-            false => Some(self.tangents.tracker(&stepper, &position.state, is_own_start.then_some(given))?.into()),
+            false => Some(self.tangents.tracker(&mut stepper, &position, is_own_start.then_some(given))?.into()),
         };
         let mut integrator = Integrator::assemble(stepper, position, monitor, (until, steps), warnings);
         integrator.tangents = tangents;

@@ -52,7 +52,7 @@ impl Integrator<'_> {
                 self.inside.forget_step();
                 self.stepper.advance(&self.position, &mut self.next, goal)?;
                 self.solved = Next::Full;
-                self.take_in_solved_step();
+                self.take_in_solved_step()?;
             }
             if !ends_before(left, self.next.state.last.h) || self.scanner.is_some() && !self.has_no_events()? {
                 break;

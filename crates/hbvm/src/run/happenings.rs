@@ -7,6 +7,8 @@ use super::{Integrator, Reached};
 use crate::Error;
 use crate::step::Position;
 
+const LONG_QUEUE: usize = 32;
+
 /// The length of a step, unless it is only a piece of the planned one.
 fn time_scale(from: &Position, to: &Position) -> f64 {
     to.state.last.h.abs().max(from.plan.choice().h.abs())
@@ -28,6 +30,10 @@ impl<'h> Integrator<'h> {
             let (system, scale) = (self.stepper.system_mut(), time_scale(&self.position, &self.next));
             let mut instant = Instant::new(system, (from.time, &from.y), scale, contacts.clone());
             instant.touch_walls_nearby(system);
+            if let Some(&event) = instant.timed_actions(system).first().filter(|_| from.steps == 0) {
+                let name = &system.event_rules()[event].name;
+                self.warnings.push(format!("the action of `{name}` is due at the very start, and is left out, since a start on a zero is no event; put it into the start, or start a little earlier"));
+            }
             self.offset = 0.0;
             self.instant = Some(instant.into());
         }
@@ -93,11 +99,11 @@ impl<'h> Integrator<'h> {
                 }
                 let system = self.stepper.system_mut();
                 let mut instant = Instant::new(system, (time, &y), scale, scanner.contacts_at(zero.fraction));
-                instant.expect(system, (zero, h), scanner.zeros());
+                instant.expect(system, zero, h, scanner.zeros())?;
                 self.monitor.look(system, time.high, &y);
                 self.offset = offset;
                 self.instant = Some(instant.into());
-                return Ok(None);
+                return self.balance_before_action(offset).map(|()| None);
             }
         }
         self.look(offset, if self.is_backward() { time.high.max(target) } else { time.high.min(target) })?;
@@ -123,11 +129,20 @@ impl<'h> Integrator<'h> {
         let has_acted = instant.actions > actions;
         if has_acted {
             let name = event.map_or("", |event| &system.event_rules()[event].name);
-            system.admit_outcome(name, time.high, &instant.y)?;
+            if system.constraints().is_some() {
+                let sizes: Vec<f64> = (0..instant.y.len()).map(|i| self.next.state.scales.magnitude(i)).collect();
+                system.admit_outcome(name, time.high, &instant.y, &sizes)?;
+            }
+        }
+        // Measuring takes a time in proportion to the state, so in a long queue of actions it waits for the last ones.
+        let is_measured = instant.waiting() < LONG_QUEUE;
+        if is_measured && (has_acted || event.is_some() && instant.actions > 0) {
             self.monitor.count_anew(system, time.high, &instant.y)?;
         }
         if let Some(event) = event {
-            self.monitor.look(system, time.high, &instant.y);
+            if is_measured {
+                self.monitor.look(system, time.high, &instant.y);
+            }
             if let Some((state, params)) = before.filter(|_| has_acted) {
                 self.act_on_tangents(event, (time.high, &state), params)?;
             }
@@ -146,6 +161,7 @@ impl<'h> Integrator<'h> {
             return Ok(None);
         }
         self.move_tangents(self.offset)?;
+        self.balance.iter_mut().for_each(|balance| balance.finish_at_action());
         self.ledger.finish_step(Some(contacts));
         self.ledger.changed = self.stepper.system().changed.clone();
         self.largest_k = self.largest_k.max(self.next.state.last.k);

@@ -1,6 +1,7 @@
 //! The sequence of steps. Output times, events and the end time never alter it: the next step is
 //! solved first, and whatever lies inside it is found from that step. Only an action cuts a step off.
 
+use super::balance::Balance;
 use super::events::{Instant, Scanner};
 use super::inside::{Inside, SolvedStep};
 use super::ledger::Ledger;
@@ -89,6 +90,8 @@ pub struct Integrator<'h> {
     pub(super) offset: f64,
     pub(super) time: f64,
     pub(super) monitor: Monitor,
+    /// If H depends on t.
+    pub(super) balance: Option<Box<Balance>>,
     pub(super) scanner: Option<Box<Scanner>>,
     pub(super) instant: Option<Box<Instant>>,
     pub(super) ledger: Ledger,
@@ -128,6 +131,7 @@ impl<'h> Integrator<'h> {
     ) -> Self {
         let mut integrator = Self {
             scanner: (!stepper.system().event_rules().is_empty()).then(|| Box::new(Scanner::new(stepper.system()))),
+            balance: stepper.system().hamiltonian.depends_on_time().then(Box::default),
             instant: None,
             ledger: Ledger::new(vec![0; stepper.system().event_rules().len()]),
             time: position.state.time.high,
@@ -362,6 +366,9 @@ impl<'h> Integrator<'h> {
         if self.tangents.is_some() {
             self.move_tangents(self.next.state.last.h)?;
         }
+        if let Some(balance) = &mut self.balance {
+            balance.finish_step();
+        }
         std::mem::swap(&mut self.position, &mut self.next);
         self.solved = Next::Nothing;
         self.largest_k = self.largest_k.max(self.position.state.last.k);
@@ -412,8 +419,7 @@ impl<'h> Integrator<'h> {
             }
             Err(error) => return Err(error),
         };
-        self.take_in_solved_step();
-        Ok(())
+        self.take_in_solved_step()
     }
 
     /// The time that the run has to reach, if its end is one.
@@ -421,11 +427,14 @@ impl<'h> Integrator<'h> {
         self.end.0.or(Some(target)).filter(|goal| goal.is_finite() && self.end.1.is_none())
     }
 
-    /// Shows the step that has just been solved to the tangents, the trajectory and the search for events.
+    /// Shows the step that has just been solved to the tangents, the balance, the trajectory and the search for events.
     #[inline(always)]
-    pub(super) fn take_in_solved_step(&mut self) {
+    pub(super) fn take_in_solved_step(&mut self) -> Result<(), Error> {
         if let Some(tracker) = &mut self.tangents {
             tracker.note(&mut self.stepper, &self.next.state);
+        }
+        if let Some(balance) = &mut self.balance {
+            balance.note(&mut self.stepper, &self.position.state, &self.next.state)?;
         }
         if let Some(trajectory) = &mut self.trajectory {
             trajectory.add(&self.position.state, &self.next);
@@ -433,6 +442,7 @@ impl<'h> Integrator<'h> {
         if self.scanner.is_some() {
             self.start_search();
         }
+        Ok(())
     }
 
     /// Makes the state `offset` into the solved step the current one.

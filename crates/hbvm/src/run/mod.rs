@@ -1,6 +1,7 @@
 //! A run: settings, the sequence of steps, and the ways to look at it without changing it.
 
 mod advance;
+mod balance;
 mod builder;
 mod checkpoint;
 mod coast;

@@ -3,7 +3,7 @@
 use super::integrator::View;
 use super::{Chaos, Integrator, Variation};
 use crate::numeric::simd::InstructionSet;
-use crate::step::{Settings, Stepping, round_off_in_energy};
+use crate::step::{Settings, Stepping};
 use crate::{Nodes, Solver, Work};
 
 /// A start so many times the length of the run from t = 0 is late.
@@ -105,6 +105,10 @@ pub struct Energy {
     /// The largest |H − H₀| over all steps, and the states between them that were reported. It is absolute, since H₀ may be 0.
     /// After an action it counts from the new H.
     pub max_error: f64,
+    /// The work W of all that has changed H: a drive, a constraint that moves, and the actions.
+    pub work: f64,
+    /// The largest |H − H₀ − W|. Unless H depends on t, it is `max_error`.
+    pub max_imbalance: f64,
 }
 
 impl Energy {
@@ -156,17 +160,27 @@ impl Integrator<'_> {
         // A failure here shows in `stopped`, and the summary is that of the last good state.
         let is_good = self.flush().is_ok() && self.measure().is_ok();
         let (t, state) = if is_good { (self.time(), self.state().to_vec()) } else { self.monitor.last_good.clone() };
+        // The tangents may still have to reach the present state, and an interrupt is for the run, not for its summary.
+        let interrupt = std::mem::take(self.stepper.interrupt());
         let variation = self.variation().ok().flatten().filter(|_| is_good);
         let chaos = self.chaos().ok().flatten().filter(|_| is_good);
+        if self.instant.as_ref().is_some_and(|instant| instant.actions > 0) {
+            // A failure shows in `is_good`.
+            self.monitor.count_anew(self.stepper.system_mut(), t, &state).ok();
+        }
+        let account = self.account();
         let ends = self.monitor.measure(self.stepper.system_mut(), t, &state).map(<[f64]>::to_vec).unwrap_or_default();
         let counted = |at: usize| if at == 0 { self.monitor.without_actions(ends[0]) } else { ends[at] };
         let extents = self.monitor.extents().zip(&ends).enumerate();
         let extents: Vec<_> = extents.map(|(at, (extent, &end))| (extent.including(counted(at)), end)).collect();
         let events = self.stepper.system().event_rules().iter().zip(self.ledger.counts());
-        let energy = extents.first().map(|&(h, end)| Energy {
-            start: h.start,
-            end,
-            max_error: (h.max - h.start).max(h.start - h.min),
+        let energy = extents.first().map(|&(h, end)| {
+            let max_error = (h.max - h.start).max(h.start - h.min);
+            let (work, max_imbalance) = match account {
+                Some(account) => (end - h.start - account.imbalance, account.largest),
+                None => (end - self.monitor.without_actions(end), max_error),
+            };
+            Energy { start: h.start, end, max_error, work, max_imbalance }
         });
         let observed = self.stepper.system().observed().iter().zip(extents.iter().skip(1));
         let names =
@@ -181,7 +195,13 @@ impl Integrator<'_> {
             state,
             stopped: if is_good { self.stopped.clone() } else { Stopped::Failure },
             method: MethodUsed::new(self.stepper.settings(), self.largest_k, self.last_taken()),
-            energy: energy.unwrap_or(Energy { start: f64::NAN, end: f64::NAN, max_error: f64::NAN }),
+            energy: energy.unwrap_or(Energy {
+                start: f64::NAN,
+                end: f64::NAN,
+                max_error: f64::NAN,
+                work: f64::NAN,
+                max_imbalance: f64::NAN,
+            }),
             observed: observed
                 .map(|(name, &(seen, end))| Observed {
                     name: name.clone(),
@@ -198,8 +218,12 @@ impl Integrator<'_> {
             simd: InstructionSet::chosen().name(),
             warnings: self.warnings.clone(),
         };
-        summary.warnings.extend([self.energy_warning(&summary), self.time_warning(&summary)].into_iter().flatten());
+        summary
+            .warnings
+            .extend([self.balance_warning(&summary, account), self.time_warning(&summary)].into_iter().flatten());
         summary.warnings.extend(self.tangent_warning().into_iter().chain(self.stepper.lapse().cloned()));
+        summary.warnings.extend(self.stepper.fast_mode_warning());
+        *self.stepper.interrupt() = interrupt;
         summary
     }
 
@@ -212,30 +236,5 @@ impl Integrator<'_> {
         (is_late && rounding > COARSE_TIME && elapsed > 0.0).then(|| {
             format!("H depends on t, which near {origin:e} is rounded to {rounding:.0e} of a step, and the result with it; shift the time so that the run starts near 0")
         })
-    }
-
-    /// If H is no polynomial, only the result tells whether the nodes have seen all of it.
-    fn energy_warning(&self, summary: &Summary) -> Option<String> {
-        let system = self.stepper.system();
-        let (hamiltonian, error) = (system.hamiltonian, summary.energy.max_error);
-        let steps = summary.steps as f64;
-        // Under a loose tolerance the errors of the steps may add up.
-        let is_lenient = summary.method.adaptive_k && self.stepper.settings().leniency() > 0.0;
-        let round_off = 1e3 * f64::EPSILON * if is_lenient { steps } else { steps.sqrt() };
-        let is_open = hamiltonian.degree().is_none() && !hamiltonian.depends_on_time();
-        if !is_open || error <= round_off * summary.energy.start.abs() {
-            return None;
-        }
-        // H₀ may be 0, so the size of its terms is taken from the gradient.
-        let mut gradient = vec![0.0; summary.state.len()];
-        system.gradient(summary.t, &summary.state, &mut gradient);
-        let terms: f64 = gradient.iter().zip(&summary.state).map(|(slope, entry)| (slope * entry).abs()).sum();
-        let advice = match summary.method.adaptive_k {
-            true => ": terms of H that cancel, a close encounter or a stiff force have cost digits, or steps have missed a narrow feature; rewrite or soften H, or limit the step".to_owned(),
-            false => format!(" with k = {}; raise k, or shorten the step", summary.method.k),
-        };
-        let is_real =
-            error > round_off * terms && error > 64.0 * round_off_in_energy(system, summary.t, &summary.state);
-        is_real.then(|| format!("the energy error {error:.1e} is far above round-off{advice}"))
     }
 }

@@ -66,6 +66,7 @@ impl Integrator<'_> {
     /// If no trajectory is kept, or `t` lies outside it.
     pub fn state_at(&mut self, t: f64) -> Result<DVector<f64>, Error> {
         let now = self.time();
+        let grace = self.grace(t);
         let sign = if self.is_backward() { -1.0 } else { 1.0 };
         let present = DVector::from_column_slice(if t == now { self.state() } else { &[] });
         let Some(trajectory) = &mut self.trajectory else {
@@ -83,9 +84,11 @@ impl Integrator<'_> {
             return Ok(present);
         }
         let is_before = |time: DoubleDouble| sign * time.high < sign * t;
-        let leg = legs.partition_point(|leg| is_before(leg.start.time)).saturating_sub(1);
+        // At the time of an action, the state is the one after it.
+        let has_begun = |leg: &Leg| sign * leg.start.time.high <= sign * t + grace;
+        let leg = legs.partition_point(has_begun).saturating_sub(1);
         let Leg { start, changed, ends } = &legs[leg];
-        if t == start.time.high || ends.is_empty() {
+        if !is_before(start.time) || ends.is_empty() {
             return Ok(DVector::from_column_slice(&start.y));
         }
         let step = ends.partition_point(|end| is_before(end.state.time)).min(ends.len() - 1);

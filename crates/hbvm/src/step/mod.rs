@@ -19,13 +19,13 @@ mod tangent;
 mod tape;
 mod trial;
 
-pub(crate) use control::is_stiff;
-pub(crate) use guards::{FINE_ULPS, Finding, Survey, round_off_in_energy};
+pub(crate) use control::stiff_frequency;
+pub(crate) use guards::{FINE_ULPS, Finding, Survey, raise_to_resolution, round_off_in_energy};
 pub(crate) use path::{Path, PathSampler};
 pub(crate) use plan::{Plan, Position};
 pub use rejection::Traced;
 pub(crate) use settings::{Settings, Stepping};
 pub use solve::{Work, least_memory};
 pub(crate) use state::{Choice, StepState};
-pub(crate) use stepper::Stepper;
+pub(crate) use stepper::{Gauge, Imbalance, Stepper};
 pub(crate) use tangent::{Quality, Span, TangentStepper};

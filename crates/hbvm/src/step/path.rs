@@ -80,6 +80,17 @@ impl<'a> Path<'a> {
         (0..self.terms).map(|degree| legendre(degree) * self.solved.field_coefficient(form.rows(), row, degree)).sum()
     }
 
+    /// f − σ′ at the start of a whole step, where a variable has this `rate` f. In second-order form σ′ of a position
+    /// lacks the highest Legendre term of M·p.
+    pub(crate) fn first_defect(&self, form: Form, variable: usize, rate: f64) -> f64 {
+        let Some(inverse_mass) = form.inverse_masses().get(variable) else {
+            return rate - self.first_velocity(form, variable);
+        };
+        let s = self.terms;
+        let highest = self.h * RECURRENCE[s - 1][2] * self.solved.field_coefficient(form.rows(), variable, s - 1);
+        inverse_mass * highest * ((2 * s + 1) as f64).sqrt() * if s % 2 == 1 { -1.0 } else { 1.0 }
+    }
+
     /// The coefficients, as the input of a product.
     #[inline(always)]
     pub(super) fn coefficients(&self, rows: usize) -> Input<'a> {

@@ -3,6 +3,7 @@
 use super::control::Controller;
 use super::guards::Rest;
 use super::invariants::Levels;
+use super::settings::Settings;
 use super::solve::SolverMemory;
 use super::state::{Choice, StepState};
 use super::tape::Tape;
@@ -46,6 +47,11 @@ impl Plan {
         self.control.choice()
     }
 
+    /// Lets the first step try to pass over an oscillation of this `frequency`.
+    pub(crate) fn leap_over(&mut self, frequency: f64, settings: &Settings) {
+        self.control.leap_over(frequency, settings);
+    }
+
     /// Where the Jacobian of the last step was taken, if it is kept.
     pub(crate) fn jacobian(&self) -> Option<&Arc<JacobianPoint>> {
         self.memory.jacobian()
@@ -67,10 +73,10 @@ impl Plan {
         }
     }
 
-    /// Whether no guard has cut the last step, and the state rests on no kink.
+    /// Whether no guard has cut the last step, the state rests on no kink, and no solver is on trial.
     #[inline(always)]
     pub(super) fn is_unhindered(&self) -> bool {
-        self.limit == f64::INFINITY && self.rest.is_none()
+        self.limit == f64::INFINITY && self.rest.is_none() && !self.control.is_challenging()
     }
 
     /// The length of a step that may cross a singular point.

@@ -22,6 +22,8 @@ pub(crate) enum Rejection {
     Energy,
     /// The force between the nodes is not what they have shown.
     Force,
+    /// A solver on trial has passed over a fast oscillation that is above the tolerance.
+    FastMode,
 }
 
 impl Rejection {
@@ -44,6 +46,7 @@ impl Rejection {
             Self::Switch(_) => "switch",
             Self::Energy => "energy",
             Self::Force => "force",
+            Self::FastMode => "fast-mode",
         }
     }
 }

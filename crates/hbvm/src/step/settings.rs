@@ -67,7 +67,7 @@ impl Settings {
         }
     }
 
-    /// Whether `auto` takes this solver when it needs a stronger one.
+    /// Whether `auto` takes this solver when a step of a given length needs a stronger one.
     pub(crate) fn is_worth_trying(&self, solver: Solver) -> bool {
         solver != Solver::Blended || self.is_adaptive() || self.s * self.dimension > FEW_UNKNOWNS
     }

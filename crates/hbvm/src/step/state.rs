@@ -3,9 +3,10 @@
 use super::accuracy::Scales;
 use super::tape::Tape;
 use crate::Solver;
-use crate::model::Form;
+use crate::model::{Form, Units};
 use crate::numeric::double_double::DoubleDouble;
 use crate::numeric::simd::{LANES, Lanes};
+use std::sync::Arc;
 
 /// The length, the k and the solver of a step.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -42,7 +43,14 @@ pub(crate) struct StepState {
 
 impl StepState {
     /// A state with no step behind it, for a method of degree `s`.
-    pub(crate) fn new(form: Form, s: usize, time: DoubleDouble, y: Vec<f64>, first: Choice) -> Self {
+    pub(crate) fn new(
+        form: Form,
+        units: &Arc<Units>,
+        s: usize,
+        time: DoubleDouble,
+        y: Vec<f64>,
+        first: Choice,
+    ) -> Self {
         Self {
             time,
             steps: 0,
@@ -54,7 +62,7 @@ impl StepState {
             avoids_ends: false,
             field_coefficients: vec![Lanes::ZERO; s.div_ceil(LANES) * form.rows()],
             predictor_terms: 0,
-            scales: Scales::new(form, &y),
+            scales: Scales::new(form, units, &y),
             y,
         }
     }

@@ -4,7 +4,7 @@
 use crate::Solver;
 
 /// Starts every tape. Raise it when a `keep` changes: hints of another layout are then left unread.
-const LAYOUT: u64 = 1;
+const LAYOUT: u64 = 2;
 
 const SOLVERS: [Solver; 4] = [Solver::FixedPoint, Solver::Blended, Solver::BlendedLinear, Solver::Newton];
 

@@ -156,7 +156,7 @@ impl<'a> Trial<'a> {
     pub(super) fn drop_hints(&mut self, s: usize) -> bool {
         match self.choice().solver {
             Solver::FixedPoint => self.guess(s).is_some() & std::mem::take(&mut self.may_guess),
-            _ => self.plan.memory.drop_stale_jacobian(&self.from.y),
+            _ => self.plan.memory.drop_stale_jacobian(self.from),
         }
     }
 
@@ -165,7 +165,7 @@ impl<'a> Trial<'a> {
         let Choice { h, solver, .. } = self.choice();
         let had_stale_jacobian = self.drop_hints(settings.s) && solver != Solver::FixedPoint;
         if !had_stale_jacobian || matches!(failure, Failure::Unavailable(_)) {
-            self.plan.control.recover(settings, failure, h, self.from.last.solver, has_jacobian);
+            self.plan.control.recover(settings, failure, h, has_jacobian);
         }
     }
 }

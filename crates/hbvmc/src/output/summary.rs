@@ -55,7 +55,11 @@ pub(crate) fn summary_text(summary: &Summary, model: &dyn hbvm::Hamiltonian, tim
     };
     let conservation = match () {
         () if model.depends_on_time() => {
-            format!("H depends on t, and went from {} to {}", short(energy.start), short(energy.end))
+            let [start, end] = [energy.start, energy.end].map(short);
+            format!(
+                "H depends on t, and went from {start} to {end}; max |H − H₀ − work| = {:.1e}",
+                energy.max_imbalance
+            )
         }
         () => format!(
             "H₀ = {}, max |H − H₀| = {:.1e}{}{}",

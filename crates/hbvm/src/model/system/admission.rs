@@ -10,7 +10,7 @@ use crate::numeric::{TINY, larger};
 const TYPED: f64 = 3e-5;
 /// One that is computed has at most this error.
 const COMPUTED: f64 = 1e-12;
-/// A variable counts as at least this share of the largest of its group.
+/// A variable counts as at least this share of the largest that has its unit.
 const LEAST_SHARE: f64 = 1e-3;
 /// Far from the origin that says little. So a step of Newton's method must also leave at most this share of the error.
 const LEFT_BY_A_STEP: f64 = 1e-3;
@@ -25,13 +25,10 @@ struct Violation {
 }
 
 /// Among the constraints, and among their rates.
-fn worst_violations(pattern: &Pattern, gradients: &[Lanes], y: &[f64]) -> [Violation; 2] {
-    let (q, p) = y.split_at(y.len() / 2);
-    let least = [q, p].map(|group| LEAST_SHARE * group.iter().fold(0.0, |most, entry| larger(entry.abs(), most)));
+fn worst_violations(pattern: &Pattern, gradients: &[Lanes], sizes: &[f64]) -> [Violation; 2] {
     let violation = |row| {
-        let size = |variable: usize| larger(y[variable].abs(), least[variable / q.len()]);
         let terms: f64 =
-            pattern.gradient(row).map(|(entry, variable)| gradients[entry].0[0].abs() * size(variable)).sum();
+            pattern.gradient(row).map(|(entry, variable)| gradients[entry].0[0].abs() * sizes[variable]).sum();
         let value = gradients[pattern.value(row)].0[0];
         Violation { row, value, share: value.abs() / (terms + TINY) }
     };
@@ -53,11 +50,15 @@ impl System<'_> {
         Error::Constraint { t, name: names.into_iter().nth(row % self.constraint_count()).unwrap_or_default(), problem }
     }
 
-    fn violation(&mut self, pattern: &Pattern, t: f64, y: &[f64]) -> ([Violation; 2], Vec<Lanes>) {
+    /// Each variable has the round-off of its value or of its `recent` one, whichever is larger.
+    fn violation(&mut self, pattern: &Pattern, t: f64, y: &[f64], recent: &[f64]) -> ([Violation; 2], Vec<Lanes>) {
+        let own = |i: usize| larger(y[i].abs(), recent[i].abs());
+        let peers = self.units.largest_of_peers(own);
+        let sizes: Vec<f64> = peers.iter().enumerate().map(|(i, peers)| larger(own(i), LEAST_SHARE * peers)).collect();
         let states = Lanes::splat_each(y);
         let mut gradients = vec![Lanes::ZERO; pattern.len()];
         self.kept_gradients(pattern, &Lanes::splat(t), &states, &mut gradients);
-        (worst_violations(pattern, &gradients, y), gradients)
+        (worst_violations(pattern, &gradients, &sizes), gradients)
     }
 
     fn refuse(&self, t: f64, Violation { row, value, .. }: Violation, (when, advice): (&str, &str)) -> Error {
@@ -73,9 +74,9 @@ impl System<'_> {
         self.check_flaws(t, y).and(self.check_structure(t, y))?;
         let Some(pattern) = self.constraints().map(|constraints| constraints.pattern.clone()) else { return Ok(None) };
         let given = y.to_vec();
-        let (first, _) = self.violation(&pattern, t, y);
+        let (first, _) = self.violation(&pattern, t, y, y);
         for step in 0..=NEWTON_STEPS {
-            let (worst, gradients) = self.violation(&pattern, t, y);
+            let (worst, gradients) = self.violation(&pattern, t, y, y);
             let allowed = match step {
                 0 => [TYPED; 2],
                 1 => [larger(LEFT_BY_A_STEP * first[0].share, COMPUTED), f64::INFINITY],
@@ -104,10 +105,11 @@ impl System<'_> {
             .then(|| format!("the start was off its constraints, and has been moved onto them by {moved:.1e}")))
     }
 
-    /// Refuses the state that the action of an event has made, if it breaks a constraint.
-    pub(crate) fn admit_outcome(&mut self, event: &str, t: f64, y: &[f64]) -> Result<(), Error> {
+    /// Refuses the state that the action of an event has made, if it breaks a constraint by more than the round-off
+    /// of variables of these `sizes`.
+    pub(crate) fn admit_outcome(&mut self, event: &str, t: f64, y: &[f64], sizes: &[f64]) -> Result<(), Error> {
         let Some(pattern) = self.constraints().map(|constraints| constraints.pattern.clone()) else { return Ok(()) };
-        let (worst, _) = self.violation(&pattern, t, y);
+        let (worst, _) = self.violation(&pattern, t, y, sizes);
         let Some(worst) = worst.into_iter().find(|it| it.exceeds(COMPUTED)) else { return Ok(()) };
         Err(self.refuse(t, worst, (&format!("after the action of `{event}` at t = {t:?}"), "let the action give")))
     }

@@ -3,7 +3,7 @@
 
 use super::System;
 use crate::model::constraints::Constraints;
-use crate::model::{Blocks, Entry, Pattern, Task, differenced_jacobian};
+use crate::model::{Blocks, Pattern, Task};
 use crate::numeric::simd::{LANES, Lanes};
 use std::sync::Arc;
 
@@ -109,11 +109,13 @@ impl System<'_> {
         }
     }
 
-    /// The Jacobian of a field with constraints, by differences.
-    pub(super) fn constrained_jacobian(&self, t: f64, y: &[f64]) -> Vec<Entry> {
-        let Ok(mut twin) = Self::new(self.hamiltonian) else { return Vec::new() };
-        twin.changed = self.changed.clone();
-        let jacobian = differenced_jacobian(y, |y, field| field.copy_from_slice(&twin.velocity(t, y)));
-        super::entries_of(&jacobian)
+    /// λ·∂g/∂t, the power of the constraints that move.
+    pub(crate) fn power_of_constraints(&mut self, t: &Lanes, y: &[Lanes], spare: &mut [Lanes]) -> Lanes {
+        self.combined_field(Blocks::one(t, y, spare));
+        let Some(constraints) = self.constraints() else { return Lanes::ZERO };
+        constraints.multipliers.iter().enumerate().fold(Lanes::ZERO, |sum, (row, multiplier)| {
+            let rate = &self.gradient[y.len() + constraints.pattern.by_time(row)];
+            Lanes::from_fn(|lane| sum.0[lane] + multiplier.0[lane] * rate.0[lane])
+        })
     }
 }

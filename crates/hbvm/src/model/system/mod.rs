@@ -1,20 +1,18 @@
 //! A Hamiltonian as the stepper sees it: functions of lanes.
 
 mod admission;
+mod jacobian;
 mod mechanics;
 
-use super::structure::{Entry, Structure, entries_of};
+use super::structure::{Structure, entries_of};
 use super::{
     ArgumentKind, Blocks, Compiled, Description, Effect, EventRule, Form, Hamiltonian, List, Routines, Scratch,
-    Subject, Support, Task, Turn,
+    Subject, Support, Task, Turn, Units,
 };
 use crate::Error;
 use crate::numeric::simd::{LANES, Lanes};
 use mechanics::Mechanics;
 use std::sync::Arc;
-
-/// Variables of a model without formulas for its Hessian, beyond which no Jacobian is formed.
-const LARGEST_DENSE_JACOBIAN: usize = 2000;
 
 pub(crate) struct System<'h> {
     pub(crate) hamiltonian: &'h dyn Hamiltonian,
@@ -23,6 +21,7 @@ pub(crate) struct System<'h> {
     /// The same with the present ones, once an action has set any.
     pub(crate) changed: Option<Arc<Compiled>>,
     pub(crate) form: Form<'h>,
+    pub(crate) units: Arc<Units>,
     /// The kinks on which the state rests, if there are any.
     pub(crate) support: Option<Arc<Support>>,
     /// A constant that is added to the field, unless it is empty.
@@ -76,6 +75,7 @@ impl<'h> System<'h> {
             compiled,
             changed: None,
             form,
+            units: Units::new(form, compiled.map_or(&[], |compiled| &compiled.description().units)).into(),
             support: None,
             shift: Vec::new(),
             mechanics,
@@ -116,6 +116,11 @@ impl<'h> System<'h> {
     /// Whether H = pᵀMp/2 + V(q, t), with a constant M that is not diagonal.
     pub(crate) fn has_constant_mass(&self) -> bool {
         self.says(|description| description.has_constant_mass)
+    }
+
+    /// Whether H comes from a Lagrangian whose mass matrix is not constant.
+    pub(crate) fn has_varying_mass(&self) -> bool {
+        self.says(|description| description.has_varying_mass)
     }
 
     /// False for a model that is written by hand, or was generated before there were such lists.
@@ -291,49 +296,17 @@ impl<'h> System<'h> {
         }
     }
 
-    /// Why the Jacobian is not to be formed, if there is a reason.
-    pub(crate) fn jacobian_obstacle(&self) -> Option<String> {
-        match self
-            .compiled
-            .filter(|_| self.mechanics.is_none())
-            .and_then(|compiled| compiled.routines.hessian_entries())
-        {
-            Some(entries) if entries > (200.0 * self.form.rows() as f64).max(4e6) => Some(format!(
-                "the Jacobian that other solvers need is dense and too large to form ({entries:.1e} entries)"
-            )),
-            None if self.form.dimension() > LARGEST_DENSE_JACOBIAN => Some(
-                "the Jacobian that other solvers need has no formulas, and is too large for differences".to_owned(),
-            ),
-            _ => None,
+    /// ∇H, or ∇V in second-order form, at eight times and inputs of the field.
+    pub(crate) fn energy_gradient(&mut self, t: &Lanes, y: &[Lanes], gradient: &mut [Lanes]) {
+        if let Some(model) = self.changed.as_deref().or(self.compiled).filter(|it| it.description().applies_structure) {
+            return model.routines.gradient(&model.data, t, y, gradient, &mut self.scratch);
         }
-    }
-
-    /// The entries of the Jacobian of `field`. Those in one place add up.
-    pub(crate) fn jacobian(&self, t: f64, y: &[f64]) -> Vec<Entry> {
-        let (half, mut entries) = (self.form.dimension() / 2, Vec::new());
-        match self.current().filter(|compiled| self.form.is_paired() && compiled.routines.hessian_entries().is_some()) {
-            _ if self.constraints().is_some() => entries = self.constrained_jacobian(t, y),
-            Some(compiled) => compiled.routines.hessian(&compiled.data, t, y, &mut |row, column, value| {
-                entries.push(if row < half {
-                    (row + self.form.rows() - half, column, -value)
-                } else {
-                    (row - half, column, value)
-                });
-            }),
-            None => {
-                let dense =
-                    self.changed.as_ref().map_or_else(|| self.hamiltonian.jacobian(t, y), |it| it.jacobian(t, y));
-                for (row, column) in
-                    (0..self.form.rows()).flat_map(|row| (0..self.form.rows()).map(move |column| (row, column)))
-                {
-                    let value = dense.get((self.form.first_driven() + row, column)).filter(|&&value| value != 0.0);
-                    entries.extend(value.map(|&value| (row, column, value)));
-                }
-            }
+        self.evaluate_model(Blocks::one(t, y, gradient));
+        if self.compiled.is_some() && self.form.is_paired() {
+            let coordinates = self.form.dimension() / 2;
+            gradient.rotate_left(self.form.rows() - coordinates);
+            gradient[..coordinates].iter_mut().for_each(|lanes| *lanes = Lanes(lanes.0.map(|force| -force)));
         }
-        // The Jacobian only guides the iteration, so 0 will do for the 0·∞ of a force that has died away.
-        entries.iter_mut().filter(|entry| entry.2.is_nan()).for_each(|entry| entry.2 = 0.0);
-        entries
     }
 }
 

@@ -6,6 +6,7 @@
 use super::math::{LaneFunction, on_lanes};
 use super::{LANES, Lanes};
 use crate::numeric::double_double::DoubleDouble;
+use std::cell::RefCell;
 use std::f64::consts::PI;
 
 /// Below this anomaly, E and its sine cancel too much for the plain residual.
@@ -15,6 +16,17 @@ const TERMS: u32 = 11;
 /// After a correction of this relative size, the next is far below the last bit.
 const CONVERGED: f64 = 1e-9;
 const MOST_ITERATIONS: u32 = 30;
+/// Below this eccentricity the plain residual is good enough for as long as the corrections are above `ROUGH`.
+const MODERATE_ECCENTRICITY: f64 = 0.9;
+const ROUGH: f64 = 1e-5;
+/// The blocks of nodes of a step with many, and some to spare.
+const REMEMBERED: usize = 8;
+
+thread_local! {
+    /// The last arguments with their roots, and the place of the oldest. A given orbit has the same mean anomalies in
+    /// every iteration of a step, and this equation costs more than all the rest of its force.
+    static RECENT: RefCell<([[Lanes; 3]; REMEMBERED], usize)> = const { RefCell::new(([[Lanes::ZERO; 3]; REMEMBERED], 0)) };
+}
 
 fn apply(function: LaneFunction, x: Lanes, y: Lanes) -> [Lanes; 2] {
     let mut lanes = [x, y];
@@ -25,6 +37,21 @@ fn apply(function: LaneFunction, x: Lanes, y: Lanes) -> [Lanes; 2] {
 /// Takes e and M, and gives E in the place of e.
 pub(crate) extern "C" fn kepler(lanes: &mut [Lanes; 2]) {
     let [e, mean] = *lanes;
+    let bits = |lanes: &Lanes| lanes.0.map(f64::to_bits);
+    lanes[0] = RECENT.with_borrow_mut(|(recent, oldest)| {
+        if let Some([.., root]) =
+            recent.iter().find(|known| bits(&known[1]) == bits(&mean) && bits(&known[0]) == bits(&e))
+        {
+            return *root;
+        }
+        let root = eccentric_anomaly(e, mean);
+        recent[*oldest] = [e, mean, root];
+        *oldest = (*oldest + 1) % REMEMBERED;
+        root
+    });
+}
+
+fn eccentric_anomaly(e: Lanes, mean: Lanes) -> Lanes {
     let is_reduced = |lane: usize| e.0[lane] <= 1.0 && mean.0[lane].abs() > PI;
     let mut reduced = mean;
     if (0..LANES).any(is_reduced) {
@@ -33,11 +60,11 @@ pub(crate) extern "C" fn kepler(lanes: &mut [Lanes; 2]) {
         reduced = Lanes::from_fn(|lane| if is_reduced(lane) { angle.0[lane] } else { mean.0[lane] });
     }
     let anomaly = solve(e, Lanes(reduced.0.map(f64::abs)));
-    lanes[0] = Lanes::from_fn(|lane| match anomaly.0[lane].copysign(reduced.0[lane]) {
+    Lanes::from_fn(|lane| match anomaly.0[lane].copysign(reduced.0[lane]) {
         _ if e.0[lane].is_nan() || e.0[lane] < 0.0 || !mean.0[lane].is_finite() => f64::NAN,
         anomaly if is_reduced(lane) => mean.0[lane] + (anomaly - reduced.0[lane]),
         anomaly => anomaly,
-    });
+    })
 }
 
 /// For M ≥ 0, and on an ellipse M ≤ π.
@@ -45,11 +72,19 @@ fn solve(e: Lanes, mean: Lanes) -> Lanes {
     let has_hyperbola = e.0.iter().any(|&e| e > 1.0);
     let mut anomaly = upper_bound(e, mean, has_hyperbola);
     let mut is_done = [false; LANES];
+    let mut is_rough = e.0.map(|e| e < MODERATE_ECCENTRICITY);
     for _ in 0..MOST_ITERATIONS {
         let circular = apply(on_lanes::sin_cos, anomaly, anomaly);
         let hyperbolic = [on_lanes::sinh as LaneFunction, on_lanes::cosh]
             .map(|function| if has_hyperbola { apply(function, anomaly, anomaly)[0] } else { anomaly });
         for lane in (0..LANES).filter(move |&lane| !is_done[lane]) {
+            if is_rough[lane] {
+                let [sine, cosine] = circular.map(|values| values.0[lane]);
+                let step = (anomaly.0[lane] - e.0[lane] * sine - mean.0[lane]) / (1.0 - e.0[lane] * cosine);
+                anomaly.0[lane] -= step;
+                is_rough[lane] = step.abs() > ROUGH * anomaly.0[lane];
+                continue;
+            }
             let sines = if e.0[lane] > 1.0 { &hyperbolic } else { &circular };
             let step = correction(e.0[lane], mean.0[lane], anomaly.0[lane], sines.map(|values| values.0[lane]));
             // Where sinh overflows, the bound is the root.

@@ -13,7 +13,7 @@ use codec::Field;
 use record::{MethodRecord, Record};
 
 const MAGIC: &[u8; 8] = b"HBVMCKPT";
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
 
 /// A run at its last full step. Every later release reads its bytes.
 ///
@@ -81,6 +81,7 @@ impl Checkpoint {
         let record = match u32::from_le_bytes(*version) {
             0 => None,
             1 => Record::read_version_1(&mut fields),
+            2 => Record::read_version_2(&mut fields),
             VERSION => Record::read(&mut fields),
             version => return Err(Error::NewerCheckpoint { version }),
         };
@@ -111,6 +112,7 @@ impl Checkpoint {
             && !matches!(settings.stepping, Stepping::Fixed(step) if step != next.h.abs())
             && events.params.iter().map(|param| param.value).chain(events.energy).all(f64::is_finite)
             && self.0.tangents.as_ref().is_none_or(|tangents| tangents.is_sound(head.y.len()))
+            && self.0.balance.iter().flatten().all(|total| total.is_finite())
             && head.compensation.len() == head.y.len()
             && times.into_iter().flatten().chain(&head.y).all(|value| value.is_finite())
             && totals.work.iter().chain(&events.counts).chain([&head.steps]).all(|&count| count < 1 << 62)

@@ -99,7 +99,7 @@ pub(super) struct TangentsRecord {
     pub(super) worst_excess: f64,
 }
 
-/// Version 2.
+/// Version 3. Version 2 ends with the hints.
 #[derive(Clone, Debug)]
 pub(super) struct Record {
     pub(super) head: Head,
@@ -114,6 +114,8 @@ pub(super) struct Record {
     pub(super) totals: Totals,
     /// Only the release that wrote these need understand them.
     pub(super) hints: Vec<u64>,
+    /// If H depends on t: H − H₀ − W, its largest size, the round-off of that, and the largest terms of H.
+    pub(super) balance: Option<[f64; 4]>,
 }
 
 // The order here is the format: it must never change.
@@ -127,10 +129,18 @@ records! {
     ContactRecord { event, level, side }
     EventsRecord { counts, contacts, params, energy }
     TangentsRecord { by, exponents, indicators, vectors, params, elapsed, logarithms, second, integrals, sides, reach, worst_excess }
-    Record { head, last, next, end_of_step, last_stop, events, tangents, totals, hints }
+    Record { head, last, next, end_of_step, last_stop, events, tangents, totals, hints, balance }
 }
 
 impl Record {
+    /// All of the `bytes` must belong to it. Its balance counts from here on.
+    pub(super) fn read_version_2(bytes: &mut &[u8]) -> Option<Self> {
+        let mut completed = std::mem::take(bytes).to_vec();
+        None::<[f64; 4]>.write(&mut completed);
+        let mut rest = &completed[..];
+        Self::read(&mut rest).filter(|record| rest.is_empty() && record.balance.is_none())
+    }
+
     /// Version 1 had its hints among the other fields. They are read past.
     pub(super) fn read_version_1(bytes: &mut &[u8]) -> Option<Self> {
         let head = Head::read(bytes)?;
@@ -156,6 +166,7 @@ impl Record {
             tangents: None,
             totals: Totals::read(bytes)?,
             hints: Vec::new(),
+            balance: None,
         })
     }
 }

@@ -7,6 +7,7 @@ use super::record::{
 };
 use crate::model::System;
 use crate::numeric::double_double::DoubleDouble;
+use crate::run::balance::Account;
 use crate::run::events::Contact;
 use crate::run::ledger::Ledger;
 use crate::run::monitor::{Extent, Monitor};
@@ -67,6 +68,10 @@ impl<'h> Integrator<'h> {
         let Work { iterations, gradients, factorizations, rejected } = *self.stepper.work();
         Ok(Checkpoint(Record {
             hints: self.position.hints(self.stepper.system(), settings.s),
+            balance: self.balance.as_ref().map(|balance| {
+                let Account { imbalance, largest, round_off, terms } = balance.account;
+                [imbalance, largest, round_off, terms]
+            }),
             head: Head {
                 fingerprint: Fingerprint::new(
                     &mut System::new(self.stepper.system().hamiltonian)?,
@@ -136,7 +141,8 @@ impl<'h> Integrator<'h> {
     fn resume_with(builder: &Builder<'h>, checkpoint: Checkpoint) -> Result<Self, Error> {
         let hamiltonian = builder.hamiltonian;
         let settings = checkpoint.settings();
-        let Record { head, last, next, end_of_step, last_stop, events, tangents, totals, hints } = checkpoint.0;
+        let Record { head, last, next, end_of_step, last_stop, events, tangents, totals, hints, balance } =
+            checkpoint.0;
         let mut system = System::new(hamiltonian)?;
         let form = system.form;
         let t = head.time[0];
@@ -151,7 +157,7 @@ impl<'h> Integrator<'h> {
         let extents = totals.extents.iter().map(|&[start, min, max]| Extent { start, min, max });
         let monitor = Monitor::new(&mut system, t, &head.y)?.with_extents(extents.collect()).with_level(events.energy);
 
-        let mut state = StepState::new(form, settings.s, from_parts(head.time), head.y, choice(next));
+        let mut state = StepState::new(form, &system.units, settings.s, from_parts(head.time), head.y, choice(next));
         state.steps = head.steps;
         state.compensation = head.compensation;
         state.last = choice(last);
@@ -167,6 +173,9 @@ impl<'h> Integrator<'h> {
         let tangents = tangents.map(|record| record.into_tracker(&builder.tangents, &stepper, &position.state));
         let mut integrator = Self::assemble(stepper, position, monitor, (head.until, head.last_step), warnings);
         integrator.ledger = ledger;
+        if let Some((own, [imbalance, largest, round_off, terms])) = integrator.balance.as_mut().zip(balance) {
+            own.account = Account { imbalance, largest, round_off, terms };
+        }
         integrator.tangents = tangents.transpose()?.map(Box::new);
         integrator.largest_k = totals.largest_k;
         integrator.stops.pass_up_to(last_stop);

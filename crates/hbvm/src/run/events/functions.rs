@@ -82,16 +82,15 @@ impl Functions {
         self.at(system, moved(t, 1.0), |i| moved(y[i], velocity[i]))
     }
 
-    /// The sign of the rate at which the function of an event changes, or 0 if its `rounding` hides that.
-    pub(super) fn heading(
-        &mut self,
-        system: &mut System,
-        state: (f64, &[f64]),
-        h: f64,
-        (event, rounding): (usize, f64),
-    ) -> f64 {
-        let values = self.along(system, state, Lanes::from_fn(|lane| [h, -h][lane % 2] * STRIDES[lane / 2])).of(event);
-        let mut changes = values.0.chunks(2).map(|pair| (pair[0] - pair[1], f64::EPSILON * pair[0].abs()));
-        changes.find(|(change, noise)| change.abs() > MARGIN * (rounding + noise)).map_or(0.0, |found| found.0.signum())
+    /// At states on either side of the present one, for [`rate`]. `h` is a scale of time.
+    pub(super) fn beside(&mut self, system: &mut System, state: (f64, &[f64]), h: f64) -> &Self {
+        self.along(system, state, Lanes::from_fn(|lane| [h, -h][lane % 2] * STRIDES[lane / 2]))
     }
+}
+
+/// The rate at which a function changes, from its values `beside` a state; or 0 if its `rounding` hides that.
+pub(super) fn rate(values: &Lanes, h: f64, rounding: f64) -> f64 {
+    let is_seen =
+        |(pair, _): &(&[f64], f64)| (pair[0] - pair[1]).abs() > MARGIN * (rounding + f64::EPSILON * pair[0].abs());
+    values.0.chunks(2).zip(STRIDES).find(is_seen).map_or(0.0, |(pair, stride)| (pair[0] - pair[1]) / (2.0 * stride * h))
 }

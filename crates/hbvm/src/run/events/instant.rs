@@ -1,5 +1,9 @@
 //! All that happens at the time of an action: the events whose zeros lie there, and those that the actions set off.
 //!
+//! The events whose functions have reached 0 in their own direction happen, and all their conditions are read before the
+//! first action. One whose condition fails, or whose function has arrived from the other side, is *settled*: no action at
+//! this time sets it off, even by turning it back.
+//!
 //! An event is a *wall* where its action turns its function back. No state may pass through a wall:
 //!
 //! | A function is at its zero, and | Then |
@@ -9,14 +13,14 @@
 //! | moves on through it, and its action does not turn it | it is watched no more |
 //! | does not move, or moves away | it is watched: if it leaves on the wrong side, the bounces have piled up |
 
-use super::functions::{Functions, spread_beside_jump};
+use super::functions::{Functions, rate, spread_beside_jump};
 use super::scanner::Zero;
 use super::track::Contact;
 use crate::Error;
 use crate::model::{Compiled, Effect, EventRule, System};
 use crate::numeric::double_double::DoubleDouble;
 use crate::numeric::simd::Lanes;
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, HashSet, VecDeque};
 use std::sync::Arc;
 
 /// A function within so many of its rounding errors of 0 is at its zero.
@@ -44,6 +48,21 @@ pub(crate) fn counts(system: &System, rule: &EventRule, t: f64, y: &[f64]) -> Re
 struct Outcome {
     y: Vec<f64>,
     changed: Option<Arc<Compiled>>,
+    /// The entries that it sets; `None` if it sets a param too.
+    entries: Option<Vec<usize>>,
+}
+
+/// An event's function at the present state of an instant.
+#[derive(Clone, Copy, Default)]
+struct Reading {
+    value: f64,
+    rounding: f64,
+    /// 0 if rounding hides it.
+    rate: f64,
+}
+
+fn sign(rate: f64) -> f64 {
+    if rate == 0.0 { 0.0 } else { rate.signum() }
 }
 
 pub(crate) struct Instant {
@@ -52,12 +71,18 @@ pub(crate) struct Instant {
     /// The planned length of the step, as a scale of time.
     h: f64,
     functions: Functions,
-    /// Each function's value and round-off.
-    values: Vec<(f64, f64)>,
+    /// For each event; and the number of actions after which they were taken.
+    readings: Vec<Reading>,
+    read_after: usize,
     /// The zeros that are yet to happen.
     waiting: VecDeque<Zero>,
-    /// The functions that may be at their zeros.
-    contacts: Vec<Contact>,
+    /// Those that have acted, each with the rate of its function before the first action.
+    acted: Vec<(usize, f64)>,
+    is_settled: Vec<bool>,
+    /// The functions that may be at their zeros, by their events.
+    contacts: BTreeMap<usize, Contact>,
+    /// The entries that actions have set; `None` once one has been set twice, or a param has.
+    written: Option<HashSet<usize>>,
     /// How often an event has acted.
     pub(crate) actions: usize,
 }
@@ -65,21 +90,53 @@ pub(crate) struct Instant {
 impl Instant {
     /// At the state `y`, where these functions may still be at a zero that they have had before.
     pub(crate) fn new(system: &mut System, (time, y): (DoubleDouble, &[f64]), h: f64, contacts: Vec<Contact>) -> Self {
-        let functions = Functions::new(system);
-        let y = y.to_vec();
-        let mut instant =
-            Self { time, y, h: h.abs(), functions, values: Vec::new(), waiting: VecDeque::new(), contacts, actions: 0 };
-        instant.evaluate(system);
+        let events = system.event_rules().len();
+        let mut instant = Self {
+            time,
+            y: y.to_vec(),
+            h: h.abs(),
+            functions: Functions::new(system),
+            readings: vec![Reading::default(); events],
+            read_after: usize::MAX,
+            waiting: VecDeque::new(),
+            acted: Vec::new(),
+            is_settled: vec![false; events],
+            contacts: contacts.into_iter().map(|contact| (contact.event, contact)).collect(),
+            written: Some(HashSet::new()),
+            actions: 0,
+        };
+        instant.read(system);
         instant
     }
 
-    fn evaluate(&mut self, system: &mut System) {
-        let values = self.functions.near(system, self.time.high, &self.y, |i| self.y[i]);
-        // What an action has moved from afar to its zero has the round-off of where it was.
-        self.values.resize(system.event_rules().len(), (0.0, 0.0));
-        for (kept, values) in self.values.iter_mut().zip(values.all()) {
-            *kept = (values.0[0], spread_beside_jump(values).max(kept.1));
+    /// Renews the readings, if an action has come since the last.
+    fn read(&mut self, system: &mut System) {
+        if std::mem::replace(&mut self.read_after, self.actions) == self.actions {
+            return;
         }
+        let values = self.functions.near(system, self.time.high, &self.y, |i| self.y[i]);
+        for (reading, values) in self.readings.iter_mut().zip(values.all()) {
+            reading.value = values.0[0];
+            // What an action has moved from afar to its zero has the round-off of where it was.
+            reading.rounding = spread_beside_jump(values).max(reading.rounding);
+        }
+        let values = self.functions.beside(system, (self.time.high, &self.y), self.h);
+        for (reading, values) in self.readings.iter_mut().zip(values.all()) {
+            reading.rate = rate(values, self.h, reading.rounding);
+        }
+    }
+
+    /// The actions that the time alone brings at this very start. A run leaves them out.
+    pub(crate) fn timed_actions(&mut self, system: &mut System) -> Vec<usize> {
+        let times = Lanes::from_fn(|lane| self.time.high + [1e-3, -1e-3][lane % 2] * self.h);
+        let values = self.functions.at(system, times, |i| Lanes::splat(self.y[i]));
+        let is_due = |&event: &usize| {
+            let rule = &system.event_rules()[event];
+            let [later, earlier, ..] = values.of(event).0;
+            let crosses = later * earlier < 0.0 && rule.side().is_none_or(|side| side * earlier > 0.0);
+            rule.acts && crosses && counts(system, rule, self.time.high, &self.y) == Ok(true)
+        };
+        self.contacts.keys().copied().filter(is_due).collect()
     }
 
     /// At the start of a run, takes in the walls without a direction whose zeros only the rounding of the time
@@ -90,44 +147,79 @@ impl Instant {
         let nearby = self.functions.along(system, (self.time.high, &self.y), times).all();
         for (event, (rule, values)) in system.event_rules().iter().zip(nearby).enumerate() {
             let is_near = rule.acts && rule.side().is_none() && (values.0[0] < 0.0) != (values.0[1] < 0.0);
-            if is_near && self.contacts.iter().all(|contact| contact.event != event) {
-                self.contacts.push(Contact { event, level: self.values[event].0.abs(), side: 0.0 });
+            if is_near {
+                self.contacts.entry(event).or_insert(Contact {
+                    event,
+                    level: self.readings[event].value.abs(),
+                    side: 0.0,
+                });
             }
         }
     }
 
     /// Takes in the zero that makes the instant, and the `others` of its step that only rounding parts from it.
     /// Events without an action come first, and those that only stop the run last. What has been `reported` is not found again.
-    pub(crate) fn expect(&mut self, system: &System, (first, h): (Zero, f64), [others, reported]: [&[Zero]; 2]) {
-        let rounding = SAME_TIME * first.fraction + 2.0 * ROUNDING_OF_TIME * self.time.high.abs() / h;
-        let is_now = |zero: &&Zero| !zero.sinks && (zero.fraction - first.fraction).abs() <= rounding;
-        let mut due = vec![first];
-        for &zero in others.iter().rev().filter(is_now) {
-            let (value, rounding) = self.values[zero.event];
-            let is_due = zero.side * value <= AT_ZERO * rounding && due.iter().all(|other| other.event != zero.event);
-            due.extend(is_due.then_some(zero));
+    pub(crate) fn expect(
+        &mut self,
+        system: &System,
+        first: Zero,
+        h: f64,
+        [others, reported]: [&[Zero]; 2],
+    ) -> Result<(), Error> {
+        let rules = system.event_rules();
+        let same_time = SAME_TIME * first.fraction + 2.0 * ROUNDING_OF_TIME * self.time.high.abs() / h;
+        let is_now = |zero: &&Zero| !zero.sinks && (zero.fraction - first.fraction).abs() <= same_time;
+        // How far the instant may lie from the true zero, and what that leaves of each function that has one there too.
+        let Reading { value, rounding, rate } = self.readings[first.event];
+        let moment = ROUNDING_OF_TIME * first.fraction * h + (value.abs() + AT_ZERO * rounding) / rate.abs();
+        let moment = moment.min(same_time * h);
+        let level = |reading: Reading| AT_ZERO * (reading.rounding + moment * reading.rate.abs());
+
+        let is_due = |zero: &&Zero| zero.side * self.readings[zero.event].value <= level(self.readings[zero.event]);
+        let mut due: Vec<Zero> =
+            [&first].into_iter().chain(others.iter().rev().filter(is_now).filter(is_due)).copied().collect();
+        due.sort_by_key(|zero| {
+            (rules[zero.event].stops && !rules[zero.event].acts, rules[zero.event].acts, zero.event)
+        });
+        due.dedup_by_key(|zero| zero.event);
+        let mut arrivals: Vec<(usize, f64)> = Vec::new();
+        for (event, (rule, &reading)) in rules.iter().zip(&self.readings).enumerate() {
+            let is_new = reading.value.abs() <= level(reading) && !self.contacts.contains_key(&event);
+            arrivals.extend((is_new && rule.side() == Some(sign(reading.rate))).then_some((event, 0.0)));
         }
-        let turn = |rule: &EventRule| (rule.stops && !rule.acts, rule.acts);
-        due.sort_by_key(|zero| (turn(&system.event_rules()[zero.event]), zero.event));
-        for zero in reported.iter().filter(is_now).chain(&due) {
-            let (value, rounding) = self.values[zero.event];
-            self.contacts.retain(|contact| contact.event != zero.event);
-            self.contacts.push(Contact { event: zero.event, level: value.abs() + AT_ZERO * rounding, side: zero.side });
+        arrivals.extend(reported.iter().filter(is_now).map(|zero| (zero.event, zero.side)));
+        arrivals.iter().for_each(|&(event, _)| self.is_settled[event] = true);
+        for zero in due {
+            arrivals.push((zero.event, zero.side));
+            self.is_settled[zero.event] = !counts(system, &rules[zero.event], self.time.high, &self.y)?;
+            self.waiting.extend((!self.is_settled[zero.event]).then_some(zero));
         }
-        self.waiting = due.into();
+        for (event, side) in arrivals {
+            let reading = self.readings[event];
+            self.contacts
+                .insert(event, Contact { event, level: reading.value.abs() + AT_ZERO * reading.rounding, side });
+        }
+        let acting = self.waiting.iter().filter(|zero| rules[zero.event].acts);
+        self.acted = acting.map(|zero| (zero.event, self.readings[zero.event].rate)).collect();
+        Ok(())
+    }
+
+    /// The number of zeros that are yet to happen.
+    pub(crate) fn waiting(&self) -> usize {
+        self.waiting.len()
     }
 
     /// The next event, with its action carried out.
     pub(crate) fn next(&mut self, system: &mut System) -> Result<Option<usize>, Error> {
         while let Some(Zero { event, side, .. }) = self.waiting.pop_front() {
-            let rule = &system.event_rules()[event];
-            if !counts(system, rule, self.time.high, &self.y)? {
-                continue;
-            }
-            if rule.acts {
+            if system.event_rules()[event].acts {
                 let outcome = self.outcome(system, event)?;
-                if self.actions > 0 && self.headings(system, event, &outcome) == [side, -side] {
-                    continue;
+                // Only an action that sets what another has set can undo that one's bounce.
+                if self.actions > 0 && !self.is_apart(&outcome) {
+                    self.read(system);
+                    if [self.heading(event), self.heading_after(system, event, &outcome)] == [side, -side] {
+                        continue;
+                    }
                 }
                 self.adopt(system, outcome);
             }
@@ -137,9 +229,14 @@ impl Instant {
     }
 
     fn next_at_a_wall(&mut self, system: &mut System) -> Result<Option<usize>, Error> {
+        self.read(system);
+        // Where the actions have not met, a function that goes on as it came has no wall.
+        for (event, rate) in std::mem::take(&mut self.acted) {
+            self.is_settled[event] |= self.written.is_some() && self.readings[event].rate == rate && self.actions > 1;
+        }
         self.renew_contacts(system);
-        for at in 0..self.contacts.len() {
-            let Contact { event, side, .. } = self.contacts[at];
+        let contacts: Vec<Contact> = self.contacts.values().filter(|it| !self.is_settled[it.event]).copied().collect();
+        for Contact { event, side, .. } in contacts {
             let Some(outcome) = self.at_a_wall(system, event, side)? else { continue };
             if self.actions > MOST_ACTIONS * self.contacts.len() {
                 return Err(Error::PileUp { t: self.time.high, event: system.event_rules()[event].name.clone() });
@@ -154,10 +251,7 @@ impl Instant {
     /// turns it back or moves it off its zero.
     fn at_a_wall(&mut self, system: &mut System, event: usize, side: f64) -> Result<Option<Outcome>, Error> {
         let rule = &system.event_rules()[event];
-        if !rule.acts
-            || side == 0.0
-            || self.heading(system, event) != -side
-            || !counts(system, rule, self.time.high, &self.y)?
+        if !rule.acts || side == 0.0 || self.heading(event) != -side || !counts(system, rule, self.time.high, &self.y)?
         {
             return Ok(None);
         }
@@ -166,8 +260,8 @@ impl Instant {
         let value =
             self.functions.at(system, Lanes::splat(self.time.high), |i| Lanes::splat(outcome.y[i])).of(event).0[0];
         system.changed = params;
-        let is_moved = side * (value - self.values[event].0) > MOVED * self.values[event].1;
-        Ok((is_moved || self.headings(system, event, &outcome)[1] != -side).then_some(outcome))
+        let is_moved = side * (value - self.readings[event].value) > MOVED * self.readings[event].rounding;
+        Ok((is_moved || self.heading_after(system, event, &outcome) != -side).then_some(outcome))
     }
 
     /// Whether the function of an event is passing through a wall, whose open `side` this is.
@@ -177,41 +271,47 @@ impl Instant {
 
     /// Drops the functions that an action has moved off their zeros, and adds the walls that the state touches.
     fn renew_contacts(&mut self, system: &System) {
-        self.contacts.retain(|contact| self.values[contact.event].0.abs() <= contact.level);
-        for contact in &mut self.contacts {
-            contact.side = system.event_rules()[contact.event].side().unwrap_or(contact.side);
-        }
-        for (event, (rule, &(value, rounding))) in system.event_rules().iter().zip(&self.values).enumerate() {
-            let is_at_zero = rule.acts && value.abs() <= AT_ZERO * rounding;
-            let side = rule.side().filter(|side| is_at_zero && side * value <= 0.0);
-            if let Some(side) = side.filter(|_| self.contacts.iter().all(|contact| contact.event != event)) {
-                self.contacts.push(Contact { event, level: value.abs() + AT_ZERO * rounding, side });
+        self.contacts.retain(|&event, contact| self.readings[event].value.abs() <= contact.level);
+        for (event, (rule, reading)) in system.event_rules().iter().zip(&self.readings).enumerate() {
+            let Some(side) = rule.side() else { continue };
+            let touches = rule.acts && reading.value.abs() <= AT_ZERO * reading.rounding && side * reading.value <= 0.0;
+            if let Some(contact) = self.contacts.get_mut(&event) {
+                contact.side = side;
+            } else if touches {
+                self.contacts
+                    .insert(event, Contact { event, level: reading.value.abs() + AT_ZERO * reading.rounding, side });
             }
         }
     }
 
     /// The functions that are at their zeros, now that all has happened.
-    pub(crate) fn into_contacts(mut self, system: &mut System) -> Vec<Contact> {
-        let mut contacts = std::mem::take(&mut self.contacts);
-        for contact in &mut contacts {
-            if !system.event_rules()[contact.event].acts || self.heading(system, contact.event) == -contact.side {
-                contact.side = 0.0;
-            }
-        }
-        contacts
+    pub(crate) fn into_contacts(self, system: &System) -> Vec<Contact> {
+        let is_watched = |contact: &Contact| {
+            system.event_rules()[contact.event].acts && self.heading(contact.event) != -contact.side
+        };
+        self.contacts
+            .values()
+            .map(|contact| Contact { side: if is_watched(contact) { contact.side } else { 0.0 }, ..*contact })
+            .collect()
     }
 
-    fn heading(&mut self, system: &mut System, event: usize) -> f64 {
-        self.functions.heading(system, (self.time.high, &self.y), self.h, (event, self.values[event].1))
+    /// The sign of the rate of an event's function, at the last reading.
+    fn heading(&self, event: usize) -> f64 {
+        sign(self.readings[event].rate)
     }
 
-    /// Of an event's function, before and after an action.
-    fn headings(&mut self, system: &mut System, event: usize, outcome: &Outcome) -> [f64; 2] {
-        let before = self.heading(system, event);
+    /// The sign that the rate of an event's function would have after an action.
+    fn heading_after(&mut self, system: &mut System, event: usize, outcome: &Outcome) -> f64 {
         let params = std::mem::replace(&mut system.changed, outcome.changed.clone());
-        let after = self.functions.heading(system, (self.time.high, &outcome.y), self.h, (event, self.values[event].1));
+        let values = self.functions.beside(system, (self.time.high, &outcome.y), self.h).of(event);
         system.changed = params;
-        [before, after]
+        sign(rate(&values, self.h, self.readings[event].rounding))
+    }
+
+    /// Whether no entry has been set twice, even with this action.
+    fn is_apart(&self, outcome: &Outcome) -> bool {
+        let both = self.written.as_ref().zip(outcome.entries.as_ref());
+        both.is_some_and(|(written, entries)| entries.iter().all(|entry| !written.contains(entry)))
     }
 
     fn outcome(&self, system: &System, event: usize) -> Result<Outcome, Error> {
@@ -235,13 +335,16 @@ impl Instant {
         if let Some(model) = system.current() {
             model.assign(renewed.as_deref().unwrap_or(model), self.time.high, &mut y, &values);
         }
-        Ok(Outcome { y, changed: renewed.or_else(|| system.changed.clone()) })
+        let entries = params.is_empty().then(|| values.iter().map(|value| value.0).collect());
+        Ok(Outcome { y, entries, changed: renewed.or_else(|| system.changed.clone()) })
     }
 
     fn adopt(&mut self, system: &mut System, outcome: Outcome) {
+        let is_apart = self.is_apart(&outcome);
+        self.written.take_if(|_| !is_apart);
+        self.written.iter_mut().for_each(|written| written.extend(outcome.entries.iter().flatten()));
         self.y = outcome.y;
         system.changed = outcome.changed;
         self.actions += 1;
-        self.evaluate(system);
     }
 }

@@ -1,6 +1,5 @@
 //! Finds the zeros of the event functions inside a solved step, and carries out their actions.
 
-mod chebyshev;
 mod functions;
 mod instant;
 mod sampler;

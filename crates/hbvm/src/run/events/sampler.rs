@@ -1,18 +1,21 @@
 //! Evaluates the event functions along a stretch of a solved step, and at true states.
 
-use super::chebyshev::{self, POINTS};
 use super::functions::{Functions, spread_beside_jump};
 use crate::Error;
 use crate::model::{Subject, System};
+use crate::numeric::chebyshev::{self, POINTS};
 use crate::numeric::larger;
 use crate::numeric::simd::{LANES, Lanes};
 use crate::run::inside::SolvedStep;
 use crate::step::{FINE_ULPS, Finding, Path, PathSampler, StepState, Survey};
+use std::collections::VecDeque;
 
 /// A start value within so many rounding errors of its variable's amplitude may be meant as 0, as `sin(pi)` is.
 const ULPS_OF_ZERO: f64 = 16.0;
 /// A step whose cubic terms are this share of the leading ones has a length that the motion has set.
 const CURVED: f64 = 1e-9;
+/// More evaluations than one zero takes. A model with fewer events than that remembers none.
+const REMEMBERED: usize = 16;
 
 pub(super) struct Sampler {
     functions: Functions,
@@ -25,6 +28,8 @@ pub(super) struct Sampler {
     values: Vec<([f64; POINTS], [f64; 2])>,
     /// The values at the end of the last stretch that was accepted. The next starts with these very ones.
     reached: Vec<f64>,
+    /// The last fractions of the stretch that `exactly` has seen, with all functions there. Zeros that coincide ask for the same.
+    recent: VecDeque<(f64, Vec<f64>)>,
 }
 
 impl Sampler {
@@ -39,6 +44,7 @@ impl Sampler {
             stretch: None,
             values: vec![([0.0; POINTS], [0.0; 2]); events],
             reached: vec![0.0; events],
+            recent: VecDeque::new(),
         }
     }
 
@@ -48,6 +54,7 @@ impl Sampler {
 
     /// Samples the stretch between two fractions of the step, and tells what the functions' arguments do there.
     pub(super) fn along(&mut self, step: &mut SolvedStep, [start, end]: [f64; 2]) -> Result<Finding, Error> {
+        self.recent.clear();
         let h = step.length();
         let (mut first, mut last) = (step.from, &step.to.state);
         if [start, end] != [0.0, 1.0] {
@@ -137,17 +144,29 @@ impl Sampler {
     /// the very state of the step, so the next step sees the same sign and no zero is found twice.
     pub(super) fn exactly(&mut self, step: &mut SolvedStep, event: usize, fraction: f64) -> Result<f64, Error> {
         let t = step.time_at(fraction);
+        let value = match self.recent.iter().find(|known| known.0 == fraction) {
+            Some((_, values)) => values[event],
+            None => self.evaluate_exactly(step, fraction)?.of(event).0[0],
+        };
+        let what = || format!("the function of the event `{}`", step.stepper.system().event_rules()[event].name);
+        if value.is_nan() { Err(Error::NotFinite { t, what: what() }) } else { Ok(value) }
+    }
+
+    fn evaluate_exactly(&mut self, step: &mut SolvedStep, fraction: f64) -> Result<&Functions, Error> {
         if fraction != 0.0 && fraction != 1.0 {
             step.state_at(fraction * step.length())?;
         }
+        let times = Lanes::splat(step.time_at(fraction));
         let state = match (fraction, step.inside.state.as_deref()) {
             (0.0, _) => step.from,
             (1.0, _) | (_, None) => &step.to.state,
             (_, Some(side)) => side,
         };
-        let value =
-            self.functions.at(step.stepper.system_mut(), Lanes::splat(t), |i| Lanes::splat(state.y[i])).of(event).0[0];
-        let what = || format!("the function of the event `{}`", step.stepper.system().event_rules()[event].name);
-        if value.is_nan() { Err(Error::NotFinite { t, what: what() }) } else { Ok(value) }
+        let functions = self.functions.at(step.stepper.system_mut(), times, |i| Lanes::splat(state.y[i]));
+        if self.values.len() > REMEMBERED {
+            self.recent.truncate(REMEMBERED - 1);
+            self.recent.push_front((fraction, functions.all().map(|values| values.0[0]).collect()));
+        }
+        Ok(functions)
     }
 }

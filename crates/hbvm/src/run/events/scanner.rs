@@ -11,12 +11,12 @@
 //! No stretch ends on a switch, where round-off would decide the signs. A switch lies in a *gap* between two,
 //! and a change of sign across that is a zero unless the function jumps.
 
-use super::chebyshev::Chebyshev;
 use super::sampler::Sampler;
 use super::track::{Contact, Track};
 use super::zero::{Bracket, Knot};
 use crate::Error;
 use crate::model::{Direction, EventRule, System};
+use crate::numeric::chebyshev::Chebyshev;
 use crate::run::inside::SolvedStep;
 
 /// The factor by which a doubtful stretch is narrowed, and by which one grows after two good ones.

@@ -1,7 +1,7 @@
 //! What the search has learnt of one event's function: whether a stretch shows all of its zeros.
 
-use super::chebyshev::Chebyshev;
 use super::zero::Knot;
+use crate::numeric::chebyshev::Chebyshev;
 use crate::numeric::larger;
 
 /// A tail that has not fallen by this factor has stayed, and one within it of the round-off is round-off.

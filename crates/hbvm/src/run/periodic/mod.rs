@@ -59,7 +59,8 @@ impl<'h> Builder<'h> {
         interrupt: Option<&'h AtomicBool>,
     ) -> Result<Periodic, Error> {
         let (shooter, guess) = Shooter::new(self, period, fixed, interrupt)?;
-        let orbit = search::refine(&shooter, guess)?;
+        let mut orbit = search::refine(&shooter, guess)?;
+        orbit.warnings.extend(shooter.check_repetition(&orbit)?);
         let mut multipliers =
             multipliers::eigenvalues(shooter.scaled(&orbit.monodromy)).ok_or_else(|| Error::NotPeriodic {
                 cause: "the orbit closes, but its multipliers cannot be computed; move the start along it".into(),

@@ -2,7 +2,7 @@
 
 use crate::Error;
 use crate::model::System;
-use crate::numeric::{TINY, larger};
+use crate::numeric::TINY;
 use crate::run::{Builder, Reached};
 use crate::step::Stepping;
 use nalgebra::{DMatrix, DVector};
@@ -10,10 +10,15 @@ use std::sync::atomic::AtomicBool;
 
 /// The search factors dense matrices.
 const MOST_VARIABLES: usize = 1000;
-/// A variable that stays smaller than this share of the largest of its group is measured in that share.
+/// A variable that stays smaller than this share of the largest that has its unit is measured in that share.
 const SMALLEST_UNIT: f64 = 1e-3;
 /// A trial that takes so many times the steps of the guess has met a singularity.
 const MOST_STEPS_OVER_THE_GUESS: u64 = 1000;
+
+/// Two periods of a driven orbit may differ by the first share of its size, and with a warning by the second. The first
+/// is also the share by which a param may end off its start.
+const SLIGHT_MISMATCH: f64 = 1e-9;
+const GROSS_MISMATCH: f64 = 1e-3;
 
 #[derive(Clone)]
 pub(super) struct Shot {
@@ -27,6 +32,8 @@ pub(super) struct Shot {
     pub(super) extents: DVector<f64>,
     pub(super) warnings: Vec<String>,
     steps: u64,
+    /// The first param that the actions of the period have left at another value.
+    changed_param: Option<String>,
 }
 
 pub(super) struct Shooter<'h> {
@@ -44,6 +51,14 @@ pub(super) struct Shooter<'h> {
     pub(super) first_period: f64,
     /// The relative error of a step.
     pub(super) tolerance: f64,
+}
+
+fn changed_param(system: &System) -> Option<String> {
+    let (first, last) = system.compiled.zip(system.changed.as_ref())?;
+    let differs = |before: f64, after: f64| (after - before).abs() > SLIGHT_MISMATCH * before.abs().max(after.abs());
+    let mut params = first.description().params.names().zip(first.params().zip(last.params()));
+    let (name, _) = params.find(|&(_, (before, after))| differs(before, after))?;
+    Some(name)
 }
 
 fn free_variables(system: &System, fixed: &[&str]) -> Result<Vec<usize>, Error> {
@@ -103,21 +118,47 @@ impl<'h> Shooter<'h> {
         let guess = shooter.shoot(start, period)?;
         shooter.most_steps = MOST_STEPS_OVER_THE_GUESS * (guess.steps + 1);
         let sizes = guess.start.abs() + &guess.extents;
-        for group in system.form.groups() {
-            let largest = group.clone().map(|i| sizes[i]).fold(0.0, larger);
-            let least = if largest > TINY { SMALLEST_UNIT * largest } else { 1.0 };
-            group.for_each(|i| shooter.units[i] = sizes[i].max(least));
+        for (i, largest) in system.units.largest_of_peers(|i| sizes[i]).into_iter().enumerate() {
+            shooter.units[i] = sizes[i].max(if largest > TINY { SMALLEST_UNIT * largest } else { 1.0 });
         }
         Ok((shooter, guess))
     }
 
     fn shoot(&self, start: DVector<f64>, period: f64) -> Result<Shot, Error> {
-        let until = self.from + period;
-        let mut run = self.builder.clone().start(&start).until(until).build()?;
+        self.shoot_from(self.from, start, period)
+    }
+
+    /// Refuses an orbit that closes once, but whose second period would differ from its first. It gives a warning if
+    /// the difference is slight.
+    pub(super) fn check_repetition(&self, orbit: &Shot) -> Result<Option<String>, Error> {
+        if let Some(name) = &orbit.changed_param {
+            let cause = format!(
+                "the state returns, but actions have changed `{name}` for good; make it a variable, or let them restore it"
+            );
+            return Err(Error::NotPeriodic { cause });
+        }
+        if !self.is_driven {
+            return Ok(None);
+        }
+        let second = self.shoot_from(self.from + orbit.period, orbit.start.clone(), orbit.period)?;
+        let mismatch = self.in_units(&(second.gap - &orbit.gap)).amax() / self.scaled(&orbit.monodromy).amax().max(1.0);
+        let problem = format!(
+            "the drive does not repeat after {}: the next period ends {mismatch:.0e} of the orbit's size away; give a multiple of the drive's own period",
+            orbit.period
+        );
+        match mismatch {
+            ..=GROSS_MISMATCH => Ok((mismatch > SLIGHT_MISMATCH.max(1e3 * self.tolerance)).then_some(problem)),
+            _ => Err(Error::NotPeriodic { cause: problem }),
+        }
+    }
+
+    fn shoot_from(&self, from: f64, start: DVector<f64>, period: f64) -> Result<Shot, Error> {
+        let until = from + period;
+        let mut run = self.builder.clone().from(from).start(&start).until(until).build()?;
         self.interrupt.into_iter().for_each(|flag| run.interrupt_on(flag));
         let mut extents = DVector::zeros(start.len());
         // One long step may come back to the start, so the orbit is also looked at on the way.
-        for target in [0.3, 0.6].map(|share| self.from + share * period).into_iter().chain([until]) {
+        for target in [0.3, 0.6].map(|share| from + share * period).into_iter().chain([until]) {
             while {
                 let reached = run.step_towards(target)?;
                 extents = extents.sup(&(run.state_vector() - &start).abs());
@@ -135,6 +176,7 @@ impl<'h> Shooter<'h> {
             velocity: DVector::from_vec(run.stepper.system_mut().velocity(until, &end)),
             warnings: run.summary().warnings,
             steps: run.steps(),
+            changed_param: changed_param(run.stepper.system()),
             start,
             period,
             monodromy,

@@ -13,7 +13,7 @@ use crate::Error;
 use crate::model::{ArgumentKind, EventRule, Linearisation, Point, Subject, System};
 use crate::numeric::jitter;
 use crate::numeric::simd::Lanes;
-use crate::step::StepState;
+use crate::step::{StepState, raise_to_resolution};
 
 /// The share of its size by which the state is moved off a switch, to find the field on both sides. The
 /// error is its square, and it is a million times the rounding of the switch's place.
@@ -37,11 +37,14 @@ pub(super) struct Place<'a> {
 
 impl<'a> Place<'a> {
     /// Inside the step to `solved`, or at an end of it.
-    pub(super) fn new((t, y): Point<'a>, solved: &StepState) -> Self {
-        let size =
-            |i: usize| y.get(i).map_or(t.abs() + solved.last.h.abs(), |entry| entry.abs() + solved.scales.size(i));
+    pub(super) fn new(system: &mut System, (t, y): Point<'a>, solved: &StepState) -> Self {
+        let of_state = y.iter().enumerate().map(|(i, entry)| entry.abs() + solved.scales.size(i));
+        let mut sizes: Vec<f64> = of_state.chain([t.abs() + solved.last.h.abs()]).collect();
+        if system.has_kinks() {
+            raise_to_resolution(system, Subject::Energy, t, y, &mut sizes);
+        }
         let generic = |seed: usize| Some(jitter(seed as u64)).map_or(0.0, |it| 0.5 * (it + it.signum()));
-        Self { t, y, ways: [0, 1].map(|way| (0..=y.len()).map(|i| size(i) * generic(2 * i + way)).collect()) }
+        Self { t, y, ways: [0, 1].map(|way| (0..=y.len()).map(|i| sizes[i] * generic(2 * i + way)).collect()) }
     }
 
     fn way(&self, way: usize) -> Point<'_> {

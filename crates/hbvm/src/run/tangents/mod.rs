@@ -5,6 +5,7 @@
 
 mod bundle;
 mod cover;
+mod frame;
 mod indicators;
 mod jumps;
 mod megno;

@@ -1,11 +1,11 @@
 //! Which tangents a run is to follow, and where they start.
 
+use super::frame::generic_frame;
 use super::{Bundle, Tracker};
 use crate::error::size_text;
 use crate::model::{Differentiable, Given, Linearisation, System};
-use crate::numeric::jitter;
 use crate::run::{Builder, Integrator};
-use crate::step::{StepState, Stepper};
+use crate::step::{Position, Stepper};
 use crate::{Error, Hamiltonian, memory};
 use nalgebra::DMatrix;
 
@@ -262,8 +262,14 @@ impl Request<'_> {
     }
 
     /// The tangents at the `start`, which the model has made from what is `given`, if it has.
-    pub(crate) fn tracker(&self, stepper: &Stepper, start: &StepState, given: Option<Given>) -> Result<Tracker, Error> {
+    pub(crate) fn tracker(
+        &self,
+        stepper: &mut Stepper,
+        position: &Position,
+        given: Option<Given>,
+    ) -> Result<Tracker, Error> {
         let system = stepper.system();
+        let start = &position.state;
         let dimension = start.y.len();
         let (shape, sources) = self.sources(system)?;
         let mut linearisation = self.linearisation(system, sources.iter().any(|it| matches!(it, Source::Param(_))))?;
@@ -301,7 +307,7 @@ impl Request<'_> {
             return Error::setting("vary", format!("{problem}; give the start as numbers, or move it a little"));
         }
 
-        vectors.extend(self.first_frame(system, shape.frame())?);
+        vectors.extend(self.first_frame(stepper, position, shape.frame())?);
         let mut bundle = Bundle::new(vectors, params, shape.frame());
         bundle.orthonormalise();
         if bundle.growth.logarithms.iter().any(|logarithm| !logarithm.is_finite()) {
@@ -311,21 +317,11 @@ impl Request<'_> {
         Tracker::new(stepper, linearisation, start, (shape, bundle))
     }
 
-    /// A generic frame has momenta in proportion to the masses, or the lightest body would be all of it.
-    fn first_frame(&self, system: &System, count: usize) -> Result<Vec<f64>, Error> {
-        let form = system.form;
-        let dimension = form.dimension();
-        if let Some(frame) = &self.frame {
-            check_vectors("chaos", frame, [dimension, count])?;
-            return Ok(frame.as_slice()[..dimension * count].to_vec());
-        }
-        let inverse_masses = form.inverse_masses().iter().map(|inverse_mass| inverse_mass.abs());
-        let heaviest = inverse_masses.filter(|inverse_mass| inverse_mass.is_normal()).fold(f64::INFINITY, f64::min);
-        let weight = |i: usize| {
-            let inverse_mass = form.inverse_masses().get(i.wrapping_sub(form.first_driven()));
-            inverse_mass.filter(|it| it.is_normal()).map_or(1.0, |inverse_mass| heaviest / inverse_mass.abs())
-        };
-        Ok((0..dimension * count).map(|at| weight(at % dimension) * jitter(at as u64)).collect())
+    fn first_frame(&self, stepper: &mut Stepper, start: &Position, count: usize) -> Result<Vec<f64>, Error> {
+        let dimension = start.state.y.len();
+        let Some(frame) = &self.frame else { return Ok(generic_frame(stepper, start, count)) };
+        check_vectors("chaos", frame, [dimension, count])?;
+        Ok(frame.as_slice()[..dimension * count].to_vec())
     }
 }
 

@@ -4,7 +4,7 @@ use super::cover::{Cover, Step};
 use super::jumps::{self, Place};
 use super::{Bundle, Shape};
 use crate::Error;
-use crate::model::{Compiled, Linearisation, Point};
+use crate::model::{Compiled, Linearisation, Point, System};
 use crate::numeric::simd::Lanes;
 use crate::run::Integrator;
 use crate::run::integrator::View;
@@ -70,12 +70,15 @@ impl Flight {
         let fail = |cause: &str| Err(Error::Tangents { t: from.time.high, cause: cause.to_owned() });
         let s = step.stepper.settings().s;
         let system = step.stepper.system_mut();
-        let start = || Place::new((from.time.high, &from.y), to);
+        let start = |system: &mut System| Place::new(system, (from.time.high, &from.y), to);
         if step.to.plan.is_resting() {
             return fail(RESTING);
         }
-        if to.touches_singularity && jumps::field_jumps(system, &start(), Some(4.0 * to.last.h)) {
-            return fail(AT_A_TIP);
+        if to.touches_singularity {
+            let place = start(system);
+            if jumps::field_jumps(system, &place, Some(4.0 * to.last.h)) {
+                return fail(AT_A_TIP);
+            }
         }
         let (bundle, tangent_stepper) = self.cover.rewind();
         bundle.copy_from(at_start);
@@ -89,7 +92,8 @@ impl Flight {
             && to.last.h.abs() > step.to.plan.floor()
         {
             let middle: Vec<f64> = states.iter().map(|lanes| lanes.0[0]).collect();
-            if jumps::field_jumps(system, &Place::new((times.0[0], &middle), to), None) {
+            let place = Place::new(system, (times.0[0], &middle), to);
+            if jumps::field_jumps(system, &place, None) {
                 return fail(RESTING);
             }
         }
@@ -97,7 +101,8 @@ impl Flight {
         if bundle.sides.as_ref() == Some(&sides) {
             return Ok(());
         }
-        jumps::cross(system, tangent_stepper.linearisation(), &start(), sides, bundle)
+        let place = start(system);
+        jumps::cross(system, tangent_stepper.linearisation(), &place, sides, bundle)
     }
 
     /// The tangents `offset` into the solved step, or after the actions that have happened there.
@@ -147,9 +152,11 @@ impl<'h> Integrator<'h> {
         let mut bundle = tracker.flight.inside(&tracker.at_step, &mut step, offset)?.clone();
         let system = step.stepper.system_mut();
         let linearisation = tracker.flight.cover.pieces.stepper.linearisation();
-        let delays = jumps::enter_action(system, linearisation, (rule, &Place::new(before, solved)), &mut bundle)?;
+        let place = Place::new(system, before, solved);
+        let delays = jumps::enter_action(system, linearisation, (rule, &place), &mut bundle)?;
         system.changed = present;
-        jumps::leave_action(system, (rule, &Place::new((before.0, &after), solved)), &delays, &mut bundle)?;
+        let place = Place::new(system, (before.0, &after), solved);
+        jumps::leave_action(system, (rule, &place), &delays, &mut bundle)?;
         tracker.flight.acted = Some(bundle);
         Ok(())
     }

@@ -44,7 +44,8 @@ impl Decay {
     #[inline(always)]
     pub(crate) fn tail_error(&self, k: usize) -> f64 {
         let seen = if self.height < FAINT { NOTHING } else { self.at(2 * k) };
-        let hidden = Self { slope: self.slowest_slope, ..*self }.at(2 * k);
+        // Nothing is hidden before the last coefficient that is known.
+        let hidden = self.height + self.slowest_slope * larger((2 * k) as i32 as f64 - self.degree, 0.0);
         larger(larger(seen, hidden) - TAIL_MARGIN, NOTHING)
     }
 
@@ -90,6 +91,12 @@ impl<'a> Spectrum<'a> {
         let height = larger(last, before + slope);
         let Self { leading, slowest_slope, .. } = *self;
         Decay { leading: larger(leading, height), degree: top as i32 as f64, height, slope, slowest_slope }
+    }
+
+    /// The largest relative change of any variable in the step.
+    #[inline(always)]
+    pub(crate) fn leading(&self) -> f64 {
+        self.leading
     }
 
     /// The error of a method of degree s.

@@ -2,17 +2,23 @@
 //!
 //! A variable's own size is not enough: it may be 0, and its round-off comes from the terms that
 //! cancel in its force. So that noise is measured.
+//!
+//! A variable's *peers* are those that share its unit, and only beside them can it be negligible. Its *group*, the
+//! coordinates or the momenta, may mix units, and so serves only for bounds that are safe when they are too large.
 
-use crate::model::Form;
+use crate::model::{Form, Units};
 use crate::numeric::{TINY, larger, smaller};
 use crate::step::tape::Tape;
+use std::sync::Arc;
 
-/// A variable this much smaller than the largest of its group is judged as if it were that large.
+/// A variable this much smaller than the largest of its peers is judged as if it were that large.
 /// Otherwise the front of a wave would set the step.
 const NEGLIGIBLE: f64 = 1e-12;
-/// So few variables carry no front worth the name, but may well be in different units: an angle
-/// beside a distance in metres. Among them it takes the square of that factor to be negligible.
+/// So few variables carry no front worth the name, but may include a test particle. Among them it takes the square of
+/// that factor to be negligible.
 const FEW_VARIABLES: usize = 32;
+/// The floors are renewed with the noise, and whenever a group has grown by this factor.
+const OUTGROWN: f64 = 4.0;
 /// What a step leaves of the size of a variable that stays small, and of the largest of a group.
 const MEMORY: f64 = 0.97;
 const GROUP_MEMORY: f64 = 0.75;
@@ -23,14 +29,23 @@ const COLLAPSE: f64 = 64.0;
 /// Among few variables, a wave raises none beyond so many times its size, or so many radians.
 const LARGEST_RISE: f64 = 1e3;
 
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+struct Size {
+    /// The recent magnitude of a variable.
+    own: f64,
+    /// The magnitude below which it does not matter; never 0.
+    floor: f64,
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Scales {
-    /// The recent magnitude of each variable.
-    sizes: Vec<f64>,
-    /// Where the second group of variables starts, and the largest size in each.
+    sizes: Vec<Size>,
+    units: Arc<Units>,
+    /// Where the second group of variables starts, the largest size in each, and the size from which on the floors are stale.
     split: usize,
     largest: [f64; 2],
-    /// The share of that below which a variable does not matter.
+    outgrown: [f64; 2],
+    /// The share of its largest peer below which a variable does not matter.
     negligible_share: f64,
     /// For each row of the field, the round-off that a step of `noise_step` gathers from it, over ε.
     noise: Vec<f64>,
@@ -40,9 +55,11 @@ pub(crate) struct Scales {
 }
 
 impl Scales {
-    pub(crate) fn new(form: Form, y: &[f64]) -> Self {
+    pub(crate) fn new(form: Form, units: &Arc<Units>, y: &[f64]) -> Self {
         let mut scales = Self {
-            sizes: vec![0.0; y.len()],
+            sizes: vec![Size { own: 0.0, floor: TINY }; y.len()],
+            units: units.clone(),
+            outgrown: [0.0; 2],
             split: form.groups()[1].start,
             largest: [0.0; 2],
             negligible_share: if y.len() <= FEW_VARIABLES { NEGLIGIBLE * NEGLIGIBLE } else { NEGLIGIBLE },
@@ -60,6 +77,7 @@ impl Scales {
         self.sizes.copy_from_slice(&other.sizes);
         self.noise.copy_from_slice(&other.noise);
         self.largest = other.largest;
+        self.outgrown = other.outgrown;
         self.noise_step = other.noise_step;
         self.loudest = other.loudest;
     }
@@ -67,9 +85,26 @@ impl Scales {
     /// Gives each variable a new size, from its position and its present one.
     #[inline(always)]
     pub(crate) fn resize(&mut self, new_size: impl Fn(usize, f64) -> f64) {
-        self.sizes.iter_mut().enumerate().for_each(|(variable, size)| *size = new_size(variable, *size));
+        self.sizes.iter_mut().enumerate().for_each(|(variable, size)| size.own = new_size(variable, size.own));
         let (first, second) = self.sizes.split_at(self.split);
-        self.largest = [first, second].map(|sizes| sizes.iter().copied().fold(0.0, larger));
+        self.largest = [first, second].map(|sizes| sizes.iter().map(|size| size.own).fold(0.0, larger));
+        self.renew_stale_floors();
+    }
+
+    #[inline(always)]
+    fn renew_stale_floors(&mut self) {
+        if self.largest[0] > self.outgrown[0] || self.largest[1] > self.outgrown[1] {
+            self.renew_floors();
+        }
+    }
+
+    #[cold]
+    fn renew_floors(&mut self) {
+        for runs in self.units.members() {
+            let floor = self.negligible_share * Units::largest_in(runs, |variable| self.sizes[variable].own) + TINY;
+            runs.iter().cloned().flatten().for_each(|variable| self.sizes[variable].floor = floor);
+        }
+        self.outgrown = self.largest.map(|largest| OUTGROWN * largest);
     }
 
     /// Takes in a step from `start` to `end`, and returns whether that is finite. A variable that passes through 0 keeps
@@ -86,14 +121,15 @@ impl Scales {
             let mut most = 0.0;
             while variable < last {
                 let magnitude = larger(start[variable].abs(), end[variable].abs());
-                let remembered = smaller(smaller(MEMORY * sizes[variable], *largest), LONGEST_LAG * magnitude);
-                sizes[variable] = larger(magnitude, remembered);
+                let remembered = smaller(smaller(MEMORY * sizes[variable].own, *largest), LONGEST_LAG * magnitude);
+                sizes[variable].own = larger(magnitude, remembered);
                 most = larger(magnitude, most);
                 zero += 0.0 * magnitude;
                 variable += 1;
             }
             *largest = larger(most, smaller(GROUP_MEMORY * *largest, LONGEST_LAG * most));
         }
+        self.renew_stale_floors();
         zero == 0.0
     }
 
@@ -110,7 +146,7 @@ impl Scales {
     /// The recent magnitude of a variable, which may be 0.
     #[inline(always)]
     pub(crate) fn magnitude(&self, variable: usize) -> f64 {
-        self.sizes[variable]
+        self.sizes[variable].own
     }
 
     /// The largest size in each group.
@@ -126,32 +162,40 @@ impl Scales {
 
     /// The largest size in the group of `variable`.
     #[inline(always)]
-    pub(crate) fn peers(&self, variable: usize) -> f64 {
+    pub(crate) fn largest_in_group_of(&self, variable: usize) -> f64 {
         self.largest[usize::from(variable >= self.split)]
+    }
+
+    /// About the largest size among the peers of `variable`.
+    #[inline(always)]
+    pub(crate) fn peers(&self, variable: usize) -> f64 {
+        let Size { own, floor } = self.sizes[variable];
+        larger(own, (floor - TINY) / self.negligible_share)
     }
 
     /// The magnitude below which a variable does not matter; never 0.
     #[inline(always)]
     pub(crate) fn negligible(&self, variable: usize) -> f64 {
-        self.negligible_share * self.peers(variable) + TINY
+        self.sizes[variable].floor
     }
 
     /// The size of a variable; never 0.
     #[inline(always)]
     pub(crate) fn size(&self, variable: usize) -> f64 {
-        self.sizes[variable] + self.negligible(variable)
+        let Size { own, floor } = self.sizes[variable];
+        own + floor
     }
 
     /// The size that a variable may reach when a wave arrives. It must not dwarf an angle.
     pub(super) fn size_to_come(&self, variable: usize) -> f64 {
-        let most = if self.has_few_variables() { LARGEST_RISE * self.sizes[variable].max(1.0) } else { f64::MAX };
+        let most = if self.has_few_variables() { LARGEST_RISE * self.magnitude(variable).max(1.0) } else { f64::MAX };
         self.peers(variable).min(most)
     }
 
     /// The size to which `noise` raises a variable. It is capped, so that garbage never passes.
     #[inline(always)]
     pub(crate) fn size_with_noise(&self, variable: usize, noise: f64) -> f64 {
-        self.size(variable) + smaller(noise, self.peers(variable) * (1.0 / NEGLIGIBLE))
+        self.size(variable) + smaller(noise, self.largest_in_group_of(variable) * (1.0 / NEGLIGIBLE))
     }
 
     /// For each row, the round-off that the step on which it was measured has gathered, over ε.
@@ -191,6 +235,7 @@ impl Scales {
 
     /// Renews the noise. `measure` writes the round-off in each row of the field, over ε.
     pub(super) fn renew_noise(&mut self, h: f64, measure: impl FnOnce(&Self, &mut [f64])) {
+        self.renew_floors();
         let mut noise = std::mem::take(&mut self.noise);
         measure(self, &mut noise);
         for noise in &mut noise {
@@ -202,7 +247,8 @@ impl Scales {
     }
 
     pub(crate) fn keep(&mut self, tape: &mut Tape) {
-        tape.numbers(&mut self.sizes);
+        self.sizes.iter_mut().flat_map(|size| [&mut size.own, &mut size.floor]).for_each(|size| tape.number(size));
+        tape.numbers(&mut self.outgrown);
         tape.numbers(&mut self.largest);
         tape.numbers(&mut self.noise);
         tape.number(&mut self.noise_step);
@@ -214,15 +260,19 @@ impl Scales {
 mod tests {
     use super::*;
 
-    #[test]
-    fn a_variable_that_passes_through_0_keeps_its_size() {
-        let mut scales = Scales::new(Form::Canonical { dimension: 4 }, &[1.0, 1.0, 5.0, 5.0]);
-        scales.follow(&[0.1, 1.0, 5.0, 5.0], &[-0.1, 1.0, 5.0, 5.0]);
-        assert_eq!((scales.magnitude(0), scales.peers(0), scales.peers(3)), (MEMORY, 1.0, 5.0));
+    fn scales(form: Form, y: &[f64]) -> Scales {
+        Scales::new(form, &Units::new(form, &[]).into(), y)
     }
 
     #[test]
-    fn the_variables_of_a_structure_are_one_group() {
-        assert_eq!(Scales::new(Form::Structured { dimension: 3 }, &[1.0, 2.0, 3.0]).peers(0), 3.0);
+    fn a_variable_that_passes_through_0_keeps_its_size() {
+        let mut scales = scales(Form::Canonical { dimension: 4 }, &[1.0, 1.0, 5.0, 5.0]);
+        scales.follow(&[0.1, 1.0, 5.0, 5.0], &[-0.1, 1.0, 5.0, 5.0]);
+        assert_eq!((scales.magnitude(0), scales.largest()), (MEMORY, [1.0, 5.0]));
+    }
+
+    #[test]
+    fn a_variable_is_not_negligible_beside_one_of_another_unit() {
+        assert!(scales(Form::Structured { dimension: 2 }, &[1e-40, 1.0]).size(0) < 1.01e-40);
     }
 }

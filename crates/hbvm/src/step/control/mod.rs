@@ -1,5 +1,6 @@
 //! Chooses the length, the k and the solver of the next attempt. It sees only a small outcome of the last.
 
+mod contest;
 mod controller;
 mod criteria;
 mod first_step;
@@ -9,7 +10,7 @@ mod step_size;
 
 pub(super) use controller::{Controller, Outcome};
 pub(super) use criteria::Criteria;
-pub(crate) use first_step::is_stiff;
+pub(crate) use first_step::stiff_frequency;
 pub(super) use first_step::time_scales;
 
 /// log₂ of how far an error may exceed its target before the step is redone.

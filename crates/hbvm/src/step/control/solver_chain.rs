@@ -1,4 +1,4 @@
-//! Under `auto`, moves to a stronger solver when one fails, and tries the way back ever more rarely.
+//! Under `auto`, where the length of a step is given: moves to a stronger solver when one fails, and tries the way back ever more rarely.
 
 use crate::Solver;
 use crate::step::Settings;
@@ -27,6 +27,10 @@ impl SolverChain {
     #[inline(always)]
     pub(super) fn solver(&self) -> Solver {
         self.solver
+    }
+
+    pub(super) fn switch_to(&mut self, solver: Solver) {
+        self.solver = solver;
     }
 
     fn position(&self) -> usize {

@@ -87,6 +87,11 @@ impl StepSize {
         self.ceiling = h.abs() * std::f64::consts::FRAC_1_SQRT_2;
     }
 
+    /// For a solver whose steps of this `length` were as long as it could take.
+    pub(super) fn limited(length: f64) -> Self {
+        Self { ceiling: length.abs(), ..Self::new(length, 0.0) }
+    }
+
     /// For another solver.
     pub(super) fn lift_ceiling(&mut self) {
         self.ceiling = f64::INFINITY;

@@ -3,6 +3,7 @@
 //! H is taken at four points of a line through a switch, two on either side, all at one time. If it is
 //! continuous, it changes less between the inner two than between those on one side.
 
+use super::resolution::sizes_at_switches;
 use crate::model::System;
 use crate::numeric::simd::{LANES, Lanes};
 use crate::numeric::{jitter, larger, magnitude, round_off_in};
@@ -26,9 +27,10 @@ pub(crate) fn jump_at_start(system: &mut System, path: &Path, crosses: bool) -> 
     let (form, start) = (system.form, path.start);
     let moment = INNER * larger(path.h.abs(), start.last.h.abs()) + OUTER * f64::EPSILON * start.time.high.abs();
     let moment = moment + if crosses { 2.0 * path.h.abs() } else { 0.0 };
+    let sizes = sizes_at_switches(system, start);
     let direction = |line: usize, i: usize| match line {
         0 => moment * path.first_velocity(form, i),
-        _ => INNER * start.scales.size(i) * jitter(i as u64),
+        _ => INNER * sizes[i] * jitter(i as u64),
     };
     let directions: Vec<[f64; 2]> = (0..form.dimension()).map(|i| [direction(0, i), direction(1, i)]).collect();
     let mut outputs = vec![Lanes::ZERO; 1 + system.observed().len()];

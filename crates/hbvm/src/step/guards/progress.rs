@@ -30,6 +30,10 @@ const TOO_MANY_FAILING: f64 = 1e8;
 /// below this share of both.
 const NOTHING: f64 = 1e-25;
 
+/// Actions may crowd together and part again, as the bounces of a light ball between a heavy one and a wall do. So with
+/// actions, the pace must have failed to recover in this many windows.
+const PATIENCE_WITH_ACTIONS: u32 = 128;
+
 /// What a finished step is held against.
 pub(crate) struct Pace {
     /// The length of the longest step so far.
@@ -50,6 +54,10 @@ pub(crate) struct Progress {
     failures: usize,
     last_rejection: Option<Rejection>,
     longest_rejected: f64,
+    /// The windows that may yet find the pace collapsed and no better than the last, and the mean step of that one.
+    patience: u32,
+    last_mean_step: f64,
+    has_acted: bool,
 }
 
 impl Progress {
@@ -63,6 +71,9 @@ impl Progress {
             failures: 0,
             last_rejection: None,
             longest_rejected: 0.0,
+            patience: PATIENCE_WITH_ACTIONS,
+            last_mean_step: f64::INFINITY,
+            has_acted: false,
         }
     }
 
@@ -72,6 +83,11 @@ impl Progress {
         self.failures +=
             usize::from(matches!(rejection, Rejection::Unsolved(_) | Rejection::Error | Rejection::Quadrature));
         self.last_rejection = Some(rejection.clone());
+    }
+
+    /// Takes in a step that an action has cut off.
+    pub(crate) fn note_action(&mut self) {
+        self.has_acted = true;
     }
 
     /// Whether a step of `h` is too short to count, after a time `elapsed`.
@@ -117,13 +133,21 @@ impl Progress {
         let mean_step = (time - since).high.abs() / attempts as f64;
         let needed = (goal - time.high).abs() / mean_step;
         let has_never_moved = pace.longest < NOTHING * self.longest_rejected && needed * NOTHING > 1.0;
+        let is_recovering = mean_step > std::mem::replace(&mut self.last_mean_step, mean_step);
+        let has_acted = std::mem::take(&mut self.has_acted);
         if !(has_never_moved
             || mean_step < TINY_SHARE * pace.longest && needed > TOO_MANY_TINY
             || mostly_fails && needed > TOO_MANY_FAILING)
         {
+            self.patience = PATIENCE_WITH_ACTIONS;
+            return Ok(());
+        }
+        if has_acted && self.patience > 0 {
+            self.patience -= u32::from(!is_recovering);
             return Ok(());
         }
         let why = match self.last_rejection {
+            _ if has_acted => "the actions of its events come ever faster; end the run before their limit",
             _ if has_never_moved => {
                 "it starts at rest on a kink that it cannot rest on; round that off, or move the start"
             }
@@ -154,13 +178,20 @@ impl Progress {
 mod tests {
     use super::*;
     use crate::Solver;
+    use crate::model::Units;
     use crate::step::state::Choice;
 
     /// Takes three windows of steps of `h` from t = 1, after steps of length 1.
     fn crawl(h: f64, goal: Option<f64>, failures_per_step: usize) -> Result<(), Error> {
         let form = Form::Canonical { dimension: 2 };
-        let mut state =
-            StepState::new(form, 1, 1.0.into(), vec![1.0; 2], Choice { h, k: 1, solver: Solver::FixedPoint });
+        let mut state = StepState::new(
+            form,
+            &Units::new(form, &[]).into(),
+            1,
+            1.0.into(),
+            vec![1.0; 2],
+            Choice { h, k: 1, solver: Solver::FixedPoint },
+        );
         state.last.h = h;
         let mut progress = Progress::new(form);
         (0..3 * WINDOW).try_for_each(|_| {

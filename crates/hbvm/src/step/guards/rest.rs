@@ -3,6 +3,7 @@
 //!
 //! The kink must be flat and must not move. The tip of a cusp counts as a kink in each of its coordinates.
 
+use super::resolution::sizes_at_switches;
 use super::survey::{Blur, Finding, Survey};
 use super::switches::examine;
 use crate::Error;
@@ -151,10 +152,11 @@ impl Rest {
         sized: &StepState,
         sidestep: f64,
     ) -> Vec<Grip> {
+        let sizes = sizes_at_switches(system, sized);
         let [above, below] = [1.0, -1.0].map(|side| {
             let mut moved = states.to_vec();
             for way_off in self.support.ways_off() {
-                let size = way_off.iter().map(|&(i, _)| sized.scales.size(i)).fold(LEAST_SIDESTEP, f64::max);
+                let size = way_off.iter().map(|&(i, _)| sizes[i]).fold(LEAST_SIDESTEP, f64::max);
                 for &(i, entry) in way_off {
                     moved[i] = Lanes(moved[i].0.map(|value| value + side * sidestep * size * entry));
                 }

@@ -2,6 +2,8 @@
 //! against the rules of `clearance` and `switches`.
 
 use super::clearance::{clear_share, is_remote, roughness, variation, varies_by_more};
+use super::pulses::{PulseFinder, Rough, is_plain};
+use super::resolution::raise_to_resolution;
 use super::switches::{Crossing, examine};
 use crate::model::{ArgumentKind, Subject, System};
 use crate::numeric::simd::{LANES, Lanes};
@@ -118,6 +120,11 @@ pub(crate) struct Survey {
     /// How many of those an argument in H can depend on.
     inputs: usize,
     suspects: Vec<Suspect>,
+    /// For the switches in H. Those in events are left to the search for events.
+    pulses: Option<Box<PulseFinder>>,
+    rough: Vec<Rough>,
+    /// Memory for the sizes of the variables and of the time.
+    sizes: Vec<f64>,
 }
 
 impl Survey {
@@ -131,6 +138,9 @@ impl Survey {
             states: vec![Lanes::ZERO; variables],
             inputs: if system.has_constant_mass() { variables / 2 } else { variables },
             suspects: Vec::with_capacity(LANES),
+            pulses: (subject == Subject::Energy && system.has_kinks()).then(|| PulseFinder::new().into()),
+            rough: Vec::new(),
+            sizes: Vec::with_capacity(system.form.dimension() + 1),
         })
     }
 
@@ -181,24 +191,55 @@ impl Survey {
     pub(crate) fn look(&mut self, system: &mut System, path: &Path, floor: f64, ignored: &[usize]) -> Finding {
         let mut finding = Finding::default();
         let mut first = 0;
+        let seeks_pulses = self.pulses.is_some() && path.end().is_some() && path.h.abs() > floor;
+        self.rough.clear();
         loop {
             let (times, _) = self.sample(system, path);
             self.suspects.clear();
             system.visit_arguments(self.subject, &times, &self.states, |position, kind, values| {
                 let range = extremes(&values.0);
                 finding.roughness = larger(roughness(kind, range), finding.roughness);
+                let is_switch = seeks_pulses && kind == ArgumentKind::Switch && first == 0;
+                if is_switch && !is_plain(values, range) && !ignored.contains(&position) {
+                    self.rough.push(Rough::new(position));
+                }
                 let is_suspect = varies_by_more(kind, range, 1.0) && position >= first && !ignored.contains(&position);
                 if is_suspect && self.suspects.len() < MOST_SUSPECTS {
                     self.suspects.push(Suspect { position, kind, values: *values, start: AtStart::default() });
                 }
             });
-            let Some(last) = self.suspects.last() else { return finding };
+            let Some(last) = self.suspects.last() else { break };
             first = last.position + 1;
             self.examine_suspects(system, path, floor, &mut finding);
             if self.suspects.len() < MOST_SUSPECTS || finding.cut.is_some() {
-                return finding;
+                break;
             }
         }
+        if !self.rough.is_empty() && finding.cut.is_none() && !finding.touches_singularity {
+            self.seek_pulses(system, path, &mut finding);
+        }
+        finding
+    }
+
+    #[cold]
+    fn seek_pulses(&mut self, system: &mut System, path: &Path, finding: &mut Finding) {
+        let Some(pulses) = &mut self.pulses else { return };
+        pulses.sample(system, path, &mut self.states, &mut self.rough);
+        self.rough.retain(|switch| switch.share().is_some());
+        if self.rough.is_empty() {
+            return;
+        }
+        let form = system.form;
+        let velocity = &|variable| path.first_velocity(form, variable);
+        let mut rough = std::mem::take(&mut self.rough);
+        let mut waiting = rough.iter_mut().peekable();
+        self.visit_start(system, path.start, &Blur::fine(path.h, velocity), |position, _, start| {
+            if let Some(switch) = waiting.next_if(|switch| switch.position == position) {
+                switch.rounding = start.rounding + start.drift;
+            }
+        });
+        rough.iter().filter_map(Rough::share).for_each(|share| finding.shorten(Rejection::Clearance(share)));
+        self.rough = rough;
     }
 
     #[cold]
@@ -266,10 +307,16 @@ impl Survey {
                 _ => value + blur.ulps * f64::EPSILON * size * jitter((index * LANES + lane) as u64),
             })
         };
-        for (i, (lanes, &value)) in self.states.iter_mut().zip(&start.y).enumerate() {
-            *lanes = blurred(i, value, value.abs() + start.scales.negligible(i), (blur.velocity)(i));
+        let t = start.time.high;
+        self.sizes.clear();
+        self.sizes.extend((0..start.y.len()).map(|i| start.y[i].abs() + start.scales.negligible(i)).chain([t.abs()]));
+        if self.pulses.is_some() {
+            raise_to_resolution(system, self.subject, t, &start.y, &mut self.sizes);
         }
-        let times = blurred(self.states.len(), start.time.high, start.time.high, 1.0);
+        for (i, (lanes, &value)) in self.states.iter_mut().zip(&start.y).enumerate() {
+            *lanes = blurred(i, value, self.sizes[i], (blur.velocity)(i));
+        }
+        let times = blurred(self.states.len(), t, self.sizes[start.y.len()], 1.0);
         system.visit_arguments(self.subject, &times, &self.states, |position, kind, values| {
             let [value, delayed, just_after, ref rounded @ ..] = values.0;
             let distance =

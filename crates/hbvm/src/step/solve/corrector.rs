@@ -4,7 +4,7 @@ use super::blended::Blended;
 use super::newton;
 use crate::error::Failure;
 use crate::interrupt::Interrupt;
-use crate::linear::{IterationMatrix, JacobianPoint};
+use crate::linear::{Costs, IterationMatrix, JacobianPoint};
 use crate::model::System;
 use crate::numeric::simd::{LANES, Lanes};
 use crate::{Method, Solver};
@@ -33,6 +33,10 @@ impl Corrector {
     /// Xₛ
     pub(crate) fn x(&self) -> &DMatrix<f64> {
         &self.x
+    }
+
+    pub(super) fn costs(&self) -> Costs {
+        self.factors.as_ref().map_or(Costs::default(), |factors| factors.costs)
     }
 
     /// Factors the matrix for a step of length `h`, unless it is the one at hand, and tells whether it had to.

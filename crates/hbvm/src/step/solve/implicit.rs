@@ -12,7 +12,7 @@ use super::magnification::{MAGNIFICATION, Magnifier, largest_magnified};
 use super::workspace::Workspace;
 use crate::Solver;
 use crate::error::Failure;
-use crate::linear::JacobianPoint;
+use crate::linear::{Costs, JacobianPoint};
 use crate::method::legendre;
 use crate::model::{Form, System};
 use crate::numeric::double_double::DoubleDouble;
@@ -24,8 +24,10 @@ use crate::step::tables::Tables;
 use nalgebra::DMatrix;
 use std::sync::Arc;
 
-/// The iteration in which the noise is measured, when the stages are roughly right.
+/// The iteration in which the noise is measured. Unless the last correction was below `ROUGHLY_RIGHT`, the stages may
+/// lie where the force has any roughness, and so it is measured again once one is.
 const PROBED_ITERATION: u32 = 3;
+const ROUGHLY_RIGHT: f64 = 0.01;
 /// Corrections that stall above this size, even with all the noise allowed for, are no matter of round-off.
 const HOPELESS: f64 = 1e-6;
 
@@ -91,6 +93,15 @@ impl Implicit {
         Ok(iterations)
     }
 
+    pub(super) fn is_filtered(&self) -> bool {
+        self.filter.is_some()
+    }
+
+    /// The instructions that the last matrix has taken to factor, and those of a solution with it.
+    pub(super) fn costs(&self) -> Costs {
+        self.corrector.costs()
+    }
+
     /// Sets the first γ. On a stiff problem a guess is worse than none.
     fn begin(&mut self, attempt: &Attempt, space: &mut Workspace, to: &mut StepState) -> Result<(), Failure> {
         self.gamma.fill(0.0);
@@ -115,12 +126,15 @@ impl Implicit {
         let mut strict_test = Convergence::new(s, 1.0);
         let mut lenient_test = Plateau::NEW;
         let mut has_stalled = false;
+        let mut is_roughly_right = false;
+        let mut is_noise_doubtful = false;
         self.magnifier.reset();
         for iteration in 1..=MOST_ITERATIONS {
             space.interrupt.check()?;
             dispatch!(cpu => self.find_residual(cpu, attempt, space, &mut to.field_coefficients));
-            if attempt.probe != Probe::None && iteration == PROBED_ITERATION {
+            if attempt.probe != Probe::None && iteration == PROBED_ITERATION || is_noise_doubtful && is_roughly_right {
                 space.probe_noise(attempt, true, &mut to.scales);
+                is_noise_doubtful = !is_roughly_right;
                 continue;
             }
             dispatch!(_cpu => self.magnifier.shift(&self.gamma, &mut self.residual));
@@ -131,6 +145,7 @@ impl Implicit {
             let corrections =
                 dispatch!(_cpu => self.measure_correction(attempt, space.system.form, to)).ok_or(Failure::NotFinite)?;
             let [strict, lenient] = corrections.map(|correction| correction / self.magnifier.factor());
+            is_roughly_right = strict < ROUGHLY_RIGHT;
             lenient_test.observe(lenient);
             match strict_test.observe(strict, lenient_test.highest <= ACCEPTABLE) {
                 Verdict::Going => {}
@@ -144,9 +159,10 @@ impl Implicit {
                     strict_test = Convergence::new(s, 1.0);
                     lenient_test = Plateau::NEW;
                     has_stalled = true;
+                    is_noise_doubtful = !is_roughly_right;
                 }
             }
-            let knows_the_noise = attempt.probe == Probe::None || iteration > PROBED_ITERATION;
+            let knows_the_noise = (attempt.probe == Probe::None || iteration > PROBED_ITERATION) && !is_noise_doubtful;
             let may_magnify = knows_the_noise && !has_stalled && !self.magnifier.is_on();
             if may_magnify && strict <= largest_magnified(&space.system, &to.scales, attempt.h) {
                 self.magnifier.begin(&mut self.gamma, &self.residual, space);
@@ -210,8 +226,8 @@ impl Implicit {
         }
     }
 
-    /// The largest relative correction: with noise counting at most as the largest variable of its
-    /// group, and with all of it. `None` if the correction is not finite.
+    /// The largest relative correction: with noise counting at most as the largest of a variable's
+    /// peers, and with all of it. `None` if the correction is not finite.
     #[inline(always)]
     fn measure_correction(&mut self, attempt: &Attempt, form: Form, to: &mut StepState) -> Option<[f64; 2]> {
         let h = attempt.h.abs();

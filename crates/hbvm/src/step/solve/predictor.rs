@@ -94,7 +94,7 @@ pub(super) fn begin<S: Simd, const BLOCKS: usize>(
     for (row, (gain, noise)) in gains.iter_mut().zip(&noise[..rows]).enumerate() {
         let line = lines.of(row);
         let noise = share * noise * line.lever.abs();
-        amplification = larger(noise / (scales.peers(row) + TINY), amplification);
+        amplification = larger(noise / (scales.largest_in_group_of(row) + TINY), amplification);
         let scale = line.lever.mul_add(h, -line.lever * (h * excess));
         if scales.is_in_first_group(row) {
             moved = larger((line.lever * line.momentum.high).abs() + (scale * coefficients[row].0[0]).abs(), moved);

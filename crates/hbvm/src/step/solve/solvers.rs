@@ -7,20 +7,23 @@ use super::implicit::Implicit;
 use super::workspace::Workspace;
 use crate::Solver;
 use crate::error::Failure;
-use crate::linear::JacobianPoint;
+use crate::linear::{Costs, JacobianPoint};
+use crate::model::System;
 use crate::step::state::StepState;
+use crate::step::tables::Tables;
 use crate::step::tape::Tape;
 use std::sync::Arc;
 
 /// Steps for which one dither of the tables serves.
 const DITHER_STEPS: u64 = 4;
+/// The share of a step after which the state is surely on the new side of a switch.
+const PAST_A_SWITCH: f64 = 1e-3;
 
 /// A Jacobian is kept for as long as its factors fit the step, and the iteration stays fast.
 #[derive(Clone, Debug)]
 struct KeptJacobian {
     point: Arc<JacobianPoint>,
-    /// The step and the solver for which it was factored.
-    h: f64,
+    /// The solver for which it was factored.
     solver: Solver,
     /// The iterations that a step took when it was new.
     fresh_iterations: u32,
@@ -57,6 +60,16 @@ impl SolverMemory {
         self.jacobian.as_ref().map(|kept| &kept.point)
     }
 
+    /// After a switch, the force is another.
+    pub(crate) fn drop_jacobian(&mut self) {
+        self.jacobian = None;
+    }
+
+    /// Whether an attempt of this length and with this solver can do with the factors of the last.
+    pub(crate) fn has_factors_for(&self, h: f64, solver: Solver) -> bool {
+        self.jacobian.as_ref().is_some_and(|kept| (kept.point.h, kept.solver) == (h, solver))
+    }
+
     /// Takes in a finished step.
     #[inline(always)]
     pub(crate) fn renew_seed(&mut self, state: &StepState) {
@@ -67,9 +80,10 @@ impl SolverMemory {
         }
     }
 
-    /// Drops the Jacobian if it is from another state than `y`, and tells whether it was.
-    pub(crate) fn drop_stale_jacobian(&mut self, y: &[f64]) -> bool {
-        self.jacobian.take_if(|kept| kept.point.y != y).is_some()
+    /// Drops the Jacobian if it is from an earlier step than that `from` here, and tells whether it was.
+    pub(crate) fn drop_stale_jacobian(&mut self, from: &StepState) -> bool {
+        // The first step after a switch always takes its own.
+        self.jacobian.take_if(|kept| kept.point.y != from.y && !from.ends_on_switch).is_some()
     }
 
     pub(crate) fn keep(&mut self, dimension: usize, tape: &mut Tape) {
@@ -77,15 +91,14 @@ impl SolverMemory {
         self.forecast.keep(tape);
         if tape.flag(self.jacobian.is_some()) {
             let kept = self.jacobian.get_or_insert_with(|| KeptJacobian {
-                point: Arc::new(JacobianPoint { t: 0.0, y: vec![0.0; dimension] }),
-                h: 0.0,
+                point: Arc::new(JacobianPoint { t: 0.0, y: vec![0.0; dimension], h: 0.0 }),
                 solver: Solver::Newton,
                 fresh_iterations: 0,
             });
             let point = Arc::make_mut(&mut kept.point);
             tape.number(&mut point.t);
             tape.numbers(&mut point.y);
-            tape.number(&mut kept.h);
+            tape.number(&mut point.h);
             tape.solver(&mut kept.solver);
             tape.count(&mut kept.fresh_iterations, u32::from(u16::MAX));
         }
@@ -134,6 +147,32 @@ impl Solvers {
         fixed_point.solve(attempt, memory.seed, &mut memory.forecast, space, to)
     }
 
+    /// The work of the last full attempt, which has taken these `iterations`, in iterations of the fixed point. It is
+    /// counted from the sizes of the arrays, so it is the same on every machine.
+    pub(crate) fn effort(
+        &self,
+        system: &System,
+        tables: &Tables,
+        solver: Solver,
+        iterations: u64,
+        has_factored: bool,
+    ) -> f64 {
+        let Some(implicit) = self.implicit[1].as_ref().filter(|_| solver != Solver::FixedPoint) else {
+            return iterations as f64;
+        };
+        let [rows, dimension, blocks, s] =
+            [system.form.rows(), system.form.dimension(), tables.blocks, tables.method.s()].map(|count| count as f64);
+        // In instructions: the model and the products with the tables; the work on γ itself; and the solutions.
+        let on_nodes = 150.0 + rows * blocks * (50.0 + 40.0 * blocks.min(3.0));
+        let on_gamma = 1000.0 + dimension * s * (60.0 + 3.0 * s);
+        let is_filtered = implicit.is_filtered();
+        let fixed_point = if is_filtered { 3.0 * on_nodes + on_gamma } else { on_nodes };
+        let Costs { factoring, solving } = implicit.costs();
+        let solutions = if solver == Solver::Newton { solving } else { 2.0 * s * solving };
+        let iteration = if is_filtered { fixed_point } else { 2.0 * on_nodes + on_gamma } + solutions;
+        (iterations as f64 * iteration + if has_factored { factoring } else { 0.0 }) / fixed_point
+    }
+
     fn implicit(&mut self, attempt: &Attempt, space: &Workspace) -> Result<&mut Implicit, Failure> {
         Ok(match &mut self.implicit[usize::from(attempt.is_full)] {
             Some(implicit) => implicit,
@@ -149,11 +188,10 @@ impl Solvers {
         to: &mut StepState,
     ) -> Result<u32, Failure> {
         let Attempt { from, h, solver, is_full, .. } = *attempt;
-        jacobian.take_if(|kept| is_full && (kept.h, kept.solver) != (h, solver));
+        jacobian.take_if(|kept| is_full && (kept.point.h, kept.solver) != (h, solver));
         let is_fresh = jacobian.is_none();
         let kept = jacobian.get_or_insert_with(|| KeptJacobian {
-            point: Arc::new(JacobianPoint { t: from.time.high, y: from.y.clone() }),
-            h,
+            point: Arc::new(point_for(&mut space.system, from, h)),
             solver,
             fresh_iterations: 0,
         });
@@ -165,4 +203,16 @@ impl Solvers {
         }
         Ok(iterations)
     }
+}
+
+/// Where a step of length `h` takes its Jacobian: at its start, or a little way into it if that is on a switch.
+fn point_for(system: &mut System, from: &StepState, h: f64) -> JacobianPoint {
+    let mut point = JacobianPoint { t: from.time.high, y: from.y.clone(), h };
+    if from.ends_on_switch {
+        let moment = PAST_A_SWITCH * h;
+        let velocity = system.velocity(point.t, &point.y);
+        point.t += moment;
+        point.y.iter_mut().zip(velocity).for_each(|(entry, rate)| *entry += moment * rate);
+    }
+    point
 }

@@ -26,6 +26,9 @@ impl Stepper<'_> {
         let start = &from.state;
         let reach = start.end_of_step.map_or(f64::INFINITY, |end| (end - start.time).high.abs());
         let mut trial = Trial::new(start, from.plan.clone(), reach);
+        if start.ends_on_switch {
+            trial.plan.memory.drop_jacobian();
+        }
         match attempted {
             Some(_) => trial.plan.memory = to.plan.memory.clone(),
             None => self.look_ahead(&mut trial)?,
@@ -37,7 +40,15 @@ impl Stepper<'_> {
             }
             let iterations_before = self.space.work.iterations;
             let was_cut = trial.is_cut();
-            let verdict = match attempted.take().map_or_else(|| self.solve(&mut trial, &mut to.state), Ok)? {
+            let has_factors = trial.plan.memory.has_factors_for(choice.h, choice.solver);
+            let solved = attempted.take().map_or_else(|| self.solve(&mut trial, &mut to.state), Ok)?;
+            if trial.plan.control.counts_work() && self.settings.solver == Solver::Auto {
+                let iterations = self.space.work.iterations - iterations_before;
+                let effort =
+                    self.solvers.effort(self.system(), &self.tables[0], choice.solver, iterations, !has_factors);
+                trial.plan.control.spend(effort);
+            }
+            let verdict = match solved {
                 Ok(iterations) => self.review(&mut trial, &mut to.state, iterations),
                 Err(failure) => Err(Rejection::Unsolved(failure)),
             };
@@ -144,6 +155,9 @@ impl Stepper<'_> {
             if check.fails(system, &path, forces, trial.force_cuts) {
                 return Err(Rejection::Force);
             }
+        }
+        if to.last.solver != Solver::FixedPoint && self.withdraws_leap(trial, &path) {
+            return Err(Rejection::FastMode);
         }
         trial.plan.control = control;
         Ok(finding)

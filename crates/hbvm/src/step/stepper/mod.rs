@@ -3,6 +3,8 @@
 mod careful;
 mod coefficients;
 mod conserve;
+mod imbalance;
+mod leaps;
 mod ordinary;
 mod partial;
 mod refine;
@@ -10,7 +12,7 @@ mod restart;
 mod revise;
 
 use super::control::{Controller, Criteria, Outcome, time_scales};
-use super::guards::{EnergyCheck, Finding, ForceCheck, Progress, Survey};
+use super::guards::{EnergyCheck, FastMode, Finding, ForceCheck, Progress, Survey};
 use super::invariants::Invariants;
 use super::plan::{Plan, Position};
 use super::rejection::{Rejection, Traced};
@@ -25,6 +27,7 @@ use crate::numeric::double_double::DoubleDouble;
 use crate::numeric::simd::{LANES, Lanes};
 use crate::numeric::{exp2, larger};
 use crate::{Error, Nodes};
+pub(crate) use imbalance::{Gauge, Imbalance};
 use ordinary::Ordinary;
 use std::sync::Arc;
 
@@ -64,6 +67,8 @@ pub(crate) struct Stepper<'h> {
     has_ordinary_steps: bool,
     invariants: Option<Box<Invariants>>,
     lapse: Option<String>,
+    /// The largest fast oscillation above the tolerance that a step has met, and whether the steps have followed it.
+    fast_mode: Option<(FastMode, bool)>,
     progress: Progress,
     trace: Option<Vec<Traced>>,
 }
@@ -97,6 +102,7 @@ impl<'h> Stepper<'h> {
             is_smooth: false,
             has_ordinary_steps: false,
             lapse: None,
+            fast_mode: None,
             progress: Progress::new(system.form),
             trace: None,
             space: Workspace::new(system),
@@ -169,8 +175,15 @@ impl<'h> Stepper<'h> {
         // Under a faint force the time scales may be of any length, so they say nothing of the steps to come.
         let mut plan = Plan::new(first, if self.fixed_step.is_some() { length } else { 0.0 });
         plan.control.search_anew(FIRST_STEP_RANGE * longest);
-        let state =
-            StepState::new(self.system().form, self.settings.s, DoubleDouble::from_decimal(t), y, plan.choice());
+        let system = self.system();
+        let state = StepState::new(
+            system.form,
+            &system.units,
+            self.settings.s,
+            DoubleDouble::from_decimal(t),
+            y,
+            plan.choice(),
+        );
         self.restart(t, &state);
         Ok(Position { state, plan })
     }

@@ -14,8 +14,9 @@ use crate::{Error, Nodes, Solver};
 
 /// A lower degree is seldom accurate to round-off.
 const LEAST_DEGREE: usize = 8;
-/// A larger system keeps its memory, and takes side steps.
+/// A larger system keeps its memory, and takes side steps; unless it has more than a few events, since each zero takes several.
 const MOST_ROWS: usize = 1024;
+const FEW_EVENTS: usize = 8;
 /// log₂ of the largest relative size of the first coefficient that is left out. Integrating divides it by about 40.
 const NEGLIGIBLE: f64 = -45.0;
 /// How far the ends of the two steps may differ, relative to each variable and its noise.
@@ -29,7 +30,9 @@ impl Stepper<'_> {
     /// The degree of a refined step, if the run has such steps.
     pub(crate) fn refined_degree(&self) -> Option<usize> {
         let s = self.settings.s;
-        let is_worth_it = self.settings.is_strict() && self.system().form.rows() <= MOST_ROWS;
+        let system = self.system();
+        let is_worth_it =
+            self.settings.is_strict() && (system.form.rows() <= MOST_ROWS || system.event_rules().len() > FEW_EVENTS);
         (is_worth_it && (LEAST_DEGREE..=LARGEST_S / 2).contains(&s))
             .then(|| (2 * s).max(2 * LEAST_DEGREE + 1).next_multiple_of(LANES))
     }

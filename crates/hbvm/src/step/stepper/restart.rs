@@ -14,6 +14,7 @@ impl Stepper<'_> {
     /// Moves `from` to the state `y`, which an action has made at a `time` inside the step to `solved`.
     /// A fixed step is cut into pieces there, and keeps its end.
     pub(crate) fn go_on_from(&mut self, from: &mut Position, solved: &StepState, time: DoubleDouble, y: &[f64]) {
+        self.progress.note_action();
         let h = solved.last.h;
         let offset = (time - from.state.time).high;
         let end = self.fixed_step.map(|step| from.state.end_of_step.unwrap_or(from.state.time + step * h.signum()));
@@ -23,7 +24,8 @@ impl Stepper<'_> {
         };
         let length = if offset == 0.0 || solved.ends_on_switch { from.plan.choice().h.abs() } else { length };
         let next = Choice { h: length.copysign(h), ..solved.last };
-        let mut state = StepState::new(self.system().form, self.settings.s, time, y.to_vec(), next);
+        let system = self.system();
+        let mut state = StepState::new(system.form, &system.units, self.settings.s, time, y.to_vec(), next);
         state.last = Choice { h: offset, ..solved.last };
         state.end_of_step = end.filter(|&end| (end - time).high / h > f64::EPSILON);
         state.steps = from.state.steps + u64::from(state.end_of_step.is_none());
@@ -32,7 +34,9 @@ impl Stepper<'_> {
         // The action may have put the state on a switch.
         state.ends_on_switch = self.system().has_kinks();
 
+        let before = from.plan.control;
         from.plan = Plan::new(next, from.plan.longest.max(offset.abs()));
+        from.plan.control.inherit(&before);
         from.plan.memory.renew_seed(&state);
         from.state = state;
     }

@@ -38,7 +38,7 @@ impl Stepper<'_> {
                 trial.cut(rejection);
                 return Ok(());
             }
-            Rejection::TooShort => return Ok(()),
+            Rejection::TooShort | Rejection::FastMode => return Ok(()),
             Rejection::Error | Rejection::Quadrature => {
                 trial.rejected = Some(h);
                 trial.note_inaccuracy();

@@ -1,24 +1,25 @@
 //! Fixed-point iteration on the stages of a tangent, in the form and the turns of the orbit's.
 
-use super::stages::{ByGroup, Move, Problem, Stages, drift, groups};
+use super::stages::{Problem, Run, Stages, drift};
 use crate::error::Failure;
 use crate::method::legendre;
 use crate::numeric::simd::{Cpu, LANES, Lanes, Simd, dispatch};
-use crate::numeric::{Input, Measured, Renewal, Sweep};
-use std::ops::Range;
+use crate::numeric::{Input, Renewal, Sweep, larger};
 use std::sync::LazyLock;
 
 /// The relative correction from which on the iterations are measured again.
 const WORTH_MEASURING: f64 = 1e-13;
+/// The relative correction after the unmeasured iterations from which on noise is suspected.
+const SUSPICIOUS: f64 = 1e-3;
 /// Above this (hω)², the iteration may well diverge.
 const MOST_SQUARED_ANGLE: f64 = 32.0;
 
 static FIRST_XI: LazyLock<f64> = LazyLock::new(|| legendre::xi(1).high);
 
-/// It returns the iterations and the sizes of the stages, and leaves the forces at the converged stages.
-pub(super) fn solve(problem: &Problem, stages: &mut Stages) -> Result<(u32, ByGroup), Failure> {
+/// It returns the iterations, and leaves the forces at the converged stages.
+pub(super) fn solve(problem: &Problem, stages: &mut Stages) -> Result<u32, Failure> {
     dispatch!(cpu => set_base(cpu, problem, stages));
-    let iteration = Iteration::new(problem, stages.rows);
+    let iteration = Iteration { sweep: &problem.tables.sweep, takes_turns: problem.system.takes_turns() };
     // The first two corrections tell how many iterations need not be measured.
     let mut corrections = [0.0; 2];
     let mut count = 0;
@@ -28,12 +29,16 @@ pub(super) fn solve(problem: &Problem, stages: &mut Stages) -> Result<(u32, ByGr
             iteration.run(stages, Renewal::Plain);
         }
         convergence.pass_over(unmeasured);
-        let moved = iteration.run(stages, Renewal::MeasureWithSize);
+        // The rows of one unit may hold nothing but round-off, and then the correction stays large.
+        if count == corrections.len() + 1 && stages.has_mixed_units() && stages.correction() > SUSPICIOUS {
+            stages.measure_noise(problem);
+        }
+        stages.begin_measuring();
+        iteration.run(stages, Renewal::MeasureWithSize);
         if let Some(correction) = corrections.get_mut(count) {
-            *correction = moved.relative([0.0; 2]);
+            *correction = stages.correction();
         }
         count += 1;
-        moved
     });
     stages.evaluate();
     outcome
@@ -53,33 +58,31 @@ fn far_from_round_off([first, second]: [f64; 2]) -> u32 {
 
 struct Iteration<'a> {
     sweep: &'a Sweep,
-    /// The tangent's rows in each group.
-    groups: [Range<usize>; 2],
     takes_turns: bool,
 }
 
-impl<'a> Iteration<'a> {
-    fn new(problem: &Problem<'a, '_>, rows: usize) -> Self {
-        let groups = groups(problem.system.form).map(|group| rows + group.start..rows + group.end);
-        Self { sweep: &problem.tables.sweep, groups, takes_turns: problem.system.takes_turns() }
-    }
-
+impl Iteration<'_> {
     /// Renews the momenta, if they have stages, and then the positions.
     #[inline(always)]
-    fn run(&self, stages: &mut Stages, renewal: Renewal) -> Move {
-        let [positions, momenta] = self.groups.clone();
-        let mut of_momenta = Measured::default();
+    fn run(&self, stages: &mut Stages, renewal: Renewal) {
         stages.evaluate();
-        if !momenta.is_empty() {
-            of_momenta = self.sweep.run(&mut stages.arrays.rows(), momenta, renewal);
-        }
+        self.renew(stages, 1, renewal);
         if self.takes_turns {
             stages.evaluate();
         }
-        let of_positions = self.sweep.run(&mut stages.arrays.rows(), positions, renewal);
-        Move {
-            corrections: [of_positions.correction, of_momenta.correction],
-            sizes: [of_positions.size, of_momenta.size],
+        self.renew(stages, 0, renewal);
+    }
+
+    #[inline(always)]
+    fn renew(&self, stages: &mut Stages, group: usize, renewal: Renewal) {
+        for Run { rows, unit } in &stages.runs[group] {
+            let rows = stages.rows + rows.start..stages.rows + rows.end;
+            let measured = self.sweep.run(&mut stages.arrays.rows(), rows, renewal);
+            if renewal != Renewal::Plain {
+                let extent = &mut stages.extents[*unit];
+                extent.correction = larger(extent.correction, measured.correction);
+                extent.size = larger(extent.size, measured.size);
+            }
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The blended and Newton iterations for a tangent. They factor what the orbit's do.
 
-use super::stages::{ByGroup, Move, Problem, Stages, groups};
+use super::stages::{Problem, Run, Stages};
 use crate::error::Failure;
 use crate::linear::JacobianPoint;
 use crate::numeric::simd::{Cpu, LANES, Lanes, Simd, dispatch};
@@ -35,7 +35,7 @@ impl Implicit {
         (solver, point): (Solver, &Arc<JacobianPoint>),
         stages: &mut Stages,
         end: &mut [f64],
-    ) -> Result<(u32, ByGroup), Failure> {
+    ) -> Result<u32, Failure> {
         let h = problem.span.h();
         self.corrector.factor(problem.system, (solver, h), point, problem.interrupt)?;
         self.gamma.fill(0.0);
@@ -45,7 +45,7 @@ impl Implicit {
             dispatch!(cpu => self.find_residual(cpu, problem, stages));
             self.corrector.correct(problem.system, (solver, h), &mut self.residual);
             self.gamma -= &self.residual;
-            dispatch!(cpu => self.place_stages(cpu, problem, stages))
+            dispatch!(cpu => self.place_stages(cpu, problem, stages));
         });
         stages.evaluate();
         for (i, (end, start)) in end.iter_mut().zip(problem.start).enumerate() {
@@ -56,22 +56,22 @@ impl Implicit {
 
     /// z₀ + h𝓘Γ
     #[inline(always)]
-    fn place_stages<S: Simd>(&mut self, cpu: Cpu<S>, problem: &Problem, stages: &mut Stages) -> Move {
+    fn place_stages<S: Simd>(&mut self, cpu: Cpu<S>, problem: &Problem, stages: &mut Stages) {
         let tables = problem.tables;
         across_lanes(&self.gamma, 0, stages.rows, &mut self.lanes);
         let gamma = Input::new(&self.lanes, tables.method.s().div_ceil(LANES), stages.rows);
-        let mut moved = Move::default();
-        for (group, rows) in groups(problem.system.form).into_iter().enumerate() {
-            for (block, row) in rows.flat_map(|row| (0..tables.blocks).map(move |block| (block, row))) {
+        stages.begin_measuring();
+        for Run { rows, unit } in stages.runs.iter().flatten() {
+            for (block, row) in rows.clone().flat_map(|row| (0..tables.blocks).map(move |block| (block, row))) {
                 let place = stages.place(block, row);
                 let stage = tables.integrals.rounded(cpu, block, gamma, row) * problem.span.h() + problem.start[row];
                 let correction = (stage - cpu.load(&stages.arrays.stages[place])).abs().largest();
-                moved.corrections[group] = larger(correction, moved.corrections[group]);
-                moved.sizes[group] = larger(stage.abs().largest(), moved.sizes[group]);
+                let extent = &mut stages.extents[*unit];
+                extent.correction = larger(correction, extent.correction);
+                extent.size = larger(stage.abs().largest(), extent.size);
                 stage.store(&mut stages.arrays.stages[place]);
             }
         }
-        moved
     }
 
     /// Γ − 𝓟ᵀΩF. In second-order form the coefficients of a velocity are the change of M(p₀e₀ + hXₛγ).

@@ -43,27 +43,20 @@ pub(super) struct Problem<'a, 'h> {
     pub(super) params: &'a [ParamChange],
 }
 
-/// A number for each group of the field's rows.
-pub(super) type ByGroup = [f64; 2];
-
-/// The rows of the field that are likely to share a unit.
-pub(super) fn groups(form: Form) -> [Range<usize>; 2] {
-    form.groups().map(|group| group.start.min(form.rows())..group.end.min(form.rows()))
-}
-
-/// How far an iteration has moved the tangent's stages, and how large they are.
+/// What is known of a tangent's rows of one unit.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Move {
-    pub(super) corrections: ByGroup,
-    pub(super) sizes: ByGroup,
+pub(super) struct Extent {
+    /// How far the last iteration has moved their stages, and how large those are.
+    pub(super) correction: f64,
+    pub(super) size: f64,
+    /// The round-off, over ε, that the forces bring into the stages; 0 until it is measured.
+    pub(super) noise: f64,
 }
 
-impl Move {
-    #[inline(always)]
-    pub(super) fn relative(&self, noise: ByGroup) -> f64 {
-        let of = |group: usize| self.corrections[group] / (self.sizes[group] + noise[group] + TINY);
-        larger(of(0), of(1))
-    }
+/// Adjacent rows of the field that share a unit.
+pub(super) struct Run {
+    pub(super) rows: Range<usize>,
+    pub(super) unit: usize,
 }
 
 /// Each block of an array has the field's rows twice, and those of the tangent come second.
@@ -74,11 +67,44 @@ pub(super) struct Stages {
     /// The first halves of the stages and of the forces are the orbit's stages and f_θ; those of the rest are spare.
     pub(super) arrays: Arrays,
     has_forcing: bool,
+    /// The runs of the first group of variables, and those of the momenta if they have stages.
+    pub(super) runs: [Vec<Run>; 2],
+    /// For each unit.
+    pub(super) extents: Vec<Extent>,
+    spare: Vec<Lanes>,
 }
 
 impl Stages {
-    pub(super) fn new(linearisation: Linearisation, rows: usize) -> Self {
-        Self { linearisation, rows, times: Vec::new(), arrays: Arrays::new(2 * rows), has_forcing: false }
+    pub(super) fn new(linearisation: Linearisation, system: &System) -> Self {
+        let rows = system.form.rows();
+        let mut runs = [Vec::new(), Vec::new()];
+        let mut extents = Vec::new();
+        for members in system.units.members().iter().filter(|members| members[0].start < rows) {
+            let group = usize::from(system.form.groups()[1].contains(&members[0].start));
+            runs[group].extend(members.iter().map(|rows| Run { rows: rows.clone(), unit: extents.len() }));
+            extents.push(Extent::default());
+        }
+        let arrays = Arrays::new(2 * rows);
+        Self { linearisation, rows, times: Vec::new(), arrays, has_forcing: false, runs, extents, spare: Vec::new() }
+    }
+
+    /// Whether a group of variables has several units. The rows of one may then hold nothing but round-off.
+    pub(super) fn has_mixed_units(&self) -> bool {
+        self.runs.iter().any(|runs| runs.len() > 1)
+    }
+
+    /// Forgets the last iteration.
+    #[inline(always)]
+    pub(super) fn begin_measuring(&mut self) {
+        self.extents.iter_mut().for_each(|extent| *extent = Extent { noise: extent.noise, ..Extent::default() });
+    }
+
+    /// The largest relative correction of the last iteration; NaN if a size is not finite.
+    #[inline(always)]
+    pub(super) fn correction(&self) -> f64 {
+        let relative = |extent: &Extent| extent.correction / (extent.size + extent.noise + TINY);
+        let zero: f64 = self.extents.iter().map(|extent| 0.0 * (extent.size + extent.correction)).sum();
+        self.extents.iter().map(relative).fold(0.0, larger) + zero
     }
 
     /// Where a row of the tangent lies in the arrays.
@@ -121,7 +147,7 @@ impl Stages {
             }
         });
         let (linearisation, blocks) = self.blocks();
-        linearisation.move_to(system, blocks);
+        linearisation.move_to(system, blocks, h);
     }
 
     /// Turns to another tangent.
@@ -162,44 +188,80 @@ impl Stages {
         });
     }
 
-    /// The round-off, over ε, that the forces bring into the stages: their size if no terms cancelled. A tangent
-    /// that only shifts the system has momenta of nothing else. It overwrites the forces.
+    /// Measures the noise: the size of the forces if no terms cancelled. A tangent that only shifts the system has
+    /// momenta of nothing else. It overwrites the forces.
     #[cold]
-    pub(super) fn noise(&mut self, form: Form) -> ByGroup {
-        let tangent = self.rows..2 * self.rows;
-        let kept = self.arrays.stages[tangent.clone()].to_vec();
-        for (row, lanes) in self.arrays.stages[tangent.clone()].iter_mut().enumerate() {
-            *lanes = Lanes::from_fn(|lane| lanes.0[lane] * jitter((row * LANES + lane) as u64));
-        }
+    pub(super) fn measure_noise(&mut self, problem: &Problem) {
+        let rows = self.rows;
+        let length = 2 * rows * self.times.len();
+        let mut spare = std::mem::take(&mut self.spare);
+        spare.clear();
+        spare.extend_from_slice(&self.arrays.stages[..length]);
+        self.extents.iter_mut().for_each(|extent| extent.noise = 0.0);
+        self.scale_stages(rows..2 * rows, |jitter| jitter);
         self.evaluate();
-        self.arrays.stages[tangent].copy_from_slice(&kept);
-        let of_row = |row: usize| {
-            self.arrays.gains[self.rows + row].scale.abs() * magnitude(&self.arrays.forces[self.rows + row])
-        };
-        groups(form).map(|rows| rows.map(of_row).fold(0.0, larger))
+        self.include_noise(1, |forces, place| magnitude(&forces[place]));
+        self.arrays.stages[..length].copy_from_slice(&spare);
+        if self.has_mixed_units() {
+            // The rows of one unit may all be sums that cancel, as that of a Casimir is. Only other rounding shows that.
+            self.evaluate();
+            spare.extend_from_slice(&self.arrays.forces[..length]);
+            self.scale_stages(0..length, |jitter| 1.0 + 2.0 * f64::EPSILON * jitter);
+            self.set_forcing(problem);
+            self.evaluate();
+            self.include_noise(self.times.len(), |forces, place| {
+                magnitude(&Lanes::from_fn(|lane| forces[place].0[lane] - spare[length + place].0[lane])) / f64::EPSILON
+            });
+            self.arrays.stages[..length].copy_from_slice(&spare[..length]);
+            self.set_forcing(problem);
+        }
+        self.spare = spare;
     }
 
-    /// Calls `iterate` until the stages are good to round-off. It gives the iterations, and the sizes of the stages.
+    /// Multiplies each stage at these `places` by a `factor` of a patternless number.
+    fn scale_stages(&mut self, places: Range<usize>, factor: impl Fn(f64) -> f64) {
+        for (index, lanes) in self.arrays.stages[places].iter_mut().enumerate() {
+            *lanes = Lanes::from_fn(|lane| lanes.0[lane] * factor(jitter((index * LANES + lane) as u64)));
+        }
+    }
+
+    /// Raises the noise to what `of_force` finds at the places of the first `blocks`.
+    fn include_noise(&mut self, blocks: usize, of_force: impl Fn(&[Lanes], usize) -> f64) {
+        for (block, Run { rows, unit }) in
+            (0..blocks).flat_map(|block| self.runs.iter().flatten().map(move |run| (block, run)))
+        {
+            let of_row = |row: usize| {
+                self.arrays.gains[self.rows + row].scale.abs()
+                    * of_force(&self.arrays.forces, (2 * block + 1) * self.rows + row)
+            };
+            self.extents[*unit].noise = rows.clone().map(of_row).fold(self.extents[*unit].noise, larger);
+        }
+    }
+
+    /// Calls `iterate`, which measures the `extents`, until the stages are good to round-off. It gives the iterations.
     #[inline(always)]
     pub(super) fn converge(
         &mut self,
         problem: &Problem,
-        mut iterate: impl FnMut(&mut Self, &mut Convergence) -> Move,
-    ) -> Result<(u32, ByGroup), Failure> {
+        mut iterate: impl FnMut(&mut Self, &mut Convergence),
+    ) -> Result<u32, Failure> {
         let mut convergence = Convergence::new(problem.tables.method.s(), LENIENCY);
+        self.extents.fill(Extent::default());
         loop {
             problem.interrupt.check()?;
-            let moved = iterate(self, &mut convergence);
-            let correction = moved.relative([0.0; 2]);
-            if !(correction + moved.sizes[0] + moved.sizes[1]).is_finite() {
+            iterate(self, &mut convergence);
+            let correction = self.correction();
+            if !correction.is_finite() {
                 return Err(Failure::NotFinite);
             }
             match convergence.observe(correction, correction < NEAR_ROUNDING) {
                 Verdict::Going => {}
-                Verdict::Stalled if moved.relative(self.noise(problem.system.form)) > NEAR_ROUNDING => {
-                    return Err(Failure::NoConvergence);
+                Verdict::Stalled => {
+                    self.measure_noise(problem);
+                    let is_round_off = self.correction() <= NEAR_ROUNDING;
+                    return if is_round_off { Ok(convergence.count()) } else { Err(Failure::NoConvergence) };
                 }
-                _ => return Ok((convergence.count(), moved.sizes)),
+                _ => return Ok(convergence.count()),
             }
         }
     }

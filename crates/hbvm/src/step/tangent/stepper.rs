@@ -1,9 +1,9 @@
 //! Takes tangents over a step of the orbit, one by one.
 
-use super::estimate::{Estimate, growth};
+use super::estimate::{Estimate, analyse, growth};
 use super::fixed_point;
 use super::implicit::Implicit;
-use super::stages::{ByGroup, Problem, Span, Stages};
+use super::stages::{Problem, Span, Stages};
 use crate::error::Failure;
 use crate::linear::JacobianPoint;
 use crate::model::{Linearisation, ParamChange};
@@ -64,7 +64,7 @@ impl TangentStepper {
         let tables = Tables::shared(k, s, &nodes, form.is_second_order())?;
         memory::ensure_memory((8 * tables.blocks * size_of::<Lanes>()) as u64 * form.rows() as u64)?;
         Ok(Self {
-            stages: Stages::new(linearisation, form.rows()),
+            stages: Stages::new(linearisation, stepper.system()),
             solvers: Solvers::default(),
             estimate: Estimate::default(),
             tables,
@@ -116,10 +116,10 @@ impl TangentStepper {
                 solved = solvers.solve(problem, (solver, None), stages, end);
             }
         }
-        let (iterations, sizes) = solved?;
+        let iterations = solved?;
 
         let coefficients = &mut polynomial.field_coefficients;
-        dispatch!(cpu => estimate.analyse(cpu, problem, stages, coefficients));
+        dispatch!(cpu => analyse(cpu, problem, stages, coefficients));
         if solver == Solver::FixedPoint {
             if !tables.spectrum_is_projection {
                 heads.resize(stages.rows, Lanes::ZERO);
@@ -142,10 +142,11 @@ impl TangentStepper {
             Stepping::Fixed(_) => COARSE,
             Stepping::Adaptive { tolerance, .. } => tolerance.max(LEAST_TOLERANCE),
         });
-        let allowed = allowed - if settings.is_adaptive() { growth(problem, end, sizes) } else { 0.0 };
-        let mut error = estimate.error(problem, sizes, [0.0; 2]);
+        let allowed = allowed - if settings.is_adaptive() { growth(problem, end, stages) } else { 0.0 };
+        let mut error = dispatch!(cpu => estimate.error(cpu, problem, stages, coefficients));
         if error > allowed {
-            error = estimate.error(problem, sizes, stages.noise(system.form));
+            stages.measure_noise(problem);
+            error = dispatch!(cpu => estimate.error(cpu, problem, stages, coefficients));
         }
         Ok(Quality { excess: error - allowed, iterations })
     }
@@ -165,12 +166,12 @@ impl Solvers {
         (solver, kept): (Solver, Option<&Arc<JacobianPoint>>),
         stages: &mut Stages,
         end: &mut [f64],
-    ) -> Result<(u32, ByGroup), Failure> {
+    ) -> Result<u32, Failure> {
         if solver == Solver::FixedPoint {
             return fixed_point::solve(problem, stages);
         }
         let from = problem.span.from;
-        let fresh = || Arc::new(JacobianPoint { t: from.time.high, y: from.y.clone() });
+        let fresh = || Arc::new(JacobianPoint { t: from.time.high, y: from.y.clone(), h: problem.span.h() });
         let point = kept.unwrap_or_else(|| self.fresh_point.get_or_insert_with(fresh));
         let new = || Box::new(Implicit::new(&problem.tables.method, end.len(), stages.rows));
         self.implicit.get_or_insert_with(new).solve(problem, (solver, point), stages, end)

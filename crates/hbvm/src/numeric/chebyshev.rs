@@ -1,9 +1,9 @@
 //! The polynomial through sixteen values of a function on [0, 1], to find where it may vanish.
 
-use crate::numeric::simd::{LANES, Lanes, dispatch};
+use super::simd::{LANES, Lanes, dispatch};
 use std::sync::LazyLock;
 
-pub(super) const POINTS: usize = 16;
+pub(crate) const POINTS: usize = 16;
 const DEGREE: usize = POINTS - 1;
 /// The share of its variation up to which a polynomial's last coefficients leave it standing for the function.
 const RESOLVED: f64 = 1e-5;
@@ -42,12 +42,12 @@ static TRANSFORM: LazyLock<[[Lanes; POINTS / LANES]; POINTS]> = LazyLock::new(||
 });
 
 /// The point with this index, from 0 up to 1.
-pub(super) fn point(index: usize) -> f64 {
+pub(crate) fn point(index: usize) -> f64 {
     0.5 - 0.5 * COSINES[index]
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Chebyshev {
+pub(crate) struct Chebyshev {
     /// Of Tⱼ(1 − 2x).
     coefficients: [f64; POINTS],
     /// The sum of their sizes, but for the first. It bounds the distance from the mean.
@@ -66,7 +66,7 @@ impl Chebyshev {
         Self { coefficients, variation: sizes[0] }
     }
 
-    pub(super) fn through(values: &[f64; POINTS]) -> Self {
+    pub(crate) fn through(values: &[f64; POINTS]) -> Self {
         let transform = &*TRANSFORM;
         let mut coefficients = [0.0; POINTS];
         dispatch!(cpu => for (block, coefficients) in coefficients.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
@@ -79,17 +79,17 @@ impl Chebyshev {
         Self::new(coefficients)
     }
 
-    pub(super) fn tail(&self) -> f64 {
+    pub(crate) fn tail(&self) -> f64 {
         self.coefficients[POINTS - 3..].iter().map(|coefficient| coefficient.abs()).sum()
     }
 
     /// Whether the polynomial stands for the function, up to `noise`.
-    pub(super) fn is_resolved(&self, noise: f64) -> bool {
+    pub(crate) fn is_resolved(&self, noise: f64) -> bool {
         self.tail() <= RESOLVED * self.variation + 64.0 * f64::EPSILON * self.coefficients[0].abs() + noise
     }
 
     /// Whether it is somewhere flat and near 0, by a margin that `noise` does not hide.
-    pub(super) fn has_near_miss(&self, noise: f64) -> bool {
+    pub(crate) fn has_near_miss(&self, noise: f64) -> bool {
         let variation = self.variation;
         if !(self.may_vanish() && NEAR * variation > noise) {
             return false;
@@ -112,6 +112,16 @@ impl Chebyshev {
         (0..=CELLS).any(is_flat_there) || (0..CELLS).any(turns_there)
     }
 
+    /// The first turning point at which it has passed 0 from its `side`, or is too near 0 for its error to tell.
+    pub(crate) fn first_dip(&self, side: f64, noise: f64) -> Option<f64> {
+        let start = self.at(0.0);
+        let is_dip = |&x: &f64| {
+            let value = self.at(x);
+            side * value < NEAR * self.variation && (value - start).abs() > noise + RESOLVED * self.variation
+        };
+        self.turning_points(noise).find(is_dip)
+    }
+
     /// The values at the edges of the cells.
     fn at_edges(&self) -> [f64; CELLS + 1] {
         let mut values = [self.at(1.0); CELLS + 1];
@@ -129,16 +139,16 @@ impl Chebyshev {
     }
 
     /// Whether the function can reach 0, with a margin for the error of the values.
-    pub(super) fn may_vanish(&self) -> bool {
+    pub(crate) fn may_vanish(&self) -> bool {
         self.coefficients[0].abs() <= (1.0 + SURE) * self.variation && self.variation > 0.0
     }
 
     /// The value at `x`, if it is too far from 0 for its error or for `noise` to matter.
-    pub(super) fn sure_value(&self, x: f64, noise: f64) -> Option<f64> {
+    pub(crate) fn sure_value(&self, x: f64, noise: f64) -> Option<f64> {
         Some(self.at(x)).filter(|value| self.is_resolved(0.0) && value.abs() > SURE * self.variation + noise)
     }
 
-    pub(super) fn at(&self, x: f64) -> f64 {
+    pub(crate) fn at(&self, x: f64) -> f64 {
         let u = 1.0 - 2.0 * x;
         let (b1, b2) = self.coefficients[1..]
             .iter()
@@ -147,7 +157,7 @@ impl Chebyshev {
         self.coefficients[0] + u * b1 - b2
     }
 
-    pub(super) fn derivative(&self) -> Self {
+    pub(crate) fn derivative(&self) -> Self {
         let mut slopes = [0.0; POINTS + 1];
         for j in (1..POINTS).rev() {
             slopes[j - 1] = slopes[j + 1] - 4.0 * j as f64 * self.coefficients[j];
@@ -157,7 +167,7 @@ impl Chebyshev {
     }
 
     /// A zero between two points, or an end if the sign does not change. Newton's method finds it, within a bracket.
-    pub(super) fn zero_between(&self, mut left: f64, mut right: f64) -> f64 {
+    pub(crate) fn zero_between(&self, mut left: f64, mut right: f64) -> f64 {
         let is_negative_on_left = self.at(left) < 0.0;
         let slope = self.derivative();
         let accuracy = ACCURACY * (right - left);
@@ -177,7 +187,7 @@ impl Chebyshev {
     }
 
     /// The maxima and minima inside the interval, in order; none if the polynomial is all `noise`.
-    pub(super) fn turning_points(&self, noise: f64) -> impl Iterator<Item = f64> + use<> {
+    pub(crate) fn turning_points(&self, noise: f64) -> impl Iterator<Item = f64> + use<> {
         let slope = self.derivative();
         let slopes = if slope.may_vanish() && self.variation > noise { slope.at_edges() } else { [0.0; CELLS + 1] };
         let cells = (0..CELLS).filter(move |&cell| (slopes[cell] < 0.0) != (slopes[cell + 1] < 0.0));

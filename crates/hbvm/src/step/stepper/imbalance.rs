@@ -1,0 +1,146 @@
+//! The energy balance of a step, where H depends on t. Along the step's polynomial σ,
+//!
+//! ```text
+//! H(t₁, y₁) − H(t₀, y₀) = ∫ ∂H/∂t dt + ∫ ∇H·σ′ dt
+//! ```
+//!
+//! The first integral is the work, with any jumps of H in t. The second is the work λ·∂g/∂t of the constraints that move,
+//! and beyond that the *imbalance*. On the step's own nodes it vanishes, as (1.13) of the notes shows. So it is found on
+//! more of them, as h·Σⱼ aⱼ·γⱼ with the Legendre coefficients aⱼ of ∇H. Its integrand is as smooth as the force, which the step
+//! resolves; ∂H/∂t need not be.
+
+use super::Stepper;
+use crate::method::{LARGEST_K, LARGEST_S, legendre};
+use crate::numeric::Input;
+use crate::numeric::simd::{Cpu, LANES, Lanes, Simd, dispatch};
+use crate::step::state::StepState;
+use crate::step::tables::Tables;
+use crate::{Error, Nodes};
+use std::sync::Arc;
+
+/// What a step adds to H − H₀ − W, and the round-off of that.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Imbalance {
+    pub(crate) value: f64,
+    pub(crate) round_off: f64,
+    /// Σ|∂H/∂yᵢ|·|yᵢ|, the size of the terms of H.
+    pub(crate) terms: f64,
+}
+
+/// The memory for measuring it.
+#[derive(Default)]
+pub(crate) struct Gauge {
+    tables: Option<Arc<Tables>>,
+    xi: Vec<f64>,
+    /// The γ of the field's rows; and in second-order form those of the positions.
+    driven: Vec<Lanes>,
+    positions: Vec<Lanes>,
+    stages: Vec<Lanes>,
+    gradients: Vec<Lanes>,
+}
+
+impl Stepper<'_> {
+    /// That of the step that has just been solved.
+    pub(crate) fn imbalance(
+        &mut self,
+        gauge: &mut Gauge,
+        from: &StepState,
+        to: &StepState,
+    ) -> Result<Imbalance, Error> {
+        let s = self.settings.s;
+        let form = self.system().form;
+        let k = (to.last.k + 1).next_multiple_of(LANES).min(LARGEST_K);
+        let tables = match gauge.tables.take().filter(|tables| tables.k == k) {
+            Some(tables) => tables,
+            None => Tables::shared(k, s, &Nodes::Gauss, form.is_second_order())?,
+        };
+        self.copy_coefficients(to, &mut gauge.driven);
+        gauge.driven.truncate(s.div_ceil(LANES) * form.rows());
+        // Fixed-point iteration leaves further coefficients of the field in the spare lanes.
+        gauge.driven[s / LANES * form.rows()..].iter_mut().for_each(|lanes| lanes.0[s % LANES..].fill(0.0));
+        gauge.find_positions(form.inverse_masses(), s, from, to.last.h);
+        let imbalance = dispatch!(cpu => self.integrate_balance(cpu, gauge, &tables, from, to));
+        gauge.tables = Some(tables);
+        Ok(imbalance)
+    }
+
+    #[inline(always)]
+    fn integrate_balance<S: Simd>(
+        &mut self,
+        cpu: Cpu<S>,
+        gauge: &mut Gauge,
+        tables: &Tables,
+        from: &StepState,
+        to: &StepState,
+    ) -> Imbalance {
+        let Gauge { driven, positions, stages, gradients, .. } = gauge;
+        let system = &mut self.space.system;
+        let form = system.form;
+        let rows = form.rows();
+        let h = to.last.h;
+        let width = driven.len() / rows;
+        let gamma = if form.is_second_order() { &*positions } else { &*driven };
+        stages.resize(rows, Lanes::ZERO);
+        gradients.resize(tables.blocks * rows, Lanes::ZERO);
+        let mut total = cpu.splat(0.0);
+        for (block, gradient) in gradients.chunks_exact_mut(rows).enumerate() {
+            for (row, stage) in stages.iter_mut().enumerate() {
+                let way = tables.integrals.rounded(cpu, block, Input::new(gamma, width, rows), row);
+                (way.mul_add(cpu.splat(h), cpu.splat(from.compensation[row])) + from.y[row]).store(stage);
+            }
+            let times = tables.nodes[block].times(cpu, from.time, h).to_lanes();
+            if system.constraints().is_some() {
+                let power = system.power_of_constraints(&times, stages, gradient);
+                total = total - cpu.load(&power) * cpu.load(&tables.weights[block].whole);
+            }
+            system.energy_gradient(&times, stages, gradient);
+        }
+
+        let scales = &to.scales;
+        let mut terms = 0.0;
+        let mut noise = 0.0;
+        for row in 0..rows {
+            let [mut slopes, mut rates] = [cpu.splat(0.0); 2];
+            for block in 0..width {
+                let slope = tables.projection.rounded(cpu, block, Input::new(gradients, tables.blocks, rows), row);
+                let rate = cpu.load(&gamma[block * rows + row]);
+                // ∂H/∂p is the rate of its position.
+                let factor = if form.is_second_order() { slope + cpu.load(&driven[block * rows + row]) } else { slope };
+                total = factor.mul_add(rate, total);
+                slopes = slopes + slope.abs();
+                rates = rates + rate.abs();
+            }
+            let [slope, rate] = [slopes.total(), rates.total()];
+            terms += slope * (scales.magnitude(row) + h.abs() * rate);
+            if form.is_second_order() {
+                terms += rate * scales.magnitude(rows + row);
+            }
+            noise += scales.noise()[row] * if form.is_second_order() { rate } else { slope };
+        }
+        Imbalance { value: h * total.total(), round_off: f64::EPSILON * (terms + scales.noise_share(h) * noise), terms }
+    }
+}
+
+impl Gauge {
+    /// A velocity is linear in its momentum, so its coefficients are M(p₀e₀ + hXₛγ).
+    fn find_positions(&mut self, inverse_masses: &[f64], s: usize, from: &StepState, h: f64) {
+        let rows = inverse_masses.len();
+        if self.xi.is_empty() {
+            self.xi = (0..=s).map(|j| if j == 0 { 0.0 } else { legendre::xi(j).high }).collect();
+        }
+        self.positions.resize(s.div_ceil(LANES) * rows, Lanes::ZERO);
+        for (row, inverse_mass) in inverse_masses.iter().enumerate() {
+            let mut forces = [0.0; LARGEST_S + 1];
+            for (block, forces) in forces.as_chunks_mut().0.iter_mut().take(s.div_ceil(LANES)).enumerate() {
+                *forces = self.driven[block * rows + row].0;
+            }
+            for j in 0..s {
+                let momentum = match j {
+                    0 => from.y[rows + row] + h * (0.5 * forces[0] - self.xi[1] * forces[1]),
+                    _ => h * (self.xi[j] * forces[j - 1] - self.xi[j + 1] * forces[j + 1]),
+                };
+                self.positions[j / LANES * rows + row].0[j % LANES] = inverse_mass * momentum;
+            }
+        }
+    }
+}
