@@ -86,6 +86,19 @@ fn many_actions_at_one_instant_all_happen_once() {
 }
 
 #[test]
+fn pairs_that_are_far_apart_wrap_without_dividing_the_search() {
+    let gas = "const n = 24; coords q[1 to n, 1 to 2]; momenta p[1 to n, 1 to 2]; H = sum(i = 1 to n, norm2(p[i]))/2
+               let wrap(d) = d - 20*round(d/20); let apart(i, j) = [wrap(q[i, 1] - q[j, 1]), wrap(q[i, 2] - q[j, 2])]
+               event near[i = 1 to n, j = 1 to i - 1] = FUNCTION
+               init q[i] = [10*sin(i^2), 10*cos(i^3)], p[i] = [sin(7*i), cos(5*i^2)]";
+    // The comparison changes nothing, but makes every switch count.
+    let [quick, thorough] = ["norm2(apart(i, j)) - 1", "if(t > -1, norm2(apart(i, j)) - 1, 1)"]
+        .map(|function| run(&model(&gas.replace("FUNCTION", function)), |run| run.max_step(0.5).until(10.0)));
+    assert!(counts(&quick) == counts(&thorough) && counts(&quick).iter().sum::<u64>() > 20, "{:?}", counts(&quick));
+    assert!(4 * quick.work.iterations < thorough.work.iterations, "{:?} {:?}", quick.work, thorough.work);
+}
+
+#[test]
 fn a_large_model_with_many_events_takes_no_side_steps() {
     let chain = "const n = 4; coords q[1 to n]; momenta p[1 to n]; boundary q = 0; init q[i] = sin(i^2)
                  H = norm2(p)/2 + sum(i = 0 to n, (q[i + 1] - q[i])^2/2); event zero[i = 1 to n] = q[i]";

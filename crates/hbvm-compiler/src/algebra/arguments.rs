@@ -18,6 +18,8 @@ pub enum ArgumentKind {
     Angle,
     /// The function changes to another smooth branch at u = 0.
     Switch,
+    /// No argument, but the slot of the event that has all up to the next `Owner`.
+    Owner,
 }
 
 /// An argument, or a loop over some.
@@ -66,6 +68,14 @@ impl Arena {
         let enclosed = self.reachable(&enclosing, |id| self.uses(id, Uses::RUN)).into_iter().collect();
         let masks = self.masks_of_arguments(roots, subject);
         self.list(roots.to_vec(), None, &Context { subject, enclosed, masks }).0
+    }
+
+    /// Whether `root` is piecewise, but has no comparison, by which it could take another branch for a mere moment.
+    pub(crate) fn only_wraps(&self, root: Id) -> bool {
+        let compares = |id: &Id| {
+            matches!(self[*id], Node::Call(Function::Positive | Function::Sign, ..)) && self.uses(*id, Uses::RUN)
+        };
+        self.uses(root, Uses::KINK) && !self.reachable(&[root], |id| self.uses(id, Uses::KINK)).iter().any(compares)
     }
 
     /// Carries the masks of the gates down from the `roots`. An argument counts where any of its users does.

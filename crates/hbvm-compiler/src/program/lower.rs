@@ -2,12 +2,12 @@
 
 use super::ir::{Mode, Routine};
 use super::kept::Kept;
-use super::routines::{FieldLayout, arguments, fill, outputs, values_of};
+use super::routines::{FieldLayout, energy_arguments, event_arguments, fill, outputs, values_of};
 use super::schedule::{EvenOffsets, Scheduler, Use};
 use super::set::{FieldKind, Lengths, RoutineSet};
 use super::tangent::Expressions;
 use super::{poisson, procedures, separable, structure, turns};
-use crate::algebra::{Arena, ArrayId, Axis, Id, Role, Subject, Term, Uses};
+use crate::algebra::{Arena, ArrayId, Axis, Id, Role, Term, Uses};
 use crate::check::{Divisor, Model, Output, Parts, Structure};
 use crate::metadata::{ArrayLayout, Essence, Event, Legendre, Origin, Settings, Stage};
 use crate::{Diagnostic, Span};
@@ -143,10 +143,8 @@ impl Program {
         let first = Output { loops: Vec::new(), position: 0.into(), value: measured };
         let measure = outputs(&mut arena, &[&[first], &parts.observed_values[..]].concat());
         let event_functions = outputs(&mut arena, &parts.event_functions);
-        let events: Vec<Id> =
-            parts.event_functions.iter().map(|event| arena.nested(&event.loops, event.value)).collect();
-        let energy_arguments = arguments(&mut arena, &watched, Subject::Energy);
-        let event_arguments = arguments(&mut arena, &events, Subject::Events);
+        let energy_arguments = energy_arguments(&mut arena, &watched);
+        let event_arguments = event_arguments(&mut arena, &parts.event_functions);
         let data = arena.data_arrays(0);
         let mut prepare = fill(&mut arena, &data);
         if let Some((offset, masses)) = &masses {

@@ -2,7 +2,7 @@
 
 use super::ir::{Address, Affine, Mode, Routine, Statement};
 use super::schedule::{EvenOffsets, Scheduler, Use};
-use crate::algebra::{Arena, ArrayId, Assignment, Id, Listed, Place, PlaceId, Role, Subject, Term, Var};
+use crate::algebra::{Arena, ArgumentKind, ArrayId, Assignment, Id, Listed, Place, PlaceId, Role, Subject, Term, Var};
 use crate::check::Output;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -85,9 +85,24 @@ pub(super) fn outputs(arena: &mut Arena, outputs: &[Output]) -> Routine {
     scheduler.finish()
 }
 
-/// The routine that lists the arguments of the functions in `roots`.
-pub(super) fn arguments(arena: &mut Arena, roots: &[Id], subject: Subject) -> Routine {
-    let list = arena.arguments(roots, subject);
+/// The routine that lists the arguments of the functions in H and the other `roots` of the field.
+pub(super) fn energy_arguments(arena: &mut Arena, roots: &[Id]) -> Routine {
+    let list = arena.arguments(roots, Subject::Energy);
+    listing(arena, &list)
+}
+
+/// The routine that lists the arguments of the events. In a family that wraps, as distances in a periodic box do, each
+/// member's come after its slot. So the search can pass over the switches of those that are far from 0.
+pub(super) fn event_arguments(arena: &mut Arena, functions: &[Output]) -> Routine {
+    let (owners, others): (Vec<_>, Vec<_>) =
+        functions.iter().partition(|it| !it.loops.is_empty() && arena.only_wraps(it.value));
+    let roots: Vec<Id> = others.iter().map(|function| arena.nested(&function.loops, function.value)).collect();
+    let mut list = arena.arguments(&roots, Subject::Events);
+    for Output { loops, position, value } in owners {
+        let mut own = vec![Listed::Argument(ArgumentKind::Owner, arena.index_value(position))];
+        own.extend(arena.arguments(&[*value], Subject::Events));
+        list.extend(loops.iter().rfold(own, |body, &var| vec![Listed::Loop(var, body)]));
+    }
     listing(arena, &list)
 }
 

@@ -34,6 +34,7 @@ fn argument_kind(kind: hbvm_compiler::ArgumentKind) -> ArgumentKind {
         hbvm_compiler::ArgumentKind::Exponent => ArgumentKind::Exponent,
         hbvm_compiler::ArgumentKind::Angle => ArgumentKind::Angle,
         hbvm_compiler::ArgumentKind::Switch => ArgumentKind::Switch,
+        hbvm_compiler::ArgumentKind::Owner => ArgumentKind::Owner,
     }
 }
 

@@ -349,6 +349,7 @@ mod rt {
         Exponent,
         Angle,
         Switch,
+        Owner,
     }
 
     /// The loader's list, and its function that adds to it.

@@ -15,6 +15,8 @@ pub enum ArgumentKind {
     Angle,
     /// The function changes to another smooth branch at u = 0.
     Switch,
+    /// No argument, but the slot of the event that has all up to the next `Owner`.
+    Owner,
 }
 
 /// Whose arguments are listed.

@@ -2,6 +2,7 @@
 
 mod functions;
 mod instant;
+mod remote;
 mod sampler;
 mod scanner;
 mod track;

@@ -1,6 +1,7 @@
 //! Evaluates the event functions along a stretch of a solved step, and at true states.
 
 use super::functions::{Functions, spread_beside_jump};
+use super::remote::{Remote, Samples};
 use crate::Error;
 use crate::model::{Subject, System};
 use crate::numeric::chebyshev::{self, POINTS};
@@ -24,8 +25,9 @@ pub(super) struct Sampler {
     /// The start and the end of a step that covers just the stretch. The polynomial of the whole step is
     /// too inaccurate for a narrow one.
     stretch: Option<Box<[StepState; 2]>>,
-    /// For each event, its values at the Chebyshev points of the last stretch, and at the true states of its ends.
-    values: Vec<([f64; POINTS], [f64; 2])>,
+    /// For each event, in the last stretch.
+    values: Vec<Samples>,
+    remote: Remote,
     /// The values at the end of the last stretch that was accepted. The next starts with these very ones.
     reached: Vec<f64>,
     /// The last fractions of the stretch that `exactly` has seen, with all functions there. Zeros that coincide ask for the same.
@@ -42,13 +44,14 @@ impl Sampler {
             }),
             survey: Survey::new(system, Subject::Events),
             stretch: None,
+            remote: Remote::default(),
             values: vec![([0.0; POINTS], [0.0; 2]); events],
             reached: vec![0.0; events],
             recent: VecDeque::new(),
         }
     }
 
-    pub(super) fn values(&self) -> &[([f64; POINTS], [f64; 2])] {
+    pub(super) fn values(&self) -> &[Samples] {
         &self.values
     }
 
@@ -75,8 +78,6 @@ impl Sampler {
                 along[block * LANES..][..LANES].copy_from_slice(&values.0);
             }
         }
-        let floor = FINE_ULPS * f64::EPSILON * (start * h).abs();
-        let finding = self.survey.as_mut().map(|survey| survey.look(system, &path, floor, &[]));
 
         let times = [start, end].map(|fraction| step.time_at(fraction));
         if start > 0.0 && end < 1.0 {
@@ -93,7 +94,17 @@ impl Sampler {
         if start > 0.0 {
             self.values.iter_mut().zip(&self.reached).for_each(|((_, ends), &reached)| ends[0] = reached);
         }
-        Ok(finding.unwrap_or_default())
+
+        let Some(survey) = &mut self.survey else { return Ok(Finding::default()) };
+        let system = step.stepper.system_mut();
+        self.remote.find(system, survey, &path, &self.values);
+        for &event in &self.remote.events {
+            // Its polynomial would only show the kinks.
+            let (along, _) = &mut self.values[event];
+            *along = [along[0]; POINTS];
+        }
+        Ok(survey
+            .look(system, &path, FINE_ULPS * f64::EPSILON * (start * h).abs(), |position| self.remote.owns(position)))
     }
 
     /// Goes on from the end of the last stretch.

@@ -185,10 +185,29 @@ impl Survey {
         is_clear.then_some(roughest)
     }
 
-    /// What the arguments do along `path`, apart from those at the `ignored` positions. A path no longer
+    /// Shows `visit` each argument at the even points of `path`, with its position and whether it varies too much.
+    pub(crate) fn visit(
+        &mut self,
+        system: &mut System,
+        path: &Path,
+        mut visit: impl FnMut(usize, ArgumentKind, &Lanes, bool),
+    ) {
+        let (times, _) = self.sample(system, path);
+        system.visit_arguments(self.subject, &times, &self.states, |position, kind, values| {
+            visit(position, kind, values, varies_by_more(kind, extremes(&values.0), 1.0));
+        });
+    }
+
+    /// What the arguments do along `path`, apart from those at the positions that are ignored. A path no longer
     /// than `floor` may cross a singular point or a switch anywhere.
     #[inline]
-    pub(crate) fn look(&mut self, system: &mut System, path: &Path, floor: f64, ignored: &[usize]) -> Finding {
+    pub(crate) fn look(
+        &mut self,
+        system: &mut System,
+        path: &Path,
+        floor: f64,
+        is_ignored: impl Fn(usize) -> bool,
+    ) -> Finding {
         let mut finding = Finding::default();
         let mut first = 0;
         let seeks_pulses = self.pulses.is_some() && path.end().is_some() && path.h.abs() > floor;
@@ -200,10 +219,10 @@ impl Survey {
                 let range = extremes(&values.0);
                 finding.roughness = larger(roughness(kind, range), finding.roughness);
                 let is_switch = seeks_pulses && kind == ArgumentKind::Switch && first == 0;
-                if is_switch && !is_plain(values, range) && !ignored.contains(&position) {
+                if is_switch && !is_plain(values, range) && !is_ignored(position) {
                     self.rough.push(Rough::new(position));
                 }
-                let is_suspect = varies_by_more(kind, range, 1.0) && position >= first && !ignored.contains(&position);
+                let is_suspect = varies_by_more(kind, range, 1.0) && position >= first && !is_ignored(position);
                 if is_suspect && self.suspects.len() < MOST_SUSPECTS {
                     self.suspects.push(Suspect { position, kind, values: *values, start: AtStart::default() });
                 }

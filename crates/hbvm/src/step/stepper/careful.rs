@@ -85,7 +85,9 @@ impl Stepper<'_> {
             (system.has_kinks() || trial.plan.limit.is_finite()) && trial.from.last.solver == Solver::FixedPoint;
         if let Some(path) = is_worth_it.then(|| trial.guess(self.settings.s)).flatten() {
             let resting = trial.plan.rest.as_ref().map_or(&[][..], |rest| rest.positions());
-            if let Some(rejection) = survey.look(system, &path, trial.plan.floor(), resting).rejection() {
+            if let Some(rejection) =
+                survey.look(system, &path, trial.plan.floor(), |at| resting.contains(&at)).rejection()
+            {
                 trial.cut(&rejection);
             }
         }
@@ -167,7 +169,8 @@ impl Stepper<'_> {
         let Some(survey) = &mut self.survey else { return Ok(Finding::default()) };
         let system = &mut self.space.system;
         let rest = trial.plan.rest.as_ref();
-        let mut finding = survey.look(system, path, trial.plan.floor(), rest.map_or(&[], |rest| rest.positions()));
+        let is_resting = |position| rest.is_some_and(|rest| rest.positions().contains(&position));
+        let mut finding = survey.look(system, path, trial.plan.floor(), is_resting);
         if let Some(rest) = rest {
             rest.examine(system, survey, path, &mut finding);
         }
