@@ -19,7 +19,9 @@ fn chapter_2() -> Result<Vec<[String; 3]>, Error> {
         (biot_savart(), "drift, 1e-3, 1e-15", "3.90, 3.93, 3.98, 4.00"),
     ];
     for (problem, energies, printed_orders) in printed {
-        let (name, k, errors) = (problem.name, problem.k, problem.errors()?);
+        let name = problem.name;
+        let k = problem.k;
+        let errors = problem.errors()?;
         let computed = list(problem.three_methods()?.iter().map(|(_, run)| energy_error(run)), scientific);
         rows.push([format!("{name}: energy error of Lobatto IIIA, Gauss, HBVM({k},2)"), energies.into(), computed]);
         let computed =

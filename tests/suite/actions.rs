@@ -15,7 +15,8 @@ fn names(events: &[Sample]) -> Vec<&str> {
 
 #[test]
 fn a_ball_bounces_at_the_times_of_the_geometric_series() {
-    let (g, e) = (9.81_f64, 0.8_f64);
+    let g = 9.81_f64;
+    let e = 0.8_f64;
     let fall = (2.0 / g).sqrt();
     let ball = example("ball");
     for step in [None, Some(0.05)] {
@@ -44,8 +45,10 @@ proptest! {
         direction in prop::sample::select(vec!["falling", ""]),
         fixed in prop::option::of(0.01..3.0),
     ) {
-        let (height, fall) = (10_f64.powi(length), 10_f64.powi(time));
-        let (g, floor) = (2.0 * height / fall / fall, floor * height);
+        let height = 10_f64.powi(length);
+        let fall = 10_f64.powi(time);
+        let g = 2.0 * height / fall / fall;
+        let floor = floor * height;
         let ball = model(&format!(
             "H = p^2/2 + {g:e}*q; event floor = q - {floor:e} {direction} then p = -{e}*p; init q = {floor:e} + {height:e}; observe y = q - {floor:e}"
         ));
@@ -81,7 +84,8 @@ fn a_kicked_rotor_gives_the_standard_map() {
         let builder = step.into_iter().fold(Integrator::builder(&rotor), |run, step| run.step(step));
         let kicks: Vec<_> = builder.build().unwrap().events().map(Result::unwrap).collect();
         assert_eq!(kicks.len(), 100);
-        let (mut q, mut p) = (1.0_f64, 0.3);
+        let mut q = 1.0_f64;
+        let mut p = 0.3;
         for (n, kick) in (1..).zip(kicks) {
             q += p;
             p += 0.5 * q.sin();

@@ -43,7 +43,8 @@ fn three_back_ends_agree_to_the_bit() {
         "everything" => "../examples/everything.ham",
     };
     for (name, compiled) in models {
-        let (folder, expected) = (Folder::with(&[name]), run(&*compiled, |run| run.steps(40)));
+        let folder = Folder::with(&[name]);
+        let expected = run(&*compiled, |run| run.steps(40));
         let newton = run(&*compiled, |run| run.steps(3).solver(hbvm::Solver::Newton));
         assert_eq!(
             numbers(&folder.json(&format!("run {name}.ham --steps 3 --solver newton"))["state"]),
@@ -98,7 +99,8 @@ fn a_missing_or_failing_rustc_is_survived() {
 
 #[test]
 fn a_shared_damaged_or_unwritable_cache_is_survived() {
-    let (folder, line) = (Folder::with(&["kepler"]), "run kepler.ham --backend native --until 10");
+    let folder = Folder::with(&["kepler"]);
+    let line = "run kepler.ham --backend native --until 10";
     let [first, second] =
         std::thread::scope(|scope| [0; 2].map(|_| scope.spawn(|| folder.json(line))).map(|run| run.join().unwrap()));
     assert_eq!(first["state"], second["state"]);

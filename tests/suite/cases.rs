@@ -67,12 +67,14 @@ fn stiff() {
 
 #[test]
 fn collision() {
-    let (folder, impact) = (Folder::with(&["collision"]), PI / 8_f64.sqrt());
+    let folder = Folder::with(&["collision"]);
+    let impact = PI / 8_f64.sqrt();
     for (flags, reach) in
         [("", 1e-6), ("--step 0.01", 0.011), ("--step 0.01 -k 8", 0.011), ("--step 0.3", 0.3), ("--tol 1e-6", 1e-3)]
     {
         let summary = folder.fail(&format!("run collision.ham -o rows.csv --json {flags}"), 1, "singularity").json();
-        let (t, rows) = (number(&summary["t"]), folder.rows("rows.csv"));
+        let t = number(&summary["t"]);
+        let rows = folder.rows("rows.csv");
         assert!((t - impact).abs() <= reach && number(&summary["work"]["iterations"]) < 1e5, "{flags}: {summary}");
         assert!(rows.last().unwrap()[0] == t && rows.iter().all(|row| row[1] > 0.0), "{flags}");
     }

@@ -74,7 +74,9 @@ fn the_kicked_rotor_has_chirikovs_exponent() {
 #[test]
 fn megno_follows_a_tangent_that_passes_near_0() {
     // |w|² = cos²ωt + ω²sin²ωt, and ∫Y = 2∫u − 2∫u·ln(T/t), by the midpoint rule.
-    let (frequency, until, points) = (50.0, 2.0, 2_000_000);
+    let frequency = 50.0;
+    let until = 2.0;
+    let points = 2_000_000;
     let term = |point: i32| {
         let t = until * (f64::from(point) + 0.5) / f64::from(points);
         let u = f64::hypot(f64::cos(frequency * t), frequency * f64::sin(frequency * t)).ln();

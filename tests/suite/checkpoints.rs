@@ -94,7 +94,8 @@ fn ctrl_c_leaves_whole_rows_and_a_checkpoint() {
 fn a_wrong_checkpoint_is_refused_with_the_reason() {
     let folder = Folder::with(&["kepler", "henon_heiles"]);
     folder.succeed("run kepler.ham --until 10 --checkpoint saved -o rows.csv");
-    let (bytes, rows) = (folder.bytes("saved"), folder.text("rows.csv"));
+    let bytes = folder.bytes("saved");
+    let rows = folder.text("rows.csv");
     folder.write("short", &bytes[..100]).write("flipped", [&bytes[..99], &[!bytes[99]], &bytes[100..]].concat());
     for name in ["short", "flipped", "kepler.ham"] {
         folder.fail(&format!("run henon_heiles.ham --resume {name}"), 2, "damaged");

@@ -61,7 +61,10 @@ fn the_masses_may_be_set_or_changed_by_an_action() {
 
 #[test]
 fn carbon_dioxide_stretches_at_its_two_frequencies_in_si_units() {
-    let (oxygen, carbon, stiffness, stretch) = (2.656e-26, 1.993e-26, 1600.0, 1e-12);
+    let oxygen = 2.656e-26;
+    let carbon = 1.993e-26;
+    let stiffness = 1600.0;
+    let stretch = 1e-12;
     let molecule = model(&format!(
         "H = (1/{oxygen:e} + 1/{carbon:e})*(p1^2 + p2^2)/2 - p1*p2/{carbon:e} + {stiffness}*(q1^2 + q2^2)/2
          init q1 = {stretch:e}"

@@ -85,9 +85,10 @@ impl Tree {
             Self::Quarters(count) => [f64::from(*count) / 4.0, 0.0, 0.0, 0.0],
             Self::Call(function, x) => x.jet(state, directions).map(|x| chain(x, FUNCTIONS[*function].1(x[0])))?,
             Self::Binary(operator, a, b) => {
-                let (a, b) = (a.jet(state, directions)?, b.jet(state, directions)?);
-                let (quotient, exponent) =
-                    (times(a, chain(b, power(b[0], -1.0))), times(b, chain(a, FUNCTIONS[17].1(a[0]))));
+                let a = a.jet(state, directions)?;
+                let b = b.jet(state, directions)?;
+                let quotient = times(a, chain(b, power(b[0], -1.0)));
+                let exponent = times(b, chain(a, FUNCTIONS[17].1(a[0])));
                 match operator {
                     '+' => std::array::from_fn(|i| a[i] + b[i]),
                     '-' => std::array::from_fn(|i| a[i] - b[i]),
@@ -123,10 +124,14 @@ proptest! {
     fn derivatives_agree_with_forward_mode(tree in tree(FUNCTIONS.len(), "+-**/^∠"), state in prop::collection::vec(-0.5..1.5, 4)) {
         let jets: Option<Vec<Jet>> = (0..16).map(|at| tree.jet(&state, [at / 4, at % 4])).collect();
         prop_assume!(jets.is_some());
-        let (jets, model) = (jets.unwrap(), model(&format!("{DECLARED} H = {} + p1^2/2 + p2^2/2", tree.text())));
-        let (gradient, jacobian) = (gradient(&model, 0.0, &state), model.jacobian(0.0, &state));
+        let jets = jets.unwrap();
+        let model = model(&format!("{DECLARED} H = {} + p1^2/2 + p2^2/2", tree.text()));
+        let gradient = gradient(&model, 0.0, &state);
+        let jacobian = model.jacobian(0.0, &state);
         for (at, jet) in jets.iter().enumerate() {
-            let (i, j, kinetic) = (at / 4, at % 4, f64::from(at / 4 >= 2));
+            let i = at / 4;
+            let j = at % 4;
+            let kinetic = f64::from(at / 4 >= 2);
             let computed = [model.energy(0.0, &state), gradient[i], if i < 2 { -jacobian[(i + 2, j)] } else { jacobian[(i - 2, j)] }];
             let expected = [jet[0] + (state[2].powi(2) + state[3].powi(2)) / 2.0, jet[1] + kinetic * state[i], jet[3] + kinetic * f64::from(i == j)];
             prop_assert!(computed.iter().zip(expected).all(|(a, b)| (a - b).abs() <= 1e-9 * (1.0 + b.abs())), "{}: {computed:?} {expected:?}", tree.text());

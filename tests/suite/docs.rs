@@ -17,7 +17,8 @@ fn pages() -> impl Iterator<Item = PathBuf> {
 
 /// Does what a page says, in a new folder. It gives that, and what each command has printed.
 fn follow(page: &Path) -> (Folder, Vec<String>) {
-    let (folder, text) = (Folder::new(), fs::read_to_string(page).unwrap());
+    let folder = Folder::new();
+    let text = fs::read_to_string(page).unwrap();
     for path in files_in("examples", "ham") {
         folder.write(&format!("examples/{}", path.file_name().unwrap().display()), fs::read(&path).unwrap());
     }

@@ -43,7 +43,8 @@ fn formulas_that_sympy_prints_have_its_derivatives() {
         let [x, y, expected @ ..] = parsed::<8>(numbers);
         let model = model(&format!("coords x, y; momenta px, py; H = {formula}"));
         let state = [x, y, 0.0, 0.0];
-        let (slopes, jacobian) = (gradient(&model, 0.0, &state), -model.jacobian(0.0, &state));
+        let slopes = gradient(&model, 0.0, &state);
+        let jacobian = -model.jacobian(0.0, &state);
         let computed =
             [model.energy(0.0, &state), slopes[0], slopes[1], jacobian[(2, 0)], jacobian[(2, 1)], jacobian[(3, 1)]];
         let size = expected.iter().fold(1.0, |size: f64, value| size.max(value.abs()));

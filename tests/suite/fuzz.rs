@@ -54,7 +54,8 @@ fn mutant() -> impl Strategy<Value = String> {
         for (kind, place, other, piece) in edits {
             // Numbers and names are swapped most, since that often leaves a model that compiles.
             let atoms: Vec<_> = (0..words.len()).filter(|&at| words[at].starts_with(char::is_alphanumeric)).collect();
-            let (anywhere, atom) = (place.index(words.len()), *place.get(&atoms));
+            let anywhere = place.index(words.len());
+            let atom = *place.get(&atoms);
             match kind {
                 0 => drop(words.remove(anywhere)),
                 1 => words.insert(anywhere, piece.to_owned()),
@@ -102,7 +103,8 @@ proptest! {
         let mut integrator = Integrator::new(&model).unwrap();
         integrator.advance_to(1.0).unwrap();
         let mut bytes = integrator.checkpoint().unwrap().to_bytes();
-        let (at, end) = (12 + 8 * place.index((bytes.len() - 16) / 8), bytes.len() - 4);
+        let at = 12 + 8 * place.index((bytes.len() - 16) / 8);
+        let end = bytes.len() - 4;
         prop_assume!(bytes[at..at + 8] != word.to_le_bytes());
         bytes[at..at + 8].copy_from_slice(&word.to_le_bytes());
         prop_assert!(Checkpoint::from_bytes(&bytes).is_err());

@@ -139,7 +139,8 @@ proptest! {
         let Scene { motion, place, width, .. } = scene;
         let (formula, shape) = OBSTACLES[obstacle];
         // The kinetic energy at the obstacle is 15 to 80 without it.
-        let (distance, speed) = (6.0, 8.0);
+        let distance = 6.0;
+        let speed = 8.0;
         let potential = |u: f64| motion.potential(place + width * u) + height * shape(u);
         let start = distance / width;
         let kinetic = |u: f64| speed * speed / 2.0 + potential(start) - potential(u);

@@ -33,7 +33,8 @@ impl Hamiltonian for Top {
 #[test]
 fn a_poisson_system_can_be_written_by_hand_or_in_the_macro() {
     let (text, end) = reference("poisson", "rigid_body");
-    let (compiled, top) = (model(&text), Top { flaw: 0.0 });
+    let compiled = model(&text);
+    let top = Top { flaw: 0.0 };
     let start = compiled.start().unwrap();
     let in_macro =
         hamiltonian! { state a, b, c; structure = [[0, -c, b], [c, 0, -a], [-b, a, 0]]; H = a^2/4 + b^2/2 + 3*c^2/4 };

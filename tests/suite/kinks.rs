@@ -69,7 +69,8 @@ fn a_kink_may_be_in_a_momentum_or_in_a_loop() {
 fn a_brief_contact_is_not_missed() {
     // The particle would dip below the stiff floor by 1e-10. It bounces off, and then rises as it came.
     let grazing = model("H = p^2/2 - q + 1e20*(abs(q) - q)^2/8; init q = 0.5 - 1e-10, p = -1");
-    let (speed, frequency) = (2e-10_f64.sqrt(), 1e10_f64);
+    let speed = 2e-10_f64.sqrt();
+    let frequency = 1e10_f64;
     let contact = 2.0 * (speed * frequency).atan() / frequency;
     let summary = run(&grazing, |run| run.until(2.0 * (1.0 - speed) + contact));
     assert_close(&summary.state, &[0.5, 1.0], 1e-9, "without the bounce, p is 3e-5 less");

@@ -84,10 +84,8 @@ fn starts_and_defaults_follow_what_is_set() {
 fn looped_and_written_out_forms_agree() {
     let n = 7;
     let each = |term: &dyn Fn(i32) -> String| format!("({})", (1..=n).map(term).collect::<Vec<_>>().join(" + "));
-    let (wall, ring) = (
-        |i: i32| if (1..=n).contains(&i) { format!("q[{i}]") } else { "1".to_owned() },
-        |i: i32| format!("q[{}]", (i - 1).rem_euclid(n) + 1),
-    );
+    let wall = |i: i32| if (1..=n).contains(&i) { format!("q[{i}]") } else { "1".to_owned() };
+    let ring = |i: i32| format!("q[{}]", (i - 1).rem_euclid(n) + 1);
     let below = |i: i32| (1..i).map(|j| format!("+ (q[{i}] - q[{j}])^2")).collect::<String>();
     for (boundary, looped, written_out) in [
         ("1", "sum(i = 1 to 7, (q[i + 2] - q[i - 1])^3)", each(&|i| format!("({} - {})^3", wall(i + 2), wall(i - 1)))),

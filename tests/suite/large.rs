@@ -34,7 +34,8 @@ fn explaining_computes_only_the_params_that_choose_the_method() {
     let text = "const n = 1e6; const pick = [2, 1]; param w = [1e-6, 0.5]; param goal = sum(i = 1 to 2, w[pick[i]]^i)
         run tol = goal - 0.5; param m[i = 1 to n] = i; coords q[1 to n]; momenta p[1 to n]
         H = sum(i = 1 to n, p[i]^2/m[i] + cos(q[i]))";
-    let (program, mut tolerance) = (std::sync::Arc::new(program(text, &[])), None);
+    let program = std::sync::Arc::new(program(text, &[]));
+    let mut tolerance = None;
     let bytes = measure(|| tolerance = hbvm_dynamic::Model::outline(&program).unwrap().run_setting("tol")).bytes_max;
     assert!(bytes < 100_000 && (tolerance.unwrap() - 1e-12).abs() < 2e-16, "{bytes} {tolerance:?}");
     assert!(Folder::with(&["chain"]).succeed("explain chain.ham --set n=1e9").stdout.contains("2000000000 in all"));
@@ -71,7 +72,8 @@ fn memory_and_iterations_are_linear() {
         ("wave", [1000, 10_000], 0.05),
     ] {
         let [small, large] = sizes.map(|n| {
-            let (model, mut iterations) = (sized(name, n), 0);
+            let model = sized(name, n);
+            let mut iterations = 0;
             let bytes = measure(|| iterations = run(&model, |run| run.step(step).steps(10)).work.iterations).bytes_max;
             (bytes, iterations)
         });

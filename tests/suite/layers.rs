@@ -36,7 +36,8 @@ fn imports(source: &Path) -> BTreeMap<String, BTreeSet<String>> {
     let paths =
         fs::read_dir(source).unwrap().map(|entry| entry.unwrap().path()).filter(|path| !path.ends_with("lib.rs"));
     let module = |path: std::path::PathBuf| {
-        let (own, text) = (path.file_stem().unwrap().display().to_string(), code(&path).replace("$crate", ""));
+        let own = path.file_stem().unwrap().display().to_string();
+        let text = code(&path).replace("$crate", "");
         let used = text
             .split("crate::")
             .skip(1)

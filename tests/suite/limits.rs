@@ -52,8 +52,8 @@ fn long_and_deep_expressions_compile() {
 
 #[test]
 fn a_long_kernel_is_split_and_keeps_its_bits() {
-    let (folder, terms) =
-        (Folder::new(), (1..=400).map(|i| format!(" + cos({i}*q + p/{i})/{i}^3")).collect::<String>());
+    let folder = Folder::new();
+    let terms = (1..=400).map(|i| format!(" + cos({i}*q + p/{i})/{i}^3")).collect::<String>();
     folder.write("long.ham", format!("H = p^2/2{terms}; init p = 1; run steps = 3"));
     assert!(folder.succeed("compile long.ham").stdout.matches("fn field").count() > 2);
     assert_eq!(

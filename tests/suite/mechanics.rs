@@ -16,7 +16,8 @@ fn named_formulas(problem: &Problem, statement: &str) -> String {
 pub(crate) fn reference(kind: &str, name: &str) -> (String, Vec<f64>) {
     let problem = Problem::new(kind, name);
     let names = problem.texts("variables");
-    let (half, mut end) = (names.len() / 2, problem.numbers("end"));
+    let half = names.len() / 2;
+    let mut end = problem.numbers("end");
     let text = match kind {
         "lagrangian" => {
             end.splice(half.., problem.numbers("end_momenta"));
@@ -33,7 +34,8 @@ pub(crate) fn reference(kind: &str, name: &str) -> (String, Vec<f64>) {
         }
         "poisson" => {
             let structure = problem.0["B"].to_string().replace('"', "");
-            let (observed, start) = (named_formulas(&problem, "observe"), problem.run_text(&names));
+            let observed = named_formulas(&problem, "observe");
+            let start = problem.run_text(&names);
             format!("state {}\nstructure = {structure}\nH = {}\n{observed}{start}", names.join(", "), problem.text("H"))
         }
         "constraints" => {

@@ -43,8 +43,10 @@ fn a_stiff_chain_whose_forces_cancel_converges_at_a_small_amplitude() {
              init q[i] = {amplitude:e}*sin(pi*i/(n + 1))"
         ));
         // The lowest mode of the linear chain, at the site where even harmonics vanish.
-        let (sites, summary) = (f64::from(n), run(&morse, |run| run.until(1.0).step(0.1)));
-        let (wavenumber, middle) = (PI / (sites + 1.0), sites / 2.0);
+        let sites = f64::from(n);
+        let summary = run(&morse, |run| run.until(1.0).step(0.1));
+        let wavenumber = PI / (sites + 1.0);
+        let middle = sites / 2.0;
         let expected = amplitude * (wavenumber * middle).sin() * (2.0 * sites * (wavenumber / 2.0).sin()).cos();
         assert_close(&[summary.state[n as usize / 2 - 1]], &[expected], 1e-6, n);
     }
@@ -62,7 +64,8 @@ fn a_removable_singularity_is_crossed() {
 #[test]
 fn a_damped_oscillator_keeps_its_digits_as_it_dies_away() {
     let damped = model("H = exp(-t)*p^2/2 + exp(t)*q^2/2; init q = 1");
-    let (t, frequency) = (300.0, 0.75_f64.sqrt());
+    let t = 300.0;
+    let frequency = 0.75_f64.sqrt();
     let expected = f64::exp(-t / 2.0) * ((frequency * t).cos() + (frequency * t).sin() / (2.0 * frequency));
     assert_close(&run(&damped, |run| run.until(t)).state[..1], &[expected], 1e-11, "q");
 }

@@ -14,8 +14,10 @@ fn basis(j: usize, x: f64) -> f64 {
 /// One step for y′ = f(t, y).
 fn hbvm_step(
     f: impl Fn(f64, &DVector<f64>) -> DVector<f64>,
-    (k, s): (usize, usize),
-    (t0, y0): (f64, &DVector<f64>),
+    k: usize,
+    s: usize,
+    t0: f64,
+    y0: &DVector<f64>,
     h: f64,
 ) -> DVector<f64> {
     let nodes = gauss(k);
@@ -57,7 +59,7 @@ proptest! {
         let k = s + spare_nodes;
         let mut expected = DVector::from(model.start().unwrap());
         for step in 0..3 {
-            expected = hbvm_step(|t, y| field(&model, t, y), (k, s), (f64::from(step) * h, &expected), h);
+            expected = hbvm_step(|t, y| field(&model, t, y), k, s, f64::from(step) * h, &expected, h);
         }
         for solver in [Solver::FixedPoint, Solver::Blended, Solver::BlendedLinear, Solver::Newton] {
             let summary = run(&model, |run| run.k(k).s(s).solver(solver).step(h).until(3.0 * h));

@@ -37,8 +37,8 @@ fn rows_between_steps_have_full_order_and_keep_the_energy() {
     let folder = Folder::with(&["faou", "kepler"]);
     for line in ["faou.ham", "kepler.ham"] {
         folder.succeed(&format!("run {line} --until 20 --every 0.037 -o rows.csv"));
-        let (rows, column) =
-            (folder.rows("rows.csv"), folder.text("rows.csv").split([',', '\n']).position(|name| name == "H").unwrap());
+        let column = folder.text("rows.csv").split([',', '\n']).position(|name| name == "H").unwrap();
+        let rows = folder.rows("rows.csv");
         assert!(rows.iter().all(|row| (row[column] - rows[0][column]).abs() < 3e-14), "{line}");
     }
     folder.succeed("run -e 'H = (p^2 + q^2)/2; init q = 1' --until -20 --every 0.037 -o rows.csv");
@@ -55,7 +55,8 @@ fn looking_does_not_change_the_trajectory() {
         folder.succeed(
             "run watched.ham --until 17.77 -o short.csv --events events.csv --plot sheet.svg --checkpoint saved",
         );
-        let (long, short) = (folder.rows("long.csv"), folder.rows("short.csv"));
+        let long = folder.rows("long.csv");
+        let short = folder.rows("short.csv");
         assert_eq!(short[..short.len() - 1], long[..short.len() - 1], "{name}");
         folder.succeed(&format!("run {name}.ham --until 30 --every 0.013 -o dense.csv"));
         assert_eq!(folder.rows("dense.csv").last(), long.last(), "{name}");
@@ -77,7 +78,8 @@ fn npy_holds_the_numbers_of_the_csv() {
     let summary = folder.json("run kepler.ham -o rows.npy");
     let piped = folder.succeed("run kepler.ham -o -");
     assert!(piped.stdout.starts_with("t,x,y,px,py,H,L\n") && piped.stderr.starts_with("method"));
-    let (rows, bytes) = (folder.write("rows.csv", piped.stdout).rows("rows.csv"), folder.bytes("rows.npy"));
+    let bytes = folder.bytes("rows.npy");
+    let rows = folder.write("rows.csv", piped.stdout).rows("rows.csv");
     assert_eq!(rows[rows.len() - 1][1..5], numbers(&summary["state"]));
     let (header, data) = bytes.split_at(10 + usize::from(bytes[8]));
     assert!(header.starts_with(b"\x93NUMPY\x01\x00") && header.len() % 64 == 0);

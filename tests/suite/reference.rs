@@ -36,7 +36,8 @@ fn every_solver_gives_the_discrete_solutions() {
         .iter()
         .flat_map(|(name, model)| model["hbvm"].as_array().into_iter().flatten().map(move |entry| (name, entry)));
     for (name, entry) in entries {
-        let (model, [k, s, steps]) = (example(name), ["k", "s", "steps"].map(|key| number(&entry[key]) as usize));
+        let model = example(name);
+        let [k, s, steps] = ["k", "s", "steps"].map(|key| number(&entry[key]) as usize);
         let nodes = if entry["nodes"] == "gauss" { Nodes::Gauss } else { Nodes::Lobatto };
         let builder =
             Integrator::builder(&model).k(k).s(s).nodes(nodes).step(number(&entry["step"])).steps(steps as u64);
@@ -118,12 +119,13 @@ fn a_nearly_radial_orbit_keeps_its_energy() {
 #[test]
 fn a_tighter_tolerance_takes_more_steps_and_errs_less() {
     for name in ["kepler", "double_pendulum"] {
-        let (model, flow) = (example(name), numbers(&REFERENCE[name]["flow"]["state"]));
+        let model = example(name);
+        let flow = numbers(&REFERENCE[name]["flow"]["state"]);
         let [loose, medium, tight] = [1e-4, 1e-7, 1e-10].map(|tolerance| run(&model, |run| run.tolerance(tolerance)));
         // At round-off a small system would double its degree, and take fewer steps.
         let runs = [loose, medium, tight, run(&model, |run| run.s(8))];
-        let (errors, steps) =
-            (runs.each_ref().map(|run| distance(&run.state, &flow)), runs.each_ref().map(|run| run.steps));
+        let errors = runs.each_ref().map(|run| distance(&run.state, &flow));
+        let steps = runs.each_ref().map(|run| run.steps);
         assert!(errors.is_sorted_by(|a, b| a > b) && steps.is_sorted_by(|a, b| a < b), "{name}: {errors:?} {steps:?}");
         assert!(
             runs[0].work.gradients < runs[3].work.gradients && runs[1].work.gradients < runs[3].work.gradients,

@@ -29,8 +29,8 @@ fn statistics(model: &dyn Hamiltonian, steps: u64, configure: fn(Builder) -> Bui
 
 #[test]
 fn the_energy_error_is_a_random_walk() {
-    let (star, springs) =
-        (hamiltonian!(include "../examples/henon_heiles.ham"), hamiltonian!(include "../examples/fpu.ham"));
+    let star = hamiltonian!(include "../examples/henon_heiles.ham");
+    let springs = hamiltonian!(include "../examples/fpu.ham");
     let planets = hamiltonian!(include "../examples/outer_solar_system.ham");
     let rows = [
         statistics(&star, 25_000, |run| run.s(5).step(0.25)),
@@ -44,7 +44,8 @@ fn the_energy_error_is_a_random_walk() {
 
 #[test]
 fn long_steps_have_no_more_round_off_than_short_ones() {
-    let (oscillator, springs) = (model("H = (p^2 + q^2)/2; init q = 1.3"), example("fpu"));
+    let oscillator = model("H = (p^2 + q^2)/2; init q = 1.3");
+    let springs = example("fpu");
     let rows = [statistics(&oscillator, 5000, |run| run), statistics(&springs, 2000, |run| run.auto_s().auto_step())];
     assert!(rows.iter().all(|&(bias, spread)| bias.abs() < 3.0 && spread < 1.0), "{rows:?}");
 }
@@ -133,7 +134,8 @@ fn functions_agree_with_libm() {
         for x in
             (1..4000).map(|i| reach * f64::from(i).sin().powi(3)).chain(near_zeros).filter(|&x| expected(x).is_finite())
         {
-            let (computed, expected) = (model.energy(0.0, &[x, 0.0]), expected(x));
+            let computed = model.energy(0.0, &[x, 0.0]);
+            let expected = expected(x);
             assert!(
                 computed.to_bits().abs_diff(expected.to_bits()) <= 2,
                 "{name}({x:e}) = {computed:e}, not {expected:e}"

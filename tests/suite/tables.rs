@@ -5,7 +5,8 @@ use crate::support::*;
 /// The text in each encoding, with each kind of line end. It must have no character beyond Latin-1.
 fn saved_forms(text: &str) -> Vec<Vec<u8>> {
     let forms = ["\n", "\r\n", "\r"].into_iter().flat_map(|end| {
-        let (plain, marked) = (text.replace('\n', end), format!("\u{feff}{}", text.replace('\n', end)));
+        let plain = text.replace('\n', end);
+        let marked = format!("\u{feff}{}", text.replace('\n', end));
         let wide = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
         let latin = plain.chars().map(|character| u8::try_from(character).unwrap()).collect();
         [
@@ -97,7 +98,8 @@ fn what_is_doubtful_in_a_table_is_refused_at_its_row() {
 
 #[test]
 fn times_need_no_header() {
-    let (folder, line) = (Folder::new(), "run -e 'H = p^2; init p = 1' --at times.csv -o rows.csv");
+    let folder = Folder::new();
+    let line = "run -e 'H = p^2; init p = 1' --at times.csv -o rows.csv";
     for text in [
         "0.5\n2",
         "0,5\n2\n",
@@ -127,7 +129,8 @@ fn times_need_no_header() {
 
 #[test]
 fn a_time_that_gets_no_row_gets_a_warning() {
-    let (folder, line) = (Folder::new(), "run -e 'H = p^2; init p = 1' --at times.csv -o rows.csv");
+    let folder = Folder::new();
+    let line = "run -e 'H = p^2; init p = 1' --at times.csv -o rows.csv";
     assert!(
         folder.write("times.csv", "pi\n4\n").succeed(line).stderr.contains("`pi` in `times.csv` is taken for a header")
     );

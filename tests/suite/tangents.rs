@@ -71,7 +71,8 @@ fn an_equilibrium_has_the_matrix_of_its_linearisation() {
     let pendulum = model("H = p^2/2 - 4*cos(q); init q = 0");
     assert_close(&entries(&varied(&pendulum, |run| run.vary_start().until(100.0))), &rotation(2.0, 100.0), 1e-12, "");
     let top = model("H = p^2/2 + cos(q); init q = 0");
-    let (sinh, cosh) = (30_f64.sinh(), 30_f64.cosh());
+    let sinh = 30_f64.sinh();
+    let cosh = 30_f64.cosh();
     assert_close(&entries(&varied(&top, |run| run.vary_start().until(30.0))), &[cosh, sinh, sinh, cosh], 1e-12, "");
 }
 
@@ -96,7 +97,10 @@ fn a_planar_orbit_that_is_stiff_out_of_its_plane() {
 fn a_bouncing_ball() {
     // After the bounce at T = √(2q₀/g): q = e·g·T·u − g·u²/2 and p = e·g·T − g·u, with u = t − T.
     let ball = model("param g = 8; param e = 0.75; H = p^2/2 + g*q; event floor = q falling then p = -e*p; init q = 1");
-    let (g, e, fall, u) = (8.0, 0.75, 0.5, 0.25);
+    let g = 8.0;
+    let e = 0.75;
+    let fall = 0.5;
+    let u = 0.25;
     let by_fall = [e * g * (u - fall) + g * u, e * g + g];
     let by_height = by_fall.map(|slope| slope / (g * fall));
     let by_g =

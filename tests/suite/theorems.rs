@@ -34,8 +34,10 @@ fn field(model: &dyn Hamiltonian, stages: &DMatrix<f64>) -> DMatrix<f64> {
 }
 
 fn check_order(method: &Method) {
-    let (model, step) = (model(QUARTIC), [0.02, 0.05, 0.1, 0.2][method.s() - 1]);
-    let (start, steps) = (model.start().unwrap(), (2.0 / step) as u64);
+    let model = model(QUARTIC);
+    let step = [0.02, 0.05, 0.1, 0.2][method.s() - 1];
+    let start = model.start().unwrap();
+    let steps = (2.0 / step) as u64;
     let truth = run(&model, |run| run.s(12).step(0.1).steps(20)).state;
     let [coarse, fine] = [1, 2]
         .map(|parts| distance(&integrate(&model, method, &start, step / parts as f64, steps * parts).state, &truth));
@@ -71,8 +73,10 @@ fn check_matrices(method: &Method) {
 
 /// Solves chapter 5's system in the fundamental stages, and compares its step with the integrator's.
 fn check_fundamental_stages(method: &Method) {
-    let (model, parts, h, start) =
-        (model(QUARTIC), method.stages(Fundamental::RuleOfThumb), 0.2, DMatrix::from_row_slice(1, 2, &[0.8, 0.3]));
+    let model = model(QUARTIC);
+    let parts = method.stages(Fundamental::RuleOfThumb);
+    let h = 0.2;
+    let start = DMatrix::from_row_slice(1, 2, &[0.8, 0.3]);
     let repeated = DMatrix::repeat(method.s(), 1, 1.0) * &start;
     let fields = |fundamental: &DMatrix<f64>| {
         (field(&model, fundamental), field(&model, &(&parts.u_hat * &start + &parts.a1 * fundamental)))
@@ -113,7 +117,8 @@ proptest! {
     #[test]
     fn mirrored_nodes_give_a_symmetric_method(method in random_method()) {
         let nodes: Vec<_> = method.c().iter().flat_map(|node| [node / 2.0, 1.0 - node / 2.0]).collect();
-        let (model, method) = (model(QUARTIC), Method::new(nodes.len(), method.s(), Nodes::Custom(nodes)).unwrap());
+        let model = model(QUARTIC);
+        let method = Method::new(nodes.len(), method.s(), Nodes::Custom(nodes)).unwrap();
         let there = integrate(&model, &method, &[0.8, 0.3], 0.4, 1).state;
         assert_close(&integrate(&model, &method, &there, -0.4, 1).state, &[0.8, 0.3], 1e-12, &method);
     }
@@ -170,8 +175,10 @@ fn the_eigenvalues_of_a_large_x_are_accurate() {
 fn the_blended_iteration_contracts_as_predicted() {
     for (s, q) in [2, 3, 5, 8].into_iter().flat_map(|s| [0.5, 6.0, 1e3].map(|y| (s, Complex::new(0.0, y)))) {
         let method = Method::new(s, s, Nodes::Gauss).unwrap();
-        let (x, identity) = (method.x().map(Complex::from), DMatrix::identity(s, s));
-        let (theta, eta) = (1.0 / (1.0 - q * method.gamma()), &identity - &x * q);
+        let x = method.x().map(Complex::from);
+        let identity = DMatrix::identity(s, s);
+        let theta = 1.0 / (1.0 - q * method.gamma());
+        let eta = &identity - &x * q;
         let u = x.clone().try_inverse().unwrap() * &eta * Complex::from(method.gamma());
         let iteration = (identity - (&u + (eta - &u) * theta) * theta) / Complex::from(method.amplification(q));
         assert!((iteration.pow(4000).norm().powf(1.0 / 4000.0) - 1.0).abs() < 0.01, "{s} {q}");

@@ -17,7 +17,8 @@ pub(crate) fn kepler(&[x, y, px, py]: &[f64; 4], slope: &mut [f64; 4]) {
 pub(crate) fn double_pendulum(&[a, b, pa, pb]: &[f64; 4], slope: &mut [f64; 4]) {
     let (sine, cosine) = (a - b).sin_cos();
     let lightness = 1.0 / (1.0 + sine * sine);
-    let (va, vb) = ((pa - pb * cosine) * lightness, (2.0 * pb - pa * cosine) * lightness);
+    let va = (pa - pb * cosine) * lightness;
+    let vb = (2.0 * pb - pa * cosine) * lightness;
     *slope = [va, vb, -va * vb * sine - 2.0 * a.sin(), va * vb * sine - b.sin()];
 }
 

@@ -10,7 +10,8 @@ fn layout(arrays: &[ArrayLayout]) -> Layout {
 }
 
 pub(crate) fn describe(program: &Program) -> Description {
-    let (mut model, settings) = (Description::default(), &program.settings);
+    let mut model = Description::default();
+    let settings = &program.settings;
     (model.variables, model.params) = (layout(&program.variables), layout(&program.params));
     (model.data_len, model.inverse_masses, model.structure) =
         (program.routines.lengths.data, program.inverse_masses, program.structure);

@@ -40,7 +40,8 @@ fn head(input: ParseStream) -> syn::Result<Option<Head>> {
     {
         return Ok(None);
     }
-    let (attributes, visibility) = (input.call(Attribute::parse_outer)?, input.parse::<Visibility>()?);
+    let attributes = input.call(Attribute::parse_outer)?;
+    let visibility = input.parse::<Visibility>()?;
     input.parse::<Token![struct]>()?;
     let name = input.parse()?;
     input.parse::<Token![;]>()?;

@@ -37,7 +37,8 @@ impl History {
         }
         let position = (elapsed / self.width) as usize;
         self.columns.resize(self.columns.len().max(position + 1), Vec::new());
-        let (column, height) = (&mut self.columns[position], values.len().min(MOST_CELLS));
+        let column = &mut self.columns[position];
+        let height = values.len().min(MOST_CELLS);
         column.resize(height, Range::default());
         for (entry, &value) in values.iter().enumerate() {
             let cell = &mut column[entry * height / values.len()];

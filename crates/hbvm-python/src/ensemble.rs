@@ -87,7 +87,8 @@ pub(crate) fn run<'py>(
         _ => gathered.tables.resize_with(count, Tables::default),
     }
 
-    let (watch, mut done) = (Watch::default(), 0);
+    let watch = Watch::default();
+    let mut done = 0;
     watch.over(py, progress, || {
         ensemble.run(0..count, (threads, &watch.cancel), |outcomes| {
             done += outcomes.len();
@@ -97,7 +98,9 @@ pub(crate) fn run<'py>(
         })
     })?;
 
-    let (mut numbers, mut counts, mut events) = (gathered.ends, Vec::new(), Vec::new());
+    let mut numbers = gathered.ends;
+    let mut counts = Vec::new();
+    let mut events = Vec::new();
     for tables in gathered.tables {
         events.extend(tables.event_rows().map(|(name, _)| name.to_owned()));
         let own = tables.rows.or(tables.events).unwrap_or_default();

@@ -133,13 +133,16 @@ impl Model {
         times: PyReadonlyArray1<f64>,
         states: PyReadonlyArray1<f64>,
     ) -> PyResult<Bound<'py, PyArray1<f64>>> {
-        let (py, n) = (options.py(), self.model.dimension());
+        let py = options.py();
+        let n = self.model.dimension();
         let model = Options::read(self, options)?.own.model(&self.model);
-        let (times, states) = (times.to_vec()?, states.to_vec()?);
+        let times = times.to_vec()?;
+        let states = states.to_vec()?;
         let rank = choice(what, [("energy", 0), ("gradient", 1), ("jacobian", 2)])?;
         let bytes = (n as u64).saturating_pow(rank).saturating_mul(COPIES * size_of_val(&times[..]) as u64);
         ensure_memory(bytes).map_err(|error| pyo3::exceptions::PyMemoryError::new_err(error.to_string()))?;
-        let (watch, mut values) = (Watch::default(), Vec::new());
+        let watch = Watch::default();
+        let mut values = Vec::new();
         let mut points = times.iter().zip(states.chunks_exact(n));
         watch.over_parts(py, (0, None), || {
             let Some((&t, y)) = points.next().filter(|_| !watch.cancel.load(Relaxed)) else { return Ok(false) };
@@ -186,7 +189,9 @@ impl Model {
 
     /// The orbit, as JSON.
     fn periodic(&self, options: &Bound<PyDict>, period: f64, fixed: Vec<String>) -> PyResult<String> {
-        let (py, options, watch) = (options.py(), Options::read(self, options)?, Watch::default());
+        let py = options.py();
+        let options = Options::read(self, options)?;
+        let watch = Watch::default();
         let model = options.own.model(&self.model);
         let run = (&*model, &options.settings, options.given(&model)?);
         let fixed: Vec<String> = fixed.iter().map(|name| plain_name(name)).collect();

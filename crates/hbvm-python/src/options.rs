@@ -52,7 +52,8 @@ fn numbers(value: &Bound<PyAny>) -> PyResult<Vec<f64>> {
 
 impl Options {
     pub(crate) fn read(model: &Model, given: &Bound<PyDict>) -> PyResult<Self> {
-        let (py, mut options) = (given.py(), Self::default());
+        let py = given.py();
+        let mut options = Self::default();
         for (key, value) in given.iter().filter(|(_, value)| !value.is_none()) {
             let key: &str = key.extract()?;
             options.take(model, key, &value).map_err(|error| {

@@ -73,7 +73,8 @@ impl Setup {
 
     /// As JSON, with the warnings that the compiler has not given.
     fn summary(&self, integrator: &mut Integrator, integrate: f64) -> (Value, Vec<String>) {
-        let (mut summary, compiled) = (integrator.summary(), self.compiled.get());
+        let mut summary = integrator.summary();
+        let compiled = self.compiled.get();
         let mut json = summary_json(&summary);
         Timing { is_native: self.model.is_native(), compile: compiled.seconds_to_compile, integrate }.add_to(&mut json);
         (json, summary.warnings.split_off(compiled.source.warnings().len()))
@@ -90,7 +91,8 @@ impl Run {
         let from = note["from"].as_f64().unwrap_or(options.settings.ends.first_time(&model));
         let setup = Setup { compiled: compiled.clone().unbind(), model, options, from, watch: Watch::default() };
         let cell = Cell::try_new(setup, |Setup { compiled, model, options, watch, .. }| {
-            let (source, settings) = (&compiled.get().source, &options.settings);
+            let source = &compiled.get().source;
+            let settings = &options.settings;
             let identity = note["model"].as_u64().map(|identity| identity as u32);
             let started = match checkpoint {
                 Some(checkpoint) => {
@@ -129,7 +131,8 @@ impl Run {
     ) -> PyResult<(Results<'py>, Option<Py<PyBaseException>>)> {
         self.with(|setup, integrator| {
             let Setup { model, options, watch, .. } = setup;
-            let (started, checkpoint) = (Instant::now(), checkpoint.as_deref());
+            let started = Instant::now();
+            let checkpoint = checkpoint.as_deref();
             if integrator.end_time().is_none() && integrator.end_steps().is_none() {
                 return Err(raise(Error::NoEnd));
             }
@@ -139,7 +142,8 @@ impl Run {
             let header = columns.header(&[], &[]).map_err(raise)?;
             setup.save(integrator, checkpoint).map_err(raise)?;
 
-            let (mut tables, mut saving) = (Tables::keeping(true, true), Saving::default());
+            let mut tables = Tables::keeping(true, true);
+            let mut saving = Saving::default();
             let mut driver = Driver::new(integrator, (schedule, None), &columns, &mut tables, &watch.cancel);
             let ran = watch.over_parts(py, (model.dimension(), progress), || {
                 let has_more = driver.advance()?;
@@ -229,7 +233,8 @@ impl Run {
     }
 
     fn states_at<'py>(&self, py: Python<'py>, times: PyReadonlyArray1<f64>) -> PyResult<Matrix<'py>> {
-        let (mut times, mut states) = (times.to_vec()?.into_iter(), Vec::new());
+        let mut times = times.to_vec()?.into_iter();
+        let mut states = Vec::new();
         self.with(|Setup { model, watch, .. }, integrator| {
             watch.over_parts(py, (model.dimension(), None), || {
                 let Some(t) = times.next().filter(|_| !watch.cancel.load(Relaxed)) else { return Ok(false) };

@@ -34,7 +34,8 @@ impl Watch {
         progress: Option<&Bound<PyAny>>,
         job: impl FnOnce() -> Result<T, Error> + Send,
     ) -> PyResult<T> {
-        let (is_done, watcher) = (AtomicBool::new(false), std::thread::current());
+        let is_done = AtomicBool::new(false);
+        let watcher = std::thread::current();
         let work = || {
             let outcome = job();
             is_done.store(true, Release);

@@ -131,7 +131,8 @@ impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
 
     /// The share of the way to the end that lies behind.
     pub fn fraction_done(&self) -> f64 {
-        let (integrator, (t, steps)) = (&self.integrator, self.start);
+        let integrator = &self.integrator;
+        let (t, steps) = self.start;
         let of_time = integrator.end_time().map_or(0.0, |until| (integrator.time() - t) / (until - t));
         of_time
             .max(integrator.end_steps().map_or(0.0, |end| (integrator.steps() - steps) as f64 / (end - steps) as f64))

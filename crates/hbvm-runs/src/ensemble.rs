@@ -155,8 +155,11 @@ impl<'a> Ensemble<'a> {
         (threads, cancel): (Option<usize>, &AtomicBool),
         mut receive: impl FnMut(Vec<Outcome>) -> std::result::Result<(), E>,
     ) -> std::result::Result<(), E> {
-        let (waiting, finished) = (Mutex::new(members.enumerate()), Mutex::new(Vec::new()));
-        let (held, caller, idle) = (Arc::new(AtomicUsize::new(0)), std::thread::current(), AtomicUsize::new(0));
+        let waiting = Mutex::new(members.enumerate());
+        let finished = Mutex::new(Vec::new());
+        let held = Arc::new(AtomicUsize::new(0));
+        let caller = std::thread::current();
+        let idle = AtomicUsize::new(0);
         let next = || {
             while held.load(Relaxed) > MOST_HELD && !cancel.load(Relaxed) {
                 std::thread::sleep(DELIVERY);

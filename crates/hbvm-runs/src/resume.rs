@@ -53,7 +53,8 @@ pub fn resume<'h>(
     }
     let checkpoint = if ends.has_end() { checkpoint.with_end(ends.until, ends.steps) } else { checkpoint };
     let integrator = Integrator::resume_variational(model, checkpoint).map_err(refusal)?;
-    let (t, steps) = (integrator.time(), integrator.steps());
+    let t = integrator.time();
+    let steps = integrator.steps();
     let is_behind = |until: f64| until != t && (until < t) != integrator.is_backward();
     if ends.until.is_some_and(is_behind) || ends.steps.is_some_and(|end| end < steps) {
         return Err(Error::input(

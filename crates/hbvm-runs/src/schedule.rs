@@ -42,7 +42,8 @@ impl Listed {
         if !integrator.is_backward() {
             times.reverse();
         }
-        let (first, last) = (times[times.len() - 1], times[0]);
+        let first = times[times.len() - 1];
+        let last = times[0];
         if sign * first < sign * from {
             let problem = format!("{name} lists t = {}, before the start of the run at {}", short(first), short(from));
             return Err(Error::input(problem, "remove it, or start the run earlier"));
@@ -68,7 +69,8 @@ impl Times {
     /// Lets a run with no given end go on to the farthest listed time, or to the model's end beyond it.
     pub fn extend(&self, ends: &mut Ends, model: &Model) {
         let Some(Listed { times, .. }) = self.listed.as_ref().filter(|_| !ends.has_end()) else { return };
-        let (from, in_model) = (ends.first_time(model), model.run_setting("until"));
+        let from = ends.first_time(model);
+        let in_model = model.run_setting("until");
         ends.until = Some(match (times[0], times[times.len() - 1]) {
             (first, last) if first < from && last <= from => first.min(in_model.unwrap_or(first)),
             (_, last) => last.max(in_model.unwrap_or(last)),
@@ -104,7 +106,8 @@ impl Schedule {
         integrator: &Integrator,
         warn: Option<fn(String)>,
     ) -> Result<Self> {
-        let (t, sign) = (integrator.time(), if integrator.is_backward() { -1.0 } else { 1.0 });
+        let t = integrator.time();
+        let sign = if integrator.is_backward() { -1.0 } else { 1.0 };
         // A row at a step's end may be due by rounding just before it.
         let passed = t - sign * 4.0 * f64::EPSILON * (t.abs() + (t - from).abs());
         let is_done =

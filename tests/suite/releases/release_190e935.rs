@@ -42,7 +42,8 @@ fn stored_runs() -> [StoredRun; 6] {
 #[test]
 fn checkpoints_and_modules_of_the_first_release_reach_the_true_states() {
     for (name, module, until, expected, accuracy) in stored_runs() {
-        let (folder, bytes) = (Folder::new(), from_first_release(&format!("{name}.checkpoint")));
+        let folder = Folder::new();
+        let bytes = from_first_release(&format!("{name}.checkpoint"));
         folder.write("model.ham", from_first_release(&format!("{name}.ham"))).write("saved", &bytes);
         let resumed = folder.json(&format!("run model.ham --resume saved --until {until}"));
         assert_close(&numbers(&resumed["state"]), &expected, accuracy, (name, "the command"));

@@ -74,7 +74,7 @@ impl Arena {
 
     /// The gradient of `root` in the arrays of these kinds. That by the time is for the `clock`.
     pub(crate) fn gradient_by(&mut self, root: Id, by: Uses) -> Vec<Term> {
-        self.pull_back((root, by), SEED, None, None).0
+        self.pull_back(root, by, SEED, None, None).0
     }
 
     /// The derivatives of each term of a gradient.
@@ -83,14 +83,15 @@ impl Arena {
     }
 
     pub(crate) fn hessian_by(&mut self, gradient: &[Term], by: Uses) -> Vec<Term> {
-        Term::flat_map(gradient, &mut |row, value| self.pull_back((value, by), SEED, Some(row), None).0)
+        Term::flat_map(gradient, &mut |row, value| self.pull_back(value, by, SEED, Some(row), None).0)
     }
 
     /// Sweeps `seed` from `root` down to the arrays. Inside the loop over `inside`, a sum that does
     /// not depend on that index is returned with its adjoint, so that it is swept once, outside.
     fn pull_back(
         &mut self,
-        (root, by): (Id, Uses),
+        root: Id,
+        by: Uses,
         seed: Adjoint,
         row: Option<PlaceId>,
         inside: Option<Var>,
@@ -98,7 +99,7 @@ impl Arena {
         let mut terms = Vec::new();
         let mut adjoints = Adjoints { by, waiting: BTreeMap::new() };
         let mut hoisted = BTreeMap::new();
-        self.accumulate((&mut adjoints, seed.mask), root, |_| seed.value);
+        self.accumulate(&mut adjoints, seed.mask, root, |_| seed.value);
         while let Some((id, adjoint)) = adjoints.waiting.pop_last() {
             match self[id] {
                 _ if self.is_exhausted() => break,
@@ -120,12 +121,12 @@ impl Arena {
                     let name = if row.is_some() { format!("{}'", info.name) } else { info.name };
                     let renamed = self.new_var(&name, info.first, info.last);
                     let body = self.substitute(body, &[(var, renamed.into())]);
-                    let (inner, invariant) = self.pull_back((body, by), adjoint, row, Some(renamed));
+                    let (inner, invariant) = self.pull_back(body, by, adjoint, row, Some(renamed));
                     terms.extend((!inner.is_empty()).then_some(Term::Loop(renamed, inner)));
                     for (id, Adjoint { mask, value }) in invariant {
                         let term = self.gate(mask, value);
                         let mask = self.in_any_iteration(renamed, mask);
-                        self.accumulate((&mut adjoints, mask), id, |arena| arena.sum(renamed, term));
+                        self.accumulate(&mut adjoints, mask, id, |arena| arena.sum(renamed, term));
                     }
                 }
                 _ => self.pass_down(id, adjoint, &mut adjoints),
@@ -146,27 +147,27 @@ impl Arena {
     fn pass_down(&mut self, id: Id, Adjoint { mask, value: adjoint }: Adjoint, adjoints: &mut Adjoints) {
         match self[id] {
             Node::Add(left, right) => {
-                self.accumulate((adjoints, mask), left, |_| adjoint);
-                self.accumulate((adjoints, mask), right, |_| adjoint);
+                self.accumulate(adjoints, mask, left, |_| adjoint);
+                self.accumulate(adjoints, mask, right, |_| adjoint);
             }
             Node::Mul(left, right) => {
-                self.accumulate((adjoints, mask), left, |arena| arena.chain(adjoint, right));
-                self.accumulate((adjoints, mask), right, |arena| arena.chain(adjoint, left));
+                self.accumulate(adjoints, mask, left, |arena| arena.chain(adjoint, right));
+                self.accumulate(adjoints, mask, right, |arena| arena.chain(adjoint, left));
             }
             Node::Scale(factor, operand) => {
-                self.accumulate((adjoints, mask), operand, |arena| arena.scale(factor, adjoint))
+                self.accumulate(adjoints, mask, operand, |arena| arena.scale(factor, adjoint))
             }
             Node::Power(base, exponent) if self.is_extreme_divisor(base, exponent) => {
                 let exponent = self.times_coefficient(exponent, Id::ONE);
-                self.accumulate((adjoints, mask), base, |arena| arena.through_divisor(adjoint, id, base, exponent));
+                self.accumulate(adjoints, mask, base, |arena| arena.through_divisor(adjoint, id, base, exponent));
             }
             Node::Power(base, exponent) => {
-                self.accumulate((adjoints, mask), base, |arena| arena.through_power(adjoint, base, exponent));
+                self.accumulate(adjoints, mask, base, |arena| arena.through_power(adjoint, base, exponent));
             }
             Node::Call(function, x, y) => {
                 for (argument, is_second) in [(x, false), (y, true)] {
                     let mask = function.choice(self, [x, y], is_second).map_or(mask, |choice| self.and(mask, choice));
-                    self.accumulate((adjoints, mask), argument, |arena| {
+                    self.accumulate(adjoints, mask, argument, |arena| {
                         let is_divisor = function == Function::Pow && arena.split_factor(y).0.is_negative();
                         if is_divisor && !is_second && arena.uses(x, Uses::OVERFLOW) {
                             return arena.through_divisor(adjoint, id, x, y);
@@ -230,12 +231,7 @@ impl Arena {
     }
 
     /// Adds to the adjoint of `id` where the mask holds, if its derivatives are wanted.
-    fn accumulate(
-        &mut self,
-        (adjoints, mask): (&mut Adjoints, Id),
-        id: Id,
-        contribution: impl FnOnce(&mut Self) -> Id,
-    ) {
+    fn accumulate(&mut self, adjoints: &mut Adjoints, mask: Id, id: Id, contribution: impl FnOnce(&mut Self) -> Id) {
         if !self.uses(id, adjoints.by) || mask == Id::ZERO {
             return;
         }

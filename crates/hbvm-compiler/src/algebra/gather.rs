@@ -11,20 +11,22 @@ impl Arena {
             scatters.extend((place.array == wanted.array).then(|| (loops.to_vec(), place.indices.clone(), value)));
         });
         scatters.into_iter().fold(Id::ZERO, |total, (loops, indices, value)| {
-            let part = self.gather_one((&loops, &indices, value), wanted);
+            let part = self.gather_one(&loops, &indices, value, wanted);
             self.add(total, part)
         })
     }
 
     /// A loop whose index is that of an axis, but for a constant, has one round that counts. Any other stays a sum.
-    fn gather_one(&mut self, (loops, indices, mut value): (&[Var], &[Index], Id), wanted: &Place) -> Id {
+    fn gather_one(&mut self, loops: &[Var], indices: &[Index], mut value: Id, wanted: &Place) -> Id {
         let array = self.array(wanted.array);
-        let (axes, is_periodic) = (array.axes.clone(), array.boundary == Some(Boundary::Periodic));
+        let axes = array.axes.clone();
+        let is_periodic = array.boundary == Some(Boundary::Periodic);
         let mut bindings: Vec<(Var, Index)> = Vec::new();
         let mut in_range = Id::ONE;
         for ((own, wanted), axis) in indices.iter().zip(&wanted.indices).zip(axes) {
             let wraps = is_periodic && (self.may_leave(own, axis) || self.may_leave(wanted, axis));
-            let ((least, most), (first, last)) = (self.range(own), self.range(wanted));
+            let (least, most) = self.range(own);
+            let (first, last) = self.range(wanted);
             if !wraps && (most < first || last < least) {
                 return Id::ZERO;
             }

@@ -56,8 +56,8 @@ impl Pair {
         let pair =
             left.iter().find_map(|&i| only_partner(i).filter(|&j| only_partner(j) == Some(i)).map(|j| [i, j]))?;
         left.retain(|row| !pair.contains(row));
-        let (diagonal, coupling) =
-            (pair.map(|i| rows[i].get(&i).copied().unwrap_or(Id::ZERO)), rows[pair[0]][&pair[1]]);
+        let diagonal = pair.map(|i| rows[i].get(&i).copied().unwrap_or(Id::ZERO));
+        let coupling = rows[pair[0]][&pair[1]];
         let [product, square] = [diagonal, [coupling; 2]].map(|[a, b]| arena.mul(a, b));
         Some(Self { rows: pair, diagonal, coupling, determinant: arena.subtract(product, square) })
     }
@@ -70,7 +70,8 @@ impl MassFactors {
         let diagonal = rows.iter().enumerate().map(|(i, row)| row.get(&i).copied().unwrap_or(Id::ZERO));
         let mut sizes: Vec<_> = diagonal.map(|entry| [arena.call(Function::Abs, entry), Id::ZERO]).collect();
         let mut left: Vec<usize> = (0..rows.len()).collect();
-        let (mut pivots, mut pairs) = (Vec::new(), Vec::new());
+        let mut pivots = Vec::new();
+        let mut pairs = Vec::new();
         let mut updates = 0;
         while let Some(&last) = left.last() {
             if let Some(pair) = Pair::take(arena, &rows, &mut left) {

@@ -140,7 +140,8 @@ impl Number {
 
 fn checked_power(base: Rational, exponent: i64) -> Option<Rational> {
     let magnitude = exponent.unsigned_abs().try_into().ok()?;
-    let (numerator, denominator) = (base.numer().checked_pow(magnitude)?, base.denom().checked_pow(magnitude)?);
+    let numerator = base.numer().checked_pow(magnitude)?;
+    let denominator = base.denom().checked_pow(magnitude)?;
     if exponent >= 0 {
         return Some(Rational::new_raw(numerator, denominator));
     }

@@ -48,8 +48,8 @@ impl Arena {
     }
 
     pub(crate) fn add(&mut self, left: Id, right: Id) -> Id {
-        let ((left_factor, left_rest), (right_factor, right_rest)) =
-            (self.split_factor(left), self.split_factor(right));
+        let (left_factor, left_rest) = self.split_factor(left);
+        let (right_factor, right_rest) = self.split_factor(right);
         match (left, right) {
             (Id::ZERO, other) | (other, Id::ZERO) => other,
             _ if left_rest == right_rest => self.scale(left_factor + right_factor, left_rest),
@@ -64,12 +64,13 @@ impl Arena {
     }
 
     pub(crate) fn mul(&mut self, left: Id, right: Id) -> Id {
-        let ((left_factor, left), (right_factor, right)) = (self.split_factor(left), self.split_factor(right));
+        let (left_factor, left) = self.split_factor(left);
+        let (right_factor, right) = self.split_factor(right);
         if left_factor == Number::ZERO || right_factor == Number::ZERO {
             return Id::ZERO;
         }
-        let ((left_base, left_exponent), (right_base, right_exponent)) =
-            (self.split_exponent(left), self.split_exponent(right));
+        let (left_base, left_exponent) = self.split_exponent(left);
+        let (right_base, right_exponent) = self.split_exponent(right);
         let product = match (left, right) {
             (Id::ONE, other) | (other, Id::ONE) => other,
             _ if left_base == right_base => self.power(left_base, left_exponent + right_exponent),

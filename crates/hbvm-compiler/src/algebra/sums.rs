@@ -69,7 +69,8 @@ impl Arena {
             for (index, axis) in place.indices.iter().zip(&self.array(place.array).axes) {
                 let [(atom, slope)] = index.terms[..] else { continue };
                 if atom == Atom::Var(var) {
-                    let (low, high) = (axis.first - index.constant, axis.last - index.constant);
+                    let low = axis.first - index.constant;
+                    let high = axis.last - index.constant;
                     let (low, high) = if slope > 0 { (low, high) } else { (-high, -low) };
                     first = first.max(-(-low).div_euclid(slope.abs()));
                     last = last.min(high.div_euclid(slope.abs()));
@@ -120,7 +121,8 @@ impl Arena {
     /// The sum gets a new index, which cannot be captured and is younger than all in its bounds.
     fn substitute_in_sum(&mut self, var: Var, body: Id, bindings: &Bindings) -> Id {
         let info = self.var(var).clone();
-        let (first, last) = (self.substitute_index(&info.first, bindings), self.substitute_index(&info.last, bindings));
+        let first = self.substitute_index(&info.first, bindings);
+        let last = self.substitute_index(&info.last, bindings);
         let renamed = self.new_var(&info.name, first, last);
         let mut inner = vec![(var, renamed.into())];
         inner.extend_from_slice(bindings);

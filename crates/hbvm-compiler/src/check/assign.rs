@@ -34,7 +34,7 @@ impl<'a> Checker<'a> {
     /// The entry of `array` that `target` names as an output column would, like `q_2`.
     pub(super) fn entry_of_column(&self, array: ArrayId, target: &Target) -> Option<Vec<i64>> {
         let array = self.arena.array(array);
-        let entry = columns::leading_indices(&target.name.text, (&array.name, &array.axes))?;
+        let entry = columns::leading_indices(&target.name.text, &array.name, &array.axes)?;
         (target.subscripts.is_empty() && entry.len() == array.axes.len()).then_some(entry)
     }
 
@@ -72,7 +72,9 @@ impl<'a> Checker<'a> {
         value: ExprId,
     ) -> Checked<Vec<Assignment>> {
         let declared = self.arena.array(array);
-        let (name, role, axes) = (format!("`{}`", declared.name), declared.role, declared.axes.clone());
+        let name = format!("`{}`", declared.name);
+        let role = declared.role;
+        let axes = declared.axes.clone();
         let Some((subscript, rest)) = subscripts.split_first() else {
             selections.extend(axes[selections.len()..].iter().map(|&axis| Selection::Entries(axis)));
             let entries = match (filling, &self.tree[value].kind) {

@@ -6,12 +6,13 @@ use crate::{Diagnostic, Span};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// The indices that follow the name of an array in `column`, if they lie within its first axes.
-pub(super) fn leading_indices(column: &str, (name, axes): (&str, &[Axis])) -> Option<Vec<i64>> {
+pub(super) fn leading_indices(column: &str, name: &str, axes: &[Axis]) -> Option<Vec<i64>> {
     let numerals = column.strip_prefix(name)?.strip_prefix('_')?.split('_');
     let mut axes = axes.iter();
     numerals
         .map(|numeral| {
-            let (index, axis) = (numeral.parse::<i64>().ok()?, axes.next()?);
+            let index = numeral.parse::<i64>().ok()?;
+            let axis = axes.next()?;
             (index.to_string() == numeral && (axis.first..=axis.last).contains(&index)).then_some(index)
         })
         .collect()
@@ -31,7 +32,7 @@ pub(super) fn collisions(
     let collides_with = |name: &str, axes: &[Axis]| {
         let stems = name.rmatch_indices('_').take(crate::limits::RANK);
         stems.filter_map(|(at, _)| by_name.get_key_value(&name[..at])).find(|&(stem, stem_axes)| {
-            let Some(indices) = leading_indices(name, (stem, stem_axes)) else { return false };
+            let Some(indices) = leading_indices(name, stem, stem_axes) else { return false };
             let rest = &stem_axes[indices.len()..];
             rest.len() == axes.len() && rest.iter().zip(axes).all(|(a, b)| a.first <= b.last && b.first <= a.last)
         })

@@ -97,7 +97,9 @@ impl Checker<'_> {
             let value = self.value(formula);
             self.notes_divisors = was_noting;
             if mask == Id::ONE {
-                return open.into_iter().try_rfold(value?, |otherwise, piece| self.choose(piece, &otherwise));
+                return open
+                    .into_iter()
+                    .try_rfold(value?, |otherwise, (mask, taken, span)| self.choose(mask, taken, span, &otherwise));
             }
             open.push((mask, value?, self.tree[formula].span));
         }
@@ -105,7 +107,7 @@ impl Checker<'_> {
         Err(error.help("end it with a piece for all that is left: `(…, True)`").into())
     }
 
-    fn choose(&mut self, (mask, taken, span): (Id, Value, Span), otherwise: &Value) -> Checked<Value> {
+    fn choose(&mut self, mask: Id, taken: Value, span: Span, otherwise: &Value) -> Checked<Value> {
         let opposite = self.arena.not(mask);
         let [taken, otherwise] = [(mask, &taken), (opposite, otherwise)]
             .map(|(mask, value)| value.map(&mut self.arena, &mut |arena, id| arena.gate(mask, id)));

@@ -69,7 +69,8 @@ impl<'a> Checker<'a> {
                 return error("this range is empty".into(), "an array needs at least one entry");
             }
             if entries > limits::ENTRIES as f64 {
-                let (name, gigabytes) = (&target.name.text, entries * 8e-9);
+                let name = &target.name.text;
+                let gigabytes = entries * 8e-9;
                 let message = format!("`{name}` would have {entries:e} entries and need {gigabytes:.0} GB");
                 return error(message, "an array holds at most 1e9 entries");
             }

@@ -270,7 +270,8 @@ impl Checker<'_> {
                 return error(format!("a list has at most {} dimensions", limits::RANK), "use fewer brackets");
             }
             if *shape.get_or_insert_with(|| lengths.clone()) != lengths {
-                let (this, first) = (value.describe(&mut self.arena), Value::describe(&values[0], &mut self.arena));
+                let this = value.describe(&mut self.arena);
+                let first = Value::describe(&values[0], &mut self.arena);
                 return error(format!("this entry is {this}, but the first is {first}"), "give all entries one shape");
             }
             values.push(value);

@@ -71,7 +71,8 @@ pub(super) fn unknown_name(
     usage: &Usage,
     known: &FxHashSet<&str>,
     unknown: &[Usage],
-    (infers, has_lagrangian): (bool, bool),
+    infers: bool,
+    has_lagrangian: bool,
 ) -> Diagnostic {
     let name = usage.name.text.as_str();
     let is_used = |name: &str| unknown.iter().any(|other| other.name.text == name);

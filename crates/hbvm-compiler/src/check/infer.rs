@@ -31,7 +31,8 @@ pub(super) fn momentum_of(name: &str) -> Option<String> {
 fn coordinate_of(name: &str, occurs: impl Fn(&str) -> bool) -> Option<String> {
     let suffix = name.strip_prefix('p')?;
     if is_numeral(suffix) {
-        let (q, x) = (format!("q{suffix}"), format!("x{suffix}"));
+        let q = format!("q{suffix}");
+        let x = format!("x{suffix}");
         let x_is_taken = occurs(&format!("p{x}")) || occurs(&format!("p_{x}"));
         return Some(if occurs(&x) && !occurs(&q) && !x_is_taken { x } else { q });
     }
@@ -45,7 +46,9 @@ fn coordinate_of(name: &str, occurs: impl Fn(&str) -> bool) -> Option<String> {
 pub(super) fn pair_up(names: &[Name], is_defined: impl Fn(&str) -> bool, mistakes: &mut Vec<Diagnostic>) -> Vec<Pair> {
     let occurring: FxHashSet<&str> = names.iter().map(|name| name.text.as_str()).collect();
     let occurs = |name: &str| occurring.contains(name);
-    let (mut seen, mut coordinates, mut pairs) = (FxHashSet::default(), FxHashSet::default(), Vec::new());
+    let mut seen = FxHashSet::default();
+    let mut coordinates = FxHashSet::default();
+    let mut pairs = Vec::new();
     for name in names.iter().filter(|name| seen.insert(&name.text)) {
         let Some(coordinate) = coordinate_of(&name.text, occurs) else { continue };
         let is_momentum = occurs(&coordinate) && coordinate_of(&coordinate, occurs).is_some();

@@ -34,7 +34,7 @@ impl<'a> Checker<'a> {
         if !uses(Uses::COORDINATES) {
             return error("this constraint has no coordinate", "write what is to stay 0, such as `x^2 + y^2 - 1`");
         }
-        let layout = self.keep(name, &value, (entries(&self.parts.constraints), limits::OBSERVED as usize / 2))?;
+        let layout = self.keep(name, &value, entries(&self.parts.constraints), limits::OBSERVED as usize / 2)?;
         self.parts.constraints.push(layout);
         self.constraints.push((name, value.axes(&mut self.arena)));
         self.define(&name.text, Symbol::Value(value));
@@ -43,14 +43,14 @@ impl<'a> Checker<'a> {
 
     pub(super) fn conserve(&mut self, binding: &'a Binding) -> Checked<()> {
         let value = self.observe(binding)?;
-        let layout = self.keep(&binding.target.name, &value, (entries(&self.parts.conserved), limits::CONSERVED))?;
+        let layout = self.keep(&binding.target.name, &value, entries(&self.parts.conserved), limits::CONSERVED)?;
         let offset = self.parts.observed.last().map_or(0, |observed| observed.offset);
         self.parts.conserved.push(ArrayLayout { offset, ..layout });
         Ok(())
     }
 
     /// Adds functions to those that are kept, of which there are so many, and may be so many.
-    fn keep(&mut self, name: &Name, value: &Value, (count, most): (usize, usize)) -> Checked<ArrayLayout> {
+    fn keep(&mut self, name: &Name, value: &Value, count: usize, most: usize) -> Checked<ArrayLayout> {
         let axes = value.axes(&mut self.arena);
         if axes.iter().map(|axis| axis.len() as f64).product::<f64>() + count as f64 > most as f64 {
             let error = Diagnostic::error(name.span, format!("a model can keep at most {most} such values"));

@@ -126,7 +126,8 @@ impl<'a> Checker<'a> {
     /// If the mass matrix `varies`, the forces are to come from L itself.
     fn factored_transform(&mut self, lagrangian: Id, varies: bool, span: Span) -> Checked<(Id, Transform)> {
         let too_large = || {
-            let (dense, sparse) = (limits::DENSE_MASS, limits::SPARSE_MASS);
+            let dense = limits::DENSE_MASS;
+            let sparse = limits::SPARSE_MASS;
             let message = format!(
                 "the mass matrix of L is too large: it may couple {dense} coordinates all with all, or {sparse} with few neighbours"
             );

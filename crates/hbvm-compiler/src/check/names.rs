@@ -224,7 +224,8 @@ pub(super) fn resolve(tree: &Tree, mistakes: &mut Vec<Diagnostic>) -> Vec<Pair> 
     }
     let infers = !tree.statements.iter().any(|statement| matches!(statement, Statement::Variable(..)));
     let mut reported: FxHashSet<String> = tree.unparsed_words.iter().cloned().collect();
-    let (mut unknown, mut candidates) = (Vec::new(), Vec::new());
+    let mut unknown = Vec::new();
+    let mut candidates = Vec::new();
     let mut visit = |usage: Usage, position: usize, can_be_variable: bool| match defined.get(usage.name.text.as_str()) {
         Some(&first) if first < position => {}
         Some(&first) => {
@@ -269,7 +270,7 @@ pub(super) fn resolve(tree: &Tree, mistakes: &mut Vec<Diagnostic>) -> Vec<Pair> 
     mistakes.extend(
         first_uses
             .take(limits::DIAGNOSTICS)
-            .map(|usage| unknown_name(usage, &known, &unknown, (infers, lagrangian.is_some()))),
+            .map(|usage| unknown_name(usage, &known, &unknown, infers, lagrangian.is_some())),
     );
     pairs
 }

@@ -33,9 +33,11 @@ impl Checker<'_> {
             let row = matrix.entry(&mut checker.arena, &(rows.first + row).into());
             row.entry(&mut checker.arena, &(columns.first + column).into()).total(&mut checker.arena)
         };
-        let (mut above_diagonal, mut flaws) = (Vec::new(), Vec::new());
+        let mut above_diagonal = Vec::new();
+        let mut flaws = Vec::new();
         for (row, column) in (0..rows.len()).flat_map(|row| (0..=row).map(move |column| (row, column))) {
-            let (lower, upper) = (entry(self, row, column), entry(self, column, row));
+            let lower = entry(self, row, column);
+            let upper = entry(self, column, row);
             let is_shown = self.arena.negate(lower) == upper;
             if !is_shown {
                 let sum = self.arena.add(lower, upper);
@@ -44,7 +46,8 @@ impl Checker<'_> {
             }
             let is_skew = is_shown || varies && self.are_opposite_by_value([lower, upper]);
             if !is_skew && !self.arena.is_exhausted() {
-                let (i, j) = (row + 1, column + 1);
+                let i = row + 1;
+                let j = column + 1;
                 let fault =
                     if i == j { format!("J[{i}, {i}] is not 0") } else { format!("J[{i}, {j}] is not -J[{j}, {i}]") };
                 return error(

@@ -75,7 +75,8 @@ impl Value {
 
     /// The ranges of all indices, by the first entry at each level.
     pub(super) fn axes(&self, arena: &mut Arena) -> Vec<Axis> {
-        let (mut axes, mut value) = (Vec::new(), self.clone());
+        let mut axes = Vec::new();
+        let mut value = self.clone();
         while let Some(axis) = value.axis(arena) {
             axes.push(axis);
             value = value.entry(arena, &axis.first.into());

@@ -24,7 +24,8 @@ impl Checker<'_> {
     /// Gives a coordinate its velocity, and its momentum unless the model declares those.
     pub(super) fn declare_companions(&mut self, coordinate: ArrayId, span: Span) -> Checked<()> {
         let array = self.arena.array(coordinate);
-        let (name, axes) = (array.name.clone(), array.axes.clone());
+        let name = array.name.clone();
+        let axes = array.axes.clone();
         if self.transform.is_some() {
             let error = Diagnostic::error(span, format!("`{name}` is declared after L, and so has no mass"));
             return Err(error.help("move it above `L`, and give it a kinetic energy").into());
@@ -99,7 +100,8 @@ impl Checker<'_> {
     /// behind the state and its changes, and get the procedures that convert between the two.
     pub(super) fn resolve_velocities(&mut self, dimension: usize) {
         let Some(transform) = self.transform.take() else { return };
-        let (arena, parts) = (&mut self.arena, &mut self.parts);
+        let arena = &mut self.arena;
+        let parts = &mut self.parts;
         let of_events = parts.events.iter().filter_map(|event| event.procedure).collect::<Vec<_>>();
         let procedures = parts.procedures.iter_mut().enumerate().filter(|(number, _)| of_events.contains(number));
         let effects = procedures.flat_map(|(_, procedure)| &mut procedure.effects).map(|effect| &mut effect.2.value);

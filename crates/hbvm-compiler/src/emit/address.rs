@@ -18,7 +18,8 @@ impl Block<'_> {
     pub(super) fn affine(&mut self, affine: &Affine) -> TokenStream {
         let mut tokens = TokenStream::new();
         for &(counter, coefficient) in &affine.terms {
-            let (counter, magnitude) = (self.counter(counter), integer(coefficient.unsigned_abs()));
+            let counter = self.counter(counter);
+            let magnitude = integer(coefficient.unsigned_abs());
             let sign = if coefficient < 0 {
                 quote!(-)
             } else if tokens.is_empty() {
@@ -57,7 +58,8 @@ impl Block<'_> {
 
     pub(super) fn guard(&mut self, addresses: &[&Address]) -> Option<TokenStream> {
         let guards = addresses.iter().flat_map(|address| &address.guards).map(|(index, length)| {
-            let (index, length) = (self.affine_operand(index), integer(*length));
+            let index = self.affine_operand(index);
+            let length = integer(*length);
             quote!((0..#length).contains(&#index))
         });
         guards.reduce(|all, guard| quote!(#all && #guard))
@@ -89,7 +91,8 @@ impl Block<'_> {
             }
         }
         let fetch = |(array, address)| {
-            let (array, position) = (format_ident!("{array}"), self.position(address));
+            let array = format_ident!("{array}");
+            let position = self.position(address);
             quote!(rt::fetch_ahead(#array, #position);)
         };
         walks.into_iter().map(fetch).collect()

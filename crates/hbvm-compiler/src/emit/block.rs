@@ -67,7 +67,8 @@ impl<'a> Block<'a> {
     /// Fetches a value that another function has defined.
     pub(super) fn import(&mut self, value: Value) -> Option<TokenStream> {
         let slot = integer(*self.context.spills.get(&value)?);
-        let (name, cell) = (self.bind(value), self.read(quote!(spill[#slot])));
+        let name = self.bind(value);
+        let cell = self.read(quote!(spill[#slot]));
         Some(quote!(let #name = #cell;))
     }
 
@@ -84,14 +85,16 @@ impl<'a> Block<'a> {
             self.values.insert(value, expression);
             return quote!();
         }
-        let (name, tokens) = (self.bind(value), expression.tokens);
+        let name = self.bind(value);
+        let tokens = expression.tokens;
         let export = self.export(value);
         quote!(let #name = #tokens; #export)
     }
 
     /// A loop around what `body` prints.
     pub(super) fn repeat(&mut self, repeat: &Loop, body: impl FnOnce(&mut Self) -> TokenStream) -> TokenStream {
-        let (outer_names, outer_counters) = (self.names.clone(), self.counters.clone());
+        let outer_names = self.names.clone();
+        let outer_counters = self.counters.clone();
         let total = repeat.total.map(|(total, term)| (self.names.fresh("total"), total, term));
         let counter = self.counter(repeat.counter);
         let first = self.affine(&repeat.first);
@@ -100,7 +103,8 @@ impl<'a> Block<'a> {
         let head = quote!(for #counter in rt::range(#first, #end));
         (self.names, self.counters) = (outer_names, outer_counters);
         let Some((sum, total, term)) = total else { return quote!(#head { #body }) };
-        let (zero, term) = (self.splat(quote!(0.0)), self.expression(term).tokens);
+        let zero = self.splat(quote!(0.0));
+        let term = self.expression(term).tokens;
         let name = self.bind(total);
         let export = self.export(total);
         quote! {
@@ -114,9 +118,11 @@ impl<'a> Block<'a> {
     }
 
     fn output(&mut self, mode: Mode, address: &Address, value: Value) -> TokenStream {
-        let (position, value) = (self.position(address), self.expression(value));
+        let position = self.position(address);
+        let value = self.expression(value);
         let out = if self.context.kind == Kind::Prepare { quote!(data) } else { quote!(out) };
-        let (receiver, value) = (value.clone().within(Binding::Atom), value.tokens);
+        let receiver = value.clone().within(Binding::Atom);
+        let value = value.tokens;
         let write = match (mode, self.is_vector()) {
             (Mode::Add, true) => quote!(cpu.add(&mut out[#position], #value);),
             (Mode::Subtract, true) => quote!(cpu.subtract(&mut out[#position], #value);),
@@ -138,7 +144,8 @@ impl<'a> Block<'a> {
         match statement {
             Statement::Let(value, operation) => self.definition(*value, operation),
             &Statement::Pair(function, results, argument) => {
-                let (function, argument) = (format_ident!("{function}"), self.expression(argument).tokens);
+                let function = format_ident!("{function}");
+                let argument = self.expression(argument).tokens;
                 let names = results.map(|result| self.bind(result));
                 let exports = results.map(|result| self.export(result));
                 quote!(let (#(#names),*) = math::#function(#argument); #(#exports)*)
@@ -146,7 +153,8 @@ impl<'a> Block<'a> {
             Statement::Integer(counter, definition) => {
                 let value = match definition {
                     Integer::Wrap(index, length) => {
-                        let (index, length) = (self.affine(index), integer(*length));
+                        let index = self.affine(index);
+                        let length = integer(*length);
                         quote!(i64::rem_euclid(#index, #length))
                     }
                     Integer::Given(slot) => {
@@ -162,16 +170,19 @@ impl<'a> Block<'a> {
                 quote!(let #counter = #value;)
             }
             Statement::Loop(repeat) => self.repeat(repeat, |block| {
-                let (fetches, body) = (block.fetches(repeat), block.statements(&repeat.body));
+                let fetches = block.fetches(repeat);
+                let body = block.statements(&repeat.body);
                 quote!(#fetches #body)
             }),
             Statement::Write(mode, address, value) => self.output(*mode, address, *value),
             &Statement::Keep(slot, value) => {
-                let (slot, value) = (integer(slot), self.expression(value).within(Binding::Atom));
+                let slot = integer(slot);
+                let value = self.expression(value).within(Binding::Atom);
                 self.write(quote!(kept[#slot]), value)
             }
             Statement::Table(mode, start, numbers) => {
-                let (end, start) = (integer(start + numbers.len()), integer(*start));
+                let end = integer(start + numbers.len());
+                let start = integer(*start);
                 let numbers = numbers.iter().map(|&number| float(number));
                 match mode {
                     Mode::Default => quote!(rt::defaults(data, given, #start, &[#(#numbers),*]);),
@@ -179,7 +190,8 @@ impl<'a> Block<'a> {
                 }
             }
             Statement::Clear(range) => {
-                let (start, end) = (integer(range.start), integer(range.end));
+                let start = integer(range.start);
+                let end = integer(range.end);
                 let zero = if self.is_vector() { quote!(rt::Lanes::ZERO) } else { quote!(0.0) };
                 quote!(#out[#start..#end].fill(#zero);)
             }
@@ -189,7 +201,9 @@ impl<'a> Block<'a> {
                 quote!(out.push(rt::ArgumentKind::#kind, #value);)
             }
             Statement::Entry(row, column, value) => {
-                let (i, j, value) = (self.position(row), self.position(column), self.expression(*value).tokens);
+                let i = self.position(row);
+                let j = self.position(column);
+                let value = self.expression(*value).tokens;
                 let entry = quote!(entry(#i, #j, #value););
                 self.guard(&[row, column]).map_or(entry.clone(), |guard| quote!(if #guard { #entry }))
             }

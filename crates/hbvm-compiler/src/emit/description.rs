@@ -20,7 +20,8 @@ fn event(event: &Event) -> TokenStream {
     let Event { name, stop, acts, .. } = event;
     let direction = format_ident!("{}", format!("{:?}", event.direction));
     let ranges = event.ranges.iter().map(|&IndexRange { first, last, width }| {
-        let ([first, last], width) = ([first, last].map(|bound| bound.map(integer)), integer(width));
+        let [first, last] = [first, last].map(|bound| bound.map(integer));
+        let width = integer(width);
         quote!(.index([#(#first),*], [#(#last),*], #width))
     });
     let procedure = event.procedure.map(integer).map(|number| quote!(.procedure(#number, #acts)));
@@ -97,7 +98,8 @@ impl Program {
         let observed = observed.map(|layout| quote!(model.observed.extend(#layout.names());));
         let events = self.events.iter().map(event);
         let stages = self.stages.iter().map(|&(stage, procedure)| {
-            let (stage, procedure) = (format_ident!("{}", format!("{stage:?}")), integer(procedure));
+            let stage = format_ident!("{}", format!("{stage:?}"));
+            let procedure = integer(procedure);
             quote!(model.stage(rt::Stage::#stage, #procedure);)
         });
         let warnings = self.warnings.iter().map(Diagnostic::in_one_line);

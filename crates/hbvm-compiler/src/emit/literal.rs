@@ -17,6 +17,7 @@ pub(super) fn float(value: f64) -> TokenStream {
 
 pub(super) fn integer(value: impl TryInto<i128>) -> TokenStream {
     let value = value.try_into().unwrap_or(i128::MAX);
-    let (sign, magnitude) = ((value < 0).then(|| quote!(-)), Literal::u128_unsuffixed(value.unsigned_abs()));
+    let sign = (value < 0).then(|| quote!(-));
+    let magnitude = Literal::u128_unsuffixed(value.unsigned_abs());
     quote!(#sign #magnitude)
 }

@@ -37,7 +37,8 @@ impl Program {
     /// `runtime` is the path of the crate `hbvm`.
     pub fn to_items(&self, runtime: &TokenStream, head: &TokenStream, name: &Ident) -> [TokenStream; 2] {
         let header = self.header();
-        let (dimension, description) = (integer(self.dimension()), self.description(runtime));
+        let dimension = integer(self.dimension());
+        let description = self.description(runtime);
         let [degree, k] = [self.degree.map(integer), self.k().map(integer)]
             .map(|value| value.map_or(quote!(None), |value| quote!(Some(#value))));
         let mut names = Names::new(&METHODS);
@@ -142,7 +143,8 @@ impl Program {
     /// The k that the model fixes: by giving it, or by giving s for a polynomial.
     fn k(&self) -> Option<usize> {
         let exact = || {
-            let (s, degree) = (self.settings.s?, self.degree? as usize);
+            let s = self.settings.s?;
+            let degree = self.degree? as usize;
             Some(s.max(degree.saturating_mul(s).div_ceil(2))).filter(|&k| k <= 256)
         };
         match &self.settings.nodes {
@@ -172,7 +174,8 @@ impl Program {
 fn accessors(runtime: &TokenStream, param: &ArrayLayout, names: &mut Names) -> TokenStream {
     let name = ascii(&param.name);
     let [get, set, with] = ["", "set_", "with_"].map(|prefix| names.fresh(&format!("{prefix}{name}")));
-    let (offset, entries) = (integer(param.offset), integer(param.entries()));
+    let offset = integer(param.offset);
+    let entries = integer(param.entries());
     let by_rows = if param.axes.len() > 1 { ", by rows" } else { "" };
     let get_doc = format!(" The param `{}`{by_rows}.", param.name);
     let set_doc = format!(" Sets `{}`{by_rows}. Defaults and starts that use it follow.", param.name);

@@ -29,7 +29,8 @@ impl Block<'_> {
             .constant(right)
             .map_or_else(|| self.expression(right), |number| Expression::atom(float(number)));
         let operations = left.operations + right.operations + 1;
-        let (left, right) = (left.within(binding), right.within(right_binding));
+        let left = left.within(binding);
+        let right = right.within(right_binding);
         Expression { tokens: quote!(#left #symbol #right), binding, operations }
     }
 

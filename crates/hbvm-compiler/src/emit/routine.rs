@@ -52,7 +52,8 @@ pub(super) fn functions(
         let spill = (!kind.is_vector()).then(|| quote!(let spill = &mut vec![0.0; #spills][..];));
         quote!(#spill #calls)
     };
-    let (name, (parameters, _)) = (format_ident!("{name}"), kind.signature());
+    let name = format_ident!("{name}");
+    let (parameters, _) = kind.signature();
     let head = match kind {
         _ if kind.is_vector() => {
             quote!(#[inline(always)] fn #name<S: rt::Simd>(#parameters, spill: &mut [rt::Lanes]))
@@ -78,7 +79,8 @@ impl<'a> Context<'a> {
     fn cut(&mut self, statements: &'a [Statement]) -> Cut<'a> {
         let (integers, rest): (Vec<_>, Vec<_>) =
             statements.iter().partition(|statement| matches!(statement, Statement::Integer(..)));
-        let (mut pieces, mut filled) = (Vec::new(), 0);
+        let mut pieces = Vec::new();
+        let mut filled = 0;
         for statement in rest {
             let size = length(std::slice::from_ref(statement));
             match (statement, pieces.last_mut()) {
@@ -129,8 +131,8 @@ impl<'a> Context<'a> {
         let passed = counters.iter().map(|&counter| caller.counter(counter));
         let imports: TokenStream = inputs.into_iter().filter_map(|value| block.import(value)).collect();
         let body = block.statements(statements.iter().copied());
-        let (name, (parameters, arguments)) =
-            (format_ident!("{}_part_{}", self.name, parts.len() + 1), self.kind.signature());
+        let name = format_ident!("{}_part_{}", self.name, parts.len() + 1);
+        let (parameters, arguments) = self.kind.signature();
         parts.push(match self.kind {
             _ if self.kind.is_vector() => quote! {
                 #[inline(never)]

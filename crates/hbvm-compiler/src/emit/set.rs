@@ -89,7 +89,8 @@ impl RoutineSet {
         let bodies =
             names.iter().zip(&self.procedures).map(|(name, routine)| functions(name, routine, Kind::Procedure, None).0);
         let arms = names.iter().enumerate().map(|(number, name)| {
-            let (number, name) = (integer(number), format_ident!("{name}"));
+            let number = integer(number);
+            let name = format_ident!("{name}");
             quote!(#number => #name(#arguments),)
         });
         (!names.is_empty()).then(|| {

@@ -130,7 +130,9 @@ pub(super) fn width(formula: &str) -> f64 {
 
 /// The terms of a sum, each but the first with its sign.
 fn terms(sum: &str) -> Vec<&str> {
-    let (mut terms, mut start, mut depth) = (Vec::new(), 0, 0);
+    let mut terms = Vec::new();
+    let mut start = 0;
+    let mut depth = 0;
     for (position, _) in sum.char_indices() {
         let rest = &sum[position..];
         if rest.starts_with('{') || rest.starts_with(r"\left") {
@@ -149,7 +151,8 @@ fn terms(sum: &str) -> Vec<&str> {
 /// A sum on as many rows of an `align*` as it needs.
 pub(super) fn broken_into_rows(sum: &str) -> String {
     const INDENT: f64 = 10.0;
-    let (mut text, mut filled) = (String::new(), 0.0);
+    let mut text = String::new();
+    let mut filled = 0.0;
     for term in terms(sum) {
         let width = width(term);
         if filled + width > LINE && !text.is_empty() {

@@ -32,10 +32,10 @@ impl Program {
         let gradient = arena.gradient(self.energy);
         let hessian = self.second_derivatives(&arena, &gradient);
         Formulas {
-            mass: derivative(&arena, ("L", &self.mass), notation),
+            mass: derivative(&arena, "L", &self.mass, notation),
             energy: self.energy_formula(notation),
-            gradient: derivative(&arena, ("H", &gradient), notation),
-            hessian: hessian.map(|(arena, terms)| derivative(&arena, ("H", &terms), notation)),
+            gradient: derivative(&arena, "H", &gradient, notation),
+            hessian: hessian.map(|(arena, terms)| derivative(&arena, "H", &terms, notation)),
         }
     }
 
@@ -48,7 +48,7 @@ impl Program {
     }
 }
 
-fn derivative(arena: &Arena, (of, terms): (&str, &[Term]), notation: Notation) -> Vec<String> {
+fn derivative(arena: &Arena, of: &str, terms: &[Term], notation: Notation) -> Vec<String> {
     let mut values: Vec<Id> = Vec::new();
     Term::for_each(terms, &mut |_, _, _, value| values.push(value));
     let hidden = values.len().saturating_sub(MOST_LINES);
@@ -68,7 +68,9 @@ fn derivative(arena: &Arena, (of, terms): (&str, &[Term]), notation: Notation) -
         })),
         _ => None,
     });
-    let (mut lines, mut open_loops, mut shown) = (Vec::new(), Vec::new(), 0);
+    let mut lines = Vec::new();
+    let mut open_loops = Vec::new();
+    let mut shown = 0;
     Term::for_each(&terms, &mut |loops, row, place, value| {
         if shown == values.len() || !printer.knows(value) {
             return;

@@ -218,7 +218,8 @@ impl<'a> Printer<'a> {
             Node::Load(place) => atom(notation.place(self.arena, place)),
             Node::Outside(place) => call("outside", &notation.place(self.arena, place)),
             Node::Add(left, right) => {
-                let (left, mut right) = (self.operand(left, Binding::Sum), self.take(right));
+                let left = self.operand(left, Binding::Sum);
+                let mut right = self.take(right);
                 let is_subtracted = std::mem::take(&mut right.is_negative);
                 let right = self.within(right, if is_subtracted { Binding::Product } else { Binding::Sum });
                 let (sign, right) = match right.strip_prefix('-') {
@@ -228,7 +229,8 @@ impl<'a> Printer<'a> {
                 Formula::new(left + sign + right, Binding::Sum)
             }
             Node::Mul(left, right) => {
-                let (left, right) = (self.take(left), self.take(right));
+                let left = self.take(left);
+                let right = self.take(right);
                 self.product(left, right)
             }
             Node::Scale(factor, operand) => {

@@ -63,7 +63,8 @@ impl Scheduler<'_> {
     /// The address of `place`, moved on by `shift` entries.
     pub(super) fn address(&mut self, place: &Place, shift: i64) -> Address {
         let array = self.arena.array(place.array);
-        let (axes, is_periodic) = (array.axes.clone(), array.boundary == Some(Boundary::Periodic));
+        let axes = array.axes.clone();
+        let is_periodic = array.boundary == Some(Boundary::Periodic);
         let mut stride = array.len() as i64;
         let mut address = Address::default();
         address.offset.constant = array.offset as i64 + shift;

@@ -59,7 +59,8 @@ impl Kept {
     /// The `count` invariants come first, and then the `energy`, if that is one.
     pub(super) fn invariants(
         arena: &mut Arena,
-        (functions, count): (&[Output], usize),
+        functions: &[Output],
+        count: usize,
         energy: Option<Id>,
         dimension: usize,
     ) -> Self {
@@ -74,7 +75,8 @@ impl Kept {
     /// a loop over coordinates has no such loop over momenta.
     pub(super) fn constraints(
         arena: &mut Arena,
-        (functions, count): (&[Output], usize),
+        functions: &[Output],
+        count: usize,
         gradient: &[Term],
         dimension: usize,
     ) -> Option<Self> {

@@ -95,7 +95,7 @@ impl Program {
             Some(Structure::Poisson(entries)) => (None, Some(poisson::product(&mut arena, entries, dimension))),
             None => (None, None),
         };
-        let kept = kept_functions(&mut arena, &parts, (energy, &gradient), dimension)?;
+        let kept = kept_functions(&mut arena, &parts, energy, &gradient, dimension)?;
         let is_plain = model.structure.is_none() && kept.is_none();
         let mut watched = vec![energy];
         watched.extend(poisson.iter().flat_map(|product| &product.rows).map(|row| row.value));
@@ -130,7 +130,7 @@ impl Program {
             () => EvenOffsets::All,
         };
         let field_layout = FieldLayout { variables: &variables, half, first_row: 0, is_separable, evens_offsets };
-        let (field, velocities, gradient) = field_routines(&mut arena, &driving, (matrix, is_plain), &field_layout);
+        let (field, velocities, gradient) = field_routines(&mut arena, &driving, matrix, is_plain, &field_layout);
         let structure = poisson.as_ref().map(|product| outputs(&mut arena, &product.rows));
         let (kept_gradients, pattern) = kept.as_ref().map(|kept| kept.routines(&mut arena).into()).unzip();
         let has_pattern = pattern.is_some();
@@ -286,16 +286,17 @@ impl Program {
 fn kept_functions(
     arena: &mut Arena,
     parts: &Parts,
-    (energy, gradient): (Id, &[Term]),
+    energy: Id,
+    gradient: &[Term],
     dimension: usize,
 ) -> Result<Option<Kept>, Diagnostic> {
     let count = parts.constraints.iter().chain(&parts.conserved).map(ArrayLayout::entries).sum();
-    let functions = (&parts.kept_values[..], count);
+    let functions = &parts.kept_values;
     if parts.constraints.is_empty() {
         let energy = Some(energy).filter(|&energy| !arena.uses(energy, Uses::TIME));
-        return Ok((count > 0).then(|| Kept::invariants(arena, functions, energy, dimension)));
+        return Ok((count > 0).then(|| Kept::invariants(arena, functions, count, energy, dimension)));
     }
-    Kept::constraints(arena, functions, gradient, dimension).map(Some).ok_or_else(|| {
+    Kept::constraints(arena, functions, count, gradient, dimension).map(Some).ok_or_else(|| {
         Diagnostic::error(parts.kept_span, "the momenta do not have the shapes of the constrained coordinates")
             .help("declare each array of momenta like its array of coordinates")
     })
@@ -305,7 +306,8 @@ fn kept_functions(
 fn field_routines(
     arena: &mut Arena,
     gradient: &[Term],
-    (structure, is_plain): (Option<ArrayId>, bool),
+    structure: Option<ArrayId>,
+    is_plain: bool,
     layout: &FieldLayout,
 ) -> (Routine, Option<(Routine, usize)>, Option<Routine>) {
     if let Some(field) = structure.and_then(|matrix| structure::field(arena, gradient, matrix, layout)) {

@@ -171,7 +171,8 @@ impl Scheduler<'_> {
                         (true, magnitude) if mode == Mode::Add => (Mode::Subtract, magnitude),
                         _ => (mode, signed),
                     };
-                    let (value, address) = (self.value(value), self.place_address(place, shift));
+                    let value = self.value(value);
+                    let address = self.place_address(place, shift);
                     self.push(Statement::Write(mode, address, value));
                 }
             }
@@ -216,7 +217,8 @@ impl Scheduler<'_> {
 
     /// The numbers that the first of `assignments` put in consecutive entries, and where they start.
     fn leading_numbers(&mut self, array: ArrayId, assignments: &[Assignment]) -> (usize, Vec<f64>) {
-        let (mut start, mut numbers) = (0, Vec::new());
+        let mut start = 0;
+        let mut numbers = Vec::new();
         for assignment in assignments.iter().take_while(|assignment| assignment.loops.is_empty()) {
             let offset =
                 self.address(&Place { array, indices: assignment.indices.clone() }, 0).offset.constant as usize;

@@ -227,7 +227,8 @@ impl<'a> Scheduler<'a> {
         }
         let arena = &mut *self.arena;
         let var = arena.free_vars(id).first().copied();
-        let (mut axes, mut assignment) = (Vec::new(), Assignment { loops: Vec::new(), indices: Vec::new(), value: id });
+        let mut axes = Vec::new();
+        let mut assignment = Assignment { loops: Vec::new(), indices: Vec::new(), value: id };
         if let Some(var) = var {
             let (first, last) = arena.range(&var.into());
             let every = arena.new_var(&arena.var(var).name.clone(), first.into(), last.into());

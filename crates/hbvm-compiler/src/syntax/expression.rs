@@ -132,7 +132,8 @@ impl<'a> Builder<'a> {
         let is_postfix =
             |pair: &Pair<Rule>| matches!(pair.as_rule(), Rule::call | Rule::subscripts | Rule::superscript);
         while let Some(postfix) = operands.next_if(is_postfix) {
-            let (operand_span, postfix_span) = (self.tree[value].span, self.span(&postfix));
+            let operand_span = self.tree[value].span;
+            let postfix_span = self.span(&postfix);
             let kind = match (postfix.as_rule(), &self.tree[value].kind) {
                 (Rule::call, ExprKind::Name(text)) => {
                     let name = Name { text: text.clone(), span: operand_span };

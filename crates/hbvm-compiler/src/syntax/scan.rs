@@ -28,7 +28,9 @@ pub(super) fn check_size(source: &Source) -> Result<(), Diagnostic> {
         let span = Span::new(source.offset + at, source.offset + at + character.len_utf8());
         Err(Diagnostic::error(span, message).help(help))
     };
-    let (mut depth, mut symbols, mut token_length) = (0_usize, 0, 0);
+    let mut depth = 0_usize;
+    let mut symbols = 0;
+    let mut token_length = 0;
     for (at, character) in code(&source.text) {
         match character {
             '(' | '[' => depth += 1,

@@ -209,7 +209,8 @@ impl<'a> Stop<'a> {
         if self.expects_equals || !ends_operand || !self.after.starts_with(is_word_character) {
             return None;
         }
-        let (previous, next) = (self.previous(), self.next());
+        let previous = self.previous();
+        let next = self.next();
         let earlier = self.before[..self.before.len() - previous.len()]
             .trim_end_matches(|last: char| last.is_whitespace() || last.is_ascii_digit() || last == '.');
         let product = format!("{}*{next}", if previous.is_empty() { "…" } else { previous });

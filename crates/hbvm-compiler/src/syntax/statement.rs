@@ -97,7 +97,8 @@ fn next_statement_line(text: &str, position: usize) -> usize {
 
 impl Builder<'_> {
     fn statement(&mut self, pair: Pair<Rule>) -> Result<(), Diagnostic> {
-        let (rule, start) = (pair.as_rule(), self.span(&pair).start);
+        let rule = pair.as_rule();
+        let start = self.span(&pair).start;
         let mut ends_with_action = false;
         for item in pair.into_inner().filter(|item| !matches!(item.as_rule(), Rule::keyword | Rule::equals)) {
             let statement = match rule {

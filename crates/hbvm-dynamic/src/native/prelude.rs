@@ -86,7 +86,8 @@ macro_rules! entry {
             lengths: &[usize; 4],
         ) {
             // SAFETY: the loader has taken these pointers and lengths from slices.
-            let (data, y) = (from_raw_parts(data, lengths[0]), from_raw_parts(y, lengths[1]));
+            let data = from_raw_parts(data, lengths[0]);
+            let y = from_raw_parts(y, lengths[1]);
             $routine(
                 rt::Cpu(()),
                 data,
@@ -111,7 +112,8 @@ macro_rules! list_entry {
             lengths: &[usize; 3],
         ) {
             // SAFETY: the loader has taken these pointers and lengths from slices.
-            let (data, y) = (from_raw_parts(data, lengths[0]), from_raw_parts(y, lengths[1]));
+            let data = from_raw_parts(data, lengths[0]);
+            let y = from_raw_parts(y, lengths[1]);
             $routine(rt::Cpu(()), data, t, y, list, from_raw_parts_mut(spill, lengths[2]))
         }
     };
@@ -131,7 +133,8 @@ macro_rules! blocks_entry {
         ) {
             let [data_len, rows, spill_len] = LENGTHS;
             // SAFETY: the loader has taken these pointers from slices, and has checked their lengths.
-            let (data, spill) = (from_raw_parts(data, data_len), from_raw_parts_mut(scratch$(.add(blocks * $kept))?, spill_len));
+            let data = from_raw_parts(data, data_len);
+            let spill = from_raw_parts_mut(scratch$(.add(blocks * $kept))?, spill_len);
             for (block, t) in from_raw_parts(times, blocks).iter().enumerate() {
                 let y = from_raw_parts(states.add(block * rows), rows);
                 let out = from_raw_parts_mut(forces.add(block * rows), rows);

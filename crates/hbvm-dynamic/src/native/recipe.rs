@@ -61,7 +61,8 @@ impl Recipe {
         let entries = kept.map_or("blocks_entry!(hbvm_field, field);".to_owned(), |kept| {
             format!("blocks_entry!(hbvm_field, field, {kept});\nblocks_entry!(hbvm_velocities, velocities, {kept});")
         });
-        let (data_len, rows) = (set.lengths.data, set.lengths.field);
+        let data_len = set.lengths.data;
+        let rows = set.lengths.field;
         let lengths = format!("const LENGTHS: [usize; 3] = [{data_len}, {rows}, {spill}];");
         let structure = set.structure.as_ref().map_or("", |_| "entry!(hbvm_structure, structure);");
         let kept_gradients =
@@ -93,7 +94,8 @@ impl Recipe {
 
     /// Builds the library in `folder`, and returns its path.
     pub(super) fn build(&self, folder: &Path, is_cancelled: &dyn Fn() -> bool) -> Result<PathBuf, String> {
-        let (log, library) = (folder.join("log"), folder.join(format!("kernel{}", env::consts::DLL_SUFFIX)));
+        let log = folder.join("log");
+        let library = folder.join(format!("kernel{}", env::consts::DLL_SUFFIX));
         let errors = fs::write(folder.join(SOURCE_FILE), &self.source).and_then(|()| fs::File::create(&log));
         let errors = errors.map_err(|error| format!("its source cannot be written: {error}"))?;
         let mut rustc = Command::new(compiler());

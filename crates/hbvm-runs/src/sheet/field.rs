@@ -36,7 +36,8 @@ impl Field {
     }
 
     pub(super) fn see(&mut self, row: &[f64]) {
-        let (line, plane) = (&row[self.middle(1)], &row[self.middle(2)]);
+        let line = &row[self.middle(1)];
+        let plane = &row[self.middle(2)];
         self.history.push(row[0], line);
         self.first_line.get_or_insert_with(|| line.to_vec());
         plane.clone_into(&mut self.last_plane);
@@ -46,7 +47,8 @@ impl Field {
     pub(super) fn panels(self) -> (Option<Panel>, Option<Panel>) {
         let axes = self.array.axes();
         let letters = &["i", "j", "k"][..axes.len()];
-        let (name, index) = (self.slice_name(1), letters[axes.len() - 1]);
+        let name = self.slice_name(1);
+        let index = letters[axes.len() - 1];
         let at_the_end = self.first_line.as_ref().map(|first_line| match *axes {
             [.., up, across] => {
                 let limits = [across, up].map(|(first, length)| [0, length].map(|at| (first + at as i64) as f64 - 0.5));

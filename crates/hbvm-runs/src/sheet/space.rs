@@ -201,7 +201,8 @@ impl Space {
     /// One view of a flat orbit, and two of any other.
     pub(super) fn panels(self) -> Vec<Panel> {
         let [from_above, from_the_side] = [self.from_above, self.from_the_side].map(Curves::panel);
-        let ([x, y], z) = (from_above.extent().map(|range| range.radius()), from_the_side.extent()[1].radius());
+        let [x, y] = from_above.extent().map(|range| range.radius());
+        let z = from_the_side.extent()[1].radius();
         let equal = |view: Panel| Panel { is_equal: true, ..view };
         if z <= FLAT * x.max(y) {
             return vec![equal(from_above)];

@@ -51,7 +51,8 @@ impl IterationMatrix {
             merge(&mut entries);
             entries
         });
-        let (rows, blocks) = (system.form.rows(), a.nrows());
+        let rows = system.form.rows();
+        let blocks = a.nrows();
         let factors = if system.form.is_second_order() { a * a } else { a.clone() };
         // The entries, and their fill in the factors.
         let bytes = (factors.iter().filter(|&&factor| factor != 0.0).count() * 4 * size_of::<Entry>()) as u64
@@ -78,13 +79,15 @@ impl IterationMatrix {
 
     /// The columns that A combines into column `i`, with their factors. A 1×1 A serves every column.
     fn couplings(&self, i: usize) -> impl Iterator<Item = (usize, f64)> {
-        let (size, a) = (self.a.nrows(), &self.a);
+        let size = self.a.nrows();
+        let a = &self.a;
         (0..size).map(move |j| (i - i % size + j, a[(i % size, j)])).filter(|coupling| coupling.1 != 0.0)
     }
 
     /// Solves in place; `x` has a column for each Legendre coefficient.
     pub(crate) fn solve(&mut self, system: &System, x: &mut DMatrix<f64>) {
-        let (rows, size) = (system.form.rows(), system.form.rows() * self.a.nrows());
+        let rows = system.form.rows();
+        let size = system.form.rows() * self.a.nrows();
         let Form::SecondOrder { inverse_masses: masses } = system.form else {
             return self.solve_factored(size, x.as_mut_slice());
         };

@@ -67,9 +67,11 @@ impl SparseLu {
         let analysis = known.or_else(|| Analysis::new(pattern))?;
         let scale = |row| if analysis.hubs.binary_search(&row).is_ok() { HUB_SCALE } else { 1.0 };
         let values: Vec<f64> = entries.iter().map(|&(row, _, value)| scale(row) * value).collect();
-        let (matrix, symbolic) = (SparseColMatRef::new(analysis.pattern.symbolic(), &values), &analysis.symbolic);
+        let matrix = SparseColMatRef::new(analysis.pattern.symbolic(), &values);
+        let symbolic = &analysis.symbolic;
         let needed = symbolic.factorize_numeric_lu_scratch::<f64>(Par::Seq, Default::default());
-        let (mut scratch, mut factors) = (MemBuffer::try_new(needed).ok()?, NumericLu::new());
+        let mut scratch = MemBuffer::try_new(needed).ok()?;
+        let mut factors = NumericLu::new();
         symbolic
             .factorize_numeric_lu(&mut factors, matrix, Par::Seq, MemStack::new(&mut scratch), Default::default())
             .ok()?;
@@ -79,7 +81,8 @@ impl SparseLu {
     /// Solves in place for right-hand sides that lie one after the other.
     pub(super) fn solve(&self, columns: &mut [f64]) {
         let Analysis { pattern, symbolic, hubs } = &self.analysis;
-        let (size, count) = (pattern.size(), columns.len() / pattern.size());
+        let size = pattern.size();
+        let count = columns.len() / pattern.size();
         for column in columns.chunks_exact_mut(size) {
             hubs.iter().for_each(|&row| column[row] *= HUB_SCALE);
         }

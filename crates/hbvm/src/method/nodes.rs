@@ -142,7 +142,8 @@ fn measured_degree(nodes: &[DoubleDouble], weights: &[DoubleDouble], amplificati
 /// Lₖ(x) and Lₖ′(x), inside (−1, 1).
 fn value_and_slope(k: usize, x: DoubleDouble) -> (DoubleDouble, DoubleDouble) {
     let mut last = legendre::classical(x).skip(k - 1);
-    let (lower, value) = (last.next().unwrap_or_default(), last.next().unwrap_or_default());
+    let lower = last.next().unwrap_or_default();
+    let value = last.next().unwrap_or_default();
     (value, (x * value - lower) * k as f64 / (x * x - 1.0))
 }
 

@@ -40,7 +40,8 @@ pub struct Stages {
 impl Method {
     /// Splits the stages into s fundamental ones and the silent rest.
     pub fn stages(&self, choice: Fundamental) -> Stages {
-        let (nodes, s) = (self.c(), self.s());
+        let nodes = self.c();
+        let s = self.s();
         let first = usize::from(nodes[0] == 0.0);
         let fundamental: Vec<usize> = match choice {
             Fundamental::RuleOfThumb => nearest_to_even_spacing(&nodes.as_slice()[first..], s),
@@ -60,7 +61,8 @@ impl Method {
         let u_hat = DVector::from_fn(silent.len(), |row, _| basis(row, 0));
 
         let rows = self.a().select_rows(&fundamental);
-        let (b1, b2) = (rows.select_columns(&fundamental), rows.select_columns(&silent));
+        let b1 = rows.select_columns(&fundamental);
+        let b2 = rows.select_columns(&silent);
         let c = &b1 + &b2 * &a1;
         // The least singular value drowns in round-off, so it is taken as the largest of C⁻¹.
         let to_coefficients =

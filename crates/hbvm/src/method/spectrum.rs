@@ -27,7 +27,8 @@ pub(super) fn pade_denominator(s: usize, z: Complex<f64>) -> Complex<f64> {
     let mut previous = Precise(DoubleDouble::ONE, DoubleDouble::ZERO);
     let mut current = Precise(DoubleDouble::ONE - z.0 * 0.5, -z.1 * 0.5);
     for j in 1..s {
-        let (term, factor) = (square.times(previous), legendre::xi(j) * legendre::xi(j));
+        let term = square.times(previous);
+        let factor = legendre::xi(j) * legendre::xi(j);
         let next = Precise(current.0 + term.0 * factor, current.1 + term.1 * factor);
         previous = std::mem::replace(&mut current, next);
     }

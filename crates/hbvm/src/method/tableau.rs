@@ -44,7 +44,8 @@ impl Method {
             return Error::setting("k", format!("k = {k}, but the nodes make it {}; leave k out", quadrature.k()));
         }
         if quadrature.degree < 2 * s - 1 {
-            let (degree, needed) = (quadrature.degree, 2 * s - 1);
+            let degree = quadrature.degree;
+            let needed = 2 * s - 1;
             let problem = format!(
                 "these nodes integrate exactly only to degree {degree}, and s = {s} needs {needed}: B({})",
                 2 * s

@@ -95,14 +95,17 @@ impl Changes {
     /// Takes a `change` of the state, and those of the `params`, through an action whose time changes too.
     pub(crate) fn act(
         &self,
-        (model, rule): (&Compiled, &EventRule),
+        model: &Compiled,
+        rule: &EventRule,
         at: Point,
-        (time_change, change): (f64, &mut [f64]),
+        time_change: f64,
+        change: &mut [f64],
         params: &mut Vec<ParamChange>,
     ) {
         let Some(procedure) = rule.procedure else { return };
         let mut state = side_by_side(at, (time_change, change));
-        let (mut values, mut new_params) = (Vec::new(), Vec::new());
+        let mut values = Vec::new();
+        let mut new_params = Vec::new();
         for (effect, position, value) in self.doubled.perform(procedure, &rule.indices, at.0, &state) {
             match (effect, position.checked_sub(self.shift)) {
                 (Effect::Variable, _) => values.push((position, value)),
@@ -116,7 +119,8 @@ impl Changes {
         }
         // A velocity gives its momentum with the new params.
         let after = (!new_params.is_empty() && model.description().to_momenta.is_some()).then(|| {
-            let (mut model, mut after) = (model.clone(), Self { doubled: self.doubled.clone(), shift: self.shift });
+            let mut model = model.clone();
+            let mut after = Self { doubled: self.doubled.clone(), shift: self.shift };
             model.set(&new_params);
             after.prepare(&model, params);
             after.doubled

@@ -154,7 +154,8 @@ impl std::fmt::Debug for Compiled {
 impl Compiled {
     /// The model with its params at their defaults.
     pub fn new(description: Description, routines: impl Routines + 'static) -> Self {
-        let (data, given) = (vec![0.0; description.data_len], vec![false; description.data_len]);
+        let data = vec![0.0; description.data_len];
+        let given = vec![false; description.data_len];
         let mut compiled = Self { description: Arc::new(description), routines: Arc::new(routines), data, given };
         compiled.set(&[]);
         compiled
@@ -228,7 +229,8 @@ impl Compiled {
             return self.structure();
         }
         let n = self.dimension();
-        let (mut matrix, mut columns) = (DMatrix::zeros(n, n), vec![Lanes::ZERO; n]);
+        let mut matrix = DMatrix::zeros(n, n);
+        let mut columns = vec![Lanes::ZERO; n];
         for first in (0..n).step_by(LANES) {
             let units = (0..n).map(|row| Lanes::from_fn(|lane| f64::from(row == first + lane)));
             let input: Vec<_> = Lanes::splat_each(y).into_iter().chain(units).collect();
@@ -306,9 +308,11 @@ impl Compiled {
 
     /// See [`Hamiltonian::gradient`](crate::Hamiltonian::gradient).
     pub fn gradient(&self, t: f64, y: &[f64], gradient: &mut [f64]) {
-        let (n, half) = (self.dimension(), self.dimension() / 2);
+        let n = self.dimension();
+        let half = self.dimension() / 2;
         let driven = if self.description.inverse_masses.is_some() { half } else { n };
-        let (times, states) = (Lanes::splat(t), Lanes::splat_each(&y[..driven]));
+        let times = Lanes::splat(t);
+        let states = Lanes::splat_each(&y[..driven]);
         let mut forces = vec![Lanes::ZERO; driven];
         let scratch = &mut Scratch::default();
         match self.description.applies_structure {

@@ -93,7 +93,8 @@ impl Constraints {
     /// Changes `vector` so that its products with the gradients of all g, or of all G, fall by what `multipliers` holds.
     #[inline(always)]
     fn cancel<S: Simd>(&mut self, cpu: Cpu<S>, gradients: &[Lanes], first_row: usize, vector: &mut [Lanes]) {
-        let (count, half) = (self.count(), vector.len() / 2);
+        let count = self.count();
+        let half = vector.len() / 2;
         let elimination = &self.coupling.elimination;
         match first_row {
             0 => elimination.solve(cpu, &self.factors, &mut self.multipliers),

@@ -101,7 +101,9 @@ pub trait Hamiltonian: Sync {
 
 pub(super) fn differenced_jacobian(y: &[f64], mut function: impl FnMut(&[f64], &mut [f64])) -> DMatrix<f64> {
     let n = y.len();
-    let (mut jacobian, mut shifted, mut behind) = (DMatrix::zeros(n, n), y.to_vec(), vec![0.0; n]);
+    let mut jacobian = DMatrix::zeros(n, n);
+    let mut shifted = y.to_vec();
+    let mut behind = vec![0.0; n];
     for (i, column) in jacobian.as_mut_slice().chunks_exact_mut(n).enumerate() {
         // An entry near 0 takes its scale from the other coordinates, or from the other momenta.
         let group = if i < n / 2 { &y[..n / 2] } else { &y[n / 2..] };
@@ -131,7 +133,8 @@ pub(super) fn poisson_jacobian(
 }
 
 pub(super) fn times_structure(structure: Option<DMatrix<f64>>, hessian: DMatrix<f64>) -> DMatrix<f64> {
-    let (n, half) = (hessian.nrows(), hessian.nrows() / 2);
+    let n = hessian.nrows();
+    let half = hessian.nrows() / 2;
     match structure {
         Some(structure) => structure * hessian,
         None => {

@@ -46,7 +46,8 @@ impl InverseMass {
         for row in 0..n {
             for column in 0..n {
                 // H is kept only if the rounded M is symmetric to the bit.
-                let (lower, upper) = (row.min(column), row.max(column));
+                let lower = row.min(column);
+                let upper = row.max(column);
                 let value = velocities[upper / LANES * n + lower].0[upper % LANES];
                 if value != 0.0 || row == column {
                     entries.push(MassEntry { row, momentum: n + column, value, dithered: value, ends_row: false });

@@ -95,18 +95,18 @@ impl Motion {
         let Some(to_momenta) = model.description().to_momenta else { return };
         let unknown: Vec<usize> = (0..self.has_momentum.len()).filter(|&at| self.has_momentum[at]).collect();
         if unknown.len() == self.has_momentum.len() || model.description().has_diagonal_mass {
-            self.convert(model, (to_momenta + 1, t), true);
+            self.convert(model, to_momenta + 1, t, true);
         } else if !unknown.is_empty() {
-            self.solve_for_velocities(model, (to_momenta, t), &unknown, false);
+            self.solve_for_velocities(model, to_momenta, t, &unknown, false);
             if self.has_changes {
-                self.solve_for_velocities(model, (to_momenta, t), &unknown, true);
+                self.solve_for_velocities(model, to_momenta, t, &unknown, true);
             }
         }
-        self.convert(model, (to_momenta, t), false);
+        self.convert(model, to_momenta, t, false);
     }
 
     /// Takes what a procedure gives for the coordinates whose momenta are given, or for the others.
-    fn convert(&mut self, model: &Compiled, (procedure, t): (usize, f64), has_momentum: bool) {
+    fn convert(&mut self, model: &Compiled, procedure: usize, t: f64, has_momentum: bool) {
         for (_, position, value) in model.perform(procedure, &[], t, &self.entries) {
             if self.places.coordinate(position).is_some_and(|at| self.has_momentum[at] == has_momentum) {
                 self.entries[position] = value;
@@ -117,7 +117,8 @@ impl Motion {
     fn solve_for_velocities(
         &mut self,
         model: &Compiled,
-        (to_momenta, t): (usize, f64),
+        to_momenta: usize,
+        t: f64,
         unknown: &[usize],
         of_changes: bool,
     ) {

@@ -78,7 +78,8 @@ impl<T: Into<Self>> Add<T> for DoubleDouble {
     #[inline]
     fn add(self, other: T) -> Self {
         let other = other.into();
-        let ((high, error), (low, low_error)) = (two_sum(self.high, other.high), two_sum(self.low, other.low));
+        let (high, error) = two_sum(self.high, other.high);
+        let (low, low_error) = two_sum(self.low, other.low);
         let sum = Self::normalised(high, error + low);
         Self::normalised(sum.high, sum.low + low_error)
     }

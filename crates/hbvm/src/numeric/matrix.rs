@@ -155,7 +155,8 @@ fn product<S: Simd, const COLUMNS: usize>(
     start: Vector<S>,
 ) -> Vector<S> {
     // Two chains of sums halve the latency.
-    let (mut even, mut odd) = (start, cpu.splat(-0.0));
+    let mut even = start;
+    let mut odd = cpu.splat(-0.0);
     for (across, tile) in tiles[block * input.blocks..][..input.blocks].iter().enumerate() {
         let factors = &input.lanes[across * input.rows + row].0;
         for pair in 0..COLUMNS / 2 {

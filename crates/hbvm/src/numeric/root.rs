@@ -48,7 +48,7 @@ fn newton(
         }
         let mut slopes = DMatrix::zeros(x.len(), x.len());
         for (i, mut column) in slopes.column_iter_mut().enumerate() {
-            column.copy_from(&slope(residual, (&x, &value), i, guess[i]));
+            column.copy_from(&slope(residual, &x, &value, i, guess[i]));
         }
         let factors = slopes.lu();
         let correction = |value: &DVector<f64>| factors.solve(value).filter(is_finite);
@@ -72,7 +72,8 @@ fn newton(
 /// By central differences, or by one side where the other has left the domain. The stride grows until it shows.
 fn slope(
     residual: &mut impl FnMut(&DVector<f64>) -> DVector<f64>,
-    (x, value): (&DVector<f64>, &DVector<f64>),
+    x: &DVector<f64>,
+    value: &DVector<f64>,
     unknown: usize,
     guess: f64,
 ) -> DVector<f64> {

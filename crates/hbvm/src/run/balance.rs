@@ -82,7 +82,7 @@ impl Integrator<'_> {
         let from = &self.position.state;
         let mut end = self.next.state.clone();
         let work = *self.stepper.work();
-        let outcome = self.stepper.side_step((from, true), &self.next, offset, &mut end);
+        let outcome = self.stepper.side_step(from, true, &self.next, offset, &mut end);
         *self.stepper.work() = work;
         match outcome {
             Ok(()) => balance.measure(&mut self.stepper, from, &end),

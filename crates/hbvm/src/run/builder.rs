@@ -160,7 +160,7 @@ impl<'h> Builder<'h> {
     /// If a setting is out of range.
     pub fn method(&self) -> Result<MethodUsed, Error> {
         let (settings, _) = defaults::resolve(self, false)?;
-        Ok(MethodUsed::new(&settings, settings.first_k(), (0.0, settings.solver)))
+        Ok(MethodUsed::new(&settings, settings.first_k(), 0.0, settings.solver))
     }
 
     /// Checks that the settings given here are those with which a checkpoint resumes.

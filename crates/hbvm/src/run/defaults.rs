@@ -40,7 +40,8 @@ impl<T> Choice<T> {
 
 /// The settings of the run, and the warnings about them and about the model.
 pub(super) fn resolve(builder: &Builder, is_stiff: bool) -> Result<(Settings, Vec<String>), Error> {
-    let (hamiltonian, blank) = (builder.hamiltonian, Description::default());
+    let hamiltonian = builder.hamiltonian;
+    let blank = Description::default();
     let model = hamiltonian.compiled().map_or(&blank, |compiled| compiled.description());
     let stepping = stepping(builder)?;
     // A module without a list of arguments cannot locate its kinks. Lobatto nodes include the ends of the

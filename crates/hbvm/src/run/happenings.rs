@@ -27,8 +27,9 @@ impl<'h> Integrator<'h> {
         scanner.start_step(reported, contacts);
         if is_first && self.stepper.system().has_actions() {
             // The run may start at a wall.
-            let (system, scale) = (self.stepper.system_mut(), time_scale(&self.position, &self.next));
-            let mut instant = Instant::new(system, (from.time, &from.y), scale, contacts.clone());
+            let system = self.stepper.system_mut();
+            let scale = time_scale(&self.position, &self.next);
+            let mut instant = Instant::new(system, from.time, &from.y, scale, contacts.clone());
             instant.touch_walls_nearby(system);
             if let Some(&event) = instant.timed_actions(system).first().filter(|_| from.steps == 0) {
                 let name = &system.event_rules()[event].name;
@@ -87,7 +88,7 @@ impl<'h> Integrator<'h> {
             let mut step = SolvedStep { stepper: &mut self.stepper, from, to: &self.next, inside: &mut self.inside };
             let y = step.state_at(offset)?.to_vec();
             let system = self.stepper.system_mut();
-            if zero.sinks && Instant::new(system, (time, &y), scale, Vec::new()).sinks(system, zero.event, zero.side)? {
+            if zero.sinks && Instant::new(system, time, &y, scale, Vec::new()).sinks(system, zero.event, zero.side)? {
                 return Err(Error::PileUp { t: from.time.high, event: rule.name.clone() });
             }
             if zero.sinks || !counts(system, rule, time.high, &y)? {
@@ -98,7 +99,7 @@ impl<'h> Integrator<'h> {
                     return Err(Error::PileUp { t: time.high, event: rule.name.clone() });
                 }
                 let system = self.stepper.system_mut();
-                let mut instant = Instant::new(system, (time, &y), scale, scanner.contacts_at(zero.fraction));
+                let mut instant = Instant::new(system, time, &y, scale, scanner.contacts_at(zero.fraction));
                 instant.expect(system, zero, h, scanner.zeros())?;
                 self.monitor.look(system, time.high, &y);
                 self.offset = offset;

@@ -77,7 +77,7 @@ impl SolvedStep<'_, '_> {
         } else {
             self.side_state();
             if let Some(state) = &mut self.inside.state {
-                self.stepper.side_step((self.from, true), self.to, offset, state)?;
+                self.stepper.side_step(self.from, true, self.to, offset, state)?;
             }
         }
         Ok(&self.side_state().y)

@@ -325,7 +325,8 @@ impl<'h> Integrator<'h> {
             self.turn_round()?;
         }
         let grace = self.grace(target);
-        let (offset, slack) = (self.position.state.time_until(target), self.slack());
+        let offset = self.position.state.time_until(target);
+        let slack = self.slack();
         if self.has_landed_on(target) {
             if grace > 0.0
                 && let Some(reached) = self.next_event_in_grace(target)?
@@ -494,7 +495,8 @@ impl<'h> Integrator<'h> {
             return Error::setting("state", "tangents cannot follow a state that is set; start a new run");
         }
         self.flush()?;
-        let (t, direction) = (self.time, self.position.plan.choice().h);
+        let t = self.time;
+        let direction = self.position.plan.choice().h;
         let moved = self.stepper.system_mut().admit_start(t, &mut y)?;
         Monitor::new(self.stepper.system_mut(), t, &y)?;
         let mut position = self.stepper.start(t, y, direction)?;

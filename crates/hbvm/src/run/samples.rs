@@ -90,9 +90,11 @@ impl Grid {
 impl<'h> Integrator<'h> {
     fn sample(&mut self, reached: Reached) -> Result<Sample, Error> {
         let values = self.measure()?;
-        let (energy, observed) = (values[0], values[1..].to_vec());
+        let energy = values[0];
+        let observed = values[1..].to_vec();
         let event = if let Reached::Event { name, .. } = reached { Some(name.to_owned()) } else { None };
-        let (variation, chaos) = (self.variation()?, self.chaos()?);
+        let variation = self.variation()?;
+        let chaos = self.chaos()?;
         Ok(Sample { t: self.time(), state: self.state_vector().into(), energy, observed, event, variation, chaos })
     }
 
@@ -131,7 +133,8 @@ impl<'h> Integrator<'h> {
 
     /// The states at these times, each at the method's full order. An event that stops is the last.
     pub fn states_at(&mut self, times: impl IntoIterator<Item = f64>) -> impl Iterator<Item = Result<Sample, Error>> {
-        let (mut times, mut has_stopped) = (times.into_iter(), false);
+        let mut times = times.into_iter();
+        let mut has_stopped = false;
         self.samples(move |integrator| {
             let reached = times.next().filter(|_| !has_stopped).map(|t| integrator.advance_to(t)).transpose()?;
             has_stopped |= reached != Some(Reached::Target);

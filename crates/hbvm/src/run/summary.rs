@@ -84,12 +84,14 @@ pub struct MethodUsed {
 }
 
 impl MethodUsed {
-    pub(super) fn new(settings: &Settings, k: usize, (last_step, solver): (f64, Solver)) -> Self {
+    pub(super) fn new(settings: &Settings, k: usize, last_step: f64, solver: Solver) -> Self {
         let (step, tolerance) = match settings.stepping {
             Stepping::Fixed(step) => (step, None),
             Stepping::Adaptive { tolerance, .. } => (last_step.abs(), Some(tolerance)),
         };
-        let (s, adaptive_k, exact) = (settings.s, settings.k.is_none(), settings.is_exact);
+        let s = settings.s;
+        let adaptive_k = settings.k.is_none();
+        let exact = settings.is_exact;
         Self { s, k, adaptive_k, nodes: settings.nodes.clone(), solver, exact, step, tolerance }
     }
 }
@@ -194,7 +196,7 @@ impl Integrator<'_> {
             steps: self.steps() - u64::from(!is_good && self.view == View::Side),
             state,
             stopped: if is_good { self.stopped.clone() } else { Stopped::Failure },
-            method: MethodUsed::new(self.stepper.settings(), self.largest_k, self.last_taken()),
+            method: MethodUsed::new(self.stepper.settings(), self.largest_k, self.last_taken().0, self.last_taken().1),
             energy: energy.unwrap_or(Energy {
                 start: f64::NAN,
                 end: f64::NAN,

@@ -75,7 +75,8 @@ fn shortest_move(dimension: usize, mut rows: Vec<Row>) -> Move {
         let remainders: Vec<f64> = rows.iter().map(|row| row.gradient.norm()).collect();
         let largest = remainders.iter().copied().fold(0.0, larger);
         let Some(next) = remainders.iter().position(|remainder| PATIENCE * remainder >= largest) else { return result };
-        let (Row { number, gradient, defect, noise }, remainder) = (rows.remove(next), remainders[next]);
+        let Row { number, gradient, defect, noise } = rows.remove(next);
+        let remainder = remainders[next];
         let excess = larger(defect.abs() - noise, 0.0).copysign(defect);
         if remainder > DEPENDENT && excess.abs() <= LINEAR * remainder * remainder {
             let direction = gradient / remainder;
@@ -214,7 +215,8 @@ impl Invariants {
         let mut rate = self.entries[self.pattern.by_time(row)];
         let mut terms = rate.0[0].abs();
         for (entry, variable) in self.pattern.gradient(row) {
-            let (slope, velocity) = (&self.entries[entry], &self.field[variable]);
+            let slope = &self.entries[entry];
+            let velocity = &self.field[variable];
             rate = Lanes::from_fn(|lane| rate.0[lane] + slope.0[lane] * velocity.0[lane]);
             terms += (slope.0[0] * velocity.0[0]).abs();
         }

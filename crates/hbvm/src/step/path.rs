@@ -36,7 +36,7 @@ impl<'a> Path<'a> {
     }
 
     /// The same for a step of this `length` that has been rejected, and whose coefficients `end` still holds.
-    pub(super) fn within_rejected(start: &'a StepState, (end, length): (&'a StepState, f64), h: f64, s: usize) -> Self {
+    pub(super) fn within_rejected(start: &'a StepState, end: &'a StepState, length: f64, h: f64, s: usize) -> Self {
         Self { solved_length: length, ..Self::within(start, end, h, s) }
     }
 

@@ -42,7 +42,8 @@ const MOST_LENIENCY: f64 = 11.0;
 impl Settings {
     /// The values that an adaptive k can take, in rising order.
     pub(crate) fn node_counts(&self) -> impl DoubleEndedIterator<Item = usize> + use<> {
-        let (s, at_zero) = (self.s, usize::from(self.nodes == Nodes::Lobatto));
+        let s = self.s;
+        let at_zero = usize::from(self.nodes == Nodes::Lobatto);
         NODE_COUNTS.into_iter().map(move |count| count - at_zero).filter(move |&k| k >= s)
     }
 

@@ -24,7 +24,8 @@ pub(super) fn execute(arguments: &Explain) -> Result<()> {
     if arguments.json {
         return print(values(&source.load(Backend::Interpreter)?, &method));
     }
-    let (program, mut lines) = (&*source.program, Vec::new());
+    let program = &*source.program;
+    let mut lines = Vec::new();
     let formulas = program.formulas(if arguments.latex { Notation::Latex } else { Notation::Plain });
     let remark = if arguments.latex { "% " } else { "" };
     lines.extend(facts(program, &method).into_iter().map(|fact| format!("{remark}{fact}")));
@@ -62,7 +63,8 @@ fn declared(arrays: &[ArrayLayout]) -> String {
 }
 
 fn facts(program: &Program, method: &MethodUsed) -> Vec<String> {
-    let (s, k) = (method.s, method.k);
+    let s = method.s;
+    let k = method.k;
     let why = match program.degree {
         _ if method.adaptive_k => {
             "k rises and falls during the run, so that the quadrature is exact to round-off".to_owned()
@@ -101,7 +103,8 @@ fn facts(program: &Program, method: &MethodUsed) -> Vec<String> {
 }
 
 fn values(model: &Model, method: &MethodUsed) -> Value {
-    let (t, start) = (model.run_setting("from").unwrap_or(0.0), model.start());
+    let t = model.run_setting("from").unwrap_or(0.0);
+    let start = model.start();
     let gradient = start.as_ref().map(|start| {
         let mut gradient = vec![0.0; start.len()];
         model.gradient(t, start, &mut gradient);

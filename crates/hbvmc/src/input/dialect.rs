@@ -62,8 +62,9 @@ impl Row {
 }
 
 fn rows(sample: &str, separator: u8) -> Vec<Row> {
-    let (mut reader, mut record, mut rows) =
-        (reader(separator, sample.as_bytes()), csv::StringRecord::new(), Vec::new());
+    let mut reader = reader(separator, sample.as_bytes());
+    let mut record = csv::StringRecord::new();
+    let mut rows = Vec::new();
     while reader.read_record(&mut record).unwrap_or(false) {
         let row = Row { line: last_line(&reader), cells: cells(&record, separator).map(str::to_owned).collect() };
         rows.extend(Some(row).filter(|row| row.filled().next().is_some()));

@@ -65,7 +65,8 @@ fn compile_with_files(model: &Sources, bindings: &[String]) -> Result<Source> {
 pub(crate) fn compile(model: &arguments::Model, bindings: &[String]) -> Result<Source> {
     let sources = match (&model.path, &model.text) {
         (Some(path), _) => {
-            let (name, mut bytes) = (text::name_of(path), Vec::new());
+            let name = text::name_of(path);
+            let mut bytes = Vec::new();
             // UTF-16 takes twice the bytes; a longer text the compiler refuses.
             let read = text::open(path).and_then(|file| file.take(2 * TEXT_BYTES as u64 + 4).read_to_end(&mut bytes));
             read.map_err(|error| match name.contains('=') {

@@ -150,7 +150,8 @@ impl NpyRows {
 
     /// Moves to the next row, and tells whether there is one.
     pub(crate) fn advance(&mut self) -> Result<bool> {
-        let (start, entries) = (self.end, self.npy.shape[0] * self.width());
+        let start = self.end;
+        let entries = self.npy.shape[0] * self.width();
         if start == entries {
             return Ok(false);
         }

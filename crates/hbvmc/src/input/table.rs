@@ -40,7 +40,8 @@ impl Table {
     fn new(name: &str, bytes: Box<dyn Read>, is_known: &dyn Fn(&str) -> bool) -> Result<Self> {
         let unreadable = |error| Failure::reading(name, &error);
         let mut text = BufReader::new(text::decoded(bytes).map_err(unreadable)?.chain(&b"\n"[..]));
-        let (mut sample, mut lines) = (Vec::new(), 0);
+        let mut sample = Vec::new();
+        let mut lines = 0;
         while (sample.len() < SAMPLE.0 || lines < SAMPLE.1) && !sample[sample.len().saturating_sub(8)..].contains(&0) {
             if (&mut text).take(LONGEST_ROW).read_until(b'\n', &mut sample).map_err(unreadable)? == 0 {
                 break;
@@ -105,7 +106,8 @@ impl Table {
         let name = &self.name;
         let near = column.saturating_sub(3)..column + 4;
         let shown = |cell: &str| cell.chars().take(30).collect::<String>().replace(char::is_control, "?");
-        let (mut row, mut underline) = (String::new(), String::new());
+        let mut row = String::new();
+        let mut underline = String::new();
         for position in near.filter(|&position| position < cells.len() || position <= column) {
             let cell = shown(cells.get(position).unwrap_or(&""));
             if position == column {

@@ -32,7 +32,8 @@ pub(crate) fn read_times(path: &Path) -> Result<Listed> {
     if exact.is_none() && !named.is_empty() {
         warn(format_args!("{} in `{}` is taken for a header, not a time", quoted(&header[column]), path.display()));
     }
-    let (mut times, mut is_lone_pair) = (Vec::new(), false);
+    let mut times = Vec::new();
+    let mut is_lone_pair = false;
     while table.advance()? {
         is_lone_pair = times.is_empty() && table.header().is_empty() && table.cell(0).contains(',');
         times.push(table.number(column)?);

@@ -39,7 +39,8 @@ pub(crate) fn check_destinations(inputs: &[Named], outputs: &[Named]) -> Result<
     let given = |paths: &[Named]| -> Vec<(String, PathBuf)> {
         paths.iter().filter_map(|&(role, path)| Some((role.to_owned(), path?.to_owned()))).collect()
     };
-    let (inputs, outputs) = (given(inputs), given(outputs));
+    let inputs = given(inputs);
+    let outputs = given(outputs);
     for paths in [&inputs, &outputs] {
         if let [(first, _), (second, _), ..] =
             paths.iter().filter(|(_, path)| is_standard(path)).collect::<Vec<_>>()[..]

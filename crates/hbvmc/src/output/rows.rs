@@ -110,10 +110,12 @@ impl Rows {
     /// Whether the file starts with what it held at the mark.
     pub(crate) fn continues(path: &Path, mark: Mark) -> bool {
         let checksum = || -> io::Result<Option<u32>> {
-            let (mut file, start) = (File::open(path)?, if is_npy(path) { NPY_HEADER as u64 } else { 0 });
+            let mut file = File::open(path)?;
+            let start = if is_npy(path) { NPY_HEADER as u64 } else { 0 };
             file.seek(SeekFrom::Start(start))?;
-            let (mut rest, mut sum, mut buffer) =
-                (file.take(mark.bytes.saturating_sub(start)), crc32fast::Hasher::new(), vec![0; BUFFER]);
+            let mut rest = file.take(mark.bytes.saturating_sub(start));
+            let mut sum = crc32fast::Hasher::new();
+            let mut buffer = vec![0; BUFFER];
             while let length @ 1.. = rest.read(&mut buffer)? {
                 sum.update(&buffer[..length]);
             }

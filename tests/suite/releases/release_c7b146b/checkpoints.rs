@@ -24,7 +24,8 @@ type Resumed = (Value, Summary);
 
 /// Resumes `NAME-KIND.checkpoint` in both ways.
 fn resume(name: &str, kind: &str, module: &impl Hamiltonian) -> Resumed {
-    let (folder, bytes) = (Folder::new(), stored(&format!("{name}-{kind}.checkpoint")));
+    let folder = Folder::new();
+    let bytes = stored(&format!("{name}-{kind}.checkpoint"));
     folder.write("model.ham", stored(&format!("{name}.ham"))).write("saved", &bytes);
     let json = folder.json(&format!("run model.ham --resume saved --until {END}"));
 
@@ -101,7 +102,8 @@ fn further_invariants_are_still_conserved() {
     let (json, summary) = resume("conserve", "coarse", &Conserve::new());
     for state in [numbers(&json["state"]), summary.state] {
         let [x, y, px, py] = state[..] else { panic!("{state:?}") };
-        let (r, momentum) = (x.hypot(y), x * py - y * px);
+        let r = x.hypot(y);
+        let momentum = x * py - y * px;
         let invariants = [momentum, py * momentum - x / r, -px * momentum - y / r];
         assert_close(&invariants, &[0.8, 0.6, 0.0], 1e-13, "L and A");
         assert_close(&state, &solutions::conserve(0.6, END), 3e-5, "the state");
@@ -126,7 +128,10 @@ fn true_indicators() -> [f64; 4] {
     // With u the growth, Y = 2u − (2/t)∫u, and MEGNO is the mean of Y. Both integrals are by the trapezoidal rule.
     let intervals = 200_000;
     let h = END / f64::from(intervals);
-    let (mut integral, mut last_growth, mut sum, mut y) = (0.0, 0.0, 0.0, 0.0);
+    let mut integral = 0.0;
+    let mut last_growth = 0.0;
+    let mut sum = 0.0;
+    let mut y = 0.0;
     for t in (1..=intervals).map(|number| f64::from(number) * h) {
         let u = growth(t);
         integral += h * (last_growth + u) / 2.0;
@@ -145,7 +150,8 @@ fn true_indicators() -> [f64; 4] {
 fn tangents_and_indicators_of_chaos_go_on() {
     let [(json, summary), _] = follow("tangents", &Tangents::new(), solutions::tangents, 2.0);
 
-    let (by_q, by_p) = (flow(END, [1.0, 0.0]), flow(END, [0.0, 1.0]));
+    let by_q = flow(END, [1.0, 0.0]);
+    let by_p = flow(END, [0.0, 1.0]);
     let by_w = [-END * (2.0 * END).sin(), -(2.0 * END).sin() - 2.0 * END * (2.0 * END).cos()];
     let rows = [by_q[0], by_p[0], by_w[0], by_q[1], by_p[1], by_w[1]];
     assert_close(&numbers(&json["variation"]["matrix"]), &rows, ROUND_OFF, "the command");

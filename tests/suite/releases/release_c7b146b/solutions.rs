@@ -5,7 +5,8 @@ pub(super) type Solution = fn(f64, f64) -> Vec<f64>;
 pub(super) fn actions(e: f64, t: f64) -> Vec<f64> {
     // With g = 2, a ball from the height h first lands at √h, and one that leaves at the speed v flies for the time v.
     let [low, high] = [1.0, 4.0].map(|height: f64| {
-        let (mut bounce, mut speed) = (-height.sqrt(), 2.0 * height.sqrt());
+        let mut bounce = -height.sqrt();
+        let mut speed = 2.0 * height.sqrt();
         while bounce + speed < t {
             bounce += speed;
             speed *= e;
@@ -21,8 +22,10 @@ pub(super) fn tangents(w: f64, t: f64) -> Vec<f64> {
 }
 
 pub(super) fn lagrangian(w: f64, t: f64) -> Vec<f64> {
-    let (x, dot_x) = (t.cos(), -t.sin());
-    let (y, dot_y) = ((w * t).sin(), w * (w * t).cos());
+    let x = t.cos();
+    let dot_x = -t.sin();
+    let y = (w * t).sin();
+    let dot_y = w * (w * t).cos();
     vec![x, y - x * x, dot_x + 2.0 * x * dot_y, dot_y]
 }
 
@@ -31,14 +34,16 @@ pub(super) fn poisson(w: f64, t: f64) -> Vec<f64> {
 }
 
 pub(super) fn constraints(w: f64, t: f64) -> Vec<f64> {
-    let (x, y) = (0.6 * (w * t).cos(), 0.6 * (w * t).sin());
+    let x = 0.6 * (w * t).cos();
+    let y = 0.6 * (w * t).sin();
     vec![x, y, -0.8, -w * y, w * x, 0.0]
 }
 
 pub(super) fn conserve(e: f64, t: f64) -> Vec<f64> {
     // Kepler's equation, E = t + e sin E, is a contraction by e.
     let (sin, cos) = (0..200).fold(t, |anomaly, _| t + e * anomaly.sin()).sin_cos();
-    let (minor_axis, radius) = ((1.0 - e * e).sqrt(), 1.0 - e * cos);
+    let minor_axis = (1.0 - e * e).sqrt();
+    let radius = 1.0 - e * cos;
     vec![cos - e, minor_axis * sin, -sin / radius, minor_axis * cos / radius]
 }
 

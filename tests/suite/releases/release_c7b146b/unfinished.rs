@@ -17,7 +17,8 @@ fn folder_with(subfolder: &str, names: &[&str]) -> Folder {
 /// The columns `t,q,p,H,square,dq/dw,dp/dw` of the orbit q = a cos wt.
 fn true_row(a: f64, w: f64, t: f64) -> Vec<f64> {
     let (sin, cos) = (w * t).sin_cos();
-    let (q, p) = (a * cos, -a * w * sin);
+    let q = a * cos;
+    let p = -a * w * sin;
     vec![t, q, p, (a * w).powi(2) / 2.0, q * q, -a * t * sin, -a * sin - w * t * q]
 }
 
@@ -28,7 +29,8 @@ fn zeros(w: f64, until: f64) -> impl Iterator<Item = f64> {
 
 #[track_caller]
 fn assert_rows(folder: &Folder, name: &str, expected: impl Iterator<Item = Vec<f64>>) {
-    let (rows, expected) = (folder.rows(name), expected.collect::<Vec<_>>());
+    let rows = folder.rows(name);
+    let expected = expected.collect::<Vec<_>>();
     assert_eq!(rows.len(), expected.len(), "{name}");
     for (row, expected) in rows.iter().zip(&expected) {
         assert_close(row, expected, 1e-12, name);

@@ -61,7 +61,7 @@ impl System<'_> {
         (worst_violations(pattern, &gradients, &sizes), gradients)
     }
 
-    fn refuse(&self, t: f64, Violation { row, value, .. }: Violation, (when, advice): (&str, &str)) -> Error {
+    fn refuse(&self, t: f64, Violation { row, value, .. }: Violation, when: &str, advice: &str) -> Error {
         let problem = match row < self.constraint_count() {
             true => format!("is {value:.3e} {when}, and must be 0; {advice} coordinates that meet it"),
             false => format!("changes at the rate {value:.3e} {when}, and must stay 0; {advice} a motion along it"),
@@ -84,7 +84,7 @@ impl System<'_> {
                 _ => [f64::INFINITY; 2],
             };
             if let Some(kind) = (0..2).find(|&kind| worst[kind].exceeds(allowed[kind])) {
-                return Err(self.refuse(t, first[kind], ("at the start", "give")));
+                return Err(self.refuse(t, first[kind], "at the start", "give"));
             }
             let mut states = Lanes::splat_each(y);
             if let Some(Mechanics::Constrained(constraints)) = &mut self.mechanics
@@ -111,7 +111,7 @@ impl System<'_> {
         let Some(pattern) = self.constraints().map(|constraints| constraints.pattern.clone()) else { return Ok(()) };
         let (worst, _) = self.violation(&pattern, t, y, sizes);
         let Some(worst) = worst.into_iter().find(|it| it.exceeds(COMPUTED)) else { return Ok(()) };
-        Err(self.refuse(t, worst, (&format!("after the action of `{event}` at t = {t:?}"), "let the action give")))
+        Err(self.refuse(t, worst, &format!("after the action of `{event}` at t = {t:?}"), "let the action give"))
     }
 
     fn check_flaws(&self, t: f64, y: &[f64]) -> Result<(), Error> {

@@ -55,13 +55,7 @@ impl System<'_> {
     }
 
     /// The field from such `gradients`. The constraints and their rates fall at the rates in `pull`, if it has any.
-    pub(crate) fn combine(
-        &mut self,
-        (t, y): (&Lanes, &[Lanes]),
-        gradients: &[Lanes],
-        pull: &[f64],
-        field: &mut [Lanes],
-    ) {
+    pub(crate) fn combine(&mut self, t: &Lanes, y: &[Lanes], gradients: &[Lanes], pull: &[f64], field: &mut [Lanes]) {
         let (own, others) = gradients.split_at(y.len());
         match (&mut self.mechanics, self.changed.as_deref().or(self.compiled)) {
             (Some(Mechanics::Constrained(constraints)), _) => {
@@ -93,7 +87,7 @@ impl System<'_> {
         gradients.resize(self.gradient_rows(), Lanes::ZERO);
         blocks.for_each(|t, y, field| {
             self.gradients(t, y, &mut gradients);
-            self.combine((t, y), &gradients, &[], field);
+            self.combine(t, y, &gradients, &[], field);
         });
         self.gradient = gradients;
     }

@@ -40,7 +40,8 @@ pub(crate) struct System<'h> {
 
 impl<'h> System<'h> {
     pub(crate) fn new(hamiltonian: &'h dyn Hamiltonian) -> Result<Self, Error> {
-        let (compiled, dimension) = (hamiltonian.compiled(), hamiltonian.dimension());
+        let compiled = hamiltonian.compiled();
+        let dimension = hamiltonian.dimension();
         let half = dimension / 2;
         let is_poisson = hamiltonian.is_poisson();
         let matrix = hamiltonian.structure().filter(|_| !is_poisson);

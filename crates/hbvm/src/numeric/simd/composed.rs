@@ -15,7 +15,8 @@ const E_REST: f64 = 1.445_646_891_729_250_2e-16;
 /// The `usual` value, or where `is_far` what `far` gives. That is computed only if a lane needs it.
 macro_rules! or_far {
     ($usual:expr, $is_far:expr, $far:expr) => {{
-        let (usual, is_far) = ($usual, $is_far);
+        let usual = $usual;
+        let is_far = $is_far;
         if is_far.any_true() { is_far.select($far, usual) } else { usual }
     }};
 }

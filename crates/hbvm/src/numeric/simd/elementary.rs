@@ -24,7 +24,9 @@ const ROUNDER: f64 = 1.5 * (1_u64 << 52) as f64;
 
 /// Eight coefficients of a Taylor series from the power `first` on, ±1/n! with the first sign given.
 const fn series(first: u32, sign: f64) -> [f64; 8] {
-    let (mut coefficients, mut factorial, mut n) = ([0.0; 8], 1.0, 1);
+    let mut coefficients = [0.0; 8];
+    let mut factorial = 1.0;
+    let mut n = 1;
     while n <= first + 14 {
         factorial *= n as f64;
         if n >= first && (n - first).is_multiple_of(2) {
@@ -54,21 +56,26 @@ pub(super) fn sin_cos<S: Simd>(cpu: Cpu<S>, x: Vector<S>) -> (Vector<S>, Vector<
     let rest =
         n.mul_add(cpu.splat(-HALF_PI_REST[1]), exact - r - second - n.mul_add(cpu.splat(HALF_PI_REST[0]), -second));
 
-    let (z, one) = (r * r, cpu.splat(1.0));
-    let (z2, leading) = (z * z, z.mul_add(cpu.splat(-0.5), one));
+    let z = r * r;
+    let one = cpu.splat(1.0);
+    let z2 = z * z;
+    let leading = z.mul_add(cpu.splat(-0.5), one);
     let sine = r + (r * z).mul_add(polynomial(cpu, const { series(3, -1.0) }, z, z2), rest * leading);
     let lost = (r * -0.5).mul_add(r, one - leading) - r * rest;
     let cosine = leading + z2.mul_add(polynomial(cpu, const { series(4, 1.0) }, z, z2), lost);
 
     // The cosine and the sine of nπ/2 are 0 or ±1, so turning by it is exact.
     let quarters = (n.mul_add(cpu.splat(0.25), cpu.splat(ROUNDER)) - ROUNDER).mul_add(cpu.splat(-4.0), n);
-    let (along, across) = (one - quarters.abs(), quarters * (cpu.splat(2.0) - quarters.abs()));
+    let along = one - quarters.abs();
+    let across = quarters * (cpu.splat(2.0) - quarters.abs());
     (along.mul_add(sine, across * cosine), along.mul_add(cosine, -across * sine))
 }
 
 /// 1/n! for eight n from `first` on.
 const fn inverse_factorials(first: usize) -> [f64; 8] {
-    let (mut coefficients, mut factorial, mut n) = ([0.0; 8], 1.0, 1);
+    let mut coefficients = [0.0; 8];
+    let mut factorial = 1.0;
+    let mut n = 1;
     while n < first + 8 {
         factorial *= n as f64;
         if n >= first {
@@ -94,7 +101,8 @@ pub(super) fn exp_expm1<S: Simd>(cpu: Cpu<S>, x: Vector<S>) -> (Vector<S>, Vecto
     let rest = n * -LN_2_REST;
 
     // The Taylor series up to r¹³, whose first two terms are added without error.
-    let (r2, one) = (r * r, cpu.splat(1.0));
+    let r2 = r * r;
+    let one = cpu.splat(1.0);
     let [a, b, c, d, ..] = const { inverse_factorials(10) };
     let last = r.mul_add(cpu.splat(d), cpu.splat(c)).mul_add(r2, r.mul_add(cpu.splat(b), cpu.splat(a)));
     let r4 = r2 * r2;

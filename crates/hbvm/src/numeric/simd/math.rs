@@ -86,7 +86,8 @@ macro_rules! inlining {
 impl<S: Simd> Real for Vector<S> {
     #[inline(always)]
     fn apply(self, second: Self, function: LaneFunction) -> (Self, Self) {
-        let (cpu, mut lanes) = (Cpu(self.0.simd), [Lanes::ZERO; 2]);
+        let cpu = Cpu(self.0.simd);
+        let mut lanes = [Lanes::ZERO; 2];
         self.store(&mut lanes[0]);
         second.store(&mut lanes[1]);
         function(&mut lanes);
@@ -194,7 +195,8 @@ macro_rules! lane_function {
             #[inline(always)]
             fn run<S: Simd>(Cpu($simd): Cpu<S>, [xs, ys]: &mut [Lanes; 2]) {
                 for (xs, ys) in xs.0.chunks_exact_mut(S::f64s::LEN).zip(ys.0.chunks_exact_mut(S::f64s::LEN)) {
-                    let ($x, $y) = (S::f64s::from_slice($simd, xs), S::f64s::from_slice($simd, ys));
+                    let $x = S::f64s::from_slice($simd, xs);
+                    let $y = S::f64s::from_slice($simd, ys);
                     let (first, second) = $results;
                     first.store_slice(xs);
                     second.store_slice(ys);

@@ -77,7 +77,8 @@ impl TangentsRecord {
             stepper,
             linearisation,
             start,
-            (shape, Bundle { vectors, params, growth, sides, reach, worst_excess }),
+            shape,
+            Bundle { vectors, params, growth, sides, reach, worst_excess },
         )
     }
 }

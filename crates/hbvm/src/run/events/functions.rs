@@ -24,7 +24,8 @@ pub(super) fn spread_beside_jump(values: &Lanes) -> f64 {
     let distance =
         |value: &f64| Some((value - values.0[0]).abs()).filter(|distance| distance.is_finite()).unwrap_or(0.0);
     let farthest = values.0[2..].iter().map(distance).fold(0.0, larger);
-    let (mut near, mut far) = ([values.0[0]; LANES], [f64::NAN; LANES]);
+    let mut near = [values.0[0]; LANES];
+    let mut far = [f64::NAN; LANES];
     for (lane, value) in values.0.iter().enumerate().skip(2) {
         (if distance(value) > 0.5 * farthest { &mut far } else { &mut near })[lane] = *value;
     }
@@ -76,7 +77,7 @@ impl Functions {
     }
 
     /// At the states that the present velocity leads to in these times.
-    pub(super) fn along(&mut self, system: &mut System, (t, y): (f64, &[f64]), times: Lanes) -> &Self {
+    pub(super) fn along(&mut self, system: &mut System, t: f64, y: &[f64], times: Lanes) -> &Self {
         let velocity = system.velocity(t, y);
         let moved = |value: f64, rate: f64| Lanes(times.0.map(|time| value + time * rate));
         self.at(system, moved(t, 1.0), |i| moved(y[i], velocity[i]))
@@ -84,7 +85,7 @@ impl Functions {
 
     /// At states on either side of the present one, for [`rate`]. `h` is a scale of time.
     pub(super) fn beside(&mut self, system: &mut System, state: (f64, &[f64]), h: f64) -> &Self {
-        self.along(system, state, Lanes::from_fn(|lane| [h, -h][lane % 2] * STRIDES[lane / 2]))
+        self.along(system, state.0, state.1, Lanes::from_fn(|lane| [h, -h][lane % 2] * STRIDES[lane / 2]))
     }
 }
 

@@ -89,7 +89,7 @@ pub(crate) struct Instant {
 
 impl Instant {
     /// At the state `y`, where these functions may still be at a zero that they have had before.
-    pub(crate) fn new(system: &mut System, (time, y): (DoubleDouble, &[f64]), h: f64, contacts: Vec<Contact>) -> Self {
+    pub(crate) fn new(system: &mut System, time: DoubleDouble, y: &[f64], h: f64, contacts: Vec<Contact>) -> Self {
         let events = system.event_rules().len();
         let mut instant = Self {
             time,
@@ -144,7 +144,7 @@ impl Instant {
     pub(crate) fn touch_walls_nearby(&mut self, system: &mut System) {
         let moment = ROUNDING_OF_TIME * self.time.high.abs();
         let times = Lanes::from_fn(|lane| [moment, -moment][lane % 2]);
-        let nearby = self.functions.along(system, (self.time.high, &self.y), times).all();
+        let nearby = self.functions.along(system, self.time.high, &self.y, times).all();
         for (event, (rule, values)) in system.event_rules().iter().zip(nearby).enumerate() {
             let is_near = rule.acts && rule.side().is_none() && (values.0[0] < 0.0) != (values.0[1] < 0.0);
             if is_near {
@@ -317,7 +317,8 @@ impl Instant {
     fn outcome(&self, system: &System, event: usize) -> Result<Outcome, Error> {
         let rule = &system.event_rules()[event];
         let mut y = self.y.clone();
-        let (mut values, mut params) = (Vec::new(), Vec::new());
+        let mut values = Vec::new();
+        let mut params = Vec::new();
         for (effect, position, value) in system.effects(rule, self.time.high, &self.y) {
             match effect {
                 _ if !value.is_finite() => {

@@ -59,15 +59,16 @@ impl Sampler {
     pub(super) fn along(&mut self, step: &mut SolvedStep, [start, end]: [f64; 2]) -> Result<Finding, Error> {
         self.recent.clear();
         let h = step.length();
-        let (mut first, mut last) = (step.from, &step.to.state);
+        let mut first = step.from;
+        let mut last = &step.to.state;
         if [start, end] != [0.0, 1.0] {
             let [inner_first, inner_last] =
                 &mut **self.stretch.get_or_insert_with(|| Box::new([last.clone(), last.clone()]));
             if start > 0.0 {
-                step.stepper.side_step((step.from, true), step.to, start * h, inner_first)?;
+                step.stepper.side_step(step.from, true, step.to, start * h, inner_first)?;
                 first = inner_first;
             }
-            step.stepper.side_step((first, start == 0.0), step.to, (end - start) * h, inner_last)?;
+            step.stepper.side_step(first, start == 0.0, step.to, (end - start) * h, inner_last)?;
             last = inner_last;
         }
         let path = Path::within(first, last, last.last.h, step.stepper.settings().s);
@@ -123,7 +124,8 @@ impl Sampler {
 
     /// For each function, its size at the start of the step if that is 0 but for rounding.
     pub(super) fn roundings_of_zero(&mut self, step: &mut SolvedStep) -> impl Iterator<Item = Option<f64>> {
-        let (from, to) = (step.from, &step.to.state);
+        let from = step.from;
+        let to = &step.to.state;
         // Under a uniform force a step may have any length, so that what it spans is no amplitude.
         let is_curved = |row: &Lanes| row.0[3].abs() > CURVED * row.0[0].abs().max(row.0[1].abs());
         let sized =
@@ -144,10 +146,11 @@ impl Sampler {
         fraction: f64,
         share: f64,
     ) -> Result<[f64; 2], Error> {
-        let (t, h) = (step.time_at(fraction), step.length());
+        let t = step.time_at(fraction);
+        let h = step.length();
         let y = step.state_at(fraction * h)?.to_vec();
         let times = Lanes::from_fn(|lane| [-share * h, share * h][lane % 2]);
-        let [before, after, ..] = self.functions.along(step.stepper.system_mut(), (t, &y), times).of(event).0;
+        let [before, after, ..] = self.functions.along(step.stepper.system_mut(), t, &y, times).of(event).0;
         Ok([before, after])
     }
 

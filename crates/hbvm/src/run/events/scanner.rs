@@ -284,14 +284,18 @@ impl Scanner {
             self.found.extend(track.sinks_at(right).map(|side| Zero { fraction, event, side, sinks: true }));
             if has_zero(rule, is_forward, [left, right]) {
                 let x = polynomial.zero_between((left.0 - start) / width, (right.0 - start) / width);
-                let guess = (start + width * x, polynomial.derivative().at(x) / width);
+                let guess = start + width * x;
+                let slope = polynomial.derivative().at(x) / width;
                 let noise = is_regular.then_some(noise);
                 let mut bracket = Bracket(left, right);
-                let zero =
-                    match if right.1 == 0.0 { Some(fraction) } else { bracket.refine(guess, noise, &mut function)? } {
-                        Some(zero) if rule.stops || self.has_actions => Some(bracket.just_past(zero, &mut function)?),
-                        zero => zero,
-                    };
+                let zero = match if right.1 == 0.0 {
+                    Some(fraction)
+                } else {
+                    bracket.refine(guess, slope, noise, &mut function)?
+                } {
+                    Some(zero) if rule.stops || self.has_actions => Some(bracket.just_past(zero, &mut function)?),
+                    zero => zero,
+                };
                 let zero = zero.filter(|&zero| zero > self.reported || self.reported == 0.0);
                 self.found.extend(zero.map(|fraction| Zero { fraction, event, side: left.1.signum(), sinks: false }));
             }

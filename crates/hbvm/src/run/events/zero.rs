@@ -24,7 +24,8 @@ impl Bracket {
     /// by a jump of more than `noise`. Beside a singular point there is no such excuse, and either end may be huge.
     pub(super) fn refine(
         &mut self,
-        (mut x, mut slope): (f64, f64),
+        mut x: f64,
+        mut slope: f64,
         noise: Option<f64>,
         mut function: impl FnMut(f64) -> Result<f64, Error>,
     ) -> Result<Option<f64>, Error> {

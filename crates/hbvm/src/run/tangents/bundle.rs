@@ -54,7 +54,8 @@ impl Bundle {
 
     /// Makes the frame orthonormal again, and counts what it has grown.
     pub(super) fn orthonormalise(&mut self) {
-        let (dimension, first) = (self.dimension(), self.reported());
+        let dimension = self.dimension();
+        let first = self.reported();
         self.growth.orthonormalise(&mut self.vectors[first * dimension..], &mut self.params[first..]);
     }
 }

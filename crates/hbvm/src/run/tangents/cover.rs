@@ -167,7 +167,7 @@ impl Pieces {
             let end = to.state.get_or_insert_with(|| Box::new(step.to.state.clone()));
             // The summary tells of the orbit's own work.
             let work = *step.stepper.work();
-            step.stepper.side_step((start.unwrap_or(step.from), start.is_none()), step.to, length, end)?;
+            step.stepper.side_step(start.unwrap_or(step.from), start.is_none(), step.to, length, end)?;
             *step.stepper.work() = work;
             step.stepper.copy_coefficients(end, own);
             span = Span { from: start.unwrap_or(step.from), to: end, coefficients: own, ..span };
@@ -175,13 +175,14 @@ impl Pieces {
         let stepper = &*step.stepper;
         self.stepper.follow(stepper, span)?;
 
-        let (old, new) = (&from.bundle, &mut to.bundle);
+        let old = &from.bundle;
+        let new = &mut to.bundle;
         new.copy_all_but_vectors(old);
         let dimension = old.dimension();
         let mut worst = Quality { excess: NOTHING, iterations: 0 };
         let vectors = old.vectors.chunks_exact(dimension).zip(new.vectors.chunks_exact_mut(dimension));
         for (column, ((start, end), params)) in vectors.zip(&old.params).enumerate() {
-            let Quality { excess, iterations } = match self.stepper.advance(stepper, span, (start, params), end) {
+            let Quality { excess, iterations } = match self.stepper.advance(stepper, span, start, params, end) {
                 Ok(quality) => quality,
                 failed => return Ok(failed),
             };

@@ -23,7 +23,8 @@ pub(crate) struct Growth {
 
 /// With sums of their own for the lanes, which makes it vector code.
 pub(super) fn dot(left: &[f64], right: &[f64]) -> f64 {
-    let ((left, left_rest), (right, right_rest)) = (left.as_chunks::<4>(), right.as_chunks::<4>());
+    let (left, left_rest) = left.as_chunks::<4>();
+    let (right, right_rest) = right.as_chunks::<4>();
     let mut sums = [0.0; 4];
     for (left, right) in left.iter().zip(right) {
         (0..4).for_each(|lane| sums[lane] += left[lane] * right[lane]);

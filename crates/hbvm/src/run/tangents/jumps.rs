@@ -209,7 +209,8 @@ pub(super) fn cross(
 pub(super) fn enter_action(
     system: &mut System,
     linearisation: &mut Linearisation,
-    (rule, place): (&EventRule, &Place),
+    rule: &EventRule,
+    place: &Place,
     bundle: &mut Bundle,
 ) -> Result<Vec<f64>, Error> {
     let at = (place.t, place.y);
@@ -225,7 +226,7 @@ pub(super) fn enter_action(
         let Some((changes, model)) = linearisation.changes(system, params).zip(system.current()) else { continue };
         let delay = delay(changes.of_event(rule, at, (0.0, vector)), rate);
         vector.iter_mut().zip(&velocity).for_each(|(entry, velocity)| *entry += delay * velocity);
-        changes.act((model, rule), at, (delay, vector), params);
+        changes.act(model, rule, at, delay, vector, params);
         delays.push(delay);
     }
     Ok(delays)
@@ -234,7 +235,8 @@ pub(super) fn enter_action(
 /// The second half, at the state and with the params that the action has made.
 pub(super) fn leave_action(
     system: &mut System,
-    (rule, place): (&EventRule, &Place),
+    rule: &EventRule,
+    place: &Place,
     delays: &[f64],
     bundle: &mut Bundle,
 ) -> Result<(), Error> {

@@ -55,10 +55,10 @@ impl Megno {
 
     /// Takes in the path of the frame's first vector, before the rest of `growth` has taken in the step.
     pub(super) fn add(&mut self, form: Form, path: &Path, growth: &mut Growth) {
-        self.add_part(form, path, ([0.0, 1.0], 0), growth);
+        self.add_part(form, path, [0.0, 1.0], 0, growth);
     }
 
-    fn add_part(&mut self, form: Form, path: &Path, (part, halvings): ([f64; 2], u32), growth: &mut Growth) {
+    fn add_part(&mut self, form: Form, path: &Path, part: [f64; 2], halvings: u32, growth: &mut Growth) {
         let rule = &*RULE;
         let [start, length] = part;
         let mut u = Values::zeros();
@@ -79,7 +79,7 @@ impl Megno {
         }
         if halvings < MOST_HALVINGS && rule.tail.iter().any(|tail| tail.dot(&u).abs() > RESOLVED) {
             for start in [start, start + length / 2.0] {
-                self.add_part(form, path, ([start, length / 2.0], halvings + 1), growth);
+                self.add_part(form, path, [start, length / 2.0], halvings + 1, growth);
             }
             return;
         }

@@ -33,7 +33,8 @@ impl Integrator<'_> {
     /// If the tangents cannot be followed to a state inside a step.
     pub fn variation(&mut self) -> Result<Option<Variation>, Error> {
         Ok(self.current_tangents()?.filter(|(shape, _)| !shape.by.is_empty()).map(|(shape, bundle)| {
-            let (rows, columns) = (bundle.dimension(), bundle.reported());
+            let rows = bundle.dimension();
+            let columns = bundle.reported();
             let matrix = DMatrix::from_column_slice(rows, columns, &bundle.vectors[..rows * columns]);
             Variation { by: shape.by.clone(), matrix }
         }))

@@ -314,7 +314,7 @@ impl Request<'_> {
             return Error::setting("chaos", "the starting tangents are not independent; give others");
         }
         bundle.growth.restart();
-        Tracker::new(stepper, linearisation, start, (shape, bundle))
+        Tracker::new(stepper, linearisation, start, shape, bundle)
     }
 
     fn first_frame(&self, stepper: &mut Stepper, start: &Position, count: usize) -> Result<Vec<f64>, Error> {

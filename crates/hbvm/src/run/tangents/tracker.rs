@@ -39,7 +39,8 @@ impl Tracker {
         stepper: &Stepper,
         linearisation: Linearisation,
         start: &StepState,
-        (shape, bundle): (Shape, Bundle),
+        shape: Shape,
+        bundle: Bundle,
     ) -> Result<Self, Error> {
         let system = stepper.system();
         let middle = || (PathSampler::new(Lanes::splat(0.5)), vec![Lanes::ZERO; system.form.dimension()]);
@@ -66,7 +67,8 @@ impl Flight {
     }
 
     fn begin(&mut self, at_start: &Bundle, step: &mut Step) -> Result<(), Error> {
-        let (from, to) = (step.from, &step.to.state);
+        let from = step.from;
+        let to = &step.to.state;
         let fail = |cause: &str| Err(Error::Tangents { t: from.time.high, cause: cause.to_owned() });
         let s = step.stepper.settings().s;
         let system = step.stepper.system_mut();
@@ -153,10 +155,10 @@ impl<'h> Integrator<'h> {
         let system = step.stepper.system_mut();
         let linearisation = tracker.flight.cover.pieces.stepper.linearisation();
         let place = Place::new(system, before, solved);
-        let delays = jumps::enter_action(system, linearisation, (rule, &place), &mut bundle)?;
+        let delays = jumps::enter_action(system, linearisation, rule, &place, &mut bundle)?;
         system.changed = present;
         let place = Place::new(system, (before.0, &after), solved);
-        jumps::leave_action(system, (rule, &place), &delays, &mut bundle)?;
+        jumps::leave_action(system, rule, &place, &delays, &mut bundle)?;
         tracker.flight.acted = Some(bundle);
         Ok(())
     }
@@ -172,7 +174,8 @@ impl<'h> Integrator<'h> {
 
     /// What is asked for, and the tangents at the current state; `None` if the run has none, or has lost them.
     pub(crate) fn current_tangents(&mut self) -> Result<Option<(&Shape, &Bundle)>, Error> {
-        let (view, offset) = (self.view, self.offset);
+        let view = self.view;
+        let offset = self.offset;
         let Some((tracker, mut step)) = self.tracker_and_step() else { return Ok(None) };
         let Tracker { shape, at_step, flight } = tracker;
         Ok(match view {

@@ -24,7 +24,8 @@ const MOST_ROUND_OFF: f64 = 1e-3;
 /// goes any way, for a switch that moves by itself. If the path `crosses` a singular point, the first spans all of it.
 #[cold]
 pub(crate) fn jump_at_start(system: &mut System, path: &Path, crosses: bool) -> Option<f64> {
-    let (form, start) = (system.form, path.start);
+    let form = system.form;
+    let start = path.start;
     let moment = INNER * larger(path.h.abs(), start.last.h.abs()) + OUTER * f64::EPSILON * start.time.high.abs();
     let moment = moment + if crosses { 2.0 * path.h.abs() } else { 0.0 };
     let sizes = sizes_at_switches(system, start);

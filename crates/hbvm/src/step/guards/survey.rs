@@ -166,7 +166,8 @@ impl Survey {
         stages: &[Lanes],
     ) -> Option<f64> {
         let rows = self.states.len();
-        let (starts, ends) = (&from.y[..self.inputs], &to.y[..self.inputs]);
+        let starts = &from.y[..self.inputs];
+        let ends = &to.y[..self.inputs];
         for (row, state) in self.states[..self.inputs].iter_mut().enumerate() {
             let at = |point: usize| {
                 let [block, lane] = outlook.places[point];

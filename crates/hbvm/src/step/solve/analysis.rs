@@ -86,7 +86,8 @@ fn take_logarithms<S: Simd>(cpu: Cpu<S>, envelope: &[Lanes], logarithms: &mut [[
 /// Raises the envelope to that of the forces, which have been replaced since the analysis.
 #[inline(always)]
 pub(super) fn widen_envelope<S: Simd>(cpu: Cpu<S>, attempt: &Attempt, space: &mut Workspace, to: &StepState) {
-    let (form, h) = (space.system.form, attempt.h.abs());
+    let form = space.system.form;
+    let h = attempt.h.abs();
     let input = Input::new(&space.arrays.forces, attempt.tables.blocks, form.rows());
     for row in 0..form.rows() {
         let weight = row_weight(form.inverse_masses(), &to.scales, row, to.field_coefficients[row].0[1], h);

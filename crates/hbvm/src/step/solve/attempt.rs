@@ -51,7 +51,8 @@ impl Attempt<'_> {
     pub(super) fn place_stages<S: Simd>(
         &self,
         cpu: Cpu<S>,
-        (tables, block): (&Tables, usize),
+        tables: &Tables,
+        block: usize,
         gamma: Input,
         stages: &mut [Lanes],
     ) {

@@ -41,7 +41,8 @@ impl Blended {
         &mut self,
         theta: &mut IterationMatrix,
         system: &System,
-        (h, x): (f64, &DMatrix<f64>),
+        h: f64,
+        x: &DMatrix<f64>,
         residual: &mut DMatrix<f64>,
     ) {
         let [u, correction, defect] = &mut self.spare;

@@ -43,7 +43,8 @@ impl Corrector {
     pub(crate) fn factor(
         &mut self,
         system: &System,
-        (solver, h): (Solver, f64),
+        solver: Solver,
+        h: f64,
         point: &Arc<JacobianPoint>,
         interrupt: Interrupt,
     ) -> Result<bool, Failure> {
@@ -58,11 +59,11 @@ impl Corrector {
     }
 
     /// Replaces the residual with the correction that is to be subtracted from γ.
-    pub(crate) fn correct(&mut self, system: &System, (solver, h): (Solver, f64), residual: &mut DMatrix<f64>) {
+    pub(crate) fn correct(&mut self, system: &System, solver: Solver, h: f64, residual: &mut DMatrix<f64>) {
         let Some(factors) = &mut self.factors else { return };
         match solver {
             Solver::Newton => newton::correct(factors, system, residual),
-            Solver::BlendedLinear => self.blended.correct_linearly(factors, system, (h, &self.x), residual),
+            Solver::BlendedLinear => self.blended.correct_linearly(factors, system, h, &self.x, residual),
             _ => self.blended.correct(factors, system, residual),
         }
     }

@@ -33,7 +33,8 @@ fn truncation(method: &Method, gauss: &Tables) -> Matrix {
     let s = method.s();
     let values_of =
         |method: &Method| -> Vec<_> { method.quadrature.nodes.iter().map(|&node| legendre::values(node, s)).collect() };
-    let (own, at_gauss) = (values_of(method), values_of(&gauss.method));
+    let own = values_of(method);
+    let at_gauss = values_of(&gauss.method);
     // A spare lane repeats a node, so that its A is not singular.
     Matrix::new(gauss.blocks * LANES, own.len(), |at, node| {
         (0..s).map(|j| at_gauss[at % s][j] * own[node][j] * method.quadrature.weights[node]).sum()
@@ -95,7 +96,8 @@ impl Filter {
     #[inline(always)]
     pub(super) fn evaluate<S: Simd>(&mut self, cpu: Cpu<S>, attempt: &Attempt, gamma: Input, space: &mut Workspace) {
         let Attempt { from, h, tables, .. } = *attempt;
-        let (rows, gradient_rows) = (self.stages.len(), self.filtered.len());
+        let rows = self.stages.len();
+        let gradient_rows = self.filtered.len();
         for (block, gradients) in self.gradients.chunks_exact_mut(gradient_rows).take(tables.blocks).enumerate() {
             space.system.gradients(&space.times[block], &space.arrays.stages[block * rows..][..rows], gradients);
         }
@@ -106,11 +108,11 @@ impl Filter {
                 self.matrices[0].2.unbiased(cpu, block, gradients, row).store(filtered);
             }
             if space.system.is_poisson() {
-                attempt.place_stages(cpu, (&self.gauss, block), gamma, &mut self.stages);
+                attempt.place_stages(cpu, &self.gauss, block, gamma, &mut self.stages);
             }
             let times =
                 Lanes(self.gauss.nodes[block].high.0.map(|node| from.time.high + node.mul_add(h, from.time.low)));
-            space.system.combine((&times, &self.stages), &self.filtered, &self.pull, field);
+            space.system.combine(&times, &self.stages, &self.filtered, &self.pull, field);
             space.system.add_shift(field);
         }
     }
@@ -122,7 +124,7 @@ impl Filter {
         self.stages.iter_mut().zip(&attempt.from.y).for_each(|(lanes, &entry)| *lanes = Lanes::splat(entry));
         let blocks = self.gradients.chunks_exact(rows).zip(space.arrays.forces.chunks_exact_mut(rows));
         for (gradients, forces) in blocks.take(attempt.tables.blocks) {
-            space.system.combine((&Lanes::splat(attempt.from.time.high), &self.stages), gradients, &[], forces);
+            space.system.combine(&Lanes::splat(attempt.from.time.high), &self.stages, gradients, &[], forces);
         }
     }
 }

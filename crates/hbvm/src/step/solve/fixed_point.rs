@@ -307,7 +307,7 @@ impl Course<'_, '_> {
     fn interpolate(&mut self) -> Prospect {
         let prospect = self.set_rows(0, false);
         let Attempt { from, h, tables, guess, rejected, .. } = *self.attempt;
-        let rejected = rejected.map(|length| Path::within_rejected(from, (self.to, length), h, tables.method.s()));
+        let rejected = rejected.map(|length| Path::within_rejected(from, self.to, length, h, tables.method.s()));
         let rows = &mut self.space.arrays.rows();
         let length = tables.blocks * rows.gains.len();
         match rejected.or(guess) {

@@ -46,7 +46,8 @@ pub(super) struct Implicit {
 
 impl Implicit {
     pub(super) fn new(attempt: &Attempt, system: &System) -> Result<Self, Failure> {
-        let (method, dimension) = (&attempt.tables.method, system.form.dimension());
+        let method = &attempt.tables.method;
+        let dimension = system.form.dimension();
         let s = method.s();
         Ok(Self {
             filter: attempt.is_filtered.then(|| Filter::new(system, s)).transpose()?,
@@ -68,7 +69,7 @@ impl Implicit {
         to: &mut StepState,
     ) -> Result<u32, Failure> {
         if let Some(point) = point {
-            let is_new = self.corrector.factor(&space.system, (attempt.solver, attempt.h), point, space.interrupt)?;
+            let is_new = self.corrector.factor(&space.system, attempt.solver, attempt.h, point, space.interrupt)?;
             space.work.factorizations += u64::from(is_new);
         }
         self.begin(attempt, space, to)?;
@@ -108,12 +109,11 @@ impl Implicit {
         let Some(filter) = &mut self.filter else { return Ok(()) };
         filter.begin(attempt, &mut space.system)?;
         let s = self.xi.len();
-        let rejected = attempt.rejected.map(|length| Path::within_rejected(attempt.from, (to, length), attempt.h, s));
+        let rejected = attempt.rejected.map(|length| Path::within_rejected(attempt.from, to, length, attempt.h, s));
         if let Some(path) = rejected.or(attempt.guess).filter(|_| attempt.solver == Solver::FixedPoint) {
             filter.guess(&path, &mut space.system);
             let field = Input::new(&filter.field, filter.gauss.blocks, space.system.form.rows());
-            let unknowns = (&self.gamma, &mut self.residual);
-            dispatch!(cpu => subtract_projection(cpu, (&filter.gauss, field), space.system.form, unknowns));
+            dispatch!(cpu => subtract_projection(cpu, &filter.gauss, field, space.system.form, &self.gamma, &mut self.residual));
             self.gamma -= &self.residual;
         }
         Ok(())
@@ -139,7 +139,7 @@ impl Implicit {
             }
             dispatch!(_cpu => self.magnifier.shift(&self.gamma, &mut self.residual));
             if attempt.solver != Solver::FixedPoint {
-                self.corrector.correct(&space.system, (attempt.solver, attempt.h), &mut self.residual);
+                self.corrector.correct(&space.system, attempt.solver, attempt.h, &mut self.residual);
             }
             self.gamma -= &self.residual;
             let corrections =
@@ -189,9 +189,9 @@ impl Implicit {
         across_lanes(&self.gamma, 0, rows, coefficients);
         let gamma = Input::new(coefficients, s.div_ceil(LANES), rows);
         for (block, stages) in space.arrays.stages.chunks_exact_mut(rows).take(tables.blocks).enumerate() {
-            attempt.place_stages(cpu, (tables, block), gamma, stages);
+            attempt.place_stages(cpu, tables, block, gamma, stages);
         }
-        let values = match &mut self.filter {
+        let (tables, values) = match &mut self.filter {
             Some(filter) => {
                 filter.evaluate(cpu, attempt, gamma, space);
                 (&*filter.gauss, Input::new(&filter.field, filter.gauss.blocks, rows))
@@ -201,7 +201,7 @@ impl Implicit {
                 (tables, Input::new(&space.arrays.forces, tables.blocks, rows))
             }
         };
-        subtract_projection(cpu, values, form, (&self.gamma, &mut self.residual));
+        subtract_projection(cpu, tables, values, form, &self.gamma, &mut self.residual);
         self.find_residual_of_velocities(attempt, form);
     }
 
@@ -260,9 +260,11 @@ impl Implicit {
 #[inline(always)]
 fn subtract_projection<S: Simd>(
     cpu: Cpu<S>,
-    (tables, field): (&Tables, Input),
+    tables: &Tables,
+    field: Input,
     form: Form,
-    (gamma, residual): (&DMatrix<f64>, &mut DMatrix<f64>),
+    gamma: &DMatrix<f64>,
+    residual: &mut DMatrix<f64>,
 ) {
     let s = tables.method.s();
     let mut projected = Lanes::ZERO;

@@ -99,7 +99,8 @@ impl Magnifier {
 
     /// The true γ₀ of one variable, as a sum of a large and a small number.
     pub(super) fn mean(&self, gamma: &DMatrix<f64>, variable: usize) -> DoubleDouble {
-        let (base, entry) = (self.base[(variable, 0)], gamma[(variable, 0)]);
+        let base = self.base[(variable, 0)];
+        let entry = gamma[(variable, 0)];
         if self.is_on { DoubleDouble { high: base, low: (entry - base) / MAGNIFICATION } } else { entry.into() }
     }
 

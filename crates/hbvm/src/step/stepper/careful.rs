@@ -137,7 +137,8 @@ impl Stepper<'_> {
     /// Judges and guards a solved attempt. The arguments come first: the errors of a step across a kink
     /// or a wall would mislead the controller.
     fn review(&mut self, trial: &mut Trial, to: &mut StepState, iterations: u32) -> Result<Finding, Rejection> {
-        let (from, s) = (trial.from, self.settings.s);
+        let from = trial.from;
+        let s = self.settings.s;
         let has_stages = self.is_smooth && to.last.solver == Solver::FixedPoint && trial.plan.rest.is_none();
         let finding = match has_stages.then(|| self.glance(from, to)).flatten() {
             Some(roughness) => Finding::clear(roughness),

@@ -12,7 +12,8 @@ impl Stepper<'_> {
     /// which is the start of that step if `starts_with_it`.
     pub(crate) fn side_step(
         &mut self,
-        (from, starts_with_it): (&StepState, bool),
+        from: &StepState,
+        starts_with_it: bool,
         longer: &Position,
         h: f64,
         to: &mut StepState,

@@ -15,7 +15,8 @@ const MOST_GROWTH: f64 = 1e6;
 /// log₂ of the factor by which a tangent at one end of the step is smaller than its stages. Its error is that much
 /// larger than the coefficients say, since they are measured against the stages.
 pub(super) fn growth(problem: &Problem, end: &[f64], stages: &Stages) -> f64 {
-    let (form, h) = (problem.system.form, problem.span.h());
+    let form = problem.system.form;
+    let h = problem.span.h();
     let share = |state: &[f64]| {
         let of_row = |row: usize| state[row].abs() + drift(form, h, state, row).abs();
         let of_run =

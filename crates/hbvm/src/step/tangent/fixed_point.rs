@@ -91,7 +91,8 @@ impl Iteration<'_> {
 #[inline(always)]
 fn set_base<S: Simd>(cpu: Cpu<S>, problem: &Problem, stages: &mut Stages) {
     let Problem { system, span, tables, start, .. } = *problem;
-    let (h, rows) = (span.h(), stages.rows);
+    let h = span.h();
+    let rows = stages.rows;
     let gamma = Input::new(span.coefficients, tables.method.s().div_ceil(LANES), rows);
     for (block, nodes) in tables.nodes.iter().enumerate() {
         let nodes = cpu.load(&nodes.high);
@@ -112,7 +113,8 @@ fn set_base<S: Simd>(cpu: Cpu<S>, problem: &Problem, stages: &mut Stages) {
 /// `heads` has the first block of Γ for each row.
 pub(super) fn advance(problem: &Problem, stages: &Stages, heads: &[Lanes], end: &mut [f64]) {
     let Problem { system, span, tables, start, .. } = *problem;
-    let (h, form) = (span.h(), system.form);
+    let h = span.h();
+    let form = system.form;
     let xi = if tables.method.s() > 1 { *FIRST_XI } else { 0.0 };
     let mean = |momentum: f64, head: &Lanes| momentum + h * (0.5 * head.0[0] - xi * head.0[1]);
     let first = form.first_driven();

@@ -32,18 +32,19 @@ impl Implicit {
     pub(super) fn solve(
         &mut self,
         problem: &Problem,
-        (solver, point): (Solver, &Arc<JacobianPoint>),
+        solver: Solver,
+        point: &Arc<JacobianPoint>,
         stages: &mut Stages,
         end: &mut [f64],
     ) -> Result<u32, Failure> {
         let h = problem.span.h();
-        self.corrector.factor(problem.system, (solver, h), point, problem.interrupt)?;
+        self.corrector.factor(problem.system, solver, h, point, problem.interrupt)?;
         self.gamma.fill(0.0);
         dispatch!(cpu => self.place_stages(cpu, problem, stages));
         let outcome = stages.converge(problem, |stages, _| {
             stages.evaluate();
             dispatch!(cpu => self.find_residual(cpu, problem, stages));
-            self.corrector.correct(problem.system, (solver, h), &mut self.residual);
+            self.corrector.correct(problem.system, solver, h, &mut self.residual);
             self.gamma -= &self.residual;
             dispatch!(cpu => self.place_stages(cpu, problem, stages));
         });
@@ -79,7 +80,8 @@ impl Implicit {
     fn find_residual<S: Simd>(&mut self, cpu: Cpu<S>, problem: &Problem, stages: &Stages) {
         let Problem { system, span, tables, start, .. } = *problem;
         let Self { gamma, residual, corrector, .. } = self;
-        let (s, rows) = (tables.method.s(), stages.rows);
+        let s = tables.method.s();
+        let rows = stages.rows;
         let first = system.form.first_driven();
         let forces = Input::new(&stages.arrays.forces, tables.blocks, 2 * rows);
         let mut projected = Lanes::ZERO;

@@ -126,7 +126,8 @@ impl Stages {
 
     /// Finds the orbit's stages on the nodes of `tables`.
     pub(super) fn follow(&mut self, system: &System, span: Span, tables: &Tables) {
-        let (form, rows) = (system.form, self.rows);
+        let form = system.form;
+        let rows = self.rows;
         let h = span.h();
         let from = span.from;
         if self.arrays.stages.len() < 2 * rows * tables.blocks {

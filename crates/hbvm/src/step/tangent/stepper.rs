@@ -99,21 +99,23 @@ impl TangentStepper {
         &mut self,
         stepper: &Stepper,
         span: Span,
-        (start, params): (&[f64], &[ParamChange]),
+        start: &[f64],
+        params: &[ParamChange],
         end: &mut [f64],
     ) -> Result<Quality, Failure> {
         let Self { stages, solvers, estimate, tables, polynomial, heads } = self;
-        let (system, settings) = (stepper.system(), stepper.settings());
+        let system = stepper.system();
+        let settings = stepper.settings();
         let problem = &Problem { system, interrupt: stepper.interrupt_flag(), span, tables, start, params };
         stages.set_forcing(problem);
         let mut solver = span.to.last.solver;
-        let mut solved = solvers.solve(problem, (solver, span.jacobian), stages, end);
+        let mut solved = solvers.solve(problem, solver, span.jacobian, stages, end);
         // A fixed step cannot be shortened for a mode that only the tangent has.
         for stronger in [Solver::Blended, Solver::Newton] {
             let has_failed = matches!(solved, Err(Failure::NoConvergence | Failure::NotFinite));
             if has_failed && !settings.is_adaptive() && settings.is_worth_trying(stronger) {
                 solver = stronger;
-                solved = solvers.solve(problem, (solver, None), stages, end);
+                solved = solvers.solve(problem, solver, None, stages, end);
             }
         }
         let iterations = solved?;
@@ -163,7 +165,8 @@ impl Solvers {
     fn solve(
         &mut self,
         problem: &Problem,
-        (solver, kept): (Solver, Option<&Arc<JacobianPoint>>),
+        solver: Solver,
+        kept: Option<&Arc<JacobianPoint>>,
         stages: &mut Stages,
         end: &mut [f64],
     ) -> Result<u32, Failure> {
@@ -174,6 +177,6 @@ impl Solvers {
         let fresh = || Arc::new(JacobianPoint { t: from.time.high, y: from.y.clone(), h: problem.span.h() });
         let point = kept.unwrap_or_else(|| self.fresh_point.get_or_insert_with(fresh));
         let new = || Box::new(Implicit::new(&problem.tables.method, end.len(), stages.rows));
-        self.implicit.get_or_insert_with(new).solve(problem, (solver, point), stages, end)
+        self.implicit.get_or_insert_with(new).solve(problem, solver, point, stages, end)
     }
 }

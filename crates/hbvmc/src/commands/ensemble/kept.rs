@@ -68,7 +68,8 @@ impl Kept {
         stamp: &Stamp,
     ) -> Result<Option<Self>> {
         let Some(ends) = paths.ends.filter(|path| path.exists()) else { return Ok(None) };
-        let (mut kept, mut samples) = (Self::default(), Vec::new());
+        let mut kept = Self::default();
+        let mut samples = Vec::new();
         let scanned = scan(ends, |member, _, row| {
             kept.members.push(member);
             kept.failures.add(member, status_of(row));

@@ -41,7 +41,8 @@ pub(super) fn execute(arguments: &arguments::Ensemble) -> Result<()> {
 
     let count = ensemble.starts.count();
     let kept = kept.unwrap_or_default();
-    let (progress, mut done) = (Progress::new(), 0);
+    let progress = Progress::new();
+    let mut done = 0;
     let members = (0..count).filter(|&member| !kept.has(member));
     let ran = ensemble.run(members, (arguments.threads.map(usize::from), interrupt::flag()), |outcomes| {
         done += outcomes.len();

@@ -39,7 +39,9 @@ pub(super) fn headers(ensemble: &Ensemble, paths: Paths) -> Result<[Vec<String>;
 
 /// A member's rows in the table of this number.
 pub(super) fn cells_of(outcome: &Outcome, table: usize) -> Cells {
-    let (mut cells, member, tables) = (Cells::default(), outcome.member.to_string(), &outcome.tables);
+    let mut cells = Cells::default();
+    let member = outcome.member.to_string();
+    let tables = &outcome.tables;
     match table {
         0 => cells.text(&member).text(&outcome.status()).numbers(&outcome.numbers).end_row(),
         1 => tables.event_rows().for_each(|(name, row)| cells.text(&member).text(name).numbers(row).end_row()),
@@ -140,7 +142,8 @@ impl<'a> Report<'a> {
     }
 
     fn write(&mut self, patience_of_files: Duration, of_streams: Duration) -> Result<()> {
-        let (ready, late) = (self.files.queue.in_order(), self.files.queue.out_of_patience(patience_of_files));
+        let ready = self.files.queue.in_order();
+        let late = self.files.queue.out_of_patience(patience_of_files);
         self.is_sorted &= late.is_empty();
         self.files.write(&[ready, late].concat())?;
         let ready = [self.streams.queue.in_order(), self.streams.queue.out_of_patience(of_streams)].concat();

@@ -9,7 +9,8 @@ use std::path::Path;
 /// which is empty unless it is whole.
 pub(super) fn scan(path: &Path, mut visit: impl FnMut(usize, Range<u64>, &[u8])) -> io::Result<Vec<u8>> {
     let mut file = BufReader::new(File::open(path)?);
-    let (mut header, mut line) = (Vec::new(), Vec::new());
+    let mut header = Vec::new();
+    let mut line = Vec::new();
     let mut place = file.read_until(b'\n', &mut header)? as u64;
     while file.read_until(b'\n', &mut line)? > 0 && line.ends_with(b"\n") {
         let first_cell = line.split(|&byte| byte == b',').next().and_then(|cell| str::from_utf8(cell).ok());

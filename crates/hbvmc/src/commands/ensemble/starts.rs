@@ -37,7 +37,9 @@ fn axis(text: &str) -> Result<Axis> {
 
 fn read_table(path: &Path, model: &Model) -> Result<Starts> {
     let mut table = Table::open(path, &|name| Target::named(model, name).is_some())?;
-    let (mut columns, mut targets, mut seen) = (Vec::new(), Vec::new(), HashSet::new());
+    let mut columns = Vec::new();
+    let mut targets = Vec::new();
+    let mut seen = HashSet::new();
     for (column, name) in table.header().iter().enumerate().filter(|(_, name)| !name.is_empty()) {
         let target = Target::named(model, name).ok_or_else(|| {
             table.mistake(

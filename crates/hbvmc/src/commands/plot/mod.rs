@@ -58,7 +58,8 @@ fn curves(arguments: &Plot, data: &mut Data, (x, mut ys): (usize, Vec<usize>)) -
     let style = if arguments.points || data.has_loose_rows(x, by.is_some()) { Style::Points } else { Style::Line };
     let mut groups = Groups::new(by.or(data.usual_group()), ys.len(), style);
     let mut has_numbers = vec![false; ys.len()];
-    let (mut has_negatives, mut zeros) = (false, 0_u64);
+    let mut has_negatives = false;
+    let mut zeros = 0_u64;
     loop {
         let at = data.number(x)?;
         for ((series, &column), has_numbers) in groups.of_row(data).iter_mut().zip(&ys).zip(&mut has_numbers) {

@@ -78,7 +78,8 @@ impl Files<'_> {
     }
 
     fn advance(driver: &mut Driver<Self>) -> Result<()> {
-        let (progress, mut saving) = (Progress::new(), Saving::default());
+        let progress = Progress::new();
+        let mut saving = Saving::default();
         while driver.advance()? {
             progress.show(driver.fraction_done(), || format!("t = {}", short(driver.integrator.time())));
             saving.if_due(|| {

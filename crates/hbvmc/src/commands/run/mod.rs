@@ -22,7 +22,8 @@ use std::time::Instant;
 use trace::Trace;
 
 pub(super) fn execute(arguments: &Run) -> Result<()> {
-    let (started, outputs) = (Instant::now(), &arguments.outputs);
+    let started = Instant::now();
+    let outputs = &arguments.outputs;
     let mut settings = input::settings(&arguments.method, &arguments.interval, &arguments.tangents)?;
     let saved = outputs.resume.as_deref().map(Saved::read).transpose()?;
     let mut note = saved.as_ref().map(|saved| saved.note.clone()).unwrap_or_default();

@@ -41,7 +41,8 @@ pub(super) struct Note {
 impl Note {
     /// Takes over the flags. A resumed run keeps what they leave out, and cannot change its rows.
     pub(super) fn adopt(&mut self, arguments: &Run, every: Option<f64>, is_resumed: bool) -> Result<()> {
-        let (outputs, bindings) = (&arguments.outputs, &arguments.model.set);
+        let outputs = &arguments.outputs;
+        let bindings = &arguments.model.set;
         if !bindings.is_empty() || !is_resumed {
             let plain = |bindings: &[String]| {
                 bindings.iter().map(|binding| binding.replace(' ', "")).collect::<std::collections::BTreeSet<_>>()
@@ -109,7 +110,8 @@ impl Note {
 
     /// The text to store in `checkpoint`. Paths start at its folder, so that all can be moved together.
     pub(super) fn to_text(&self, checkpoint: &Path) -> String {
-        let (mut note, folder) = (self.clone(), folder_of(checkpoint));
+        let mut note = self.clone();
+        let folder = folder_of(checkpoint);
         note.files
             .iter_mut()
             .for_each(|file| drop(file.take_if(|file| !file.path.is_file() || is_standard(&file.path))));
