@@ -1,5 +1,8 @@
-//! The factored matrix I − A⊗J₀ of an implicit solver: A is hρ for the blended iteration and hXₛ for
-//! Newton. In second-order form J₀ = [0 M; D 0], and only I − A²⊗MD is factored.
+//! The factored matrix I − A⊗J₀ of an implicit solver, where J₀ is the Jacobian of the field. A is hXₛ for the
+//! simplified Newton iteration (5.10) of the notes, and the scalar hρ for the blended iteration (5.13).
+//!
+//! In second-order form J₀ = [0 M; D 0], with the inverse masses M and D = ∂F/∂q. The momenta are then eliminated, and
+//! only the Schur complement I − A²⊗MD, of half the size, is factored.
 
 use super::lu::{Costs, Lu, merge};
 use crate::error::Failure;
@@ -19,12 +22,14 @@ pub(crate) struct JacobianPoint {
 pub(crate) struct IterationMatrix {
     point: Arc<JacobianPoint>,
     a: DMatrix<f64>,
-    /// The Jacobian of the system's field.
+    /// J₀; in second-order form only D.
     jacobian: Vec<Entry>,
-    /// The factor of each row, which makes the choice of pivots free of the units. Empty if all rows have one unit.
+    /// The scaling of the rows, which makes the choice of pivots independent of the units. Empty if all rows have one
+    /// unit.
     weights: Vec<f64>,
     lu: Lu,
     pub(crate) costs: Costs,
+    /// Scratch memory for the right-hand side of the Schur complement.
     reduced: Vec<f64>,
 }
 
@@ -33,6 +38,8 @@ impl IterationMatrix {
         Arc::ptr_eq(&self.point, point) && self.a == *a
     }
 
+    /// Factors I − `a`⊗J₀. The `previous` matrix lends its symbolic factorization, and its J₀ if the `point` is the
+    /// same.
     pub(crate) fn new(
         system: &System,
         point: &Arc<JacobianPoint>,
@@ -54,7 +61,7 @@ impl IterationMatrix {
         let rows = system.form.rows();
         let blocks = a.nrows();
         let factors = if system.form.is_second_order() { a * a } else { a.clone() };
-        // The entries, and their fill in the factors.
+        // The factor 4 allows for the fill of L and U.
         let bytes = (factors.iter().filter(|&&factor| factor != 0.0).count() * 4 * size_of::<Entry>()) as u64
             * jacobian.len() as u64;
         crate::memory::ensure_memory(bytes).map_err(|error| Failure::Unavailable(error.to_string()))?;
@@ -77,26 +84,28 @@ impl IterationMatrix {
         Ok(Self { point: point.clone(), a: a.clone(), jacobian, weights, lu, costs, reduced: Vec::new() })
     }
 
-    /// The columns that A combines into column `i`, with their factors. A 1×1 A serves every column.
+    /// The pairs (j, Aᵢⱼ) with a non-zero Aᵢⱼ, for column `i` of the unknowns. A 1×1 matrix A acts on each column
+    /// alone.
     fn couplings(&self, i: usize) -> impl Iterator<Item = (usize, f64)> {
         let size = self.a.nrows();
         let a = &self.a;
         (0..size).map(move |j| (i - i % size + j, a[(i % size, j)])).filter(|coupling| coupling.1 != 0.0)
     }
 
-    /// Solves in place; `x` has a column for each Legendre coefficient.
+    /// Replaces `x` with (I − A⊗J₀)⁻¹x. It has a column for each Legendre coefficient.
     pub(crate) fn solve(&mut self, system: &System, x: &mut DMatrix<f64>) {
         let rows = system.form.rows();
-        let size = system.form.rows() * self.a.nrows();
-        let Form::SecondOrder { inverse_masses: masses } = system.form else {
+        let size = rows * self.a.nrows();
+        let Form::SecondOrder { inverse_masses } = system.form else {
             return self.solve_factored(size, x.as_mut_slice());
         };
+        // With the right-hand side (u, v): solve (I − A²⊗MD)q = u + (A⊗M)v, and then p = v + (A⊗D)q.
         let mut positions = std::mem::take(&mut self.reduced);
         positions.clear();
         for i in 0..x.ncols() {
             positions.extend(&x.column(i).as_slice()[..rows]);
             for (j, factor) in self.couplings(i) {
-                let momenta = masses.iter().zip(&x.as_slice()[(2 * j + 1) * rows..]);
+                let momenta = inverse_masses.iter().zip(&x.as_slice()[(2 * j + 1) * rows..]);
                 positions[i * rows..].iter_mut().zip(momenta).for_each(|(sum, (m, p))| *sum += factor * m * p);
             }
         }
@@ -128,7 +137,7 @@ impl IterationMatrix {
     }
 }
 
-/// The reciprocals of sizes in which the Jacobian of a step of length `h` is balanced. They are powers of 2.
+/// The reciprocals of the scales that balance h·J₀ between the units. They are powers of 2, so they add no round-off.
 fn weights_of_rows(system: &System, jacobian: &[Entry], h: f64) -> Vec<f64> {
     let form = system.form;
     if system.units.members().iter().filter(|runs| runs[0].start < form.rows()).count() == 1 {

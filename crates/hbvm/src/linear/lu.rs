@@ -8,12 +8,13 @@ use crate::model::Entry;
 use nalgebra::{DMatrix, DMatrixViewMut, Dyn, LU};
 
 /// Up to this size a dense factorization is the faster one.
-const SMALL: usize = 64;
+const ALWAYS_DENSE_UP_TO: usize = 64;
+/// No larger matrix is factored as a dense one, however full it is.
 const LARGEST_DENSE: usize = 2000;
-/// From this size on, a factorization may take long enough to be interrupted.
-const SLOW: usize = 500;
+/// From this size on, a factorization may take so long that it must be possible to interrupt the wait.
+const INTERRUPTIBLE_FROM: usize = 500;
 
-/// About the instructions that factoring a matrix takes, and that solving for one vector does.
+/// Estimates in instructions: of factoring a matrix, and of solving for one right-hand side.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Costs {
     pub(crate) factoring: f64,
@@ -26,18 +27,18 @@ pub(super) enum Lu {
     Sparse(Box<SparseLu>),
 }
 
-/// Sorts entries by columns, and adds up those in one place, in the order given.
+/// Sorts the entries by columns, and sums duplicates in the order given.
 pub(super) fn merge(entries: &mut Vec<Entry>) {
     entries.sort_by_key(|&(row, column, _)| (column, row));
-    entries.dedup_by(|next, kept| {
-        let is_same_place = (next.0, next.1) == (kept.0, kept.1);
-        kept.2 += if is_same_place { next.2 } else { 0.0 };
+    entries.dedup_by(|next, merged| {
+        let is_same_place = (next.0, next.1) == (merged.0, merged.1);
+        merged.2 += if is_same_place { next.2 } else { 0.0 };
         is_same_place
     });
 }
 
 impl Lu {
-    /// Factors a matrix from its merged entries. The `previous` factors lend their analysis of the pattern.
+    /// Factors a matrix from its merged entries. The `previous` factors lend their symbolic analysis.
     pub(super) fn new(
         size: usize,
         entries: Vec<Entry>,
@@ -45,7 +46,7 @@ impl Lu {
         interrupt: Interrupt,
     ) -> Result<Self, Failure> {
         let factor = move || Self::factor(size, &entries, previous);
-        if size < SLOW { factor() } else { interrupt.wait_for(factor)? }
+        if size < INTERRUPTIBLE_FROM { factor() } else { interrupt.wait_for(factor)? }
     }
 
     #[cfg_attr(not(feature = "sparse"), expect(unused_variables))]
@@ -53,7 +54,7 @@ impl Lu {
         if entries.iter().any(|entry| !entry.2.is_finite()) {
             return Err(Failure::NotFinite);
         }
-        let prefers_dense = size <= SMALL || entries.len() > size * size / 4 || !cfg!(feature = "sparse");
+        let prefers_dense = size <= ALWAYS_DENSE_UP_TO || entries.len() > size * size / 4 || !cfg!(feature = "sparse");
         if prefers_dense && size <= LARGEST_DENSE {
             let mut matrix = DMatrix::zeros(size, size);
             entries.iter().for_each(|&(row, column, value)| matrix[(row, column)] = value);
@@ -70,9 +71,11 @@ impl Lu {
         )))
     }
 
-    /// For a matrix of this `size`, with this number of `entries`. That of sparse factors does not know their fill.
+    /// The costs for a matrix of this `size` with this number of non-zero `entries`. The sparse estimate ignores the
+    /// fill.
     pub(super) fn costs(&self, size: usize, entries: usize) -> Costs {
-        let [size, entries] = [size, entries].map(|count| count as f64);
+        let size = size as f64;
+        let entries = entries as f64;
         match self {
             Self::Dense(_) => {
                 Costs { factoring: size * size * (size + 20.0) + 300.0 * entries, solving: size * (3.0 * size + 60.0) }
@@ -82,7 +85,7 @@ impl Lu {
         }
     }
 
-    /// Solves in place for right-hand sides of the matrix's `size` that lie one after the other.
+    /// Solves in place. `columns` holds right-hand sides of the matrix's `size`, one after the other.
     pub(super) fn solve(&self, size: usize, columns: &mut [f64]) {
         let count = columns.len() / size;
         match self {

@@ -1,4 +1,4 @@
-//! faer's sparse LU, with an analysis that serves every matrix of one pattern.
+//! faer's sparse LU. The symbolic analysis is reused for every matrix with the same pattern.
 
 use crate::model::Entry;
 use faer::dyn_stack::{MemBuffer, MemStack};
@@ -7,7 +7,8 @@ use faer::sparse::linalg::lu::{LuRef, LuSymbolicParams, NumericLu, SymbolicLu, f
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Conj, MatMut, Par};
 
-/// A hub's row is scaled by this, so that it is a pivot only where no other row will do.
+/// A hub's row is scaled by this, so that partial pivoting takes it only where no other row will do. As an early pivot
+/// it would fill the factors.
 const HUB_SCALE: f64 = 1.0 / (1 << 30) as f64;
 
 #[derive(PartialEq)]
@@ -29,7 +30,8 @@ impl Pattern {
 struct Analysis {
     pattern: Pattern,
     symbolic: SymbolicLu<usize>,
-    /// The rows, in order, of variables that are coupled to very many others, as a particle is to a bath.
+    /// The sorted indices of the *hubs*: dense rows, of variables that are coupled to very many others, as a particle
+    /// is to a bath.
     hubs: Vec<usize>,
 }
 
@@ -42,7 +44,7 @@ impl Analysis {
         let hubs: Vec<usize> = (0..size).filter(|&row| lengths[row] > longest_usual).collect();
         let mut params = LuSymbolicParams::default();
         if !hubs.is_empty() {
-            // Supernodes make room for every choice of pivots, and with a hub that is a full matrix.
+            // The supernodal method reserves room for every choice of pivots, and with a hub that is a full matrix.
             params.supernodal_flop_ratio_threshold = SupernodalThreshold::FORCE_SIMPLICIAL;
             let share = longest_usual as f64 / size as f64;
             (params.colamd_params.dense_row, params.colamd_params.dense_col) = (share, share);
@@ -82,7 +84,7 @@ impl SparseLu {
     pub(super) fn solve(&self, columns: &mut [f64]) {
         let Analysis { pattern, symbolic, hubs } = &self.analysis;
         let size = pattern.size();
-        let count = columns.len() / pattern.size();
+        let count = columns.len() / size;
         for column in columns.chunks_exact_mut(size) {
             hubs.iter().for_each(|&row| column[row] *= HUB_SCALE);
         }

@@ -1,4 +1,7 @@
-//! HBVM(k,s) as a mathematical object: nodes, tableau, spectrum and the matrices of its solvers.
+//! HBVM(k,s) as a mathematical object: its nodes, its tableau, its spectrum and the matrices of its solvers.
+//!
+//! Numbers such as (1.27) are equations of "the notes": Brugnano, Iavernaro and Trigiante, *The Hamiltonian BVMs
+//! (HBVMs) Homepage* (2010).
 
 pub(crate) mod legendre;
 mod nodes;

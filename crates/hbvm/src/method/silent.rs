@@ -1,4 +1,4 @@
-//! Fundamental and silent stages, and the system of chapter 5 in the fundamental ones.
+//! Fundamental and silent stages, and the system (5.8) of the notes in the fundamental ones.
 
 use super::Method;
 use nalgebra::{DMatrix, DVector};
@@ -7,31 +7,31 @@ use nalgebra::{DMatrix, DVector};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Fundamental {
-    /// Distinct nodes, as near as can be to j/(s + 1) for j = 1 … s.
+    /// Distinct nodes, as near as possible to j/(s + 1) for j = 1 … s. This choice gives a well-conditioned C.
     #[default]
     RuleOfThumb,
     /// The first s nodes.
     First,
 }
 
-/// The step as a system in the fundamental stages y₁:
-/// y₁ = y₀ + h(B₁f(y₁) + B₂f(y₂)), with the silent stages y₂ = û y₀ + A₁y₁.
+/// The step as a system in the fundamental stages y₁, (5.8) in the notes: y₁ = y₀ + h(B₁f(y₁) + B₂f(y₂)), with the
+/// silent stages y₂ = û y₀ + A₁y₁.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Stages {
-    /// The positions of the fundamental nodes, from 0.
+    /// The indices of the fundamental nodes, counted from 0.
     pub fundamental: Vec<usize>,
-    /// The positions of the others.
+    /// The indices of the silent nodes.
     pub silent: Vec<usize>,
-    /// û
+    /// û of (5.6): the weight of y₀ in each silent stage.
     pub u_hat: DVector<f64>,
-    /// A₁
+    /// A₁ of (5.6): the weights of the fundamental stages in each silent stage.
     pub a1: DMatrix<f64>,
-    /// B₁
+    /// B₁ of (5.7): the block of the Butcher matrix with fundamental rows and fundamental columns.
     pub b1: DMatrix<f64>,
-    /// B₂
+    /// B₂ of (5.7): the block of the Butcher matrix with fundamental rows and silent columns.
     pub b2: DMatrix<f64>,
-    /// C = B₁ + B₂A₁, the matrix of the simplified Newton iteration. It is similar to Xₛ.
+    /// C = B₁ + B₂A₁ of (5.9), the matrix of the simplified Newton iteration. It is similar to Xₛ.
     pub c: DMatrix<f64>,
     /// The condition number of C in the 2-norm.
     pub cond_c: f64,
@@ -52,7 +52,8 @@ impl Method {
         .collect();
         let silent: Vec<usize> = (0..nodes.len()).filter(|position| !fundamental.contains(position)).collect();
 
-        // A silent stage interpolates y₀ and the fundamental stages, so A₁ = 𝓘ₛ₂𝓘ₛ₁⁻¹ needs no inverse.
+        // A silent stage lies on the polynomial through y₀ and the fundamental stages. So û and A₁ = 𝓘ₛ₂𝓘ₛ₁⁻¹ are
+        // values of Lagrange polynomials, and need no inverse.
         let precise = &self.quadrature.nodes;
         let known: Vec<_> =
             [0.0.into()].into_iter().chain(fundamental.iter().map(|&position| precise[position])).collect();
@@ -64,7 +65,8 @@ impl Method {
         let b1 = rows.select_columns(&fundamental);
         let b2 = rows.select_columns(&silent);
         let c = &b1 + &b2 * &a1;
-        // The least singular value drowns in round-off, so it is taken as the largest of C⁻¹.
+        // The least singular value of C may be lost in round-off, so ‖C⁻¹‖ comes from an explicit inverse. With
+        // G = `to_coefficients`, C = 𝓘ₛ₁G and G𝓘ₛ₁ = Xₛ, which gives C⁻¹ = 𝓘ₛ₁Xₛ⁻²G.
         let to_coefficients =
             self.projection().select_columns(&fundamental) + self.projection().select_columns(&silent) * &a1;
         let x_inverse = self.x().try_inverse().expect("no eigenvalue of X is 0");
@@ -74,7 +76,7 @@ impl Method {
     }
 }
 
-/// The s rising positions in `nodes` whose squared distances from j/(s + 1) have the least sum.
+/// The s rising indices into `nodes` whose squared distances from j/(s + 1) have the least sum, by dynamic programming.
 fn nearest_to_even_spacing(nodes: &[f64], s: usize) -> Vec<usize> {
     // best[j]: the least sum for the first j targets among the nodes so far, and its positions.
     let mut best = vec![(f64::INFINITY, Vec::new()); s + 1];
@@ -82,7 +84,7 @@ fn nearest_to_even_spacing(nodes: &[f64], s: usize) -> Vec<usize> {
     for (position, node) in nodes.iter().enumerate() {
         for j in (1..=s).rev() {
             let sum = best[j - 1].0 + (node - j as f64 / (s + 1) as f64).powi(2);
-            // A tie, up to rounding, keeps the earlier node.
+            // In a tie, up to rounding, the earlier node wins.
             if sum < best[j].0 - 1e-14 {
                 best[j] = (sum, [&best[j - 1].1[..], &[position]].concat());
             }

@@ -80,7 +80,7 @@ impl Method {
         self.quadrature.degree
     }
 
-    /// The highest degree of a polynomial H that is conserved exactly.
+    /// The highest degree ν of a polynomial H that is conserved exactly. On Gauss nodes it is ⌊2k/s⌋, by (1.29).
     pub fn conserved_degree(&self) -> usize {
         (self.quadrature.degree + 1) / self.s
     }
@@ -95,7 +95,7 @@ impl Method {
         DVector::from_vec(self.quadrature.weights.iter().map(|weight| weight.high).collect())
     }
 
-    /// The matrix A = 𝓘ₛ𝓟ₛᵀΩ of the Butcher tableau. Its rank is s.
+    /// The matrix A = 𝓘ₛ𝓟ₛᵀΩ of the Butcher tableau (1.27). Its rank is s.
     pub fn a(&self) -> DMatrix<f64> {
         self.legendre_integrals() * self.projection()
     }
@@ -105,22 +105,22 @@ impl Method {
         DMatrix::from_fn(rows.len(), rows[0].len(), |i, j| rows[i][j].high)
     }
 
-    /// 𝓟ₛ: the first s orthonormal Legendre polynomials at the nodes.
+    /// 𝓟ₛ of (1.25): the first s orthonormal Legendre polynomials at the nodes.
     pub fn legendre(&self) -> DMatrix<f64> {
         self.by_nodes(|node| legendre::values(node, self.s))
     }
 
-    /// 𝓘ₛ: their integrals from 0 to the nodes.
+    /// 𝓘ₛ of (1.25): the integrals of the first s orthonormal Legendre polynomials from 0 to the nodes.
     pub fn legendre_integrals(&self) -> DMatrix<f64> {
         self.by_nodes(|node| legendre::integrals(&legendre::values(node, self.s + 1)))
     }
 
-    /// 𝓟ₛᵀΩ
+    /// 𝓟ₛᵀΩ, which takes values at the nodes to their first s Legendre coefficients.
     pub(super) fn projection(&self) -> DMatrix<f64> {
         self.legendre().transpose() * DMatrix::from_diagonal(&self.b())
     }
 
-    /// 𝒜: the Butcher matrix of the collocation method on the same nodes.
+    /// 𝒜 of (4.7): the Butcher matrix of the collocation method on the same nodes.
     pub fn collocation(&self) -> DMatrix<f64> {
         // The integral of a Lagrange polynomial, through its Legendre coefficients.
         let nodes = &self.quadrature.nodes;
@@ -132,27 +132,27 @@ impl Method {
         self.by_nodes(|node| legendre::integrals(&legendre::values(node, count + 1))) * projection * lagrange
     }
 
-    /// 𝓟ₛ𝓟ₛᵀΩ: the filter that makes the HBVM of the collocation method, A = 𝒜𝓟ₛ𝓟ₛᵀΩ.
+    /// 𝓟ₛ𝓟ₛᵀΩ: the filter that turns the collocation method into the HBVM, by A = 𝒜𝓟ₛ𝓟ₛᵀΩ of (4.10).
     pub fn filter(&self) -> DMatrix<f64> {
         self.legendre() * self.projection()
     }
 
-    /// The tridiagonal Xₛ = 𝓟ₛᵀΩ𝓘ₛ, which does not depend on the nodes.
+    /// The tridiagonal Xₛ = 𝓟ₛᵀΩ𝓘ₛ of (4.2), which does not depend on the nodes.
     pub fn x(&self) -> DMatrix<f64> {
         DMatrix::from_fn(self.s, self.s, |i, j| legendre::x(i, j).high)
     }
 
-    /// The eigenvalues of Xₛ, which are those of A other than 0, by rising modulus.
+    /// The eigenvalues of Xₛ, which are the non-zero eigenvalues of A, by rising modulus.
     pub fn eigenvalues(&self) -> DVector<Complex<f64>> {
         DVector::from_column_slice(spectrum::eigenvalues(self.s))
     }
 
-    /// The optimal parameter γ of the blended iteration.
+    /// The optimal parameter γ of the blended iteration, (5.23): the least modulus of an eigenvalue of Xₛ.
     pub fn gamma(&self) -> f64 {
         spectrum::blending_parameter(self.s)
     }
 
-    /// ρ*: the largest amplification of the blended iteration in the left half-plane.
+    /// ρ* of (5.24): the largest amplification factor of the blended iteration in the left half-plane.
     pub fn rho_star(&self) -> f64 {
         1.0 - spectrum::eigenvalues(self.s)[0].re / self.gamma()
     }
@@ -162,7 +162,8 @@ impl Method {
         spectrum::pade_denominator(self.s, -q).fdiv(spectrum::pade_denominator(self.s, q))
     }
 
-    /// ρ(q): the factor by which the blended iteration contracts on y′ = λy, with q = hλ.
+    /// ρ(q), the spectral radius of (5.21): the factor by which the blended iteration contracts on y′ = λy, with
+    /// q = hλ.
     pub fn amplification(&self, q: Complex<f64>) -> f64 {
         let gamma = self.gamma();
         let by_eigenvalue = spectrum::eigenvalues(self.s).iter().map(|mu| (mu - gamma).norm_sqr() / mu.norm());

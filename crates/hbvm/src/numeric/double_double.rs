@@ -9,7 +9,7 @@ pub(crate) struct DoubleDouble {
     pub(crate) low: f64,
 }
 
-/// The rounded sum, and its error.
+/// The rounded sum and its exact error, by Knuth's TwoSum.
 #[inline(always)]
 fn two_sum(a: f64, b: f64) -> (f64, f64) {
     let sum = a + b;
@@ -21,7 +21,7 @@ impl DoubleDouble {
     pub(crate) const ZERO: Self = Self { high: 0.0, low: 0.0 };
     pub(crate) const ONE: Self = Self { high: 1.0, low: 0.0 };
 
-    /// `high + low`, for a `low` that is the smaller.
+    /// `high + low` by Dekker's Fast2Sum, which needs |low| ≤ |high|.
     #[inline(always)]
     pub(crate) fn normalised(high: f64, low: f64) -> Self {
         let sum = high + low;
@@ -44,7 +44,8 @@ impl DoubleDouble {
         decimal().filter(|decimal| decimal.high == value).unwrap_or(value.into())
     }
 
-    /// `self + factor·term`. The error of the product counts too: with a round step such as 0.025 it is not 0 on average.
+    /// `self + factor·term`: the compensated update of the state. It includes the rounding error of the product, whose
+    /// mean is not 0 if the factor is a round step such as 0.025.
     #[inline(always)]
     pub(crate) fn plus_product(self, factor: f64, term: Self) -> Self {
         let product = factor * term.high;
@@ -52,7 +53,7 @@ impl DoubleDouble {
         Self::normalised(high, low + (factor.mul_add(term.high, -product) + factor.mul_add(term.low, self.low)))
     }
 
-    /// `factor·self`, whose `high` may be off in its last bit.
+    /// `factor·self`, not normalised: `high` may be off in its last bit, which `low` makes up for.
     #[inline(always)]
     pub(crate) fn scaled(self, factor: f64) -> Self {
         let high = factor * self.high;

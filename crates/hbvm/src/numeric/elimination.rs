@@ -1,14 +1,16 @@
-//! Gaussian elimination of eight sparse matrices at once, which share a symmetric pattern. It takes the pivots from
-//! the diagonal, those with the fewest neighbours first, so that a chain or a tree costs time linear in its size.
+//! LU factors of eight sparse matrices at once, which share a symmetric pattern. The pivots are taken from the diagonal
+//! in minimum-degree order, so that a chain or a tree has no fill and costs time linear in its size.
 
 use super::simd::{Cpu, Lanes, Simd};
 use std::collections::{BTreeMap, BTreeSet};
 
-/// A row that is eliminated later than the pivot's, and where their two entries lie.
+/// A row that is coupled to the pivot's row and is eliminated after it.
 #[derive(Debug)]
 struct Neighbour {
     row: usize,
+    /// The index of the entry (row, pivot), which belongs to L.
     below: usize,
+    /// The index of the entry (pivot, row), which belongs to U.
     beside: usize,
 }
 
@@ -16,11 +18,13 @@ struct Neighbour {
 struct Pivot {
     row: usize,
     neighbours: Vec<Neighbour>,
-    /// Where the entry of each pair of neighbours lies, by rows.
+    /// The index of the entry (i, j) for each pair of neighbours, by rows: the Schur complement that this pivot
+    /// updates.
     updates: Vec<usize>,
 }
 
-/// The entries lie in a list that starts with the diagonal.
+/// The symbolic factorization. The entries of a matrix, with its fill, are stored in one list that starts with the
+/// diagonal.
 #[derive(Debug)]
 pub(crate) struct Elimination {
     pivots: Vec<Pivot>,
@@ -28,7 +32,8 @@ pub(crate) struct Elimination {
 }
 
 impl Elimination {
-    /// For a matrix with entries at these places. `None` if it would take more than so many products.
+    /// Analyses a matrix with non-zero `entries` at these (row, column). `None` if factoring it would take more than
+    /// `budget` multiplications.
     pub(crate) fn new(size: usize, entries: impl Iterator<Item = (usize, usize)>, mut budget: usize) -> Option<Self> {
         let mut links = vec![BTreeSet::new(); size];
         for (i, j) in entries.filter(|(i, j)| i != j) {
@@ -59,16 +64,17 @@ impl Elimination {
         Some(Self { pivots, places })
     }
 
-    /// The length of the list.
+    /// The length of the list of entries.
     pub(crate) fn len(&self) -> usize {
         self.places.len()
     }
 
+    /// The index of an entry in the list.
     pub(crate) fn place(&self, row: usize, column: usize) -> usize {
         self.places[&(row, column)]
     }
 
-    /// The rows, as they are eliminated.
+    /// The rows, in the order of their elimination.
     pub(crate) fn order(&self) -> impl Iterator<Item = usize> {
         self.pivots.iter().map(|pivot| pivot.row)
     }
@@ -90,7 +96,7 @@ impl Elimination {
         }
     }
 
-    /// Replaces b with the x of Ax = b.
+    /// Solves Ax = b in place: `x` holds b on entry.
     #[inline(always)]
     pub(crate) fn solve<S: Simd>(&self, cpu: Cpu<S>, factors: &[Lanes], x: &mut [Lanes]) {
         for pivot in &self.pivots {
@@ -108,7 +114,7 @@ impl Elimination {
         }
     }
 
-    /// The same for Aᵀx = b.
+    /// Solves Aᵀx = b in place: `x` holds b on entry.
     #[inline(always)]
     pub(crate) fn solve_transposed<S: Simd>(&self, cpu: Cpu<S>, factors: &[Lanes], x: &mut [Lanes]) {
         for pivot in &self.pivots {

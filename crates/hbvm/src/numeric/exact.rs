@@ -1,18 +1,19 @@
-//! Products of tables with lanes, to about 22 digits.
+//! Products of the method's tables with vectors, to about 22 digits, by error-free splitting.
 //!
-//! Each factor is split into a short part on a grid, and a rest. The short parts have so few bits that their
-//! products and sums are exact in `f64`. The rests are a millionth as large, and so is their round-off.
+//! Each factor x is split into a *short* part (x + C) − C, which lies on a grid set by the large constant C, and the
+//! *rest*. The short parts have so few bits that their products, and the sums of those, are exact in `f64`. The rests
+//! are a millionth as large, and so is the round-off of their products.
 
 use super::matrix::{Matrix, Tile};
 use super::simd::{Cpu, LANES, Lanes, Simd, Vector};
 use super::smaller;
 
-/// The entries of a table, which are at most about 1, are cut at 2⁻²² by adding this and taking it away again.
-const GRID_OF_TABLES: f64 = 1.5 * (1 << 30) as f64;
-/// Adding so many times the largest of some numbers, and taking it away again, leaves 26 bits of that one.
-const SHORTENER: f64 = (1 << 28) as f64;
+/// The C for the entries of a table, which are at most about 1. Its grid is 2⁻²².
+const TABLE_SPLITTER: f64 = 1.5 * (1 << 30) as f64;
+/// The C for a vector, in units of its largest entry. The short part of that entry has at most 26 bits.
+const VECTOR_SPLITTER: f64 = (1 << 28) as f64;
 
-/// Numbers in two parts.
+/// Numbers split as `short + rest`.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Parts<T> {
     pub(crate) short: T,
@@ -20,21 +21,21 @@ pub(crate) struct Parts<T> {
 }
 
 impl Parts<Lanes> {
-    /// Of a table's entries, each rounded and with its remainder.
+    /// Splits the entries of a table, given as the double-doubles `high + low`.
     pub(crate) fn of_entries(high: &Lanes, low: &Lanes) -> Self {
-        let short = Lanes(high.0.map(|entry| entry + GRID_OF_TABLES - GRID_OF_TABLES));
+        let short = Lanes(high.0.map(|entry| entry + TABLE_SPLITTER - TABLE_SPLITTER));
         Self { short, rest: Lanes::from_fn(|lane| high.0[lane] - short.0[lane] + low.0[lane]) }
     }
 }
 
-/// Cuts numbers to the grid that suits the largest of them.
+/// Splits the entries of one vector on a common grid, which suits the largest of them.
 #[derive(Clone, Copy)]
 pub(crate) struct Shortener(f64);
 
 impl Shortener {
     #[inline(always)]
     pub(crate) fn new<S: Simd>(magnitudes: Vector<S>) -> Self {
-        Self(smaller(SHORTENER * magnitudes.largest(), f64::MAX / SHORTENER))
+        Self(smaller(VECTOR_SPLITTER * magnitudes.largest(), f64::MAX / VECTOR_SPLITTER))
     }
 
     #[inline(always)]
@@ -73,7 +74,7 @@ impl ExactMatrix {
         Self { tiles: matrix.high.iter().zip(&matrix.low).map(tile).collect() }
     }
 
-    /// One block of the product.
+    /// Eight entries, the given `block`, of the product with a vector. The short part is exact.
     #[inline(always)]
     pub(crate) fn times<S: Simd>(&self, cpu: Cpu<S>, block: usize, factors: &[Factors]) -> Parts<Vector<S>> {
         // Each of the three products has its own sum, so that none waits for another.

@@ -1,15 +1,15 @@
-//! A small matrix that multiplies the lanes of each row of a system: broadcasts and fused
-//! multiply-adds, with no sum across lanes.
+//! A small matrix of the method, applied to each component of a system. The values of one component at eight nodes
+//! share a vector, so a product takes only broadcasts and fused multiply-adds, and no sum across lanes.
 
 use super::double_double::DoubleDouble;
 use super::product as unrolled;
 use super::simd::{Cpu, LANES, Lanes, Simd, Vector, dispatch};
 
-/// Eight columns of eight rows.
+/// An 8×8 block of a matrix, by columns.
 pub(crate) type Tile = [Lanes; LANES];
 
-/// Padded with zeros to whole tiles. Each entry keeps what rounding to `f64` left out: without
-/// that remainder every step would err the same way, and the energy would drift.
+/// A matrix in double-double, padded with zeros to whole tiles, which are stored by rows. `high` has the rounded
+/// entries and `low` their remainders. Without those, every step would make the same error, and H would drift.
 #[derive(Clone, Default)]
 pub(crate) struct Matrix {
     pub(super) high: Vec<Tile>,
@@ -18,7 +18,8 @@ pub(crate) struct Matrix {
     columns: usize,
 }
 
-/// Blocks of lanes, each with all the rows of a system.
+/// The vectors that a matrix is applied to, one for each of the system's `rows`. Entries 8b to 8b + 7 of a row's vector
+/// are at `lanes[b·rows + row]`.
 #[derive(Clone, Copy)]
 pub(crate) struct Input<'a> {
     pub(super) lanes: &'a [Lanes],
@@ -55,7 +56,7 @@ impl Matrix {
         DoubleDouble { high: part(&self.high), low: part(&self.low) }
     }
 
-    /// The product with the rows that `other` has, to 32 digits. The columns of this one beyond those are left out.
+    /// The matrix product in double-double. If `self` has more columns than `other` has rows, the rest are ignored.
     pub(crate) fn times(&self, other: &Self) -> Self {
         let zeros = vec![[Lanes::ZERO; LANES]; self.height() * other.width()];
         let mut product = Self { high: zeros.clone(), low: zeros, rows: self.rows, columns: other.columns };
@@ -99,7 +100,7 @@ impl Matrix {
         self.rows.div_ceil(LANES)
     }
 
-    /// One block of the product with a row of `input`, by the rounded entries.
+    /// Eight entries, the given `block`, of the product with one row's vector. It uses only the rounded entries.
     #[inline(always)]
     pub(crate) fn rounded<S: Simd>(&self, cpu: Cpu<S>, block: usize, input: Input, row: usize) -> Vector<S> {
         row_product(cpu, &self.high, block, input, row)
@@ -112,8 +113,9 @@ impl Matrix {
         unrolled::product::<S, 2, 2, 1>(cpu, unrolled::tiles_of(&self.high), &[factors])[0]
     }
 
-    /// One block of the product, with the remainders. They go in first: added to a rounded sum they would always be
-    /// lost, while inside a fused multiply-add they move the rounding by the right amount on average.
+    /// Like [`rounded`](Self::rounded), with the remainders of the entries. Their terms are summed first. Added to a
+    /// rounded sum they would always be lost, while as the addend of a fused multiply-add they shift its rounding by
+    /// the right amount on average.
     #[inline(always)]
     pub(crate) fn unbiased<S: Simd>(&self, cpu: Cpu<S>, block: usize, input: Input, row: usize) -> Vector<S> {
         const HALF: usize = LANES / 2;
@@ -126,7 +128,7 @@ impl Matrix {
         product::<S, LANES>(cpu, &self.high, block, input, row, small)
     }
 
-    /// The entries times 1 + `dither`, each rounded once. As the dither varies, an entry is rounded
+    /// Writes the entries times 1 + `dither` to `tiles`, each rounded once. As the dither varies, an entry is rounded
     /// up or down at random and is right on average, so products need no remainders.
     pub(super) fn dither(&self, dither: f64, tiles: &mut [Tile]) {
         dispatch!(cpu => for (dithered, (high, low)) in tiles.iter_mut().zip(self.high.iter().zip(&self.low)) {
@@ -138,13 +140,13 @@ impl Matrix {
     }
 }
 
-/// One block of the product of `tiles` with a row of `input`.
+/// Eight entries, the given `block`, of the product of `tiles` with one row's vector.
 #[inline(always)]
 pub(crate) fn row_product<S: Simd>(cpu: Cpu<S>, tiles: &[Tile], block: usize, input: Input, row: usize) -> Vector<S> {
     product::<S, LANES>(cpu, tiles, block, input, row, cpu.splat(-0.0))
 }
 
-/// With the first `COLUMNS` of each tile.
+/// `start` plus the [`row_product`] with only the first `COLUMNS` columns of each tile.
 #[inline(always)]
 fn product<S: Simd, const COLUMNS: usize>(
     cpu: Cpu<S>,

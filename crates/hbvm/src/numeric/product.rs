@@ -6,7 +6,7 @@
 use super::matrix::Tile;
 use super::simd::{Cpu, Lanes, Simd, Vector};
 
-/// Repeats the body for each listed index below `$count`. The others are not even compiled.
+/// Repeats the body for each listed index that is below `$count`. No code is generated for the other indices.
 macro_rules! unrolled {
     ($index:ident in [$($value:literal),*] below $count:expr, $body:block) => {$(
         if const { $value < $count } {

@@ -1,13 +1,13 @@
-//! Arrays of lanes that one loop reads and writes side by side.
+//! Arrays of lanes at staggered addresses, for loops that read and write several of them side by side.
 //!
-//! An allocator starts large arrays at round addresses. A processor compares only the low bits of an
-//! address at first, so it takes a load from one array for the store that was just made to another,
-//! and a kernel runs three times slower. So each array skips a different number of entries.
+//! An allocator aligns large arrays to pages. A processor at first compares only the low 12 bits of addresses, so it
+//! takes a load from one array to depend on the last store to another. This *4K aliasing* can make a kernel three times
+//! slower. So each array starts at a different offset into its allocation.
 
 use super::simd::Lanes;
 use std::ops::{Deref, DerefMut};
 
-/// A page and about a quarter, in entries.
+/// The offset between arrays, in entries of 64 bytes: about one and a quarter pages.
 const STAGGER: usize = 81;
 
 #[derive(Default)]
@@ -17,7 +17,7 @@ pub(crate) struct Staggered {
 }
 
 impl Staggered {
-    /// `len` zeros. Arrays that are used together differ in their `rank`.
+    /// `len` zeros. Arrays that are used together must differ in their `rank`.
     pub(crate) fn zeros(len: usize, rank: usize) -> Self {
         let skipped = if len > STAGGER { rank * STAGGER } else { 0 };
         Self { entries: vec![Lanes::ZERO; skipped + len], skipped }

@@ -1,4 +1,6 @@
-//! What errors are measured against, and how they are estimated.
+//! The scales against which errors are measured, the rounding noise of the field, and the error estimates of a step.
+//!
+//! `docs/step-control.md` derives the estimates, and `docs/numerics.md` describes the scales and the noise.
 
 mod decay;
 mod noise;

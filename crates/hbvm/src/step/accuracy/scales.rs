@@ -1,32 +1,41 @@
-//! The sizes against which corrections and errors are judged, in any units.
+//! The scale of each variable, against which its corrections and errors are measured. No absolute tolerance enters, so
+//! the results do not depend on the units.
 //!
-//! A variable's own size is not enough: it may be 0, and its round-off comes from the terms that
-//! cancel in its force. So that noise is measured.
+//! ```text
+//! size = recent magnitude + floor          for the error estimates
+//! size + noise                             for the corrections of an iteration
+//! ```
 //!
-//! A variable's *peers* are those that share its unit, and only beside them can it be negligible. Its *group*, the
-//! coordinates or the momenta, may mix units, and so serves only for bounds that are safe when they are too large.
+//! The magnitude alone would not do: it may be 0, and the rounding error of a variable comes from the terms that cancel
+//! in its force. That error is the *noise*, which `noise.rs` measures.
+//!
+//! The *peers* of a variable are the variables with the same unit, and its floor is a tiny fraction of the largest
+//! peer. Its *group* is all coordinates or all momenta. A group may mix units, so it serves only for bounds that are
+//! safe when they are too large.
 
 use crate::model::{Form, Units};
 use crate::numeric::{TINY, larger, smaller};
 use crate::step::tape::Tape;
 use std::sync::Arc;
 
-/// A variable this much smaller than the largest of its peers is judged as if it were that large.
-/// Otherwise the front of a wave would set the step.
-const NEGLIGIBLE: f64 = 1e-12;
-/// So few variables carry no front worth the name, but may include a test particle. Among them it takes the square of
-/// that factor to be negligible.
+/// floor = `FLOOR_SHARE`·(largest peer). Without a floor, the vanishingly small variables at the front of a wave would
+/// set the step size.
+const FLOOR_SHARE: f64 = 1e-12;
+/// A system with at most this many variables carries no wave front, but may have a test particle whose tiny momentum
+/// matters. Its floors use the square of `FLOOR_SHARE`.
 const FEW_VARIABLES: usize = 32;
-/// The floors are renewed with the noise, and whenever a group has grown by this factor.
-const OUTGROWN: f64 = 4.0;
-/// What a step leaves of the size of a variable that stays small, and of the largest of a group.
-const MEMORY: f64 = 0.97;
-const GROUP_MEMORY: f64 = 0.75;
-/// How far a size may lag behind a variable that keeps shrinking, as under damping.
-const LONGEST_LAG: f64 = 32.0;
-/// A size that falls by this factor in one step has collapsed.
-const COLLAPSE: f64 = 64.0;
-/// Among few variables, a wave raises none beyond so many times its size, or so many radians.
+/// The floors are recomputed with the noise, and whenever the largest size in a group has grown by this factor.
+const FLOOR_RENEWAL_GROWTH: f64 = 4.0;
+/// The factor by which the recent magnitude of a variable decays in a step, while the variable stays below it.
+const SIZE_DECAY: f64 = 0.97;
+/// The factor by which the largest size in a group decays in a step. It is faster, and caps the group's members.
+const GROUP_SIZE_DECAY: f64 = 0.75;
+/// A recent magnitude is at most this multiple of the present one, so that it follows a steady decay such as damping.
+const LARGEST_LAG: f64 = 32.0;
+/// If the step size and the size of a variable both fall by this factor in one step, the step was solved against a
+/// scale that is far too large, and is solved again.
+const COLLAPSE_FACTOR: f64 = 64.0;
+/// With few variables, none is expected to rise above `LARGEST_RISE`·max(magnitude, 1). The 1 is a radian.
 const LARGEST_RISE: f64 = 1e3;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -41,16 +50,20 @@ struct Size {
 pub(crate) struct Scales {
     sizes: Vec<Size>,
     units: Arc<Units>,
-    /// Where the second group of variables starts, the largest size in each, and the size from which on the floors are stale.
+    /// The index of the first variable of the second group.
     split: usize,
+    /// The largest recent magnitude in each group.
     largest: [f64; 2],
-    outgrown: [f64; 2],
-    /// The share of its largest peer below which a variable does not matter.
-    negligible_share: f64,
-    /// For each row of the field, the round-off that a step of `noise_step` gathers from it, over ε.
+    /// For each group, the value of `largest` above which the floors are stale.
+    renew_floors_above: [f64; 2],
+    /// floor/(largest peer)
+    floor_share: f64,
+    /// For each component of the field, `noise_step`·(its rounding error)/ε. It has the unit of the variable that the
+    /// component drives, so it can be added to that variable's size.
     noise: Vec<f64>,
+    /// |h| of the attempt in which the noise was measured.
     noise_step: f64,
-    /// The largest noise among the rows that drive each group.
+    /// The largest noise among the components that drive each group.
     loudest: [f64; 2],
 }
 
@@ -59,10 +72,10 @@ impl Scales {
         let mut scales = Self {
             sizes: vec![Size { own: 0.0, floor: TINY }; y.len()],
             units: units.clone(),
-            outgrown: [0.0; 2],
+            renew_floors_above: [0.0; 2],
             split: form.groups()[1].start,
             largest: [0.0; 2],
-            negligible_share: if y.len() <= FEW_VARIABLES { NEGLIGIBLE * NEGLIGIBLE } else { NEGLIGIBLE },
+            floor_share: if y.len() <= FEW_VARIABLES { FLOOR_SHARE * FLOOR_SHARE } else { FLOOR_SHARE },
             noise: vec![0.0; form.rows()],
             noise_step: 0.0,
             loudest: [0.0; 2],
@@ -77,12 +90,12 @@ impl Scales {
         self.sizes.copy_from_slice(&other.sizes);
         self.noise.copy_from_slice(&other.noise);
         self.largest = other.largest;
-        self.outgrown = other.outgrown;
+        self.renew_floors_above = other.renew_floors_above;
         self.noise_step = other.noise_step;
         self.loudest = other.loudest;
     }
 
-    /// Gives each variable a new size, from its position and its present one.
+    /// Sets each recent magnitude to `new_size(index, present magnitude)`.
     #[inline(always)]
     pub(crate) fn resize(&mut self, new_size: impl Fn(usize, f64) -> f64) {
         self.sizes.iter_mut().enumerate().for_each(|(variable, size)| size.own = new_size(variable, size.own));
@@ -93,7 +106,7 @@ impl Scales {
 
     #[inline(always)]
     fn renew_stale_floors(&mut self) {
-        if self.largest[0] > self.outgrown[0] || self.largest[1] > self.outgrown[1] {
+        if self.largest[0] > self.renew_floors_above[0] || self.largest[1] > self.renew_floors_above[1] {
             self.renew_floors();
         }
     }
@@ -101,42 +114,50 @@ impl Scales {
     #[cold]
     fn renew_floors(&mut self) {
         for runs in self.units.members() {
-            let floor = self.negligible_share * Units::largest_in(runs, |variable| self.sizes[variable].own) + TINY;
+            let floor = self.floor_share * Units::largest_in(runs, |variable| self.sizes[variable].own) + TINY;
             runs.iter().cloned().flatten().for_each(|variable| self.sizes[variable].floor = floor);
         }
-        self.outgrown = self.largest.map(|largest| OUTGROWN * largest);
+        self.renew_floors_above = self.largest.map(|largest| FLOOR_RENEWAL_GROWTH * largest);
     }
 
-    /// Takes in a step from `start` to `end`, and returns whether that is finite. A variable that passes through 0 keeps
-    /// its size, unless all of its group shrink, as the positions do in an encounter.
+    /// Updates the magnitudes after a step from `start` to `end`, and returns whether the step is finite. With
+    /// m = max(|start|, |end|),
+    ///
+    /// ```text
+    /// magnitude ← max(m, min(SIZE_DECAY·magnitude, largest in the group, LARGEST_LAG·m))
+    /// ```
+    ///
+    /// So a variable that passes through 0 retains its size, unless its whole group shrinks, as the positions do in a
+    /// close encounter.
     #[inline(always)]
     pub(crate) fn follow(&mut self, start: &[f64], end: &[f64]) -> bool {
         let sizes = &mut self.sizes[..];
         let start = &start[..sizes.len()];
         let end = &end[..sizes.len()];
         let mut variable = 0;
-        // It is NaN after a number that is not finite.
-        let mut zero = 0.0;
+        // A sum of terms 0·m, which tests for infinities and NaNs without a branch.
+        let mut nan_if_not_finite = 0.0;
         for (largest, last) in self.largest.iter_mut().zip([self.split.min(sizes.len()), sizes.len()]) {
             let mut most = 0.0;
             while variable < last {
                 let magnitude = larger(start[variable].abs(), end[variable].abs());
-                let remembered = smaller(smaller(MEMORY * sizes[variable].own, *largest), LONGEST_LAG * magnitude);
+                let remembered = smaller(smaller(SIZE_DECAY * sizes[variable].own, *largest), LARGEST_LAG * magnitude);
                 sizes[variable].own = larger(magnitude, remembered);
                 most = larger(magnitude, most);
-                zero += 0.0 * magnitude;
+                nan_if_not_finite += 0.0 * magnitude;
                 variable += 1;
             }
-            *largest = larger(most, smaller(GROUP_MEMORY * *largest, LONGEST_LAG * most));
+            *largest = larger(most, smaller(GROUP_SIZE_DECAY * *largest, LARGEST_LAG * most));
         }
         self.renew_stale_floors();
-        zero == 0.0
+        nan_if_not_finite == 0.0
     }
 
-    /// Whether a size has collapsed from what it was `before`, in a step of this `share` of the last one's length.
+    /// Whether some size has fallen by `COLLAPSE_FACTOR` since `before`, in a step that is shorter than the last by
+    /// that factor too. `share` is the ratio of the two step sizes.
     pub(crate) fn has_collapsed(&self, before: &Self, share: f64) -> bool {
-        let has_fallen = |variable: usize| COLLAPSE * self.size(variable) < before.size(variable);
-        COLLAPSE * share.abs() < 1.0 && (0..self.sizes.len()).any(has_fallen)
+        let has_fallen = |variable: usize| COLLAPSE_FACTOR * self.size(variable) < before.size(variable);
+        COLLAPSE_FACTOR * share.abs() < 1.0 && (0..self.sizes.len()).any(has_fallen)
     }
 
     pub(crate) fn has_few_variables(&self) -> bool {
@@ -166,74 +187,76 @@ impl Scales {
         self.largest[usize::from(variable >= self.split)]
     }
 
-    /// About the largest size among the peers of `variable`.
+    /// The largest size among the peers of `variable`, as it was when the floors were last computed.
     #[inline(always)]
     pub(crate) fn peers(&self, variable: usize) -> f64 {
         let Size { own, floor } = self.sizes[variable];
-        larger(own, (floor - TINY) / self.negligible_share)
+        larger(own, (floor - TINY) / self.floor_share)
     }
 
-    /// The magnitude below which a variable does not matter; never 0.
+    /// The floor of a variable: the magnitude below which it does not matter. It is never 0.
     #[inline(always)]
     pub(crate) fn negligible(&self, variable: usize) -> f64 {
         self.sizes[variable].floor
     }
 
-    /// The size of a variable; never 0.
+    /// The recent magnitude of a variable plus its floor. It is never 0.
     #[inline(always)]
     pub(crate) fn size(&self, variable: usize) -> f64 {
         let Size { own, floor } = self.sizes[variable];
         own + floor
     }
 
-    /// The size that a variable may reach when a wave arrives. It must not dwarf an angle.
-    pub(super) fn size_to_come(&self, variable: usize) -> f64 {
+    /// The size that a variable may reach when a wave arrives, which is that of its largest peer. With few variables it
+    /// is capped, since a probe of that scale must not span whole turns of an angle.
+    pub(super) fn reachable_size(&self, variable: usize) -> f64 {
         let most = if self.has_few_variables() { LARGEST_RISE * self.magnitude(variable).max(1.0) } else { f64::MAX };
         self.peers(variable).min(most)
     }
 
-    /// The size to which `noise` raises a variable. It is capped, so that garbage never passes.
+    /// size + `noise`. The noise counts up to 1/`FLOOR_SHARE` times the largest of the group, so that a wild
+    /// measurement cannot make a diverged iterate pass for converged.
     #[inline(always)]
     pub(crate) fn size_with_noise(&self, variable: usize, noise: f64) -> f64 {
-        self.size(variable) + smaller(noise, self.largest_in_group_of(variable) * (1.0 / NEGLIGIBLE))
+        self.size(variable) + smaller(noise, self.largest_in_group_of(variable) * (1.0 / FLOOR_SHARE))
     }
 
-    /// For each row, the round-off that the step on which it was measured has gathered, over ε.
+    /// For each component of the field, `noise_step`·(its rounding error)/ε.
     #[inline(always)]
     pub(crate) fn noise(&self) -> &[f64] {
         &self.noise
     }
 
-    /// The largest of those among the rows that drive each group.
+    /// The largest noise among the components that drive each group.
     #[inline(always)]
     pub(crate) fn loudest(&self) -> [f64; 2] {
         self.loudest
     }
 
-    fn find_loudest(&mut self) {
+    fn find_largest_noise(&mut self) {
         let first_driven = self.sizes.len() - self.noise.len();
         let (first, second) = self.noise.split_at(self.split - first_driven);
         self.loudest = [first, second].map(|noise| noise.iter().copied().fold(0.0, larger));
     }
 
-    /// The length of that step.
+    /// |h| of the attempt in which the noise was measured.
     #[inline(always)]
     pub(crate) fn noise_step(&self) -> f64 {
         self.noise_step
     }
 
-    /// The share of that noise which a step of length `h` gathers.
+    /// min(1, |h|/`noise_step`): the factor that scales the noise to a step of length `h`.
     #[inline(always)]
     pub(crate) fn noise_share(&self, h: f64) -> f64 {
         if h.abs() < self.noise_step { h.abs() / self.noise_step } else { 1.0 }
     }
 
-    /// The round-off in one row of the field.
+    /// The absolute rounding error of one component of the field.
     pub(crate) fn round_off_in_force(&self, row: usize) -> f64 {
         f64::EPSILON * self.noise[row] / larger(self.noise_step, TINY)
     }
 
-    /// Renews the noise. `measure` writes the round-off in each row of the field, over ε.
+    /// Renews the noise and the floors. `measure` writes the rounding error of each component of the field, over ε.
     pub(super) fn renew_noise(&mut self, h: f64, measure: impl FnOnce(&Self, &mut [f64])) {
         self.renew_floors();
         let mut noise = std::mem::take(&mut self.noise);
@@ -243,16 +266,16 @@ impl Scales {
         }
         self.noise = noise;
         self.noise_step = h.abs();
-        self.find_loudest();
+        self.find_largest_noise();
     }
 
     pub(crate) fn keep(&mut self, tape: &mut Tape) {
         self.sizes.iter_mut().flat_map(|size| [&mut size.own, &mut size.floor]).for_each(|size| tape.number(size));
-        tape.numbers(&mut self.outgrown);
+        tape.numbers(&mut self.renew_floors_above);
         tape.numbers(&mut self.largest);
         tape.numbers(&mut self.noise);
         tape.number(&mut self.noise_step);
-        self.find_loudest();
+        self.find_largest_noise();
     }
 }
 
@@ -265,10 +288,10 @@ mod tests {
     }
 
     #[test]
-    fn a_variable_that_passes_through_0_keeps_its_size() {
+    fn a_variable_that_passes_through_0_retains_its_size() {
         let mut scales = scales(Form::Canonical { dimension: 4 }, &[1.0, 1.0, 5.0, 5.0]);
         scales.follow(&[0.1, 1.0, 5.0, 5.0], &[-0.1, 1.0, 5.0, 5.0]);
-        assert_eq!((scales.magnitude(0), scales.largest()), (MEMORY, [1.0, 5.0]));
+        assert_eq!((scales.magnitude(0), scales.largest()), (SIZE_DECAY, [1.0, 5.0]));
     }
 
     #[test]

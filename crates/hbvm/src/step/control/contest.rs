@@ -1,32 +1,34 @@
-//! Under `auto` with adaptive steps, the solver is the one that does the least work for a unit of time. The work is
-//! counted, in iterations of the fixed point, so no clock enters.
+//! Chooses the solver under `auto` with adaptive steps: the one with the lowest *rate*, which is work per unit of time.
+//! Work is counted in fixed-point iterations and never timed, so every machine makes the same choice.
 //!
-//! The *holder* takes the steps. From time to time a *challenger* takes some, until they no longer grow, and the cheaper
-//! of the two goes on. After a challenge that is lost, the holder first does several times the work that it has cost, and
-//! twice as many times after the next. Fixed-point iteration is challenged only if something other than the error of the
-//! slow motion limits its steps.
+//! The *holder* takes the steps. From time to time a *challenger* takes over until its step size has settled, and the
+//! one with the lower rate goes on. A pause follows, in which the winner does a multiple of the work that the challenge
+//! has cost. That multiple doubles with each challenge that is lost, so the challenges cost an ever smaller part of the
+//! run.
 
 use crate::Solver;
 use crate::step::tape::Tape;
 
-/// The first and the largest factor between the work of a lost challenge and the pause that follows.
-const PAUSES: [f64; 2] = [4.0, 256.0];
-/// The weight of the steps so far beside a new one, in the means of the work and of the time.
-const MEMORY: f64 = 0.75;
-/// A challenger is judged after this many steps that have not grown by `GROWING`.
+/// The pause after a challenge, as a multiple of its work: at first, and at the most.
+const FIRST_PAUSE_FACTOR: f64 = 4.0;
+const LARGEST_PAUSE_FACTOR: f64 = 256.0;
+/// The rate is Σ work/Σ h over the recent steps. Both sums decay by this factor in each step.
+const RATE_DECAY: f64 = 0.75;
+/// A challenger is judged after this many steps in a row whose successor is less than `GROWTH_THRESHOLD` times as long.
 const STEADY_STEPS: u32 = 3;
-const GROWING: f64 = 1.3;
-/// It wins with less than this share of the holder's work. The counts are no more accurate.
-const CLEAR_GAIN: f64 = 0.85;
-/// No step takes less work.
-const LEAST_WORK: f64 = 12.0;
+const GROWTH_THRESHOLD: f64 = 1.3;
+/// A challenger wins if its rate is below this fraction of the holder's. The counts of work are no more accurate.
+const WINNING_RATIO: f64 = 0.85;
+/// A lower bound on the work of a step. It gives the lowest rate that a challenger can reach with a given step size.
+const LEAST_WORK_OF_A_STEP: f64 = 12.0;
 
-/// What the holder has achieved, while a challenger takes the steps.
+/// The holder's record, saved while a challenger takes the steps.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Holder {
     pub(super) solver: Solver,
-    /// The length of its steps, and its work for a unit of time.
+    /// |h| of its steps.
     pub(super) length: f64,
+    /// Its work per unit of time.
     pub(super) rate: f64,
 }
 
@@ -34,13 +36,14 @@ pub(super) struct Holder {
 pub(super) struct Contest {
     /// `None` unless there is a challenge.
     holder: Option<Holder>,
-    /// Decaying sums over the steps of the present solver.
+    /// The decaying sums of work and of |h| over the steps of the present solver.
     work: f64,
     time: f64,
     steady_steps: u32,
-    /// The work of the challenge so far; or if there is none, that which is left until the next.
+    /// During a challenge, its work so far. Otherwise the work that is left of the pause.
     tally: f64,
-    pause: f64,
+    /// The pause that follows if the next challenge is lost, as a multiple of its work.
+    pause_factor: f64,
     last_challenger: Solver,
 }
 
@@ -51,72 +54,82 @@ impl Contest {
         time: 0.0,
         steady_steps: 0,
         tally: 0.0,
-        pause: PAUSES[0],
+        pause_factor: FIRST_PAUSE_FACTOR,
+        // It never challenges, so it excludes nobody.
         last_challenger: Solver::BlendedLinear,
     };
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn is_open(&self) -> bool {
         self.holder.is_some()
     }
 
-    /// Takes in the work of an attempt.
+    /// Counts the work of an attempt, whether it is accepted or not.
     pub(super) fn spend(&mut self, work: f64) {
         self.work += work;
         self.tally += if self.is_open() { work } else { -work };
     }
 
+    /// Whether the pause is over.
     pub(super) fn is_due(&self) -> bool {
         !self.is_open() && self.tally <= 0.0
     }
 
-    /// Begins a challenge, and gives the challenger: of the `solvers` other than the holder's, each in its turn.
+    /// Opens a challenge, and returns the challenger: the first of `solvers` that is neither the holder nor the last
+    /// challenger.
     pub(super) fn challenge(&mut self, holder: Holder, solvers: [Solver; 3]) -> Solver {
         let is_next = |solver: &Solver| ![holder.solver, self.last_challenger].contains(solver);
         let challenger = solvers.into_iter().find(is_next).unwrap_or(holder.solver);
-        *self = Self { holder: Some(holder), last_challenger: challenger, pause: self.pause, ..Self::NEW };
+        *self =
+            Self { holder: Some(holder), last_challenger: challenger, pause_factor: self.pause_factor, ..Self::NEW };
         challenger
     }
 
-    /// The work of the present solver for a unit of time.
+    /// The work of the present solver per unit of time.
     pub(super) fn rate(&self) -> f64 {
         self.work / self.time
     }
 
-    /// Takes in a good step of length `h`, after which one of `next` is planned. It gives the holder if that has won.
+    /// Counts an accepted step of length `h`, after which one of length `next` is planned. If this decides a challenge
+    /// for the holder, it returns the holder.
     pub(super) fn finish_step(&mut self, h: f64, next: f64) -> Option<Holder> {
         self.time += h;
         let rate = self.rate();
-        let is_growing = self.is_open() && next >= GROWING * h;
-        let memory = if is_growing { 0.0 } else { MEMORY };
-        self.work *= memory;
-        self.time *= memory;
+        let is_growing = self.is_open() && next >= GROWTH_THRESHOLD * h;
+        let decay = if is_growing { 0.0 } else { RATE_DECAY };
+        self.work *= decay;
+        self.time *= decay;
         self.steady_steps = if is_growing { 0 } else { self.steady_steps.saturating_add(1) };
         let holder = self.holder.filter(|_| self.steady_steps >= STEADY_STEPS)?;
-        if rate >= CLEAR_GAIN * holder.rate {
+        if rate >= WINNING_RATIO * holder.rate {
             return self.give_up();
         }
         // The former holder is the last to be tried again.
         *self = Self {
             holder: None,
-            tally: PAUSES[0] * self.tally,
-            pause: PAUSES[0],
+            tally: FIRST_PAUSE_FACTOR * self.tally,
+            pause_factor: FIRST_PAUSE_FACTOR,
             last_challenger: holder.solver,
             ..*self
         };
         None
     }
 
-    /// Whether a challenger that has shrunk its steps to this `length` cannot win any more.
+    /// Whether a challenger whose steps have shrunk to `length` can no longer reach the holder's rate.
     pub(super) fn is_hopeless(&self, length: f64) -> bool {
-        self.holder.is_some_and(|holder| LEAST_WORK > holder.rate * length)
+        self.holder.is_some_and(|holder| LEAST_WORK_OF_A_STEP > holder.rate * length)
     }
 
-    /// Ends a challenge as lost, and gives the holder.
+    /// Ends a challenge as lost, and returns the holder; `None` if there is no challenge.
     pub(super) fn give_up(&mut self) -> Option<Holder> {
         let holder = self.holder?;
-        let pause = (2.0 * self.pause).min(PAUSES[1]);
-        *self = Self { tally: self.pause * self.tally, pause, last_challenger: self.last_challenger, ..Self::NEW };
+        let pause_factor = (2.0 * self.pause_factor).min(LARGEST_PAUSE_FACTOR);
+        *self = Self {
+            tally: self.pause_factor * self.tally,
+            pause_factor,
+            last_challenger: self.last_challenger,
+            ..Self::NEW
+        };
         Some(holder)
     }
 
@@ -127,7 +140,7 @@ impl Contest {
             tape.number(&mut holder.length);
             tape.number(&mut holder.rate);
         }
-        [&mut self.work, &mut self.time, &mut self.tally, &mut self.pause]
+        [&mut self.work, &mut self.time, &mut self.tally, &mut self.pause_factor]
             .into_iter()
             .for_each(|hint| tape.number(hint));
         tape.count(&mut self.steady_steps, u32::MAX);

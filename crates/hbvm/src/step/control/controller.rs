@@ -1,9 +1,16 @@
-//! Judges the accuracy of an attempt, and plans the next.
+//! Accepts or rejects an attempt by its error estimates, and plans the h, the k and the solver of the next.
+//!
+//! Under `auto`, fixed-point iteration is challenged by a solver that uses the Jacobian in two cases:
+//!
+//! - The problem is *stiff*: the iteration is slow at a step size far below the one that the error allows.
+//! - The steps hardly move the state. A fast oscillation of tiny amplitude may then be what limits them, and the
+//!   challenger tries a *leap*: a step far longer than that period. `guards::fast_mode` measures the amplitude, and the
+//!   leap is withdrawn if it is above the tolerance.
 
 use super::contest::{Contest, Holder};
 use super::solver_chain::SolverChain;
 use super::step_size::StepSize;
-use super::{Criteria, SLACK, nodes};
+use super::{Criteria, LOG_REJECTION_SLACK, nodes};
 use crate::Solver;
 use crate::error::Failure;
 use crate::numeric::{NOTHING, exp2, larger, smaller};
@@ -13,25 +20,28 @@ use crate::step::state::Choice;
 use crate::step::tape::Tape;
 use crate::step::{Settings, Stepping};
 
-/// log₂ of how much longer accuracy must allow a step to be than the solver does, for the problem to count as stiff.
-const STIFFNESS: f64 = 3.0;
+/// A step with a slow iteration counts as stiff if its ideal length is more than 2³ times its own.
+const LOG_STIFF_RATIO: f64 = 3.0;
 
-/// log₂ of the change of the state in a step below which a fast and faint mode may be what limits it.
-const FAINT_MOTION: f64 = -10.0;
-/// The work of such steps before a stronger solver first tries to leap over that mode. A narrow feature takes less.
+/// A step hardly moves the state if the largest relative change e₀ is below 2⁻¹⁰.
+const LOG_SMALL_MOTION: f64 = -10.0;
+/// The iterations that stiff or hardly moving steps must have taken before a leap is tried. Passing a narrow feature of
+/// H also takes short steps, but less work than this.
 const WORK_BEFORE_A_LEAP: f64 = 4000.0;
-/// About the radians that a step of fixed-point iteration spans at the most, and its iterations there.
-const RADIANS_OF_A_STEP: f64 = 5.0;
+/// About the largest hω at which fixed-point iteration is efficient on an oscillation of frequency ω.
+const RADIANS_AT_THE_LIMIT: f64 = 5.0;
+/// About the iterations of such a step. It stands in for the work of fixed-point iteration where that is not measured.
 const ITERATIONS_AT_THE_LIMIT: f64 = 30.0;
-/// Up to this many variables, Newton's iteration is the first to be tried.
-const FEW_VARIABLES: usize = 8;
+/// Up to this many variables, Newton's iteration challenges before the blended one.
+const NEWTON_FIRST_UP_TO: usize = 8;
 
-/// What an attempt that converged has shown.
+/// What the controller is told of an attempt whose iteration has converged.
 pub(crate) struct Outcome<'a> {
     pub(crate) h: f64,
     pub(crate) spectrum: Spectrum<'a>,
     pub(crate) iterations: u32,
-    /// Whether a guard would notice if a much longer step leapt over something that no node sees.
+    /// Whether the model lists its arguments, so that a guard would notice a feature between the nodes of a much longer
+    /// step.
     pub(crate) is_guarded: bool,
 }
 
@@ -41,13 +51,14 @@ pub(crate) struct Controller {
     k: usize,
     solvers: SolverChain,
     contest: Contest,
-    /// Whether the challenger has leapt over a mode that the holder has resolved, and the work of faint steps so far.
+    /// Whether the challenger is on a leap over an oscillation that the holder has resolved.
     has_leapt: bool,
-    faint_work: f64,
+    /// The fixed-point iterations of all steps so far that were stiff or hardly moved the state.
+    work_while_limited: f64,
 }
 
 impl Controller {
-    /// An adaptive step is searched for from the `first` on, up to the length `search_limit`.
+    /// Starts with the attempt `first`. The search for the first adaptive step may lengthen that up to `search_limit`.
     pub(crate) fn new(first: Choice, search_limit: f64) -> Self {
         Self {
             step_size: StepSize::new(first.h, search_limit),
@@ -55,22 +66,22 @@ impl Controller {
             solvers: SolverChain::new(first.solver),
             contest: Contest::NEW,
             has_leapt: false,
-            faint_work: 0.0,
+            work_while_limited: 0.0,
         }
     }
 
     /// How the next attempt is to be made, unless a guard shortens it.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn choice(&self) -> Choice {
         Choice { h: self.step_size.length(), k: self.k, solver: self.solvers.solver() }
     }
 
-    /// Forgets the lengths so far, since the force is now another.
+    /// Forgets the history of step sizes, as after a switch, where the force changes.
     pub(crate) fn search_anew(&mut self, search_limit: f64) {
         self.step_size = StepSize::new(self.step_size.length(), search_limit);
     }
 
-    /// Plans the next step, or else another attempt at this one and tells why.
+    /// Accepts the attempt and plans the next step, or gives the reason to reject it and plans the retry.
     #[inline(always)]
     pub(crate) fn judge(
         &mut self,
@@ -83,12 +94,12 @@ impl Controller {
             return self.judge_quadrature(settings, &outcome.spectrum);
         };
         let Outcome { h, ref spectrum, iterations, is_guarded } = *outcome;
-        let change_for = |error: f64| (criteria.tolerance - error) * criteria.per_order;
+        let change_for = |error: f64| (criteria.tolerance - error) * criteria.inverse_order;
         let step_error = spectrum.step_error(settings.s);
         let tail = criteria.needs_tail.then(|| spectrum.tail(self.k));
         let error = tail.map_or(step_error, |tail| larger(step_error, tail.tail_error(self.k)));
-        // A search leaps by far more than a step does, and must not end at the edge of the slack.
-        let slack = if self.step_size.is_searching() { 0.0 } else { SLACK };
+        // The search lengthens an attempt up to 16-fold, so its result is held to the tolerance itself.
+        let slack = if self.step_size.is_searching() { 0.0 } else { LOG_REJECTION_SLACK };
         let mut rejection = (error > criteria.tolerance + slack || error.is_nan()).then_some(Rejection::Error);
         let mut change = change_for(error);
         if let (None, Some(tail)) = (settings.k, tail) {
@@ -99,7 +110,8 @@ impl Controller {
         if rejection.is_some() {
             self.step_size.shrink(h, change);
             if !is_fixed_point {
-                // Fast motion rises out of a stiff force's noise all at once, so the steps before show no limit.
+                // Fast motion rises out of a stiff force's noise all at once, so the estimates of shorter steps give no
+                // warning of this limit.
                 self.step_size.lower_ceiling(h);
             }
             self.end_hopeless_challenge();
@@ -107,26 +119,27 @@ impl Controller {
         }
 
         let is_slow = self.step_size.note_iterations(h, iterations, is_fixed_point);
-        let is_whole = h == self.step_size.length();
-        let may_search = self.step_size.is_searching() && is_whole && (is_guarded || error > NOTHING);
+        let is_uncut = h == self.step_size.length();
+        let may_search = self.step_size.is_searching() && is_uncut && (is_guarded || error > NOTHING);
         if may_search && self.step_size.search(change, max_step) {
             return Some(Rejection::TooShort);
         }
         self.step_size.advance(h, change, max_step);
-        let is_stiff = is_slow && is_whole && change > STIFFNESS;
-        let is_faint = spectrum.leading() < FAINT_MOTION;
-        if (!is_fixed_point || is_stiff || is_faint || self.contest.is_open()) && settings.solver == Solver::Auto {
-            let leap = (is_faint && is_whole && h.abs() < max_step && error > NOTHING)
+        let is_stiff = is_slow && is_uncut && change > LOG_STIFF_RATIO;
+        let hardly_moves = spectrum.leading() < LOG_SMALL_MOTION;
+        if (!is_fixed_point || is_stiff || hardly_moves || self.contest.is_open()) && settings.solver == Solver::Auto {
+            // The factor 1/(4e₀), by which a step must grow to change the state by a quarter.
+            let leap = (hardly_moves && is_uncut && h.abs() < max_step && error > NOTHING)
                 .then(|| exp2(-spectrum.leading() - 2.0));
-            self.hold_contest(settings, h.abs(), f64::from(iterations), is_stiff, leap, &has_jacobian);
+            self.update_contest(settings, h.abs(), f64::from(iterations), is_stiff, leap, &has_jacobian);
         }
         None
     }
 
-    /// After a good step of length `h`, which `is_stiff` if the iteration has limited it. If it has hardly moved the state,
-    /// a step `leap` times as long would.
+    /// Opens, continues or decides a challenge, after an accepted step of length `h`. If that step has hardly moved the
+    /// state, `leap` is the factor by which a challenger would lengthen it.
     #[cold]
-    fn hold_contest(
+    fn update_contest(
         &mut self,
         settings: &Settings,
         h: f64,
@@ -148,10 +161,10 @@ impl Controller {
             return;
         }
         self.contest.spend(iterations);
-        self.faint_work += iterations;
-        let leap = leap.filter(|_| self.faint_work > WORK_BEFORE_A_LEAP);
+        self.work_while_limited += iterations;
+        let leap = leap.filter(|_| self.work_while_limited > WORK_BEFORE_A_LEAP);
         if (is_stiff || leap.is_some()) && self.contest.is_due() && has_jacobian() {
-            // The iterations of a slow step count half as much again in second-order form.
+            // In second-order form `iterations` is 1.5 times the true count, so it is capped.
             self.challenge(settings, next, smaller(iterations, ITERATIONS_AT_THE_LIMIT) / h);
             self.has_leapt = !is_stiff;
             if let (Some(leap), Stepping::Adaptive { max_step, .. }) = (leap, settings.stepping) {
@@ -161,9 +174,10 @@ impl Controller {
         }
     }
 
-    /// Lets another solver take the next steps. Those of the present one have this `length` and this `rate` of work.
+    /// Lets another solver take the next steps. The present one has steps of this `length`, and does this `rate` of
+    /// work per unit of time.
     fn challenge(&mut self, settings: &Settings, length: f64, rate: f64) {
-        let order = match settings.dimension <= FEW_VARIABLES {
+        let order = match settings.dimension <= NEWTON_FIRST_UP_TO {
             true => [Solver::FixedPoint, Solver::Newton, Solver::Blended],
             false => [Solver::FixedPoint, Solver::Blended, Solver::Newton],
         };
@@ -173,20 +187,20 @@ impl Controller {
         self.has_leapt = false;
     }
 
-    /// At the start of a run that has a far faster oscillation of this `frequency`.
+    /// Opens the run with a leap over an oscillation of this angular `frequency`, which is far faster than the motion.
     pub(crate) fn leap_over(&mut self, frequency: f64, settings: &Settings) {
-        let length = RADIANS_OF_A_STEP / frequency;
+        let length = RADIANS_AT_THE_LIMIT / frequency;
         self.challenge(settings, length, ITERATIONS_AT_THE_LIMIT / length);
         self.has_leapt = true;
     }
 
     /// Whether a challenger takes the steps.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_challenging(&self) -> bool {
         self.contest.is_open()
     }
 
-    /// Whether each attempt is to be shown to `spend`.
+    /// Whether the work of each attempt is to be reported to `spend`.
     pub(crate) fn counts_work(&self) -> bool {
         self.solvers.solver() != Solver::FixedPoint || self.contest.is_open()
     }
@@ -195,8 +209,8 @@ impl Controller {
         self.contest.spend(work);
     }
 
-    /// Takes in that the attempt has passed over a mode above the tolerance. If it has leapt over that on trial, it returns
-    /// to the solver that resolves it, and says so.
+    /// Reacts to an attempt that has stepped over an oscillation above the tolerance. If that was a challenger's leap,
+    /// the holder takes over again and this returns true.
     pub(crate) fn withdraws_leap(&mut self) -> bool {
         self.has_leapt && self.contest.give_up().map(|holder| self.return_to(holder)).is_some()
     }
@@ -213,14 +227,14 @@ impl Controller {
         self.has_leapt = false;
     }
 
-    /// Goes on with the contest of the controller `before` an action.
+    /// Takes over the contest from the controller that was in use `before` an action, if the solver is the same.
     pub(crate) fn inherit(&mut self, before: &Self) {
         if before.solvers.solver() == self.solvers.solver() {
             self.contest = before.contest;
         }
     }
 
-    /// The same for a step whose length is given.
+    /// Accepts or rejects a step whose length is given, by the error of its quadrature, and chooses the next k.
     #[inline(always)]
     pub(crate) fn judge_quadrature(&mut self, settings: &Settings, spectrum: &Spectrum) -> Option<Rejection> {
         if settings.k.is_some() {
@@ -231,7 +245,7 @@ impl Controller {
         (!was_enough).then_some(if next.is_some() { Rejection::Quadrature } else { Rejection::Unresolved })
     }
 
-    /// Takes in a finished step.
+    /// Counts an accepted fixed step towards the next try of a cheaper solver.
     #[inline(always)]
     pub(crate) fn relax(&mut self, settings: &Settings) {
         if settings.solver == Solver::Auto && !settings.is_adaptive() {
@@ -259,13 +273,13 @@ impl Controller {
         self.step_size.shrink(h, -1.0);
     }
 
-    /// Plans another attempt at an adaptive step of `h`, which has failed.
+    /// Plans the retry of an adaptive step of `h` whose equations were not solved.
     ///
-    /// | Under `auto` | Remedy |
+    /// | Failure | Remedy |
     /// |---|---|
-    /// | The Jacobian cannot be had | The holder, or a cheaper solver |
-    /// | Fixed-point iteration fails far below the ideal length | A challenger, if one is due |
-    /// | Otherwise, and with a given solver | A shorter step |
+    /// | The Jacobian or its factors are not available | The holder; or else a cheaper solver and a shorter step |
+    /// | Under `auto`, fixed-point iteration fails far below the ideal length | A challenger, if one is due |
+    /// | Any other | A shorter step |
     pub(crate) fn recover(&mut self, settings: &Settings, failure: &Failure, h: f64, has_jacobian: impl Fn() -> bool) {
         if matches!(failure, Failure::Unavailable(_)) {
             match self.contest.give_up() {
@@ -288,6 +302,6 @@ impl Controller {
         self.solvers.keep(tape);
         self.contest.keep(tape);
         self.has_leapt = tape.flag(self.has_leapt);
-        tape.number(&mut self.faint_work);
+        tape.number(&mut self.work_while_limited);
     }
 }

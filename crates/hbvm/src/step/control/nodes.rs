@@ -1,43 +1,46 @@
-//! Chooses the k of HBVM(∞,s): as many nodes as make the error of the quadrature vanish below round-off.
+//! Chooses the k of HBVM(∞,s), the limit method of chapter 3 of the notes: enough nodes that the error of the
+//! quadrature, which is the error in H, is far below round-off.
 
-use super::{Criteria, LARGEST_CHANGE, SLACK, per_order};
+use super::{Criteria, LOG_LARGEST_CHANGE, LOG_REJECTION_SLACK, inverse_order};
 use crate::numeric::{log2, smaller};
 use crate::step::Settings;
 use crate::step::accuracy::{Decay, Spectrum};
 
-/// log₂ of the error of the quadrature that is lost in the round-off of one step.
-const NEGLIGIBLE: f64 = -63.0;
-/// log₂ of the error that does not drift. It has one sign on every orbit, so in 10⁶ steps it adds up a
-/// thousand times further than round-off does.
-const DRIFT_FREE: f64 = -71.0;
-/// The power of the step's length that counts as a gain: a longer step also takes more iterations.
-const WORTH_OF_LENGTH: f64 = 0.55;
-/// log₂ of the gain for which k is changed.
-const WORTH_A_CHANGE: f64 = 0.1;
+/// An error of the quadrature of 2⁻⁶³ = ε/2048 is lost in the round-off of a single step.
+const LOG_BELOW_ROUND_OFF: f64 = -63.0;
+/// An error of 2⁻⁷¹ ≈ 2e-6·ε causes no visible drift. It has the same sign on every orbit, so over 10⁶ steps it adds up
+/// a thousand times further than round-off of the same size would.
+const LOG_DRIFT_FREE: f64 = -71.0;
+/// The merit of a choice is h^`GAIN_EXPONENT`/k. The exponent is below 1 because a longer step takes more iterations.
+const GAIN_EXPONENT: f64 = 0.55;
+/// k changes only if that raises log₂ of the merit by more than this.
+const LOG_HYSTERESIS: f64 = 0.1;
 
-/// log₂ of the error to aim at.
+/// log₂ of the target for the error of the quadrature. A loose tolerance raises it by the settings' leniency.
 pub(super) fn target(settings: &Settings) -> f64 {
     let leniency = settings.leniency();
-    if leniency > 0.0 { NEGLIGIBLE + leniency } else { DRIFT_FREE }
+    if leniency > 0.0 { LOG_BELOW_ROUND_OFF + leniency } else { LOG_DRIFT_FREE }
 }
 
-/// Whether the quadrature of an adaptive step was good enough.
+/// Whether the error of the quadrature in an adaptive step is within the slack of its target.
 #[inline(always)]
 pub(super) fn is_accurate(criteria: &Criteria, tail: &Decay, k: usize) -> bool {
-    tail.quadrature_error(k) <= criteria.quadrature + SLACK
+    tail.quadrature_error(k) <= criteria.quadrature + LOG_REJECTION_SLACK
 }
 
-/// For a step whose length is given: whether the `used` k was enough, and the k to take next, if there is one.
+/// For a step whose length is given: whether the `used` k was enough, and the k of the next attempt. That is the least
+/// k up to `used` that is free of drift, or else the next above `used`; `None` if `used` is already the largest.
 #[inline(always)]
 pub(super) fn for_given_length(settings: &Settings, spectrum: &Spectrum, used: usize) -> (bool, Option<usize>) {
     let error = |k: usize| spectrum.tail(k).quadrature_error(k);
-    let next = settings.node_counts().find(|&k| k > used || error(k) <= DRIFT_FREE);
-    let allowed = SLACK + if next.is_some() { DRIFT_FREE } else { NEGLIGIBLE };
+    let next = settings.node_counts().find(|&k| k > used || error(k) <= LOG_DRIFT_FREE);
+    let allowed = LOG_REJECTION_SLACK + if next.is_some() { LOG_DRIFT_FREE } else { LOG_BELOW_ROUND_OFF };
     (next.is_some_and(|k| k <= used) || error(used) <= allowed, next)
 }
 
-/// Of `used` and its neighbours, the k that allows the longest step for its cost; and log₂ of that
-/// step over the last, which is at most `allowed`.
+/// Chooses among `used` and its two neighbours the k with the highest merit. It returns that k, and log₂ of the factor
+/// by which the step size may then change: (target/error of the quadrature)^(1/(2k + 1)), but at most the `allowed`
+/// change that the local error gives.
 #[inline(always)]
 pub(super) fn cheapest(
     settings: &Settings,
@@ -48,22 +51,23 @@ pub(super) fn cheapest(
     allowed: f64,
 ) -> (usize, f64) {
     let target = criteria.quadrature;
-    let change = |tail: &Decay, k| smaller((target - tail.quadrature_error(k)) * per_order(k), allowed);
-    let kept = change(tail, used);
-    // Twice the nodes pay only for a step four times as long.
-    if used == criteria.least_k && allowed - kept < 2.0 {
-        return (used, kept);
+    let change = |tail: &Decay, k| smaller((target - tail.quadrature_error(k)) * inverse_order(k), allowed);
+    let change_at_used = change(tail, used);
+    // A shortcut for the usual case. Twice the nodes pay only for a step four times as long, since
+    // 2·GAIN_EXPONENT = 1 + LOG_HYSTERESIS.
+    if used == criteria.least_k && allowed - change_at_used < 2.0 {
+        return (used, change_at_used);
     }
     let lower = settings.node_counts().rfind(|&k| k < used).map(|k| (k, change(&spectrum.tail(k), k)));
     let higher = settings.node_counts().find(|&k| k > used).map(|k| (k, change(tail, k)));
     let merit = |(k, change): (usize, f64)| {
-        WORTH_OF_LENGTH * smaller(change, LARGEST_CHANGE) - log2(k as f64)
-            + if k == used { WORTH_A_CHANGE } else { 0.0 }
+        GAIN_EXPONENT * smaller(change, LOG_LARGEST_CHANGE) - log2(k as f64)
+            + if k == used { LOG_HYSTERESIS } else { 0.0 }
     };
     lower
         .into_iter()
         .chain(higher)
-        .fold((used, kept), |best, other| if merit(other) > merit(best) { other } else { best })
+        .fold((used, change_at_used), |best, other| if merit(other) > merit(best) { other } else { best })
 }
 
 #[cfg(test)]

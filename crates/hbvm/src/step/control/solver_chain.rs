@@ -1,4 +1,5 @@
-//! Under `auto`, where the length of a step is given: moves to a stronger solver when one fails, and tries the way back ever more rarely.
+//! The present solver, and the rule that changes it under `auto` where the step size is given: when a solver fails, the
+//! next stronger one takes over, and the cheaper one is tried again with exponential back-off.
 
 use crate::Solver;
 use crate::step::Settings;
@@ -6,7 +7,7 @@ use crate::step::tape::Tape;
 
 /// From the cheapest to the strongest.
 const CHAIN: [Solver; 3] = [Solver::FixedPoint, Solver::Blended, Solver::Newton];
-/// The fewest and the most steps after which the next cheaper solver is tried again.
+/// The bounds on the number of steps before the cheaper solver is tried again. Each failure doubles that interval.
 const SOONEST_RETRY: u32 = 4;
 const LATEST_RETRY: u32 = 256;
 
@@ -14,8 +15,9 @@ const LATEST_RETRY: u32 = 256;
 pub(super) struct SolverChain {
     /// Never `Auto`.
     solver: Solver,
-    /// Steps until the next cheaper solver is tried again, and how many that was the last time.
+    /// The steps that are left until the next cheaper solver is tried again.
     retry_in: u32,
+    /// The present interval of the back-off. Each step of the cheapest solver shortens it by one.
     retry_interval: u32,
 }
 
@@ -24,7 +26,7 @@ impl SolverChain {
         Self { solver: if solver == Solver::Auto { CHAIN[0] } else { solver }, retry_in: 0, retry_interval: 0 }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn solver(&self) -> Solver {
         self.solver
     }
@@ -55,7 +57,7 @@ impl SolverChain {
             *CHAIN[..self.position()].iter().rfind(|&&solver| settings.is_worth_trying(solver)).unwrap_or(&CHAIN[0]);
     }
 
-    /// Takes in a finished step.
+    /// Counts an accepted step, and moves to the next cheaper solver when the interval is over.
     #[inline(always)]
     pub(super) fn relax(&mut self, settings: &Settings) {
         if self.solver == CHAIN[0] {

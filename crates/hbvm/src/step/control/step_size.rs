@@ -1,54 +1,81 @@
-//! The length of an adaptive step.
+//! The step-size controller.
 //!
-//! Each step tells its ideal length, at which it would just have met the tolerance. Equal steps make the
-//! method symmetric, so that errors in other invariants cancel, and they reuse the predictor and the
-//! factors. So with `ideal` as a base-2 logarithm, and `least` the least of those lately:
+//! A step of length hₙ with the error estimate errₙ would just have met the tolerance with the *ideal* length
 //!
-//! | mean(ideal − least) | The next length |
-//! |---|---|
-//! | below `HOLDING_LOSS` | stays, unless it is far from 2^least |
-//! | above | a little below 2^(ideal + trend), where the trend is the last change in `ideal`, weighted |
+//! ```text
+//! ĥₙ = hₙ·(tol/errₙ)^(1/(2s + 1))
+//! ```
+//!
+//! The controller has two modes.
+//!
+//! **Holding.** With a constant h the method is symmetric, so errors in other invariants cancel, and the predictor and
+//! the LU factors can be reused. So h stays near h_min, a running minimum of ĥ that slowly rises. The price is the
+//! *loss* log₂(ĥₙ/h_min), and h is held while the moving average of the loss is below `LOG_HOLDING_LOSS`:
+//!
+//! ```text
+//! target = h_min·2^min(mean loss, LOG_MARGIN)
+//! hₙ₊₁   = hₙ if log₂(target/hₙ) lies in LOG_DEAD_BAND, and else min(target, 2hₙ)
+//! ```
+//!
+//! **Predicting.** Otherwise h follows ĥ, extrapolated by its last ratio:
+//!
+//! ```text
+//! hₙ₊₁ = min(2^−LOG_MARGIN·ĥₙ·(ĥₙ/ĥₙ₋₁)^w, √2·hₙ)
+//! ```
+//!
+//! This is Gustafsson's predictive controller. RADAU5 of Hairer and Wanner has it with w = 1 where ĥ falls and w = 0
+//! where it rises; the weights here are 1.3 and 0.25.
+//!
+//! In both modes h is also bounded by `max_step`, and by a *ceiling* below which the solver converges well.
 
-use super::LARGEST_CHANGE;
+use super::LOG_LARGEST_CHANGE;
 use crate::numeric::{exp2, larger, log2, smaller};
 use crate::step::tape::Tape;
 
-/// log₂ of the most by which a step grows.
-const GROWTH: f64 = 1.0;
-/// log₂ of the margin with which a rejected step is redone.
-const SAFETY: f64 = 0.1;
-/// log₂ of the most steps, over those of the ideal length, that holding the length may cost.
-const HOLDING_LOSS: f64 = 0.85;
-/// log₂ of the changes that are not worth making to a held length.
-const HELD: std::ops::Range<f64> = -0.08..0.12;
-/// By how much a held step may be too long at its worst, if it is not so on average.
-const TOLERATED: f64 = 0.2;
-/// By how much a step raises the least ideal length at the least, and its weight in the mean loss.
-const FORGETTING: f64 = 2e-4;
-const AVERAGING: f64 = 1.0 / 64.0;
-/// On the way into an encounter the ideal length falls ever faster; on the way out it need not rise on.
-const FALLING_TREND: f64 = 1.3;
-const RISING_TREND: f64 = 0.25;
-/// A step that takes more iterations is too long to be efficient, and lowers the ceiling. One that takes
-/// fewer raises it, and quickly if they are brisk.
-const MANY_ITERATIONS: u32 = 36;
-const BRISK_ITERATIONS: u32 = 18;
-const CEILING_FACTORS: [f64; 3] = [0.9, 1.05, 1.3];
-/// Keeps the time finite where nothing limits the step.
+/// From one accepted step to the next, h at most doubles.
+const LOG_LARGEST_GROWTH: f64 = 1.0;
+/// A rejected step is redone with 2^−0.1 = 0.93 of its ideal length.
+const LOG_RETRY_SAFETY: f64 = 0.1;
+/// h is held while that costs, on average, less than 2^0.85 = 1.8 times the steps of the ideal lengths.
+const LOG_HOLDING_LOSS: f64 = 0.85;
+/// A held h stays as it is while its target lies between 0.95·h and 1.09·h.
+const LOG_DEAD_BAND: std::ops::Range<f64> = -0.08..0.12;
+/// A held h may exceed h_min by up to 2^0.2 = 1.15, since most steps are then still shorter than their ideal. A
+/// predicted h is shortened by the same factor, since a rejection costs a whole step.
+const LOG_MARGIN: f64 = 0.2;
+/// Each step raises log₂ h_min by at least this, so that an old minimum is forgotten.
+const LEAST_FORGETTING: f64 = 2e-4;
+/// The weight of the newest step in the moving average of the loss.
+const LOSS_WEIGHT: f64 = 1.0 / 64.0;
+/// The exponent w where ĥ falls. It is above 1, since on the way into an encounter ĥ falls ever faster.
+const FALLING_TREND_WEIGHT: f64 = 1.3;
+/// The exponent w where ĥ rises. It is small, since the rise may end at any step.
+const RISING_TREND_WEIGHT: f64 = 0.25;
+/// A fixed-point step with more iterations than this is too long to be efficient: the ceiling becomes
+/// `CEILING_AFTER_SLOW`·h.
+const SLOW_ITERATIONS: u32 = 36;
+/// A fixed-point step with at most this many iterations raises the ceiling by the factor `CEILING_RISE_AFTER_FAST`. Any
+/// other step raises it by `CEILING_RISE`.
+const FAST_ITERATIONS: u32 = 18;
+const CEILING_AFTER_SLOW: f64 = 0.9;
+const CEILING_RISE: f64 = 1.05;
+const CEILING_RISE_AFTER_FAST: f64 = 1.3;
+/// Bounds h where nothing else does, as in free flight, so that t and h² stay finite.
 const LONGEST_STEP: f64 = 1e150;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct StepSize {
-    /// Of the next attempt. Negative in a backward run.
+    /// The h of the next attempt. It is negative in a backward run.
     length: f64,
     /// The longest step on which the solver is expected to converge well.
     ceiling: f64,
-    /// How far a search for the next step may go; 0 once there is a step to go by.
+    /// The longest attempt in the search for a first step; 0 once a step has been accepted or found inaccurate.
     search_limit: f64,
-    /// log₂ of the length that the last step should have had; infinite if unknown.
+    /// log₂ ĥ of the last step; infinite if there is none.
     last_ideal: f64,
-    /// The least of those lengths lately, and by how much they have exceeded it on average.
+    /// log₂ h_min
     least_ideal: f64,
+    /// The moving average of log₂(ĥ/h_min).
     mean_loss: f64,
 }
 
@@ -58,23 +85,23 @@ impl StepSize {
         Self { length, ceiling: unknown, search_limit, last_ideal: unknown, least_ideal: unknown, mean_loss: 0.0 }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn length(&self) -> f64 {
         self.length
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn is_searching(&self) -> bool {
         self.search_limit > 0.0
     }
 
-    /// After a step of `h` that should have been 2^`change` times as long.
+    /// Plans the retry of an inaccurate step of `h`, whose ideal length is h·2^`change`.
     pub(super) fn shrink(&mut self, h: f64, change: f64) {
-        self.length = h * exp2(change.clamp(-LARGEST_CHANGE, 0.0) - SAFETY);
+        self.length = h * exp2(change.clamp(-LOG_LARGEST_CHANGE, 0.0) - LOG_RETRY_SAFETY);
         self.search_limit = 0.0;
     }
 
-    /// After a step of `h` that was not solved.
+    /// Plans the retry of a step of `h` whose equations were not solved.
     pub(super) fn retreat(&mut self, h: f64) {
         // A first step may be far too long, and the search will find the way back up.
         self.length = h * if self.is_searching() { 0.125 } else { 0.5 };
@@ -82,45 +109,45 @@ impl StepSize {
         self.lower_ceiling(h);
     }
 
-    /// Keeps the next steps well below the length `h`.
+    /// Sets the ceiling to |h|/√2.
     pub(super) fn lower_ceiling(&mut self, h: f64) {
         self.ceiling = h.abs() * std::f64::consts::FRAC_1_SQRT_2;
     }
 
-    /// For a solver whose steps of this `length` were as long as it could take.
+    /// Starts at `length` with the ceiling there too: for a solver that is known to manage no longer steps.
     pub(super) fn limited(length: f64) -> Self {
         Self { ceiling: length.abs(), ..Self::new(length, 0.0) }
     }
 
-    /// For another solver.
+    /// Removes the ceiling, which does not hold for another solver.
     pub(super) fn lift_ceiling(&mut self) {
         self.ceiling = f64::INFINITY;
     }
 
-    /// Keeps the step where the solver converges well, and tells whether it was slow. Only one that `may_be_slow`
-    /// is slow or brisk.
+    /// Moves the ceiling after a step of `h`, and returns whether its iteration was slow. Only fixed-point iteration
+    /// counts as slow or fast, since only its rate of convergence is in proportion to a power of h.
     #[inline(always)]
-    pub(super) fn note_iterations(&mut self, h: f64, iterations: u32, may_be_slow: bool) -> bool {
-        let is_slow = may_be_slow && iterations > MANY_ITERATIONS;
-        let [slow, ordinary, brisk] = CEILING_FACTORS;
+    pub(super) fn note_iterations(&mut self, h: f64, iterations: u32, is_fixed_point: bool) -> bool {
+        let is_slow = is_fixed_point && iterations > SLOW_ITERATIONS;
         self.ceiling = match iterations {
-            _ if is_slow => slow * h.abs(),
-            ..=BRISK_ITERATIONS if may_be_slow => brisk * self.ceiling,
-            _ => ordinary * self.ceiling,
+            _ if is_slow => CEILING_AFTER_SLOW * h.abs(),
+            ..=FAST_ITERATIONS if is_fixed_point => CEILING_RISE_AFTER_FAST * self.ceiling,
+            _ => CEILING_RISE * self.ceiling,
         };
         is_slow
     }
 
-    #[inline(always)]
+    #[inline]
     fn longest(&self, max_step: f64) -> f64 {
         smaller(smaller(max_step, self.ceiling), LONGEST_STEP)
     }
 
-    /// Lengthens a first step that could be 2^`change` times as long, and tells whether that is worth another attempt.
+    /// Lengthens a first step towards its ideal length h·2^`change`, if that gains more than a factor √2. It returns
+    /// whether it has, in which case the step is to be redone.
     #[inline(always)]
     pub(super) fn search(&mut self, change: f64, max_step: f64) -> bool {
         let limit = smaller(self.longest(max_step), self.search_limit);
-        let longer = smaller(self.length.abs() * exp2(smaller(change, LARGEST_CHANGE)), limit);
+        let longer = smaller(self.length.abs() * exp2(smaller(change, LOG_LARGEST_CHANGE)), limit);
         let is_worth_it = longer > std::f64::consts::SQRT_2 * self.length.abs();
         if is_worth_it {
             self.length = longer.copysign(self.length);
@@ -128,47 +155,60 @@ impl StepSize {
         is_worth_it
     }
 
-    /// After a good step of `h` that could have been 2^`change` times as long.
+    /// Plans the step after an accepted one of `h`, whose ideal length is h·2^`change`.
     #[inline(always)]
     pub(super) fn advance(&mut self, h: f64, change: f64, max_step: f64) {
         let length = match h == self.length {
             true => self.next_length(h.abs(), change),
-            // A guard has cut it short. Far below the ideal length, the estimate says little about that.
-            false if change > GROWTH => self.length.abs(),
+            // A guard has cut the step short. So far below ĥ, the estimate says little about ĥ.
+            false if change > LOG_LARGEST_GROWTH => self.length.abs(),
             false => smaller(self.length.abs(), h.abs() * exp2(change)),
         };
         self.length = smaller(length, self.longest(max_step)).copysign(h);
         self.search_limit = 0.0;
     }
 
+    /// hₙ₊₁ by the formulas at the top of this file, from hₙ = `length` and log₂(ĥₙ/hₙ) = `change`.
     #[inline(always)]
     fn next_length(&mut self, length: f64, change: f64) -> f64 {
-        // An estimate that is lost in the noise allows any length. Seen once, it may be a calm stretch of the orbit.
-        let is_far_too_short = change > 2.0 * GROWTH;
-        let is_confirmed = self.last_ideal > log2(length) + GROWTH;
-        let change = if is_far_too_short && !is_confirmed { GROWTH } else { change };
-        let ideal = log2(length) + smaller(change, LARGEST_CHANGE);
+        // An estimate that is lost in the noise allows any length. Seen once, it may be a calm part of the orbit, and
+        // counts as ĥ = 2h. If the last step confirms it, h doubles.
+        let is_far_too_short = change > 2.0 * LOG_LARGEST_GROWTH;
+        let is_confirmed = self.last_ideal > log2(length) + LOG_LARGEST_GROWTH;
+        let change = if is_far_too_short && !is_confirmed { LOG_LARGEST_GROWTH } else { change };
+        let ideal = log2(length) + smaller(change, LOG_LARGEST_CHANGE);
         let last_ideal = std::mem::replace(&mut self.last_ideal, ideal);
         if is_far_too_short && is_confirmed {
-            return length * exp2(GROWTH);
+            return length * exp2(LOG_LARGEST_GROWTH);
         }
-        let is_plunging =
-            ideal < self.least_ideal && last_ideal <= self.least_ideal && ideal < last_ideal - SAFETY / 2.0;
-        let forgotten = larger(FORGETTING, (self.mean_loss - 2.0 * TOLERATED) * AVERAGING);
+
+        // ĥ is setting new minima, as on the way into an encounter. A held h would lag behind it.
+        let is_falling_steadily =
+            ideal < self.least_ideal && last_ideal <= self.least_ideal && ideal < last_ideal - LOG_RETRY_SAFETY / 2.0;
+        // h_min rises faster while the mean loss is large, so that holding can resume after an encounter.
+        let forgotten = larger(LEAST_FORGETTING, (self.mean_loss - 2.0 * LOG_MARGIN) * LOSS_WEIGHT);
         self.least_ideal = smaller(self.least_ideal + forgotten, ideal);
         let loss = ideal - self.least_ideal;
-        self.mean_loss += (loss - self.mean_loss) * AVERAGING;
-        if self.mean_loss < HOLDING_LOSS && loss < 3.0 * HOLDING_LOSS && !is_plunging {
-            let room = self.least_ideal + smaller(self.mean_loss, TOLERATED) - log2(length);
-            return if HELD.contains(&room) { length } else { length * exp2(smaller(room, GROWTH)) };
+        self.mean_loss += (loss - self.mean_loss) * LOSS_WEIGHT;
+        if self.mean_loss < LOG_HOLDING_LOSS && loss < 3.0 * LOG_HOLDING_LOSS && !is_falling_steadily {
+            let log_ratio = self.least_ideal + smaller(self.mean_loss, LOG_MARGIN) - log2(length);
+            return if LOG_DEAD_BAND.contains(&log_ratio) {
+                length
+            } else {
+                length * exp2(smaller(log_ratio, LOG_LARGEST_GROWTH))
+            };
         }
-        let trend = if last_ideal.is_finite() { (ideal - last_ideal).clamp(-GROWTH, GROWTH / 2.0) } else { 0.0 };
-        let aim = change + trend * if trend < 0.0 { FALLING_TREND } else { RISING_TREND };
-        // An estimate that varies this much is less sure, and a rejection costs a whole step.
-        length * exp2(smaller(aim - TOLERATED, GROWTH / 2.0))
+
+        let trend = if last_ideal.is_finite() {
+            (ideal - last_ideal).clamp(-LOG_LARGEST_GROWTH, LOG_LARGEST_GROWTH / 2.0)
+        } else {
+            0.0
+        };
+        let predicted = change + trend * if trend < 0.0 { FALLING_TREND_WEIGHT } else { RISING_TREND_WEIGHT };
+        length * exp2(smaller(predicted - LOG_MARGIN, LOG_LARGEST_GROWTH / 2.0))
     }
 
-    /// Whether the last step's accuracy would allow a much longer one than `h`.
+    /// Whether the last step's ĥ is more than 2^1.5 times |h|, so that accuracy is not what limits the steps.
     pub(super) fn is_far_below_ideal(&self, h: f64) -> bool {
         self.last_ideal.is_finite() && self.last_ideal > log2(h.abs()) + 1.5
     }
@@ -183,7 +223,7 @@ impl StepSize {
 mod tests {
     use super::*;
 
-    /// The lengths of steps whose ideal length is given.
+    /// The lengths of 400 steps, where step n has the ideal length `ideal(n)`.
     fn lengths(ideal: impl Fn(f64) -> f64) -> Vec<f64> {
         let mut size = StepSize::new(1.0, 0.0);
         let mut step = |step| {
@@ -203,7 +243,8 @@ mod tests {
     #[test]
     fn a_plunge_is_followed_without_a_lag() {
         let plunge = lengths(|step| 0.7_f64.powf(step));
-        // The aim is 0.7^0.3·2^-0.2 = 0.78 of the ideal length, and a lag would give 1.24. The cheap log₂ blurs both.
+        // The rule gives 0.7^0.3·2^-0.2 = 0.78 of the ideal length, and a lag would give 1.24. The piecewise linear
+        // log₂ blurs both.
         assert!((5..50).all(|step| (0.65..0.95).contains(&(plunge[step] / 0.7_f64.powi(step as i32)))), "{plunge:?}");
     }
 

@@ -1,5 +1,5 @@
-//! For a model that has no list of arguments: looks for what the nodes have missed in the force itself.
-//! The energy check cannot tell of a barrier that was leapt whole, nor of anything if H depends on t.
+//! For a model without a list of arguments: looks in the force itself for what the nodes have missed. The energy check
+//! does not notice a barrier that a step has crossed whole, and does not apply if H depends on t.
 
 use crate::Solver;
 use crate::model::{Blocks, System};
@@ -8,14 +8,14 @@ use crate::numeric::{TINY, magnitude};
 use crate::step::path::{Path, PathSampler};
 use crate::step::state::StepState;
 
-/// The factor by which no force that a step resolves rises within it.
+/// A force that rises by this factor from the first node of a step to another is not resolved.
 const STEEP_RISE: f64 = 1e9;
-/// The cuts of one step for a steep rise: few, since a high power of t rises steeply over any step from t = 0.
+/// How often one step is halved for a steep rise. Few, since a high power of t rises steeply over any step from t = 0.
 const MOST_CUTS_FOR_A_RISE: u32 = 5;
-/// The same for a drive, which may jump at the very start.
-const MOST_CUTS: u32 = 100;
-/// So many rounding errors in a force are a real change.
-const MARGIN: f64 = 256.0;
+/// How often one step is halved for a missed drive. It needs a bound, since a drive may jump at the very start.
+const MOST_CUTS_FOR_A_DRIVE: u32 = 100;
+/// A change of a force is real if it exceeds this multiple of its round-off.
+const ROUNDING_MARGIN: f64 = 256.0;
 
 pub(crate) struct ForceCheck {
     sampler: PathSampler,
@@ -36,17 +36,20 @@ impl ForceCheck {
         })
     }
 
-    /// Whether a step that has had so many `cuts` needs another. `forces` are those at its nodes.
+    /// Whether the step must be halved once more, after this number of `cuts`. `forces` is the field at its nodes.
     pub(crate) fn fails(&mut self, system: &mut System, path: &Path, forces: &[Lanes], cuts: u32) -> bool {
-        // In free flight steps double. Among many variables there is always one that a wave has just reached.
-        let may_leap =
+        // Only growing steps, as in free flight, can run into a barrier unseen. The test needs few variables: among
+        // many there is always one that a wave has just reached, whose force rises steeply.
+        let may_miss_a_barrier =
             (cuts > 0 || path.h.abs() > 1.5 * path.start.last.h.abs()) && path.start.scales.has_few_variables();
         let rows = system.form.rows();
-        may_leap && cuts < MOST_CUTS_FOR_A_RISE && (0..rows).any(|row| rises_steeply(path.solved, forces, rows, row))
-            || cuts < MOST_CUTS && self.misses_the_drive(system, path)
+        may_miss_a_barrier
+            && cuts < MOST_CUTS_FOR_A_RISE
+            && (0..rows).any(|row| rises_steeply(path.solved, forces, rows, row))
+            || cuts < MOST_CUTS_FOR_A_DRIVE && self.misses_the_drive(system, path)
     }
 
-    /// Whether the force at eight even points, the ends included, is off the polynomial that the nodes gave.
+    /// Whether the force at eight even points, the ends included, differs from its Legendre series on the nodes.
     fn misses_the_drive(&mut self, system: &mut System, path: &Path) -> bool {
         let to = path.solved;
         if self.states.is_empty() || to.last.solver != Solver::FixedPoint {
@@ -57,11 +60,11 @@ impl ForceCheck {
         let rows = self.forces.len();
         let known = (to.field_coefficients.len() / rows * LANES).min(to.last.k.max(LANES));
         self.forces.iter().enumerate().any(|(row, force)| {
-            // A term at the end of the step, where it is largest.
+            // The term of degree j at the end of the step, where it is largest: γⱼ·Pⱼ(1).
             let term = |j: usize| to.field_coefficient(rows, row, j) * ((2 * j + 1) as f64).sqrt();
             let round_off = to.scales.round_off_in_force(row) + f64::EPSILON * magnitude(force) + TINY;
             // Where the step resolves the force, the terms that are left out are far below the last two.
-            let allowed = term(known - 1).abs() + term(known - 2).abs() + MARGIN * round_off;
+            let allowed = term(known - 1).abs() + term(known - 2).abs() + ROUNDING_MARGIN * round_off;
             (0..LANES).any(|lane| {
                 let polynomial = legendre_series(known, term, 2.0 * lane as f64 / (LANES - 1) as f64 - 1.0);
                 (force.0[lane] - polynomial).abs() > allowed
@@ -70,10 +73,11 @@ impl ForceCheck {
     }
 }
 
-/// However faint the foot of a barrier is, its force rises steeply.
+/// Whether one component of the force rises by `STEEP_RISE` within the step, as it does at the foot of a barrier,
+/// however small it still is there.
 fn rises_steeply(to: &StepState, forces: &[Lanes], rows: usize, row: usize) -> bool {
     let force = |node: usize| forces[node / LANES * rows + row].0[node % LANES].abs();
-    let noise = MARGIN * to.scales.round_off_in_force(row);
+    let noise = ROUNDING_MARGIN * to.scales.round_off_in_force(row);
     (1..to.last.k).any(|node| force(node) > STEEP_RISE * (force(0) + f64::MIN_POSITIVE) + noise)
 }
 

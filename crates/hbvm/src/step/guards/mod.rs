@@ -1,5 +1,15 @@
-//! Guards against what the estimates of errors cannot see. Each reads a solved step, and gives a
-//! reason to reject it or nothing.
+//! Checks for what the error estimates cannot see, since those know the field only at the nodes. `docs/guards.md`
+//! describes them as a whole.
+//!
+//! | Module | Looks for |
+//! |---|---|
+//! | `survey`, `clearance`, `switches`, `pulses` | A pole, a barrier or a kink of H between the nodes |
+//! | `jump` | A discontinuity of H at a switch |
+//! | `rest` | A state that sticks on a kink |
+//! | `resolution` | The least move that changes an argument, which scales the probes of the others |
+//! | `energy`, `force` | A missed feature, where the arguments are not surveyed |
+//! | `fast_mode` | An oscillation that a stiff step passes over |
+//! | `progress` | A run that has stopped advancing |
 
 mod clearance;
 mod energy;

@@ -1,11 +1,11 @@
-//! Ends a run that has stopped advancing. It counts attempts and reads no clock, so that every machine
-//! ends the same runs at the same place.
+//! Ends a run that has stopped advancing. It counts attempts and reads no clock, so that every machine ends the same
+//! runs at the same place.
 //!
-//! | Sign | Error |
+//! | Symptom | Error |
 //! |---|---|
-//! | A step at the floor of round-off still changes the state visibly | `StepUnderflow`: a singularity |
+//! | A step as short as rounding allows still changes the state visibly | `StepUnderflow`: a singularity |
 //! | A step is lost in the 32 digits of the time | `StepUnderflow` |
-//! | The pace has collapsed or most attempts fail, and the end is out of reach at that pace | `Stalled` |
+//! | In a window of attempts, the steps are tiny or mostly fail, and the goal is out of reach | `Stalled` |
 
 use crate::Error;
 use crate::error::Failure;
@@ -15,26 +15,28 @@ use crate::numeric::larger;
 use crate::step::rejection::Rejection;
 use crate::step::state::StepState;
 
-/// The attempts over which the pace is taken, for a model of few rows; and the fewest for any.
+/// The attempts in a window, if the field has at most 16 components. Larger models have shorter windows in proportion,
+/// down to `SHORTEST_WINDOW`, so that a stall costs about the same work.
 const WINDOW: usize = 1 << 14;
 const SHORTEST_WINDOW: usize = 1 << 9;
-/// A step below this share of the longest so far is tiny.
-const TINY_SHARE: f64 = 1e-9;
-/// The change in a tiny step, relative to the state before, that marks a singularity. Round-off near a
-/// removable one, as in sin(q)/q, stays below it.
-const VISIBLE: f64 = 1e-4;
-/// The steps that are out of reach: of tiny ones; and of such as mostly fail.
-const TOO_MANY_TINY: f64 = 1e10;
-const TOO_MANY_FAILING: f64 = 1e8;
-/// A run that has never had a sound step has only its attempts and its end to go by. Its steps are nothing if they are
-/// below this share of both.
-const NOTHING: f64 = 1e-25;
+/// A step is *tiny* if it is below this fraction of the longest so far.
+const TINY_STEP_SHARE: f64 = 1e-9;
+/// A tiny step at the floor marks a singularity if it changes a variable by this fraction of its group's peak. The
+/// round-off near a removable singularity, as in sin(q)/q, stays below it.
+const SINGULAR_CHANGE: f64 = 1e-4;
+/// The goal is out of reach if it takes more tiny steps than this.
+const MOST_TINY_STEPS: f64 = 1e10;
+/// If most attempts fail, the goal is out of reach if it takes more steps than this.
+const MOST_FAILING_STEPS: f64 = 1e8;
+/// A run that is stuck from its start has no long step to compare with. It has never moved if its steps are below this
+/// fraction both of its longest rejected attempt and of the time to the goal.
+const NEVER_MOVED_SHARE: f64 = 1e-25;
 
-/// Actions may crowd together and part again, as the bounces of a light ball between a heavy one and a wall do. So with
-/// actions, the pace must have failed to recover in this many windows.
-const PATIENCE_WITH_ACTIONS: u32 = 128;
+/// Actions may crowd together and part again, as the bounces of a light ball between a heavy one and a wall do. So a
+/// run with actions ends only after this many stalled windows in which the mean step has not grown.
+const GRACE_WINDOWS: u32 = 128;
 
-/// What a finished step is held against.
+/// What [`Progress::check`] needs to know about the run.
 pub(crate) struct Pace {
     /// The length of the longest step so far.
     pub(crate) longest: f64,
@@ -48,15 +50,19 @@ pub(crate) struct Progress {
     /// The largest size of each group of variables in steps that were not tiny.
     peaks: [f64; 2],
     window: usize,
-    /// When the present window began, its attempts, and those among them that were not accurate or not solved.
-    since: Option<DoubleDouble>,
+    /// The time at which the present window began.
+    window_start: Option<DoubleDouble>,
+    /// The attempts in the present window.
     attempts: usize,
+    /// The attempts in the present window that were inaccurate or not solved.
     failures: usize,
     last_rejection: Option<Rejection>,
     longest_rejected: f64,
-    /// The windows that may yet find the pace collapsed and no better than the last, and the mean step of that one.
-    patience: u32,
+    /// What is left of `GRACE_WINDOWS`.
+    grace_windows: u32,
+    /// The time per attempt in the last window.
     last_mean_step: f64,
+    /// Whether an action has taken place in the present window.
     has_acted: bool,
 }
 
@@ -66,17 +72,18 @@ impl Progress {
         Self {
             peaks: [0.0; 2],
             window,
-            since: None,
+            window_start: None,
             attempts: 0,
             failures: 0,
             last_rejection: None,
             longest_rejected: 0.0,
-            patience: PATIENCE_WITH_ACTIONS,
+            grace_windows: GRACE_WINDOWS,
             last_mean_step: f64::INFINITY,
             has_acted: false,
         }
     }
 
+    /// Counts a rejected attempt of length `h`.
     pub(crate) fn note(&mut self, rejection: &Rejection, h: f64) {
         self.longest_rejected = larger(h.abs(), self.longest_rejected);
         self.attempts += 1;
@@ -85,19 +92,19 @@ impl Progress {
         self.last_rejection = Some(rejection.clone());
     }
 
-    /// Takes in a step that an action has cut off.
+    /// Records that an action has cut a step off.
     pub(crate) fn note_action(&mut self) {
         self.has_acted = true;
     }
 
-    /// Whether a step of `h` is too short to count, after a time `elapsed`.
+    /// Whether `h` is not finite, nearly underflows, or is below ε²·`elapsed` and so would not change the time.
     #[inline(always)]
     pub(crate) fn is_lost(h: f64, elapsed: f64) -> bool {
         !(h.abs() > larger(f64::EPSILON * f64::EPSILON * elapsed.abs(), f64::MIN_POSITIVE / f64::EPSILON)
             && h.is_finite())
     }
 
-    /// The error for a step from `t` that no attempt has made.
+    /// The error for a step from `t` at which every attempt has failed.
     pub(crate) fn give_up(&self, t: f64) -> Error {
         match self.last_rejection {
             Some(Rejection::Unsolved(Failure::NotFinite)) => {
@@ -107,10 +114,10 @@ impl Progress {
         }
     }
 
-    /// Takes in a step that is otherwise good.
+    /// Counts a step that has passed all other tests, and fails if the run has met a singularity or has stalled.
     #[inline(always)]
     pub(crate) fn check(&mut self, form: Form, from: &StepState, to: &StepState, pace: &Pace) -> Result<(), Error> {
-        if to.last.h.abs() >= TINY_SHARE * pace.longest {
+        if to.last.h.abs() >= TINY_STEP_SHARE * pace.longest {
             let largest = to.scales.largest();
             self.peaks = [larger(self.peaks[0], largest[0]), larger(self.peaks[1], largest[1])];
         } else if pace.is_at_floor && self.changes_visibly(form, from, to) {
@@ -122,28 +129,30 @@ impl Progress {
 
     fn changes_visibly(&self, form: Form, from: &StepState, to: &StepState) -> bool {
         let mut groups = form.groups().into_iter().zip(self.peaks);
-        groups.any(|(mut group, peak)| peak > 0.0 && group.any(|i| (to.y[i] - from.y[i]).abs() > VISIBLE * peak))
+        groups
+            .any(|(mut group, peak)| peak > 0.0 && group.any(|i| (to.y[i] - from.y[i]).abs() > SINGULAR_CHANGE * peak))
     }
 
     #[cold]
     fn check_window(&mut self, time: DoubleDouble, pace: &Pace) -> Result<(), Error> {
         let attempts = std::mem::take(&mut self.attempts);
         let mostly_fails = 2 * std::mem::take(&mut self.failures) > attempts;
-        let Some((since, goal)) = self.since.replace(time).zip(pace.goal) else { return Ok(()) };
-        let mean_step = (time - since).high.abs() / attempts as f64;
-        let needed = (goal - time.high).abs() / mean_step;
-        let has_never_moved = pace.longest < NOTHING * self.longest_rejected && needed * NOTHING > 1.0;
+        let Some((window_start, goal)) = self.window_start.replace(time).zip(pace.goal) else { return Ok(()) };
+        let mean_step = (time - window_start).high.abs() / attempts as f64;
+        let steps_to_goal = (goal - time.high).abs() / mean_step;
+        let has_never_moved =
+            pace.longest < NEVER_MOVED_SHARE * self.longest_rejected && steps_to_goal * NEVER_MOVED_SHARE > 1.0;
         let is_recovering = mean_step > std::mem::replace(&mut self.last_mean_step, mean_step);
         let has_acted = std::mem::take(&mut self.has_acted);
         if !(has_never_moved
-            || mean_step < TINY_SHARE * pace.longest && needed > TOO_MANY_TINY
-            || mostly_fails && needed > TOO_MANY_FAILING)
+            || mean_step < TINY_STEP_SHARE * pace.longest && steps_to_goal > MOST_TINY_STEPS
+            || mostly_fails && steps_to_goal > MOST_FAILING_STEPS)
         {
-            self.patience = PATIENCE_WITH_ACTIONS;
+            self.grace_windows = GRACE_WINDOWS;
             return Ok(());
         }
-        if has_acted && self.patience > 0 {
-            self.patience -= u32::from(!is_recovering);
+        if has_acted && self.grace_windows > 0 {
+            self.grace_windows -= u32::from(!is_recovering);
             return Ok(());
         }
         let why = match self.last_rejection {
@@ -164,11 +173,11 @@ impl Progress {
         Err(Error::Stalled { t: time.high, cause: format!("its steps have shrunk to {mean_step:.1e}, since {why}") })
     }
 
-    /// Begins anew, as after a turn or a jump in time.
+    /// Opens a new window at `state`, as after a reversal or a jump in time.
     pub(crate) fn restart(&mut self, state: &StepState) {
         let largest = state.scales.largest();
         self.peaks = [0, 1].map(|group| larger(self.peaks[group], largest[group]));
-        self.since = Some(state.time);
+        self.window_start = Some(state.time);
         self.attempts = 0;
         self.failures = 0;
     }

@@ -1,10 +1,14 @@
-//! Rest on a kink. Where the force points at a kink from both sides, a state that lies on it and does
-//! not move across it stays there, until the force on one side turns.
+//! Rest on a kink, such as that of |q|. If the force points at the kink from both sides, a state that lies on it with
+//! no velocity across it stays there: a sliding mode in Filippov's sense.
+//!
+//! The *load* λ is the component of the force along the kink's normal, with the values λ⁺ above the kink and λ⁻ below.
+//! The kink holds while λ⁺ < 0 < λ⁻, and meanwhile a `Support` removes the load from the field. The step in which one
+//! of the two changes sign ends there, as at a switch.
 //!
 //! The kink must be flat and must not move. The tip of a cusp counts as a kink in each of its coordinates.
 
 use super::resolution::sizes_at_switches;
-use super::survey::{Blur, Finding, Survey};
+use super::survey::{Finding, Perturbation, Survey};
 use super::switches::examine;
 use crate::Error;
 use crate::model::{ArgumentKind, Blocks, Form, Subject, Support, System};
@@ -17,23 +21,24 @@ use crate::step::tape::Tape;
 use nalgebra::DVector;
 use std::sync::Arc;
 
-/// The normals are dense, so that a larger model would take too long.
+/// The normals are dense vectors, so rest is not looked for in a model with more coordinates.
 const MOST_COORDINATES: usize = 512;
-/// The share of its size by which the state is moved to either side of a kink, and by a quarter of
-/// which it may stray from the kink.
-const SIDESTEP: f64 = 1.0 / (1 << 28) as f64;
-/// The same distance at 0, where it must not underflow when it is squared.
-const LEAST_SIDESTEP: f64 = 1e-100;
-/// A kink lets go when the force on one side has turned by this share of the jump. The error is its square.
-const OVERHANG: f64 = 1e-9;
-/// The share of the jump that is taken for round-off in a load.
-const ROUNDING: f64 = 1e-12;
-/// A load whose fifth differences are more than this share of the jump varies too fast for the step.
-const ROUGH: f64 = 0.01;
+/// λ⁺ and λ⁻ are evaluated at this distance from the kink, relative to the size of the coordinates. A state that strays
+/// by a quarter of it has left the kink.
+const PROBE_DISTANCE: f64 = 1.0 / (1 << 28) as f64;
+/// The size that stands in for coordinates that are 0. The square of the probe's distance must not underflow.
+const LEAST_PROBE_SCALE: f64 = 1e-100;
+/// A kink lets go once a load has passed 0 by this fraction of the jump λ⁻ − λ⁺, so that the state then surely leaves.
+/// The error of that delay is of the order of its square.
+const RELEASE_MARGIN: f64 = 1e-9;
+/// The round-off in a load, relative to the jump; and in a normal velocity, relative to its terms.
+const RELATIVE_ROUND_OFF: f64 = 1e-12;
+/// A step does not resolve a load whose fifth differences exceed this fraction of the load and of the jump.
+const UNRESOLVED_SHARE: f64 = 0.01;
 
 #[derive(Clone, Debug)]
 struct Kink {
-    /// In the list of H's arguments.
+    /// The index of its argument in the list of H's arguments.
     position: usize,
     normal: DVector<f64>,
 }
@@ -46,9 +51,11 @@ pub(crate) struct Rest {
     support: Arc<Support>,
 }
 
-/// How firmly a kink holds at eight points: the force towards it on either side, and their sum.
-struct Grip {
+/// The forces that push the state back onto one kink, at eight points.
+struct RestoringForces {
+    /// −λ⁺ and λ⁻, each plus `RELEASE_MARGIN`·(λ⁻ − λ⁺). The kink holds while both are positive.
     sides: [Lanes; 2],
+    /// λ⁻ − λ⁺ at the first point.
     jump: f64,
 }
 
@@ -67,7 +74,8 @@ impl Rest {
         &self.positions
     }
 
-    /// The kinks that hold `state`, if there are any. A step of `h` is about to be tried.
+    /// The kinks that hold `state`, if any do: it lies on them, has no velocity across them, and the force jumps there
+    /// and points at them from both sides. `h` is the step that is about to be tried.
     pub(crate) fn find(system: &mut System, survey: &mut Survey, state: &StepState, h: f64) -> Option<Arc<Self>> {
         let coordinates = system.form.groups()[0].len();
         if !system.form.is_paired() || system.constraints().is_some() || coordinates > MOST_COORDINATES {
@@ -75,7 +83,7 @@ impl Rest {
         }
         let form = system.form;
         let mut candidates = Vec::new();
-        survey.visit_start(system, state, &Blur::fine(h, &|_| 0.0), |position, kind, start| {
+        survey.visit_start(system, state, &Perturbation::fine(h, &|_| 0.0), |position, kind, start| {
             let may_be_kink = matches!(kind, ArgumentKind::Switch | ArgumentKind::Distance);
             candidates.extend((may_be_kink && start.value.abs() <= start.rounding).then_some(position));
         });
@@ -84,95 +92,110 @@ impl Rest {
         }
         let velocities = DVector::from_column_slice(&system.velocity(state.time.high, &state.y)[..coordinates]);
         let mut kinks = kinks_at(system, state, &candidates);
-        kinks.retain(|kink| kink.normal.dot(&velocities).abs() <= ROUNDING * kink.normal.abs().dot(&velocities.abs()));
+        kinks.retain(|kink| {
+            kink.normal.dot(&velocities).abs() <= RELATIVE_ROUND_OFF * kink.normal.abs().dot(&velocities.abs())
+        });
         let all = Self::new(form, independent(kinks))?;
-        // A force that merely grows away from the kink needs no support. It would fall with the sidestep.
-        let [far, near] = [SIDESTEP, SIDESTEP * SIDESTEP.sqrt()].map(|sidestep| all.grips_at(system, state, sidestep));
+        // A force that grows continuously away from the kink needs no support. Its apparent jump would shrink with the
+        // distance of the probes.
+        let [far, near] = [PROBE_DISTANCE, PROBE_DISTANCE * PROBE_DISTANCE.sqrt()]
+            .map(|distance| all.restoring_forces_at(system, state, distance));
         let jumps = far.iter().zip(&near).map(|(far, near)| far.jump < 2.0 * near.jump);
-        all.only(form, jumps)?.holding(system, state, OVERHANG / 2.0)
+        all.subset(form, jumps)?.holding(system, state, RELEASE_MARGIN / 2.0)
     }
 
-    /// Those that go on holding at `state`.
+    /// The kinks that still hold at `state`.
     pub(crate) fn after_release(self: Arc<Self>, system: &mut System, state: &StepState) -> Option<Arc<Self>> {
-        self.holding(system, state, 2.0 * ROUNDING)
+        self.holding(system, state, 2.0 * RELATIVE_ROUND_OFF)
     }
 
-    /// Lets go of the loosest kink, until all that are left hold by this share of their jump.
+    /// Releases the loosest kink, one at a time, until both restoring forces of every kink exceed the fraction `least`
+    /// of its jump.
     fn holding(mut self: Arc<Self>, system: &mut System, state: &StepState, least: f64) -> Option<Arc<Self>> {
         loop {
-            let hold = |grip: &Grip| grip.sides[0].0[0].min(grip.sides[1].0[0]) / grip.jump.abs();
-            let holds: Vec<f64> = self.grips_at(system, state, SIDESTEP).iter().map(hold).collect();
+            let hold = |forces: &RestoringForces| forces.sides[0].0[0].min(forces.sides[1].0[0]) / forces.jump.abs();
+            let holds: Vec<f64> = self.restoring_forces_at(system, state, PROBE_DISTANCE).iter().map(hold).collect();
             if holds.iter().all(|&hold| hold > least) {
                 return Some(self);
             }
             let loosest = (0..holds.len()).min_by(|&a, &b| holds[a].total_cmp(&holds[b]))?;
-            self = self.only(system.form, (0..holds.len()).map(|kink| kink != loosest))?;
+            self = self.subset(system.form, (0..holds.len()).map(|kink| kink != loosest))?;
         }
     }
 
-    fn only(&self, form: Form, kept: impl Iterator<Item = bool>) -> Option<Arc<Self>> {
-        Self::new(form, self.kinks.iter().zip(kept).filter(|pair| pair.1).map(|pair| pair.0.clone()).collect())
+    fn subset(&self, form: Form, is_retained: impl Iterator<Item = bool>) -> Option<Arc<Self>> {
+        Self::new(form, self.kinks.iter().zip(is_retained).filter(|pair| pair.1).map(|pair| pair.0.clone()).collect())
     }
 
-    /// Adds to `finding` where a kink lets go within a solved step.
+    /// Adds to `finding` the place in a solved step at which a kink lets go. Each restoring force is treated as a
+    /// switch.
     pub(crate) fn examine(&self, system: &mut System, survey: &mut Survey, path: &Path, finding: &mut Finding) {
         let (times, states) = survey.sample(system, path);
-        for Grip { sides, jump } in self.grips(system, (times, states), path.solved, SIDESTEP) {
+        for RestoringForces { sides, jump } in
+            self.restoring_forces(system, times, states, path.solved, PROBE_DISTANCE)
+        {
             for side in &sides {
-                // No error of the step tells of a force that is taken up.
-                if largest_difference(side, 5) > ROUGH * magnitude(side).max(jump) {
+                // The load is removed from the field, so the step's error estimate does not see whether it is resolved.
+                if largest_difference(side, 5) > UNRESOLVED_SHARE * magnitude(side).max(jump) {
                     finding.shorten(Rejection::Clearance(0.5));
                 }
-                finding.add(examine(side, [ROUNDING * jump; 2], side.0[0]));
+                let round_off = RELATIVE_ROUND_OFF * jump;
+                finding.add(examine(side, round_off, round_off, side.0[0]));
             }
         }
     }
 
-    /// Fails if the motion along the kinks has left one, which is then not flat.
+    /// Fails if the state has strayed from a kink while sliding along it, which shows that the kink is not flat.
     pub(crate) fn check(&self, system: &mut System, survey: &mut Survey, state: &StepState) -> Result<(), Error> {
-        let blur = Blur { ulps: SIDESTEP / 4.0 / f64::EPSILON, times: [0.0; 2], velocity: &|_| 0.0 };
+        let perturbation =
+            Perturbation { ulps: PROBE_DISTANCE / 4.0 / f64::EPSILON, delay: 0.0, moment: 0.0, velocity: &|_| 0.0 };
         let mut has_strayed = false;
-        survey.visit_start(system, state, &blur, |position, _, start| {
+        survey.visit_start(system, state, &perturbation, |position, _, start| {
             has_strayed |= start.value.abs() > start.rounding && self.positions.contains(&position);
         });
         let cause = "it slides along a kink that is curved or moves, or whose mass is coupled to others; round the kink off, as `sqrt(x^2 + 1e-12)` does `abs(x)`";
         if has_strayed { Err(Error::Stalled { t: state.time.high, cause: cause.to_owned() }) } else { Ok(()) }
     }
 
-    fn grips_at(&self, system: &mut System, state: &StepState, sidestep: f64) -> Vec<Grip> {
+    fn restoring_forces_at(&self, system: &mut System, state: &StepState, distance: f64) -> Vec<RestoringForces> {
         let states: Vec<_> = state.y[..system.form.rows()].iter().copied().map(Lanes::splat).collect();
-        self.grips(system, (Lanes::splat(state.time.high), &states), state, sidestep)
+        self.restoring_forces(system, Lanes::splat(state.time.high), &states, state, distance)
     }
 
-    /// The load on a kink depends on the side of that kink alone, so the state is moved off all at once.
-    fn grips(
+    /// The restoring forces of each kink at eight `states`. The load on a kink depends only on the side of that kink,
+    /// so two evaluations do: one above all kinks, and one below all.
+    fn restoring_forces(
         &self,
         system: &mut System,
-        (times, states): (Lanes, &[Lanes]),
-        sized: &StepState,
-        sidestep: f64,
-    ) -> Vec<Grip> {
-        let sizes = sizes_at_switches(system, sized);
+        times: Lanes,
+        states: &[Lanes],
+        scaled_by: &StepState,
+        distance: f64,
+    ) -> Vec<RestoringForces> {
+        let sizes = sizes_at_switches(system, scaled_by);
         let [above, below] = [1.0, -1.0].map(|side| {
             let mut moved = states.to_vec();
             for way_off in self.support.ways_off() {
-                let size = way_off.iter().map(|&(i, _)| sizes[i]).fold(LEAST_SIDESTEP, f64::max);
+                let size = way_off.iter().map(|&(i, _)| sizes[i]).fold(LEAST_PROBE_SCALE, f64::max);
                 for &(i, entry) in way_off {
-                    moved[i] = Lanes(moved[i].0.map(|value| value + side * sidestep * size * entry));
+                    moved[i] = Lanes(moved[i].0.map(|value| value + side * distance * size * entry));
                 }
             }
             let mut field = vec![Lanes::ZERO; states.len()];
             system.free_field(Blocks::one(&times, &moved, &mut field));
             field
         });
-        let grip = |kink: usize| {
+        let forces = |kink: usize| {
             let [above, below] = [&above, &below].map(|field| self.support.load(kink, field).0);
             let side = |toward: &dyn Fn(usize) -> f64| {
-                Lanes::from_fn(|lane| toward(lane) + OVERHANG * (below[lane] - above[lane]))
+                Lanes::from_fn(|lane| toward(lane) + RELEASE_MARGIN * (below[lane] - above[lane]))
             };
-            Grip { sides: [side(&|lane| -above[lane]), side(&|lane| below[lane])], jump: below[0] - above[0] }
+            RestoringForces {
+                sides: [side(&|lane| -above[lane]), side(&|lane| below[lane])],
+                jump: below[0] - above[0],
+            }
         };
-        (0..self.kinks.len()).map(grip).collect()
+        (0..self.kinks.len()).map(forces).collect()
     }
 
     pub(crate) fn keep(rest: &mut Option<Arc<Self>>, form: Form, tape: &mut Tape) {
@@ -189,7 +212,8 @@ impl Rest {
     }
 }
 
-/// The kinks of the arguments at these positions, by central differences, which are exact for a flat one.
+/// The kinks of the arguments at these `positions`. The normal of a switch is its gradient by central differences,
+/// which are exact for a flat kink. A distance that is positive on both sides along a coordinate is the tip of a cusp.
 fn kinks_at(system: &mut System, state: &StepState, positions: &[usize]) -> Vec<Kink> {
     let coordinates = system.form.groups()[0].len();
     let stride = |i: usize| if state.y[i] == 0.0 { 1.0 } else { exp2(log2(state.y[i].abs()).floor() - 1.0) };
@@ -217,12 +241,12 @@ fn kinks_at(system: &mut System, state: &StepState, positions: &[usize]) -> Vec<
     flat.map(|(&position, slope)| Kink { position, normal: &slope / slope.amax() }).chain(tips).collect()
 }
 
-/// Without those whose normal is a combination of earlier ones.
+/// Drops each kink whose normal is a linear combination of earlier ones, by Gram-Schmidt.
 fn independent(mut kinks: Vec<Kink>) -> Vec<Kink> {
     let mut basis: Vec<DVector<f64>> = Vec::new();
     kinks.retain(|kink| {
         let rest = basis.iter().fold(kink.normal.clone(), |rest, unit| &rest - unit * unit.dot(&rest));
-        rest.try_normalize(SIDESTEP).map(|unit| basis.push(unit)).is_some()
+        rest.try_normalize(PROBE_DISTANCE).map(|unit| basis.push(unit)).is_some()
     });
     kinks
 }

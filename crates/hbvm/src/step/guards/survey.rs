@@ -1,8 +1,12 @@
-//! Evaluates the arguments that the compiler has listed at eight even points of a path, and holds them
-//! against the rules of `clearance` and `switches`.
+//! Evaluates the arguments of the model's functions at eight even points of a path, and applies the rules of
+//! `clearance`, `switches` and `pulses` to them.
+//!
+//! The compiler lists the arguments in a fixed order, and an argument's index in that list is its *position*. The
+//! *floor* is the length below which a step is lost in rounding. A path at the floor may cross a singular point or a
+//! switch anywhere.
 
 use super::clearance::{clear_share, is_remote, roughness, variation, varies_by_more};
-use super::pulses::{PulseFinder, Rough, is_plain};
+use super::pulses::{PulseFinder, UnresolvedSwitch, shows_all_zeros};
 use super::resolution::raise_to_resolution;
 use super::switches::{Crossing, examine};
 use crate::model::{ArgumentKind, Subject, System};
@@ -13,40 +17,41 @@ use crate::step::rejection::Rejection;
 use crate::step::state::StepState;
 use crate::step::tables::Outlook;
 
-/// A zero is located to so many rounding errors of the state and the time.
+/// The zero of a switch is located to this many ulps of the state and the time.
 pub(crate) const FINE_ULPS: f64 = 4.0;
-/// A singular point is crossed from so many away, so that no node is likely to fall on it.
+/// A singular point is crossed from this many ulps away, so that no node is likely to fall on it.
 const COARSE_ULPS: f64 = 256.0;
-/// The share of a step that counts as a moment after its start: √ε.
+/// √ε: the fraction of a step after which a switch that starts on its zero is evaluated, to see which way it leaves.
 const MOMENT: f64 = 1.0 / (1 << 26) as f64;
-/// The arguments that are examined at once. Only the memory depends on it.
-const MOST_SUSPECTS: usize = 1 << 16;
-/// The share of its limit up to which an argument may vary at the nodes. They lie a little further apart than even points.
-const SURELY_CLEAR: f64 = 0.625;
+/// The most suspects that are stored at once. It bounds the memory, since n bodies have n² arguments.
+const BATCH_OF_SUSPECTS: usize = 1 << 16;
+/// The fraction of its limit up to which an argument may vary in `glance`. The stages lie a little further apart than
+/// even points, so they need a margin.
+const LIMIT_AT_STAGES: f64 = 0.625;
 
-/// What the arguments do along a path.
+/// The result of surveying a path. Shares are fractions of its length.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Finding {
-    /// Why the path must be shorter, with the share of it that will do.
+    /// The guard that asks for the shortest path, with the fraction that it allows.
     cut: Option<Rejection>,
     pub(crate) ends_on_switch: bool,
-    /// The share of the path at which a switch lies just beyond its end.
+    /// The fraction, a little above 1, at which a switch has a zero just beyond the end.
     pub(crate) switch_beyond: Option<f64>,
     /// Whether an end of the path lies on a switch.
     pub(crate) touches_switch: bool,
-    /// Whether it comes within rounding of a singular point.
+    /// Whether the path comes within rounding of a singular point.
     pub(crate) touches_singularity: bool,
-    /// That of the roughest argument.
+    /// The largest [`roughness`] of any argument: a bound on the ratio of successive Legendre coefficients.
     pub(crate) roughness: f64,
 }
 
 impl Finding {
-    /// Nothing but this roughness.
+    /// A finding with no objection.
     pub(crate) fn clear(roughness: f64) -> Self {
         Self { roughness, ..Self::default() }
     }
 
-    /// The share of the path that will do, if not all of it does.
+    /// The fraction to which the path must be cut, if it must.
     pub(crate) fn share(&self) -> Option<f64> {
         self.cut.as_ref().and_then(Rejection::share)
     }
@@ -79,37 +84,42 @@ impl Finding {
     }
 }
 
-/// An argument at the start of a path.
+/// An argument at the start of a path, and its uncertainty there.
 #[derive(Clone, Copy, Default)]
-pub(super) struct AtStart {
+pub(super) struct StartValue {
     pub(super) value: f64,
     /// How far the rounding of the state and of the time moves it.
     pub(super) rounding: f64,
-    /// How far a short delay moves it.
-    drift: f64,
+    /// How far it moves along the path within the perturbation's `delay`.
+    change_in_delay: f64,
+    /// Its value after the perturbation's `moment`.
     pub(super) just_after: f64,
 }
 
-/// An argument that varies too much, unless rounding excuses that or it is a switch that can be located.
+/// An argument that exceeds its limit. That may yet be explained by rounding, or by the zero of a switch.
 struct Suspect {
     position: usize,
     kind: ArgumentKind,
     values: Lanes,
-    start: AtStart,
+    start: StartValue,
 }
 
-/// How the start of a path is moved, to see what that does to the arguments.
-pub(super) struct Blur<'a> {
+/// How the start of a path is perturbed, to measure the uncertainty of the arguments there.
+pub(super) struct Perturbation<'a> {
+    /// The size of the random perturbations of the state and the time.
     pub(super) ulps: f64,
-    /// Two times for which it is moved along its `velocity`: the delay, and the moment.
-    pub(super) times: [f64; 2],
+    /// The uncertainty of the start's time along the path.
+    pub(super) delay: f64,
+    /// The time after which `StartValue::just_after` is taken.
+    pub(super) moment: f64,
+    /// y′ at the start, by component.
     pub(super) velocity: &'a dyn Fn(usize) -> f64,
 }
 
-impl<'a> Blur<'a> {
-    /// For a switch, in a step of length `h`.
+impl<'a> Perturbation<'a> {
+    /// The perturbation for locating a switch, in a step of length `h`.
     pub(super) fn fine(h: f64, velocity: &'a dyn Fn(usize) -> f64) -> Self {
-        Self { ulps: FINE_ULPS, times: [FINE_ULPS * f64::EPSILON * h, MOMENT * h], velocity }
+        Self { ulps: FINE_ULPS, delay: FINE_ULPS * f64::EPSILON * h, moment: MOMENT * h, velocity }
     }
 }
 
@@ -117,12 +127,12 @@ pub(crate) struct Survey {
     subject: Subject,
     sampler: PathSampler,
     states: Vec<Lanes>,
-    /// How many of those an argument in H can depend on.
+    /// How many of the `states` an argument in H can depend on.
     inputs: usize,
     suspects: Vec<Suspect>,
-    /// For the switches in H. Those in events are left to the search for events.
+    /// Only for the switches in H. The search for events finds the pulses of its own functions.
     pulses: Option<Box<PulseFinder>>,
-    rough: Vec<Rough>,
+    unresolved: Vec<UnresolvedSwitch>,
     /// Memory for the sizes of the variables and of the time.
     sizes: Vec<f64>,
 }
@@ -139,7 +149,7 @@ impl Survey {
             inputs: if system.has_constant_mass() { variables / 2 } else { variables },
             suspects: Vec::with_capacity(LANES),
             pulses: (subject == Subject::Energy && system.has_kinks()).then(|| PulseFinder::new().into()),
-            rough: Vec::new(),
+            unresolved: Vec::new(),
             sizes: Vec::with_capacity(system.form.dimension() + 1),
         })
     }
@@ -155,8 +165,9 @@ impl Survey {
         (times, &self.states)
     }
 
-    /// Looks at both ends of a step, and at six of its `stages`, which fixed-point iteration has left. It gives the roughness
-    /// of the roughest argument; or `None` if any comes so near to varying too much that it needs a closer `look`.
+    /// The quick survey of an ordinary step: at both ends, and at six of the `stages` that fixed-point iteration has
+    /// left, so that no polynomial is evaluated. It returns the largest roughness; or `None` if an argument comes near
+    /// its limit, and the step needs a full [`look`](Self::look).
     #[inline(always)]
     pub(crate) fn glance(
         &mut self,
@@ -179,14 +190,15 @@ impl Survey {
         let mut roughest = 0.0;
         let mut is_clear = true;
         system.visit_arguments(self.subject, &times, &self.states, |_, kind, values| {
-            let range = extremes(&values.0);
-            roughest = larger(roughness(kind, range), roughest);
-            is_clear &= !varies_by_more(kind, range, SURELY_CLEAR);
+            let (low, high) = extremes(&values.0);
+            roughest = larger(roughness(kind, low, high), roughest);
+            is_clear &= !varies_by_more(kind, low, high, LIMIT_AT_STAGES);
         });
         is_clear.then_some(roughest)
     }
 
-    /// Shows `visit` each argument at the even points of `path`, with its position and whether it varies too much.
+    /// Calls `visit` with the position and the kind of each argument, its values at the even points of `path`, and
+    /// whether they exceed its limit.
     pub(crate) fn visit(
         &mut self,
         system: &mut System,
@@ -195,12 +207,13 @@ impl Survey {
     ) {
         let (times, _) = self.sample(system, path);
         system.visit_arguments(self.subject, &times, &self.states, |position, kind, values| {
-            visit(position, kind, values, varies_by_more(kind, extremes(&values.0), 1.0));
+            let (low, high) = extremes(&values.0);
+            visit(position, kind, values, varies_by_more(kind, low, high, 1.0));
         });
     }
 
-    /// What the arguments do along `path`, apart from those at the positions that are ignored. A path no longer
-    /// than `floor` may cross a singular point or a switch anywhere.
+    /// Surveys the arguments along `path`, except at the positions that are ignored. A path no longer than `floor` may
+    /// cross a singular point or a switch anywhere.
     #[inline]
     pub(crate) fn look(
         &mut self,
@@ -212,73 +225,79 @@ impl Survey {
         let mut finding = Finding::default();
         let mut first = 0;
         let seeks_pulses = self.pulses.is_some() && path.end().is_some() && path.h.abs() > floor;
-        self.rough.clear();
+        self.unresolved.clear();
         loop {
             let (times, _) = self.sample(system, path);
             self.suspects.clear();
             system.visit_arguments(self.subject, &times, &self.states, |position, kind, values| {
-                let range = extremes(&values.0);
-                finding.roughness = larger(roughness(kind, range), finding.roughness);
+                let (low, high) = extremes(&values.0);
+                finding.roughness = larger(roughness(kind, low, high), finding.roughness);
                 let is_switch = seeks_pulses && kind == ArgumentKind::Switch && first == 0;
-                if is_switch && !is_plain(values, range) && !is_ignored(position) {
-                    self.rough.push(Rough::new(position));
+                if is_switch && !shows_all_zeros(values, low, high) && !is_ignored(position) {
+                    self.unresolved.push(UnresolvedSwitch::new(position));
                 }
-                let is_suspect = varies_by_more(kind, range, 1.0) && position >= first && !is_ignored(position);
-                if is_suspect && self.suspects.len() < MOST_SUSPECTS {
-                    self.suspects.push(Suspect { position, kind, values: *values, start: AtStart::default() });
+                let is_suspect = varies_by_more(kind, low, high, 1.0) && position >= first && !is_ignored(position);
+                if is_suspect && self.suspects.len() < BATCH_OF_SUSPECTS {
+                    self.suspects.push(Suspect { position, kind, values: *values, start: StartValue::default() });
                 }
             });
             let Some(last) = self.suspects.last() else { break };
             first = last.position + 1;
             self.examine_suspects(system, path, floor, &mut finding);
-            if self.suspects.len() < MOST_SUSPECTS || finding.cut.is_some() {
+            if self.suspects.len() < BATCH_OF_SUSPECTS || finding.cut.is_some() {
                 break;
             }
         }
-        if !self.rough.is_empty() && finding.cut.is_none() && !finding.touches_singularity {
+        if !self.unresolved.is_empty() && finding.cut.is_none() && !finding.touches_singularity {
             self.seek_pulses(system, path, &mut finding);
         }
         finding
     }
 
+    /// Cuts the path before the first pulse of the unresolved switches. Their rounding is measured only if one seems to
+    /// have a pulse without it.
     #[cold]
     fn seek_pulses(&mut self, system: &mut System, path: &Path, finding: &mut Finding) {
         let Some(pulses) = &mut self.pulses else { return };
-        pulses.sample(system, path, &mut self.states, &mut self.rough);
-        self.rough.retain(|switch| switch.share().is_some());
-        if self.rough.is_empty() {
+        pulses.sample(system, path, &mut self.states, &mut self.unresolved);
+        self.unresolved.retain(|switch| switch.share().is_some());
+        if self.unresolved.is_empty() {
             return;
         }
         let form = system.form;
         let velocity = &|variable| path.first_velocity(form, variable);
-        let mut rough = std::mem::take(&mut self.rough);
-        let mut waiting = rough.iter_mut().peekable();
-        self.visit_start(system, path.start, &Blur::fine(path.h, velocity), |position, _, start| {
+        let mut unresolved = std::mem::take(&mut self.unresolved);
+        let mut waiting = unresolved.iter_mut().peekable();
+        self.visit_start(system, path.start, &Perturbation::fine(path.h, velocity), |position, _, start| {
             if let Some(switch) = waiting.next_if(|switch| switch.position == position) {
-                switch.rounding = start.rounding + start.drift;
+                switch.rounding = start.rounding + start.change_in_delay;
             }
         });
-        rough.iter().filter_map(Rough::share).for_each(|share| finding.shorten(Rejection::Clearance(share)));
-        self.rough = rough;
+        unresolved
+            .iter()
+            .filter_map(UnresolvedSwitch::share)
+            .for_each(|share| finding.shorten(Rejection::Clearance(share)));
+        self.unresolved = unresolved;
     }
 
+    /// Measures the uncertainty of each suspect at the start, and adds to `finding` what rounding does not explain.
     #[cold]
     fn examine_suspects(&mut self, system: &mut System, path: &Path, floor: f64, finding: &mut Finding) {
         let form = system.form;
         let velocity = &|variable| path.first_velocity(form, variable);
         let longer = larger(path.h.abs(), path.start.last.h.abs());
-        // The step before has placed the start to a share of its own length. What it has left of the
-        // way to a switch may be too short for any step.
-        let left = if path.start.ends_on_switch { floor / (FINE_ULPS * f64::EPSILON) } else { 0.0 };
-        let placed_by = larger(path.start.last.h.abs(), left);
-        let fine = Blur::fine(longer.copysign(path.h), velocity);
-        let coarse = Blur { ulps: COARSE_ULPS, times: [floor; 2], velocity };
+        // The last step has placed the start to FINE_ULPS·ε of its own length. If it has ended on a switch, it may also
+        // have left up to `floor` of the way, which no step can cover.
+        let floor_as_step = if path.start.ends_on_switch { floor / (FINE_ULPS * f64::EPSILON) } else { 0.0 };
+        let placing_step = larger(path.start.last.h.abs(), floor_as_step);
+        let fine = Perturbation::fine(longer.copysign(path.h), velocity);
+        let coarse = Perturbation { ulps: COARSE_ULPS, delay: floor, moment: floor, velocity };
         let mut suspects = std::mem::take(&mut self.suspects);
-        for (blur, of_switches) in [(fine, true), (coarse, false)] {
+        for (perturbation, of_switches) in [(fine, true), (coarse, false)] {
             let mut waiting =
                 suspects.iter_mut().filter(|suspect| (suspect.kind == ArgumentKind::Switch) == of_switches).peekable();
             if waiting.peek().is_some() {
-                self.visit_start(system, path.start, &blur, |position, _, start| {
+                self.visit_start(system, path.start, &perturbation, |position, _, start| {
                     if let Some(suspect) = waiting.next_if(|suspect| suspect.position == position) {
                         suspect.start = start;
                     }
@@ -286,21 +305,21 @@ impl Survey {
             }
         }
         let is_at_floor = path.h.abs() <= floor;
-        // Exponents come last, since it matters to them whether there is a singular point.
+        // Exponents come last, since their rule depends on whether the path touches a singular point.
         let is_exponent = |suspect: &&Suspect| suspect.kind == ArgumentKind::Exponent;
         let others = suspects.iter().filter(|suspect| !is_exponent(suspect));
         for Suspect { kind, values, start, .. } in others.chain(suspects.iter().filter(is_exponent)) {
-            // An exponent has a scale of its own, however short.
-            let rounding = start.rounding + if *kind == ArgumentKind::Exponent { 0.0 } else { start.drift };
+            // An exponent has the absolute scale 1, which the steps must resolve however short a time that takes.
+            let rounding = start.rounding + if *kind == ArgumentKind::Exponent { 0.0 } else { start.change_in_delay };
             match kind {
                 ArgumentKind::Switch if is_at_floor => finding.touches_switch = true,
                 ArgumentKind::Switch => {
                     finding.touches_switch |= values.0[0].abs() <= rounding;
-                    let at_start = start.rounding + start.drift * (placed_by / longer);
-                    finding.add(examine(values, [at_start, rounding], start.just_after));
+                    let start_rounding = start.rounding + start.change_in_delay * (placing_step / longer);
+                    finding.add(examine(values, start_rounding, rounding, start.just_after));
                 }
                 ArgumentKind::Distance if is_at_floor => finding.touches_singularity = true,
-                // That of exp(−1/q) passes through infinity, and not through 0.
+                // The exponent of exp(−1/q) changes sign through infinity, and not through 0.
                 ArgumentKind::Exponent if finding.touches_singularity && is_remote(&values.0) => {}
                 _ if variation(*kind, &values.0, rounding) <= 1.0 => {
                     finding.touches_singularity |= *kind == ArgumentKind::Distance
@@ -311,20 +330,21 @@ impl Survey {
         self.suspects = suspects;
     }
 
-    /// Shows `visit` each argument at `start`, with its position in the list.
+    /// Calls `visit` with the position and the kind of each argument, and its value and uncertainty at `start`.
     pub(super) fn visit_start(
         &mut self,
         system: &mut System,
         start: &StepState,
-        blur: &Blur,
-        mut visit: impl FnMut(usize, ArgumentKind, AtStart),
+        perturbation: &Perturbation,
+        mut visit: impl FnMut(usize, ArgumentKind, StartValue),
     ) {
-        // The first lane is the start, the next two are later, and the rest are rounded differently.
-        let blurred = |index: usize, value: f64, size: f64, velocity: f64| {
+        // Lane 0 is the start, lanes 1 and 2 lie a little later on the path, and the others are perturbed at random.
+        let perturbed = |index: usize, value: f64, size: f64, velocity: f64| {
             Lanes::from_fn(|lane| match lane {
                 0 => value,
-                1 | 2 => value + blur.times[lane - 1] * velocity,
-                _ => value + blur.ulps * f64::EPSILON * size * jitter((index * LANES + lane) as u64),
+                1 => value + perturbation.delay * velocity,
+                2 => value + perturbation.moment * velocity,
+                _ => value + perturbation.ulps * f64::EPSILON * size * jitter((index * LANES + lane) as u64),
             })
         };
         let t = start.time.high;
@@ -334,15 +354,15 @@ impl Survey {
             raise_to_resolution(system, self.subject, t, &start.y, &mut self.sizes);
         }
         for (i, (lanes, &value)) in self.states.iter_mut().zip(&start.y).enumerate() {
-            *lanes = blurred(i, value, self.sizes[i], (blur.velocity)(i));
+            *lanes = perturbed(i, value, self.sizes[i], (perturbation.velocity)(i));
         }
-        let times = blurred(self.states.len(), t, self.sizes[start.y.len()], 1.0);
+        let times = perturbed(self.states.len(), t, self.sizes[start.y.len()], 1.0);
         system.visit_arguments(self.subject, &times, &self.states, |position, kind, values| {
             let [value, delayed, just_after, ref rounded @ ..] = values.0;
             let distance =
                 |other: &f64| Some((other - value).abs()).filter(|distance| distance.is_finite()).unwrap_or(0.0);
             let rounding = rounded.iter().map(distance).fold(0.0, larger);
-            visit(position, kind, AtStart { value, rounding, drift: distance(&delayed), just_after });
+            visit(position, kind, StartValue { value, rounding, change_in_delay: distance(&delayed), just_after });
         });
     }
 }
