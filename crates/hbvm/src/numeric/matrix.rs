@@ -2,7 +2,6 @@
 //! share a vector, so a product takes only broadcasts and fused multiply-adds, and no sum across lanes.
 
 use super::double_double::DoubleDouble;
-use super::product as unrolled;
 use super::simd::{Cpu, LANES, Lanes, Simd, Vector, dispatch};
 
 /// An 8×8 block of a matrix, by columns.
@@ -104,13 +103,6 @@ impl Matrix {
     #[inline(always)]
     pub(crate) fn rounded<S: Simd>(&self, cpu: Cpu<S>, block: usize, input: Input, row: usize) -> Vector<S> {
         row_product(cpu, &self.high, block, input, row)
-    }
-
-    /// Both blocks of [`rounded`](Self::rounded) at once, for a matrix of two by two tiles.
-    #[inline(always)]
-    pub(crate) fn rounded_pair<S: Simd>(&self, cpu: Cpu<S>, input: Input, row: usize) -> [Vector<S>; 2] {
-        let factors = [&input.lanes[row], &input.lanes[input.rows + row]];
-        unrolled::product::<S, 2, 2, 1>(cpu, unrolled::tiles_of(&self.high), &[factors])[0]
     }
 
     /// Like [`rounded`](Self::rounded), with the remainders of the entries. Their terms are summed first. Added to a

@@ -1,9 +1,9 @@
 //! The product of a small matrix with one or two rows of a system, unrolled in the source: LLVM does not unroll it
 //! by itself.
 //!
-//! It adds its terms in the order of [`Matrix::rounded`](super::Matrix::rounded), so both give the same bits.
+//! It adds its terms in the order of [`Matrix::rounded`], so both give the same bits.
 
-use super::matrix::Tile;
+use super::matrix::{Input, Matrix, Tile};
 use super::simd::{Cpu, Lanes, Simd, Vector};
 
 /// Repeats the body for each listed index that is below `$count`. No code is generated for the other indices.
@@ -42,6 +42,15 @@ pub(super) fn product<S: Simd, const OUT: usize, const IN: usize, const ROWS: us
 #[inline(always)]
 pub(crate) fn tile_product<S: Simd>(cpu: Cpu<S>, tile: &Tile, factors: &Lanes) -> Vector<S> {
     product(cpu, std::array::from_ref(std::array::from_ref(tile)), &[[factors]])[0][0]
+}
+
+impl Matrix {
+    /// Both blocks of [`rounded`](Self::rounded) at once, for a matrix of two by two tiles.
+    #[inline(always)]
+    pub(crate) fn rounded_pair<S: Simd>(&self, cpu: Cpu<S>, input: Input, row: usize) -> [Vector<S>; 2] {
+        let factors = [&input.lanes[row], &input.lanes[input.rows + row]];
+        product::<S, 2, 2, 1>(cpu, tiles_of(&self.high), &[factors])[0]
+    }
 }
 
 /// Adds the terms of every other column, from the `FIRST` on.

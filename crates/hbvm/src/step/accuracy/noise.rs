@@ -6,7 +6,7 @@
 //! |---|---|
 //! | The rounding of y and t, amplified by the Jacobian | Random perturbations of a few ulps |
 //! | Cancellation inside the formula | Fifth differences along a short line |
-//! | Quantisation that is coarser than that line | `stairs`, only after a failed attempt |
+//! | Quantisation that is coarser than that line | `stairs`, if the solver asks for it |
 
 use super::{Scales, stairs};
 use crate::model::FieldSampler;
@@ -38,16 +38,16 @@ pub(crate) struct Site<'a> {
     pub(crate) stairs: Option<&'a mut [Lanes]>,
 }
 
-pub(crate) fn measure_noise(field: &mut FieldSampler, mut site: Site, scales: &mut Scales) {
+pub(crate) fn measure_noise(field: &mut FieldSampler, site: Site, scales: &mut Scales) {
     scales.renew_noise(site.h, |scales, noise| {
         amplified_rounding(field, &site, scales, noise);
         cancellation(field, &site, scales, noise);
-        let Some(memory) = site.stairs.take() else { return };
+        let Some(memory) = site.stairs else { return };
         if !field.system.has_kinks() {
-            stairs::probe_state(field, &site, scales, memory, noise);
+            stairs::probe_state(field, site.t, site.centre, site.seed, scales, memory, noise);
         }
         if field.system.hamiltonian.depends_on_time() {
-            stairs::probe_time(field, &site, noise);
+            stairs::probe_time(field, site.t, site.centre, site.h, noise);
         }
     });
 }
@@ -78,7 +78,7 @@ fn cancellation(field: &mut FieldSampler, site: &Site, scales: &Scales, noise: &
         let along = |row: usize| {
             let stride = match is_off_step {
                 false => SPACING_ALONG_STEP * ((site.end)(row) - (site.centre)(row)),
-                true => SPACING_OFF_STEP * scales.size_to_come(row) * jitter(row as u64 ^ site.seed),
+                true => SPACING_OFF_STEP * scales.reachable_size(row) * jitter(row as u64 ^ site.seed),
             };
             Lanes::from_fn(|lane| (site.centre)(row) + lane as f64 * stride)
         };

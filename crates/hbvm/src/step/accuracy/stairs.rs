@@ -4,7 +4,7 @@
 //! a staircase. All points of a short probe may lie on one stair and show no noise, while a step that crosses an edge
 //! sees a jump that no shorter step resolves. These probes measure the height of the stairs, and count it as noise.
 
-use super::{Scales, Site};
+use super::Scales;
 use crate::model::FieldSampler;
 use crate::numeric::simd::{LANES, Lanes};
 use crate::numeric::{jitter, larger, largest_difference, magnitude, round_off_in, smaller};
@@ -35,8 +35,15 @@ const MOST_ZOOMS: usize = 30;
 
 /// Raises `noise` to the height of the stairs in the state. It probes with ever longer strides: a height that has not
 /// grown more than fourfold since a shorter stride is a stair, since all other irregularities grow with the stride.
-pub(super) fn probe_state(field: &mut FieldSampler, site: &Site, scales: &Scales, memory: &mut [Lanes], noise: &mut [f64]) {
-    let Site { t, centre, seed, .. } = *site;
+pub(super) fn probe_state(
+    field: &mut FieldSampler,
+    t: f64,
+    centre: &dyn Fn(usize) -> f64,
+    seed: u64,
+    scales: &Scales,
+    memory: &mut [Lanes],
+    noise: &mut [f64],
+) {
     // For each component, the greatest height at the strides so far; NaN once it has shown real curvature.
     let heights = &mut memory[..noise.len()];
     heights.fill(Lanes::ZERO);
@@ -76,8 +83,7 @@ pub(super) fn probe_state(field: &mut FieldSampler, site: &Site, scales: &Scales
 /// Raises `noise` to the height of a stair in time. It zooms in on the largest relative second difference of any force
 /// within `STEPS_AHEAD` steps of length `h`. A jump that is left at the resolution of t is a stair if it is below
 /// `PLAIN_ROUNDING` of the force's later values.
-pub(super) fn probe_time(field: &mut FieldSampler, site: &Site, noise: &mut [f64]) {
-    let Site { t, h, centre, .. } = *site;
+pub(super) fn probe_time(field: &mut FieldSampler, t: f64, centre: &dyn Fn(usize) -> f64, h: f64, noise: &mut [f64]) {
     let state = |row: usize| Lanes::splat(centre(row));
     let spaced =
         |start: f64, end: f64| Lanes::from_fn(|lane| start + (end - start) * (lane as f64 / (LANES - 1) as f64));

@@ -1,26 +1,16 @@
 //! Chooses the k of HBVM(∞,s), the limit method of chapter 3 of the notes: enough nodes that the error of the
 //! quadrature, which is the error in H, is far below round-off.
 
-use super::{Criteria, LOG_LARGEST_CHANGE, LOG_REJECTION_SLACK, inverse_order};
+use super::criteria::{Criteria, LOG_BELOW_ROUND_OFF, LOG_DRIFT_FREE};
+use super::{LOG_LARGEST_CHANGE, LOG_REJECTION_SLACK, inverse_order};
 use crate::numeric::{log2, smaller};
 use crate::step::Settings;
 use crate::step::accuracy::{Decay, Spectrum};
 
-/// An error of the quadrature of 2⁻⁶³ = ε/2048 is lost in the round-off of a single step.
-const LOG_BELOW_ROUND_OFF: f64 = -63.0;
-/// An error of 2⁻⁷¹ ≈ 2e-6·ε causes no visible drift. It has the same sign on every orbit, so over 10⁶ steps it adds up
-/// a thousand times further than round-off of the same size would.
-const LOG_DRIFT_FREE: f64 = -71.0;
 /// The merit of a choice is h^`GAIN_EXPONENT`/k. The exponent is below 1 because a longer step takes more iterations.
 const GAIN_EXPONENT: f64 = 0.55;
 /// k changes only if that raises log₂ of the merit by more than this.
 const LOG_HYSTERESIS: f64 = 0.1;
-
-/// log₂ of the target for the error of the quadrature. A loose tolerance raises it by the settings' leniency.
-pub(super) fn target(settings: &Settings) -> f64 {
-    let leniency = settings.leniency();
-    if leniency > 0.0 { LOG_BELOW_ROUND_OFF + leniency } else { LOG_DRIFT_FREE }
-}
 
 /// Whether the error of the quadrature in an adaptive step is within the slack of its target.
 #[inline(always)]

@@ -131,8 +131,7 @@ impl Rest {
     /// switch.
     pub(crate) fn examine(&self, system: &mut System, survey: &mut Survey, path: &Path, finding: &mut Finding) {
         let (times, states) = survey.sample(system, path);
-        for RestoringForces { sides, jump } in
-            self.restoring_forces(system, times, states, path.solved, PROBE_DISTANCE)
+        for RestoringForces { sides, jump } in self.restoring_forces(system, times, states, path.solved, PROBE_DISTANCE)
         {
             for side in &sides {
                 // The load is removed from the field, so the step's error estimate does not see whether it is resolved.
