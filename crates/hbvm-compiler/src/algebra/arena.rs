@@ -1,20 +1,12 @@
 //! The arena. A node's operands come before it, and equal nodes are one node.
 
 use super::index::VarInfo;
-use super::{Array, ArrayId, Atom, Function, Index, Number, Place, PlaceId, Role, Var};
+use super::{Array, ArrayId, Atom, Function, Id, Index, Number, Place, PlaceId, Role, Var};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::sync::Arc;
 
 /// From this exponent on, a power overflows at values that a run can easily reach.
 const HIGH_POWER: f64 = 20.0;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(crate) struct Id(u32);
-
-impl Id {
-    pub(crate) const ZERO: Self = Self(0);
-    pub(crate) const ONE: Self = Self(1);
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Node {
@@ -61,6 +53,7 @@ impl Uses {
     /// The change of a variable: along a tangent, or with time.
     pub(crate) const CHANGE: Self = Self(128);
     pub(crate) const STATE_AND_TIME: Self = Self(1 | 2 | 4);
+    pub(crate) const MOMENTA_AND_CHANGE: Self = Self(2 | 128);
     /// What changes during a run.
     pub(crate) const RUN: Self = Self(1 | 2 | 4 | 128);
     pub(crate) const PARAMS: Self = Self(8);
@@ -160,6 +153,18 @@ impl Arena {
 
     pub(super) fn contains(&self, node: Node) -> bool {
         self.ids.contains_key(&node)
+    }
+
+    pub(crate) fn array(&self, array: ArrayId) -> &Array {
+        &self.arrays[array.0]
+    }
+
+    pub(crate) fn place(&self, place: PlaceId) -> &Place {
+        &self.places[place.0 as usize]
+    }
+
+    pub(crate) fn var(&self, var: Var) -> &VarInfo {
+        &self.vars[var.0 as usize]
     }
 
     fn facts(&self, id: Id) -> &Facts {

@@ -1,13 +1,8 @@
-//! The built-in scalar functions. All that the compiler knows about each is in this file.
+//! The table of the built-in scalar functions. A new one needs a row here, and then the compiler asks for its arms in
+//! `function_rules`.
 
-use super::{Arena, ArgumentKind, Formula, Formulas, Id, Number, Subject, Uses};
-use std::f64::consts::{FRAC_2_SQRT_PI, LN_2, LOG2_E, LOG10_E, PI};
-
-/// Constants in derivatives, each with what its `f64` leaves out.
-const ERF_SLOPE: [f64; 2] = [FRAC_2_SQRT_PI, 1.533_545_961_316_588e-17];
-const LOG2_SLOPE: [f64; 2] = [LOG2_E, 2.035_527_374_093_103_3e-17];
-const LOG10_SLOPE: [f64; 2] = [LOG10_E, 1.098_319_650_216_765e-17];
-const THIRD: [f64; 2] = [1.0 / 3.0, 1.850_371_707_708_594e-17];
+use super::Number;
+use std::f64::consts::LN_2;
 
 /// Defines the functions: the variant, the name in the runtime, the number of arguments, and the value for numbers.
 macro_rules! functions {
@@ -153,102 +148,5 @@ impl Function {
             Exact(function) => Some(function(x, y)),
             Later => None,
         }
-    }
-
-    /// What tells how near `f(x, y)` is to a critical point.
-    pub(super) fn arguments(self, arena: &mut Arena, [x, y]: [Id; 2], subject: Subject) -> Vec<(ArgumentKind, Id)> {
-        use ArgumentKind::*;
-        let has_varying_exponent = arena.uses(y, Uses::RUN);
-        let formulas = Formulas::new(arena);
-        let [x, y, one] = [x, y, Id::ONE].map(|id| formulas.of(id));
-        let pi = formulas.number(PI);
-        // A smooth function that changes sign at each whole u, and an angle that lets a step pass only one.
-        let at_whole_numbers = |u| vec![(Switch, Formula::call(pi * u, Self::Sin)), (Angle, pi * u * 2.0)];
-        let arguments = match self {
-            Self::Sin | Self::Cos => vec![(Angle, x)],
-            Self::Tan => vec![(Distance, x.call(Self::Cos)), (Angle, x)],
-            Self::Cot => vec![(Distance, x.call(Self::Sin)), (Angle, x)],
-            Self::Asin | Self::Acos | Self::Acosh | Self::Atanh => vec![(Distance, one - x * x)],
-            Self::Atan2 if subject == Subject::Events => vec![(Distance, x * x + y * y), (Switch, x)],
-            Self::Atan2 | Self::Hypot => vec![(Distance, x * x + y * y)],
-            Self::Sinh | Self::Cosh | Self::Exp | Self::Expm1 => vec![(Exponent, x)],
-            Self::Atan | Self::Asinh => vec![(Distance, one + x * x)],
-            Self::Erf | Self::Erfc => vec![(Exponent, x * x)],
-            // Their poles lie so near that they are as rough as e⁴ˣ.
-            Self::Tanh | Self::Sech | Self::LogCosh | Self::Softplus => vec![(Exponent, x * 4.0)],
-            Self::Log | Self::Log2 | Self::Log10 | Self::Cbrt => vec![(Distance, x)],
-            Self::Log1p => vec![(Distance, one + x)],
-            Self::Kepler => {
-                let anomaly = x.call2(self, y);
-                vec![(Distance, anomaly.kepler_slope(x)), (Distance, one - x), (Angle, anomaly)]
-            }
-            Self::Abs | Self::Sign | Self::Positive => vec![(Switch, x)],
-            Self::Min | Self::Max => vec![(Switch, x - y)],
-            Self::Floor => at_whole_numbers(x),
-            Self::Round => at_whole_numbers(x + one * 0.5),
-            Self::Mod => at_whole_numbers(x / y),
-            Self::Pow if has_varying_exponent => vec![(Distance, x), (Exponent, y * x.call(Self::Log))],
-            Self::Pow => vec![(Distance, x)],
-            Self::Gate | Self::Held | Self::Finite | Self::Nonzero => Vec::new(),
-        };
-        arguments.into_iter().map(|(kind, argument)| (kind, argument.id())).collect()
-    }
-
-    /// If `f(x, y)` is one of its arguments or 0: the mask of where it is the first, or the second.
-    pub(super) fn choice(self, arena: &mut Arena, [x, y]: [Id; 2], is_second: bool) -> Option<Id> {
-        let takes_second = match self {
-            Self::Gate => return Some(if is_second { x } else { Id::ZERO }),
-            Self::Min => arena.is_less(y, x),
-            Self::Max => arena.is_less(x, y),
-            _ => return None,
-        };
-        Some(if is_second { takes_second } else { arena.not(takes_second) })
-    }
-
-    /// The derivative of `f(x, y)` by its first argument, or by its second; where that is its `choice`, if it has one.
-    pub(super) fn derivative(self, arena: &mut Arena, [x, y]: [Id; 2], by_second: bool) -> Id {
-        let formulas = Formulas::new(arena);
-        let [x, y, one, zero] = [x, y, Id::ONE, Id::ZERO].map(|id| formulas.of(id));
-        let value = x.call2(self, y);
-        let bell = || (-(x * x)).call(Self::Exp).times_exactly(ERF_SLOPE);
-        let slope = match self {
-            Self::Sin => x.call(Self::Cos),
-            Self::Cos => -x.call(Self::Sin),
-            Self::Tan => one + value * value,
-            Self::Cot => -(one + value * value),
-            Self::Asin => (one - x * x).power(-0.5),
-            Self::Acos => -(one - x * x).power(-0.5),
-            Self::Atan => one / (one + x * x),
-            Self::Atan2 => (if by_second { -x } else { y }) / (x * x + y * y),
-            Self::Sinh => x.call(Self::Cosh),
-            Self::Cosh => x.call(Self::Sinh),
-            // 1 − tanh² would cancel in the tails.
-            Self::Tanh => x.call(Self::Cosh).power(-2.0),
-            Self::Sech => -(value * x.call(Self::Tanh)),
-            Self::Asinh => (one + x * x).power(-0.5),
-            Self::Acosh => ((x - one) * (x + one)).power(-0.5),
-            Self::Atanh => one / ((one - x) * (one + x)),
-            Self::Exp | Self::Expm1 => x.call(Self::Exp),
-            Self::Log => one / x,
-            Self::Log1p => one / (one + x),
-            Self::Log2 => (one / x).times_exactly(LOG2_SLOPE),
-            Self::Log10 => (one / x).times_exactly(LOG10_SLOPE),
-            // At 0 the divisor is tiny and not 0, so that the slope of x·∛x is not 0·∞.
-            Self::Cbrt => (one / (value * value).call(Self::Nonzero)).times_exactly(THIRD),
-            Self::Hypot => (if by_second { y } else { x }) / value.call(Self::Nonzero),
-            Self::Erf => bell(),
-            Self::Erfc => -bell(),
-            Self::Kepler if by_second => one / value.kepler_slope(x),
-            Self::Kepler => x.by_orbit(value.call(Self::Sin), -value.call(Self::Sinh)) / value.kepler_slope(x),
-            Self::Abs => x.call(Self::Sign),
-            Self::Sign | Self::Floor | Self::Round | Self::Positive => zero,
-            Self::Mod if by_second => -(x / y).call(Self::Floor),
-            Self::Mod | Self::Min | Self::Max | Self::Gate | Self::Held | Self::Finite | Self::Nonzero => one,
-            Self::LogCosh => x.call(Self::Tanh),
-            Self::Softplus => one / (one + (-x).call(Self::Exp)),
-            Self::Pow if by_second => value * x.call(Self::Log),
-            Self::Pow => y * x.call2(Self::Pow, y - one),
-        };
-        slope.id()
     }
 }
