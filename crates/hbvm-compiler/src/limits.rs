@@ -23,7 +23,7 @@ pub(crate) const INDEX_COEFFICIENT: i64 = 1 << 20;
 /// Terms in a nest of sums.
 pub(crate) const TERMS: f64 = 1e11;
 /// Terms of a sum that has to be written out, because an index is an exponent or picks from a list.
-pub(crate) const WRITTEN_OUT_TERMS: i64 = 10_000;
+pub(crate) const UNROLLED_TERMS: i64 = 10_000;
 /// Rows of a `structure` matrix.
 pub(crate) const STRUCTURE_SIZE: usize = 1000;
 /// Coordinates that the mass matrix of a Lagrangian couples: all with all, and in any way.

@@ -1,89 +1,51 @@
-//! The checker's state, and its walk over the statements.
+//! The walk over the statements, and the rules that concern the model as a whole.
+//!
+//! A new kind of statement gets a module in `statements`, an arm in `Checker::statement`, and, if it accumulates
+//! anything, a field of `Checker` and a line in `Checker::finish`.
 
-use super::model::{Divisor, Model, Parts, Structure};
+use super::evaluator::Evaluator;
+use super::fault::{Checked, Fault, refuse};
+use super::model::{CheckedModel, Parts, Procedure};
+use super::statements::events::Events;
+use super::statements::invariants::Invariants;
+use super::statements::lagrangian::Transform;
+use super::statements::observe::Observed;
+use super::statements::start::Start;
+use super::statements::structure::StructureMatrix;
+use super::statements::{declare, settings};
 use super::value::Value;
-use super::velocities::Transform;
-use super::{columns, names};
-use crate::algebra::{Arena, ArrayId, Axis, Id, Role, Uses, Var};
+use super::{columns, doubts, names};
+use crate::algebra::{Id, Role, Uses};
 use crate::metadata::{Settings, Stage};
-use crate::syntax::{ExprId, Name, Statement, Tree};
-use crate::{Diagnostic, Sources, Span, limits};
-use rustc_hash::{FxHashMap, FxHashSet};
-
-/// Why an expression has no value.
-pub(super) enum Fault {
-    Mistake(Box<Diagnostic>),
-    /// It uses a name whose own mistake has been reported.
-    Reported,
-    /// It needs the value of a loop index: a mistake, unless that loop can be written out.
-    NeedsValue(Var, Box<Diagnostic>),
-}
-
-impl From<Diagnostic> for Fault {
-    fn from(mistake: Diagnostic) -> Self {
-        Self::Mistake(Box::new(mistake))
-    }
-}
-
-pub(super) type Checked<T> = Result<T, Fault>;
-
-#[derive(Clone)]
-pub(super) enum Symbol<'a> {
-    Value(Value),
-    Function { parameters: &'a [Name], body: ExprId },
-}
-
-pub(super) struct Checker<'a> {
-    pub(super) tree: &'a Tree,
-    pub(super) sources: &'a Sources,
-    pub(super) arena: Arena,
-    pub(super) globals: FxHashMap<String, Symbol<'a>>,
-    /// Loop indices and the parameters of the function being expanded, innermost last.
-    pub(super) locals: Vec<(&'a str, Value)>,
-    /// The loops around the expression being checked, outermost first.
-    pub(super) loops: Vec<Var>,
-    pub(super) depth: usize,
-    /// Calls with scalar arguments that have been expanded before.
-    pub(super) expansions: FxHashMap<(&'a str, Vec<Id>), Value>,
-    /// The arrays of variables and of params, with their declarations.
-    pub(super) declared: Vec<(ArrayId, Span)>,
-    pub(super) settings: Settings,
-    pub(super) diagnostics: Vec<Diagnostic>,
-    energy: Option<(Id, Span)>,
-    /// With its number of rows.
-    structure: Option<((Structure, usize), Span)>,
-    pub(super) has_lagrangian: bool,
-    pub(super) transform: Option<Transform>,
-    /// Formulas that must not be positive at the start.
-    pub(super) flaws: Vec<(Stage, Vec<Id>)>,
-    pub(super) constraints: Vec<(&'a Name, Vec<Axis>)>,
-    pub(super) parts: Parts,
-    pub(super) observed: Vec<(Name, Vec<Axis>)>,
-    pub(super) event_names: FxHashSet<&'a str>,
-    /// The arrays of which some entry has a start so far.
-    pub(super) started: FxHashSet<ArrayId>,
-    /// Whether the expression at hand may be a part of H that is always evaluated, and the divisors of those.
-    pub(super) notes_divisors: bool,
-    pub(super) divisors: Vec<Divisor>,
-}
+use crate::syntax::{ExprId, Statement, Tree};
+use crate::{Diagnostic, Sources, Span};
 
 /// Checks a tree in which the parser found `mistakes`.
-pub(crate) fn check(tree: &Tree, sources: &Sources, mut mistakes: Vec<Diagnostic>) -> Result<Model, Vec<Diagnostic>> {
+pub(crate) fn check(
+    tree: &Tree,
+    sources: &Sources,
+    mut mistakes: Vec<Diagnostic>,
+) -> Result<CheckedModel, Vec<Diagnostic>> {
     let has_parsed = mistakes.is_empty();
     let inferred = names::resolve(tree, &mut mistakes);
     if !has_parsed {
         return Err(mistakes);
     }
-    let mut checker = Checker::new(tree, sources);
-    checker.diagnostics = mistakes;
-    checker.declare_inferred(inferred);
+    let mut eval = Evaluator::new(tree, sources.budget());
+    eval.report().add(mistakes);
+    declare::inferred(&mut eval, inferred);
+    let mut checker = Checker::default();
     for statement in &tree.statements {
-        checker.attempt(|checker| checker.statement(statement));
+        let may_enter_energy =
+            matches!(statement, Statement::Hamiltonian(_) | Statement::Lagrangian(_) | Statement::Let(_));
+        attempt(&mut eval, |eval| {
+            eval.recording_divisors(may_enter_energy, |eval| checker.statement(eval, sources, statement))
+        });
     }
     for binding in &tree.overrides {
-        checker.attempt(|checker| checker.override_start(binding));
+        attempt(&mut eval, |eval| checker.start.apply_override(eval, &mut checker.procedures, binding));
     }
-    checker.finish()
+    checker.finish(eval)
 }
 
 /// The value of an expression that uses no names but the built-in ones.
@@ -92,163 +54,136 @@ pub(crate) fn evaluate_constant(tree: &Tree, expression: ExprId, sources: &Sourc
         return Err(Diagnostic::error(name.span, format!("unknown name `{}`", name.text))
             .help("write a number, or a formula of numbers such as `2*pi`"));
     }
-    match Checker::new(tree, sources).constant(expression, "this") {
+    match Evaluator::new(tree, sources.budget()).constant(expression, "this") {
         Ok(number) => Ok(number.to_f64()),
         Err(Fault::Mistake(mistake) | Fault::NeedsValue(_, mistake)) => Err(*mistake),
         Err(Fault::Reported) => Err(Diagnostic::error(tree[expression].span, "this is not a number")),
     }
 }
 
+/// Runs a check unless the budget is spent, and reports its mistake.
+fn attempt<'a>(eval: &mut Evaluator<'a>, check: impl FnOnce(&mut Evaluator<'a>) -> Checked<()>) {
+    if !eval.arena().is_exhausted()
+        && let Err(Fault::Mistake(mistake) | Fault::NeedsValue(_, mistake)) = check(eval)
+    {
+        eval.report().add([*mistake]);
+    }
+}
+
+/// What the statements have accumulated. No other file sees more than its own field.
+#[derive(Default)]
+struct Checker<'a> {
+    /// H, and the span of its formula or of L's.
+    energy: Option<(Id, Span)>,
+    transform: Option<Transform>,
+    structure: Option<StructureMatrix>,
+    invariants: Invariants<'a>,
+    observed: Observed,
+    events: Events<'a>,
+    start: Start,
+    /// The procedures of the events and of the start, which refer to them by number.
+    procedures: Vec<Procedure>,
+    settings: Settings,
+}
+
 impl<'a> Checker<'a> {
-    fn new(tree: &'a Tree, sources: &'a Sources) -> Self {
-        Self {
-            tree,
-            sources,
-            arena: Arena::new(sources.budget()),
-            globals: FxHashMap::default(),
-            locals: Vec::new(),
-            loops: Vec::new(),
-            depth: 0,
-            expansions: FxHashMap::default(),
-            declared: Vec::new(),
-            settings: Settings::default(),
-            diagnostics: Vec::new(),
-            energy: None,
-            structure: None,
-            has_lagrangian: tree.statements.iter().any(|statement| matches!(statement, Statement::Lagrangian(_))),
-            transform: None,
-            flaws: Vec::new(),
-            constraints: Vec::new(),
-            parts: Parts::default(),
-            observed: Vec::new(),
-            event_names: FxHashSet::default(),
-            started: FxHashSet::default(),
-            notes_divisors: false,
-            divisors: Vec::new(),
-        }
-    }
-
-    /// Runs the check of one statement, and records its mistake.
-    fn attempt(&mut self, check: impl FnOnce(&mut Self) -> Checked<()>) {
-        if self.arena.is_exhausted() {
-            return;
-        }
-        if let Err(Fault::Mistake(mistake) | Fault::NeedsValue(_, mistake)) = check(self) {
-            self.diagnostics.push(*mistake);
-        }
-        (self.locals, self.loops, self.depth, self.notes_divisors) = Default::default();
-    }
-
-    pub(super) fn has_mistakes(&self) -> bool {
-        self.diagnostics.iter().any(|diagnostic| !diagnostic.is_warning)
-    }
-
-    pub(super) fn warn(&mut self, warning: Diagnostic) {
-        if self.diagnostics.len() < limits::DIAGNOSTICS && !self.diagnostics.contains(&warning) {
-            self.diagnostics.push(warning);
-        }
-    }
-
-    /// Defines a name. The first definition stands; `names` reports a second.
-    pub(super) fn define(&mut self, name: &str, symbol: Symbol<'a>) {
-        self.globals.entry(name.to_owned()).or_insert(symbol);
-    }
-
-    fn statement(&mut self, statement: &'a Statement) -> Checked<()> {
-        self.notes_divisors =
-            matches!(statement, Statement::Hamiltonian(_) | Statement::Lagrangian(_) | Statement::Let(_));
+    fn statement(&mut self, eval: &mut Evaluator<'a>, sources: &Sources, statement: &'a Statement) -> Checked<()> {
         match statement {
             Statement::Hamiltonian(binding) => {
-                let energy = self.scalar(binding.value, "H")?;
-                self.define("H", Symbol::Value(Value::Scalar(energy)));
-                self.energy = Some((energy, self.tree[binding.value].span));
+                let energy = eval.scalar(binding.value, "H")?;
+                self.define_energy(eval, energy, binding.value);
             }
             Statement::Lagrangian(binding) => {
-                self.energy = Some((self.lagrangian(binding)?, self.tree[binding.value].span))
+                let transform = self.transform.insert(Transform::new(eval, binding.value)?);
+                let energy = transform.hamiltonian(eval, &mut self.observed)?;
+                self.define_energy(eval, energy, binding.value);
             }
-            Statement::Constraint(binding) => self.constraint(binding)?,
-            Statement::Conserve(binding) => self.conserve(binding)?,
-            Statement::Const(binding) => self.declare_data(binding, Role::Const)?,
-            Statement::Param(binding) => self.declare_data(binding, Role::Param)?,
-            Statement::Variable(kind, target) => self.declare_variable(*kind, target)?,
-            Statement::Structure(matrix) => {
-                let span = self.tree[*matrix].span;
-                if self.structure.is_some() {
-                    return Err(Diagnostic::error(span, "`structure` is given twice").help("remove one").into());
-                }
-                self.structure = Some((self.declare_structure(*matrix)?, span));
+            Statement::Structure(matrix) if self.structure.is_some() => {
+                return refuse(eval.span(*matrix), "`structure` is given twice", "remove one");
             }
-            Statement::Boundary(binding) => self.declare_boundary(binding)?,
+            Statement::Structure(matrix) => self.structure = Some(StructureMatrix::new(eval, *matrix)?),
+            Statement::Constraint(binding) => self.invariants.constraint(eval, binding)?,
+            Statement::Conserve(binding) => self.invariants.conserve(eval, &mut self.observed, binding)?,
+            Statement::Const(binding) => declare::data(eval, binding, Role::Const)?,
+            Statement::Param(binding) => declare::data(eval, binding, Role::Param)?,
+            Statement::Variable(kind, target) => declare::variable(eval, *kind, target, self.transform.is_some())?,
+            Statement::Boundary(binding) => eval.declare_boundary(binding)?,
             Statement::Let(binding) => {
-                let value = self.value(binding.value)?;
-                self.define(&binding.target.name.text, Symbol::Value(value));
+                let value = eval.value(binding.value)?;
+                eval.define(&binding.target.name.text, value);
             }
-            Statement::Function { name, parameters, body } => {
-                // `names` has reported a recursion, and expanding it would add a second mistake.
-                let is_own = |other: &Name| other.text == name.text;
-                if parameters.iter().any(is_own) || !names::free_names(self.tree, *body).iter().any(is_own) {
-                    self.define(&name.text, Symbol::Function { parameters, body: *body });
-                }
-            }
-            Statement::Init(binding) => self.init(binding, Stage::Model)?,
-            Statement::Observe(binding) => drop(self.observe(binding)?),
-            Statement::Event(event) => self.event(event)?,
-            Statement::Method(binding) => self.method_setting(binding)?,
-            Statement::Run(binding) => self.run_setting(binding)?,
+            Statement::Function { name, parameters, body } => declare::function(eval, name, parameters, *body),
+            Statement::Init(binding) => self.start.init(eval, &mut self.procedures, binding, Stage::Model)?,
+            Statement::Observe(binding) => drop(self.observed.observe(eval, binding)?),
+            Statement::Event(event) => self.events.event(eval, &mut self.procedures, event)?,
+            Statement::Method(binding) => settings::method(eval, &mut self.settings, sources, binding)?,
+            Statement::Run(binding) => settings::run(eval, &mut self.settings, binding)?,
         }
         Ok(())
     }
 
-    fn finish(mut self) -> Result<Model, Vec<Diagnostic>> {
-        let structure = self.structure.take();
-        if !self.has_mistakes() {
-            let checked = self.check_whole(structure.as_ref());
-            let checked = checked.and_then(|()| self.finish_constraints(structure.as_ref().map(|it| &it.0.0)));
-            self.diagnostics.extend(checked.err());
-            self.raise_doubts();
-            self.diagnostics.extend(columns::collisions(&self.arena, &self.declared, &self.observed));
-        }
-        let Some((energy, energy_span)) = self.energy.filter(|_| !self.has_mistakes()) else {
-            return Err(self.diagnostics);
-        };
-        if !self.arena.uses(energy, Uses::STATE) {
-            self.warn(Diagnostic::warning(energy_span, "H does not depend on the state, so nothing moves"));
-        }
-        let variables = self.arena.lay_out_state();
-        self.resolve_velocities(variables.iter().map(|&array| self.arena.array(array).len()).sum());
-        self.add_checks_of_start();
-        if self.arena.is_exhausted() {
-            return Err(vec![crate::too_much_work(energy_span)]);
-        }
-        Ok(Model {
-            variables,
-            arena: self.arena,
-            structure: structure.map(|((structure, _), _)| structure),
-            energy,
-            energy_span,
-            parts: self.parts,
-            divisors: self.divisors,
-            settings: self.settings,
-            warnings: self.diagnostics,
-        })
+    fn define_energy(&mut self, eval: &mut Evaluator, energy: Id, formula: ExprId) {
+        eval.define("H", Value::Scalar(energy));
+        self.energy = Some((energy, eval.span(formula)));
     }
 
     /// The rules that no single statement breaks.
-    fn check_whole(&self, structure: Option<&((Structure, usize), Span)>) -> Result<(), Diagnostic> {
+    fn check_whole(&mut self, eval: &Evaluator) -> Result<(), Diagnostic> {
         let Some((_, energy_span)) = self.energy else {
             return Err(Diagnostic::error(Span::default(), "the model has no Hamiltonian")
                 .help("add one, such as `H = p^2/2 + q^2/2`, or a Lagrangian, `L = …`"));
         };
-        if self.arena.is_exhausted() {
+        if eval.arena().is_exhausted() {
             return Err(crate::too_much_work(energy_span));
         }
-        self.check_variables(energy_span, structure.map(|&((_, rows), span)| (rows, span)))?;
-        if let Some(&((Structure::Constant(matrix), _), span)) = structure
-            && self.arena.with_sources(vec![matrix]).iter().any(|source| self.parts.changing.contains(source))
-        {
-            return Err(Diagnostic::error(span, "J depends on a param that an action sets")
-                .help("J must stay the same; let the action change H instead"));
+        declare::check_variables(eval, energy_span, self.structure.as_ref().map(StructureMatrix::rows_and_span))?;
+        if let Some(structure) = &self.structure {
+            structure.check_independent_of(eval.arena(), self.events.changed_params())?;
         }
-        self.settings.check_consistency()
+        settings::check_consistency(&self.settings)?;
+        self.invariants.check_constraints(eval.arena(), self.structure.is_some())?;
+        self.invariants.observe_multipliers(&mut self.observed);
+        Ok(())
+    }
+
+    fn finish(mut self, mut eval: Evaluator) -> Result<CheckedModel, Vec<Diagnostic>> {
+        if !eval.report().has_mistakes() {
+            let mistake = self.check_whole(&eval).err();
+            let doubts = doubts::all(eval.tree(), eval.arena(), eval.symbols().declared());
+            let collisions = columns::collisions(eval.arena(), eval.symbols().declared(), self.observed.columns());
+            eval.report().add(mistake);
+            doubts.into_iter().for_each(|doubt| eval.report().warn(doubt));
+            eval.report().add(collisions);
+        }
+        let Some((energy, energy_span)) = self.energy.filter(|_| !eval.report().has_mistakes()) else {
+            return Err(eval.report().take());
+        };
+        if !eval.arena().uses(energy, Uses::STATE) {
+            eval.report().warn(Diagnostic::warning(energy_span, "H does not depend on the state, so nothing moves"));
+        }
+        let warnings = eval.report().take();
+        let mut parts = Parts {
+            procedures: self.procedures,
+            origins: eval.symbols_mut().take_origins(),
+            velocities: eval.symbols().velocities().to_vec(),
+            ..Parts::default()
+        };
+        let (mut arena, mut divisors) = eval.finish();
+        let variables = arena.lay_out_state();
+        self.observed.finish(&mut parts);
+        self.invariants.finish(&mut parts);
+        self.events.finish(&mut parts);
+        self.start.finish(&mut parts);
+        if let Some(transform) = self.transform {
+            divisors.retain(|divisor| !arena.uses(divisor.value, Uses::CHANGE));
+            let dimension = variables.iter().map(|&array| arena.array(array).len()).sum();
+            transform.finish(&mut arena, &mut parts, dimension);
+        }
+        let structure = self.structure.map(|structure| structure.finish(&mut parts));
+        if arena.is_exhausted() {
+            return Err(vec![crate::too_much_work(energy_span)]);
+        }
+        let settings = self.settings;
+        Ok(CheckedModel { arena, variables, structure, energy, energy_span, parts, divisors, settings, warnings })
     }
 }

@@ -1,12 +1,12 @@
 //! Column names, `q_1_2` for `q[1, 2]`: no two things in a table may share one.
 
-use crate::algebra::{Arena, ArrayId, Axis, Role};
-use crate::syntax::Name;
+use crate::algebra::{Arena, Array, ArrayId, Axis, Role};
+use crate::syntax::{Name, Target};
 use crate::{Diagnostic, Span};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// The indices that follow the name of an array in `column`, if they lie within its first axes.
-pub(super) fn leading_indices(column: &str, name: &str, axes: &[Axis]) -> Option<Vec<i64>> {
+fn leading_indices(column: &str, name: &str, axes: &[Axis]) -> Option<Vec<i64>> {
     let numerals = column.strip_prefix(name)?.strip_prefix('_')?.split('_');
     let mut axes = axes.iter();
     numerals
@@ -18,6 +18,13 @@ pub(super) fn leading_indices(column: &str, name: &str, axes: &[Axis]) -> Option
         .collect()
 }
 
+/// The entry of `array` that `target` names as a column of the output would, like `q_2`.
+pub(super) fn entry_named(array: &Array, target: &Target) -> Option<Vec<i64>> {
+    let entry = leading_indices(&target.name.text, &array.name, &array.axes)?;
+    (target.subscripts.is_empty() && entry.len() == array.axes.len()).then_some(entry)
+}
+
+/// An error for each variable, param or observed array that would share the name of a column with another.
 pub(super) fn collisions(
     arena: &Arena,
     declared: &[(ArrayId, Span)],

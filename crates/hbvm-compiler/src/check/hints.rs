@@ -1,7 +1,7 @@
 //! What to say of an unknown name. Whoever follows the help must not end up with another model than they meant.
 
-use super::built_in::{function_names, is_function};
 use super::infer;
+use super::vocabulary::{function_names, is_function};
 use crate::diagnostic::{Diagnostic, nearest};
 use crate::syntax::{Name, TAKES_MOMENTA};
 use rustc_hash::FxHashSet;

@@ -1,29 +1,24 @@
 //! From a syntax tree to a checked model: names resolved, shapes matched, indices within bounds.
+//!
+//! `names` first reports every unknown name. Then `checker` walks over the statements, and hands each to its module in
+//! `statements`. Those get the values of their expressions from the `evaluator`, which knows no kind of statement
+//! other than `boundary`.
 
-mod assign;
 mod bounds;
-mod built_in;
-mod call;
 mod checker;
 mod columns;
-mod conditions;
-mod declare;
 mod doubts;
-mod events;
-mod expression;
+mod evaluator;
+mod fault;
 mod hints;
 mod infer;
-mod kept;
-mod lagrangian;
 mod model;
 mod names;
-mod observe;
-mod settings;
-mod start;
-mod structure;
+mod statements;
+mod symbols;
 mod value;
-mod vectors;
-mod velocities;
+mod vocabulary;
 
 pub(crate) use checker::{check, evaluate_constant};
-pub(crate) use model::{Divisor, Model, Output, Parts, Procedure, PseudoEnergy, Structure, TINY_MASS};
+pub(crate) use model::CheckedModel as Model;
+pub(crate) use model::{Divisor, Output, Parts, Procedure, PseudoEnergy, Structure, TINY_MASS};

@@ -8,7 +8,7 @@ use crate::{Diagnostic, Span};
 pub(crate) const TINY_MASS: &str =
     "a mass cannot be 0; a tiny one such as 1e-20, with the momentum that goes with it, gives a test particle";
 
-pub(crate) struct Model {
+pub(crate) struct CheckedModel {
     pub(crate) arena: Arena,
     /// The arrays of the state, in its order.
     pub(crate) variables: Vec<ArrayId>,
@@ -55,6 +55,17 @@ pub(crate) struct Parts {
     pub(crate) legendre: Option<Legendre>,
     pub(crate) mass: Vec<Term>,
     pub(crate) pseudo_energy: Option<PseudoEnergy>,
+}
+
+impl Parts {
+    /// Adds a stage that refuses the start if one of the `flaws` is positive there.
+    pub(super) fn add_check_of_start(&mut self, stage: Stage, flaws: Vec<Id>) {
+        if !flaws.is_empty() {
+            let effects = flaws.into_iter().map(|flaw| (Effect::Condition, None, Assignment::of_scalar(flaw)));
+            self.stages.push((stage, self.procedures.len()));
+            self.procedures.push(Procedure { given: Vec::new(), effects: effects.collect() });
+        }
+    }
 }
 
 /// p·v − L(q, v), with the velocities v as variables. Where they solve M·v = p − a, its derivative by v is 0, so its

@@ -1,8 +1,9 @@
 //! Resolves every name before anything is evaluated, so that all unknown ones are reported at once.
 
-use super::built_in::{is_constant, is_function};
+use super::fault::defined_twice;
 use super::hints::{Manner, Usage, unknown_name};
 use super::infer::{self, Pair};
+use super::vocabulary::{is_constant, is_function};
 use crate::syntax::{Argument, Binding, ExprId, ExprKind, Name, Statement, Tree, VariableKind};
 use crate::{Diagnostic, limits};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -14,12 +15,6 @@ fn is_built_in(usage: &Usage) -> bool {
         Manner::Condition => name == "True" || is_constant(name),
         _ => is_constant(name),
     }
-}
-
-pub(super) fn defined_twice(name: &Name) -> Diagnostic {
-    Diagnostic::error(name.span, format!("`{}` is defined twice", name.text))
-        .label("defined again here")
-        .help("remove one definition, or rename it")
 }
 
 /// The names that `expression` uses and does not bind.
@@ -189,10 +184,7 @@ fn definitions<'a>(tree: &'a Tree, mistakes: &mut Vec<Diagnostic>) -> FxHashMap<
 
 /// The momenta of a Lagrangian that declares none, each with the span and the statement of its coordinate.
 fn implied_momenta(tree: &Tree) -> Vec<(Name, usize)> {
-    let has = |is_it: fn(&Statement) -> bool| tree.statements.iter().any(is_it);
-    if !has(|it| matches!(it, Statement::Lagrangian(_)))
-        || has(|it| matches!(it, Statement::Variable(VariableKind::Momentum, _)))
-    {
+    if !tree.has_lagrangian() || tree.declares(VariableKind::Momentum) {
         return Vec::new();
     }
     let momenta = tree.statements.iter().enumerate().filter_map(|(position, statement)| match statement {
@@ -216,13 +208,13 @@ pub(super) fn resolve(tree: &Tree, mistakes: &mut Vec<Diagnostic>) -> Vec<Pair> 
         }
     }
     let lagrangian = tree.statements.iter().find(|statement| matches!(statement, Statement::Lagrangian(_)));
-    let has_coords = tree.statements.iter().any(|it| matches!(it, Statement::Variable(VariableKind::Coordinate, _)));
+    let has_coords = tree.declares(VariableKind::Coordinate);
     if let Some(name) = lagrangian.and_then(Statement::defined_name).filter(|_| !has_coords && mistakes.is_empty()) {
         let help = "declare them first, as in `coords x, y`; for a number write `param L = …`";
         mistakes.push(Diagnostic::error(name.span, "a Lagrangian needs `coords`").help(help));
         return Vec::new();
     }
-    let infers = !tree.statements.iter().any(|statement| matches!(statement, Statement::Variable(..)));
+    let infers = tree.infers_variables();
     let mut reported: FxHashSet<String> = tree.unparsed_words.iter().cloned().collect();
     let mut unknown = Vec::new();
     let mut candidates = Vec::new();

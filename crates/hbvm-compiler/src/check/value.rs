@@ -1,7 +1,10 @@
 //! Scalars and vectors. A long vector is a formula in a loop index, whatever its length.
 
-use crate::algebra::{Arena, Assignment, Axis, Id, Index, Number, Place, SHORT_RANGE, Var};
+use super::fault::{Checked, refuse};
+use super::model::Output;
+use crate::algebra::{Arena, Assignment, Axis, Id, Index, Number, Place, SHORT_RANGE, Uses, Var};
 use crate::source::Table;
+use crate::{Span, limits};
 use std::rc::Rc;
 
 #[derive(Clone)]
@@ -61,6 +64,19 @@ impl Value {
             Self::Range(var, entry) => under((*var).into(), Some(*var), entry.entries(arena)),
             Self::Slice(_) => self.map(arena, &mut |_, id| id).entries(arena),
         }
+    }
+
+    /// The entries in row-major order, at the positions of a routine's output from `first` on.
+    pub(super) fn outputs(&self, arena: &mut Arena, first: usize) -> Vec<Output> {
+        let axes = self.axes(arena);
+        let outputs = self.entries(arena).into_iter().map(|Assignment { loops, indices, value }| {
+            let entry = indices
+                .iter()
+                .zip(&axes)
+                .fold(Index::default(), |entry, (index, axis)| index.shifted(-axis.first).plus(axis.len(), &entry));
+            Output { loops, position: entry.shifted(first as i64), value }
+        });
+        outputs.collect()
     }
 
     /// The range of the first index; `None` for a scalar.
@@ -181,15 +197,23 @@ impl Value {
         }
     }
 
-    /// Whether `test` holds for some scalar.
-    pub(super) fn any(&self, arena: &mut Arena, test: impl Fn(&Arena, Id) -> bool) -> bool {
+    /// Whether some entry depends on any of these.
+    pub(super) fn uses(&self, arena: &mut Arena, any_of: Uses) -> bool {
         let mut found = false;
         self.map(arena, &mut |arena, id| {
-            found |= test(arena, id);
+            found |= arena.uses(id, any_of);
             id
         });
         found
     }
+}
+
+/// Refuses an array with more indices than the language allows.
+pub(super) fn check_rank(rank: usize, span: Span) -> Checked<()> {
+    if rank > limits::RANK {
+        return refuse(span, format!("this has more than {} indices", limits::RANK), "merge two, or take an entry");
+    }
+    Ok(())
 }
 
 pub(super) fn describe_shape(lengths: &[i64]) -> String {

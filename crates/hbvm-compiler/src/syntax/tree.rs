@@ -16,6 +16,21 @@ pub(crate) struct Tree {
     pub(super) expressions: Vec<Expr>,
 }
 
+impl Tree {
+    pub(crate) fn has_lagrangian(&self) -> bool {
+        self.statements.iter().any(|statement| matches!(statement, Statement::Lagrangian(_)))
+    }
+
+    pub(crate) fn declares(&self, kind: VariableKind) -> bool {
+        self.statements.iter().any(|statement| matches!(statement, Statement::Variable(other, _) if *other == kind))
+    }
+
+    /// Whether the model declares no variables, so that they are inferred from the spelling of its names.
+    pub(crate) fn infers_variables(&self) -> bool {
+        !self.statements.iter().any(|statement| matches!(statement, Statement::Variable(..)))
+    }
+}
+
 impl std::ops::Index<ExprId> for Tree {
     type Output = Expr;
 

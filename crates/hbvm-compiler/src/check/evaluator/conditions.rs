@@ -1,20 +1,16 @@
 //! Conditions, and the choices between formulas that they make: `if`, and SymPy's `Piecewise`.
 
-use super::call::check_arguments;
-use super::checker::{Checked, Checker};
-use super::value::Value;
+use super::Evaluator;
+use crate::Span;
 use crate::algebra::{Arena, Id};
+use crate::check::fault::{Checked, refuse};
+use crate::check::value::Value;
+use crate::check::vocabulary::check_arguments;
 use crate::syntax::{Argument, ExprId, ExprKind, Name, Operator};
-use crate::{Diagnostic, Span};
 
-pub(super) fn not_a_number(span: Span) -> Diagnostic {
-    Diagnostic::error(span, "a condition is not a number")
-        .help("for a number, write `if(a < b, 1, 0)`; the function of an event at a = b is `a - b`")
-}
-
-impl Checker<'_> {
+impl Evaluator<'_> {
     /// The mask of a condition.
-    pub(super) fn condition(&mut self, id: ExprId) -> Checked<Id> {
+    pub(crate) fn condition(&mut self, id: ExprId) -> Checked<Id> {
         let mask = match &self.tree[id].kind {
             ExprKind::Comparison(chain) => chain.windows(2).try_fold(Id::ONE, |mask, pair| {
                 let holds = self.compare(pair[0].1, pair[1].0, pair[1].1)?;
@@ -43,8 +39,7 @@ impl Checker<'_> {
                 self.compare(arguments[0].first, relation, arguments[1].first)?
             }
             _ => {
-                let error = Diagnostic::error(self.tree[id].span, "a condition is needed here");
-                return Err(error.help("compare two values: `a < b`").into());
+                return refuse(self.span(id), "a condition is needed here", "compare two values: `a < b`");
             }
         };
         Ok(self.fold(mask))
@@ -75,8 +70,8 @@ impl Checker<'_> {
         match pieces.collect::<Option<Vec<_>>>().filter(|pieces| !pieces.is_empty()) {
             Some(pieces) => self.first_that_holds(&pieces),
             None => {
-                let error = Diagnostic::error(name.span, "`Piecewise` takes pairs of a value and a condition");
-                Err(error.help("write `Piecewise((x, x > 0), (0, True))`, or `if(x > 0, x, 0)`").into())
+                let help = "write `Piecewise((x, x > 0), (0, True))`, or `if(x > 0, x, 0)`";
+                refuse(name.span, "`Piecewise` takes pairs of a value and a condition", help)
             }
         }
     }
@@ -91,20 +86,17 @@ impl Checker<'_> {
             if mask == Id::ZERO {
                 continue;
             }
-            let is_sure = mask == Id::ONE && open.is_empty();
-            let was_noting = self.notes_divisors;
-            self.notes_divisors &= is_sure;
-            let value = self.value(formula);
-            self.notes_divisors = was_noting;
+            let is_always_taken = mask == Id::ONE && open.is_empty();
+            let value = self.recording_divisors(self.records_divisors && is_always_taken, |eval| eval.value(formula));
             if mask == Id::ONE {
                 return open
                     .into_iter()
                     .try_rfold(value?, |otherwise, (mask, taken, span)| self.choose(mask, taken, span, &otherwise));
             }
-            open.push((mask, value?, self.tree[formula].span));
+            open.push((mask, value?, self.span(formula)));
         }
-        let error = Diagnostic::error(last_span, "`Piecewise` has no value where this fails");
-        Err(error.help("end it with a piece for all that is left: `(…, True)`").into())
+        let help = "end it with a piece for all that is left: `(…, True)`";
+        refuse(last_span, "`Piecewise` has no value where this fails", help)
     }
 
     fn choose(&mut self, mask: Id, taken: Value, span: Span, otherwise: &Value) -> Checked<Value> {

@@ -1,15 +1,17 @@
-//! The values of expressions: arithmetic, names and subscripts.
+//! Arithmetic, names and lists.
 
-use super::checker::{Checked, Checker, Fault, Symbol};
-use super::model::{Divisor, TINY_MASS};
-use super::value::Value;
-use crate::algebra::{Arena, Function, Id, Index, Node, Number, Uses};
-use crate::syntax::{Argument, ExprId, ExprKind, Operator};
+use super::{Evaluator, not_a_number, too_many_sums};
+use crate::algebra::{Arena, Function, Id, Node, Number, Role, Uses};
+use crate::check::fault::{Checked, Fault, refuse};
+use crate::check::model::{Divisor, TINY_MASS};
+use crate::check::symbols::Symbol;
+use crate::check::value::Value;
+use crate::syntax::{ExprId, ExprKind, Operator};
 use crate::{Diagnostic, Span, limits};
 
-impl Checker<'_> {
-    pub(super) fn value(&mut self, id: ExprId) -> Checked<Value> {
-        let span = self.tree[id].span;
+impl Evaluator<'_> {
+    pub(crate) fn value(&mut self, id: ExprId) -> Checked<Value> {
+        let span = self.span(id);
         self.arena.spend(1);
         self.depth += 1;
         // Each bracket holds a sum, a product, a sign, a power and a call.
@@ -28,17 +30,16 @@ impl Checker<'_> {
 
     /// Whether the expression at hand is in the body of an empty range, where its value does not matter.
     fn is_never_evaluated(&self) -> bool {
-        self.loops.iter().any(|&var| self.arena.is_empty(var))
+        self.scope.loops().iter().any(|&var| self.arena.is_empty(var))
     }
 
     fn check_scalar(&self, id: Id, span: Span) -> Checked<Id> {
         if !self.arena.split_factor(id).0.to_f64().is_finite() && !self.is_never_evaluated() {
-            return Err(Diagnostic::error(span, "this is not a finite number")
-                .help("look for a division by zero, an overflow, or a root or logarithm of a negative number")
-                .into());
+            let help = "look for a division by zero, an overflow, or a root or logarithm of a negative number";
+            return refuse(span, "this is not a finite number", help);
         }
         if self.arena.sum_depth(id) > limits::SUM_DEPTH {
-            return Err(too_many_sums(span).into());
+            return Err(too_many_sums(span));
         }
         Ok(id)
     }
@@ -51,7 +52,7 @@ impl Checker<'_> {
             ExprKind::Sum(terms) => self.terms(terms),
             ExprKind::Product(factors) => self.factors(factors),
             &ExprKind::Power(base, exponent) => {
-                let span = self.tree[exponent].span;
+                let span = self.span(exponent);
                 let base = self.scalar(base, "the base of a power")?;
                 let exponent = self.scalar(exponent, "an exponent")?;
                 self.power(base, exponent, span).map(Value::Scalar)
@@ -60,12 +61,12 @@ impl Checker<'_> {
                 (Value::Scalar(base), Value::Scalar(exponent)) => self.power(base, exponent, span).map(Value::Scalar),
                 (base, exponent) => self.each(&base, &exponent, |arena, x, y| arena.call2(Function::Pow, x, y), span),
             },
-            ExprKind::Comparison(_) | ExprKind::Logic(_) | ExprKind::Not(_) => {
-                Err(super::conditions::not_a_number(span).into())
-            }
-            ExprKind::Tuple(_) => Err(Diagnostic::error(span, "round brackets hold one value")
-                .help("a decimal has a point, `0.5`; a list has square brackets, `[a, b]`")
-                .into()),
+            ExprKind::Comparison(_) | ExprKind::Logic(_) | ExprKind::Not(_) => not_a_number(span),
+            ExprKind::Tuple(_) => refuse(
+                span,
+                "round brackets hold one value",
+                "a decimal has a point, `0.5`; a list has square brackets, `[a, b]`",
+            ),
             ExprKind::Table(table) => Ok(Value::of_table(&mut self.arena, table)),
             ExprKind::List(entries) => self.list(entries),
             ExprKind::Call(name, arguments) => self.call(name, arguments, span),
@@ -77,10 +78,10 @@ impl Checker<'_> {
     }
 
     /// An expression that must be a scalar; `what` names it in the message.
-    pub(super) fn scalar(&mut self, id: ExprId, what: &str) -> Checked<Id> {
+    pub(crate) fn scalar(&mut self, id: ExprId, what: &str) -> Checked<Id> {
         match self.value(id)? {
             Value::Scalar(scalar) => Ok(scalar),
-            vector => Err(Diagnostic::error(self.tree[id].span, format!("{what} must be a scalar"))
+            vector => Err(Diagnostic::error(self.span(id), format!("{what} must be a scalar"))
                 .label(format!("this is {}", vector.describe(&mut self.arena)))
                 .help("take an entry, `q[i]`, or use `sum`, `norm`, `norm2` or `dot`")
                 .into()),
@@ -88,13 +89,29 @@ impl Checker<'_> {
     }
 
     /// An expression whose value is known now.
-    pub(super) fn constant(&mut self, id: ExprId, what: &str) -> Checked<Number> {
+    pub(crate) fn constant(&mut self, id: ExprId, what: &str) -> Checked<Number> {
         let scalar = self.scalar(id, what)?;
         let folded = self.fold(scalar);
-        self.arena.as_number(self.check_scalar(folded, self.tree[id].span)?).ok_or_else(|| {
-            let error = Diagnostic::error(self.tree[id].span, format!("{what} must be a constant"));
+        self.arena.as_number(self.check_scalar(folded, self.span(id))?).ok_or_else(|| {
+            let error = Diagnostic::error(self.span(id), format!("{what} must be a constant"));
             error.help("use only numbers and names declared with `const`").into()
         })
+    }
+
+    /// A value that does not change during a run, and for a const not with params either.
+    pub(crate) fn fixed_value(&mut self, id: ExprId, role: Role) -> Checked<Value> {
+        let value = self.value(id)?;
+        let (message, help) = if value.uses(&mut self.arena, Uses::RUN) {
+            (
+                "this cannot depend on the variables or on `t`",
+                "use a `param` for a shared number, or `let` for a formula",
+            )
+        } else if role == Role::Const && value.uses(&mut self.arena, Uses::PARAMS) {
+            ("a const cannot depend on a param", "declare it with `param` or `let`")
+        } else {
+            return Ok(value);
+        };
+        refuse(self.span(id), message, help)
     }
 
     /// Writes out the sums of a constant, where its value is needed.
@@ -102,23 +119,20 @@ impl Checker<'_> {
         if self.arena.uses(id, Uses::ANYTHING) { id } else { self.arena.expand_sums(id) }
     }
 
-    /// Whether the model has given `name` a meaning here.
-    pub(super) fn is_defined(&self, name: &str) -> bool {
-        self.globals.contains_key(name) || self.locals.iter().any(|local| local.0 == name)
-    }
-
     fn name(&mut self, name: &str, span: Span) -> Checked<Value> {
-        if let Some((_, value)) = self.locals.iter().rfind(|local| local.0 == name) {
+        if let Some(value) = self.scope.local(name) {
             return Ok(value.clone());
         }
-        match (self.globals.get(name), name) {
+        match (self.symbols.get(name), name) {
             (Some(Symbol::Value(value)), _) => Ok(value.clone()),
             (None, "pi") => Ok(Value::Scalar(self.arena.number(Number::float(std::f64::consts::PI)))),
             (None, "t") => Ok(Value::Scalar(self.arena.time())),
             (None, _) => Err(Fault::Reported),
-            _ => Err(Diagnostic::error(span, format!("`{name}` is a function"))
-                .help(format!("give its argument in round brackets: `{name}(q)`"))
-                .into()),
+            _ => refuse(
+                span,
+                format!("`{name}` is a function"),
+                format!("give its argument in round brackets: `{name}(q)`"),
+            ),
         }
     }
 
@@ -135,7 +149,7 @@ impl Checker<'_> {
         self.join_exponential(&mut values);
         let mut total = values[0].clone();
         for (term, &(_, id)) in values.iter().zip(terms).skip(1) {
-            total = self.zip(&total, term, Arena::add, self.tree[id].span)?;
+            total = self.zip(&total, term, Arena::add, self.span(id))?;
         }
         Ok(total)
     }
@@ -195,7 +209,7 @@ impl Checker<'_> {
     fn factors(&mut self, factors: &[(Operator, ExprId)]) -> Checked<Value> {
         let mut product = self.value(factors[0].1)?;
         for &(operator, id) in &factors[1..] {
-            let span = self.tree[id].span;
+            let span = self.span(id);
             let factor = match operator {
                 Operator::Over => Value::Scalar(self.scalar(id, "a divisor")?),
                 _ => self.value(id)?,
@@ -203,12 +217,12 @@ impl Checker<'_> {
             let divides = matches!(operator, Operator::Over | Operator::OverEach);
             match (&product, &factor) {
                 (_, &Value::Scalar(divisor)) if divides && !self.is_never_evaluated() => {
-                    self.check_divisor(&product, divisor, self.tree[factors[0].1].span.to(span), span)?;
+                    self.check_divisor(&product, divisor, self.span(factors[0].1).to(span), span)?;
                 }
                 (Value::Scalar(_), _) | (_, Value::Scalar(_)) => {}
                 _ if operator == Operator::Times => {
-                    let error = Diagnostic::error(span, "two vectors cannot be multiplied with `*`");
-                    return Err(error.help("write `dot(a, b)`, `cross(a, b)`, or entry by entry `a .* b`").into());
+                    let help = "write `dot(a, b)`, `cross(a, b)`, or entry by entry `a .* b`";
+                    return refuse(span, "two vectors cannot be multiplied with `*`", help);
                 }
                 _ => {}
             }
@@ -225,14 +239,9 @@ impl Checker<'_> {
             let help = if is_mass { TINY_MASS } else { "change the divisor, or the range of the sum around it" };
             return Err(Diagnostic::error(span, "division by zero").label("this is 0").help(help).into());
         }
-        if self.notes_divisors && self.arena.as_number(divisor).is_none() {
-            self.divisors.push(Divisor {
-                loops: self.loops.clone(),
-                value: divisor,
-                quotient,
-                is_mass,
-                is_pivot: false,
-            });
+        if self.records_divisors {
+            let loops = self.scope.loops().to_vec();
+            self.add_divisor(Divisor { loops, value: divisor, quotient, is_mass, is_pivot: false });
         }
         Ok(())
     }
@@ -240,15 +249,15 @@ impl Checker<'_> {
     fn power(&mut self, base: Id, exponent: Id, span: Span) -> Checked<Id> {
         let exponent = self.fold(exponent);
         if self.arena.as_number(exponent).is_some_and(|number| number.to_f64().abs() > limits::EXPONENT) {
-            let error = Diagnostic::error(span, format!("the exponent is larger than {}", limits::EXPONENT));
-            return Err(error.help("no such power fits a floating-point number").into());
+            let help = "no such power fits a floating-point number";
+            return refuse(span, format!("the exponent is larger than {}", limits::EXPONENT), help);
         }
         // `q^i` is a polynomial once the loop over `i` is written out.
         let indices = self.arena.free_vars(exponent);
         let terms: f64 = indices.iter().map(|&var| self.arena.mean_length(var)).product();
         let is_polynomial_term = self.arena.uses(base, Uses::STATE) && !self.arena.uses(exponent, Uses::ANYTHING);
         if let Some(&var) =
-            indices.last().filter(|_| is_polynomial_term && 2.0 * terms <= limits::WRITTEN_OUT_TERMS as f64)
+            indices.last().filter(|_| is_polynomial_term && 2.0 * terms <= limits::UNROLLED_TERMS as f64)
         {
             let error = Diagnostic::error(span, "this exponent depends on an index of too long a sum");
             return Err(Fault::NeedsValue(var, error.help("shorten the sum").into()));
@@ -259,90 +268,38 @@ impl Checker<'_> {
         })
     }
 
+    /// `x^exponent`, where (y²)^½ and (y⁴)^¼ are known for `abs(y)`.
+    pub(super) fn raise(&mut self, x: Id, exponent: Number) -> Id {
+        let is_even = |number: Number| number.to_integer().is_some_and(|whole| whole % 2 == 0);
+        match self.arena[x] {
+            Node::Power(base, inner) if is_even(inner) && inner * exponent == Number::ONE => {
+                self.arena.call(Function::Abs, base)
+            }
+            _ => self.arena.power(x, exponent),
+        }
+    }
+
     fn list(&mut self, entries: &[ExprId]) -> Checked<Value> {
         let mut values = Vec::with_capacity(entries.len());
         let mut shape = None;
         for &id in entries {
             let value = self.value(id)?;
             let lengths: Vec<_> = value.axes(&mut self.arena).iter().map(|axis| axis.len()).collect();
-            let error = |message: String, help| Err(Diagnostic::error(self.tree[id].span, message).help(help).into());
+            let span = self.span(id);
             if lengths.len() >= limits::RANK {
-                return error(format!("a list has at most {} dimensions", limits::RANK), "use fewer brackets");
+                return refuse(span, format!("a list has at most {} dimensions", limits::RANK), "use fewer brackets");
             }
             if *shape.get_or_insert_with(|| lengths.clone()) != lengths {
                 let this = value.describe(&mut self.arena);
                 let first = Value::describe(&values[0], &mut self.arena);
-                return error(format!("this entry is {this}, but the first is {first}"), "give all entries one shape");
+                return refuse(
+                    span,
+                    format!("this entry is {this}, but the first is {first}"),
+                    "give all entries one shape",
+                );
             }
             values.push(value);
         }
         Ok(Value::List(1, values.into()))
     }
-
-    fn subscript(&mut self, array: &Value, argument: &Argument) -> Checked<Value> {
-        let span = argument.span;
-        if argument.last.is_some() {
-            let error = Diagnostic::error(span, "a subscript cannot be a range here");
-            return Err(error.help("write a sum over single entries: `sum(i = 1 to n, q[i])`").into());
-        }
-        let Some(axis) = array.axis(&self.arena) else {
-            let error = Diagnostic::error(span, "this index is one too many: what it is applied to is a scalar");
-            return Err(error.help("remove it, or declare an array: `coords q[1 to n]`").into());
-        };
-        let index = self.index(argument.first, "an index")?;
-        match array {
-            Value::Slice(place) => self.check_array_index(place.array, &index, axis, span)?,
-            Value::List(..) if index.as_constant().is_none() => {
-                let error = Diagnostic::error(span, "a list cannot be indexed in so long a sum");
-                let error = error.help("declare the list as a `const` or `param` array");
-                return Err(self.needs_value(&index, error));
-            }
-            _ => self.check_inside("the vector", &index, axis, span)?,
-        }
-        Ok(array.entry(&mut self.arena, &index))
-    }
-
-    /// Asks for the innermost loop in `index` to be written out, or else reports `error`.
-    pub(super) fn needs_value(&mut self, index: &Index, error: Diagnostic) -> Fault {
-        let value = self.arena.index_value(index);
-        match self.arena.free_vars(value).last() {
-            Some(&var) => Fault::NeedsValue(var, error.into()),
-            None => error.into(),
-        }
-    }
-
-    /// An expression that must be an integer, affine in the loop indices.
-    pub(super) fn index(&mut self, id: ExprId, what: &str) -> Checked<Index> {
-        let span = self.tree[id].span;
-        let scalar = self.scalar(id, what)?;
-        let scalar = self.fold(scalar);
-        let too_large =
-            || Diagnostic::error(span, format!("{what} is too large")).help("indices go up to 10^12").into();
-        let Some(index) = self.arena.as_index(scalar) else {
-            return Err(match (self.arena.as_number(scalar), self.arena.free_vars(scalar).last()) {
-                (Some(number), _) if number.to_f64().abs() > limits::INDEX as f64 => too_large(),
-                (Some(number), _) => Diagnostic::error(span, format!("{what} must be a whole number"))
-                    .label(format!("this is {number}"))
-                    .help("check the divisions in it")
-                    .into(),
-                (_, Some(&var)) if !self.arena.uses(scalar, Uses::ANYTHING) => {
-                    let error = Diagnostic::error(span, format!("{what} must be affine in the loop indices"));
-                    let help = "write it like `2*i + 1`, or read it from a `const` table of whole numbers";
-                    Fault::NeedsValue(var, error.help(help).into())
-                }
-                _ => Diagnostic::error(span, format!("{what} must be fixed when the model is compiled"))
-                    .help("declare what it uses with `const`, not `param`")
-                    .into(),
-            });
-        };
-        let (least, most) = self.arena.range(&index);
-        let is_moderate =
-            [least, most, index.constant].iter().all(|end| (-limits::INDEX..=limits::INDEX).contains(end))
-                && index.terms.iter().all(|term| term.1.saturating_abs() <= limits::INDEX_COEFFICIENT);
-        if is_moderate { Ok(index) } else { Err(too_large()) }
-    }
-}
-
-pub(super) fn too_many_sums(span: Span) -> Diagnostic {
-    Diagnostic::error(span, format!("sums are nested more than {} deep", limits::SUM_DEPTH)).help("use fewer levels")
 }

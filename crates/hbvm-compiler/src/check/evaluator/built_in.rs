@@ -1,58 +1,18 @@
-//! The functions of the language that are made of others. Their names are built in only where they are
-//! called and the model does not define them, so that no word is reserved.
+//! Calls of the built-in functions.
 
-use super::call::check_arguments;
-use super::checker::{Checked, Checker};
-use super::value::Value;
-use crate::algebra::{Arena, Function, Id, Number};
+use super::{Evaluator, NEEDS_L, not_a_number};
+use crate::algebra::{Arena, Function, Id, Number, Place, Uses};
+use crate::check::fault::{Checked, refuse};
+use crate::check::value::Value;
+use crate::check::vocabulary::{check_arguments, own_spelling};
 use crate::syntax::{Argument, Name};
 use crate::{Diagnostic, Span};
 
-const COMPOSED: [&str; 20] = [
-    "sum",
-    "norm",
-    "norm2",
-    "dot",
-    "cross",
-    "sqrt",
-    "sec",
-    "csc",
-    "ceil",
-    "if",
-    "Piecewise",
-    "Heaviside",
-    "Rational",
-    "Eq",
-    "Ne",
-    "orbit_position",
-    "orbit_velocity",
-    "elements",
-    "solve",
-    "ln",
-];
-
-/// How SymPy and MATLAB print some functions.
-const SPELLINGS: [(&str, &str); 6] =
-    [("Abs", "abs"), ("Max", "max"), ("Min", "min"), ("Mod", "mod"), ("ceiling", "ceil"), ("heaviside", "Heaviside")];
-
-pub(super) fn function_names() -> impl Iterator<Item = &'static str> {
-    Function::callable().map(Function::name_in_models).chain(COMPOSED).chain(SPELLINGS.map(|spelling| spelling.0))
-}
-
-pub(super) fn is_function(name: &str) -> bool {
-    function_names().any(|function| function == name)
-}
-
-pub(super) fn is_constant(name: &str) -> bool {
-    matches!(name, "pi" | "t")
-}
-
-impl<'a> Checker<'a> {
+impl<'a> Evaluator<'a> {
     /// Calls a function for which `is_function` holds.
     pub(super) fn call_built_in(&mut self, name: &'a Name, arguments: &'a [Argument], span: Span) -> Checked<Value> {
-        let plain =
-            SPELLINGS.iter().find(|spelling| spelling.0 == name.text).map_or(&*name.text, |spelling| spelling.1);
-        let scalar = match plain {
+        let spelling = own_spelling(&name.text);
+        let scalar = match spelling {
             "sum" => return self.sum(arguments, span),
             "if" => return self.if_else(name, arguments),
             "Piecewise" => return self.piecewise(name, arguments),
@@ -63,10 +23,10 @@ impl<'a> Checker<'a> {
                 return self.time_derivative(&arguments[0], span);
             }
             "norm" | "norm2" | "dot" => self.inner_product(name, arguments)?,
-            "Eq" | "Ne" => return Err(super::conditions::not_a_number(span).into()),
+            "Eq" | "Ne" => return not_a_number(span),
             "solve" => {
-                let error = Diagnostic::error(span, "`solve` can only be the whole value of a start");
-                return Err(error.help("write `init px = solve(H = 1/8, 0.5)`").into());
+                let help = "write `init px = solve(H = 1/8, 0.5)`";
+                return refuse(span, "`solve` can only be the whole value of a start", help);
             }
             "Heaviside" => self.heaviside(name, arguments)?,
             "Rational" => {
@@ -74,18 +34,19 @@ impl<'a> Checker<'a> {
                 self.arena.divide(numerator, denominator)
             }
             "min" | "max" | "hypot" if arguments.len() > 2 => {
-                let mut result = self.composed(plain, name, &arguments[..2])?;
+                let mut result = self.composed(spelling, name, &arguments[..2])?;
                 for argument in arguments[2..].chunks(1) {
                     let [next] = self.scalars(name, argument)?;
-                    result = Function::named(plain).map_or(result, |function| self.arena.call2(function, result, next));
+                    result =
+                        Function::named(spelling).map_or(result, |function| self.arena.call2(function, result, next));
                 }
                 result
             }
             "log" if arguments.len() == 2 => {
-                let error = Diagnostic::error(span, "`log` takes 1 argument, not 2");
-                return Err(error.help("it is the natural logarithm; to the base b, write `(log(x)/log(b))`").into());
+                let help = "it is the natural logarithm; to the base b, write `(log(x)/log(b))`";
+                return refuse(span, "`log` takes 1 argument, not 2", help);
             }
-            _ => self.composed(plain, name, arguments)?,
+            _ => self.composed(spelling, name, arguments)?,
         };
         Ok(Value::Scalar(scalar))
     }
@@ -100,9 +61,9 @@ impl<'a> Checker<'a> {
         Ok(scalars)
     }
 
-    /// A function of one scalar or of two, by its `plain` name.
-    fn composed(&mut self, plain: &str, name: &Name, arguments: &[Argument]) -> Checked<Id> {
-        let function = Function::named(plain);
+    /// A function of one scalar or of two, by its `spelling` name.
+    fn composed(&mut self, spelling: &str, name: &Name, arguments: &[Argument]) -> Checked<Id> {
+        let function = Function::named(spelling);
         if let Some(function) = function.filter(|function| function.arity() == 2) {
             let [x, y] = self.scalars(name, arguments)?;
             return Ok(self.arena.sawtooth(function, [x, y]).unwrap_or_else(|| self.arena.call2(function, x, y)));
@@ -113,7 +74,7 @@ impl<'a> Checker<'a> {
             let value = arena.call(function, x);
             arena.power(value, -Number::ONE)
         };
-        Ok(match (plain, function) {
+        Ok(match (spelling, function) {
             ("log" | "ln", _) => arena.logarithm(x),
             ("log1p", _) => arena.logarithm_of_successor(x),
             (_, Some(function)) => arena.sawtooth(function, [x, Id::ZERO]).unwrap_or_else(|| arena.call(function, x)),
@@ -126,6 +87,35 @@ impl<'a> Checker<'a> {
             }
             _ => self.raise(x, Number::HALF),
         })
+    }
+
+    /// `dot(f)`, the total derivative ∂f/∂t + Σ ∂f/∂q·v.
+    fn time_derivative(&mut self, argument: &Argument, span: Span) -> Checked<Value> {
+        if !self.has_lagrangian {
+            let help = format!("{NEEDS_L}; the scalar product is `dot(a, b)`");
+            return refuse(span, "`dot` with one argument is a time derivative", help);
+        }
+        let value = self.value(argument.first)?;
+        if value.uses(&mut self.arena, Uses::MOMENTA_AND_CHANGE) {
+            let error = Diagnostic::error(argument.span, "`dot` takes a formula in the coordinates and `t`");
+            return Err(error
+                .label("this has a velocity or a momentum")
+                .help("a model cannot use accelerations")
+                .into());
+        }
+        let pairs = self.symbols.velocities();
+        for &(coordinate, velocity) in pairs {
+            self.arena.arrays[velocity.0].boundary = self.arena.array(coordinate).boundary;
+        }
+        let rate = &mut |arena: &mut Arena, Place { array, indices }, slope| {
+            let Some(&(_, velocity)) = pairs.iter().find(|pair| pair.0 == array) else { return slope };
+            let velocity = arena.load(Place { array: velocity, indices });
+            arena.mul(slope, velocity)
+        };
+        Ok(value.map(&mut self.arena, &mut |arena, id| {
+            let slopes = arena.gradient_by(id, Uses::STATE_AND_TIME);
+            arena.contract(&slopes, rate)
+        }))
     }
 
     /// The second argument is the value at 0.

@@ -1,17 +1,18 @@
 //! The functions that take or give vectors: products, and Keplerian orbits.
 
-use super::call::check_arguments;
-use super::checker::{Checked, Checker};
-use super::value::Value;
+use super::Evaluator;
 use crate::Diagnostic;
 use crate::algebra::{Arena, Formulas, Id, Number, orbit};
+use crate::check::fault::{Checked, refuse};
+use crate::check::value::Value;
+use crate::check::vocabulary::check_arguments;
 use crate::syntax::{Argument, Name};
 
 fn list<const N: usize>(entries: [Id; N]) -> Value {
     Value::List(1, entries.map(Value::Scalar).into())
 }
 
-impl Checker<'_> {
+impl Evaluator<'_> {
     pub(super) fn inner_product(&mut self, name: &Name, arguments: &[Argument]) -> Checked<Id> {
         check_arguments(name, arguments, if name.text == "dot" { 2 } else { 1 })?;
         let left = self.value(arguments[0].first)?;
@@ -58,8 +59,8 @@ impl Checker<'_> {
         let [mu, elements @ ..] = self.scalars::<7>(name, arguments)?;
         let [a, e] = [elements[0], elements[1]].map(|id| self.arena.as_number(id).map(Number::to_f64));
         if e.is_some_and(|e| e < 0.0 || e == 1.0 || a.is_some_and(|a| a * (1.0 - e) <= 0.0)) {
-            let error = Diagnostic::error(arguments[1].span.to(arguments[2].span), "no orbit has this a and e");
-            return Err(error.help("an ellipse has a > 0 and 0 ≤ e < 1, and a hyperbola a < 0 and e > 1").into());
+            let help = "an ellipse has a > 0 and 0 ≤ e < 1, and a hyperbola a < 0 and e > 1";
+            return refuse(arguments[1].span.to(arguments[2].span), "no orbit has this a and e", help);
         }
         let formulas = Formulas::new(&mut self.arena);
         let [position, velocity] = orbit::state(formulas.of(mu), elements.map(|id| formulas.of(id)));
