@@ -7,7 +7,7 @@ use crate::source::Span;
 pub struct Diagnostic {
     /// What is wrong.
     pub message: String,
-    /// Where.
+    /// The text at fault.
     pub span: Span,
     /// A few words beside the underline.
     pub label: Option<String>,
@@ -42,7 +42,8 @@ impl Diagnostic {
     }
 }
 
-/// The candidate that `name` is most likely a slip for.
+/// The candidate that `name` most likely misspells: the nearest by edit distance, ignoring case, within two edits and a
+/// third of the name's length.
 pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let lowercase = name.to_lowercase();
     let tolerance = name.chars().count() / 3;

@@ -22,14 +22,15 @@ pub(crate) const INDEX: i64 = 1 << 40;
 pub(crate) const INDEX_COEFFICIENT: i64 = 1 << 20;
 /// Terms in a nest of sums.
 pub(crate) const TERMS: f64 = 1e11;
-/// Terms of a sum that has to be written out, because an index is an exponent or picks from a list.
+/// Terms of a sum that has to be unrolled, as when its index is an exponent or picks from a list.
 pub(crate) const UNROLLED_TERMS: i64 = 10_000;
 /// Rows of a `structure` matrix.
 pub(crate) const STRUCTURE_SIZE: usize = 1000;
-/// Coordinates that the mass matrix of a Lagrangian couples: all with all, and in any way.
+/// Coordinates of a Lagrangian whose mass matrix is dense.
 pub(crate) const DENSE_MASS: usize = 32;
+/// Coordinates of a Lagrangian whose mass matrix is not diagonal.
 pub(crate) const SPARSE_MASS: usize = 500;
-/// Further invariants.
+/// Scalars that `conserve` names.
 pub(crate) const CONSERVED: usize = 100;
 /// Observed values, counting each entry of an array.
 pub(crate) const OBSERVED: i64 = 1_000_000;
@@ -37,14 +38,15 @@ pub(crate) const OBSERVED: i64 = 1_000_000;
 pub(crate) const EVENTS: i64 = 100_000_000;
 /// Starts that `solve` finds together.
 pub(crate) const UNKNOWNS: usize = 100;
-/// Numbers in the file of a `--set`, and the operations that each is allowed.
+/// Numbers in the file of a `--set`.
 pub const FILE_NUMBERS: usize = 3_000_000;
+/// Operations that each of those numbers adds to the budget.
 pub(crate) const WORK_FOR_A_NUMBER: usize = 16;
 /// Mistakes reported at once.
 pub(crate) const DIAGNOSTICS: usize = 20;
 
-/// Elementary operations that the compiler may spend on a text of this many bytes: in expanding it,
-/// and again on each order of derivatives.
+/// The budget of elementary operations for a text of `text_bytes` bytes. The compiler may spend it once on expanding
+/// the text, and again on each order of derivatives.
 pub(crate) fn work(text_bytes: usize) -> usize {
     (500_000 + 40 * text_bytes).min(3_000_000)
 }

@@ -3,7 +3,7 @@
 use crate::{Diagnostic, Sources};
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 
-/// Characters of an underline, beyond which only its start is shown.
+/// The longest underline, in characters. Of a longer span only the start is shown.
 const UNDERLINE: usize = 60;
 /// Characters of a line that are shown on each side of the underline.
 const CONTEXT: usize = 50;

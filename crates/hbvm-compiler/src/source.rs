@@ -35,7 +35,7 @@ pub(crate) struct Source {
     pub(crate) name: String,
     pub(crate) text: String,
     pub(crate) offset: usize,
-    /// What the file holds that an override `NAME=@FILE` names.
+    /// For an override `NAME=@FILE`, the numbers in the file.
     pub(crate) table: Option<Arc<Table>>,
 }
 
@@ -58,7 +58,7 @@ impl Sources {
         self.push("--set", binding, None);
     }
 
-    /// The same with `NAME=@FILE`, for a file that holds an array of this shape.
+    /// Overrides an array with `NAME=@FILE`. The file holds `numbers` in row-major order, and has this `shape`.
     pub fn set_array(&mut self, binding: &str, shape: Vec<usize>, numbers: Vec<f64>) {
         assert_eq!(shape.iter().product::<usize>(), numbers.len());
         self.push("--set", binding, Some(Arc::new(Table { shape, numbers })));

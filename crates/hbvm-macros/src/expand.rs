@@ -1,9 +1,9 @@
 //! Compiles the macro's model, and turns its mistakes into errors at the tokens at fault.
 
-use crate::input::{self, Head, Model};
+use crate::input::{self, Body, Head};
 use crate::printed::Printed;
 use hbvm_compiler::{Diagnostic, Program, Sources, compile, decode};
-use proc_macro2::{Ident, Span, TokenStream};
+use proc_macro2::{Ident, TokenStream};
 use quote::{format_ident, quote};
 use std::io::Read;
 use std::path::Path;
@@ -12,13 +12,13 @@ use syn::LitStr;
 pub(crate) fn expand(input: TokenStream) -> TokenStream {
     let mut input = input.into_iter();
     let runtime: TokenStream = input.next().into_iter().collect();
-    let (head, model) = match input::parse(input.collect()) {
+    let (head, body) = match input::parse(input.collect()) {
         Ok(parts) => parts,
         Err(error) => return error.into_compile_error(),
     };
-    let (compiled, dependency) = match &model {
-        Model::Tokens(tokens) => (compile_tokens(tokens.clone()), quote!()),
-        Model::Include(path) => compile_file(path),
+    let (compiled, dependency) = match &body {
+        Body::Tokens(tokens) => (compile_tokens(tokens.clone()), quote!()),
+        Body::Include(path) => compile_file(path),
     };
     // After a mistake a stand-in model takes its place, so that uses of the type add no errors.
     let (program, errors) = match compiled {
@@ -61,9 +61,10 @@ fn compile_tokens(tokens: TokenStream) -> Result<Program, Vec<syn::Error>> {
         .map_err(|diagnostics| mistakes(diagnostics).map(underline).collect())
 }
 
-/// Also gives the item that makes the crate rebuild when the file changes.
+/// Compiles the file that `include` names. It also returns an item that makes the crate rebuild when the file changes.
 fn compile_file(literal: &LitStr) -> (Result<Program, Vec<syn::Error>>, TokenStream) {
-    let (name, span): (String, Span) = (literal.value(), literal.span());
+    let name = literal.value();
+    let span = literal.span();
     let path = Path::new(&std::env::var_os("CARGO_MANIFEST_DIR").unwrap_or_default()).join(&name);
     let mut bytes = Vec::new();
     let longest = 2 * hbvm_compiler::TEXT_BYTES as u64 + 4;

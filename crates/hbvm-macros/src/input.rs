@@ -5,7 +5,7 @@ use quote::quote;
 use syn::parse::{ParseStream, Parser};
 use syn::{Attribute, LitStr, Token, Visibility};
 
-/// `#[attributes] pub struct Name;`
+/// The declaration of the model's type: `#[attributes] pub struct Name;`.
 pub(crate) struct Head {
     pub(crate) attributes_and_visibility: TokenStream,
     /// The `#[cfg]`s among those attributes.
@@ -13,12 +13,13 @@ pub(crate) struct Head {
     pub(crate) name: Ident,
 }
 
-pub(crate) enum Model {
+/// Where the text of the model is: in the macro's own tokens, or in a file.
+pub(crate) enum Body {
     Tokens(TokenStream),
     Include(LitStr),
 }
 
-pub(crate) fn parse(input: TokenStream) -> syn::Result<(Option<Head>, Model)> {
+pub(crate) fn parse(input: TokenStream) -> syn::Result<(Option<Head>, Body)> {
     let parts = |input: ParseStream| Ok((head(input)?, input.parse::<TokenStream>()?));
     let (head, rest) = parts.parse2(without_angles(input))?;
     let rest = without_angles(rest);
@@ -29,7 +30,7 @@ pub(crate) fn parse(input: TokenStream) -> syn::Result<(Option<Head>, Model)> {
         input.parse::<Option<Token![;]>>()?;
         if input.is_empty() { Ok(path) } else { Err(input.error("nothing may follow `include`; put it in the file")) }
     };
-    Ok((head, if is_include { Model::Include(include.parse2(rest)?) } else { Model::Tokens(rest) }))
+    Ok((head, if is_include { Body::Include(include.parse2(rest)?) } else { Body::Tokens(rest) }))
 }
 
 fn head(input: ParseStream) -> syn::Result<Option<Head>> {

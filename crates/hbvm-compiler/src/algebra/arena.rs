@@ -53,6 +53,7 @@ impl Uses {
     /// The change of a variable: along a tangent, or with time.
     pub(crate) const CHANGE: Self = Self(128);
     pub(crate) const STATE_AND_TIME: Self = Self(1 | 2 | 4);
+    /// Momenta and velocities.
     pub(crate) const MOMENTA_AND_CHANGE: Self = Self(2 | 128);
     /// What changes during a run.
     pub(crate) const RUN: Self = Self(1 | 2 | 4 | 128);
@@ -63,10 +64,10 @@ impl Uses {
     pub(crate) const KINK: Self = Self(16);
     /// An exponential or a high power that may overflow during a run, and take the expression with it.
     pub(crate) const OVERFLOW: Self = Self(32);
-    /// The reciprocal of such an expression, or a function of it: what may then be 0.
+    /// The reciprocal of an expression that may overflow, or a function of one. It may be 0 where the overflow happens.
     pub(super) const DAMPED_OVERFLOW: Self = Self(64);
 
-    /// From the uses of the operands of `node`.
+    /// Given the union of the uses of the operands of `node`, adds or clears the overflow flags for `node` itself.
     fn with_overflow_of(self, node: Node) -> Self {
         let damped = if self.0 & Self::OVERFLOW.0 == 0 { self.0 } else { self.0 | Self::DAMPED_OVERFLOW.0 };
         Self(match node {
@@ -83,6 +84,7 @@ impl Uses {
     }
 }
 
+/// What is known of a node, derived from its operands when it is added.
 #[derive(Clone, Debug, Default)]
 struct Facts {
     uses: Uses,
@@ -107,7 +109,7 @@ pub(crate) struct Arena {
     pub(super) lookup_ranges: FxHashMap<Id, (i64, i64)>,
     /// Whether the divisors include the pivots of a mass matrix, whose powers may overflow in physical units.
     pub(crate) has_pivots: bool,
-    /// Operations left. At 0 long loops give up with a wrong result, which the caller must discard.
+    /// Operations left. At 0, long loops stop early with a wrong result, so a caller must check `is_exhausted`.
     budget: usize,
 }
 
@@ -139,7 +141,8 @@ impl Arena {
         self.budget == 0
     }
 
-    /// Adds a node as it is. The constructors in `simplify` are the way in from outside.
+    /// Adds a node without simplifying it, or finds its equal. Code outside `algebra` uses the constructors of
+    /// `simplify`.
     pub(super) fn intern(&mut self, node: Node) -> Id {
         self.spend(1);
         if let Some(&id) = self.ids.get(&node) {

@@ -14,7 +14,8 @@ pub(crate) enum Role {
     Coordinate,
     Momentum,
     State,
-    /// No part of the state, but read as one: the change of a variable along a tangent, or its velocity.
+    /// The change of a variable along a tangent, or its velocity. It is stored behind the state, and read as the state
+    /// is.
     Change,
     Param,
     Const,
@@ -71,8 +72,9 @@ pub(crate) struct Array {
     pub(crate) boundary: Option<Boundary>,
     /// The values, defaults or start; a later assignment overrides an earlier one.
     pub(crate) assignments: Vec<Assignment>,
-    /// The last assignment to each single entry, and the assignments with loops.
+    /// For each entry that has been assigned alone, the position of its last such assignment.
     singles: FxHashMap<Vec<i64>, usize>,
+    /// The positions of the assignments with loops.
     formulas: Vec<usize>,
 }
 
@@ -86,7 +88,7 @@ impl Array {
         self.axes.iter().map(|axis| axis.len() as usize).product()
     }
 
-    /// The indices of an entry, counted by rows.
+    /// The indices of the entry at this position in row-major order.
     pub(crate) fn indices_of(&self, entry: usize) -> Vec<Index> {
         let mut stride = self.len() as i64;
         let index = |axis: &Axis| {

@@ -1,4 +1,5 @@
-//! The change of an expression, to first order, when what it reads changes. Each array has a twin that holds its change.
+//! Directional derivatives: the first-order change of an expression when the arrays that it reads change. Each array
+//! has a *twin* that holds its change.
 
 use super::{Arena, ArrayId, Id, Node, Place, Role, Term, Uses};
 use rustc_hash::FxHashMap;
@@ -31,8 +32,8 @@ impl Twins {
 }
 
 impl Arena {
-    /// The change of `root` when the arrays of the kinds `by` change. An entry that does not change adds
-    /// nothing, even where the slope by it is not finite, as that of qⁿ by n is for q ≤ 0.
+    /// Σ ∂root/∂x·δx over the entries x of the kinds `by`, where δx is x's twin. An entry with δx = 0 adds 0 even if
+    /// its derivative is not finite, as ∂qⁿ/∂n is for q ≤ 0.
     pub(crate) fn change(&mut self, root: Id, by: Uses, twins: &Twins) -> Id {
         let slopes = self.gradient_by(root, by);
         self.contract(&slopes, &mut |arena, place, slope| {
@@ -54,7 +55,7 @@ impl Arena {
         })
     }
 
-    /// The sum of what `weigh` makes of each term's place and value.
+    /// Σ `weigh`(place, value) over the terms. A loop of terms becomes a sum.
     pub(crate) fn contract(&mut self, terms: &[Term], weigh: &mut dyn FnMut(&mut Self, Place, Id) -> Id) -> Id {
         terms.iter().fold(Id::ZERO, |total, term| {
             let part = match *term {

@@ -1,13 +1,14 @@
-//! Keeps the force the exact gradient of one function whose constants are `f64`.
+//! Makes the force the exact gradient of one function whose constants are `f64`.
 //!
-//! The derivatives of 0.7·x·y³ hold 0.7 and 2.1. Rounded apart, they are the gradient of nothing, and
-//! H drifts. So a factor that would round becomes a coefficient, which the constructors never merge
-//! with another, and the derivative's exact factors are applied to the variables.
+//! The derivatives of 0.7·x·y³ have the factors 0.7 and 2.1. If those are rounded separately, the force is no gradient,
+//! and H drifts. So a factor that would round becomes a `Node::Coefficient`, which the constructors never merge with
+//! another number. The exact factors of a derivative, such as 3, then multiply the variables at run time.
 
 use super::{Arena, Id, Node, Number, Uses};
 
 impl Arena {
-    /// `root`, with a coefficient for each factor of a varying part whose products could round.
+    /// `root`, with each numeric factor of a term that varies during a run turned into a coefficient, unless its
+    /// products are exact.
     pub(crate) fn with_coefficients(&mut self, root: Id) -> Id {
         self.rewrite(
             root,
@@ -31,9 +32,10 @@ impl Arena {
         if factor.is_negative() { self.negate(product) } else { product }
     }
 
-    /// `(high + low)·id`. As one `f64`, a constant such as 2/√π would make a derivative too large or too small
-    /// at every point. So it is applied in two parts, each too long to vanish beside the other.
-    pub(super) fn times_exactly(&mut self, [high, low]: [f64; 2], id: Id) -> Id {
+    /// c·`id` for a constant c = `high` + `low` that no `f64` holds, such as 2/√π. Rounding c would bias a derivative
+    /// the same way at every point. So the product is a·id + b·id with a + b = c, where b ≈ 6e-7·c is large enough not
+    /// to be rounded away in the sum.
+    pub(super) fn times_exactly(&mut self, high: f64, low: f64, id: Id) -> Id {
         let most = high * (1.0 - 6.2e-7);
         let [most, rest] = [most, (high - most) + low].map(|part| self.times_coefficient(Number::float(part), id));
         self.add(most, rest)

@@ -1,4 +1,4 @@
-//! Reverse-mode differentiation that keeps loops. The gradient of a sum is a loop that scatters,
+//! Reverse-mode differentiation in which sums stay loops. The gradient of a sum is a loop that scatters,
 //! and a sum inside a nonlinear function seeds that loop with its adjoint.
 
 use super::{Arena, Function, Id, Node, Number, Place, PlaceId, Uses, Var};
@@ -50,7 +50,8 @@ impl Term {
     }
 }
 
-/// An adjoint is its `value` where its `mask` is not 0. Elsewhere it is 0, and the value may be NaN.
+/// The derivative of the root by a node. It is `value` where `mask` is not 0. Elsewhere it is 0, even if `value` is
+/// NaN.
 #[derive(Clone, Copy)]
 struct Adjoint {
     mask: Id,
@@ -62,7 +63,8 @@ const SEED: Adjoint = Adjoint { mask: Id::ONE, value: Id::ONE };
 struct Adjoints {
     /// What the derivatives are taken by.
     by: Uses,
-    /// The adjoint of each node that is still to be passed down. The last node has all of its own.
+    /// The adjoints that are still to be propagated. Operands come before their users, so that of the last node is
+    /// complete.
     waiting: BTreeMap<Id, Adjoint>,
 }
 
@@ -72,7 +74,7 @@ impl Arena {
         self.gradient_by(root, Uses::STATE)
     }
 
-    /// The gradient of `root` in the arrays of these kinds. That by the time is for the `clock`.
+    /// The gradient of `root` in the arrays of the kinds `by`. ∂/∂t is scattered to the array `clock`.
     pub(crate) fn gradient_by(&mut self, root: Id, by: Uses) -> Vec<Term> {
         self.pull_back(root, by, SEED, None, None).0
     }
@@ -86,8 +88,9 @@ impl Arena {
         Term::flat_map(gradient, &mut |row, value| self.pull_back(value, by, SEED, Some(row), None).0)
     }
 
-    /// Sweeps `seed` from `root` down to the arrays. Inside the loop over `inside`, a sum that does
-    /// not depend on that index is returned with its adjoint, so that it is swept once, outside.
+    /// The reverse sweep: propagates the adjoint `seed` from `root` down to the loads. Within the loop over `inside`, a
+    /// sum that does not depend on that index is not entered. It is returned with its adjoint, to be swept once outside
+    /// the loop.
     fn pull_back(
         &mut self,
         root: Id,
@@ -129,13 +132,14 @@ impl Arena {
                         self.accumulate(&mut adjoints, mask, id, |arena| arena.sum(renamed, term));
                     }
                 }
-                _ => self.pass_down(id, adjoint, &mut adjoints),
+                _ => self.pass_down(id, adjoint.mask, adjoint.value, &mut adjoints),
             }
         }
         terms.reverse();
         (terms, hoisted)
     }
 
+    /// A mask that holds if `mask` does for some value of `var`.
     fn in_any_iteration(&mut self, var: Var, mask: Id) -> Id {
         if !self.free_vars(mask).contains(&var) {
             return mask;
@@ -144,7 +148,8 @@ impl Arena {
         self.call(Function::Positive, count)
     }
 
-    fn pass_down(&mut self, id: Id, Adjoint { mask, value: adjoint }: Adjoint, adjoints: &mut Adjoints) {
+    /// Applies the chain rule at one node, and adds to the adjoints of its operands.
+    fn pass_down(&mut self, id: Id, mask: Id, adjoint: Id, adjoints: &mut Adjoints) {
         match self[id] {
             Node::Add(left, right) => {
                 self.accumulate(adjoints, mask, left, |_| adjoint);
@@ -166,13 +171,13 @@ impl Arena {
             }
             Node::Call(function, x, y) => {
                 for (argument, is_second) in [(x, false), (y, true)] {
-                    let mask = function.choice(self, [x, y], is_second).map_or(mask, |choice| self.and(mask, choice));
+                    let mask = function.choice(self, x, y, is_second).map_or(mask, |choice| self.and(mask, choice));
                     self.accumulate(adjoints, mask, argument, |arena| {
                         let is_divisor = function == Function::Pow && arena.split_factor(y).0.is_negative();
                         if is_divisor && !is_second && arena.uses(x, Uses::OVERFLOW) {
                             return arena.through_divisor(adjoint, id, x, y);
                         }
-                        let slope = function.derivative(arena, [x, y], is_second);
+                        let slope = function.derivative(arena, x, y, is_second);
                         arena.chain(adjoint, slope)
                     });
                 }
@@ -181,11 +186,12 @@ impl Arena {
         }
     }
 
+    /// Whether bᵛ divides by a b so large or so small that bᵛ⁻¹ may leave the range of `f64`.
     fn is_extreme_divisor(&self, base: Id, exponent: Number) -> bool {
         exponent.is_negative() && self.uses(base, Uses::OVERFLOW) || exponent == -Number::ONE && self.has_pivots
     }
 
-    /// The link through bᵛ, which is adjoint·ν·bᵛ⁻¹.
+    /// The chain rule through bᵛ: adjoint·ν·bᵛ⁻¹.
     fn through_power(&mut self, adjoint: Id, base: Id, exponent: Number) -> Id {
         let is_rounded = !exponent.is_short();
         let lowered = if self.is_squares(base) && (0.0..1.0).contains(&exponent.to_f64()) {
@@ -194,7 +200,7 @@ impl Arena {
             let divisor = self.call(Function::Nonzero, root);
             self.power(divisor, -Number::ONE)
         } else if is_rounded && exponent.to_f64() < 0.5 {
-            // ν − 1 would round apart from ν.
+            // Rounding ν − 1 would make this the derivative of another power, so use bᵛ·b⁻¹.
             let power = self.power(base, exponent);
             let inverse = self.power(base, -Number::ONE);
             self.intern(Node::Mul(power, inverse))
@@ -202,7 +208,8 @@ impl Arena {
             let as_run = if is_rounded { Number::float(exponent.to_f64()) } else { exponent };
             self.power(base, as_run + -Number::ONE)
         };
-        // The coefficient of a whole term may take in the exponent, since no other derivative has it.
+        // If the adjoint is a constant c, then c·ν may be rounded as one coefficient: no other derivative has this
+        // term's c.
         if let Some(coefficient) = self.as_coefficient(adjoint) {
             return self.times_coefficient(coefficient * exponent, lowered);
         }
@@ -210,7 +217,7 @@ impl Arena {
         self.chain(adjoint, slope)
     }
 
-    /// The link through a negative `power` of a `base` that may be huge, as ν·(adjoint·bᵛ)/b. In eˣ/(1 + eˣ)
+    /// The chain rule through a negative `power` bᵛ of a `base` that may be huge, as ν·(adjoint·bᵛ)/b. In eˣ/(1 + eˣ)
     /// the usual bᵛ⁻¹ would underflow long before eˣ overflows, and take half of the derivative with it.
     fn through_divisor(&mut self, adjoint: Id, power: Id, base: Id, exponent: Id) -> Id {
         let term = self.mul(adjoint, power);
@@ -218,8 +225,9 @@ impl Arena {
         self.mul(exponent, quotient)
     }
 
-    /// One link of the chain rule. Far out, 1/(1 + eˣ) is 0 because eˣ has overflowed, and so is its
-    /// derivative, where the plain product would be 0·∞. If nothing damps an overflow, it shows in H.
+    /// adjoint·slope. For large x, 1/(1 + eˣ) is 0 because eˣ has overflowed. Its derivative should be 0 too, but the
+    /// plain product is 0·∞, so there an infinite slope counts as 0. An overflow that is in no denominator still shows
+    /// in H.
     fn chain(&mut self, adjoint: Id, slope: Id) -> Id {
         if !self.uses(adjoint, Uses::DAMPED_OVERFLOW) || !self.uses(slope, Uses::OVERFLOW) {
             return self.mul(adjoint, slope);
@@ -244,7 +252,8 @@ impl Arena {
                 Adjoint { mask, value: self.add(value, earlier.value) }
             }
             earlier => {
-                let [new, old] = [self.gate(mask, value), self.gate(earlier.mask, earlier.value)];
+                let new = self.gate(mask, value);
+                let old = self.gate(earlier.mask, earlier.value);
                 Adjoint { mask: self.or(mask, earlier.mask), value: self.add(new, old) }
             }
         };

@@ -1,4 +1,4 @@
-//! Expressions with operators, for writing the compiler's own formulas as they are printed.
+//! Overloaded operators on expressions, so that the compiler's own formulas read as they do on paper.
 
 use super::{Arena, Function, Id, Number};
 use std::cell::RefCell;
@@ -13,7 +13,7 @@ pub(crate) struct Formula<'f, 'a> {
     id: Id,
 }
 
-/// `value` must have few bits, or be meant as a float.
+/// A multiple of ½ as an exact fraction, and any other `value` as a float.
 fn number(value: f64) -> Number {
     let doubled = Number::float(2.0 * value);
     if doubled.to_integer().is_some() { doubled * Number::HALF } else { Number::float(value) }
@@ -72,9 +72,9 @@ impl Formula<'_, '_> {
         })
     }
 
-    /// Times the sum of two numbers, the second of them tiny.
+    /// The product with a double-double constant; see `Arena::times_exactly`.
     pub(super) fn times_exactly(self, constant: [f64; 2]) -> Self {
-        self.map(|arena, x| arena.times_exactly(constant, x))
+        self.map(|arena, x| arena.times_exactly(constant[0], constant[1], x))
     }
 }
 

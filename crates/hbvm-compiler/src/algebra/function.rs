@@ -33,7 +33,7 @@ enum Value {
     Rounded(fn(f64) -> f64),
     RoundedOfTwo(fn(f64, f64) -> f64),
     Exact(fn(Number, Number) -> Number),
-    /// Only the runtime knows it.
+    /// It is not folded, but left to the runtime.
     Later,
 }
 use Value::{Exact, Later, Rounded, RoundedOfTwo};
@@ -80,7 +80,7 @@ functions! {
     Positive "positive" 1 Exact(|x, _| Number::HALF * (x.sign() + x.sign().abs()));
     /// 0 where the first argument is 0, even if the second is not finite; elsewhere the second.
     Gate "gate" 2 Later;
-    /// The value inside the step at hand, at all of its points. Only lists of arguments call it.
+    /// Its argument's value inside the current step, held constant over that step. Only lists of arguments call it.
     Held "held" 1 Later;
     /// Its argument, or 0 if that has overflowed. Only derivatives call it.
     Finite "finite" 1 Rounded(|x| if x.is_infinite() { 0.0 } else { x });
@@ -99,7 +99,7 @@ impl Function {
     /// What `Nonzero` adds: too little to change the square root of any positive `f64`.
     pub(crate) const TINY: f64 = 1e-180;
 
-    /// Functions that cost no more together than alone, and the runtime's name for both.
+    /// Pairs of functions that the runtime computes together at the cost of one, each with the name of that routine.
     pub(crate) const PAIRS: [(&str, [Self; 2]); 2] =
         [("sin_cos", [Self::Sin, Self::Cos]), ("exp_expm1", [Self::Exp, Self::Expm1])];
 

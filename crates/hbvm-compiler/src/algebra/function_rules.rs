@@ -3,21 +3,23 @@
 use super::{Arena, ArgumentKind, Formula, Formulas, Function, Id, Subject, Uses};
 use std::f64::consts::{FRAC_2_SQRT_PI, LOG2_E, LOG10_E, PI};
 
-/// Constants in derivatives, each with what its `f64` leaves out.
+/// The constants 2/√π, 1/ln 2, 1/ln 10 and 1/3, each as an `f64` and its rounding error.
 const ERF_SLOPE: [f64; 2] = [FRAC_2_SQRT_PI, 1.533_545_961_316_588e-17];
 const LOG2_SLOPE: [f64; 2] = [LOG2_E, 2.035_527_374_093_103_3e-17];
 const LOG10_SLOPE: [f64; 2] = [LOG10_E, 1.098_319_650_216_765e-17];
 const THIRD: [f64; 2] = [1.0 / 3.0, 1.850_371_707_708_594e-17];
 
 impl Function {
-    /// What tells how near `f(x, y)` is to a critical point.
-    pub(super) fn arguments(self, arena: &mut Arena, [x, y]: [Id; 2], subject: Subject) -> Vec<(ArgumentKind, Id)> {
+    /// Smooth functions of x and y that tell how near `f(x, y)` is to a singularity, a kink or a steep rise, each with
+    /// its kind.
+    pub(super) fn arguments(self, arena: &mut Arena, operands: [Id; 2], subject: Subject) -> Vec<(ArgumentKind, Id)> {
+        let [x, y] = operands;
         use ArgumentKind::*;
         let has_varying_exponent = arena.uses(y, Uses::RUN);
         let formulas = Formulas::new(arena);
         let [x, y, one] = [x, y, Id::ONE].map(|id| formulas.of(id));
         let pi = formulas.number(PI);
-        // A smooth function that changes sign at each whole u, and an angle that lets a step pass only one.
+        // sin πu changes sign at each whole u. The angle 2πu limits a step so that it passes only one of those.
         let at_whole_numbers = |u| vec![(Switch, Formula::call(pi * u, Self::Sin)), (Angle, pi * u * 2.0)];
         let arguments = match self {
             Self::Sin | Self::Cos => vec![(Angle, x)],
@@ -29,7 +31,7 @@ impl Function {
             Self::Sinh | Self::Cosh | Self::Exp | Self::Expm1 => vec![(Exponent, x)],
             Self::Atan | Self::Asinh => vec![(Distance, one + x * x)],
             Self::Erf | Self::Erfc => vec![(Exponent, x * x)],
-            // Their poles lie so near that they are as rough as e⁴ˣ.
+            // Their complex singularities lie so near the real axis that a step must resolve them as it would e⁴ˣ.
             Self::Tanh | Self::Sech | Self::LogCosh | Self::Softplus => vec![(Exponent, x * 4.0)],
             Self::Log | Self::Log2 | Self::Log10 | Self::Cbrt => vec![(Distance, x)],
             Self::Log1p => vec![(Distance, one + x)],
@@ -49,8 +51,9 @@ impl Function {
         arguments.into_iter().map(|(kind, argument)| (kind, argument.id())).collect()
     }
 
-    /// If `f(x, y)` is one of its arguments or 0: the mask of where it is the first, or the second.
-    pub(super) fn choice(self, arena: &mut Arena, [x, y]: [Id; 2], is_second: bool) -> Option<Id> {
+    /// For `min`, `max` and `gate`, which select an argument: the mask of where the first is selected, or with
+    /// `is_second` the second. `None` for other functions.
+    pub(super) fn choice(self, arena: &mut Arena, x: Id, y: Id, is_second: bool) -> Option<Id> {
         let takes_second = match self {
             Self::Gate => return Some(if is_second { x } else { Id::ZERO }),
             Self::Min => arena.is_less(y, x),
@@ -60,8 +63,8 @@ impl Function {
         Some(if is_second { takes_second } else { arena.not(takes_second) })
     }
 
-    /// The derivative of `f(x, y)` by its first argument, or by its second; where that is its `choice`, if it has one.
-    pub(super) fn derivative(self, arena: &mut Arena, [x, y]: [Id; 2], by_second: bool) -> Id {
+    /// ∂f/∂x, or with `by_second` ∂f/∂y. For a function with a `choice`, it holds where that argument is selected.
+    pub(super) fn derivative(self, arena: &mut Arena, x: Id, y: Id, by_second: bool) -> Id {
         let formulas = Formulas::new(arena);
         let [x, y, one, zero] = [x, y, Id::ONE, Id::ZERO].map(|id| formulas.of(id));
         let value = x.call2(self, y);

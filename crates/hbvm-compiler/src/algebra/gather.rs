@@ -16,7 +16,9 @@ impl Arena {
         })
     }
 
-    /// A loop whose index is that of an axis, but for a constant, has one round that counts. Any other stays a sum.
+    /// The contribution to `wanted` of one term, which adds `value` at `indices` within `loops`. If an index is a loop
+    /// index plus a constant, only one iteration of that loop contributes, and it is substituted. Any other loop
+    /// becomes a sum, gated by the equality of the indices.
     fn gather_one(&mut self, loops: &[Var], indices: &[Index], mut value: Id, wanted: &Place) -> Id {
         let array = self.array(wanted.array);
         let axes = array.axes.clone();

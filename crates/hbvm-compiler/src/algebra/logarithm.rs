@@ -1,8 +1,8 @@
-//! Logarithms, in forms that stay finite where an exponential overflows, and that keep their digits near 1.
+//! Logarithms, in forms that stay finite where an exponential overflows, and that do not cancel near 1.
 
 use super::{Arena, Function, Id, Node, Number};
 
-/// Levels of a formula that are looked into.
+/// How many levels of a formula are searched for a pattern.
 const DEPTH: u32 = 6;
 
 impl Arena {
@@ -35,7 +35,7 @@ impl Arena {
         }
     }
 
-    /// Whether x is positive because of how it is made of exponentials.
+    /// Whether x is made of `exp`, `cosh` and positive numbers by sums, products and powers, and so is positive.
     pub(super) fn is_of_exponentials(&mut self, x: Id) -> bool {
         self.stable_logarithm(x, DEPTH).is_some()
     }
@@ -57,7 +57,8 @@ impl Arena {
                 Some(self.scale(exponent, logarithm))
             }
             Node::Add(left, right) => {
-                let [a, b] = [self.stable_logarithm(left, depth)?, self.stable_logarithm(right, depth)?];
+                let a = self.stable_logarithm(left, depth)?;
+                let b = self.stable_logarithm(right, depth)?;
                 Some(self.logarithm_of_sum(a, b))
             }
             _ => None,
@@ -65,7 +66,8 @@ impl Arena {
     }
 
     fn logarithm_of_product(&mut self, left: Id, right: Id, depth: u32) -> Option<Id> {
-        let [a, b] = [self.stable_logarithm(left, depth)?, self.stable_logarithm(right, depth)?];
+        let a = self.stable_logarithm(left, depth)?;
+        let b = self.stable_logarithm(right, depth)?;
         Some(self.add(a, b))
     }
 

@@ -1,7 +1,7 @@
 //! Conditions, as masks that are 1 where they hold and 0 elsewhere, and the choices that they make.
 //!
 //! `if(c, x, y)` is gate(c, x) + gate(1 − c, y). A closed gate gives 0 even for a NaN, so the branch that is
-//! not taken cannot spoil the value. Adjoints keep their gate outermost, so it cannot spoil a derivative either.
+//! not taken cannot spoil the value. An adjoint has its gate outermost, so it cannot spoil a derivative either.
 
 use super::{Arena, Function, Id, Node};
 
@@ -12,7 +12,8 @@ impl Arena {
     }
 
     pub(crate) fn differs(&mut self, left: Id, right: Id) -> Id {
-        let [below, above] = [self.is_less(left, right), self.is_less(right, left)];
+        let below = self.is_less(left, right);
+        let above = self.is_less(right, left);
         self.add(below, above)
     }
 
@@ -40,7 +41,8 @@ impl Arena {
 
     pub(crate) fn select(&mut self, mask: Id, taken: Id, otherwise: Id) -> Id {
         let opposite = self.not(mask);
-        let [taken, otherwise] = [self.gate(mask, taken), self.gate(opposite, otherwise)];
+        let taken = self.gate(mask, taken);
+        let otherwise = self.gate(opposite, otherwise);
         self.add(taken, otherwise)
     }
 }

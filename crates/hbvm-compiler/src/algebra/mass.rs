@@ -1,22 +1,23 @@
-//! The factors M = U·diag(d)·Uᵀ of a mass matrix, as expressions. An explicit inverse of ten links would take
-//! a hundred times the operations.
+//! The factors M = U·diag(d)·Uᵀ of a mass matrix, as expressions. Solving with them takes far fewer operations than an
+//! explicit inverse would.
 
 use super::{Arena, Function, Id, Number};
 use std::collections::BTreeMap;
 
-/// A pivot below this share of its entry of M is round-off.
-const VANISHING: f64 = 1e-9;
+/// A pivot is identically 0 if, at all sample points, it is below this fraction of the terms that it is made of.
+const VANISHING_PIVOT: f64 = 1e-9;
 
-/// At the start of a run, a pivot must be more than one in so many of its terms, and what the elimination takes from a
-/// diagonal entry at most so many times that entry. In a definite matrix it takes less than all.
+/// At the start of a run, each pivot must exceed 1/`MOST_CANCELLATION` of the terms that it is made of.
 const MOST_CANCELLATION: i64 = 100_000_000_000_000;
+/// There, too, the elimination may subtract from a diagonal entry at most `MOST_GROWTH` times that entry. In a definite
+/// matrix it subtracts less than the entry itself.
 const MOST_GROWTH: i64 = 1_000_000;
 
 /// Why a matrix has no such factors.
 pub(crate) enum Unfactored {
     /// This row is a combination of others.
     Singular(usize),
-    /// All that is left of the diagonal is 0, as in this row.
+    /// All remaining diagonal entries are 0, that of this row among them.
     NoPivot(usize),
     TooDense,
 }
@@ -40,14 +41,14 @@ struct Pair {
 pub(crate) struct MassFactors {
     pivots: Vec<Pivot>,
     pairs: Vec<Pair>,
-    /// For each row, the size of its diagonal entry, and of all that the elimination has taken from it.
+    /// For each row, |Mᵢᵢ|, and the sum of the magnitudes that the elimination has subtracted from it.
     sizes: Vec<[Id; 2]>,
 }
 
 type Rows = Vec<BTreeMap<usize, Id>>;
 
 impl Pair {
-    /// Takes one out of the rows that are `left`, if there is any.
+    /// Removes a pair from the rows that are `left`, if there is one.
     fn take(arena: &mut Arena, rows: &Rows, left: &mut Vec<usize>) -> Option<Self> {
         let only_partner = |i: usize| {
             let mut others = rows[i].keys().copied().filter(|&j| j != i);
@@ -64,8 +65,9 @@ impl Pair {
 }
 
 impl MassFactors {
-    /// `rows` has the entries that are not 0, on both sides of the diagonal. They are eliminated from the last,
-    /// which in a chain is the free end, and in a metric leaves the time to the end.
+    /// `rows` has the nonzero entries, on both sides of the diagonal. The elimination starts from the last row: in a
+    /// chain that is the free end, and in a spacetime metric it leaves the time for last. It gives up after
+    /// `most_updates` updates of entries.
     pub(crate) fn new(arena: &mut Arena, mut rows: Rows, most_updates: usize) -> Result<Self, Unfactored> {
         let diagonal = rows.iter().enumerate().map(|(i, row)| row.get(&i).copied().unwrap_or(Id::ZERO));
         let mut sizes: Vec<_> = diagonal.map(|entry| [arena.call(Function::Abs, entry), Id::ZERO]).collect();
@@ -109,7 +111,7 @@ impl MassFactors {
         factors.vanishing_pivot(arena).map_or(Ok(factors), |row| Err(Unfactored::Singular(row)))
     }
 
-    /// Each pivot and determinant, with its row and the size of its terms.
+    /// Each pivot and determinant, as its row, its value, and the sum of the magnitudes of its terms.
     pub(crate) fn divisors(&self, arena: &mut Arena) -> Vec<(usize, Id, Id)> {
         let terms: Vec<Id> = self.sizes.iter().map(|&[own, taken]| arena.add(own, taken)).collect();
         let of_pairs = self.pairs.iter().map(|&Pair { rows: [i, j], coupling, determinant, .. }| {
@@ -128,7 +130,7 @@ impl MassFactors {
         let samples =
             lengths.find_map(|length| Some(arena.samples(&formulas[..2 * length])).filter(|it| !it.is_empty()))?;
         let vanishes =
-            |at: usize| samples.iter().all(|values| values[2 * at].abs() <= VANISHING * values[2 * at + 1].abs());
+            |at: usize| samples.iter().all(|values| values[2 * at].abs() <= VANISHING_PIVOT * values[2 * at + 1].abs());
         (0..samples[0].len() / 2).find(|&at| vanishes(at)).map(|at| divisors[at].0)
     }
 

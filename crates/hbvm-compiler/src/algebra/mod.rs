@@ -1,4 +1,7 @@
-//! Scalar expressions with sums kept as loops: one deduplicating arena, and its calculus.
+//! Scalar expressions in which sums stay loops: one deduplicating arena, and its calculus.
+//!
+//! `number`, `id`, `function`, `index` and `array` define plain data, and `arena` stores it. The other files add
+//! operations to `Arena`.
 
 mod arena;
 mod arguments;

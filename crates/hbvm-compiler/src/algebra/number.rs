@@ -1,4 +1,4 @@
-//! Numbers: exact rationals, which fall back to floating point before they explode.
+//! Numbers: exact rationals, which become floats when a numerator or a denominator outgrows 128 bits.
 
 use num_rational::Ratio;
 use num_traits::{CheckedAdd, CheckedMul, ToPrimitive};
@@ -7,7 +7,7 @@ use std::ops::{Add, Mul, Neg};
 
 type Rational = Ratio<i128>;
 
-/// Two numbers are equal if they are written alike: a `Float` is never an integer that fits `Exact`.
+/// Equality compares representations. A whole `f64` below 1e15 is always stored as `Exact`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Number {
     /// Numerator and positive denominator, in lowest terms.
@@ -206,7 +206,7 @@ mod tests {
     }
 
     #[test]
-    fn what_would_explode_becomes_a_float() {
+    fn a_fraction_that_outgrows_128_bits_becomes_a_float() {
         let harmonic = (1..=1000).map(|i| Number::Exact(1, i)).fold(Number::ZERO, |sum, term| sum + term);
         assert!(matches!(harmonic, Number::Float(_)));
         assert!((harmonic.to_f64() - 7.485_470_860_550_345).abs() < 1e-13);

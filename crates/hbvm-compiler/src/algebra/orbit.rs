@@ -1,5 +1,5 @@
 //! Keplerian orbits: from the elements `[a, e, i, node, peri, M]` to a position and a velocity, and back.
-//! A hyperbola has a < 0 and e > 1. The forms keep their digits near e = 1.
+//! A hyperbola has a < 0 and e > 1. The formulas do not cancel near e = 1.
 
 use super::Function::{Asinh, Atan2, Cos, Cosh, Hypot, Kepler, Sin, Sinh};
 use super::formula::Formula;
@@ -7,23 +7,23 @@ use super::formula::Formula;
 type Vector<'f, 'a> = [Formula<'f, 'a>; 3];
 
 impl Formula<'_, '_> {
-    /// Of an eccentricity: the value for an ellipse, or that for a hyperbola.
+    /// With `self` as the eccentricity e: `elliptic` where e < 1, and else `hyperbolic`.
     pub(super) fn by_orbit(self, elliptic: Self, hyperbolic: Self) -> Self {
         self.if_below(self.constant(1.0), elliptic, hyperbolic)
     }
 
-    /// Of an anomaly: 1 − cos E, or 1 − cosh E.
+    /// With `self` as the anomaly E: 1 − cos E, or for a hyperbola 1 − cosh E.
     fn versine(self, e: Self) -> Self {
         let half = self * 0.5;
         e.by_orbit(half.call(Sin).power(2.0), -half.call(Sinh).power(2.0)) * 2.0
     }
 
-    /// Of an anomaly: 1 − e·cos E, or 1 − e·cosh E. That is r/a.
+    /// With `self` as the anomaly E: r/a = 1 − e·cos E, or for a hyperbola 1 − e·cosh E.
     fn relative_radius(self, e: Self) -> Self {
         e.constant(1.0) - e + e * self.versine(e)
     }
 
-    /// Of an anomaly: dM/dE.
+    /// With `self` as the anomaly E: dM/dE, the slope of Kepler's equation.
     pub(super) fn kepler_slope(self, e: Self) -> Self {
         let radius = self.relative_radius(e);
         e.by_orbit(radius, -radius)
@@ -38,8 +38,11 @@ fn dot<'f, 'a>(a: Vector<'f, 'a>, b: Vector<'f, 'a>) -> Formula<'f, 'a> {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }
 
-fn turned<'f, 'a>([x, y]: [Formula<'f, 'a>; 2], angle: Formula<'f, 'a>) -> [Formula<'f, 'a>; 2] {
-    let [sine, cosine] = [angle.call(Sin), angle.call(Cos)];
+/// A vector in the plane, rotated anticlockwise.
+fn rotated<'f, 'a>(vector: [Formula<'f, 'a>; 2], angle: Formula<'f, 'a>) -> [Formula<'f, 'a>; 2] {
+    let [x, y] = vector;
+    let sine = angle.call(Sin);
+    let cosine = angle.call(Cos);
     [x * cosine - y * sine, x * sine + y * cosine]
 }
 
@@ -57,14 +60,14 @@ pub(crate) fn state<'f, 'a>(mu: Formula<'f, 'a>, elements: [Formula<'f, 'a>; 6])
     let position = [a * (one - e - anomaly.versine(e)), root_of_axis * root_of_latus * sine];
     let velocity = [-(rate * root_of_axis * sine), rate * root_of_latus * cosine];
     [position, velocity].map(|in_plane| {
-        let [along_node, across] = turned(in_plane, peri);
-        let [x, y] = turned([along_node, across * inclination.call(Cos)], node);
+        let [along_node, across] = rotated(in_plane, peri);
+        let [x, y] = rotated([along_node, across * inclination.call(Cos)], node);
         [x, y, across * inclination.call(Sin)]
     })
 }
 
-/// The angles lie between −π and π, apart from the M of a hyperbola. A planar orbit has its node at 0.
-/// On a circle, only the sum of peri and M has a meaning.
+/// The elements of the orbit through `r` with the velocity `v`. The angles lie between −π and π, apart from the M of a
+/// hyperbola. A planar orbit has its node at 0. On a circle, only the sum of peri and M has a meaning.
 pub(crate) fn elements<'f, 'a>(mu: Formula<'f, 'a>, r: Vector<'f, 'a>, v: Vector<'f, 'a>) -> [Formula<'f, 'a>; 6] {
     let [zero, half, one] = [0.0, 0.5, 1.0].map(|value| mu.constant(value));
     let momentum = cross(r, v);
@@ -80,9 +83,9 @@ pub(crate) fn elements<'f, 'a>(mu: Formula<'f, 'a>, r: Vector<'f, 'a>, v: Vector
     let tilt = momentum[0].call2(Hypot, momentum[1]);
     let inclination = tilt.call2(Atan2, momentum[2]);
     let node = zero.if_below(tilt, momentum[0].call2(Atan2, -momentum[1]), zero);
-    let [along_node, beside] = turned([r[0], r[1]], -node);
+    let [along_node, beside] = rotated([r[0], r[1]], -node);
     let across = beside * inclination.call(Cos) + r[2] * inclination.call(Sin);
-    let [x, y] = turned([along_node, across], -e_sine.call2(Atan2, e_cosine));
+    let [x, y] = rotated([along_node, across], -e_sine.call2(Atan2, e_cosine));
     let peri = y.call2(Atan2, x);
 
     // Near a circle E comes from the true anomaly, so that its round-off cancels that of peri.

@@ -21,7 +21,7 @@ impl Arena {
         last.map_or(0, |array| array.offset + array.len())
     }
 
-    /// The arrays of the data, among all from the `first` on.
+    /// The arrays that are not variables, from the array numbered `first` on.
     pub(crate) fn data_arrays(&self, first: usize) -> Vec<ArrayId> {
         (first..self.arrays.len()).map(ArrayId).filter(|&array| !self.array(array).role.is_variable()).collect()
     }
@@ -35,7 +35,8 @@ impl Arena {
         loads.collect()
     }
 
-    /// `arrays`, and at least all that their assignments read, in the order of their declarations.
+    /// `arrays` and all that their assignments read, directly or not, in the order of their declarations. Every table
+    /// that serves as an index anywhere is included too.
     pub(crate) fn with_sources(&self, mut arrays: Vec<ArrayId>) -> Vec<ArrayId> {
         // A table that serves as an index is the operand of no node.
         arrays.extend(self.read_by(&self.lookup_ranges.keys().copied().collect::<Vec<_>>()));
@@ -62,13 +63,14 @@ impl Arena {
         order.into_iter().map(ArrayId).collect()
     }
 
-    /// The scalar that stands for the time among the places of a derivative.
+    /// A scalar array that stands for t, so that ∂/∂t has a place like any other derivative.
     pub(crate) fn clock(&mut self) -> ArrayId {
         let clock = self.clock.unwrap_or_else(|| self.new_array("t", Role::Change, Vec::new()));
         *self.clock.insert(clock)
     }
 
-    /// The momentum of a coordinate, once the state is laid out. In a loop it must have an array of the same shape.
+    /// The place of the momentum that is conjugate to `coordinate`, once the state is laid out. If the indices are not
+    /// constant, the momenta must be an array of the same shape and position.
     pub(crate) fn momentum_of(&mut self, coordinate: &Place) -> Option<Place> {
         let own = Some(self.array(coordinate.array)).filter(|array| array.role == Role::Coordinate)?;
         let momenta = (0..self.arrays.len()).map(ArrayId).filter(|&array| self.array(array).role == Role::Momentum);
@@ -184,7 +186,7 @@ impl Arena {
         self.substitute(assignment.value, &bindings.collect::<Vec<_>>())
     }
 
-    /// A load as an index, if it reads a const table whose entries there are integers.
+    /// The load as an index, if it reads a const table and all entries that it can reach are integers.
     pub(super) fn table_index(&mut self, load: Id, place: PlaceId) -> Option<Index> {
         let place = self.place(place).clone();
         let table = self.array(place.array);
@@ -214,7 +216,8 @@ impl Arena {
         self.lookup_ranges[&load]
     }
 
-    /// The least and greatest entry in a box of a table, of which `entry` fixes the first indices.
+    /// The least and greatest entry of `table` with indices within `spans`, given the first indices in `entry`. `None`
+    /// if one is no integer.
     fn table_range(&mut self, table: ArrayId, spans: &[(i64, i64)], entry: &mut Vec<i64>) -> Option<(i64, i64)> {
         let Some(&(first, last)) = spans.get(entry.len()) else {
             let value = self.const_entry(table, entry);
@@ -229,14 +232,14 @@ impl Arena {
         })
     }
 
-    /// `q[i + 1, 2]`
+    /// A place as text, such as `q[i + 1, 2]`.
     pub(crate) fn place_text(&self, place: &Place) -> String {
         let name = &self.array(place.array).name;
         let indices: Vec<_> = place.indices.iter().map(|index| self.index_text(index)).collect();
         if indices.is_empty() { name.clone() } else { format!("{name}[{}]", indices.join(", ")) }
     }
 
-    /// `2*i + 1`
+    /// An index as text, such as `2*i + 1`.
     pub(crate) fn index_text(&self, index: &Index) -> String {
         let terms = index.terms.iter().map(|&(atom, coefficient)| {
             let atom = match atom {

@@ -19,7 +19,8 @@ impl Arena {
         (self.extreme(index.clone(), false), self.extreme(index.clone(), true))
     }
 
-    /// Replaces the innermost index by one of its bounds, until none is left.
+    /// The greatest or the least value of `index`. It replaces the innermost loop index by one of its bounds, until
+    /// none is left.
     fn extreme(&self, mut index: Index, greatest: bool) -> i64 {
         while let Some((atom, coefficient)) = index.terms.pop() {
             let takes_last = greatest == (coefficient > 0);
@@ -40,7 +41,7 @@ impl Arena {
         self.mean_length(var) == 0.0
     }
 
-    /// How often a loop runs, on average over the loops around it if its bounds are affine.
+    /// An estimate of a loop's length: the mean of its shortest and its longest run.
     pub(crate) fn mean_length(&self, var: Var) -> f64 {
         let info = self.var(var);
         let (least, most) = self.range(&info.last.shifted(1).plus(-1, &info.first));

@@ -1,11 +1,11 @@
-//! The values of expressions at a point that nothing is special about. They show what the text does not: that
-//! two formulas are equal, or that one is 0.
+//! The values of expressions at pseudo-random points. They show what simplification does not: that two formulas are
+//! equal, or that one is identically 0.
 
 use super::{Arena, Function, Id, Node, Number, Role};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use std::hash::BuildHasher;
 
-/// The points that there are. At the first ones all is positive.
+/// The number of sample points. Params are positive at all of them, and the variables and t at the first half.
 const POINTS: u64 = 8;
 
 impl Arena {

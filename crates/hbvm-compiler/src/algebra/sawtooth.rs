@@ -1,4 +1,5 @@
-//! An angle's function and its inverse make a sawtooth. Written with `round`, its corners are switches, which steps can end on.
+//! A trigonometric function inside its inverse is a sawtooth. It is rewritten with `round`, so that its corners are
+//! switches on which steps can end.
 
 use super::Function::{self, Abs, Acos, Asin, Atan, Atan2, Cos, Max, Min, Round, Sin, Tan};
 use super::{Arena, Formula, Formulas, Id, Node, Uses};
@@ -6,7 +7,7 @@ use std::f64::consts::{PI, TAU};
 
 impl Arena {
     /// `atan(tan(u))`, `asin(sin(u))`, `acos(cos(u))` or `atan2(sin(u), cos(u))`, if the call is one of these.
-    pub(crate) fn sawtooth(&mut self, function: Function, [x, y]: [Id; 2]) -> Option<Id> {
+    pub(crate) fn sawtooth(&mut self, function: Function, x: Id, y: Id) -> Option<Id> {
         let Node::Call(inner, angle, _) = self[x] else { return None };
         let has_cosine = self[y] == Node::Call(Cos, angle, Id::ZERO);
         if !self.uses(angle, Uses::RUN) {
@@ -22,7 +23,7 @@ impl Arena {
             (Atan, Tan) => wrapped(angle, PI),
             (Atan2, Sin) if has_cosine => wrapped(angle, TAU),
             (Acos, Cos) => wrapped(angle, TAU).call(Abs),
-            // The middle branch keeps the digits of a small angle.
+            // Near 0 the result is the angle itself, so a small angle loses no digits.
             (Asin, Sin) => {
                 let middle = wrapped(angle, TAU);
                 let pi = formulas.number(PI);

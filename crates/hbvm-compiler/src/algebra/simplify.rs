@@ -1,5 +1,5 @@
-//! Constructors that simplify. They gather numeric factors and like neighbours, and never
-//! reassociate, so terms that are written alike round alike and mirror-image forces cancel exactly.
+//! Constructors that simplify. They collect numeric factors and merge like operands, but never reassociate. So terms
+//! that are written alike round alike, and equal and opposite forces cancel exactly.
 
 use super::{Arena, Function, Id, Node, Number};
 

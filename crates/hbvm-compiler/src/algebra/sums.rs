@@ -1,10 +1,10 @@
-//! Sums, and substitution for loop indices. A short range is written out, and a long one is split
+//! Sums, and substitution for loop indices. A short range is unrolled, and a long one is split
 //! so that its interior reads no entry past an edge.
 
 use super::{Arena, Atom, Id, Index, Node, Number, Place, Var};
 use rustc_hash::FxHashMap;
 
-/// Ranges up to this length, such as x, y, z, are written out.
+/// Ranges up to this length, such as x, y, z, are unrolled.
 pub(crate) const SHORT_RANGE: i64 = 3;
 
 type Bindings = [(Var, Index)];
@@ -30,14 +30,14 @@ impl Arena {
         )
     }
 
-    /// A sum over these loops that is left as it is, for finding what occurs in it.
+    /// Wraps `body` in sums over `loops` without simplifying, so that it can be analysed as a closed expression.
     pub(crate) fn nested(&mut self, loops: &[Var], body: Id) -> Id {
         loops.iter().rfold(body, |body, &var| self.intern(Node::Sum(var, body)))
     }
 
     fn sum_between(&mut self, var: Var, body: Id, first: i64, last: i64) -> Id {
         if last - first < SHORT_RANGE {
-            return self.written_out(var, body, first, last);
+            return self.unrolled(var, body, first, last);
         }
         if self.constant_bounds(var) == Some((first, last)) {
             return self.intern(Node::Sum(var, body));
@@ -47,7 +47,7 @@ impl Arena {
         if body == Id::ZERO { body } else { self.intern(Node::Sum(part, body)) }
     }
 
-    fn written_out(&mut self, var: Var, body: Id, first: i64, last: i64) -> Id {
+    fn unrolled(&mut self, var: Var, body: Id, first: i64, last: i64) -> Id {
         let mut total = Id::ZERO;
         for index in first..=last {
             if self.is_exhausted() {
@@ -59,7 +59,7 @@ impl Arena {
         total
     }
 
-    /// The values of `var` for which every index in `body` that has no other variable stays inside.
+    /// The part of `first..=last` in which every subscript of `body` that depends on `var` alone stays within its axis.
     fn interior(&mut self, var: Var, body: Id, mut first: i64, mut last: i64) -> (i64, i64) {
         let nodes = self.reachable(&[body], |id| self.free_vars(id).contains(&var));
         self.spend(nodes.len());
@@ -80,7 +80,7 @@ impl Arena {
         (first, last)
     }
 
-    /// `root` with every sum written out, so that a constant becomes a number.
+    /// `root` with every sum unrolled, so that a constant becomes a number.
     pub(crate) fn expand_sums(&mut self, root: Id) -> Id {
         self.rewrite(
             root,
@@ -89,7 +89,7 @@ impl Arena {
             |arena, node| {
                 let Node::Sum(var, body) = node else { return None };
                 let (first, last) = arena.constant_bounds(var)?;
-                let total = arena.written_out(var, body, first, last);
+                let total = arena.unrolled(var, body, first, last);
                 Some(arena.expand_sums(total))
             },
         )
@@ -118,7 +118,8 @@ impl Arena {
         )
     }
 
-    /// The sum gets a new index, which cannot be captured and is younger than all in its bounds.
+    /// Substitutes into a sum. It gets a new loop index, which no binding can capture, and which comes after all
+    /// indices in its bounds, as `Var` requires.
     fn substitute_in_sum(&mut self, var: Var, body: Id, bindings: &Bindings) -> Id {
         let info = self.var(var).clone();
         let first = self.substitute_index(&info.first, bindings);

@@ -4,8 +4,8 @@
 use super::{Arena, ArrayId, Id, Node, Number, Role, Uses};
 use rustc_hash::FxHashMap;
 
-/// Two variables are measured alike if a sum weighs them within this factor of each other.
-const ALIKE: f64 = 16.0;
+/// The terms a·xⁿ and b·yⁿ of one sum give x and y the same unit if |a/b|^(1/n) is within this factor of 1.
+const LARGEST_RATIO: f64 = 16.0;
 
 /// A term factor·xⁿ of a sum, where x is an entry of `array`.
 #[derive(Clone, Copy)]
@@ -15,7 +15,7 @@ struct Monomial {
     factor: f64,
 }
 
-/// Disjoint sets of arrays, each known by its first.
+/// A union-find structure over the arrays. The representative of a class is its first array.
 struct Classes(Vec<usize>);
 
 impl Classes {
@@ -34,7 +34,8 @@ impl Classes {
 }
 
 impl Arena {
-    /// Parts the state into runs of variables with one unit. Each run is given by its length and the number of that unit.
+    /// Divides the state into runs of consecutive variables with one unit. Each run is its length and the number of
+    /// that unit.
     pub(crate) fn units(&self, roots: &[Id], variables: &[ArrayId]) -> Vec<(usize, usize)> {
         let mut classes = Classes((0..self.arrays.len()).collect());
         self.join_summands(roots, &mut classes);
@@ -91,7 +92,7 @@ impl Arena {
                 continue;
             };
             let ratio = libm::pow(term.factor / known.factor, 1.0 / term.exponent.to_f64());
-            if (1.0 / ALIKE..=ALIKE).contains(&ratio) {
+            if (1.0 / LARGEST_RATIO..=LARGEST_RATIO).contains(&ratio) {
                 classes.join(known.array, term.array);
             }
         }

@@ -24,7 +24,8 @@ pub(super) fn can_reach(arena: &Arena, loops: &[Var], excess: Index) -> bool {
     is_feasible(inequalities)
 }
 
-/// Whether all the indices can be 0 or more at once. `false` is a proof.
+/// Whether the inequalities `index ≥ 0` may all hold at once. `false` is a proof; `true` may mean that the proof gave
+/// up.
 fn is_feasible(mut inequalities: Vec<Index>) -> bool {
     while let Some(atom) = inequalities.iter().filter_map(|inequality| Some(inequality.terms.last()?.0)).max() {
         let slope = |inequality: &Index| inequality.terms.last().filter(|term| term.0 == atom).map_or(0, |term| term.1);

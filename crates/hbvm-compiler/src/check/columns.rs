@@ -5,7 +5,8 @@ use crate::syntax::{Name, Target};
 use crate::{Diagnostic, Span};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// The indices that follow the name of an array in `column`, if they lie within its first axes.
+/// The indices that follow the array's `name` in `column`, such as [1, 2] for `q_1_2`, if they lie within its first
+/// axes.
 fn leading_indices(column: &str, name: &str, axes: &[Axis]) -> Option<Vec<i64>> {
     let numerals = column.strip_prefix(name)?.strip_prefix('_')?.split('_');
     let mut axes = axes.iter();

@@ -11,7 +11,7 @@ pub(super) fn all(tree: &Tree, arena: &Arena, declared: &[(ArrayId, Span)]) -> V
     [overwritten_starts(tree), crossed_momenta(arena, declared), forgotten_offsets(tree, arena, declared)].concat()
 }
 
-/// `init q = 1, q = 2`
+/// A start that replaces an earlier one without reading it: `init q = 1, q = 2`.
 fn overwritten_starts(tree: &Tree) -> Vec<Diagnostic> {
     let mut started = FxHashSet::default();
     let bindings = tree.statements.iter().filter_map(|statement| match statement {
@@ -29,7 +29,7 @@ fn overwritten_starts(tree: &Tree) -> Vec<Diagnostic> {
     doubts.collect()
 }
 
-/// `coords x, y; momenta py, px`
+/// Momenta whose order contradicts their names: `coords x, y; momenta py, px`.
 fn crossed_momenta(arena: &Arena, declared: &[(ArrayId, Span)]) -> Vec<Diagnostic> {
     let placed = |role| {
         let arrays = declared.iter().map(|&(array, span)| (arena.array(array), span));
@@ -47,7 +47,7 @@ fn crossed_momenta(arena: &Arena, declared: &[(ArrayId, Span)]) -> Vec<Diagnosti
     doubts.collect()
 }
 
-/// `H = (p - p0)^2`, with no `param p0`
+/// An undeclared constant that is spelled like a momentum: `H = (p - p0)^2` with no `param p0`.
 fn forgotten_offsets(tree: &Tree, arena: &Arena, declared: &[(ArrayId, Span)]) -> Vec<Diagnostic> {
     let infers = tree.infers_variables();
     let momentum = |name: &str| {

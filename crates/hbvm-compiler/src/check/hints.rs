@@ -1,4 +1,4 @@
-//! What to say of an unknown name. Whoever follows the help must not end up with another model than they meant.
+//! The help for an unknown name. Following it must never give another model than the user meant.
 
 use super::infer;
 use super::vocabulary::{function_names, is_function};
@@ -6,7 +6,8 @@ use crate::diagnostic::{Diagnostic, nearest};
 use crate::syntax::{Name, TAKES_MOMENTA};
 use rustc_hash::FxHashSet;
 
-/// Functions of other systems, in the terms of this one. The brackets keep each right as a divisor or a base.
+/// Functions of other software, as formulas in our language. The brackets make each safe to paste as a divisor or a
+/// base.
 const MISSING: [(&str, &str); 22] = [
     ("coth", "(1/tanh(x))"),
     ("csch", "(1/sinh(x))"),
@@ -32,7 +33,7 @@ const MISSING: [(&str, &str); 22] = [
     ("where", "if(a < b, x, y)"),
 ];
 
-/// Functions of other systems that are spelled nearly like another one here.
+/// Functions of other software whose names are near that of a different function here, which must not be suggested.
 const FALSE_FRIENDS: [&str; 9] = ["erfi", "erfcx", "erfinv", "expi", "expint", "fmod", "rint", "sinint", "cosint"];
 
 /// How a name is used.
@@ -41,7 +42,7 @@ pub(super) enum Manner {
     Plain,
     /// As the base of a power.
     Raised,
-    /// As the condition in a pair.
+    /// As the condition in a pair of `Piecewise`.
     Condition,
     Called,
     /// As in `q(t)`.
@@ -67,6 +68,8 @@ fn is_velocity(name: &str, occurs: impl Fn(&str) -> bool) -> bool {
     after.chain(before).any(|coordinate| ["x", "y", "z", "q"].contains(&coordinate) || occurs(coordinate))
 }
 
+/// `known` has the defined names, and `unknown` all uses of the others. `infers` says whether the model's variables are
+/// inferred from their spelling.
 pub(super) fn unknown_name(
     usage: &Usage,
     known: &FxHashSet<&str>,

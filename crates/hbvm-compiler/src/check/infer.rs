@@ -42,7 +42,7 @@ fn coordinate_of(name: &str, occurs: impl Fn(&str) -> bool) -> Option<String> {
     }
 }
 
-/// The pairs among the free `names`, sorted by coordinate.
+/// The pairs of a coordinate and a momentum among the undefined `names`, sorted by coordinate.
 pub(super) fn pair_up(names: &[Name], is_defined: impl Fn(&str) -> bool, mistakes: &mut Vec<Diagnostic>) -> Vec<Pair> {
     let occurring: FxHashSet<&str> = names.iter().map(|name| name.text.as_str()).collect();
     let occurs = |name: &str| occurring.contains(name);

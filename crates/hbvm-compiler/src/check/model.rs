@@ -4,10 +4,11 @@ use crate::algebra::{Arena, ArrayId, Assignment, Id, Index, Term, Uses, Var};
 use crate::metadata::{ArrayLayout, Effect, Event, Legendre, Origin, Settings, Stage};
 use crate::{Diagnostic, Span};
 
-/// The help for a mass of 0.
+/// The help for a division by a mass that is 0.
 pub(crate) const TINY_MASS: &str =
     "a mass cannot be 0; a tiny one such as 1e-20, with the momentum that goes with it, gives a test particle";
 
+/// A model as expressions in an arena, before any derivative of H is taken.
 pub(crate) struct CheckedModel {
     pub(crate) arena: Arena,
     /// The arrays of the state, in its order.
@@ -24,35 +25,40 @@ pub(crate) struct CheckedModel {
 
 pub(crate) enum Structure {
     Constant(ArrayId),
-    /// The entries above the diagonal that are not 0, each with its row and column.
+    /// B(y), by its nonzero entries above the diagonal: the row, the column and the formula.
     Poisson(Vec<(usize, usize, Id)>),
 }
 
-/// What the statements beside H add up to.
+/// What the statements other than H contribute to a model.
 #[derive(Default)]
 pub(crate) struct Parts {
-    /// The observed arrays, and their entries.
+    /// The observed arrays.
     pub(crate) observed: Vec<ArrayLayout>,
+    /// The formulas of their entries. Position 0 is left for H.
     pub(crate) observed_values: Vec<Output>,
-    /// The events, their functions, and the length of the list of those.
+    /// An event for each scalar formula, and at the same place in `event_functions` that formula.
     pub(crate) events: Vec<Event>,
     pub(crate) event_functions: Vec<Output>,
+    /// The number of event functions once all loops are run.
     pub(crate) event_slots: i64,
     pub(crate) procedures: Vec<Procedure>,
-    /// The procedures that finish the start.
+    /// The stages of the start in order, each with the number of its procedure.
     pub(crate) stages: Vec<(Stage, usize)>,
     /// The params that actions set.
     pub(crate) changing: Vec<ArrayId>,
     pub(crate) origins: Vec<Origin>,
-    /// The constraints, or else the invariants, at their places among the observed values.
+    /// The constraints. The offsets count their entries alone.
     pub(crate) constraints: Vec<ArrayLayout>,
+    /// The arrays that `conserve` names. The offsets are their places among the observed values.
     pub(crate) conserved: Vec<ArrayLayout>,
-    /// The entries of either, and where the last is given.
+    /// The formulas of the constraints, or else of the conserved values. No model has both.
     pub(crate) kept_values: Vec<Output>,
+    /// The name in the last `constraint` or `conserve`.
     pub(crate) kept_span: Span,
-    /// Of a Lagrangian: each coordinate with its velocity, how those give the momenta, and the mass matrix.
+    /// With a Lagrangian, each array of coordinates with the array of its velocities.
     pub(crate) velocities: Vec<(ArrayId, ArrayId)>,
     pub(crate) legendre: Option<Legendre>,
+    /// The terms of the mass matrix ∂²L/∂v².
     pub(crate) mass: Vec<Term>,
     pub(crate) pseudo_energy: Option<PseudoEnergy>,
 }
@@ -73,17 +79,17 @@ impl Parts {
 #[derive(Clone)]
 pub(crate) struct PseudoEnergy {
     pub(crate) value: Id,
-    /// The solution v.
+    /// The solution v(q, p) of M·v = p − a.
     pub(crate) velocities: Vec<Term>,
 }
 
 impl PseudoEnergy {
-    /// The `value` or one of its derivatives, at the solution.
+    /// Substitutes v(q, p) into `formula`, which is `value` or one of its derivatives.
     pub(crate) fn at_solution(&self, arena: &mut Arena, formula: Id) -> Id {
         arena.replace_loads(formula, Uses::CHANGE, &|arena, place| arena.gather(&self.velocities, place))
     }
 
-    /// ∇H: the derivatives −∂L/∂q, and v.
+    /// ∇H, which is −∂L/∂q for the coordinates and v for the momenta.
     pub(crate) fn gradient(&self, arena: &mut Arena) -> Vec<Term> {
         let terms = arena.gradient(self.value);
         Term::flat_map(&terms, &mut |place, value| {
@@ -103,17 +109,19 @@ pub(crate) struct Output {
 /// Values that are all computed from one state: the condition and the action of an event, or a stage of the start.
 #[derive(Default)]
 pub(crate) struct Procedure {
-    /// The indices of the event, each with its place among them.
+    /// The loop indices whose values the caller gives, each with its position among the indices of the event.
     pub(crate) given: Vec<(usize, Var)>,
     /// What each value is for, and the array whose entries it concerns.
     pub(crate) effects: Vec<(Effect, Option<ArrayId>, Assignment)>,
 }
 
-/// What H divides by. One that is 0 explains why H is not finite.
+/// An expression that H divides by. If H is not finite at the start, a divisor that is 0 there explains why.
 pub(crate) struct Divisor {
     pub(crate) loops: Vec<Var>,
     pub(crate) value: Id,
+    /// The division in the text.
     pub(crate) quotient: Span,
+    /// Whether it is constant during a run and divides a formula in the momenta.
     pub(crate) is_mass: bool,
     /// Whether it is a pivot of a Lagrangian's mass matrix.
     pub(crate) is_pivot: bool,

@@ -22,7 +22,7 @@ pub(super) fn free_names(tree: &Tree, expression: ExprId) -> Vec<Name> {
     Walk::of(tree, expression).free.into_iter().map(|usage| usage.name).collect()
 }
 
-/// The first of those that is not built in.
+/// The first name in `expression` that is neither bound there nor built in.
 pub(super) fn first_unknown(tree: &Tree, expression: ExprId) -> Option<Name> {
     Walk::of(tree, expression).free.into_iter().find(|usage| !is_built_in(usage)).map(|usage| usage.name)
 }
@@ -32,6 +32,7 @@ pub(super) fn subscripts_of<'a>(tree: &'a Tree, expression: ExprId, name: &str) 
     Walk::of(tree, expression).subscripted.into_iter().filter(|read| read.0 == name).map(|read| read.1).collect()
 }
 
+/// Collects the free names of expressions and statements.
 struct Walk<'a> {
     tree: &'a Tree,
     bound: Vec<&'a str>,
@@ -105,7 +106,7 @@ impl<'a> Walk<'a> {
         self.bound.truncate(outer);
     }
 
-    /// Leaves the argument's index bound.
+    /// Visits an argument. If it is a range `i = a to b`, its index stays bound afterwards.
     fn argument(&mut self, argument: &'a Argument) {
         self.expression(argument.first);
         argument.last.into_iter().for_each(|last| self.expression(last));
@@ -162,7 +163,7 @@ pub(super) fn is_word(tree: &Tree, expression: ExprId, word: &str) -> bool {
     matches!(&tree[expression].kind, ExprKind::Name(name) if name == word)
 }
 
-/// The statement that first defines each name.
+/// For each name, the position of the statement that first defines it. A second definition is a mistake.
 fn definitions<'a>(tree: &'a Tree, mistakes: &mut Vec<Diagnostic>) -> FxHashMap<&'a str, usize> {
     let mut defined = FxHashMap::default();
     for (position, statement) in tree.statements.iter().enumerate() {
@@ -182,7 +183,8 @@ fn definitions<'a>(tree: &'a Tree, mistakes: &mut Vec<Diagnostic>) -> FxHashMap<
     defined
 }
 
-/// The momenta of a Lagrangian that declares none, each with the span and the statement of its coordinate.
+/// If a model has L and declares no momenta: the name `p_x` for each coordinate `x`, with the position of the statement
+/// that declares `x`.
 fn implied_momenta(tree: &Tree) -> Vec<(Name, usize)> {
     if !tree.has_lagrangian() || tree.declares(VariableKind::Momentum) {
         return Vec::new();
@@ -196,7 +198,7 @@ fn implied_momenta(tree: &Tree) -> Vec<(Name, usize)> {
     momenta.collect()
 }
 
-/// Reports the names that stand for nothing, and returns the variables that are to be inferred.
+/// Reports the names that are undefined or used too early, and returns the variables that are inferred.
 pub(super) fn resolve(tree: &Tree, mistakes: &mut Vec<Diagnostic>) -> Vec<Pair> {
     let momenta = implied_momenta(tree);
     let mut defined = definitions(tree, mistakes);

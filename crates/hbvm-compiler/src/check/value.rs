@@ -10,7 +10,7 @@ use std::rc::Rc;
 #[derive(Clone)]
 pub(super) enum Value {
     Scalar(Id),
-    /// Entries written out, numbered from the given index.
+    /// Explicit entries, numbered from the given index.
     List(i64, Rc<[Value]>),
     /// One entry for each value of a loop index with constant bounds.
     Range(Var, Rc<Value>),
@@ -89,7 +89,7 @@ impl Value {
         }
     }
 
-    /// The ranges of all indices, by the first entry at each level.
+    /// The range of each index. All entries have one shape, so it follows the first.
     pub(super) fn axes(&self, arena: &mut Arena) -> Vec<Axis> {
         let mut axes = Vec::new();
         let mut value = self.clone();
@@ -120,18 +120,19 @@ impl Value {
         }
     }
 
-    /// A vector like this one, over `axis`, from its entries: written out if it is short or if that is asked.
+    /// A vector over `axis` whose entries `entry` gives. It is a list if the axis is short or `unroll` is set, and else
+    /// a loop whose index is named after that of `self`.
     fn tabulate<E>(
         &self,
         arena: &mut Arena,
         axis: Axis,
-        write_out: bool,
+        unroll: bool,
         mut entry: impl FnMut(&mut Arena, Index) -> Result<Self, E>,
     ) -> Result<Self, E> {
         if arena.is_exhausted() {
             return Ok(Self::Scalar(Id::ZERO));
         }
-        if write_out || axis.len() <= SHORT_RANGE {
+        if unroll || axis.len() <= SHORT_RANGE {
             arena.spend(axis.len() as usize);
             let entries = (axis.first..=axis.last).map(|index| entry(arena, index.into()));
             return Ok(Self::List(axis.first, entries.collect::<Result<_, E>>()?));
@@ -170,8 +171,8 @@ impl Value {
         match (self, other, self.axis(arena).zip(other.axis(arena))) {
             (&Self::Scalar(left), &Self::Scalar(right), _) => Ok(Self::Scalar(combine(arena, left, right))),
             (_, _, Some((axis, other_axis))) if axis.len() == other_axis.len() => {
-                let write_out = matches!(self, Self::List(..)) || matches!(other, Self::List(..));
-                self.tabulate(arena, axis, write_out, |arena, index| {
+                let unroll = matches!(self, Self::List(..)) || matches!(other, Self::List(..));
+                self.tabulate(arena, axis, unroll, |arena, index| {
                     let left = self.entry(arena, &index);
                     let right = other.entry(arena, &index.shifted(other_axis.first - axis.first));
                     left.zip(&right, arena, combine)

@@ -3,9 +3,9 @@
 use crate::greek::greek_name;
 
 /// The widest right-hand side, in points. An article's line has 345, and the left-hand side takes some.
-pub(super) const LINE: f64 = 235.0;
+pub(super) const LINE_WIDTH: f64 = 235.0;
 /// The widest term: it shares its line with an indent and a sign, and gets brackets or a function's name.
-pub(super) const TERM: f64 = 180.0;
+pub(super) const TERM_WIDTH: f64 = 180.0;
 
 /// Letters that have a command of their own, or look like a Latin one. Other Greek letters go by their names.
 const LETTERS: [(&str, &str); 23] = [
@@ -33,7 +33,7 @@ const LETTERS: [(&str, &str); 23] = [
     ("Τ", "T"),
     ("Χ", "X"),
 ];
-/// Those that pdfLaTeX sets as text with no package.
+/// The accented letters that pdfLaTeX sets as text with no package.
 const ACCENTED: &str = "àáâãäåæçèéêëìíîïñòóôõöøùúûüýÿßœÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝŒ";
 
 /// A letter that pdfLaTeX lacks is shown by its code.
@@ -81,14 +81,15 @@ pub(super) fn index(text: &str) -> String {
     characters.chunk_by(|a, b| is_in_name(a) == is_in_name(b)).map(piece).collect()
 }
 
-/// Reads off about how wide a formula is, in points of a font of 10.
+/// Estimates the width of a LaTeX formula in points, for a 10-point font.
 struct Ruler<'a>(&'a str);
 
 impl Ruler<'_> {
-    /// Up to the end of the text or of the open group, or until it is clear that no line will do.
+    /// The width up to the end of the text or of the open group. It stops early once the formula is too wide for any
+    /// line.
     fn group(&mut self) -> f64 {
         let mut width = 0.0;
-        while !self.0.is_empty() && !self.0.starts_with('}') && width < 2.0 * LINE {
+        while !self.0.is_empty() && !self.0.starts_with('}') && width < 2.0 * LINE_WIDTH {
             width += self.item();
         }
         self.0 = self.0.strip_prefix('}').unwrap_or_default();
@@ -155,7 +156,7 @@ pub(super) fn broken_into_rows(sum: &str) -> String {
     let mut filled = 0.0;
     for term in terms(sum) {
         let width = width(term);
-        if filled + width > LINE && !text.is_empty() {
+        if filled + width > LINE_WIDTH && !text.is_empty() {
             text += " \\\\\n&\\quad";
             filled = INDENT;
         }

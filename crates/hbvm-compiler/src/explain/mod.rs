@@ -9,12 +9,12 @@ use crate::algebra::{Arena, Id, Term};
 pub use notation::Notation;
 use printer::Printer;
 
-/// Lines of a derivative beyond which the rest are only counted.
+/// The most terms of a derivative that are printed. The rest are only counted.
 const MOST_LINES: usize = 300;
 
 /// Formulas, one a line. Lines inside a loop are indented.
 pub struct Formulas {
-    /// The mass matrix, if the model has a Lagrangian. One that is written out has only its upper half.
+    /// The mass matrix, if the model has a Lagrangian. Of one that is not diagonal, only the upper triangle.
     pub mass: Vec<String>,
     /// H, then the abbreviations that it uses.
     pub energy: Vec<String>,
@@ -27,7 +27,8 @@ pub struct Formulas {
 impl Program {
     /// H, ∇H and the Jacobian of ∇H, with sums as loops.
     pub fn formulas(&self, notation: Notation) -> Formulas {
-        // That of H as it is written, whose numbers are gathered.
+        // Differentiate H as it is written. The program's own gradient has its numeric factors split, which is harder
+        // to read.
         let mut arena = self.arena.clone();
         let gradient = arena.gradient(self.energy);
         let hessian = self.second_derivatives(&arena, &gradient);

@@ -34,13 +34,13 @@ impl Notation {
         self.pick(format!("({text})"), format!(r"\left({text}\right)"))
     }
 
-    /// A number that follows a mere space would read as more digits.
+    /// The product of two factors. If the second begins with a digit it needs a sign, or it would read as more digits.
     pub(super) fn product(self, left: String, right: &str) -> String {
         let is_number = right.starts_with(|first: char| first.is_ascii_digit());
         left + self.pick("*", if is_number { r" \cdot " } else { r" \, " }) + right
     }
 
-    /// The lines that end so many loops. In plain text the indentation does that.
+    /// The lines that close `loops` loops. Plain text needs none, since the indentation shows them.
     pub(super) fn loop_ends(self, loops: usize) -> impl Iterator<Item = String> {
         std::iter::repeat_n(self.words("end for"), self.pick(0, loops))
     }

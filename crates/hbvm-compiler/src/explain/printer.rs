@@ -5,11 +5,11 @@ use super::{Notation, latex};
 use crate::algebra::{Arena, Function, Id, Node, Number};
 use rustc_hash::FxHashMap;
 
-/// Characters from which on a repeated part is abbreviated.
-const LONG: usize = 60;
+/// A repeated subexpression gets an abbreviation from this length on, in characters.
+const ABBREVIATED_LENGTH: usize = 60;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Binding {
+enum Precedence {
     Sum,
     Product,
     Atom,
@@ -20,17 +20,17 @@ enum Binding {
 struct Formula {
     is_negative: bool,
     numerator: String,
-    /// How tightly the numerator holds together.
-    binding: Binding,
+    /// The precedence of the numerator's outermost operator.
+    precedence: Precedence,
     denominator: Vec<String>,
 }
 
 impl Formula {
-    fn new(numerator: String, binding: Binding) -> Self {
-        Self { is_negative: false, numerator, binding, denominator: Vec::new() }
+    fn new(numerator: String, precedence: Precedence) -> Self {
+        Self { is_negative: false, numerator, precedence, denominator: Vec::new() }
     }
 
-    /// Those of the numerator and the denominator, in LaTeX.
+    /// The widths of the numerator and the denominator in LaTeX, in points.
     fn widths(&self) -> [f64; 2] {
         [latex::width(&self.numerator), self.denominator.iter().map(|factor| latex::width(factor)).sum()]
     }
@@ -58,7 +58,7 @@ impl<'a> Printer<'a> {
             }
             let mut formula = printer.formula(arena[id]);
             let length = formula.numerator.len() + formula.denominator.iter().map(String::len).sum::<usize>();
-            if printer.uses[&id] > 1 && length > LONG {
+            if printer.uses[&id] > 1 && length > ABBREVIATED_LENGTH {
                 formula = printer.abbreviate(id, formula);
             }
             printer.formulas.insert(id, formula);
@@ -71,7 +71,7 @@ impl<'a> Printer<'a> {
     }
 
     pub(super) fn text(&self, root: Id) -> String {
-        self.notation.side(self.within(self.formulas[&root].clone(), Binding::Sum))
+        self.notation.side(self.within(self.formulas[&root].clone(), Precedence::Sum))
     }
 
     /// A line can be broken only between the terms of a sum. So the widest operands of any other node get
@@ -88,7 +88,7 @@ impl<'a> Printer<'a> {
             let side = usize::from(whole[1] > whole[0]);
             let widest = widths().max_by(|a, b| a.1[side].total_cmp(&b.1[side])).map(|widest| widest.0);
             let Some((id, formula)) =
-                widest.filter(|_| whole[side] > latex::TERM).and_then(|id| self.formulas.remove_entry(&id))
+                widest.filter(|_| whole[side] > latex::TERM_WIDTH).and_then(|id| self.formulas.remove_entry(&id))
             else {
                 return;
             };
@@ -106,27 +106,29 @@ impl<'a> Printer<'a> {
             name += &format!("({})", indices.join(", "));
         }
         let lead = self.notation.pick("where ", r"\text{where } ");
-        let text = self.notation.side(self.within(formula, Binding::Sum));
+        let text = self.notation.side(self.within(formula, Precedence::Sum));
         self.abbreviations.push(format!("{lead}{name} {} {text}", self.notation.assign(false)));
-        Formula::new(name, Binding::Atom)
+        Formula::new(name, Precedence::Atom)
     }
 
-    /// The formula of an operand. One that is used once is moved, which keeps long sums linear.
+    /// The formula of an operand. One that is used once is moved and not copied, so a long sum takes linear time.
     fn take(&mut self, id: Id) -> Formula {
         let moved = if self.uses[&id] == 1 { self.formulas.remove(&id) } else { None };
         moved.unwrap_or_else(|| self.formulas[&id].clone())
     }
 
-    fn operand(&mut self, id: Id, least: Binding) -> String {
+    fn operand(&mut self, id: Id, least: Precedence) -> String {
         let formula = self.take(id);
         self.within(formula, least)
     }
 
     /// The text of `formula`, in brackets if it binds less tightly than `least`.
-    fn within(&self, formula: Formula, least: Binding) -> String {
-        let Formula { is_negative, numerator: mut text, mut binding, denominator } = formula;
+    fn within(&self, formula: Formula, least: Precedence) -> String {
+        let Formula { is_negative, numerator: mut text, mut precedence, denominator } = formula;
         let is_latex = self.notation == Notation::Latex;
-        if binding == Binding::Sum && (is_negative && denominator.is_empty() || !denominator.is_empty() && !is_latex) {
+        if precedence == Precedence::Sum
+            && (is_negative && denominator.is_empty() || !denominator.is_empty() && !is_latex)
+        {
             text = self.notation.brackets(&text);
         }
         if !denominator.is_empty() {
@@ -138,13 +140,13 @@ impl<'a> Printer<'a> {
                 [divisor] => format!("{text}/{divisor}"),
                 _ => format!("{text}/({})", denominator.join("*")),
             };
-            binding = Binding::Product;
+            precedence = Precedence::Product;
         }
         if is_negative {
             text.insert(0, '-');
-            binding = Binding::Sum;
+            precedence = Precedence::Sum;
         }
-        if binding < least { self.notation.brackets(&text) } else { text }
+        if precedence < least { self.notation.brackets(&text) } else { text }
     }
 
     fn number(&self, number: Number) -> Formula {
@@ -156,36 +158,38 @@ impl<'a> Printer<'a> {
             }
             magnitude => (self.notation.number(magnitude), Vec::new()),
         };
-        let binding = if numerator.contains(' ') { Binding::Product } else { Binding::Atom };
-        Formula { is_negative: number.is_negative(), numerator, binding, denominator }
+        let precedence = if numerator.contains(' ') { Precedence::Product } else { Precedence::Atom };
+        Formula { is_negative: number.is_negative(), numerator, precedence, denominator }
     }
 
     fn product(&self, mut left: Formula, right: Formula) -> Formula {
         left.is_negative ^= right.is_negative;
         left.denominator.extend(right.denominator);
         let times = self.notation.pick("*", r" \, ");
-        let is_name = right.binding == Binding::Atom && right.numerator.starts_with(char::is_alphabetic);
+        let is_name = right.precedence == Precedence::Atom && right.numerator.starts_with(char::is_alphabetic);
         if left.numerator == "1" {
-            (left.numerator, left.binding) = (right.numerator, right.binding);
+            (left.numerator, left.precedence) = (right.numerator, right.precedence);
         } else if is_name
             && left.numerator.rsplit(times).next() == Some(&right.numerator)
-            && left.binding != Binding::Sum
+            && left.precedence != Precedence::Sum
         {
-            (left.numerator, left.binding) = (left.numerator + self.notation.pick("^2", "^{2}"), Binding::Product);
+            (left.numerator, left.precedence) =
+                (left.numerator + self.notation.pick("^2", "^{2}"), Precedence::Product);
         } else if right.numerator != "1" {
-            let factor = |text, binding| self.within(Formula::new(text, binding), Binding::Product);
-            left.numerator =
-                self.notation.product(factor(left.numerator, left.binding), &factor(right.numerator, right.binding));
-            left.binding = Binding::Product;
+            let factor = |text, precedence| self.within(Formula::new(text, precedence), Precedence::Product);
+            left.numerator = self
+                .notation
+                .product(factor(left.numerator, left.precedence), &factor(right.numerator, right.precedence));
+            left.precedence = Precedence::Product;
         }
         left
     }
 
     fn power(&mut self, base: Id, exponent: Number) -> Formula {
         let text = match exponent.abs() {
-            Number::ONE => self.operand(base, Binding::Atom),
+            Number::ONE => self.operand(base, Precedence::Atom),
             Number::HALF => {
-                let base = self.operand(base, Binding::Sum);
+                let base = self.operand(base, Precedence::Sum);
                 self.notation.pick(format!("sqrt({base})"), format!(r"\sqrt{{{base}}}"))
             }
             magnitude => {
@@ -194,20 +198,20 @@ impl<'a> Printer<'a> {
             }
         };
         match exponent.is_negative() {
-            true => Formula { denominator: vec![text], ..Formula::new("1".to_owned(), Binding::Atom) },
-            false => Formula::new(text, Binding::Product),
+            true => Formula { denominator: vec![text], ..Formula::new("1".to_owned(), Precedence::Atom) },
+            false => Formula::new(text, Precedence::Product),
         }
     }
 
     fn raised(&mut self, base: Id, exponent: Formula) -> String {
-        let base = self.operand(base, Binding::Atom);
-        let exponent = self.within(exponent, self.notation.pick(Binding::Atom, Binding::Sum));
+        let base = self.operand(base, Precedence::Atom);
+        let exponent = self.within(exponent, self.notation.pick(Precedence::Atom, Precedence::Sum));
         self.notation.pick(format!("{base}^{exponent}"), format!("{base}^{{{exponent}}}"))
     }
 
     fn formula(&mut self, node: Node) -> Formula {
         let notation = self.notation;
-        let atom = |text| Formula::new(text, Binding::Atom);
+        let atom = |text| Formula::new(text, Precedence::Atom);
         let call = |name: &str, arguments: &str| {
             atom(notation.pick(name.to_owned(), format!(r"\operatorname{{{name}}}")) + &notation.brackets(arguments))
         };
@@ -218,15 +222,15 @@ impl<'a> Printer<'a> {
             Node::Load(place) => atom(notation.place(self.arena, place)),
             Node::Outside(place) => call("outside", &notation.place(self.arena, place)),
             Node::Add(left, right) => {
-                let left = self.operand(left, Binding::Sum);
+                let left = self.operand(left, Precedence::Sum);
                 let mut right = self.take(right);
                 let is_subtracted = std::mem::take(&mut right.is_negative);
-                let right = self.within(right, if is_subtracted { Binding::Product } else { Binding::Sum });
+                let right = self.within(right, if is_subtracted { Precedence::Product } else { Precedence::Sum });
                 let (sign, right) = match right.strip_prefix('-') {
                     Some(rest) => (" - ", rest),
                     None => (if is_subtracted { " - " } else { " + " }, right.as_str()),
                 };
-                Formula::new(left + sign + right, Binding::Sum)
+                Formula::new(left + sign + right, Precedence::Sum)
             }
             Node::Mul(left, right) => {
                 let left = self.take(left);
@@ -240,26 +244,29 @@ impl<'a> Printer<'a> {
             Node::Power(base, exponent) => self.power(base, exponent),
             Node::Call(Function::Pow, base, exponent) => {
                 let exponent = self.take(exponent);
-                Formula::new(self.raised(base, exponent), Binding::Product)
+                Formula::new(self.raised(base, exponent), Precedence::Product)
             }
             Node::Call(Function::Finite | Function::Nonzero, x, _) => self.take(x),
             Node::Call(function @ (Function::LogCosh | Function::Softplus), x, _) => {
                 let (addend, inner) = if function == Function::LogCosh { ("", "cosh") } else { ("1 + ", "exp") };
-                let inner = call(inner, &self.operand(x, Binding::Sum));
-                call("log", &format!("{addend}{}", self.within(inner, Binding::Sum)))
+                let inner = call(inner, &self.operand(x, Precedence::Sum));
+                call("log", &format!("{addend}{}", self.within(inner, Precedence::Sum)))
             }
-            Node::Call(Function::Positive, x, _) => call("if", &format!("{} > 0, 1, 0", self.operand(x, Binding::Sum))),
+            Node::Call(Function::Positive, x, _) => {
+                call("if", &format!("{} > 0, 1, 0", self.operand(x, Precedence::Sum)))
+            }
             Node::Call(Function::Gate, mask, x) => {
-                let [mask, x] = [mask, x].map(|operand| self.operand(operand, Binding::Sum));
+                let [mask, x] = [mask, x].map(|operand| self.operand(operand, Precedence::Sum));
                 call("if", &format!("{mask} > 0, {x}, 0"))
             }
             Node::Call(function, ..) => {
-                let arguments: Vec<_> = node.operands().map(|argument| self.operand(argument, Binding::Sum)).collect();
+                let arguments: Vec<_> =
+                    node.operands().map(|argument| self.operand(argument, Precedence::Sum)).collect();
                 call(function.name_in_models(), &arguments.join(", "))
             }
             Node::Sum(var, body) => {
-                let body = self.operand(body, Binding::Sum);
-                Formula::new(notation.sum(self.arena, var, &body), notation.pick(Binding::Atom, Binding::Product))
+                let body = self.operand(body, Precedence::Sum);
+                Formula::new(notation.sum(self.arena, var, &body), notation.pick(Precedence::Atom, Precedence::Product))
             }
         }
     }

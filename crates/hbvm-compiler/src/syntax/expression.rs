@@ -12,7 +12,7 @@ type Operands<'i> = Peekable<Pairs<'i, Rule>>;
 /// A level of precedence: its operators, and what they make of their operands.
 type Level = (&'static [Rule], fn(Chain) -> ExprKind);
 
-/// The loosest first.
+/// The levels of precedence, from the lowest to the highest.
 const LEVELS: [Level; 5] = [
     (&[Rule::or], ExprKind::Logic),
     (&[Rule::and], ExprKind::Logic),
@@ -225,7 +225,7 @@ fn plain_digits(superscript: &str) -> String {
     superscript.chars().filter_map(plain).map(|(_, digit)| digit).collect()
 }
 
-/// A name, with the spellings that look alike made one.
+/// A name with its look-alike characters replaced by one spelling, so that names that look the same are the same.
 pub fn plain_name(name: &str) -> String {
     let plain = |character| match character {
         '₀'..='₉' => char::from(b'0' + (character as u32 - '₀' as u32) as u8),

@@ -1,4 +1,4 @@
-//! Turns the place where parsing stopped into a message, with the fix for the common slips.
+//! Turns the place where parsing stopped into a message, with the fix if it is a common mistake.
 
 use super::scan;
 use crate::diagnostic::{Diagnostic, nearest};
@@ -27,7 +27,7 @@ pub(crate) const TAKES_MOMENTA: &str = "H takes momenta, not velocities: write i
     for a Cartesian coordinate, and is called `px` for `x` and `p_theta` for `theta`. Or declare `coords x`, and \
     give the Lagrangian, `L = …`, with `dot(x)` for the velocity";
 
-/// The text on both sides of a syntax error.
+/// The text on both sides of the *stop*: the position at which the parser has failed.
 pub(super) struct Stop<'a> {
     /// The offset of `statement` among all sources.
     offset: usize,

@@ -65,7 +65,7 @@ pub(crate) enum Statement {
 }
 
 impl Statement {
-    /// The name in a target `dot(…)` that this kind of statement cannot have.
+    /// The name `x`, if the target is `dot(x)` and this kind of statement cannot set a velocity.
     pub(super) fn misplaced_velocity(&self) -> Option<&Name> {
         let target = match self {
             Self::Constraint(binding) | Self::Conserve(binding) | Self::Observe(binding) => &binding.target,
@@ -101,7 +101,8 @@ pub(crate) struct EventStatement {
     pub(crate) stop: bool,
     pub(crate) condition: Option<ExprId>,
     pub(crate) action: Vec<Binding>,
-    /// Whether only a comma parts it from an action without brackets, so that it may be meant as a part of that.
+    /// Whether it follows an action without brackets after a comma, as `b = a` does in `then a = b, b = a`. The user
+    /// may have meant it as a part of that action.
     pub(crate) follows_action: bool,
 }
 
@@ -146,7 +147,7 @@ pub(crate) struct Expr {
     pub(crate) span: Span,
 }
 
-/// What stands before an operand in a chain. Those that end in `Each` work entry by entry.
+/// The operator before an operand in a chain. The variants that end in `Each` work entry by entry.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Operator {
     /// Nothing: the operand is the first.

@@ -61,12 +61,12 @@ impl<'a> Evaluator<'a> {
         Ok(scalars)
     }
 
-    /// A function of one scalar or of two, by its `spelling` name.
+    /// A function of one scalar or of two. `spelling` is our name for it, and `name` is as the model writes it.
     fn composed(&mut self, spelling: &str, name: &Name, arguments: &[Argument]) -> Checked<Id> {
         let function = Function::named(spelling);
         if let Some(function) = function.filter(|function| function.arity() == 2) {
             let [x, y] = self.scalars(name, arguments)?;
-            return Ok(self.arena.sawtooth(function, [x, y]).unwrap_or_else(|| self.arena.call2(function, x, y)));
+            return Ok(self.arena.sawtooth(function, x, y).unwrap_or_else(|| self.arena.call2(function, x, y)));
         }
         let [x] = self.scalars(name, arguments)?;
         let arena = &mut self.arena;
@@ -77,7 +77,7 @@ impl<'a> Evaluator<'a> {
         Ok(match (spelling, function) {
             ("log" | "ln", _) => arena.logarithm(x),
             ("log1p", _) => arena.logarithm_of_successor(x),
-            (_, Some(function)) => arena.sawtooth(function, [x, Id::ZERO]).unwrap_or_else(|| arena.call(function, x)),
+            (_, Some(function)) => arena.sawtooth(function, x, Id::ZERO).unwrap_or_else(|| arena.call(function, x)),
             ("sec", _) => reciprocal(arena, Function::Cos),
             ("csc", _) => reciprocal(arena, Function::Sin),
             ("ceil", _) => {
@@ -118,13 +118,14 @@ impl<'a> Evaluator<'a> {
         }))
     }
 
-    /// The second argument is the value at 0.
+    /// `Heaviside(x)` or `Heaviside(x, value at 0)`. That value is ½ by default.
     fn heaviside(&mut self, name: &Name, arguments: &[Argument]) -> Checked<Id> {
         let [x, at_zero] = match arguments {
             [_, _] => self.scalars(name, arguments)?,
             _ => [self.scalars::<1>(name, arguments)?[0], self.arena.number(Number::HALF)],
         };
-        let [is_above, is_off] = [self.arena.is_less(Id::ZERO, x), self.arena.differs(Id::ZERO, x)];
-        Ok(self.arena.select(is_off, is_above, at_zero))
+        let is_positive = self.arena.is_less(Id::ZERO, x);
+        let is_nonzero = self.arena.differs(Id::ZERO, x);
+        Ok(self.arena.select(is_nonzero, is_positive, at_zero))
     }
 }

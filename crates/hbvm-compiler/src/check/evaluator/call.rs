@@ -34,6 +34,7 @@ impl<'a> Evaluator<'a> {
         }
     }
 
+    /// Evaluates the `body` of a function, with its parameters bound to the values of the `arguments`.
     fn expand(
         &mut self,
         name: &'a str,
@@ -46,7 +47,7 @@ impl<'a> Evaluator<'a> {
             Value::Scalar(id) if self.arena.free_vars(id).is_empty() => Some(id),
             _ => None,
         });
-        // Inside a loop that never runs, an index out of bounds passes; so that result is not kept.
+        // Inside an empty loop an index out of bounds is accepted, so only calls outside all loops are cached.
         let key =
             closed_scalars.collect::<Option<Vec<_>>>().filter(|_| self.scope.loops().is_empty()).map(|ids| (name, ids));
         if let Some(value) = key.as_ref().and_then(|key| self.expansions.get(key)) {

@@ -9,7 +9,7 @@ use crate::check::vocabulary::check_arguments;
 use crate::syntax::{Argument, ExprId, ExprKind, Name, Operator};
 
 impl Evaluator<'_> {
-    /// The mask of a condition.
+    /// The mask of a condition: 1 where it holds, and 0 elsewhere.
     pub(crate) fn condition(&mut self, id: ExprId) -> Checked<Id> {
         let mask = match &self.tree[id].kind {
             ExprKind::Comparison(chain) => chain.windows(2).try_fold(Id::ONE, |mask, pair| {
@@ -76,7 +76,8 @@ impl Evaluator<'_> {
         }
     }
 
-    /// Of formulas with their conditions. One that is known never to be taken is not looked at.
+    /// The value of the first piece whose condition holds. Each piece is a formula and its condition, if it has one. A
+    /// formula whose condition is false at compile time is not evaluated.
     fn first_that_holds(&mut self, pieces: &[(ExprId, Option<ExprId>)]) -> Checked<Value> {
         let mut open = Vec::new();
         let mut last_span = Span::default();

@@ -14,7 +14,7 @@ impl Evaluator<'_> {
         let span = self.span(id);
         self.arena.spend(1);
         self.depth += 1;
-        // Each bracket holds a sum, a product, a sign, a power and a call.
+        // A level of brackets takes up to five levels of the tree: a sum, a product, a sign, a power and a call.
         let value = if self.depth > 5 * limits::NESTING || self.arena.is_exhausted() {
             Err(crate::too_much_work(span).into())
         } else {
@@ -88,7 +88,7 @@ impl Evaluator<'_> {
         }
     }
 
-    /// An expression whose value is known now.
+    /// An expression that must be a number at compile time.
     pub(crate) fn constant(&mut self, id: ExprId, what: &str) -> Checked<Number> {
         let scalar = self.scalar(id, what)?;
         let folded = self.fold(scalar);
@@ -98,7 +98,8 @@ impl Evaluator<'_> {
         })
     }
 
-    /// A value that does not change during a run, and for a const not with params either.
+    /// The value of a const or a param, as `role` says. It cannot use the state or the time, and a const cannot use a
+    /// param.
     pub(crate) fn fixed_value(&mut self, id: ExprId, role: Role) -> Checked<Value> {
         let value = self.value(id)?;
         let (message, help) = if value.uses(&mut self.arena, Uses::RUN) {
@@ -114,7 +115,7 @@ impl Evaluator<'_> {
         refuse(self.span(id), message, help)
     }
 
-    /// Writes out the sums of a constant, where its value is needed.
+    /// Unrolls the sums of an expression that uses only numbers and consts, so that it folds to a number.
     pub(super) fn fold(&mut self, id: Id) -> Id {
         if self.arena.uses(id, Uses::ANYTHING) { id } else { self.arena.expand_sums(id) }
     }
@@ -154,7 +155,7 @@ impl Evaluator<'_> {
         Ok(total)
     }
 
-    /// Turns the terms c·exp(x) and −c into c·expm1(x) and 0, which keeps the digits of a small x.
+    /// Turns the terms c·exp(x) and −c into c·expm1(x) and 0, which does not cancel for a small x.
     fn join_exponential(&mut self, terms: &mut [Value]) {
         let split = |term: &Value| if let Value::Scalar(id) = *term { Some(self.arena.split_factor(id)) } else { None };
         let Some(parts) = terms.iter().map(split).collect::<Option<Vec<_>>>() else { return };
@@ -231,7 +232,7 @@ impl Evaluator<'_> {
         Ok(product)
     }
 
-    /// Refuses a divisor that is 0, and notes one that may turn out to be.
+    /// Refuses a divisor that is 0, and records one that may be 0 at run time.
     fn check_divisor(&mut self, numerator: &Value, divisor: Id, quotient: Span, span: Span) -> Checked<()> {
         let is_mass = !self.arena.uses(divisor, Uses::RUN)
             && matches!(*numerator, Value::Scalar(id) if self.arena.uses(id, Uses::MOMENTA));
@@ -252,7 +253,7 @@ impl Evaluator<'_> {
             let help = "no such power fits a floating-point number";
             return refuse(span, format!("the exponent is larger than {}", limits::EXPONENT), help);
         }
-        // `q^i` is a polynomial once the loop over `i` is written out.
+        // `q^i` is a polynomial once the loop over `i` is unrolled.
         let indices = self.arena.free_vars(exponent);
         let terms: f64 = indices.iter().map(|&var| self.arena.mean_length(var)).product();
         let is_polynomial_term = self.arena.uses(base, Uses::STATE) && !self.arena.uses(exponent, Uses::ANYTHING);
@@ -268,7 +269,7 @@ impl Evaluator<'_> {
         })
     }
 
-    /// `x^exponent`, where (y²)^½ and (y⁴)^¼ are known for `abs(y)`.
+    /// `x^exponent`, with (y²)^½, (y⁴)^¼ and their like simplified to |y|.
     pub(super) fn raise(&mut self, x: Id, exponent: Number) -> Id {
         let is_even = |number: Number| number.to_integer().is_some_and(|whole| whole % 2 == 0);
         match self.arena[x] {

@@ -49,8 +49,8 @@ impl<'a> Evaluator<'a> {
         Ok(bound)
     }
 
-    /// Checks `body` with `name` as a loop index; or once for each of its values, if they are few
-    /// or the body needs them.
+    /// Evaluates `body` once, with `name` as a loop index within the inclusive `bounds`. If the range is short, or the
+    /// body needs the value of the index, it evaluates the body for each value instead.
     pub(crate) fn over_range<T>(
         &mut self,
         name: &'a str,
@@ -90,7 +90,8 @@ impl<'a> Evaluator<'a> {
         results.collect::<Checked<_>>().map(Ranged::Unrolled)
     }
 
-    /// The name and the bounds of `i = 1 to n`, after the name of an observed value or an event.
+    /// The name and the bounds of a range `i = 1 to n` that follows the name of an observed value, a constraint or an
+    /// event.
     pub(crate) fn named_range(&mut self, range: &'a Argument) -> Checked<(&'a Name, [Index; 2])> {
         let Argument { index: Some(name), first, last: Some(last), .. } = range else {
             return refuse(range.span, "an index needs a name and a range here", "write `i = 1 to n`");

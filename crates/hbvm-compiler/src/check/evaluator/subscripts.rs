@@ -33,7 +33,7 @@ impl Evaluator<'_> {
         Ok(array.entry(&mut self.arena, &index))
     }
 
-    /// Asks for the innermost loop in `index` to be written out, or else reports `error`.
+    /// Asks for the innermost loop in `index` to be unrolled. `error` is reported if that cannot be done.
     pub(super) fn needs_value(&mut self, index: &Index, error: Diagnostic) -> Fault {
         let value = self.arena.index_value(index);
         match self.arena.free_vars(value).last() {

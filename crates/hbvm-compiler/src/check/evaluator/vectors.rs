@@ -27,7 +27,7 @@ impl Evaluator<'_> {
         Ok(if name.text == "norm" { self.raise(total, Number::HALF) } else { total })
     }
 
-    /// The entries of a vector in space. One in the plane will do if `least` is 2.
+    /// The three components of a vector. If `least` is 2 it may lie in the plane, and its third component is then 0.
     fn in_space(&mut self, name: &Name, argument: &Argument, least: i64) -> Checked<[Id; 3]> {
         let vector = self.value(argument.first)?;
         let axis = match vector.axes(&mut self.arena)[..] {

@@ -15,9 +15,9 @@ pub(super) enum Purpose {
     /// Consts and params, which cannot depend on the state.
     Data,
     Start,
-    /// Its subscripts may use the indices of its event.
+    /// An action, whose subscripts may use the indices of its event.
     Action,
-    /// Only to know which entries they are.
+    /// Ignores the value and assigns 0, which tells which entries a target selects.
     Zeros,
 }
 
@@ -25,7 +25,7 @@ pub(super) enum Purpose {
 #[derive(Clone)]
 enum Selection {
     Entry(Index),
-    /// These entries, from the next axis of the value.
+    /// A range of entries, which take their values from the next axis of the right-hand side.
     Entries(Axis),
 }
 
@@ -40,7 +40,7 @@ pub(super) fn assigned_array(eval: &Evaluator, target: &Target, array: ArrayId) 
     })
 }
 
-/// Gives values to a const or a param: to its `entry`, or to what the subscripts select.
+/// Assigns `value` to a const or a param. `entry` fixes the first indices, and `subscripts` select among the rest.
 pub(super) fn assign_data<'a>(
     eval: &mut Evaluator<'a>,
     array: ArrayId,
@@ -66,7 +66,8 @@ pub(super) fn assignments_at<'a>(
     select(eval, array, purpose, selections, subscripts, value)
 }
 
-/// Reads the next of `subscripts`; past the last, spreads the value over what they selected.
+/// Turns the first of `subscripts` into a selection, and recurses. When none is left, it spreads `value` over the
+/// `selections`.
 fn select<'a>(
     eval: &mut Evaluator<'a>,
     array: ArrayId,

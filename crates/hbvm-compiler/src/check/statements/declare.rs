@@ -95,7 +95,7 @@ fn declared_axes(eval: &mut Evaluator, target: &Target) -> Checked<Vec<Axis>> {
     Ok(axes)
 }
 
-/// A `const` or a `param`, with what `--set` says of it.
+/// Declares a `const` or a `param`, and applies the `--set` overrides that name it.
 pub(in crate::check) fn data<'a>(eval: &mut Evaluator<'a>, binding: &'a Binding, role: Role) -> Checked<()> {
     let name = &binding.target.name;
     let mut axes = declared_axes(eval, &binding.target)?;
@@ -125,7 +125,8 @@ pub(in crate::check) fn data<'a>(eval: &mut Evaluator<'a>, binding: &'a Binding,
     Ok(())
 }
 
-/// Coordinates and momenta pair up, or a state fits its structure.
+/// Requires as many momenta as coordinates, or else a `state` with a row of the `structure` for each variable.
+/// `structure` has the number of rows and their span, and `energy` is the span of H.
 pub(in crate::check) fn check_variables(
     eval: &Evaluator,
     energy: Span,

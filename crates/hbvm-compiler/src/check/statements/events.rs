@@ -11,7 +11,7 @@ use crate::syntax::{Argument, Binding, EventStatement};
 use crate::{Diagnostic, limits};
 use rustc_hash::FxHashSet;
 
-/// An event for some values of its indices. Each of those is a number, or the index of a loop.
+/// An event after its ranges have been evaluated. Each of its `indices` is a number, or the index of a loop.
 struct Instance {
     indices: Vec<Index>,
     function: Value,
@@ -131,8 +131,8 @@ impl<'a> Events<'a> {
         Ok(())
     }
 
-    /// Adds the events of one scalar function. They take a box of the list of all functions, which a
-    /// triangle of indices fills only in part.
+    /// Adds the events of one scalar formula. In the list of all functions they take a rectangular block, which a
+    /// triangular range of indices fills only in part.
     fn add_event(
         &mut self,
         eval: &mut Evaluator<'a>,

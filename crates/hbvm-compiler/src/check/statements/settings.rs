@@ -13,7 +13,8 @@ use crate::syntax::{Binding, ExprId, ExprKind};
 const METHOD_KEYS: [&str; 4] = ["s", "k", "nodes", "solver"];
 const RUN_KEYS: [&str; 7] = ["step", "until", "from", "steps", "tol", "every", "max_step"];
 
-/// Notes where a setting stands, and returns its key unless it is left to `auto`.
+/// Checks that the binding names one of the `keys` of its `statement` for the first time, and records its span. Returns
+/// the key, or `None` if its value is `auto`.
 fn claim_key(
     eval: &Evaluator,
     settings: &mut Settings,
@@ -98,7 +99,8 @@ pub(in crate::check) fn method(
     Ok(())
 }
 
-/// A time or a length may follow params, so it is computed with them.
+/// One setting of `run`. A time or a length may depend on params, so it becomes an entry of the data that is computed
+/// with them.
 pub(in crate::check) fn run(eval: &mut Evaluator, settings: &mut Settings, binding: &Binding) -> Checked<()> {
     let value = binding.value;
     let Some(key) = claim_key(eval, settings, binding, "run", &RUN_KEYS)? else { return Ok(()) };

@@ -1,5 +1,7 @@
-//! The start. Plain values belong to their arrays. From the first that reads the state on, each is a
-//! stage, which the runtime performs on what the stages before have left.
+//! The initial state: the `init` statement, and `--set` for variables.
+//!
+//! Values that do not read the state are stored as assignments of their arrays. From the first that does on, each
+//! `init` is a *stage*: a procedure that the runtime applies to the state that the earlier ones have left.
 
 use super::assign::{Purpose, assigned_array, assignments_at};
 use crate::algebra::{ArrayId, Assignment, Id, Node, Role, Uses};
@@ -131,7 +133,7 @@ impl Start {
             self.add_stage(procedures, Stage::Equation, Effect::Residual, array, vec![residual]);
             return Ok(());
         }
-        // With a Lagrangian, the runtime has to see which momenta are given.
+        // With a Lagrangian, a momentum is always a stage, so that the runtime knows not to compute it from a velocity.
         let is_given_momentum = eval.has_lagrangian() && eval.arena().array(array).role == Role::Momentum;
         if reads_state || stage == Stage::Model && (is_given_momentum || !self.stages.is_empty()) {
             self.add_stage(procedures, stage, Effect::Variable, array, assignments);
@@ -177,7 +179,8 @@ impl Start {
         Ok(Assignment { value: eval.arena_mut().subtract(left, right), ..guesses[0].clone() })
     }
 
-    /// Refuses a start that would read a 0 where the user expects a value that is still to come.
+    /// Refuses a start of the array `own` that reads a variable whose `init` comes later, or other entries that it sets
+    /// itself. Either would read 0, which the user cannot have meant.
     fn check_order(
         &self,
         eval: &Evaluator,
