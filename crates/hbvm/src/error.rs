@@ -121,8 +121,8 @@ pub enum Error {
         /// Why, and what to try.
         cause: String,
     },
-    /// The flag of `Integrator::interrupt_on` has been set.
-    #[doc(hidden)]
+    /// The run has been cancelled by the flag of [`Integrator::interrupt_on`](crate::Integrator::interrupt_on). It can go on
+    /// once the flag is cleared.
     Interrupted,
     /// The model does not fit in memory.
     #[non_exhaustive]

@@ -2,6 +2,7 @@
 
 use super::{Compiled, TangentCode};
 use nalgebra::{DMatrix, DVector};
+use std::sync::Arc;
 
 /// A system y′ = J∇H(t, y) with a skew-symmetric J: a constant one, or the B(t, y) of a Poisson system.
 ///
@@ -29,6 +30,9 @@ use nalgebra::{DMatrix, DVector};
 /// assert!(summary.energy.max_error < 1e-14);
 /// # Ok::<(), hbvm::Error>(())
 /// ```
+///
+/// A `&T`, a `Box<T>` or an `Arc<T>` is the model `T` itself, with its events, settings and tangents. `T` may also be
+/// `dyn Hamiltonian`. A wrapper type of your own that forwards these methods is a hand-written model, and has none of those.
 ///
 /// The methods that take a state may panic if its length is not the dimension.
 pub trait Hamiltonian: Sync {
@@ -97,7 +101,100 @@ pub trait Hamiltonian: Sync {
     {
         None
     }
+
+    /// Whether the model is behind a trait object, where `tangent_code` cannot reach it.
+    #[doc(hidden)]
+    fn hides_tangent_code(&self) -> bool
+    where
+        Self: Sized,
+    {
+        false
+    }
 }
+
+/// What a pointer may point to and still be a [`Hamiltonian`]: any sized model, or `dyn Hamiltonian`.
+///
+/// Under a plain bound `T: Hamiltonian + ?Sized`, a pointer could not forward `tangent_code` even for a sized `T`. That
+/// bound would also collide with a user's `impl Hamiltonian for Box<dyn Own>`, where `Own` extends `Hamiltonian`.
+pub trait Pointee: Hamiltonian {
+    /// The model's [`Hamiltonian::tangent_code`].
+    fn forward_tangent_code(&self) -> Option<TangentCode> {
+        None
+    }
+
+    /// The model's [`Hamiltonian::hides_tangent_code`].
+    fn forward_hiding(&self) -> bool {
+        true
+    }
+}
+
+impl<T: Hamiltonian> Pointee for T {
+    fn forward_tangent_code(&self) -> Option<TangentCode> {
+        self.tangent_code()
+    }
+
+    fn forward_hiding(&self) -> bool {
+        self.hides_tangent_code()
+    }
+}
+
+impl Pointee for dyn Hamiltonian + '_ {}
+impl Pointee for dyn Hamiltonian + Send + '_ {}
+impl Pointee for dyn Hamiltonian + Sync + '_ {}
+impl Pointee for dyn Hamiltonian + Send + Sync + '_ {}
+
+/// Implements the trait for pointers to a `T`. The lint fails the check of the crate if a new method is not forwarded.
+macro_rules! forward_to_pointee {
+    ($($pointer:ty $(: $bound:ident)?),*) => {$(
+        #[deny(clippy::missing_trait_methods)]
+        impl<T: Pointee + ?Sized $(+ $bound)?> Hamiltonian for $pointer {
+            fn dimension(&self) -> usize {
+                T::dimension(self)
+            }
+            fn energy(&self, t: f64, y: &[f64]) -> f64 {
+                T::energy(self, t, y)
+            }
+            fn gradient(&self, t: f64, y: &[f64], gradient: &mut [f64]) {
+                T::gradient(self, t, y, gradient)
+            }
+            fn jacobian(&self, t: f64, y: &[f64]) -> DMatrix<f64> {
+                T::jacobian(self, t, y)
+            }
+            fn degree(&self) -> Option<u32> {
+                T::degree(self)
+            }
+            fn depends_on_time(&self) -> bool {
+                T::depends_on_time(self)
+            }
+            fn structure(&self) -> Option<DMatrix<f64>> {
+                T::structure(self)
+            }
+            fn is_poisson(&self) -> bool {
+                T::is_poisson(self)
+            }
+            fn structure_at(&self, t: f64, y: &[f64]) -> Option<DMatrix<f64>> {
+                T::structure_at(self, t, y)
+            }
+            fn start(&self) -> Option<Vec<f64>> {
+                T::start(self)
+            }
+            fn names(&self) -> Box<dyn Iterator<Item = String> + '_> {
+                T::names(self)
+            }
+            fn compiled(&self) -> Option<&Compiled> {
+                T::compiled(self)
+            }
+            fn tangent_code(&self) -> Option<TangentCode> {
+                T::forward_tangent_code(self)
+            }
+            fn hides_tangent_code(&self) -> bool {
+                T::forward_hiding(self)
+            }
+        }
+    )*};
+}
+
+forward_to_pointee!(&T, Box<T>, Arc<T>: Send);
 
 pub(super) fn differenced_jacobian(y: &[f64], mut function: impl FnMut(&[f64], &mut [f64])) -> DMatrix<f64> {
     let n = y.len();

@@ -5,25 +5,25 @@ use crate::numeric::simd::Lanes;
 use crate::numeric::smaller;
 use crate::step::{Path, PathSampler, Position, StepState, Stepper};
 
-/// Nearer to the start than this share of a step, a side step keeps more digits of a small change.
-const LEAST_SHARE: f64 = 1.0 / 1024.0;
+/// Nearer to the start than this fraction of a step, y − y₀ is small, and a side step gives more of its digits.
+const LEAST_FRACTION: f64 = 1.0 / 1024.0;
 
 /// Whether continuous output may serve at this `offset` into a step of length `h`.
 #[inline]
 pub(super) fn may_interpolate(offset: f64, h: f64) -> bool {
-    offset * h.signum() >= LEAST_SHARE * h.abs()
+    offset * h.signum() >= LEAST_FRACTION * h.abs()
 }
 
-/// What is in the lanes does not depend on its neighbours, so a state has the same bits however it is asked for.
+/// The lanes are independent of each other, so a state has the same bits whatever other times are asked for with it.
 pub(super) struct Continuous {
     refined: StepState,
     degree: usize,
-    /// Whether the polynomial will do for the present step; `None` until it is needed.
+    /// Whether the polynomial of the present step is good to round-off; `None` until the step has been refined.
     is_accurate: Option<bool>,
     sampler: PathSampler,
     /// The offsets of `states` from the start of the step, or NaN.
     offsets: Lanes,
-    pub(super) states: Vec<Lanes>,
+    states: Vec<Lanes>,
 }
 
 impl Continuous {
@@ -40,13 +40,19 @@ impl Continuous {
     }
 
     #[inline]
+    pub(super) fn states(&self) -> &[Lanes] {
+        &self.states
+    }
+
+    #[inline]
     pub(super) fn forget_step(&mut self) {
         if self.is_accurate.take().is_some() {
             self.offsets = Lanes::splat(f64::NAN);
         }
     }
 
-    /// Finds the states at these `offsets` into the step, unless the polynomial will not do there.
+    /// Evaluates the polynomial at these `offsets` into the step. It returns `false`, and does not, if the polynomial
+    /// is not good to round-off.
     pub(super) fn evaluate(
         &mut self,
         stepper: &mut Stepper,

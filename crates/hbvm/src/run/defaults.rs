@@ -1,11 +1,10 @@
 //! Chooses what neither the user nor the model has given.
 
-use super::Builder;
 use crate::method::{LARGEST_K, Quadrature};
 use crate::model::Description;
 use crate::numeric::simd::LANES;
 use crate::step::{Settings, Stepping};
-use crate::{Error, Hamiltonian, Method, Nodes};
+use crate::{Error, Hamiltonian, Method, Nodes, Solver};
 
 /// The tolerance that leaves the error of the method below that of rounding.
 const ROUND_OFF: f64 = 2e-16;
@@ -20,15 +19,16 @@ const BLOCKS_OF_A_SMALL_POLYNOMIAL: usize = 2;
 /// With a higher degree the iteration, and not the error, would limit its steps.
 const HIGHEST_OF_A_POLYNOMIAL: usize = 12;
 
-#[derive(Clone, Copy, Default)]
-pub(super) enum Choice<T> {
+/// A setting of the builder that may also ask for an automatic choice.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) enum Override<T> {
     #[default]
     AsInModel,
     Auto,
     Given(T),
 }
 
-impl<T> Choice<T> {
+impl<T> Override<T> {
     pub(super) fn or(self, in_model: Option<T>) -> Option<T> {
         match self {
             Self::AsInModel => in_model,
@@ -38,31 +38,50 @@ impl<T> Choice<T> {
     }
 }
 
+/// What the builder has been told of the method. Each setting overrides the model's.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Overrides {
+    pub(super) s: Override<usize>,
+    pub(super) k: Override<usize>,
+    pub(super) step: Override<f64>,
+    pub(super) nodes: Option<Nodes>,
+    pub(super) solver: Option<Solver>,
+    pub(super) tolerance: Option<f64>,
+    pub(super) max_step: Option<f64>,
+}
+
+/// The value that the model's `run` statement gives `key`.
+pub(super) fn in_model(hamiltonian: &dyn Hamiltonian, key: &str) -> Option<f64> {
+    hamiltonian.compiled()?.run_setting(key)
+}
+
 /// The settings of the run, and the warnings about them and about the model.
-pub(super) fn resolve(builder: &Builder, is_stiff: bool) -> Result<(Settings, Vec<String>), Error> {
-    let hamiltonian = builder.hamiltonian;
+pub(super) fn resolve(
+    hamiltonian: &dyn Hamiltonian,
+    given: &Overrides,
+    is_stiff: bool,
+) -> Result<(Settings, Vec<String>), Error> {
     let blank = Description::default();
     let model = hamiltonian.compiled().map_or(&blank, |compiled| compiled.description());
-    let stepping = stepping(builder)?;
+    let stepping = stepping(hamiltonian, given)?;
     // A module without a list of arguments cannot locate its kinks. Lobatto nodes include the ends of the
     // step, so that none can hide from the estimate of its error.
     let has_hidden_kinks = model.has_kinks && !model.lists_arguments;
     let has_to_find_kinks = has_hidden_kinks && matches!(stepping, Stepping::Adaptive { .. });
-    let nodes = builder.nodes.clone().or(model.defaults.nodes.clone()).unwrap_or(if has_to_find_kinks {
+    let nodes = given.nodes.clone().or(model.defaults.nodes.clone()).unwrap_or(if has_to_find_kinks {
         Nodes::Lobatto
     } else {
         Nodes::Gauss
     });
-    let mut k = builder.k.or(model.defaults.k.filter(|_| !matches!(builder.nodes, Some(Nodes::Custom(_)))));
+    let mut k = given.k.or(model.defaults.k.filter(|_| !matches!(given.nodes, Some(Nodes::Custom(_)))));
     let mut largest_s = k.unwrap_or(usize::MAX).max(1);
     if matches!(nodes, Nodes::Custom(_)) {
         let quadrature = Quadrature::new(&nodes, 0)?;
-        (k, largest_s) = (k.or(Some(quadrature.k())), quadrature.degree.div_ceil(2).max(1));
+        k = k.or(Some(quadrature.k()));
+        largest_s = quadrature.degree.div_ceil(2).max(1);
     }
-    let s = builder
-        .s
-        .or(model.defaults.s)
-        .unwrap_or_else(|| choose_s(stepping, hamiltonian, model, is_stiff).min(largest_s));
+    let s =
+        given.s.or(model.defaults.s).unwrap_or_else(|| choose_s(stepping, hamiltonian, model, is_stiff).min(largest_s));
     let k = k.or_else(|| match hamiltonian.degree() {
         Some(degree) => Some(exact_k(degree, s)).filter(|&k| k <= LARGEST_K),
         // No k makes the quadrature exact across a kink.
@@ -73,7 +92,7 @@ pub(super) fn resolve(builder: &Builder, is_stiff: bool) -> Result<(Settings, Ve
     let is_conserved =
         k.is_some() && hamiltonian.degree().is_some_and(|degree| degree as usize <= method.conserved_degree());
     let is_exact = is_conserved && !hamiltonian.depends_on_time();
-    let solver = builder.solver.unwrap_or(model.defaults.solver);
+    let solver = given.solver.unwrap_or(model.defaults.solver);
     let settings =
         Settings { s, k: k.map(|_| method.k()), nodes, solver, stepping, is_exact, dimension: hamiltonian.dimension() };
     let warnings = warnings(hamiltonian, &settings);
@@ -124,15 +143,15 @@ fn choose_s(stepping: Stepping, hamiltonian: &dyn Hamiltonian, model: &Descripti
     (s..=highest).rfind(|&higher| blocks(higher) <= most_blocks).unwrap_or(s)
 }
 
-fn stepping(builder: &Builder) -> Result<Stepping, Error> {
-    if let (Choice::Given(_), Some(_)) = (builder.step, builder.tolerance) {
+fn stepping(hamiltonian: &dyn Hamiltonian, given: &Overrides) -> Result<Stepping, Error> {
+    if let (Override::Given(_), Some(_)) = (given.step, given.tolerance) {
         return Error::setting("tol", "a tolerance has no meaning with a fixed step; give one of them");
     }
-    let max_step = builder.max_step.or(builder.in_model("max_step")).unwrap_or(f64::INFINITY);
+    let max_step = given.max_step.or(in_model(hamiltonian, "max_step")).unwrap_or(f64::INFINITY);
     if max_step.is_nan() || max_step <= 0.0 {
         return Error::setting("max_step", format!("the longest step must be more than 0, not {max_step}"));
     }
-    match builder.step.or(builder.in_model("step").filter(|_| builder.tolerance.is_none())) {
+    match given.step.or(in_model(hamiltonian, "step").filter(|_| given.tolerance.is_none())) {
         Some(step) if !step.is_normal() => {
             Error::setting("step", format!("the step must be finite and not 0, but it is {step}"))
         }
@@ -141,7 +160,7 @@ fn stepping(builder: &Builder) -> Result<Stepping, Error> {
             format!("the fixed step {step} is longer than the longest allowed; make the step `auto`"),
         ),
         Some(step) => Ok(Stepping::Fixed(step.abs())),
-        None => match builder.tolerance.or(builder.in_model("tol")).unwrap_or(ROUND_OFF) {
+        None => match given.tolerance.or(in_model(hamiltonian, "tol")).unwrap_or(ROUND_OFF) {
             tolerance if (1e-24..1.0).contains(&tolerance) => Ok(Stepping::Adaptive { tolerance, max_step }),
             tolerance => {
                 Error::setting("tol", format!("the tolerance must lie between 1e-24 and 1, not {tolerance:e}"))

@@ -1,21 +1,28 @@
-//! States inside a step that has been solved. They come from continuous output where that is good to
-//! round-off, and else from a side step. Either way they have the run's accuracy and lie on the energy surface.
+//! States inside a step that has been solved. They come from continuous output where that is good to round-off, and
+//! else from a *side step*: a shorter step from the same start, which the run does not continue. Either way they have
+//! the run's accuracy and lie on the energy surface.
 
 use super::continuous::{Continuous, may_interpolate};
 use crate::Error;
 use crate::numeric::simd::Lanes;
 use crate::step::{Position, StepState, Stepper};
 
-/// The memory for looking inside steps. It is taken when it is first needed.
+/// The memory for looking inside steps. It is allocated when it is first needed.
 #[derive(Default)]
 pub(super) struct Inside {
     /// The last state that was asked for. Continuous output sets only its `y`.
-    pub(super) state: Option<Box<StepState>>,
+    state: Option<Box<StepState>>,
     continuous: Option<Box<Continuous>>,
 }
 
 impl Inside {
-    /// Turns to another step.
+    /// The state that was last asked for.
+    #[inline]
+    pub(super) fn state(&self) -> Option<&StepState> {
+        self.state.as_deref()
+    }
+
+    /// Drops what is cached for the present step.
     #[inline]
     pub(super) fn forget_step(&mut self) {
         if let Some(continuous) = &mut self.continuous {
@@ -23,21 +30,22 @@ impl Inside {
         }
     }
 
-    /// The last states of continuous output.
+    /// The eight states that continuous output has last given.
     #[inline]
     pub(super) fn states(&self) -> &[Lanes] {
-        self.continuous.as_ref().map_or(&[], |continuous| &continuous.states)
+        self.continuous.as_ref().map_or(&[], |continuous| continuous.states())
     }
 
-    /// Makes one of those the last state that was asked for.
+    /// Copies one lane of [`states`](Self::states) to [`state`](Self::state).
     #[inline]
     pub(super) fn choose(&mut self, lane: usize) {
         if let (Some(state), Some(continuous)) = (&mut self.state, &self.continuous) {
-            state.y.iter_mut().zip(&continuous.states).for_each(|(entry, lanes)| *entry = lanes.0[lane]);
+            state.y.iter_mut().zip(continuous.states()).for_each(|(entry, lanes)| *entry = lanes.0[lane]);
         }
     }
 }
 
+/// A solved step, lent with the stepper and the memory that it takes to look inside.
 pub(super) struct SolvedStep<'a, 'h> {
     pub(super) stepper: &'a mut Stepper<'h>,
     pub(super) from: &'a StepState,
@@ -58,7 +66,8 @@ impl SolvedStep<'_, '_> {
         })
     }
 
-    /// Finds the states at these `offsets` by continuous output, if that is accurate in this step.
+    /// Evaluates continuous output at these `offsets` from the start. It returns `false` if that is not accurate in
+    /// this step.
     #[inline]
     pub(super) fn interpolate(&mut self, offsets: Lanes) -> Result<bool, Error> {
         self.side_state();
@@ -66,7 +75,7 @@ impl SolvedStep<'_, '_> {
         continuous.evaluate(self.stepper, self.from, self.to, offsets)
     }
 
-    /// The state `offset` after the start.
+    /// The state at the time `offset` after the start.
     #[inline]
     pub(super) fn state_at(&mut self, offset: f64) -> Result<&[f64], Error> {
         let end = &self.to.state;

@@ -1,34 +1,36 @@
-//! A run: settings, the sequence of steps, and the ways to look at it without changing it.
+//! A run: its settings, its sequence of steps, and the ways to look at it without changing it.
+//!
+//! The `builder` makes an `integrator`, which coordinates parts that each own their state: the `orbit`, the `cursor`,
+//! the `events`, the `monitor`, the `balance`, the `tangents` and the `trajectory`. None of those knows the integrator.
 
-mod advance;
 mod balance;
 mod builder;
 mod checkpoint;
-mod coast;
 mod continuous;
+mod cursor;
 mod defaults;
 #[cfg(feature = "parallel")]
 mod ensemble;
 mod events;
-mod happenings;
+mod grid;
 mod inside;
 mod integrator;
-mod ledger;
 mod monitor;
+mod orbit;
 mod periodic;
-mod rows;
 mod samples;
-mod stops;
 mod summary;
 mod tangents;
 mod trajectory;
 
 pub use builder::Builder;
 pub use checkpoint::Checkpoint;
+pub use cursor::Reached;
 #[cfg(feature = "parallel")]
 pub use ensemble::ensemble;
-pub use integrator::{Integrator, Reached};
+pub use grid::Grid;
+pub use integrator::Integrator;
 pub use periodic::Periodic;
-pub use samples::{Grid, Sample};
+pub use samples::Sample;
 pub use summary::{Constraint, Energy, EventCount, MethodUsed, Observed, Stopped, Summary};
 pub use tangents::{Chaos, Variation};

@@ -1,10 +1,10 @@
-//! Follows H and the observed values. Eight finished steps are evaluated at once, in the lanes.
+//! Follows H, the observed values and the constraints over a run. Eight full steps are evaluated at once, in the lanes.
 
 use crate::Error;
 use crate::model::System;
 use crate::numeric::simd::{LANES, Lanes};
 
-/// What a quantity has done so far.
+/// The first, least and greatest value of a quantity so far.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Extent {
     pub(super) start: f64,
@@ -13,7 +13,7 @@ pub(super) struct Extent {
 }
 
 impl Extent {
-    pub(super) fn including(self, value: f64) -> Self {
+    fn including(self, value: f64) -> Self {
         Self {
             min: if value < self.min { value } else { self.min },
             max: if value > self.max { value } else { self.max },
@@ -23,19 +23,26 @@ impl Extent {
 }
 
 pub(super) struct Monitor {
-    /// Of H, of each observed value and of each constraint: up to the last full step, and over all states that have been reported.
-    /// A checkpoint holds the first, so that where a run was cut short leaves no trace.
+    /// The extents of H, of each observed value and of each constraint, up to the last full step. A checkpoint holds
+    /// these, so that a stop inside a step leaves no trace in the resumed run.
     extents: Vec<Extent>,
-    extents_since: Vec<Extent>,
-    has_looked: bool,
-    /// The H from which the error counts, if an action has changed it: at the last full step, and now.
-    levels: [Option<f64>; 2],
-    /// The last time and state at which all were found finite.
-    pub(super) last_good: (f64, Vec<f64>),
+    /// The extents over the states that have been reported inside steps. The next full step merges them into `extents`.
+    extents_inside: Vec<Extent>,
+    has_looked_inside: bool,
+    /// The H from which the energy error counts, if an action has changed H; and its value at the last full step.
+    baseline: Option<f64>,
+    baseline_at_step: Option<f64>,
+    /// The last full step at which all values were found finite.
+    last_good_time: f64,
+    last_good_state: Vec<f64>,
+    /// Set when a value at a full step has been found not finite, which nothing can mend.
+    failure: Option<Error>,
+    /// The first `pending` lanes hold full steps that have not been evaluated.
     times: Lanes,
     states: Vec<Lanes>,
-    waiting: usize,
+    pending: usize,
     outputs: Vec<Lanes>,
+    /// The values at the single state that was last measured.
     values: Vec<f64>,
 }
 
@@ -44,13 +51,16 @@ impl Monitor {
         let count = system.measured_len();
         let mut monitor = Self {
             extents: Vec::new(),
-            extents_since: Vec::new(),
-            has_looked: false,
-            levels: [None; 2],
-            last_good: (t, state.to_vec()),
+            extents_inside: Vec::new(),
+            has_looked_inside: false,
+            baseline: None,
+            baseline_at_step: None,
+            last_good_time: t,
+            last_good_state: state.to_vec(),
+            failure: None,
             times: Lanes::splat(t),
             states: vec![Lanes::ZERO; state.len()],
-            waiting: 0,
+            pending: 0,
             outputs: vec![Lanes::ZERO; count],
             values: vec![0.0; count],
         };
@@ -59,59 +69,77 @@ impl Monitor {
             Err(Error::NotFinite { what, .. }) => return Err(Error::NotFiniteAtStart { what }),
             Err(other) => return Err(other),
         };
-        Ok(monitor.with_extents(extents))
+        Ok(monitor.with_history(extents, None))
     }
 
-    pub(super) fn with_extents(self, extents: Vec<Extent>) -> Self {
-        Self { extents_since: extents.clone(), extents, ..self }
+    /// Goes on from these extents, and from this baseline of H.
+    pub(super) fn with_history(self, extents: Vec<Extent>, baseline: Option<f64>) -> Self {
+        Self { extents_inside: extents.clone(), extents, baseline, baseline_at_step: baseline, ..self }
     }
 
-    pub(super) fn with_level(self, level: Option<f64>) -> Self {
-        Self { levels: [level; 2], ..self }
+    pub(super) fn last_good_time(&self) -> f64 {
+        self.last_good_time
     }
 
-    pub(super) fn level_at_last_step(&self) -> Option<f64> {
-        self.levels[0]
+    pub(super) fn last_good_state(&self) -> &[f64] {
+        &self.last_good_state
     }
 
-    /// Lets the error in H count from this state on, which an action has made. No step may be waiting.
-    pub(super) fn count_anew(&mut self, system: &mut System, t: f64, state: &[f64]) -> Result<(), Error> {
-        self.levels[1] = Some(self.measure(system, t, state)?[0]);
+    /// Gives the error again, if a value at a full step has been found not finite.
+    #[inline]
+    pub(super) fn check_failure(&self) -> Result<(), Error> {
+        self.failure.as_ref().map_or(Ok(()), |failure| Err(failure.clone()))
+    }
+
+    pub(super) fn baseline_at_step(&self) -> Option<f64> {
+        self.baseline_at_step
+    }
+
+    /// Lets the energy error count from H at this state, which an action has made. No step may be pending.
+    pub(super) fn reset_baseline(&mut self, system: &mut System, t: f64, state: &[f64]) -> Result<(), Error> {
+        self.baseline = Some(self.measure(system, t, state)?[0]);
         Ok(())
     }
 
-    /// Returns to the H of the last full step.
-    pub(super) fn forget_actions(&mut self) {
-        self.levels[1] = self.levels[0];
+    /// Returns to the baseline of the last full step.
+    pub(super) fn roll_back_baseline(&mut self) {
+        self.baseline = self.baseline_at_step;
     }
 
-    /// An H as its extent takes it: without what actions have added.
+    /// H₀ + (`energy` − baseline): the value of H without what actions have added to it.
     #[inline]
     pub(super) fn without_actions(&self, energy: f64) -> f64 {
-        self.levels[1].map_or(energy, |level| self.extents[0].start + (energy - level))
+        self.baseline.map_or(energy, |baseline| self.extents[0].start + (energy - baseline))
     }
 
     pub(super) fn extents_at_steps(&self) -> &[Extent] {
         &self.extents
     }
 
-    /// Over the steps that have been evaluated, and the states between them that have been reported.
-    pub(super) fn extents(&self) -> impl Iterator<Item = Extent> {
-        self.extents
-            .iter()
-            .zip(&self.extents_since)
-            .map(|(steps, since)| steps.including(since.min).including(since.max))
+    /// The extent of each quantity over the run up to this last state, with its value there. The list is empty if a
+    /// value is not finite there.
+    pub(super) fn extents_ending_at(&mut self, system: &mut System, t: f64, state: &[f64]) -> Vec<(Extent, f64)> {
+        if self.measure(system, t, state).is_err() {
+            return Vec::new();
+        }
+        let extent = |(at, &end): (usize, &f64)| {
+            let inside = self.extents_inside[at];
+            let counted = if at == 0 { self.without_actions(end) } else { end };
+            (self.extents[at].including(inside.min).including(inside.max).including(counted), end)
+        };
+        self.values.iter().enumerate().map(extent).collect()
     }
 
-    /// Notes a state inside a step. If a value is not finite there, `measure` reports it.
+    /// Includes a state inside a step in the extents. If a value is not finite there it does not, and `measure` reports
+    /// that.
     pub(super) fn look(&mut self, system: &mut System, t: f64, state: &[f64]) {
         if self.measure(system, t, state).is_ok() {
             self.include_values();
         }
     }
 
-    /// Notes the states in the first `count` lanes, as far as all their values are finite. It returns how many those
-    /// are, and their values.
+    /// Includes the states in the first `count` lanes in the extents, up to the first at which a value is not finite.
+    /// It returns how many it has included, and the values in all lanes.
     pub(super) fn look_at_block(
         &mut self,
         system: &mut System,
@@ -124,15 +152,15 @@ impl Monitor {
         let good = if self.are_outputs_finite() { count } else { (0..count).take_while(is_good).count() };
         let Some(last) = good.checked_sub(1) else { return (0, &[]) };
         let energies = Lanes(self.outputs[0].0.map(|energy| self.without_actions(energy)));
-        for (extent, outputs) in self.extents_since.iter_mut().zip([&energies].into_iter().chain(&self.outputs[1..])) {
+        for (extent, outputs) in self.extents_inside.iter_mut().zip([&energies].into_iter().chain(&self.outputs[1..])) {
             *extent = outputs.0[..good].iter().copied().fold(*extent, Extent::including);
         }
         self.values.iter_mut().zip(&self.outputs).for_each(|(value, outputs)| *value = outputs.0[last]);
-        self.has_looked = true;
+        self.has_looked_inside = true;
         (good, &self.outputs)
     }
 
-    /// In all lanes, so that the usual answer takes no branch.
+    /// Tests all lanes, also those that are not in use, so that the usual answer takes no branch.
     #[inline]
     fn are_outputs_finite(&self) -> bool {
         self.outputs.iter().flat_map(|outputs| outputs.0).fold(true, |all, value| all & value.is_finite())
@@ -140,21 +168,22 @@ impl Monitor {
 
     #[inline]
     fn include_values(&mut self) {
-        self.extents_since[0] = self.extents_since[0].including(self.without_actions(self.values[0]));
-        for (extent, &value) in self.extents_since.iter_mut().zip(&self.values).skip(1) {
+        self.extents_inside[0] = self.extents_inside[0].including(self.without_actions(self.values[0]));
+        for (extent, &value) in self.extents_inside.iter_mut().zip(&self.values).skip(1) {
             *extent = extent.including(value);
         }
-        self.has_looked = true;
+        self.has_looked_inside = true;
     }
 
-    /// What was measured last, if all of it was finite.
+    /// The values at the state that was last measured, if all are finite.
     pub(super) fn last_measured(&self) -> Option<&[f64]> {
         self.values.iter().all(|value| value.is_finite()).then_some(&self.values)
     }
 
-    /// Steps that have been recorded and not yet evaluated, or the bad ones after a failure.
-    pub(super) fn waiting(&self) -> usize {
-        self.waiting
+    /// The number of steps that are recorded and not yet evaluated. After a failure, it is the number since the last
+    /// good one.
+    pub(super) fn pending(&self) -> usize {
+        self.pending
     }
 
     #[inline(always)]
@@ -163,44 +192,45 @@ impl Monitor {
         self.states.iter_mut().zip(state).for_each(|(lanes, &entry)| lanes.0[lane] = entry);
     }
 
-    /// Fills at least this number of lanes of the outputs.
+    /// Evaluates at least the first `lanes` states.
     fn evaluate(&mut self, system: &mut System, lanes: usize) {
         system.measure(&self.times, &self.states, lanes, &mut self.outputs);
     }
 
-    /// Notes a finished step.
+    /// Records a full step, and evaluates the pending steps once they fill the lanes.
     #[inline]
     pub(super) fn record(&mut self, system: &mut System, t: f64, state: &[f64]) -> Result<(), Error> {
-        if std::mem::take(&mut self.has_looked) {
-            for (steps, since) in self.extents.iter_mut().zip(&self.extents_since) {
-                *steps = steps.including(since.min).including(since.max);
+        if std::mem::take(&mut self.has_looked_inside) {
+            for (steps, inside) in self.extents.iter_mut().zip(&self.extents_inside) {
+                *steps = steps.including(inside.min).including(inside.max);
             }
         }
-        self.levels[0] = self.levels[1];
-        self.put(self.waiting % LANES, t, state);
-        self.waiting += 1;
-        if self.waiting == LANES { self.flush(system) } else { Ok(()) }
+        self.baseline_at_step = self.baseline;
+        self.put(self.pending % LANES, t, state);
+        self.pending += 1;
+        if self.pending == LANES { self.flush(system) } else { Ok(()) }
     }
 
-    /// Evaluates the steps that wait.
+    /// Evaluates the pending steps.
     pub(super) fn flush(&mut self, system: &mut System) -> Result<(), Error> {
-        if self.waiting == 0 {
+        self.check_failure()?;
+        if self.pending == 0 {
             return Ok(());
         }
-        self.evaluate(system, self.waiting);
-        let doubtful = if self.are_outputs_finite() { 0..0 } else { 0..self.waiting };
+        self.evaluate(system, self.pending);
+        let doubtful = if self.are_outputs_finite() { 0..0 } else { 0..self.pending };
         let first_bad = doubtful.into_iter().find_map(|lane| Some((lane, self.check(system, lane).err()?)));
-        let good = first_bad.as_ref().map_or(self.waiting, |bad| bad.0);
+        let good = first_bad.as_ref().map_or(self.pending, |bad| bad.0);
         self.outputs[0] = Lanes(self.outputs[0].0.map(|energy| self.without_actions(energy)));
         for (extent, outputs) in self.extents.iter_mut().zip(&self.outputs) {
             *extent = outputs.0[..good].iter().copied().fold(*extent, Extent::including);
         }
         if let Some(lane) = good.checked_sub(1) {
-            self.last_good.0 = self.times.0[lane];
-            self.last_good.1.iter_mut().zip(&self.states).for_each(|(entry, lanes)| *entry = lanes.0[lane]);
+            self.last_good_time = self.times.0[lane];
+            self.last_good_state.iter_mut().zip(&self.states).for_each(|(entry, lanes)| *entry = lanes.0[lane]);
         }
-        self.waiting -= good;
-        first_bad.map_or(Ok(()), |bad| Err(bad.1))
+        self.pending -= good;
+        first_bad.map_or(Ok(()), |bad| Err(self.failure.insert(bad.1).clone()))
     }
 
     fn check(&self, system: &System, lane: usize) -> Result<(), Error> {
@@ -213,9 +243,9 @@ impl Monitor {
         Err(Error::NotFinite { t: self.times.0[lane], what })
     }
 
-    /// H and the observed values at any state, which is not recorded.
+    /// H, the observed values and the constraints at any state. The extents stay as they are.
     pub(super) fn measure(&mut self, system: &mut System, t: f64, state: &[f64]) -> Result<&[f64], Error> {
-        let lane = self.waiting % LANES;
+        let lane = self.pending % LANES;
         self.put(lane, t, state);
         self.evaluate(system, lane + 1);
         self.values.iter_mut().zip(&self.outputs).for_each(|(value, outputs)| *value = outputs.0[lane]);

@@ -1,17 +1,10 @@
 //! What a run has done so far.
 
-use super::integrator::View;
-use super::{Chaos, Integrator, Variation};
-use crate::numeric::simd::InstructionSet;
+use super::{Chaos, Variation};
 use crate::step::{Settings, Stepping};
 use crate::{Nodes, Solver, Work};
 
-/// A start so many times the length of the run from t = 0 is late.
-const LATE: f64 = 100.0;
-/// The rounding of the time, as a share of a step, that is worth a warning.
-const COARSE_TIME: f64 = 1e-11;
-
-/// The state of a run, and how well it has kept H.
+/// The state of a run, and how well it has conserved H.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Summary {
@@ -35,7 +28,7 @@ pub struct Summary {
     pub events: Vec<EventCount>,
     /// The derivative of the state, if it was asked for and could be followed to here.
     pub variation: Option<Variation>,
-    /// The same for the indicators of chaos.
+    /// The indicators of chaos, if they were asked for and could be followed to here.
     pub chaos: Option<Chaos>,
     /// How much was computed for the orbit.
     pub work: Work,
@@ -114,6 +107,9 @@ pub struct Energy {
 }
 
 impl Energy {
+    pub(super) const UNKNOWN: Self =
+        Self { start: f64::NAN, end: f64::NAN, max_error: f64::NAN, work: f64::NAN, max_imbalance: f64::NAN };
+
     /// `max_error` over |H₀|, unless that is 0.
     pub fn max_relative_error(&self) -> Option<f64> {
         Some(self.max_error / self.start.abs()).filter(|error| error.is_finite())
@@ -136,7 +132,7 @@ pub struct Constraint {
 pub struct EventCount {
     /// The name in the model, with its indices: `near_2_1`.
     pub name: String,
-    /// The zeros that have counted.
+    /// The number of zeros that had the event's direction and met its condition.
     pub count: u64,
 }
 
@@ -150,93 +146,8 @@ pub struct Observed {
     pub start: f64,
     /// The value now.
     pub end: f64,
-    /// The least at the ends of the steps and the states that were reported. Elsewhere it may be less.
+    /// The least value at the ends of the steps and at the states that were reported. Between those it may be less.
     pub min: f64,
-    /// The greatest at the same states.
+    /// The greatest value at the ends of the steps and at the states that were reported.
     pub max: f64,
-}
-
-impl Integrator<'_> {
-    /// The run up to the current state.
-    pub fn summary(&mut self) -> Summary {
-        // A failure here shows in `stopped`, and the summary is that of the last good state.
-        let is_good = self.flush().is_ok() && self.measure().is_ok();
-        let (t, state) = if is_good { (self.time(), self.state().to_vec()) } else { self.monitor.last_good.clone() };
-        // The tangents may still have to reach the present state, and an interrupt is for the run, not for its summary.
-        let interrupt = std::mem::take(self.stepper.interrupt());
-        let variation = self.variation().ok().flatten().filter(|_| is_good);
-        let chaos = self.chaos().ok().flatten().filter(|_| is_good);
-        if self.instant.as_ref().is_some_and(|instant| instant.actions > 0) {
-            // A failure shows in `is_good`.
-            self.monitor.count_anew(self.stepper.system_mut(), t, &state).ok();
-        }
-        let account = self.account();
-        let ends = self.monitor.measure(self.stepper.system_mut(), t, &state).map(<[f64]>::to_vec).unwrap_or_default();
-        let counted = |at: usize| if at == 0 { self.monitor.without_actions(ends[0]) } else { ends[at] };
-        let extents = self.monitor.extents().zip(&ends).enumerate();
-        let extents: Vec<_> = extents.map(|(at, (extent, &end))| (extent.including(counted(at)), end)).collect();
-        let events = self.stepper.system().event_rules().iter().zip(self.ledger.counts());
-        let energy = extents.first().map(|&(h, end)| {
-            let max_error = (h.max - h.start).max(h.start - h.min);
-            let (work, max_imbalance) = match account {
-                Some(account) => (end - h.start - account.imbalance, account.largest),
-                None => (end - self.monitor.without_actions(end), max_error),
-            };
-            Energy { start: h.start, end, max_error, work, max_imbalance }
-        });
-        let observed = self.stepper.system().observed().iter().zip(extents.iter().skip(1));
-        let names =
-            self.stepper.system().compiled.into_iter().flat_map(|model| model.description().constraints.names());
-        let constraints = names.zip(extents.iter().skip(1 + self.stepper.system().observed().len()));
-        let mut summary = Summary {
-            constraints: constraints
-                .map(|(name, (g, _))| Constraint { name, max_error: g.max.abs().max(g.min.abs()) })
-                .collect(),
-            t,
-            steps: self.steps() - u64::from(!is_good && self.view == View::Side),
-            state,
-            stopped: if is_good { self.stopped.clone() } else { Stopped::Failure },
-            method: MethodUsed::new(self.stepper.settings(), self.largest_k, self.last_taken().0, self.last_taken().1),
-            energy: energy.unwrap_or(Energy {
-                start: f64::NAN,
-                end: f64::NAN,
-                max_error: f64::NAN,
-                work: f64::NAN,
-                max_imbalance: f64::NAN,
-            }),
-            observed: observed
-                .map(|(name, &(seen, end))| Observed {
-                    name: name.clone(),
-                    start: seen.start,
-                    end,
-                    min: seen.min,
-                    max: seen.max,
-                })
-                .collect(),
-            events: events.map(|(rule, &count)| EventCount { name: rule.name.clone(), count }).collect(),
-            variation,
-            chaos,
-            work: *self.stepper.work(),
-            simd: InstructionSet::chosen().name(),
-            warnings: self.warnings.clone(),
-        };
-        summary
-            .warnings
-            .extend([self.balance_warning(&summary, account), self.time_warning(&summary)].into_iter().flatten());
-        summary.warnings.extend(self.tangent_warning().into_iter().chain(self.stepper.lapse().cloned()));
-        summary.warnings.extend(self.stepper.fast_mode_warning());
-        *self.stepper.interrupt() = interrupt;
-        summary
-    }
-
-    /// A drive is only as accurate as the time, and a late start leaves that few digits.
-    fn time_warning(&self, summary: &Summary) -> Option<String> {
-        let origin = self.stepper.origin();
-        let elapsed = (summary.t - origin).abs();
-        let rounding = f64::EPSILON * origin.abs() * summary.steps as f64 / elapsed;
-        let is_late = self.stepper.system().hamiltonian.depends_on_time() && origin.abs() > LATE * elapsed;
-        (is_late && rounding > COARSE_TIME && elapsed > 0.0).then(|| {
-            format!("H depends on t, which near {origin:e} is rounded to {rounding:.0e} of a step, and the result with it; shift the time so that the run starts near 0")
-        })
-    }
 }

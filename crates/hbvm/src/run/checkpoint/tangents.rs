@@ -20,8 +20,8 @@ impl Checkpoint {
 
 impl TangentsRecord {
     pub(super) fn new(tracker: &Tracker, system: &System) -> Self {
-        let Shape { by, exponents, has_megno, has_sali } = tracker.shape.clone();
-        let Bundle { vectors, params, growth, sides, reach, worst_excess } = tracker.at_step.clone();
+        let Shape { by, exponents, has_megno, has_sali } = tracker.shape().clone();
+        let Bundle { vectors, params, growth, sides, reach, worst_excess } = tracker.at_step().clone();
         let Growth { elapsed, logarithms, second, integrals } = growth;
         let positions = positions(system);
         let record =

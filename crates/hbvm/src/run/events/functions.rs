@@ -84,8 +84,8 @@ impl Functions {
     }
 
     /// At states on either side of the present one, for [`rate`]. `h` is a scale of time.
-    pub(super) fn beside(&mut self, system: &mut System, state: (f64, &[f64]), h: f64) -> &Self {
-        self.along(system, state.0, state.1, Lanes::from_fn(|lane| [h, -h][lane % 2] * STRIDES[lane / 2]))
+    pub(super) fn beside(&mut self, system: &mut System, t: f64, y: &[f64], h: f64) -> &Self {
+        self.along(system, t, y, Lanes::from_fn(|lane| [h, -h][lane % 2] * STRIDES[lane / 2]))
     }
 }
 

@@ -13,13 +13,16 @@
 //! | moves on through it, and its action does not turn it | it is watched no more |
 //! | does not move, or moves away | it is watched: if it leaves on the wrong side, the bounces have piled up |
 
+use super::Params;
 use super::functions::{Functions, rate, spread_beside_jump};
 use super::scanner::Zero;
 use super::track::Contact;
 use crate::Error;
-use crate::model::{Compiled, Effect, EventRule, System};
+use crate::model::{Effect, EventRule, System};
 use crate::numeric::double_double::DoubleDouble;
 use crate::numeric::simd::Lanes;
+use crate::run::inside::SolvedStep;
+use crate::run::orbit::ROUNDING_OF_TIME;
 use std::collections::{BTreeMap, HashSet, VecDeque};
 use std::sync::Arc;
 
@@ -29,13 +32,11 @@ const AT_ZERO: f64 = 2.0;
 const MOVED: f64 = 1e3;
 /// Zeros within this share of the way from the start of the step may be one: a grazing zero has half its digits.
 const SAME_TIME: f64 = 1e-7;
-/// How far round-off may move a zero, as a share of its time.
-pub(crate) const ROUNDING_OF_TIME: f64 = 6.0 * f64::EPSILON;
 /// How often, for each function that is at its zero, actions may set one another off.
 const MOST_ACTIONS: usize = 1000;
 
 /// Whether the condition of an event holds at a state.
-pub(crate) fn counts(system: &System, rule: &EventRule, t: f64, y: &[f64]) -> Result<bool, Error> {
+pub(super) fn condition_holds(system: &System, rule: &EventRule, t: f64, y: &[f64]) -> Result<bool, Error> {
     match system.effects(rule, t, y).iter().find(|effect| effect.0 == Effect::Condition) {
         Some((.., mask)) if mask.is_nan() => {
             Err(Error::NotFinite { t, what: format!("the condition of the event `{}`", rule.name) })
@@ -47,7 +48,7 @@ pub(crate) fn counts(system: &System, rule: &EventRule, t: f64, y: &[f64]) -> Re
 /// The state and the params that an action gives.
 struct Outcome {
     y: Vec<f64>,
-    changed: Option<Arc<Compiled>>,
+    changed: Params,
     /// The entries that it sets; `None` if it sets a param too.
     entries: Option<Vec<usize>>,
 }
@@ -66,8 +67,11 @@ fn sign(rate: f64) -> f64 {
 }
 
 pub(crate) struct Instant {
-    pub(crate) time: DoubleDouble,
-    pub(crate) y: Vec<f64>,
+    time: DoubleDouble,
+    /// The time since the start of the solved step.
+    offset: f64,
+    /// The state, with the actions so far carried out.
+    y: Vec<f64>,
     /// The planned length of the step, as a scale of time.
     h: f64,
     functions: Functions,
@@ -84,15 +88,23 @@ pub(crate) struct Instant {
     /// The entries that actions have set; `None` once one has been set twice, or a param has.
     written: Option<HashSet<usize>>,
     /// How often an event has acted.
-    pub(crate) actions: usize,
+    actions: usize,
 }
 
 impl Instant {
     /// At the state `y`, where these functions may still be at a zero that they have had before.
-    pub(crate) fn new(system: &mut System, time: DoubleDouble, y: &[f64], h: f64, contacts: Vec<Contact>) -> Self {
+    pub(super) fn new(
+        system: &mut System,
+        time: DoubleDouble,
+        offset: f64,
+        y: &[f64],
+        h: f64,
+        contacts: Vec<Contact>,
+    ) -> Self {
         let events = system.event_rules().len();
         let mut instant = Self {
             time,
+            offset,
             y: y.to_vec(),
             h: h.abs(),
             functions: Functions::new(system),
@@ -109,6 +121,22 @@ impl Instant {
         instant
     }
 
+    pub(crate) fn time(&self) -> DoubleDouble {
+        self.time
+    }
+
+    pub(crate) fn offset(&self) -> f64 {
+        self.offset
+    }
+
+    pub(crate) fn state(&self) -> &[f64] {
+        &self.y
+    }
+
+    pub(crate) fn actions(&self) -> usize {
+        self.actions
+    }
+
     /// Renews the readings, if an action has come since the last.
     fn read(&mut self, system: &mut System) {
         if std::mem::replace(&mut self.read_after, self.actions) == self.actions {
@@ -120,28 +148,28 @@ impl Instant {
             // What an action has moved from afar to its zero has the round-off of where it was.
             reading.rounding = spread_beside_jump(values).max(reading.rounding);
         }
-        let values = self.functions.beside(system, (self.time.high, &self.y), self.h);
+        let values = self.functions.beside(system, self.time.high, &self.y, self.h);
         for (reading, values) in self.readings.iter_mut().zip(values.all()) {
             reading.rate = rate(values, self.h, reading.rounding);
         }
     }
 
     /// The actions that the time alone brings at this very start. A run leaves them out.
-    pub(crate) fn timed_actions(&mut self, system: &mut System) -> Vec<usize> {
+    pub(super) fn timed_actions(&mut self, system: &mut System) -> Vec<usize> {
         let times = Lanes::from_fn(|lane| self.time.high + [1e-3, -1e-3][lane % 2] * self.h);
         let values = self.functions.at(system, times, |i| Lanes::splat(self.y[i]));
         let is_due = |&event: &usize| {
             let rule = &system.event_rules()[event];
             let [later, earlier, ..] = values.of(event).0;
             let crosses = later * earlier < 0.0 && rule.side().is_none_or(|side| side * earlier > 0.0);
-            rule.acts && crosses && counts(system, rule, self.time.high, &self.y) == Ok(true)
+            rule.acts && crosses && condition_holds(system, rule, self.time.high, &self.y) == Ok(true)
         };
         self.contacts.keys().copied().filter(is_due).collect()
     }
 
     /// At the start of a run, takes in the walls without a direction whose zeros only the rounding of the time
     /// parts from it. The start may be the row of such an event, just beyond its zero.
-    pub(crate) fn touch_walls_nearby(&mut self, system: &mut System) {
+    pub(super) fn touch_walls_nearby(&mut self, system: &mut System) {
         let moment = ROUNDING_OF_TIME * self.time.high.abs();
         let times = Lanes::from_fn(|lane| [moment, -moment][lane % 2]);
         let nearby = self.functions.along(system, self.time.high, &self.y, times).all();
@@ -159,12 +187,13 @@ impl Instant {
 
     /// Takes in the zero that makes the instant, and the `others` of its step that only rounding parts from it.
     /// Events without an action come first, and those that only stop the run last. What has been `reported` is not found again.
-    pub(crate) fn expect(
+    pub(super) fn queue_zeros(
         &mut self,
         system: &System,
         first: Zero,
         h: f64,
-        [others, reported]: [&[Zero]; 2],
+        others: &[Zero],
+        reported: &[Zero],
     ) -> Result<(), Error> {
         let rules = system.event_rules();
         let same_time = SAME_TIME * first.fraction + 2.0 * ROUNDING_OF_TIME * self.time.high.abs() / h;
@@ -191,7 +220,7 @@ impl Instant {
         arrivals.iter().for_each(|&(event, _)| self.is_settled[event] = true);
         for zero in due {
             arrivals.push((zero.event, zero.side));
-            self.is_settled[zero.event] = !counts(system, &rules[zero.event], self.time.high, &self.y)?;
+            self.is_settled[zero.event] = !condition_holds(system, &rules[zero.event], self.time.high, &self.y)?;
             self.waiting.extend((!self.is_settled[zero.event]).then_some(zero));
         }
         for (event, side) in arrivals {
@@ -210,7 +239,18 @@ impl Instant {
     }
 
     /// The next event, with its action carried out.
-    pub(crate) fn next(&mut self, system: &mut System) -> Result<Option<usize>, Error> {
+    pub(in crate::run) fn next(&mut self, step: &mut SolvedStep) -> Result<Option<usize>, Error> {
+        let system = step.stepper.system_mut();
+        let earlier_actions = self.actions;
+        let Some(event) = self.next_in_queue(system)? else { return Ok(None) };
+        if self.actions > earlier_actions && system.constraints().is_some() {
+            let sizes: Vec<f64> = (0..self.y.len()).map(|i| step.to.state.scales.magnitude(i)).collect();
+            system.admit_outcome(&system.event_rules()[event].name, self.time.high, &self.y, &sizes)?;
+        }
+        Ok(Some(event))
+    }
+
+    fn next_in_queue(&mut self, system: &mut System) -> Result<Option<usize>, Error> {
         while let Some(Zero { event, side, .. }) = self.waiting.pop_front() {
             if system.event_rules()[event].acts {
                 let outcome = self.outcome(system, event)?;
@@ -251,7 +291,10 @@ impl Instant {
     /// turns it back or moves it off its zero.
     fn at_a_wall(&mut self, system: &mut System, event: usize, side: f64) -> Result<Option<Outcome>, Error> {
         let rule = &system.event_rules()[event];
-        if !rule.acts || side == 0.0 || self.heading(event) != -side || !counts(system, rule, self.time.high, &self.y)?
+        if !rule.acts
+            || side == 0.0
+            || self.heading(event) != -side
+            || !condition_holds(system, rule, self.time.high, &self.y)?
         {
             return Ok(None);
         }
@@ -265,8 +308,8 @@ impl Instant {
     }
 
     /// Whether the function of an event is passing through a wall, whose open `side` this is.
-    pub(crate) fn sinks(&mut self, system: &mut System, event: usize, side: f64) -> Result<bool, Error> {
-        Ok(self.at_a_wall(system, event, side)?.is_some())
+    pub(super) fn sinks(&mut self, system: &mut System, zero: Zero) -> Result<bool, Error> {
+        Ok(self.at_a_wall(system, zero.event, zero.side)?.is_some())
     }
 
     /// Drops the functions that an action has moved off their zeros, and adds the walls that the state touches.
@@ -285,7 +328,7 @@ impl Instant {
     }
 
     /// The functions that are at their zeros, now that all has happened.
-    pub(crate) fn into_contacts(self, system: &System) -> Vec<Contact> {
+    pub(super) fn final_contacts(&self, system: &System) -> Vec<Contact> {
         let is_watched = |contact: &Contact| {
             system.event_rules()[contact.event].acts && self.heading(contact.event) != -contact.side
         };
@@ -303,7 +346,7 @@ impl Instant {
     /// The sign that the rate of an event's function would have after an action.
     fn heading_after(&mut self, system: &mut System, event: usize, outcome: &Outcome) -> f64 {
         let params = std::mem::replace(&mut system.changed, outcome.changed.clone());
-        let values = self.functions.beside(system, (self.time.high, &outcome.y), self.h).of(event);
+        let values = self.functions.beside(system, self.time.high, &outcome.y, self.h).of(event);
         system.changed = params;
         sign(rate(&values, self.h, self.readings[event].rounding))
     }

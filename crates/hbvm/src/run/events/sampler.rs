@@ -84,7 +84,7 @@ impl Sampler {
         if start > 0.0 && end < 1.0 {
             step.state_at(end * h)?;
         }
-        let ends = match step.inside.state.as_deref() {
+        let ends = match step.inside.state() {
             _ if end == 1.0 => [first, &step.to.state],
             Some(side) if start > 0.0 => [first, side],
             _ => [first, last],
@@ -171,7 +171,7 @@ impl Sampler {
             step.state_at(fraction * step.length())?;
         }
         let times = Lanes::splat(step.time_at(fraction));
-        let state = match (fraction, step.inside.state.as_deref()) {
+        let state = match (fraction, step.inside.state()) {
             (0.0, _) => step.from,
             (1.0, _) | (_, None) => &step.to.state,
             (_, Some(side)) => side,

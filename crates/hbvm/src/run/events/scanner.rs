@@ -37,14 +37,14 @@ const LEAST_HEADWAY: f64 = 1e-6;
 
 /// A zero of an event's function.
 #[derive(Clone, Copy)]
-pub(crate) struct Zero {
+pub(super) struct Zero {
     /// Of the step.
-    pub(crate) fraction: f64,
-    pub(crate) event: usize,
+    pub(super) fraction: f64,
+    pub(super) event: usize,
     /// The sign of the function before it.
-    pub(crate) side: f64,
+    pub(super) side: f64,
     /// Whether it is no new zero: the function is leaving its first one, and not on that side.
-    pub(crate) sinks: bool,
+    pub(super) sinks: bool,
 }
 
 /// Whether a zero that counts lies between two knots. One at a knot belongs to the interval that ends there.
@@ -55,13 +55,13 @@ fn has_zero(rule: &EventRule, is_forward: bool, [(_, left), (_, right)]: [Knot; 
 }
 
 /// It scans only as far as it is asked to, in stretches that do not depend on how far.
-pub(crate) struct Scanner {
+pub(super) struct Scanner {
     sampler: Sampler,
     tracks: Vec<Track>,
     polynomials: Vec<Chebyshev>,
     /// Fractions of the step: up to where zeros have been reported before, how far it has been
     /// scanned, and the width of the next stretch.
-    reported: f64,
+    passed: f64,
     scanned: f64,
     width: f64,
     /// The factor by which that width grows if the stretch is good.
@@ -70,7 +70,7 @@ pub(crate) struct Scanner {
     /// Zeros that are yet to be reported, the latest first.
     found: Vec<Zero>,
     /// Those that have been, if the model has actions.
-    given: Vec<Zero>,
+    reported: Vec<Zero>,
     /// The functions that have started the step at a zero.
     touching: Vec<usize>,
     /// Whether every zero is placed where the sign has changed, so that a run which restarts there has passed it.
@@ -78,38 +78,38 @@ pub(crate) struct Scanner {
 }
 
 impl Scanner {
-    pub(crate) fn new(system: &System) -> Self {
+    pub(super) fn new(system: &System) -> Self {
         Self {
             sampler: Sampler::new(system),
             tracks: vec![Track::default(); system.event_rules().len()],
             polynomials: Vec::new(),
-            reported: 0.0,
+            passed: 0.0,
             scanned: 0.0,
             width: 1.0,
             growth: ZOOM,
             has_met_switch: false,
             found: Vec::new(),
-            given: Vec::new(),
+            reported: Vec::new(),
             touching: Vec::new(),
             has_actions: system.has_actions(),
         }
     }
 
     /// The functions that are at a zero at the start of the first step.
-    pub(crate) fn first_contacts(&mut self, step: &mut SolvedStep) -> Vec<Contact> {
+    pub(super) fn first_contacts(&mut self, step: &mut SolvedStep) -> Vec<Contact> {
         let levels = self.sampler.roundings_of_zero(step).enumerate();
         levels.filter_map(|(event, level)| Some(Contact { event, level: level?, side: 0.0 })).collect()
     }
 
     /// Turns to a new step, whose zeros up to the fraction `reported` are known.
-    pub(crate) fn start_step(&mut self, reported: f64, contacts: &[Contact]) {
-        self.reported = reported;
+    pub(super) fn begin_step(&mut self, passed: f64, contacts: &[Contact]) {
+        self.passed = passed;
         self.scanned = 0.0;
         self.width = 1.0;
         self.growth = ZOOM;
         self.has_met_switch = false;
         self.found.clear();
-        self.given.clear();
+        self.reported.clear();
         self.tracks.fill(Track::default());
         self.touching.clear();
         for &contact in contacts {
@@ -119,17 +119,22 @@ impl Scanner {
     }
 
     /// The functions that are still at the zero at which they have started the step.
-    pub(crate) fn contacts_at(&self, fraction: f64) -> Vec<Contact> {
+    pub(super) fn contacts_at(&self, fraction: f64) -> Vec<Contact> {
         self.touching.iter().filter_map(|&event| self.tracks[event].contact_at(fraction)).collect()
     }
 
-    /// The zeros that have been found and not yet reported, the latest first; and those of the step that have.
-    pub(crate) fn zeros(&self) -> [&[Zero]; 2] {
-        [&self.found, &self.given]
+    /// The zeros that have been found and not yet reported, the latest first.
+    pub(super) fn unreported(&self) -> &[Zero] {
+        &self.found
+    }
+
+    /// The zeros of this step that have been reported, if the model has actions.
+    pub(super) fn reported(&self) -> &[Zero] {
+        &self.reported
     }
 
     /// Whether the step has no zero. If it has, or may have, `next` goes on with the search.
-    pub(crate) fn is_clear(&mut self, step: &mut SolvedStep) -> Result<bool, Error> {
+    pub(super) fn is_clear(&mut self, step: &mut SolvedStep) -> Result<bool, Error> {
         if self.scanned == 0.0 && self.width == 1.0 {
             self.scan_stretch(step)?;
         }
@@ -137,13 +142,13 @@ impl Scanner {
     }
 
     /// The fraction of the step before which no zero is left to report.
-    pub(crate) fn clear_until(&self) -> f64 {
+    pub(super) fn clear_until(&self) -> f64 {
         let sinks = self.found.iter().any(|zero| zero.sinks);
         if sinks { 0.0 } else { self.found.last().map_or(self.scanned, |zero| zero.fraction) }
     }
 
     /// The next zero up to the fraction `reach` of the step.
-    pub(crate) fn next(&mut self, step: &mut SolvedStep, reach: f64) -> Result<Option<Zero>, Error> {
+    pub(super) fn next(&mut self, step: &mut SolvedStep, reach: f64) -> Result<Option<Zero>, Error> {
         let reach = reach.min(1.0);
         let mut mark = self.scanned;
         for stretches in 1_u64.. {
@@ -166,7 +171,7 @@ impl Scanner {
             return Ok(Some(self.found.remove(at)));
         }
         let zero = self.found.pop_if(|zero| zero.fraction <= reach);
-        self.given.extend(zero.filter(|_| self.has_actions));
+        self.reported.extend(zero.filter(|_| self.has_actions));
         Ok(zero)
     }
 
@@ -229,7 +234,7 @@ impl Scanner {
         let [before, after] = self.sampler.beside(step, event, end, (BESIDE * gap).max(LEAST_BESIDE))?;
         if 4.0 * (last - first).abs() <= (before - first).abs() + (after - last).abs() {
             let fraction = Bracket(left, right).bisect(|fraction| self.sampler.exactly(step, event, fraction))?;
-            let is_new = fraction > self.reported || self.reported == 0.0;
+            let is_new = fraction > self.passed || self.passed == 0.0;
             self.found.extend(is_new.then_some(Zero { fraction, event, side: first.signum(), sinks: false }));
         }
         Ok(())
@@ -296,7 +301,7 @@ impl Scanner {
                     Some(zero) if rule.stops || self.has_actions => Some(bracket.just_past(zero, &mut function)?),
                     zero => zero,
                 };
-                let zero = zero.filter(|&zero| zero > self.reported || self.reported == 0.0);
+                let zero = zero.filter(|&zero| zero > self.passed || self.passed == 0.0);
                 self.found.extend(zero.map(|fraction| Zero { fraction, event, side: left.1.signum(), sinks: false }));
             }
             left = right;

@@ -44,21 +44,7 @@ impl<'h> Builder<'h> {
     /// # Errors
     /// As [`build`](Self::build); and if the search fails, or leads to an equilibrium or away from the period.
     pub fn periodic(self, period: f64, fixed: &[&str]) -> Result<Periodic, Error> {
-        self.periodic_unless(period, fixed, None)
-    }
-
-    /// The same, which gives up once the `interrupt` is set.
-    ///
-    /// # Errors
-    /// As [`periodic`](Self::periodic).
-    #[doc(hidden)]
-    pub fn periodic_unless(
-        self,
-        period: f64,
-        fixed: &[&str],
-        interrupt: Option<&'h AtomicBool>,
-    ) -> Result<Periodic, Error> {
-        let (shooter, guess) = Shooter::new(self, period, fixed, interrupt)?;
+        let (shooter, guess) = Shooter::new(self, period, fixed)?;
         let mut orbit = search::refine(&shooter, guess)?;
         orbit.warnings.extend(shooter.check_repetition(&orbit)?);
         let mut multipliers =
@@ -76,5 +62,19 @@ impl<'h> Builder<'h> {
             multipliers,
             warnings: orbit.warnings,
         })
+    }
+
+    /// [`periodic`](Self::periodic), with an optional flag for [`interrupt_on`](Self::interrupt_on).
+    ///
+    /// # Errors
+    /// As [`periodic`](Self::periodic).
+    #[doc(hidden)]
+    pub fn periodic_unless(
+        self,
+        period: f64,
+        fixed: &[&str],
+        interrupt: Option<&'h AtomicBool>,
+    ) -> Result<Periodic, Error> {
+        interrupt.into_iter().fold(self, Self::interrupt_on).periodic(period, fixed)
     }
 }

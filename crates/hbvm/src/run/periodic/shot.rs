@@ -6,7 +6,6 @@ use crate::numeric::TINY;
 use crate::run::{Builder, Reached};
 use crate::step::Stepping;
 use nalgebra::{DMatrix, DVector};
-use std::sync::atomic::AtomicBool;
 
 /// The search factors dense matrices.
 const MOST_VARIABLES: usize = 1000;
@@ -38,7 +37,6 @@ pub(super) struct Shot {
 
 pub(super) struct Shooter<'h> {
     builder: Builder<'h>,
-    interrupt: Option<&'h AtomicBool>,
     from: f64,
     most_steps: u64,
     /// The variables that may change. The period follows them among the unknowns, unless H depends on t.
@@ -80,28 +78,22 @@ fn free_variables(system: &System, fixed: &[&str]) -> Result<Vec<usize>, Error> 
 
 impl<'h> Shooter<'h> {
     /// With it comes the shot from the guess.
-    pub(super) fn new(
-        mut builder: Builder<'h>,
-        period: f64,
-        fixed: &[&str],
-        interrupt: Option<&'h AtomicBool>,
-    ) -> Result<(Self, Shot), Error> {
+    pub(super) fn new(builder: Builder<'h>, period: f64, fixed: &[&str]) -> Result<(Self, Shot), Error> {
         if !period.is_normal() || period < 0.0 {
             return Error::setting(
                 "period",
                 format!("the period must be more than 0, not {period}; give a guess at it"),
             );
         }
-        if builder.hamiltonian.dimension() > MOST_VARIABLES {
+        if builder.dimension() > MOST_VARIABLES {
             let problem = format!("periodic orbits are found in models of up to {MOST_VARIABLES} variables");
             return Error::setting("periodic", problem + "; make its arrays smaller");
         }
-        builder.tangents = builder.tangents.of_start();
+        let builder = builder.without_tangents().vary_start();
         let first = builder.clone().until(builder.first_time() + period).build()?;
-        let system = first.stepper.system();
+        let system = first.stepper().system();
         let start = DVector::from_column_slice(first.state());
         let mut shooter = Self {
-            interrupt,
             from: first.time(),
             most_steps: u64::MAX,
             free: free_variables(system, fixed)?,
@@ -109,7 +101,7 @@ impl<'h> Shooter<'h> {
             is_symplectic: !system.has_actions() && system.constraint_count() == 0 && !system.hamiltonian.is_poisson(),
             units: DVector::zeros(start.len()),
             first_period: period,
-            tolerance: match first.stepper.settings().stepping {
+            tolerance: match first.stepper().settings().stepping {
                 Stepping::Fixed(_) => f64::EPSILON,
                 Stepping::Adaptive { tolerance, .. } => tolerance.max(f64::EPSILON),
             },
@@ -155,7 +147,6 @@ impl<'h> Shooter<'h> {
     fn shoot_from(&self, from: f64, start: DVector<f64>, period: f64) -> Result<Shot, Error> {
         let until = from + period;
         let mut run = self.builder.clone().from(from).start(&start).until(until).build()?;
-        self.interrupt.into_iter().for_each(|flag| run.interrupt_on(flag));
         let mut extents = DVector::zeros(start.len());
         // One long step may come back to the start, so the orbit is also looked at on the way.
         for target in [0.3, 0.6].map(|share| from + share * period).into_iter().chain([until]) {
@@ -169,14 +160,13 @@ impl<'h> Shooter<'h> {
                 }
             }
         }
-        let end = run.state().to_vec();
         let monodromy = run.variation()?.map_or(DMatrix::zeros(0, 0), |variation| variation.matrix);
         Ok(Shot {
             gap: run.state_vector() - &start,
-            velocity: DVector::from_vec(run.stepper.system_mut().velocity(until, &end)),
+            velocity: DVector::from_vec(run.velocity(until)),
             warnings: run.summary().warnings,
             steps: run.steps(),
-            changed_param: changed_param(run.stepper.system()),
+            changed_param: changed_param(run.stepper().system()),
             start,
             period,
             monodromy,

@@ -7,10 +7,12 @@ use super::Bundle;
 use super::megno::Megno;
 use crate::Error;
 use crate::error::Failure;
+use crate::model::Linearisation;
 use crate::numeric::double_double::DoubleDouble;
 use crate::numeric::simd::Lanes;
 use crate::numeric::{NOTHING, exp2, larger};
-use crate::step::{Position, Quality, Span, StepState, Stepper, TangentStepper};
+use crate::run::inside::SolvedStep;
+use crate::step::{Quality, Span, StepState, TangentStepper};
 
 /// The next piece aims so far below the error that is allowed, as a power of 2.
 const MARGIN: f64 = 3.0;
@@ -19,13 +21,6 @@ const MOST_GROWTH: f64 = 1.0;
 const MOST_SHRINKING: f64 = -3.0;
 /// After so many iterations a longer piece would hardly converge.
 const SLOW: u32 = 40;
-
-/// The step that is being covered.
-pub(super) struct Step<'a, 'h> {
-    pub(super) stepper: &'a mut Stepper<'h>,
-    pub(super) from: &'a StepState,
-    pub(super) to: &'a Position,
-}
 
 /// The tangents at a time inside the step.
 struct Marker {
@@ -42,15 +37,15 @@ impl Marker {
 }
 
 /// What takes the tangents over one piece.
-pub(super) struct Pieces {
-    pub(super) stepper: TangentStepper,
+struct Pieces {
+    stepper: TangentStepper,
     megno: Option<Megno>,
     /// The γ of the whole step, and of the last piece.
     coefficients: [Vec<Lanes>; 2],
 }
 
 pub(super) struct Cover {
-    pub(super) pieces: Pieces,
+    pieces: Pieces,
     /// The ends of the last two pieces. The first is the start of the step, until a piece follows it.
     ends: [Marker; 2],
     is_second_ready: bool,
@@ -66,8 +61,12 @@ impl Cover {
     }
 
     /// Takes in the step that the stepper has just solved.
-    pub(super) fn note(&mut self, stepper: &mut Stepper, solved: &StepState) {
-        stepper.copy_coefficients(solved, &mut self.pieces.coefficients[0]);
+    pub(super) fn begin_step(&mut self, step: &mut SolvedStep) {
+        step.stepper.copy_coefficients(&step.to.state, &mut self.pieces.coefficients[0]);
+    }
+
+    pub(super) fn linearisation(&mut self) -> &mut Linearisation {
+        self.pieces.stepper.linearisation()
     }
 
     /// Returns to the start of the step, and gives the tangents there for the caller to fill.
@@ -83,7 +82,7 @@ impl Cover {
     }
 
     /// The tangents `offset` into the step.
-    pub(super) fn reach(&mut self, step: &mut Step, offset: f64) -> Result<&mut Bundle, Error> {
+    pub(super) fn reach(&mut self, step: &mut SolvedStep, offset: f64) -> Result<&mut Bundle, Error> {
         let h = step.to.state.last.h;
         let is_cut_up = step.stepper.settings().is_adaptive() || offset == h;
         while is_cut_up && self.ends[0].is_before(offset) {
@@ -118,7 +117,7 @@ fn markers(bundle: &Bundle) -> [Marker; 2] {
 
 impl Pieces {
     /// Takes the longest piece that will do, on the way from one marker to the offset `end`.
-    fn take(&mut self, step: &mut Step, from: &Marker, end: f64, to: &mut Marker) -> Result<(), Error> {
+    fn take(&mut self, step: &mut SolvedStep, from: &Marker, end: f64, to: &mut Marker) -> Result<(), Error> {
         let is_adaptive = step.stepper.settings().is_adaptive();
         let left = (-from.offset + end).high;
         let mut reach = from.bundle.reach;
@@ -154,7 +153,7 @@ impl Pieces {
     /// It stops at the first tangent that fails, or that an adaptive piece is too long for.
     fn attempt(
         &mut self,
-        step: &mut Step,
+        step: &mut SolvedStep,
         from: &Marker,
         length: f64,
         to: &mut Marker,

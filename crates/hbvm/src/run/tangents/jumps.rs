@@ -37,7 +37,7 @@ pub(super) struct Place<'a> {
 
 impl<'a> Place<'a> {
     /// Inside the step to `solved`, or at an end of it.
-    pub(super) fn new(system: &mut System, (t, y): Point<'a>, solved: &StepState) -> Self {
+    pub(super) fn new(system: &mut System, t: f64, y: &'a [f64], solved: &StepState) -> Self {
         let of_state = y.iter().enumerate().map(|(i, entry)| entry.abs() + solved.scales.size(i));
         let mut sizes: Vec<f64> = of_state.chain([t.abs() + solved.last.h.abs()]).collect();
         if system.has_kinks() {

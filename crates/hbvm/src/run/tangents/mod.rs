@@ -1,7 +1,7 @@
 //! The variational equations: tangents that follow a run, and the indicators of chaos that they give.
 //!
-//! `request` says which tangents are wanted, a `bundle` holds them at one time, and the `tracker` takes that through
-//! the run: over a step by `cover`, and through switches and actions by `jumps`.
+//! A `request` says which tangents are wanted, and a `bundle` holds them at one time. The `tracker` takes the bundle
+//! through the run: over a step by `cover`, and through switches and actions by `jumps`.
 
 mod bundle;
 mod cover;
@@ -16,5 +16,6 @@ mod tracker;
 pub(super) use bundle::Bundle;
 pub(super) use indicators::Growth;
 pub use report::{Chaos, Variation};
-pub(super) use request::{Request, Shape};
+pub(super) use report::{Report, Shape};
+pub(super) use request::{By, Request};
 pub(super) use tracker::Tracker;

@@ -1,8 +1,11 @@
 //! What the tangents tell a user.
 
-use crate::Error;
-use crate::run::Integrator;
+use super::Bundle;
+use crate::Hamiltonian;
 use nalgebra::DMatrix;
+
+/// How many copies of the tangents a run may hold at once, that in a summary included.
+const COPIES: u64 = 8;
 
 /// The derivative of the state at a fixed time.
 #[derive(Clone, Debug, PartialEq)]
@@ -12,6 +15,14 @@ pub struct Variation {
     pub by: Vec<String>,
     /// A row for each variable.
     pub matrix: DMatrix<f64>,
+}
+
+impl Variation {
+    /// The derivative of the state by `name`, as a slice; `None` if `name` is not in [`by`](Self::by).
+    pub fn column(&self, name: &str) -> Option<&[f64]> {
+        let index = self.by.iter().position(|by| by == name)?;
+        self.matrix.as_slice().chunks(self.matrix.nrows().max(1)).nth(index)
+    }
 }
 
 /// The indicators of chaos that were asked for. They use the Euclidean norm of the state.
@@ -26,60 +37,81 @@ pub struct Chaos {
     pub sali: Option<f64>,
 }
 
-impl Integrator<'_> {
-    /// The derivative of the current state, if the builder has asked for one.
-    ///
-    /// # Errors
-    /// If the tangents cannot be followed to a state inside a step.
-    pub fn variation(&mut self) -> Result<Option<Variation>, Error> {
-        Ok(self.current_tangents()?.filter(|(shape, _)| !shape.by.is_empty()).map(|(shape, bundle)| {
-            let rows = bundle.dimension();
-            let columns = bundle.reported();
-            let matrix = DMatrix::from_column_slice(rows, columns, &bundle.vectors[..rows * columns]);
-            Variation { by: shape.by.clone(), matrix }
-        }))
+/// What a run reports of its tangents.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Shape {
+    /// What each reported tangent is the derivative by.
+    pub(crate) by: Vec<String>,
+    /// The number of Lyapunov exponents.
+    pub(crate) exponents: usize,
+    pub(crate) has_megno: bool,
+    pub(crate) has_sali: bool,
+}
+
+impl Shape {
+    /// The number of vectors that the indicators need.
+    pub(crate) fn frame(&self) -> usize {
+        self.exponents.max(usize::from(self.has_megno)).max(2 * usize::from(self.has_sali))
     }
 
-    /// The indicators at the current state, if the builder has asked for any.
-    ///
-    /// # Errors
-    /// As [`variation`](Self::variation).
-    pub fn chaos(&mut self) -> Result<Option<Chaos>, Error> {
-        Ok(self.current_tangents()?.filter(|(shape, _)| shape.frame() > 0).map(|(shape, bundle)| Chaos {
-            lyapunov: bundle.growth.exponents(shape.exponents),
-            megno: shape.has_megno.then(|| bundle.growth.mean_megno()),
-            sali: shape.has_sali.then(|| bundle.growth.sali()),
-        }))
+    /// The names of the columns that the tangents add to a row.
+    pub(crate) fn columns(&self, model: &dyn Hamiltonian) -> Vec<String> {
+        let entries = model.names().flat_map(|name| self.by.iter().map(move |by| format!("d{name}/d{by}")));
+        let exponents = (1..=self.exponents).map(|number| format!("lyapunov_{number}"));
+        let others = [(self.has_megno, "megno"), (self.has_sali, "sali")].into_iter().filter(|other| other.0);
+        entries.chain(exponents).chain(others.map(|other| other.1.to_owned())).collect()
     }
 
-    /// The names of the columns that the tangents add to a row: `dq/dg`, …, `lyapunov_1`, …, `megno`, `sali`.
-    #[doc(hidden)]
-    pub fn tangent_columns(&self) -> Vec<String> {
-        self.tangents.as_ref().map_or(Vec::new(), |tracker| tracker.shape.columns(self.stepper.system().hamiltonian))
+    /// The bytes that the tangents take.
+    pub(crate) fn memory(&self, dimension: usize) -> u64 {
+        let columns = self.by.len() + self.frame();
+        (dimension as u64).saturating_mul(columns as u64).saturating_mul(COPIES * size_of::<f64>() as u64)
+    }
+}
+
+/// The tangents at one time, with what the run reports of them.
+pub(crate) struct Report<'a> {
+    shape: &'a Shape,
+    bundle: &'a Bundle,
+}
+
+impl<'a> Report<'a> {
+    pub(super) fn new(shape: &'a Shape, bundle: &'a Bundle) -> Self {
+        Self { shape, bundle }
     }
 
-    /// Adds their values at the current state to a row.
-    ///
-    /// # Errors
-    /// As [`variation`](Self::variation).
-    #[doc(hidden)]
-    #[inline]
-    pub fn add_tangents_to(&mut self, row: &mut Vec<f64>) -> Result<(), Error> {
-        let Some((shape, bundle)) = self.current_tangents()? else { return Ok(()) };
-        let dimension = bundle.dimension();
+    pub(crate) fn variation(self) -> Option<Variation> {
+        let rows = self.bundle.dimension();
+        let columns = self.bundle.reported();
+        (columns > 0).then(|| Variation {
+            by: self.shape.by.clone(),
+            matrix: DMatrix::from_column_slice(rows, columns, &self.bundle.vectors[..rows * columns]),
+        })
+    }
+
+    pub(crate) fn chaos(self) -> Option<Chaos> {
+        let growth = &self.bundle.growth;
+        (self.shape.frame() > 0).then(|| Chaos {
+            lyapunov: growth.exponents(self.shape.exponents),
+            megno: self.shape.has_megno.then(|| growth.mean_megno()),
+            sali: self.shape.has_sali.then(|| growth.sali()),
+        })
+    }
+
+    /// Appends the values of [`Shape::columns`] to `row`.
+    pub(crate) fn append_to(self, row: &mut Vec<f64>) {
+        let dimension = self.bundle.dimension();
         for variable in 0..dimension {
-            row.extend(bundle.vectors[variable..].iter().step_by(dimension).take(bundle.reported()));
+            row.extend(self.bundle.vectors[variable..].iter().step_by(dimension).take(self.bundle.reported()));
         }
-        row.extend(bundle.growth.exponents(shape.exponents));
-        row.extend(shape.has_megno.then(|| bundle.growth.mean_megno()));
-        row.extend(shape.has_sali.then(|| bundle.growth.sali()));
-        Ok(())
+        if let Some(Chaos { lyapunov, megno, sali }) = self.chaos() {
+            row.extend(lyapunov.into_iter().chain(megno).chain(sali));
+        }
     }
 
-    /// A fixed step has its exact derivative, which may be far from that of the flow.
-    pub(crate) fn tangent_warning(&mut self) -> Option<String> {
-        let (_, bundle) = self.current_tangents().ok()??;
+    /// The tangents of a fixed step are the exact derivative of that step, which may be far from that of the flow.
+    pub(crate) fn warning(self) -> Option<String> {
         let warning = "the step is too long for the tangents: they are the derivative of the method's steps, but not of the true flow; shorten the step, or let it adapt";
-        (bundle.worst_excess > 0.0).then(|| warning.to_owned())
+        (self.bundle.worst_excess > 0.0).then(|| warning.to_owned())
     }
 }

@@ -1,21 +1,20 @@
 //! Which tangents a run is to follow, and where they start.
 
 use super::frame::generic_frame;
-use super::{Bundle, Tracker};
+use super::{Bundle, Shape, Tracker};
 use crate::error::size_text;
 use crate::model::{Differentiable, Given, Linearisation, System};
-use crate::run::{Builder, Integrator};
 use crate::step::{Position, Stepper};
 use crate::{Error, Hamiltonian, memory};
 use nalgebra::DMatrix;
+use std::fmt;
 
-/// The copies of all tangents that a run may hold, those in a summary included.
-const COPIES: u64 = 8;
 /// Names that a message lists.
 const SHOWN: usize = 12;
 
-#[derive(Clone)]
-enum By {
+/// What some tangents are the derivatives by.
+#[derive(Clone, Debug)]
+pub(crate) enum By {
     Start,
     Name(String),
     Vectors(DMatrix<f64>),
@@ -24,36 +23,15 @@ enum By {
 /// What the builder has been asked for.
 #[derive(Clone, Default)]
 pub(crate) struct Request<'h> {
-    pub(crate) model: Option<&'h dyn Differentiable>,
-    by: Vec<By>,
+    /// The source of the code for tangents, if the run has begun with `Integrator::variational`.
+    model: Option<&'h dyn Differentiable>,
+    pub(crate) by: Vec<By>,
     /// `usize::MAX` for all.
-    exponents: Option<usize>,
-    has_megno: bool,
-    has_sali: bool,
-    frame: Option<DMatrix<f64>>,
-}
-
-/// What a run reports of its tangents.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Shape {
-    pub(crate) by: Vec<String>,
-    pub(crate) exponents: usize,
+    pub(crate) exponents: Option<usize>,
     pub(crate) has_megno: bool,
     pub(crate) has_sali: bool,
-}
-
-impl Shape {
-    /// The vectors that the indicators need.
-    pub(crate) fn frame(&self) -> usize {
-        self.exponents.max(usize::from(self.has_megno)).max(2 * usize::from(self.has_sali))
-    }
-
-    pub(super) fn columns(&self, model: &dyn Hamiltonian) -> Vec<String> {
-        let entries = model.names().flat_map(|name| self.by.iter().map(move |by| format!("d{name}/d{by}")));
-        let exponents = (1..=self.exponents).map(|number| format!("lyapunov_{number}"));
-        let others = [(self.has_megno, "megno"), (self.has_sali, "sali")].into_iter().filter(|other| other.0);
-        entries.chain(exponents).chain(others.map(|other| other.1.to_owned())).collect()
-    }
+    /// The vectors from which the indicators start, if the user gives them.
+    pub(crate) frame: Option<DMatrix<f64>>,
 }
 
 /// Where one tangent starts.
@@ -66,90 +44,7 @@ enum Source<'a> {
     Vector(&'a [f64]),
 }
 
-impl<'h> Integrator<'h> {
-    /// Starts to configure an integrator that follows tangents too. Only a crate that calls this compiles their code.
-    ///
-    /// ```
-    /// use hbvm::{Integrator, hamiltonian};
-    ///
-    /// let spring = hamiltonian! { param k = 1; H = p^2/2 + k*q^2/2; init q = 1 };
-    /// let summary = Integrator::variational(&spring).vary_start().vary("k").until(2.0).build()?.run()?;
-    /// let matrix = summary.variation.unwrap().matrix;
-    /// // q = cos(√k·t)
-    /// assert!((matrix[(0, 0)] - 2_f64.cos()).abs() < 1e-14 && (matrix[(0, 2)] + 2_f64.sin()).abs() < 1e-14);
-    /// # Ok::<(), hbvm::Error>(())
-    /// ```
-    pub fn variational(hamiltonian: &'h impl Hamiltonian) -> Builder<'h> {
-        let mut builder = Self::builder(hamiltonian);
-        builder.tangents.model = Some(hamiltonian);
-        builder
-    }
-}
-
-/// Tangents. A model from the macro has them only in a builder from [`Integrator::variational`].
-impl Builder<'_> {
-    /// Adds the derivatives by the whole start, which are the state transition matrix.
-    pub fn vary_start(mut self) -> Self {
-        self.tangents.by.push(By::Start);
-        self
-    }
-
-    /// Adds the derivative by a param, or by the start of a variable; the name of an array stands for its entries.
-    /// The model's defaults and starts that use it follow.
-    pub fn vary(mut self, name: &str) -> Self {
-        self.tangents.by.push(By::Name(name.to_owned()));
-        self
-    }
-
-    /// Adds a tangent that starts at each column.
-    pub fn vary_along(mut self, vectors: DMatrix<f64>) -> Self {
-        self.tangents.by.push(By::Vectors(vectors));
-        self
-    }
-
-    /// Asks for all Lyapunov exponents.
-    pub fn lyapunov(self) -> Self {
-        self.exponents(usize::MAX)
-    }
-
-    /// Asks for so many of the largest Lyapunov exponents.
-    pub fn exponents(mut self, count: usize) -> Self {
-        self.tangents.exponents = Some(count);
-        self
-    }
-
-    /// Asks for MEGNO.
-    pub fn megno(mut self) -> Self {
-        self.tangents.has_megno = true;
-        self
-    }
-
-    /// Asks for SALI.
-    pub fn sali(mut self) -> Self {
-        self.tangents.has_sali = true;
-        self
-    }
-
-    /// Starts the indicators from these columns, in place of fixed and generic ones. MEGNO takes the first, SALI two.
-    pub fn chaos_from(mut self, vectors: DMatrix<f64>) -> Self {
-        self.tangents.frame = Some(vectors);
-        self
-    }
-
-    /// As [`Integrator::tangent_columns`].
-    ///
-    /// # Errors
-    /// If the tangents that are asked for do not fit the model.
-    #[doc(hidden)]
-    pub fn tangent_columns(&self) -> Result<Vec<String>, Error> {
-        if self.tangents.is_empty() {
-            return Ok(Vec::new());
-        }
-        Ok(self.tangents.shape(&System::new(self.hamiltonian)?)?.columns(self.hamiltonian))
-    }
-}
-
-fn check_vectors(name: &'static str, vectors: &DMatrix<f64>, [rows, least]: [usize; 2]) -> Result<(), Error> {
+fn check_vectors(name: &'static str, vectors: &DMatrix<f64>, rows: usize, least: usize) -> Result<(), Error> {
     if vectors.nrows() == rows && vectors.ncols() >= least && vectors.iter().all(|entry| entry.is_finite()) {
         return Ok(());
     }
@@ -182,14 +77,30 @@ fn named(system: &System, name: &str) -> Result<Vec<(String, Source<'static>)>, 
     Ok(found)
 }
 
-impl Request<'_> {
+impl fmt::Debug for Request<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.debug_struct("Tangents")
+            .field("by", &self.by)
+            .field("exponents", &self.exponents)
+            .field("megno", &self.has_megno)
+            .field("sali", &self.has_sali)
+            .finish_non_exhaustive()
+    }
+}
+
+impl<'h> Request<'h> {
+    /// Asks for no tangents yet. A crate that calls this compiles the model's code for them.
+    pub(crate) fn with_code_of(hamiltonian: &'h impl Hamiltonian) -> Self {
+        Self { model: (!hamiltonian.hides_tangent_code()).then_some(hamiltonian), ..Self::default() }
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         self.by.is_empty() && self.exponents.is_none() && !self.has_megno && !self.has_sali
     }
 
-    /// With no tangents but those by the whole start.
-    pub(crate) fn of_start(&self) -> Self {
-        Self { model: self.model, by: vec![By::Start], ..Self::default() }
+    /// Asks for no tangents, but still has the code for them.
+    pub(crate) fn cleared(&self) -> Self {
+        Self { model: self.model, ..Self::default() }
     }
 
     fn sources(&self, system: &System) -> Result<(Shape, Vec<Source<'_>>), Error> {
@@ -201,7 +112,7 @@ impl Request<'_> {
                 By::Start => columns.extend(system.hamiltonian.names().zip((0..).map(Source::Entry))),
                 By::Name(name) => columns.extend(named(system, name)?),
                 By::Vectors(vectors) => {
-                    check_vectors("vary", vectors, [dimension, 1])?;
+                    check_vectors("vary", vectors, dimension, 1)?;
                     for vector in vectors.as_slice().chunks_exact(dimension) {
                         given += 1;
                         columns.push((format!("v_{given}"), Source::Vector(vector)));
@@ -250,7 +161,7 @@ impl Request<'_> {
         }
         let problem = match system.jacobian_obstacle() {
             _ if self.model.is_none() && system.lists_arguments() => {
-                "this integrator has no code for tangents; begin with `Integrator::variational`, or with `Integrator::resume_variational`".to_owned()
+                "this integrator has no code for tangents; begin with `Integrator::variational`, or with `Integrator::resume_variational`, on the model itself and not on a `dyn Hamiltonian`".to_owned()
             }
             _ if has_params || system.has_kinks() || system.has_actions() => {
                 "the model has no code for tangents by params, or through kinks and actions; write its module anew with `hbvmc compile`".to_owned()
@@ -320,16 +231,8 @@ impl Request<'_> {
     fn first_frame(&self, stepper: &mut Stepper, start: &Position, count: usize) -> Result<Vec<f64>, Error> {
         let dimension = start.state.y.len();
         let Some(frame) = &self.frame else { return Ok(generic_frame(stepper, start, count)) };
-        check_vectors("chaos", frame, [dimension, count])?;
+        check_vectors("chaos", frame, dimension, count)?;
         Ok(frame.as_slice()[..dimension * count].to_vec())
-    }
-}
-
-impl Shape {
-    /// The bytes that the tangents take.
-    pub(crate) fn memory(&self, dimension: usize) -> u64 {
-        let columns = self.by.len() + self.frame();
-        (dimension as u64).saturating_mul(columns as u64).saturating_mul(COPIES * size_of::<f64>() as u64)
     }
 }
 

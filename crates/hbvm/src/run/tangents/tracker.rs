@@ -1,15 +1,14 @@
 //! Keeps the tangents in step with a run.
 
-use super::cover::{Cover, Step};
+use super::cover::Cover;
 use super::jumps::{self, Place};
-use super::{Bundle, Shape};
+use super::{Bundle, Report, Shape};
 use crate::Error;
-use crate::model::{Compiled, Linearisation, Point, System};
+use crate::model::{Linearisation, System};
 use crate::numeric::simd::Lanes;
-use crate::run::Integrator;
-use crate::run::integrator::View;
+use crate::run::events::{Instant, Params};
+use crate::run::inside::SolvedStep;
 use crate::step::{Path, PathSampler, StepState, Stepper, TangentStepper};
-use std::sync::Arc;
 
 const RESTING: &str =
     "the state rests on a kink, where its neighbours chatter; round the kink off, as `sqrt(x^2 + 1e-12)` does `abs(x)`";
@@ -17,9 +16,9 @@ const AT_A_TIP: &str =
     "the orbit passes through the tip of a cusp; round it off, or in one dimension write `abs(x)` for `sqrt(x^2)`";
 
 pub(crate) struct Tracker {
-    pub(crate) shape: Shape,
+    shape: Shape,
     /// At the last full step.
-    pub(crate) at_step: Bundle,
+    at_step: Bundle,
     flight: Flight,
 }
 
@@ -53,10 +52,69 @@ impl Tracker {
         Ok(Self { shape, at_step: bundle, flight })
     }
 
-    /// Takes in the step that the stepper has just solved.
-    pub(crate) fn note(&mut self, stepper: &mut Stepper, solved: &StepState) {
-        self.flight.cover.note(stepper, solved);
+    pub(crate) fn shape(&self) -> &Shape {
+        &self.shape
+    }
+
+    /// The tangents at the last full step.
+    pub(crate) fn at_step(&self) -> &Bundle {
+        &self.at_step
+    }
+
+    /// The tangents `offset` into the solved step, or with no offset at the last full step.
+    pub(in crate::run) fn report(&mut self, step: &mut SolvedStep, offset: Option<f64>) -> Result<Report<'_>, Error> {
+        let bundle = match offset {
+            Some(offset) => self.flight.inside(&self.at_step, step, offset)?,
+            None => &self.at_step,
+        };
+        Ok(Report::new(&self.shape, bundle))
+    }
+
+    /// Turns to the step that has just been solved.
+    pub(in crate::run) fn begin_step(&mut self, step: &mut SolvedStep) {
+        self.flight.cover.begin_step(step);
         self.flight.forget_step();
+    }
+
+    /// Moves the tangents of the last full step to where the next full step ends: `offset` into the solved step.
+    pub(in crate::run) fn finish_step(&mut self, step: &mut SolvedStep, offset: f64) -> Result<(), Error> {
+        std::mem::swap(self.flight.inside(&self.at_step, step, offset)?, &mut self.at_step);
+        self.flight.forget_step();
+        Ok(())
+    }
+
+    /// Takes the tangents through the action of `event`. It has led from the state `before` and from `old_params` to
+    /// the state of the `instant` and the present params.
+    pub(in crate::run) fn act(
+        &mut self,
+        step: &mut SolvedStep,
+        instant: &Instant,
+        event: usize,
+        before: &[f64],
+        old_params: Params,
+    ) -> Result<(), Error> {
+        let t = instant.time().high;
+        let rule = &step.stepper.system().event_rules()[event];
+        let solved = &step.to.state;
+        let new_params = std::mem::replace(&mut step.stepper.system_mut().changed, old_params);
+        let mut bundle = self.flight.inside(&self.at_step, step, instant.offset())?.clone();
+        let system = step.stepper.system_mut();
+        let place = Place::new(system, t, before, solved);
+        let delays = jumps::enter_action(system, self.flight.cover.linearisation(), rule, &place, &mut bundle)?;
+        system.changed = new_params;
+        let place = Place::new(system, t, instant.state(), solved);
+        jumps::leave_action(system, rule, &place, &delays, &mut bundle)?;
+        self.flight.acted = Some(bundle);
+        Ok(())
+    }
+
+    /// The run turns round `offset` into the solved step, or at the last full step. The indicators count anew from there.
+    pub(in crate::run) fn turn_round(&mut self, step: &mut SolvedStep, offset: Option<f64>) -> Result<(), Error> {
+        if let Some(offset) = offset {
+            self.finish_step(step, offset)?;
+        }
+        self.at_step.growth.restart();
+        Ok(())
     }
 }
 
@@ -66,13 +124,13 @@ impl Flight {
         self.acted = None;
     }
 
-    fn begin(&mut self, at_start: &Bundle, step: &mut Step) -> Result<(), Error> {
+    fn begin(&mut self, at_start: &Bundle, step: &mut SolvedStep) -> Result<(), Error> {
         let from = step.from;
         let to = &step.to.state;
         let fail = |cause: &str| Err(Error::Tangents { t: from.time.high, cause: cause.to_owned() });
         let s = step.stepper.settings().s;
         let system = step.stepper.system_mut();
-        let start = |system: &mut System| Place::new(system, (from.time.high, &from.y), to);
+        let start = |system: &mut System| Place::new(system, from.time.high, &from.y, to);
         if step.to.plan.is_resting() {
             return fail(RESTING);
         }
@@ -94,7 +152,7 @@ impl Flight {
             && to.last.h.abs() > step.to.plan.floor()
         {
             let middle: Vec<f64> = states.iter().map(|lanes| lanes.0[0]).collect();
-            let place = Place::new(system, (times.0[0], &middle), to);
+            let place = Place::new(system, times.0[0], &middle, to);
             if jumps::field_jumps(system, &place, None) {
                 return fail(RESTING);
             }
@@ -108,7 +166,7 @@ impl Flight {
     }
 
     /// The tangents `offset` into the solved step, or after the actions that have happened there.
-    fn inside(&mut self, at_start: &Bundle, step: &mut Step, offset: f64) -> Result<&mut Bundle, Error> {
+    fn inside(&mut self, at_start: &Bundle, step: &mut SolvedStep, offset: f64) -> Result<&mut Bundle, Error> {
         if self.acted.is_none() && (!self.is_begun || self.cover.has_passed(offset)) {
             self.is_begun = false;
             self.begin(at_start, step)?;
@@ -118,70 +176,5 @@ impl Flight {
             Some(acted) => Ok(acted),
             None => self.cover.reach(step, offset),
         }
-    }
-}
-
-impl<'h> Integrator<'h> {
-    fn tracker_and_step(&mut self) -> Option<(&mut Tracker, Step<'_, 'h>)> {
-        let step = Step { stepper: &mut self.stepper, from: &self.position.state, to: &self.next };
-        Some((self.tangents.as_deref_mut()?, step))
-    }
-
-    /// Moves the tangents of the last full step to where the next one is about to be: `offset` into the solved step.
-    #[inline]
-    pub(crate) fn move_tangents(&mut self, offset: f64) -> Result<(), Error> {
-        let Some((tracker, mut step)) = self.tracker_and_step() else { return Ok(()) };
-        let Tracker { at_step, flight, .. } = tracker;
-        std::mem::swap(flight.inside(at_step, &mut step, offset)?, at_step);
-        flight.forget_step();
-        Ok(())
-    }
-
-    /// Takes the tangents through the action of an event, which has led from the state `before` and from the params
-    /// `changed` to those of the present instant.
-    pub(crate) fn act_on_tangents(
-        &mut self,
-        event: usize,
-        before: Point,
-        changed: Option<Arc<Compiled>>,
-    ) -> Result<(), Error> {
-        let offset = self.offset;
-        let after = self.instant.as_ref().map(|instant| instant.y.clone()).unwrap_or_default();
-        let Some((tracker, mut step)) = self.tracker_and_step() else { return Ok(()) };
-        let rule = &step.stepper.system().event_rules()[event];
-        let solved = &step.to.state;
-        let present = std::mem::replace(&mut step.stepper.system_mut().changed, changed);
-        let mut bundle = tracker.flight.inside(&tracker.at_step, &mut step, offset)?.clone();
-        let system = step.stepper.system_mut();
-        let linearisation = tracker.flight.cover.pieces.stepper.linearisation();
-        let place = Place::new(system, before, solved);
-        let delays = jumps::enter_action(system, linearisation, rule, &place, &mut bundle)?;
-        system.changed = present;
-        let place = Place::new(system, (before.0, &after), solved);
-        jumps::leave_action(system, rule, &place, &delays, &mut bundle)?;
-        tracker.flight.acted = Some(bundle);
-        Ok(())
-    }
-
-    /// Makes the current tangents those of the last full step, and lets the indicators count anew.
-    pub(crate) fn turn_tangents_round(&mut self) -> Result<(), Error> {
-        if self.view == View::Side {
-            self.move_tangents(self.offset)?;
-        }
-        self.tangents.iter_mut().for_each(|tracker| tracker.at_step.growth.restart());
-        Ok(())
-    }
-
-    /// What is asked for, and the tangents at the current state; `None` if the run has none, or has lost them.
-    pub(crate) fn current_tangents(&mut self) -> Result<Option<(&Shape, &Bundle)>, Error> {
-        let view = self.view;
-        let offset = self.offset;
-        let Some((tracker, mut step)) = self.tracker_and_step() else { return Ok(None) };
-        let Tracker { shape, at_step, flight } = tracker;
-        Ok(match view {
-            View::Step => Some((shape, at_step)),
-            View::Side | View::Instant => Some((shape, flight.inside(at_step, &mut step, offset)?)),
-            View::LastGood => None,
-        })
     }
 }

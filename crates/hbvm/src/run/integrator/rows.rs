@@ -1,11 +1,11 @@
 //! Rows inside a solved step, eight at a time. They have the bits that each would have alone.
 
-use super::continuous::may_interpolate;
-use super::inside::SolvedStep;
-use super::integrator::Next;
-use super::{Integrator, Stopped};
+use super::Integrator;
 use crate::Error;
 use crate::numeric::simd::{LANES, Lanes};
+use crate::run::continuous::may_interpolate;
+use crate::run::cursor::{Cursor, Status};
+use crate::run::orbit::Ahead;
 
 /// Up to eight times inside the solved step. Spare lanes repeat the first.
 struct Block {
@@ -16,8 +16,8 @@ struct Block {
 }
 
 impl Integrator<'_> {
-    /// Moves through the first of these `times`, as far as continuous output serves them in the solved step and no event
-    /// comes between. For each it appends t, the state, H and the observed values to `rows`. It returns their number.
+    /// Moves through the leading `times` that continuous output serves in the solved step, up to the next event. For
+    /// each it appends t, the state, H and the observed values to `rows`. It returns the number of rows.
     ///
     /// # Errors
     /// If the run is interrupted, or the search for events fails.
@@ -27,30 +27,30 @@ impl Integrator<'_> {
             Some(block) => self.pass_block(&block, rows),
             None => Ok(0),
         });
-        passed.or_else(|error| self.take_note_of(Err(error), self.time).map(|_| 0))
+        passed.or_else(|error| self.pause(Err(error), self.time()).map(|_| 0))
     }
 
     /// The fraction of the solved step before which there is nothing else to report.
     fn reach_of_rows(&mut self) -> Result<f64, Error> {
-        let has_ended = matches!(self.stopped, Stopped::Steps | Stopped::Event(_))
-            || self.end.1.is_some_and(|steps| self.position.state.steps >= steps);
-        if has_ended || self.solved != Next::Full || self.instant.is_some() || self.fatal.is_some() {
+        let is_blocked = matches!(self.cursor, Cursor::Failed { .. }) || self.events.instant().is_some();
+        if is_blocked || self.steps_left() == 0 || self.orbit.ahead() != Ahead::FullStep {
             return Ok(0.0);
         }
-        self.has_no_events()?;
-        Ok(self.scanner.as_ref().map_or(1.0, |scanner| scanner.clear_until()))
+        self.events.is_clear(&mut self.orbit)?;
+        Ok(self.events.clear_until())
     }
 
-    /// The first of the ordered `times`, as far as they lie ahead and well within the `reach`.
+    /// The leading `times` that lie ahead of the cursor and clearly within the fraction `reach` of the solved step. The
+    /// times must be in the order of the run.
     #[inline]
     fn block_within(&self, times: [f64; LANES], reach: f64) -> Option<Block> {
-        let from = &self.position.state;
-        let h = self.next.state.last.h;
-        // Times within this of the ends may count as lying on them.
+        let from = self.orbit.state();
+        let h = self.orbit.solved().h;
+        // A time within `margin` of an end of the step may count as lying on it, and is left to a single move.
         let farthest = from.time.high.abs() + h.abs();
-        let margin = self.slack() + self.grace(farthest) + f64::EPSILON * farthest;
+        let margin = self.orbit.slack() + self.orbit.grace(farthest) + f64::EPSILON * farthest;
         let first = from.time_until(times[0]);
-        if !(may_interpolate(first, h) && first.abs() > margin && (times[0] - self.time) * h.signum() >= 0.0) {
+        if !(may_interpolate(first, h) && first.abs() > margin && (times[0] - self.time()) * h.signum() >= 0.0) {
             return None;
         }
         let offsets = times.map(|time| from.time_until(time));
@@ -60,14 +60,13 @@ impl Integrator<'_> {
     }
 
     fn pass_block(&mut self, block: &Block, rows: &mut Vec<f64>) -> Result<usize, Error> {
-        let from = &self.position.state;
-        let mut step = SolvedStep { stepper: &mut self.stepper, from, to: &self.next, inside: &mut self.inside };
+        let mut step = self.orbit.step();
         if !step.interpolate(block.offsets)? {
             return Ok(0);
         }
-        let states = self.inside.states();
-        let observed = self.stepper.system().observed().len();
-        let (count, values) = self.monitor.look_at_block(self.stepper.system_mut(), &block.times, states, block.count);
+        let states = step.inside.states();
+        let observed = step.stepper.system().observed().len();
+        let (count, values) = self.monitor.look_at_block(step.stepper.system_mut(), &block.times, states, block.count);
         let Some(last) = count.checked_sub(1) else { return Ok(0) };
 
         let width = 2 + states.len() + observed;
@@ -81,10 +80,10 @@ impl Integrator<'_> {
                 column += 1;
             }
         }
-        self.inside.choose(last);
-        self.show_side_state(block.offsets.0[last], block.times.0[last]);
-        self.stopped = Stopped::Paused;
-        self.has_returned_at_stop = false;
+        step.inside.choose(last);
+        self.orbit.enter_step();
+        self.cursor = Cursor::Inside { time: block.times.0[last], offset: block.offsets.0[last] };
+        self.status = Status::Paused;
         Ok(count)
     }
 }

@@ -1,9 +1,10 @@
 //! The ways to move an integrator on: by a step, to a time, or to the end of the run.
 
-use super::coast::Coasted;
-use super::integrator::View;
-use super::{Integrator, Reached, Stopped, Summary};
+use super::Integrator;
+use super::motion::Need;
 use crate::Error;
+use crate::run::Summary;
+use crate::run::cursor::{Cursor, Reached, Status};
 
 impl<'h> Integrator<'h> {
     /// Runs to the end that the builder or the model gives, or to an event that stops. After it has
@@ -12,12 +13,12 @@ impl<'h> Integrator<'h> {
     /// # Errors
     /// If there is no end, or a step fails. [`summary`](Self::summary) then tells how far it got.
     pub fn run(&mut self) -> Result<Summary, Error> {
-        if self.has_returned_at_stop {
-            self.stopped = Stopped::Paused;
+        if let Status::Event { has_returned: true, .. } = self.status {
+            self.status = Status::Paused;
         }
         loop {
-            if self.end != (None, None) {
-                self.coast(self.end.0.unwrap_or(self.horizon()), u64::MAX).outcome?;
+            if !self.end.is_open() {
+                self.coast(self.end.until.unwrap_or(self.horizon()), u64::MAX).outcome?;
             }
             if self.proceed()?.is_none() {
                 break;
@@ -26,7 +27,9 @@ impl<'h> Integrator<'h> {
         self.flush()?;
         self.measure()?;
         self.current_tangents()?;
-        self.has_returned_at_stop = matches!(self.stopped, Stopped::Event(_));
+        if let Status::Event { has_returned, .. } = &mut self.status {
+            *has_returned = true;
+        }
         Ok(self.summary())
     }
 
@@ -36,55 +39,46 @@ impl<'h> Integrator<'h> {
     /// As [`run`](Self::run).
     #[doc(hidden)]
     pub fn proceed(&mut self) -> Result<Option<Reached<'h>>, Error> {
-        if self.end == (None, None) {
+        if self.end.is_open() {
             return Err(Error::NoEnd);
         }
-        let reached = self.proceed_towards(self.end.0.unwrap_or(self.horizon()))?;
+        let reached = self.proceed_towards(self.end.until.unwrap_or(self.horizon()))?;
         Ok(reached.filter(|&reached| reached != Reached::Target))
     }
 
-    /// The same on the way to a time within the run; `None` once an event has stopped it, or it has
-    /// taken all its steps.
+    /// Moves to the next step or event on the way to `target`, or to the target itself. It gives `None` once an event
+    /// has stopped the run, or the run has taken all its steps.
     ///
     /// # Errors
     /// If the step fails.
     #[doc(hidden)]
     pub fn proceed_towards(&mut self, target: f64) -> Result<Option<Reached<'h>>, Error> {
-        if self.end.1.is_some_and(|steps| self.position.state.steps >= steps) {
-            self.stopped = Stopped::Steps;
-        }
-        match self.stopped {
-            Stopped::Steps | Stopped::Event(_) => Ok(None),
-            _ => self.step_towards(target).map(Some),
-        }
+        self.proceed_within_run(target, Need::Required)
     }
 
-    /// The same on the way to a time whose state is only nice to have, so that the run does not fail for it.
+    /// Like `proceed_towards`, for a target whose state is optional: if none is found there, it gives `Reached::Missed`
+    /// and the run goes on.
     ///
     /// # Errors
     /// If the step itself fails.
     #[doc(hidden)]
     pub fn glance_towards(&mut self, target: f64) -> Result<Option<Reached<'h>>, Error> {
-        self.is_glancing = true;
-        let reached = self.proceed_towards(target);
-        self.is_glancing = false;
-        reached
+        self.proceed_within_run(target, Need::Optional)
     }
 
-    /// Takes up to `most` steps of the run at once, as far as they end before `target` with nothing to report. They are
-    /// those that as many calls of `proceed_towards` would have taken.
-    #[doc(hidden)]
-    pub fn coast(&mut self, target: f64, most: u64) -> Coasted {
-        if matches!(self.stopped, Stopped::Steps | Stopped::Event(_)) {
-            return Coasted::NOT_AT_ALL;
+    fn proceed_within_run(&mut self, target: f64, need: Need) -> Result<Option<Reached<'h>>, Error> {
+        if self.end.steps.is_some_and(|steps| self.orbit.state().steps >= steps) {
+            self.status = Status::Steps;
         }
-        let left = self.end.1.map_or(u64::MAX, |steps| steps.saturating_sub(self.position.state.steps));
-        self.take_unseen_steps(target, most.min(left))
+        match self.status {
+            Status::Steps | Status::Event { .. } => Ok(None),
+            _ => self.move_towards(target, need).map(Some),
+        }
     }
 
     /// Infinity, in the direction of the run.
     fn horizon(&self) -> f64 {
-        f64::INFINITY.copysign(self.position.plan.choice().h)
+        f64::INFINITY.copysign(self.orbit.planned_length())
     }
 
     /// Moves to the end of the next step, or to an event that stops before it.
@@ -92,12 +86,12 @@ impl<'h> Integrator<'h> {
     /// # Errors
     /// If the step fails.
     pub fn step(&mut self) -> Result<Reached<'h>, Error> {
-        let mut inside = (self.view == View::Side).then_some(self.time);
+        let mut inside = matches!(self.cursor, Cursor::Inside { .. }).then_some(self.time());
         loop {
             match self.step_towards(self.horizon())? {
-                // `advance_to` has ended within rounding of the end of this step.
+                // If `advance_to` has ended within rounding of the end of this step, the caller expects the next one.
                 Reached::Step
-                    if inside.take().is_some_and(|t| (self.time - t).abs() <= 2.0 * f64::EPSILON * t.abs()) => {}
+                    if inside.take().is_some_and(|t| (self.time() - t).abs() <= 2.0 * f64::EPSILON * t.abs()) => {}
                 Reached::Piece | Reached::Event { stops: false, .. } => {}
                 reached => return Ok(reached),
             }
