@@ -1,8 +1,9 @@
 //! The forms of the macro, and the interface that programs are written against.
 
 use crate::support::*;
-use hbvm::nalgebra::DVector;
-use hbvm::{Error, Grid, Hamiltonian, Integrator, Solver, Stopped, hamiltonian};
+use hbvm::nalgebra::{DMatrix, DVector};
+use hbvm::{Error, Grid, Hamiltonian, Integrator, Solver, Stopped, ensemble, hamiltonian};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 hamiltonian! {
     /// A remark of the user's.
@@ -103,7 +104,7 @@ fn iterators_give_the_states_of_the_run() {
 }
 
 #[test]
-fn errors_are_typed_and_the_last_good_state_is_kept() {
+fn errors_are_typed_and_the_last_good_state_remains() {
     let builder = Integrator::builder(&ByHand).step(1.0).solver(Solver::FixedPoint);
     assert!(matches!(builder.clone().build(), Err(Error::NoStart)));
     assert!(matches!(builder.clone().start(&[1.0]).build(), Err(Error::Setting { name: "start", .. })));
@@ -114,7 +115,7 @@ fn errors_are_typed_and_the_last_good_state_is_kept() {
 }
 
 #[test]
-fn a_kept_trajectory_gives_the_states_of_the_run_in_any_order() {
+fn a_stored_trajectory_gives_the_states_of_the_run_in_any_order() {
     for (name, until) in [("kepler", 30.0), ("kepler", -30.0), ("faou", 30.0), ("stiff", 3.0)] {
         let model = example(name);
         let new = || Integrator::builder(&model).until(until).build().unwrap();
@@ -149,15 +150,15 @@ fn an_automatic_degree_is_high_only_for_a_small_smooth_system_that_is_not_stiff(
 
 #[test]
 fn a_run_goes_on_from_a_state_that_is_set() {
-    let oscillator = crate::support::model("H = (p^2 + q^2)/2; event top = p falling; init q = 1");
-    let mut integrator = hbvm::Integrator::new(&oscillator).unwrap();
+    let oscillator = model("H = (p^2 + q^2)/2; event top = p falling; init q = 1");
+    let mut integrator = Integrator::new(&oscillator).unwrap();
     integrator.keep_trajectory();
     integrator.advance_to(1.0).unwrap();
     assert!(integrator.set_state(&[1.0]).is_err() && integrator.set_state(&[1e200, 0.0]).is_err());
     integrator.set_state(&[0.0, 2.0]).unwrap();
     integrator.advance_to(4.0).unwrap();
-    crate::support::assert_close(integrator.state(), &[2.0 * 3_f64.sin(), 2.0 * 3_f64.cos()], 1e-14, "after");
-    crate::support::assert_close(&[integrator.state_at(0.5).unwrap()[0]], &[0.5_f64.cos()], 1e-14, "before");
+    assert_close(integrator.state(), &[2.0 * 3_f64.sin(), 2.0 * 3_f64.cos()], 1e-14, "after");
+    assert_close(&[integrator.state_at(0.5).unwrap()[0]], &[0.5_f64.cos()], 1e-14, "before");
     let summary = integrator.summary();
     assert!(summary.energy.max_error < 1e-14 && summary.events[0].count == 1, "{summary:?}");
 }
@@ -171,5 +172,89 @@ fn a_step_moves_on_after_a_target_at_the_rounded_end_of_a_step() {
         let mut integrator = Integrator::new(&oscillator).unwrap();
         integrator.advance_to(pair[0].next_down()).and_then(|_| integrator.step()).unwrap();
         assert_eq!(integrator.time(), pair[1]);
+    }
+}
+
+#[test]
+fn debug_shows_the_settings_and_where_the_run_is() {
+    let oscillator = model("H = (p^2 + q^2)/2; init q = 1");
+    let builder = Integrator::variational(&oscillator).s(3).step(0.25).until(2.0).vary("q");
+    let shown = format!("{builder:?}");
+    for part in ["Builder { dimension: 2", "s: Given(3)", "step: Given(0.25)", "until: Some(2.0)", "Name(\"q\")"] {
+        assert!(shown.contains(part), "{shown}");
+    }
+    let mut integrator = builder.build().unwrap();
+    integrator.run().unwrap();
+    let shown = format!("{integrator:?}");
+    for part in ["Integrator { dimension: 2", "time: 2.0", "steps: 8", "stopped: Until", "s: 3", "step: 0.25"] {
+        assert!(shown.contains(part), "{shown}");
+    }
+}
+
+/// An oscillator that sets a flag in the middle of a step, at its thousandth gradient.
+#[derive(Default)]
+struct Impatient {
+    gradients: AtomicUsize,
+    flag: AtomicBool,
+}
+
+impl Hamiltonian for Impatient {
+    fn dimension(&self) -> usize {
+        2
+    }
+    fn energy(&self, _: f64, y: &[f64]) -> f64 {
+        (y[0] * y[0] + y[1] * y[1]) / 2.0
+    }
+    fn gradient(&self, _: f64, y: &[f64], gradient: &mut [f64]) {
+        self.flag.fetch_or(self.gradients.fetch_add(1, Relaxed) == 1000, Relaxed);
+        gradient.copy_from_slice(y);
+    }
+}
+
+#[test]
+fn a_cancelled_run_goes_on_with_the_same_bits() {
+    let oscillator = Impatient::default();
+    let builder = Integrator::builder(&oscillator).start(&[1.0, 0.0]).until(200.0);
+    let mut integrator = builder.clone().interrupt_on(&oscillator.flag).build().unwrap();
+    assert_eq!(integrator.run(), Err(Error::Interrupted));
+    let paused = integrator.summary();
+    assert!(paused.stopped == Stopped::Paused && 0.0 < paused.t && paused.t < 200.0, "{paused:?}");
+    assert_close(&paused.state, &[paused.t.cos(), -paused.t.sin()], 1e-14, "at the last full step");
+
+    oscillator.flag.store(false, Relaxed);
+    assert_eq!(integrator.run().unwrap().state, builder.build().unwrap().run().unwrap().state);
+}
+
+#[test]
+fn the_builder_s_flag_cancels_an_ensemble_and_a_periodic_search() {
+    let pendulum = model("H = p^2/2 - cos(q); init q = 1; run until = 100");
+    let flag = AtomicBool::new(true);
+    let builder = Integrator::variational(&pendulum).interrupt_on(&flag);
+    assert_eq!(ensemble(vec![builder.clone(); 3]), vec![Err(Error::Interrupted); 3]);
+    assert_eq!(builder.periodic(6.5, &["q", "p"]), Err(Error::Interrupted));
+}
+
+#[test]
+fn slices_give_what_matrices_and_vectors_do() {
+    let pendulum = model("H = p^2/2 - cos(q); init q = 1; run until = 3");
+    let vectors = [1.0, 2.0, 3.0, 5.0];
+    let matrix = DMatrix::from_column_slice(2, 2, &vectors);
+    let builder = Integrator::variational(&pendulum).lyapunov();
+    let expected = builder.clone().vary_along(matrix.clone()).chaos_from(matrix).build().unwrap().run().unwrap();
+    let mut integrator = builder.clone().vary_along_slice(&vectors).chaos_from_slice(&vectors).build().unwrap();
+    integrator.keep_trajectory();
+    assert_eq!(integrator.run().unwrap(), expected);
+
+    let variation = expected.variation.unwrap();
+    assert_eq!(variation.column("v_2").unwrap(), variation.matrix.column(1).as_slice());
+    assert_eq!(variation.column("q"), None);
+
+    let mut state = [0.0; 2];
+    integrator.write_state_at(1.5, &mut state).unwrap();
+    assert_eq!(state, integrator.state_at(1.5).unwrap().as_slice());
+    assert!(matches!(integrator.write_state_at(1.5, &mut [0.0; 3]), Err(Error::Setting { name: "state", .. })));
+    for wrong in [&vectors[..3], &[]] {
+        assert!(matches!(builder.clone().vary_along_slice(wrong).build(), Err(Error::Setting { name: "vary", .. })));
+        assert!(matches!(builder.clone().chaos_from_slice(wrong).build(), Err(Error::Setting { name: "chaos", .. })));
     }
 }

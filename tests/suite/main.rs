@@ -41,6 +41,8 @@ mod outputs;
 mod periodic;
 mod pictures;
 mod piecewise;
+mod pointers;
+mod public_api;
 mod reference;
 mod releases;
 mod round_off;
