@@ -3,7 +3,7 @@
 use crate::Solver;
 use std::fmt;
 
-/// Why an integrator cannot be built, or cannot go on. After a failed step it keeps the last good state.
+/// Why an integrator cannot be built, or cannot go on. After a failed step it is at the last good state.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Error {
@@ -46,7 +46,7 @@ pub enum Error {
         obstacle: Option<String>,
         /// A shorter step that was found to converge there.
         working_step: Option<f64>,
-        /// Whether the steps of the run adapt, so that this one led to a state inside a step.
+        /// Whether the run has adaptive steps. The failed step was then one to a state inside a step of the run.
         is_adaptive: bool,
     },
     /// No k up to 256 makes the quadrature exact to round-off.
@@ -100,7 +100,7 @@ pub enum Error {
     /// A quantity that the model says to `conserve` is no invariant.
     #[non_exhaustive]
     NotInvariant {
-        /// The start of the step in which that has shown.
+        /// The start of the step in which it has been seen to change.
         t: f64,
         /// Its name, with its indices.
         name: String,
@@ -150,7 +150,7 @@ impl Error {
     }
 }
 
-/// Such as `40 MB` or `1.5 GB`.
+/// A number of bytes as text, such as `40 MB` or `1.5 GB`.
 pub fn size_text(bytes: u64) -> String {
     let bytes = bytes as f64;
     if bytes < 1e9 { format!("{:.0} MB", bytes / 1e6) } else { format!("{:.1} GB", bytes / 1e9) }

@@ -1,23 +1,23 @@
-//! A flag of the caller's, at which every long loop looks.
+//! The caller's flag for cancelling a run, which every long loop reads.
 
 use crate::error::Failure;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
-/// How often the flag is looked at during a job that cannot look itself.
-const PAUSE: Duration = Duration::from_millis(20);
+/// The time between two readings of the flag, during a job that cannot read it itself.
+const POLLING_INTERVAL: Duration = Duration::from_millis(20);
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Interrupt<'h>(pub(crate) Option<&'h AtomicBool>);
 
 impl Interrupt<'_> {
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_set(self) -> bool {
         self.0.is_some_and(|flag| flag.load(Ordering::Relaxed))
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn check(self) -> Result<(), Failure> {
         if self.is_set() { Err(Failure::Interrupted) } else { Ok(()) }
     }
@@ -37,7 +37,7 @@ impl Interrupt<'_> {
         }
         hand_over.send(Box::new(job)).ok();
         loop {
-            match results.recv_timeout(PAUSE) {
+            match results.recv_timeout(POLLING_INTERVAL) {
                 Ok(result) => return Ok(result),
                 Err(RecvTimeoutError::Timeout) => self.check()?,
                 Err(RecvTimeoutError::Disconnected) => return Err(Failure::NoConvergence),

@@ -3,11 +3,11 @@
 use crate::Error;
 use std::path::Path;
 
-/// Below this many bytes nothing is asked of the system, since asking would take longer than a step.
+/// A need below this is granted without asking the system, since asking would take longer than a step.
 const SURELY_AVAILABLE: u64 = 4 << 20;
-/// Below this many, an allocation can fail only if the process has a limit of its own.
+/// An allocation of fewer bytes than this can fail only if the process has a limit of its own.
 const SURELY_RESERVED: u64 = 100 << 20;
-/// The addresses that an allocator may reserve for a thread, however little it uses. This is glibc's figure.
+/// The address space that an allocator may reserve for a thread, however little it uses. This is glibc's figure.
 const RESERVED_FOR_A_THREAD: u64 = 64 << 20;
 /// `ulimit -v` and `ulimit -d`: each one's name in `/proc/self/limits`, and that of what it counts in `/proc/self/status`.
 const ADDRESS_LIMITS: [(&str, &str); 2] = [("Max address space", "VmSize:"), ("Max data size", "VmData:")];
@@ -21,7 +21,7 @@ pub fn ensure_memory(needed: u64) -> Result<(), Error> {
     if available.is_none() && can_reserve(needed) { Ok(()) } else { Err(Error::Memory { needed, available }) }
 }
 
-/// Reserving touches no page, and fails where the address space is limited.
+/// Whether a trial allocation succeeds. It touches no page, and fails where the address space is limited.
 fn can_reserve(bytes: u64) -> bool {
     if bytes < SURELY_RESERVED && unused_addresses().is_none() {
         return true;
@@ -32,7 +32,7 @@ fn can_reserve(bytes: u64) -> bool {
     is_reserved
 }
 
-/// How many of the `wanted` threads fit, if each needs so many bytes. It is at least 1.
+/// How many of the `wanted` threads fit in memory, if each needs `bytes`. It is at least 1.
 pub fn threads_that_fit(wanted: usize, bytes: u64) -> usize {
     // A stack does not come from the allocator, so a trial allocation cannot tell whether there is room for it.
     let by_addresses = unused_addresses().map_or(u64::MAX, |unused| unused / (bytes + RESERVED_FOR_A_THREAD));

@@ -88,12 +88,14 @@ pub trait Hamiltonian: Sync {
         Box::new((1..=self.dimension()).map(|number| format!("y_{number}")))
     }
 
+    /// The vector code and the description of a model that has been compiled from formulas.
     #[doc(hidden)]
     fn compiled(&self) -> Option<&Compiled> {
         None
     }
 
-    /// It is not in the table of a trait object, so that it is compiled only where it is called.
+    /// The compiled code for tangents. `Self: Sized` leaves it out of the vtable, so only a crate that calls it
+    /// compiles that code.
     #[doc(hidden)]
     fn tangent_code(&self) -> Option<TangentCode>
     where
@@ -196,6 +198,7 @@ macro_rules! forward_to_pointee {
 
 forward_to_pointee!(&T, Box<T>, Arc<T>: Send);
 
+/// The Jacobian of `function` at `y` by central differences, with a relative shift of about ε^(1/3).
 pub(super) fn differenced_jacobian(y: &[f64], mut function: impl FnMut(&[f64], &mut [f64])) -> DMatrix<f64> {
     let n = y.len();
     let mut jacobian = DMatrix::zeros(n, n);
@@ -216,6 +219,7 @@ pub(super) fn differenced_jacobian(y: &[f64], mut function: impl FnMut(&[f64], &
     jacobian
 }
 
+/// The Jacobian of B(y)·∇H(y), by central differences.
 pub(super) fn poisson_jacobian(
     y: &[f64],
     structure: impl Fn(&[f64]) -> Option<DMatrix<f64>>,
@@ -229,6 +233,7 @@ pub(super) fn poisson_jacobian(
     })
 }
 
+/// J·`hessian`, with the canonical J if there is no `structure`.
 pub(super) fn times_structure(structure: Option<DMatrix<f64>>, hessian: DMatrix<f64>) -> DMatrix<f64> {
     let n = hessian.nrows();
     let half = hessian.nrows() / 2;

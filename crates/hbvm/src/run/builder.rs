@@ -170,7 +170,8 @@ impl<'h> Builder<'h> {
         Self { start: Some(state.into_iter().copied().collect()), ..self }
     }
 
-    /// Lets the model make the start, from these values of some entries, or from a state in place of its `init`.
+    /// Lets the model make the start with its `init`, given these values of some `entries`, or a whole `state` in place
+    /// of the `init`.
     #[doc(hidden)]
     pub fn start_with(self, entries: &[(usize, f64)], state: Option<&[f64]>) -> Self {
         Self { given_entries: entries.to_vec(), given_state: state.map(<[f64]>::to_vec), ..self }
@@ -320,7 +321,7 @@ impl<'h> Builder<'h> {
     }
 }
 
-/// Tangents. A model from the macro has them only in a builder from [`Integrator::variational`].
+/// Tangents. A model from the macro has them only if the builder comes from [`Integrator::variational`].
 impl Builder<'_> {
     /// Adds the derivatives by the whole start, which are the state transition matrix.
     pub fn vary_start(mut self) -> Self {

@@ -10,13 +10,13 @@ use crate::{Error, Hamiltonian, Method, Nodes, Solver};
 const ROUND_OFF: f64 = 2e-16;
 const S_OF_A_FIXED_STEP: usize = 4;
 const S_AT_ROUND_OFF: usize = 8;
-/// The most variables for which twice the degree is faster. The products grow with k², and a polynomial has
-/// both a larger k and a cheaper force.
+/// Up to this number of variables, doubling s makes a run faster. The products of a step grow as k².
 pub(super) const SMALL: usize = 128;
+/// The limit for a polynomial H is lower, since it has both a larger k and a cheaper force.
 const SMALL_POLYNOMIAL: usize = 16;
-/// The nodes of a small polynomial may fill this many blocks; beyond that the products cost more than the steps gain.
+/// The blocks of eight nodes that a small polynomial may fill. With more, the products cost more than the longer steps gain.
 const BLOCKS_OF_A_SMALL_POLYNOMIAL: usize = 2;
-/// With a higher degree the iteration, and not the error, would limit its steps.
+/// The highest s for a polynomial. With a higher one the convergence of the iteration, and not the error, would limit the step.
 const HIGHEST_OF_A_POLYNOMIAL: usize = 12;
 
 /// A setting of the builder that may also ask for an automatic choice.
@@ -119,22 +119,23 @@ fn exact_k(degree: u32, s: usize) -> usize {
     s.max((degree as usize).saturating_mul(s).div_ceil(2))
 }
 
-/// A step of a small system waits more for its latency than for its arithmetic, so long steps
-/// of a high degree pay. They are taken only where the clearance guards them and no kink cuts them short,
-/// and not where they might need the Jacobian, whose solvers are slow at a high degree.
+/// The default s. A step of a small system is bound by latency, not by arithmetic, so long steps of a high degree pay.
+/// They are taken only if the model lists its arguments, so that the guards can see narrow features, and has no kink to
+/// cut them short. A stiff start rules them out too, since the solvers with a Jacobian are slow at a high degree.
 fn choose_s(stepping: Stepping, hamiltonian: &dyn Hamiltonian, model: &Description, is_stiff: bool) -> usize {
     let Stepping::Adaptive { tolerance, .. } = stepping else { return S_OF_A_FIXED_STEP };
     let s = S_AT_ROUND_OFF - [1e-5, 1e-8, 1e-11, 1e-14].iter().filter(|&&bound| tolerance >= bound).count();
-    // Filtered steps have the Gauss nodes too, which should fill one block.
+    // With constraints or a varying B, a step also works on the s Gauss nodes, which should fit one block of eight.
     if model.constraints.len() > 0 || hamiltonian.is_poisson() && hamiltonian.degree().is_none_or(|degree| degree > 2) {
         return s;
     }
     let is_small = |most| model.lists_arguments && !model.has_kinks && !is_stiff && hamiltonian.dimension() <= most;
     let Some(degree) = hamiltonian.degree() else {
-        // With a loose tolerance, such steps would outgrow the orbit's own changes, and many would be redone.
+        // With a loose tolerance, steps of degree 2s would be longer than the time scales of the orbit, and many would
+        // be rejected.
         return if is_small(SMALL) && s == S_AT_ROUND_OFF { 2 * s } else { s };
     };
-    // A higher degree is free while the nodes fit the same blocks.
+    // A higher s costs nothing as long as its k nodes fit the same number of blocks.
     let blocks = |s| exact_k(degree, s).div_ceil(LANES);
     let (highest, most_blocks) = match is_small(SMALL_POLYNOMIAL) {
         true => (HIGHEST_OF_A_POLYNOMIAL.min(2 * s), blocks(s).max(BLOCKS_OF_A_SMALL_POLYNOMIAL)),

@@ -33,7 +33,7 @@ impl Grid {
         (self.start + self.interval * intervals).high
     }
 
-    /// Eight times from this index on. Those that do not come before `end` are NaN.
+    /// The eight times from this index on, with NaN for those that do not come before `end`.
     #[doc(hidden)]
     pub fn block(&self, index: u64, end: f64) -> [f64; LANES] {
         let first = index as f64;

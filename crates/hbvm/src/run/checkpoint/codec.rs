@@ -21,7 +21,7 @@ impl Field for u64 {
     }
 }
 
-/// Implements `Field` for a type through another that stands for it.
+/// Implements `Field` for a type by conversions to and from another that has it.
 macro_rules! stored_as {
     ($type:ty, $stored:ty, $to:expr, $from:expr) => {
         impl Field for $type {
@@ -94,7 +94,7 @@ stored_as!(bool, u64, |&value| value.into(), |value| (value < 2).then_some(value
 stored_as!(Solver, usize, |solver| SOLVERS.iter().take_while(|other| *other != solver).count(), |at| SOLVERS
     .get(at)
     .copied());
-// Gauss nodes are no list, and Lobatto nodes an empty one.
+// Gauss nodes are stored as `None`, Lobatto nodes as an empty list, and custom nodes as their list.
 stored_as!(
     Nodes,
     Option<Vec<f64>>,

@@ -3,7 +3,8 @@
 use crate::model::{Blocks, System};
 use crate::numeric::simd::Lanes;
 
-/// Rows of the field, and params, that are kept.
+/// A fingerprint samples at most this number of rows of the field, and folds the params into at most this number of
+/// sums.
 const SAMPLES: usize = 256;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -43,7 +44,7 @@ impl Fingerprint {
         Self { names: names.finalize().into(), params, field: rows.flat_map(|lanes| lanes.0).collect() }
     }
 
-    /// Whether both are the same, up to the rounding that another release may do differently.
+    /// Whether both are of the same model, up to the rounding that another release may do differently.
     pub(super) fn matches(&self, other: &Self) -> bool {
         let agree = |ours: &[f64], theirs: &[f64], tolerance: f64| {
             let size =

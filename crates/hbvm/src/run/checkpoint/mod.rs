@@ -95,7 +95,7 @@ impl Checkpoint {
         Settings { s, k, nodes: nodes.clone(), solver, stepping, is_exact, dimension: self.0.head.y.len() }
     }
 
-    /// Whether the fields fit together as a run leaves them.
+    /// Whether the fields are consistent, as those that a run has written are.
     fn is_sound(&self) -> bool {
         let Record { head, last, next, end_of_step, events, totals, .. } = &self.0;
         let settings = self.settings();

@@ -24,7 +24,7 @@ pub(super) struct StepRecord {
     pub(super) solver: Solver,
 }
 
-/// The same in every version.
+/// The model, the method and the state. Its layout is the same in every version.
 #[derive(Clone, Debug)]
 pub(super) struct Head {
     pub(super) fingerprint: Fingerprint,
@@ -33,17 +33,17 @@ pub(super) struct Head {
     pub(super) origin: f64,
     pub(super) until: Option<f64>,
     pub(super) last_step: Option<u64>,
-    /// Each time is a sum of two numbers.
+    /// A double-double: the high part, then the low part.
     pub(super) time: [f64; 2],
     pub(super) steps: u64,
     pub(super) y: Vec<f64>,
     pub(super) compensation: Vec<f64>,
 }
 
-/// The same in every version.
+/// What the run has accumulated. Its layout is the same in every version.
 #[derive(Clone, Debug)]
 pub(super) struct Totals {
-    /// The first, least and greatest of H and of each observed value.
+    /// The first, least and greatest value of H, of each observed value and of each constraint.
     pub(super) extents: Vec<[f64; 3]>,
     pub(super) largest_k: usize,
     /// Iterations, gradients, factorizations and rejections.
@@ -58,7 +58,7 @@ pub(super) struct ParamRecord {
     pub(super) value: f64,
 }
 
-/// The function of an event, which is at a zero that has been dealt with.
+/// An event's function that is at a zero which is no new event.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct ContactRecord {
     pub(super) event: usize,
@@ -69,7 +69,7 @@ pub(super) struct ContactRecord {
 /// What the events have done.
 #[derive(Clone, Debug, Default)]
 pub(super) struct EventsRecord {
-    /// Empty if they are not known.
+    /// How often each event has happened; empty in version 1.
     pub(super) counts: Vec<u64>,
     /// `None` before the first step.
     pub(super) contacts: Option<Vec<ContactRecord>>,
@@ -87,13 +87,13 @@ pub(super) struct TangentsRecord {
     pub(super) indicators: [bool; 2],
     /// By columns: those of `by`, and then the frame of the indicators.
     pub(super) vectors: Vec<f64>,
-    /// The changes of the params along each.
+    /// The changes of the params along each vector.
     pub(super) params: Vec<Vec<ParamRecord>>,
     pub(super) elapsed: f64,
     pub(super) logarithms: Vec<f64>,
     pub(super) second: [f64; 2],
     pub(super) integrals: [f64; 2],
-    /// Of the switches.
+    /// For each switch in H, whether the tangents are those of its positive side.
     pub(super) sides: Option<Vec<bool>>,
     pub(super) reach: f64,
     pub(super) worst_excess: f64,
@@ -112,7 +112,7 @@ pub(super) struct Record {
     pub(super) events: EventsRecord,
     pub(super) tangents: Option<TangentsRecord>,
     pub(super) totals: Totals,
-    /// Only the release that wrote these need understand them.
+    /// The stepper's memory, such as its predictor. Only the release that wrote it needs to understand it.
     pub(super) hints: Vec<u64>,
     /// If H depends on t: H − H₀ − W, its largest size, the round-off of that, and the largest terms of H.
     pub(super) balance: Option<[f64; 4]>,
@@ -133,7 +133,7 @@ records! {
 }
 
 impl Record {
-    /// All of the `bytes` must belong to it. Its balance counts from here on.
+    /// Reads version 2, which must fill all of `bytes`. It has no balance, so that counts from the checkpoint on.
     pub(super) fn read_version_2(bytes: &mut &[u8]) -> Option<Self> {
         let mut completed = std::mem::take(bytes).to_vec();
         None::<[f64; 4]>.write(&mut completed);

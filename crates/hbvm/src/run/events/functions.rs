@@ -1,15 +1,17 @@
-//! The event functions at eight states, and what their values near one state tell.
+//! Evaluates the event functions at eight states, and estimates their round-off and their rates near one state.
 
 use crate::model::System;
 use crate::numeric::simd::{LANES, Lanes};
 use crate::numeric::{extremes, jitter, larger};
 use crate::step::FINE_ULPS;
 
-/// The shares of a step over which a function's slope is taken. The first that shows one above round-off counts.
+/// The fractions of a step over which a function's rate is taken by central differences. The first that shows a change
+/// above round-off is used.
 const STRIDES: [f64; LANES / 2] = [1e-9, 1e-6, 1e-3, 1.0];
-/// So many rounding errors in a function are a real change.
+/// A function has really changed if the change is above `MARGIN` times its round-off.
 const MARGIN: f64 = 16.0;
-/// Values that fall into two groups, so many times their widths apart, show a jump and not round-off.
+/// Values that fall into two groups show a jump, and not round-off, if the groups are more than `JUMP` times their own
+/// widths apart.
 const JUMP: f64 = 1e6;
 
 pub(super) struct Functions {
@@ -19,7 +21,8 @@ pub(super) struct Functions {
     slots: Vec<usize>,
 }
 
-/// How far the other lanes of [`Functions::near`] lie from the first, apart from a jump between them.
+/// The round-off of a function: how far the other lanes of [`Functions::near`] lie from the first, without a jump that
+/// lies between them.
 pub(super) fn spread_beside_jump(values: &Lanes) -> f64 {
     let distance =
         |value: &f64| Some((value - values.0[0]).abs()).filter(|distance| distance.is_finite()).unwrap_or(0.0);
@@ -55,7 +58,7 @@ impl Functions {
         self.evaluate(system, &times)
     }
 
-    /// The last values of one event's function, and of each.
+    /// The values of one event's function, from the last evaluation.
     pub(super) fn of(&self, event: usize) -> Lanes {
         self.values[self.slots[event]]
     }
@@ -64,7 +67,8 @@ impl Functions {
         self.slots.iter().map(|&slot| &self.values[slot])
     }
 
-    /// At `y`; at `other` in the second lane; and at differently rounded states in the rest.
+    /// Evaluates at `y` in the first lane, at `other` in the second, and in the rest at t and y moved by a few rounding
+    /// errors.
     pub(super) fn near(&mut self, system: &mut System, t: f64, y: &[f64], other: impl Fn(usize) -> f64) -> &Self {
         let blurred = |index: usize, value: f64, other: f64| {
             Lanes::from_fn(|lane| match lane {
@@ -76,14 +80,14 @@ impl Functions {
         self.at(system, blurred(y.len(), t, t), |i| blurred(i, y[i], other(i)))
     }
 
-    /// At the states that the present velocity leads to in these times.
+    /// Evaluates at (t + τ, y + τ·y′), for the τ in `times`.
     pub(super) fn along(&mut self, system: &mut System, t: f64, y: &[f64], times: Lanes) -> &Self {
         let velocity = system.velocity(t, y);
         let moved = |value: f64, rate: f64| Lanes(times.0.map(|time| value + time * rate));
         self.at(system, moved(t, 1.0), |i| moved(y[i], velocity[i]))
     }
 
-    /// At states on either side of the present one, for [`rate`]. `h` is a scale of time.
+    /// Evaluates on both sides of a state, at τ = ±h·`STRIDES`, for [`rate`].
     pub(super) fn beside(&mut self, system: &mut System, t: f64, y: &[f64], h: f64) -> &Self {
         self.along(system, t, y, Lanes::from_fn(|lane| [h, -h][lane % 2] * STRIDES[lane / 2]))
     }

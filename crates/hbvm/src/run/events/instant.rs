@@ -26,13 +26,14 @@ use crate::run::orbit::ROUNDING_OF_TIME;
 use std::collections::{BTreeMap, HashSet, VecDeque};
 use std::sync::Arc;
 
-/// A function within so many of its rounding errors of 0 is at its zero.
+/// A function is at its zero if |g| is at most `AT_ZERO` times its round-off.
 const AT_ZERO: f64 = 2.0;
-/// An action that changes a function by so many has moved it.
+/// An action has moved a function off its zero if it has changed it by more than `MOVED` times its round-off.
 const MOVED: f64 = 1e3;
-/// Zeros within this share of the way from the start of the step may be one: a grazing zero has half its digits.
+/// Two zeros may be simultaneous if they differ by at most `SAME_TIME` times their offset into the step. That is about
+/// √ε, since a grazing zero has only half its digits.
 const SAME_TIME: f64 = 1e-7;
-/// How often, for each function that is at its zero, actions may set one another off.
+/// Actions that set one another off have piled up after `MOST_ACTIONS` for each function that is at its zero.
 const MOST_ACTIONS: usize = 1000;
 
 /// Whether the condition of an event holds at a state.
@@ -58,7 +59,7 @@ struct Outcome {
 struct Reading {
     value: f64,
     rounding: f64,
-    /// 0 if rounding hides it.
+    /// dg/dt, or 0 if round-off hides it.
     rate: f64,
 }
 
@@ -75,24 +76,24 @@ pub(crate) struct Instant {
     /// The planned length of the step, as a scale of time.
     h: f64,
     functions: Functions,
-    /// For each event; and the number of actions after which they were taken.
+    /// The reading of each event, and the value of `actions` when they were taken.
     readings: Vec<Reading>,
     read_after: usize,
     /// The zeros that are yet to happen.
     waiting: VecDeque<Zero>,
-    /// Those that have acted, each with the rate of its function before the first action.
+    /// The events whose actions have been queued, each with the rate of its function before the first action.
     acted: Vec<(usize, f64)>,
     is_settled: Vec<bool>,
     /// The functions that may be at their zeros, by their events.
     contacts: BTreeMap<usize, Contact>,
     /// The entries that actions have set; `None` once one has been set twice, or a param has.
     written: Option<HashSet<usize>>,
-    /// How often an event has acted.
+    /// The number of actions so far.
     actions: usize,
 }
 
 impl Instant {
-    /// At the state `y`, where these functions may still be at a zero that they have had before.
+    /// An instant at the state `y`. The functions of the `contacts` may still be at a zero that they have had before.
     pub(super) fn new(
         system: &mut System,
         time: DoubleDouble,
@@ -145,7 +146,7 @@ impl Instant {
         let values = self.functions.near(system, self.time.high, &self.y, |i| self.y[i]);
         for (reading, values) in self.readings.iter_mut().zip(values.all()) {
             reading.value = values.0[0];
-            // What an action has moved from afar to its zero has the round-off of where it was.
+            // A function that an action has moved to its zero from afar still has the round-off of where it was.
             reading.rounding = spread_beside_jump(values).max(reading.rounding);
         }
         let values = self.functions.beside(system, self.time.high, &self.y, self.h);
@@ -154,7 +155,8 @@ impl Instant {
         }
     }
 
-    /// The actions that the time alone brings at this very start. A run leaves them out.
+    /// The events with an action whose functions cross 0 at this instant by their dependence on t alone. At its start,
+    /// a run leaves those out.
     pub(super) fn timed_actions(&mut self, system: &mut System) -> Vec<usize> {
         let times = Lanes::from_fn(|lane| self.time.high + [1e-3, -1e-3][lane % 2] * self.h);
         let values = self.functions.at(system, times, |i| Lanes::splat(self.y[i]));
@@ -167,8 +169,8 @@ impl Instant {
         self.contacts.keys().copied().filter(is_due).collect()
     }
 
-    /// At the start of a run, takes in the walls without a direction whose zeros only the rounding of the time
-    /// parts from it. The start may be the row of such an event, just beyond its zero.
+    /// At the start of a run, makes a contact of each event that has an action and no direction, and whose zero is
+    /// within the rounding of the time. The start may be taken from the row of such an event, just beyond its zero.
     pub(super) fn touch_walls_nearby(&mut self, system: &mut System) {
         let moment = ROUNDING_OF_TIME * self.time.high.abs();
         let times = Lanes::from_fn(|lane| [moment, -moment][lane % 2]);
@@ -185,8 +187,9 @@ impl Instant {
         }
     }
 
-    /// Takes in the zero that makes the instant, and the `others` of its step that only rounding parts from it.
-    /// Events without an action come first, and those that only stop the run last. What has been `reported` is not found again.
+    /// Queues the `first` zero, which makes the instant, and those of the `others` that are simultaneous with it up to
+    /// rounding. Events without an action come first, and those that only stop the run last. The `reported` zeros are
+    /// not found again. `h` is the length of the step.
     pub(super) fn queue_zeros(
         &mut self,
         system: &System,
@@ -198,7 +201,8 @@ impl Instant {
         let rules = system.event_rules();
         let same_time = SAME_TIME * first.fraction + 2.0 * ROUNDING_OF_TIME * self.time.high.abs() / h;
         let is_now = |zero: &&Zero| !zero.sinks && (zero.fraction - first.fraction).abs() <= same_time;
-        // How far the instant may lie from the true zero, and what that leaves of each function that has one there too.
+        // `moment` is how far in time the instant may lie from the true zero. Another function with a zero at the same
+        // time may then be as large as `level` here.
         let Reading { value, rounding, rate } = self.readings[first.event];
         let moment = ROUNDING_OF_TIME * first.fraction * h + (value.abs() + AT_ZERO * rounding) / rate.abs();
         let moment = moment.min(same_time * h);
@@ -238,7 +242,7 @@ impl Instant {
         self.waiting.len()
     }
 
-    /// The next event, with its action carried out.
+    /// The next event of the instant, with its action carried out and checked against the constraints.
     pub(in crate::run) fn next(&mut self, step: &mut SolvedStep) -> Result<Option<usize>, Error> {
         let system = step.stepper.system_mut();
         let earlier_actions = self.actions;
@@ -255,7 +259,7 @@ impl Instant {
             if system.event_rules()[event].acts {
                 let outcome = self.outcome(system, event)?;
                 // Only an action that sets what another has set can undo that one's bounce.
-                if self.actions > 0 && !self.is_apart(&outcome) {
+                if self.actions > 0 && !self.is_disjoint(&outcome) {
                     self.read(system);
                     if [self.heading(event), self.heading_after(system, event, &outcome)] == [side, -side] {
                         continue;
@@ -268,9 +272,11 @@ impl Instant {
         self.next_at_a_wall(system)
     }
 
+    /// Once the queue is empty: the next wall that the state is passing through, with its action carried out.
     fn next_at_a_wall(&mut self, system: &mut System) -> Result<Option<usize>, Error> {
         self.read(system);
-        // Where the actions have not met, a function that goes on as it came has no wall.
+        // If several actions have set disjoint entries, none has undone another. So an event whose function has its old
+        // rate is no wall.
         for (event, rate) in std::mem::take(&mut self.acted) {
             self.is_settled[event] |= self.written.is_some() && self.readings[event].rate == rate && self.actions > 1;
         }
@@ -307,7 +313,7 @@ impl Instant {
         Ok((is_moved || self.heading_after(system, event, &outcome) != -side).then_some(outcome))
     }
 
-    /// Whether the function of an event is passing through a wall, whose open `side` this is.
+    /// Whether the function of a `zero` that sinks is passing through a wall.
     pub(super) fn sinks(&mut self, system: &mut System, zero: Zero) -> Result<bool, Error> {
         Ok(self.at_a_wall(system, zero.event, zero.side)?.is_some())
     }
@@ -327,7 +333,7 @@ impl Instant {
         }
     }
 
-    /// The functions that are at their zeros, now that all has happened.
+    /// The functions that are at their zeros once all actions are over, for the search of the next step.
     pub(super) fn final_contacts(&self, system: &System) -> Vec<Contact> {
         let is_watched = |contact: &Contact| {
             system.event_rules()[contact.event].acts && self.heading(contact.event) != -contact.side
@@ -351,12 +357,13 @@ impl Instant {
         sign(rate(&values, self.h, self.readings[event].rounding))
     }
 
-    /// Whether no entry has been set twice, even with this action.
-    fn is_apart(&self, outcome: &Outcome) -> bool {
+    /// Whether all actions so far, and the one with this `outcome`, set disjoint entries and no param.
+    fn is_disjoint(&self, outcome: &Outcome) -> bool {
         let both = self.written.as_ref().zip(outcome.entries.as_ref());
         both.is_some_and(|(written, entries)| entries.iter().all(|entry| !written.contains(entry)))
     }
 
+    /// What the action of an event would give at the present state. Nothing is changed yet.
     fn outcome(&self, system: &System, event: usize) -> Result<Outcome, Error> {
         let rule = &system.event_rules()[event];
         let mut y = self.y.clone();
@@ -384,8 +391,8 @@ impl Instant {
     }
 
     fn adopt(&mut self, system: &mut System, outcome: Outcome) {
-        let is_apart = self.is_apart(&outcome);
-        self.written.take_if(|_| !is_apart);
+        let is_disjoint = self.is_disjoint(&outcome);
+        self.written.take_if(|_| !is_disjoint);
         self.written.iter_mut().for_each(|written| written.extend(outcome.entries.iter().flatten()));
         self.y = outcome.y;
         system.changed = outcome.changed;

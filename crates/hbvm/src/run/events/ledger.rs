@@ -75,7 +75,7 @@ impl Ledger {
         is_new
     }
 
-    /// Records the time of an action, and tells whether so many actions have been simultaneous that the run is stuck.
+    /// Records the time of an action, and tells whether simultaneous actions have piled up.
     pub(super) fn piles_up(&mut self, time: DoubleDouble, origin: f64) -> bool {
         let is_now = |since: DoubleDouble| (time - since).high.abs() <= SIMULTANEOUS * (time - origin).high.abs();
         let (since, actions) = self.standstill.filter(|standstill| is_now(standstill.0)).unwrap_or((time, 0));

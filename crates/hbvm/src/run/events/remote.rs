@@ -1,7 +1,7 @@
 //! The members of a family of events that are far from 0 all along a stretch. Their switches need not divide it: in a
 //! periodic box, some pair wraps at almost any time.
 //!
-//! A member is *remote* if its samples keep their sign by a wide margin, its other arguments are clear, and its switches
+//! A member is *remote* if its samples have one sign by a wide margin, its other arguments stay clear of their singular points, and its switches
 //! cross 0 at most once each and well apart. Each of its smooth pieces has then been sampled, or ends at an end of the stretch.
 
 use crate::model::{ArgumentKind, System};
@@ -10,18 +10,26 @@ use crate::numeric::larger;
 use crate::numeric::simd::{LANES, Lanes};
 use crate::step::{Path, Survey};
 
-/// The gaps between even points by which two crossings must be apart.
+/// The switches are sampled at eight evenly spaced points. Two crossings must lie more than `APART` of the gaps between
+/// those points apart.
 const APART: usize = 2;
 
-/// The values of an event's function at the Chebyshev points of a stretch, and at the true states of its ends.
-pub(super) type Samples = ([f64; POINTS], [f64; 2]);
+/// The values of an event's function in a stretch.
+#[derive(Clone, Default)]
+pub(super) struct Samples {
+    /// At the Chebyshev points.
+    pub(super) along: [f64; POINTS],
+    /// At the accurate states of the two ends.
+    pub(super) ends: [f64; 2],
+}
 
 #[derive(Default)]
 pub(super) struct Remote {
-    /// The remote events that have a suspicious switch, and the positions of those switches in rising order.
+    /// The remote events that have a switch which may cross 0, and the positions of those switches in the list of
+    /// arguments, in rising order.
     pub(super) events: Vec<usize>,
     positions: Vec<usize>,
-    /// Whether the list of arguments is known to name no owners.
+    /// Whether the list of arguments is known not to say which event each argument belongs to.
     has_no_owners: bool,
 }
 
@@ -33,13 +41,15 @@ struct Candidate {
     crossings: u32,
 }
 
-/// Whether no two neighbouring values differ by half as much as any is from 0.
-fn is_far((along, ends): &Samples) -> bool {
+/// Whether all values have one sign, and each is more than twice as far from 0 as any two neighbours are from each
+/// other.
+fn is_far(Samples { along, ends }: &Samples) -> bool {
     let largest_gap = along.windows(2).map(|pair| (pair[1] - pair[0]).abs()).fold(0.0, larger);
     along.iter().chain(ends).all(|value| value * along[0].signum() > 2.0 * largest_gap)
 }
 
-/// The gaps in which a switch crosses 0, as bits; `None` if it turns back towards the side that it came from.
+/// The gap in which a switch crosses 0, as a bit; `None` if it crosses more than once, or comes towards 0 and turns
+/// back.
 fn crossings(Lanes(values): &Lanes) -> Option<u32> {
     let crosses = |gap: usize| (values[gap] < 0.0) != (values[gap + 1] < 0.0);
     let dips = |at: usize| {
@@ -55,7 +65,7 @@ impl Remote {
         self.positions.binary_search(&position).is_ok()
     }
 
-    /// Finds them along `path`, where the events have these `samples`.
+    /// Finds the remote events along `path`, where the event functions have these `samples`.
     pub(super) fn find(&mut self, system: &mut System, survey: &mut Survey, path: &Path, samples: &[Samples]) {
         self.events.clear();
         self.positions.clear();

@@ -1,4 +1,4 @@
-//! Evaluates the event functions along a stretch of a solved step, and at true states.
+//! Evaluates the event functions along a stretch of a solved step, and at accurate states inside it.
 
 use super::functions::{Functions, spread_beside_jump};
 use super::remote::{Remote, Samples};
@@ -11,12 +11,14 @@ use crate::run::inside::SolvedStep;
 use crate::step::{FINE_ULPS, Finding, Path, PathSampler, StepState, Survey};
 use std::collections::VecDeque;
 
-/// A start value within so many rounding errors of its variable's amplitude may be meant as 0, as `sin(pi)` is.
+/// A start value below `ULPS_OF_ZERO`·ε times its variable's amplitude may be meant as 0, as `sin(pi)` is.
 const ULPS_OF_ZERO: f64 = 16.0;
-/// A step whose cubic terms are this share of the leading ones has a length that the motion has set.
+/// The motion has set the length of a step if the field's Legendre coefficient of degree 3 is above `CURVED` times the
+/// larger of those of degrees 0 and 1.
 const CURVED: f64 = 1e-9;
-/// More evaluations than one zero takes. A model with fewer events than that remembers none.
-const REMEMBERED: usize = 16;
+/// The number of states whose function values are cached, which is more than the search for one zero evaluates. A model
+/// with no more events than this caches none.
+const CACHED: usize = 16;
 
 pub(super) struct Sampler {
     functions: Functions,
@@ -25,12 +27,14 @@ pub(super) struct Sampler {
     /// The start and the end of a step that covers just the stretch. The polynomial of the whole step is
     /// too inaccurate for a narrow one.
     stretch: Option<Box<[StepState; 2]>>,
-    /// For each event, in the last stretch.
+    /// The samples of each event's function in the last stretch.
     values: Vec<Samples>,
     remote: Remote,
-    /// The values at the end of the last stretch that was accepted. The next starts with these very ones.
+    /// The values at the end of the last stretch that was accepted. The next stretch starts from the same bits, so that
+    /// both see the same signs.
     reached: Vec<f64>,
-    /// The last fractions of the stretch that `exactly` has seen, with all functions there. Zeros that coincide ask for the same.
+    /// The cache: the fractions of the step at which `exactly` has last evaluated, with all functions there. The
+    /// searches for zeros that coincide ask for the same fractions.
     recent: VecDeque<(f64, Vec<f64>)>,
 }
 
@@ -45,7 +49,7 @@ impl Sampler {
             survey: Survey::new(system, Subject::Events),
             stretch: None,
             remote: Remote::default(),
-            values: vec![([0.0; POINTS], [0.0; 2]); events],
+            values: vec![Samples::default(); events],
             reached: vec![0.0; events],
             recent: VecDeque::new(),
         }
@@ -56,7 +60,7 @@ impl Sampler {
     }
 
     /// Samples the stretch between two fractions of the step, and tells what the functions' arguments do there.
-    pub(super) fn along(&mut self, step: &mut SolvedStep, [start, end]: [f64; 2]) -> Result<Finding, Error> {
+    pub(super) fn along(&mut self, step: &mut SolvedStep, start: f64, end: f64) -> Result<Finding, Error> {
         self.recent.clear();
         let h = step.length();
         let mut first = step.from;
@@ -75,8 +79,8 @@ impl Sampler {
         let system = step.stepper.system_mut();
         for (block, points) in self.points.iter_mut().enumerate() {
             let times = points.sample(system.form, &path, &mut self.functions.states);
-            for ((along, _), values) in self.values.iter_mut().zip(self.functions.evaluate(system, &times).all()) {
-                along[block * LANES..][..LANES].copy_from_slice(&values.0);
+            for (samples, values) in self.values.iter_mut().zip(self.functions.evaluate(system, &times).all()) {
+                samples.along[block * LANES..][..LANES].copy_from_slice(&values.0);
             }
         }
 
@@ -91,17 +95,21 @@ impl Sampler {
         };
         let at_ends = |i: usize| Lanes::from_fn(|lane| ends[lane % 2].y[i]);
         let values = self.functions.at(step.stepper.system_mut(), Lanes::from_fn(|lane| times[lane % 2]), at_ends);
-        self.values.iter_mut().zip(values.all()).for_each(|((_, ends), values)| *ends = [values.0[0], values.0[1]]);
+        self.values
+            .iter_mut()
+            .zip(values.all())
+            .for_each(|(samples, values)| samples.ends = [values.0[0], values.0[1]]);
         if start > 0.0 {
-            self.values.iter_mut().zip(&self.reached).for_each(|((_, ends), &reached)| ends[0] = reached);
+            self.values.iter_mut().zip(&self.reached).for_each(|(samples, &reached)| samples.ends[0] = reached);
         }
 
         let Some(survey) = &mut self.survey else { return Ok(Finding::default()) };
         let system = step.stepper.system_mut();
         self.remote.find(system, survey, &path, &self.values);
         for &event in &self.remote.events {
-            // Its polynomial would only show the kinks.
-            let (along, _) = &mut self.values[event];
+            // The function is far from 0. A constant stands in for it, since its kinks would leave its polynomial
+            // unresolved.
+            let along = &mut self.values[event].along;
             *along = [along[0]; POINTS];
         }
         Ok(survey
@@ -110,10 +118,10 @@ impl Sampler {
 
     /// Goes on from the end of the last stretch.
     pub(super) fn accept(&mut self) {
-        self.reached.iter_mut().zip(&self.values).for_each(|(reached, (_, ends))| *reached = ends[1]);
+        self.reached.iter_mut().zip(&self.values).for_each(|(reached, samples)| *reached = samples.ends[1]);
     }
 
-    /// How far rounding moves each function at the start of the last stretch, which lies at this fraction.
+    /// The round-off of each function at the start of the last stretch, which lies at the fraction `start`.
     pub(super) fn roundings(&mut self, step: &mut SolvedStep, start: f64) -> impl Iterator<Item = f64> {
         let state = self.stretch.as_deref().filter(|_| start > 0.0).map_or(step.from, |stretch| &stretch[0]);
         self.functions
@@ -122,11 +130,12 @@ impl Sampler {
             .map(spread_beside_jump)
     }
 
-    /// For each function, its size at the start of the step if that is 0 but for rounding.
+    /// For each function g, |g| at the start of the step if that is within round-off of 0.
     pub(super) fn roundings_of_zero(&mut self, step: &mut SolvedStep) -> impl Iterator<Item = Option<f64>> {
         let from = step.from;
         let to = &step.to.state;
-        // Under a uniform force a step may have any length, so that what it spans is no amplitude.
+        // Under a uniform force a step may have any length, so the sizes that the variables reach in it are no
+        // amplitudes of the motion.
         let is_curved = |row: &Lanes| row.0[3].abs() > CURVED * row.0[0].abs().max(row.0[1].abs());
         let sized =
             if to.field_coefficients[..step.stepper.system().form.rows()].iter().any(is_curved) { to } else { from };
@@ -138,7 +147,8 @@ impl Sampler {
         values.all().map(|values| Some(values.0[0].abs()).filter(|&size| size <= 2.0 * spread_beside_jump(values)))
     }
 
-    /// The function of an event at a share of the step before a fraction, and after it. Both may lie outside the step.
+    /// An event's function at `fraction` ∓ `share` of the step, along the tangent to the orbit at `fraction`. Both
+    /// points may lie outside the step.
     pub(super) fn beside(
         &mut self,
         step: &mut SolvedStep,
@@ -154,8 +164,8 @@ impl Sampler {
         Ok([before, after])
     }
 
-    /// The function of an event at the true state, at a fraction of the step. At the ends that is
-    /// the very state of the step, so the next step sees the same sign and no zero is found twice.
+    /// An event's function at the accurate state at a `fraction` of the step. At the ends that is the step's own state,
+    /// so the next step sees the same sign and no zero is found twice.
     pub(super) fn exactly(&mut self, step: &mut SolvedStep, event: usize, fraction: f64) -> Result<f64, Error> {
         let t = step.time_at(fraction);
         let value = match self.recent.iter().find(|known| known.0 == fraction) {
@@ -177,8 +187,8 @@ impl Sampler {
             (_, Some(side)) => side,
         };
         let functions = self.functions.at(step.stepper.system_mut(), times, |i| Lanes::splat(state.y[i]));
-        if self.values.len() > REMEMBERED {
-            self.recent.truncate(REMEMBERED - 1);
+        if self.values.len() > CACHED {
+            self.recent.truncate(CACHED - 1);
             self.recent.push_front((fraction, functions.all().map(|values| values.0[0]).collect()));
         }
         Ok(functions)

@@ -1,11 +1,12 @@
-//! Goes through a step in stretches on which each event's function is a polynomial. Its turning points
-//! bracket the zeros, also two with no change of sign across the step. The path is only of order s + 1,
-//! so zeros, and signs near 0, are then taken from true states inside the step.
+//! Locates the zeros of the event functions in a solved step. The step is divided into *stretches*, on each of which every
+//! function is resolved by a Chebyshev polynomial. The turning points of the polynomial bracket the zeros, also a pair of
+//! them with no change of sign across the step. The step's own polynomial is only of order s + 1, so the zeros, and signs
+//! near 0, are then taken from accurate states inside the step.
 //!
 //! | A stretch is narrowed if | Since |
 //! |---|---|
-//! | an argument in a function is not clear, or has a switch | a feature could hide between the points |
-//! | the polynomial's last coefficients are above 1e-5 of its variation, and above round-off | it is not the function |
+//! | an argument in a function comes near to a singular point or a switch | a feature could hide between the points |
+//! | the polynomial's last coefficients are above 1e-5 of its variation, and above round-off | it does not resolve the function |
 //! | the polynomial is flat and near 0 somewhere | its error could hide two zeros there |
 //!
 //! No stretch ends on a switch, where round-off would decide the signs. A switch lies in a *gap* between two,
@@ -13,7 +14,7 @@
 
 use super::sampler::Sampler;
 use super::track::{Contact, Track};
-use super::zero::{Bracket, Knot};
+use super::zero::Bracket;
 use crate::Error;
 use crate::model::{Direction, EventRule, System};
 use crate::numeric::chebyshev::Chebyshev;
@@ -21,47 +22,50 @@ use crate::run::inside::SolvedStep;
 
 /// The factor by which a doubtful stretch is narrowed, and by which one grows after two good ones.
 const ZOOM: f64 = 4.0;
-/// The narrowest stretch, as a share of the fraction at which it starts; and at the start of a step.
+/// Positions in a step are fractions c of it. A stretch that starts at c is at least
+/// `NARROWEST`·c + `NARROWEST_AT_THE_START` wide.
 const NARROWEST: f64 = 16.0 * f64::EPSILON;
 const NARROWEST_AT_THE_START: f64 = 1e-60;
-/// The width of a gap, as a share of the same; and the rounding errors of the time that it spans at the least.
+/// A gap at c is `GAP`·c + `GAP_IN_TIME`·|t/h| wide, which spans the rounding of both c and t.
 const GAP: f64 = 1024.0 * f64::EPSILON;
 const GAP_IN_TIME: f64 = 16.0 * f64::EPSILON;
-/// A function jumps if it changes more across a gap than a quarter of what it does beside it: over so many
-/// gaps, or this share of the step.
+/// A function jumps if its change across a gap is more than a quarter of its changes on the two sides. Each side is
+/// `BESIDE` gaps long, and at least the fraction `LEAST_BESIDE` of the step.
 const BESIDE: f64 = 1e4;
 const LEAST_BESIDE: f64 = 1e-9;
-/// The search has stalled if so many stretches find nothing and cover less than this share of what is left.
+/// The search has stalled if `PATIENCE` stretches find no zero, and cover less than `LEAST_HEADWAY` of what is left.
 const PATIENCE: u32 = 1 << 13;
 const LEAST_HEADWAY: f64 = 1e-6;
 
 /// A zero of an event's function.
 #[derive(Clone, Copy)]
 pub(super) struct Zero {
-    /// Of the step.
+    /// Where it lies, as a fraction of the step.
     pub(super) fraction: f64,
     pub(super) event: usize,
     /// The sign of the function before it.
     pub(super) side: f64,
-    /// Whether it is no new zero: the function is leaving its first one, and not on that side.
+    /// Whether this is no new zero: the function has started the step at a wall, and leaves it on the closed side.
     pub(super) sinks: bool,
 }
 
-/// Whether a zero that counts lies between two knots. One at a knot belongs to the interval that ends there.
-fn has_zero(rule: &EventRule, is_forward: bool, [(_, left), (_, right)]: [Knot; 2]) -> bool {
+/// Whether a zero in the event's direction lies between two values of its function. A zero at an end belongs to the
+/// interval that ends there.
+fn has_zero(rule: &EventRule, is_forward: bool, left: f64, right: f64) -> bool {
     let changes_sign = left != 0.0 && (right == 0.0 || left * right.signum() < 0.0);
     let rises = (left < 0.0) == is_forward;
     changes_sign && (rule.direction == Direction::Any || rises == (rule.direction == Direction::Rising))
 }
 
-/// It scans only as far as it is asked to, in stretches that do not depend on how far.
+/// It scans only as far as it is asked to. The stretches do not depend on how far that is, and so neither do the bits
+/// of the zeros.
 pub(super) struct Scanner {
     sampler: Sampler,
     tracks: Vec<Track>,
     polynomials: Vec<Chebyshev>,
-    /// Fractions of the step: up to where zeros have been reported before, how far it has been
-    /// scanned, and the width of the next stretch.
+    /// The fraction of the step that the run had passed before the search began. Zeros up to there are not reported.
     passed: f64,
+    /// The fraction of the step that has been scanned, and the width of the next stretch.
     scanned: f64,
     width: f64,
     /// The factor by which that width grows if the stretch is good.
@@ -69,11 +73,12 @@ pub(super) struct Scanner {
     has_met_switch: bool,
     /// Zeros that are yet to be reported, the latest first.
     found: Vec<Zero>,
-    /// Those that have been, if the model has actions.
+    /// Zeros of this step that have been reported. They are recorded only if the model has actions.
     reported: Vec<Zero>,
     /// The functions that have started the step at a zero.
     touching: Vec<usize>,
-    /// Whether every zero is placed where the sign has changed, so that a run which restarts there has passed it.
+    /// With actions, every zero is placed just past the change of sign, so that a run which restarts there does not
+    /// meet it again.
     has_actions: bool,
 }
 
@@ -101,7 +106,8 @@ impl Scanner {
         levels.filter_map(|(event, level)| Some(Contact { event, level: level?, side: 0.0 })).collect()
     }
 
-    /// Turns to a new step, whose zeros up to the fraction `reported` are known.
+    /// Turns to a new step, of which the run has already `passed` this fraction, and at whose start the functions of
+    /// the `contacts` are at a zero.
     pub(super) fn begin_step(&mut self, passed: f64, contacts: &[Contact]) {
         self.passed = passed;
         self.scanned = 0.0;
@@ -166,7 +172,8 @@ impl Scanner {
             }
             self.scan_stretch(step)?;
         }
-        // A function sinks from its first zero on, so no state after that may be reported.
+        // A function that sinks has been on the closed side since it left its wall, so no zero before this one may be
+        // reported.
         if let Some(at) = self.found.iter().rposition(|zero| zero.sinks) {
             return Ok(Some(self.found.remove(at)));
         }
@@ -175,15 +182,17 @@ impl Scanner {
         Ok(zero)
     }
 
+    /// Scans the next stretch for zeros, or narrows it for another attempt.
     fn scan_stretch(&mut self, step: &mut SolvedStep) -> Result<(), Error> {
         let narrowest = NARROWEST * self.scanned + NARROWEST_AT_THE_START;
-        let stretch = [self.scanned, (self.scanned + self.width.max(narrowest)).min(1.0)];
-        let width = stretch[1] - stretch[0];
-        let finding = self.sampler.along(step, stretch)?;
+        let start = self.scanned;
+        let end = (start + self.width.max(narrowest)).min(1.0);
+        let width = end - start;
+        let finding = self.sampler.along(step, start, end)?;
         self.polynomials.clear();
-        self.polynomials.extend(self.sampler.values().iter().map(|(along, _)| Chebyshev::through(along)));
+        self.polynomials.extend(self.sampler.values().iter().map(|samples| Chebyshev::through(&samples.along)));
         let is_smooth = !(finding.touches_singularity || finding.touches_switch);
-        let share = finding.share().or_else(|| self.is_doubtful(step, stretch, is_smooth).then_some(1.0 / ZOOM));
+        let share = finding.share().or_else(|| self.is_doubtful(step, start, end, is_smooth).then_some(1.0 / ZOOM));
         let gap_at = |fraction: f64| GAP * fraction + GAP_IN_TIME * (step.time_at(fraction) / step.length()).abs();
         let gap = gap_at(self.scanned).max(narrowest);
         // So near to a switch, the stretch itself may not show it.
@@ -198,42 +207,43 @@ impl Scanner {
             return Ok(());
         }
         for event in 0..self.tracks.len() {
-            let [first, last] = self.sampler.values()[event].1;
-            let keeps_its_sign = first > 0.0 && last > 0.0 || first < 0.0 && last < 0.0;
-            let is_touching = self.tracks[event].contact_at(stretch[0]).is_some();
+            let [first, last] = self.sampler.values()[event].ends;
+            let has_one_sign = first > 0.0 && last > 0.0 || first < 0.0 && last < 0.0;
+            let is_touching = self.tracks[event].contact_at(start).is_some();
             if is_gap {
-                self.cross_gap(step, event, stretch, gap)?;
-            } else if self.polynomials[event].may_vanish() || !keeps_its_sign || is_touching {
-                self.find_zeros(step, event, stretch, !finding.touches_singularity)?;
+                self.cross_gap(step, event, start, end, gap)?;
+            } else if self.polynomials[event].may_vanish() || !has_one_sign || is_touching {
+                self.find_zeros(step, event, start, end, !finding.touches_singularity)?;
             }
         }
         // Of zeros at one time, those that stop the run come last.
-        let turn = |event: usize| (step.stepper.system().event_rules()[event].stops, event);
-        self.found.sort_unstable_by(|a, b| b.fraction.total_cmp(&a.fraction).then(turn(b.event).cmp(&turn(a.event))));
+        let rank = |event: usize| (step.stepper.system().event_rules()[event].stops, event);
+        self.found.sort_unstable_by(|a, b| b.fraction.total_cmp(&a.fraction).then(rank(b.event).cmp(&rank(a.event))));
         self.sampler.accept();
-        self.scanned = stretch[1];
+        self.scanned = end;
         self.width = if is_gap { 1.0 } else { width * self.growth };
         self.growth = ZOOM;
         Ok(())
     }
 
-    fn cross_gap(
-        &mut self,
-        step: &mut SolvedStep,
-        event: usize,
-        [start, end]: [f64; 2],
-        gap: f64,
-    ) -> Result<(), Error> {
-        let [first, last] = self.sampler.values()[event].1;
+    /// Looks for a zero of one function in a gap. A change of sign is a zero unless the function jumps there.
+    fn cross_gap(&mut self, step: &mut SolvedStep, event: usize, start: f64, end: f64, gap: f64) -> Result<(), Error> {
+        let [first, last] = self.sampler.values()[event].ends;
         let track = &mut self.tracks[event];
-        let [left, right] = [track.level((start, first)), track.level((end, last))];
-        self.found.extend(track.sinks_at(right).map(|side| Zero { fraction: end, event, side, sinks: true }));
-        if !has_zero(&step.stepper.system().event_rules()[event], step.length() > 0.0, [left, right]) {
+        let left = track.knot(start, first);
+        let right = track.knot(end, last);
+        self.found.extend(track.sinks_at(right.0, right.1).map(|side| Zero {
+            fraction: end,
+            event,
+            side,
+            sinks: true,
+        }));
+        if !has_zero(&step.stepper.system().event_rules()[event], step.length() > 0.0, left.1, right.1) {
             return Ok(());
         }
         let [before, after] = self.sampler.beside(step, event, end, (BESIDE * gap).max(LEAST_BESIDE))?;
         if 4.0 * (last - first).abs() <= (before - first).abs() + (after - last).abs() {
-            let fraction = Bracket(left, right).bisect(|fraction| self.sampler.exactly(step, event, fraction))?;
+            let fraction = Bracket::new(left, right).bisect(|fraction| self.sampler.exactly(step, event, fraction))?;
             let is_new = fraction > self.passed || self.passed == 0.0;
             self.found.extend(is_new.then_some(Zero { fraction, event, side: first.signum(), sinks: false }));
         }
@@ -241,7 +251,7 @@ impl Scanner {
     }
 
     /// Whether some function needs a closer look at the stretch, even with its round-off allowed for.
-    fn is_doubtful(&mut self, step: &mut SolvedStep, [start, end]: [f64; 2], is_smooth: bool) -> bool {
+    fn is_doubtful(&mut self, step: &mut SolvedStep, start: f64, end: f64, is_smooth: bool) -> bool {
         self.tracks.iter_mut().for_each(|track| track.set_rounding(0.0));
         if !self.tracks.iter().zip(&self.polynomials).any(|(track, polynomial)| track.needs_a_closer_look(polynomial)) {
             return false;
@@ -262,12 +272,14 @@ impl Scanner {
         is_doubtful
     }
 
-    /// Near a singular point, a jump within the function's round-off may be a pole: it `is_regular` elsewhere.
+    /// Finds the zeros of one function in a stretch. If the stretch `is_regular`, a jump within the function's
+    /// round-off counts as a zero. Near a singular point it might be a pole.
     fn find_zeros(
         &mut self,
         step: &mut SolvedStep,
         event: usize,
-        [start, end]: [f64; 2],
+        start: f64,
+        end: f64,
         is_regular: bool,
     ) -> Result<(), Error> {
         let rule = &step.stepper.system().event_rules()[event];
@@ -275,29 +287,27 @@ impl Scanner {
         let polynomial = self.polynomials[event];
         let track = &mut self.tracks[event];
         let width = end - start;
-        let ends = self.sampler.values()[event].1;
+        let ends = self.sampler.values()[event].ends;
         let mut function = |fraction: f64| match [start, end].iter().position(|&known| known == fraction) {
             Some(known) if !ends[known].is_nan() => Ok(ends[known]),
             _ => self.sampler.exactly(step, event, fraction),
         };
-        let mut left = track.level((start, function(start)?));
+        let mut left = track.knot(start, function(start)?);
         let noise = track.noise();
         let turning_points =
             polynomial.turning_points(noise).map(|x| (start + width * x, polynomial.sure_value(x, noise)));
         for (fraction, sure_value) in turning_points.chain([(end, None)]) {
-            let right = track.level((fraction, sure_value.map_or_else(|| function(fraction), Ok)?));
-            self.found.extend(track.sinks_at(right).map(|side| Zero { fraction, event, side, sinks: true }));
-            if has_zero(rule, is_forward, [left, right]) {
+            let right = track.knot(fraction, sure_value.map_or_else(|| function(fraction), Ok)?);
+            self.found.extend(track.sinks_at(right.0, right.1).map(|side| Zero { fraction, event, side, sinks: true }));
+            if has_zero(rule, is_forward, left.1, right.1) {
                 let x = polynomial.zero_between((left.0 - start) / width, (right.0 - start) / width);
                 let guess = start + width * x;
                 let slope = polynomial.derivative().at(x) / width;
                 let noise = is_regular.then_some(noise);
-                let mut bracket = Bracket(left, right);
-                let zero = match if right.1 == 0.0 {
-                    Some(fraction)
-                } else {
-                    bracket.refine(guess, slope, noise, &mut function)?
-                } {
+                let mut bracket = Bracket::new(left, right);
+                let refined =
+                    if right.1 == 0.0 { Some(fraction) } else { bracket.refine(guess, slope, noise, &mut function)? };
+                let zero = match refined {
                     Some(zero) if rule.stops || self.has_actions => Some(bracket.just_past(zero, &mut function)?),
                     zero => zero,
                 };

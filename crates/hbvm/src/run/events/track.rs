@@ -1,20 +1,22 @@
-//! What the search has learnt of one event's function: whether a stretch shows all of its zeros.
+//! What the search has learnt of one event's function in a step: its round-off, and whether it is still at the zero on
+//! which it started.
 
 use super::zero::Knot;
 use crate::numeric::chebyshev::Chebyshev;
 use crate::numeric::larger;
 
-/// A tail that has not fallen by this factor has stayed, and one within it of the round-off is round-off.
+/// The *tail* is the size of a polynomial's last coefficients. Two tails within a factor `MARGIN` count as equal, and a
+/// change within `MARGIN` times the round-off is noise.
 const MARGIN: f64 = 16.0;
-/// Where the arguments are known to be clear, a tail that stays while a stretch narrows so many times is
-/// round-off. Where they are not known, it takes the fourth power of this.
+/// A tail that stays the same while the stretch narrows by the factor `NARROWING` is round-off. If the model does not
+/// list its arguments, a narrow feature might be the cause, and the factor is `NARROWING`⁴.
 const NARROWING: f64 = 256.0;
 
 /// A function that is at a zero which is no event: one on which the run has started, or that has just been reported.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Contact {
     pub(crate) event: usize,
-    /// Values up to this size are that zero.
+    /// The function counts as still at that zero while |g| ≤ `level`.
     pub(crate) level: f64,
     /// The sign with which the function must leave it, if the event may be a wall; else 0.
     pub(crate) side: f64,
@@ -24,9 +26,9 @@ pub(crate) struct Contact {
 pub(super) struct Track {
     /// The round-off from terms that cancel in the function, as far as it has shown in this step.
     cancellation: f64,
-    /// The same from the rounding of the state and the time, in this stretch; 0 until it has been measured.
+    /// The round-off from the rounding of the state and the time, in this stretch; 0 until it has been measured.
     rounding: f64,
-    /// The width and the tail of the first stretch that has left this much unresolved.
+    /// The width and the tail of the first unresolved stretch whose tail was of the present size.
     unresolved: Option<(f64, f64)>,
     /// The zero at which the function has started the step, and the fraction at which it was first seen off that.
     contact: Option<Contact>,
@@ -58,7 +60,8 @@ impl Track {
         !polynomial.is_resolved(self.noise()) || polynomial.has_near_miss(self.noise())
     }
 
-    /// Takes in a stretch that needs a closer look, and that has no singular point or switch in it.
+    /// Learns from a stretch that needs a closer look and has no singular point or switch: if its tail has not fallen
+    /// with its width, that tail is round-off from cancellation.
     pub(super) fn note_doubt(&mut self, polynomial: &Chebyshev, width: f64, lists_arguments: bool) {
         if polynomial.is_resolved(self.noise()) {
             return;
@@ -72,8 +75,9 @@ impl Track {
         }
     }
 
-    /// The value of the function at a fraction of the step, or 0 if it is still at its first zero.
-    pub(super) fn level(&mut self, (fraction, value): Knot) -> Knot {
+    /// The knot for a `value` at a `fraction` of the step. The value is replaced with 0 while the function is still at
+    /// the zero on which it started.
+    pub(super) fn knot(&mut self, fraction: f64, value: f64) -> Knot {
         match self.contact.filter(|_| self.left_at.is_none()) {
             Some(contact) if value.abs() <= contact.level => return (fraction, 0.0),
             Some(_) => self.left_at = Some(fraction),
@@ -82,8 +86,9 @@ impl Track {
         (fraction, value)
     }
 
-    /// The side on which the function had to leave its first zero, if this knot has shown it on the other.
-    pub(super) fn sinks_at(&self, (fraction, value): Knot) -> Option<f64> {
+    /// If the function has left its first zero at this knot, and on the closed side of a wall: the sign that it should
+    /// have had.
+    pub(super) fn sinks_at(&self, fraction: f64, value: f64) -> Option<f64> {
         self.contact.map(|contact| contact.side).filter(|side| self.left_at == Some(fraction) && side * value < 0.0)
     }
 }

@@ -20,9 +20,9 @@ pub struct Periodic {
     pub period: f64,
     /// The largest difference between the start and the state a period later.
     pub residual: f64,
-    /// The derivative of that state by the start.
+    /// The monodromy matrix: the derivative of the state after one period by the start.
     pub monodromy: DMatrix<f64>,
-    /// The eigenvalues of that matrix, largest first. Those that are exactly 1 have only half their digits.
+    /// The eigenvalues of the monodromy matrix, largest first. Those that are exactly 1 have only half their digits.
     pub multipliers: Vec<Complex<f64>>,
     /// What is doubtful about the model, the method or the result.
     pub warnings: Vec<String>,

@@ -6,7 +6,8 @@ use nalgebra::{Complex, DMatrix, DVector, Schur};
 const ITERATIONS_FOR_A_ROW: usize = 100;
 const ATTEMPTS: u64 = 8;
 
-/// Largest first. The QR iteration can cycle on a matrix with symmetries, so it is then given a reflected one.
+/// The eigenvalues, largest first. The QR iteration can cycle on a matrix with symmetries, so each further attempt
+/// takes a similar matrix, by a generic Householder reflection, and twice the tolerance.
 pub(super) fn eigenvalues(mut matrix: DMatrix<f64>) -> Option<Vec<Complex<f64>>> {
     let size = matrix.nrows();
     let schur = (0..ATTEMPTS).find_map(|attempt| {
@@ -33,8 +34,9 @@ pub(super) fn eigenvalues(mut matrix: DMatrix<f64>) -> Option<Vec<Complex<f64>>>
     Some(values.into_iter().map(|value| value + Complex::new(0.0, 0.0)).collect())
 }
 
-/// All eigenvalues have the round-off of the largest, which can swamp the smallest. A symplectic matrix has each 1/λ
-/// along with λ, so the small ones follow from the large. The `values` are in order, the largest first.
+/// Replaces the smallest eigenvalues with the reciprocals of those with |λ| > 2. All have the absolute round-off of the
+/// largest, which can swamp the smallest, and a symplectic matrix has 1/λ along with each λ. The `values` must be in
+/// order, the largest first.
 pub(super) fn take_small_from_large(values: &mut [Complex<f64>]) {
     let (large, small) = values.split_at_mut(values.len() / 2);
     for (large, small) in large.iter().zip(small.iter_mut().rev()).take_while(|pair| pair.0.norm_sqr() > 4.0) {

@@ -1,5 +1,5 @@
 //! Newton's method on the gap y(T) − y(0). Its matrix is singular: the start may slide along the orbit, to another
-//! energy, or along a symmetry. So the steps are those of Levenberg and Marquardt, with a damping of the squared gap,
+//! energy, or along a symmetry. So the steps are those of Levenberg and Marquardt, with a damping in proportion to |gap|²,
 //! which converge quadratically to some point of the family (Yamashita and Fukushima, 2001). From there the search
 //! slides along the family to the point that is nearest to the guess.
 
@@ -12,34 +12,35 @@ const MOST_SHOTS: u32 = 200;
 const DAMPING_CHANGE: f64 = 8.0;
 const FIRST_DAMPING: f64 = 1e-2;
 const MOST_DAMPING: f64 = 1e12;
-/// No step changes an unknown by more than this share of its unit.
+/// The trust region: no step changes an unknown by more than this fraction of its unit.
 const TRUST: f64 = 0.25;
 /// The period stays within this factor of the guess, and so never reaches 0.
 const PERIOD_RANGE: f64 = 3.0;
-/// A gap of so many times the error of a step, times what the orbit amplifies, is closed.
+/// An orbit is closed if its gap is at most `CLOSED`·tol·(1 + ‖M‖), where tol is the error of a step and M the
+/// monodromy matrix.
 const CLOSED: f64 = 100.0;
-/// An orbit that comes back no nearer than this share of its own extent is open, whatever round-off may excuse.
+/// An orbit whose gap is above this fraction of its own extent is open, however large ‖M‖ is.
 const OPEN: f64 = 1e-4;
-/// An orbit that has shrunk to this share of the guess's extent is on its way to an equilibrium.
+/// An orbit that has shrunk to this fraction of the guess's extent is on its way to an equilibrium.
 const SHRUNK: f64 = 1e-3;
-/// Directions whose singular values are within so many times the round-off of the matrix are those of the family.
+/// A direction whose singular value is at most `SINGULAR` times the round-off of the Jacobian lies along the family.
 const SINGULAR: f64 = 1e3;
 const MOST_SLIDES: u32 = 8;
 /// A slide shorter than this is not worth a search.
 const NEAR_ENOUGH: f64 = 1e-11;
 
-/// The gap's derivative, by its singular values.
-struct Slopes {
+/// The derivative of the gap by the unknowns, as its singular value decomposition.
+struct Jacobian {
     values: DVector<f64>,
     left: DMatrix<f64>,
     right: DMatrix<f64>,
-    /// The round-off in it, and in the gap.
+    /// The round-off of the Jacobian.
     noise: f64,
 }
 
-impl Slopes {
+impl Jacobian {
     fn new(shooter: &Shooter, shot: &Shot) -> Option<Self> {
-        let matrix = shooter.slopes(shot);
+        let matrix = shooter.jacobian(shot);
         let noise = shooter.tolerance * (1.0 + shooter.scaled(&shot.monodromy).norm());
         let most_iterations = 100 * matrix.nrows();
         let svd =
@@ -51,12 +52,13 @@ impl Slopes {
         value <= SINGULAR * self.noise
     }
 
+    /// The Levenberg-Marquardt step −V·diag(σ/(σ² + damping))·Uᵀ·gap, without the singular directions.
     fn step(&self, gap: &DVector<f64>, damping: f64) -> DVector<f64> {
         let gain = |value: f64| if self.is_singular(value) { 0.0 } else { -value / (value * value + damping) };
         within_trust(self.right.tr_mul(&self.left.tr_mul(gap).zip_map(&self.values, |part, value| part * gain(value))))
     }
 
-    /// The part of a change that leaves the gap as it is.
+    /// The projection of a change on the null space of the Jacobian, which leaves the gap as it is.
     fn along_family(&self, change: DVector<f64>) -> DVector<f64> {
         let across = (&self.right * &change)
             .zip_map(&self.values, |part, value| if self.is_singular(value) { 0.0 } else { part });
@@ -71,17 +73,20 @@ fn within_trust(change: DVector<f64>) -> DVector<f64> {
 
 fn is_closed(shooter: &Shooter, shot: &Shot) -> bool {
     let noise = shooter.tolerance * (1.0 + shooter.scaled(&shot.monodromy).norm());
-    let [gap, extent] = [&shot.gap, &shot.extents].map(|vector| shooter.in_units(vector).amax());
+    let gap = shooter.in_units(&shot.gap).amax();
+    let extent = shooter.in_units(&shot.extents).amax();
     gap <= CLOSED * noise && (gap <= OPEN * extent || extent <= CLOSED * shooter.tolerance)
 }
 
-/// Goes on for as long as the gap falls, and gives the best shot.
+/// Takes Levenberg-Marquardt steps for as long as the gap falls, and gives the best shot.
 fn close(shooter: &Shooter, mut best: Shot) -> Result<Shot, Error> {
     let mut damping = FIRST_DAMPING;
-    let mut slopes = Slopes::new(shooter, &best);
+    let mut jacobian = Jacobian::new(shooter, &best);
     for _ in 0..MOST_SHOTS {
         let gap = shooter.in_units(&best.gap);
-        let Some(change) = slopes.as_ref().map(|slopes| slopes.step(&gap, damping * gap.norm_squared())) else { break };
+        let Some(change) = jacobian.as_ref().map(|jacobian| jacobian.step(&gap, damping * gap.norm_squared())) else {
+            break;
+        };
         let is_better = |trial: &Shot| {
             let ratio = trial.period / shooter.first_period;
             shooter.in_units(&trial.gap).norm() < gap.norm() && ratio.max(1.0 / ratio) < PERIOD_RANGE
@@ -89,7 +94,7 @@ fn close(shooter: &Shooter, mut best: Shot) -> Result<Shot, Error> {
         match shooter.moved(&best, &change)?.filter(is_better) {
             Some(better) => {
                 best = better;
-                slopes = Slopes::new(shooter, &best);
+                jacobian = Jacobian::new(shooter, &best);
                 damping /= DAMPING_CHANGE;
             }
             None if is_closed(shooter, &best) || damping > MOST_DAMPING => break,
@@ -119,7 +124,8 @@ pub(super) fn refine(shooter: &Shooter, guess: Shot) -> Result<Shot, Error> {
         );
     }
     if !is_closed(shooter, &best) {
-        let [first, last] = [&guess, &best].map(|shot| shot.gap.amax());
+        let first = guess.gap.amax();
+        let last = best.gap.amax();
         let advice = match shooter.is_driven {
             true => "give a better start, and a multiple of the drive's period",
             false => "give a better start and period, or fix fewer variables",
@@ -129,12 +135,12 @@ pub(super) fn refine(shooter: &Shooter, guess: Shot) -> Result<Shot, Error> {
         ));
     }
     for _ in 0..MOST_SLIDES {
-        let way = shooter.way(&best, &guess);
-        let slide = Slopes::new(shooter, &best).map(|slopes| slopes.along_family(way.clone()));
+        let difference = shooter.difference(&best, &guess);
+        let slide = Jacobian::new(shooter, &best).map(|jacobian| jacobian.along_family(difference.clone()));
         let Some(slide) = slide.filter(|slide| slide.norm() > NEAR_ENOUGH) else { break };
         let Some(slid) = shooter.moved(&best, &slide)? else { break };
         let slid = close(shooter, slid)?;
-        let is_nearer = shooter.way(&slid, &guess).norm() <= way.norm() + NEAR_ENOUGH;
+        let is_nearer = shooter.difference(&slid, &guess).norm() <= difference.norm() + NEAR_ENOUGH;
         if !is_nearer || !is_closed(shooter, &slid) || is_trivial(&slid) {
             break;
         }

@@ -9,23 +9,27 @@ use nalgebra::{DMatrix, DVector};
 
 /// The search factors dense matrices.
 const MOST_VARIABLES: usize = 1000;
-/// A variable that stays smaller than this share of the largest that has its unit is measured in that share.
+/// Each variable is measured in its own size, but in no less than this fraction of the largest variable with the same
+/// unit.
 const SMALLEST_UNIT: f64 = 1e-3;
-/// A trial that takes so many times the steps of the guess has met a singularity.
+/// A trial whose steps outnumber those of the guess by this factor has probably met a singularity, and is given up.
 const MOST_STEPS_OVER_THE_GUESS: u64 = 1000;
 
-/// Two periods of a driven orbit may differ by the first share of its size, and with a warning by the second. The first
-/// is also the share by which a param may end off its start.
+/// The second period of a driven orbit may end off the first by this fraction of the orbit's size without a warning. A
+/// param may end off its start by the same fraction.
 const SLIGHT_MISMATCH: f64 = 1e-9;
+/// If the second period ends off the first by more than this fraction, the orbit is refused.
 const GROSS_MISMATCH: f64 = 1e-3;
 
 #[derive(Clone)]
 pub(super) struct Shot {
     pub(super) start: DVector<f64>,
     pub(super) period: f64,
-    /// The end less the start, and its derivatives: by the start (plus the identity), and by the period.
+    /// y(T) − y(0).
     pub(super) gap: DVector<f64>,
+    /// ∂y(T)/∂y(0).
     pub(super) monodromy: DMatrix<f64>,
+    /// y′(T), the derivative of the gap by the period.
     velocity: DVector<f64>,
     /// For each variable, how far it gets from its start.
     pub(super) extents: DVector<f64>,
@@ -44,7 +48,7 @@ pub(super) struct Shooter<'h> {
     pub(super) is_driven: bool,
     /// Whether the multipliers are sure to come in reciprocal pairs.
     pub(super) is_symplectic: bool,
-    /// Of each variable, and of the period.
+    /// The size in which each variable is measured. The period is measured in `first_period`.
     units: DVector<f64>,
     pub(super) first_period: f64,
     /// The relative error of a step.
@@ -77,7 +81,7 @@ fn free_variables(system: &System, fixed: &[&str]) -> Result<Vec<usize>, Error> 
 }
 
 impl<'h> Shooter<'h> {
-    /// With it comes the shot from the guess.
+    /// The shooter, and its shot from the guess.
     pub(super) fn new(builder: Builder<'h>, period: f64, fixed: &[&str]) -> Result<(Self, Shot), Error> {
         if !period.is_normal() || period < 0.0 {
             return Error::setting(
@@ -150,11 +154,12 @@ impl<'h> Shooter<'h> {
         let mut extents = DVector::zeros(start.len());
         // One long step may come back to the start, so the orbit is also looked at on the way.
         for target in [0.3, 0.6].map(|share| from + share * period).into_iter().chain([until]) {
-            while {
+            loop {
                 let reached = run.step_towards(target)?;
                 extents = extents.sup(&(run.state_vector() - &start).abs());
-                reached != Reached::Target
-            } {
+                if reached == Reached::Target {
+                    break;
+                }
                 if run.steps() > self.most_steps {
                     return Err(Error::StepUnderflow { t: run.time() });
                 }
@@ -186,7 +191,7 @@ impl<'h> Shooter<'h> {
     }
 
     /// The change of the unknowns that leads from one shot to another.
-    pub(super) fn way(&self, from: &Shot, to: &Shot) -> DVector<f64> {
+    pub(super) fn difference(&self, from: &Shot, to: &Shot) -> DVector<f64> {
         let by_start = self.free.iter().map(|&i| (to.start[i] - from.start[i]) / self.units[i]);
         let by_period = (!self.is_driven).then_some((to.period - from.period) / self.first_period);
         DVector::from_vec(by_start.chain(by_period).collect())
@@ -201,7 +206,7 @@ impl<'h> Shooter<'h> {
     }
 
     /// The derivative of the gap by the unknowns.
-    pub(super) fn slopes(&self, shot: &Shot) -> DMatrix<f64> {
+    pub(super) fn jacobian(&self, shot: &Shot) -> DMatrix<f64> {
         let monodromy = self.scaled(&shot.monodromy);
         DMatrix::from_fn(self.units.len(), self.free.len() + usize::from(!self.is_driven), |i, j| {
             match self.free.get(j) {

@@ -8,14 +8,14 @@ use crate::numeric::NOTHING;
 pub(crate) struct Bundle {
     /// By columns: the tangents that are reported, and then the orthonormal frame of the indicators.
     pub(crate) vectors: Vec<f64>,
-    /// What each of them does to the params, in the order of those.
+    /// For each tangent, its changes of the params, sorted by the params' positions.
     pub(crate) params: Vec<Vec<ParamChange>>,
     pub(crate) growth: Growth,
     /// For each switch in H, whether the tangents are those of its positive side. `None` before the first step.
     pub(crate) sides: Option<Vec<bool>>,
-    /// The longest piece of a step that they are expected to stand.
+    /// The longest piece of a step over which the tangents' error is expected to be within the tolerance.
     pub(crate) reach: f64,
-    /// log₂ of the largest error of a fixed step, over what is allowed.
+    /// With fixed steps, log₂ of the largest ratio so far of the tangents' estimated error to the allowed one.
     pub(crate) worst_excess: f64,
 }
 
@@ -28,7 +28,7 @@ impl Bundle {
         self.vectors.len() / self.params.len()
     }
 
-    /// The tangents that come before the frame.
+    /// The number of reported tangents, which come before the frame.
     pub(super) fn reported(&self) -> usize {
         self.params.len() - self.growth.logarithms.len()
     }
@@ -52,7 +52,7 @@ impl Bundle {
         self.copy_all_but_vectors(other);
     }
 
-    /// Makes the frame orthonormal again, and counts what it has grown.
+    /// Makes the frame orthonormal again, and adds the logarithms of its growth to `growth`.
     pub(super) fn orthonormalise(&mut self) {
         let dimension = self.dimension();
         let first = self.reported();

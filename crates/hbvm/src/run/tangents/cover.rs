@@ -1,7 +1,8 @@
 //! Takes the tangents over a solved step, or to a time inside it.
 //!
-//! If an adaptive step is too long for them, it is covered with pieces. Those are steps of the orbit too, whose
-//! states are dropped. They do not depend on where the run is looked at, and so neither do the tangents' bits.
+//! If an adaptive step is too long for the tangents, it is covered with shorter *pieces*. For each piece the orbit
+//! takes a side step, which the run does not continue. The pieces do not depend on the output times, and so neither do
+//! the tangents' bits.
 
 use super::Bundle;
 use super::megno::Megno;
@@ -14,12 +15,12 @@ use crate::numeric::{NOTHING, exp2, larger};
 use crate::run::inside::SolvedStep;
 use crate::step::{Quality, Span, StepState, TangentStepper};
 
-/// The next piece aims so far below the error that is allowed, as a power of 2.
+/// The next piece aims at 2^−`MARGIN` times the allowed error.
 const MARGIN: f64 = 3.0;
-/// log₂ of the most by which a piece is longer than the last, and by which one that has failed shrinks.
+/// Bounds on log₂ of the ratio of the next length to the last. After a failure the lower bound is taken.
 const MOST_GROWTH: f64 = 1.0;
 const MOST_SHRINKING: f64 = -3.0;
-/// After so many iterations a longer piece would hardly converge.
+/// A piece that has taken more than `SLOW` iterations is not lengthened, since a longer one would hardly converge.
 const SLOW: u32 = 40;
 
 /// The tangents at a time inside the step.
@@ -41,7 +42,8 @@ struct Pieces {
     stepper: TangentStepper,
     megno: Option<Megno>,
     /// The γ of the whole step, and of the last piece.
-    coefficients: [Vec<Lanes>; 2],
+    step_coefficients: Vec<Lanes>,
+    piece_coefficients: Vec<Lanes>,
 }
 
 pub(super) struct Cover {
@@ -49,20 +51,20 @@ pub(super) struct Cover {
     /// The ends of the last two pieces. The first is the start of the step, until a piece follows it.
     ends: [Marker; 2],
     is_second_ready: bool,
-    /// The same on the way from the first of those to a time that was asked for.
+    /// Two further markers, for the pieces from `ends[0]` to an output time. They leave `ends` as they are.
     views: Option<Box<[Marker; 2]>>,
 }
 
 impl Cover {
     pub(super) fn new(stepper: TangentStepper, bundle: &Bundle, has_megno: bool) -> Self {
         let megno = has_megno.then(|| Megno::new(bundle.dimension()));
-        let pieces = Pieces { stepper, megno, coefficients: Default::default() };
+        let pieces = Pieces { stepper, megno, step_coefficients: Vec::new(), piece_coefficients: Vec::new() };
         Self { pieces, ends: markers(bundle), is_second_ready: false, views: None }
     }
 
-    /// Takes in the step that the stepper has just solved.
+    /// Copies the γ of the step that has just been solved.
     pub(super) fn begin_step(&mut self, step: &mut SolvedStep) {
-        step.stepper.copy_coefficients(&step.to.state, &mut self.pieces.coefficients[0]);
+        step.stepper.copy_coefficients(&step.to.state, &mut self.pieces.step_coefficients);
     }
 
     pub(super) fn linearisation(&mut self) -> &mut Linearisation {
@@ -76,7 +78,7 @@ impl Cover {
         (&mut self.ends[0].bundle, &mut self.pieces.stepper)
     }
 
-    /// Whether the pieces have left this offset behind.
+    /// Whether `offset` lies before the marker that the cover has reached, so that it must start again.
     pub(super) fn has_passed(&self, offset: f64) -> bool {
         self.ends[0].offset.high.abs() > offset.abs()
     }
@@ -116,7 +118,8 @@ fn markers(bundle: &Bundle) -> [Marker; 2] {
 }
 
 impl Pieces {
-    /// Takes the longest piece that will do, on the way from one marker to the offset `end`.
+    /// Takes one piece from the marker `from` towards the offset `end`. The way is divided evenly into pieces no longer
+    /// than the `reach`, which shrinks until the error is within the tolerance.
     fn take(&mut self, step: &mut SolvedStep, from: &Marker, end: f64, to: &mut Marker) -> Result<(), Error> {
         let is_adaptive = step.stepper.settings().is_adaptive();
         let left = (-from.offset + end).high;
@@ -150,7 +153,8 @@ impl Pieces {
         }
     }
 
-    /// It stops at the first tangent that fails, or that an adaptive piece is too long for.
+    /// Takes all tangents over a piece of this `length`. It stops at the first that fails, or whose error is too large
+    /// in an adaptive run.
     fn attempt(
         &mut self,
         step: &mut SolvedStep,
@@ -158,13 +162,14 @@ impl Pieces {
         length: f64,
         to: &mut Marker,
     ) -> Result<Result<Quality, Failure>, Error> {
-        let [whole, own] = &mut self.coefficients;
+        let whole = &self.step_coefficients;
+        let own = &mut self.piece_coefficients;
         let start = from.state.as_deref().filter(|_| from.offset.high != 0.0);
         let mut span =
             Span { from: step.from, to: &step.to.state, coefficients: whole, jacobian: step.to.plan.jacobian() };
         if start.is_some() || length != step.to.state.last.h {
             let end = to.state.get_or_insert_with(|| Box::new(step.to.state.clone()));
-            // The summary tells of the orbit's own work.
+            // The summary counts only the iterations of the orbit itself.
             let work = *step.stepper.work();
             step.stepper.side_step(start.unwrap_or(step.from), start.is_none(), step.to, length, end)?;
             *step.stepper.work() = work;

@@ -1,7 +1,7 @@
 //! The vectors from which the indicators of chaos start.
 //!
 //! They must be generic in the sizes of the motion. With entries near 1 for both a length and a momentum of 1e-30, all
-//! vectors would be parallel after one step, to the last digit. Once they are generic, Gram-Schmidt keeps them so.
+//! vectors would be parallel after one step, to the last digit. Once they are generic, they stay so under Gram-Schmidt.
 
 use crate::numeric::{extremes, jitter, larger};
 use crate::step::{Position, Stepper};
@@ -31,7 +31,8 @@ pub(super) fn generic_frame(stepper: &mut Stepper, start: &Position, count: usiz
     (0..sizes.len() * count).map(|at| weight(at % sizes.len()) * jitter(at as u64)).collect()
 }
 
-/// For each variable, the largest of its unit in a first step. Those that stay 0 get sizes in which the Jacobian is balanced.
+/// For each variable, the largest magnitude in a trial step among the variables that share its unit. Where that is 0,
+/// it takes the size that balances the Jacobian.
 fn sizes_of_motion(stepper: &mut Stepper, start: &Position) -> Vec<f64> {
     let mut end = start.clone();
     let work = *stepper.work();

@@ -4,24 +4,25 @@
 use crate::model::ParamChange;
 use crate::numeric::simd::math;
 
-/// A vector is orthogonalised again if that has left less than this share of it, since the rest may be round-off.
-const LEAST_SHARE: f64 = 0.5;
+/// A vector is orthogonalised again if less than this fraction of its length is left, since the remainder may be
+/// round-off.
+const LEAST_REMAINDER: f64 = 0.5;
 /// Each round gains sixteen digits, which variables in very different units may need.
 const MOST_ROUNDS: usize = 8;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Growth {
-    /// The time over which it has been gathered; negative in a backward run.
+    /// The time since the indicators began to count; negative in a backward run.
     pub(crate) elapsed: f64,
     /// Σ ln Rᵢᵢ for each vector of the frame.
     pub(crate) logarithms: Vec<f64>,
     /// The direction of SALI's second tangent, in the first two vectors of the frame.
     pub(crate) second: [f64; 2],
-    /// The integrals over time of u, which is the first logarithm, and of MEGNO's Y.
+    /// ∫u dt, where u is the first of the `logarithms`; and ∫Y dt, for MEGNO's Y.
     pub(crate) integrals: [f64; 2],
 }
 
-/// With sums of their own for the lanes, which makes it vector code.
+/// The dot product, in four partial sums so that it is vectorised.
 pub(super) fn dot(left: &[f64], right: &[f64]) -> f64 {
     let (left, left_rest) = left.as_chunks::<4>();
     let (right, right_rest) = right.as_chunks::<4>();
@@ -49,7 +50,8 @@ impl Growth {
         self.integrals = other.integrals;
     }
 
-    /// Gram-Schmidt. Actions give all vectors of the frame changes of the same params, which go along.
+    /// Modified Gram-Schmidt, which adds each ln Rᵢᵢ to the `logarithms`. After actions, all vectors of the frame have
+    /// changes of the same params. Those undergo the same operations, but do not count in the norm.
     pub(super) fn orthonormalise(&mut self, frame: &mut [f64], params: &mut [Vec<ParamChange>]) {
         let mut first_length = 1.0;
         for column in 0..params.len() {
@@ -68,7 +70,7 @@ impl Growth {
                     along_first += if at == 0 { share } else { 0.0 };
                 }
                 let before = std::mem::replace(&mut length, dot(vector, vector).sqrt());
-                if length >= LEAST_SHARE * before {
+                if length >= LEAST_REMAINDER * before {
                     break;
                 }
             }
@@ -78,13 +80,14 @@ impl Growth {
             vector.iter_mut().chain(own_params.iter_mut().map(|own| &mut own.1)).for_each(|entry| *entry *= factor);
             match column {
                 0 => first_length = length,
-                1 => self.turn_second([first_length, along_first, length]),
+                1 => self.turn_second(first_length, along_first, length),
                 _ => {}
             }
         }
     }
 
-    fn turn_second(&mut self, [r11, r12, r22]: [f64; 3]) {
+    /// Multiplies SALI's second tangent by the leading 2×2 block of R, and normalises it.
+    fn turn_second(&mut self, r11: f64, r12: f64, r22: f64) {
         let [along, across] = self.second;
         let moved = [r11 * along + r12 * across, r22 * across];
         let length = dot(&moved, &moved).sqrt();
@@ -96,7 +99,7 @@ impl Growth {
         if time == 0.0 { 0.0 } else { sum / time }
     }
 
-    /// The first so many, largest first.
+    /// The Lyapunov exponents of the first `count` vectors, largest first.
     pub(super) fn exponents(&self, count: usize) -> Vec<f64> {
         let mut exponents: Vec<f64> =
             self.logarithms[..count].iter().map(|&sum| Self::per_time(sum, self.elapsed.abs())).collect();
@@ -111,7 +114,7 @@ impl Growth {
     /// min |ŵ₁ ± ŵ₂|, in a form that does not cancel.
     pub(super) fn sali(&self) -> f64 {
         let [along, across] = self.second;
-        // A product that underflows may stick at the least number, if no factor is below 1/2.
+        // A subnormal `across` may stick at the least positive number instead of decaying, so it counts as 0.
         if across.is_subnormal() { 0.0 } else { across.abs() * (2.0 / (1.0 + along.abs())).sqrt() }
     }
 }

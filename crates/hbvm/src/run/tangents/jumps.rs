@@ -15,28 +15,29 @@ use crate::numeric::jitter;
 use crate::numeric::simd::Lanes;
 use crate::step::{StepState, raise_to_resolution};
 
-/// The share of its size by which the state is moved off a switch, to find the field on both sides. The
-/// error is its square, and it is a million times the rounding of the switch's place.
+/// To find the field on both sides of a switch, the state is moved off it by this fraction of its size. The error of
+/// the extrapolated jump is `SIDESTEP`², and `SIDESTEP` is a million times the rounding of where the switch lies.
 const SIDESTEP: f64 = 1.0 / (1_u64 << 32) as f64;
-/// Switches that lie closer together than this share of that are one.
+/// Two switches coincide if they lie within `SAME_PLACE`·`SIDESTEP` of each other.
 const SAME_PLACE: f64 = 1.0 / 8192.0;
-/// An argument that has changed its sign farther from 0 than this has jumped, and is no switch of its own.
+/// A switch that has changed its side, but whose zero is farther away than this fraction of the state's size, has
+/// jumped with another switch. It is not crossed itself.
 const NEAR: f64 = 1.0 / 4096.0;
-/// The share by which the state of an action is moved, so that it does not lie exactly on a switch.
+/// The fraction of its size by which the state of an action is moved, so that it does not lie exactly on a switch.
 const NUDGE: f64 = 64.0 * f64::EPSILON;
-/// Two switches that are one move alike, within this share.
+/// Switches that coincide must have the same delay τ, to this relative tolerance.
 const ALIKE: f64 = 1e-6;
 
-/// A time and a state, with the sizes of both.
+/// A time and a state, with two directions in which to probe around them.
 pub(super) struct Place<'a> {
     t: f64,
     y: &'a [f64],
-    /// Two ways to move the state and then the time, each by about its size, which nothing is special about.
-    ways: [Vec<f64>; 2],
+    /// Two generic directions in (y, t). Each entry is between half the size of its variable and all of it.
+    directions: [Vec<f64>; 2],
 }
 
 impl<'a> Place<'a> {
-    /// Inside the step to `solved`, or at an end of it.
+    /// A place inside the step that ends at `solved`, or at an end of it.
     pub(super) fn new(system: &mut System, t: f64, y: &'a [f64], solved: &StepState) -> Self {
         let of_state = y.iter().enumerate().map(|(i, entry)| entry.abs() + solved.scales.size(i));
         let mut sizes: Vec<f64> = of_state.chain([t.abs() + solved.last.h.abs()]).collect();
@@ -44,29 +45,35 @@ impl<'a> Place<'a> {
             raise_to_resolution(system, Subject::Energy, t, y, &mut sizes);
         }
         let generic = |seed: usize| Some(jitter(seed as u64)).map_or(0.0, |it| 0.5 * (it + it.signum()));
-        Self { t, y, ways: [0, 1].map(|way| (0..=y.len()).map(|i| sizes[i] * generic(2 * i + way)).collect()) }
+        Self {
+            t,
+            y,
+            directions: [0, 1].map(|direction| (0..=y.len()).map(|i| sizes[i] * generic(2 * i + direction)).collect()),
+        }
     }
 
-    fn way(&self, way: usize) -> Point<'_> {
-        (self.ways[way][self.y.len()], &self.ways[way][..self.y.len()])
+    fn direction(&self, direction: usize) -> Point<'_> {
+        (self.directions[direction][self.y.len()], &self.directions[direction][..self.y.len()])
     }
 
-    /// The times and the states that lie so far along the two ways.
-    fn moved(&self, shares: [Lanes; 2]) -> (Lanes, Vec<Lanes>) {
+    /// The times and the states at the coordinates `first` and `second` along the two directions.
+    fn moved(&self, first: Lanes, second: Lanes) -> (Lanes, Vec<Lanes>) {
         let along = |i: usize, value: f64| {
-            Lanes::from_fn(|lane| value + (shares[0].0[lane] * self.ways[0][i] + shares[1].0[lane] * self.ways[1][i]))
+            Lanes::from_fn(|lane| {
+                value + (first.0[lane] * self.directions[0][i] + second.0[lane] * self.directions[1][i])
+            })
         };
         (along(self.y.len(), self.t), self.y.iter().enumerate().map(|(i, &entry)| along(i, entry)).collect())
     }
 
-    /// Where the branch of each switch is plain.
+    /// The place, nudged so that it lies on a definite side of each switch.
     fn off_switches(&self, system: &System) -> (Lanes, Vec<Lanes>) {
-        self.moved([Lanes::splat(if system.has_kinks() { NUDGE } else { 0.0 }), Lanes::ZERO])
+        self.moved(Lanes::splat(if system.has_kinks() { NUDGE } else { 0.0 }), Lanes::ZERO)
     }
 }
 
-/// The derivative of the whole state, in the first lane.
-fn velocity(system: &mut System, (times, states): &(Lanes, Vec<Lanes>)) -> Vec<f64> {
+/// y′ at the state in the first lane.
+fn velocity(system: &mut System, times: &Lanes, states: &[Lanes]) -> Vec<f64> {
     system.velocities(times, states).iter().map(|lanes| lanes.0[0]).collect()
 }
 
@@ -98,30 +105,33 @@ fn ensure_finite(bundle: &Bundle, t: f64, what: impl FnOnce() -> String) -> Resu
     Err(Error::Tangents { t, cause })
 }
 
-/// The switches at a place, and where two parallel lines beside it meet them.
+/// The arguments u of the switches at a place. They are probed on two parallel lines, which run along the place's
+/// second direction, at ±`SIDESTEP` along its first.
 struct Switches {
     values: Vec<f64>,
-    /// The changes of the values along the two ways: that to the lines, and that along them.
+    /// The derivatives of the values along the two directions.
     slopes: [Vec<f64>; 2],
 }
 
 impl Switches {
+    /// The coordinate along the second direction at which a line meets a switch, to first order.
     fn meeting(&self, switch: usize, line: usize) -> f64 {
         -(self.values[switch] + [SIDESTEP, -SIDESTEP][line] * self.slopes[0][switch]) / self.slopes[1][switch]
     }
 
-    fn distance(&self, pair: [usize; 2], line: usize) -> f64 {
-        (self.meeting(pair[0], line) - self.meeting(pair[1], line)).abs()
+    fn distance(&self, switch: usize, other: usize, line: usize) -> f64 {
+        (self.meeting(switch, line) - self.meeting(other, line)).abs()
     }
 
-    fn are_one(&self, pair: [usize; 2]) -> bool {
-        (0..2).all(|line| self.distance(pair, line) <= SAME_PLACE * SIDESTEP)
+    fn coincide(&self, switch: usize, other: usize) -> bool {
+        (0..2).all(|line| self.distance(switch, other, line) <= SAME_PLACE * SIDESTEP)
     }
 
-    /// The field on the negative side of a switch less that on the positive, unless it is continuous.
+    /// The field on the negative side of a switch minus that on the positive side, each extrapolated to the switch from
+    /// two points. `None` if the field is continuous.
     fn jump(&self, system: &mut System, place: &Place, switch: usize) -> Option<Vec<f64>> {
-        let others = (0..self.values.len()).filter(|&other| !self.are_one([switch, other]));
-        let gaps = others.flat_map(|other| [0, 1].map(|line| self.distance([switch, other], line)));
+        let others = (0..self.values.len()).filter(|&other| !self.coincide(switch, other));
+        let gaps = others.flat_map(|other| [0, 1].map(|line| self.distance(switch, other, line)));
         let stride = gaps.fold(SIDESTEP, |stride, gap| stride.min(gap / 3.0)).copysign(self.slopes[1][switch]);
         let across = Lanes::from_fn(|lane| [SIDESTEP, -SIDESTEP][lane / 4]);
         let along = Lanes::from_fn(|lane| self.meeting(switch, lane / 4) + stride * [-2.0, -1.0, 1.0, 2.0][lane % 4]);
@@ -133,20 +143,20 @@ impl Switches {
             let change = beside[0].abs() + beside[1].abs() + (field.0[1] - field.0[5]).abs();
             if jump.abs() <= 2.0 * change + NUDGE * mean(1).abs() { 0.0 } else { jump }
         };
-        let (times, states) = place.moved([across, along]);
+        let (times, states) = place.moved(across, along);
         let jump: Vec<f64> = system.velocities(&times, &states).iter().map(jump_of).collect();
         jump.iter().any(|&entry| entry != 0.0).then_some(jump)
     }
 }
 
-/// Whether the field jumps on a short line through a place, with no side to take: the line is the motion of a
-/// time `h` across a singular point, or else goes any way across a switch on which the state stays.
+/// Whether the field jumps on a short line through a place. With `h`, the line follows the motion for the times ±h,
+/// across a singular point. Without, it takes a generic direction, across a switch on which the state rests.
 pub(super) fn field_jumps(system: &mut System, place: &Place, h: Option<f64>) -> bool {
     const OUTER: f64 = 64.0;
     let distances = Lanes::from_fn(|lane| [-OUTER, -1.0, 1.0, OUTER][lane % 4]);
     let line = match h {
         Some(h) => system.velocity(place.t, place.y).iter().map(|velocity| h * velocity).collect(),
-        None => place.way(0).1.iter().map(|way| SIDESTEP * way).collect::<Vec<f64>>(),
+        None => place.direction(0).1.iter().map(|direction| SIDESTEP * direction).collect::<Vec<f64>>(),
     };
     let states: Vec<_> =
         place.y.iter().zip(line).map(|(y, line)| Lanes(distances.0.map(|far| y + far * line))).collect();
@@ -156,7 +166,7 @@ pub(super) fn field_jumps(system: &mut System, place: &Place, h: Option<f64>) ->
         .any(|&Lanes([a, b, c, d, ..])| (c - b).abs() > 2.0 * ((b - a).abs() + (d - c).abs()) + SIDESTEP * b.abs())
 }
 
-/// Takes the bundle to these `wanted` sides of the switches.
+/// Takes the bundle to the `wanted` sides of the switches: z⁺ = z⁻ + τ·(f⁻ − f⁺) for each switch that it crosses.
 pub(super) fn cross(
     system: &mut System,
     linearisation: &mut Linearisation,
@@ -166,12 +176,13 @@ pub(super) fn cross(
 ) -> Result<(), Error> {
     let Some(old) = bundle.sides.replace(wanted.clone()).filter(|old| old.len() == wanted.len()) else { return Ok(()) };
     let at = (place.t, place.y);
-    let here = place.moved([Lanes::ZERO; 2]);
-    let values = switches(system, &here.0, &here.1);
-    let velocity = velocity(system, &here);
+    let (times, states) = place.moved(Lanes::ZERO, Lanes::ZERO);
+    let values = switches(system, &times, &states);
+    let velocity = velocity(system, &times, &states);
     let Some(changes) = linearisation.changes(system, &[]) else { return Ok(()) };
     let rates = changes.of_switches(at, (1.0, &velocity));
-    let switches = Switches { values, slopes: [0, 1].map(|way| changes.of_switches(at, place.way(way))) };
+    let switches =
+        Switches { values, slopes: [0, 1].map(|direction| changes.of_switches(at, place.direction(direction))) };
 
     let mut sides = wanted.clone();
     let mut is_done: Vec<bool> = old.iter().zip(&wanted).map(|(old, new)| old == new).collect();
@@ -179,7 +190,7 @@ pub(super) fn cross(
         if is_done[switch] || !(-NEAR..NEAR).contains(&switches.meeting(switch, 0)) {
             continue;
         }
-        let twins: Vec<usize> = (0..wanted.len()).filter(|&other| switches.are_one([switch, other])).collect();
+        let twins: Vec<usize> = (0..wanted.len()).filter(|&other| switches.coincide(switch, other)).collect();
         for &twin in &twins {
             is_done[twin] = true;
             sides[twin] = wanted[switch] == (switches.slopes[1][twin] / switches.slopes[1][switch] > 0.0);
@@ -205,7 +216,7 @@ pub(super) fn cross(
     Ok(())
 }
 
-/// The first half of an action, with the params from before it: z⁻ becomes δR. It gives each tangent's τ.
+/// The first half of an action, with the params from before it: z⁻ becomes δR(z⁻ + τf⁻, τ). It gives each tangent's τ.
 pub(super) fn enter_action(
     system: &mut System,
     linearisation: &mut Linearisation,
@@ -214,12 +225,12 @@ pub(super) fn enter_action(
     bundle: &mut Bundle,
 ) -> Result<Vec<f64>, Error> {
     let at = (place.t, place.y);
-    let plain = place.off_switches(system);
+    let (times, states) = place.off_switches(system);
     if system.has_kinks() {
-        let wanted = sides(&switches(system, &plain.0, &plain.1));
+        let wanted = sides(&switches(system, &times, &states));
         cross(system, linearisation, place, wanted, bundle)?;
     }
-    let velocity = velocity(system, &plain);
+    let velocity = velocity(system, &times, &states);
     let rate = linearisation.changes(system, &[]).map_or(0.0, |changes| changes.of_event(rule, at, (1.0, &velocity)));
     let mut delays = Vec::new();
     for (vector, params) in bundle.columns_mut() {
@@ -232,7 +243,7 @@ pub(super) fn enter_action(
     Ok(delays)
 }
 
-/// The second half, at the state and with the params that the action has made.
+/// The second half of an action, at the state and with the params that it has made: subtracts τf⁺.
 pub(super) fn leave_action(
     system: &mut System,
     rule: &EventRule,
@@ -240,9 +251,9 @@ pub(super) fn leave_action(
     delays: &[f64],
     bundle: &mut Bundle,
 ) -> Result<(), Error> {
-    let plain = place.off_switches(system);
-    bundle.sides = system.has_kinks().then(|| sides(&switches(system, &plain.0, &plain.1)));
-    let velocity = velocity(system, &plain);
+    let (times, states) = place.off_switches(system);
+    bundle.sides = system.has_kinks().then(|| sides(&switches(system, &times, &states)));
+    let velocity = velocity(system, &times, &states);
     for ((vector, _), delay) in bundle.columns_mut().zip(delays) {
         vector.iter_mut().zip(&velocity).for_each(|(entry, velocity)| *entry -= delay * velocity);
     }

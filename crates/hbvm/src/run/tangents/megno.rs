@@ -11,7 +11,8 @@ use nalgebra::{SMatrix, SVector};
 use std::sync::LazyLock;
 
 const POINTS: usize = 2 * LANES;
-/// The size of u's last Legendre coefficients that will do. The error is about its square.
+/// u is resolved if its last two Legendre coefficients are at most this. The error of the Gauss quadrature is then
+/// about the square.
 const RESOLVED: f64 = 1e-5;
 const MOST_HALVINGS: u32 = 16;
 
@@ -20,7 +21,8 @@ type Values = SVector<f64, POINTS>;
 struct Rule {
     nodes: Values,
     weights: Values,
-    /// From values at the nodes to the integrals up to them, and to the last two coefficients.
+    /// Maps values at the nodes to the integrals from 0 to each node. The `tail` maps them to the last two Legendre
+    /// coefficients.
     integrals: SMatrix<f64, POINTS, POINTS>,
     tail: [Values; 2],
 }
@@ -38,33 +40,34 @@ static RULE: LazyLock<Rule> = LazyLock::new(|| {
 });
 
 pub(super) struct Megno {
-    /// For each block of points: on a whole step, and on a part.
+    /// The samplers for a whole step, and those for a part: one for each block of eight nodes.
     samplers: [[PathSampler; 2]; 2],
     states: Vec<Lanes>,
 }
 
-fn shares(block: usize, [start, length]: [f64; 2]) -> Lanes {
+/// One block of the Gauss nodes on a part of a step, as fractions of the step.
+fn fractions(block: usize, start: f64, length: f64) -> Lanes {
     Lanes::from_fn(|lane| start + length * RULE.nodes[block * LANES + lane])
 }
 
 impl Megno {
     pub(super) fn new(dimension: usize) -> Self {
-        let whole = || [0, 1].map(|block| PathSampler::new(shares(block, [0.0, 1.0])));
+        let whole = || [0, 1].map(|block| PathSampler::new(fractions(block, 0.0, 1.0)));
         Self { samplers: [whole(), whole()], states: vec![Lanes::ZERO; dimension] }
     }
 
-    /// Takes in the path of the frame's first vector, before the rest of `growth` has taken in the step.
+    /// Adds a step to the integrals, from the `path` of the frame's first vector. The time and the logarithms in
+    /// `growth` must still be those at the start of the step.
     pub(super) fn add(&mut self, form: Form, path: &Path, growth: &mut Growth) {
-        self.add_part(form, path, [0.0, 1.0], 0, growth);
+        self.add_part(form, path, 0.0, 1.0, 0, growth);
     }
 
-    fn add_part(&mut self, form: Form, path: &Path, part: [f64; 2], halvings: u32, growth: &mut Growth) {
+    fn add_part(&mut self, form: Form, path: &Path, start: f64, length: f64, halvings: u32, growth: &mut Growth) {
         let rule = &*RULE;
-        let [start, length] = part;
         let mut u = Values::zeros();
         for (block, sampler) in self.samplers[usize::from(halvings > 0)].iter_mut().enumerate() {
             if halvings > 0 {
-                sampler.aim_at(shares(block, part));
+                sampler.aim_at(fractions(block, start, length));
             }
             sampler.sample(form, path, &mut self.states);
             let mut logarithms = Lanes::ZERO;
@@ -79,7 +82,7 @@ impl Megno {
         }
         if halvings < MOST_HALVINGS && rule.tail.iter().any(|tail| tail.dot(&u).abs() > RESOLVED) {
             for start in [start, start + length / 2.0] {
-                self.add_part(form, path, [start, length / 2.0], halvings + 1, growth);
+                self.add_part(form, path, start, length / 2.0, halvings + 1, growth);
             }
             return;
         }

@@ -9,8 +9,8 @@ use crate::{Error, Hamiltonian, memory};
 use nalgebra::DMatrix;
 use std::fmt;
 
-/// Names that a message lists.
-const SHOWN: usize = 12;
+/// The most params, and the most variables, that a message lists.
+const MOST_LISTED: usize = 12;
 
 /// What some tangents are the derivatives by.
 #[derive(Clone, Debug)]
@@ -70,7 +70,7 @@ fn named(system: &System, name: &str) -> Result<Vec<(String, Source<'static>)>, 
     };
     if found.is_empty() {
         let params = system.compiled.into_iter().flat_map(|compiled| compiled.description().params.names());
-        let known: Vec<_> = params.take(SHOWN).chain(system.hamiltonian.names().take(SHOWN)).collect();
+        let known: Vec<_> = params.take(MOST_LISTED).chain(system.hamiltonian.names().take(MOST_LISTED)).collect();
         let problem = format!("the model has no param or variable `{name}`");
         return Error::setting("vary", format!("{problem}; a const cannot vary, but these can: {}", known.join(", ")));
     }
@@ -147,7 +147,7 @@ impl<'h> Request<'h> {
         Ok(self.sources(system)?.0)
     }
 
-    /// The products with the Jacobian, if the model has what these tangents need.
+    /// What multiplies tangents by the Jacobian, if the model has all that these tangents need.
     pub(crate) fn linearisation(&self, system: &System, has_params: bool) -> Result<Linearisation, Error> {
         if system.constraints().is_some() {
             return Error::setting(
@@ -172,7 +172,8 @@ impl<'h> Request<'h> {
         Error::setting("vary", problem)
     }
 
-    /// The tangents at the `start`, which the model has made from what is `given`, if it has.
+    /// The tracker, with the tangents at the start. If the model has made the start itself, `given` is what it made it
+    /// from.
     pub(crate) fn tracker(
         &self,
         stepper: &mut Stepper,

@@ -1,4 +1,4 @@
-//! Keeps the tangents in step with a run.
+//! Takes the tangents along with a run, step by step.
 
 use super::cover::Cover;
 use super::jumps::{self, Place};
@@ -19,17 +19,17 @@ pub(crate) struct Tracker {
     shape: Shape,
     /// At the last full step.
     at_step: Bundle,
-    flight: Flight,
+    in_step: InStep,
 }
 
 /// The tangents inside the solved step.
-struct Flight {
+struct InStep {
     /// After the actions of the present instant, once one has happened.
     acted: Option<Bundle>,
     cover: Cover,
     /// Whether the cover is that of the solved step.
     is_begun: bool,
-    /// Finds the sides of the switches in a step, if H has any.
+    /// If H has switches: samples the middle of a step, which shows the side of each that the step lies on.
     middle: Option<(PathSampler, Vec<Lanes>)>,
 }
 
@@ -43,13 +43,13 @@ impl Tracker {
     ) -> Result<Self, Error> {
         let system = stepper.system();
         let middle = || (PathSampler::new(Lanes::splat(0.5)), vec![Lanes::ZERO; system.form.dimension()]);
-        let flight = Flight {
+        let in_step = InStep {
             acted: None,
             cover: Cover::new(TangentStepper::new(stepper, linearisation, start)?, &bundle, shape.has_megno),
             is_begun: false,
             middle: system.has_kinks().then(middle),
         };
-        Ok(Self { shape, at_step: bundle, flight })
+        Ok(Self { shape, at_step: bundle, in_step })
     }
 
     pub(crate) fn shape(&self) -> &Shape {
@@ -64,7 +64,7 @@ impl Tracker {
     /// The tangents `offset` into the solved step, or with no offset at the last full step.
     pub(in crate::run) fn report(&mut self, step: &mut SolvedStep, offset: Option<f64>) -> Result<Report<'_>, Error> {
         let bundle = match offset {
-            Some(offset) => self.flight.inside(&self.at_step, step, offset)?,
+            Some(offset) => self.in_step.inside(&self.at_step, step, offset)?,
             None => &self.at_step,
         };
         Ok(Report::new(&self.shape, bundle))
@@ -72,14 +72,14 @@ impl Tracker {
 
     /// Turns to the step that has just been solved.
     pub(in crate::run) fn begin_step(&mut self, step: &mut SolvedStep) {
-        self.flight.cover.begin_step(step);
-        self.flight.forget_step();
+        self.in_step.cover.begin_step(step);
+        self.in_step.forget_step();
     }
 
     /// Moves the tangents of the last full step to where the next full step ends: `offset` into the solved step.
     pub(in crate::run) fn finish_step(&mut self, step: &mut SolvedStep, offset: f64) -> Result<(), Error> {
-        std::mem::swap(self.flight.inside(&self.at_step, step, offset)?, &mut self.at_step);
-        self.flight.forget_step();
+        std::mem::swap(self.in_step.inside(&self.at_step, step, offset)?, &mut self.at_step);
+        self.in_step.forget_step();
         Ok(())
     }
 
@@ -97,14 +97,14 @@ impl Tracker {
         let rule = &step.stepper.system().event_rules()[event];
         let solved = &step.to.state;
         let new_params = std::mem::replace(&mut step.stepper.system_mut().changed, old_params);
-        let mut bundle = self.flight.inside(&self.at_step, step, instant.offset())?.clone();
+        let mut bundle = self.in_step.inside(&self.at_step, step, instant.offset())?.clone();
         let system = step.stepper.system_mut();
         let place = Place::new(system, t, before, solved);
-        let delays = jumps::enter_action(system, self.flight.cover.linearisation(), rule, &place, &mut bundle)?;
+        let delays = jumps::enter_action(system, self.in_step.cover.linearisation(), rule, &place, &mut bundle)?;
         system.changed = new_params;
         let place = Place::new(system, t, instant.state(), solved);
         jumps::leave_action(system, rule, &place, &delays, &mut bundle)?;
-        self.flight.acted = Some(bundle);
+        self.in_step.acted = Some(bundle);
         Ok(())
     }
 
@@ -118,12 +118,13 @@ impl Tracker {
     }
 }
 
-impl Flight {
+impl InStep {
     fn forget_step(&mut self) {
         self.is_begun = false;
         self.acted = None;
     }
 
+    /// Starts the cover from the tangents `at_start`, taken across the switches on whose other side this step lies.
     fn begin(&mut self, at_start: &Bundle, step: &mut SolvedStep) -> Result<(), Error> {
         let from = step.from;
         let to = &step.to.state;
@@ -145,7 +146,7 @@ impl Flight {
         let Some((sampler, states)) = &mut self.middle else { return Ok(()) };
         let times = sampler.sample(system.form, &Path::within(from, to, to.last.h, s), states);
         let switches = jumps::switches(system, &times, states);
-        // The force that `sign` gives exactly on a kink may be 0, and then needs no support.
+        // Exactly on a kink `sign` gives 0, so the state may rest there without the stepper having noticed.
         if switches.contains(&0.0)
             && !to.ends_on_switch
             && !from.ends_on_switch
