@@ -8,8 +8,8 @@ const BLURRED: f64 = 0.2;
 
 /// The range of the values in each cell of time and index.
 pub struct History {
-    /// The first index, and the number of entries.
-    indices: (i64, usize),
+    first_index: i64,
+    length: usize,
     times: Option<[f64; 2]>,
     /// The time that a column spans. It doubles whenever the columns are too many.
     width: f64,
@@ -19,8 +19,8 @@ pub struct History {
 
 impl History {
     /// An empty one, for an array with this first index and length.
-    pub fn new(indices: (i64, usize)) -> Self {
-        Self { indices, times: None, width: 0.0, columns: Vec::new() }
+    pub fn new(first_index: i64, length: usize) -> Self {
+        Self { first_index, length, times: None, width: 0.0, columns: Vec::new() }
     }
 
     /// Adds the array at a time, which lies beyond the last.
@@ -62,9 +62,10 @@ impl History {
         let is_blurred = cells().map(Range::radius).sum::<f64>() > BLURRED * whole.radius() * cells().count() as f64;
         let value = if is_blurred { Range::radius } else { Range::middle };
         let row = |row: usize| self.columns.iter().map(|column| value(column[row])).collect();
-        let (first, count) = self.indices;
-        let limits =
-            [[times[0].min(times[1]), times[0].max(times[1])], [0, count].map(|at| (first + at as i64) as f64 - 0.5)];
+        let limits = [
+            [times[0].min(times[1]), times[0].max(times[1])],
+            [0, self.length].map(|at| (self.first_index + at as i64) as f64 - 0.5),
+        ];
         Some(Map {
             name: if is_blurred { format!("amplitude of {name}") } else { name.to_owned() },
             values: Values::Cells(Cells { limits, rows: (0..self.columns[0].len()).map(row).collect() }),
@@ -84,7 +85,7 @@ mod tests {
     use super::*;
 
     fn standing_wave(frequency: f64) -> (String, Cells) {
-        let mut history = History::new((1, 9));
+        let mut history = History::new(1, 9);
         for t in (0..=100_000).map(|sample| f64::from(sample) / 1e3) {
             history.push(t, &std::array::from_fn::<_, 9, _>(|i| (i as f64 / 3.0).sin() * (frequency * t).cos()));
         }

@@ -1,16 +1,16 @@
-//! An ensemble, gathered into arrays.
+//! The members of an ensemble, and the run of one chunk of them.
 
+use crate::compiled::Compiled;
 use crate::errors::raise;
-use crate::model::Model;
-use crate::options::{Options, choice};
 use crate::run::{Matrix, matrix};
 use crate::watch::Watch;
 use hbvm::__private::ensure_memory;
-use hbvm_runs::{Ensemble, Error, Outcome, Starts, Tables};
-use numpy::{PyReadonlyArray2, PyUntypedArrayMethods};
+use hbvm_runs::text::quoted;
+use hbvm_runs::{Axis, Choice, Ensemble, Error, Outcome, Starts, Tables};
+use numpy::PyReadonlyArray2;
 use pyo3::exceptions::{PyMemoryError, PyValueError};
 use pyo3::prelude::*;
-use std::collections::HashSet;
+use pyo3::types::PyDict;
 
 /// The names of the columns of numbers, and those; for each member with rows of its own, their count; the names of the
 /// events in those rows; and the failures and the warnings, each with its member.
@@ -22,6 +22,10 @@ enum Table {
     Ends,
     Events,
     Rows,
+}
+
+impl Choice for Table {
+    const WORDS: &[(&str, Self)] = &[("ends", Self::Ends), ("events", Self::Events), ("rows", Self::Rows)];
 }
 
 #[derive(Default)]
@@ -47,31 +51,73 @@ impl Gathered {
     }
 }
 
-fn starts_of(model: &Model, (names, values): (Vec<String>, PyReadonlyArray2<f64>)) -> PyResult<Starts> {
-    let targets = names.iter().map(|name| model.targets(name)).collect::<Result<Vec<_>, _>>().map_err(raise)?.concat();
-    if targets.len() != values.shape()[1]
-        || values.is_empty()
-        || HashSet::<_>::from_iter(&targets).len() < targets.len()
-    {
-        return Err(PyValueError::new_err(
-            "starts: each member needs one number for each entry that is named; name each once",
-        ));
+/// The `blocks` have equally many rows. Side by side they are a table with a column for each entry of the `names`.
+fn table_of_starts(compiled: &Compiled, names: &[String], blocks: &[PyReadonlyArray2<f64>]) -> PyResult<Starts> {
+    let blocks: Vec<_> = blocks.iter().map(PyReadonlyArray2::as_array).collect();
+    let rows = blocks.first().map_or(0, |block| block.nrows());
+    let width = blocks.iter().map(|block| block.ncols()).sum();
+    let mut values = Vec::with_capacity(rows * width);
+    for row in 0..rows {
+        blocks.iter().for_each(|block| values.extend(block.row(row)));
     }
-    Ok(Starts::new(targets, values.as_array().iter().copied().collect()))
+    Starts::with_names(&compiled.source.program, &compiled.model, names, width, values).map_err(raise)
 }
 
-pub(crate) fn run<'py>(
-    py: Python<'py>,
-    (model, options): (&Model, Options),
-    starts: (Vec<String>, PyReadonlyArray2<f64>),
+/// The start values and params of all members, which the package cuts into chunks.
+#[pyclass(frozen, module = "hbvm._core")]
+pub(crate) struct Members(Starts);
+
+#[pymethods]
+impl Members {
+    /// Each axis of the `grid` is a name, its first and last value, and their count.
+    #[new]
+    fn new(
+        compiled: &Compiled,
+        names: Vec<String>,
+        blocks: Vec<PyReadonlyArray2<f64>>,
+        grid: Vec<(String, f64, f64, f64)>,
+    ) -> PyResult<Self> {
+        let mut starts = table_of_starts(compiled, &names, &blocks)?;
+        for (name, first, last, count) in grid {
+            let mistake = |problem| {
+                PyValueError::new_err(format!("grid: {} {problem}; give (first, last, count)", quoted(&name)))
+            };
+            let axis = Axis::new(&name, first, last, count).map_err(mistake)?;
+            starts.add_axis(&compiled.source.program, &compiled.model, axis).map_err(raise)?;
+        }
+        Ok(Self(starts))
+    }
+
+    fn count(&self) -> usize {
+        self.0.count()
+    }
+
+    /// A row for each of up to `count` members, from the member `first` on.
+    fn values<'py>(&self, py: Python<'py>, first: usize, count: usize) -> PyResult<Matrix<'py>> {
+        let members = first..self.0.count().min(first + count);
+        let values = self.0.values_of(members.clone());
+        let width = values.len() / members.len();
+        matrix(py, values, width)
+    }
+}
+
+/// Runs a member for each row of `values`, whose columns are for the entries of the `names`.
+#[pyfunction]
+pub(crate) fn run_members<'py>(
+    compiled: &Compiled,
+    options: &Bound<'py, PyDict>,
+    names: Vec<String>,
+    values: PyReadonlyArray2<f64>,
     table: &str,
-    (threads, progress): (Option<usize>, Option<&Bound<PyAny>>),
+    progress: Option<&Bound<PyAny>>,
 ) -> PyResult<Results<'py>> {
-    let table = choice(table, [("ends", Table::Ends), ("events", Table::Events), ("rows", Table::Rows)])?;
-    let kept = ((table == Table::Rows).then_some(options.times), table == Table::Events);
-    let members = (options.own, starts_of(model, starts)?);
-    let ensemble = Ensemble::new((&model.source, &model.model, options.settings), members, &options.columns, kept)
-        .map_err(raise)?;
+    let py = options.py();
+    let options = compiled.options(options)?;
+    let table = Table::from_word(table).map_err(raise)?;
+    let starts = table_of_starts(compiled, &names, &[values])?;
+    let Compiled { source, model, .. } = compiled;
+    let ensemble =
+        Ensemble::new(source, model, options, starts, table == Table::Rows, table == Table::Events).map_err(raise)?;
     let count = ensemble.starts.count();
     let mut gathered = Gathered::default();
     let header = match table {
@@ -90,10 +136,10 @@ pub(crate) fn run<'py>(
     let watch = Watch::default();
     let mut done = 0;
     watch.over(py, progress, || {
-        ensemble.run(0..count, (threads, &watch.cancel), |outcomes| {
+        ensemble.run(0..count, &watch.cancel, |outcomes| {
             done += outcomes.len();
             watch.report(done as f64 / count as f64);
-            outcomes.into_iter().for_each(|outcome| gathered.add(outcome, model.source.warnings().len()));
+            outcomes.into_iter().for_each(|outcome| gathered.add(outcome, source.warnings().len()));
             Ok::<_, Error>(())
         })
     })?;

@@ -1,8 +1,8 @@
 //! `hbvm._core`, which the package in `python/` wraps. `_core.pyi` has its types.
 
+mod compiled;
 mod ensemble;
 mod errors;
-mod model;
 mod options;
 mod picture;
 mod run;
@@ -13,9 +13,11 @@ use pyo3::prelude::*;
 #[pymodule]
 mod _core {
     #[pymodule_export]
-    use crate::{model::Model, run::Run};
-    use numpy::PyArray1;
+    use crate::{compiled::Compiled, ensemble::Members, ensemble::run_members, run::Run};
+    use crate::{errors::raise, options};
+    use hbvm_runs::{Choice, Tableau};
     use pyo3::prelude::*;
+    use pyo3::types::PyDict;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -26,10 +28,16 @@ mod _core {
         py.detach(|| hbvmc::main(words))
     }
 
-    /// The values at these positions on an axis of a grid.
+    /// The checked value of the option `threads`, by which the package sizes the chunks of an ensemble.
     #[pyfunction]
-    fn axis(py: Python<'_>, ends: [f64; 2], count: usize, positions: Vec<usize>) -> Bound<'_, PyArray1<f64>> {
-        let axis = hbvm_runs::Axis { name: String::new(), ends, count };
-        PyArray1::from_iter(py, positions.into_iter().map(|position| axis.value(position)))
+    fn threads(options: &Bound<PyDict>) -> PyResult<Option<usize>> {
+        Ok(options::read(options)?.threads)
+    }
+
+    /// The method of the options `s`, `k` and `nodes`, as JSON.
+    #[pyfunction]
+    fn tableau(options: &Bound<PyDict>, fundamental: Option<&str>) -> PyResult<String> {
+        let fundamental = fundamental.map(Choice::from_word).transpose().map_err(raise)?.unwrap_or_default();
+        Ok(Tableau::new(&options::read(options)?, fundamental).map_err(raise)?.json().to_string())
     }
 }

@@ -1,16 +1,15 @@
 //! An integrator, together with the model that it borrows.
 
+use crate::compiled::Compiled;
 use crate::errors::raise;
-use crate::model::Model;
-use crate::options::Options;
 use crate::picture::page_json;
 use crate::watch::Watch;
 use hbvm::{Checkpoint, Hamiltonian, Integrator, Reached};
-use hbvm_runs::{Columns, Driver, Error, Saving, Schedule, Sheet, Tables, Timing, replace_file, summary_json};
+use hbvm_runs::{Columns, Driver, Error, Options, Saving, Schedule, Sheet, Tables, Timing, replace_file, summary_json};
 use numpy::{PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1};
 use pyo3::exceptions::{PyBaseException, PyRuntimeError};
 use pyo3::prelude::*;
-use pyo3::types::PyBytes;
+use pyo3::types::{PyBytes, PyDict};
 use serde_json::{Value, json};
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -23,7 +22,7 @@ const STEPS_OF_A_PART: u64 = 64;
 
 /// What the integrator borrows.
 struct Setup {
-    compiled: Py<Model>,
+    compiled: Py<Compiled>,
     /// With the run's own params.
     model: hbvm_dynamic::Model,
     options: Options,
@@ -82,31 +81,6 @@ impl Setup {
 }
 
 impl Run {
-    pub(crate) fn new(compiled: &Bound<Model>, mut options: Options, checkpoint: Option<&[u8]>) -> PyResult<Self> {
-        let unreadable = |error| raise(Error::from_text(&format!("cannot resume: {error}")));
-        let checkpoint = checkpoint.map(Checkpoint::from_bytes).transpose().map_err(unreadable)?;
-        let note: Value = checkpoint.as_ref().and_then(|it| serde_json::from_str(it.note()).ok()).unwrap_or_default();
-        let model = options.own.model(&compiled.get().model).into_owned();
-        options.times.extend(&mut options.settings.ends, &model);
-        let from = note["from"].as_f64().unwrap_or(options.settings.ends.first_time(&model));
-        let setup = Setup { compiled: compiled.clone().unbind(), model, options, from, watch: Watch::default() };
-        let cell = Cell::try_new(setup, |Setup { compiled, model, options, watch, .. }| {
-            let source = &compiled.get().source;
-            let settings = &options.settings;
-            let identity = note["model"].as_u64().map(|identity| identity as u32);
-            let started = match checkpoint {
-                Some(checkpoint) => {
-                    hbvm_runs::resume((source, model, settings), ("this checkpoint", checkpoint), (identity, from))
-                }
-                None => source.start(model, settings, options.given(model)?),
-            };
-            let mut integrator = started.map_err(raise)?;
-            integrator.interrupt_on(&watch.cancel);
-            PyResult::Ok(integrator)
-        });
-        Ok(Self(Mutex::new(cell?)))
-    }
-
     fn with<T>(&self, job: impl for<'h> FnOnce(&'h Setup, &mut Integrator<'h>) -> PyResult<T>) -> PyResult<T> {
         match self.0.try_lock() {
             Ok(mut cell) => cell.with_dependent_mut(job),
@@ -122,6 +96,34 @@ impl Run {
 
 #[pymethods]
 impl Run {
+    /// A run at its start, or at a checkpoint.
+    #[new]
+    #[pyo3(signature = (compiled, options, checkpoint=None))]
+    fn new(compiled: &Bound<Compiled>, options: &Bound<PyDict>, checkpoint: Option<&[u8]>) -> PyResult<Self> {
+        let mut options = compiled.get().options(options)?;
+        let unreadable = |error| raise(Error::from_text(&format!("cannot resume: {error}")));
+        let checkpoint = checkpoint.map(Checkpoint::from_bytes).transpose().map_err(unreadable)?;
+        let note: Value = checkpoint.as_ref().and_then(|it| serde_json::from_str(it.note()).ok()).unwrap_or_default();
+        let model = options.own.model(&compiled.get().model).into_owned();
+        options.reach_listed_times(&model);
+        let from = note["from"].as_f64().unwrap_or(options.first_time(&model));
+        let setup = Setup { compiled: compiled.clone().unbind(), model, options, from, watch: Watch::default() };
+        let cell = Cell::try_new(setup, |Setup { compiled, model, options, watch, .. }| {
+            let source = &compiled.get().source;
+            let identity = note["model"].as_u64().map(|identity| identity as u32);
+            let started = match checkpoint {
+                Some(checkpoint) => {
+                    hbvm_runs::resume(source, model, options, "this checkpoint", checkpoint, identity, from)
+                }
+                None => source.start(model, options),
+            };
+            let mut integrator = started.map_err(raise)?;
+            integrator.interrupt_on(&watch.cancel);
+            PyResult::Ok(integrator)
+        });
+        Ok(Self(Mutex::new(cell?)))
+    }
+
     /// Runs to the end. It gives the results so far, and what has ended the run early, if anything.
     fn finish<'py>(
         &self,
@@ -137,15 +139,16 @@ impl Run {
                 return Err(raise(Error::NoEnd));
             }
             let columns = Columns::new(model, integrator.tangent_columns(), &options.columns).map_err(raise)?;
-            let times = (options.times.listed.as_ref(), options.times.every.or(model.run_setting("every")));
-            let schedule = Schedule::new(times, (setup.from, None), integrator, None).map_err(raise)?;
+            let every = options.every.or(model.run_setting("every"));
+            let schedule =
+                Schedule::new(options.at.as_ref(), every, setup.from, None, integrator, None).map_err(raise)?;
             let header = columns.header(&[], &[]).map_err(raise)?;
             setup.save(integrator, checkpoint).map_err(raise)?;
 
-            let mut tables = Tables::keeping(true, true);
+            let mut tables = Tables::storing(true, true);
             let mut saving = Saving::default();
-            let mut driver = Driver::new(integrator, (schedule, None), &columns, &mut tables, &watch.cancel);
-            let ran = watch.over_parts(py, (model.dimension(), progress), || {
+            let mut driver = Driver::new(integrator, schedule, None, &columns, &mut tables, &watch.cancel);
+            let ran = watch.over_parts(py, model.dimension(), progress, || {
                 let has_more = driver.advance()?;
                 watch.report(driver.fraction_done());
                 saving.if_due(|| setup.save(driver.integrator, checkpoint)).map(|()| has_more)
@@ -170,8 +173,8 @@ impl Run {
         self.with(|Setup { compiled, model, watch, .. }, integrator| {
             let mut sheet = Sheet::new(&compiled.get().source.program, integrator.summary().energy.start);
             let columns = Columns::new(model, Vec::new(), &[]).map_err(raise)?;
-            let mut driver = Driver::new(integrator, (Schedule::EachStep, None), &columns, &mut sheet, &watch.cancel);
-            watch.over_parts(py, (model.dimension(), None), || match driver.advance() {
+            let mut driver = Driver::new(integrator, Schedule::EachStep, None, &columns, &mut sheet, &watch.cancel);
+            watch.over_parts(py, model.dimension(), None, || match driver.advance() {
                 Err(Error::Run(_)) => Ok(false),
                 has_more => has_more,
             })?;
@@ -183,7 +186,7 @@ impl Run {
     fn advance(&self, py: Python, target: Option<f64>) -> PyResult<Option<String>> {
         self.with(|Setup { model, watch, .. }, integrator| {
             let mut stop = None;
-            watch.over_parts(py, (model.dimension(), None), || {
+            watch.over_parts(py, model.dimension(), None, || {
                 let reached = match target {
                     _ if watch.cancel.load(Relaxed) => return Err(Error::Cancelled),
                     Some(t) => {
@@ -225,7 +228,7 @@ impl Run {
         self.with(|setup, integrator| Ok(PyBytes::new(py, &setup.checkpoint(integrator).map_err(raise)?)))
     }
 
-    fn keep_trajectory(&self) -> PyResult<()> {
+    fn store_trajectory(&self) -> PyResult<()> {
         self.with(|_, integrator| {
             integrator.keep_trajectory();
             Ok(())
@@ -236,7 +239,7 @@ impl Run {
         let mut times = times.to_vec()?.into_iter();
         let mut states = Vec::new();
         self.with(|Setup { model, watch, .. }, integrator| {
-            watch.over_parts(py, (model.dimension(), None), || {
+            watch.over_parts(py, model.dimension(), None, || {
                 let Some(t) = times.next().filter(|_| !watch.cancel.load(Relaxed)) else { return Ok(false) };
                 Tables::append(&mut states, integrator.state_at(t)?.as_slice()).map(|()| true)
             })?;

@@ -66,7 +66,8 @@ impl Watch {
     pub(crate) fn over_parts(
         &self,
         py: Python,
-        (dimension, progress): (usize, Option<&Bound<PyAny>>),
+        dimension: usize,
+        progress: Option<&Bound<PyAny>>,
         mut part: impl FnMut() -> Result<bool, Error> + Send,
     ) -> PyResult<()> {
         let mut work_for = |time: Duration| {

@@ -60,7 +60,7 @@ def test_dask_gives_the_bits_of_threads_and_compiles_once(model, client):
     for table in ["ends", "events"]:
         settings = {"grid": GRID, "table": table, "chaos": "megno"}
         same(model.ensemble(STARTS, 3, client=client, **settings), model.ensemble(STARTS, 3, **settings))
-    assert set(client.run(lambda: __import__("hbvm")._model._compiled.cache_info().misses).values()) == {1}
+    assert set(client.run(lambda: __import__("hbvm")._model._compile_once.cache_info().misses).values()) == {1}
 
 
 def test_a_killed_worker_costs_only_time(model, client, tmp_path):
@@ -82,13 +82,13 @@ def test_a_killed_worker_costs_only_time(model, client, tmp_path):
 
 def test_a_folder_is_completed_and_never_mixed(model, tmp_path):
     whole = pd.read_parquet(model.ensemble(STARTS, 3, grid=GRID, output=tmp_path, threads=1))
-    lost, kept, *_ = sorted(tmp_path.glob("*.parquet"))
+    lost, retained, *_ = sorted(tmp_path.glob("*.parquet"))
     lost.unlink()
-    written = kept.stat().st_mtime_ns
+    written = retained.stat().st_mtime_ns
     with pytest.raises(FileExistsError):
         model.ensemble(STARTS, 3, grid=GRID, output=tmp_path)
     for starts, until in [(STARTS, 4), (STARTS + 1e-9, 3)]:
         with pytest.raises(ValueError, match="another model"):
             model.ensemble(starts, until, grid=GRID, output=tmp_path, resume=True)
     same(pd.read_parquet(model.ensemble(STARTS, 3, grid=GRID, output=tmp_path, resume=True)), whole)
-    assert kept.stat().st_mtime_ns == written
+    assert retained.stat().st_mtime_ns == written

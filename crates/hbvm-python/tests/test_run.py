@@ -205,7 +205,7 @@ def test_two_threads_run_two_models_at_once():
         raise StopIteration
 
     def run(text):
-        _, failure = hbvm.Model(text)._core.start({"until": 1e15, "every": 1e9}).finish(meet, None)
+        _, failure = hbvm._core.Run(hbvm.Model(text)._core, {"until": 1e15, "every": 1e9}).finish(meet, None)
         ended.append(type(failure))
 
     threads = [threading.Thread(target=run, args=[text]) for text in [OSCILLATOR, "H = p^2 - cos(q); init q = 1"]]

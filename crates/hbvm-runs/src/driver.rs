@@ -93,7 +93,8 @@ impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
     /// The run ends with `Error::Cancelled` once the flag is set.
     pub fn new(
         integrator: &'a mut Integrator<'h>,
-        (schedule, last_row): (Schedule, Option<f64>),
+        schedule: Schedule,
+        last_row: Option<f64>,
         columns: &'a Columns<'a>,
         sink: &'a mut S,
         cancel: &'h AtomicBool,

@@ -1,8 +1,8 @@
 //! Many runs of one model, on threads. A member's bits do not depend on where or when it is run.
 
-use crate::{Columns, Driver, Error, Own, Result, Schedule, Settings, Source, Starts, Tables, Times};
+use crate::{Columns, Driver, Error, Options, Result, Schedule, Source, Starts, Tables};
 use hbvm::__private::threads_that_fit;
-use hbvm::Summary;
+use hbvm::{Integrator, Summary};
 use hbvm_dynamic::Model;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicUsize};
@@ -56,17 +56,15 @@ impl Outcome {
 /// What all members share.
 pub struct Ensemble<'a> {
     model: &'a Model,
-    settings: Settings,
-    shared: Own,
+    options: Options,
     /// What each has of its own.
     pub starts: Starts,
     /// Those of the members' ends, rows and events.
     pub columns: Columns<'a>,
     /// The names in a member's row.
     pub header: Vec<String>,
-    /// The times of the members' trajectories, if those are kept.
-    times: Option<Times>,
-    keeps_events: bool,
+    stores_rows: bool,
+    stores_events: bool,
     bytes_of_a_run: u64,
 }
 
@@ -74,52 +72,63 @@ fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// The rows of a member that is at its start. The model's `every` may depend on the member's params.
+fn schedule(options: &Options, model: &Model, integrator: &Integrator) -> Result<Schedule> {
+    let every = options.every.or(model.run_setting("every"));
+    Schedule::new(options.at.as_ref(), every, integrator.time(), None, integrator, None)
+}
+
 impl<'a> Ensemble<'a> {
-    /// Refuses what would make every member fail. With no `wanted` columns, all are given.
+    /// Refuses options with which every member would fail. The flags say which `Tables` an outcome has.
     pub fn new(
-        (source, model, mut settings): (&Source, &'a Model, Settings),
-        (shared, starts): (Own, Starts),
-        wanted: &[String],
-        (times, keeps_events): (Option<Times>, bool),
+        source: &Source,
+        model: &'a Model,
+        mut options: Options,
+        starts: Starts,
+        stores_rows: bool,
+        stores_events: bool,
     ) -> Result<Self> {
         use hbvm::Error::{Constraint, NotFiniteAtStart, Setting};
-        let own = starts.member(0, shared.clone());
+        let own = starts.member(0, options.own.clone());
         let first = own.model(model);
-        times.iter().for_each(|times| times.extend(&mut settings.ends, &first));
-        let builder = settings.builder(&first).start_with(&own.entries, None);
-        let tangents = builder.tangent_columns().map_err(|error| source.refusal(&error, &settings))?;
+        options.reach_listed_times(&first);
+        let builder = options.builder(&first).start_with(&own.entries, None);
+        let tangents = builder.tangent_columns().map_err(|error| source.refusal(&error, &options))?;
         let mut bytes_of_a_run = 0;
         match builder.build() {
             Ok(integrator) => {
                 bytes_of_a_run = integrator.memory();
-                times.iter().try_for_each(|times| Schedule::starting(times, &first, &integrator).map(drop))?;
+                if stores_rows {
+                    schedule(&options, &first, &integrator)?;
+                }
             }
             Err(NotFiniteAtStart { .. } | Constraint { .. } | Setting { name: "start", .. }) => {}
-            Err(error) => return Err(source.refusal(&error, &settings)),
+            Err(error) => return Err(source.refusal(&error, &options)),
         }
-        if !settings.ends.has_end() && !model.has_end() {
+        if !options.has_end() && !model.has_end() {
             return Err(Error::NoEnd);
         }
-        let columns = Columns::new(model, tangents, wanted)?;
+        let columns = Columns::new(model, tangents, &options.columns)?;
         let axes = starts.axis_columns();
         let last: Vec<&str> = ["max_energy_error"].into_iter().chain(axes.iter().map(String::as_str)).collect();
         let header = columns.header(&["member", "status"], &last)?;
-        Ok(Self { model, settings, shared, starts, columns, header, times, keeps_events, bytes_of_a_run })
+        Ok(Self { model, options, starts, columns, header, stores_rows, stores_events, bytes_of_a_run })
     }
 
     /// Runs one member. `None` if it is cancelled.
     pub fn member(&self, member: usize, cancel: &AtomicBool) -> Option<Outcome> {
-        let own = self.starts.member(member, self.shared.clone());
+        let own = self.starts.member(member, self.options.own.clone());
         let model = own.model(self.model);
-        let mut tables = Tables::keeping(self.times.is_some(), self.keeps_events);
-        let (summary, failure) = match self.settings.builder(&model).start_with(&own.entries, None).build() {
+        let mut tables = Tables::storing(self.stores_rows, self.stores_events);
+        let (summary, failure) = match self.options.builder(&model).start_with(&own.entries, None).build() {
             Ok(mut integrator) => {
-                let schedule = self
-                    .times
-                    .as_ref()
-                    .map_or(Ok(Schedule::EachStep), |times| Schedule::starting(times, &model, &integrator));
+                let schedule = if self.stores_rows {
+                    schedule(&self.options, &model, &integrator)
+                } else {
+                    Ok(Schedule::EachStep)
+                };
                 let ran = schedule.and_then(|schedule| {
-                    let mut driver = Driver::new(&mut integrator, (schedule, None), &self.columns, &mut tables, cancel);
+                    let mut driver = Driver::new(&mut integrator, schedule, None, &self.columns, &mut tables, cancel);
                     while driver.advance()? {}
                     Ok(())
                 });
@@ -133,16 +142,17 @@ impl<'a> Ensemble<'a> {
         let ends = summary
             .iter()
             .flat_map(|summary| self.columns.of_summary(summary).into_iter().chain([summary.energy.max_error]));
-        let (mut numbers, point): (Vec<f64>, _) = (ends.collect(), self.starts.point(member));
+        let mut numbers: Vec<f64> = ends.collect();
+        let point = self.starts.point(member);
         numbers.resize(self.header.len() - 2 - point.len(), f64::NAN);
         numbers.extend(point);
         Some(Outcome { member, turn: 0, summary, failure, numbers, tables, held: None })
     }
 
-    /// At most the `wanted` number, or one for each core; and no more than fit in memory.
-    fn threads(&self, wanted: Option<usize>) -> usize {
+    /// The option `threads`, or else one for each core; but no more than there are members, or than fit in memory.
+    fn threads(&self) -> usize {
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
-        let useful = wanted.unwrap_or_else(cores).min(self.starts.count());
+        let useful = self.options.threads.unwrap_or_else(cores).min(self.starts.count());
         threads_that_fit(useful, GROWTH * self.bytes_of_a_run + STACK as u64)
     }
 
@@ -152,7 +162,7 @@ impl<'a> Ensemble<'a> {
     pub fn run<E: From<Error>>(
         &self,
         members: impl Iterator<Item = usize> + Send,
-        (threads, cancel): (Option<usize>, &AtomicBool),
+        cancel: &AtomicBool,
         mut receive: impl FnMut(Vec<Outcome>) -> std::result::Result<(), E>,
     ) -> std::result::Result<(), E> {
         let waiting = Mutex::new(members.enumerate());
@@ -179,7 +189,7 @@ impl<'a> Ensemble<'a> {
         };
         std::thread::scope(|scope| {
             let spawn = |_| std::thread::Builder::new().stack_size(STACK).spawn_scoped(scope, work).ok();
-            let workers: Vec<_> = (0..self.threads(threads)).map_while(spawn).collect();
+            let workers: Vec<_> = (0..self.threads()).map_while(spawn).collect();
             if workers.is_empty() {
                 return Err(Error::System("the system refuses a thread; raise its limits".to_owned()).into());
             }

@@ -47,6 +47,14 @@ impl Error {
         let (problem, help) = split_help(text);
         Self::input(problem, help)
     }
+
+    /// Puts the name of the argument at fault before the message.
+    pub fn labelled(self, label: &str) -> Self {
+        match self {
+            Self::Input { problem, help, .. } => Self::input(format_args!("{label}: {problem}"), help),
+            other => other,
+        }
+    }
 }
 
 pub(crate) fn split_help(text: &str) -> (&str, &str) {

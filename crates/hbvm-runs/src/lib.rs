@@ -1,4 +1,4 @@
-//! What the command and the Python package share: from a model's text and settings to rows, events, summaries and pictures.
+//! What the command and the Python package share: from a model's text and options to rows, events, summaries and pictures.
 //! It prints nothing. Rows go to a [`Sink`], and a flag cancels a run.
 //!
 //! This crate is internal to hbvm: its interface may change in any release.
@@ -7,29 +7,35 @@ mod columns;
 mod driver;
 mod ensemble;
 mod error;
+mod explain;
 mod files;
 mod names;
+mod options;
 mod resume;
 mod schedule;
-mod settings;
 mod sheet;
 mod source;
 mod starts;
 mod summary;
 mod table;
+mod tableau;
 pub mod text;
+mod value;
 
 pub use columns::Columns;
 pub use driver::{Driver, Sink};
 pub use ensemble::{Ensemble, Outcome};
 pub use error::{Error, Result};
+pub use explain::{explain_json, explain_text};
 pub use files::{folder_of, replace_file};
-pub use names::{Own, Target, plain_name};
+pub use names::{Own, Target, plain_name, plain_names, settable_arrays};
+pub use options::{Indicator, Options};
 pub use resume::{Saving, resume};
-pub use schedule::{Listed, Schedule, Times};
-pub use settings::{Ends, Given, Indicator, Method, Settings, Shape, Tangents};
+pub use schedule::{Listed, Schedule};
 pub use sheet::Sheet;
 pub use source::Source;
 pub use starts::{Axis, Starts};
 pub use summary::{Timing, by_rows, periodic_json, summary_json};
 pub use table::Tables;
+pub use tableau::Tableau;
+pub use value::{Choice, OrAuto, Value, number};

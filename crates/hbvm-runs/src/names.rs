@@ -1,7 +1,10 @@
 //! The variables and params that a run can have values of its own for, by their names.
 
-use crate::text::abridged;
+use crate::text::{abridged, quoted};
+use crate::{Error, Result};
 use hbvm::Hamiltonian;
+use hbvm_compiler::Program;
+use hbvm_compiler::program::ArrayLayout;
 use hbvm_dynamic::Model;
 use std::borrow::Cow;
 
@@ -15,6 +18,23 @@ pub fn plain_name(name: &str) -> String {
         Some(indexed) => hbvm_compiler::plain_name(&indexed.replace(['[', ','], "_").replace(' ', "")),
         None => hbvm_compiler::plain_name(name),
     }
+}
+
+/// The [`plain_name`] of each name in these lists. Commas separate names, except between brackets.
+pub fn plain_names(lists: &[String]) -> Vec<String> {
+    let mut is_in_brackets = false;
+    let mut is_separator = |character: char| {
+        is_in_brackets = character == '[' || is_in_brackets && character != ']';
+        character == ',' && !is_in_brackets
+    };
+    lists.join(",").split(&mut is_separator).filter(|_| !lists.is_empty()).map(plain_name).collect()
+}
+
+/// The variables, the velocities of a Lagrangian and the params, each with the variant of `Target` for its entries.
+pub fn settable_arrays(program: &Program) -> impl Iterator<Item = (&ArrayLayout, fn(usize) -> Target)> {
+    let start = program.variables.iter().chain(program.legendre.iter().flat_map(|it| &it.velocities));
+    let kinds: [fn(usize) -> Target; 2] = [Target::Variable, Target::Param];
+    start.map(move |array| (array, kinds[0])).chain(program.params.iter().map(move |array| (array, kinds[1])))
 }
 
 /// What a value is for, with its position.
@@ -31,6 +51,18 @@ impl Target {
     pub fn named(model: &Model, name: &str) -> Option<Self> {
         let name = plain_name(name);
         model.start_entry(&name).map(Self::Variable).or_else(|| model.param(&name).map(Self::Param))
+    }
+
+    /// The entry of this name, or all entries of the array of this name.
+    pub(crate) fn all_named(program: &Program, model: &Model, name: &str) -> Result<Vec<Self>> {
+        let entry = Self::named(model, name).map(|target| vec![target]);
+        let whole = || {
+            let (array, kind) = settable_arrays(program).find(|(array, _)| array.name == plain_name(name))?;
+            Some((array.offset..array.offset + array.entries()).map(kind).collect())
+        };
+        let unknown =
+            || Error::input(format_args!("unknown name {}", quoted(name)), Self::help_for_unknown(model, name));
+        entry.or_else(whole).ok_or_else(unknown)
     }
 
     /// What to try for a name that has no entry.
@@ -50,17 +82,58 @@ impl Target {
 #[derive(Clone, Default)]
 pub struct Own {
     /// Entries of the start, by their positions.
-    pub entries: Vec<(usize, f64)>,
+    pub(crate) entries: Vec<(usize, f64)>,
+    /// A whole state, in place of all that the model's `init` says.
+    pub state: Option<Vec<f64>>,
     params: Vec<(usize, f64)>,
 }
 
 impl Own {
-    /// Adds a value.
-    pub fn set(&mut self, target: Target, value: f64) {
+    pub(crate) fn set(&mut self, target: Target, value: f64) {
         match target {
             Target::Variable(position) => self.entries.push((position, value)),
             Target::Param(position) => self.params.push((position, value)),
         }
+    }
+
+    /// Sets the entry or the array `name`, which must be a param if `is_param`, and else belong to the start. A single
+    /// value goes to all entries.
+    pub fn set_named(
+        &mut self,
+        program: &Program,
+        model: &Model,
+        name: &str,
+        values: &[f64],
+        is_param: bool,
+    ) -> Result<()> {
+        let targets = Target::all_named(program, model, name)?;
+        let mistake = |problem: &str, help: &str| Err(Error::input(format_args!("{} {problem}", quoted(name)), help));
+        if targets.iter().any(|target| matches!(target, Target::Param(_)) != is_param) {
+            return if is_param {
+                mistake("is a variable", "give it in `start`")
+            } else {
+                mistake("is a param", "give it in `params`")
+            };
+        }
+        if ![1, targets.len()].contains(&values.len()) || values.iter().any(|value| !value.is_finite()) {
+            return mistake(&format!("takes {} finite numbers", targets.len()), "give those, or one for all");
+        }
+        targets.into_iter().zip(values.iter().cycle()).for_each(|(target, &value)| self.set(target, value));
+        Ok(())
+    }
+
+    /// Sets `state`, if it has a finite number for each variable.
+    pub fn set_state(&mut self, model: &Model, state: Vec<f64>) -> Result<()> {
+        let dimension = model.dimension();
+        if state.len() != dimension || state.iter().any(|entry| !entry.is_finite()) {
+            return Err(Error::setting(
+                "start",
+                format_args!("the state must be {dimension} finite numbers"),
+                "give one for each variable",
+            ));
+        }
+        self.state = Some(state);
+        Ok(())
     }
 
     /// The model with these params.

@@ -1,7 +1,7 @@
 //! When to save a run, and how to go on from its checkpoint.
 
 use crate::text::short;
-use crate::{Error, Result, Settings, Source};
+use crate::{Error, Options, Result, Source};
 use hbvm::{Checkpoint, Integrator};
 use hbvm_dynamic::Model;
 use std::time::{Duration, Instant};
@@ -35,28 +35,31 @@ impl Saving {
     }
 }
 
-/// Goes on from a checkpoint, which is held against the model and the settings. Only the end may be new. `name` is what
+/// Goes on from a checkpoint, which is held against the model and the options. Only the end may be new. `name` is what
 /// messages call it. The caller may have noted the `identity` of its system, and the time that its run started `from`.
 pub fn resume<'h>(
-    (source, model, settings): (&Source, &'h Model, &Settings),
-    (name, checkpoint): (&str, Checkpoint),
-    (identity, from): (Option<u32>, f64),
+    source: &Source,
+    model: &'h Model,
+    options: &Options,
+    name: &str,
+    checkpoint: Checkpoint,
+    identity: Option<u32>,
+    from: f64,
 ) -> Result<Integrator<'h>> {
     let refusal = |error: hbvm::Error| Error::from_text(&format!("cannot resume from {name}: {error}"));
     if identity.is_some_and(|identity| identity != source.identity()[0]) {
         return Err(refusal(hbvm::Error::ForeignCheckpoint));
     }
-    settings.builder(model).check_against(&checkpoint).map_err(|error| source.refusal(&error, settings))?;
-    let ends = settings.ends;
-    if ends.from.is_some_and(|given| given != from) {
+    options.builder(model).check_against(&checkpoint).map_err(|error| source.refusal(&error, options))?;
+    if options.from.is_some_and(|given| given != from) {
         return Err(Error::setting("from", "the checkpoint's run started at another time", "leave it out"));
     }
-    let checkpoint = if ends.has_end() { checkpoint.with_end(ends.until, ends.steps) } else { checkpoint };
+    let checkpoint = if options.has_end() { checkpoint.with_end(options.until, options.steps) } else { checkpoint };
     let integrator = Integrator::resume_variational(model, checkpoint).map_err(refusal)?;
     let t = integrator.time();
     let steps = integrator.steps();
     let is_behind = |until: f64| until != t && (until < t) != integrator.is_backward();
-    if ends.until.is_some_and(is_behind) || ends.steps.is_some_and(|end| end < steps) {
+    if options.until.is_some_and(is_behind) || options.steps.is_some_and(|end| end < steps) {
         return Err(Error::input(
             format_args!("the checkpoint is past that end, at t = {} after {steps} steps", short(t)),
             "give a later end, or start the run again",

@@ -1,12 +1,11 @@
 //! The times at which the trajectory has a row.
 
 use crate::text::short;
-use crate::{Ends, Error, Result};
+use crate::{Error, Result};
 use hbvm::{Grid, Integrator};
-use hbvm_dynamic::Model;
 
 /// Times that the caller lists, in rising order and each once.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Listed {
     name: String,
     times: Vec<f64>,
@@ -56,28 +55,6 @@ impl Listed {
     }
 }
 
-/// What the caller says of the rows. With neither, the model's `every` counts, or else each step has one.
-#[derive(Clone, Debug, Default)]
-pub struct Times {
-    /// The interval between rows.
-    pub every: Option<f64>,
-    /// The times of all rows.
-    pub listed: Option<Listed>,
-}
-
-impl Times {
-    /// Lets a run with no given end go on to the farthest listed time, or to the model's end beyond it.
-    pub fn extend(&self, ends: &mut Ends, model: &Model) {
-        let Some(Listed { times, .. }) = self.listed.as_ref().filter(|_| !ends.has_end()) else { return };
-        let from = ends.first_time(model);
-        let in_model = model.run_setting("until");
-        ends.until = Some(match (times[0], times[times.len() - 1]) {
-            (first, last) if first < from && last <= from => first.min(in_model.unwrap_or(first)),
-            (_, last) => last.max(in_model.unwrap_or(last)),
-        });
-    }
-}
-
 /// The rows that are found at once.
 pub(crate) const BLOCK: usize = 8;
 
@@ -92,17 +69,14 @@ pub enum Schedule {
 }
 
 impl Schedule {
-    /// For a run of `model` that is at its start.
-    pub fn starting(times: &Times, model: &Model, integrator: &Integrator) -> Result<Self> {
-        let every = times.every.or(model.run_setting("every"));
-        Self::new((times.listed.as_ref(), every), (integrator.time(), None), integrator, None)
-    }
-
-    /// For a run that has started `from` a time, and may have rows up to another. One that may be resumed can `warn` of
-    /// listed times beyond its end.
+    /// The rows `at` listed times, or else at the interval `every`, or else at each step. The run has started at the time
+    /// `from`, and already has its rows up to `written_to`. With `warn`, a listed time beyond the end is no error, since
+    /// a resumed run may reach it.
     pub fn new(
-        times: (Option<&Listed>, Option<f64>),
-        (from, written_to): (f64, Option<f64>),
+        at: Option<&Listed>,
+        every: Option<f64>,
+        from: f64,
+        written_to: Option<f64>,
         integrator: &Integrator,
         warn: Option<fn(String)>,
     ) -> Result<Self> {
@@ -112,7 +86,7 @@ impl Schedule {
         let passed = t - sign * 4.0 * f64::EPSILON * (t.abs() + (t - from).abs());
         let is_done =
             |time: f64| sign * time < sign * passed || written_to.is_some_and(|last| sign * time <= sign * last);
-        match times {
+        match (at, every) {
             (Some(listed), _) => {
                 let mut times = listed.for_run(from, integrator, warn)?;
                 times.retain(|&time| !is_done(time));

@@ -1,9 +1,9 @@
 //! A compiled text. It places the integrator's objections in that text.
 
 use crate::error::split_help;
-use crate::{Error, Result, Settings};
+use crate::{Error, Options, Result, plain_names};
 use hbvm::__private::{Given, ensure_memory, least_memory};
-use hbvm::{Integrator, Periodic};
+use hbvm::{Builder, Integrator, MethodUsed, Periodic};
 use hbvm_compiler::{Diagnostic, Program, Sources};
 use hbvm_dynamic::{Backend, LoadError, Model};
 use std::sync::Arc;
@@ -47,50 +47,57 @@ impl Source {
             .map_err(failure_to_load)
     }
 
-    /// Enough of the model to choose a method, whatever its size.
-    pub fn outline(&self) -> Result<Model> {
-        Model::outline(&self.program).map_err(failure_to_load)
+    /// The method that a run with these options would use. It does not load the model, so any size will do.
+    pub(crate) fn method(&self, options: &Options) -> Result<MethodUsed> {
+        let outline = Model::outline(&self.program).map_err(failure_to_load)?;
+        options.builder(&outline).method().map_err(|error| self.refusal(&error, options))
     }
 
-    /// Starts a run of this source's `model`, from what is `given`.
-    pub fn start<'h>(&self, model: &'h Model, settings: &Settings, given: Given) -> Result<Integrator<'h>> {
-        let built = settings.builder(model).start_with(given.entries, given.state).build();
-        built.map_err(|error| self.refusal_to_start(&error, settings, model, given))
+    /// Starts a run. The `model` is this source's, with the params of the options.
+    pub fn start<'h>(&self, model: &'h Model, options: &Options) -> Result<Integrator<'h>> {
+        builder_with_start(model, options).build().map_err(|error| self.refusal_to_start(&error, model, options))
     }
 
-    /// Refines what is `given`, and a period, to a periodic orbit on which the `fixed` variables start as they are.
+    /// Refines the start and the `period` to a periodic orbit. The `fixed` variables retain their start values.
     pub fn periodic(
         &self,
-        (model, settings, given): (&Model, &Settings, Given),
-        (period, fixed): (f64, &[String]),
+        model: &Model,
+        options: &Options,
+        period: f64,
+        fixed: &[String],
         cancel: &AtomicBool,
     ) -> Result<Periodic> {
         use hbvm::Error::{Constraint, Memory, NoStart, NotFiniteAtStart, Setting};
-        let builder = settings.builder(model).from(given.t).start_with(given.entries, given.state);
+        let builder = builder_with_start(model, options).from(options.first_time(model));
+        let fixed = plain_names(fixed);
         let fixed: Vec<&str> = fixed.iter().map(String::as_str).collect();
         builder.periodic_unless(period, &fixed, Some(cancel)).map_err(|error| match error {
             Setting { .. } | NoStart | NotFiniteAtStart { .. } | Memory { .. } | Constraint { .. } => {
-                self.refusal_to_start(&error, settings, model, given)
+                self.refusal_to_start(&error, model, options)
             }
             _ => error.into(),
         })
     }
 
-    /// The same as `refusal`, with the place in the text if the start is not finite.
-    fn refusal_to_start(&self, error: &hbvm::Error, settings: &Settings, model: &Model, given: Given) -> Error {
+    /// Like `refusal`, but if H or the field is not finite at the start, it underlines the expression that is at fault.
+    fn refusal_to_start(&self, error: &hbvm::Error, model: &Model, options: &Options) -> Error {
+        let given =
+            Given { t: options.first_time(model), entries: &options.own.entries, state: options.own.state.as_deref() };
         let start = matches!(error, hbvm::Error::NotFiniteAtStart { .. }).then(|| model.start_with(given)).flatten();
         match start.and_then(|state| model.blame(&self.program, given.t, &state)) {
             Some(mistake) => Error::Model(mistake.render(&self.sources)),
-            None => self.refusal(error, settings),
+            None => self.refusal(error, options),
         }
     }
 
-    /// Why no integrator can be built with these settings.
-    pub fn refusal(&self, error: &hbvm::Error, settings: &Settings) -> Error {
+    /// Turns an error of the builder into one that names the option at fault, or underlines its place in the model.
+    pub(crate) fn refusal(&self, error: &hbvm::Error, options: &Options) -> Error {
         let text = error.to_string();
         let (problem, help) = split_help(&text);
         let span = match error {
-            hbvm::Error::Setting { name, .. } if settings.gives(name) => return Error::setting(name, problem, help),
+            hbvm::Error::Setting { name, .. } if options.is_blamed_for(name) => {
+                return Error::setting(name, problem, help);
+            }
             hbvm::Error::Setting { name, .. } => self.program.settings.span(name),
             hbvm::Error::NoStart => return Error::NoStart,
             hbvm::Error::NoEnd => return Error::NoEnd,
@@ -102,6 +109,10 @@ impl Source {
             None => Error::input(problem, help),
         }
     }
+}
+
+fn builder_with_start<'h>(model: &'h Model, options: &Options) -> Builder<'h> {
+    options.builder(model).start_with(&options.own.entries, options.own.state.as_deref())
 }
 
 fn failure_to_load(error: LoadError) -> Error {

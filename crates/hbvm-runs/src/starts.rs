@@ -2,24 +2,35 @@
 
 use crate::text::quoted;
 use crate::{Error, Own, Result, Target, plain_name};
+use hbvm_compiler::Program;
 use hbvm_dynamic::Model;
+use std::collections::{HashMap, HashSet};
+use std::ops::Range;
 
-/// Evenly spaced values of a variable or a param.
+const MOST_MEMBERS: f64 = 1e12;
+
+/// Evenly spaced values of a variable or a param. Its `Debug` text goes into a stored checksum, and so must not change.
 #[derive(Debug)]
 pub struct Axis {
-    /// Its name.
-    pub name: String,
+    name: String,
     /// The first value and the last.
-    pub ends: [f64; 2],
-    /// At least 1.
-    pub count: usize,
+    ends: [f64; 2],
+    count: usize,
 }
 
 impl Axis {
-    /// The most members of a grid.
-    pub const MOST_MEMBERS: f64 = 1e12;
+    /// An error is the end of a sentence that begins with the axis, as the user has written it.
+    pub fn new(name: &str, first: f64, last: f64, count: f64) -> std::result::Result<Self, &'static str> {
+        if count == 1.0 && first != last {
+            return Err("has one value, but two ends");
+        }
+        if count.fract() != 0.0 || !(1.0..=MOST_MEMBERS).contains(&count) {
+            return Err("needs a whole count from 1 to 1e12 in its last place");
+        }
+        Ok(Self { name: name.to_owned(), ends: [first, last], count: count as usize })
+    }
 
-    /// Values that are round decimals come out as those: 0.3, not 0.30000000000000004.
+    /// A value within rounding of 0, or of a decimal of 12 digits, becomes that: 0.3, not 0.30000000000000004.
     pub fn value(&self, index: usize) -> f64 {
         let [first, last] = self.ends;
         if index == 0 || index + 1 == self.count {
@@ -50,17 +61,38 @@ impl Starts {
         Self { targets, values, axes: Vec::new() }
     }
 
-    /// Gives each member so far all the values of an axis.
-    pub fn add_axis(&mut self, model: &Model, axis: Axis) -> Result<()> {
+    /// A table whose columns are for the entries of these `names`. The name of an array takes a column for each entry.
+    pub fn with_names(
+        program: &Program,
+        model: &Model,
+        names: &[String],
+        width: usize,
+        values: Vec<f64>,
+    ) -> Result<Self> {
+        let targets =
+            names.iter().map(|name| Target::all_named(program, model, name)).collect::<Result<Vec<_>>>()?.concat();
+        if targets.len() != width || HashSet::<_>::from_iter(&targets).len() < width {
+            return Err(Error::setting(
+                "starts",
+                "each member needs one number for each entry that is named",
+                "name each once",
+            ));
+        }
+        Ok(Self::new(targets, values))
+    }
+
+    /// Replaces each member by one for each value of the axis.
+    pub fn add_axis(&mut self, program: &Program, model: &Model, axis: Axis) -> Result<()> {
         let name = quoted(&axis.name);
-        let unknown =
-            || Error::setting("grid", format_args!("unknown name {name}"), Target::help_for_unknown(model, &axis.name));
-        let target = Target::named(model, &axis.name).ok_or_else(unknown)?;
+        let Ok(&[target]) = Target::all_named(program, model, &axis.name).as_deref() else {
+            let help = Target::help_for_unknown(model, &axis.name);
+            return Err(Error::setting("grid", format_args!("unknown name {name}"), help));
+        };
         if self.targets.contains(&target) {
             return Err(Error::setting("grid", format_args!("{name} is set twice"), "remove one"));
         }
         let members = self.count() as f64 * axis.count as f64;
-        if members > Axis::MOST_MEMBERS {
+        if members > MOST_MEMBERS {
             return Err(Error::setting("grid", format_args!("{members:e} members are too many"), "keep to 1e12"));
         }
         self.targets.push(target);
@@ -98,20 +130,41 @@ impl Starts {
         self.axes.iter().zip(&self.targets[self.width()..]).map(name).collect()
     }
 
-    /// A member's values on the axes. The last changes fastest.
-    pub fn point(&self, member: usize) -> Vec<f64> {
+    /// Each axis, with the index of a member's value on it. The last axis changes fastest.
+    fn indices(&self, member: usize) -> impl Iterator<Item = (&Axis, usize)> {
         let mut stride = self.points();
-        let value = |axis: &Axis| {
+        self.axes.iter().map(move |axis| {
             stride /= axis.count;
-            axis.value(member / stride % axis.count)
-        };
-        self.axes.iter().map(value).collect()
+            (axis, member / stride % axis.count)
+        })
     }
 
-    /// Adds a member's values to those that all have.
+    /// A member's values on the axes.
+    pub fn point(&self, member: usize) -> Vec<f64> {
+        self.indices(member).map(|(axis, index)| axis.value(index)).collect()
+    }
+
+    fn table_row(&self, member: usize) -> &[f64] {
+        &self.values[member / self.points() * self.width()..][..self.width()]
+    }
+
+    /// For each of these members in turn, its row of the table and then its point of the grid.
+    pub fn values_of(&self, members: Range<usize>) -> Vec<f64> {
+        // `Axis::value` formats and parses a number, and members share most of their values.
+        let mut cache = HashMap::new();
+        let mut values = Vec::with_capacity(members.len() * self.targets.len());
+        for member in members {
+            values.extend(self.table_row(member));
+            for (position, (axis, index)) in self.indices(member).enumerate() {
+                values.push(*cache.entry((position, index)).or_insert_with(|| axis.value(index)));
+            }
+        }
+        values
+    }
+
+    /// Adds a member's values to those that all members share.
     pub(crate) fn member(&self, member: usize, mut own: Own) -> Own {
-        let row = &self.values[member / self.points() * self.width()..][..self.width()];
-        let values = row.iter().copied().chain(self.point(member));
+        let values = self.table_row(member).iter().copied().chain(self.point(member));
         self.targets.iter().zip(values).for_each(|(&target, value)| own.set(target, value));
         own
     }

@@ -22,8 +22,8 @@ pub struct Tables {
 }
 
 impl Tables {
-    /// Empty ones, of these kinds.
-    pub fn keeping(rows: bool, events: bool) -> Self {
+    /// Empty tables, which store rows, events or both.
+    pub fn storing(rows: bool, events: bool) -> Self {
         Self { rows: rows.then(Vec::new), events: events.then(Vec::new), ..Self::default() }
     }
 

@@ -1,6 +1,6 @@
 //! Numbers, names and lists, as messages show them.
 
-use hbvm::Nodes;
+use hbvm::{MethodUsed, Nodes};
 
 /// Entries of a list that are shown.
 pub const SHOWN: usize = 8;
@@ -34,4 +34,10 @@ pub fn nodes_name(nodes: &Nodes) -> &'static str {
         Nodes::Lobatto => "lobatto",
         _ => "custom",
     }
+}
+
+/// Such as "HBVM(6,2) on gauss nodes, order 4". A k that adapts is shown as ∞.
+pub fn method_name(method: &MethodUsed) -> String {
+    let k = if method.adaptive_k { "∞".to_owned() } else { method.k.to_string() };
+    format!("HBVM({k},{}) on {} nodes, order {}", method.s, nodes_name(&method.nodes), 2 * method.s)
 }

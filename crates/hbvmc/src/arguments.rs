@@ -1,6 +1,11 @@
-//! The commands and their flags. Numbers stay text here, since they may be expressions.
+//! The commands and their flags. A field that has the name of one of `hbvm_runs::Options` only declares its flag:
+//! `input::options` hands over its text, which may be an expression, and `Options` checks it.
 
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use clap::{Args, Parser, Subcommand};
+use hbvm::{Fundamental, Solver};
+use hbvm_dynamic::Backend;
+use hbvm_runs::{Choice, Indicator};
 use std::path::PathBuf;
 
 /// Compiles a Hamiltonian, and integrates it with its energy kept to round-off.
@@ -58,7 +63,7 @@ pub(crate) enum Command {
 }
 
 #[derive(Args)]
-pub(crate) struct Model {
+pub(crate) struct ModelSource {
     /// A .ham file, or - for standard input
     #[arg(value_name = "MODEL", required_unless_present = "text")]
     pub(crate) path: Option<PathBuf>,
@@ -72,80 +77,80 @@ pub(crate) struct Model {
 
 #[derive(Args)]
 #[command(next_help_heading = "Method")]
-pub(crate) struct Shape {
+struct Shape {
     /// The degree, 1 to 32, or auto; the order is 2s
     #[arg(short, allow_hyphen_values = true)]
-    pub(crate) s: Option<String>,
+    s: Option<String>,
     /// The number of nodes, s to 256, or auto: as many as conserve H
     #[arg(short, allow_hyphen_values = true)]
-    pub(crate) k: Option<String>,
+    k: Option<String>,
     /// gauss, lobatto, or abscissae in [0, 1]: 0,0.5,1
     #[arg(long, allow_hyphen_values = true)]
-    pub(crate) nodes: Option<String>,
+    nodes: Option<String>,
 }
 
 #[derive(Args)]
-pub(crate) struct Method {
+struct Method {
     #[command(flatten)]
-    pub(crate) shape: Shape,
+    shape: Shape,
     /// The solver of a step's equations
-    #[arg(long)]
-    pub(crate) solver: Option<Solver>,
+    #[arg(long, value_parser = choice::<Solver>(), ignore_case = true)]
+    solver: Option<Solver>,
     /// A fixed step, or auto
     #[arg(long, value_name = "H", allow_hyphen_values = true)]
-    pub(crate) step: Option<String>,
+    step: Option<String>,
     /// The relative error of an adaptive step [default: round-off]
     #[arg(long, allow_hyphen_values = true)]
-    pub(crate) tol: Option<String>,
+    tol: Option<String>,
     /// The longest adaptive step
     #[arg(long, value_name = "H", allow_hyphen_values = true)]
-    pub(crate) max_step: Option<String>,
+    max_step: Option<String>,
 }
 
 #[derive(Args)]
 #[command(next_help_heading = "Time (a number may be an expression: 2*pi)")]
-pub(crate) struct Interval {
+struct Interval {
     /// The time at the start
     #[arg(long, value_name = "T0", allow_hyphen_values = true)]
-    pub(crate) from: Option<String>,
+    from: Option<String>,
     /// The time at the end; before T0, the run goes backwards
     #[arg(long, value_name = "T", allow_hyphen_values = true)]
-    pub(crate) until: Option<String>,
+    until: Option<String>,
     /// Ends the run after N steps
     #[arg(long, value_name = "N", allow_hyphen_values = true)]
-    pub(crate) steps: Option<String>,
+    steps: Option<String>,
 }
 
 #[derive(Args)]
 #[command(next_help_heading = "Tangents")]
-pub(crate) struct Tangents {
+struct Tangents {
     /// The derivative of the state by these params and start values; `start` is the whole start
     #[arg(long, value_name = "A,B")]
-    pub(crate) vary: Vec<String>,
+    vary: Vec<String>,
     /// Indicators of chaos
-    #[arg(long, value_name = "A,B", value_delimiter = ',', ignore_case = true)]
-    pub(crate) chaos: Vec<Indicator>,
+    #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = choice::<Indicator>(), ignore_case = true)]
+    chaos: Vec<Indicator>,
     /// Only the N largest Lyapunov exponents
     #[arg(long, value_name = "N", allow_hyphen_values = true)]
-    pub(crate) exponents: Option<String>,
+    exponents: Option<String>,
 }
 
 #[derive(Args)]
 pub(crate) struct Run {
     #[command(flatten)]
-    pub(crate) model: Model,
+    pub(crate) model: ModelSource,
     /// Starts from the time and the state in the last row of a trajectory
     #[arg(long, value_name = "FILE", conflicts_with = "resume")]
     pub(crate) start: Option<PathBuf>,
     /// What evaluates the model; all give the same bits
-    #[arg(long, default_value = "auto")]
+    #[arg(long, default_value = "auto", value_parser = choice::<Backend>(), ignore_case = true)]
     pub(crate) backend: Backend,
     #[command(flatten)]
-    pub(crate) interval: Interval,
+    interval: Interval,
     #[command(flatten)]
-    pub(crate) method: Method,
+    method: Method,
     #[command(flatten)]
-    pub(crate) tangents: Tangents,
+    tangents: Tangents,
     #[command(flatten)]
     pub(crate) outputs: Outputs,
 }
@@ -158,10 +163,10 @@ pub(crate) struct Outputs {
     pub(crate) output: Option<PathBuf>,
     /// Rows at this interval [default: at every step]
     #[arg(long, value_name = "DT", allow_hyphen_values = true)]
-    pub(crate) every: Option<String>,
+    every: Option<String>,
     /// Rows at the times that a file lists
-    #[arg(long, value_name = "FILE", conflicts_with = "every")]
-    pub(crate) at: Option<PathBuf>,
+    #[arg(long = "at", value_name = "FILE", conflicts_with = "every")]
+    pub(crate) at_file: Option<PathBuf>,
     /// Only these columns, after t; the name of an array stands for its entries
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
     pub(crate) columns: Vec<String>,
@@ -188,7 +193,7 @@ pub(crate) struct Outputs {
 #[derive(Args)]
 pub(crate) struct Ensemble {
     #[command(flatten)]
-    pub(crate) model: Model,
+    pub(crate) model: ModelSource,
     /// A table whose header names variables or params
     #[arg(long, value_name = "FILE", required_unless_present = "grid")]
     pub(crate) starts: Option<PathBuf>,
@@ -196,17 +201,17 @@ pub(crate) struct Ensemble {
     #[arg(long, value_name = "NAME=FIRST:LAST:COUNT")]
     pub(crate) grid: Vec<String>,
     /// The number of threads [default: one for each core]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
-    pub(crate) threads: Option<u16>,
+    #[arg(long, value_name = "N")]
+    threads: Option<String>,
     /// What evaluates the model; all give the same bits
-    #[arg(long, default_value = "auto")]
+    #[arg(long, default_value = "auto", value_parser = choice::<Backend>(), ignore_case = true)]
     pub(crate) backend: Backend,
     /// A row for each member, as CSV [default: standard output]
     #[arg(short, long, value_name = "FILE")]
     pub(crate) output: Option<PathBuf>,
     /// Only these columns, after t; the name of an array stands for its entries
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
-    pub(crate) columns: Vec<String>,
+    columns: Vec<String>,
     /// The events of all members, as CSV
     #[arg(long, value_name = "FILE")]
     pub(crate) events: Option<PathBuf>,
@@ -215,10 +220,10 @@ pub(crate) struct Ensemble {
     pub(crate) rows: Option<PathBuf>,
     /// Their rows at this interval [default: at every step]
     #[arg(long, value_name = "DT", allow_hyphen_values = true, requires = "rows")]
-    pub(crate) every: Option<String>,
+    every: Option<String>,
     /// Their rows at the times that a file lists
-    #[arg(long, value_name = "FILE", conflicts_with = "every", requires = "rows")]
-    pub(crate) at: Option<PathBuf>,
+    #[arg(long = "at", value_name = "FILE", conflicts_with = "every", requires = "rows")]
+    pub(crate) at_file: Option<PathBuf>,
     /// Keeps the members that -o already has, and runs the rest
     #[arg(long, requires = "output", conflicts_with = "json")]
     pub(crate) resume: bool,
@@ -226,17 +231,17 @@ pub(crate) struct Ensemble {
     #[arg(long)]
     pub(crate) json: bool,
     #[command(flatten)]
-    pub(crate) interval: Interval,
+    interval: Interval,
     #[command(flatten)]
-    pub(crate) method: Method,
+    method: Method,
     #[command(flatten)]
-    pub(crate) tangents: Tangents,
+    tangents: Tangents,
 }
 
 #[derive(Args)]
 pub(crate) struct Periodic {
     #[command(flatten)]
-    pub(crate) model: Model,
+    pub(crate) model: ModelSource,
     /// A guess at the period; if the model depends on t, the period itself
     #[arg(long, value_name = "T", allow_hyphen_values = true)]
     pub(crate) period: String,
@@ -248,21 +253,21 @@ pub(crate) struct Periodic {
     pub(crate) start: Option<PathBuf>,
     /// The time at the start
     #[arg(long, value_name = "T0", allow_hyphen_values = true)]
-    pub(crate) from: Option<String>,
+    from: Option<String>,
     /// What evaluates the model; all give the same bits
-    #[arg(long, default_value = "auto")]
+    #[arg(long, default_value = "auto", value_parser = choice::<Backend>(), ignore_case = true)]
     pub(crate) backend: Backend,
     /// The orbit as JSON
     #[arg(long)]
     pub(crate) json: bool,
     #[command(flatten)]
-    pub(crate) method: Method,
+    method: Method,
 }
 
 #[derive(Args)]
 pub(crate) struct Explain {
     #[command(flatten)]
-    pub(crate) model: Model,
+    pub(crate) model: ModelSource,
     /// The formulas as LaTeX
     #[arg(long, conflicts_with = "json")]
     pub(crate) latex: bool,
@@ -270,13 +275,13 @@ pub(crate) struct Explain {
     #[arg(long)]
     pub(crate) json: bool,
     #[command(flatten)]
-    pub(crate) method: Method,
+    method: Method,
 }
 
 #[derive(Args)]
 pub(crate) struct Compile {
     #[command(flatten)]
-    pub(crate) model: Model,
+    pub(crate) model: ModelSource,
     /// The file to write [default: standard output]
     #[arg(short, long, value_name = "FILE")]
     pub(crate) output: Option<PathBuf>,
@@ -285,13 +290,13 @@ pub(crate) struct Compile {
 #[derive(Args)]
 pub(crate) struct Tableau {
     /// Which nodes carry the unknowns
-    #[arg(long, default_value = "rule-of-thumb")]
+    #[arg(long, default_value = "rule-of-thumb", value_parser = choice::<Fundamental>(), ignore_case = true)]
     pub(crate) fundamental: Fundamental,
     /// The method as JSON
     #[arg(long)]
     pub(crate) json: bool,
     #[command(flatten)]
-    pub(crate) shape: Shape,
+    shape: Shape,
 }
 
 #[derive(Args)]
@@ -328,34 +333,8 @@ pub(crate) struct Plot {
     pub(crate) title: String,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-pub(crate) enum Solver {
-    Auto,
-    #[value(alias = "fixed_point")]
-    FixedPoint,
-    Newton,
-    Blended,
-    #[value(alias = "blended_linear")]
-    BlendedLinear,
-}
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub(crate) enum Indicator {
-    Lyapunov,
-    Megno,
-    Sali,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-pub(crate) enum Backend {
-    Auto,
-    Native,
-    Interpreter,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-pub(crate) enum Fundamental {
-    #[value(alias = "rule_of_thumb")]
-    RuleOfThumb,
-    First,
+/// Lets help and completions list the words of a choice.
+fn choice<T: Choice + Send + Sync>() -> impl TypedValueParser<Value = T> {
+    let words = T::WORDS.iter().map(|&(word, _)| PossibleValue::new(word).alias(&*word.replace('-', "_").leak()));
+    PossibleValuesParser::new(words).try_map(|word| T::from_word(&word))
 }

@@ -26,13 +26,17 @@ pub(crate) fn warn(warning: impl Display) {
     tell(format_args!("warning: {warning}"));
 }
 
+/// The flag of an option: `-s`, `--max-step`.
+pub(crate) fn flag(option: &str) -> String {
+    format!("{}{}", if option.len() == 1 { "-" } else { "--" }, option.replace('_', "-"))
+}
+
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
         match error {
             Error::Model(text) => Self::Mistake(text),
             Error::Input { setting: Some(name), problem, help } => {
-                let dashes = if name.len() == 1 { "-" } else { "--" };
-                Self::mistake(format_args!("{dashes}{}: {problem}", name.replace('_', "-")), help)
+                Self::mistake(format_args!("{}: {problem}", flag(name)), help)
             }
             Error::Input { problem, help, .. } => Self::mistake(problem, help),
             Error::NoStart => {

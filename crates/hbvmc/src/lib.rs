@@ -7,7 +7,8 @@ mod input;
 mod interrupt;
 mod output;
 
-use clap::Parser;
+use arguments::Arguments;
+use clap::{CommandFactory, FromArgMatches};
 use failure::Failure;
 use std::ffi::OsString;
 
@@ -18,9 +19,10 @@ pub use mimalloc::MiMalloc as Allocator;
 /// Runs a command line, and gives its exit code.
 #[doc(hidden)]
 pub fn main(words: impl IntoIterator<Item = OsString>) -> u8 {
-    let command = arguments::Arguments::parse_from(words).command;
+    let matches = Arguments::command().get_matches_from(words);
+    let command = Arguments::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()).command;
     interrupt::catch();
-    match commands::execute(command) {
+    match input::options(&matches).and_then(|options| commands::execute(command, options)) {
         Ok(()) => 0,
         Err(_) if interrupt::is_ending() => Failure::Interrupted.report(),
         Err(failure) => failure.report(),

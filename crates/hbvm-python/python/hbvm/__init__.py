@@ -1,4 +1,4 @@
-"""Compiles a Hamiltonian to an integrator that keeps its energy to round-off.
+"""Compiles a Hamiltonian to an integrator that conserves its energy to round-off.
 
 >>> import hbvm
 >>> model = hbvm.Model("H = p^2/2 - cos(q)")
@@ -7,12 +7,12 @@
 (21, 2)
 """
 
-from ._command import tableau
 from ._core import VERSION as __version__
 from ._errors import HbvmWarning, IntegrationError, ModelError
 from ._integrator import Integrator
 from ._model import Model
 from ._result import Periodic, Result, Rows
+from ._tableau import tableau
 
 __all__ = [
     "HbvmWarning",

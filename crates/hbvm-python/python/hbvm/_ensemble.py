@@ -7,17 +7,16 @@ import math
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from . import _core
-from ._errors import require, warn
+from ._compiled import CompiledModel
+from ._errors import warn
+from ._extras import require
 from ._options import Floats, finite, name_of
 from ._progress import Progress
-
-if TYPE_CHECKING:
-    from ._model import Model
 
 # A chunk has at most so many members and numbers of their starts. There are at least so many for each thread.
 MOST_MEMBERS = 20_000
@@ -28,15 +27,16 @@ IN_FLIGHT = 3
 
 
 class Members:
-    """Each row of a table with each point of a grid."""
+    """Converts `starts` and `grid` for the extension, which pairs each row of the table with each point of the grid."""
 
-    def __init__(self, model: "Model", starts: Any, grid: Mapping[Any, Sequence[float]] | None) -> None:
+    def __init__(self, model: CompiledModel, starts: Any, grid: Mapping[Any, Sequence[float]] | None) -> None:
         if starts is None and not grid or starts is not None and not hasattr(starts, "items"):
             raise TypeError("an ensemble needs `starts`, a DataFrame or a dict of arrays; or a `grid`")
         self.names: list[str] = []
         self.columns: list[Floats] = []
         for key, values in () if starts is None else starts.items():
-            name, column = model._names.inner(key), finite(values, f"starts: `{name_of(key)}`")
+            name = model._names.inner(key)
+            column = finite(values, f"starts: `{name_of(key)}`")
             if column.ndim == 0 or column.shape[1:] != model._names.shape(name):
                 shape = "(" + ", ".join(["members", *map(str, model._names.shape(name))]) + ")"
                 raise ValueError(f"starts: `{name_of(key)}` must have the shape {shape}, and not {column.shape}")
@@ -46,30 +46,24 @@ class Members:
         if starts is not None and (len(lengths) != 1 or 0 in lengths):
             raise ValueError("starts: all columns must have one length, of 1 or more")
 
-        # Each with the name of its column, its ends and its count.
+        axes = []
+        # For each axis, the name of its column in the results, its ends and its count.
         self.axes: list[tuple[str, tuple[float, float], int]] = []
         for key, given in dict(grid or {}).items():
             axis = finite(given, f"grid: `{name_of(key)}`")
-            if axis.shape != (3,) or axis[2] < (1 if axis[0] == axis[1] else 2) or axis[2] % 1:
+            if axis.shape != (3,):
                 raise ValueError(f"grid: `{name_of(key)}` needs (first, last, count), with a whole count")
-            self.names.append(model._names.inner(key))
-            label = ("" if model._core.is_param(self.names[-1]) else "start_") + name_of(key)
-            self.axes.append((label, (float(axis[0]), float(axis[1])), int(axis[2])))
-        self.points = math.prod(count for _, _, count in self.axes)
-        self.count = max(lengths, default=1) * self.points
-        if self.count > 10**12:
-            raise ValueError("grid: there are too many members; keep to 1e12")
-
-    def values(self, members: range) -> Floats:
-        """A row for each of these members."""
-        numbers = np.arange(members.start, members.stop)
-        columns = [column[numbers // self.points].reshape(len(numbers), -1) for column in self.columns]
-        stride = self.points
-        for _, ends, count in self.axes:
-            stride //= count
-            positions, where = np.unique(numbers // stride % count, return_inverse=True)
-            columns.append(_core.axis(ends, count, positions.tolist())[where, None])
-        return np.hstack(columns)
+            name = model._names.inner(key)
+            first, last, count = axis.tolist()
+            axes.append((name, first, last, count))
+            self.axes.append(
+                (("" if model._core.is_param(name) else "start_") + name_of(key), (first, last), int(count))
+            )
+        blocks = [column.reshape(len(column), -1) for column in self.columns]
+        members = _core.Members(model._core, self.names, blocks, axes)
+        self.names += [name for name, *_ in axes]
+        self.count = members.count()
+        self.values = members.values
 
 
 class Chunk(NamedTuple):
@@ -90,17 +84,17 @@ class Part(NamedTuple):
 
 
 class Job(NamedTuple):
-    model: "Model"
+    model: CompiledModel
     options: dict[str, Any]
     table: str
     threads: int | None
 
 
 def run_chunk(job: Job, chunk: Chunk, progress: Callable[[float], None] | None = None) -> Part:
-    pandas, names = require("pandas", "an ensemble"), job.model._names
-    starts = chunk.names, chunk.values
-    header, numbers, counts, events, failures, warnings = job.model._core.ensemble(
-        job.options, starts, job.table, job.threads, progress
+    pandas = require("pandas", "an ensemble")
+    names = job.model._names
+    header, numbers, counts, events, failures, warnings = _core.run_members(
+        job.model._core, job.options | {"threads": job.threads}, chunk.names, chunk.values, job.table, progress
     )
     frame = pandas.DataFrame(numbers, columns=names.all_outer(header), copy=False)
     members = np.arange(chunk.first, chunk.first + len(chunk.values))
@@ -123,7 +117,8 @@ def on_dask(client: Any, job: Job, chunks: Iterator[Chunk], threads: int) -> Ite
     """The parts as they come. The scheduler runs the chunks of a worker that dies again."""
     distributed = require("distributed", "`client`")
     job = job._replace(threads=job.threads or 1)
-    waiting, pending = distributed.as_completed(loop=client.loop), set()
+    waiting = distributed.as_completed(loop=client.loop)
+    pending = set()
 
     def submit(count: int) -> None:
         for chunk in itertools.islice(chunks, count):
@@ -154,7 +149,8 @@ class Folder:
             digest.update(repr((key, np.asarray(value, float).tolist() if is_numeric else value)).encode())
         for column in members.columns:
             digest.update(column.data)
-        self.path, self.size = path, size
+        self.path = path
+        self.size = size
         self.note = note = path / "_ensemble.json"
         path.mkdir(parents=True, exist_ok=True)
         if resume and note.exists():
@@ -190,16 +186,15 @@ class Folder:
         self._write(self.file(part.first), lambda draft: part.frame.to_parquet(draft, index=False))
 
 
-def run_ensemble(job: Job, members: Members, client: Any, output: tuple[Any, bool], progress: Progress) -> Any:
+def run_ensemble(job: Job, members: Members, client: Any, path: Any, resume: bool, progress: Progress) -> Any:
     pandas = require("pandas", "an ensemble")
     if client is not None and not isinstance(client, require("distributed", "`client`").Client):
         raise TypeError("client must be a `dask.distributed.Client`")
-    path, resume = output
     if resume and path is None:
         raise ValueError("`resume` needs the `output` of the broken run")
     # A cluster that is still starting has no threads yet.
     threads = 1 if client is None else max(sum(client.nthreads().values()), 2)
-    size = max(min(MOST_MEMBERS, MOST_NUMBERS // members.values(range(1)).size), 1)
+    size = max(min(MOST_MEMBERS, MOST_NUMBERS // members.values(0, 1).size), 1)
     if client is not None or path is not None:
         # On this machine, a chunk has to keep all threads busy.
         least = 1 if client is not None else 8 * (job.threads or os.cpu_count() or 1)
@@ -211,7 +206,7 @@ def run_ensemble(job: Job, members: Members, client: Any, output: tuple[Any, boo
 
     labels = [label for label, _, _ in members.axes]
     chunks = (
-        Chunk(first, members.names, members.values(range(first, min(first + size, members.count))), labels)
+        Chunk(first, members.names, members.values(first, size), labels)
         for first in firsts
         if not (folder and folder.file(first).exists())
     )
@@ -220,7 +215,8 @@ def run_ensemble(job: Job, members: Members, client: Any, output: tuple[Any, boo
         parts = (run_chunk(job, chunk, lambda share: progress((done + share) / len(firsts))) for chunk in chunks)
     else:
         parts = on_dask(client, job, chunks, threads)
-    frames, warnings = {}, list[str]()
+    frames = {}
+    warnings: list[str] = []
     failures = folder.failures() if folder else []
     for part in parts:
         if folder:

@@ -1,25 +1,24 @@
 """A run that its user moves on."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from numpy.typing import ArrayLike
 
+from . import _core
+from ._compiled import CompiledModel
 from ._errors import warn
 from ._options import Floats, vector
 from ._result import summary_from
-
-if TYPE_CHECKING:
-    from ._model import Model
 
 
 class Integrator:
     """A run that goes on step by step, from `Model.integrator`. A pickled one goes on with the same bits."""
 
-    def __init__(self, model: "Model", options: dict[str, Any], saved: tuple[bytes, float] | None = None) -> None:
+    def __init__(self, model: CompiledModel, options: dict[str, Any], saved: tuple[bytes, float] | None = None) -> None:
         self._model = model
         self._params = {"params": options.get("params")}
-        self._run = model._core.start(options, saved[0] if saved else None)
+        self._run = _core.Run(model._core, options, saved[0] if saved else None)
         # A checkpoint lies at the last full step.
         if saved and saved[1] != self.t:
             self._run.advance(saved[1])

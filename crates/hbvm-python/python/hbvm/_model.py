@@ -1,24 +1,23 @@
 """A compiled model, and all that can be done with one."""
 
 import json
-import math
 import os
-import tempfile
 import threading
 from collections.abc import Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Unpack, overload
+from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core, _options
-from ._command import flags_of, output_of
+from ._compiled import CompiledModel, Recipe
 from ._ensemble import Job, Members, run_ensemble
-from ._errors import require, warn
+from ._errors import warn
+from ._extras import require
 from ._integrator import Integrator
-from ._options import Floats, Names, Values, finite, floats, name_of
+from ._options import Floats, Values, finite, floats, name_of
 from ._progress import Progress
 from ._result import Periodic, Result
 
@@ -28,20 +27,6 @@ if TYPE_CHECKING:
 Backend = Literal["auto", "native", "interpreter"]
 Table = Literal["ends", "events", "rows"]
 AnyPath = str | os.PathLike[str]
-
-
-class Recipe(NamedTuple):
-    """All that makes a model. A const is a formula, or the shape and the bytes of an array."""
-
-    name: str
-    text: bytes
-    consts: tuple[tuple[str, str | tuple[tuple[int, ...], bytes]], ...]
-    backend: str
-    stand_ins: tuple[tuple[str, str], ...] = ()
-    latex: str | None = None
-
-    def values(self) -> list[tuple[str, str | Floats]]:
-        return [(name, it if isinstance(it, str) else np.frombuffer(it[1]).reshape(it[0])) for name, it in self.consts]
 
 
 def _recipe(name: str, text: bytes, consts: Values | None, backend: str) -> Recipe:
@@ -60,17 +45,17 @@ _compiling = threading.Lock()
 
 
 @lru_cache(maxsize=16)
-def _compiled(recipe: Recipe) -> "Model":
+def _compile_once(recipe: Recipe) -> "Model":
     return Model._from_recipe(recipe, warns=False)
 
 
 def _unpickle(recipe: Recipe) -> "Model":
     """A worker gets the same model with every chunk, and compiles it once."""
     with _compiling:
-        return _compiled(recipe)
+        return _compile_once(recipe)
 
 
-class Model:
+class Model(CompiledModel):
     """A Hamiltonian system, compiled from the text of the `.ham` language.
 
     Args:
@@ -89,9 +74,7 @@ class Model:
         self._compile(_recipe("model", text.encode(errors="replace"), consts, backend), warns=True)
 
     def _compile(self, recipe: Recipe, warns: bool) -> None:
-        self._recipe = recipe
-        self._core = _core.Model(recipe.name, recipe.text, recipe.values(), recipe.backend)
-        self._names = Names(dict(recipe.stand_ins), self._core.shapes())
+        super().__init__(recipe)
         warn(self._core.warnings() if warns else [])
 
     @classmethod
@@ -133,7 +116,7 @@ class Model:
         require("sympy", "`from_sympy`")
         from ._sympy import Translation
 
-        made = Translation(coords, momenta, params).model("H", H, (events, observe, statements))
+        made = Translation(coords, momenta, params).model("H", H, events, observe, statements)
         return cls._from_recipe(Recipe("sympy", made.text.encode(), (), backend, made.stand_ins, made.latex))
 
     @classmethod
@@ -155,13 +138,8 @@ class Model:
         require("sympy", "`from_lagrangian`")
         from ._sympy import Translation
 
-        made = Translation(coords, None, params).model("L", L, (events, observe, statements))
+        made = Translation(coords, None, params).model("L", L, events, observe, statements)
         return cls._from_recipe(Recipe("sympy", made.text.encode(), (), backend, made.stand_ins, made.latex))
-
-    @cached_property
-    def names(self) -> tuple[str, ...]:
-        """Those of the state's entries: all coordinates, then all momenta."""
-        return tuple(self._names.all_outer(self._core.names()))
 
     @property
     def params(self) -> dict[str, float]:
@@ -173,26 +151,27 @@ class Model:
         """That of H, if it is a polynomial."""
         return self._core.degree()
 
-    def _evaluate(self, what: str, rank: int, y: ArrayLike, t: ArrayLike, params: Values | None) -> Any:
-        states, n = floats(y, "y"), self._core.dimension()
+    def _evaluate(self, rank: int, y: ArrayLike, t: ArrayLike, params: Values | None) -> Any:
+        states = floats(y, "y")
+        n = self._core.dimension()
         if states.shape[-1:] != (n,):
             raise ValueError(f"y must have {n} entries along its last axis, but has the shape {states.shape}")
         times = floats(np.broadcast_to(floats(t, "t"), states.shape[:-1]), "t")
         options = self._names.prepare({"params": params}, _options.Start)
-        values = self._core.evaluate(what, options, times.reshape(-1), states.reshape(-1))
+        values = self._core.evaluate(rank, options, times.reshape(-1), states.reshape(-1))
         return values.reshape(times.shape + (n,) * rank)[()]
 
     def energy(self, y: ArrayLike, t: ArrayLike = 0.0, *, params: Values | None = None) -> Any:
         """H at a state, as a number; or at each row of many, as an array."""
-        return self._evaluate("energy", 0, y, t, params)
+        return self._evaluate(0, y, t, params)
 
     def gradient(self, y: ArrayLike, t: ArrayLike = 0.0, *, params: Values | None = None) -> Floats:
         """∇H, at one state or many."""
-        return np.asarray(self._evaluate("gradient", 1, y, t, params))
+        return np.asarray(self._evaluate(1, y, t, params))
 
     def jacobian(self, y: ArrayLike, t: ArrayLike = 0.0, *, params: Values | None = None) -> Floats:
         """The Jacobian of J∇H, at one state or many."""
-        return np.asarray(self._evaluate("jacobian", 2, y, t, params))
+        return np.asarray(self._evaluate(2, y, t, params))
 
     def _progress(self, is_wanted: bool | None) -> Progress:
         return Progress(is_wanted, self._core if self._recipe.backend == "auto" else None)
@@ -234,16 +213,18 @@ class Model:
         if resume is not None and options.keys() & {"start", "state"}:
             raise ValueError("a resumed run has its start from the checkpoint; leave out `start`")
         origin = options, None if resume is None else Path(resume).read_bytes()
-        run, bar = self._core.start(*origin), self._progress(progress)
+        run = _core.Run(self._core, *origin)
+        bar = self._progress(progress)
         if dense:
-            run.keep_trajectory()
+            run.store_trajectory()
         if trace:
             run.trace()
         (columns, rows, events, summary, warnings), failure = run.finish(bar, checkpoint or resume)
         bar.clear()
         result = Result(self, columns, rows, events, summary, origin)
         if dense:
-            result._is_dense, result._run = True, run
+            result._is_dense = True
+            result._run = run
         if trace:
             result.trace = run.trace()
         warn(warnings)
@@ -342,33 +323,21 @@ class Model:
         has_times = not options.keys().isdisjoint({"every", "at"})
         if has_times and table not in (None, "rows"):
             raise ValueError('`every` and `at` are for `table="rows"`')
-        if threads is not None and not (1 <= threads <= 4096 and threads == math.floor(threads)):
-            raise ValueError("threads must be a whole number from 1 to 4096")
-        job = Job(self, options, table or ("rows" if has_times else "ends"), threads and int(threads))
+        job = Job(self, options, table or ("rows" if has_times else "ends"), _core.threads({"threads": threads}))
         bar = self._progress(progress) if client is None else Progress(progress, None)
         try:
-            return run_ensemble(job, Members(self, starts, grid), client, (output, resume), bar)
+            return run_ensemble(job, Members(self, starts, grid), client, output, resume, bar)
         finally:
             bar.clear()
 
-    def _command(self, command: str, *flags: str) -> str:
-        with tempfile.TemporaryDirectory() as folder:
-            bindings = []
-            for number, (name, value) in enumerate(self._recipe.values()):
-                if not isinstance(value, str):
-                    np.save(path := Path(folder, f"{number}.npy"), value)
-                    value = f"@{path}"
-                bindings.append(f"--set={name}={value}")
-            return output_of(command, "-", *bindings, *flags, given=self._recipe.text)
-
     def explain(self, latex: bool = False, **method: Unpack[_options.Method]) -> str:
         """The variables, the degree, the method and the derivatives, as `hbvmc explain` prints them."""
-        self._names.prepare(method, _options.Method)
-        return self._names.outer(self._command("explain", *["--latex"] * bool(latex), *flags_of(method)))
+        options = self._names.prepare(method, _options.Method)
+        return self._names.outer(self._core.explain(options, bool(latex))) + "\n"
 
     def to_rust(self) -> str:
         """The model as a module for the Rust crate, as `hbvmc compile` writes it."""
-        return self._command("compile")
+        return self._core.to_rust().rstrip() + "\n"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickle, (self._recipe,)

@@ -20,7 +20,7 @@ class Progress:
 
     has_advised = False
 
-    def __init__(self, is_wanted: bool | None, model: _core.Model | None) -> None:
+    def __init__(self, is_wanted: bool | None, model: _core.Compiled | None) -> None:
         """The `model` is given if it would gain from a native kernel."""
         self._is_wanted = is_wanted
         self._model = model

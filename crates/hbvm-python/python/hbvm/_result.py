@@ -10,14 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
-from ._errors import require
+from ._compiled import CompiledModel
+from ._extras import require
 from ._options import Floats, Names, floats, name_of
 from ._picture import figure_of
 
 if TYPE_CHECKING:
     import pandas
-
-    from ._model import Model
 
 # The variables that a picture shows.
 SHOWN = 6
@@ -27,7 +26,7 @@ REPEATED = 400_000
 SECTIONS = 100
 
 
-def summary_from(text: str, model: "Model") -> dict[str, Any]:
+def summary_from(text: str, model: CompiledModel) -> dict[str, Any]:
     summary: dict[str, Any] = json.loads(text)
     names: Names = model._names
     summary["names"] = list(model.names)
@@ -46,7 +45,7 @@ class Rows:
         data: All numbers, with a row for each time. The other arrays are views of it.
     """
 
-    def __init__(self, model: "Model", columns: list[str], data: Floats) -> None:
+    def __init__(self, model: CompiledModel, columns: list[str], data: Floats) -> None:
         self._model = model
         self.columns = columns
         self.data = data
@@ -127,7 +126,7 @@ class Result(Rows):
 
     def __init__(
         self,
-        model: "Model",
+        model: CompiledModel,
         columns: list[str],
         data: Floats,
         events: tuple[Floats, NDArray[np.uint32], list[str]],
@@ -183,22 +182,23 @@ class Result(Rows):
         """
         if x is not None or y is not None or ax is not None or style:
             return super().plot(x, y, ax, **style)
-        pyplot, core, names = require("matplotlib.pyplot", "`plot`"), self._model._core, self._model._names
+        pyplot = require("matplotlib.pyplot", "`plot`")
+        core = self._model._core
         if self.summary["steps"] * core.dimension() <= REPEATED and self.summary["stopped"] != "interrupted":
-            page = core.start(*self._origin).picture()
+            page = _core.Run(core, *self._origin).picture()
         else:
             rows, labels, happened = self._events
             events = [(name, rows[labels == label]) for label, name in enumerate(happened[:SECTIONS])]
             page = core.picture(self.summary["energy"]["start"], self._inner_columns, self.data, events)
-        return figure_of(pyplot, page, names.outer)
+        return figure_of(pyplot, page, self._model._names.outer)
 
     def __call__(self, t: ArrayLike) -> Floats:
         """The states at these times, at the run's full accuracy. The last axis has the variables."""
         if not self._is_dense:
             raise ValueError("this result has only its rows; run with `dense=True`")
         if self._run is None:
-            run = self._model._core.start(*self._origin)
-            run.keep_trajectory()
+            run = _core.Run(self._model._core, *self._origin)
+            run.store_trajectory()
             while run.advance(self.summary["t"]) is not None and run.time() != self.summary["t"]:
                 pass
             self._run = run

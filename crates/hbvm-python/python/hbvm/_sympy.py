@@ -106,12 +106,19 @@ class Translation:
         self.stand_ins[stand_in := f"symbol{len(self.stand_ins)}x"] = name
         return stand_in
 
-    def model(self, letter: str, formula: Any, more: tuple[Any, Any, str]) -> Made:
-        """The text that gives this `formula` for H or L, and then the events, the observed values and a text."""
+    def model(
+        self,
+        letter: str,
+        formula: Any,
+        events: Mapping[str, Any] | None,
+        observe: Mapping[str, Any] | None,
+        statements: str,
+    ) -> Made:
+        """The text of a model with `letter = formula`, where the letter is H or L. The `statements` are appended."""
         formula = expression(formula)
-        events = {name: listed(it) if isinstance(it, tuple | list) else [it] for name, it in (more[0] or {}).items()}
+        events = {name: listed(it) if isinstance(it, tuple | list) else [it] for name, it in (events or {}).items()}
         functions_of = {name: expression(parts[0]) for name, parts in events.items()}
-        observed = {name: expression(value) for name, value in (more[1] or {}).items()}
+        observed = {name: expression(value) for name, value in (observe or {}).items()}
         if clash := observed.keys() & {"t", "H", "member", "status", "event", "max_energy_error"}:
             raise ModelError(f"the results have a column `{min(clash)}` of their own; rename what is observed")
         defaults = {symbol: expression(value) for symbol, value in self.params.items()}
@@ -132,4 +139,4 @@ class Translation:
                 raise ValueError(f"the event `{name}` may be `rising` or `falling`, and may `stop`")
             lines.append(f"event {self.word(str(name), functions)} = {text(functions_of[name])} {' '.join(manner)}")
         latex = f"{letter} &= {sympy.latex(formula)}"
-        return Made("\n".join([*lines, more[2]]), tuple(self.stand_ins.items()), latex)
+        return Made("\n".join([*lines, statements]), tuple(self.stand_ins.items()), latex)

@@ -13,7 +13,8 @@ pub(super) struct Field {
 
 impl Field {
     pub(super) fn new(array: Array) -> Self {
-        let history = History::new(array.axes()[array.axes().len() - 1]);
+        let (first_index, length) = array.axes()[array.axes().len() - 1];
+        let history = History::new(first_index, length);
         Self { array, history, first_line: None, last_plane: Vec::new() }
     }
 

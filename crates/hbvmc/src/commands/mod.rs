@@ -1,7 +1,6 @@
-//! One module for each command.
+//! Carries out the commands. Each long one has a module.
 
 mod ensemble;
-mod explain;
 mod periodic;
 mod plot;
 mod run;
@@ -12,21 +11,31 @@ use crate::failure::Result;
 use crate::input::{self, is_standard};
 use crate::output::{check_destinations, print, write_file};
 use clap::CommandFactory;
+use hbvm_runs::{Options, explain_json, explain_text};
 
-pub(crate) fn execute(command: Command) -> Result<()> {
+pub(crate) fn execute(command: Command, options: Options) -> Result<()> {
     match command {
-        Command::Run(arguments) => run::execute(&arguments),
-        Command::Ensemble(arguments) => ensemble::execute(&arguments),
-        Command::Periodic(arguments) => periodic::execute(&arguments),
-        Command::Explain(arguments) => explain::execute(&arguments),
+        Command::Run(arguments) => run::execute(&arguments, options),
+        Command::Ensemble(arguments) => ensemble::execute(&arguments, options),
+        Command::Periodic(arguments) => periodic::execute(&arguments, options),
+        Command::Explain(arguments) => explain(&arguments, &options),
         Command::Compile(arguments) => compile(&arguments),
-        Command::Tableau(arguments) => tableau::execute(&arguments),
+        Command::Tableau(arguments) => tableau::execute(&arguments, &options),
         Command::Plot(arguments) => plot::execute(&arguments),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "hbvmc", &mut script);
             print(String::from_utf8_lossy(&script))
         }
+    }
+}
+
+fn explain(arguments: &arguments::Explain, options: &Options) -> Result<()> {
+    let source = input::compile(&arguments.model, &arguments.model.set)?;
+    if arguments.json {
+        print(explain_json(&source, options)?)
+    } else {
+        print(explain_text(&source, options, arguments.latex)?)
     }
 }
 

@@ -2,29 +2,25 @@
 
 use crate::arguments;
 use crate::failure::{Failure, Result, warn};
-use crate::input::{self, LastRow, number, plain_names};
+use crate::input::{self, LastRow};
 use crate::interrupt;
 use crate::output::{abridged, in_full, matrix_lines, print, short};
-use hbvm::__private::Given;
 use hbvm::nalgebra::Complex;
 use hbvm::{Hamiltonian, Periodic};
 use hbvm_dynamic::Model;
-use hbvm_runs::{Error, periodic_json};
+use hbvm_runs::{Error, Options, number, periodic_json};
 
-pub(super) fn execute(arguments: &arguments::Periodic) -> Result<()> {
-    let settings = input::method(&arguments.method)?;
+pub(super) fn execute(arguments: &arguments::Periodic, mut options: Options) -> Result<()> {
     let period = number("--period", &arguments.period)?;
-    let from = arguments.from.as_deref().map(|text| number("--from", text)).transpose()?;
     let source = input::compile(&arguments.model, &arguments.model.set)?;
-    let model = source.load(arguments.backend.into())?;
-    let row = arguments.start.as_deref().map(|path| LastRow::read(path, &model)).transpose()?;
-    let t = from.or(row.as_ref().and_then(|row| row.t)).or(model.run_setting("from")).unwrap_or(0.0);
-    let given = Given { t, state: row.as_ref().map(|row| &row.state[..]), ..Given::default() };
-    let search = (period, &plain_names(&arguments.fix)[..]);
+    let model = source.load(arguments.backend)?;
+    if let Some(path) = &arguments.start {
+        LastRow::read(path, &model)?.start(&mut options);
+    }
 
     interrupt::defer();
     let orbit =
-        source.periodic((&model, &settings, given), search, interrupt::flag()).map_err(|error| match error {
+        source.periodic(&model, &options, period, &arguments.fix, interrupt::flag()).map_err(|error| match error {
             Error::Run(error) if !matches!(error, hbvm::Error::NotPeriodic { .. }) => {
                 Failure::Run(format!("the guess cannot be followed for a period: {error}"))
             }

@@ -1,45 +1,14 @@
 //! `hbvmc tableau`: a method and its matrices.
 
-use crate::arguments::{self, Tableau};
-use crate::failure::{Failure, Result};
-use crate::input::shape;
+use crate::arguments;
+use crate::failure::Result;
 use crate::output::{by_rows, nodes_name, print};
-use hbvm::{Error, Fundamental, Method, Nodes, Stages};
-use hbvm_runs::{Given, Shape};
-use serde_json::{Value, json};
+use hbvm::{Method, Stages};
+use hbvm_runs::{Options, Tableau};
 
-const DEFAULT_S: usize = 4;
-
-pub(super) fn execute(arguments: &Tableau) -> Result<()> {
-    let method = choose(shape(&arguments.shape)?).map_err(|error| Failure::from_text(&error.to_string()))?;
-    let stages = method.stages(match arguments.fundamental {
-        arguments::Fundamental::RuleOfThumb => Fundamental::RuleOfThumb,
-        arguments::Fundamental::First => Fundamental::First,
-    });
-    if arguments.json { print(json(&method, &stages)) } else { print(text(&method, &stages)) }
-}
-
-/// With no H to conserve, k is s; and s is the default, or the most that k and the nodes allow.
-fn choose(flags: Shape) -> std::result::Result<Method, Error> {
-    let value = |given| if let Some(Given::Value(value)) = given { Some(value) } else { None };
-    let nodes = flags.nodes.unwrap_or_default();
-    let k = value(flags.k).or(if let Nodes::Custom(nodes) = &nodes { Some(nodes.len()) } else { None });
-    let with_degree = |s| Method::new(k.unwrap_or(s), s, nodes.clone());
-    value(flags.s).map_or_else(
-        || (2..=DEFAULT_S).rev().find_map(|s| with_degree(s).ok()).map_or_else(|| with_degree(1), Ok),
-        with_degree,
-    )
-}
-
-fn json(method: &Method, stages: &Stages) -> Value {
-    json!({
-        "s": method.s(), "k": method.k(), "nodes": nodes_name(method.nodes()),
-        "c": method.c().as_slice(), "b": method.b().as_slice(), "a": by_rows(&method.a()), "x": by_rows(&method.x()),
-        "quadrature_degree": method.quadrature_degree(), "conserved_degree": method.conserved_degree(),
-        "eigenvalues": method.eigenvalues().iter().map(|value| [value.re, value.im]).collect::<Vec<_>>(),
-        "gamma": method.gamma(), "rho_star": method.rho_star(),
-        "fundamental": stages.fundamental, "silent": stages.silent, "cond_c": stages.cond_c,
-    })
+pub(super) fn execute(arguments: &arguments::Tableau, options: &Options) -> Result<()> {
+    let tableau = Tableau::new(options, arguments.fundamental)?;
+    if arguments.json { print(tableau.json()) } else { print(text(&tableau.method, &tableau.stages)) }
 }
 
 fn text(method: &Method, stages: &Stages) -> String {

@@ -6,12 +6,13 @@ use super::text::name_of;
 use crate::failure::{Failure, Result, quoted, warn};
 use hbvm::Hamiltonian;
 use hbvm_dynamic::Model;
+use hbvm_runs::Options;
 use std::path::Path;
 
 pub(crate) struct LastRow {
     /// `None` if the table has no column `t`.
-    pub(crate) t: Option<f64>,
-    pub(crate) state: Vec<f64>,
+    t: Option<f64>,
+    state: Vec<f64>,
 }
 
 fn no_rows(path: &Path) -> Failure {
@@ -24,6 +25,12 @@ impl LastRow {
             Some(npy) => Self::of_matrix(path, npy?, model),
             None => Self::of_table(path, model),
         }
+    }
+
+    /// Makes this row the start of a run. `--from` overrides its time.
+    pub(crate) fn start(self, options: &mut Options) {
+        options.from = options.from.or(self.t);
+        options.own.state = Some(self.state);
     }
 
     fn of_matrix(path: &Path, mut npy: Npy, model: &Model) -> Result<Self> {

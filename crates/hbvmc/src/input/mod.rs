@@ -12,7 +12,7 @@ mod text;
 mod times;
 
 pub(crate) use array::file_binding;
-pub(crate) use flags::{method, number, plain_names, settings, shape};
+pub(crate) use flags::options;
 pub(crate) use last_row::LastRow;
 pub(crate) use model::compile;
 pub(crate) use npy::NpyRows;

@@ -12,7 +12,7 @@ use std::path::Path;
 /// Each such file doubles the compilations.
 const MOST_DOUBTFUL_FILES: usize = 4;
 
-impl arguments::Model {
+impl arguments::ModelSource {
     /// The files that it is read from, each with what it is for.
     pub(crate) fn inputs(&self) -> Vec<(&str, Option<&Path>)> {
         let arrays = self.set.iter().filter_map(|binding| file_binding(binding));
@@ -62,7 +62,7 @@ fn compile_with_files(model: &Sources, bindings: &[String]) -> Result<Source> {
 }
 
 /// Compiles the model with these `--set` bindings, and prints its warnings.
-pub(crate) fn compile(model: &arguments::Model, bindings: &[String]) -> Result<Source> {
+pub(crate) fn compile(model: &arguments::ModelSource, bindings: &[String]) -> Result<Source> {
     let sources = match (&model.path, &model.text) {
         (Some(path), _) => {
             let name = text::name_of(path);

@@ -88,17 +88,18 @@ impl Table {
         if self.record.is_empty() {
             return self.mistake_in_header(column, message, help);
         }
-        self.mistake_in((self.line, self.cells().collect()), column, message, help)
+        self.mistake_in(self.line, self.cells().collect(), column, message, help)
     }
 
     pub(crate) fn mistake_in_header(&self, column: usize, message: impl Display, help: impl Display) -> Failure {
         let names = self.header().iter().map(String::as_str).collect();
-        self.mistake_in((self.dialect.header_line.max(1), names), column, message, help)
+        self.mistake_in(self.dialect.header_line.max(1), names, column, message, help)
     }
 
     fn mistake_in(
         &self,
-        (line, cells): (u64, Vec<&str>),
+        line: u64,
+        cells: Vec<&str>,
         column: usize,
         message: impl Display,
         help: impl Display,

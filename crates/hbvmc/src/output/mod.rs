@@ -10,7 +10,7 @@ pub(crate) use destinations::{
 };
 pub(crate) use progress::Progress;
 pub(crate) use rows::{Cells, Mark, Rows};
-pub(crate) use summary::{matrix_lines, method_name, summary_text};
+pub(crate) use summary::{matrix_lines, summary_text};
 
 pub(crate) use hbvm_runs::by_rows;
 pub(crate) use hbvm_runs::text::{abridged, in_full, nodes_name, short};

@@ -1,8 +1,8 @@
 //! The summary of a run, for people.
 
 use hbvm::nalgebra::DMatrix;
-use hbvm::{Chaos, MethodUsed, Stopped, Summary};
-use hbvm_runs::text::{SHOWN, abridged, in_full, nodes_name, short};
+use hbvm::{Chaos, Stopped, Summary};
+use hbvm_runs::text::{SHOWN, abridged, in_full, method_name, short};
 use hbvm_runs::{Timing, by_rows};
 
 /// A small matrix as a table below its `title`, with the names of its rows and columns.
@@ -23,11 +23,6 @@ pub(crate) fn matrix_lines(
     };
     let body = rows.iter().zip(by_rows(matrix)).map(|(name, row)| line("", name, row.into_iter().map(short).collect()));
     [line(title, "", columns.map(|name| format!("by {name}")).collect())].into_iter().chain(body).collect()
-}
-
-pub(crate) fn method_name(method: &MethodUsed) -> String {
-    let k = if method.adaptive_k { "∞".to_owned() } else { method.k.to_string() };
-    format!("HBVM({k},{}) on {} nodes, order {}", method.s, nodes_name(&method.nodes), 2 * method.s)
 }
 
 fn chaos_lines(Chaos { lyapunov, megno, sali, .. }: &Chaos) -> impl Iterator<Item = String> {

@@ -1,53 +1,52 @@
 //! `hbvmc ensemble`: one run for each row of a table or point of a grid, on all cores.
 
-mod kept;
 mod queue;
 mod report;
+mod resume;
 mod sorting;
 mod starts;
+mod tables;
 
 use crate::arguments;
 use crate::failure::{Failure, Result};
-use crate::input::{self, number, read_times};
+use crate::input::{self, read_times};
 use crate::interrupt;
 use crate::output::{Progress, Rows, check_destinations};
-use hbvm_runs::{Ensemble, Own, Settings, Times, Timing};
-use kept::{Kept, Stamp};
-use report::{Paths, Report};
+use hbvm_runs::{Ensemble, Options, Source, Starts, Timing};
+use report::Report;
+use resume::{Finished, Stamp};
 use std::path::Path;
 use std::time::Instant;
+use tables::Paths;
 
-pub(super) fn execute(arguments: &arguments::Ensemble) -> Result<()> {
+pub(super) fn execute(arguments: &arguments::Ensemble, mut options: Options) -> Result<()> {
     let started = Instant::now();
-    let settings = input::settings(&arguments.method, &arguments.interval, &arguments.tangents)?;
     let paths = check_paths(arguments)?;
     let source = input::compile(&arguments.model, &arguments.model.set)?;
-    let model = source.load(arguments.backend.into())?;
-    let starts = starts::read(arguments.starts.as_deref(), &arguments.grid, &model)?;
-    let every = arguments.every.as_deref().map(|text| number("--every", text)).transpose()?;
-    let times = Times { every, listed: arguments.at.as_deref().map(read_times).transpose()? };
-    let stamp = stamp_of(arguments, (source.identity(), &settings), (&times, starts.checksum()));
-    let kept_tables = (paths.rows.map(|_| times), paths.events.is_some());
-    let ensemble =
-        Ensemble::new((&source, &model, settings), (Own::default(), starts), &arguments.columns, kept_tables)?;
+    let model = source.load(arguments.backend)?;
+    let starts = starts::read(arguments.starts.as_deref(), &arguments.grid, &source.program, &model)?;
+    options.at = arguments.at_file.as_deref().map(read_times).transpose()?;
+    let stamp = stamp_of(arguments, &source, &options, &starts);
+    let ensemble = Ensemble::new(&source, &model, options, starts, paths.rows.is_some(), paths.events.is_some())?;
 
     interrupt::defer();
-    let headers = report::headers(&ensemble, paths)?;
-    let kept = if arguments.resume { Kept::find(&ensemble, paths, &headers, &stamp)? } else { None };
-    let mut report = Report::open(&ensemble, (paths, &headers), kept.as_ref(), arguments.json.then_some(&model))?;
+    let headers = tables::headers(&ensemble, paths)?;
+    let finished = if arguments.resume { Finished::find(&ensemble, paths, &headers, &stamp)? } else { None };
+    let mut report = Report::open(&ensemble, paths, &headers, finished.as_ref(), arguments.json.then_some(&model))?;
     report.warnings_shown = source.warnings().len();
     stamp.write(paths.ends);
     let compile = started.elapsed().as_secs_f64();
 
     let count = ensemble.starts.count();
-    let kept = kept.unwrap_or_default();
+    let finished = finished.unwrap_or_default();
     let progress = Progress::new();
     let mut done = 0;
-    let members = (0..count).filter(|&member| !kept.has(member));
-    let ran = ensemble.run(members, (arguments.threads.map(usize::from), interrupt::flag()), |outcomes| {
+    let members = (0..count).filter(|&member| !finished.has(member));
+    let ran = ensemble.run(members, interrupt::flag(), |outcomes| {
         done += outcomes.len();
-        progress
-            .show(done as f64 / (count - kept.len()) as f64, || format!("{} of {count} members", kept.len() + done));
+        progress.show(done as f64 / (count - finished.len()) as f64, || {
+            format!("{} of {count} members", finished.len() + done)
+        });
         report.add(outcomes)
     });
     let timing = Timing { is_native: model.is_native(), compile, integrate: started.elapsed().as_secs_f64() - compile };
@@ -65,7 +64,7 @@ fn check_paths(arguments: &arguments::Ensemble) -> Result<Paths<'_>> {
     let ends = arguments.output.as_deref().or((!arguments.json).then_some(Path::new("-")));
     let paths = Paths { ends, events: arguments.events.as_deref(), rows: arguments.rows.as_deref() };
     let tables = [("`-o`", paths.ends), ("`--events`", paths.events), ("`--rows`", paths.rows)];
-    let inputs = vec![("`--starts`", arguments.starts.as_deref()), ("`--at`", arguments.at.as_deref())];
+    let inputs = vec![("`--starts`", arguments.starts.as_deref()), ("`--at`", arguments.at_file.as_deref())];
     let json = ("`--json`", arguments.json.then_some(Path::new("-")));
     check_destinations(&[arguments.model.inputs(), inputs].concat(), &[&[json], &tables[..]].concat())?;
     for (flag, path) in tables {
@@ -80,8 +79,8 @@ fn check_paths(arguments: &arguments::Ensemble) -> Result<Paths<'_>> {
     Ok(paths)
 }
 
-/// All that the files depend on.
-fn stamp_of(arguments: &arguments::Ensemble, model: ([u32; 2], &Settings), members: (&Times, u32)) -> Stamp {
+/// The checksum of all that the files depend on. Unfinished ensembles store it, so the text that is summed must not change.
+fn stamp_of(arguments: &arguments::Ensemble, source: &Source, options: &Options, starts: &Starts) -> Stamp {
     let bindings: Vec<String> = arguments.model.set.iter().map(|binding| binding.replace(' ', "")).collect();
     let arrays = bindings.iter().filter_map(|binding| input::file_binding(binding)).map(|(_, path)| path);
     let arrays: Vec<u32> = arrays
@@ -89,5 +88,8 @@ fn stamp_of(arguments: &arguments::Ensemble, model: ([u32; 2], &Settings), membe
         .map(|path| crc32fast::hash(&std::fs::read(path).unwrap_or_default()))
         .collect();
     let tables = [arguments.events.is_some(), arguments.rows.is_some()];
-    Stamp::new(&format!("{:?}", (model, members, bindings, arrays, tables)))
+    let model = source.identity();
+    let [integrator, times] = options.identity();
+    let starts = starts.checksum();
+    Stamp::new(&format!("(({model:?}, {integrator}), ({times}, {starts}), {bindings:?}, {arrays:?}, {tables:?})"))
 }

@@ -1,12 +1,13 @@
 //! Where the outcomes of an ensemble go. A stream gets them in order. A file gets each within a moment, so that a kill
 //! loses none, and is sorted at the end. A member's row in `-o` comes after its other rows, and vouches for them.
 
-use super::kept::Kept;
 use super::queue::Queue;
+use super::resume::Finished;
 use super::sorting::sort;
+use super::tables::{Failures, Paths, cells_of};
 use crate::failure::{Failure, Result, warn};
 use crate::input::is_stream;
-use crate::output::{Cells, Rows, print_part};
+use crate::output::{Rows, print_part};
 use hbvm::Hamiltonian;
 use hbvm_dynamic::Model;
 use hbvm_runs::{Ensemble, Outcome, Timing, summary_json};
@@ -17,54 +18,6 @@ use std::time::Duration;
 
 /// How long an outcome waits for earlier members, before it goes to the files without them.
 const PATIENCE: Duration = Duration::from_millis(400);
-
-#[derive(Clone, Copy)]
-pub(super) struct Paths<'a> {
-    pub(super) ends: Option<&'a Path>,
-    pub(super) events: Option<&'a Path>,
-    pub(super) rows: Option<&'a Path>,
-}
-
-impl<'a> Paths<'a> {
-    /// In the order in which tables are numbered.
-    pub(super) fn all(self) -> [Option<&'a Path>; 3] {
-        [self.ends, self.events, self.rows]
-    }
-}
-
-pub(super) fn headers(ensemble: &Ensemble, paths: Paths) -> Result<[Vec<String>; 3]> {
-    let header = |path: Option<&Path>, first| path.map_or(Ok(Vec::new()), |_| ensemble.columns.header(first, &[]));
-    Ok([ensemble.header.clone(), header(paths.events, &["member", "event"])?, header(paths.rows, &["member"])?])
-}
-
-/// A member's rows in the table of this number.
-pub(super) fn cells_of(outcome: &Outcome, table: usize) -> Cells {
-    let mut cells = Cells::default();
-    let member = outcome.member.to_string();
-    let tables = &outcome.tables;
-    match table {
-        0 => cells.text(&member).text(&outcome.status()).numbers(&outcome.numbers).end_row(),
-        1 => tables.event_rows().for_each(|(name, row)| cells.text(&member).text(name).numbers(row).end_row()),
-        _ => tables.trajectory().for_each(|row| cells.text(&member).numbers(row).end_row()),
-    }
-    cells
-}
-
-#[derive(Clone, Default)]
-pub(super) struct Failures {
-    pub(super) count: usize,
-    /// The one with the lowest number, and its status.
-    pub(super) first: Option<(usize, String)>,
-}
-
-impl Failures {
-    pub(super) fn add(&mut self, member: usize, status: String) {
-        if status != "ok" {
-            self.count += 1;
-            self.first = self.first.take().into_iter().chain([(member, status)]).min();
-        }
-    }
-}
 
 /// Tables, each with its number, and the outcomes that wait for them.
 #[derive(Default)]
@@ -96,29 +49,31 @@ pub(super) struct Report<'a> {
 }
 
 impl<'a> Report<'a> {
-    /// It goes on after the `kept` members, if there are any. With a model it prints JSON too.
+    /// It goes on after the `finished` members, if there are any. With a model it prints JSON too.
     pub(super) fn open(
         ensemble: &'a Ensemble<'a>,
-        (paths, headers): (Paths<'a>, &[Vec<String>; 3]),
-        kept: Option<&Kept>,
+        paths: Paths<'a>,
+        headers: &[Vec<String>; 3],
+        finished: Option<&Finished>,
         json: Option<&Model>,
     ) -> Result<Self> {
-        let [mut files, mut streams] = [(); 2].map(|()| Outlet::default());
+        let mut files = Outlet::default();
+        let mut streams = Outlet::default();
         for (table, path) in paths.all().into_iter().enumerate().filter_map(|(table, path)| Some((table, path?))) {
             let mut rows =
-                if kept.is_some() { Rows::open_at_end(path)? } else { Rows::open(path, &headers[table], None)? };
+                if finished.is_some() { Rows::open_at_end(path)? } else { Rows::open(path, &headers[table], None)? };
             rows.flush()?;
             if is_stream(path) { &mut streams } else { &mut files }.tables.push((table, path, rows));
         }
         if let Some(model) = json {
             print_part(format_args!("{{\"names\":{},\"members\":[", json!(model.names().collect::<Vec<_>>())))?;
         }
-        let failures = kept.map(|kept| kept.failures.clone()).unwrap_or_default();
+        let failures = finished.map(|finished| finished.failures.clone()).unwrap_or_default();
         Ok(Self {
             ensemble,
             files,
             streams,
-            is_sorted: kept.is_none(),
+            is_sorted: finished.is_none(),
             printed: json.map(|_| 0),
             failures,
             warnings_shown: 0,
@@ -152,7 +107,8 @@ impl<'a> Report<'a> {
         let mut text = String::new();
         for outcome in ready {
             let mut json = outcome.summary.as_ref().map_or(json!({"stopped": "failure"}), summary_json);
-            (json["member"], json["status"]) = (outcome.member.into(), outcome.status().into());
+            json["member"] = outcome.member.into();
+            json["status"] = outcome.status().into();
             let point = self.ensemble.starts.point(outcome.member);
             if !point.is_empty() {
                 json["grid"] = point.into();

@@ -1,16 +1,17 @@
 //! `--starts` and `--grid`.
 
 use crate::failure::{Failure, Result, quoted};
-use crate::input::{Table, number};
+use crate::input::Table;
+use hbvm_compiler::Program;
 use hbvm_dynamic::Model;
-use hbvm_runs::{Axis, Starts, Target};
+use hbvm_runs::{Axis, Starts, Target, number};
 use std::collections::HashSet;
 use std::path::Path;
 
-pub(super) fn read(table: Option<&Path>, grid: &[String], model: &Model) -> Result<Starts> {
+pub(super) fn read(table: Option<&Path>, grid: &[String], program: &Program, model: &Model) -> Result<Starts> {
     let mut starts = table.map(|path| read_table(path, model)).transpose()?.unwrap_or_default();
     for text in grid {
-        starts.add_axis(model, axis(text)?)?;
+        starts.add_axis(program, model, axis(text)?)?;
     }
     Ok(starts)
 }
@@ -25,14 +26,8 @@ fn axis(text: &str) -> Result<Axis> {
     let [first, last, count] = range.split(':').collect::<Vec<_>>()[..] else {
         return Err(mistake("does not have three numbers"));
     };
-    let ends = [number("--grid", first.trim())?, number("--grid", last.trim())?];
-    match number("--grid", count.trim())? {
-        1.0 if ends[0] != ends[1] => Err(mistake("has one value, but two ends")),
-        count if count.fract() == 0.0 && (1.0..=Axis::MOST_MEMBERS).contains(&count) => {
-            Ok(Axis { name: name.trim().to_owned(), ends, count: count as usize })
-        }
-        _ => Err(mistake("needs a whole count from 1 to 1e12 in its last place")),
-    }
+    let read = |text: &str| number("--grid", text.trim());
+    Axis::new(name.trim(), read(first)?, read(last)?, read(count)?).map_err(mistake)
 }
 
 fn read_table(path: &Path, model: &Model) -> Result<Starts> {

@@ -26,8 +26,8 @@ pub(super) fn execute(arguments: &Plot) -> Result<()> {
     let x = arguments.x.as_deref().map_or_else(|| data.usual_x(), |name| data.find(name))?;
     let ys = arguments.y.iter().map(|name| data.find(name)).collect::<Result<Vec<_>>>()?;
     let panel = match &arguments.color {
-        Some(name) => map(arguments, &mut data, (x, &ys), name)?,
-        None => curves(arguments, &mut data, (x, ys))?,
+        Some(name) => map(arguments, &mut data, x, &ys, name)?,
+        None => curves(arguments, &mut data, x, ys)?,
     };
     // The name of the colours follows the title.
     let title = if arguments.title.is_empty() && panel.map.is_some() { "Colour" } else { &arguments.title };
@@ -40,7 +40,7 @@ fn nothing_to_draw(arguments: &Plot) -> Failure {
     Failure::mistake(problem, "it needs a row with numbers for both x and y")
 }
 
-fn curves(arguments: &Plot, data: &mut Data, (x, mut ys): (usize, Vec<usize>)) -> Result<Panel> {
+fn curves(arguments: &Plot, data: &mut Data, x: usize, mut ys: Vec<usize>) -> Result<Panel> {
     let is_chosen = !ys.is_empty();
     let by = arguments.by.as_deref().map(|name| data.find(name)).transpose()?;
     if !data.advance()? {
@@ -102,7 +102,7 @@ fn curves(arguments: &Plot, data: &mut Data, (x, mut ys): (usize, Vec<usize>)) -
     Ok(Panel { is_log_y: arguments.log_y, ..Panel::new("", [&data.label(x), &names], series) })
 }
 
-fn map(arguments: &Plot, data: &mut Data, (x, ys): (usize, &[usize]), name: &str) -> Result<Panel> {
+fn map(arguments: &Plot, data: &mut Data, x: usize, ys: &[usize], name: &str) -> Result<Panel> {
     let &[y] = ys else {
         return Err(Failure::mistake("`--color` draws a map over two columns", "give `-y` only one"));
     };

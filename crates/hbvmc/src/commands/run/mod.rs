@@ -7,44 +7,42 @@ mod trace;
 
 use crate::arguments::Run;
 use crate::failure::{Failure, Result, tell, warn};
-use crate::input::{self, LastRow, file_binding, is_standard, number};
+use crate::input::{self, LastRow, file_binding, is_standard};
 use crate::interrupt;
 use crate::output::{Rows, check_destinations, picture_format, print, summary_text, write_picture};
 use files::Files;
-use hbvm::__private::Given;
 use hbvm::{Hamiltonian, Integrator, Stopped, Summary};
 use hbvm_dynamic::Model;
-use hbvm_runs::{Columns, Driver, Error, Schedule, Settings, Sheet, Source, Times, Timing, summary_json};
+use hbvm_runs::{Columns, Driver, Error, Options, Schedule, Sheet, Source, Timing, summary_json};
 use note::Note;
 use resume::Saved;
 use std::path::Path;
 use std::time::Instant;
 use trace::Trace;
 
-pub(super) fn execute(arguments: &Run) -> Result<()> {
+pub(super) fn execute(arguments: &Run, mut options: Options) -> Result<()> {
     let started = Instant::now();
     let outputs = &arguments.outputs;
-    let mut settings = input::settings(&arguments.method, &arguments.interval, &arguments.tangents)?;
     let saved = outputs.resume.as_deref().map(Saved::read).transpose()?;
     let mut note = saved.as_ref().map(|saved| saved.note.clone()).unwrap_or_default();
-    note.adopt(arguments, outputs.every.as_deref().map(|text| number("--every", text)).transpose()?, saved.is_some())?;
+    note.adopt(arguments, options.every, saved.is_some())?;
     let checkpoint = outputs.checkpoint.as_deref().or(outputs.resume.as_deref());
     check_paths(arguments, &note, checkpoint)?;
 
     let source = input::compile(&arguments.model, &note.bindings)?;
-    let model = source.load(arguments.backend.into())?;
-    let times = Times { every: note.every, listed: note.read_times()? };
+    let model = source.load(arguments.backend)?;
+    options.at = note.read_times()?;
     let mut integrator = match saved {
-        Some(saved) => saved.resume(&source, &model, &settings)?,
+        Some(saved) => saved.resume(&source, &model, &options)?,
         None => {
             [note.model, note.settings] = source.identity().map(Some);
-            let row = arguments.start.as_deref().map(|path| LastRow::read(path, &model)).transpose()?;
-            settings.ends.from = settings.ends.from.or(row.as_ref().and_then(|row| row.t));
-            note.from = settings.ends.first_time(&model);
+            if let Some(path) = &arguments.start {
+                LastRow::read(path, &model)?.start(&mut options);
+            }
+            note.from = options.first_time(&model);
             note.every = note.every.or(model.run_setting("every"));
-            times.extend(&mut settings.ends, &model);
-            let given = Given { t: note.from, state: row.as_ref().map(|row| &row.state[..]), ..Given::default() };
-            start(&source, &model, &settings, given)?
+            options.reach_listed_times(&model);
+            start(&source, &model, &options)?
         }
     };
     if integrator.end_time().is_none() && integrator.end_steps().is_none() {
@@ -54,19 +52,19 @@ pub(super) fn execute(arguments: &Run) -> Result<()> {
     let tangent_columns = if has_columns { integrator.tangent_columns() } else { Vec::new() };
     let columns = Columns::new(&model, tangent_columns, &note.columns)?;
     let leniency = checkpoint.map(|_| warn as fn(String));
-    let schedule =
-        Schedule::new((times.listed.as_ref(), note.every), (note.from, note.written_to), &integrator, leniency)?;
+    let schedule = Schedule::new(options.at.as_ref(), note.every, note.from, note.written_to, &integrator, leniency)?;
     let sheet = outputs.plot.as_ref().map(|_| Sheet::new(&source.program, integrator.summary().energy.start));
     let rows = open_rows(&source, &columns, &note)?;
     let trace = outputs.trace.as_deref().map(|path| Trace::open(path, &mut integrator)).transpose()?;
     let warnings = integrator.summary().warnings;
     warnings.iter().skip(source.warnings().len()).for_each(warn);
 
-    let schedule = (schedule, note.written_to);
+    let written_to = note.written_to;
     let mut files = Files { rows, sheet, trace, checkpoint, note };
     interrupt::defer();
     let compile = started.elapsed().as_secs_f64();
-    let outcome = Files::fill(Driver::new(&mut integrator, schedule, &columns, &mut files, interrupt::flag()));
+    let outcome =
+        Files::fill(Driver::new(&mut integrator, schedule, written_to, &columns, &mut files, interrupt::flag()));
     let timing = Timing { is_native: model.is_native(), compile, integrate: started.elapsed().as_secs_f64() - compile };
     if matches!(outcome, Err(Failure::ClosedPipe)) {
         return outcome;
@@ -84,17 +82,16 @@ pub(super) fn execute(arguments: &Run) -> Result<()> {
     outcome.and(drawn).and(printed)
 }
 
-fn start<'h>(source: &Source, model: &'h Model, settings: &Settings, given: Given) -> Result<Integrator<'h>> {
-    let integrator = source.start(model, settings, given)?;
-    // Such an end was most likely meant as a length of time.
-    if let Some(until) = integrator.end_time().filter(|&until| {
-        given.state.is_some() && settings.ends.from.is_some_and(|from| from != 0.0) && until <= given.t
-    }) {
-        let way = if until < given.t { "goes backwards" } else { "takes no step" };
-        warn(format_args!(
-            "`--start` is at t = {}, so the run to {until} {way}; `--from 0` restarts the clock",
-            given.t
-        ));
+fn start<'h>(source: &Source, model: &'h Model, options: &Options) -> Result<Integrator<'h>> {
+    let integrator = source.start(model, options)?;
+    // An end before the time of `--start` was most likely meant as a duration.
+    if let (Some(until), Some(from)) = (integrator.end_time(), options.from)
+        && options.own.state.is_some()
+        && from != 0.0
+        && until <= from
+    {
+        let way = if until < from { "goes backwards" } else { "takes no step" };
+        warn(format_args!("`--start` is at t = {from}, so the run to {until} {way}; `--from 0` restarts the clock"));
     }
     Ok(integrator)
 }

@@ -65,8 +65,9 @@ impl Note {
             }
             self.columns.clone_from(&outputs.columns);
         }
-        if every.is_some() || outputs.at.is_some() {
-            let is_same = every.map(f64::abs) == self.every.map(f64::abs) && outputs.at.is_some() == self.at.is_some();
+        if every.is_some() || outputs.at_file.is_some() {
+            let is_same =
+                every.map(f64::abs) == self.every.map(f64::abs) && outputs.at_file.is_some() == self.at.is_some();
             if !is_same && self.continues_trajectory() {
                 return Err(Failure::mistake(
                     "the trajectory was begun with other output times",
@@ -74,7 +75,7 @@ impl Note {
                 ));
             }
             self.every = every;
-            self.at.clone_from(&outputs.at);
+            self.at.clone_from(&outputs.at_file);
             self.streamed_times = None;
         }
         Ok(())

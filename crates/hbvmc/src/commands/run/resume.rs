@@ -4,7 +4,7 @@ use super::note::Note;
 use crate::failure::{Failure, Result, warn};
 use hbvm::{Checkpoint, Error, Integrator};
 use hbvm_dynamic::Model;
-use hbvm_runs::{Settings, Source};
+use hbvm_runs::{Options, Source};
 use std::path::{Path, PathBuf};
 
 pub(super) struct Saved {
@@ -27,10 +27,10 @@ impl Saved {
         Ok(Self { path: path.to_owned(), note: Note::from_text(checkpoint.note(), path), checkpoint })
     }
 
-    pub(super) fn resume<'h>(self, source: &Source, model: &'h Model, settings: &Settings) -> Result<Integrator<'h>> {
+    pub(super) fn resume<'h>(self, source: &Source, model: &'h Model, options: &Options) -> Result<Integrator<'h>> {
         let Note { model: identity, from, .. } = self.note;
         let name = format!("`{}`", self.path.display());
-        let integrator = hbvm_runs::resume((source, model, settings), (&name, self.checkpoint), (identity, from))?;
+        let integrator = hbvm_runs::resume(source, model, options, &name, self.checkpoint, identity, from)?;
         if self.note.settings.is_some_and(|settings| settings != source.identity()[1]) {
             warn("the model's `method` or `run` has changed, but a resumed run keeps its own; `--until` moves its end");
         }

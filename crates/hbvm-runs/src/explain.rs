@@ -1,13 +1,11 @@
-//! `hbvmc explain`: what the compiler has made of a model.
+//! `explain`: the variables, the method and the derivatives that the compiler has made of a model.
 
-use crate::arguments::Explain;
-use crate::failure::Result;
-use crate::input;
-use crate::output::{abridged, by_rows, method_name, print};
+use crate::text::{abridged, method_name};
+use crate::{Options, Result, Source, by_rows};
 use hbvm::{Hamiltonian, MethodUsed};
 use hbvm_compiler::program::ArrayLayout;
 use hbvm_compiler::{Notation, Program};
-use hbvm_dynamic::{Backend, Model};
+use hbvm_dynamic::Backend;
 use serde_json::{Value, json};
 
 /// Variables beyond which the entries of the Jacobian are left out.
@@ -16,18 +14,13 @@ const LARGEST_JACOBIAN: usize = 200;
 const LONGEST_DISPLAY: usize = 200;
 const END_OF_ROW: &str = " \\\\\n";
 
-pub(super) fn execute(arguments: &Explain) -> Result<()> {
-    let settings = input::method(&arguments.method)?;
-    let source = input::compile(&arguments.model, &arguments.model.set)?;
-    let refusal = |error| source.refusal(&error, &settings);
-    let method = settings.builder(&source.outline()?).method().map_err(refusal)?;
-    if arguments.json {
-        return print(values(&source.load(Backend::Interpreter)?, &method));
-    }
+/// Facts about the model and its method, and then its formulas, as plain text or as LaTeX.
+pub fn explain_text(source: &Source, options: &Options, is_latex: bool) -> Result<String> {
+    let method = source.method(options)?;
     let program = &*source.program;
     let mut lines = Vec::new();
-    let formulas = program.formulas(if arguments.latex { Notation::Latex } else { Notation::Plain });
-    let remark = if arguments.latex { "% " } else { "" };
+    let formulas = program.formulas(if is_latex { Notation::Latex } else { Notation::Plain });
+    let remark = if is_latex { "% " } else { "" };
     lines.extend(facts(program, &method).into_iter().map(|fact| format!("{remark}{fact}")));
     let mass = (!formulas.mass.is_empty()).then_some(("Mass matrix M", Some(formulas.mass)));
     let parts = [
@@ -38,12 +31,12 @@ pub(super) fn execute(arguments: &Explain) -> Result<()> {
     for (title, formulas) in mass.into_iter().chain(parts) {
         lines.push(format!("\n{remark}{title}"));
         match formulas.filter(|formulas| !formulas.is_empty()) {
-            Some(formulas) if arguments.latex => lines.push(displays(&formulas)),
+            Some(formulas) if is_latex => lines.push(displays(&formulas)),
             Some(formulas) => lines.extend(formulas.iter().map(|formula| format!("  {formula}"))),
             None => lines.push(format!("{remark}  0, or too long to print")),
         }
     }
-    print(lines.join("\n"))
+    Ok(lines.join("\n"))
 }
 
 /// Environments that may be broken across pages.
@@ -102,7 +95,10 @@ fn facts(program: &Program, method: &MethodUsed) -> Vec<String> {
     facts
 }
 
-fn values(model: &Model, method: &MethodUsed) -> Value {
+/// The method, and H with its derivatives at the model's start.
+pub fn explain_json(source: &Source, options: &Options) -> Result<Value> {
+    let method = source.method(options)?;
+    let model = source.load(Backend::Interpreter)?;
     let t = model.run_setting("from").unwrap_or(0.0);
     let start = model.start();
     let gradient = start.as_ref().map(|start| {
@@ -110,7 +106,7 @@ fn values(model: &Model, method: &MethodUsed) -> Value {
         model.gradient(t, start, &mut gradient);
         gradient
     });
-    json!({
+    Ok(json!({
         "names": model.names().collect::<Vec<_>>(),
         "degree": model.degree(),
         "s": method.s,
@@ -119,5 +115,5 @@ fn values(model: &Model, method: &MethodUsed) -> Value {
         "energy": start.as_ref().map(|start| model.energy(t, start)),
         "gradient": gradient,
         "jacobian": start.as_ref().filter(|start| start.len() <= LARGEST_JACOBIAN).map(|start| by_rows(&model.jacobian(t, start))),
-    })
+    }))
 }

@@ -1,17 +1,17 @@
-//! A compiled model.
+//! A model with its source, and what can be asked of it without a run.
 
 use crate::errors::raise;
-use crate::options::{Options, choice};
+use crate::options;
 use crate::picture::page_json;
-use crate::run::Run;
 use crate::watch::Watch;
 use hbvm::__private::ensure_memory;
 use hbvm::Hamiltonian;
-use hbvm_compiler::program::ArrayLayout;
 use hbvm_compiler::{FILE_NUMBERS, Notation, Sources};
-use hbvm_dynamic::Backend;
+use hbvm_dynamic::{Backend, Model};
 use hbvm_runs::text::quoted;
-use hbvm_runs::{Columns, Error, Sheet, Source, Target, by_rows, periodic_json, plain_name};
+use hbvm_runs::{
+    Choice, Columns, Options, Sheet, Source, by_rows, explain_text, periodic_json, plain_name, settable_arrays,
+};
 use numpy::ndarray::ArrayView1;
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
@@ -25,57 +25,40 @@ use std::time::Instant;
 const COPIES: u64 = 4;
 
 #[pyclass(frozen, module = "hbvm._core")]
-pub(crate) struct Model {
+pub(crate) struct Compiled {
     pub(crate) source: Source,
-    pub(crate) model: hbvm_dynamic::Model,
+    pub(crate) model: Model,
     pub(crate) seconds_to_compile: f64,
 }
 
 /// The value of a const: a formula, or an array.
 #[derive(FromPyObject)]
-enum Value<'py> {
+enum Const<'py> {
     Formula(String),
     Array(PyReadonlyArrayDyn<'py, f64>),
 }
 
-impl Model {
-    /// The arrays of the start, and then those of the params, each with what it is.
-    fn arrays(&self) -> impl Iterator<Item = (&ArrayLayout, fn(usize) -> Target)> {
-        let program = &self.source.program;
-        let start = program.variables.iter().chain(program.legendre.iter().flat_map(|it| &it.velocities));
-        let kinds: [fn(usize) -> Target; 2] = [Target::Variable, Target::Param];
-        start.map(move |array| (array, kinds[0])).chain(program.params.iter().map(move |array| (array, kinds[1])))
-    }
-
-    /// The entry of this name, or all entries of that array.
-    pub(crate) fn targets(&self, name: &str) -> Result<Vec<Target>, Error> {
-        let entry = Target::named(&self.model, name).map(|target| vec![target]);
-        let whole = || {
-            let (array, kind) = self.arrays().find(|(array, _)| array.name == plain_name(name))?;
-            Some((array.offset..array.offset + array.entries()).map(kind).collect())
-        };
-        let unknown =
-            || Error::input(format_args!("unknown name {}", quoted(name)), Target::help_for_unknown(&self.model, name));
-        entry.or_else(whole).ok_or_else(unknown)
+impl Compiled {
+    pub(crate) fn options(&self, keywords: &Bound<PyDict>) -> PyResult<Options> {
+        options::read_for(&self.source.program, &self.model, keywords)
     }
 }
 
 #[pymethods]
-impl Model {
+impl Compiled {
     #[new]
-    fn new(py: Python, name: &str, text: &[u8], consts: Vec<(String, Value)>, backend: &str) -> PyResult<Self> {
+    fn new(py: Python, name: &str, text: &[u8], consts: Vec<(String, Const)>, backend: &str) -> PyResult<Self> {
         let started = Instant::now();
-        let backends = [("auto", Backend::Auto), ("native", Backend::Native), ("interpreter", Backend::Interpreter)];
-        let backend = choice(backend, backends)?;
+        let backend = Backend::from_word(backend).map_err(raise)?;
         let mut sources = Sources::new(name, &hbvm_compiler::decode(text));
         for (name, value) in consts {
             match value {
-                Value::Formula(formula) => sources.set(&format!("{name}={formula}")),
-                Value::Array(array) if (1..=FILE_NUMBERS).contains(&array.len()) && (1..=3).contains(&array.ndim()) => {
+                Const::Formula(formula) => sources.set(&format!("{name}={formula}")),
+                Const::Array(array) if (1..=FILE_NUMBERS).contains(&array.len()) && (1..=3).contains(&array.ndim()) => {
                     let numbers = array.as_array().iter().copied().collect();
                     sources.set_array(&format!("{name}=@array"), array.shape().to_vec(), numbers);
                 }
-                Value::Array(_) => {
+                Const::Array(_) => {
                     let limits = format!("from 1 to {FILE_NUMBERS} numbers, in up to three dimensions");
                     return Err(PyValueError::new_err(format!("consts: {} must have {limits}", quoted(&name))));
                 }
@@ -100,7 +83,9 @@ impl Model {
 
     /// The shape of each variable, velocity and param.
     fn shapes(&self) -> Vec<(String, Vec<usize>)> {
-        self.arrays().map(|(array, _)| (array.name.clone(), array.axes.iter().map(|axis| axis.1).collect())).collect()
+        settable_arrays(&self.source.program)
+            .map(|(array, _)| (array.name.clone(), array.axes.iter().map(|axis| axis.1).collect()))
+            .collect()
     }
 
     /// The entries of the params, with their defaults.
@@ -125,26 +110,35 @@ impl Model {
         self.source.program.energy_formula(Notation::Latex)
     }
 
-    /// The `energy`, the `gradient` or the `jacobian` at each of these times and states, one after the other.
+    fn explain(&self, options: &Bound<PyDict>, is_latex: bool) -> PyResult<String> {
+        let py = options.py();
+        let options = options::read(options)?;
+        py.detach(|| explain_text(&self.source, &options, is_latex)).map_err(raise)
+    }
+
+    fn to_rust(&self, py: Python) -> String {
+        py.detach(|| self.source.program.to_module("model"))
+    }
+
+    /// H (`rank` 0), ∇H (1) or the Jacobian of the field (2) at each of these times and states, in one flat array.
     fn evaluate<'py>(
         &self,
-        what: &str,
+        rank: u32,
         options: &Bound<'py, PyDict>,
         times: PyReadonlyArray1<f64>,
         states: PyReadonlyArray1<f64>,
     ) -> PyResult<Bound<'py, PyArray1<f64>>> {
         let py = options.py();
         let n = self.model.dimension();
-        let model = Options::read(self, options)?.own.model(&self.model);
+        let model = self.options(options)?.own.model(&self.model);
         let times = times.to_vec()?;
         let states = states.to_vec()?;
-        let rank = choice(what, [("energy", 0), ("gradient", 1), ("jacobian", 2)])?;
         let bytes = (n as u64).saturating_pow(rank).saturating_mul(COPIES * size_of_val(&times[..]) as u64);
         ensure_memory(bytes).map_err(|error| pyo3::exceptions::PyMemoryError::new_err(error.to_string()))?;
         let watch = Watch::default();
         let mut values = Vec::new();
         let mut points = times.iter().zip(states.chunks_exact(n));
-        watch.over_parts(py, (0, None), || {
+        watch.over_parts(py, 0, None, || {
             let Some((&t, y)) = points.next().filter(|_| !watch.cancel.load(Relaxed)) else { return Ok(false) };
             match rank {
                 0 => values.push(model.energy(t, y)),
@@ -158,12 +152,6 @@ impl Model {
             Ok(true)
         })?;
         Ok(PyArray1::from_vec(py, values))
-    }
-
-    /// A run at its start, or at a checkpoint.
-    #[pyo3(signature = (options, checkpoint=None))]
-    fn start(this: &Bound<Self>, options: &Bound<PyDict>, checkpoint: Option<&[u8]>) -> PyResult<Run> {
-        Run::new(this, Options::read(this.get(), options)?, checkpoint)
     }
 
     /// The picture of some rows, and of those of each event, as JSON. What their `columns` lack is left out.
@@ -190,24 +178,10 @@ impl Model {
     /// The orbit, as JSON.
     fn periodic(&self, options: &Bound<PyDict>, period: f64, fixed: Vec<String>) -> PyResult<String> {
         let py = options.py();
-        let options = Options::read(self, options)?;
+        let options = self.options(options)?;
         let watch = Watch::default();
         let model = options.own.model(&self.model);
-        let run = (&*model, &options.settings, options.given(&model)?);
-        let fixed: Vec<String> = fixed.iter().map(|name| plain_name(name)).collect();
-        let orbit = watch.over(py, None, || self.source.periodic(run, (period, &fixed), &watch.cancel))?;
+        let orbit = watch.over(py, None, || self.source.periodic(&model, &options, period, &fixed, &watch.cancel))?;
         Ok(periodic_json(&orbit, &model).to_string())
-    }
-
-    /// Runs a member for each row of the `values`, whose columns are for the entries of these `names`.
-    fn ensemble<'py>(
-        &self,
-        options: &Bound<'py, PyDict>,
-        starts: (Vec<String>, PyReadonlyArray2<f64>),
-        table: &str,
-        threads: Option<usize>,
-        progress: Option<&Bound<PyAny>>,
-    ) -> PyResult<crate::ensemble::Results<'py>> {
-        crate::ensemble::run(options.py(), (self, Options::read(self, options)?), starts, table, (threads, progress))
     }
 }

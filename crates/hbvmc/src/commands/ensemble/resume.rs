@@ -1,7 +1,7 @@
 //! `--resume`: the members that the files of a broken run hold.
 
-use super::report::{Failures, Paths, cells_of};
 use super::sorting::{scan, sort};
+use super::tables::{Failures, Paths, cells_of};
 use crate::failure::{Failure, Result, warn};
 use crate::input::is_stream;
 use crate::interrupt;
@@ -40,7 +40,7 @@ impl Stamp {
 }
 
 #[derive(Default)]
-pub(super) struct Kept {
+pub(super) struct Finished {
     /// In rising order.
     members: Vec<usize>,
     pub(super) failures: Failures,
@@ -51,7 +51,7 @@ fn refusal(path: &Path, problem: impl std::fmt::Display) -> Failure {
     Failure::mistake(format_args!("cannot resume `{}`: {problem}", path.display()), help)
 }
 
-impl Kept {
+impl Finished {
     pub(super) fn has(&self, member: usize) -> bool {
         self.members.binary_search(&member).is_ok()
     }
@@ -68,11 +68,11 @@ impl Kept {
         stamp: &Stamp,
     ) -> Result<Option<Self>> {
         let Some(ends) = paths.ends.filter(|path| path.exists()) else { return Ok(None) };
-        let mut kept = Self::default();
+        let mut finished = Self::default();
         let mut samples = Vec::new();
         let scanned = scan(ends, |member, _, row| {
-            kept.members.push(member);
-            kept.failures.add(member, status_of(row));
+            finished.members.push(member);
+            finished.failures.add(member, status_of(row));
             samples.truncate(1);
             samples.push((member, [row.to_vec(), Vec::new(), Vec::new()]));
         });
@@ -88,8 +88,8 @@ impl Kept {
                 return Err(refusal(path, "it has other columns"));
             }
         }
-        kept.members.sort_unstable();
-        if !kept.members.is_sorted_by(|a, b| a < b) || kept.members.last() >= Some(&ensemble.starts.count()) {
+        finished.members.sort_unstable();
+        if !finished.members.is_sorted_by(|a, b| a < b) || finished.members.last() >= Some(&ensemble.starts.count()) {
             return Err(refusal(ends, "it has a member twice, or one that this ensemble lacks"));
         }
         let foreign = || refusal(ends, "it comes from another model, or from other flags or starts");
@@ -111,9 +111,9 @@ impl Kept {
             }
         }
         for path in paths.all().into_iter().flatten() {
-            sort(path, |member| kept.has(member)).map_err(|error| Failure::writing(path.display(), &error))?;
+            sort(path, |member| finished.has(member)).map_err(|error| Failure::writing(path.display(), &error))?;
         }
-        Ok(Some(kept))
+        Ok(Some(finished))
     }
 }
 

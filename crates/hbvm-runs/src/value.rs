@@ -1,0 +1,196 @@
+//! Reads and checks the value of an option, whichever front end it comes from.
+
+use crate::text::quoted;
+use crate::{Error, Result, plain_names};
+use hbvm::{Fundamental, Nodes, Solver};
+use hbvm_compiler::{Diagnostic, Sources, Span};
+use hbvm_dynamic::Backend;
+
+const MOST_THREADS: u64 = 4096;
+
+/// What a front end makes of a flag or a keyword argument. A single text or number is a list of one.
+pub enum Value {
+    /// Words, names, or constant expressions such as `2*pi`.
+    Texts(Vec<String>),
+    /// Numbers that need no parsing.
+    Numbers(Vec<f64>),
+}
+
+/// A value, or `auto`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum OrAuto<T> {
+    /// The integrator chooses the value, even if the model gives one.
+    Auto,
+    /// The value to use.
+    Value(T),
+}
+
+/// A type whose values the user selects by a word.
+pub trait Choice: Copy + 'static {
+    /// Each word with its value, in the order in which help lists them.
+    const WORDS: &[(&str, Self)];
+
+    /// Ignores case, and takes `_` for `-`.
+    fn from_word(word: &str) -> Result<Self> {
+        let normal = word.to_lowercase().replace('_', "-");
+        Self::WORDS.iter().find(|(known, _)| *known == normal).map(|&(_, value)| value).ok_or_else(|| {
+            let words: Vec<&str> = Self::WORDS.iter().map(|&(known, _)| known).collect();
+            Error::input(format_args!("{} is unknown", quoted(word)), format_args!("give one of {}", words.join(", ")))
+        })
+    }
+}
+
+impl Choice for Solver {
+    const WORDS: &[(&str, Self)] = &[
+        ("auto", Self::Auto),
+        ("fixed-point", Self::FixedPoint),
+        ("newton", Self::Newton),
+        ("blended", Self::Blended),
+        ("blended-linear", Self::BlendedLinear),
+    ];
+}
+
+impl Choice for Backend {
+    const WORDS: &[(&str, Self)] =
+        &[("auto", Self::Auto), ("native", Self::Native), ("interpreter", Self::Interpreter)];
+}
+
+impl Choice for Fundamental {
+    const WORDS: &[(&str, Self)] = &[("rule-of-thumb", Self::RuleOfThumb), ("first", Self::First)];
+}
+
+/// The value of a constant expression. Messages call it `label`.
+pub fn number(label: &str, text: &str) -> Result<f64> {
+    match text.parse::<f64>() {
+        Ok(number) if number.is_finite() => Ok(number),
+        Ok(_) => {
+            Err(underlined(label, text, format!("`{label}` must be finite"), "give a number, such as `0.1` or `2*pi`"))
+        }
+        Err(_) => {
+            let sources = Sources::new(label, text);
+            hbvm_compiler::evaluate(&sources).map_err(|mistake| Error::Model(mistake.render(&sources)))
+        }
+    }
+}
+
+fn underlined(label: &str, text: &str, problem: String, help: &str) -> Error {
+    let whole = Span { start: 0, end: text.len() };
+    Error::Model(Diagnostic::error(whole, problem).help(help).render(&Sources::new(label, text)))
+}
+
+/// A value, with the front end's name for its option: `--max-step` or `max_step`. Each method reads it as one type.
+pub(crate) struct Input<'a> {
+    pub(crate) label: &'a str,
+    pub(crate) value: Value,
+}
+
+impl Input<'_> {
+    fn text(&self) -> Option<&str> {
+        match &self.value {
+            Value::Texts(texts) if texts.len() == 1 => Some(&texts[0]),
+            _ => None,
+        }
+    }
+
+    fn must_be(&self, what: &str, help: &str) -> Error {
+        let problem = format!("`{}` must be {what}", self.label);
+        match self.text() {
+            Some(text) => underlined(self.label, text, problem, help),
+            None => Error::input(problem, help),
+        }
+    }
+
+    fn texts(&self) -> Result<&[String]> {
+        match &self.value {
+            Value::Texts(texts) => Ok(texts),
+            Value::Numbers(_) => Err(self.must_be("text", "give a name or a word in place of the number")),
+        }
+    }
+
+    pub(crate) fn number(&self) -> Result<f64> {
+        match (&self.value, self.text()) {
+            (Value::Numbers(numbers), _) if numbers.len() == 1 => Ok(numbers[0]),
+            (_, Some(text)) => number(self.label, text),
+            _ => Err(self.must_be("one number", "give one such as `0.1`")),
+        }
+    }
+
+    /// An upper bound, which `inf` lifts.
+    pub(crate) fn bound(&self) -> Result<f64> {
+        if self.text().is_some_and(|text| text.parse() == Ok(f64::INFINITY)) {
+            Ok(f64::INFINITY)
+        } else {
+            self.number()
+        }
+    }
+
+    fn whole_number(&self, least: u64, most: u64, most_as_text: &str) -> Result<u64> {
+        match self.number()? {
+            number if number.fract() == 0.0 && (least as f64..=most as f64).contains(&number) => Ok(number as u64),
+            _ => Err(self.must_be(&format!("a whole number from {least} to {most_as_text}"), "give one such as `4`")),
+        }
+    }
+
+    pub(crate) fn count(&self) -> Result<u64> {
+        self.whole_number(0, 10_u64.pow(15), "1e15")
+    }
+
+    pub(crate) fn size(&self) -> Result<usize> {
+        Ok(usize::try_from(self.count()?).unwrap_or(usize::MAX))
+    }
+
+    pub(crate) fn threads(&self) -> Result<usize> {
+        Ok(self.whole_number(1, MOST_THREADS, &MOST_THREADS.to_string())? as usize)
+    }
+
+    pub(crate) fn or_auto<T>(&self, read: fn(&Self) -> Result<T>) -> Result<OrAuto<T>> {
+        if self.text() == Some("auto") { Ok(OrAuto::Auto) } else { read(self).map(OrAuto::Value) }
+    }
+
+    /// A text may list several, with commas between them.
+    pub(crate) fn numbers(&self) -> Result<Vec<f64>> {
+        match &self.value {
+            Value::Numbers(numbers) => Ok(numbers.clone()),
+            Value::Texts(texts) => texts
+                .join(",")
+                .trim_matches(['[', ']'])
+                .split(',')
+                .map(|text| number(self.label, text.trim()))
+                .collect(),
+        }
+    }
+
+    pub(crate) fn nodes(&self) -> Result<Nodes> {
+        let Some(word) = self.text().filter(|text| text.chars().all(char::is_alphabetic)) else {
+            return self.numbers().map(Nodes::Custom);
+        };
+        match word.to_lowercase().as_str() {
+            "gauss" => Ok(Nodes::Gauss),
+            "lobatto" => Ok(Nodes::Lobatto),
+            _ => Err(underlined(
+                self.label,
+                word,
+                "unknown nodes".into(),
+                "give `gauss`, `lobatto` or a list: `0,0.5,1`",
+            )),
+        }
+    }
+
+    /// Names of variables and params, which may have indices in brackets.
+    pub(crate) fn names(&self) -> Result<Vec<String>> {
+        self.texts().map(plain_names)
+    }
+
+    /// A text may list several, with commas between them.
+    pub(crate) fn words(&self) -> Result<Vec<String>> {
+        Ok(self.texts()?.iter().flat_map(|text| text.split(',')).map(str::to_owned).collect())
+    }
+
+    pub(crate) fn choice<T: Choice>(&self) -> Result<T> {
+        T::from_word(&self.texts()?.join(",")).map_err(|error| error.labelled(self.label))
+    }
+
+    pub(crate) fn choices<T: Choice>(&self) -> Result<Vec<T>> {
+        self.words()?.iter().map(|word| T::from_word(word).map_err(|error| error.labelled(self.label))).collect()
+    }
+}

@@ -1,0 +1,54 @@
+//! The three tables of an ensemble: the members' ends, their events and their trajectories, numbered 0 to 2.
+
+use crate::failure::Result;
+use crate::output::Cells;
+use hbvm_runs::{Ensemble, Outcome};
+use std::path::Path;
+
+#[derive(Clone, Copy)]
+pub(super) struct Paths<'a> {
+    pub(super) ends: Option<&'a Path>,
+    pub(super) events: Option<&'a Path>,
+    pub(super) rows: Option<&'a Path>,
+}
+
+impl<'a> Paths<'a> {
+    /// In the order in which tables are numbered.
+    pub(super) fn all(self) -> [Option<&'a Path>; 3] {
+        [self.ends, self.events, self.rows]
+    }
+}
+
+pub(super) fn headers(ensemble: &Ensemble, paths: Paths) -> Result<[Vec<String>; 3]> {
+    let header = |path: Option<&Path>, first| path.map_or(Ok(Vec::new()), |_| ensemble.columns.header(first, &[]));
+    Ok([ensemble.header.clone(), header(paths.events, &["member", "event"])?, header(paths.rows, &["member"])?])
+}
+
+/// A member's rows in the table of this number.
+pub(super) fn cells_of(outcome: &Outcome, table: usize) -> Cells {
+    let mut cells = Cells::default();
+    let member = outcome.member.to_string();
+    let tables = &outcome.tables;
+    match table {
+        0 => cells.text(&member).text(&outcome.status()).numbers(&outcome.numbers).end_row(),
+        1 => tables.event_rows().for_each(|(name, row)| cells.text(&member).text(name).numbers(row).end_row()),
+        _ => tables.trajectory().for_each(|row| cells.text(&member).numbers(row).end_row()),
+    }
+    cells
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Failures {
+    pub(super) count: usize,
+    /// The one with the lowest number, and its status.
+    pub(super) first: Option<(usize, String)>,
+}
+
+impl Failures {
+    pub(super) fn add(&mut self, member: usize, status: String) {
+        if status != "ok" {
+            self.count += 1;
+            self.first = self.first.take().into_iter().chain([(member, status)]).min();
+        }
+    }
+}
