@@ -2,11 +2,11 @@
 
 use crate::Range;
 
-/// A range narrower than this share of its values gets an offset. An energy varies only in its last digits.
+/// A range gets an offset if its radius is below this fraction of its largest absolute value, as that of an energy is.
 const NARROW: f64 = 1e-4;
 /// Values of these sizes need no power of ten.
 const PLAIN: std::ops::Range<f64> = 1e-2..1e5;
-/// The room beyond the values, as a share of their radius.
+/// The room beyond the values, as a fraction of their range's radius.
 const MARGIN: f64 = 0.08;
 
 /// An axis shows (value − offset)/10^exponent, and its label says so.
@@ -51,7 +51,7 @@ impl Axis {
         (value - self.offset) / 10_f64.powi(self.exponent)
     }
 
-    /// The places of its ends. A constant lies in the middle.
+    /// The ends of the axis, after offset and scaling. A constant lies in the middle.
     pub(crate) fn limits(&self, has_margin: bool) -> [f64; 2] {
         let placed = Range::of([self.range.low, self.range.high].map(|value| self.place(value)));
         let room = match placed.radius() {
@@ -78,7 +78,7 @@ pub(crate) fn tick_text(tick: f64) -> String {
     (rounded + 0.0).to_string().replace('-', "−")
 }
 
-/// 1, 2 or 5 times a power of ten, which leaves at most so many gaps between the ticks.
+/// The least spacing of the form 1, 2 or 5 times a power of ten that cuts the axis into at most `most_gaps` intervals.
 pub(crate) fn tick_step([low, high]: [f64; 2], most_gaps: f64) -> f64 {
     let least = (high - low) / most_gaps;
     let power = 10_f64.powf(least.log10().floor());

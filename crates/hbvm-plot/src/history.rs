@@ -3,7 +3,7 @@
 use crate::map::MOST_CELLS;
 use crate::{Cells, Map, Range, Values};
 
-/// If the values in a cell typically span this share of the whole range, the cells cannot show the swings.
+/// If the mean range of a cell exceeds this fraction of the whole range, the cells cannot resolve the oscillation.
 const BLURRED: f64 = 0.2;
 
 /// The range of the values in each cell of time and index.
@@ -18,7 +18,7 @@ pub struct History {
 }
 
 impl History {
-    /// An empty one, for an array with this first index and length.
+    /// An empty history of an array with this first index and length.
     pub fn new(first_index: i64, length: usize) -> Self {
         Self { first_index, length, times: None, width: 0.0, columns: Vec::new() }
     }

@@ -1,4 +1,4 @@
-//! What a series comes to: plain shapes, which any library can draw.
+//! The plain shapes that a series is reduced to, which any library can draw.
 
 /// Okabe and Ito's colours, which stay apart for the colour-blind.
 pub(crate) const COLOURS: [[u8; 3]; 8] = [
@@ -27,7 +27,7 @@ pub enum Shape {
 }
 
 impl Shape {
-    /// The same shape with each x and y changed.
+    /// Applies one function to every x, and another to every y.
     pub(crate) fn map(self, [x, y]: [&dyn Fn(f64) -> f64; 2]) -> Self {
         let moved = |points: Vec<Point>| points.into_iter().map(|point| [x(point[0]), y(point[1])]).collect();
         match self {
@@ -50,7 +50,7 @@ pub(crate) enum Weight {
     Marker,
 }
 
-/// A shape with its looks.
+/// A shape with its colour and size.
 #[derive(Clone, Debug)]
 pub struct Layer {
     /// Its entry in the legend, if it has one.
@@ -64,12 +64,12 @@ pub struct Layer {
 }
 
 impl Layer {
-    /// The more dots, the smaller.
+    /// In pixels. It falls as 1/√`dots`, so that the dots cover a constant area.
     pub(crate) fn dot_radius(dots: usize) -> f64 {
         (45.0 / (dots as f64).sqrt()).clamp(0.65, 3.0)
     }
 
-    /// The layer of the series with this number, in a panel that has so many `dots` in all.
+    /// `series` selects the colour, and `dots` is the number of dots in the whole panel.
     pub(crate) fn new(shape: Shape, weight: Weight, series: usize, dots: usize) -> Self {
         let whiteness = if weight == Weight::Pale { 0.68 } else { 0.0 };
         let channels = COLOURS[series % COLOURS.len()].map(|own| own + (whiteness * f64::from(u8::MAX - own)) as u8);

@@ -4,7 +4,7 @@ use crate::Range;
 
 /// The most cells along an axis.
 pub(crate) const MOST_CELLS: usize = 400;
-/// By this share of a cell a point may miss its place on a grid.
+/// A point counts as on a grid if it misses a node by less than this fraction of a cell.
 const OFF_GRID: f64 = 0.01;
 
 /// A value on an even grid.
@@ -34,7 +34,7 @@ pub struct Map {
     pub values: Values,
 }
 
-/// Equal cells, the first and the last of which have the ends of a range in their middles.
+/// `count` equal cells. The first and the last are centred on the ends of the range.
 struct Grid {
     range: Range,
     count: usize,
@@ -67,7 +67,7 @@ impl Grid {
     }
 }
 
-/// The mean of the values in each of so many columns and rows.
+/// The mean of the values that fall into each cell of a grid of `columns` by `rows`. An empty cell is NaN.
 fn means([columns, rows]: [usize; 2], values: impl Iterator<Item = ([usize; 2], f64)>) -> Vec<Vec<f64>> {
     let mut sums = vec![vec![(0.0, 0.0); columns]; rows];
     for ([column, row], value) in values.filter(|cell| !cell.1.is_nan()) {
@@ -100,7 +100,7 @@ impl Map {
         Some(Self { name: name.to_owned(), values })
     }
 
-    /// The same with at most about so many cells or dots.
+    /// Averages cells, or skips dots, until about `most` or fewer are left.
     #[must_use]
     pub(crate) fn coarsened(self, most: usize) -> Self {
         let values = match self.values {

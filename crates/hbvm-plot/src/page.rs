@@ -10,10 +10,10 @@ use std::path::Path;
 const ALONE: [f64; 2] = [640.0, 440.0];
 const SQUARE: [f64; 2] = [520.0, 460.0];
 const STRIP: [f64; 2] = [680.0, 190.0];
-/// The room to the left and the right of a strip, which is the same for all so that their times line up; that above
-/// and below it; and that below the last.
+/// The margins of a strip: left, right, top, bottom, and the bottom of the last one. All strips have the same, so that
+/// their times line up.
 const STRIP_MARGINS: [f64; 5] = [72.0, 120.0, 36.0, 30.0, 52.0];
-/// A PNG has so many pixels for each of those.
+/// The pixels of a PNG for each pixel of an SVG, along one axis.
 const SHARPNESS: f32 = 1.5;
 
 /// The kind of file.
@@ -43,7 +43,7 @@ impl Format {
 
 /// How panels are arranged.
 pub enum Page {
-    /// Panels of one size, in so many columns.
+    /// Panels of one size, and the number of their columns.
     Grid(Vec<Panel>, usize),
     /// Square panels on the left, and on the right at least one strip. Close-ups share their x, and so do the other strips.
     Sheet {
@@ -67,7 +67,7 @@ fn over_one_axis(strips: &[Panel]) -> impl Iterator<Item = Place> {
 }
 
 fn sheet(squares: Vec<Panel>, strips: Vec<Panel>, most: usize) -> Figure {
-    // A map is twice as high as a curve. With a row for each pair of a square and such a height, both fill their columns.
+    // A curve is one unit high, and a map two. With units × squares rows, both columns divide into whole rows.
     let heights: Vec<usize> = strips.iter().map(|strip| 1 + usize::from(strip.map.is_some())).collect();
     let units: usize = heights.iter().sum();
     let rows = units * squares.len().max(1);

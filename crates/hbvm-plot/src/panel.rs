@@ -48,7 +48,7 @@ impl Panel {
         self.series.iter().any(|series| series.is_close_up)
     }
 
-    /// `None` unless each curve needs one.
+    /// The least width that a close-up of its curves needs. `None` unless every curve calls for a close-up.
     fn width_of_close_up(&self) -> Option<f64> {
         let widths: Option<Vec<f64>> = self.series.iter().map(Series::width_of_close_up).collect();
         widths?.into_iter().reduce(f64::min)
@@ -67,7 +67,7 @@ impl Panel {
         panels.sort_by_key(|panel| !panel.is_close_up());
     }
 
-    /// Turns the series into layers, the lowest first, with about so many points in all.
+    /// Turns the series into layers, the lowest first, with at most about `most` points in all.
     pub fn take_layers(&mut self, most: usize) -> Vec<Layer> {
         let count = self.series.len();
         let mut numbers = HashMap::new();

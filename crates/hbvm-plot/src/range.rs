@@ -1,6 +1,6 @@
 //! The least and the greatest of some values.
 
-/// It is empty until it has a value. A NaN is none.
+/// An interval that grows to hold the values that it is given. It starts empty, and ignores NaN.
 #[derive(Clone, Copy, Debug)]
 pub struct Range {
     pub(crate) low: f64,
@@ -47,12 +47,12 @@ impl Range {
         self.low.abs().max(self.high.abs())
     }
 
-    /// Where a value lies, from 0 to 1.
+    /// (value − low)/(high − low), computed without overflow. It is 0 if the range has no width.
     pub(crate) fn share(self, value: f64) -> f64 {
         if self.radius() > 0.0 { (value / 2.0 - self.low / 2.0) / self.radius() } else { 0.0 }
     }
 
-    /// The one of so many equal cells that a value lies in.
+    /// The index of the cell that holds the value, if the range is cut into `cells` equal ones.
     pub(crate) fn cell(self, value: f64, cells: usize) -> usize {
         ((self.share(value) * cells as f64) as usize).min(cells - 1)
     }

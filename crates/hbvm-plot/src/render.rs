@@ -90,7 +90,7 @@ fn decade_text(tick: f64) -> String {
     format!("1e{}", tick.round() as i32)
 }
 
-/// With about so many points at most.
+/// The plots and the layout of a panel, with at most about `most` points.
 pub(crate) fn lay_out(mut panel: Panel, place: Place, most: usize) -> (Vec<Plot>, Layout) {
     let [x, y] = axes_of(&panel, place);
     let is_strip = matches!(place, Place::Strip { .. });
@@ -114,7 +114,8 @@ pub(crate) fn lay_out(mut panel: Panel, place: Place, most: usize) -> (Vec<Plot>
 
     let mut layout = Layout::auto_from_plots(&plots).with_show_grid(!has_cells).with_title_size(15);
     layout = layout.with_x_axis_min(left).with_x_axis_max(right).with_y_axis_min(bottom).with_y_axis_max(top);
-    (layout.x_range, layout.y_range) = ((left, right), (bottom, top));
+    layout.x_range = (left, right);
+    layout.y_range = (bottom, top);
     layout.equal_aspect = panel.is_equal;
     let title: Vec<String> =
         [as_text(&panel.title)].into_iter().chain(subject).filter(|part| !part.is_empty()).collect();

@@ -21,7 +21,7 @@ use std::collections::HashMap;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
-/// The copies of a dense Jacobian that it takes to hand one over.
+/// The copies of a dense Jacobian that exist while it is handed to Python.
 const COPIES: u64 = 4;
 
 #[pyclass(frozen, module = "hbvm._core")]
@@ -130,7 +130,7 @@ impl Compiled {
     ) -> PyResult<Bound<'py, PyArray1<f64>>> {
         let py = options.py();
         let n = self.model.dimension();
-        let model = self.options(options)?.own.model(&self.model);
+        let model = self.options(options)?.overrides.model(&self.model);
         let times = times.to_vec()?;
         let states = states.to_vec()?;
         let bytes = (n as u64).saturating_pow(rank).saturating_mul(COPIES * size_of_val(&times[..]) as u64);
@@ -180,7 +180,7 @@ impl Compiled {
         let py = options.py();
         let options = self.options(options)?;
         let watch = Watch::default();
-        let model = options.own.model(&self.model);
+        let model = options.overrides.model(&self.model);
         let orbit = watch.over(py, None, || self.source.periodic(&model, &options, period, &fixed, &watch.cancel))?;
         Ok(periodic_json(&orbit, &model).to_string())
     }

@@ -12,8 +12,8 @@ use pyo3::exceptions::{PyMemoryError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-/// The names of the columns of numbers, and those; for each member with rows of its own, their count; the names of the
-/// events in those rows; and the failures and the warnings, each with its member.
+/// In order: the names of the numeric columns; their matrix; the number of rows of each member, unless the table is that
+/// of the ends; the event of each row, in a table of events; the failures; and the warnings. The last two have their members.
 pub(crate) type Results<'py> =
     (Vec<String>, Matrix<'py>, Vec<usize>, Vec<String>, Vec<(usize, String)>, Vec<(usize, String)>);
 
@@ -34,7 +34,7 @@ struct Gathered {
     ends: Vec<f64>,
     tables: Vec<Tables>,
     failures: Vec<(usize, String)>,
-    /// Each of a summary's warnings is kept for the first member that has so many.
+    /// As many of a member's warnings are skipped as have been gathered, so that one which all members have appears once.
     warnings: Vec<(usize, String)>,
 }
 

@@ -58,12 +58,12 @@ pub(crate) fn read_for(program: &Program, model: &Model, keywords: &Bound<PyDict
         for (name, values) in
             list.extract::<Vec<(String, Vec<f64>)>>().map_err(|error| labelled(list.py(), key, error))?
         {
-            let outcome = options.own.set_named(program, model, &name, &values, key == "params");
+            let outcome = options.overrides.set_named(program, model, &name, &values, key == "params");
             outcome.map_err(|error| raise(error.labelled(key)))?;
         }
     }
     if let Some(state) = keywords.get_item("state")? {
-        options.own.set_state(model, state.extract::<PyReadonlyArray1<f64>>()?.to_vec()?).map_err(raise)?;
+        options.overrides.set_state(model, state.extract::<PyReadonlyArray1<f64>>()?.to_vec()?).map_err(raise)?;
     }
     Ok(options)
 }

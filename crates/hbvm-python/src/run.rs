@@ -17,16 +17,16 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, TryLockError};
 use std::time::Instant;
 
-/// The steps between two looks at the clock.
+/// The most steps that `advance` takes between two checks of the clock.
 const STEPS_OF_A_PART: u64 = 64;
 
 /// What the integrator borrows.
 struct Setup {
     compiled: Py<Compiled>,
-    /// With the run's own params.
+    /// The model with this run's params.
     model: hbvm_dynamic::Model,
     options: Options,
-    /// When the run has started, before any checkpoint.
+    /// The time at which the run first started, even if it is now resumed.
     from: f64,
     watch: Watch,
 }
@@ -53,24 +53,24 @@ pub(crate) fn matrix(py: Python<'_>, numbers: Vec<f64>, width: usize) -> PyResul
 /// The names of the columns and the rows; the events' rows, labels and names; the summary as JSON; and the warnings.
 type Results<'py> =
     (Vec<String>, Matrix<'py>, (Matrix<'py>, Bound<'py, PyArray1<u32>>, Vec<String>), String, Vec<String>);
-/// Its t, h, k, solver and iterations, and why it was rejected.
+/// An attempt at a step: t, h, k, the solver, its iterations, and why it was rejected.
 type Attempt = (f64, f64, usize, String, u64, Option<&'static str>);
 
 impl Setup {
-    /// With a note that the command can read.
+    /// The bytes of a checkpoint, with a note that the command can read too.
     fn checkpoint(&self, integrator: &mut Integrator) -> Result<Vec<u8>, Error> {
         let note = json!({"model": self.compiled.get().source.identity()[0], "from": self.from});
         Ok(integrator.checkpoint()?.with_note(note.to_string()).to_bytes())
     }
 
-    /// A run that has met a NaN leaves the last checkpoint.
+    /// After a NaN, the previous checkpoint stays as it is.
     fn save(&self, integrator: &mut Integrator, path: Option<&Path>) -> Result<(), Error> {
         let Some((path, Ok(bytes))) = path.map(|path| (path, self.checkpoint(integrator))) else { return Ok(()) };
         let failure = |error| Error::System(format!("cannot write `{}`: {error}; check its folder", path.display()));
         replace_file(path, |file| file.write_all(&bytes)).map_err(failure)
     }
 
-    /// As JSON, with the warnings that the compiler has not given.
+    /// The summary as JSON, and its warnings other than the compiler's.
     fn summary(&self, integrator: &mut Integrator, integrate: f64) -> (Value, Vec<String>) {
         let mut summary = integrator.summary();
         let compiled = self.compiled.get();
@@ -104,7 +104,7 @@ impl Run {
         let unreadable = |error| raise(Error::from_text(&format!("cannot resume: {error}")));
         let checkpoint = checkpoint.map(Checkpoint::from_bytes).transpose().map_err(unreadable)?;
         let note: Value = checkpoint.as_ref().and_then(|it| serde_json::from_str(it.note()).ok()).unwrap_or_default();
-        let model = options.own.model(&compiled.get().model).into_owned();
+        let model = options.overrides.model(&compiled.get().model).into_owned();
         options.reach_listed_times(&model);
         let from = note["from"].as_f64().unwrap_or(options.first_time(&model));
         let setup = Setup { compiled: compiled.clone().unbind(), model, options, from, watch: Watch::default() };
@@ -218,7 +218,7 @@ impl Run {
         })
     }
 
-    /// As JSON, and the warnings that the compiler has not given.
+    /// The summary as JSON, and its warnings other than the compiler's.
     fn summary(&self) -> PyResult<(String, Vec<String>)> {
         self.with(|setup, integrator| Ok(setup.summary(integrator, f64::NAN)))
             .map(|(json, warnings)| (json.to_string(), warnings))

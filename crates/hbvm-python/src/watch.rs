@@ -7,9 +7,10 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::{Duration, Instant};
 
-/// How often signals are looked for.
-const GLANCE: Duration = Duration::from_millis(50);
-/// A job is spared a thread for so long, if its model has at most so many variables, and so has short steps.
+/// The interval between two checks for signals.
+const POLL: Duration = Duration::from_millis(50);
+/// A model of at most `SMALL` variables has short steps. Its job runs on the caller's thread for up to `BRIEF`, which
+/// saves a short job the cost of a thread.
 const BRIEF: Duration = Duration::from_millis(5);
 const SMALL: usize = 64;
 const STACK: usize = 8 << 20;
@@ -26,7 +27,7 @@ impl Watch {
         self.fraction_done.store(fraction_done.to_bits(), Relaxed);
     }
 
-    /// Does a job on a thread of its own, and meanwhile calls `progress` with the share that is done. An exception from
+    /// Does a job on a thread of its own, and meanwhile calls `progress` with the fraction that is done. An exception from
     /// that or from a signal cancels the job, and is raised once it has ended.
     pub(crate) fn over<T: Send>(
         &self,
@@ -52,7 +53,7 @@ impl Watch {
             let worker = std::thread::Builder::new().stack_size(STACK).spawn_scoped(scope, work)?;
             let mut looked = Ok(());
             while looked.is_ok() && !is_done.load(Acquire) && !worker.is_finished() {
-                py.detach(|| std::thread::park_timeout(GLANCE));
+                py.detach(|| std::thread::park_timeout(POLL));
                 looked = look().inspect_err(|_| self.cancel.store(true, Relaxed));
             }
             let outcome = py.detach(|| worker.join()).unwrap_or_else(|panic| std::panic::resume_unwind(panic));
@@ -62,7 +63,7 @@ impl Watch {
         outcome
     }
 
-    /// The same for a job in parts, each of which tells whether there are more. Its model has this `dimension`.
+    /// Like `over`, for a job that calls `part` until it returns false. `dimension` is the model's number of variables.
     pub(crate) fn over_parts(
         &self,
         py: Python,

@@ -43,6 +43,21 @@ def test_the_tables_are_those_of_the_command(model, hbvmc, tmp_path):
         same(model.ensemble(STARTS, 3, grid=GRID, table=table, **more), pd.read_csv(tmp_path / table))
 
 
+@pytest.mark.parametrize(
+    ("grid", "words"),
+    [
+        ({"g": (0, 1, 1)}, "two ends"),
+        ({"g": (0, 1, 2.5)}, "whole count"),
+        ({"g": (0, 1, 1e9), "p": (0, 1, 1e9)}, "too many"),
+        ({"q": (0, 1, 2)}, "set twice"),
+        ({"gg": (0, 1, 2)}, "unknown name"),
+    ],
+)
+def test_a_wrong_grid_is_refused(model, grid, words):
+    with pytest.raises(ValueError, match=f"grid: .*{words}"):
+        model.ensemble(STARTS, 1, grid=grid)
+
+
 def test_a_failed_member_spoils_no_other(tmp_path):
     model = hbvm.Model("coords q[1 to 2]; momenta p[1 to 2]; H = norm2(p)/2 + 0*log(q[1]) + log(q[2])")
     with pytest.warns(hbvm.HbvmWarning, match="1 of 3 members failed; member 1"):

@@ -47,6 +47,36 @@ def test_settings_have_the_meaning_of_flags(oscillator, hbvmc):
         assert result.summary[key] == summary[key]
 
 
+def test_an_option_may_be_written_as_for_the_command(oscillator):
+    texts = oscillator.run("2*pi", s="2", nodes="0, 1/2, 1", solver="Fixed_Point", step="1/4", chaos="megno,sali")
+    values = oscillator.run(2 * np.pi, s=2, nodes=[0, 0.5, 1], solver="fixed-point", step=0.25, chaos=["megno", "sali"])
+    assert_array_equal(texts.data, values.data)
+    for value in [b"1", [1, 2], "1 +"]:
+        with pytest.raises((TypeError, ValueError), match="until"):
+            oscillator.run(value)
+
+
+def test_explain_to_rust_and_tableau_match_the_command_and_start_no_process(oscillator, hbvmc, monkeypatch):
+    explained = hbvmc("explain", "-e", OSCILLATOR, "-s3", "--nodes=lobatto")
+    typeset = hbvmc("explain", "-e", OSCILLATOR, "--latex")
+    module = hbvmc("compile", "-e", OSCILLATOR)
+    method = json.loads(hbvmc("tableau", "--json", "-s2", "-k6", "--fundamental=first"))
+    monkeypatch.delattr("subprocess.Popen")
+    assert oscillator.explain(s=3, nodes="lobatto") == explained
+    assert oscillator.explain(latex=True) == typeset
+    assert oscillator.to_rust() == module
+    assert {key: np.asarray(value).tolist() for key, value in hbvm.tableau(2, 6, None, "first").items()} == method
+
+
+def test_the_summary_has_the_work_of_a_drive():
+    # From rest p = t²/2 and q = t³/6, so H = −t⁴/24, all of which is work.
+    model = hbvm.Model("H = p^2/2 - t*q; init q = 0, p = 0")
+    integrator = model.integrator(step=0.5)
+    integrator.advance_to(2)
+    for energy in [model.run(2).summary["energy"], integrator.summary["energy"]]:
+        close([energy["end"], energy["work"], energy["max_imbalance"]], [-2 / 3, -2 / 3, 0])
+
+
 def test_rows_events_and_tangents_follow_the_closed_form(oscillator):
     result = oscillator.run(7, params={"w": 2}, every=0.5, vary="w")
     assert_array_equal(result.t, np.arange(15) / 2)

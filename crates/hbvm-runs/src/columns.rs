@@ -6,17 +6,17 @@ use hbvm::{Hamiltonian, Integrator, Summary};
 use hbvm_dynamic::Model;
 use std::collections::HashSet;
 
-/// Those of one run.
+/// The columns that a run's rows and events have.
 pub struct Columns<'a> {
     model: &'a Model,
     tangents: Vec<String>,
-    /// Whether any of those is wanted. They cost a step of their own.
+    /// Whether a column of the tangents is wanted. Inside a step, those columns cost a tangent step for each row.
     needs_tangents: bool,
-    /// Positions in a whole row.
+    /// The positions of the wanted columns in a whole row. `None` if all are wanted.
     picked: Option<Vec<usize>>,
 }
 
-/// The numbers of a row up to the tangents, at the integrator's current state.
+/// Sets `row` to t, the state, H and the observed values at the integrator's current time.
 #[inline]
 pub(crate) fn fill_row(integrator: &mut Integrator, row: &mut Vec<f64>) -> std::result::Result<(), hbvm::Error> {
     row.clear();
@@ -38,7 +38,7 @@ fn is_entry_of(column: &str, name: &str) -> bool {
 }
 
 impl<'a> Columns<'a> {
-    /// With no `wanted` names, all. The name of an array stands for its entries.
+    /// The columns t and `wanted`, or all if `wanted` is empty. The name of an array stands for its entries.
     pub fn new(model: &'a Model, tangents: Vec<String>, wanted: &[String]) -> Result<Self> {
         let all: Vec<String> =
             all_names(model, &tangents).take(if wanted.is_empty() { 0 } else { usize::MAX }).collect();
@@ -78,7 +78,7 @@ impl<'a> Columns<'a> {
         Ok([own(before), names, own(after)].concat())
     }
 
-    /// Turns what `fill_row` has given into these columns.
+    /// Adds the tangents to a row from `fill_row`, and removes the columns that are not wanted.
     #[inline]
     pub(crate) fn finish_row(
         &self,
@@ -96,7 +96,7 @@ impl<'a> Columns<'a> {
         self.needs_tangents
     }
 
-    /// Keeps what is wanted of `count` rows that need no tangents.
+    /// Removes the unwanted columns from `count` rows that need no tangents.
     pub(crate) fn pick_in_rows(&self, rows: &mut Vec<f64>, count: usize) {
         if let Some(picked) = &self.picked {
             let whole_rows = rows.chunks(rows.len() / count);
@@ -104,7 +104,7 @@ impl<'a> Columns<'a> {
         }
     }
 
-    /// The same columns at the end of a run.
+    /// The row at the end of a run.
     pub(crate) fn of_summary(&self, summary: &Summary) -> Vec<f64> {
         let mut row: Vec<f64> =
             [summary.t].iter().chain(&summary.state).chain([&summary.energy.end]).copied().collect();
@@ -117,7 +117,7 @@ impl<'a> Columns<'a> {
         row
     }
 
-    /// Keeps of a whole row what is wanted.
+    /// Removes the unwanted columns from a whole row.
     #[inline]
     fn pick<T: Clone>(&self, row: &mut Vec<T>) {
         if let Some(picked) = &self.picked {

@@ -8,18 +8,18 @@ use hbvm::{Integrator, Reached, Stopped, Summary};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-/// `advance` returns about this often, and never after more than `MOST_MOVES` steps, rows and events.
-const GLANCE: Duration = Duration::from_millis(10);
+/// A call of `advance` should take about this long. It makes at most `MOST_MOVES` moves: steps, rows and events.
+const TIME_SLICE: Duration = Duration::from_millis(10);
 const MOST_MOVES: u32 = 1024;
 
 /// Where the rows and the events of a run go.
 pub trait Sink {
-    /// What else can go wrong there.
+    /// The errors of a run, and the sink's own.
     type Error: From<Error>;
 
-    /// Whether it takes rows. If not, the states at their times are spared.
+    /// Whether it takes rows. If not, the states at their times are not computed.
     fn takes_rows(&self) -> bool;
-    /// The same for events.
+    /// Whether it takes the rows of events.
     fn takes_events(&self) -> bool;
     /// Takes rows of the trajectory, one after the other, of `width` numbers each.
     fn rows(&mut self, rows: &[f64], width: usize) -> Result<(), Self::Error>;
@@ -32,13 +32,14 @@ pub trait Sink {
     fn sheet(&mut self) -> Option<&mut Sheet> {
         None
     }
-    /// Hears of a full step, where a resumed run would take over. The time is that of the last row of a schedule.
+    /// Called at the end of a full step, where a resumed run would take over. `written_to` is the time of the last row,
+    /// if the rows follow `every` or `at`.
     fn mark(&mut self, _written_to: Option<f64>) {}
     /// Whether the integrator must stop for `has_moved` at each step.
     fn is_tracing(&self) -> bool {
         false
     }
-    /// Hears that the integrator has moved, or has failed to.
+    /// Called after the integrator has moved, or has failed to.
     fn has_moved(&mut self, _integrator: &mut Integrator) -> Result<(), Self::Error> {
         Ok(())
     }
@@ -83,14 +84,15 @@ pub struct Driver<'a, 'h, S> {
     /// The time of the trajectory's last row.
     last_row: Option<f64>,
     row: Vec<f64>,
-    /// The time and the steps at the start.
-    start: (f64, u64),
-    /// The steps, rows and events of a call of `advance`; 0 before the first.
+    start_time: f64,
+    start_steps: u64,
+    /// The number of moves in the next call of `advance`, which adapts to `TIME_SLICE`; 0 before the first call.
     moves: u32,
 }
 
 impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
-    /// The run ends with `Error::Cancelled` once the flag is set.
+    /// `last_row` is the time of the last row that a resumed run already has. The run ends with `Error::Cancelled` once
+    /// `cancel` is set.
     pub fn new(
         integrator: &'a mut Integrator<'h>,
         schedule: Schedule,
@@ -101,39 +103,52 @@ impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
     ) -> Self {
         integrator.interrupt_on(cancel);
         let schedule = if sink.takes_rows() { schedule } else { Schedule::EachStep };
-        let start = (integrator.time(), integrator.steps());
-        let mut driver =
-            Self { integrator, sink, schedule, columns, cancel, last_row, row: Vec::new(), start, moves: 0 };
+        let start_time = integrator.time();
+        let start_steps = integrator.steps();
+        let mut driver = Self {
+            integrator,
+            sink,
+            schedule,
+            columns,
+            cancel,
+            last_row,
+            row: Vec::new(),
+            start_time,
+            start_steps,
+            moves: 0,
+        };
         driver.mark();
         driver
     }
 
-    /// Goes on for a moment, and tells whether there is more to do.
+    /// Runs for about `TIME_SLICE`, and returns whether there is more to do.
     pub fn advance(&mut self) -> Result<bool, S::Error> {
         let started = Instant::now();
         if self.moves == 0 {
             self.moves = 1;
-            self.look(self.writes_each_step() && !self.integrator.is_between_pieces())?;
+            self.emit_state(self.writes_each_step() && !self.integrator.is_between_pieces())?;
         }
         let mut left = self.moves as usize;
         while left > 0 {
             if self.cancel.load(Relaxed) {
                 return Err(Error::Cancelled.into());
             }
-            let moves = self.hurry(left)?;
+            let moves = self.coast(left)?;
             if moves == 0 && !self.go_to_next_stop()? {
                 return self.finish().map(|()| false);
             }
             left = left.saturating_sub(moves.max(1));
         }
-        self.moves = if started.elapsed() < GLANCE { MOST_MOVES.min(2 * self.moves) } else { self.moves.div_ceil(2) };
+        self.moves =
+            if started.elapsed() < TIME_SLICE { MOST_MOVES.min(2 * self.moves) } else { self.moves.div_ceil(2) };
         Ok(true)
     }
 
-    /// The share of the way to the end that lies behind.
+    /// The fraction of the run that is done, in time or in steps, whichever is larger.
     pub fn fraction_done(&self) -> f64 {
         let integrator = &self.integrator;
-        let (t, steps) = self.start;
+        let t = self.start_time;
+        let steps = self.start_steps;
         let of_time = integrator.end_time().map_or(0.0, |until| (integrator.time() - t) / (until - t));
         of_time
             .max(integrator.end_steps().map_or(0.0, |end| (integrator.steps() - steps) as f64 / (end - steps) as f64))
@@ -149,9 +164,10 @@ impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
         self.integrator.end_time().unwrap_or(horizon)
     }
 
-    /// Takes up to `most` steps that nobody looks at, and then the rows inside one step. It returns their number.
+    /// The fast path: takes up to `most` steps that have no row or event, and then writes the rows inside the next step.
+    /// Returns the number of those steps and rows, which is 0 if the sink must see every step.
     #[inline]
-    fn hurry(&mut self, most: usize) -> Result<usize, S::Error> {
+    fn coast(&mut self, most: usize) -> Result<usize, S::Error> {
         let has_end = self.integrator.end_time().is_some() || self.integrator.end_steps().is_some();
         let sees_each_step = self.writes_each_step() && self.sink.takes_rows();
         if !has_end || sees_each_step || self.sink.sheet().is_some() || self.sink.is_tracing() {
@@ -189,7 +205,7 @@ impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
         }
     }
 
-    /// Goes to the next step, row, event or sample, and tells whether the run goes on.
+    /// Moves to the next end of a step, row, event or sample of the picture. Returns whether the run goes on.
     #[inline]
     fn go_to_next_stop(&mut self) -> Result<bool, S::Error> {
         let end = self.end();
@@ -205,21 +221,21 @@ impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
         match reached.map_err(Error::from)? {
             None => return Ok(false),
             Some(Reached::Event { name, .. }) => self.write_event(name)?,
-            Some(Reached::Target) if sample_time.is_some() => self.look(false)?,
+            Some(Reached::Target) if sample_time.is_some() => self.emit_state(false)?,
             Some(Reached::Target) => {
                 self.schedule.pass(1);
-                self.look(true)?;
+                self.emit_state(true)?;
             }
             Some(Reached::Missed) => self.sink.sheet().into_iter().for_each(Sheet::skip_step),
             Some(Reached::Piece) => {
                 // An action at the very time of the last row leaves another state, which the end must show.
                 self.last_row = self.last_row.filter(|_| !self.writes_each_step());
                 self.mark();
-                self.look(false)?;
+                self.emit_state(false)?;
             }
             Some(_) => {
                 self.mark();
-                self.look(self.writes_each_step())?;
+                self.emit_state(self.writes_each_step())?;
             }
         }
         Ok(true)
@@ -227,7 +243,7 @@ impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
 
     /// Shows the current state to the picture, and gives the sink a row if one is due.
     #[inline]
-    fn look(&mut self, is_row: bool) -> Result<(), S::Error> {
+    fn emit_state(&mut self, is_row: bool) -> Result<(), S::Error> {
         if let Some(sheet) = self.sink.sheet() {
             sheet.see(row_with_gaps(self.integrator, &mut self.row, sheet.width()));
         }
@@ -254,15 +270,15 @@ impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
         self.sink.event(name, &self.row)
     }
 
-    /// Writes the row of the end, unless it has one or the times are listed.
+    /// Writes the row of the end, unless it is already written or `at` does not list its time.
     fn finish(&mut self) -> Result<(), S::Error> {
         let Summary { t, stopped, .. } = self.integrator.run().map_err(Error::from)?;
-        let Schedule::At(times) = &self.schedule else { return self.look(self.last_row != Some(t)) };
+        let Schedule::At(times) = &self.schedule else { return self.emit_state(self.last_row != Some(t)) };
         let is_wanted = times.last() == Some(&t);
         if stopped == Stopped::Steps && times.len() > usize::from(is_wanted) {
             self.sink.warn(format!("the steps end at t = {}, so the later listed times have no rows", short(t)));
         }
-        self.look(is_wanted && self.last_row != Some(t))
+        self.emit_state(is_wanted && self.last_row != Some(t))
     }
 
     #[inline]
@@ -271,7 +287,7 @@ impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
     }
 }
 
-/// The current row for a picture, which is no reason for a run to fail: what cannot be measured is NaN.
+/// The current row for a picture. A picture must not make a run fail, so values that cannot be measured are NaN.
 fn row_with_gaps<'r>(integrator: &mut Integrator, row: &'r mut Vec<f64>, width: usize) -> &'r [f64] {
     fill_row(integrator, row).ok();
     row.resize(width, f64::NAN);

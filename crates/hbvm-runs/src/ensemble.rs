@@ -11,16 +11,16 @@ use std::time::Duration;
 
 /// How often the outcomes are handed over.
 const DELIVERY: Duration = Duration::from_millis(20);
-/// While outcomes of so many bytes are held, no member is started.
+/// No member starts while the outcomes that have not been dropped take more bytes than this.
 const MOST_HELD: usize = 128 << 20;
-/// About what an outcome takes beside its numbers.
+/// An estimate of the bytes of an outcome, without its rows.
 const BYTES_OF_AN_OUTCOME: usize = 1024;
-/// As much as a main thread has. An unoptimised build needs more than the default.
+/// The bytes of a worker's stack, as for a main thread. An unoptimised build needs more than the default.
 const STACK: usize = 8 << 20;
-/// A run may take so many times the memory that it starts with, since k rises.
+/// The factor by which a run's memory may grow after its start, as k rises.
 const GROWTH: u64 = 2;
 
-/// Counts bytes for as long as it lives.
+/// An outcome's bytes in the shared count, from which they are subtracted when it is dropped.
 struct Held(Arc<AtomicUsize>, usize);
 
 impl Drop for Held {
@@ -33,7 +33,7 @@ impl Drop for Held {
 pub struct Outcome {
     /// Its number.
     pub member: usize,
-    /// Its place among the members that were to be run.
+    /// Its position in the list given to `Ensemble::run`. A resumed ensemble leaves finished members out of that list.
     pub turn: usize,
     /// `None` if it could not start.
     pub summary: Option<Summary>,
@@ -53,15 +53,15 @@ impl Outcome {
     }
 }
 
-/// What all members share.
+/// A model, its options and the starts of its members.
 pub struct Ensemble<'a> {
     model: &'a Model,
     options: Options,
-    /// What each has of its own.
+    /// Each member's start values and params.
     pub starts: Starts,
-    /// Those of the members' ends, rows and events.
+    /// The columns of the members' ends, rows and events.
     pub columns: Columns<'a>,
-    /// The names in a member's row.
+    /// The header of the table of ends.
     pub header: Vec<String>,
     stores_rows: bool,
     stores_events: bool,
@@ -89,10 +89,10 @@ impl<'a> Ensemble<'a> {
         stores_events: bool,
     ) -> Result<Self> {
         use hbvm::Error::{Constraint, NotFiniteAtStart, Setting};
-        let own = starts.member(0, options.own.clone());
-        let first = own.model(model);
+        let overrides = starts.member(0, options.overrides.clone());
+        let first = overrides.model(model);
         options.reach_listed_times(&first);
-        let builder = options.builder(&first).start_with(&own.entries, None);
+        let builder = options.builder(&first).start_with(&overrides.entries, None);
         let tangents = builder.tangent_columns().map_err(|error| source.refusal(&error, &options))?;
         let mut bytes_of_a_run = 0;
         match builder.build() {
@@ -117,10 +117,10 @@ impl<'a> Ensemble<'a> {
 
     /// Runs one member. `None` if it is cancelled.
     pub fn member(&self, member: usize, cancel: &AtomicBool) -> Option<Outcome> {
-        let own = self.starts.member(member, self.options.own.clone());
-        let model = own.model(self.model);
+        let overrides = self.starts.member(member, self.options.overrides.clone());
+        let model = overrides.model(self.model);
         let mut tables = Tables::storing(self.stores_rows, self.stores_events);
-        let (summary, failure) = match self.options.builder(&model).start_with(&own.entries, None).build() {
+        let (summary, failure) = match self.options.builder(&model).start_with(&overrides.entries, None).build() {
             Ok(mut integrator) => {
                 let schedule = if self.stores_rows {
                     schedule(&self.options, &model, &integrator)
@@ -156,9 +156,9 @@ impl<'a> Ensemble<'a> {
         threads_that_fit(useful, GROWTH * self.bytes_of_a_run + STACK as u64)
     }
 
-    /// Runs these members, and hands their outcomes to `receive` as they come, in any order. That is called on this thread,
-    /// many times a second even if there are none. If it fails, `cancel` is set. Once that is set, the members that have
-    /// finished are still handed over.
+    /// Runs these members, and hands their outcomes to `receive` in the order in which they finish. `receive` is called on
+    /// this thread every `DELIVERY`, even with no outcomes. If it fails, `cancel` is set. If the caller sets `cancel`, the
+    /// members that have finished are still handed over.
     pub fn run<E: From<Error>>(
         &self,
         members: impl Iterator<Item = usize> + Send,

@@ -2,13 +2,13 @@
 
 use std::fmt::{self, Display};
 
-/// With this crate's error.
+/// A result with this crate's error.
 pub type Result<T> = std::result::Result<T, Error>;
 
 /// Why a run does not start, or does not reach its end.
 #[derive(Clone, Debug)]
 pub enum Error {
-    /// Mistakes in the model, as they are to be printed, with their places underlined.
+    /// Mistakes in the model or in an option's expression, ready to print, with their places underlined.
     Model(String),
     /// A mistake in what the caller has given.
     Input {
@@ -27,7 +27,7 @@ pub enum Error {
     System(String),
     /// The integrator cannot go on, or the rows do not fit in memory.
     Run(hbvm::Error),
-    /// The flag has been set.
+    /// The caller has cancelled the run.
     Cancelled,
 }
 
@@ -42,7 +42,7 @@ impl Error {
         Self::Input { setting: Some(name), problem: problem.to_string(), help: help.to_string() }
     }
 
-    /// A mistake from a message of the integrator, which ends with what to try.
+    /// A mistake from a message of the form "problem; what to try", as the integrator's are.
     pub fn from_text(text: &str) -> Self {
         let (problem, help) = split_help(text);
         Self::input(problem, help)

@@ -8,9 +8,9 @@ use hbvm_compiler::{Notation, Program};
 use hbvm_dynamic::Backend;
 use serde_json::{Value, json};
 
-/// Variables beyond which the entries of the Jacobian are left out.
+/// The JSON has the Jacobian only for up to this number of variables.
 const LARGEST_JACOBIAN: usize = 200;
-/// The rows of one `align*`, all of which TeX holds in its memory.
+/// The most rows in one `align*`, since TeX holds a whole environment in its memory.
 const LONGEST_DISPLAY: usize = 200;
 const END_OF_ROW: &str = " \\\\\n";
 
@@ -39,7 +39,7 @@ pub fn explain_text(source: &Source, options: &Options, is_latex: bool) -> Resul
     Ok(lines.join("\n"))
 }
 
-/// Environments that may be broken across pages.
+/// The formulas in `align*` environments that may be broken across pages.
 fn displays(formulas: &[String]) -> String {
     let rows: Vec<&str> = formulas.iter().flat_map(|formula| formula.split(END_OF_ROW)).collect();
     let display = |rows: &[&str]| format!("\\begin{{align*}}\n{}\n\\end{{align*}}", rows.join(END_OF_ROW));

@@ -28,7 +28,7 @@ pub use ensemble::{Ensemble, Outcome};
 pub use error::{Error, Result};
 pub use explain::{explain_json, explain_text};
 pub use files::{folder_of, replace_file};
-pub use names::{Own, Target, plain_name, plain_names, settable_arrays};
+pub use names::{Overrides, Target, plain_name, plain_names, settable_arrays};
 pub use options::{Indicator, Options};
 pub use resume::{Saving, resume};
 pub use schedule::{Listed, Schedule};

@@ -1,4 +1,4 @@
-//! The variables and params that a run can have values of its own for, by their names.
+//! Looks up start values and params by name, and holds those that one run overrides.
 
 use crate::text::{abridged, quoted};
 use crate::{Error, Result};
@@ -8,7 +8,7 @@ use hbvm_compiler::program::ArrayLayout;
 use hbvm_dynamic::Model;
 use std::borrow::Cow;
 
-/// Names among which a slip is looked for.
+/// The most variables, and the most params, that are searched for a name near a misspelt one.
 const CANDIDATES: usize = 10_000;
 
 /// A name as the output has it. `q[1, 2]` may stand for `q_1_2`.
@@ -37,7 +37,7 @@ pub fn settable_arrays(program: &Program) -> impl Iterator<Item = (&ArrayLayout,
     start.map(move |array| (array, kinds[0])).chain(program.params.iter().map(move |array| (array, kinds[1])))
 }
 
-/// What a value is for, with its position.
+/// The entry that a value goes to, by its position. The `Debug` text goes into a stored checksum, and must not change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Target {
     /// An entry of the start.
@@ -78,9 +78,9 @@ impl Target {
     }
 }
 
-/// The values that one run has of its own. The model's other defaults and starts follow them.
+/// The start values and params that one run overrides. The model's defaults and starts that depend on them follow.
 #[derive(Clone, Default)]
-pub struct Own {
+pub struct Overrides {
     /// Entries of the start, by their positions.
     pub(crate) entries: Vec<(usize, f64)>,
     /// A whole state, in place of all that the model's `init` says.
@@ -88,7 +88,7 @@ pub struct Own {
     params: Vec<(usize, f64)>,
 }
 
-impl Own {
+impl Overrides {
     pub(crate) fn set(&mut self, target: Target, value: f64) {
         match target {
             Target::Variable(position) => self.entries.push((position, value)),

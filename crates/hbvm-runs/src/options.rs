@@ -1,7 +1,7 @@
 //! The options of a run: the command's flags and Python's keyword arguments. Each overrides what the model says.
 
 use crate::value::Input;
-use crate::{Choice, Error, Listed, OrAuto, Own, Result, Value};
+use crate::{Choice, Error, Listed, OrAuto, Overrides, Result, Value};
 use hbvm::{Builder, Integrator, Nodes, Solver};
 use hbvm_dynamic::Model;
 use std::fmt::Debug;
@@ -14,7 +14,7 @@ macro_rules! options {
         pub struct Options {
             $($(#[$doc])* pub $name: $type,)*
             /// Start values and params, which need the model to be looked up.
-            pub own: Own,
+            pub overrides: Overrides,
         }
 
         impl Options {
@@ -141,7 +141,7 @@ impl Options {
         }
     }
 
-    /// A builder with these options, but without the start values of `own`.
+    /// A builder with these options, but without the start values of `overrides`.
     pub(crate) fn builder<'h>(&self, model: &'h Model) -> Builder<'h> {
         let mut builder = Integrator::variational(model);
         builder = choose(builder, self.s, Builder::s, Builder::auto_s);

@@ -6,10 +6,10 @@ use hbvm::{Checkpoint, Integrator};
 use hbvm_dynamic::Model;
 use std::time::{Duration, Instant};
 
-/// Checkpoints lie a tenth of the time so far apart, within these bounds.
+/// The time from one checkpoint to the next is a tenth of the run's wall time so far, clamped to these bounds.
 const INTERVALS: [Duration; 2] = [Duration::from_millis(100), Duration::from_secs(30)];
-/// And so many times as far apart as one takes.
-const RARITY: u32 = 20;
+/// It is also at least this multiple of the time that the last save took, so saving costs at most 5%.
+const INTERVAL_PER_SAVE: u32 = 20;
 
 /// Tells when the next checkpoint is due.
 pub struct Saving {
@@ -29,14 +29,15 @@ impl Saving {
         let now = self.started.elapsed();
         if now >= self.next {
             save()?;
-            self.next = now + (now / 10).clamp(INTERVALS[0], INTERVALS[1]).max(RARITY * (self.started.elapsed() - now));
+            self.next = now
+                + (now / 10).clamp(INTERVALS[0], INTERVALS[1]).max(INTERVAL_PER_SAVE * (self.started.elapsed() - now));
         }
         Ok(())
     }
 }
 
-/// Goes on from a checkpoint, which is held against the model and the options. Only the end may be new. `name` is what
-/// messages call it. The caller may have noted the `identity` of its system, and the time that its run started `from`.
+/// Resumes a checkpoint, which messages call `name`. The model and the options must agree with it, except for the end.
+/// `identity` and `from` come from its note: the checksum of the system, and the time at which the run first started.
 pub fn resume<'h>(
     source: &Source,
     model: &'h Model,

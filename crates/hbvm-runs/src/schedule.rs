@@ -4,7 +4,7 @@ use crate::text::short;
 use crate::{Error, Result};
 use hbvm::{Grid, Integrator};
 
-/// Times that the caller lists, in rising order and each once.
+/// Times that the caller lists, in rising order and each once. The `Debug` text is part of `Options::identity`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Listed {
     name: String,
@@ -27,14 +27,15 @@ impl Listed {
         &self.times
     }
 
-    /// Tells these times from others.
+    /// A CRC-32 of the times, by which a resumed run notices that they have changed.
     pub fn checksum(&self) -> u32 {
         let mut sum = crc32fast::Hasher::new();
         self.times.iter().for_each(|time| sum.update(&(time + 0.0).to_le_bytes()));
         sum.finalize()
     }
 
-    /// The times in the order of the run, the last first. One beyond the end is an error, unless there is a way to `warn`.
+    /// The times as a stack, with the run's first at its end. A time beyond the end of the run is an error, or with `warn`
+    /// a warning.
     fn for_run(&self, from: f64, integrator: &Integrator, warn: Option<fn(String)>) -> Result<Vec<f64>> {
         let Self { name, mut times } = self.clone();
         let sign = if integrator.is_backward() { -1.0 } else { 1.0 };
@@ -55,7 +56,7 @@ impl Listed {
     }
 }
 
-/// The rows that are found at once.
+/// The number of rows that are evaluated together, one in each lane.
 pub(crate) const BLOCK: usize = 8;
 
 /// The rows that a run has yet to write.
@@ -82,7 +83,7 @@ impl Schedule {
     ) -> Result<Self> {
         let t = integrator.time();
         let sign = if integrator.is_backward() { -1.0 } else { 1.0 };
-        // A row at a step's end may be due by rounding just before it.
+        // A row that is due at this step's end may have a time that rounds to just before t, and must still be written.
         let passed = t - sign * 4.0 * f64::EPSILON * (t.abs() + (t - from).abs());
         let is_done =
             |time: f64| sign * time < sign * passed || written_to.is_some_and(|last| sign * time <= sign * last);
@@ -112,7 +113,7 @@ impl Schedule {
         Some(self.block(end, is_backward)[0]).filter(|time| !time.is_nan())
     }
 
-    /// The next eight such times, with NaN for those that there are not.
+    /// The times of the next `BLOCK` rows before `end` or listed at it, padded with NaN.
     #[inline]
     pub(crate) fn block(&self, end: f64, is_backward: bool) -> [f64; BLOCK] {
         match self {
@@ -125,7 +126,7 @@ impl Schedule {
         }
     }
 
-    /// Goes on by this number of rows.
+    /// Marks this number of rows as written.
     pub(crate) fn pass(&mut self, rows: usize) {
         match self {
             Self::EachStep => {}

@@ -1,4 +1,4 @@
-//! A compiled text. It places the integrator's objections in that text.
+//! A compiled model with its text, in which it underlines the causes of the integrator's errors.
 
 use crate::error::split_help;
 use crate::{Error, Options, Result, plain_names};
@@ -27,18 +27,19 @@ impl Source {
         }
     }
 
-    /// The compiler's warnings, with their places. A summary's first warnings are the same without them.
+    /// The compiler's warnings, with their places underlined. A summary's warnings begin with these, without the places.
     pub fn warnings(&self) -> impl ExactSizeIterator<Item = String> {
         self.program.warnings.iter().map(|warning| warning.render(&self.sources))
     }
 
-    /// Checksums of the model without its comments and spaces: of the system, and of its settings.
+    /// Two checksums, which ignore comments and spaces: of the system, and of the `method` and `run` statements.
     pub fn identity(&self) -> [u32; 2] {
         let essence = &self.program.essence;
         [&essence.system, &essence.settings].map(|text| crc32fast::hash(text.as_bytes()))
     }
 
-    /// Loading computes the params and masses, so a model too large for any method is refused first.
+    /// Loads the model into a back end. That allocates its params and masses, so it first refuses a model that would
+    /// not fit in memory with any method.
     pub fn load(&self, backend: Backend) -> Result<Model> {
         let least = least_memory(self.program.dimension()) + 9 * self.program.routines.lengths.data as u64;
         ensure_memory(least)
@@ -81,8 +82,11 @@ impl Source {
 
     /// Like `refusal`, but if H or the field is not finite at the start, it underlines the expression that is at fault.
     fn refusal_to_start(&self, error: &hbvm::Error, model: &Model, options: &Options) -> Error {
-        let given =
-            Given { t: options.first_time(model), entries: &options.own.entries, state: options.own.state.as_deref() };
+        let given = Given {
+            t: options.first_time(model),
+            entries: &options.overrides.entries,
+            state: options.overrides.state.as_deref(),
+        };
         let start = matches!(error, hbvm::Error::NotFiniteAtStart { .. }).then(|| model.start_with(given)).flatten();
         match start.and_then(|state| model.blame(&self.program, given.t, &state)) {
             Some(mistake) => Error::Model(mistake.render(&self.sources)),
@@ -112,7 +116,7 @@ impl Source {
 }
 
 fn builder_with_start<'h>(model: &'h Model, options: &Options) -> Builder<'h> {
-    options.builder(model).start_with(&options.own.entries, options.own.state.as_deref())
+    options.builder(model).start_with(&options.overrides.entries, options.overrides.state.as_deref())
 }
 
 fn failure_to_load(error: LoadError) -> Error {

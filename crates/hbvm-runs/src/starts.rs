@@ -1,7 +1,7 @@
 //! The start values and params of the members of an ensemble: each row of a table with each point of a grid.
 
 use crate::text::quoted;
-use crate::{Error, Own, Result, Target, plain_name};
+use crate::{Error, Overrides, Result, Target, plain_name};
 use hbvm_compiler::Program;
 use hbvm_dynamic::Model;
 use std::collections::{HashMap, HashSet};
@@ -45,10 +45,11 @@ impl Axis {
     }
 }
 
-/// With neither a table nor a grid, there is one member.
+/// Member m has row m / P of the table and point m mod P of the grid, which has P points. With neither a table nor a
+/// grid, there is one member.
 #[derive(Debug, Default)]
 pub struct Starts {
-    /// Of the table's columns, and then of the axes.
+    /// The entries that the table's columns set, and then those that the axes set.
     targets: Vec<Target>,
     /// The table, by rows.
     values: Vec<f64>,
@@ -113,7 +114,7 @@ impl Starts {
         self.values.len().checked_div(self.width()).unwrap_or(1) * self.points()
     }
 
-    /// Tells these starts from others.
+    /// A CRC-32 of the table and the grid, by which a resumed ensemble notices that they have changed.
     pub fn checksum(&self) -> u32 {
         let mut sum = crc32fast::Hasher::new();
         sum.update(format!("{:?}", (&self.targets, &self.axes)).as_bytes());
@@ -121,7 +122,7 @@ impl Starts {
         sum.finalize()
     }
 
-    /// The columns of a member's point. That of a variable is `start_x`, since `x` holds its end.
+    /// The names of the axes' columns. A variable x gets `start_x`, since the column `x` holds its end.
     pub(crate) fn axis_columns(&self) -> Vec<String> {
         let name = |(axis, target): (&Axis, &Target)| match target {
             Target::Variable(_) => format!("start_{}", plain_name(&axis.name)),
@@ -163,9 +164,9 @@ impl Starts {
     }
 
     /// Adds a member's values to those that all members share.
-    pub(crate) fn member(&self, member: usize, mut own: Own) -> Own {
+    pub(crate) fn member(&self, member: usize, mut overrides: Overrides) -> Overrides {
         let values = self.table_row(member).iter().copied().chain(self.point(member));
-        self.targets.iter().zip(values).for_each(|(&target, value)| own.set(target, value));
-        own
+        self.targets.iter().zip(values).for_each(|(&target, value)| overrides.set(target, value));
+        overrides
     }
 }

@@ -32,7 +32,7 @@ pub fn by_rows(matrix: &DMatrix<f64>) -> Vec<Vec<f64>> {
     matrix.row_iter().map(|row| row.iter().copied().collect()).collect()
 }
 
-/// That of a run, without the names and the timing.
+/// The summary of a run, without the keys `names`, `backend` and `seconds`.
 pub fn summary_json(summary: &Summary) -> Value {
     let Summary { method, energy, work, .. } = summary;
     let observed = summary.observed.iter().map(|seen| {
@@ -79,7 +79,7 @@ pub fn summary_json(summary: &Summary) -> Value {
     json
 }
 
-/// That of a periodic orbit.
+/// The object that `hbvmc periodic --json` prints.
 pub fn periodic_json(orbit: &Periodic, model: &Model) -> Value {
     json!({
         "names": model.names().collect::<Vec<_>>(),

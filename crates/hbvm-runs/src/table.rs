@@ -1,15 +1,15 @@
-//! A sink that keeps the rows and the events in memory.
+//! A sink that stores the rows and the events in memory.
 
 use crate::{Error, Result, Sink};
 use hbvm::__private::{ensure_memory, size_text};
 use std::collections::HashMap;
 
-/// The numbers of the rows, one row after the other.
+/// The trajectory and the events of a run, each as a flat list by rows.
 #[derive(Default)]
 pub struct Tables {
-    /// Those of the trajectory, if it is kept.
+    /// The trajectory, if it is stored.
     pub rows: Option<Vec<f64>>,
-    /// Those of the events, if they are kept.
+    /// The rows of the events, if they are stored.
     pub events: Option<Vec<f64>>,
     /// For each row of the events, the position of its name in `names`.
     pub labels: Vec<u32>,
@@ -32,9 +32,9 @@ impl Tables {
     pub fn append(list: &mut Vec<f64>, rows: &[f64]) -> Result<()> {
         if list.capacity() - list.len() < rows.len() {
             let more = (list.len() / 2).max(8 * rows.len());
-            let is_had =
+            let is_reserved =
                 ensure_memory(size_of::<f64>() as u64 * more as u64).is_ok() && list.try_reserve_exact(more).is_ok();
-            if !is_had {
+            if !is_reserved {
                 let size = size_text(size_of_val(&list[..]) as u64);
                 let help = "ask for fewer rows or columns";
                 return Err(Error::System(format!("the rows have filled the memory, at {size}; {help}")));
@@ -49,7 +49,7 @@ impl Tables {
         self.rows.iter().flat_map(|rows| rows.chunks(self.width.max(1)))
     }
 
-    /// Those of the events, each with its name.
+    /// The rows of the events, each with its event's name.
     pub fn event_rows(&self) -> impl Iterator<Item = (&str, &[f64])> {
         let names = self.labels.iter().map(|&label| self.names[label as usize].as_str());
         names.zip(self.events.iter().flat_map(|rows| rows.chunks(self.width.max(1))))

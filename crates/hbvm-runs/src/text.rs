@@ -2,10 +2,10 @@
 
 use hbvm::{MethodUsed, Nodes};
 
-/// Entries of a list that are shown.
+/// The most entries of a list that a message shows.
 pub const SHOWN: usize = 8;
 
-/// A user's text, made fit to stand in a message.
+/// A user's text in backticks, cut to 60 characters, with `?` for control characters.
 pub fn quoted(text: &str) -> String {
     let clipped: String = text.chars().take(60).collect();
     format!("`{}{}`", clipped.replace(char::is_control, "?"), if clipped.len() < text.len() { "..." } else { "" })
@@ -16,7 +16,7 @@ pub fn short(number: f64) -> String {
     in_full(format!("{number:.11e}").parse().unwrap_or(number))
 }
 
-/// The digits that read back to a number.
+/// The shortest text that parses back to the same number.
 pub fn in_full(number: f64) -> String {
     format!("{:?}", number + 0.0).trim_end_matches(".0").to_owned()
 }

@@ -8,7 +8,7 @@ use hbvm_dynamic::Backend;
 use hbvm_runs::{Choice, Indicator};
 use std::path::PathBuf;
 
-/// Compiles a Hamiltonian, and integrates it with its energy kept to round-off.
+/// Compiles a Hamiltonian, and integrates it with its energy conserved to round-off.
 #[derive(Parser)]
 #[command(
     name = "hbvmc",
@@ -224,7 +224,7 @@ pub(crate) struct Ensemble {
     /// Their rows at the times that a file lists
     #[arg(long = "at", value_name = "FILE", conflicts_with = "every", requires = "rows")]
     pub(crate) at_file: Option<PathBuf>,
-    /// Keeps the members that -o already has, and runs the rest
+    /// Runs only the members that -o lacks
     #[arg(long, requires = "output", conflicts_with = "json")]
     pub(crate) resume: bool,
     /// The members' summaries as JSON

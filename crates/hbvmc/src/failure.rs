@@ -57,7 +57,7 @@ impl Failure {
         Self::Mistake(format!("error: {message}\n  = help: {help}"))
     }
 
-    /// A mistake from a message of the integrator, which ends with what to try.
+    /// A mistake from a message of the form "problem; what to try", as the integrator's are.
     pub(crate) fn from_text(text: &str) -> Self {
         Error::from_text(text).into()
     }

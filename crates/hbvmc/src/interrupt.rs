@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
-/// `timeout` and some shells send one signal twice. A signal that comes so much later is a second one.
+/// `timeout` and some shells send one signal twice. Only a signal that comes later than this counts as a second one.
 const ECHO: Duration = Duration::from_millis(500);
 
 static IS_INTERRUPTED: AtomicBool = AtomicBool::new(false);

@@ -4,7 +4,7 @@ use super::{is_gap, pieces};
 use crate::layer::Weight;
 use crate::{Point, Range, Shape};
 
-/// A line that goes up and down by more than so many times its height would be a block of colour.
+/// A line whose total variation exceeds this multiple of its height would be a block of colour, and gets an envelope.
 const MOST_TRAVEL: f64 = 110.0;
 /// The envelope of n peaks and troughs has 3√n columns, up to the most. So the denser it is, the finer it gets, and yet
 /// each column holds more of the beats, which would make it ragged.
@@ -12,43 +12,43 @@ const COLUMNS_PER_ROOT: usize = 3;
 const MOST_COLUMNS: usize = 150;
 /// More points than this show nothing more.
 const FINEST: usize = 8192;
-/// The shares of its height by which a level envelope may fall short of its rims: in one column, as beats make it do,
-/// and in a whole one of its parts, which would be a trend that the picture has to show.
+/// An envelope is level if it falls short of the curve's extremes by less than these fractions of the height:
+/// `MOST_RAGGEDNESS` in any one column, which allows for beats, and `MOST_TREND` over each of `PARTS` equal stretches.
 const MOST_RAGGEDNESS: f64 = 0.25;
 const MOST_TREND: f64 = 0.02;
 const PARTS: usize = 6;
 /// The peaks and troughs in a close-up.
 const FIRST_TURNS: usize = 20;
-/// Points show a curve if there are so many from a peak to a trough, and none is this share of the height from the
-/// next. Rounding errors do not, nor do samples that miss the swings.
+/// Points resolve a curve if there are on average `POINTS_PER_TURN` from a peak to a trough, and neighbours differ by less
+/// than `LARGEST_STRIDE` of the height. Rounding errors fail this test, and so do samples that miss the oscillation.
 const POINTS_PER_TURN: usize = 5;
 const LARGEST_STRIDE: f64 = 0.35;
 
-/// The runs of points that share one of so many columns. A gap is a run of its own.
+/// The runs of points that share one of `count` equal columns. A gap is a run of its own.
 fn columns(points: &[Point], xs: Range, count: usize) -> impl Iterator<Item = &[Point]> {
     points.chunk_by(move |a, b| !is_gap(a) && !is_gap(b) && xs.cell(a[0], count) == xs.cell(b[0], count))
 }
 
-/// At most so many points: the first, lowest, highest and last of each column, which give the same picture.
+/// Reduces a line to at most `most` points: the first, lowest, highest and last of each column, which look the same.
 pub(super) fn thinned(points: &[Point], xs: Range, most: usize) -> Vec<Point> {
     if points.len() <= most {
         return points.to_vec();
     }
-    let mut kept = Vec::with_capacity(most);
+    let mut retained = Vec::with_capacity(most);
     for column in columns(points, xs, (most / 8).max(1)) {
         let by_height = |a: &usize, b: &usize| column[*a][1].total_cmp(&column[*b][1]);
         let extremes = [(0..column.len()).min_by(by_height), (0..column.len()).max_by(by_height)];
         let mut chosen: Vec<usize> = extremes.into_iter().flatten().chain([0, column.len() - 1]).collect();
         chosen.sort_unstable();
         chosen.dedup();
-        kept.extend(chosen.into_iter().map(|position| column[position]));
+        retained.extend(chosen.into_iter().map(|position| column[position]));
     }
-    // Only a multitude of gaps leaves so many, and those are too narrow to see.
-    if kept.len() > most && kept.iter().any(is_gap) {
-        kept.retain(|point| !is_gap(point));
-        return thinned(&kept, xs, most);
+    // Only a multitude of gaps can exceed the limit, and then they are too narrow to see.
+    if retained.len() > most && retained.iter().any(is_gap) {
+        retained.retain(|point| !is_gap(point));
+        return thinned(&retained, xs, most);
     }
-    kept
+    retained
 }
 
 /// The positions of the peaks and troughs.
@@ -60,7 +60,7 @@ fn turns(points: &[Point]) -> impl Iterator<Item = usize> {
     })
 }
 
-/// The rise or fall from each point to the next, as a share of the height. It is 0 across a gap.
+/// The rise or fall from each point to the next, as a fraction of the height. It is 0 across a gap.
 fn strides(points: &[Point], ys: Range) -> impl Iterator<Item = f64> {
     points.windows(2).map(move |pair| (ys.share(pair[1][1]) - ys.share(pair[0][1])).abs().max(0.0))
 }

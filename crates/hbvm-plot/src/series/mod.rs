@@ -1,4 +1,4 @@
-//! A series that takes any number of points in bounded memory, and keeps the extremes.
+//! A series that takes any number of points in bounded memory, and retains the extremes.
 
 mod graph;
 mod track;
@@ -6,12 +6,12 @@ mod track;
 use crate::layer::Weight;
 use crate::{Point, Range, Shape};
 
-/// The points that the series of a panel hold together, and the least that one holds.
+/// The capacity in points that the series of a panel share, and the least capacity of one series.
 const HELD: usize = 1 << 19;
 const LEAST_HELD: usize = 1 << 14;
-/// The first points of a line, which are never thinned.
+/// The number of points at the beginning of a line that are never thinned.
 const BEGINNING: usize = 8192;
-/// A segment that is so many times as long as the one before it is a jump.
+/// A segment is a jump if it is longer than this multiple of the one before it.
 const JUMP: f64 = 8.0;
 /// It stands between the pieces of a line.
 const GAP: Point = [f64::NAN; 2];
@@ -21,7 +21,7 @@ const GAP: Point = [f64::NAN; 2];
 pub enum Style {
     /// Joined in order. If that is too dense to follow, the picture shows the region that it covers.
     Line,
-    /// The same, with a dot at the end.
+    /// Like `Line`, with a dot at the end.
     Orbit,
     /// Separate points.
     Points,
@@ -40,7 +40,7 @@ pub struct Series {
     has_moved: [bool; 2],
     /// The first points, once the others have been thinned.
     beginning: Option<Vec<Point>>,
-    /// Whether the points still follow the line. Thinning keeps that only for a graph.
+    /// Whether joining the points in order still draws the line. After thinning, that holds only for a graph.
     is_in_a_row: bool,
     /// Whether it holds only the first part of a graph, with the range of y of the whole.
     pub(crate) is_close_up: bool,
@@ -63,7 +63,7 @@ impl Series {
         }
     }
 
-    /// The series as one of so many, which share the memory.
+    /// The series as one of `count`, which share the memory.
     #[must_use]
     pub fn among(self, count: usize) -> Self {
         Self { capacity: (HELD / count.max(1)).max(LEAST_HELD), ..self }
@@ -104,7 +104,7 @@ impl Series {
         }
     }
 
-    /// The same, if the `next` point lies far beyond where the last two lead.
+    /// Lifts the pen if the segment to the `next` point would be a jump.
     pub fn lift_pen_if_far(&mut self, next: Point) {
         let [.., before, last] = self.points[..] else { return };
         let extent = [0, 1].map(|axis| self.extent[axis].with(next[axis]));
@@ -157,7 +157,7 @@ impl Series {
         }
     }
 
-    /// What is drawn, with about so many points at most.
+    /// The shapes to draw, with at most about `most` points.
     pub(crate) fn shapes(mut self, most: usize) -> Vec<(Shape, Weight)> {
         let mut shapes = match self.style {
             Style::Points => {

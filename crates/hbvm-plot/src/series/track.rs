@@ -4,17 +4,17 @@ use super::{is_gap, pieces};
 use crate::layer::Weight;
 use crate::{Point, Range, Shape};
 
-/// A line of so few points, or of this length, can be followed by eye.
+/// The eye can follow a line that has at most `FEW` points, or at most the length `LONGEST`.
 const FEW: usize = 300;
 const LONGEST: f64 = 60.0;
-/// The length that stands out from a longer one.
+/// The length of the first part of a longer line, which is drawn darker.
 const HIGHLIGHT: f64 = 14.0;
 /// Points that lie further apart than this, on average, do not show the curve between them.
 const SMOOTH: f64 = 0.08;
 /// Points that lie closer than this look like one.
 const INVISIBLE: f64 = 2e-3;
 
-/// 0 across a gap.
+/// The distance with x and y scaled to their ranges. It is 0 across a gap.
 pub(super) fn distance([xs, ys]: [Range; 2], a: Point, b: Point) -> f64 {
     (xs.share(a[0]) - xs.share(b[0])).hypot(ys.share(a[1]) - ys.share(b[1])).max(0.0)
 }
@@ -27,7 +27,7 @@ fn is_smooth(points: &[Point], extent: [Range; 2]) -> bool {
     segments(points, extent).sum::<f64>() < SMOOTH * points.len() as f64
 }
 
-/// Leaves at most so many points: one in each cell of a grid, and the outermost ones.
+/// Retains one point in each cell of a grid, and the outermost ones. The grid coarsens until at most `most` are left.
 pub(super) fn thin(points: &mut Vec<Point>, [xs, ys]: [Range; 2], most: usize) {
     points.retain(|point| !is_gap(point));
     let mut cells = 1024;
@@ -53,7 +53,9 @@ pub(super) fn shapes(
 ) -> Vec<(Shape, Weight)> {
     let is_in_a_row = beginning.is_none();
     if is_in_a_row && points.len() > FEW {
-        points.dedup_by(|point, kept| !is_gap(point) && !is_gap(kept) && distance(extent, *point, *kept) < INVISIBLE);
+        points.dedup_by(|point, previous| {
+            !is_gap(point) && !is_gap(previous) && distance(extent, *point, *previous) < INVISIBLE
+        });
     }
     let is_line = is_in_a_row && points.len() <= most.max(FEW);
     if is_line && (points.len() <= FEW || segments(&points, extent).sum::<f64>() <= LONGEST) {

@@ -18,11 +18,12 @@ from ._extras import require
 from ._options import Floats, finite, name_of
 from ._progress import Progress
 
-# A chunk has at most so many members and numbers of their starts. There are at least so many for each thread.
+# The most members in a chunk, and the most numbers in their starts.
 MOST_MEMBERS = 20_000
 MOST_NUMBERS = 1_000_000
+# The chunks for each thread of a cluster, which balance its load. A run into a folder counts as one thread.
 CHUNKS_FOR_A_THREAD = 16
-# The chunks that are on their way for each thread of a cluster.
+# The number of chunks that are submitted at one time, for each thread of a cluster.
 IN_FLIGHT = 3
 
 
@@ -196,7 +197,7 @@ def run_ensemble(job: Job, members: Members, client: Any, path: Any, resume: boo
     threads = 1 if client is None else max(sum(client.nthreads().values()), 2)
     size = max(min(MOST_MEMBERS, MOST_NUMBERS // members.values(0, 1).size), 1)
     if client is not None or path is not None:
-        # On this machine, a chunk has to keep all threads busy.
+        # On this machine, a chunk has to occupy all threads.
         least = 1 if client is not None else 8 * (job.threads or os.cpu_count() or 1)
         size = min(size, max(math.ceil(members.count / (CHUNKS_FOR_A_THREAD * threads)), least))
     folder = None if path is None else Folder(Path(path), job, members, size, resume)
@@ -212,7 +213,7 @@ def run_ensemble(job: Job, members: Members, client: Any, path: Any, resume: boo
     )
     parts: Iterator[Part]
     if client is None:
-        parts = (run_chunk(job, chunk, lambda share: progress((done + share) / len(firsts))) for chunk in chunks)
+        parts = (run_chunk(job, chunk, lambda fraction: progress((done + fraction) / len(firsts))) for chunk in chunks)
     else:
         parts = on_dask(client, job, chunks, threads)
     frames = {}

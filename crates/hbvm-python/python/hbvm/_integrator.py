@@ -49,7 +49,7 @@ class Integrator:
 
     @property
     def summary(self) -> dict[str, Any]:
-        """The run so far, with the keys of `hbvmc run --json`."""
+        """The run so far, with the keys of `Result.summary`."""
         text, warnings = self._run.summary()
         self._warn(warnings)
         return summary_from(text, self._model)

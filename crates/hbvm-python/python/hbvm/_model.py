@@ -131,9 +131,10 @@ class Model(CompiledModel):
         statements: str = "",
         backend: Backend = "auto",
     ) -> "Model":
-        """The same for a Lagrangian, whose `coords` are functions of the time, as from `dynamicsymbols`.
+        """Compiles a SymPy Lagrangian, whose `coords` are functions of the time, as from `dynamicsymbols`.
 
-        The momentum of `a` is called `p_a`. A start may give `a.diff(t)` in its place.
+        The momentum of `a` is called `p_a`. A start may give `a.diff(t)` in its place. The other arguments are as for
+        `from_sympy`.
         """
         require("sympy", "`from_lagrangian`")
         from ._sympy import Translation
@@ -148,7 +149,7 @@ class Model(CompiledModel):
 
     @property
     def degree(self) -> int | None:
-        """That of H, if it is a polynomial."""
+        """The degree of H, or None if H is no polynomial."""
         return self._core.degree()
 
     def _evaluate(self, rank: int, y: ArrayLike, t: ArrayLike, params: Values | None) -> Any:
@@ -194,7 +195,7 @@ class Model(CompiledModel):
             params: A dict of values for this run.
             t0, steps: The time at the start; and a number of steps after which to end.
             every, at: The interval between rows, or their times. By default each step has a row.
-            columns: The only columns to keep, after t.
+            columns: The only columns of the rows, after t.
             s, k, nodes, solver, step, tol, max_step: The method, as for the command.
             vary: `"start"`, or names of params and variables, for `Result.variation`.
             chaos, exponents: Some of `"lyapunov"`, `"megno"` and `"sali"`, for `Result.chaos`; and how many exponents.
@@ -314,7 +315,7 @@ class Model(CompiledModel):
                 The default is `ends`, or `rows` if `every` or `at` is given.
             client: A `dask.distributed.Client` to run on, in place of this machine's `threads`.
             output: A folder to write to as Parquet, chunk by chunk. Its path is given in place of the table.
-            resume: Whether to keep the chunks that the folder already has.
+            resume: Whether to complete the folder, and run only the chunks that it lacks.
         """
         options = self._names.prepare(settings, _options.Run)
         options["until"] = until

@@ -13,6 +13,7 @@ Values = Mapping[Any, ArrayLike]
 Auto = Literal["auto"]
 
 
+# Each class lists the options that some calls take. `hbvm_runs::Options` checks their values.
 class Method(TypedDict, total=False):
     s: int | Auto
     k: int | Auto
@@ -68,7 +69,7 @@ def vector(value: Any, what: str) -> Floats:
 
 
 def name_of(key: Any) -> str:
-    """That of a text, a symbol, a function of the time or its derivative."""
+    """The name of a text, a symbol, a function of the time, or such a function's derivative."""
     if isinstance(key, str):
         return key
     if getattr(key, "is_Derivative", False) and key.derivative_count == 1:
@@ -100,7 +101,7 @@ class Names:
         return self._inner.get(name, name)
 
     def all_inner(self, keys: Any) -> list[str]:
-        """Of one name, or several."""
+        """The model's form of one name or of several, as a list."""
         is_one = isinstance(keys, str) or not isinstance(keys, Iterable)
         return [self.inner(keys)] if is_one else [self.inner(key) for key in keys]
 

@@ -12,7 +12,9 @@ STRIP = (6.0, 1.6)
 
 
 def draw_layer(axes: Any, layer: dict[str, Any], label: str | None) -> None:
-    colour, size, data = layer["colour"], layer["size"], layer["data"]
+    colour = layer["colour"]
+    size = layer["size"]
+    data = layer["data"]
     if layer["kind"] == "lines":
         for number, piece in enumerate(data):
             axes.plot(*np.transpose(piece), color=colour, linewidth=0.8 * size, label=None if number else label)

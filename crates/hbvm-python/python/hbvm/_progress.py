@@ -16,7 +16,7 @@ WIDTH = 30
 
 
 class Progress:
-    """Is called with the share that is done. By default it draws in a terminal or a notebook."""
+    """Is called with the fraction that is done. By default it draws in a terminal or a notebook."""
 
     has_advised = False
 

@@ -18,11 +18,11 @@ from ._picture import figure_of
 if TYPE_CHECKING:
     import pandas
 
-# The variables that a picture shows.
+# The most variables that `Rows.plot` draws by default.
 SHOWN = 6
-# A run of up to so many steps, times its variables, is repeated for its picture.
+# A run is repeated for its picture if its steps times its variables are at most this.
 REPEATED = 400_000
-# The most kinds of event that the picture of a longer one is given.
+# The most kinds of event that go into the picture of a longer run.
 SECTIONS = 100
 
 
@@ -95,7 +95,7 @@ class Rows:
         return f"<hbvm.{type(self).__name__}: {len(self)} rows of {', '.join(self.columns[:12])}{more}>"
 
     def to_pandas(self) -> "pandas.DataFrame":
-        """The same as a table."""
+        """The rows as a DataFrame, which shares their memory."""
         return require("pandas", "`to_pandas`").DataFrame(self.data, columns=self.columns, copy=False)
 
     def plot(self, x: Any = None, y: Any = None, ax: Any = None, **style: Any) -> Any:
@@ -138,7 +138,7 @@ class Result(Rows):
         self._events = events
         self._summary = summary
         self.trace: list[tuple[float, float, int, str, int, str | None]] | None = None
-        # The options and the checkpoint, from which the run can be repeated. A dense result keeps the run itself, but
+        # The options and the checkpoint, from which the run can be repeated. A dense result holds the run itself, but
         # not in a pickle.
         self._origin = origin
         self._is_dense = False
@@ -146,7 +146,12 @@ class Result(Rows):
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        """What `hbvmc run --json` prints."""
+        """What `hbvmc run --json` prints.
+
+        Its `energy` has H at the `start` and the `end`; `max_error`, the largest |H − H₀|, and `max_relative_error`;
+        the `work` W that a drive, moving constraints and actions have added to H; and `max_imbalance`, the largest
+        |H − H₀ − W|.
+        """
         return summary_from(self._summary, self._model)
 
     @property

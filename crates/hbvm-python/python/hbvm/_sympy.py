@@ -63,7 +63,7 @@ def listed(symbols: Any) -> list[Any]:
 
 
 def expression(value: Any) -> Any:
-    """A text is not parsed, since that would run it."""
+    """The value as a scalar SymPy expression. A string is refused, since SymPy would parse it with `eval`."""
     try:
         expr = sympy.sympify(value, strict=True)
     except sympy.SympifyError:
@@ -76,7 +76,7 @@ def expression(value: Any) -> Any:
 
 
 class Translation:
-    """With no `momenta`, the `coords` are functions of the time."""
+    """Writes SymPy expressions in the language. With no `momenta`, the `coords` are functions of the time."""
 
     def __init__(self, coords: Any, momenta: Any, params: Mapping[Any, Any] | None) -> None:
         self.coords = listed(coords)
@@ -97,7 +97,7 @@ class Translation:
         self.taken = {f"p_{symbol.name}" for symbol in self.coords if momenta is None}
 
     def word(self, name: str, functions: set[str]) -> str:
-        """The name itself if the language takes it for no more than that, and else a stand-in."""
+        """The name itself if it is a plain identifier of the language, and else a stand-in."""
         if name in self.taken:
             raise ModelError(f"two things are called `{name}`; rename one")
         self.taken.add(name)

@@ -53,7 +53,7 @@ pub(super) struct Arrays {
     /// Without a Lagrangian's velocities, which the user has not asked for.
     pub(super) observed: Vec<Array>,
     dimension: usize,
-    /// Whether the state is coordinates, and then momenta or velocities.
+    /// Whether the first half of the state holds coordinates, and the second their momenta or velocities.
     pub(super) is_paired: bool,
 }
 
@@ -76,7 +76,7 @@ impl Arrays {
         }
     }
 
-    /// All variables, unless they are paired.
+    /// The first half of the variables if they are paired, and else all.
     pub(super) fn coordinates(&self) -> &[Array] {
         let end = if self.is_paired { self.dimension / 2 } else { self.dimension };
         &self.variables[..self.variables.partition_point(|array| array.columns().start <= end)]

@@ -11,7 +11,7 @@ pub(super) struct Curves {
 }
 
 impl Curves {
-    /// It will have so many series.
+    /// `count` is the number of series that will be added, which share the memory.
     pub(super) fn new(title: &str, labels: [&str; 2], count: usize) -> Self {
         Self { panel: Panel::new(title, labels, []), readers: Vec::new(), count }
     }

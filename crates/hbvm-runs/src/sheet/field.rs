@@ -18,10 +18,10 @@ impl Field {
         Self { array, history, first_line: None, last_plane: Vec::new() }
     }
 
-    /// The columns along the last so many axes, in the middle of the others.
-    fn middle(&self, kept_axes: usize) -> std::ops::Range<usize> {
+    /// The columns of the slice along the last `free_axes` axes, at the middle index of each other axis.
+    fn middle(&self, free_axes: usize) -> std::ops::Range<usize> {
         let axes = self.array.axes();
-        axes[..axes.len().saturating_sub(kept_axes)].iter().fold(self.array.columns(), |columns, &(_, length)| {
+        axes[..axes.len().saturating_sub(free_axes)].iter().fold(self.array.columns(), |columns, &(_, length)| {
             let stride = columns.len() / length;
             let start = columns.start + length / 2 * stride;
             start..start + stride
@@ -29,9 +29,9 @@ impl Field {
     }
 
     /// Such as `phi[8, j]`.
-    fn slice_name(&self, kept_axes: usize) -> String {
-        let indices = self.array.indices_of(self.middle(kept_axes).start).map(|index| index.to_string());
-        let fixed = self.array.axes().len().saturating_sub(kept_axes);
+    fn slice_name(&self, free_axes: usize) -> String {
+        let indices = self.array.indices_of(self.middle(free_axes).start).map(|index| index.to_string());
+        let fixed = self.array.axes().len().saturating_sub(free_axes);
         let letters = ["i", "j", "k"][fixed..self.array.axes().len()].iter().map(|&letter| letter.to_owned());
         format!("{}[{}]", self.array.name(), indices.take(fixed).chain(letters).collect::<Vec<_>>().join(", "))
     }

@@ -19,12 +19,12 @@ use space::Space;
 
 /// The most curves in one strip. A longer array gets a map.
 const FEW: usize = 8;
-/// The most strips of coordinates, those of observed values, and sections.
+/// The most strips of coordinates, the most strips of observed values, and the most sections.
 const COORDINATES: usize = 3;
 const OBSERVED: usize = 4;
 const SECTIONS: usize = 2;
 const STRIPS_BESIDE_A_SQUARE: usize = 3;
-/// A variable is constant if it changes by less than this share.
+/// A variable counts as constant if half its range is at most this fraction of its largest absolute value.
 const CONSTANT: f64 = 1e-12;
 
 /// An array against time.
@@ -39,7 +39,7 @@ impl Strip {
             return Self::Field(Field::new(array.clone()));
         }
         let mut curves = Curves::new("", ["t", array.name()], array.len());
-        // An index keeps its colour: e[2] has that of the body q[2], even if there is no e[1].
+        // An index has one colour throughout: e[2] has that of the body q[2], even if there is no e[1].
         if let (Some(own), Some(first)) = (array.first_index(), first_coordinate.first_index()) {
             curves.skip_colours(usize::try_from(own - first).unwrap_or(0));
         }
@@ -138,14 +138,14 @@ impl Sheet {
         }
     }
 
-    /// Adds a row to which an action may have jumped. No line shows that as a path.
+    /// Adds the row after an event. If an action has made the state jump, the curves get a gap there.
     pub(crate) fn see_after_jump(&mut self, row: &[f64]) {
         let views = self.space.iter_mut().flat_map(Space::views);
         views.chain(&mut self.portraits).for_each(|curves| curves.part_if_it_jumps(row));
         self.see(row);
     }
 
-    /// The numbers in a row.
+    /// The number of columns in a row.
     pub(crate) fn width(&self) -> usize {
         self.width
     }

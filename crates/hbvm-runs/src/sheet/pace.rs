@@ -7,14 +7,15 @@ const PER_DEGREE: f64 = 3.0;
 /// Step number n gets at most `BUDGET`/n samples, so a long run pays little. By then its curves are dense, and the ends of
 /// the steps fill in their envelopes.
 const BUDGET: f64 = 50_000.0;
-/// A large model takes fewer samples, so that they come to about so many numbers.
+/// A model of n variables can afford `NUMBERS`/n samples, which caps `BUDGET` and the even samples.
 const NUMBERS: f64 = 1e6;
 /// The fewest and the most samples that are spread evenly over a run, however its steps fall. A step of free flight can
 /// span many bounces.
 const OVER_THE_RUN: [f64; 2] = [200.0, 3000.0];
-/// Those that fill the columns of a map.
+/// The most even samples of a picture without paths: enough to fill the columns of a map.
 const FOR_A_MAP: f64 = 800.0;
-/// Samples keep off the end of a step, which would take their time for its own and so change a row.
+/// n samples lie h/(n + `UNEVEN`) apart, so that none falls on the end of a step. The step would take that sample's time
+/// for its own, which would change a row.
 const UNEVEN: f64 = 1.0 / std::f64::consts::E;
 
 pub(super) struct Pace {

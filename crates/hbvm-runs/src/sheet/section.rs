@@ -3,7 +3,7 @@
 use super::array::Arrays;
 use hbvm_plot::{Panel, Range, Series, Style};
 
-/// A variable is pinned if at the events it keeps within this share of its range.
+/// The event pins a variable if its range at the events is at most this fraction of its range over the run.
 const PINNED: f64 = 1e-6;
 
 struct Plane {
@@ -52,8 +52,8 @@ impl Section {
         }
     }
 
-    /// The first plane that is free. If there is none, as with one degree of freedom, it gives a variable against time: a
-    /// free one if there is any. `None` unless the event has happened more than once.
+    /// The first plane in which neither variable is pinned. If there is none, as with one degree of freedom, it gives a
+    /// variable against time, one that is not pinned if possible. `None` unless the event has happened more than once.
     pub(super) fn panel(self) -> Option<Panel> {
         let freedom = |plane: &Plane| {
             let extent = plane.points.extent();

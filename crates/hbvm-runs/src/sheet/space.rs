@@ -6,9 +6,9 @@ use super::curves::Curves;
 use hbvm_plot::{Panel, Point, Style};
 
 const MOST_BODIES: usize = 256;
-/// An orbit is flat if its extent along one axis is below this share of that along another.
+/// An orbit is flat if its extent along one axis is at most this fraction of its largest extent along the others.
 const FLAT: f64 = 1e-12;
-/// A second view that is so many times as high as wide, or as wide as high, would show nothing with equal scales.
+/// From this aspect ratio on, the second view would show nothing with equal scales, and so gets unequal ones.
 const SLENDER: f64 = 30.0;
 
 const RADII: [&str; 4] = ["r", "rho", "ρ", "R"];
@@ -46,7 +46,7 @@ impl Position {
 #[derive(Default)]
 struct Bodies {
     named: Vec<(String, Position)>,
-    /// Those of the three axes.
+    /// The labels of the three axes.
     labels: [String; 3],
     /// The arrays that the positions come from.
     arrays: Vec<String>,
@@ -121,7 +121,7 @@ fn by_vectors(arrays: &[Array]) -> Option<Bodies> {
 
 pub(super) struct Space {
     bodies: Bodies,
-    /// Empty, unless some bodies are left out.
+    /// A title that says which bodies are shown; empty if all are.
     selection: String,
     from_above: Curves,
     from_the_side: Curves,
@@ -168,7 +168,8 @@ impl Space {
         !self.is_one_body() && self.bodies.arrays.iter().any(|name| name == array.name())
     }
 
-    /// The strip of several bodies: a curve for each of a few, and otherwise three for all.
+    /// The bodies' distances from the origin against time: a curve for each of up to `FEW`, and else the greatest, the
+    /// mean and the least. `None` for one body.
     pub(super) fn distances(&self) -> Option<Curves> {
         let count = Some(self.bodies.named.len()).filter(|&count| count > 1)?;
         let mut curves = Curves::new(&self.selection, ["t", "Distance from the origin"], count.min(FEW));

@@ -73,7 +73,8 @@ pub(super) fn read(path: &Path) -> Result<Vec<Array>> {
     Ok([Array { shape: vec![rows, columns.len()], numbers }].into_iter().chain(pairs).collect())
 }
 
-/// The header is not read, so it must not be a first row with a slip in it, or promise another order.
+/// The names in a header are ignored. So refuse one that may be a mistyped row of data, and warn if it names the axes
+/// in another order than x, y, z.
 fn check_header(table: &Table, path: &Path) -> Result<()> {
     let names: Vec<String> = table.header().iter().map(|name| name.to_lowercase()).collect();
     let is_name = |name: &String| {

@@ -4,7 +4,7 @@ use super::cell;
 use std::cmp::Reverse;
 use std::io::Read;
 
-/// Of two that serve as well the earlier is taken, so a lone column may have decimal commas.
+/// A tie goes to the earlier separator, so that a lone column may have decimal commas.
 const SEPARATORS: [u8; 4] = [b';', b'\t', b',', b' '];
 
 pub(super) struct Dialect {
@@ -26,7 +26,7 @@ pub(super) fn reader<R: Read>(separator: u8, text: R) -> csv::Reader<R> {
     csv::ReaderBuilder::new().delimiter(separator).has_headers(false).flexible(true).from_reader(text)
 }
 
-/// The cells of a record. Spaces separate however many they are.
+/// The cells of a record. If the separator is a space, a run of spaces counts as one.
 pub(super) fn cells(record: &csv::StringRecord, separator: u8) -> impl Iterator<Item = &str> {
     record.iter().map(cell::bare).filter(move |cell| separator != b' ' || !cell.is_empty())
 }
@@ -45,7 +45,7 @@ impl Row {
         self.filled().all(|cell| cell::value(cell).is_some())
     }
 
-    /// Whether it was meant as data, be it with a slip, which must not pass for a title.
+    /// Whether it looks like data, perhaps with a typing error. Such a row must not be skipped as a title.
     fn looks_numeric(&self) -> bool {
         let is_numeral = |cell: &str| {
             cell.starts_with(|first: char| first.is_ascii_digit() || "+-−.".contains(first))
@@ -107,7 +107,7 @@ impl Dialect {
             .map(|row| row.filled().count())
             .filter(|&width| data.clone().all(|row| row.is_numeric() && row.filled().count() == width));
         let numeric = data.filter(|row| has_numbers(row) && row.filled().any(|cell| cell::value(cell).is_some()));
-        // In `time in s,x` the spaces part words, not columns.
+        // In `time in s,x` the spaces separate words, not columns.
         let is_prose = separator == b' ' && names.iter().any(|name| name.contains([',', ';', '\t']) && !is_known(name));
         let merit = [named.filter(|_| !is_prose).map_or(0, |row| merit(row).0), numeric.count(), width.unwrap_or(0)];
         (merit, Self { separator, header: names, header_line, decimal_mark: shown })

@@ -30,7 +30,7 @@ impl LastRow {
     /// Makes this row the start of a run. `--from` overrides its time.
     pub(crate) fn start(self, options: &mut Options) {
         options.from = options.from.or(self.t);
-        options.own.state = Some(self.state);
+        options.overrides.state = Some(self.state);
     }
 
     fn of_matrix(path: &Path, mut npy: Npy, model: &Model) -> Result<Self> {
@@ -49,7 +49,7 @@ impl LastRow {
             [rows, columns] if columns >= width => {
                 let row = npy.numbers((rows - 1) * columns..rows * columns)?;
                 let state = row[1..=model.dimension()].to_vec();
-                // The matrix has no header that would tell.
+                // A matrix has no header, so check its layout by comparing its H with the model's.
                 let [written, own] = [row[model.dimension() + 1], model.energy(row[0], &state)];
                 if (written - own).abs() > 1e-9 * (written.abs() + own.abs()) {
                     if columns > width {
@@ -68,7 +68,7 @@ impl LastRow {
 
     fn of_table(path: &Path, model: &Model) -> Result<Self> {
         let mut table = Table::open(path, &|name| name == "t" || model.variable(name).is_some())?;
-        // Of each variable, and then of the time.
+        // The column of each variable, and then that of the time.
         let mut columns = vec![None; model.dimension() + 1];
         for (column, name) in table.header().iter().enumerate() {
             let Some(position) = model.variable(name).or((name == "t").then_some(model.dimension())) else { continue };

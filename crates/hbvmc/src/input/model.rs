@@ -9,7 +9,7 @@ use hbvm_runs::Source;
 use std::io::Read;
 use std::path::Path;
 
-/// Each such file doubles the compilations.
+/// The most files of `--set` that may have two readings, since each doubles the number of compilations.
 const MOST_DOUBTFUL_FILES: usize = 4;
 
 impl arguments::ModelSource {
@@ -37,7 +37,7 @@ fn compile_with<'a>(
     Ok(Source::compile(sources)?)
 }
 
-/// Where the commas of a file may be decimal ones or part two columns, the shape that the model needs decides.
+/// If a file's commas may be decimal marks or separate two columns, both readings are compiled. Exactly one must fit.
 fn compile_with_files(model: &Sources, bindings: &[String]) -> Result<Source> {
     let files = bindings.iter().map(|binding| file_binding(binding).map_or(Ok(Vec::new()), |file| array::read(file.1)));
     let readings = files.collect::<Result<Vec<_>>>()?;

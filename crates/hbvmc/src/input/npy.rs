@@ -14,7 +14,7 @@ pub(super) struct Npy {
     name: String,
     file: BufReader<File>,
     pub(super) shape: Vec<usize>,
-    /// NumPy's letter for the kind of number, and its bytes.
+    /// NumPy's letter for the kind of number, and the bytes of one number.
     kind: (char, usize),
     is_big_endian: bool,
     is_by_columns: bool,
@@ -123,20 +123,21 @@ impl Npy {
 /// A matrix of any size, row by row.
 pub(crate) struct NpyRows {
     npy: Npy,
-    /// Whole rows, which start at this entry of the matrix.
-    batch: (usize, Vec<f64>),
+    /// Whole rows, which start at the entry `batch_start` of the matrix.
+    batch: Vec<f64>,
+    batch_start: usize,
     /// The entry that follows the current row.
     end: usize,
 }
 
 impl NpyRows {
-    /// About so many numbers are read at once.
+    /// The numbers that are read at once, before rounding up to whole rows.
     const BATCH: usize = 1 << 18;
 
     /// `None` if the file is of another kind.
     pub(crate) fn open(path: &Path) -> Option<Result<Self>> {
         Some(Npy::open(path)?.and_then(|npy| match npy.shape[..] {
-            [rows, columns] if rows * columns > 0 => Ok(Self { npy, batch: (0, Vec::new()), end: 0 }),
+            [rows, columns] if rows * columns > 0 => Ok(Self { npy, batch: Vec::new(), batch_start: 0, end: 0 }),
             _ => {
                 let problem = format!("`{}` has the shape {:?}", npy.name, npy.shape);
                 Err(Failure::mistake(problem, "save a matrix with a row for each point"))
@@ -155,15 +156,16 @@ impl NpyRows {
         if start == entries {
             return Ok(false);
         }
-        if start == self.batch.0 + self.batch.1.len() {
+        if start == self.batch_start + self.batch.len() {
             let end = entries.min(start + Self::BATCH.next_multiple_of(self.width()));
-            self.batch = (start, self.npy.any_numbers(start..end)?);
+            self.batch = self.npy.any_numbers(start..end)?;
+            self.batch_start = start;
         }
         self.end += self.width();
         Ok(true)
     }
 
     pub(crate) fn row(&self) -> &[f64] {
-        &self.batch.1[self.end - self.width() - self.batch.0..][..self.width()]
+        &self.batch[self.end - self.width() - self.batch_start..][..self.width()]
     }
 }

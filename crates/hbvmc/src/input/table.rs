@@ -7,12 +7,13 @@ use std::fmt::Display;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::path::Path;
 
-/// The least bytes and lines from which the dialect is told.
-const SAMPLE: (usize, usize) = (1 << 16, 4);
-/// Bytes of a row beyond which the file is taken for something else than a table.
+/// The dialect is detected from at least this number of bytes, and of lines.
+const SAMPLE_BYTES: usize = 1 << 16;
+const SAMPLE_LINES: usize = 4;
+/// The most bytes in a row. A longer one means that the file is no table, or that a quote is not closed.
 const LONGEST_ROW: u64 = 1 << 26;
 
-/// The cells that a row may have.
+/// The number of cells that a row may have.
 #[derive(Clone, Copy)]
 enum Width {
     Any,
@@ -42,7 +43,9 @@ impl Table {
         let mut text = BufReader::new(text::decoded(bytes).map_err(unreadable)?.chain(&b"\n"[..]));
         let mut sample = Vec::new();
         let mut lines = 0;
-        while (sample.len() < SAMPLE.0 || lines < SAMPLE.1) && !sample[sample.len().saturating_sub(8)..].contains(&0) {
+        while (sample.len() < SAMPLE_BYTES || lines < SAMPLE_LINES)
+            && !sample[sample.len().saturating_sub(8)..].contains(&0)
+        {
             if (&mut text).take(LONGEST_ROW).read_until(b'\n', &mut sample).map_err(unreadable)? == 0 {
                 break;
             }

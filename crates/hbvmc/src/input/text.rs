@@ -5,7 +5,7 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use std::io::{self, Cursor, Read};
 use std::path::Path;
 
-/// Bytes from which the encoding is told.
+/// The number of bytes from which the encoding is detected.
 const SAMPLE: u64 = 1 << 20;
 
 /// The name of a path in messages.
@@ -35,15 +35,15 @@ impl<R: Read> Read for LineEnds<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         loop {
             let read = self.text.read(buffer)?;
-            let mut kept = 0;
+            let mut length = 0;
             for position in 0..read {
                 let byte = buffer[position];
-                buffer[kept] = if byte == b'\r' { b'\n' } else { byte };
-                kept += usize::from(!(self.is_after_return && byte == b'\n'));
+                buffer[length] = if byte == b'\r' { b'\n' } else { byte };
+                length += usize::from(!(self.is_after_return && byte == b'\n'));
                 self.is_after_return = byte == b'\r';
             }
-            if kept > 0 || read == 0 {
-                return Ok(kept);
+            if length > 0 || read == 0 {
+                return Ok(length);
             }
         }
     }

@@ -5,7 +5,7 @@ use crate::failure::{Failure, Result, quoted, warn};
 use hbvm_runs::Listed;
 use std::path::Path;
 
-/// The lower, the surer that a column of this name holds times. A unit in brackets may follow it.
+/// The rank of a column's name among the usual names of the time, 0 being the likeliest. A unit in brackets may follow it.
 fn rank_as_time(name: &str) -> Option<usize> {
     let name =
         name.strip_suffix([')', ']']).and_then(|rest| rest.rsplit_once(['(', '['])).map_or(name, |parts| parts.0);

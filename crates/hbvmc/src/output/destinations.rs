@@ -7,7 +7,7 @@ use hbvm_runs::folder_of;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-/// Links that are followed from one to the next, which may be a ring.
+/// The most symbolic links that are followed from a path, since they may form a loop.
 const MOST_LINKS: usize = 40;
 
 /// What a path is for, and the path if it is given.
@@ -63,7 +63,7 @@ pub(crate) fn check_destinations(inputs: &[Named], outputs: &[Named]) -> Result<
             ));
         }
     }
-    // Found now, these cost neither a long run nor what the other outputs hold.
+    // Try each file now, before a long run is spent and before the other outputs are truncated.
     for (_, (_, path)) in files {
         let trial = match path.metadata() {
             Ok(found) if found.is_file() || found.is_dir() => {
@@ -82,7 +82,7 @@ pub(crate) fn print(text: impl std::fmt::Display) -> Result<()> {
     print_part(format_args!("{text}\n"))
 }
 
-/// The same with no line end.
+/// Writes a text to standard output, with no line end.
 pub(crate) fn print_part(text: impl std::fmt::Display) -> Result<()> {
     let mut out = io::BufWriter::new(io::stdout().lock());
     write!(out, "{text}").and_then(|()| out.flush()).map_err(|error| Failure::writing("<stdout>", &error))

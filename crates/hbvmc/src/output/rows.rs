@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 const NPY_HEADER: usize = 128;
 const BUFFER: usize = 1 << 16;
 
-/// How far a file had got. The checksum leaves out the header of a `.npy` file, which changes.
+/// The length and the CRC-32 of a file at some moment. The CRC leaves out the header of a `.npy` file, which changes.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Mark {
     bytes: u64,
@@ -66,7 +66,7 @@ pub(crate) struct Rows {
     waiting: Cells,
     written: u64,
     is_whole: bool,
-    /// As far as the checksum has been taken.
+    /// The bytes, written or waiting, that have gone into the checksum.
     mark: Mark,
 }
 
@@ -96,7 +96,7 @@ impl Rows {
         Err(Failure::mistake(format_args!("{flag} cannot write a `.{extension}` file"), help))
     }
 
-    /// The same, and refuses `.npy` too, for an output that has text in it.
+    /// Like `check_format`, but also refuses `.npy`, for an output that has a column of text.
     pub(crate) fn require_csv(flag: &str, path: Option<&Path>) -> Result<()> {
         match path.filter(|path| is_npy(path)) {
             Some(_) => Err(Failure::mistake(
@@ -149,13 +149,16 @@ impl Rows {
         };
         match (from, npy_columns) {
             (Some(_), _) => {}
-            (None, Some(columns)) => (rows.waiting.0, rows.mark.bytes) = (npy_header(0, columns), NPY_HEADER as u64),
+            (None, Some(columns)) => {
+                rows.waiting.0 = npy_header(0, columns);
+                rows.mark.bytes = NPY_HEADER as u64;
+            }
             (None, None) => rows.append(&Cells::header(columns))?,
         }
         Ok(rows)
     }
 
-    /// Goes on with a file of CSV, whose marks then mean nothing.
+    /// Appends to a CSV file. Its marks then have no valid checksum.
     pub(crate) fn open_at_end(path: &Path) -> Result<Self> {
         let found = path.metadata().map_err(|error| Failure::writing(path.display(), &error))?;
         Self::open(path, &[], Some(Mark { bytes: found.len(), checksum: 0 }))

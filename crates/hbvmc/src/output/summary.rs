@@ -64,7 +64,7 @@ pub(crate) fn summary_text(summary: &Summary, model: &dyn hbvm::Hamiltonian, tim
             if method.exact { " (conserved exactly, up to round-off)" } else { "" }
         ),
     };
-    // Between actions, H stays within the error.
+    // Between actions H moves by at most `max_error`, so a far larger change must come from them.
     let has_moved = !model.depends_on_time() && (energy.end - energy.start).abs() > 1e3 * energy.max_error;
     let is_visible = has_moved && short(energy.end) != short(energy.start);
     let actions =

@@ -11,7 +11,7 @@ pub(super) struct Queue {
     next: usize,
     /// By their turns, each with the time of its arrival.
     waiting: BTreeMap<usize, (Instant, Rc<Outcome>)>,
-    /// Later turns that have not waited.
+    /// The turns after `next` that `overdue` has already handed out.
     gone_ahead: BTreeSet<usize>,
 }
 
@@ -20,7 +20,7 @@ impl Queue {
         self.waiting.insert(outcome.turn, (Instant::now(), outcome));
     }
 
-    /// Those whose turn has come.
+    /// Removes the outcomes that no earlier turn is missing for.
     pub(super) fn in_order(&mut self) -> Vec<Rc<Outcome>> {
         let mut ready = Vec::new();
         loop {
@@ -33,8 +33,8 @@ impl Queue {
         }
     }
 
-    /// All the others, if any of them has waited so long.
-    pub(super) fn out_of_patience(&mut self, patience: Duration) -> Vec<Rc<Outcome>> {
+    /// Removes all outcomes, if any has waited for `patience` or longer.
+    pub(super) fn overdue(&mut self, patience: Duration) -> Vec<Rc<Outcome>> {
         if self.waiting.values().map(|waiting| waiting.0).min().is_none_or(|first| first.elapsed() < patience) {
             return Vec::new();
         }

@@ -1,5 +1,5 @@
 //! Where the outcomes of an ensemble go. A stream gets them in order. A file gets each within a moment, so that a kill
-//! loses none, and is sorted at the end. A member's row in `-o` comes after its other rows, and vouches for them.
+//! loses none, and is sorted at the end. A member's row in `-o` comes after its other rows, and so shows that they are complete.
 
 use super::queue::Queue;
 use super::resume::Finished;
@@ -41,10 +41,11 @@ pub(super) struct Report<'a> {
     files: Outlet<'a>,
     streams: Outlet<'a>,
     is_sorted: bool,
-    /// The members that have gone out as JSON, if that is wanted.
+    /// The number of members that have been printed as JSON. `None` without `--json`.
     printed: Option<usize>,
     pub(super) failures: Failures,
-    /// Each of a summary's warnings is printed for the first member that has so many.
+    /// The number of warnings printed, the compiler's included. A member's first `warnings_shown` warnings are skipped, so
+    /// that a warning which all members have is printed once.
     pub(super) warnings_shown: usize,
 }
 
@@ -98,10 +99,10 @@ impl<'a> Report<'a> {
 
     fn write(&mut self, patience_of_files: Duration, of_streams: Duration) -> Result<()> {
         let ready = self.files.queue.in_order();
-        let late = self.files.queue.out_of_patience(patience_of_files);
+        let late = self.files.queue.overdue(patience_of_files);
         self.is_sorted &= late.is_empty();
         self.files.write(&[ready, late].concat())?;
-        let ready = [self.streams.queue.in_order(), self.streams.queue.out_of_patience(of_streams)].concat();
+        let ready = [self.streams.queue.in_order(), self.streams.queue.overdue(of_streams)].concat();
         self.streams.write(&ready)?;
         let Some(printed) = &mut self.printed else { return Ok(()) };
         let mut text = String::new();

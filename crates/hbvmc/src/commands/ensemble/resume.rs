@@ -22,7 +22,7 @@ impl Stamp {
         Some(ends.with_file_name(format!(".{}.unfinished", ends.file_name()?.to_string_lossy())))
     }
 
-    /// A resumed run can do without it.
+    /// A failure is ignored, since `--resume` can do without the file.
     pub(super) fn write(&self, ends: Option<&Path>) {
         Self::path(ends).map(|path| std::fs::write(path, &self.0));
     }
@@ -31,7 +31,7 @@ impl Stamp {
         Self::path(ends).map(std::fs::remove_file);
     }
 
-    /// `None` if there is none, or only one of another release.
+    /// Whether the stored stamp equals this one. `None` if there is none, or it comes from another release.
     fn matches(&self, ends: &Path) -> Option<bool> {
         let stored = std::fs::read_to_string(Self::path(Some(ends))?).ok()?;
         let release = |stamp: &str| stamp.rsplit_once(' ').map(|parts| parts.0.to_owned());
@@ -60,7 +60,7 @@ impl Finished {
         self.members.len()
     }
 
-    /// Checks the files, and leaves in them only whole members. `None` if there are no members to keep.
+    /// Checks the files, and leaves in them only whole members. `None` if no member has finished.
     pub(super) fn find(
         ensemble: &Ensemble,
         paths: Paths,

@@ -23,12 +23,12 @@ pub(super) fn scan(path: &Path, mut visit: impl FnMut(usize, Range<u64>, &[u8]))
     Ok(if header.ends_with(b"\n") { header } else { Vec::new() })
 }
 
-/// Leaves the header and the rows of the members that are `kept`, in their order.
-pub(super) fn sort(path: &Path, kept: impl Fn(usize) -> bool) -> io::Result<()> {
+/// Sorts the rows by member, and removes those of the members for which `is_retained` is false.
+pub(super) fn sort(path: &Path, is_retained: impl Fn(usize) -> bool) -> io::Result<()> {
     let mut blocks: Vec<(usize, Range<u64>)> = Vec::new();
     let header = scan(path, |member, place, _| match blocks.last_mut() {
         Some((last, block)) if *last == member && block.end == place.start => block.end = place.end,
-        _ => blocks.extend(kept(member).then_some((member, place))),
+        _ => blocks.extend(is_retained(member).then_some((member, place))),
     })?;
     blocks.sort_by_key(|block| block.0);
     let mut stretches = vec![Range { start: 0, end: header.len() as u64 }];

@@ -40,7 +40,7 @@ pub(super) fn cells_of(outcome: &Outcome, table: usize) -> Cells {
 #[derive(Clone, Default)]
 pub(super) struct Failures {
     pub(super) count: usize,
-    /// The one with the lowest number, and its status.
+    /// The failed member with the lowest number, and its status.
     pub(super) first: Option<(usize, String)>,
 }
 

@@ -41,15 +41,16 @@ pub(super) struct Data {
     /// Whether the first row has been read, but not yet handed over.
     is_ahead: bool,
     gaps: Vec<u64>,
-    /// An ensemble's column of that name, and the members that have failed.
+    /// The column `status`, if the rows are the ends of an ensemble.
     status: Option<usize>,
+    /// The number of its members that have failed.
     failures: u64,
     /// The rows that are called a total. Several of them are a group like any other.
     totals: u64,
 }
 
 impl Data {
-    /// A header is told by the `known` names in it.
+    /// A row that has one of the `known` names is taken for the header.
     pub(super) fn open(path: &Path, known: &[&str]) -> Result<Self> {
         let is_known = |name: &str| known.contains(&name) && name.parse::<usize>().is_err();
         let source = match NpyRows::open(path) {
@@ -83,7 +84,8 @@ impl Data {
         Ok(data)
     }
 
-    /// A column that has no unit may say `1`, but no unit starts like a number with a slip in it.
+    /// Whether the current row holds units. Only `1` and units such as `1/s` may start with a digit, so that a mistyped
+    /// number does not pass for a unit.
     fn is_row_of_units(&self) -> bool {
         let fits = |column: usize| {
             !self.text(column).starts_with(|first: char| first.is_ascii_digit())
@@ -156,7 +158,7 @@ impl Data {
         }
     }
 
-    /// The column that parts the rows unasked: the members' trajectories, or the events of a run.
+    /// The default of `--by`: `member` for the rows of an ensemble, or `event` for the events of a run.
     pub(super) fn usual_group(&self) -> Option<usize> {
         self.position("member").or(self.position("event")).filter(|_| self.status.is_none())
     }
@@ -228,7 +230,7 @@ impl Data {
         Ok(number)
     }
 
-    /// Tells of what the picture of these columns does not show.
+    /// Warns of units, gaps, totals and failed members, which the picture of these columns does not reveal.
     pub(super) fn warn_of_oddities(&self, drawn: impl IntoIterator<Item = usize>) {
         if !self.units.is_empty() {
             warn("the row below the header is taken for units");

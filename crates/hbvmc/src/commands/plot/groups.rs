@@ -1,10 +1,10 @@
-//! Parts the rows by the value in one column, such as an ensemble's member.
+//! Groups the rows by the value in one column, such as an ensemble's member.
 
 use super::data::Data;
 use hbvm_plot::{Series, Style};
 use std::collections::HashMap;
 
-/// Beyond so many, groups share their series. They share their colours long before.
+/// Group n uses the series of group n mod `MOST_GROUPS`, which bounds the memory. Colours repeat long before that.
 const MOST_GROUPS: usize = 256;
 /// The groups that are expected when memory is shared out.
 const USUAL_GROUPS: usize = 16;
@@ -18,7 +18,7 @@ pub(super) struct Groups {
 }
 
 impl Groups {
-    /// Each group has so many series. With no `column`, all rows are one group.
+    /// `series` is the number of series in each group. With no `column`, all rows are one group.
     pub(super) fn new(column: Option<usize>, series: usize, style: Style) -> Self {
         let blank = Series::new("", style).among(series * column.map_or(1, |_| USUAL_GROUPS));
         Self { column, groups: Vec::new(), numbers: HashMap::new(), blank: vec![blank; series] }

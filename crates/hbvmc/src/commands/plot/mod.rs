@@ -11,7 +11,7 @@ use groups::Groups;
 use hbvm_plot::{Map, Page, Panel, Series, Style, Values};
 use std::collections::HashSet;
 
-/// The columns that are drawn when none is named, and those that are watched for them, since some may stay empty.
+/// Without `-y`, the first `DEFAULT_COLUMNS` that hold numbers are drawn. Some may stay empty, so `CANDIDATES` are read.
 const DEFAULT_COLUMNS: usize = 6;
 const CANDIDATES: usize = 24;
 /// Names that take more letters than this are left to the legend.
@@ -51,7 +51,7 @@ fn curves(arguments: &Plot, data: &mut Data, x: usize, mut ys: Vec<usize>) -> Re
         ys.extend((0..data.width()).filter(is_drawn).take(if by.is_some() { 1 } else { CANDIDATES }));
     }
     if ys.is_empty() && by.is_none() {
-        // Most likely a number with a slip in it, at which this points.
+        // Most likely a number is mistyped. Reading the cells gives an error that points at it.
         let named: Vec<usize> = (0..data.width()).filter(|&column| !data.is_label(column)).collect();
         named.into_iter().try_for_each(|column| data.number(column).map(drop))?;
     }

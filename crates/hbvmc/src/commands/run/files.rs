@@ -90,7 +90,7 @@ impl Files<'_> {
         Ok(())
     }
 
-    /// A run that has met a NaN, or whose rows could not be written, leaves the last checkpoint.
+    /// After a NaN, or a failure to write the rows, the previous checkpoint stays as it is.
     fn save(&mut self, integrator: &mut Integrator) -> Result<()> {
         let Some(path) = self.checkpoint.filter(|_| self.rows.iter().flatten().all(Rows::is_whole)) else {
             return Ok(());

@@ -86,7 +86,7 @@ fn start<'h>(source: &Source, model: &'h Model, options: &Options) -> Result<Int
     let integrator = source.start(model, options)?;
     // An end before the time of `--start` was most likely meant as a duration.
     if let (Some(until), Some(from)) = (integrator.end_time(), options.from)
-        && options.own.state.is_some()
+        && options.overrides.state.is_some()
         && from != 0.0
         && until <= from
     {

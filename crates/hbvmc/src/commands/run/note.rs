@@ -21,7 +21,7 @@ pub(super) struct OutputFile {
 pub(super) struct Note {
     /// A checksum of the model without its comments, spaces and settings.
     pub(super) model: Option<u32>,
-    /// The same of its settings.
+    /// A checksum of its `method` and `run` statements.
     pub(super) settings: Option<u32>,
     pub(super) bindings: Vec<String>,
     pub(super) from: f64,
@@ -29,7 +29,7 @@ pub(super) struct Note {
     pub(super) at: Option<PathBuf>,
     /// A checksum of the times of `--at`.
     times: Option<u32>,
-    /// Those times themselves, if they came from a stream, which cannot be read again.
+    /// The times of `--at`, if they came from a stream, which cannot be read again.
     streamed_times: Option<Vec<f64>>,
     pub(super) columns: Vec<String>,
     /// The trajectory and the events.
@@ -39,7 +39,7 @@ pub(super) struct Note {
 }
 
 impl Note {
-    /// Takes over the flags. A resumed run keeps what they leave out, and cannot change its rows.
+    /// Takes over the flags. A resumed run takes the rest from the note, and cannot change the rows of a file that it continues.
     pub(super) fn adopt(&mut self, arguments: &Run, every: Option<f64>, is_resumed: bool) -> Result<()> {
         let outputs = &arguments.outputs;
         let bindings = &arguments.model.set;

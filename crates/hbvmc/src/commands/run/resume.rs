@@ -1,4 +1,4 @@
-//! Reads a checkpoint, and holds it against the model and the flags.
+//! Reads a checkpoint, and checks it against the model and the flags.
 
 use super::note::Note;
 use crate::failure::{Failure, Result, warn};
