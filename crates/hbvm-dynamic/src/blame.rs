@@ -1,13 +1,13 @@
 //! Finds the place in a model's text that makes its start not finite.
 
 use crate::Model;
-use crate::interpreter::{Code, ScalarPorts, VectorPorts};
-use hbvm::__private::Scratch;
-use hbvm::__v1::Lanes;
-use hbvm_compiler::program::{ArrayLayout, Origin, Subject};
+use crate::interpreter::{Code, ScalarPorts};
+use hbvm::__private::{Blocks, Call, Scratch};
+use hbvm::__v2::Lanes;
+use hbvm_compiler::program::{ArrayLayout, Origin, Routine, Subject};
 use hbvm_compiler::{Diagnostic, Program};
 
-/// Of these kinds, the first binding whose array is not finite; or a later one that has given it new values.
+/// The last binding of the first array that has one of these `kinds` and a value that is not finite.
 fn first_bad<'p>(
     program: &'p Program,
     kinds: &[Subject],
@@ -50,8 +50,9 @@ impl Model {
         let states: Vec<Lanes> = start.iter().copied().map(Lanes::splat).collect();
         let mut measured = vec![Lanes::ZERO; 1 + self.observed().len()];
         let times = Lanes::splat(t);
-        Code::new(&program.routines.measure)
-            .run_vector(VectorPorts::one(data, &times, &states, &mut measured), &mut Scratch::default());
+        let blocks = Blocks::one(&times, &states, &mut measured);
+        let call = &mut Call { data, blocks, list: None, scratch: &mut Scratch::default() };
+        Code::new(&program.routines.vector[&Routine::Measure].body).run_block(call);
         let measured: Vec<f64> = measured.iter().map(|lanes| lanes.0[0]).collect();
         if measured[0].is_finite() {
             return first_bad(program, &[Subject::Observed], &program.observed, &measured[1..]).map(not_finite);

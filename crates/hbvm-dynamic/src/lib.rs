@@ -4,7 +4,6 @@
 //! This crate is internal to hbvm: its interface may change in any release.
 
 mod blame;
-mod describe;
 mod interpreter;
 mod model;
 mod native;

@@ -1,11 +1,9 @@
 //! A program behind the `Hamiltonian` trait.
 
-use crate::describe::describe;
-use crate::native::Kernel;
-use crate::routines::{Backend, Dynamic};
+use crate::routines::{self, Backend, Slot};
 use hbvm::__private::{Given, ensure_memory};
-use hbvm::__v1::{Compiled, TangentCode, implement_hamiltonian};
-use hbvm_compiler::program::{Program, Routine};
+use hbvm::__v2::{Compiled, Description, TangentCode, implement_hamiltonian};
+use hbvm_compiler::program::{Body, Program};
 use std::sync::{Arc, OnceLock};
 
 /// Why a program cannot be run.
@@ -37,7 +35,7 @@ implement_hamiltonian!(Model, tangents = |model| model.1.tangents());
 struct Shared {
     program: Arc<Program>,
     backend: Backend,
-    kernel: Arc<OnceLock<Kernel>>,
+    slots: Vec<Arc<Slot>>,
     /// Differentiated only if they are asked for.
     tangents: OnceLock<Option<TangentCode>>,
 }
@@ -46,8 +44,9 @@ impl Shared {
     fn tangents(&self) -> Option<TangentCode> {
         let load = || {
             let set = Arc::new(self.program.tangent()?);
-            let on = |backend| Dynamic::new(&set, &set.prepare, None, backend).ok();
-            Some(TangentCode::new(set.lengths.data, on(self.backend).or_else(|| on(Backend::Interpreter))?))
+            let on = |backend| routines::load(&set, &set.prepare, None, backend).ok();
+            let (routines, _) = on(self.backend).or_else(|| on(Backend::Interpreter))?;
+            Some(TangentCode::from_parts(set.lengths.data, routines))
         };
         self.tangents.get_or_init(load).clone()
     }
@@ -59,27 +58,25 @@ impl Model {
         Self::load(&program, backend, &program.routines.prepare, program.routines.lengths.data)
     }
 
-    /// A model from which a method can be chosen, but which cannot be evaluated: of its params and
-    /// masses only those are computed that its `run` statement reads.
+    /// A model from which a method can be chosen, but which cannot be evaluated: its data holds only the
+    /// values that the `run` statement needs.
     pub fn outline(program: &Arc<Program>) -> Result<Self, LoadError> {
         let (prepare, data_len) = program.prepare_settings();
         Self::load(program, Backend::Interpreter, &prepare, data_len)
     }
 
-    fn load(program: &Arc<Program>, backend: Backend, prepare: &Routine, data_len: usize) -> Result<Self, LoadError> {
+    fn load(program: &Arc<Program>, backend: Backend, prepare: &Body, data_len: usize) -> Result<Self, LoadError> {
         ensure_memory(9 * data_len as u64).map_err(LoadError::Memory)?;
-        let routines =
-            Dynamic::new(&program.routines, prepare, Some(program.clone()), backend).map_err(LoadError::Native)?;
-        let shared =
-            Shared { program: program.clone(), backend, kernel: routines.kernel.clone(), tangents: OnceLock::new() };
-        let mut description = describe(program);
-        description.data_len = data_len;
-        Ok(Self(Compiled::new(description, routines), Arc::new(shared)))
+        let (routines, slots) =
+            routines::load(&program.routines, prepare, Some(program.clone()), backend).map_err(LoadError::Native)?;
+        let shared = Shared { program: program.clone(), backend, slots, tangents: OnceLock::new() };
+        let description = Description { data_len, ..program.description.clone() };
+        Ok(Self(Compiled::from_parts(description, routines), Arc::new(shared)))
     }
 
     /// Whether the native kernel is in use by now.
     pub fn is_native(&self) -> bool {
-        self.1.kernel.get().is_some()
+        self.1.slots.iter().any(|slot| slot.is_native())
     }
 
     /// The position in the state of the variable that has this name in the output.
@@ -87,7 +84,7 @@ impl Model {
         self.0.description().variables.position(name)
     }
 
-    /// The same for what a start can be given for: a variable, or with a Lagrangian a velocity, `dot_x`.
+    /// The position of an entry that can be given a start: a variable, or with a Lagrangian a velocity such as `dot_x`.
     pub fn start_entry(&self, name: &str) -> Option<usize> {
         self.variable(name).or_else(|| self.0.description().velocities.position(name))
     }
@@ -102,7 +99,7 @@ impl Model {
         self.0.description().params.names()
     }
 
-    /// The values of those entries.
+    /// The values of the entries of all params, in the order of their names.
     pub fn params(&self) -> impl Iterator<Item = f64> {
         self.0.params()
     }
@@ -121,7 +118,7 @@ impl Model {
 
     /// The names of the observed values.
     pub fn observed(&self) -> &[String] {
-        &self.0.description().observed
+        self.0.observed()
     }
 
     /// Whether the model's `run` statement says when to end.

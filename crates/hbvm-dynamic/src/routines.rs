@@ -1,10 +1,11 @@
-//! A set of routines, on the back end that is ready.
+//! Makes the runtime's table from a set of routines. Each is interpreted until its native code is ready.
 
-use crate::interpreter::{Code, ScalarPorts, VectorPorts};
-use crate::native::{self, Background, Kernel};
-use hbvm::__private::{Blocks, Entries, Routines, Scratch, Subject, Task};
-use hbvm::__v1::{Lanes, List};
-use hbvm_compiler::program::{Program, Routine, RoutineSet};
+use crate::interpreter::{Code, ScalarPorts};
+use crate::native::{self, Background, Entry, Kernel};
+use hbvm::__private::{Call, Entries, ScalarCode, VectorCode};
+use hbvm::__v2::Routines;
+use hbvm_compiler::program::{Body, Program, RoutineSet};
+use hbvm_contract::{Routine, Signature};
 use std::sync::{Arc, OnceLock};
 
 /// What evaluates the model.
@@ -20,111 +21,108 @@ pub enum Backend {
     Interpreter,
 }
 
-/// Only the vector routines are ever native. The others run seldom, and so cost `rustc` no time.
-pub(crate) struct Dynamic {
-    pub(crate) kernel: Arc<OnceLock<Kernel>>,
-    _background: Option<Background>,
-    /// The field, or its forces and its velocities; and the lanes that each block keeps between them.
-    turns: [Code; 2],
-    kept: usize,
-    gradient: Code,
-    tasks: [Code; 3],
-    lists: [Code; 3],
+/// A vector routine on both back ends.
+pub(crate) struct Slot {
+    routine: Routine,
+    interpreted: Code,
+    /// The lanes of cache for each block.
+    cache: usize,
+    /// It stays empty if the kernel lacks the routine.
+    native: OnceLock<Entry>,
+}
+
+impl Slot {
+    pub(crate) fn is_native(&self) -> bool {
+        self.native.get().is_some()
+    }
+}
+
+/// A slot in the runtime's table. The thread that builds the kernel shares it.
+struct Shared {
+    slot: Arc<Slot>,
+    takes_many_blocks: bool,
+}
+
+impl VectorCode for Shared {
+    fn run(&self, call: &mut Call) {
+        match self.slot.native.get() {
+            Some(entry) => entry.run(call),
+            None if self.takes_many_blocks => self.slot.interpreted.run_blocks(call, self.slot.cache),
+            None => self.slot.interpreted.run_block(call),
+        }
+    }
+}
+
+/// The table of a set's routines, in which `prepare` replaces the set's own, and its slots. The Hessian comes from
+/// `program`. The error is why a native kernel that was asked for cannot be had.
+pub(crate) fn load(
+    set: &Arc<RoutineSet>,
+    prepare: &Body,
+    program: Option<Arc<Program>>,
+    backend: Backend,
+) -> Result<(Routines, Vec<Arc<Slot>>), String> {
+    let slots = set.vector.iter().map(|(&routine, code)| {
+        Arc::new(Slot { routine, interpreted: Code::new(&code.body), cache: code.cache, native: OnceLock::new() })
+    });
+    let slots: Vec<_> = slots.collect();
+    let to_link = slots.clone();
+    let link = move |kernel: Kernel| {
+        for (routine, entry) in kernel {
+            if let Some(slot) = to_link.iter().find(|slot| slot.routine == routine) {
+                slot.native.get_or_init(|| entry);
+            }
+        }
+    };
+    let background = match backend {
+        Backend::Auto => Some(Background::start(set.clone(), link)),
+        Backend::Native => {
+            link(native::load_or_build(set)?);
+            None
+        }
+        Backend::Interpreter => None,
+    };
+    let mut routines = Routines::new(Box::new(Scalar {
+        prepare: Code::new(prepare),
+        start: Code::new(&set.start),
+        procedures: set.procedures.iter().map(Code::new).collect(),
+        program,
+        hessian: OnceLock::new(),
+        _background: background,
+    }));
+    for slot in &slots {
+        let takes_many_blocks = matches!(slot.routine.signature(), Signature::Blocks | Signature::Turn);
+        routines.add(slot.routine, Box::new(Shared { slot: slot.clone(), takes_many_blocks }));
+    }
+    Ok((routines, slots))
+}
+
+/// The scalar routines. They run seldom, so they are always interpreted, and cost `rustc` no time.
+struct Scalar {
     prepare: Code,
     start: Code,
     procedures: Vec<Code>,
-    /// What has the Hessian. That is differentiated only if a step turns out to be stiff.
+    /// The source of the Hessian, which is differentiated only if a step turns out to be stiff.
     program: Option<Arc<Program>>,
     hessian: OnceLock<Option<(Code, f64)>>,
+    /// Held here so that the build stops when the table is dropped.
+    _background: Option<Background>,
 }
 
-impl Dynamic {
-    /// `prepare` stands in for the set's own. The error is why a native kernel that was asked for cannot be had.
-    pub(crate) fn new(
-        routines: &Arc<RoutineSet>,
-        prepare: &Routine,
-        program: Option<Arc<Program>>,
-        backend: Backend,
-    ) -> Result<Self, String> {
-        let kernel = Arc::new(match backend {
-            Backend::Native => native::load_or_build(routines)?.into(),
-            _ => OnceLock::new(),
-        });
-        let nothing = Routine::default();
-        let (velocities, kept) = routines.velocities.as_ref().map_or((&nothing, 0), |(routine, kept)| (routine, *kept));
-        Ok(Self {
-            _background: (backend == Backend::Auto).then(|| Background::start(routines.clone(), kernel.clone())),
-            kernel,
-            turns: [&routines.field, velocities].map(Code::new),
-            kept,
-            gradient: Code::new(routines.gradient.as_ref().unwrap_or(&nothing)),
-            tasks: [&routines.measure, &routines.event_functions, routines.structure.as_ref().unwrap_or(&nothing)]
-                .map(Code::new),
-            lists: [
-                &routines.energy_arguments,
-                &routines.event_arguments,
-                routines.kept_gradients.as_ref().unwrap_or(&nothing),
-            ]
-            .map(Code::new),
-            prepare: Code::new(prepare),
-            start: Code::new(&routines.start),
-            procedures: routines.procedures.iter().map(Code::new).collect(),
-            program,
-            hessian: OnceLock::new(),
-        })
-    }
-
-    #[inline(always)]
-    fn turn(&self, turn: usize, data: &[f64], blocks: Blocks, scratch: &mut Scratch) {
-        match self.kernel.get() {
-            Some(kernel) => kernel.turn(turn, data, blocks, scratch),
-            None => self.turns[turn].run_blocks(data, blocks, self.kept, scratch),
-        }
-    }
-
+impl Scalar {
     fn second_derivatives(&self) -> Option<&(Code, f64)> {
         self.hessian
-            .get_or_init(|| self.program.as_ref()?.hessian().map(|(routine, entries)| (Code::new(&routine), entries)))
+            .get_or_init(|| self.program.as_ref()?.hessian().map(|(body, entries)| (Code::new(&body), entries)))
             .as_ref()
     }
 }
 
-impl Routines for Dynamic {
+impl ScalarCode for Scalar {
     fn prepare(&self, data: &mut [f64], given: &[bool]) {
         self.prepare.run_scalar(ScalarPorts { out: data, given, ..ScalarPorts::default() });
     }
 
     fn start(&self, data: &[f64], out: &mut [f64]) {
         self.start.run_scalar(ScalarPorts { data: Some(data), out, ..ScalarPorts::default() });
-    }
-
-    fn forces(&self, data: &[f64], blocks: Blocks, scratch: &mut Scratch) {
-        self.turn(0, data, blocks, scratch);
-    }
-
-    fn velocities(&self, data: &[f64], blocks: Blocks, scratch: &mut Scratch) {
-        self.turn(1, data, blocks, scratch);
-    }
-
-    fn gradient(&self, data: &[f64], t: &Lanes, y: &[Lanes], out: &mut [Lanes], scratch: &mut Scratch) {
-        self.gradient.run_vector(VectorPorts::one(data, t, y, out), scratch);
-    }
-
-    fn evaluate(&self, task: Task, data: &[f64], t: &Lanes, y: &[Lanes], out: &mut [Lanes], scratch: &mut Scratch) {
-        match self.kernel.get() {
-            Some(kernel) => kernel.evaluate(task, data, t, y, out, scratch),
-            None => self.tasks[task as usize].run_vector(VectorPorts::one(data, t, y, out), scratch),
-        }
-    }
-
-    fn list(&self, subject: Subject, data: &[f64], t: &Lanes, y: &[Lanes], list: &mut List, scratch: &mut Scratch) {
-        match self.kernel.get() {
-            Some(kernel) => kernel.list(subject, data, t, y, list, scratch),
-            None => {
-                let inputs = VectorPorts { list: Some(list), ..VectorPorts::one(data, t, y, &mut []) };
-                self.lists[subject as usize].run_vector(inputs, scratch);
-            }
-        }
     }
 
     fn hessian_entries(&self) -> Option<f64> {

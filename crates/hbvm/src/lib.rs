@@ -30,10 +30,10 @@ mod method;
 mod model;
 mod numeric;
 mod run;
-mod solver;
 mod step;
 
 pub use error::Error;
+pub use hbvm_contract::Solver;
 pub use method::{Fundamental, Method, Nodes, Stages};
 pub use model::Hamiltonian;
 pub use nalgebra;
@@ -43,7 +43,6 @@ pub use run::{
     Builder, Chaos, Checkpoint, Constraint, Energy, EventCount, Grid, Integrator, MethodUsed, Observed, Periodic,
     Reached, Sample, Stopped, Summary, Variation,
 };
-pub use solver::Solver;
 pub use step::Work;
 
 /// Compiles a model to a value or a type that implements [`Hamiltonian`].
@@ -72,17 +71,23 @@ macro_rules! hamiltonian {
     ($($model:tt)*) => { $crate::__private::compile! { $crate $($model)* } };
 }
 
-/// What generated code names. Modules that `hbvmc compile` has written refer to it, so it may only grow.
+/// The names that generated code uses. Modules that `hbvmc compile` has written refer to them, so none may go.
 #[doc(hidden)]
-pub mod __v1 {
-    pub use crate::model::{
-        ArgumentKind, Compiled, Description, Direction, Family, Layout, List, Stage, TangentCode, defaults, range,
-    };
+pub mod __v2 {
+    pub use crate::model::{Compiled, List, Routines, ScalarFunctions, TangentCode, defaults, range};
     pub use crate::numeric::simd::{Cpu, Lanes, Simd, Total, fetch_ahead, math};
     pub use crate::{
-        __free_names as free_names, __implement_hamiltonian as implement_hamiltonian,
-        __implement_routines as implement_routines,
+        __free_names as free_names, __implement_hamiltonian as implement_hamiltonian, __vector_code as vector_code,
     };
+    pub use hbvm_contract::{ArgumentKind, Description, Direction, Layout, Routine, Stage};
+}
+
+/// The names that the modules of the first two releases use.
+#[doc(hidden)]
+pub mod __v1 {
+    pub use crate::__implement_routines as implement_routines;
+    pub use crate::__v2::*;
+    pub use crate::model::DescriptionV1 as Description;
 }
 
 /// What this crate's macros and the other crates of hbvm use. It may change in any release.
@@ -91,7 +96,7 @@ pub mod __private {
     pub use crate::__dispatch as dispatch;
     pub use crate::error::size_text;
     pub use crate::memory::{ensure_memory, threads_that_fit};
-    pub use crate::model::{Blocks, Defaults, Entries, Given, Routines, Scratch, Subject, Task};
+    pub use crate::model::{Blocks, Call, Entries, Given, Memory, ScalarCode, Scratch, VectorCode};
     pub use crate::numeric::simd::{InstructionSet, Vector};
     pub use crate::step::{Traced, least_memory};
     #[cfg(feature = "macros")]

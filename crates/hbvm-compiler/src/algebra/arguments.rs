@@ -2,38 +2,17 @@
 //! nodes of a step only where one of them nears a critical point, and they are smooth where the force is not.
 
 use super::{Arena, Function, Id, Node, Number, Uses, Var};
+pub use hbvm_contract::ArgumentKind;
+pub(crate) use hbvm_contract::Subject;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// From this exponent on, a whole power is a wall that fits beyond the last node of a step.
 const STEEP_POWER: f64 = 256.0;
 
-/// What an argument u means to the function that takes it. The runtime has the same variants.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum ArgumentKind {
-    /// The function is singular at u = 0.
-    Distance,
-    /// The function changes its manner over |u| ≲ 1, and may overflow or underflow beyond.
-    Exponent,
-    /// The function is periodic in u.
-    Angle,
-    /// The function changes to another smooth branch at u = 0.
-    Switch,
-    /// No argument, but the slot of the event that has all up to the next `Owner`.
-    Owner,
-}
-
 /// An argument, or a loop over some.
 pub(crate) enum Listed {
     Argument(ArgumentKind, Id),
     Loop(Var, Vec<Listed>),
-}
-
-/// What the roots are.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Subject {
-    /// H. Its force shows a fast angle, unless that is inside another argument; and no jump of `atan2`.
-    Energy,
-    Events,
 }
 
 impl Listed {

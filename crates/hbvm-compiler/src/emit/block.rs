@@ -2,7 +2,7 @@
 
 use super::context::{Context, Kind};
 use super::expression::{Binding, Expression};
-use super::literal::{float, integer};
+use super::literal::{float, integer, variant};
 use super::names::Names;
 use super::usage::Usage;
 use crate::program::{Address, Affine, Counter, Integer, Loop, Mode, Operation, Statement, Value};
@@ -14,7 +14,7 @@ use rustc_hash::FxHashMap;
 const LONGEST_EXPRESSION: usize = 6;
 
 const RESERVED: [&str; 13] =
-    ["indices", "cpu", "data", "t", "y", "out", "kept", "spill", "given", "entry", "rt", "math", "v"];
+    ["indices", "cpu", "data", "t", "y", "out", "cache", "spill", "given", "entry", "rt", "math", "v"];
 
 pub(super) struct Block<'a> {
     pub(super) context: &'a Context<'a>,
@@ -175,10 +175,10 @@ impl<'a> Block<'a> {
                 quote!(#fetches #body)
             }),
             Statement::Write(mode, address, value) => self.output(*mode, address, *value),
-            &Statement::Keep(slot, value) => {
+            &Statement::Cache(slot, value) => {
                 let slot = integer(slot);
                 let value = self.expression(value).within(Binding::Atom);
-                self.write(quote!(kept[#slot]), value)
+                self.write(quote!(cache[#slot]), value)
             }
             Statement::Table(mode, start, numbers) => {
                 let end = integer(start + numbers.len());
@@ -196,7 +196,7 @@ impl<'a> Block<'a> {
                 quote!(#out[#start..#end].fill(#zero);)
             }
             Statement::Argument(kind, value) => {
-                let kind = format_ident!("{}", format!("{kind:?}"));
+                let kind = variant(kind);
                 let value = self.expression(*value).tokens;
                 quote!(out.push(rt::ArgumentKind::#kind, #value);)
             }

@@ -1,18 +1,15 @@
 //! The kind of a routine, and what its functions share while they are printed.
 
-use crate::program::{Routine, Value};
+use crate::program::{Body, Value};
+use hbvm_contract::Signature;
 use proc_macro2::TokenStream;
 use quote::quote;
 use rustc_hash::FxHashMap;
 
-/// The signatures of routines.
+/// The signature of a routine: a vector routine's from the contract, or that of one of the scalar routines.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Kind {
-    Vector,
-    /// A vector routine that shares values with another.
-    Turn,
-    /// A vector routine whose output is a list of arguments.
-    List,
+    Vector(Signature),
     Prepare,
     Start,
     Hessian,
@@ -21,21 +18,21 @@ pub(super) enum Kind {
 
 impl Kind {
     pub(super) fn is_vector(self) -> bool {
-        matches!(self, Self::Vector | Self::Turn | Self::List)
+        matches!(self, Self::Vector(_))
     }
 
     /// The parameters, and the arguments that pass them on.
     pub(super) fn signature(self) -> (TokenStream, TokenStream) {
         match self {
-            Self::Vector => (
+            Self::Vector(Signature::Blocks | Signature::Block) => (
                 quote!(cpu: rt::Cpu<S>, data: &[f64], t: &rt::Lanes, y: &[rt::Lanes], out: &mut [rt::Lanes]),
                 quote!(cpu, data, t, y, out),
             ),
-            Self::Turn => {
-                let (parameters, arguments) = Self::Vector.signature();
-                (quote!(#parameters, kept: &mut [rt::Lanes]), quote!(#arguments, kept))
+            Self::Vector(Signature::Turn) => {
+                let (parameters, arguments) = Self::Vector(Signature::Blocks).signature();
+                (quote!(#parameters, cache: &mut [rt::Lanes]), quote!(#arguments, cache))
             }
-            Self::List => (
+            Self::Vector(Signature::List) => (
                 quote!(cpu: rt::Cpu<S>, data: &[f64], t: &rt::Lanes, y: &[rt::Lanes], out: &mut rt::List),
                 quote!(cpu, data, t, y, out),
             ),
@@ -55,7 +52,7 @@ impl Kind {
 
 /// What all functions of a routine share.
 pub(super) struct Context<'a> {
-    pub(super) routine: &'a Routine,
+    pub(super) routine: &'a Body,
     pub(super) kind: Kind,
     pub(super) spills: FxHashMap<Value, usize>,
     pub(super) is_large: bool,

@@ -1,7 +1,7 @@
-//! Numbers as Rust tokens.
+//! Numbers and variants as Rust tokens.
 
 use proc_macro2::{Literal, TokenStream};
-use quote::quote;
+use quote::{ToTokens, format_ident, quote};
 
 pub(super) fn float(value: f64) -> TokenStream {
     let sign = value.is_sign_negative().then(|| quote!(-));
@@ -20,4 +20,9 @@ pub(super) fn integer(value: impl TryInto<i128>) -> TokenStream {
     let sign = (value < 0).then(|| quote!(-));
     let magnitude = Literal::u128_unsuffixed(value.unsigned_abs());
     quote!(#sign #magnitude)
+}
+
+/// The name of a variant that has no fields.
+pub(super) fn variant(value: impl std::fmt::Debug) -> TokenStream {
+    format_ident!("{}", format!("{value:?}")).into_token_stream()
 }

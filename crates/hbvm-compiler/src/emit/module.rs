@@ -1,9 +1,10 @@
 //! The items that `hamiltonian!` expands to and `hbvmc compile` writes.
 
+use super::description::description;
 use super::literal::integer;
 use super::names::{Names, ascii};
-use crate::program::{ArrayLayout, Nodes};
 use crate::{Notation, Program};
+use hbvm_contract::{ArrayLayout, Nodes};
 use proc_macro2::{Ident, TokenStream};
 use quote::quote;
 
@@ -38,7 +39,7 @@ impl Program {
     pub fn to_items(&self, runtime: &TokenStream, head: &TokenStream, name: &Ident) -> [TokenStream; 2] {
         let header = self.header();
         let dimension = integer(self.dimension());
-        let description = self.description(runtime);
+        let description = description(&self.description, runtime);
         let [degree, k] = [self.degree.map(integer), self.k().map(integer)]
             .map(|value| value.map_or(quote!(None), |value| quote!(Some(#value))));
         let mut names = Names::new(&METHODS);
@@ -49,12 +50,12 @@ impl Program {
         let definition = quote! {
             #(#[doc = #header])*
             #[derive(Clone, Debug)]
-            #head struct #name(#runtime::__v1::Compiled);
+            #head struct #name(#runtime::__v2::Compiled);
         };
         let implementation = quote! {
             #[allow(unused, deprecated, non_snake_case, unreachable_pub, clippy::all, clippy::pedantic)]
             const _: () = {
-                use #runtime::__v1 as rt;
+                use #runtime::__v2 as rt;
                 rt::free_names!(t, y, gradient, value, values);
 
                 impl #name {
@@ -88,10 +89,10 @@ impl Program {
 
                 /// A module of its own, so that the model's names meet none of the user's items.
                 mod routines {
-                    use #runtime::__v1::{self as rt, math};
+                    use #runtime::__v2::{self as rt, math};
 
                     pub(super) fn compiled() -> rt::Compiled {
-                        rt::Compiled::new(description(), __Routines)
+                        rt::Compiled::from_parts(description(), routines())
                     }
 
                     fn description() -> rt::Description {
@@ -131,10 +132,10 @@ impl Program {
         let code = self.tangent().map_or(quote!(None), |routines| {
             let data_len = integer(routines.lengths.data);
             let items = routines.to_items(None);
-            quote!(#items Some(rt::TangentCode::new(#data_len, __Routines)))
+            quote!(#items Some(rt::TangentCode::from_parts(#data_len, routines())))
         });
         quote! {
-            /// The same routines for the changes along a tangent, which lie behind the values in each array.
+            /// The routines of the variational equations. In each array the variations follow the values.
             #[inline]
             pub(super) fn tangents() -> Option<rt::TangentCode> { #code }
         }

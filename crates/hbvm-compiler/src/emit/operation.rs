@@ -54,9 +54,9 @@ impl Block<'_> {
                 };
                 self.guarded(address, inside, self.splat(quote!(0.0)))
             }
-            &Operation::Kept(slot) => {
+            &Operation::Cached(slot) => {
                 let slot = integer(slot);
-                self.read(quote!(kept[#slot]))
+                self.read(quote!(cache[#slot]))
             }
             Operation::Outside(address) => {
                 let indicator = self.guarded(address, quote!(0.0), quote!(1.0));

@@ -5,7 +5,7 @@ use super::block::Block;
 use super::context::{Context, Kind};
 use super::literal::integer;
 use super::usage::Usage;
-use crate::program::{Loop, Operation, Routine, Statement, Value, length};
+use crate::program::{Body, Loop, Operation, Statement, Value, length};
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 use rustc_hash::FxHashMap;
@@ -28,12 +28,7 @@ enum Piece<'a> {
 
 /// The functions of a routine, and the length of the `spill` that a vector routine takes. Where
 /// they are known, `lengths` are those of the data, the input and the output.
-pub(super) fn functions(
-    name: &str,
-    routine: &Routine,
-    kind: Kind,
-    lengths: Option<[usize; 3]>,
-) -> (TokenStream, usize) {
+pub(super) fn functions(name: &str, routine: &Body, kind: Kind, lengths: Option<[usize; 3]>) -> (TokenStream, usize) {
     // Constants need no place in a loop, so all are at the top.
     let constants = routine.statements.iter().filter_map(|statement| match *statement {
         Statement::Let(value, Operation::Constant(bits)) => Some((value, f64::from_bits(bits))),

@@ -1,83 +1,73 @@
 //! Prints a set of routines: all of it for the macro, and its vector routines for a native kernel.
 
 use super::context::Kind;
-use super::literal::{float, integer};
+use super::literal::{float, integer, variant};
 use super::routine::functions;
-use crate::program::{FieldKind, Lengths, Routine, RoutineSet};
+use crate::program::{Body, RoutineSet};
+use hbvm_contract::{Routine, Signature};
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 
 impl RoutineSet {
-    /// The vector routines `field`, `measure` and `events`, the two lists of arguments, the others
-    /// that the set has, and the length of the `spill` that they take.
-    pub fn vector_routines(&self) -> (TokenStream, usize) {
-        let Lengths { data, state, field: rows, structure, measured, events } = self.lengths;
-        let (field, kind) = match self.field_kind {
-            FieldKind::Whole => (" The vector field J∇H.", Kind::Vector),
-            FieldKind::Force => (" The force −∇V(q).", Kind::Vector),
-            FieldKind::FirstTurn => (" The force −∂H/∂q, and what `velocities` needs of q.", Kind::Turn),
-            FieldKind::Gradient => (" The gradient ∇H.", Kind::Vector),
-            FieldKind::Change => (" The change of the field with the state.", Kind::Vector),
-        };
-        let gradient = match self.field_kind {
-            FieldKind::Change => " The change of the field with the params.",
-            _ => " The gradient ∇H.",
-        };
-        let velocities = self.velocities.as_ref().map(|(routine, _)| routine);
-        let routines = [
-            ("field", field, kind, Some(&self.field), [rows; 2]),
-            ("velocities", " The velocity ∂H/∂p.", Kind::Turn, velocities, [rows; 2]),
-            ("gradient", gradient, Kind::Vector, self.gradient.as_ref(), [rows; 2]),
-            ("structure", " B(y)·w, from y and then w.", Kind::Vector, self.structure.as_ref(), structure),
-            ("measure", " H, then the observed values.", Kind::Vector, Some(&self.measure), [state, measured]),
-            ("events", " The functions of the events.", Kind::Vector, Some(&self.event_functions), [state, events]),
-        ];
-        let routines = routines.into_iter().filter_map(|(name, doc, kind, routine, [inputs, outputs])| {
-            Some((doc, functions(name, routine?, kind, Some([data, inputs, outputs]))))
-        });
-        let lists = [
-            ("energy_arguments", " The arguments of the functions in H.", Some(&self.energy_arguments)),
-            ("event_arguments", " The arguments of the functions in the events.", Some(&self.event_arguments)),
-            ("kept_gradients", " The functions that are kept, and their gradients.", self.kept_gradients.as_ref()),
-        ];
-        let lists = lists
-            .into_iter()
-            .filter_map(|(name, doc, routine)| Some((doc, functions(name, routine?, Kind::List, None))));
-        routines.chain(lists).fold((quote!(), 0), |(tokens, spill), (doc, (function, own_spill))| {
-            (quote!(#tokens #[doc = #doc] #function), spill.max(own_spill))
-        })
+    /// The functions of a vector routine that the set has, and the length of the `spill` that they take.
+    pub fn vector_functions(&self, routine: Routine) -> (TokenStream, usize) {
+        let code = &self.vector[&routine];
+        let lengths = code.rows.map(|[inputs, outputs]| [self.lengths.data, inputs, outputs]);
+        let (functions, spill) = functions(routine.name(), &code.body, Kind::Vector(routine.signature()), lengths);
+        let summary = routine.summary();
+        (quote!(#[doc = #summary] #functions), spill)
     }
 
-    /// All routines, and the type `__Routines` that has them. With the `hessian` comes its number of entries.
-    pub(super) fn to_items(&self, hessian: Option<(Routine, f64)>) -> TokenStream {
-        let (vector_routines, spill) = self.vector_routines();
+    /// The statement that enters a vector routine in the table `routines`.
+    fn table_entry(&self, routine: Routine, spill: usize) -> TokenStream {
+        let code = &self.vector[&routine];
+        let rows = integer(code.rows.unwrap_or_default()[0]);
+        let cache = integer(code.cache);
+        let lengths = match routine.signature() {
+            Signature::Blocks => quote!(rows = #rows,),
+            Signature::Turn => quote!(rows = #rows, cache = #cache,),
+            Signature::Block | Signature::List => quote!(),
+        };
+        let key = variant(routine);
+        let signature = variant(routine.signature());
+        let function = format_ident!("{}", routine.name());
         let spill = integer(spill);
+        quote!(routines.add(rt::Routine::#key, rt::vector_code!(#signature, #function, #lengths spill = #spill));)
+    }
+
+    /// All routines, after the function `routines` that makes their table. With the `hessian` comes its number of entries.
+    pub(super) fn to_items(&self, hessian: Option<(Body, f64)>) -> TokenStream {
+        let (vector_functions, table): (TokenStream, TokenStream) = (self.vector.keys())
+            .map(|&routine| {
+                let (functions, spill) = self.vector_functions(routine);
+                (functions, self.table_entry(routine, spill))
+            })
+            .unzip();
         let (prepare, _) = functions("prepare", &self.prepare, Kind::Prepare, None);
         let (start, _) = functions("start", &self.start, Kind::Start, None);
-        let entries =
-            hessian.as_ref().map(|&(_, entries)| float(entries)).map_or(quote!(None), |entries| quote!(Some(#entries)));
-        let (hessian, _) = functions("hessian", &hessian.unwrap_or_default().0, Kind::Hessian, None);
-        let hessian_doc = format!(
-            " The entries of ∇²{}; those in one place add up.",
-            if self.field_kind == FieldKind::Force { "V" } else { "H" }
-        );
-        let kept = self.velocities.as_ref().map(|&(_, kept)| integer(kept)).map(|kept| quote!(, kept = #kept));
-        let gradient = self.gradient.is_some().then(|| quote!(, and gradient));
-        let structure = self.structure.is_some().then(|| quote!(, poisson = structure));
-        let kept_gradients = self.kept_gradients.is_some().then(|| quote!(, keeping = kept_gradients));
+        let with_hessian = hessian.as_ref().map(|it| float(it.1)).map(|count| quote!(.with_hessian(hessian, #count)));
+        let hessian = hessian.map(|(body, _)| {
+            let (functions, _) = functions("hessian", &body, Kind::Hessian, None);
+            let function = if self.has(Routine::PotentialForce) { "V" } else { "H" };
+            let summary = format!(" The entries of ∇²{function}; those in one place add up.");
+            quote!(#[doc = #summary] #functions)
+        });
         let procedures = self.procedure_functions();
-        let perform = procedures.is_some().then(|| quote!(, procedures = perform));
+        let with_procedures = procedures.is_some().then(|| quote!(.with_procedures(perform)));
         quote! {
-            rt::implement_routines!(
-                __Routines, spill = #spill, hessian_entries = #entries, with arguments #kept #gradient #perform #structure #kept_gradients
-            );
+            #[inline]
+            fn routines() -> rt::Routines {
+                let scalar = rt::ScalarFunctions::new(prepare, start) #with_hessian #with_procedures;
+                let mut routines = rt::Routines::from(scalar);
+                #table
+                routines
+            }
 
             /// Consts, the defaults of params, and all that depends only on them.
             #prepare
             /// The start.
             #start
-            #vector_routines
-            #[doc = #hessian_doc]
+            #vector_functions
             #hessian
             #procedures
         }

@@ -93,7 +93,7 @@ impl Usage {
                 self.address(column);
                 self.read(*value, depth);
             }
-            Statement::Argument(_, value) | Statement::Keep(_, value) => self.read(*value, depth),
+            Statement::Argument(_, value) | Statement::Cache(_, value) => self.read(*value, depth),
             Statement::Table(..) | Statement::Clear(_) => {}
         }
     }

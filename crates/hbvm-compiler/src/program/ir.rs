@@ -65,8 +65,8 @@ pub enum Operation {
     Index(Affine),
     /// An entry of an array.
     Load(Space, Address),
-    /// What the routine of the forces has kept in this slot.
-    Kept(usize),
+    /// What the routine of the forces has cached in this slot.
+    Cached(usize),
     /// 1 if a guard fails, else 0.
     Outside(Address),
     /// `a op b`
@@ -144,8 +144,8 @@ pub enum Statement {
     Loop(Loop),
     /// Writes a value to the output.
     Write(Mode, Address, Value),
-    /// Keeps a value in this slot, for the routine of the velocities.
-    Keep(usize, Value),
+    /// Caches a value in this slot, for the routine of the velocities.
+    Cache(usize, Value),
     /// Writes numbers to the output, from this position on.
     Table(Mode, usize, Vec<f64>),
     /// Zeroes a range of the output.
@@ -157,10 +157,10 @@ pub enum Statement {
     Argument(ArgumentKind, Value),
 }
 
-/// A function from the data, the time and the state to an output.
+/// The code of a routine: a function from the data, the time and the state to an output.
 #[derive(Clone, Debug, Default)]
-pub struct Routine {
-    /// The body.
+pub struct Body {
+    /// The statements, in the order of their execution.
     pub statements: Vec<Statement>,
     /// For each value, what the model calls it, if anything.
     pub value_names: Vec<Option<String>>,
@@ -168,7 +168,7 @@ pub struct Routine {
     pub counter_names: Vec<String>,
 }
 
-impl Routine {
+impl Body {
     /// The number of statements, those in loops included.
     pub fn length(&self) -> usize {
         length(&self.statements)

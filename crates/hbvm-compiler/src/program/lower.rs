@@ -1,57 +1,25 @@
 //! Differentiates a checked model, and lays out its routines.
 
-use super::ir::{Mode, Routine};
-use super::kept::Kept;
+use super::conserved::Conserved;
+use super::ir::{Body, Mode};
 use super::routines::{FieldLayout, energy_arguments, event_arguments, fill, outputs, values_of};
 use super::schedule::{EvenOffsets, Scheduler, Use};
-use super::set::{FieldKind, Lengths, RoutineSet};
+use super::set::{Lengths, RoutineSet};
 use super::tangent::Expressions;
 use super::{poisson, procedures, separable, structure, turns};
 use crate::algebra::{Arena, ArrayId, Axis, Id, Role, Term, Uses};
 use crate::check::{Divisor, Model, Output, Parts, Structure};
-use crate::metadata::{ArrayLayout, Essence, Event, Legendre, Origin, Settings, Stage};
+use crate::metadata::{ArrayLayout, Essence, Legendre, Origin, Settings, Stage};
 use crate::{Diagnostic, Span};
+use hbvm_contract::{Defaults, Description, Layout, Routine};
 use std::sync::Arc;
 
-/// A compiled model. Its length does not depend on the sizes of its arrays.
+/// A compiled model. Its length does not depend on the sizes of its arrays. It dereferences to its description.
 pub struct Program {
-    /// The arrays of the state, in its order.
-    pub variables: Vec<ArrayLayout>,
-    /// The runs of variables that share a unit, each with its length and the number of that unit. Empty if all
-    /// coordinates share one, and all momenta another.
-    pub units: Vec<(usize, usize)>,
-    /// The params, within the data.
-    pub params: Vec<ArrayLayout>,
-    /// The highest degree of H, the constraints and their rates, if all are polynomials in the state.
-    pub degree: Option<u32>,
-    /// Whether H, the structure or a constraint uses `t`.
-    pub depends_on_time: bool,
-    /// Whether an event with an action uses `t`.
-    pub has_timed_actions: bool,
-    /// Whether H and the structure are free of piecewise functions of the state and the time.
-    pub is_smooth: bool,
-    /// Whether the model gives any start value.
-    pub has_start: bool,
-    /// Where the mᵢ lie in the data, if H = Σ mᵢpᵢ²/2 + V(q, t).
-    pub inverse_masses: Option<usize>,
-    /// Whether H = pᵀMp/2 + V(q, t), with a constant M that is not diagonal.
-    pub has_constant_mass: bool,
-    /// Where J lies in the data, by rows, if it is not the canonical one.
-    pub structure: Option<usize>,
-    /// The observed scalars and arrays.
-    pub observed: Vec<ArrayLayout>,
-    /// The constraints. Their multipliers are the last observed values.
-    pub constraints: Vec<ArrayLayout>,
-    /// The invariants, within the observed values.
-    pub conserved: Vec<ArrayLayout>,
-    /// The procedure that says where the entries of `kept_gradients` belong.
-    pub pattern: Option<usize>,
-    /// What a model with a Lagrangian has.
+    /// What the runtime is told about the model.
+    pub description: Description,
+    #[doc(hidden)]
     pub legendre: Option<Legendre>,
-    /// The events.
-    pub events: Vec<Event>,
-    /// What finishes the start, each with its procedure.
-    pub stages: Vec<(Stage, usize)>,
     /// Where the params, the starts and the observed values are given.
     pub origins: Vec<Origin>,
     /// The `method` and `run` statements.
@@ -71,6 +39,14 @@ pub struct Program {
     pub(super) divisors: Vec<Divisor>,
     pub(super) expressions: Expressions,
     pub(super) budget: usize,
+}
+
+impl std::ops::Deref for Program {
+    type Target = Description;
+
+    fn deref(&self) -> &Description {
+        &self.description
+    }
 }
 
 impl Program {
@@ -95,8 +71,8 @@ impl Program {
             Some(Structure::Poisson(entries)) => (None, Some(poisson::product(&mut arena, entries, dimension))),
             None => (None, None),
         };
-        let kept = kept_functions(&mut arena, &parts, energy, &gradient, dimension)?;
-        let is_plain = model.structure.is_none() && kept.is_none();
+        let conserved = conserved_functions(&mut arena, &parts, energy, &gradient, dimension)?;
+        let is_plain = model.structure.is_none() && conserved.is_none();
         let mut watched = vec![energy];
         watched.extend(poisson.iter().flat_map(|product| &product.rows).map(|row| row.value));
         let constraints = parts.kept_values.iter().filter(|_| !parts.constraints.is_empty());
@@ -130,56 +106,52 @@ impl Program {
             () => EvenOffsets::All,
         };
         let field_layout = FieldLayout { variables: &variables, half, first_row: 0, is_separable, evens_offsets };
-        let (field, velocities, gradient) = field_routines(&mut arena, &driving, matrix, is_plain, &field_layout);
-        let structure = poisson.as_ref().map(|product| outputs(&mut arena, &product.rows));
-        let (kept_gradients, pattern) = kept.as_ref().map(|kept| kept.routines(&mut arena).into()).unzip();
-        let has_pattern = pattern.is_some();
+        let mut routines = RoutineSet::default();
+        let field = if is_separable { dimension / 2 } else { dimension };
+        routines.lengths = Lengths { data: 0, state: dimension, field, events: parts.event_slots as usize };
+        let has_structure = model.structure.is_some();
+        match matrix.and_then(|matrix| structure::field(&mut arena, &driving, matrix, &field_layout)) {
+            Some(field) => {
+                routines.add_field(Routine::Field, field);
+                routines.add_field(Routine::Gradient, field_layout.routine(&mut arena, &driving)).is_rare = true;
+                routines.gradient = Some(());
+            }
+            None => add_field(&mut routines, &mut arena, &driving, &field_layout, has_structure, is_plain),
+        }
+        if let Some(product) = &poisson {
+            routines.add(Routine::Structure, outputs(&mut arena, &product.rows), 2 * dimension, dimension);
+            routines.structure = Some(());
+        }
+        let pattern = conserved.as_ref().map(|conserved| {
+            routines.add_list(Routine::ConservedGradients, conserved.values(&mut arena));
+            conserved.pattern(&mut arena)
+        });
         let procedures = parts.procedures.iter().map(|procedure| procedures::routine(&mut arena, procedure));
-        let procedures = procedures.chain(pattern).collect();
+        routines.procedures = procedures.chain(pattern).collect();
         let velocity_arrays: Vec<ArrayId> = parts.velocities.iter().map(|pair| pair.1).collect();
         let started = [&variables[..], &velocity_arrays].concat();
         // An error in the velocities enters the pseudo-energy only as its square.
         let measured = parts.pseudo_energy.as_ref().map_or(energy, |it| it.at_solution(&mut arena, it.value));
         let first = Output { loops: Vec::new(), position: 0.into(), value: measured };
         let measure = outputs(&mut arena, &[&[first], &parts.observed_values[..]].concat());
-        let event_functions = outputs(&mut arena, &parts.event_functions);
-        let energy_arguments = energy_arguments(&mut arena, &watched);
-        let event_arguments = event_arguments(&mut arena, &parts.event_functions);
+        let observed = Layout(parts.observed);
+        routines.add(Routine::Measure, measure, dimension, 1 + observed.entries());
+        if !parts.event_functions.is_empty() {
+            let functions = outputs(&mut arena, &parts.event_functions);
+            routines.add(Routine::Events, functions, dimension, routines.lengths.events);
+        }
+        routines.add_list(Routine::EnergyArguments, energy_arguments(&mut arena, &watched));
+        routines.add_list(Routine::EventArguments, event_arguments(&mut arena, &parts.event_functions));
+        // The data comes last, because each routine above has added to it what it needs of the params alone.
         let data = arena.data_arrays(0);
         let mut prepare = fill(&mut arena, &data);
         if let Some((offset, masses)) = &masses {
             separable::add_up_masses(&mut prepare, masses, *offset, half);
         }
-        let prepare = prepare.finish();
-        let field_kind = match () {
-            () if masses.is_some() => FieldKind::Force,
-            () if velocities.is_some() => FieldKind::FirstTurn,
-            () if model.structure.is_some() && gradient.is_none() => FieldKind::Gradient,
-            () => FieldKind::Whole,
-        };
-        let routines = RoutineSet {
-            lengths: Lengths {
-                data: arena.data_len(),
-                state: dimension,
-                field: if masses.is_some() { dimension / 2 } else { dimension },
-                structure: [2 * dimension, dimension],
-                measured: 1 + parts.observed.iter().map(ArrayLayout::entries).sum::<usize>(),
-                events: parts.event_slots as usize,
-            },
-            prepare,
-            start: fill(&mut arena, &started).finish(),
-            field,
-            field_kind,
-            velocities,
-            gradient,
-            structure,
-            kept_gradients,
-            measure,
-            event_functions,
-            energy_arguments,
-            event_arguments,
-            procedures,
-        };
+        routines.prepare = prepare.finish();
+        routines.lengths.data = arena.data_len();
+        routines.start = fill(&mut arena, &started).finish();
+
         let has_timed_actions = parts.events.iter().zip(&parts.event_functions).any(|(event, function)| {
             let effects = event.procedure.iter().flat_map(|&number| &parts.procedures[number].effects);
             let mut values = effects.map(|effect| effect.2.value).chain([function.value]);
@@ -187,36 +159,48 @@ impl Program {
         });
         let (inverse_masses, mass_terms) = masses.unzip();
         let units = arena.units(&watched, &variables);
-        let has_two_halves = model.structure.is_none() && units.len() == 2;
-        Ok(Self {
+        let has_two_halves = !has_structure && units.len() == 2;
+        let params = data.iter().filter(|&&array| arena.array(array).role == Role::Param);
+        let legendre = parts.legendre.as_ref();
+        let Settings { s, k, ref nodes, solver, steps, .. } = model.settings;
+        let description = Description {
+            variables: Layout(variables.iter().map(|&array| layout(&arena, array)).collect()),
             units: if has_two_halves { Vec::new() } else { units },
-            routines: Arc::new(routines),
-            has_start: parts.stages.iter().any(|stage| !matches!(stage.0, Stage::Mass | Stage::Skew))
-                || started.iter().any(|&array| !arena.array(array).assignments.is_empty()),
-            variables: variables.iter().map(|&array| layout(&arena, array)).collect(),
-            params: data
-                .iter()
-                .filter(|&&array| arena.array(array).role == Role::Param)
-                .map(|&array| layout(&arena, array))
-                .collect(),
-            degree: kept
+            params: Layout(params.map(|&array| layout(&arena, array)).collect()),
+            data_len: routines.lengths.data,
+            degree: conserved
                 .iter()
                 .filter(|_| !parts.constraints.is_empty())
-                .fold(arena.degree(energy), |degree, kept| degree.zip(kept.degree).map(|(a, b)| a.max(b))),
+                .fold(arena.degree(energy), |degree, it| degree.zip(it.degree).map(|(a, b)| a.max(b))),
             depends_on_time: watched.iter().any(|&id| arena.uses(id, Uses::TIME)),
             has_timed_actions,
-            is_smooth: !has_kinks,
+            has_kinks,
+            lists_arguments: true,
+            has_start: parts.stages.iter().any(|stage| !matches!(stage.0, Stage::Mass | Stage::Skew))
+                || started.iter().any(|&array| !arena.array(array).assignments.is_empty()),
             inverse_masses,
             has_constant_mass,
             structure: matrix.map(|array| arena.array(array).offset),
-            observed: parts.observed,
-            constraints: parts.constraints,
-            conserved: parts.conserved,
-            pattern: has_pattern.then_some(parts.procedures.len()),
-            legendre: parts.legendre,
-            mass: parts.mass,
+            is_poisson: poisson.is_some(),
+            observed,
+            constraints: Layout(parts.constraints),
+            conserved: Layout(parts.conserved),
+            pattern: conserved.is_some().then_some(parts.procedures.len()),
+            velocities: Layout(legendre.map_or(Vec::new(), |it| it.velocities.clone())),
+            to_momenta: legendre.map(|it| it.procedure),
+            has_diagonal_mass: legendre.is_some_and(|it| it.is_diagonal),
+            has_varying_mass: legendre.is_some_and(|it| it.varies),
             events: parts.events,
             stages: parts.stages,
+            defaults: Defaults { s, k, nodes: nodes.clone(), solver: solver.unwrap_or_default(), steps },
+            run_slots: model.settings.slots.clone(),
+            warnings: model.warnings.iter().map(Diagnostic::in_one_line).collect(),
+        };
+        Ok(Self {
+            description,
+            routines: Arc::new(routines),
+            legendre: parts.legendre,
+            mass: parts.mass,
             origins: parts.origins,
             divisors: model.divisors,
             settings: model.settings,
@@ -248,11 +232,11 @@ impl Program {
     }
 
     /// The part of `prepare` that the `run` statement needs, and the length of the data that it fills.
-    pub fn prepare_settings(&self) -> (Routine, usize) {
+    pub fn prepare_settings(&self) -> (Body, usize) {
         let mut arena = self.arena.clone();
         let is_setting = |&array: &ArrayId| {
             let array = arena.array(array);
-            array.role == Role::Derived && self.settings.slots().iter().any(|slot| slot.1 == array.offset)
+            array.role == Role::Derived && self.run_slots.iter().any(|slot| slot.1 == array.offset)
         };
         let needed = arena.with_sources((0..arena.arrays.len()).map(ArrayId).filter(is_setting).collect());
         let data_len = needed.last().map_or(0, |&array| arena.array(array).offset + arena.array(array).len());
@@ -261,7 +245,7 @@ impl Program {
 
     /// The routine that lists the entries of ∇²V with `inverse_masses`, and otherwise of ∇²H, and
     /// about how many it lists. `None` if the formulas would be too long.
-    pub fn hessian(&self) -> Option<(Routine, f64)> {
+    pub fn hessian(&self) -> Option<(Body, f64)> {
         let (mut arena, terms) = self.second_derivatives(&self.arena, &self.expressions.driving)?;
         let mut entries = 0.0;
         Term::for_each(&terms, &mut |loops, _, _, _| {
@@ -283,39 +267,45 @@ impl Program {
 }
 
 /// The constraints or the invariants, with their gradients.
-fn kept_functions(
+fn conserved_functions(
     arena: &mut Arena,
     parts: &Parts,
     energy: Id,
     gradient: &[Term],
     dimension: usize,
-) -> Result<Option<Kept>, Diagnostic> {
+) -> Result<Option<Conserved>, Diagnostic> {
     let count = parts.constraints.iter().chain(&parts.conserved).map(ArrayLayout::entries).sum();
     let functions = &parts.kept_values;
     if parts.constraints.is_empty() {
         let energy = Some(energy).filter(|&energy| !arena.uses(energy, Uses::TIME));
-        return Ok((count > 0).then(|| Kept::invariants(arena, functions, count, energy, dimension)));
+        return Ok((count > 0).then(|| Conserved::invariants(arena, functions, count, energy, dimension)));
     }
-    Kept::constraints(arena, functions, count, gradient, dimension).map(Some).ok_or_else(|| {
+    Conserved::constraints(arena, functions, count, gradient, dimension).map(Some).ok_or_else(|| {
         Diagnostic::error(parts.kept_span, "the momenta do not have the shapes of the constrained coordinates")
             .help("declare each array of momenta like its array of coordinates")
     })
 }
 
-/// The routines `field`, `velocities` and `gradient` of a program.
-fn field_routines(
+/// Adds the routines that give the field from the terms of the `gradient`, where no structure is compiled in.
+/// A model `is_plain` if it has no structure, constraint or invariant.
+fn add_field(
+    routines: &mut RoutineSet,
     arena: &mut Arena,
     gradient: &[Term],
-    structure: Option<ArrayId>,
-    is_plain: bool,
     layout: &FieldLayout,
-) -> (Routine, Option<(Routine, usize)>, Option<Routine>) {
-    if let Some(field) = structure.and_then(|matrix| structure::field(arena, gradient, matrix, layout)) {
-        return (field, None, Some(layout.routine(arena, gradient)));
+    has_structure: bool,
+    is_plain: bool,
+) {
+    if let Some(turns) = (is_plain && !layout.is_separable).then(|| turns::split(arena, gradient, layout)).flatten() {
+        routines.add_field(Routine::Forces, turns.forces).cache = turns.cached;
+        routines.add_field(Routine::Velocities, turns.velocities).cache = turns.cached;
+        routines.velocities = Some(());
+        return;
     }
-    let is_canonical = is_plain && !layout.is_separable;
-    match is_canonical.then(|| turns::split(arena, gradient, layout)).flatten() {
-        Some(turns) => (turns.forces, Some((turns.velocities, turns.kept)), None),
-        None => (layout.routine(arena, gradient), None, None),
-    }
+    let routine = match () {
+        () if layout.is_separable => Routine::PotentialForce,
+        () if has_structure => Routine::Gradient,
+        () => Routine::Field,
+    };
+    routines.add_field(routine, layout.routine(arena, gradient));
 }

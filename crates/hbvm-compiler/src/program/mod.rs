@@ -1,8 +1,8 @@
-//! The compiled form of a model: what it is, and routines that keep its sums as loops.
+//! The compiled form of a model: its description, and routines in which its sums are still loops.
 
 mod address;
+mod conserved;
 mod ir;
-mod kept;
 mod lower;
 mod operations;
 mod poisson;
@@ -15,11 +15,9 @@ mod structure;
 mod tangent;
 mod turns;
 
-pub use crate::metadata::{
-    ArrayLayout, Direction, Essence, Event, IndexRange, Legendre, Nodes, Origin, Settings, Solver, Stage, Subject,
-};
+pub use crate::metadata::{ArrayLayout, Essence, Origin, Settings, Subject};
+pub use hbvm_contract::Routine;
 pub(crate) use ir::length;
-pub use ir::{Address, Affine, Counter, Integer, Loop, Mode, Operation, Operator, Routine, Space, Statement, Value};
+pub use ir::{Address, Affine, Body, Counter, Integer, Loop, Mode, Operation, Operator, Space, Statement, Value};
 pub use lower::Program;
-pub(crate) use set::FieldKind;
-pub use set::{Lengths, RoutineSet};
+pub use set::{Lengths, RoutineSet, VectorRoutine};

@@ -1,13 +1,13 @@
 //! Scalar routines that run seldom, and hand over their values one by one.
 
 use super::Program;
-use super::ir::{Address, Integer, Routine, Statement};
+use super::ir::{Address, Body, Integer, Statement};
 use super::schedule::{Scheduler, Use};
 use crate::Diagnostic;
 use crate::algebra::{Arena, Place};
 use crate::check::{Procedure, TINY_MASS};
 
-pub(super) fn routine(arena: &mut Arena, procedure: &Procedure) -> Routine {
+pub(super) fn routine(arena: &mut Arena, procedure: &Procedure) -> Body {
     let mut scheduler = Scheduler::new(arena, Use::Cold, &[]);
     for &(slot, var) in &procedure.given {
         let counter = scheduler.integer(&scheduler.arena.var(var).name.clone(), Integer::Given(slot));
@@ -26,7 +26,7 @@ pub(super) fn routine(arena: &mut Arena, procedure: &Procedure) -> Routine {
 
 impl Program {
     /// A routine that lists what H divides by, with the number of each divisor as the row.
-    pub fn divisors(&self) -> Routine {
+    pub fn divisors(&self) -> Body {
         let mut arena = self.arena.clone();
         let mut scheduler = Scheduler::new(&mut arena, Use::Cold, &[]);
         for (number, divisor) in self.divisors.iter().enumerate() {

@@ -1,6 +1,6 @@
 //! Builds routines from gradient terms, outputs and assignments.
 
-use super::ir::{Address, Affine, Mode, Routine, Statement};
+use super::ir::{Address, Affine, Body, Mode, Statement};
 use super::schedule::{EvenOffsets, Scheduler, Use};
 use crate::algebra::{Arena, ArgumentKind, ArrayId, Assignment, Id, Listed, Place, PlaceId, Role, Subject, Term, Var};
 use crate::check::Output;
@@ -28,7 +28,7 @@ pub(super) struct FieldLayout<'a> {
 
 impl FieldLayout<'_> {
     /// The routine that writes all of the gradient `terms`.
-    pub(super) fn routine(&self, arena: &mut Arena, terms: &[Term]) -> Routine {
+    pub(super) fn routine(&self, arena: &mut Arena, terms: &[Term]) -> Body {
         let mut scheduler = self.scheduler(arena, &values_of(terms));
         self.write(&mut scheduler, terms, |role| !(self.is_separable && role == Role::Momentum));
         scheduler.finish()
@@ -72,7 +72,7 @@ impl FieldLayout<'_> {
 }
 
 /// The routine that writes `outputs`.
-pub(super) fn outputs(arena: &mut Arena, outputs: &[Output]) -> Routine {
+pub(super) fn outputs(arena: &mut Arena, outputs: &[Output]) -> Body {
     let roots: Vec<Id> = outputs.iter().map(|output| output.value).collect();
     let mut scheduler = Scheduler::new(arena, Use::Hot, &roots);
     for output in outputs {
@@ -86,14 +86,14 @@ pub(super) fn outputs(arena: &mut Arena, outputs: &[Output]) -> Routine {
 }
 
 /// The routine that lists the arguments of the functions in H and the other `roots` of the field.
-pub(super) fn energy_arguments(arena: &mut Arena, roots: &[Id]) -> Routine {
+pub(super) fn energy_arguments(arena: &mut Arena, roots: &[Id]) -> Body {
     let list = arena.arguments(roots, Subject::Energy);
     listing(arena, &list)
 }
 
 /// The routine that lists the arguments of the events. In a family that wraps, as distances in a periodic box do, each
 /// member's come after its slot. So the search can pass over the switches of those that are far from 0.
-pub(super) fn event_arguments(arena: &mut Arena, functions: &[Output]) -> Routine {
+pub(super) fn event_arguments(arena: &mut Arena, functions: &[Output]) -> Body {
     let (owners, others): (Vec<_>, Vec<_>) =
         functions.iter().partition(|it| !it.loops.is_empty() && arena.only_wraps(it.value));
     let roots: Vec<Id> = others.iter().map(|function| arena.nested(&function.loops, function.value)).collect();
@@ -106,7 +106,7 @@ pub(super) fn event_arguments(arena: &mut Arena, functions: &[Output]) -> Routin
     listing(arena, &list)
 }
 
-pub(super) fn listing(arena: &mut Arena, list: &[Listed]) -> Routine {
+pub(super) fn listing(arena: &mut Arena, list: &[Listed]) -> Body {
     let mut scheduler = Scheduler::new(arena, Use::Hot, &Listed::values(list));
     scheduler.holds_branches = true;
     scheduler.list(list);

@@ -1,6 +1,6 @@
 //! Turns expressions into statements. Each is computed once, in the outermost loop that allows it.
 
-use super::ir::{Affine, Counter, Integer, Loop, Operation, Routine, Statement, Value};
+use super::ir::{Affine, Body, Counter, Integer, Loop, Operation, Statement, Value};
 use crate::algebra::{Arena, Assignment, Axis, Function, Id, Node, Place, Role, Uses, Var};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -44,7 +44,7 @@ pub(super) struct Scheduler<'a> {
     pub(super) holds_branches: bool,
     /// The functions that are needed, each with its first argument.
     calls: FxHashSet<(Function, Id)>,
-    routine: Routine,
+    routine: Body,
     /// The scope that defines each value, and each counter.
     value_depths: Vec<usize>,
     pub(super) counter_depths: Vec<usize>,
@@ -74,8 +74,8 @@ impl<'a> Scheduler<'a> {
         }
     }
 
-    pub(super) fn finish(mut self) -> Routine {
-        Routine { statements: self.scopes.swap_remove(0).statements, ..self.routine }
+    pub(super) fn finish(mut self) -> Body {
+        Body { statements: self.scopes.swap_remove(0).statements, ..self.routine }
     }
 
     /// Appends a statement to the innermost scope.
@@ -183,14 +183,14 @@ impl<'a> Scheduler<'a> {
         self.known(root).expect("the root is the last to be computed")
     }
 
-    /// Keeps the value of `id`, which lies outside all loops, for another routine to recall.
-    pub(super) fn keep(&mut self, slot: usize, id: Id) {
+    /// Stores the value of `id`, which depends on no loop index, in the cache that a later routine can `recall`.
+    pub(super) fn cache(&mut self, slot: usize, id: Id) {
         let value = self.value(id);
-        self.push(Statement::Keep(slot, value));
+        self.push(Statement::Cache(slot, value));
     }
 
     pub(super) fn recall(&mut self, slot: usize, id: Id) {
-        let value = self.operation(Operation::Kept(slot));
+        let value = self.operation(Operation::Cached(slot));
         self.scopes[0].nodes.insert(id, value);
     }
 

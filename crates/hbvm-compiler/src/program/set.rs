@@ -1,81 +1,90 @@
-//! The routines that a back end has to provide.
+//! The routines of a model, as the back ends get them.
 
-use super::ir::Routine;
+use super::ir::Body;
+use hbvm_contract::Routine;
+use std::collections::BTreeMap;
 
-/// The lengths of what the routines read and write.
-#[derive(Clone, Copy, Debug)]
+/// The lengths of the arrays that several routines share.
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Lengths {
     /// The data: consts, params and what is derived from them.
     pub data: usize,
     /// The state.
     pub state: usize,
-    /// The input of the field, and its output.
+    /// A block of the field's input, and one of its output.
     pub field: usize,
-    /// The input of `structure`, and its output.
-    pub structure: [usize; 2],
-    /// H and the observed values.
-    pub measured: usize,
-    /// The list of the events' functions.
+    /// The slots of the events' functions.
     pub events: usize,
 }
 
-/// What the routine of the field writes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum FieldKind {
-    Whole,
-    /// −∇V, from the coordinates alone.
-    Force,
-    /// The first of two turns.
-    FirstTurn,
-    Gradient,
-    /// The change of one of these.
-    Change,
+/// The code of a [`Routine`], with the lengths of its arrays.
+pub struct VectorRoutine {
+    /// The code.
+    pub body: Body,
+    /// The rows of a block of its input and of its output, unless it is a list.
+    pub rows: Option<[usize; 2]>,
+    /// The lanes of cache for each block.
+    pub cache: usize,
+    /// Whether it is called too seldom to be worth `rustc`'s time in a native kernel.
+    pub is_rare: bool,
 }
 
 /// The routines of a model, or those of [its tangents](super::Program::tangent).
+#[derive(Default)]
 pub struct RoutineSet {
-    /// Of their inputs and outputs.
+    /// The lengths of their inputs and outputs.
     pub lengths: Lengths,
     /// Fills the data, which is also its output.
-    pub prepare: Routine,
-    /// Writes the start over zeros, apart from its stages.
-    pub start: Routine,
-    /// Writes J∇H; but −∇V(q) with inverse masses, only the forces if there are `velocities`, and ∇H with
-    /// a `structure` unless there is a `gradient`.
-    pub field: Routine,
-    pub(crate) field_kind: FieldKind,
-    /// Writes ∂H/∂p, if the field is taken in turns. With it comes the number of values that `field` keeps for it.
-    pub velocities: Option<(Routine, usize)>,
-    /// Writes ∇H, if `field` applies the `structure`.
-    pub gradient: Option<Routine>,
-    /// Writes B(y)·w for a Poisson system, from the state and then w. Its `field` is ∇H.
-    pub structure: Option<Routine>,
-    /// Lists the values and the gradients of the constraints and their rates, or of the invariants.
-    pub kept_gradients: Option<Routine>,
-    /// Writes H, then the observed values.
-    pub measure: Routine,
-    /// Writes the functions of the events.
-    pub event_functions: Routine,
-    /// Lists the arguments of the functions in H.
-    pub energy_arguments: Routine,
-    /// Lists the arguments of the functions in the events.
-    pub event_arguments: Routine,
-    /// The conditions and actions of the events, and the stages of the start.
-    pub procedures: Vec<Routine>,
+    pub prepare: Body,
+    /// Writes the starts that do not read the state.
+    pub start: Body,
+    /// The conditions and actions of the events, the stages of the start, and other work that is seldom done.
+    pub procedures: Vec<Body>,
+    /// The vector routines that the model has.
+    pub vector: BTreeMap<Routine, VectorRoutine>,
+    #[doc(hidden)]
+    pub velocities: Option<()>,
+    #[doc(hidden)]
+    pub gradient: Option<()>,
+    #[doc(hidden)]
+    pub structure: Option<()>,
 }
 
 impl RoutineSet {
-    /// The number of statements.
-    pub fn length(&self) -> usize {
-        let lists = self.energy_arguments.length() + self.event_arguments.length();
-        let others = [&self.prepare, &self.start, &self.measure, &self.event_functions];
-        let procedures: usize = self.procedures.iter().map(Routine::length).sum();
-        lists + procedures + self.field_length() + others.map(Routine::length).iter().sum::<usize>()
+    /// Adds a routine that reads `inputs` rows of a block and writes `outputs`.
+    pub(super) fn add(&mut self, routine: Routine, body: Body, inputs: usize, outputs: usize) -> &mut VectorRoutine {
+        let code = VectorRoutine { body, rows: Some([inputs, outputs]), cache: 0, is_rare: false };
+        self.vector.entry(routine).or_insert(code)
     }
 
-    /// The number of statements that give the field.
+    /// Adds a routine whose input and output both have the rows of the field.
+    pub(super) fn add_field(&mut self, routine: Routine, body: Body) -> &mut VectorRoutine {
+        self.add(routine, body, self.lengths.field, self.lengths.field)
+    }
+
+    /// Adds a routine that lists its results, unless it has none.
+    pub(super) fn add_list(&mut self, routine: Routine, body: Body) {
+        if body.length() > 0 {
+            self.vector.insert(routine, VectorRoutine { body, rows: None, cache: 0, is_rare: false });
+        }
+    }
+
+    /// Whether the set has this routine.
+    pub fn has(&self, routine: Routine) -> bool {
+        self.vector.contains_key(&routine)
+    }
+
+    /// The number of statements.
+    pub fn length(&self) -> usize {
+        let scalar = [&self.prepare, &self.start].into_iter().chain(&self.procedures);
+        scalar.chain(self.vector.values().map(|code| &code.body)).map(Body::length).sum()
+    }
+
+    /// The number of statements in the routines that a step's iteration calls.
     pub fn field_length(&self) -> usize {
-        let others = [self.velocities.as_ref().map(|it| &it.0), self.structure.as_ref(), self.kept_gradients.as_ref()];
-        self.field.length() + others.into_iter().flatten().map(Routine::length).sum::<usize>()
+        use Routine::{EnergyArguments, EventArguments, EventVariations, Events, Measure, SwitchVariations};
+        let between_steps = [Measure, Events, EnergyArguments, EventArguments, EventVariations, SwitchVariations];
+        let iterated = self.vector.iter().filter(|(routine, code)| !code.is_rare && !between_steps.contains(routine));
+        iterated.map(|(_, code)| code.body.length()).sum()
     }
 }

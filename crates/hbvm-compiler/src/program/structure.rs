@@ -1,6 +1,6 @@
 //! J∇H as one routine, for a constant J of plain numbers.
 
-use super::ir::{Address, Mode, Operation, Operator, Routine, Statement, Value};
+use super::ir::{Address, Body, Mode, Operation, Operator, Statement, Value};
 use super::routines::{FieldLayout, values_of};
 use super::schedule::Scheduler;
 use crate::algebra::{Arena, ArrayId, Id, Number, Term};
@@ -11,7 +11,7 @@ const MOST_VARIABLES: usize = 64;
 const SCRAMBLE: f64 = std::f64::consts::LOG2_E;
 
 /// `None` if J is to be applied at run time: if it is large or has params, or the gradient has loops.
-pub(super) fn field(arena: &mut Arena, gradient: &[Term], matrix: ArrayId, layout: &FieldLayout) -> Option<Routine> {
+pub(super) fn field(arena: &mut Arena, gradient: &[Term], matrix: ArrayId, layout: &FieldLayout) -> Option<Body> {
     let size = arena.array(matrix).axes[0].len() as usize;
     if size > MOST_VARIABLES {
         return None;

@@ -12,14 +12,13 @@
 //! `field` is the product of the Jacobian with δy, and `gradient` the part that the params bring. Neither applies a
 //! `structure`. The list for H has only its switches, and a procedure gives the changes of its effects beside them.
 
-use super::ir::Routine;
 use super::routines::{FieldLayout, fill, listing, outputs};
 use super::schedule::EvenOffsets;
-use super::set::{FieldKind, Lengths, RoutineSet};
+use super::set::{Lengths, RoutineSet};
 use super::{Program, poisson, procedures, separable};
 use crate::algebra::{Arena, ArgumentKind, ArrayId, Assignment, Id, Listed, Subject, Term, Twins, Uses};
 use crate::check::{Output, Procedure, PseudoEnergy};
-use crate::metadata::Effect;
+use hbvm_contract::{Effect, Routine};
 
 /// The changes take two more sweeps than the gradient, over an expression that has grown.
 const WORK_OVER_THE_GRADIENTS: usize = 8;
@@ -140,28 +139,20 @@ impl Program {
             evens_offsets: EvenOffsets::None,
         };
         let starts: Vec<_> = model.variables.iter().chain(&model.velocities).map(|&array| twins.of(array)).collect();
-        let mut routines = RoutineSet {
-            lengths: Lengths {
-                state: 2 * (own.state + 1),
-                field: 2 * own.field,
-                measured: 0,
-                structure: [4 * own.state, own.state],
-                ..own
-            },
-            prepare: Routine::default(),
-            start: fill(&mut arena, &starts).finish(),
-            field: layout.routine(&mut arena, &by_state),
-            field_kind: FieldKind::Change,
-            velocities: None,
-            gradient: (!by_params.is_empty()).then(|| layout.routine(&mut arena, &by_params)),
-            structure: structure.map(|rows| outputs(&mut arena, &rows)),
-            kept_gradients: None,
-            measure: Routine::default(),
-            event_functions: outputs(&mut arena, &events),
-            energy_arguments: listing(&mut arena, &switches),
-            event_arguments: Routine::default(),
-            procedures: procedures.iter().map(|procedure| procedures::routine(&mut arena, procedure)).collect(),
-        };
+        let lengths = Lengths { state: 2 * (own.state + 1), field: 2 * own.field, ..own };
+        let mut routines = RoutineSet { lengths, start: fill(&mut arena, &starts).finish(), ..RoutineSet::default() };
+        routines.add_field(Routine::StateVariation, layout.routine(&mut arena, &by_state));
+        if !by_params.is_empty() {
+            routines.add_field(Routine::ParamVariation, layout.routine(&mut arena, &by_params)).is_rare = true;
+        }
+        if let Some(rows) = structure {
+            routines.add(Routine::StructureVariation, outputs(&mut arena, &rows), 4 * own.state, own.state);
+        }
+        if has_actions {
+            routines.add(Routine::EventVariations, outputs(&mut arena, &events), lengths.state, lengths.events);
+        }
+        routines.add_list(Routine::SwitchVariations, listing(&mut arena, &switches));
+        routines.procedures = procedures.iter().map(|procedure| procedures::routine(&mut arena, procedure)).collect();
         // The other routines have added what they need of the params alone.
         let new_data = arena.data_arrays(first_new_array);
         let mut prepare = fill(&mut arena, &new_data);

@@ -1,17 +1,17 @@
 //! The field in two halves, for an iteration that updates the momenta and the positions in turn.
 //!
 //! The forces come first, and the velocities follow from the new momenta and the same positions. So what the
-//! velocities need of the positions alone is computed with the forces, and kept.
+//! velocities need of the positions alone is computed with the forces, and cached.
 
-use super::ir::Routine;
+use super::ir::Body;
 use super::routines::{FieldLayout, values_of};
 use crate::algebra::{Arena, Id, Node, Role, Term, Uses};
 
 /// The routines of the forces and of the velocities, and how many values the first keeps for the second.
 pub(super) struct Turns {
-    pub(super) forces: Routine,
-    pub(super) velocities: Routine,
-    pub(super) kept: usize,
+    pub(super) forces: Body,
+    pub(super) velocities: Body,
+    pub(super) cached: usize,
 }
 
 /// `None` if turns would save no iterations.
@@ -26,17 +26,17 @@ pub(super) fn split(arena: &mut Arena, gradient: &[Term], layout: &FieldLayout) 
     if has_term_of_positions(arena, &velocities) {
         return None;
     }
-    let kept = values_to_keep(arena, &velocities);
+    let cached = values_to_cache(arena, &velocities);
 
-    let mut forces = layout.scheduler(arena, &[values_of(&by_coordinates), kept.clone()].concat());
+    let mut forces = layout.scheduler(arena, &[values_of(&by_coordinates), cached.clone()].concat());
     layout.write(&mut forces, &by_coordinates, |role| role == Role::Coordinate);
-    kept.iter().enumerate().for_each(|(slot, &id)| forces.keep(slot, id));
+    cached.iter().enumerate().for_each(|(slot, &id)| forces.cache(slot, id));
     let forces = forces.finish();
 
     let mut second = layout.scheduler(arena, &velocities);
-    kept.iter().enumerate().for_each(|(slot, &id)| second.recall(slot, id));
+    cached.iter().enumerate().for_each(|(slot, &id)| second.recall(slot, id));
     layout.write(&mut second, &by_momenta, |role| role == Role::Momentum);
-    Some(Turns { forces, velocities: second.finish(), kept: kept.len() })
+    Some(Turns { forces, velocities: second.finish(), cached: cached.len() })
 }
 
 /// Whether the positions drive their own velocities, as in a rotating frame or a magnetic field.
@@ -51,15 +51,15 @@ fn has_term_of_positions(arena: &Arena, velocities: &[Id]) -> bool {
 }
 
 /// The largest parts of the velocities that are free of the momenta, and lie outside all loops.
-fn values_to_keep(arena: &Arena, velocities: &[Id]) -> Vec<Id> {
+fn values_to_cache(arena: &Arena, velocities: &[Id]) -> Vec<Id> {
     // The scheduler looks through a sign, so a multiple is never what it asks for.
-    let is_worth_keeping = |id| {
+    let is_worth_caching = |id| {
         arena.uses(id, Uses::RUN)
             && !arena.uses(id, Uses::MOMENTA)
             && arena.free_vars(id).is_empty()
             && !matches!(arena[id], Node::Time | Node::Load(_) | Node::Scale(..))
     };
-    let mut parts = arena.reachable(velocities, |id| !is_worth_keeping(id));
-    parts.retain(|&id| is_worth_keeping(id));
+    let mut parts = arena.reachable(velocities, |id| !is_worth_caching(id));
+    parts.retain(|&id| is_worth_caching(id));
     parts
 }

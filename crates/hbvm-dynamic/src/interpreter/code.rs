@@ -1,11 +1,10 @@
 //! Flattens a routine to instructions. Loops become jumps, and stay loops.
 
 use super::instruction::{Instruction, Linear, Register};
-use hbvm::__v1::ArgumentKind;
-use hbvm::__v1::math::{self, LaneFunction};
+use hbvm::__v2::math::{self, LaneFunction};
 use hbvm_compiler::Function;
 use hbvm_compiler::program::{
-    Address, Affine, Counter, Integer, Loop, Operation, Operator, Routine, Space, Statement, Value,
+    Address, Affine, Body, Counter, Integer, Loop, Operation, Operator, Space, Statement, Value,
 };
 use std::collections::HashMap;
 
@@ -28,18 +27,8 @@ fn function(name: &str) -> LaneFunction {
     math::named(name).expect("the runtime has every function of the compiler")
 }
 
-fn argument_kind(kind: hbvm_compiler::ArgumentKind) -> ArgumentKind {
-    match kind {
-        hbvm_compiler::ArgumentKind::Distance => ArgumentKind::Distance,
-        hbvm_compiler::ArgumentKind::Exponent => ArgumentKind::Exponent,
-        hbvm_compiler::ArgumentKind::Angle => ArgumentKind::Angle,
-        hbvm_compiler::ArgumentKind::Switch => ArgumentKind::Switch,
-        hbvm_compiler::ArgumentKind::Owner => ArgumentKind::Owner,
-    }
-}
-
 impl Code {
-    pub(crate) fn new(routine: &Routine) -> Self {
+    pub(crate) fn new(routine: &Body) -> Self {
         let mut code = Self {
             instructions: Vec::new(),
             lanes: routine.value_names.len(),
@@ -111,7 +100,7 @@ impl Code {
             Operation::Index(ref index) => Instruction::Index(to, self.linear(index)),
             Operation::Load(Space::State, ref address) => Instruction::State(to, self.position(address)),
             Operation::Load(Space::Data, ref address) => Instruction::Data(to, self.position(address)),
-            Operation::Kept(slot) => Instruction::Kept(to, slot),
+            Operation::Cached(slot) => Instruction::Cached(to, slot),
             Operation::Outside(ref address) => Instruction::Outside(to, self.position(address)),
             Operation::Binary(Operator::Add, a, b) => Instruction::Add(to, lanes(a), lanes(b)),
             Operation::Binary(Operator::Subtract, a, b) => Instruction::Subtract(to, lanes(a), lanes(b)),
@@ -147,10 +136,10 @@ impl Code {
             }
             Statement::Loop(repeat) => return self.repeat(repeat),
             Statement::Write(mode, address, value) => Instruction::Write(*mode, lanes(*value), self.position(address)),
-            &Statement::Keep(slot, value) => Instruction::Keep(lanes(value), slot),
+            &Statement::Cache(slot, value) => Instruction::Cache(lanes(value), slot),
             Statement::Table(mode, start, numbers) => Instruction::Table(*mode, *start, numbers[..].into()),
             Statement::Clear(range) => Instruction::Clear(range.clone()),
-            Statement::Argument(kind, value) => Instruction::Argument(argument_kind(*kind), lanes(*value)),
+            Statement::Argument(kind, value) => Instruction::Argument(*kind, lanes(*value)),
             Statement::Entry(row, column, value) => {
                 let [row, column] = [row, column].map(|address| self.position(address));
                 Instruction::Entry(self.store(row), self.store(column), lanes(*value))

@@ -1,7 +1,7 @@
 //! The instructions of the register machine.
 
-use hbvm::__v1::ArgumentKind;
-use hbvm::__v1::math::LaneFunction;
+use hbvm::__v2::ArgumentKind;
+use hbvm::__v2::math::LaneFunction;
 use hbvm_compiler::program::Mode;
 
 /// A register of lanes, or of one integer.
@@ -23,7 +23,7 @@ pub(super) enum Instruction {
     Index(Register, Linear),
     State(Register, Linear),
     Data(Register, Linear),
-    Kept(Register, usize),
+    Cached(Register, usize),
     Outside(Register, Linear),
     Add(Register, Register, Register),
     Subtract(Register, Register, Register),
@@ -46,7 +46,7 @@ pub(super) enum Instruction {
     /// Adds the last register to a compensated sum, and to its excess.
     Accumulate([Register; 2], Register),
     Write(Mode, Register, Linear),
-    Keep(Register, usize),
+    Cache(Register, usize),
     Table(Mode, usize, Box<[f64]>),
     Clear(std::ops::Range<usize>),
     /// The integer registers of a row and a column, and the value.
@@ -74,8 +74,8 @@ impl Instruction {
             | Self::Index(a, _)
             | Self::State(a, _)
             | Self::Data(a, _)
-            | Self::Kept(a, _)
-            | Self::Keep(a, _)
+            | Self::Cached(a, _)
+            | Self::Cache(a, _)
             | Self::Outside(a, _) => [a].into_iter().for_each(visit),
             Self::Write(_, a, _) | Self::Entry(_, _, a) | Self::Argument(_, a) => [a].into_iter().for_each(visit),
             Self::Scale(a, b, _) | Self::Negate(a, b) | Self::Sqrt(a, b) | Self::Exp(a, b) => {
@@ -94,7 +94,7 @@ impl Instruction {
     /// The register whose value the next instruction can take as `Last`.
     fn result(&self) -> Option<Register> {
         match *self {
-            Self::State(to, _) | Self::Data(to, _) | Self::Kept(to, _) => Some(to),
+            Self::State(to, _) | Self::Data(to, _) | Self::Cached(to, _) => Some(to),
             Self::Add(to, ..) | Self::Subtract(to, ..) | Self::Multiply(to, ..) | Self::Divide(to, ..) => Some(to),
             Self::Scale(to, ..) | Self::Negate(to, _) | Self::Sqrt(to, _) | Self::Exp(to, _) => Some(to),
             _ => None,

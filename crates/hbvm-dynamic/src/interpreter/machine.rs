@@ -3,18 +3,18 @@
 use super::code::Code;
 use super::instruction::{Instruction, Linear, Register};
 use super::ports::{Ports, ScalarPorts, VectorPorts};
-use hbvm::__private::{Blocks, Scratch, Vector, dispatch};
-use hbvm::__v1::{Cpu, Lanes, Simd, Total, math};
+use hbvm::__private::{Call, Memory, Scratch, Vector, dispatch};
+use hbvm::__v2::{Cpu, Lanes, Simd, Total, math};
 
 struct Registers<'a, S: Simd, const BLOCKS: usize> {
     cpu: Cpu<S>,
     lanes: &'a mut [[Lanes; BLOCKS]],
     integers: &'a mut [i64],
-    /// What was set last. It stays in the processor's own registers.
+    /// The result of the previous instruction, which stays in the processor's own registers.
     last: [Vector<S>; BLOCKS],
 }
 
-/// Sets each block of a register. In the value, each of the named registers stands for that block of it.
+/// Sets each block of a register. Within `$value`, the name of each operand stands for that block of its register.
 macro_rules! set {
     ($registers:ident[$to:expr] = |$block:pat_param $(, $operand:ident)*| $value:expr) => {{
         $(let $operand = $registers.get($operand);)*
@@ -57,46 +57,64 @@ impl<S: Simd, const BLOCKS: usize> Registers<'_, S, BLOCKS> {
     }
 }
 
-/// The registers of lanes and of integers.
-type Memory<'a> = (&'a mut [Lanes], &'a mut [i64]);
-
 impl Code {
-    pub(crate) fn run_vector(&self, mut ports: VectorPorts<1>, scratch: &mut Scratch) {
-        self.run_on(&mut ports, scratch.take(self.lanes, self.integers));
+    /// Runs a routine that takes one block.
+    pub(crate) fn run_block(&self, call: &mut Call) {
+        let Memory { lanes, integers, .. } = call.scratch.reserve(self.lanes, self.integers, 0);
+        let mut ports = VectorPorts {
+            data: call.data,
+            t: [&call.blocks.times[0]],
+            y: [call.blocks.states],
+            out: [&mut *call.blocks.forces],
+            cache: [&mut []],
+            list: call.list.as_deref_mut(),
+        };
+        self.run_on(&mut ports, lanes, integers);
     }
 
     #[inline(never)]
-    fn run_on<const BLOCKS: usize>(&self, ports: &mut VectorPorts<BLOCKS>, memory: Memory) {
-        dispatch!(cpu => self.run::<_, BLOCKS>(cpu, ports, memory));
+    fn run_on<const BLOCKS: usize>(&self, ports: &mut VectorPorts<BLOCKS>, lanes: &mut [Lanes], integers: &mut [i64]) {
+        dispatch!(cpu => self.run::<_, BLOCKS>(cpu, ports, lanes, integers));
     }
 
-    /// Up to three blocks share the decoding of each instruction. Each block keeps so many lanes for another routine.
+    /// Runs a routine on all blocks, each with `cached` lanes of cache. Up to three blocks share the decoding of an
+    /// instruction.
     #[inline(never)]
-    pub(crate) fn run_blocks(&self, data: &[f64], mut blocks: Blocks, kept: usize, scratch: &mut Scratch) {
+    pub(crate) fn run_blocks(&self, call: &mut Call, cached: usize) {
+        let Call { data, blocks, scratch, .. } = call;
         let count = blocks.times.len();
-        let (lanes, integers, all_kept) =
-            scratch.take_with_kept(count.min(3) * self.lanes, self.integers, count * kept);
+        let Memory { lanes, integers, cache } =
+            scratch.reserve(count.min(3) * self.lanes, self.integers, count * cached);
         let mut done = 0;
         loop {
-            let kept = (&mut *all_kept, kept);
-            let memory = (&mut *lanes, &mut *integers);
             match count - done {
                 0 => return,
-                1 => return self.run_on::<1>(&mut VectorPorts::of_field(data, &mut blocks, kept, done), memory),
-                3 => return self.run_on::<3>(&mut VectorPorts::of_field(data, &mut blocks, kept, done), memory),
-                _ => self.run_on::<2>(&mut VectorPorts::of_field(data, &mut blocks, kept, done), memory),
+                1 => {
+                    return self.run_on::<1>(&mut VectorPorts::new(data, blocks, cache, cached, done), lanes, integers);
+                }
+                3 => {
+                    return self.run_on::<3>(&mut VectorPorts::new(data, blocks, cache, cached, done), lanes, integers);
+                }
+                _ => self.run_on::<2>(&mut VectorPorts::new(data, blocks, cache, cached, done), lanes, integers),
             }
             done += 2;
         }
     }
 
     pub(crate) fn run_scalar(&self, mut ports: ScalarPorts) {
-        let scratch = &mut Scratch::default();
-        dispatch!(cpu => self.run::<_, 1>(cpu, &mut ports, scratch.take(self.lanes, self.integers)));
+        let mut scratch = Scratch::default();
+        let Memory { lanes, integers, .. } = scratch.reserve(self.lanes, self.integers, 0);
+        dispatch!(cpu => self.run::<_, 1>(cpu, &mut ports, lanes, integers));
     }
 
     #[inline(always)]
-    fn run<S: Simd, const BLOCKS: usize>(&self, cpu: Cpu<S>, ports: &mut impl Ports, (lanes, integers): Memory) {
+    fn run<S: Simd, const BLOCKS: usize>(
+        &self,
+        cpu: Cpu<S>,
+        ports: &mut impl Ports,
+        lanes: &mut [Lanes],
+        integers: &mut [i64],
+    ) {
         let mut r =
             Registers::<S, BLOCKS> { cpu, lanes: lanes.as_chunks_mut().0, integers, last: [cpu.splat(0.0); BLOCKS] };
         let mut next = self.instructions.iter();
@@ -110,8 +128,8 @@ impl Code {
                     set!(r[to] = |block| ports.state(cpu, block, r.at(position) as usize))
                 }
                 Instruction::Data(to, position) => r.set(to, [cpu.splat(ports.data(r.at(position) as usize)); BLOCKS]),
-                Instruction::Kept(to, slot) => {
-                    set!(r[to] = |block| cpu.load(ports.kept(block, slot).map_or(&Lanes::ZERO, |kept| kept)))
+                Instruction::Cached(to, slot) => {
+                    set!(r[to] = |block| cpu.load(ports.cached(block, slot).map_or(&Lanes::ZERO, |cached| cached)))
                 }
                 Instruction::Outside(to, position) => r.set(to, [cpu.splat(f64::from(r.at(position) < 0)); BLOCKS]),
                 Instruction::Add(to, a, b) => set!(r[to] = |_, a, b| a + b),
@@ -156,19 +174,19 @@ impl Code {
                 Instruction::Write(mode, value, position) => {
                     let position = r.at(position) as usize;
                     for (block, value) in r.lanes[value as usize].iter().enumerate() {
-                        ports.write(cpu, mode, [block, position], value);
+                        ports.write(cpu, mode, block, position, value);
                     }
                 }
-                Instruction::Keep(value, slot) => {
+                Instruction::Cache(value, slot) => {
                     for (block, value) in r.lanes[value as usize].iter().enumerate() {
-                        if let Some(kept) = ports.kept(block, slot) {
-                            *kept = *value;
+                        if let Some(cached) = ports.cached(block, slot) {
+                            *cached = *value;
                         }
                     }
                 }
                 Instruction::Table(mode, start, ref numbers) => {
                     for (position, &number) in (start..).zip(numbers) {
-                        (0..BLOCKS).for_each(|block| ports.write(cpu, mode, [block, position], &Lanes::splat(number)));
+                        (0..BLOCKS).for_each(|block| ports.write(cpu, mode, block, position, &Lanes::splat(number)));
                     }
                 }
                 Instruction::Clear(ref range) => ports.clear(range.clone()),

@@ -7,4 +7,4 @@ mod ports;
 mod registers;
 
 pub(crate) use code::Code;
-pub(crate) use ports::{ScalarPorts, VectorPorts};
+pub(crate) use ports::ScalarPorts;

@@ -1,18 +1,18 @@
 //! What a routine reads and writes: lanes for the vector routines, and plain numbers for the others.
 
 use hbvm::__private::{Blocks, Vector};
-use hbvm::__v1::{ArgumentKind, Cpu, Lanes, List, Simd};
+use hbvm::__v2::{ArgumentKind, Cpu, Lanes, List, Simd};
 use hbvm_compiler::program::Mode;
 use std::ops::Range;
 
-/// A position that is out of range reads 0, and is not written. Only the field has more than one block.
+/// A position that is out of range reads 0, and is not written. Scalar routines ignore the `block`.
 pub(super) trait Ports {
     fn data(&self, position: usize) -> f64;
     fn time<S: Simd>(&self, cpu: Cpu<S>, block: usize) -> Vector<S>;
     fn state<S: Simd>(&self, cpu: Cpu<S>, block: usize, position: usize) -> Vector<S>;
-    fn write<S: Simd>(&mut self, cpu: Cpu<S>, mode: Mode, place: [usize; 2], value: &Lanes);
+    fn write<S: Simd>(&mut self, cpu: Cpu<S>, mode: Mode, block: usize, position: usize, value: &Lanes);
     fn clear(&mut self, range: Range<usize>);
-    fn kept(&mut self, _block: usize, _slot: usize) -> Option<&mut Lanes> {
+    fn cached(&mut self, _block: usize, _slot: usize) -> Option<&mut Lanes> {
         None
     }
     fn index(&self, _slot: usize) -> i64 {
@@ -27,26 +27,21 @@ pub(crate) struct VectorPorts<'a, 'l, const BLOCKS: usize> {
     pub(crate) t: [&'a Lanes; BLOCKS],
     pub(crate) y: [&'a [Lanes]; BLOCKS],
     pub(crate) out: [&'a mut [Lanes]; BLOCKS],
-    pub(crate) kept: [&'a mut [Lanes]; BLOCKS],
+    pub(crate) cache: [&'a mut [Lanes]; BLOCKS],
     pub(crate) list: Option<&'a mut List<'l>>,
 }
 
-impl<'a> VectorPorts<'a, '_, 1> {
-    pub(crate) fn one(data: &'a [f64], t: &'a Lanes, y: &'a [Lanes], out: &'a mut [Lanes]) -> Self {
-        Self { data, t: [t], y: [y], out: [out], kept: [&mut []], list: None }
-    }
-}
-
 impl<'a, const BLOCKS: usize> VectorPorts<'a, '_, BLOCKS> {
-    /// For the blocks from the `first` on, each of which keeps so many lanes in `all_kept`.
+    /// The ports of the `BLOCKS` blocks from the `first` on. Each block has `cached` lanes of the `cache`.
     #[inline(always)]
-    pub(super) fn of_field(
+    pub(super) fn new(
         data: &'a [f64],
         blocks: &'a mut Blocks,
-        (all_kept, kept): (&'a mut [Lanes], usize),
+        cache: &'a mut [Lanes],
+        cached: usize,
         first: usize,
     ) -> Self {
-        let mut all_kept = &mut all_kept[first * kept..];
+        let mut cache = &mut cache[first * cached..];
         let Blocks { times, rows, states, ref mut forces } = *blocks;
         let mut rest = &mut forces[first * rows..];
         Self {
@@ -54,7 +49,7 @@ impl<'a, const BLOCKS: usize> VectorPorts<'a, '_, BLOCKS> {
             t: std::array::from_fn(|block| &times[first + block]),
             y: std::array::from_fn(|block| &states[(first + block) * rows..][..rows]),
             out: std::array::from_fn(|_| rest.split_off_mut(..rows).unwrap_or_default()),
-            kept: std::array::from_fn(|_| all_kept.split_off_mut(..kept).unwrap_or_default()),
+            cache: std::array::from_fn(|_| cache.split_off_mut(..cached).unwrap_or_default()),
             list: None,
         }
     }
@@ -77,7 +72,7 @@ impl<const BLOCKS: usize> Ports for VectorPorts<'_, '_, BLOCKS> {
     }
 
     #[inline(always)]
-    fn write<S: Simd>(&mut self, cpu: Cpu<S>, mode: Mode, [block, position]: [usize; 2], value: &Lanes) {
+    fn write<S: Simd>(&mut self, cpu: Cpu<S>, mode: Mode, block: usize, position: usize, value: &Lanes) {
         let Some(out) = self.out[block].get_mut(position) else { return };
         match mode {
             Mode::Add => cpu.add(out, cpu.load(value)),
@@ -92,8 +87,8 @@ impl<const BLOCKS: usize> Ports for VectorPorts<'_, '_, BLOCKS> {
     }
 
     #[inline(always)]
-    fn kept(&mut self, block: usize, slot: usize) -> Option<&mut Lanes> {
-        self.kept[block].get_mut(slot)
+    fn cached(&mut self, block: usize, slot: usize) -> Option<&mut Lanes> {
+        self.cache[block].get_mut(slot)
     }
 
     #[inline(always)]
@@ -133,7 +128,7 @@ impl Ports for ScalarPorts<'_, '_> {
     }
 
     #[inline(always)]
-    fn write<S: Simd>(&mut self, _: Cpu<S>, mode: Mode, [_, position]: [usize; 2], value: &Lanes) {
+    fn write<S: Simd>(&mut self, _: Cpu<S>, mode: Mode, _: usize, position: usize, value: &Lanes) {
         let Some(out) = self.out.get_mut(position) else { return };
         match mode {
             Mode::Add => *out += value.0[0],

@@ -2,15 +2,16 @@
 
 use super::{Kernel, Recipe};
 use hbvm_compiler::program::RoutineSet;
+use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError, Sender, TryRecvError};
-use std::sync::{Arc, OnceLock};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
 /// A run that ends sooner never starts `rustc`.
 const PATIENCE: Duration = Duration::from_millis(40);
-/// About what it takes to print a statement, and a fraction of what `rustc` takes for one.
+/// About the time to print one statement as Rust. A run shorter than the printing does not even look in the cache.
 const PRINTING: Duration = Duration::from_micros(10);
+/// The further wait for each statement before `rustc` starts: a fraction of what it takes to compile one.
 const BUILDING: Duration = Duration::from_micros(50);
 
 /// Dropping it stops the build.
@@ -21,19 +22,19 @@ pub(crate) struct Background {
 }
 
 impl Background {
-    /// Any failure leaves `kernel` empty, and the run on the interpreter.
-    pub(crate) fn start(set: Arc<RoutineSet>, kernel: Arc<OnceLock<Kernel>>) -> Self {
+    /// Calls `link` once the kernel is ready. After any failure the run just stays on the interpreter.
+    pub(crate) fn start(set: Arc<RoutineSet>, link: impl FnOnce(Kernel) + Send + 'static) -> Self {
         let (alive, dropped) = mpsc::channel();
         let job = move || {
             let lasts = |time| dropped.recv_timeout(time) == Err(RecvTimeoutError::Timeout);
-            let length = (set.field_length() + set.measure.length()) as u32;
+            let length = super::recipe::hot_length(&set) as u32;
             if !lasts(PRINTING * length) {
                 return;
             }
             let recipe = Recipe::new(&set);
             let build = || super::build(&recipe, &|| dropped.try_recv() != Err(TryRecvError::Empty)).ok();
             if let Some(ready) = super::load(&recipe).or_else(|| lasts(PATIENCE + BUILDING * length).then(build)?) {
-                kernel.get_or_init(|| ready);
+                link(ready);
             }
         };
         Self {

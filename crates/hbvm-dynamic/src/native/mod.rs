@@ -6,7 +6,7 @@ mod kernel;
 mod recipe;
 
 pub(crate) use background::Background;
-pub(crate) use kernel::Kernel;
+pub(crate) use kernel::{Entry, Kernel};
 
 use cache::Cache;
 use hbvm_compiler::program::RoutineSet;
@@ -31,7 +31,7 @@ pub(crate) fn load_or_build(set: &RoutineSet) -> Result<Kernel, String> {
 }
 
 fn load(recipe: &Recipe) -> Option<Kernel> {
-    Cache::of(recipe)?.libraries().find_map(|library| Kernel::open(&library, recipe).ok())
+    Cache::of(recipe)?.libraries().find_map(|library| kernel::open(&library, recipe).ok())
 }
 
 /// A cache that cannot be written is no obstacle: the kernel is then built in a private folder.
@@ -42,5 +42,5 @@ fn build(recipe: &Recipe, is_cancelled: &dyn Fn() -> bool) -> Result<Kernel, Str
     let folder = folder.map_err(|error| format!("no folder can be written: {error}"))?;
     let library = recipe.build(folder.path(), &|| IS_ENDING.load(Relaxed) || is_cancelled())?;
     let stored = cache.and_then(|cache| cache.store(&library));
-    Kernel::open(&stored.unwrap_or(library), recipe)
+    kernel::open(&stored.unwrap_or(library), recipe)
 }

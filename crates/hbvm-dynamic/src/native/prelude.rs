@@ -1,4 +1,4 @@
-// The start of every native kernel: what `hbvm::__v1` is to the macro's code, with no dependencies.
+// The start of every native kernel: what `hbvm::__v2` is to the macro's code, with no dependencies.
 // It is no module of this crate; `recipe.rs` appends a program's routines and hands it to `rustc`.
 
 /// The widest register that `rustc` has been told to use. Plain numbers it vectorises itself.
@@ -74,7 +74,7 @@ macro_rules! lanewise {
     };
 }
 
-macro_rules! entry {
+macro_rules! block_entry {
     ($symbol:ident, $routine:ident) => {
         #[no_mangle]
         unsafe extern "C" fn $symbol(
@@ -121,7 +121,7 @@ macro_rules! list_entry {
 
 /// A turn of the field also gets its block's `$kept` lanes.
 macro_rules! blocks_entry {
-    ($symbol:ident, $routine:ident $(, $kept:literal)?) => {
+    ($symbol:ident, $routine:ident, $data_len:literal, $rows:literal, $spill:literal $(, $kept:literal)?) => {
         #[no_mangle]
         unsafe extern "C" fn $symbol(
             data: *const f64,
@@ -131,7 +131,7 @@ macro_rules! blocks_entry {
             scratch: *mut Lanes,
             blocks: usize,
         ) {
-            let [data_len, rows, spill_len] = LENGTHS;
+            let [data_len, rows, spill_len] = [$data_len, $rows, $spill];
             // SAFETY: the loader has taken these pointers from slices, and has checked their lengths.
             let data = from_raw_parts(data, data_len);
             let spill = from_raw_parts_mut(scratch$(.add(blocks * $kept))?, spill_len);
@@ -150,11 +150,6 @@ macro_rules! blocks_entry {
 
 use rt::Lanes;
 use std::slice::{from_raw_parts, from_raw_parts_mut};
-
-entry!(hbvm_measure, measure);
-entry!(hbvm_events, events);
-list_entry!(hbvm_energy_arguments, energy_arguments);
-list_entry!(hbvm_event_arguments, event_arguments);
 
 mod rt {
     use crate::register::{self, Register};

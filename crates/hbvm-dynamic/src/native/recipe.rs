@@ -1,9 +1,10 @@
 //! The source of a kernel, and how `rustc` builds it.
 
 use hbvm::__private::InstructionSet;
-use hbvm::__v1::math::{PIECEWISE, SOURCES};
+use hbvm::__v2::math::{PIECEWISE, SOURCES};
 use hbvm_compiler::Function;
 use hbvm_compiler::program::RoutineSet;
+use hbvm_contract::{Routine, Signature};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::{env, fs};
@@ -16,13 +17,43 @@ pub(super) const SOURCE_FILE: &str = "kernel.rs";
 pub(super) struct Recipe {
     source: String,
     flags: Vec<&'static str>,
-    /// The lengths of the data, and of one block of the field.
+    pub(super) exports: Vec<Export>,
+}
+
+/// A routine in a kernel, with the lengths that its entry point takes for granted.
+#[derive(Clone, Copy)]
+pub(super) struct Export {
+    pub(super) routine: Routine,
     pub(super) data_len: usize,
+    /// The rows of a block of the input.
     pub(super) rows: usize,
-    /// The lanes that the kernel needs as scratch.
+    /// The lanes of cache for each block.
+    pub(super) cache: usize,
+    /// The lanes of working memory.
     pub(super) spill: usize,
-    /// Those that each block keeps between the turns of the field, if it takes turns.
-    pub(super) kept: Option<usize>,
+}
+
+impl Export {
+    pub(super) fn symbol(&self) -> String {
+        format!("hbvm_{}", self.routine.name())
+    }
+
+    /// The call of the prelude's macro that defines the entry point.
+    fn entry_point(&self) -> String {
+        let Self { routine, data_len, rows, cache, spill } = self;
+        let names = format!("{}, {}", self.symbol(), routine.name());
+        match routine.signature() {
+            Signature::Blocks => format!("blocks_entry!({names}, {data_len}, {rows}, {spill});"),
+            Signature::Turn => format!("blocks_entry!({names}, {data_len}, {rows}, {spill}, {cache});"),
+            Signature::Block => format!("block_entry!({names});"),
+            Signature::List => format!("list_entry!({names});"),
+        }
+    }
+}
+
+/// The number of statements that give the field and H, as a measure of `rustc`'s work.
+pub(super) fn hot_length(set: &RoutineSet) -> usize {
+    set.field_length() + set.vector.get(&Routine::Measure).map_or(0, |code| code.body.length())
 }
 
 /// The functions that the prelude defines. For unusual arguments it calls the first five back.
@@ -48,7 +79,6 @@ fn compiler() -> PathBuf {
 
 impl Recipe {
     pub(super) fn new(set: &RoutineSet) -> Self {
-        let (routines, spill) = set.vector_routines();
         let functions = Function::ALL.iter().enumerate().map(|(position, function)| {
             let second = if function.arity() == 2 { ", y" } else { "" };
             match function.name() {
@@ -57,24 +87,19 @@ impl Recipe {
                 name => format!("function!({}, {name}{second});\n", INLINED.len() + position),
             }
         });
-        let kept = set.velocities.as_ref().map(|&(_, kept)| kept);
-        let entries = kept.map_or("blocks_entry!(hbvm_field, field);".to_owned(), |kept| {
-            format!("blocks_entry!(hbvm_field, field, {kept});\nblocks_entry!(hbvm_velocities, velocities, {kept});")
-        });
-        let data_len = set.lengths.data;
-        let rows = set.lengths.field;
-        let lengths = format!("const LENGTHS: [usize; 3] = [{data_len}, {rows}, {spill}];");
-        let structure = set.structure.as_ref().map_or("", |_| "entry!(hbvm_structure, structure);");
-        let kept_gradients =
-            set.kept_gradients.as_ref().map_or("", |_| "list_entry!(hbvm_kept_gradients, kept_gradients);");
-        let source = format!(
-            "{}\nmod math {{\npub use crate::rt::*;\n{}}}\n{lengths}\n{entries}{structure}{kept_gradients}\n{routines}\n",
-            prelude(),
-            functions.collect::<String>()
-        );
+        let mut source =
+            format!("{}\nmod math {{\npub use crate::rt::*;\n{}}}\n", prelude(), functions.collect::<String>());
+        let mut exports = Vec::new();
+        for (&routine, code) in set.vector.iter().filter(|(_, code)| !code.is_rare) {
+            let (functions, spill) = set.vector_functions(routine);
+            let [rows, _] = code.rows.unwrap_or_default();
+            let export = Export { routine, data_len: set.lengths.data, rows, cache: code.cache, spill };
+            source += &format!("{}\n{functions}\n", export.entry_point());
+            exports.push(export);
+        }
         let mut flags =
             vec!["--edition=2021", "--crate-type=cdylib", "-Cpanic=abort", "-Cstrip=symbols", "--cap-lints=allow"];
-        flags.extend(match set.field_length() + set.measure.length() {
+        flags.extend(match hot_length(set) {
             ..LONG_PROGRAM => ["-Copt-level=3", "-Ccodegen-units=1"],
             _ => ["-Copt-level=1", "-Ccodegen-units=16"],
         });
@@ -83,7 +108,7 @@ impl Recipe {
             "avx2" => Some("-Ctarget-feature=+avx2,+fma"),
             _ => None,
         });
-        Self { source, flags, data_len, rows, spill, kept }
+        Self { source, flags, exports }
     }
 
     /// All that the kernel depends on. The version of `rustc` is no part of it: the interface is

@@ -3,30 +3,8 @@
 use super::{LARGEST_K, legendre};
 use crate::Error;
 use crate::numeric::double_double::DoubleDouble;
+pub use hbvm_contract::Nodes;
 use std::sync::OnceLock;
-
-/// Where the k stages lie in a step.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub enum Nodes {
-    /// k Gauss nodes.
-    #[default]
-    Gauss,
-    /// k + 1 Lobatto nodes, both ends included.
-    Lobatto,
-    /// These distinct abscissae in [0, 1]. As for Lobatto nodes, k does not count a node at 0.
-    Custom(Vec<f64>),
-}
-
-impl std::fmt::Display for Nodes {
-    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        match self {
-            Self::Gauss => out.pad("gauss"),
-            Self::Lobatto => out.pad("lobatto"),
-            Self::Custom(nodes) => out.pad(&nodes.iter().map(f64::to_string).collect::<Vec<_>>().join(",")),
-        }
-    }
-}
 
 /// Nodes in rising order, with their weights.
 #[derive(Clone, Debug)]

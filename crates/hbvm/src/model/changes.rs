@@ -2,7 +2,7 @@
 //!
 //! Its data is the model's, then the change of each entry, then what is derived from both. Its state is y, t, δy, δt.
 
-use super::{Compiled, Effect, EventRule, Hamiltonian, List, Routines, Scratch, Subject, Task};
+use super::{Blocks, Compiled, Effect, EventRule, Hamiltonian, Routine, Routines, Scratch};
 use crate::numeric::simd::Lanes;
 use std::sync::Arc;
 
@@ -10,12 +10,12 @@ use std::sync::Arc;
 #[derive(Clone)]
 pub struct TangentCode {
     data_len: usize,
-    routines: Arc<dyn Routines>,
+    routines: Arc<Routines>,
 }
 
 impl TangentCode {
     /// Routines whose data has this length.
-    pub fn new(data_len: usize, routines: impl Routines + 'static) -> Self {
+    pub fn from_parts(data_len: usize, routines: Routines) -> Self {
         Self { data_len, routines: Arc::new(routines) }
     }
 }
@@ -74,21 +74,20 @@ impl Changes {
 
     /// That of each argument of a switch in H.
     pub(crate) fn of_switches(&self, at: Point, along: Point) -> Vec<f64> {
-        let Compiled { routines, data, .. } = &self.doubled;
         let states = Lanes::splat_each(&side_by_side(at, along));
         let mut changes = Vec::new();
         let note = &mut |_, _, change: &Lanes| changes.push(change.0[0]);
         let times = Lanes::splat(at.0);
-        routines.list(Subject::Energy, data, &times, &states, &mut List::new(note), &mut Scratch::default());
+        self.doubled.list(Routine::SwitchVariations, &times, &states, note, &mut Scratch::default());
         changes
     }
 
     /// That of the function of an event with an action.
     pub(crate) fn of_event(&self, rule: &EventRule, at: Point, along: Point) -> f64 {
-        let Compiled { routines, data, .. } = &self.doubled;
         let states = Lanes::splat_each(&side_by_side(at, along));
         let mut changes = vec![Lanes::ZERO; self.doubled.description().event_slots()];
-        routines.evaluate(Task::Events, data, &Lanes::splat(at.0), &states, &mut changes, &mut Scratch::default());
+        let times = Lanes::splat(at.0);
+        self.doubled.run(Routine::EventVariations, Blocks::one(&times, &states, &mut changes), &mut Scratch::default());
         changes[rule.slot].0[0]
     }
 

@@ -1,5 +1,7 @@
 //! The parts of generated code that are the same for every model.
 
+use super::{Entries, ScalarCode};
+
 /// `first..end`, with the type that indices have.
 #[inline(always)]
 pub fn range(first: i64, end: i64) -> std::ops::Range<i64> {
@@ -13,8 +15,8 @@ pub fn defaults(data: &mut [f64], given: &[bool], start: usize, values: &[f64]) 
     }
 }
 
-/// Lets the methods of a generated type call their parameters so, even where the user has a `const y`. A parameter
-/// cannot hide a constant; but it can hide a function, and a function hides the constant.
+/// Frees these names for the parameters of a generated type's methods, even if the user has a `const y` in scope.
+/// A parameter cannot shadow a constant, but it can shadow a function, and these functions shadow the constants.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __free_names {
@@ -28,7 +30,7 @@ macro_rules! __implement_hamiltonian {
     ($name:ident $(, tangents = |$model:pat_param| $tangents:expr)?) => {
         impl $crate::Hamiltonian for $name {
             $(#[inline]
-            fn tangent_code(&self) -> ::core::option::Option<$crate::__v1::TangentCode> {
+            fn tangent_code(&self) -> ::core::option::Option<$crate::__v2::TangentCode> {
                 let $model = self;
                 $tangents
             })?
@@ -65,136 +67,121 @@ macro_rules! __implement_hamiltonian {
             fn names(&self) -> ::std::boxed::Box<dyn ::core::iter::Iterator<Item = ::std::string::String> + '_> {
                 ::std::boxed::Box::new(self.0.description().variables.names())
             }
-            fn compiled(&self) -> ::core::option::Option<&$crate::__v1::Compiled> {
+            fn compiled(&self) -> ::core::option::Option<&$crate::__v2::Compiled> {
                 ::core::option::Option::Some(&self.0)
             }
         }
     };
 }
 
-/// Defines a type that implements `Routines` with the functions `prepare`, `start`, `field`, `measure`,
-/// `events` and `hessian` that are in scope. `with arguments` it also takes `energy_arguments` and
-/// `event_arguments`; with a number of `kept` values, `velocities`; after `and`, the gradient; and after
-/// `procedures`, the function that performs them; after `poisson`, the product with B; and after `keeping`, the list of
-/// the gradients of the constraints or invariants. All is `#[inline]`, and so compiled only if the type is used.
+/// The `VectorCode` of a generated function, for the instruction set in use. The first word is the routine's `Signature`.
+/// `rows` is the length of a block, `cache` the lanes that a block caches, and `spill` the function's working memory.
+///
+/// The instruction set is chosen here, once, so that a call costs one indirect jump.
 #[doc(hidden)]
 #[macro_export]
-macro_rules! __implement_routines {
-    (@forces $spill:expr) => {
-        #[inline]
-        fn forces(&self, data: &[f64], blocks: $crate::__private::Blocks, scratch: &mut $crate::__private::Scratch) {
-            let (spill, _) = scratch.take($spill, 0);
-            $crate::__dispatch!(cpu => blocks.for_each(#[inline(always)] |t, y, out| field(cpu, data, t, y, out, spill)))
-        }
+macro_rules! __vector_code {
+    (Blocks, $function:ident, $(rows = $rows:expr,)? spill = $spill:expr) => {
+        $crate::__vector_code!(@box |cpu, call| {
+            let spill = call.scratch.reserve($spill, 0, 0).lanes;
+            let data = call.data;
+            $crate::__private::Blocks { $(rows: $rows,)? forces: &mut *call.blocks.forces, ..call.blocks }
+                .for_each(#[inline(always)] |t, y, out| $function(cpu, data, t, y, out, spill))
+        })
     };
-    (@forces $spill:expr, $kept:expr) => {
-        $crate::__implement_routines!(@turn forces, field, $spill, $kept);
-        $crate::__implement_routines!(@turn velocities, velocities, $spill, $kept);
+    (Turn, $function:ident, $(rows = $rows:expr,)? cache = $cache:expr, spill = $spill:expr) => {
+        $crate::__vector_code!(@box |cpu, call| {
+            let mut memory = call.scratch.reserve($spill, 0, $cache * call.blocks.times.len());
+            let data = call.data;
+            $crate::__private::Blocks { $(rows: $rows,)? forces: &mut *call.blocks.forces, ..call.blocks }
+                .for_each(#[inline(always)] |t, y, out| {
+                    let cache = memory.cache.split_off_mut(..$cache).unwrap_or_default();
+                    $function(cpu, data, t, y, out, cache, memory.lanes)
+                })
+        })
     };
-    (@turn $method:ident, $routine:ident, $spill:expr, $kept:expr) => {
-        #[inline]
-        fn $method(&self, data: &[f64], blocks: $crate::__private::Blocks, scratch: &mut $crate::__private::Scratch) {
-            let (spill, _, mut kept) = scratch.take_with_kept($spill, 0, $kept * blocks.times.len());
-            $crate::__dispatch!(cpu => blocks.for_each(#[inline(always)] |t, y, out| {
-                $routine(cpu, data, t, y, out, kept.split_off_mut(..$kept).unwrap_or_default(), spill)
-            }))
-        }
+    (Block, $function:ident, spill = $spill:expr) => {
+        $crate::__vector_code!(@box |cpu, call| {
+            let spill = call.scratch.reserve($spill, 0, 0).lanes;
+            $function(cpu, call.data, &call.blocks.times[0], call.blocks.states, call.blocks.forces, spill)
+        })
     };
-    (
-        $name:ident, spill = $spill:expr, hessian_entries = $entries:expr, with arguments
-        $(, kept = $kept:expr)? $(, and $gradient:ident)? $(, procedures = $perform:ident)?
-        $(, poisson = $structure:ident)? $(, keeping = $keeping:ident)?
-    ) => {
-        $crate::__implement_routines!(@type $name, $spill, $entries $(, $structure)?;
-            $crate::__implement_routines!(@forces $spill $(, $kept)?);
-            $(#[inline]
-            fn gradient(
-                &self,
-                data: &[f64],
-                t: &$crate::__v1::Lanes,
-                y: &[$crate::__v1::Lanes],
-                out: &mut [$crate::__v1::Lanes],
-                scratch: &mut $crate::__private::Scratch,
-            ) {
-                let (spill, _) = scratch.take($spill, 0);
-                $crate::__dispatch!(cpu => $gradient(cpu, data, t, y, out, spill))
-            })?
-            $(#[inline]
-            fn perform(
-                &self,
-                procedure: usize,
-                indices: &[i64],
-                data: &[f64],
-                t: f64,
-                y: &[f64],
-                entry: $crate::__private::Entries,
-            ) {
-                $perform(procedure, indices, data, t, y, entry)
-            })?
-            #[inline]
-            fn list(
-                &self,
-                subject: $crate::__private::Subject,
-                data: &[f64],
-                t: &$crate::__v1::Lanes,
-                y: &[$crate::__v1::Lanes],
-                list: &mut $crate::__v1::List,
-                scratch: &mut $crate::__private::Scratch,
-            ) {
-                let (spill, _) = scratch.take($spill, 0);
-                match subject {
-                    $crate::__private::Subject::Energy => $crate::__dispatch!(cpu => energy_arguments(cpu, data, t, y, list, spill)),
-                    $crate::__private::Subject::Events => $crate::__dispatch!(cpu => event_arguments(cpu, data, t, y, list, spill)),
-                    $crate::__private::Subject::Kept => {
-                        $($crate::__dispatch!(cpu => $keeping(cpu, data, t, y, list, spill)))?
-                    }
-                }
+    (List, $function:ident, spill = $spill:expr) => {
+        $crate::__vector_code!(@box |cpu, call| {
+            let spill = call.scratch.reserve($spill, 0, 0).lanes;
+            if let ::core::option::Option::Some(list) = &mut call.list {
+                $function(cpu, call.data, &call.blocks.times[0], call.blocks.states, list, spill)
             }
-        );
+        })
     };
-    ($name:ident, spill = $spill:expr, hessian_entries = $entries:expr) => {
-        $crate::__implement_routines!(@type $name, $spill, $entries; $crate::__implement_routines!(@forces $spill););
-    };
-    (@type $name:ident, $spill:expr, $entries:expr $(, $structure:ident)?; $($methods:tt)*) => {
-        struct $name;
+    (@box |$cpu:ident, $call:ident| $body:expr) => {{
+        struct Code<S>($crate::__v2::Cpu<S>);
 
-        impl $crate::__private::Routines for $name {
-            #[inline]
-            fn prepare(&self, data: &mut [f64], given: &[bool]) {
-                prepare(data, given)
-            }
-            #[inline]
-            fn start(&self, data: &[f64], out: &mut [f64]) {
-                start(data, out)
-            }
-            #[inline]
-            fn evaluate(
-                &self,
-                task: $crate::__private::Task,
-                data: &[f64],
-                t: &$crate::__v1::Lanes,
-                y: &[$crate::__v1::Lanes],
-                out: &mut [$crate::__v1::Lanes],
-                scratch: &mut $crate::__private::Scratch,
-            ) {
-                let (spill, _) = scratch.take($spill, 0);
-                match task {
-                    $crate::__private::Task::Measure => $crate::__dispatch!(cpu => measure(cpu, data, t, y, out, spill)),
-                    $crate::__private::Task::Events => $crate::__dispatch!(cpu => events(cpu, data, t, y, out, spill)),
-                    $crate::__private::Task::Structure => {
-                        $($crate::__dispatch!(cpu => $structure(cpu, data, t, y, out, spill)))?
-                    }
-                }
-            }
-            $($methods)*
-            #[inline]
-            fn hessian_entries(&self) -> ::core::option::Option<f64> {
-                $entries
-            }
-            #[inline]
-            fn hessian(&self, data: &[f64], t: f64, y: &[f64], entry: &mut dyn FnMut(usize, usize, f64)) {
-                hessian(data, t, y, entry)
+        impl<S: $crate::__v2::Simd> $crate::__private::VectorCode for Code<S> {
+            fn run(&self, $call: &mut $crate::__private::Call) {
+                let $cpu = self.0;
+                $cpu.vectorize(#[inline(always)] move || $body)
             }
         }
-    };
+
+        $crate::__dispatch!(@choose cpu => ::std::boxed::Box::new(Code(cpu)))
+    }};
+}
+
+type Hessian = fn(&[f64], f64, &[f64], Entries);
+type Perform = fn(usize, &[i64], &[f64], f64, &[f64], Entries);
+
+/// The `ScalarCode` of a generated module.
+pub struct ScalarFunctions {
+    prepare: fn(&mut [f64], &[bool]),
+    start: fn(&[f64], &mut [f64]),
+    hessian: Option<(Hessian, f64)>,
+    perform: Option<Perform>,
+}
+
+impl ScalarFunctions {
+    /// The two routines that every model has.
+    pub fn new(prepare: fn(&mut [f64], &[bool]), start: fn(&[f64], &mut [f64])) -> Self {
+        Self { prepare, start, hessian: None, perform: None }
+    }
+
+    /// Adds the Hessian, with about the number of `entries` that it lists.
+    #[must_use]
+    pub fn with_hessian(self, hessian: Hessian, entries: f64) -> Self {
+        Self { hessian: Some((hessian, entries)), ..self }
+    }
+
+    /// Adds the function that runs a procedure by its number.
+    #[must_use]
+    pub fn with_procedures(self, perform: Perform) -> Self {
+        Self { perform: Some(perform), ..self }
+    }
+}
+
+impl From<ScalarFunctions> for super::Routines {
+    fn from(functions: ScalarFunctions) -> Self {
+        Self::new(Box::new(functions))
+    }
+}
+
+impl ScalarCode for ScalarFunctions {
+    fn prepare(&self, data: &mut [f64], given: &[bool]) {
+        (self.prepare)(data, given);
+    }
+
+    fn start(&self, data: &[f64], out: &mut [f64]) {
+        (self.start)(data, out);
+    }
+
+    fn hessian_entries(&self) -> Option<f64> {
+        self.hessian.map(|(_, entries)| entries)
+    }
+
+    fn hessian(&self, data: &[f64], t: f64, y: &[f64], entry: Entries) {
+        self.hessian.expect("the model has formulas for its Hessian").0(data, t, y, entry);
+    }
+
+    fn perform(&self, procedure: usize, indices: &[i64], data: &[f64], t: f64, y: &[f64], entry: Entries) {
+        self.perform.expect("the model has procedures")(procedure, indices, data, t, y, entry);
+    }
 }

@@ -1,6 +1,6 @@
 //! The functions that a run keeps, and their sparse gradients: constraints and then their rates, or invariants and then H.
 
-use super::{Compiled, Effect, List, Scratch, Subject};
+use super::{Compiled, Effect, Routine, Scratch};
 use crate::numeric::simd::Lanes;
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -80,6 +80,6 @@ impl Pattern {
                 entries[entry] = Lanes::from_fn(|lane| entries[entry].0[lane] + value.0[lane]);
             }
         };
-        model.routines.list(Subject::Kept, &model.data, t, y, &mut List::new(add), scratch);
+        model.list(Routine::ConservedGradients, t, y, add, scratch);
     }
 }

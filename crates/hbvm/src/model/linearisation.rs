@@ -2,7 +2,7 @@
 //! first the stages, and then the vectors. The products go to the second half of the output.
 
 use super::structure::{Entry, Structure, entries_of};
-use super::{Blocks, Changes, Compiled, ParamChange, Scratch, System, TangentCode, Task};
+use super::{Blocks, Changes, Compiled, ParamChange, Routine, Scratch, System, TangentCode};
 use crate::numeric::simd::{LANES, Lanes};
 use std::sync::Arc;
 
@@ -60,32 +60,28 @@ impl ByRoutines {
         let rows = blocks.rows / 2;
         blocks.for_each(|t, y, out| {
             input[..rows].copy_from_slice(&y[..rows]);
-            let code = if is_whole {
-                model.routines.forces(
-                    &model.data,
-                    Blocks::one(t, &y[..rows], &mut input[rows..2 * rows]),
-                    &mut self.scratch,
-                );
+            let (code, routine) = if is_whole {
+                model.run(Routine::Gradient, Blocks::one(t, &y[..rows], &mut input[rows..2 * rows]), &mut self.scratch);
                 input[2 * rows..3 * rows].copy_from_slice(&y[rows..]);
                 input[3 * rows..].copy_from_slice(&out[rows..]);
-                &self.changes.doubled
+                (&self.changes.doubled, Routine::StructureVariation)
             } else {
                 input[rows..2 * rows].copy_from_slice(&out[rows..]);
-                &*model
+                (&*model, Routine::Structure)
             };
-            code.routines.evaluate(Task::Structure, &code.data, t, input, &mut out[rows..], &mut self.scratch);
+            code.run(routine, Blocks::one(t, input, &mut out[rows..]), &mut self.scratch);
         });
     }
 
     /// Adds δJ·∇H.
     fn add_change_of_structure(&mut self, model: &Compiled, blocks: Blocks) {
         let rows = blocks.rows / 2;
-        let Some(offset) = model.description().structure.filter(|_| !model.description().applies_structure) else {
+        let Some(offset) = model.description().structure.filter(|_| !model.has(Routine::Field)) else {
             return;
         };
         let matrix = self.changes.of_data(offset, rows * rows);
         blocks.for_each(|t, y, out| {
-            model.routines.forces(&model.data, Blocks::one(t, &y[..rows], &mut self.gradient), &mut self.scratch);
+            model.run(Routine::Gradient, Blocks::one(t, &y[..rows], &mut self.gradient), &mut self.scratch);
             for (sum, row) in out[rows..].iter_mut().zip(matrix.chunks_exact(rows)) {
                 for (entry, slope) in row.iter().zip(&self.gradient).filter(|term| *term.0 != 0.0) {
                     *sum = Lanes::from_fn(|lane| sum.0[lane] + entry * slope.0[lane]);
@@ -137,8 +133,8 @@ impl Linearisation {
     pub(crate) fn times(&mut self, blocks: Blocks) {
         match self {
             Self::Routines(own) => {
-                let Compiled { routines, data, .. } = &own.changes.doubled;
-                routines.forces(data, Blocks { forces: &mut *blocks.forces, ..blocks }, &mut own.scratch);
+                let code = &own.changes.doubled;
+                code.run(Routine::StateVariation, Blocks { forces: &mut *blocks.forces, ..blocks }, &mut own.scratch);
                 if own.poisson.is_some() || own.structure.is_some() {
                     own.apply_poisson(Blocks { forces: &mut *blocks.forces, ..blocks }, true);
                     own.apply_structure(blocks);
@@ -159,11 +155,11 @@ impl Linearisation {
     pub(crate) fn by_params(&mut self, system: &System, params: &[ParamChange], blocks: Blocks) {
         let (Self::Routines(own), Some(model)) = (self, system.current()) else { return };
         own.prepare(system, Some(params));
-        let Compiled { routines, data, .. } = &own.changes.doubled;
-        Blocks { forces: &mut *blocks.forces, ..blocks }.for_each(|t, y, out| {
-            out[y.len() / 2..].fill(Lanes::ZERO);
-            routines.gradient(data, t, y, out, &mut own.scratch);
-        });
+        Blocks { forces: &mut *blocks.forces, ..blocks }.for_each(|_, y, out| out[y.len() / 2..].fill(Lanes::ZERO));
+        let code = &own.changes.doubled;
+        if code.has(Routine::ParamVariation) {
+            code.run(Routine::ParamVariation, Blocks { forces: &mut *blocks.forces, ..blocks }, &mut own.scratch);
+        }
         own.apply_structure(Blocks { forces: &mut *blocks.forces, ..blocks });
         own.apply_poisson(Blocks { forces: &mut *blocks.forces, ..blocks }, false);
         own.add_change_of_structure(model, blocks);
@@ -173,7 +169,7 @@ impl Linearisation {
     pub(crate) fn of_inverse_masses(&self) -> &[f64] {
         let Self::Routines(own) = self else { return &[] };
         let model = own.changes.doubled.description();
-        model.inverse_masses.map_or(&[], |offset| own.changes.of_data(offset, model.variables.len() / 2))
+        model.inverse_masses.map_or(&[], |offset| own.changes.of_data(offset, model.variables.entries() / 2))
     }
 }
 

@@ -61,7 +61,7 @@ impl Motion {
         let places = Places(model.dimension());
         let mut entries = first.to_vec();
         entries.resize(Self::len(model, has_changes), 0.0);
-        Self { entries, places, has_changes, has_momentum: vec![has_momenta; model.description().velocities.len()] }
+        Self { entries, places, has_changes, has_momentum: vec![has_momenta; model.description().velocities.entries()] }
     }
 
     /// The number of entries.

@@ -1,27 +1,9 @@
 //! The start of a compiled model: its plain values, then the stages that read earlier ones, and `solve`.
 
-use super::compiled::Effect;
 use super::motion::{Motion, Places};
-use super::{Changes, Compiled};
+use super::{Changes, Compiled, Effect, Stage};
 use crate::numeric::{find_root, solve_linear};
 use std::collections::BTreeMap;
-
-/// What a procedure does for the start.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Stage {
-    /// It names the entries whose start a `--set` has fixed.
-    Pin,
-    /// It is an `init`.
-    Model,
-    /// It is a `--set` that reads the state.
-    Override,
-    /// It is the equation of a `solve`.
-    Equation,
-    /// It gives a positive value if the factors of the mass matrix are unsound there.
-    Mass,
-    /// The same if the structure is not skew there.
-    Skew,
-}
 
 /// What the caller says of a start.
 #[derive(Clone, Copy, Default)]
@@ -109,7 +91,7 @@ impl Compiled {
             return None;
         }
         let mut plain = vec![0.0; Motion::len(self, false)];
-        self.routines.start(&self.data, &mut plain);
+        self.routines.scalar.start(&self.data, &mut plain);
         let mut stages = Stages::new(self, given, &plain, false);
         let (mut state, unknowns) = stages.run();
         if !unknowns.is_empty() && state[..self.dimension()].iter().all(|entry| entry.is_finite()) {
@@ -136,8 +118,8 @@ impl Changes {
         let places = Places(start.len());
         let mut plain = vec![0.0; places.len()];
         plain[start.len()] = given.t;
-        model.routines.start(&model.data, &mut plain);
-        self.doubled.routines.start(&self.doubled.data, &mut plain);
+        model.routines.scalar.start(&model.data, &mut plain);
+        self.doubled.routines.scalar.start(&self.doubled.data, &mut plain);
         let start = Motion::new(model, start, false, true).by_velocities(model, given.t).entries;
         let state = given.state.map(|state| [state, &[given.t]].concat());
         let with_change = |at: usize, value: f64, change: f64| [(at, value), (places.change_of(at), change)];

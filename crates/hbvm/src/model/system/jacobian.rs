@@ -23,7 +23,7 @@ const MOST_RELAYS: usize = 4;
 impl System<'_> {
     fn with_hessian(&self) -> Option<(&Compiled, f64)> {
         let model = self.current().filter(|_| self.mechanics.is_none())?;
-        Some((model, model.routines.hessian_entries()?))
+        Some((model, model.routines.scalar.hessian_entries()?))
     }
 
     /// Why the Jacobian is not to be formed, if there is a reason.
@@ -53,7 +53,7 @@ impl System<'_> {
         let mut entries = Vec::new();
         match (self.with_hessian(), self.current()) {
             (Some((model, _)), _) if self.form.is_paired() => {
-                model.routines.hessian(&model.data, t, y, &mut |row, column, value| {
+                model.routines.scalar.hessian(&model.data, t, y, &mut |row, column, value| {
                     entries.push(if row < half {
                         (row + rows - half, column, -value)
                     } else {

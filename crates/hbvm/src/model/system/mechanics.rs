@@ -3,7 +3,7 @@
 
 use super::System;
 use crate::model::constraints::Constraints;
-use crate::model::{Blocks, Pattern, Task};
+use crate::model::{Blocks, Pattern, Routine};
 use crate::numeric::simd::{LANES, Lanes};
 use std::sync::Arc;
 
@@ -28,7 +28,7 @@ impl System<'_> {
 
     /// The pattern of the gradients of the invariants and of H, if the model has any invariants.
     pub(crate) fn invariants(&self) -> Option<Arc<Pattern>> {
-        self.compiled.filter(|compiled| compiled.description().conserved.len() > 0)?.pattern()
+        self.compiled.filter(|compiled| compiled.description().conserved.entries() > 0)?.pattern()
     }
 
     /// The rows of `gradients`.
@@ -65,7 +65,7 @@ impl System<'_> {
             (Some(Mechanics::Poisson(input)), Some(model)) => {
                 input[..y.len()].copy_from_slice(y);
                 input[y.len()..].copy_from_slice(own);
-                model.routines.evaluate(Task::Structure, &model.data, t, input, field, &mut self.scratch);
+                model.run(Routine::Structure, Blocks::one(t, input, field), &mut self.scratch);
             }
             _ => (0..LANES).for_each(|lane| {
                 let state = &mut self.scalars[..y.len()];

@@ -6,8 +6,8 @@ mod mechanics;
 
 use super::structure::{Structure, entries_of};
 use super::{
-    ArgumentKind, Blocks, Compiled, Description, Effect, EventRule, Form, Hamiltonian, List, Routines, Scratch,
-    Subject, Support, Task, Turn, Units,
+    ArgumentKind, Blocks, Call, Compiled, Description, Effect, EventRule, Form, Hamiltonian, Routine, Routines,
+    Scratch, Subject, Support, Turn, Units, VectorCode,
 };
 use crate::Error;
 use crate::numeric::simd::{LANES, Lanes};
@@ -27,8 +27,8 @@ pub(crate) struct System<'h> {
     /// A constant that is added to the field, unless it is empty.
     pub(crate) shift: Vec<f64>,
     mechanics: Option<Mechanics>,
-    /// The routines and their first data, if they give the field as it is.
-    direct: Option<(&'h dyn Routines, &'h [f64])>,
+    /// The leading routine, all routines and the initial data, if the routines give the field as it is.
+    direct: Option<(&'h dyn VectorCode, &'h Routines, &'h [f64])>,
     has_actions: bool,
     has_turns: bool,
     /// J, if it has to be applied here.
@@ -55,7 +55,7 @@ impl<'h> System<'h> {
             Some(j) if j.shape() != (dimension, dimension) || j != -j.transpose() => {
                 return Error::setting("structure", "J must be skew-symmetric, with a row for each variable");
             }
-            Some(_) if compiled.is_some_and(|compiled| compiled.description().applies_structure) => None,
+            Some(_) if compiled.is_some_and(|compiled| compiled.has(Routine::Field)) => None,
             Some(j) => Some(entries_of(&j)),
             None if dimension % 2 == 1 || dimension == 0 => {
                 return Error::setting("structure", "without a structure matrix the dimension must be even, and not 0");
@@ -80,9 +80,11 @@ impl<'h> System<'h> {
             support: None,
             shift: Vec::new(),
             mechanics,
-            direct: compiled.filter(|_| is_plain).map(|compiled| (&*compiled.routines, &compiled.data[..])),
+            direct: compiled
+                .filter(|_| is_plain)
+                .map(|it| (it.routines.code(it.leading_routine()), &*it.routines, &it.data[..])),
             has_actions: compiled.is_some_and(|compiled| compiled.description().has_actions()),
-            has_turns: compiled.is_some_and(|compiled| compiled.description().takes_turns),
+            has_turns: compiled.is_some_and(|compiled| compiled.has(Routine::Velocities)),
             gradient: Vec::new(),
             scalars: vec![0.0; if compiled.is_none() { 2 * dimension } else { 0 }],
             structure: structure.map(|entries| Structure::new(dimension, entries)),
@@ -130,11 +132,7 @@ impl<'h> System<'h> {
     }
 
     pub(crate) fn has_arguments(&self, subject: Subject) -> bool {
-        self.says(|description| match subject {
-            Subject::Energy => description.has_energy_arguments,
-            Subject::Events => description.has_event_arguments,
-            Subject::Kept => false,
-        })
+        self.compiled.is_some_and(|compiled| compiled.has(subject.routine()))
     }
 
     /// Shows `visit` each argument of a function, with its position in the list.
@@ -147,12 +145,12 @@ impl<'h> System<'h> {
         mut visit: impl FnMut(usize, ArgumentKind, &Lanes),
     ) {
         if let Some(compiled) = self.changed.as_deref().or(self.compiled) {
-            compiled.routines.list(subject, &compiled.data, t, y, &mut List::new(&mut visit), &mut self.scratch);
+            compiled.list(subject.routine(), t, y, &mut visit, &mut self.scratch);
         }
     }
 
     pub(crate) fn observed(&self) -> &'h [String] {
-        self.compiled.map_or(&[], |compiled| &compiled.description().observed)
+        self.compiled.map_or(&[], Compiled::observed)
     }
 
     /// The length of all that `measure` can write.
@@ -161,7 +159,7 @@ impl<'h> System<'h> {
     }
 
     pub(crate) fn event_rules(&self) -> &'h [EventRule] {
-        self.compiled.map_or(&[], |compiled| compiled.description().events())
+        self.compiled.map_or(&[], Compiled::events)
     }
 
     /// The lanes that `event_functions` needs.
@@ -200,9 +198,9 @@ impl<'h> System<'h> {
     #[inline(always)]
     pub(crate) fn route(&mut self) -> Route<'_, 'h> {
         match self.direct.filter(|_| self.support.is_none()) {
-            Some((routines, data)) => {
+            Some((leading, routines, data)) => {
                 let data = self.changed.as_ref().map_or(data, |changed| &changed.data);
-                Route::Direct { routines, data, scratch: &mut self.scratch }
+                Route::Direct { leading, routines, data, scratch: &mut self.scratch }
             }
             None => Route::General(self),
         }
@@ -278,7 +276,7 @@ impl<'h> System<'h> {
     /// constraints behind those, it gets them, and the multipliers.
     pub(crate) fn measure(&mut self, t: &Lanes, y: &[Lanes], used: usize, out: &mut [Lanes]) {
         match self.changed.as_deref().or(self.compiled) {
-            Some(compiled) => compiled.routines.evaluate(Task::Measure, &compiled.data, t, y, out, &mut self.scratch),
+            Some(compiled) => compiled.run(Routine::Measure, Blocks::one(t, y, out), &mut self.scratch),
             None => (0..used).for_each(|lane| {
                 self.scalars.iter_mut().zip(y).for_each(|(entry, lanes)| *entry = lanes.0[lane]);
                 out[0].0[lane] = self.hamiltonian.energy(t.0[lane], &self.scalars[..self.form.dimension()]);
@@ -292,15 +290,15 @@ impl<'h> System<'h> {
 
     /// Writes the function of each event at its slot.
     pub(crate) fn event_functions(&mut self, t: &Lanes, y: &[Lanes], out: &mut [Lanes]) {
-        if let Some(compiled) = self.changed.as_deref().or(self.compiled) {
-            compiled.routines.evaluate(Task::Events, &compiled.data, t, y, out, &mut self.scratch);
+        if let Some(compiled) = self.changed.as_deref().or(self.compiled).filter(|it| it.has(Routine::Events)) {
+            compiled.run(Routine::Events, Blocks::one(t, y, out), &mut self.scratch);
         }
     }
 
     /// ∇H, or ∇V in second-order form, at eight times and inputs of the field.
     pub(crate) fn energy_gradient(&mut self, t: &Lanes, y: &[Lanes], gradient: &mut [Lanes]) {
-        if let Some(model) = self.changed.as_deref().or(self.compiled).filter(|it| it.description().applies_structure) {
-            return model.routines.gradient(&model.data, t, y, gradient, &mut self.scratch);
+        if let Some(model) = self.changed.as_deref().or(self.compiled).filter(|it| it.has(Routine::Gradient)) {
+            return model.run(Routine::Gradient, Blocks::one(t, y, gradient), &mut self.scratch);
         }
         self.evaluate_model(Blocks::one(t, y, gradient));
         if self.compiled.is_some() && self.form.is_paired() {
@@ -315,7 +313,8 @@ impl<'h> System<'h> {
 pub(crate) enum Route<'a, 'h> {
     /// The model's routines give it as it is.
     Direct {
-        routines: &'a dyn Routines,
+        leading: &'a dyn VectorCode,
+        routines: &'a Routines,
         data: &'a [f64],
         scratch: &'a mut Scratch,
     },
@@ -328,11 +327,9 @@ impl Route<'_, '_> {
     pub(crate) fn take(&mut self, turn: Turn, times: &[Lanes], rows: usize, states: &[Lanes], forces: &mut [Lanes]) {
         // Each arm builds its own argument, or that would be copied.
         match self {
-            Self::Direct { routines, data, scratch } if turn == Turn::Velocities => {
-                routines.velocities(data, Blocks { times, rows, states, forces }, scratch)
-            }
-            Self::Direct { routines, data, scratch } => {
-                routines.forces(data, Blocks { times, rows, states, forces }, scratch)
+            Self::Direct { leading, routines, data, scratch } => {
+                let code = if turn == Turn::Velocities { routines.code(Routine::Velocities) } else { *leading };
+                code.run(&mut Call { data, blocks: Blocks { times, rows, states, forces }, list: None, scratch })
             }
             Self::General(system) => system.field(Blocks { times, rows, states, forces }),
         }

@@ -140,19 +140,23 @@ impl InstructionSet {
 #[macro_export]
 macro_rules! __dispatch {
     ($cpu:ident => $body:expr) => {
+        $crate::__dispatch!(@choose $cpu => $cpu.vectorize(#[inline(always)] || $body))
+    };
+    // This form only binds `$cpu`, and does not enable its instructions.
+    (@choose $cpu:ident => $body:expr) => {
         match $crate::__private::InstructionSet::chosen() {
             #[cfg(target_arch = "x86_64")]
-            $crate::__private::InstructionSet::Avx512(simd) => $crate::__dispatch!(@run simd, $cpu, $body),
+            $crate::__private::InstructionSet::Avx512(simd) => $crate::__dispatch!(@bind simd, $cpu, $body),
             #[cfg(target_arch = "x86_64")]
-            $crate::__private::InstructionSet::Avx2(simd) => $crate::__dispatch!(@run simd, $cpu, $body),
+            $crate::__private::InstructionSet::Avx2(simd) => $crate::__dispatch!(@bind simd, $cpu, $body),
             #[cfg(target_arch = "aarch64")]
-            $crate::__private::InstructionSet::Neon(simd) => $crate::__dispatch!(@run simd, $cpu, $body),
-            $crate::__private::InstructionSet::Portable(simd) => $crate::__dispatch!(@run simd, $cpu, $body),
+            $crate::__private::InstructionSet::Neon(simd) => $crate::__dispatch!(@bind simd, $cpu, $body),
+            $crate::__private::InstructionSet::Portable(simd) => $crate::__dispatch!(@bind simd, $cpu, $body),
         }
     };
-    (@run $simd:ident, $cpu:ident, $body:expr) => {{
-        let $cpu = $crate::__v1::Cpu::new($simd);
-        $cpu.vectorize(#[inline(always)] || $body)
+    (@bind $simd:ident, $cpu:ident, $body:expr) => {{
+        let $cpu = $crate::__v2::Cpu::new($simd);
+        $body
     }};
 }
 pub(crate) use crate::__dispatch as dispatch;

@@ -3,7 +3,7 @@
 //! The gradients are sparse. One routine lists their entries, and a procedure says once where each belongs: its row is
 //! the function, and its column the variable, or n for the time, or n + 1 for the value itself.
 
-use super::ir::{Address, Operation, Operator, Routine, Statement};
+use super::ir::{Address, Body, Operation, Operator, Statement};
 use super::routines::values_of;
 use super::schedule::{Scheduler, Use};
 use crate::algebra::{Arena, ArgumentKind, Axis, Id, Place, PlaceId, Role, Term, Uses};
@@ -13,7 +13,7 @@ use crate::metadata::Effect;
 /// Takes the column of an entry that lies past an edge far below 0.
 const FAR: f64 = (1_u64 << 60) as f64;
 
-pub(super) struct Kept {
+pub(super) struct Conserved {
     terms: Vec<Term>,
     /// The highest degree of the functions, if all are polynomials.
     pub(super) degree: Option<u32>,
@@ -36,7 +36,7 @@ fn by_rows(arena: &mut Arena, functions: &[Output], rows: usize) -> Vec<Term> {
     arena.gradient_by(total, Uses::CHANGE)
 }
 
-impl Kept {
+impl Conserved {
     fn new(arena: &mut Arena, dimension: usize) -> Self {
         let clock = arena.clock();
         let value = arena.new_array("value", Role::Change, Vec::new());
@@ -64,11 +64,11 @@ impl Kept {
         energy: Option<Id>,
         dimension: usize,
     ) -> Self {
-        let mut kept = Self::new(arena, dimension);
+        let mut conserved = Self::new(arena, dimension);
         let energy = energy.map(|value| Output { loops: Vec::new(), position: (count as i64).into(), value });
         let rows = by_rows(arena, &[functions, energy.as_slice()].concat(), count + 1);
-        kept.terms = Term::flat_map(&rows, &mut |row, value| kept.row(arena, row, value));
-        kept
+        conserved.terms = Term::flat_map(&rows, &mut |row, value| conserved.row(arena, row, value));
+        conserved
     }
 
     /// The `count` constraints come first, and then their rates G = g_q·H_p + g_t, from the `gradient` of H. `None` if
@@ -80,11 +80,11 @@ impl Kept {
         gradient: &[Term],
         dimension: usize,
     ) -> Option<Self> {
-        let mut kept = Self::new(arena, dimension);
+        let mut conserved = Self::new(arena, dimension);
         let clock = arena.clock();
         let mut is_paired = true;
-        kept.terms = Term::flat_map(&by_rows(arena, functions, 2 * count), &mut |row, value| {
-            let mut terms = kept.row(arena, row, value);
+        conserved.terms = Term::flat_map(&by_rows(arena, functions, 2 * count), &mut |row, value| {
+            let mut terms = conserved.row(arena, row, value);
             let slopes = arena.gradient_by(value, Uses::STATE_AND_TIME);
             let rate = arena.contract(&slopes, &mut |arena, place, slope| {
                 let momentum = arena.momentum_of(&place);
@@ -94,20 +94,24 @@ impl Kept {
             });
             let Place { array, indices } = arena.place(row).clone();
             let later = arena.place_id(Place { array, indices: vec![indices[0].shifted(count as i64)] });
-            terms.extend(kept.row(arena, later, rate));
+            terms.extend(conserved.row(arena, later, rate));
             terms
         });
-        is_paired.then_some(kept)
+        is_paired.then_some(conserved)
     }
 
-    /// The routine that lists the entries, and the procedure that gives their rows and columns in the same order.
-    pub(super) fn routines(&self, arena: &mut Arena) -> [Routine; 2] {
+    /// The routine that lists the entries. The runtime ignores the kind of argument with which each is tagged.
+    pub(super) fn values(&self, arena: &mut Arena) -> Body {
         let mut values = Scheduler::new(arena, Use::Hot, &values_of(&self.terms));
         values.for_each_entry(&self.terms, &|scheduler, _, value| {
             let value = scheduler.value(value);
             scheduler.push(Statement::Argument(ArgumentKind::Distance, value));
         });
-        let values = values.finish();
+        values.finish()
+    }
+
+    /// The procedure that gives the row and the column of each entry, in the order of `values`.
+    pub(super) fn pattern(&self, arena: &mut Arena) -> Body {
         let mut pattern = Scheduler::new(arena, Use::Cold, &[]);
         pattern.for_each_entry(&self.terms, &|scheduler, places, _| {
             let [row, column] = places.map(|place| scheduler.address(&scheduler.arena.place(place).clone(), 0));
@@ -118,7 +122,7 @@ impl Kept {
             let column = scheduler.binary(Operator::Subtract, position, penalty);
             scheduler.push(Statement::Entry(Address::at(Effect::Slope as usize), row, column));
         });
-        [values, pattern.finish()]
+        pattern.finish()
     }
 }
 

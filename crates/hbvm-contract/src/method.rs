@@ -1,4 +1,26 @@
-//! The ways to solve the equations of a step.
+//! The choices of a `method` statement. The crate `hbvm` exports both types.
+
+/// Where the k stages lie in a step.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub enum Nodes {
+    /// k Gauss nodes.
+    #[default]
+    Gauss,
+    /// k + 1 Lobatto nodes, both ends included.
+    Lobatto,
+    /// These distinct abscissae in [0, 1]. As for Lobatto nodes, k does not count a node at 0.
+    Custom(Vec<f64>),
+}
+
+impl std::fmt::Display for Nodes {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match self {
+            Self::Gauss => out.pad("gauss"),
+            Self::Lobatto => out.pad("lobatto"),
+            Self::Custom(nodes) => out.pad(&nodes.iter().map(f64::to_string).collect::<Vec<_>>().join(",")),
+        }
+    }
+}
 
 /// How the equations of a step are solved. All solvers give the same step, to round-off.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
