@@ -3,6 +3,10 @@
 use crate::support::*;
 use hbvm::{Hamiltonian, hamiltonian};
 
+// Only so that cargo checks, lints and formats it.
+#[path = "../../crates/hbvm-dynamic/kernel/prelude.rs"]
+mod kernel_prelude;
+
 macro_rules! through_the_macro {
     ($($name:literal => $path:literal),* $(,)?) => {
         [$(($name, Box::new(hamiltonian!(include $path)) as Box<dyn Hamiltonian>)),*]

@@ -74,8 +74,8 @@ macro_rules! hamiltonian {
 /// The names that generated code uses. Modules that `hbvmc compile` has written refer to them, so none may go.
 #[doc(hidden)]
 pub mod __v2 {
-    pub use crate::model::{Compiled, List, Routines, ScalarFunctions, TangentCode, defaults, range};
-    pub use crate::numeric::simd::{Cpu, Lanes, Simd, Total, fetch_ahead, math};
+    pub use crate::model::{Compiled, List, Routines, ScalarFunctions, TangentCode, defaults};
+    pub use crate::numeric::simd::{Cpu, Lanes, Simd, Total, fetch_ahead, math, range};
     pub use crate::{
         __free_names as free_names, __implement_hamiltonian as implement_hamiltonian, __vector_code as vector_code,
     };
@@ -97,7 +97,7 @@ pub mod __private {
     pub use crate::error::size_text;
     pub use crate::memory::{ensure_memory, threads_that_fit};
     pub use crate::model::{Blocks, Call, Entries, Given, Memory, ScalarCode, Scratch, VectorCode};
-    pub use crate::numeric::simd::{InstructionSet, Vector};
+    pub use crate::numeric::simd::{InstructionSet, KERNEL_SOURCES, Vector};
     pub use crate::step::{Traced, least_memory};
     #[cfg(feature = "macros")]
     pub use hbvm_macros::compile;

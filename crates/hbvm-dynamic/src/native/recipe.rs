@@ -1,15 +1,15 @@
 //! The source of a kernel, and how `rustc` builds it.
 
-use hbvm::__private::InstructionSet;
-use hbvm::__v2::math::{PIECEWISE, SOURCES};
+use hbvm::__private::{InstructionSet, KERNEL_SOURCES};
+use hbvm::__v2::math::INLINED;
 use hbvm_compiler::Function;
 use hbvm_compiler::program::RoutineSet;
-use hbvm_contract::{Routine, Signature};
+use hbvm_contract::{ARGUMENT_SOURCE, Routine, Signature};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::{env, fs};
 
-/// Statements beyond which full optimisation takes longer than it is likely to save.
+/// With more statements than this, full optimisation takes longer than it is likely to save.
 const LONG_PROGRAM: usize = 10_000;
 
 pub(super) const SOURCE_FILE: &str = "kernel.rs";
@@ -56,19 +56,29 @@ pub(super) fn hot_length(set: &RoutineSet) -> usize {
     set.field_length() + set.vector.get(&Routine::Measure).map_or(0, |code| code.body.length())
 }
 
-/// The functions that the prelude defines. For unusual arguments it calls the first five back.
-const INLINED: [&str; 9] = ["sin_cos", "exp", "log", "exp_expm1", "log1p", "sin", "cos", "expm1", "abs"];
+/// The inlined functions that call back for unusual arguments, at the positions that the prelude gives them.
+const GENERAL_FORMS: [&str; 5] = ["sin_cos", "exp", "log", "exp_expm1", "log1p"];
+
+fn not_inlined() -> impl Iterator<Item = Function> {
+    Function::ALL.into_iter().filter(|function| !INLINED.contains(&function.name()))
+}
 
 /// The functions that a kernel calls back for, in the order of its table.
 pub(super) fn called_back() -> impl Iterator<Item = &'static str> {
-    INLINED.into_iter().chain(Function::ALL.map(Function::name))
+    GENERAL_FORMS.into_iter().chain(not_inlined().map(Function::name))
 }
 
+/// All of a kernel that does not depend on the model.
 fn prelude() -> String {
-    SOURCES.iter().fold(include_str!("prelude.rs").to_owned(), |prelude, (name, source)| {
-        let source = source.replace("pub(super)", "pub(crate)");
-        prelude.replace(&format!("mod {name} {{}}"), &format!("mod {name} {{\n{source}}}"))
-    })
+    let mut prelude = include_str!("../../kernel/prelude.rs").to_owned();
+    for (name, source) in KERNEL_SOURCES.into_iter().chain([("argument", ARGUMENT_SOURCE)]) {
+        prelude = prelude.replace(&format!("mod {name};"), &format!("mod {name} {{\n{source}}}"));
+    }
+    let called = (GENERAL_FORMS.len()..).zip(not_inlined()).map(|(position, function)| {
+        let second = if function.arity() == 2 { "second" } else { "" };
+        format!("called_function!({}({second}) = crate::on_lanes::linked({position}));\n", function.name())
+    });
+    format!("{prelude}mod math {{\npub use crate::real::*;\n{}}}\n", called.collect::<String>())
 }
 
 /// `RUSTC`, or else `rustc`. A relative path starts where the user is, and not in the folder of the build.
@@ -79,16 +89,7 @@ fn compiler() -> PathBuf {
 
 impl Recipe {
     pub(super) fn new(set: &RoutineSet) -> Self {
-        let functions = Function::ALL.iter().enumerate().map(|(position, function)| {
-            let second = if function.arity() == 2 { ", y" } else { "" };
-            match function.name() {
-                name if INLINED.contains(&name) => String::new(),
-                name if PIECEWISE.contains(&name) => format!("lanewise!({name}{second});\n"),
-                name => format!("function!({}, {name}{second});\n", INLINED.len() + position),
-            }
-        });
-        let mut source =
-            format!("{}\nmod math {{\npub use crate::rt::*;\n{}}}\n", prelude(), functions.collect::<String>());
+        let mut source = prelude();
         let mut exports = Vec::new();
         for (&routine, code) in set.vector.iter().filter(|(_, code)| !code.is_rare) {
             let (functions, spill) = set.vector_functions(routine);
@@ -97,8 +98,14 @@ impl Recipe {
             source += &format!("{}\n{functions}\n", export.entry_point());
             exports.push(export);
         }
-        let mut flags =
-            vec!["--edition=2021", "--crate-type=cdylib", "-Cpanic=abort", "-Cstrip=symbols", "--cap-lints=allow"];
+        let mut flags = vec![
+            "--edition=2024",
+            "--cfg=optimised",
+            "--crate-type=cdylib",
+            "-Cpanic=abort",
+            "-Cstrip=symbols",
+            "--cap-lints=allow",
+        ];
         flags.extend(match hot_length(set) {
             ..LONG_PROGRAM => ["-Copt-level=3", "-Ccodegen-units=1"],
             _ => ["-Copt-level=1", "-Ccodegen-units=16"],

@@ -19,9 +19,7 @@ impl<'a> List<'a> {
     /// Adds a value that is in registers.
     #[inline(always)]
     pub fn push<S: Simd>(&mut self, kind: ArgumentKind, value: Vector<S>) {
-        let mut lanes = Lanes::ZERO;
-        value.store(&mut lanes);
-        self.push_lanes(kind, &lanes);
+        self.push_lanes(kind, &value.to_lanes());
     }
 
     /// Adds a value that is in memory.

@@ -2,12 +2,6 @@
 
 use super::{Entries, ScalarCode};
 
-/// `first..end`, with the type that indices have.
-#[inline(always)]
-pub fn range(first: i64, end: i64) -> std::ops::Range<i64> {
-    first..end
-}
-
 /// Writes the defaults of params from `start` on, apart from those that are `given`.
 pub fn defaults(data: &mut [f64], given: &[bool], start: usize, values: &[f64]) {
     for (position, &value) in (start..).zip(values).filter(|&(position, _)| !given[position]) {

@@ -26,7 +26,7 @@ pub(crate) use changes::{Changes, Differentiable, ParamChange, Point};
 pub use compiled::Compiled;
 pub(crate) use events::EventRule;
 pub(crate) use form::{Form, Turn};
-pub use glue::{ScalarFunctions, defaults, range};
+pub use glue::{ScalarFunctions, defaults};
 pub(crate) use gradients::Pattern;
 pub use hamiltonian::Hamiltonian;
 pub(crate) use hbvm_contract::{ArgumentKind, Description, Direction, Effect, Routine, Stage, Subject};

@@ -7,12 +7,12 @@ use std::f64::consts::{E, LN_2};
 
 /// Up to this argument, eˣ is finite.
 const LARGEST_EXPONENT: f64 = 709.0;
-/// From this argument on, x² + 1 is x².
+/// From this argument on, x² + 1 rounds to x².
 const LARGE: f64 = 1e10;
-/// What `E` leaves of e.
+/// e − `E`
 const E_REST: f64 = 1.445_646_891_729_250_2e-16;
 
-/// The `usual` value, or where `is_far` what `far` gives. That is computed only if a lane needs it.
+/// Selects `far` in the lanes where `is_far`, and `usual` in the others. `far` is computed only if a lane needs it.
 macro_rules! or_far {
     ($usual:expr, $is_far:expr, $far:expr) => {{
         let usual = $usual;
@@ -21,7 +21,7 @@ macro_rules! or_far {
     }};
 }
 
-/// eˣ/2, which is finite a little longer than eˣ.
+/// eˣ/2, which overflows a little later than eˣ.
 #[inline(always)]
 fn half_exp<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
     let lower = u10::exp(simd, x - 1.0);
@@ -67,7 +67,7 @@ pub(super) fn atan2<S: Simd>(simd: S, y: S::f64s, x: S::f64s) -> S::f64s {
     u10::atan2(simd, are_small.select(y * SCALE, y), are_small.select(x * SCALE, x))
 }
 
-/// From cosh x = 1 + 2 sinh²(x/2), which keeps its digits near 0. Far out it is e^|x|/2 to the last bit.
+/// From cosh x = 1 + 2 sinh²(x/2), which does not cancel near 0. For |x| > 20, cosh x is e^|x|/2 to the last bit.
 #[inline(always)]
 pub(super) fn log_cosh<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
     let half = u10::sinh(simd, x * 0.5);

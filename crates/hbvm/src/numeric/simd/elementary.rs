@@ -4,17 +4,17 @@
 use super::{Cpu, Simd, Vector};
 use std::f64::consts::{FRAC_2_PI, FRAC_PI_2, LN_2, LOG2_E, SQRT_2};
 
-/// Three parts of π/2 reduce these angles accurately.
+/// The angles that Cody and Waite's reduction, with π/2 split in three parts, handles accurately.
 pub(super) const RANGE_OF_ANGLES: [f64; 2] = [-1e6, 1e6];
-/// What `FRAC_PI_2` leaves of π/2, and what that leaves.
+/// The second and the third part of π/2, of which `FRAC_PI_2` is the first.
 const HALF_PI_REST: [f64; 2] = [6.123_233_995_736_766e-17, -1.497_384_904_859_169_8e-33];
 /// Between these exponents, exp is a normal number.
 pub(super) const RANGE_OF_EXP: [f64; 2] = [-708.0, 708.0];
-/// Between these numbers, 2⁻ⁿ is normal for the n of log.
+/// For x = 2ⁿ(1 + f) in this range, 2⁻ⁿ is a normal number.
 pub(super) const RANGE_OF_LOG: [f64; 2] = [1e-300, 1e300];
-/// The same for 1 + x.
+/// The x for which 1 + x is within `RANGE_OF_LOG`.
 pub(super) const RANGE_OF_LOG1P: [f64; 2] = [f64::EPSILON - 1.0, 1e300];
-/// What `LN_2` leaves of log 2.
+/// log 2 − `LN_2`
 const LN_2_REST: f64 = 2.319_046_813_846_299_6e-17;
 /// The bits of an `f64` below its exponent, and the exponent of 1.
 const MANTISSA_BITS: u32 = 52;
@@ -22,7 +22,7 @@ const BIAS: u64 = 1023;
 /// Adding this and taking it away again rounds to a whole number.
 const ROUNDER: f64 = 1.5 * (1_u64 << 52) as f64;
 
-/// Eight coefficients of a Taylor series from the power `first` on, ±1/n! with the first sign given.
+/// Taylor coefficients of sin or cos: ±1/n! for n = `first`, `first` + 2, …, with alternating signs from `sign` on.
 const fn series(first: u32, sign: f64) -> [f64; 8] {
     let mut coefficients = [0.0; 8];
     let mut factorial = 1.0;
@@ -38,12 +38,14 @@ const fn series(first: u32, sign: f64) -> [f64; 8] {
     coefficients
 }
 
-/// The polynomial in z, by pairs, for a short chain of dependent operations.
+/// Σ cᵢzⁱ by Estrin's scheme, whose chain of dependent operations is shorter than Horner's. `z2` is z².
 #[inline(always)]
 fn polynomial<S: Simd>(cpu: Cpu<S>, c: [f64; 8], z: Vector<S>, z2: Vector<S>) -> Vector<S> {
-    let [a, b] = [z.mul_add(cpu.splat(c[1]), cpu.splat(c[0])), z.mul_add(cpu.splat(c[3]), cpu.splat(c[2]))];
-    let [d, e] = [z.mul_add(cpu.splat(c[5]), cpu.splat(c[4])), z.mul_add(cpu.splat(c[7]), cpu.splat(c[6]))];
-    e.mul_add(z2, d).mul_add(z2 * z2, b.mul_add(z2, a))
+    let first = z.mul_add(cpu.splat(c[1]), cpu.splat(c[0]));
+    let second = z.mul_add(cpu.splat(c[3]), cpu.splat(c[2]));
+    let third = z.mul_add(cpu.splat(c[5]), cpu.splat(c[4]));
+    let fourth = z.mul_add(cpu.splat(c[7]), cpu.splat(c[6]));
+    fourth.mul_add(z2, third).mul_add(z2 * z2, second.mul_add(z2, first))
 }
 
 #[inline(always)]
@@ -64,7 +66,7 @@ pub(super) fn sin_cos<S: Simd>(cpu: Cpu<S>, x: Vector<S>) -> (Vector<S>, Vector<
     let lost = (r * -0.5).mul_add(r, one - leading) - r * rest;
     let cosine = leading + z2.mul_add(polynomial(cpu, const { series(4, 1.0) }, z, z2), lost);
 
-    // The cosine and the sine of nπ/2 are 0 or ±1, so turning by it is exact.
+    // The cosine and the sine of nπ/2 are 0 or ±1, so the rotation by it is exact.
     let quarters = (n.mul_add(cpu.splat(0.25), cpu.splat(ROUNDER)) - ROUNDER).mul_add(cpu.splat(-4.0), n);
     let along = one - quarters.abs();
     let across = quarters * (cpu.splat(2.0) - quarters.abs());

@@ -9,23 +9,23 @@ use crate::numeric::double_double::DoubleDouble;
 use std::cell::RefCell;
 use std::f64::consts::PI;
 
-/// Below this anomaly, E and its sine cancel too much for the plain residual.
+/// Below this anomaly, E − e·sin E cancels too much, and the residual is computed from the series of the sine.
 const SMALL_ANOMALY: f64 = 1.75;
-/// The terms of the series of the sine, beyond the cube, that reach the last bit up to there.
+/// The terms of that series beyond E³ that are needed for full precision up to `SMALL_ANOMALY`.
 const TERMS: u32 = 11;
 /// After a correction of this relative size, the next is far below the last bit.
 const CONVERGED: f64 = 1e-9;
 const MOST_ITERATIONS: u32 = 30;
-/// Below this eccentricity the plain residual is good enough for as long as the corrections are above `ROUGH`.
+/// Below this eccentricity the residual in plain `f64` is accurate enough while the relative corrections exceed `ROUGH`.
 const MODERATE_ECCENTRICITY: f64 = 0.9;
 const ROUGH: f64 = 1e-5;
-/// The blocks of nodes of a step with many, and some to spare.
-const REMEMBERED: usize = 8;
+/// The blocks of roots that are cached: enough for a step with 64 nodes.
+const CACHED_BLOCKS: usize = 8;
 
 thread_local! {
     /// The last arguments with their roots, and the place of the oldest. A given orbit has the same mean anomalies in
     /// every iteration of a step, and this equation costs more than all the rest of its force.
-    static RECENT: RefCell<([[Lanes; 3]; REMEMBERED], usize)> = const { RefCell::new(([[Lanes::ZERO; 3]; REMEMBERED], 0)) };
+    static RECENT: RefCell<([[Lanes; 3]; CACHED_BLOCKS], usize)> = const { RefCell::new(([[Lanes::ZERO; 3]; CACHED_BLOCKS], 0)) };
 }
 
 fn apply(function: LaneFunction, x: Lanes, y: Lanes) -> [Lanes; 2] {
@@ -46,7 +46,7 @@ pub(crate) extern "C" fn kepler(lanes: &mut [Lanes; 2]) {
         }
         let root = eccentric_anomaly(e, mean);
         recent[*oldest] = [e, mean, root];
-        *oldest = (*oldest + 1) % REMEMBERED;
+        *oldest = (*oldest + 1) % CACHED_BLOCKS;
         root
     });
 }
@@ -99,7 +99,7 @@ fn solve(e: Lanes, mean: Lanes) -> Lanes {
     anomaly
 }
 
-/// The left side is at least |1 − e|·E, and at least e·E³/12.
+/// An upper bound on E: the left side of the equation is at least |1 − e|·E, and at least e·E³/12.
 fn upper_bound(e: Lanes, mean: Lanes, has_hyperbola: bool) -> Lanes {
     let [root, _] = apply(on_lanes::cbrt, Lanes::from_fn(|lane| mean.0[lane] / e.0[lane]), e);
     let bound = Lanes::from_fn(|lane| (mean.0[lane] / (1.0 - e.0[lane]).abs()).min(2.3 * root.0[lane]));

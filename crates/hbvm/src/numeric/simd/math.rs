@@ -1,50 +1,14 @@
 //! The built-in functions: one implementation for every back end, for scalars and for lanes.
 //! Each that a model can call is within 2 ulp, and a lane's result does not depend on its neighbours.
 
+pub use super::LaneFunction;
 use super::elementary::{self, RANGE_OF_ANGLES, RANGE_OF_EXP, RANGE_OF_LOG, RANGE_OF_LOG1P};
-use super::{Cpu, Lanes, Simd, Vector, composed, dispatch, piecewise};
+pub use super::real::*;
+use super::{Cpu, Lanes, Simd, composed, dispatch, piecewise};
 use elem_simd_math::f64x::{u05, u10, u15};
 use fearless_simd::prelude::*;
 
-/// Replaces its arguments with its results. Native kernels call these through a table.
-pub type LaneFunction = extern "C" fn(&mut [Lanes; 2]);
-
-/// The names and the sources of the modules that native kernels inline.
-pub const SOURCES: [(&str, &str); 2] =
-    [("elementary", include_str!("elementary.rs")), ("piecewise", include_str!("piecewise.rs"))];
-
-/// A scalar or a vector.
-pub trait Real: Copy {
-    /// Calls `function` on two arguments.
-    fn apply(self, second: Self, function: LaneFunction) -> (Self, Self);
-    /// The square root.
-    fn root(self) -> Self;
-    /// The sine and the cosine.
-    fn sines(self) -> (Self, Self) {
-        self.apply(self, on_lanes::sin_cos)
-    }
-    /// e to this power.
-    fn exponential(self) -> Self {
-        self.apply(self, on_lanes::exp).0
-    }
-    /// The natural logarithm.
-    fn logarithm(self) -> Self {
-        self.apply(self, on_lanes::log).0
-    }
-    /// e to this power, and that less 1.
-    fn exponentials(self) -> (Self, Self) {
-        self.apply(self, on_lanes::exp_expm1)
-    }
-    /// The natural logarithm of 1 more.
-    fn logarithm_of_successor(self) -> Self {
-        self.apply(self, on_lanes::log1p).0
-    }
-    /// The absolute value.
-    fn magnitude(self) -> Self;
-    /// Combines each lane with that of `other`.
-    fn lanewise(self, other: Self, combine: impl Fn(f64, f64) -> f64) -> Self;
-}
-
+/// A scalar is evaluated as a vector, so that both have the same bits.
 impl Real for f64 {
     fn apply(self, second: Self, function: LaneFunction) -> (Self, Self) {
         let mut lanes = [self, second].map(Lanes::splat);
@@ -52,141 +16,41 @@ impl Real for f64 {
         (lanes[0].0[0], lanes[1].0[0])
     }
 
-    fn root(self) -> Self {
-        self.sqrt()
-    }
-
-    fn magnitude(self) -> Self {
-        self.abs()
-    }
-
     fn lanewise(self, other: Self, combine: impl Fn(f64, f64) -> f64) -> Self {
         combine(self, other)
     }
-}
 
-/// A method that inlines the short routine for ordinary arguments. It is a function of its own, so that
-/// rustc compiles it once and then inlines the result.
-macro_rules! inlining {
-    ($method:ident -> $result:ty, $range:expr, $name:ident $(.$part:tt)?) => {
-        #[inline(always)]
-        fn $method(self) -> $result {
-            let cpu = Cpu(self.0.simd);
-            cpu.vectorize(
-                #[inline(always)]
-                || match self.is_within($range) {
-                    true => elementary::$name(cpu, self),
-                    false => self.apply(self, on_lanes::$name)$(.$part)?,
-                },
-            )
-        }
-    };
-}
-
-impl<S: Simd> Real for Vector<S> {
-    #[inline(always)]
-    fn apply(self, second: Self, function: LaneFunction) -> (Self, Self) {
-        let cpu = Cpu(self.0.simd);
-        let mut lanes = [Lanes::ZERO; 2];
-        self.store(&mut lanes[0]);
-        second.store(&mut lanes[1]);
-        function(&mut lanes);
-        (cpu.load(&lanes[0]), cpu.load(&lanes[1]))
+    fn sqrt(self) -> Self {
+        f64::sqrt(self)
     }
 
-    #[inline(always)]
-    fn root(self) -> Self {
-        Self(self.0.sqrt())
+    fn abs(self) -> Self {
+        f64::abs(self)
     }
 
-    #[inline(always)]
-    fn magnitude(self) -> Self {
-        self.abs()
+    fn sin_cos(self) -> (Self, Self) {
+        self.apply(self, on_lanes::sin_cos)
     }
 
-    #[inline(always)]
-    fn lanewise(self, other: Self, combine: impl Fn(f64, f64) -> f64) -> Self {
-        self.zip_with(other, combine)
+    fn exp(self) -> Self {
+        self.apply(self, on_lanes::exp).0
     }
 
-    inlining!(sines -> (Self, Self), RANGE_OF_ANGLES, sin_cos);
-    inlining!(exponential -> Self, RANGE_OF_EXP, exp.0);
-    inlining!(exponentials -> (Self, Self), RANGE_OF_EXP, exp_expm1);
-    inlining!(logarithm -> Self, RANGE_OF_LOG, log.0);
-    inlining!(logarithm_of_successor -> Self, RANGE_OF_LOG1P, log1p.0);
+    fn exp_expm1(self) -> (Self, Self) {
+        self.apply(self, on_lanes::exp_expm1)
+    }
+
+    fn log(self) -> Self {
+        self.apply(self, on_lanes::log).0
+    }
+
+    fn log1p(self) -> Self {
+        self.apply(self, on_lanes::log1p).0
+    }
 }
 
-/// |x|
-#[inline(always)]
-pub fn abs<T: Real>(x: T) -> T {
-    x.magnitude()
-}
-
-/// eˣ
-#[inline(always)]
-pub fn exp<T: Real>(x: T) -> T {
-    x.exponential()
-}
-
-/// The natural logarithm of x.
-#[inline(always)]
-pub fn log<T: Real>(x: T) -> T {
-    x.logarithm()
-}
-
-/// eˣ and eˣ − 1, for the price of one.
-#[inline(always)]
-pub fn exp_expm1<T: Real>(x: T) -> (T, T) {
-    x.exponentials()
-}
-
-/// eˣ − 1
-#[inline(always)]
-pub fn expm1<T: Real>(x: T) -> T {
-    exp_expm1(x).1
-}
-
-/// The natural logarithm of 1 + x.
-#[inline(always)]
-pub fn log1p<T: Real>(x: T) -> T {
-    x.logarithm_of_successor()
-}
-
-/// The eccentric anomaly.
-#[inline(always)]
-pub fn kepler<T: Real>(e: T, mean_anomaly: T) -> T {
-    e.apply(mean_anomaly, on_lanes::kepler).0
-}
-
-/// One lane of x in all lanes: the choice that a piecewise function has made inside a step.
-#[inline(always)]
-pub fn held<T: Real>(x: T) -> T {
-    x.apply(x, on_lanes::held).0
-}
-
-/// √x
-#[inline(always)]
-pub fn sqrt<T: Real>(x: T) -> T {
-    x.root()
-}
-
-/// sin x and cos x, for the price of one.
-#[inline(always)]
-pub fn sin_cos<T: Real>(x: T) -> (T, T) {
-    x.sines()
-}
-
-/// sin x
-#[inline(always)]
-pub fn sin<T: Real>(x: T) -> T {
-    sin_cos(x).0
-}
-
-/// cos x
-#[inline(always)]
-pub fn cos<T: Real>(x: T) -> T {
-    sin_cos(x).1
-}
+called_function!(kepler(second) = on_lanes::kepler);
+called_function!(held() = on_lanes::held);
 
 /// Defines a [`LaneFunction`] from its results on vectors of the processor's own width.
 macro_rules! lane_function {
@@ -207,7 +71,7 @@ macro_rules! lane_function {
     };
 }
 
-/// The functions that have a short routine for ordinary arguments.
+/// The functions that have a short form in `elementary` for ordinary arguments, and a general form for the others.
 mod inlined {
     use super::*;
 
@@ -218,17 +82,22 @@ mod inlined {
     lane_function!(general_log1p, |simd, x, y| (u10::log(simd, x + 1.0), y));
     lane_function!(abs, |_simd, x, y| (x.abs(), y));
 
-    /// Replaces the `results` of the lanes whose `arguments` lie outside the range with the general routine's.
+    /// Replaces the `results` of the lanes whose `arguments` lie outside the range with those of the general form.
     #[cold]
-    fn mend(results: &mut [Lanes; 2], arguments: Lanes, [least, greatest]: [f64; 2], general: LaneFunction) {
-        let mut right = [arguments; 2];
-        general(&mut right);
+    fn replace_outliers(
+        results: &mut [Lanes; 2],
+        arguments: Lanes,
+        [least, greatest]: [f64; 2],
+        general: LaneFunction,
+    ) {
+        let mut correct = [arguments; 2];
+        general(&mut correct);
         for (lane, _) in arguments.0.iter().enumerate().filter(|&(_, &x)| x < least || x > greatest) {
-            results.iter_mut().zip(&right).for_each(|(result, right)| result.0[lane] = right.0[lane]);
+            results.iter_mut().zip(&correct).for_each(|(result, correct)| result.0[lane] = correct.0[lane]);
         }
     }
 
-    macro_rules! with_short_routine {
+    macro_rules! with_short_form {
         ($name:ident, $range:expr, $general:ident, |$cpu:ident, $x:ident| $results:expr) => {
             pub(crate) extern "C" fn $name(lanes: &mut [Lanes; 2]) {
                 dispatch!($cpu => {
@@ -238,18 +107,18 @@ mod inlined {
                     first.store(&mut lanes[0]);
                     second.store(&mut lanes[1]);
                     if !$x.is_within($range) {
-                        mend(lanes, arguments, $range, $general);
+                        replace_outliers(lanes, arguments, $range, $general);
                     }
                 })
             }
         };
     }
 
-    with_short_routine!(sin_cos, RANGE_OF_ANGLES, general_sin_cos, |cpu, x| elementary::sin_cos(cpu, x));
-    with_short_routine!(exp, RANGE_OF_EXP, general_exp, |cpu, x| (elementary::exp(cpu, x), x));
-    with_short_routine!(log, RANGE_OF_LOG, general_log, |cpu, x| (elementary::log(cpu, x), x));
-    with_short_routine!(exp_expm1, RANGE_OF_EXP, general_exp_expm1, |cpu, x| elementary::exp_expm1(cpu, x));
-    with_short_routine!(log1p, RANGE_OF_LOG1P, general_log1p, |cpu, x| (elementary::log1p(cpu, x), x));
+    with_short_form!(sin_cos, RANGE_OF_ANGLES, general_sin_cos, |cpu, x| elementary::sin_cos(cpu, x));
+    with_short_form!(exp, RANGE_OF_EXP, general_exp, |cpu, x| (elementary::exp(cpu, x), x));
+    with_short_form!(log, RANGE_OF_LOG, general_log, |cpu, x| (elementary::log(cpu, x), x));
+    with_short_form!(exp_expm1, RANGE_OF_EXP, general_exp_expm1, |cpu, x| elementary::exp_expm1(cpu, x));
+    with_short_form!(log1p, RANGE_OF_LOG1P, general_log1p, |cpu, x| (elementary::log1p(cpu, x), x));
 
     pub(crate) extern "C" fn cos(lanes: &mut [Lanes; 2]) {
         sin_cos(lanes);
@@ -261,16 +130,18 @@ mod inlined {
         lanes[0] = lanes[1];
     }
 
-    /// The guards put a state from inside the step in the third lane.
+    /// Copies the third lane to all. The guards put a state from inside the step there, so that a piecewise function
+    /// takes the same branch at the ends of the step as it does inside.
     pub(crate) extern "C" fn held(lanes: &mut [Lanes; 2]) {
         lanes[0] = Lanes::splat(lanes[0].0[2]);
     }
 }
 
+/// Defines the functions that are called and not inlined, each from its value on vectors, and the look-up by name.
 macro_rules! functions {
     (
         |$simd:ident, $x:ident, $y:ident| $($name:ident($($second:ident)?) = $result:expr;)*
-        @piecewise $($piece:ident($($other:ident)?)),*
+        @piecewise $($piece:ident),*
     ) => {
         pub(super) mod on_lanes {
             use super::*;
@@ -285,24 +156,10 @@ macro_rules! functions {
             })*
         }
 
-        $(
-            #[doc = concat!("The function `", stringify!($name), "`.")]
-            #[inline(always)]
-            pub fn $name<T: Real>(x: T $(, $second: T)?) -> T {
-                x.apply([x $(, $second)?].into_iter().last().unwrap_or(x), on_lanes::$name).0
-            }
-        )*
+        $(called_function!($name($($second)?) = on_lanes::$name);)*
 
-        $(
-            #[doc = concat!("The function `", stringify!($piece), "`.")]
-            #[inline(always)]
-            pub fn $piece<T: Real>(x: T $(, $other: T)?) -> T {
-                x.lanewise([x $(, $other)?].into_iter().last().unwrap_or(x), piecewise::$piece)
-            }
-        )*
-
-        /// The functions of the module `piecewise`.
-        pub const PIECEWISE: &[&str] = &[$(stringify!($piece)),*];
+        /// The names of the functions that `real.rs` defines, and that a native kernel therefore inlines.
+        pub const INLINED: &[&str] = &["sin", "cos", "exp", "expm1", "log", "log1p", "abs", $(stringify!($piece)),*];
 
         /// The function that the compiler calls `name`.
         pub fn named(name: &str) -> Option<LaneFunction> {
@@ -350,5 +207,5 @@ functions! { |simd, x, y|
     log_cosh() = composed::log_cosh(simd, x);
     softplus() = x.simd_gt(0.0).select(x, S::f64s::splat(simd, 0.0)) + u10::log1p(simd, u10::exp(simd, -x.abs()));
     finite() = x.abs().simd_eq(f64::INFINITY).select(S::f64s::splat(simd, 0.0), x);
-    @piecewise sign(), positive(), gate(second), min(second), max(second), floor(), round(), modulo(second)
+    @piecewise sign, positive, gate, min, max, floor, round, modulo
 }

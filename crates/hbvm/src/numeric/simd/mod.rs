@@ -4,27 +4,31 @@
 mod composed;
 mod elementary;
 mod kepler;
-pub mod math;
+mod lanes;
 mod piecewise;
+#[macro_use]
+mod real;
+pub mod math;
+mod registers;
 mod vector;
 
+pub(crate) use lanes::LANES;
+pub(super) use lanes::ROWS_AHEAD;
+pub use lanes::{LaneFunction, Lanes, range};
+use math::on_lanes;
 use std::sync::LazyLock;
 pub use vector::{Cpu, Total, Vector};
 
-/// How many numbers one [`Lanes`] holds.
-pub(crate) const LANES: usize = 8;
-/// How far from a loop memory is fetched.
-pub(super) const ROWS_AHEAD: usize = 96;
-
-/// One number for each of eight stages or steps, in memory.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[repr(C, align(64))]
-pub struct Lanes(pub [f64; LANES]);
+/// The name and the source of each module that native kernels include.
+pub const KERNEL_SOURCES: [(&str, &str); 5] = [
+    ("elementary", include_str!("elementary.rs")),
+    ("lanes", include_str!("lanes.rs")),
+    ("piecewise", include_str!("piecewise.rs")),
+    ("real", include_str!("real.rs")),
+    ("vector", include_str!("vector.rs")),
+];
 
 impl Lanes {
-    /// All lanes 0.
-    pub const ZERO: Self = Self([0.0; LANES]);
-
     /// All lanes `value`.
     #[inline(always)]
     pub fn splat(value: f64) -> Self {
@@ -42,8 +46,8 @@ impl Lanes {
     }
 }
 
-/// Starts to fetch what a loop over `lanes`, now at `row`, will soon need. The processor's own
-/// guesses end at each page, so a model that has outgrown the caches would wait there.
+/// Prefetches what a loop over `lanes`, now at `row`, will soon need. The hardware prefetcher stops at the end of each
+/// page, where a model that has outgrown the caches would otherwise wait for memory.
 #[inline(always)]
 pub fn fetch_ahead(lanes: &[Lanes], row: usize) {
     const INTO_SECOND_LEVEL: i32 = 1;
@@ -54,9 +58,9 @@ pub fn fetch_ahead(lanes: &[Lanes], row: usize) {
 
 /// The type of an instruction set.
 pub trait Simd: fearless_simd::Simd {
-    /// Whether one instruction multiplies and adds.
+    /// Whether it has a fused multiply-add.
     const FUSES: bool = true;
-    /// Whether kernels for each size of a method are worth compiling.
+    /// Whether the products that are unrolled for each size of a method are worth compiling.
     const UNROLLS: bool = Self::FUSES && cfg!(optimised);
 }
 

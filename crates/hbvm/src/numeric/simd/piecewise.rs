@@ -15,7 +15,7 @@ pub(super) fn positive(x: f64, _: f64) -> f64 {
     if x.is_nan() { x } else { f64::from(x > 0.0) }
 }
 
-/// 0 if the `mask` is, whatever x is; and else x.
+/// 0 if the `mask` is 0, even for an x that is NaN; and else x.
 #[inline(always)]
 pub(super) fn gate(mask: f64, x: f64) -> f64 {
     let open = if mask.is_nan() { mask } else { x };

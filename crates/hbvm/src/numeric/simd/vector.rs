@@ -1,12 +1,13 @@
-//! Lanes in registers, with the arithmetic that kernels and the stepper use.
+//! Lanes in registers, with their arithmetic. Native kernels include this file, so it may use only what their
+//! prelude has.
 //!
 //! An unoptimised build calls these operations. Inlined there, each would add a kilobyte to its caller's stack frame.
 
+use super::registers::*;
 use super::{Lanes, Simd};
-use fearless_simd::{f64x8, prelude::*};
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-/// The way to make vectors of an instruction set.
+/// A proof that the processor has the instruction set `S`. Vectors are made through it.
 #[derive(Clone, Copy)]
 pub struct Cpu<S>(pub(super) S);
 
@@ -66,48 +67,7 @@ impl<S: Simd> Vector<S> {
         lanes
     }
 
-    /// log₂ of numbers that are not negative, to within 0.09. It is linear between the powers of 2, and −1023 at 0.
-    #[inline(always)]
-    pub(crate) fn rough_log2(self) -> Self {
-        // The exponent and the leading bits of the mantissa become the mantissa of a number between 2¹² and 2¹³.
-        self.map_bits(|bits| bits >> 12 | 4096_f64.to_bits()) - (4096.0 + 1023.0)
-    }
-
-    /// `self·factor + addend`, rounded once on every instruction set.
-    #[cfg_attr(optimised, inline(always))]
-    pub(crate) fn mul_add(self, factor: Self, addend: Self) -> Self {
-        if S::FUSES { Self(self.0.mul_add_precise(factor.0, addend.0)) } else { self.mul_add_by_lanes(factor, addend) }
-    }
-
-    /// Out of line, since eight calls at every product would bloat the stepper.
-    #[inline(never)]
-    fn mul_add_by_lanes(self, factor: Self, addend: Self) -> Self {
-        Cpu(self.0.simd).load(&Lanes(std::array::from_fn(|lane| self.0[lane].mul_add(factor.0[lane], addend.0[lane]))))
-    }
-
-    #[inline(always)]
-    pub(crate) fn abs(self) -> Self {
-        Self(self.0.abs())
-    }
-
-    /// What it gives for a NaN depends on the instruction set.
-    #[inline(always)]
-    pub(crate) fn max(self, other: Self) -> Self {
-        Self(self.0.max(other.0))
-    }
-
-    #[inline(always)]
-    pub(crate) fn largest(self) -> f64 {
-        self.0.reduce_max()
-    }
-
-    /// Whether every lane is between two bounds, or NaN.
-    #[inline(always)]
-    pub(crate) fn is_within(self, [least, greatest]: [f64; 2]) -> bool {
-        !(self.0.simd_lt(least) | self.0.simd_gt(greatest)).any_true()
-    }
-
-    /// Combines each lane with that of `other`.
+    /// Combines each lane with the same lane of `other`.
     #[inline(always)]
     pub(super) fn zip_with(self, other: Self, combine: impl Fn(f64, f64) -> f64) -> Self {
         let [mut lanes, mut others] = [Lanes::ZERO; 2];
@@ -123,15 +83,6 @@ impl<S: Simd> Vector<S> {
     #[inline(always)]
     pub(super) fn map_bits(self, change: impl Fn(u64) -> u64) -> Self {
         self.zip_with(self, |lane, _| f64::from_bits(change(lane.to_bits())))
-    }
-
-    /// The sum of the lanes, in one order on every instruction set.
-    #[inline(always)]
-    pub(crate) fn total(self) -> f64 {
-        let (low, high) = self.0.split();
-        let (low, high) = (low + high).split();
-        let pair = low + high;
-        pair[0] + pair[1]
     }
 }
 
@@ -151,7 +102,7 @@ macro_rules! operators {
 
             #[cfg_attr(optimised, inline(always))]
             fn $method(self, other: f64) -> Self {
-                Self(self.0.$method(other))
+                Self(self.0.$method(f64x8::splat(self.0.simd, other)))
             }
         }
     )*};
@@ -164,7 +115,7 @@ impl<S: Simd> Neg for Vector<S> {
 
     #[cfg_attr(optimised, inline(always))]
     fn neg(self) -> Self {
-        Self(-self.0)
+        Self(self.0.neg())
     }
 }
 
@@ -172,7 +123,7 @@ impl<S: Simd> Neg for Vector<S> {
 pub struct Total<T> {
     /// The sum so far.
     pub sum: T,
-    /// What the sum has too much.
+    /// The rounding error of `sum`, which is taken off the next term.
     pub excess: T,
 }
 
