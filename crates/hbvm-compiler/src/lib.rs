@@ -55,7 +55,7 @@ pub fn evaluate(sources: &Sources) -> Result<f64, Diagnostic> {
 }
 
 /// Parsing and checking recurse on brackets, so they get a stack that fits the nesting limit.
-/// Only the pages that they touch are ever resident. Under `ulimit -v` they get the largest that can be had.
+/// Only the pages that they touch are ever resident. Under `ulimit -v` they get the largest stack that it allows.
 fn on_deep_stack<T: Send>(job: impl Fn() -> T + Sync) -> T {
     const MEGABYTES: [usize; 4] = [512, 256, 128, 64];
     std::thread::scope(|scope| {

@@ -67,7 +67,7 @@ pub use step::Work;
 #[cfg(feature = "macros")]
 #[macro_export]
 macro_rules! hamiltonian {
-    // Only a macro of this kind knows the name that the user has given this crate.
+    // The user may have renamed this crate. `$crate` knows that name, which a procedural macro cannot find out.
     ($($model:tt)*) => { $crate::__private::compile! { $crate $($model)* } };
 }
 

@@ -1,12 +1,13 @@
-//! Lists the arguments of an expression's functions. A wall, a pulse or a kink can hide between the
-//! nodes of a step only where one of them nears a critical point, and they are smooth where the force is not.
+//! Lists the arguments u of the functions f(u) in an expression, for the guards. A wall, a pulse or a kink can hide
+//! between the nodes of a step only where some u nears a critical point of its f. And u is smooth even where f(u) is not,
+//! so its values at the nodes show whether that happens.
 
 use super::{Arena, Function, Id, Node, Number, Uses, Var};
 pub use hbvm_contract::ArgumentKind;
 pub(crate) use hbvm_contract::Subject;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// From this exponent on, a whole power is a wall that fits beyond the last node of a step.
+/// From this exponent n on, uⁿ rises so steeply that the rise can fit between the last node and the end of a step.
 const STEEP_POWER: f64 = 256.0;
 
 /// An argument, or a loop over some.
@@ -29,15 +30,16 @@ impl Listed {
 /// What decides how a node's arguments are listed.
 struct Context {
     subject: Subject,
-    /// The nodes inside other arguments.
+    /// The nodes inside another argument, or in an event. Only their angles are listed: elsewhere a fast angle shows
+    /// in the force itself.
     enclosed: FxHashSet<Id>,
-    /// Where each argument is in a branch that is taken.
+    /// For each argument, an expression that is 1 where it is in a branch that is taken, and 0 elsewhere.
     masks: FxHashMap<(ArgumentKind, Id), Id>,
 }
 
 impl Arena {
-    /// The arguments in `roots` that change during a run, with sums kept as loops. One in a branch that is not taken is 1,
-    /// which is clear of every critical point.
+    /// The arguments in `roots` that change during a run, with sums as loops. An argument in a branch that is not taken is
+    /// replaced with 1, which is far from every critical point.
     pub(crate) fn arguments(&mut self, roots: &[Id], subject: Subject) -> Vec<Listed> {
         let mut enclosing = if subject == Subject::Events { roots.to_vec() } else { Vec::new() };
         for id in self.reachable(roots, |id| self.uses(id, Uses::RUN)) {
@@ -49,7 +51,8 @@ impl Arena {
         self.list(roots.to_vec(), None, &Context { subject, enclosed, masks }).0
     }
 
-    /// Whether `root` is piecewise, but has no comparison, by which it could take another branch for a mere moment.
+    /// Whether `root` is piecewise only through functions such as `floor`, `round` or `mod`, and has no comparison. With
+    /// a comparison it could take another branch for an arbitrarily short time.
     pub(crate) fn only_wraps(&self, root: Id) -> bool {
         let compares = |id: &Id| {
             matches!(self[*id], Node::Call(Function::Positive | Function::Sign, ..)) && self.uses(*id, Uses::RUN)
@@ -81,7 +84,8 @@ impl Arena {
         of_arguments
     }
 
-    /// A node is evaluated outside the loops whose indices it lacks, so no mask with such an index can guard it.
+    /// The first of `masks` that depends on no loop index but those of `id`, or else 1. A node is evaluated outside the
+    /// loops whose indices it lacks, so no mask with such an index can guard it.
     fn first_mask_within_loops_of(&self, id: Id, masks: &[Id]) -> Id {
         let fits = |&&mask: &&Id| self.free_vars(mask).iter().all(|var| self.free_vars(id).contains(var));
         masks.iter().find(fits).copied().unwrap_or(Id::ONE)
@@ -118,7 +122,7 @@ impl Arena {
         (list, invariant)
     }
 
-    /// The arguments that one node brings, if they change during a run.
+    /// The arguments of the function or the power at node `id`, if they change during a run.
     fn own_arguments(&mut self, id: Id, subject: Subject) -> Vec<(ArgumentKind, Id)> {
         let mut arguments = match self[id] {
             _ if !self.uses(id, Uses::RUN) => Vec::new(),

@@ -6,7 +6,7 @@ use crate::program::{Address, Affine, Counter, Loop, Operation, Space, Statement
 use proc_macro2::{Ident, TokenStream};
 use quote::{format_ident, quote};
 
-/// Reads that lie closer than this are served by one early fetch.
+/// Accesses that are fewer than this many rows apart share one prefetch.
 const NEIGHBOURHOOD: u64 = 64;
 
 impl Block<'_> {
@@ -69,7 +69,7 @@ impl Block<'_> {
         self.guard(&[address]).map_or(inside.clone(), |guard| quote!(if #guard { #inside } else { #outside }))
     }
 
-    /// In a model that outgrows the caches, asks early for the lanes that `repeat` walks through.
+    /// In a model that outgrows the caches, prefetches the rows that `repeat` walks through.
     pub(super) fn fetches(&mut self, repeat: &Loop) -> TokenStream {
         if !self.context.is_large {
             return quote!();

@@ -10,9 +10,10 @@ use proc_macro2::{Ident, TokenStream};
 use quote::{format_ident, quote};
 use rustc_hash::FxHashMap;
 
-/// Operations in an expression beyond which it gets a `let` of its own.
+/// An expression with this many operations gets a `let` of its own.
 const LONGEST_EXPRESSION: usize = 6;
 
+/// Names that generated functions use themselves, and that a value must not get.
 const RESERVED: [&str; 13] =
     ["indices", "cpu", "data", "t", "y", "out", "cache", "spill", "given", "entry", "rt", "math", "v"];
 
@@ -58,13 +59,13 @@ impl<'a> Block<'a> {
         name
     }
 
-    /// Keeps `value` for other functions, if they read it.
+    /// Stores `value` in the spill, if another function reads it.
     pub(super) fn export(&self, value: Value) -> Option<TokenStream> {
         let slot = integer(*self.context.spills.get(&value)?);
         Some(self.write(quote!(spill[#slot]), self.expression(value).tokens))
     }
 
-    /// Fetches a value that another function has defined.
+    /// Loads from the spill a value that another function has defined.
     pub(super) fn import(&mut self, value: Value) -> Option<TokenStream> {
         let slot = integer(*self.context.spills.get(&value)?);
         let name = self.bind(value);

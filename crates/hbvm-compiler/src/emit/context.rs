@@ -54,7 +54,9 @@ impl Kind {
 pub(super) struct Context<'a> {
     pub(super) routine: &'a Body,
     pub(super) kind: Kind,
+    /// The slot in the spill of each value that crosses from one function to another.
     pub(super) spills: FxHashMap<Value, usize>,
+    /// Whether the output outgrows the nearer caches, so that loops prefetch.
     pub(super) is_large: bool,
     pub(super) constants: FxHashMap<Value, f64>,
     pub(super) name: &'a str,

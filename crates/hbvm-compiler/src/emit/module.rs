@@ -8,7 +8,7 @@ use hbvm_contract::{ArrayLayout, Nodes};
 use proc_macro2::{Ident, TokenStream};
 use quote::quote;
 
-/// Statements of a Hessian beyond which it is left out, to spare `rustc`.
+/// A Hessian with more statements is left out, to spare `rustc`. The runtime then takes differences.
 const LONGEST_HESSIAN: usize = 20_000;
 
 /// Methods of the generated type and of its traits, which a param's getter must not hide.

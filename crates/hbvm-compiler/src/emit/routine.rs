@@ -10,9 +10,9 @@ use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 use rustc_hash::FxHashMap;
 
-/// Statements in one Rust function.
+/// The most statements in one Rust function.
 const LONGEST_FUNCTION: usize = 400;
-/// Rows of a field from which on they do not stay in the nearer caches.
+/// An output with this many rows does not stay in the nearer caches.
 const LARGE_OUTPUT: usize = 8192;
 
 /// How a long run of statements is cut. Integers come first, since any part may read them.
@@ -29,7 +29,7 @@ enum Piece<'a> {
 /// The functions of a routine, and the length of the `spill` that a vector routine takes. Where
 /// they are known, `lengths` are those of the data, the input and the output.
 pub(super) fn functions(name: &str, routine: &Body, kind: Kind, lengths: Option<[usize; 3]>) -> (TokenStream, usize) {
-    // Constants need no place in a loop, so all are at the top.
+    // A constant depends on no loop index, so the scheduler has put all of them at the top level.
     let constants = routine.statements.iter().filter_map(|statement| match *statement {
         Statement::Let(value, Operation::Constant(bits)) => Some((value, f64::from_bits(bits))),
         _ => None,

@@ -60,7 +60,7 @@ impl Scheduler<'_> {
         Affine { constant: index.constant, terms: index.terms.iter().map(counter_of).collect() }
     }
 
-    /// The address of `place`, moved on by `shift` entries.
+    /// The address of `place`, plus `shift`.
     pub(super) fn address(&mut self, place: &Place, shift: i64) -> Address {
         let array = self.arena.array(place.array);
         let axes = array.axes.clone();

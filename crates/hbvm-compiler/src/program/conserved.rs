@@ -1,4 +1,4 @@
-//! The functions that a run keeps, with their gradients: constraints g and their rates G, or H and further invariants.
+//! The functions that a run conserves, with their gradients: constraints g and their rates G, or H and further invariants.
 //!
 //! The gradients are sparse. One routine lists their entries, and a procedure says once where each belongs: its row is
 //! the function, and its column the variable, or n for the time, or n + 1 for the value itself.
@@ -10,13 +10,14 @@ use crate::algebra::{Arena, ArgumentKind, Axis, Id, Place, PlaceId, Role, Term, 
 use crate::check::Output;
 use crate::metadata::Effect;
 
-/// Takes the column of an entry that lies past an edge far below 0.
+/// This is subtracted from the column of an entry past the edge of an array. The runtime skips a negative column.
 const FAR: f64 = (1_u64 << 60) as f64;
 
 pub(super) struct Conserved {
     terms: Vec<Term>,
     /// The highest degree of the functions, if all are polynomials.
     pub(super) degree: Option<u32>,
+    /// The place that stands for column n + 1.
     value_column: PlaceId,
 }
 
@@ -24,7 +25,8 @@ fn in_row(terms: Vec<Term>, row: PlaceId) -> Vec<Term> {
     Term::flat_map(&terms, &mut |place, value| vec![Term::Scatter { row: Some(row), place, value }])
 }
 
-/// Each function with its row, among so many. They are found as the gradient of a sum, whose loops keep off the edges.
+/// Each function fᵢ as a term whose place is its row i, out of `rows`. They are found as the gradient of Σ wᵢfᵢ by w,
+/// because differentiation takes the terms at the edges of arrays out of the loops.
 fn by_rows(arena: &mut Arena, functions: &[Output], rows: usize) -> Vec<Term> {
     let array = arena.new_array("row", Role::Change, vec![Axis { first: 0, last: rows as i64 - 1 }]);
     let total = functions.iter().fold(Id::ZERO, |total, function| {
@@ -56,7 +58,7 @@ impl Conserved {
         in_row(terms, row)
     }
 
-    /// The `count` invariants come first, and then the `energy`, if that is one.
+    /// The `count` invariants come first, and then the `energy`, if that is conserved.
     pub(super) fn invariants(
         arena: &mut Arena,
         functions: &[Output],
@@ -72,7 +74,7 @@ impl Conserved {
     }
 
     /// The `count` constraints come first, and then their rates G = g_q·H_p + g_t, from the `gradient` of H. `None` if
-    /// a loop over coordinates has no such loop over momenta.
+    /// an array of constrained coordinates has no array of momenta of the same shape.
     pub(super) fn constraints(
         arena: &mut Arena,
         functions: &[Output],
@@ -93,8 +95,8 @@ impl Conserved {
                 arena.mul(slope, velocity)
             });
             let Place { array, indices } = arena.place(row).clone();
-            let later = arena.place_id(Place { array, indices: vec![indices[0].shifted(count as i64)] });
-            terms.extend(conserved.row(arena, later, rate));
+            let row_of_rate = arena.place_id(Place { array, indices: vec![indices[0].shifted(count as i64)] });
+            terms.extend(conserved.row(arena, row_of_rate, rate));
             terms
         });
         is_paired.then_some(conserved)

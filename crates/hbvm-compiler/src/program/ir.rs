@@ -11,7 +11,7 @@ pub struct Value(pub usize);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Counter(pub usize);
 
-/// `constant + Σ coefficient·counter`. Only the result is sure to be free of overflow.
+/// `constant + Σ coefficient·counter`. Partial sums may overflow, and wrap; the result does not.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Affine {
     /// The constant term.
@@ -99,20 +99,20 @@ pub enum Integer {
     Wrap(Affine, i64),
     /// An entry of a table in the data.
     Lookup(Address),
-    /// One of the indices that a procedure is given.
+    /// The index with this number, among those that a procedure is given.
     Given(usize),
 }
 
-/// How a write treats what the output holds.
+/// How a write changes an entry of the output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mode {
-    /// Replaces it.
+    /// Replaces the entry.
     Set,
-    /// Adds to it.
+    /// Adds to the entry.
     Add,
-    /// Subtracts from it.
+    /// Subtracts from the entry.
     Subtract,
-    /// Replaces it, unless the user has set this param.
+    /// Replaces the entry, unless the user has set this param.
     Default,
 }
 
@@ -127,7 +127,7 @@ pub struct Loop {
     pub last: Affine,
     /// What each iteration does.
     pub body: Vec<Statement>,
-    /// A value that the loop defines, and the value of the body whose compensated sum it is.
+    /// If the loop is a sum: the value that it defines by compensated summation, and the term, which the body defines.
     pub total: Option<(Value, Value)>,
 }
 
@@ -136,7 +136,7 @@ pub struct Loop {
 pub enum Statement {
     /// Defines a value.
     Let(Value, Operation),
-    /// Defines two values by the runtime's function of this name, from the last one.
+    /// Defines two values at once, such as a sine and a cosine: the runtime's function, its results and its argument.
     Pair(&'static str, [Value; 2], Value),
     /// Defines a counter.
     Integer(Counter, Integer),

@@ -3,7 +3,7 @@
 use super::conserved::Conserved;
 use super::ir::{Body, Mode};
 use super::routines::{FieldLayout, energy_arguments, event_arguments, fill, outputs, values_of};
-use super::schedule::{EvenOffsets, Scheduler, Use};
+use super::schedule::{DitheredSums, Scheduler, Use};
 use super::set::{Lengths, RoutineSet};
 use super::tangent::Expressions;
 use super::{poisson, procedures, separable, structure, turns};
@@ -30,7 +30,7 @@ pub struct Program {
     pub energy_span: Span,
     /// The statements, without comments and spaces.
     pub essence: Essence,
-    /// Its code.
+    /// The code.
     pub routines: Arc<RoutineSet>,
     pub(crate) arena: Arena,
     pub(crate) energy: Id,
@@ -77,13 +77,15 @@ impl Program {
         watched.extend(poisson.iter().flat_map(|product| &product.rows).map(|row| row.value));
         let constraints = parts.kept_values.iter().filter(|_| !parts.constraints.is_empty());
         watched.extend(constraints.map(|function| arena.nested(&function.loops, function.value)));
-        // The second-order form takes the masses for constants.
-        let stays = |arena: &Arena, values: &[Id]| {
+        // The second-order form needs masses that no action changes.
+        let are_constant = |arena: &Arena, values: &[Id]| {
             is_plain && !arena.with_sources(arena.read_by(values)).iter().any(|source| parts.changing.contains(source))
         };
-        let split = separable::split(&mut arena, &gradient).filter(|(_, masses)| stays(&arena, &values_of(masses)));
+        let split =
+            separable::split(&mut arena, &gradient).filter(|(_, masses)| are_constant(&arena, &values_of(masses)));
         let has_constant_mass = split.is_none()
-            && separable::linear_velocities(&arena, &gradient).is_some_and(|velocities| stays(&arena, &velocities));
+            && separable::linear_velocities(&arena, &gradient)
+                .is_some_and(|velocities| are_constant(&arena, &velocities));
         let (driving, masses) = match split {
             Some((potential, masses)) => {
                 let array = arena.new_array("inverse_mass", Role::Derived, vec![Axis { first: 1, last: half }]);
@@ -99,13 +101,13 @@ impl Program {
 
         let has_kinks = watched.iter().any(|&id| arena.uses(id, Uses::KINK));
         let is_separable = masses.is_some();
-        // A kink must lie just where its argument is 0.
-        let evens_offsets = match () {
-            () if has_kinks => EvenOffsets::None,
-            () if is_separable => EvenOffsets::Softenings,
-            () => EvenOffsets::All,
+        // Dithering would move a kink away from the zero of its argument.
+        let dithered_sums = match () {
+            () if has_kinks => DitheredSums::None,
+            () if is_separable => DitheredSums::Softenings,
+            () => DitheredSums::All,
         };
-        let field_layout = FieldLayout { variables: &variables, half, first_row: 0, is_separable, evens_offsets };
+        let field_layout = FieldLayout { variables: &variables, half, first_row: 0, is_separable, dithered_sums };
         let mut routines = RoutineSet::default();
         let field = if is_separable { dimension / 2 } else { dimension };
         routines.lengths = Lengths { data: 0, state: dimension, field, events: parts.event_slots as usize };
@@ -130,7 +132,7 @@ impl Program {
         routines.procedures = procedures.chain(pattern).collect();
         let velocity_arrays: Vec<ArrayId> = parts.velocities.iter().map(|pair| pair.1).collect();
         let started = [&variables[..], &velocity_arrays].concat();
-        // An error in the velocities enters the pseudo-energy only as its square.
+        // H is measured as p·v − L, which is stationary in v: an error in the velocities enters only as its square.
         let measured = parts.pseudo_energy.as_ref().map_or(energy, |it| it.at_solution(&mut arena, it.value));
         let first = Output { loops: Vec::new(), position: 0.into(), value: measured };
         let measure = outputs(&mut arena, &[&[first], &parts.observed_values[..]].concat());
@@ -231,7 +233,7 @@ impl Program {
         self.routines.lengths.state
     }
 
-    /// The part of `prepare` that the `run` statement needs, and the length of the data that it fills.
+    /// The part of the routine `prepare` that the `run` statement needs, and the length of the data that it fills.
     pub fn prepare_settings(&self) -> (Body, usize) {
         let mut arena = self.arena.clone();
         let is_setting = |&array: &ArrayId| {

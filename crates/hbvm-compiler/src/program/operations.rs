@@ -1,11 +1,11 @@
 //! The machine operations that each kind of node becomes.
 
 use super::ir::{Operation, Operator, Space, Value};
-use super::schedule::{EvenOffsets, Scheduler, Use};
+use super::schedule::{DitheredSums, Scheduler, Use};
 use crate::algebra::{Function, Id, Node, Number, PlaceId, Uses};
 
 impl Scheduler<'_> {
-    /// `id` as whether it is negated, and its magnitude.
+    /// Splits off a negative factor: `(true, x)` if `id` is −x, and else `(false, id)`.
     pub(super) fn unsigned(&mut self, id: Id) -> (bool, Id) {
         match self.arena[id] {
             Node::Scale(factor, _) if factor.is_negative() && !self.is_precomputed(id) => (true, self.arena.negate(id)),
@@ -53,8 +53,8 @@ impl Scheduler<'_> {
                     if self.unsigned(id).0 { self.operation(Operation::Negate(value)) } else { value }
                 });
                 match self.is_offset(left, right) {
-                    true => self.add_evenly(left_value, right_value),
-                    false => self.add_evenly(right_value, left_value),
+                    true => self.add_dithered(left_value, right_value),
+                    false => self.add_dithered(right_value, left_value),
                 }
             }
             Node::Add(left, right) => match (self.unsigned(left).0, self.unsigned(right).0) {
@@ -74,7 +74,7 @@ impl Scheduler<'_> {
                         value,
                     ))
                 }) {
-                    return self.times_evenly(decimal, value);
+                    return self.multiply_unbiased(decimal, value);
                 }
                 let operator =
                     if self.as_quotient(left, right).is_some() { Operator::Divide } else { Operator::Multiply };
@@ -112,32 +112,34 @@ impl Scheduler<'_> {
     }
 
     /// The rounding error of a product with 0.7 takes only a few values, whose mean is not 0. In the derivatives
-    /// of 0.7·x·y³ that makes a force that is no gradient. Two factors without a pattern round evenly.
-    fn times_evenly(&mut self, coefficient: f64, value: Value) -> Value {
+    /// of 0.7·x·y³ that makes a force that is no gradient. So the coefficient is split into two factors whose
+    /// bits have no pattern, and whose products are rounded without bias.
+    fn multiply_unbiased(&mut self, coefficient: f64, value: Value) -> Value {
         patternless_factors(coefficient).into_iter().fold(value, |product, factor| {
             let factor = self.constant(factor);
             self.binary(Operator::Multiply, product, factor)
         })
     }
 
-    /// Whether `offset` is a constant of many bits that is added to a part of the state, and is to be added evenly.
+    /// Whether the sum `offset + varying` is to be dithered: `offset` is a constant of many bits, and `varying` depends
+    /// on the state.
     fn is_offset(&self, offset: Id, varying: Id) -> bool {
         let is_short = self.arena.as_number(offset).is_some_and(Number::is_short);
-        // No share can be taken from what has overflowed.
+        // If x overflows, the x − share·x of `add_dithered` would be NaN.
         let can_share = self.arena.uses(varying, Uses::STATE) && !self.arena.uses(varying, Uses::OVERFLOW);
-        let is_wanted = match self.evens_offsets {
-            EvenOffsets::None => false,
-            EvenOffsets::Softenings => {
+        let is_wanted = match self.dithered_sums {
+            DitheredSums::None => false,
+            DitheredSums::Softenings => {
                 self.arena.is_squares(varying) && !self.arena.split_factor(offset).0.is_negative()
             }
-            EvenOffsets::All => true,
+            DitheredSums::All => true,
         };
         is_wanted && can_share && !is_short && !self.arena.uses(offset, Uses::RUN)
     }
 
     /// x + c always loses the same low bits of c, but other ones once x passes a power of 2. In a rotating frame
-    /// that does work on every orbit. Moving a small share of x over to c makes those bits random.
-    fn add_evenly(&mut self, offset: Value, value: Value) -> Value {
+    /// that does work on every orbit. Computing (x − share·x) + (share·x + c) makes the lost bits random.
+    fn add_dithered(&mut self, offset: Value, value: Value) -> Value {
         let share = self.constant(std::f64::consts::LOG2_E / 1024.0);
         let moved = self.binary(Operator::Multiply, value, share);
         let rest = self.binary(Operator::Subtract, value, moved);
@@ -218,7 +220,8 @@ impl Scheduler<'_> {
     }
 }
 
-/// Two factors whose product is `number` to a hundredth of its last bit, so that it still cancels what that does.
+/// Two factors whose product is `number` to within a hundredth of an ulp, so that terms which cancel exactly with
+/// `number` still cancel.
 fn patternless_factors(number: f64) -> [f64; 2] {
     let candidates = (0..1 << 16).map(|nudge| std::f64::consts::LOG2_E + f64::from(nudge) * f64::EPSILON);
     let is_exact =

@@ -3,12 +3,13 @@
 use crate::algebra::{Arena, ArrayId, Axis, Id, Place, Role};
 use crate::check::Output;
 
+/// The array w, and the rows of B·w.
 pub(super) struct Product {
     pub(super) vector: ArrayId,
     pub(super) rows: Vec<Output>,
 }
 
-/// Only the entries above the diagonal are used, so that B is skew to the bit.
+/// Only the entries above the diagonal are used, so that B is exactly skew-symmetric.
 pub(super) fn product(arena: &mut Arena, above_diagonal: &[(usize, usize, Id)], dimension: usize) -> Product {
     let vector = arena.new_array("w", Role::State, vec![Axis { first: 1, last: dimension as i64 }]);
     arena.arrays[vector.0].offset = dimension;

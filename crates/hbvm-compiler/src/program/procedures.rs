@@ -1,4 +1,4 @@
-//! Scalar routines that run seldom, and hand over their values one by one.
+//! Procedures: scalar routines that run seldom, and list their results one by one.
 
 use super::Program;
 use super::ir::{Address, Body, Integer, Statement};
@@ -38,7 +38,7 @@ impl Program {
         scheduler.finish()
     }
 
-    /// The mistake, if the divisor with this number is 0 at the start.
+    /// The error to report if the divisor with this number is 0 at the start.
     pub fn zero_divisor(&self, number: usize) -> Diagnostic {
         let divisor = &self.divisors[number];
         if divisor.is_pivot {

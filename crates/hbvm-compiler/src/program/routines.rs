@@ -1,12 +1,12 @@
 //! Builds routines from gradient terms, outputs and assignments.
 
 use super::ir::{Address, Affine, Body, Mode, Statement};
-use super::schedule::{EvenOffsets, Scheduler, Use};
+use super::schedule::{DitheredSums, Scheduler, Use};
 use crate::algebra::{Arena, ArgumentKind, ArrayId, Assignment, Id, Listed, Place, PlaceId, Role, Subject, Term, Var};
 use crate::check::Output;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// Numbers in a row from which on they are written as a table.
+/// At least this many numbers for consecutive entries are written as one table.
 const TABLE_LENGTH: usize = 4;
 
 pub(super) fn values_of(terms: &[Term]) -> Vec<Id> {
@@ -15,15 +15,16 @@ pub(super) fn values_of(terms: &[Term]) -> Vec<Id> {
     values
 }
 
-/// Where J puts the gradient.
+/// Where each derivative of H goes in the output of the field, and with which sign: the canonical J as a permutation.
 pub(super) struct FieldLayout<'a> {
     pub(super) variables: &'a [ArrayId],
     /// The number of coordinates.
     pub(super) half: i64,
-    /// Where the output starts.
+    /// The row of the output at which the field starts.
     pub(super) first_row: i64,
+    /// Whether H = Σ mᵢpᵢ²/2 + V(q, t), so that only the force is written.
     pub(super) is_separable: bool,
-    pub(super) evens_offsets: EvenOffsets,
+    pub(super) dithered_sums: DitheredSums,
 }
 
 impl FieldLayout<'_> {
@@ -36,7 +37,7 @@ impl FieldLayout<'_> {
 
     pub(super) fn scheduler<'a>(&self, arena: &'a mut Arena, roots: &[Id]) -> Scheduler<'a> {
         let mut scheduler = Scheduler::new(arena, Use::Hot, roots);
-        scheduler.evens_offsets = self.evens_offsets;
+        scheduler.dithered_sums = self.dithered_sums;
         scheduler
     }
 
@@ -91,8 +92,9 @@ pub(super) fn energy_arguments(arena: &mut Arena, roots: &[Id]) -> Body {
     listing(arena, &list)
 }
 
-/// The routine that lists the arguments of the events. In a family that wraps, as distances in a periodic box do, each
-/// member's come after its slot. So the search can pass over the switches of those that are far from 0.
+/// The routine that lists the arguments of the events. In a family that wraps, as distances in a periodic box do, the
+/// arguments of each member follow a marker with its slot. The search can then skip the switches of a member whose
+/// function is far from 0.
 pub(super) fn event_arguments(arena: &mut Arena, functions: &[Output]) -> Body {
     let (owners, others): (Vec<_>, Vec<_>) =
         functions.iter().partition(|it| !it.loops.is_empty() && arena.only_wraps(it.value));
@@ -140,7 +142,7 @@ impl Scheduler<'_> {
         self.scatter_fused(&terms.iter().collect::<Vec<_>>(), destination);
     }
 
-    /// Loops over one range become one, in the place of the first. They then share their loads and what follows from them.
+    /// Fuses the loops over the same range, at the place of the first. They then share loads and common subexpressions.
     fn scatter_fused(&mut self, terms: &[&Term], destination: &dyn Fn(ArrayId) -> (i64, bool, Mode)) {
         let mut loops = FxHashMap::<[Affine; 2], (Vec<Var>, Vec<&Term>)>::default();
         for term in terms {

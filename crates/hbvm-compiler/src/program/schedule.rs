@@ -4,12 +4,13 @@ use super::ir::{Affine, Body, Counter, Integer, Loop, Operation, Statement, Valu
 use crate::algebra::{Arena, Assignment, Axis, Function, Id, Node, Place, Role, Uses, Var};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// Which constants are added so that their low bits are lost at random.
+/// Which sums x + c of a varying x and a constant c are dithered, so that the low bits of c are lost at random and not
+/// with a bias. See `add_dithered`.
 #[derive(Clone, Copy)]
-pub(super) enum EvenOffsets {
+pub(super) enum DitheredSums {
     None,
-    /// Those that are added to a sum of squares. A separable motion can be reversed, so that the errors of the others
-    /// cancel; but the steps of a softened orbit keep in phase with its radius.
+    /// Only where x is a sum of squares, as in a softened distance r² + ε². A separable motion is reversible, so the biases
+    /// of the other sums cancel. But the steps of a softened orbit stay in phase with its radius.
     Softenings,
     All,
 }
@@ -37,17 +38,18 @@ pub(super) struct Scope {
 pub(super) struct Scheduler<'a> {
     pub(super) arena: &'a mut Arena,
     pub(super) usage: Use,
-    /// Whether constants are added so that they round evenly.
-    pub(super) evens_offsets: EvenOffsets,
+    pub(super) dithered_sums: DitheredSums,
     pub(super) scopes: Vec<Scope>,
-    /// Whether piecewise functions keep one branch in all lanes, so that nothing jumps at the ends of a step.
+    /// Whether piecewise functions take the branch of one lane in all lanes, so that nothing jumps at the ends of a step.
     pub(super) holds_branches: bool,
     /// The functions that are needed, each with its first argument.
     calls: FxHashSet<(Function, Id)>,
     routine: Body,
-    /// The scope that defines each value, and each counter.
+    /// The scope that defines each value.
     value_depths: Vec<usize>,
+    /// The scope that defines each counter.
     pub(super) counter_depths: Vec<usize>,
+    /// For each precomputed node, the load from the data that replaces it.
     derived: FxHashMap<Id, Id>,
 }
 
@@ -59,18 +61,17 @@ impl<'a> Scheduler<'a> {
             _ => None,
         });
         let calls = calls.collect();
-        let (routine, value_depths, counter_depths, derived) = Default::default();
         Self {
             arena,
             usage,
-            evens_offsets: EvenOffsets::None,
+            dithered_sums: DitheredSums::None,
             scopes: vec![Scope::default()],
             holds_branches: false,
             calls,
-            routine,
-            value_depths,
-            counter_depths,
-            derived,
+            routine: Body::default(),
+            value_depths: Vec::new(),
+            counter_depths: Vec::new(),
+            derived: FxHashMap::default(),
         }
     }
 
@@ -114,7 +115,8 @@ impl<'a> Scheduler<'a> {
         value
     }
 
-    /// If both functions of a pair are needed of `argument`, defines them at once, for `operation` to find.
+    /// If both functions of a pair, such as sin and cos, are needed of `argument`, defines them in one statement. Later
+    /// calls of `operation` find them.
     pub(super) fn define_pair(&mut self, function: Function, argument: Id, value: Value) {
         let is_needed = |pair: &[Function; 2]| {
             pair.contains(&function) && pair.iter().all(|&function| self.calls.contains(&(function, argument)))
@@ -201,7 +203,8 @@ impl<'a> Scheduler<'a> {
         total.expect("a loop with a term has a total")
     }
 
-    /// Whether a hot routine reads `id` from the data. With two indices it would take n² memory.
+    /// Whether `id` depends only on params, so that a hot routine reads it from the data. A node with two indices is not
+    /// precomputed, because it would take n² memory.
     pub(super) fn is_precomputed(&self, id: Id) -> bool {
         let is_small = match *self.arena.free_vars(id) {
             [] => true,

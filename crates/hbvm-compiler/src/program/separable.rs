@@ -40,7 +40,8 @@ pub(super) fn linear_velocities(arena: &Arena, gradient: &[Term]) -> Option<Vec<
     (is_separable && is_homogeneous && is_linear(arena, &velocities, is_momentum)).then_some(velocities)
 }
 
-/// Whether the `values` that vary are sums of constant multiples of the `admitted` entries.
+/// Whether the `values` that vary are linear combinations, with constant coefficients, of the entries for which
+/// `is_admitted` holds.
 fn is_linear(arena: &Arena, values: &[Id], is_admitted: impl Fn(PlaceId) -> bool) -> bool {
     let varies = |id| arena.uses(id, Uses::RUN);
     let is_linear = |id| match arena[id] {
@@ -53,7 +54,7 @@ fn is_linear(arena: &Arena, values: &[Id], is_admitted: impl Fn(PlaceId) -> bool
     arena.reachable(values, varies).into_iter().all(|id| !varies(id) || is_linear(id))
 }
 
-/// Writes the inverse masses of so many coordinates, from `offset` on.
+/// Writes the inverse masses of the `half` coordinates to the data, from `offset` on.
 pub(super) fn add_up_masses(prepare: &mut Scheduler, terms: &[Term], offset: usize, half: i64) {
     prepare.push(Statement::Clear(offset..offset + half as usize));
     prepare.scatter(terms, &|_| (offset as i64 - half, false, Mode::Add));

@@ -7,7 +7,8 @@ use crate::algebra::{Arena, ArrayId, Id, Number, Term};
 
 /// A larger J is applied at run time, which keeps the code short.
 const MOST_VARIABLES: usize = 64;
-/// Products with a round decimal round unevenly. So such a J is applied as (J/c)·c, with this c, as the runtime does.
+/// Products with a round decimal such as 0.3 are rounded with a bias. So such a J is applied as (J/c)·c with this c,
+/// whose bits have no pattern. The runtime does the same.
 const SCRAMBLE: f64 = std::f64::consts::LOG2_E;
 
 /// `None` if J is to be applied at run time: if it is large or has params, or the gradient has loops.

@@ -1,39 +1,38 @@
-//! The routines of the variational equations. Each gives the change of what the model's own routine gives.
-//!
-//! All changes lie behind what they are the changes of:
+//! The routines of the variational equations. The variation of a value, called its change here, lies behind that value:
 //!
 //! | Array | Layout |
 //! |---|---|
 //! | The data | The model's; its changes; what is derived from both |
-//! | The input and the output of `field` and `gradient` | The model's rows; their changes |
-//! | The input of `structure` | y, w; δy, δw |
+//! | The input and the output of `StateVariation` and `ParamVariation` | The rows of the field; their changes |
+//! | The input of `StructureVariation` | y, w; δy, δw |
 //! | The state of the other routines | y, t; δy, δt; and for a Lagrangian v; δv |
 //!
-//! `field` is the product of the Jacobian with δy, and `gradient` the part that the params bring. Neither applies a
-//! `structure`. The list for H has only its switches, and a procedure gives the changes of its effects beside them.
+//! Each procedure lists the changes of its effects after the effects themselves.
 
 use super::routines::{FieldLayout, fill, listing, outputs};
-use super::schedule::EvenOffsets;
+use super::schedule::DitheredSums;
 use super::set::{Lengths, RoutineSet};
 use super::{Program, poisson, procedures, separable};
 use crate::algebra::{Arena, ArgumentKind, ArrayId, Assignment, Id, Listed, Subject, Term, Twins, Uses};
 use crate::check::{Output, Procedure, PseudoEnergy};
 use hbvm_contract::{Effect, Routine};
 
-/// The changes take two more sweeps than the gradient, over an expression that has grown.
-const WORK_OVER_THE_GRADIENTS: usize = 8;
+/// The budget of work as a multiple of the model's. The changes take two more sweeps of differentiation, over an
+/// expression that has grown.
+const BUDGET_FACTOR: usize = 8;
 
-/// What a program keeps of its model, for the sake of its tangents.
+/// The expressions that a program retains, so that it can differentiate them again for its tangents.
 pub(super) struct Expressions {
     pub(super) variables: Vec<ArrayId>,
     pub(super) velocities: Vec<ArrayId>,
-    /// What has the arguments that the guards watch.
+    /// H, the structure and the constraints: the expressions whose arguments the guards watch.
     pub(super) watched: Vec<Id>,
     pub(super) poisson: Option<poisson::Product>,
-    /// The arrays that the model itself has, before any that a routine has added.
+    /// The number of the model's own arrays, which come before any that a routine has added.
     pub(super) arrays: usize,
-    /// H as it is differentiated, and the part of its gradient that the field has.
+    /// H with its coefficients rounded, as it is differentiated.
     pub(super) rounded: Id,
+    /// The terms of ∇H that the field uses: only those of ∇V in second-order form.
     pub(super) driving: Vec<Term>,
     pub(super) pseudo_energy: Option<PseudoEnergy>,
     pub(super) inverse_masses: Vec<Term>,
@@ -55,7 +54,8 @@ impl Changes {
         Assignment { value: self.of(assignment.value), ..assignment.clone() }
     }
 
-    /// Gives the twin of an array the changes of its assignments. It starts at 0.
+    /// Assigns to the twin of an array the changes of the array's assignments. The twin starts at 0, so the leading
+    /// assignments that use no param are skipped.
     fn assign(&mut self, array: ArrayId) {
         let own = self.arena.array(array).assignments.iter();
         let assignments: Vec<_> = own.skip_while(|it| !self.arena.uses(it.value, Uses::PARAMS)).cloned().collect();
@@ -92,7 +92,7 @@ impl Program {
         let model = &self.expressions;
         let own = self.routines.lengths;
         let mut arena = self.arena.clone();
-        arena.set_budget(self.budget.saturating_mul(WORK_OVER_THE_GRADIENTS));
+        arena.set_budget(self.budget.saturating_mul(BUDGET_FACTOR));
         let switches = arena.arguments(&model.watched, Subject::Energy);
 
         let first_new_array = arena.arrays.len();
@@ -136,7 +136,7 @@ impl Program {
             half,
             first_row: own.field as i64,
             is_separable: self.inverse_masses.is_some(),
-            evens_offsets: EvenOffsets::None,
+            dithered_sums: DitheredSums::None,
         };
         let starts: Vec<_> = model.variables.iter().chain(&model.velocities).map(|&array| twins.of(array)).collect();
         let lengths = Lengths { state: 2 * (own.state + 1), field: 2 * own.field, ..own };
@@ -164,7 +164,8 @@ impl Program {
         Some(routines)
     }
 
-    /// By the state and by the params. Each is the gradient of a scalar, so that its sums stay loops.
+    /// The changes of ∇H with the state and with the params, as ∇(∇H·δy) and ∇(∂H/∂θ·δθ). Each is the gradient of a
+    /// scalar, so its sums stay loops.
     fn changes_of_gradient(&self, arena: &mut Arena, twins: &Twins) -> [Vec<Term>; 2] {
         let by_state = arena.along(&self.expressions.driving, twins);
         let by_params = match &self.expressions.pseudo_energy {

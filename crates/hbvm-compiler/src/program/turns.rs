@@ -7,7 +7,7 @@ use super::ir::Body;
 use super::routines::{FieldLayout, values_of};
 use crate::algebra::{Arena, Id, Node, Role, Term, Uses};
 
-/// The routines of the forces and of the velocities, and how many values the first keeps for the second.
+/// The routines of the forces and of the velocities, and how many values the first caches for the second.
 pub(super) struct Turns {
     pub(super) forces: Body,
     pub(super) velocities: Body,

@@ -43,7 +43,7 @@ pub(super) enum Instruction {
     NegateLast(Register),
     SqrtLast(Register),
     Call([Register; 2], [Register; 2], LaneFunction),
-    /// Adds the last register to a compensated sum, and to its excess.
+    /// One step of compensated summation: the registers of the sum and of its rounding error, and that of the term.
     Accumulate([Register; 2], Register),
     Write(Mode, Register, Linear),
     Cache(Register, usize),
@@ -101,7 +101,7 @@ impl Instruction {
         }
     }
 
-    /// The same instruction with `Last` for this register, if it has such a form.
+    /// The form of the instruction that takes the operand in register `last` as `Last`, if it has such a form.
     fn with_last(&self, last: Register) -> Option<Self> {
         Some(match *self {
             Self::Add(to, a, b) | Self::Add(to, b, a) if b == last => Self::AddLast(to, a),

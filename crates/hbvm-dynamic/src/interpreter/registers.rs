@@ -14,7 +14,7 @@ fn last_uses(instructions: &mut [Instruction], count: usize) -> Vec<usize> {
         instruction.for_lanes(|&mut register| {
             let register = register as usize;
             first[register] = first[register].min(position);
-            // A value from outside a loop is needed in its every round.
+            // A value from outside a loop is needed in all its iterations.
             let outermost = loops.iter().find(|open| open.start > first[register]);
             last[register] = outermost.map_or(position, |open| open.end - 1);
         });
@@ -44,7 +44,7 @@ pub(super) fn share(instructions: &mut [Instruction], count: usize) -> usize {
     used as usize
 }
 
-/// Removes the constants that have all gone into the instructions which use them. There are `count` registers.
+/// Removes the constants whose uses have all become immediate operands. There are `count` registers.
 pub(super) fn drop_unread_constants(instructions: &mut Vec<Instruction>, count: usize) {
     let mut mentions = vec![0_u32; count];
     instructions.iter_mut().for_each(|instruction| instruction.for_lanes(|register| mentions[*register as usize] += 1));

@@ -14,10 +14,10 @@ const PRINTING: Duration = Duration::from_micros(10);
 /// The further wait for each statement before `rustc` starts: a fraction of what it takes to compile one.
 const BUILDING: Duration = Duration::from_micros(50);
 
-/// Dropping it stops the build.
+/// The thread that loads or builds a kernel. Dropping it stops the build.
 pub(crate) struct Background {
     job: Option<(Sender<()>, JoinHandle<()>)>,
-    /// A process that is forked from this one has no such thread.
+    /// The process that has the thread. A forked copy of it does not, and must not wait for the thread.
     process: u32,
 }
 

@@ -10,7 +10,7 @@ use tempfile::TempDir;
 
 const WORK_PREFIX: &str = "build-";
 const RANDOM_LETTERS: usize = 6;
-/// No build lasts so long. A younger folder may be in use, perhaps on another machine.
+/// A work folder of this age has been left by a killed build. A younger one may be in use, perhaps on another machine.
 const ABANDONED: Duration = Duration::from_secs(24 * 3600);
 
 pub(super) struct Cache(PathBuf);
@@ -50,14 +50,14 @@ impl Cache {
         Some(Self(root.join(digest(recipe.identity().as_bytes()))))
     }
 
-    /// The libraries that are whole. Where machines share a cache, not each of them loads on each.
+    /// The libraries whose contents match their names. Where machines share a cache, some may not load on this one.
     pub(super) fn libraries(&self) -> impl Iterator<Item = PathBuf> {
         let is_intact =
             |entry: &fs::DirEntry| library_name(&entry.path()).is_some_and(|name| entry.file_name() == *name);
         entries(&self.0).filter(is_intact).map(|entry| entry.path())
     }
 
-    /// A folder from which a library can be renamed into the cache. Those that killed builds have left are removed.
+    /// A folder from which a library can be renamed into the cache. Abandoned folders are removed first.
     pub(super) fn work_folder(&self) -> Option<TempDir> {
         let root = self.0.parent()?;
         fs::create_dir_all(root).ok()?;

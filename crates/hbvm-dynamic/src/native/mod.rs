@@ -14,7 +14,7 @@ use recipe::Recipe;
 use std::sync::RwLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-/// Each build holds this for reading, until its folder is gone.
+/// Each build holds a read lock until it has removed its folder, so a write lock waits for all builds.
 static BUILDS: RwLock<()> = RwLock::new(());
 static IS_ENDING: AtomicBool = AtomicBool::new(false);
 

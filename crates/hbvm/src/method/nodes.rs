@@ -20,9 +20,9 @@ impl Quadrature {
     pub(crate) fn new(nodes: &Nodes, k: usize) -> Result<Self, Error> {
         match nodes {
             Nodes::Gauss => {
-                // Finding them takes longer than a short run does.
-                static KNOWN: [OnceLock<Quadrature>; LARGEST_K + 1] = [const { OnceLock::new() }; LARGEST_K + 1];
-                Ok(KNOWN.get(k).map_or_else(|| Self::gauss(k), |known| known.get_or_init(|| Self::gauss(k)).clone()))
+                // They are cached, because computing them takes longer than a short run.
+                static CACHE: [OnceLock<Quadrature>; LARGEST_K + 1] = [const { OnceLock::new() }; LARGEST_K + 1];
+                Ok(CACHE.get(k).map_or_else(|| Self::gauss(k), |cached| cached.get_or_init(|| Self::gauss(k)).clone()))
             }
             Nodes::Lobatto => Ok(Self::lobatto(k)),
             Nodes::Custom(nodes) => Self::interpolatory(nodes),
@@ -33,7 +33,7 @@ impl Quadrature {
         self.nodes.iter().filter(|node| node.high != 0.0).count()
     }
 
-    /// The zeros of Lₖ.
+    /// The zeros of the Legendre polynomial Lₖ, with the weights 1/((1 − x²)·Lₖ′(x)²).
     fn gauss(k: usize) -> Self {
         let half = (0..k.div_ceil(2)).map(|i| {
             let guess = -(std::f64::consts::PI * (i as f64 + 0.75) / (k as f64 + 0.5)).cos();
@@ -47,7 +47,7 @@ impl Quadrature {
         Self::mirrored(half.collect(), k, 2 * k - 1)
     }
 
-    /// The ends, and the zeros of Lₖ′.
+    /// The ends and the zeros of Lₖ′, with the weights 1/(k(k + 1)·Lₖ(x)²).
     fn lobatto(k: usize) -> Self {
         let eigenvalue = (k * (k + 1)) as f64;
         let interior = (1..=k / 2).map(|i| {
@@ -64,7 +64,7 @@ impl Quadrature {
         Self::mirrored([end].into_iter().chain(interior).collect(), k + 1, 2 * k - 1)
     }
 
-    /// From the left half of `count` nodes on [−1, 1], with their weights.
+    /// A symmetric quadrature of `count` nodes, from the left half of them on [−1, 1] and their weights for [0, 1].
     fn mirrored(half: Vec<(DoubleDouble, DoubleDouble)>, count: usize, degree: usize) -> Self {
         let right = half[..count / 2].iter().rev().map(|&(x, weight)| (-x, weight));
         let (nodes, weights) = half.iter().copied().chain(right).map(|(x, weight)| ((x + 1.0) * 0.5, weight)).unzip();
@@ -108,7 +108,7 @@ pub(super) fn lagrange(nodes: &[DoubleDouble], i: usize, x: DoubleDouble) -> Dou
 }
 
 /// The degree up to which Legendre polynomials integrate to 0, as far as nodes in `f64` can tell.
-/// Monomials would flatter: a high power is within round-off of a polynomial of lower degree.
+/// A test with monomials would overestimate it: a high power is within round-off of a polynomial of lower degree.
 fn measured_degree(nodes: &[DoubleDouble], weights: &[DoubleDouble], amplification: f64) -> usize {
     let count = 2 * nodes.len();
     let values: Vec<_> = nodes.iter().map(|&node| legendre::values(node, count)).collect();
@@ -125,12 +125,12 @@ fn value_and_slope(k: usize, x: DoubleDouble) -> (DoubleDouble, DoubleDouble) {
     (value, (x * value - lower) * k as f64 / (x * x - 1.0))
 }
 
-/// A guess cut to 24 bits, so that no platform's `cos` shows in the result.
+/// A guess cut to 24 bits, so that the result does not depend on the last bits of the platform's `cos`.
 fn portable(guess: f64) -> f64 {
     (guess * 16_777_216.0).round() / 16_777_216.0
 }
 
-/// The zero of Lₖ near `guess`, to 16 digits. Those cost a tenth of what they do in double-double.
+/// The zero of Lₖ near `guess`, by Newton's method in `f64`, whose iterations cost a tenth of those in double-double.
 fn zero_in_f64(k: usize, guess: f64) -> f64 {
     (0..4).fold(guess, |x, _| {
         let next = |(lower, value): (f64, f64), j: f64| (value, ((2.0 * j + 1.0) * x * value - j * lower) / (j + 1.0));
@@ -139,7 +139,7 @@ fn zero_in_f64(k: usize, guess: f64) -> f64 {
     })
 }
 
-/// Newton's iteration. It doubles the digits, so a step of ε is the last.
+/// Newton's method. Each iteration doubles the correct digits, so a correction below ε leaves an error of about ε².
 fn newton(guess: f64, correction: impl Fn(DoubleDouble) -> DoubleDouble) -> DoubleDouble {
     let mut x = DoubleDouble::from(guess);
     for _ in 0..20 {

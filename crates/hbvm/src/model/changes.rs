@@ -1,12 +1,12 @@
-//! The code of a model's tangents: how the start, the events and the switches change when the state and the params do.
+//! The variational code of a model: how the start, the events and the switches change when the state and the params do.
 //!
-//! Its data is the model's, then the change of each entry, then what is derived from both. Its state is y, t, δy, δt.
+//! Its data is the model's, then the variation of each entry, then what is derived from both. Its state is y, t, δy, δt.
 
 use super::{Blocks, Compiled, Effect, EventRule, Hamiltonian, Routine, Routines, Scratch};
 use crate::numeric::simd::Lanes;
 use std::sync::Arc;
 
-/// The routines that give the changes of a model's own.
+/// The routines that give the variations of a model's routines.
 #[derive(Clone)]
 pub struct TangentCode {
     data_len: usize,
@@ -14,13 +14,13 @@ pub struct TangentCode {
 }
 
 impl TangentCode {
-    /// Routines whose data has this length.
+    /// The code with these `routines`, whose data has `data_len` entries.
     pub fn from_parts(data_len: usize, routines: Routines) -> Self {
         Self { data_len, routines: Arc::new(routines) }
     }
 }
 
-/// A model of a known type. Only a crate that makes one of these compiles the model's tangents.
+/// Gives a trait object access to `Hamiltonian::tangent_code`. Only a crate that makes such an object compiles that code.
 pub(crate) trait Differentiable: Sync {
     fn code(&self) -> Option<TangentCode>;
 }
@@ -31,21 +31,24 @@ impl<H: Hamiltonian> Differentiable for H {
     }
 }
 
-/// A param, by its position in the data, and its change. One that is not listed follows its default, unless it has been set.
+/// The position of a param in the data, and its variation. A param that is not listed varies with its default, or not
+/// at all if it has been set.
 pub(crate) type ParamChange = (usize, f64);
 
-/// A time and a state, or a change of both.
+/// A time and a state, or their variations.
 pub(crate) type Point<'a> = (f64, &'a [f64]);
 
-/// The code, with its data for some changes of the params.
+/// The variational code, with its data for given variations of the params.
 pub(crate) struct Changes {
+    /// The variational routines, and their data.
     pub(super) doubled: Compiled,
-    /// The length of the model's own data.
+    /// The length of the model's own data, which is the distance from an entry to its variation.
     pub(super) shift: usize,
 }
 
-fn side_by_side((t, y): Point, (time_change, change): Point) -> Vec<f64> {
-    [y, &[t], change, &[time_change]].concat()
+/// The state of the variational code: y, t, δy, δt.
+fn side_by_side(at: Point, along: Point) -> Vec<f64> {
+    [at.1, &[at.0], along.1, &[along.0]].concat()
 }
 
 impl Changes {
@@ -53,7 +56,7 @@ impl Changes {
         Self { doubled: model.with_routines(code.routines.clone(), code.data_len), shift: model.data.len() }
     }
 
-    /// Computes the data for the present params of `model`, and these changes of them.
+    /// Computes the data for the present params of `model`, and the variations `params`.
     pub(crate) fn prepare(&mut self, model: &Compiled, params: &[ParamChange]) {
         let (own, changes) = self.doubled.data.split_at_mut(self.shift);
         own.copy_from_slice(&model.data);
@@ -67,12 +70,12 @@ impl Changes {
         self.doubled.set(&[]);
     }
 
-    /// The changes of so many entries of the model's data.
+    /// The variations of the `length` entries of the model's data from `offset` on.
     pub(crate) fn of_data(&self, offset: usize, length: usize) -> &[f64] {
         self.doubled.values(self.shift + offset, length)
     }
 
-    /// That of each argument of a switch in H.
+    /// The variation of the argument of each switch in H, at the point `at` and in the direction `along`.
     pub(crate) fn of_switches(&self, at: Point, along: Point) -> Vec<f64> {
         let states = Lanes::splat_each(&side_by_side(at, along));
         let mut changes = Vec::new();
@@ -82,7 +85,7 @@ impl Changes {
         changes
     }
 
-    /// That of the function of an event with an action.
+    /// The variation of the function of an event that has an action.
     pub(crate) fn of_event(&self, rule: &EventRule, at: Point, along: Point) -> f64 {
         let states = Lanes::splat_each(&side_by_side(at, along));
         let mut changes = vec![Lanes::ZERO; self.doubled.description().event_slots()];
@@ -91,7 +94,7 @@ impl Changes {
         changes[rule.slot].0[0]
     }
 
-    /// Takes a `change` of the state, and those of the `params`, through an action whose time changes too.
+    /// Maps the variations of the state (`change`) and of the `params` through an action, whose time varies by `time_change`.
     pub(crate) fn act(
         &self,
         model: &Compiled,
@@ -116,7 +119,7 @@ impl Changes {
                 _ => {}
             }
         }
-        // A velocity gives its momentum with the new params.
+        // If the action sets a velocity, its momentum must be computed with the new params.
         let after = (!new_params.is_empty() && model.description().to_momenta.is_some()).then(|| {
             let mut model = model.clone();
             let mut after = Self { doubled: self.doubled.clone(), shift: self.shift };

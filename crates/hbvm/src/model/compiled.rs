@@ -99,7 +99,7 @@ impl Compiled {
         candidates.into_iter().find(|&routine| self.has(routine)).unwrap_or(Routine::Gradient)
     }
 
-    /// A range of the data.
+    /// The `length` entries of the data from `offset` on.
     pub fn values(&self, offset: usize, length: usize) -> &[f64] {
         &self.data[offset..offset + length]
     }
@@ -114,7 +114,7 @@ impl Compiled {
         self.description().run_slots.iter().find(|slot| slot.0 == key).map(|slot| self.data[slot.1])
     }
 
-    /// Sets params by their positions in the data, and computes again what depends on them.
+    /// Sets params by their positions in the data, and recomputes what depends on them.
     pub fn set(&mut self, params: &[(usize, f64)]) {
         for &(position, value) in params {
             (self.data[position], self.given[position]) = (value, true);
@@ -194,7 +194,7 @@ impl Compiled {
         effects
     }
 
-    /// The params that have been set, each with its number among all params.
+    /// The params that have been set, each with its index among the entries of all params.
     pub(crate) fn given_params(&self) -> impl Iterator<Item = (usize, f64)> {
         let positions = self.description().params.positions().enumerate();
         positions.filter(|&(_, position)| self.given[position]).map(|(number, position)| (number, self.data[position]))
@@ -233,7 +233,7 @@ impl Compiled {
         }
         let mut field: Vec<f64> = forces.iter().map(|lanes| lanes.0[0]).collect();
         if !self.has(Routine::Gradient) {
-            // Undo J: the force goes first, with its sign changed, and the velocity second.
+            // ∇H = J⁻¹f: minus the force, and then the velocity.
             field.rotate_left(driven - half);
             field[..half].iter_mut().for_each(|force| *force = 0.0 - *force);
             field.extend(self.inverse_masses().unwrap_or_default().iter().zip(&y[half..]).map(|(m, p)| m * p));

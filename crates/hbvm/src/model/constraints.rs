@@ -5,22 +5,23 @@
 //! Aᵀλ = G_q·q′ + G_p·F + G_t + pull of G       p′ = F − g_qᵀλ
 //! ```
 //!
-//! So g and G change at the rates −pull, whatever values the gradients are given. On the constraints μ is 0.
+//! Then g′ and G′ are minus their `pull`, a rate with which the caller removes round-off. This holds for any values of
+//! the gradients, so also for filtered ones. On the constraints μ is 0.
 
 use super::Pattern;
 use crate::numeric::Elimination;
 use crate::numeric::simd::{Cpu, Lanes, Simd, dispatch};
 use std::sync::Arc;
 
-/// The products that A and its factors may take, each.
+/// The limit on the multiplications to form A, and on those to factor it.
 const MOST_PRODUCTS: usize = 4_000_000;
-/// A pivot that has lost all but this share of its diagonal entry belongs to a redundant constraint.
+/// A pivot below this fraction of its diagonal entry of A belongs to a redundant constraint.
 const REDUNDANT: f64 = 1e-11;
 
 /// How A is formed and factored.
 #[derive(Debug)]
 pub(super) struct Coupling {
-    /// The place in A, and the two entries of the gradients whose product adds to it.
+    /// Each term of A: its place in the factors, and the entries of g_q and of G_p whose product it is.
     products: Vec<[usize; 3]>,
     elimination: Elimination,
 }
@@ -29,13 +30,15 @@ impl Coupling {
     /// `None` if A is too large and dense.
     pub(super) fn new(pattern: &Pattern, coordinates: usize) -> Option<Self> {
         let count = pattern.rows() / 2;
-        let mut users = vec![Vec::new(); coordinates];
+        let mut rates_by_momentum = vec![Vec::new(); coordinates];
         for row in 0..count {
-            pattern.by_momenta(count + row).for_each(|(entry, coordinate)| users[coordinate].push((row, entry)));
+            pattern
+                .by_momenta(count + row)
+                .for_each(|(entry, coordinate)| rates_by_momentum[coordinate].push((row, entry)));
         }
         let slopes = (0..count).flat_map(|row| pattern.gradient(row).map(move |slope| (row, slope)));
         let terms = slopes.flat_map(|(row, (first, coordinate))| {
-            users[coordinate].iter().map(move |&(column, second)| (row, column, first, second))
+            rates_by_momentum[coordinate].iter().map(move |&(column, second)| (row, column, first, second))
         });
         if terms.clone().nth(MOST_PRODUCTS).is_some() {
             return None;
@@ -49,8 +52,9 @@ impl Coupling {
 pub(crate) struct Constraints {
     pub(crate) pattern: Arc<Pattern>,
     coupling: Arc<Coupling>,
+    /// A, and then its factors, at eight points.
     factors: Vec<Lanes>,
-    /// μ, and in the end λ.
+    /// μ after the first solve, and λ after the second.
     pub(super) multipliers: Vec<Lanes>,
 }
 
@@ -72,7 +76,7 @@ impl Constraints {
         }
     }
 
-    /// Turns the free `field` into the constrained one. `pull` has a number for each g and G, or none.
+    /// Turns the free `field` into the constrained one. `pull` has a number for each g and G, or is empty.
     pub(super) fn constrain(&mut self, gradients: &[Lanes], pull: &[f64], field: &mut [Lanes]) {
         dispatch!(cpu => {
             self.form_matrix(cpu, gradients);
@@ -90,7 +94,8 @@ impl Constraints {
         })
     }
 
-    /// Changes `vector` so that its products with the gradients of all g, or of all G, fall by what `multipliers` holds.
+    /// Solves for μ (if `first_row` is 0) or λ, with the right-hand side that `multipliers` holds, and adds their terms to
+    /// `vector`. That lowers its product with each ∇g, or with each ∇G, by that right-hand side.
     #[inline(always)]
     fn cancel<S: Simd>(&mut self, cpu: Cpu<S>, gradients: &[Lanes], first_row: usize, vector: &mut [Lanes]) {
         let count = self.count();
@@ -112,7 +117,7 @@ impl Constraints {
         }
     }
 
-    /// One step of Newton's method towards g = 0 and G = 0. It gives the first constraint that the others imply, if any.
+    /// One step of Newton's method towards g = 0 and G = 0. The error is the first redundant constraint.
     pub(super) fn approach(&mut self, gradients: &[Lanes], state: &mut [Lanes]) -> Result<(), usize> {
         dispatch!(cpu => self.form_matrix(cpu, gradients));
         let diagonal = self.factors[..self.count()].to_vec();

@@ -1,18 +1,21 @@
-//! The functions that a run keeps, and their sparse gradients: constraints and then their rates, or invariants and then H.
+//! The functions that a run conserves, and their sparse gradients. The rows are the constraints and then their rates,
+//! or the invariants and then H.
 
 use super::{Compiled, Effect, Routine, Scratch};
 use crate::numeric::simd::Lanes;
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-/// Which entries the gradients have. After the n variables, column n is for the time, and n + 1 for the value itself.
+/// The sparsity pattern, in compressed rows. After the n variables, column n is for the time, and n + 1 for the value itself.
 #[derive(Debug)]
 pub(crate) struct Pattern {
     dimension: usize,
-    /// The column of each entry, by rows, and where each row starts. Every row has the last two columns.
+    /// The column of each entry, row after row. Every row has the last two columns.
     columns: Vec<usize>,
+    /// The first entry of each row, and then the number of entries.
     starts: Vec<usize>,
-    /// The entry to which each number of the model's list adds, unless it lies past the edge of an array.
+    /// For each value that `Routine::ConservedGradients` lists, the entry to which it adds. A derivative by an entry
+    /// past the edge of an array has none.
     destinations: Vec<Option<usize>>,
 }
 
@@ -49,17 +52,19 @@ impl Pattern {
         entries.clone().zip(self.columns[entries].iter().copied())
     }
 
-    /// The same for the momenta alone, each with its coordinate.
+    /// The entries of a row's derivatives by the momenta, each with the conjugate coordinate.
     #[inline(always)]
     pub(crate) fn by_momenta(&self, row: usize) -> impl Iterator<Item = (usize, usize)> {
         self.gradient(row).filter_map(|(entry, variable)| Some((entry, variable.checked_sub(self.dimension / 2)?)))
     }
 
+    /// The entry of a row's derivative by t.
     #[inline(always)]
     pub(crate) fn by_time(&self, row: usize) -> usize {
         self.starts[row + 1] - 2
     }
 
+    /// The entry of a row's value.
     #[inline(always)]
     pub(crate) fn value(&self, row: usize) -> usize {
         self.starts[row + 1] - 1

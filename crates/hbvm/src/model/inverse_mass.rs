@@ -3,18 +3,18 @@
 use super::{Blocks, System};
 use crate::numeric::simd::{Cpu, LANES, Lanes, Simd};
 
-/// Reading M off the field takes a time in proportion to the square of the number of coordinates.
+/// The largest M that is extracted. For n coordinates that takes n evaluations of the field, and so a time of order n².
 const MOST_COORDINATES: usize = 256;
 
 /// An entry that is not 0, or lies on the diagonal.
 #[derive(Clone, Copy)]
 pub(crate) struct MassEntry {
-    /// Among the coordinates.
+    /// The index of a coordinate.
     pub(crate) row: usize,
-    /// Among all variables, so that it is the place of a momentum or of its force.
+    /// The column, counted among all variables: the position of a momentum in the state, and of its force in the field.
     pub(crate) momentum: usize,
     pub(crate) value: f64,
-    /// A little more or less than `value`.
+    /// (1 + `excess`)·`value`
     dithered: f64,
     pub(crate) ends_row: bool,
 }
@@ -45,7 +45,7 @@ impl InverseMass {
         let mut entries = Vec::new();
         for row in 0..n {
             for column in 0..n {
-                // H is kept only if the rounded M is symmetric to the bit.
+                // H is conserved only if the rounded M is symmetric to the bit.
                 let lower = row.min(column);
                 let upper = row.max(column);
                 let value = velocities[upper / LANES * n + lower].0[upper % LANES];
@@ -58,14 +58,14 @@ impl InverseMass {
         Some(Self { coordinates: n, entries, excess: 0.0 })
     }
 
-    /// A product with a round number such as 0.3 is rounded with a bias. The accelerations would then have another M than
-    /// the velocities, and H would drift. So they take (1 + `excess`)·M, which has no such pattern in its bits.
+    /// A product with a round number such as 0.3 is rounded with a bias. The accelerations would then in effect have a different M
+    /// from the velocities, and H would drift. So they take (1 + `excess`)·M, which has no such pattern in its bits.
     pub(crate) fn dither(&mut self, excess: f64) {
         self.excess = excess;
         self.entries.iter_mut().for_each(|entry| entry.dithered = entry.value.mul_add(excess, entry.value));
     }
 
-    /// Puts M·F, with its excess, in the place of the velocities, in the first `BLOCKS` blocks of a field.
+    /// Writes the accelerations (1 + `excess`)·M·F to the rows of the velocities, in the first `BLOCKS` blocks of a field.
     #[inline(always)]
     pub(crate) fn accelerate<S: Simd, const BLOCKS: usize>(&self, cpu: Cpu<S>, field: &mut [Lanes]) {
         let stride = 2 * self.coordinates;

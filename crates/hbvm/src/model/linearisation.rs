@@ -8,13 +8,13 @@ use std::sync::Arc;
 
 pub(crate) enum Linearisation {
     Routines(Box<ByRoutines>),
-    /// For a model without such routines: its Jacobian at each point.
+    /// For a model without variational routines: its Jacobian at each stage.
     Jacobians(Vec<Vec<Entry>>),
 }
 
 pub(crate) struct ByRoutines {
     changes: Changes,
-    /// What the data is for: the params that actions have set, and the changes.
+    /// What the data of `changes` was computed from: the model as actions have left it, and the variations of the params.
     prepared: Option<(Option<Arc<Compiled>>, Vec<ParamChange>)>,
     structure: Option<Structure>,
     gradient: Vec<Lanes>,
@@ -29,7 +29,7 @@ pub(crate) fn moves_params(params: &[ParamChange]) -> bool {
 }
 
 impl ByRoutines {
-    /// With no `params`, any changes will do.
+    /// Brings the data up to date. If `params` is `None`, the variations of the params do not matter to the caller.
     #[inline]
     fn prepare(&mut self, system: &System, params: Option<&[ParamChange]>) {
         let is_ready = self.prepared.as_ref().is_some_and(|(changed, known)| {
@@ -44,7 +44,7 @@ impl ByRoutines {
         }
     }
 
-    /// Turns changes of the gradient into those of the field, if the routines have not.
+    /// Replaces δ∇H with J·δ∇H, if the model has a constant structure J.
     fn apply_structure(&mut self, blocks: Blocks) {
         let Some(structure) = &self.structure else { return };
         let rows = blocks.rows / 2;
@@ -54,13 +54,13 @@ impl ByRoutines {
         });
     }
 
-    /// Turns changes of the gradient into those of the field of a Poisson system. If they are `whole`, that of B is added.
-    fn apply_poisson(&mut self, blocks: Blocks, is_whole: bool) {
+    /// Replaces δ∇H with B·δ∇H in a Poisson system, or with B·δ∇H + δB·∇H if it `varies_b`.
+    fn apply_poisson(&mut self, blocks: Blocks, varies_b: bool) {
         let Some((model, input)) = &mut self.poisson else { return };
         let rows = blocks.rows / 2;
         blocks.for_each(|t, y, out| {
             input[..rows].copy_from_slice(&y[..rows]);
-            let (code, routine) = if is_whole {
+            let (code, routine) = if varies_b {
                 model.run(Routine::Gradient, Blocks::one(t, &y[..rows], &mut input[rows..2 * rows]), &mut self.scratch);
                 input[2 * rows..3 * rows].copy_from_slice(&y[rows..]);
                 input[3 * rows..].copy_from_slice(&out[rows..]);
@@ -73,7 +73,7 @@ impl ByRoutines {
         });
     }
 
-    /// Adds δJ·∇H.
+    /// Adds δJ·∇H, for a constant J that depends on params.
     fn add_change_of_structure(&mut self, model: &Compiled, blocks: Blocks) {
         let rows = blocks.rows / 2;
         let Some(offset) = model.description().structure.filter(|_| !model.has(Routine::Field)) else {
@@ -105,14 +105,14 @@ impl Linearisation {
         }))
     }
 
-    /// The model's other changes along a tangent that moves these params, if it has routines for them.
+    /// The variational code of the start, the events and the switches, for a tangent with these variations of the params.
     pub(crate) fn changes(&mut self, system: &System, params: &[ParamChange]) -> Option<&Changes> {
         let Self::Routines(own) = self else { return None };
         own.prepare(system, Some(if moves_params(params) { params } else { &[] }));
         Some(&own.changes)
     }
 
-    /// Gets ready for products at these stages of a step of length `h`.
+    /// Prepares for products at the stages of a step of length `h`.
     pub(crate) fn move_to(&mut self, system: &System, blocks: Blocks, h: f64) {
         match self {
             Self::Routines(own) => own.prepare(system, None),
@@ -129,6 +129,7 @@ impl Linearisation {
         }
     }
 
+    /// Writes (∂f/∂y)·δy at each stage.
     #[inline(always)]
     pub(crate) fn times(&mut self, blocks: Blocks) {
         match self {
@@ -144,14 +145,15 @@ impl Linearisation {
         }
     }
 
-    /// Turns to a tangent that moves no param. The change that params bring to a B is part of `times`.
+    /// Prepares for a tangent that varies no param. That matters only for a Poisson system, where `times` includes the
+    /// variation of B with the params.
     pub(crate) fn hold_params(&mut self, system: &System) {
         if let (Self::Routines(own), true) = (self, system.is_poisson()) {
             own.prepare(system, Some(&[]));
         }
     }
 
-    /// Writes, where `times` does, the change of the field that these changes of the params bring.
+    /// Writes (∂f/∂θ)·δθ for the variations `params`, in the rows that `times` writes.
     pub(crate) fn by_params(&mut self, system: &System, params: &[ParamChange], blocks: Blocks) {
         let (Self::Routines(own), Some(model)) = (self, system.current()) else { return };
         own.prepare(system, Some(params));
@@ -165,7 +167,7 @@ impl Linearisation {
         own.add_change_of_structure(model, blocks);
     }
 
-    /// The changes of the inverse masses along the tangent that `by_params` has last seen.
+    /// The variations of the inverse masses along the tangent that `by_params` has last seen.
     pub(crate) fn of_inverse_masses(&self) -> &[f64] {
         let Self::Routines(own) = self else { return &[] };
         let model = own.changes.doubled.description();

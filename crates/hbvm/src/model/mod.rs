@@ -1,4 +1,4 @@
-//! What is integrated: the public trait, compiled models behind it, and the stepper's view of both.
+//! What is integrated: the public trait, compiled models behind it, and the stepper's view of either kind.
 
 mod arguments;
 mod changes;

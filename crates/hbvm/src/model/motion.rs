@@ -1,12 +1,12 @@
-//! A state with the velocities of a Lagrangian behind it. Of each coordinate's velocity and momentum one is given,
-//! and the other follows.
+//! The state of a model with a Lagrangian, extended by its velocities. For each coordinate either the velocity or the
+//! momentum is given, and the other follows from p = ∂L/∂v.
 //!
-//! The entries are y, t; δy, δt; v; δv. The changes are used only by the routines of tangents.
+//! The entries are y, t; δy, δt; v; δv. Only the routines of tangents use the variations, which are called changes here.
 
 use super::Compiled;
 use crate::numeric::solve_linear;
 
-/// Where the entries lie, for a state of this dimension.
+/// The layout of the entries. It wraps the dimension of y.
 #[derive(Clone, Copy)]
 pub(super) struct Places(pub(super) usize);
 
@@ -31,7 +31,7 @@ impl Places {
         position + if self.is_velocity(position) { self.0 / 2 } else { self.0 + 1 }
     }
 
-    /// The coordinate whose momentum or velocity lies here, or the change of either.
+    /// The coordinate whose momentum or velocity lies here, or the change of one of them.
     fn coordinate(self, position: usize) -> Option<usize> {
         match position.checked_sub(self.first_velocity()) {
             Some(velocity) => Some(velocity % (self.0 / 2)),
@@ -39,7 +39,7 @@ impl Places {
         }
     }
 
-    /// The momentum of a coordinate and its velocity; or their changes.
+    /// The positions of a coordinate's momentum and velocity, or of their changes.
     fn pair(self, coordinate: usize, of_changes: bool) -> [usize; 2] {
         let pair = [self.0 / 2 + coordinate, self.first_velocity() + coordinate];
         if of_changes { pair.map(|position| self.change_of(position)) } else { pair }
@@ -56,7 +56,7 @@ pub(super) struct Motion {
 }
 
 impl Motion {
-    /// With these first entries, and all momenta given, or else all velocities.
+    /// The entries begin with `first`, and the rest are 0. All momenta count as given if `has_momenta`, else all velocities.
     pub(super) fn new(model: &Compiled, first: &[f64], has_changes: bool, has_momenta: bool) -> Self {
         let places = Places(model.dimension());
         let mut entries = first.to_vec();
@@ -70,7 +70,7 @@ impl Motion {
         if has_changes || model.description().to_momenta.is_some() { places.len() } else { places.0 }
     }
 
-    /// The velocity that goes with a momentum, and the other way round.
+    /// The position of the velocity that belongs to the momentum at `position`, or the other way round.
     pub(super) fn partner(&self, position: usize) -> Option<usize> {
         let coordinate = self.places.coordinate(position).filter(|_| !self.has_momentum.is_empty())?;
         self.places.pair(coordinate, self.places.is_change(position)).into_iter().find(|&other| other != position)
@@ -83,14 +83,14 @@ impl Motion {
         }
     }
 
-    /// Finds the velocities, and lets them be the ones that are given.
+    /// Computes the velocities, and from then on counts them as given.
     pub(super) fn by_velocities(mut self, model: &Compiled, t: f64) -> Self {
         self.complete(model, t);
         self.has_momentum.fill(false);
         self
     }
 
-    /// Finds what is not given.
+    /// Computes the velocities and the momenta that are not given.
     pub(super) fn complete(&mut self, model: &Compiled, t: f64) {
         let Some(to_momenta) = model.description().to_momenta else { return };
         let unknown: Vec<usize> = (0..self.has_momentum.len()).filter(|&at| self.has_momentum[at]).collect();
@@ -105,7 +105,7 @@ impl Motion {
         self.convert(model, to_momenta, t, false);
     }
 
-    /// Takes what a procedure gives for the coordinates whose momenta are given, or for the others.
+    /// Stores a procedure's results for the coordinates whose momenta are given if `has_momentum`, and else for the others.
     fn convert(&mut self, model: &Compiled, procedure: usize, t: f64, has_momentum: bool) {
         for (_, position, value) in model.perform(procedure, &[], t, &self.entries) {
             if self.places.coordinate(position).is_some_and(|at| self.has_momentum[at] == has_momentum) {
@@ -114,6 +114,7 @@ impl Motion {
         }
     }
 
+    /// Solves the linear system p = ∂L/∂v for the velocities of the `unknown` coordinates, with the others held fixed.
     fn solve_for_velocities(
         &mut self,
         model: &Compiled,
@@ -136,8 +137,9 @@ impl Motion {
 }
 
 impl Compiled {
-    /// Carries out what an action does to the `state`, which has changes if the routines do. `after` has the params
-    /// that the action leaves. If it sets a velocity, the other velocities stay; else the momenta do.
+    /// Sets the entries of `state` to the `values` that an action has listed. The state includes its changes if this is
+    /// the code of tangents. `after` is the model with the params that the action leaves. If the action sets a velocity,
+    /// the other velocities are held fixed; otherwise the momenta are.
     pub(crate) fn assign(&self, after: &Self, t: f64, state: &mut [f64], values: &[(usize, f64)]) {
         let places = Places(self.dimension());
         if !values.iter().any(|&(position, _)| places.is_velocity(position)) {

@@ -1,16 +1,16 @@
-//! The start of a compiled model: its plain values, then the stages that read earlier ones, and `solve`.
+//! The start of a compiled model: first the values that do not read the state, then the stages that do, and `solve`.
 
 use super::motion::{Motion, Places};
 use super::{Changes, Compiled, Effect, Stage};
 use crate::numeric::{find_root, solve_linear};
 use std::collections::BTreeMap;
 
-/// What the caller says of a start.
+/// The parts of a start that the caller gives.
 #[derive(Clone, Copy, Default)]
 pub struct Given<'a> {
     /// The time.
     pub t: f64,
-    /// Entries that keep these values. The starts that use them follow.
+    /// Positions with fixed values. The starts that read them are computed from these values.
     pub entries: &'a [(usize, f64)],
     /// A state in place of all that the model's `init` says.
     pub state: Option<&'a [f64]>,
@@ -19,13 +19,14 @@ pub struct Given<'a> {
 struct Stages<'a> {
     model: &'a Compiled,
     given: Given<'a>,
-    /// The state before the first stage, and the entries that no stage may change.
+    /// The state before the first stage.
     first: Motion,
+    /// For each entry, whether no stage may change it.
     is_pinned: Vec<bool>,
 }
 
 impl<'a> Stages<'a> {
-    /// From the `plain` values, which no stage has changed yet.
+    /// `plain` is the output of the routine `start`.
     fn new(model: &'a Compiled, given: Given<'a>, plain: &[f64], has_changes: bool) -> Self {
         let first = Motion::new(model, given.state.unwrap_or(plain), has_changes, given.state.is_some());
         let mut stages = Self { model, given, first, is_pinned: vec![false; plain.len()] };
@@ -40,7 +41,7 @@ impl<'a> Stages<'a> {
         self.model.description().stages.iter().filter(move |stage| is_wanted(stage.0)).map(|stage| stage.1)
     }
 
-    /// The state after all stages, and the entries that are unknown, with their guesses.
+    /// The state after all stages, and the unknowns of `solve`, each with its guess.
     fn run(&self) -> (Vec<f64>, BTreeMap<usize, f64>) {
         let mut state = self.first.clone();
         let mut unknowns = BTreeMap::new();
@@ -68,7 +69,8 @@ impl<'a> Stages<'a> {
         }
     }
 
-    /// The starts that use an unknown follow it, so that the equations hold for the whole state.
+    /// The residuals of the equations of `solve` at these `values` of the unknowns. All stages run again, so that the
+    /// starts that read an unknown are consistent with it.
     fn residuals(&mut self, unknowns: &[usize], values: &[f64]) -> Vec<f64> {
         self.pin(unknowns.iter().copied().zip(values.iter().copied()));
         let (state, _) = self.run();
@@ -112,8 +114,9 @@ impl Compiled {
 }
 
 impl Changes {
-    /// The change of the `start` that the `model` has made from what is `given`; if one `variable` or velocity is given
-    /// another value, per unit of that. The stages run on the values and their changes side by side.
+    /// The variation of the `start` that the `model` has computed from what is `given`: along the variations of the
+    /// params, plus a unit variation of `variable` (which may be a velocity) if there is one. The stages run on the values
+    /// and their variations side by side, and the roots of `solve` vary by the implicit function theorem.
     pub(crate) fn of_start(&self, model: &Compiled, given: Given, start: &[f64], variable: Option<usize>) -> Vec<f64> {
         let places = Places(start.len());
         let mut plain = vec![0.0; places.len()];

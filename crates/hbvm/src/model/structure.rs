@@ -6,18 +6,20 @@ use crate::numeric::simd::dispatch;
 /// A row, a column and a value.
 pub(crate) type Entry = (usize, usize, f64);
 
-/// Those that are not 0, by rows.
+/// The entries of a matrix that are not 0, row after row.
 pub(super) fn entries_of(matrix: &nalgebra::DMatrix<f64>) -> Vec<Entry> {
     let places = (0..matrix.nrows()).flat_map(|row| (0..matrix.ncols()).map(move |column| (row, column)));
     places.map(|at| (at.0, at.1, matrix[at])).filter(|entry| entry.2 != 0.0).collect()
 }
 
-/// A factor whose bits have no pattern. Any such will do.
+/// A factor c whose bits have no pattern. The compiler uses the same for a J that it compiles in.
 const SCRAMBLE: f64 = std::f64::consts::LOG2_E;
 
+/// A constant J, as a sparse matrix.
+///
 /// The rounding error of a product with a round decimal such as 0.3 takes only a few values, whose mean
-/// is not 0. The field would then be skew but for 1e-18, and H would drift. So such a J is applied as
-/// (J/c)·c, whose factors round evenly.
+/// is not 0. J would then in effect be skew only to about 1e-18, and H would drift. So such a J is applied as
+/// (J/c)·c, whose products are rounded without bias.
 pub(super) struct Structure {
     /// For each row, the columns and the values that are not 0.
     rows: Vec<Vec<(usize, f64)>>,
@@ -26,7 +28,8 @@ pub(super) struct Structure {
 
 impl Structure {
     pub(super) fn new(dimension: usize, entries: Vec<Entry>) -> Self {
-        // Whole numbers and halves round evenly too, and as they are they keep linear invariants exactly.
+        // Products with numbers of few bits, such as 2 or 1/2, have no bias, and unscaled they conserve linear
+        // invariants exactly.
         let is_short = |value: f64| f64::from(value as f32) == value;
         let factor = if entries.iter().all(|entry| is_short(entry.2)) { 1.0 } else { SCRAMBLE };
         let mut rows = vec![Vec::new(); dimension];
@@ -34,7 +37,7 @@ impl Structure {
         Self { rows, factor }
     }
 
-    /// The forces from the gradients, which stand in place of the states.
+    /// Writes J·∇H to `blocks.forces`, from the ∇H in `blocks.states`.
     pub(super) fn times(&self, blocks: Blocks) {
         dispatch!(cpu => blocks.for_each(#[inline(always)] |_, gradient, forces| {
             for (force, row) in forces.iter_mut().zip(&self.rows) {
