@@ -6,48 +6,13 @@ use super::routines::{FieldLayout, energy_arguments, event_arguments, fill, outp
 use super::schedule::{DitheredSums, Scheduler, Use};
 use super::set::{Lengths, RoutineSet};
 use super::tangent::Expressions;
-use super::{poisson, procedures, separable, structure, turns};
+use super::{Program, poisson, procedures, separable, structure, turns};
 use crate::algebra::{Arena, ArrayId, Axis, Id, Role, Term, Uses};
-use crate::check::{Divisor, Model, Output, Parts, Structure};
-use crate::metadata::{ArrayLayout, Essence, Legendre, Origin, Settings, Stage};
-use crate::{Diagnostic, Span};
+use crate::check::{Model, Output, Parts, Structure};
+use crate::metadata::{ArrayLayout, Essence, Settings, Stage};
+use crate::Diagnostic;
 use hbvm_contract::{Defaults, Description, Layout, Routine};
 use std::sync::Arc;
-
-/// A compiled model. Its length does not depend on the sizes of its arrays. It dereferences to its description.
-pub struct Program {
-    /// What the runtime is told about the model.
-    pub description: Description,
-    #[doc(hidden)]
-    pub legendre: Option<Legendre>,
-    /// Where the params, the starts and the observed values are given.
-    pub origins: Vec<Origin>,
-    /// The `method` and `run` statements.
-    pub settings: Settings,
-    /// What is allowed but doubtful.
-    pub warnings: Vec<Diagnostic>,
-    /// Where the formula for H stands.
-    pub energy_span: Span,
-    /// The statements, without comments and spaces.
-    pub essence: Essence,
-    /// The code.
-    pub routines: Arc<RoutineSet>,
-    pub(crate) arena: Arena,
-    pub(crate) energy: Id,
-    /// The mass matrix of a Lagrangian.
-    pub(crate) mass: Vec<Term>,
-    pub(super) divisors: Vec<Divisor>,
-    pub(super) expressions: Expressions,
-    pub(super) budget: usize,
-}
-
-impl std::ops::Deref for Program {
-    type Target = Description;
-
-    fn deref(&self) -> &Description {
-        &self.description
-    }
-}
 
 impl Program {
     pub(crate) fn lower(model: Model, essence: Essence, budget: usize) -> Result<Self, Diagnostic> {

@@ -2,23 +2,8 @@
 //!
 //! Its data is the model's, then the variation of each entry, then what is derived from both. Its state is y, t, δy, δt.
 
-use super::{Blocks, Compiled, Effect, EventRule, Hamiltonian, Routine, Routines, Scratch};
+use super::{Blocks, Compiled, Effect, EventRule, Hamiltonian, Routine, Scratch, TangentCode};
 use crate::numeric::simd::Lanes;
-use std::sync::Arc;
-
-/// The routines that give the variations of a model's routines.
-#[derive(Clone)]
-pub struct TangentCode {
-    data_len: usize,
-    routines: Arc<Routines>,
-}
-
-impl TangentCode {
-    /// The code with these `routines`, whose data has `data_len` entries.
-    pub fn from_parts(data_len: usize, routines: Routines) -> Self {
-        Self { data_len, routines: Arc::new(routines) }
-    }
-}
 
 /// Gives a trait object access to `Hamiltonian::tangent_code`. Only a crate that makes such an object compiles that code.
 pub(crate) trait Differentiable: Sync {

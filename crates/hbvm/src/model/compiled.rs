@@ -1,10 +1,9 @@
 //! A compiled model: its description, its routines from any back end, and the values of its params.
 
 use super::constraints::{Constraints, Coupling};
-use super::hamiltonian::{differenced_jacobian, poisson_jacobian, times_structure};
 use super::{ArgumentKind, Blocks, Call, Description, Effect, EventRule, List, Pattern, Routine, Routines, Scratch};
 use crate::Error;
-use crate::numeric::simd::{LANES, Lanes};
+use crate::numeric::simd::Lanes;
 use nalgebra::DMatrix;
 use std::sync::{Arc, OnceLock};
 
@@ -146,31 +145,13 @@ impl Compiled {
         self.description().structure.map(|offset| DMatrix::from_row_slice(n, n, self.values(offset, n * n)))
     }
 
-    /// See [`Hamiltonian::structure_at`](crate::Hamiltonian::structure_at).
-    pub fn structure_at(&self, t: f64, y: &[f64]) -> Option<DMatrix<f64>> {
-        if !self.description().is_poisson {
-            return self.structure();
-        }
-        let n = self.dimension();
-        let mut matrix = DMatrix::zeros(n, n);
-        let mut columns = vec![Lanes::ZERO; n];
-        for first in (0..n).step_by(LANES) {
-            let units = (0..n).map(|row| Lanes::from_fn(|lane| f64::from(row == first + lane)));
-            let input: Vec<_> = Lanes::splat_each(y).into_iter().chain(units).collect();
-            self.run(Routine::Structure, Blocks::one(&Lanes::splat(t), &input, &mut columns), &mut Scratch::default());
-            for (row, column) in (0..n).flat_map(|row| (first..n.min(first + LANES)).map(move |column| (row, column))) {
-                matrix[(row, column)] = columns[row].0[column - first];
-            }
-        }
-        Some(matrix)
-    }
-
     /// The sparsity pattern of the gradients of the constraints or the invariants, if the model has any.
     pub(super) fn pattern(&self) -> Option<Arc<Pattern>> {
         let Description { constraints, conserved, pattern, .. } = self.description();
         let procedure = (*pattern)?;
         let rows = if conserved.entries() > 0 { conserved.entries() + 1 } else { 2 * constraints.entries() };
-        Some(self.shared.pattern.get_or_init(|| Pattern::new(self, procedure, rows).into()).clone())
+        let listed = || self.perform(procedure, &[], 0.0, &vec![0.0; self.dimension()]);
+        Some(self.shared.pattern.get_or_init(|| Pattern::new(self.dimension(), rows, listed()).into()).clone())
     }
 
     pub(super) fn constraints(&self) -> Result<Option<Constraints>, Error> {
@@ -209,55 +190,21 @@ impl Compiled {
         }
     }
 
-    /// See [`Hamiltonian::energy`](crate::Hamiltonian::energy).
-    pub fn energy(&self, t: f64, y: &[f64]) -> f64 {
-        let mut out = vec![Lanes::ZERO; 1 + self.description().observed.entries()];
-        let states = Lanes::splat_each(y);
-        self.run(Routine::Measure, Blocks::one(&Lanes::splat(t), &states, &mut out), &mut Scratch::default());
-        out[0].0[0]
-    }
-
-    /// See [`Hamiltonian::gradient`](crate::Hamiltonian::gradient).
-    pub fn gradient(&self, t: f64, y: &[f64], gradient: &mut [f64]) {
-        let n = self.dimension();
-        let half = self.dimension() / 2;
-        let driven = if self.description().inverse_masses.is_some() { half } else { n };
-        let times = Lanes::splat(t);
-        let states = Lanes::splat_each(&y[..driven]);
-        let mut forces = vec![Lanes::ZERO; driven];
-        let scratch = &mut Scratch::default();
-        let blocks = Blocks::one(&times, &states, &mut forces);
-        match self.has(Routine::Gradient) {
-            true => self.run(Routine::Gradient, blocks, scratch),
-            false => self.all_turns(blocks, scratch),
-        }
-        let mut field: Vec<f64> = forces.iter().map(|lanes| lanes.0[0]).collect();
-        if !self.has(Routine::Gradient) {
-            // ∇H = J⁻¹f: minus the force, and then the velocity.
-            field.rotate_left(driven - half);
-            field[..half].iter_mut().for_each(|force| *force = 0.0 - *force);
-            field.extend(self.inverse_masses().unwrap_or_default().iter().zip(&y[half..]).map(|(m, p)| m * p));
-        }
-        gradient.copy_from_slice(&field);
-    }
-
-    /// See [`Hamiltonian::jacobian`](crate::Hamiltonian::jacobian).
-    pub fn jacobian(&self, t: f64, y: &[f64]) -> DMatrix<f64> {
-        if self.description().is_poisson {
-            return poisson_jacobian(y, |y| self.structure_at(t, y), |y, gradient| self.gradient(t, y, gradient));
-        }
-        if self.routines.scalar.hessian_entries().is_none() {
-            return times_structure(
-                self.structure(),
-                differenced_jacobian(y, |y, gradient| self.gradient(t, y, gradient)),
-            );
-        }
-        let n = self.dimension();
-        let mut hessian = DMatrix::zeros(n, n);
-        self.routines.scalar.hessian(&self.data, t, y, &mut |row, column, value| hessian[(row, column)] += value);
-        for (i, &inverse_mass) in (n / 2..).zip(self.inverse_masses().unwrap_or_default()) {
-            hessian[(i, i)] = inverse_mass;
-        }
-        times_structure(self.structure(), hessian)
+    /// Writes all `entries` of the `pattern`, at eight times and states.
+    pub(super) fn conserved_gradients(
+        &self,
+        pattern: &Pattern,
+        t: &Lanes,
+        y: &[Lanes],
+        entries: &mut [Lanes],
+        scratch: &mut Scratch,
+    ) {
+        entries.fill(Lanes::ZERO);
+        let add = &mut |position: usize, _, value: &Lanes| {
+            if let Some(entry) = pattern.destination(position) {
+                entries[entry] = Lanes::from_fn(|lane| entries[entry].0[lane] + value.0[lane]);
+            }
+        };
+        self.list(Routine::ConservedGradients, t, y, add, scratch);
     }
 }

@@ -1,8 +1,7 @@
 //! The functions that a run conserves, and their sparse gradients. The rows are the constraints and then their rates,
 //! or the invariants and then H.
 
-use super::{Compiled, Effect, Routine, Scratch};
-use crate::numeric::simd::Lanes;
+use super::Effect;
 use std::collections::BTreeSet;
 use std::ops::Range;
 
@@ -20,9 +19,8 @@ pub(crate) struct Pattern {
 }
 
 impl Pattern {
-    pub(super) fn new(model: &Compiled, procedure: usize, rows: usize) -> Self {
-        let dimension = model.dimension();
-        let listed = model.perform(procedure, &[], 0.0, &vec![0.0; dimension]);
+    /// From the effects that the model's procedure `pattern` has `listed`.
+    pub(super) fn new(dimension: usize, rows: usize, listed: Vec<(Effect, usize, f64)>) -> Self {
         let place = |(effect, row, column): (Effect, usize, f64)| {
             (effect == Effect::Slope && column >= 0.0).then_some((row, column as usize))
         };
@@ -70,21 +68,8 @@ impl Pattern {
         self.starts[row + 1] - 1
     }
 
-    /// Writes all entries, at eight times and states.
-    pub(super) fn evaluate(
-        &self,
-        model: &Compiled,
-        t: &Lanes,
-        y: &[Lanes],
-        entries: &mut [Lanes],
-        scratch: &mut Scratch,
-    ) {
-        entries.fill(Lanes::ZERO);
-        let add = &mut |position: usize, _, value: &Lanes| {
-            if let Some(entry) = self.destinations[position] {
-                entries[entry] = Lanes::from_fn(|lane| entries[entry].0[lane] + value.0[lane]);
-            }
-        };
-        model.list(Routine::ConservedGradients, t, y, add, scratch);
+    #[inline]
+    pub(super) fn destination(&self, listed: usize) -> Option<usize> {
+        self.destinations[listed]
     }
 }

@@ -3,6 +3,7 @@
 use super::List;
 use crate::numeric::simd::Lanes;
 use hbvm_contract::Routine;
+use std::sync::Arc;
 
 /// The input and the output of a routine, in blocks of eight points.
 pub struct Blocks<'a> {
@@ -142,6 +143,20 @@ impl Routines {
     #[inline]
     pub(super) fn code(&self, routine: Routine) -> &dyn VectorCode {
         self.get(routine).unwrap_or_else(|| missing(routine))
+    }
+}
+
+/// The routines that give the variations of a model's routines.
+#[derive(Clone)]
+pub struct TangentCode {
+    pub(super) data_len: usize,
+    pub(super) routines: Arc<Routines>,
+}
+
+impl TangentCode {
+    /// The code with these `routines`, whose data has `data_len` entries.
+    pub fn from_parts(data_len: usize, routines: Routines) -> Self {
+        Self { data_len, routines: Arc::new(routines) }
     }
 }
 

@@ -43,14 +43,14 @@ impl System<'_> {
         if let (Some(Mechanics::Constrained(constraints)), Some(model)) =
             (&self.mechanics, self.changed.as_deref().or(self.compiled))
         {
-            constraints.pattern.evaluate(model, t, y, others, &mut self.scratch);
+            model.conserved_gradients(&constraints.pattern, t, y, others, &mut self.scratch);
         }
     }
 
     /// The entries of the `pattern` of the invariants or the constraints.
     pub(crate) fn kept_gradients(&mut self, pattern: &Pattern, t: &Lanes, y: &[Lanes], out: &mut [Lanes]) {
         if let Some(model) = self.changed.as_deref().or(self.compiled) {
-            pattern.evaluate(model, t, y, out, &mut self.scratch);
+            model.conserved_gradients(pattern, t, y, out, &mut self.scratch);
         }
     }
 
