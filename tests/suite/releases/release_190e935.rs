@@ -1,4 +1,4 @@
-//! Checkpoints, modules, a program and a model of release 190e935.
+//! Checkpoints, modules, a program and a model of the first release.
 
 use crate::support::*;
 use hbvm::Hamiltonian;

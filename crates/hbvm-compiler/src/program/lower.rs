@@ -7,10 +7,10 @@ use super::schedule::{DitheredSums, Scheduler, Use};
 use super::set::{Lengths, RoutineSet};
 use super::tangent::Expressions;
 use super::{Program, poisson, procedures, separable, structure, turns};
+use crate::Diagnostic;
 use crate::algebra::{Arena, ArrayId, Axis, Id, Role, Term, Uses};
 use crate::check::{Model, Output, Parts, Structure};
 use crate::metadata::{ArrayLayout, Essence, Settings, Stage};
-use crate::Diagnostic;
 use hbvm_contract::{Defaults, Description, Layout, Routine};
 use std::sync::Arc;
 

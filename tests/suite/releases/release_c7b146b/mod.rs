@@ -1,4 +1,4 @@
-//! What release c7b146b wrote or took. Later releases take other steps, so all results are held against closed forms.
+//! What the second release wrote or accepted. Later releases take other steps, so all results are compared with closed forms.
 
 mod checkpoints;
 mod names;

@@ -3,8 +3,9 @@
 //! For E ≥ 0, and up to π on an ellipse, the left side is convex. So Newton's method falls to the root
 //! from any upper bound. Each lane stops by its own test, so that its bits do not depend on the others.
 
-use super::math::{LaneFunction, on_lanes};
-use super::{LANES, Lanes};
+use super::called::on_lanes::{asinh, atan2, cbrt, cosh, sinh};
+use super::on_lanes::sin_cos;
+use super::{LANES, LaneFunction, Lanes};
 use crate::numeric::double_double::DoubleDouble;
 use std::cell::RefCell;
 use std::f64::consts::PI;
@@ -55,8 +56,8 @@ fn eccentric_anomaly(e: Lanes, mean: Lanes) -> Lanes {
     let is_reduced = |lane: usize| e.0[lane] <= 1.0 && mean.0[lane].abs() > PI;
     let mut reduced = mean;
     if (0..LANES).any(is_reduced) {
-        let [sine, cosine] = apply(on_lanes::sin_cos, mean, mean);
-        let [angle, _] = apply(on_lanes::atan2, sine, cosine);
+        let [sine, cosine] = apply(sin_cos, mean, mean);
+        let [angle, _] = apply(atan2, sine, cosine);
         reduced = Lanes::from_fn(|lane| if is_reduced(lane) { angle.0[lane] } else { mean.0[lane] });
     }
     let anomaly = solve(e, Lanes(reduced.0.map(f64::abs)));
@@ -74,8 +75,8 @@ fn solve(e: Lanes, mean: Lanes) -> Lanes {
     let mut is_done = [false; LANES];
     let mut is_rough = e.0.map(|e| e < MODERATE_ECCENTRICITY);
     for _ in 0..MOST_ITERATIONS {
-        let circular = apply(on_lanes::sin_cos, anomaly, anomaly);
-        let hyperbolic = [on_lanes::sinh as LaneFunction, on_lanes::cosh]
+        let circular = apply(sin_cos, anomaly, anomaly);
+        let hyperbolic = [sinh as LaneFunction, cosh]
             .map(|function| if has_hyperbola { apply(function, anomaly, anomaly)[0] } else { anomaly });
         for lane in (0..LANES).filter(move |&lane| !is_done[lane]) {
             if is_rough[lane] {
@@ -101,10 +102,10 @@ fn solve(e: Lanes, mean: Lanes) -> Lanes {
 
 /// An upper bound on E: the left side of the equation is at least |1 − e|·E, and at least e·E³/12.
 fn upper_bound(e: Lanes, mean: Lanes, has_hyperbola: bool) -> Lanes {
-    let [root, _] = apply(on_lanes::cbrt, Lanes::from_fn(|lane| mean.0[lane] / e.0[lane]), e);
+    let [root, _] = apply(cbrt, Lanes::from_fn(|lane| mean.0[lane] / e.0[lane]), e);
     let bound = Lanes::from_fn(|lane| (mean.0[lane] / (1.0 - e.0[lane]).abs()).min(2.3 * root.0[lane]));
-    let sinh = Lanes::from_fn(|lane| (mean.0[lane] + bound.0[lane]) / e.0[lane]);
-    let hyperbolic = if has_hyperbola { apply(on_lanes::asinh, sinh, sinh)[0] } else { sinh };
+    let argument = Lanes::from_fn(|lane| (mean.0[lane] + bound.0[lane]) / e.0[lane]);
+    let hyperbolic = if has_hyperbola { apply(asinh, argument, argument)[0] } else { argument };
     Lanes::from_fn(|lane| match e.0[lane] {
         e if e > 1.0 => hyperbolic.0[lane],
         e => bound.0[lane].min(mean.0[lane] + e).min(PI),

@@ -1,21 +1,30 @@
 //! Eight lanes of `f64`, on the widest instruction set that the processor turns out to have.
 //! Every set performs the same operations, so all give the same bits.
 
+// These two define macros for the others.
+#[macro_use]
+mod on_lanes;
+#[macro_use]
+mod real;
+
+mod called;
 mod composed;
 mod elementary;
 mod kepler;
 mod lanes;
-mod piecewise;
-#[macro_use]
-mod real;
 pub mod math;
-mod registers;
+mod operations;
+mod piecewise;
 mod vector;
+
+/// What the files that native kernels include take from `fearless_simd`. The kernels' prelude has a stand-in.
+mod registers {
+    pub(super) use fearless_simd::{f64x8, prelude::*};
+}
 
 pub(crate) use lanes::LANES;
 pub(super) use lanes::ROWS_AHEAD;
 pub use lanes::{LaneFunction, Lanes, range};
-use math::on_lanes;
 use std::sync::LazyLock;
 pub use vector::{Cpu, Total, Vector};
 

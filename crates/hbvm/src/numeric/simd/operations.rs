@@ -1,8 +1,8 @@
-//! The operations on vectors that need more of `fearless_simd` than plain arithmetic. Native kernels have their own
-//! module of this name, with the few of them that the built-in functions use.
+//! The operations on vectors that need more of `fearless_simd` than plain arithmetic. The prelude of native kernels has
+//! its own form of the few that the built-in functions use.
 
 use super::{Cpu, Lanes, Simd, Vector};
-pub(super) use fearless_simd::{f64x8, prelude::*};
+use fearless_simd::prelude::*;
 
 impl<S: Simd> Cpu<S> {
     /// Runs `job`, which must be `#[inline(always)]`, as a function that `rustc` may inline once it has optimised it.
