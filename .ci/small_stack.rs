@@ -47,7 +47,7 @@ fn use_every_feature(model: &impl Hamiltonian) -> Result<(), Error> {
 }
 
 fn main() -> Result<(), Error> {
-    // The threads of an ensemble take the size of their stacks from there.
+    // The threads of an ensemble take the size of their stacks from this variable.
     assert_eq!(std::env::var("RUST_MIN_STACK"), Ok(STACK.to_string()));
     let runs = || {
         use_every_feature(&Pendulum)?;
