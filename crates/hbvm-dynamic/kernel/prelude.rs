@@ -6,6 +6,16 @@
 #![allow(unsafe_code, reason = "intrinsics and a C interface")]
 #![allow(unused, unreachable_pub, unexpected_cfgs, reason = "the routines and the flags come from `recipe.rs`")]
 
+/// Evaluates `$body` in a function of its own, which `rustc` optimises once and only then inlines.
+macro_rules! subroutine {
+    ($cpu:expr, $body:expr) => {
+        $cpu.vectorize(
+            #[inline]
+            || $body,
+        )
+    };
+}
+
 #[path = "../../hbvm-contract/src/argument.rs"]
 mod argument;
 #[path = "../../hbvm/src/numeric/simd/elementary.rs"]
@@ -41,13 +51,6 @@ pub trait Simd: Copy {
 }
 
 impl Simd for () {}
-
-impl<S: Simd> Cpu<S> {
-    #[inline]
-    fn subroutine<R>(self, job: impl FnOnce() -> R) -> R {
-        job()
-    }
-}
 
 /// The `f64x8` of `fearless_simd`, on the widest register that `rustc` has been told to use.
 mod registers {

@@ -68,17 +68,27 @@ pub(super) fn called_back() -> impl Iterator<Item = &'static str> {
     GENERAL_FORMS.into_iter().chain(not_inlined().map(Function::name))
 }
 
-/// All of a kernel that does not depend on the model.
-fn prelude() -> String {
+/// The source that comes before a model's `routines`. It leaves out the comments, and the built-in functions that the
+/// routines do not name: those would add a tenth to the time that a small kernel takes to build.
+fn prelude(routines: &str) -> String {
     let mut prelude = include_str!("../../kernel/prelude.rs").to_owned();
     for (name, source) in KERNEL_SOURCES.into_iter().chain([("argument", ARGUMENT_SOURCE)]) {
         prelude = prelude.replace(&format!("mod {name};"), &format!("mod {name} {{\n{source}}}"));
     }
-    let called = (GENERAL_FORMS.len()..).zip(not_inlined()).map(|(position, function)| {
+    let is_needed = |line: &&str| match line.strip_prefix("real_function!(").and_then(|rest| rest.split_once('(')) {
+        Some((name, _)) => routines.contains(name),
+        None => !line.trim_start().starts_with("//"),
+    };
+    let mut source: String = prelude.split_inclusive('\n').filter(is_needed).collect();
+    source += "mod math {\npub use crate::real::*;\n";
+    for (position, function) in (GENERAL_FORMS.len()..).zip(not_inlined()) {
+        let name = function.name();
         let second = if function.arity() == 2 { "second" } else { "" };
-        format!("called_function!({}({second}) = crate::on_lanes::linked({position}));\n", function.name())
-    });
-    format!("{prelude}mod math {{\npub use crate::real::*;\n{}}}\n", called.collect::<String>())
+        if routines.contains(name) {
+            source += &format!("called_function!({name}({second}) = crate::on_lanes::linked({position}));\n");
+        }
+    }
+    source + "}\n"
 }
 
 /// `RUSTC`, or else `rustc`. A relative path starts where the user is, and not in the folder of the build.
@@ -89,15 +99,16 @@ fn compiler() -> PathBuf {
 
 impl Recipe {
     pub(super) fn new(set: &RoutineSet) -> Self {
-        let mut source = prelude();
+        let mut routines = String::new();
         let mut exports = Vec::new();
         for (&routine, code) in set.vector.iter().filter(|(_, code)| !code.is_rare) {
             let (functions, spill) = set.vector_functions(routine);
             let [rows, _] = code.rows.unwrap_or_default();
             let export = Export { routine, data_len: set.lengths.data, rows, cache: code.cache, spill };
-            source += &format!("{}\n{functions}\n", export.entry_point());
+            routines += &format!("{}\n{functions}\n", export.entry_point());
             exports.push(export);
         }
+        let source = prelude(&routines) + &routines;
         let mut flags = vec![
             "--edition=2024",
             "--cfg=optimised",

@@ -1,6 +1,16 @@
 //! Eight lanes of `f64`, on the widest instruction set that the processor turns out to have.
 //! Every set performs the same operations, so all give the same bits.
 
+/// Evaluates `$body` in a function of its own, which `rustc` optimises once and only then inlines.
+macro_rules! subroutine {
+    ($cpu:expr, $body:expr) => {
+        $cpu.vectorize(
+            #[inline(always)]
+            || $body,
+        )
+    };
+}
+
 // These two define macros for the others.
 #[macro_use]
 mod on_lanes;

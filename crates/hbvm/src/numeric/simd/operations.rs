@@ -4,14 +4,6 @@
 use super::{Cpu, Lanes, Simd, Vector};
 use fearless_simd::prelude::*;
 
-impl<S: Simd> Cpu<S> {
-    /// Runs `job`, which must be `#[inline(always)]`, as a function that `rustc` may inline once it has optimised it.
-    #[inline(always)]
-    pub(super) fn subroutine<R>(self, job: impl FnOnce() -> R) -> R {
-        self.0.vectorize(job)
-    }
-}
-
 impl<S: Simd> Vector<S> {
     /// log₂ of numbers that are not negative, to within 0.09. It is linear between the powers of 2, and −1023 at 0.
     #[inline(always)]

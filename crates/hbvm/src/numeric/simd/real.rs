@@ -28,19 +28,15 @@ pub trait Real: Copy {
 }
 
 /// A method that takes the short form in `elementary` if all lanes are in its range, and else calls the general form.
-/// It is a subroutine, so that `rustc` optimises it once, and only then inlines it.
 macro_rules! short_or_general {
     ($name:ident $(.$part:tt)? -> $result:ty, $range:expr) => {
         #[inline(always)]
         fn $name(self) -> $result {
             let cpu = Cpu(self.0.simd);
-            cpu.subroutine(
-                #[inline(always)]
-                || match self.is_within($range) {
-                    true => elementary::$name(cpu, self),
-                    false => self.apply(self, on_lanes::$name)$(.$part)?,
-                },
-            )
+            subroutine!(cpu, match self.is_within($range) {
+                true => elementary::$name(cpu, self),
+                false => self.apply(self, on_lanes::$name)$(.$part)?,
+            })
         }
     };
 }
@@ -89,6 +85,7 @@ macro_rules! real_function {
     };
 }
 
+// One on each line: a native kernel leaves out the lines of the functions that it does not use.
 real_function!(sqrt(x) -> T = x.sqrt());
 real_function!(abs(x) -> T = x.abs());
 real_function!(sin_cos(x) -> (T, T) = x.sin_cos());
