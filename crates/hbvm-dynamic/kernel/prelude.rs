@@ -4,7 +4,8 @@
 //! What remains here is what the runtime takes from other crates, and the interface to the loader in `kernel.rs`.
 
 #![allow(unsafe_code, reason = "intrinsics and a C interface")]
-#![allow(unused, unreachable_pub, unexpected_cfgs, reason = "the routines and the flags come from `recipe.rs`")]
+#![allow(clippy::useless_transmute, reason = "a register is a plain number only in the portable build")]
+#![allow(unused, unreachable_pub, reason = "the routines come from `recipe.rs`")]
 
 /// Evaluates `$body` in a function of its own, which `rustc` optimises once and only then inlines.
 macro_rules! subroutine {
