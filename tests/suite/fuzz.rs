@@ -6,6 +6,8 @@ use hbvm_compiler::{Notation, Sources};
 use hbvm_dynamic::{Backend, Model};
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
+use proptest::test_runner::TestRunner;
+use std::cell::Cell;
 
 const PIECES: &str = "( ) [ ] , = + - * / ^ 0 1 -1 2 0.5 1e308 1e-320 n i j q p t pi to sum( norm( dot( sqrt( log( abs( [i] [0] ² θ \\ ; \
     const param let init boundary coords momenta state structure observe event method run periodic H /* // \
@@ -13,7 +15,7 @@ const PIECES: &str = "( ) [ ] , = + - * / ^ 0 1 -1 2 0.5 1e308 1e-320 n i j q p 
     L dot(q) dot(x) dot(dot( dot_x lambda_rod constraint conserve";
 
 /// The models with events, actions, orbits, Lagrangians, constraints, invariants and structures that use the state.
-const NEWER: [&str; 11] = [
+const FURTHER_MODELS: [&str; 11] = [
     "ball",
     "billiard",
     "comet",
@@ -26,11 +28,6 @@ const NEWER: [&str; 11] = [
     "dipole",
     "three_species",
 ];
-
-/// `FUZZ_CASES` asks for a longer search.
-fn cases(usual: u32) -> ProptestConfig {
-    seeded(std::env::var("FUZZ_CASES").map_or(usual, |cases| cases.parse().unwrap()))
-}
 
 fn words(text: &str) -> Vec<String> {
     let code: Vec<char> =
@@ -45,8 +42,8 @@ fn mutant() -> impl Strategy<Value = String> {
         .keys()
         .map(String::as_str)
         .chain(["everything"; 6])
-        .chain(NEWER)
-        .chain(NEWER)
+        .chain(FURTHER_MODELS)
+        .chain(FURTHER_MODELS)
         .map(|name| words(&example_text(name)))
         .collect();
     let edit = (0..4, any::<Index>(), any::<Index>(), select(PIECES.split_whitespace().collect::<Vec<_>>()));
@@ -67,38 +64,50 @@ fn mutant() -> impl Strategy<Value = String> {
     })
 }
 
-proptest! {
-    #![proptest_config(cases(2500))]
-
-    #[test]
-    fn a_damaged_model_runs_or_is_refused(text in prop_oneof![9 => mutant(), 1 => "\\PC{0,30}"]) {
-        let sources = Sources::new("mutant", &text);
-        match hbvm_compiler::compile(&sources) {
-            Err(mistakes) => prop_assert!(!mistakes.is_empty() && mistakes.iter().all(|mistake| mistake.render(&sources).contains("--> mutant:"))),
-            Ok(program) if program.dimension() + program.routines.lengths.data < 2000 => {
-                prop_assert!(!program.to_module("mutant").is_empty() && !program.formulas(Notation::Latex).energy.is_empty());
-                let model = Model::new(program.into(), Backend::Interpreter).unwrap();
-                if let Ok(summary) = Integrator::builder(&model).steps(2).build().and_then(|mut integrator| integrator.run()) {
-                    prop_assert!(summary.state.iter().chain([&summary.energy.max_error]).all(|value| value.is_finite()));
-                }
-                if let Ok(summary) = Integrator::variational(&model).megno().steps(1).build().and_then(|mut integrator| integrator.run()) {
-                    prop_assert!(summary.chaos.unwrap().megno.unwrap().is_finite());
-                }
-            }
-            Ok(_) => {}
-        }
-    }
+/// Runs `test` on drawn inputs, and returns the share of them for which it gave `true`.
+/// `FUZZ_CASES` asks for a longer search than the `usual` one.
+fn share_of<S: Strategy>(usual: u32, inputs: S, test: impl Fn(S::Value) -> Result<bool, TestCaseError>) -> f64 {
+    let cases = std::env::var("FUZZ_CASES").map_or(usual, |cases| cases.parse().unwrap());
+    let count = Cell::new(0);
+    let counting = |input| test(input).map(|counts| count.set(count.get() + u32::from(counts)));
+    TestRunner::new(seeded(cases)).run(&inputs, counting).unwrap_or_else(|failure| panic!("{failure}"));
+    f64::from(count.get()) / f64::from(cases)
 }
 
-proptest! {
-    #![proptest_config(cases(1000))]
+#[test]
+fn a_damaged_model_runs_or_is_refused() {
+    let have_run = share_of(2500, prop_oneof![9 => mutant(), 1 => "\\PC{0,30}"], |text| {
+        let sources = Sources::new("mutant", &text);
+        let program = match hbvm_compiler::compile(&sources) {
+            Err(mistakes) => {
+                prop_assert!(!mistakes.is_empty());
+                prop_assert!(mistakes.iter().all(|mistake| mistake.render(&sources).contains("--> mutant:")));
+                return Ok(false);
+            }
+            Ok(program) if program.dimension() + program.routines.lengths.data >= 2000 => return Ok(false),
+            Ok(program) => program,
+        };
+        prop_assert!(!program.to_module("mutant").is_empty() && !program.formulas(Notation::Latex).energy.is_empty());
+        let model = Model::new(program.into(), Backend::Interpreter).unwrap();
+        let plain = Integrator::builder(&model).steps(2).build().and_then(|mut integrator| integrator.run());
+        if let Ok(summary) = &plain {
+            prop_assert!(summary.state.iter().chain([&summary.energy.max_error]).all(|value| value.is_finite()));
+        }
+        let tangent = Integrator::variational(&model).megno().steps(1).build().and_then(|mut it| it.run());
+        if let Ok(summary) = &tangent {
+            prop_assert!(summary.chaos.as_ref().unwrap().megno.unwrap().is_finite());
+        }
+        Ok(plain.is_ok() && tangent.is_ok())
+    });
+    // About 11% of the mutants run, with tangents too. Without them the test would reach only the parser and the checker.
+    assert!(have_run > 0.07, "{have_run}");
+}
 
-    #[test]
-    fn a_damaged_checkpoint_resumes_or_is_refused(
-        name in select(vec!["kepler", "stiff"]),
-        place in any::<Index>(),
-        word in prop_oneof![0..300_u64, any::<u64>(), select(vec![f64::NAN, f64::INFINITY, -1.0, 1e300, 1e-300]).prop_map(f64::to_bits)],
-    ) {
+#[test]
+fn a_damaged_checkpoint_resumes_or_is_refused() {
+    let special = select(vec![f64::NAN, f64::INFINITY, -1.0, 1e300, 1e-300]).prop_map(f64::to_bits);
+    let damage = (select(vec!["kepler", "stiff"]), any::<Index>(), prop_oneof![0..300_u64, any::<u64>(), special]);
+    let have_resumed = share_of(1000, damage, |(name, place, word)| {
         let model = example(name);
         let mut integrator = Integrator::new(&model).unwrap();
         integrator.advance_to(1.0).unwrap();
@@ -112,9 +121,12 @@ proptest! {
         // With its checksum mended, the damage reaches the reader's own checks.
         let checksum = crc32fast::hash(&bytes[..end]);
         bytes[end..].copy_from_slice(&checksum.to_le_bytes());
-        if let Ok(mut resumed) = Checkpoint::from_bytes(&bytes).and_then(|checkpoint| Integrator::resume(&model, checkpoint)) {
-            (0..3).try_for_each(|_| resumed.step().map(drop)).ok();
-            prop_assert!(resumed.summary().state.iter().all(|entry| entry.is_finite()));
-        }
-    }
+        let resumed = Checkpoint::from_bytes(&bytes).and_then(|checkpoint| Integrator::resume(&model, checkpoint));
+        let Ok(mut resumed) = resumed else { return Ok(false) };
+        (0..3).try_for_each(|_| resumed.step().map(drop)).ok();
+        prop_assert!(resumed.summary().state.iter().all(|entry| entry.is_finite()));
+        Ok(true)
+    });
+    // About half resume. Both the refusals and the steps from a damaged state must be reached.
+    assert!((0.2..0.9).contains(&have_resumed), "{have_resumed}");
 }

@@ -1,8 +1,9 @@
-//! Size is free at compile time and linear at run time, by counts.
+//! The cost of compiling does not grow with a model's size, and that of running grows linearly. The tests count
+//! operations and bytes, not time.
 
 use crate::support::*;
 use allocation_counter::measure;
-use hbvm::{Error, Hamiltonian, Integrator, Solver, hamiltonian};
+use hbvm::{Builder, Error, Hamiltonian, Integrator, Solver, hamiltonian};
 
 fn sized(name: &str, n: usize) -> hbvm_dynamic::Model {
     model_with(&example_text(name), &[&format!("n={n}")])
@@ -10,7 +11,7 @@ fn sized(name: &str, n: usize) -> hbvm_dynamic::Model {
 
 #[test]
 fn programs_and_summaries_do_not_grow_with_the_model() {
-    // The coefficients of mean_field hold n. A power of two keeps them exact, and so free of further products.
+    // The coefficients of mean_field hold n. A power of two makes them exact, and so free of further products.
     for (name, [few, n]) in [
         ("chain", [100, 1_000_000]),
         ("cluster", [100, 10_000]),
@@ -42,7 +43,7 @@ fn explaining_computes_only_the_params_that_choose_the_method() {
 }
 
 #[test]
-fn the_macro_keeps_a_large_model_off_the_stack() {
+fn the_macro_puts_no_large_model_on_the_stack() {
     let on_a_small_stack = std::thread::Builder::new().stack_size(256 << 10).spawn(|| {
         let ring = hamiltonian! {
             const n = 100000; param m[i = 1 to n] = 1 + i/n; coords q[1 to n]; momenta p[1 to n]; boundary q = periodic
@@ -55,7 +56,7 @@ fn the_macro_keeps_a_large_model_off_the_stack() {
 }
 
 #[test]
-fn a_large_native_kernel_keeps_the_bits_of_the_interpreter() {
+fn a_large_native_kernel_gives_the_bits_of_the_interpreter() {
     let folder = Folder::with(&["lattice"]);
     let [native, interpreted] = ["native", "interpreter"]
         .map(|backend| folder.json(&format!("run lattice.ham --set n=101 --steps 9 --backend {backend}")));
@@ -98,25 +99,32 @@ fn a_variable_that_is_coupled_to_all_others_does_not_fill_the_factors() {
     }
 }
 
-#[test]
-fn a_step_allocates_nothing() {
-    for name in ["kepler", "faou", "chain", "volterra", "grazing"] {
-        let model = example(name);
-        let mut integrator = Integrator::new(&model).unwrap();
-        let mut take = |steps| assert!((0..steps).all(|_| integrator.step().is_ok()));
-        take(300);
-        assert_eq!(measure(|| take(300)).count_total, 0, "{name}");
-    }
+/// The allocations in 300 steps, after 300 others in which the buffers have grown.
+fn allocations_of_steps(builder: Builder) -> u64 {
+    let mut integrator = builder.build().unwrap();
+    let mut take = |steps| assert!((0..steps).all(|_| integrator.step().is_ok()));
+    take(300);
+    measure(|| take(300)).count_total
 }
 
 #[test]
-fn a_very_stiff_wave_keeps_its_energy() {
+fn a_step_allocates_nothing() {
+    for name in ["kepler", "faou", "chain", "volterra", "grazing", "cart", "heavy_top"] {
+        assert_eq!(allocations_of_steps(Integrator::builder(&example(name))), 0, "{name}");
+    }
+    // The first step with a new k makes its tables, so this k is fixed.
+    assert_eq!(allocations_of_steps(Integrator::builder(&example("hanging_chain")).s(8).k(12)), 0);
+}
+
+#[test]
+fn a_very_stiff_wave_conserves_its_energy() {
     let summary = run(&sized("wave", 100_000), |run| run);
     assert!(
         summary.energy.max_error <= 1e-12 * summary.energy.start && summary.method.solver == Solver::Blended,
         "{:?}",
         summary.energy
     );
+    // The value of u in the middle is from an independent blended iteration in NumPy and SciPy.
     assert!((summary.state[50_000] + 1.869_027_048_46).abs() <= 1e-8, "{}", summary.state[50_000]);
     assert!(summary.work.iterations <= 40 * summary.steps, "{:?}", summary.work);
 }

@@ -30,6 +30,20 @@ fn values_at_the_start() {
     }
 }
 
+/// A bound on the relative distance from the same discrete solution in higher precision, which is round-off alone. Each
+/// is about ten times the largest that is measured with any solver, which leaves room for another processor's roundings.
+fn discrete_error_bound(name: &str, s: usize) -> f64 {
+    match (name, s) {
+        ("biot_savart", 2) => 2e-15,
+        ("faou", 1) => 2e-14,
+        ("faou", 4) | ("henon_heiles", 5) => 5e-14,
+        ("faou", 2) | ("volterra", 3) => 1e-13,
+        ("fpu" | "wave", 2) => 2e-13,
+        ("stiff", 2) => 3e-13,
+        _ => panic!("{name} needs a bound for s = {s}"),
+    }
+}
+
 #[test]
 fn every_solver_gives_the_discrete_solutions() {
     let entries = REFERENCE
@@ -41,19 +55,20 @@ fn every_solver_gives_the_discrete_solutions() {
         let nodes = if entry["nodes"] == "gauss" { Nodes::Gauss } else { Nodes::Lobatto };
         let builder =
             Integrator::builder(&model).k(k).s(s).nodes(nodes).step(number(&entry["step"])).steps(steps as u64);
+        let bound = discrete_error_bound(name, s);
         for solver in [Solver::Auto, Solver::FixedPoint, Solver::Blended, Solver::BlendedLinear, Solver::Newton] {
             match builder.clone().solver(solver).build().unwrap().run() {
                 Err(Error::NoConvergence { .. }) if (name.as_str(), solver) == ("stiff", Solver::FixedPoint) => {}
                 summary => {
-                    assert_close(&summary.unwrap().state, &numbers(&entry["state"]), 1e-10, (name, k, s, solver))
+                    assert_close(&summary.unwrap().state, &numbers(&entry["state"]), bound, (name, k, s, solver))
                 }
             }
         }
     }
 }
 
-/// The error at the end of a model's flow. It is round-off, times what the run's length and the
-/// model's sensitivity make of that: about ten times what is measured.
+/// A bound on the relative error at the end of a model's run. The error is round-off, amplified by the length of the
+/// run and the model's sensitivity. Each bound is about ten times the measured error.
 fn flow_error_bound(name: &str) -> f64 {
     match name {
         "at_rest" | "free_particle" | "zero_energy" | "biot_savart" | "mean_field" | "sitnikov" => 1e-14,
@@ -96,7 +111,7 @@ fn faou_picks_its_method_and_the_macro_has_the_same_bits() {
 }
 
 #[test]
-fn an_adaptive_k_keeps_the_energy_and_a_small_one_draws_a_warning() {
+fn an_adaptive_k_conserves_the_energy_and_a_small_one_draws_a_warning() {
     let wire = example("biot_savart");
     let summary = run(&wire, |run| run);
     assert!(summary.steps == 10_000 && summary.energy.max_error <= 1e-13 && summary.warnings.is_empty(), "{summary:?}");
@@ -110,7 +125,7 @@ fn an_adaptive_k_keeps_the_energy_and_a_small_one_draws_a_warning() {
 }
 
 #[test]
-fn a_nearly_radial_orbit_keeps_its_energy() {
+fn a_nearly_radial_orbit_conserves_its_energy() {
     let summary = Folder::with(&["kepler"]).json("run kepler.ham --set e=0.9999 --until 20*pi");
     // At the pericentre the terms of H are 1e4, and their last bit is 2e-12.
     assert!(number(&summary["energy"]["max_error"]) <= 3e-11, "{summary}");
@@ -131,7 +146,7 @@ fn a_tighter_tolerance_takes_more_steps_and_errs_less() {
             runs[0].work.gradients < runs[3].work.gradients && runs[1].work.gradients < runs[3].work.gradients,
             "{name}"
         );
-        // Each step keeps H to round-off, whatever the tolerance.
+        // Each step conserves H to round-off, whatever the tolerance.
         assert!(runs.iter().all(|run| run.energy.max_error < 2.0 * f64::EPSILON * run.steps as f64), "{name}");
     }
 }

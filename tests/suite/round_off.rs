@@ -5,8 +5,14 @@ use hbvm::{Builder, Hamiltonian, Integrator, Solver, hamiltonian};
 
 const STARTS: u32 = 64;
 
-/// Over perturbed starts: the mean relative energy error in standard errors, and its deviation over ε√steps.
-fn statistics(model: &dyn Hamiltonian, steps: u64, configure: fn(Builder) -> Builder) -> (f64, f64) {
+/// Runs the model from `STARTS` perturbed starts, and checks that the relative errors in H are those of a random walk
+/// (Brouwer's law). Their mean must lie within three standard errors of 0. More noise would hide a drift from that test,
+/// so their standard deviation must also be below `spread`·ε·√steps.
+///
+/// Each `spread` is about twice what is measured, or less. Other roundings, as on another processor, draw another
+/// sample, which changes a standard deviation of 64 values by some 9%.
+#[track_caller]
+fn assert_no_drift(model: &dyn Hamiltonian, steps: u64, spread: f64, configure: fn(Builder) -> Builder) {
     let members = (1..=STARTS).map(|member| {
         let nudged = model
             .start()
@@ -24,7 +30,9 @@ fn statistics(model: &dyn Hamiltonian, steps: u64, configure: fn(Builder) -> Bui
     let starts = f64::from(STARTS);
     let mean = errors.iter().sum::<f64>() / starts;
     let deviation = (errors.iter().map(|error| (error - mean).powi(2)).sum::<f64>() / (starts - 1.0)).sqrt();
-    (starts.sqrt() * mean / deviation, deviation / (f64::EPSILON * (steps as f64).sqrt()))
+    let bias = starts.sqrt() * mean / deviation;
+    let measured = deviation / (f64::EPSILON * (steps as f64).sqrt());
+    assert!(bias.abs() < 3.0 && measured < spread, "a mean of {bias} standard errors, and a spread of {measured}");
 }
 
 #[test]
@@ -32,35 +40,31 @@ fn the_energy_error_is_a_random_walk() {
     let star = hamiltonian!(include "../examples/henon_heiles.ham");
     let springs = hamiltonian!(include "../examples/fpu.ham");
     let planets = hamiltonian!(include "../examples/outer_solar_system.ham");
-    let rows = [
-        statistics(&star, 25_000, |run| run.s(5).step(0.25)),
-        statistics(&springs, 10_000, |run| run.s(8).step(0.025)),
-        statistics(&planets, 5000, |run| run.s(7).k(8).step(250.0)),
-        statistics(&star, 10_000, |run| run),
-        statistics(&planets, 5000, |run| run),
-    ];
-    assert!(rows.iter().all(|&(bias, spread)| bias.abs() < 3.0 && spread < 1.0), "{rows:?}");
+    assert_no_drift(&star, 25_000, 0.05, |run| run.s(5).step(0.25));
+    assert_no_drift(&springs, 10_000, 0.45, |run| run.s(8).step(0.025));
+    assert_no_drift(&planets, 5000, 0.15, |run| run.s(7).k(8).step(250.0));
+    assert_no_drift(&star, 10_000, 0.45, |run| run);
+    assert_no_drift(&planets, 5000, 0.6, |run| run);
 }
 
 #[test]
 fn long_steps_have_no_more_round_off_than_short_ones() {
     let oscillator = model("H = (p^2 + q^2)/2; init q = 1.3");
     let springs = example("fpu");
-    let rows = [statistics(&oscillator, 5000, |run| run), statistics(&springs, 2000, |run| run.auto_s().auto_step())];
-    assert!(rows.iter().all(|&(bias, spread)| bias.abs() < 3.0 && spread < 1.0), "{rows:?}");
+    assert_no_drift(&oscillator, 5000, 1.0, |run| run);
+    assert_no_drift(&springs, 2000, 0.55, |run| run.auto_s().auto_step());
 }
 
 #[test]
 fn decimal_coefficients_do_not_drift() {
-    let rows = ["rounded_constants", "rounded_structure"].map(|name| statistics(&example(name), 2000, |run| run));
-    assert!(rows.iter().all(|&(bias, _)| bias.abs() < 3.0), "{rows:?}");
+    assert_no_drift(&example("rounded_constants"), 2000, 0.5, |run| run);
+    assert_no_drift(&example("rounded_structure"), 2000, 0.3, |run| run);
 }
 
 #[test]
 fn a_decimal_coupling_of_the_momenta_does_not_drift() {
     let pair = model("H = (p1^2 + p2^2)/2 - 0.3*p1*p2 + q1^2 + q1^4 + q2^2 + q2^4; init q1 = 0.4, q2 = -0.1");
-    let (bias, spread) = statistics(&pair, 20_000, |run| run);
-    assert!(bias.abs() < 3.0 && spread < 1.0, "{bias} {spread}");
+    assert_no_drift(&pair, 20_000, 0.2, |run| run);
 }
 
 #[test]
@@ -77,18 +81,15 @@ fn a_constant_is_added_without_bias_where_the_motion_cannot_be_reversed() {
 #[test]
 fn an_adaptive_k_does_not_drift() {
     let orbit = model_with(include_str!("../../examples/kepler.ham"), &["e=0.3"]);
-    let rows = [statistics(&example("galaxy"), 5000, |run| run), statistics(&orbit, 10_000, |run| run)];
-    assert!(rows.iter().all(|&(bias, _)| bias.abs() < 3.0), "{rows:?}");
+    assert_no_drift(&example("galaxy"), 5000, 0.03, |run| run);
+    assert_no_drift(&orbit, 10_000, 0.45, |run| run);
 }
 
 #[test]
 fn the_solvers_with_a_jacobian_do_not_drift() {
     let springs = hamiltonian!(include "../examples/fpu.ham");
-    let rows = [
-        statistics(&springs, 3000, |run| run.s(2).step(0.05).solver(Solver::Blended)),
-        statistics(&springs, 3000, |run| run.s(2).step(0.05).solver(Solver::Newton)),
-    ];
-    assert!(rows.iter().all(|&(bias, _)| bias.abs() < 3.0), "{rows:?}");
+    assert_no_drift(&springs, 3000, 1.2, |run| run.s(2).step(0.05).solver(Solver::Blended));
+    assert_no_drift(&springs, 3000, 1.5, |run| run.s(2).step(0.05).solver(Solver::Newton));
 }
 
 #[test]
