@@ -66,7 +66,7 @@ impl Problem {
         [1, 2, 4, 8, 16].into_iter().map(error).collect()
     }
 
-    /// How far HBVM(k,2) on Gauss nodes and on Lobatto nodes part in 1000 steps.
+    /// The distance between HBVM(k,2) on Gauss nodes and on Lobatto nodes, over 1000 steps.
     pub(crate) fn gauss_against_lobatto(&self, k: usize) -> Result<f64, Error> {
         Ok(distance(
             &self.integrate(k, Nodes::Gauss, self.step, 1000)?,
@@ -91,7 +91,7 @@ pub(crate) fn energy_error(run: &Run) -> f64 {
     largest(run.iter().map(|sample| sample.energy - run[0].energy))
 }
 
-/// What the notes follow in a run of Sitnikov's problem.
+/// The quantities that the notes report of a run of Sitnikov's problem.
 pub(crate) struct Orbit {
     /// Relative errors.
     pub(crate) energy: f64,

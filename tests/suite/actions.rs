@@ -71,7 +71,7 @@ fn a_start_on_a_wall_does_not_pass_through_it() {
     assert_close(&at_end("p=-1").unwrap(), &[0.5, 0.0], 1e-14, "into the floor");
     assert_close(&at_end("p=1").unwrap(), &[0.5, 0.0], 1e-14, "off the floor");
     assert!(matches!(at_end("p=0"), Err(Error::PileUp { t: 0.0, .. })));
-    // An action that turns nothing is no wall, and a start on its zero is no event.
+    // An action that does not send the state back is no wall, so a start on its zero is no event.
     let counter =
         model("param n = 0; H = (p^2 + q^2)/2; event top = p falling then n = n + 1; observe turns = n; init q = 1");
     assert_eq!(run(&counter, |run| run.until(20.0)).observed[0].end, 3.0);
@@ -95,7 +95,7 @@ fn a_kicked_rotor_gives_the_standard_map() {
 }
 
 #[test]
-fn a_billiard_in_an_ellipse_keeps_its_invariant() {
+fn a_billiard_in_an_ellipse_conserves_its_invariant() {
     let billiard = example("billiard");
     let summary = run(&billiard, |run| run.until(2500.0));
     let product = &summary.observed[0];
@@ -104,7 +104,7 @@ fn a_billiard_in_an_ellipse_keeps_its_invariant() {
 }
 
 #[test]
-fn hard_discs_keep_their_energy_and_never_overlap() {
+fn hard_discs_conserve_their_energy_and_never_overlap() {
     let discs = example("discs");
     let mut integrator = Integrator::new(&discs).unwrap();
     let mut closest = f64::INFINITY;
@@ -181,7 +181,8 @@ fn indices_and_vectors_name_their_events_and_columns() {
 #[test]
 fn a_million_events_take_no_more_code_than_a_hundred() {
     let [few, many] = ["side=4", "side=38"].map(|side| program(&example_text("discs"), &[side]));
-    let [many, few] = [many.routines, few.routines];
+    let many = many.routines;
+    let few = few.routines;
     assert!(many.lengths.events > 2_000_000 && few.lengths.events < 300 && many.length() == few.length());
 }
 

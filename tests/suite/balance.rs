@@ -47,7 +47,7 @@ fn the_imbalance_is_the_error_of_the_quadrature() {
 }
 
 #[test]
-fn a_resumed_run_keeps_its_balance() {
+fn a_resumed_run_continues_its_balance() {
     let driven = model("H = p^2/2 - cos(q) + q*sin(3*t); init q = 1");
     let mut whole = Integrator::builder(&driven).s(2).k(2).step(0.1).until(20.0).build().unwrap();
     whole.advance_to(9.0).unwrap();

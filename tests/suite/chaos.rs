@@ -9,7 +9,7 @@ fn chaos<'h>(model: &'h impl Hamiltonian, configure: impl FnOnce(Builder<'h>) ->
     configure(Integrator::variational(model)).build().unwrap().run().unwrap().chaos.unwrap()
 }
 
-/// At H = 1/8.
+/// The Hénon-Heiles orbit with H = 1/8 that starts at this y, with py = 0.
 fn henon_heiles(y: f64) -> hbvm_dynamic::Model {
     model_with(&example_text("henon_heiles"), &[&format!("y={y}"), "py=0", "px=sqrt(1/4 - y^2 + 2*y^3/3)"])
 }

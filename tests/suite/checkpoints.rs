@@ -40,7 +40,7 @@ fn a_later_end_continues_the_files() {
     }
 }
 
-/// Starts a run, and returns once it has saved itself so many times.
+/// Starts a run, and returns once it has written its checkpoint `saves` times, or has ended.
 fn start_and_watch(folder: &Folder, line: &str, saves: usize) -> Child {
     let mut child = folder.command(line).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
     let read = || std::fs::read(folder.path("saved")).ok();
@@ -134,7 +134,7 @@ fn edited_times_are_refused_unless_the_rows_start_anew() {
 }
 
 #[test]
-fn times_from_standard_input_are_kept_in_the_checkpoint() {
+fn times_from_standard_input_are_saved_in_the_checkpoint() {
     let folder = Folder::with(&["kepler"]);
     folder
         .write("times.txt", "0.1\n2\n7.123456789012345\n")

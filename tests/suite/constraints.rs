@@ -63,7 +63,7 @@ fn what_cannot_hold_is_refused_by_name() {
 }
 
 #[test]
-fn an_action_has_to_keep_the_constraints() {
+fn an_action_has_to_satisfy_the_constraints() {
     let text = |action| format!("{PENDULUM}; event wall = x falling then ({action}); init x = 1");
     let bouncing = run(&model(&text("px = -px, py = -py")), |builder| builder.until(20.0));
     // A quarter of the period is K(1/√2) = 1.854, so the bounces come at 1, 3, 5, 7 and 9 times that.

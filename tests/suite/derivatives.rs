@@ -10,7 +10,10 @@ const DECLARED: &str = "coords q1, q2; momenta p1, p2; param a = 0.75;";
 /// A value, its derivatives in two directions, and the mixed second derivative.
 type Jet = [f64; 4];
 
-fn chain([_, u, v, uv]: Jet, [value, slope, curvature]: [f64; 3]) -> Jet {
+/// The jet of f(g), from that of g and from f, f′ and f″ at the value of g.
+fn chain(inner: Jet, outer: [f64; 3]) -> Jet {
+    let [_, u, v, uv] = inner;
+    let [value, slope, curvature] = outer;
     [value, slope * u, slope * v, slope * uv + curvature * u * v]
 }
 
@@ -27,7 +30,7 @@ fn power(x: f64, n: f64) -> [f64; 3] {
     [x.powf(n), n * x.powf(n - 1.0), n * (n - 1.0) * x.powf(n - 2.0)]
 }
 
-/// The text around an argument, and the value and two derivatives at it.
+/// A function of one argument: the text around that argument, and a closure for f, f′ and f″.
 type Function = (&'static str, fn(f64) -> [f64; 3]);
 
 const FUNCTIONS: [Function; 20] = [

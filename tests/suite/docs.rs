@@ -15,7 +15,7 @@ fn pages() -> impl Iterator<Item = PathBuf> {
     files_in("docs", "md").chain([root().join("README.md")])
 }
 
-/// Does what a page says, in a new folder. It gives that, and what each command has printed.
+/// Runs the blocks of a page in a new folder. Returns the folder, and what each command has printed.
 fn follow(page: &Path) -> (Folder, Vec<String>) {
     let folder = Folder::new();
     let text = fs::read_to_string(page).unwrap();
@@ -70,16 +70,16 @@ fn the_gallery_shows_what_it_says() {
         assert_eq!(folder.json(&format!("run light.ham --set b={share}*sqrt(27) --until 100"))["event"], fate);
     }
 
-    let kept = |stretch| {
+    let bond_energy = |stretch| {
         ["min", "start"].map(|key| observed(&format!("run bonds.ham --set q1={stretch} --until 800"), "energy_1", key))
     };
-    assert!(kept(0.2)[0] < 0.01 * kept(0.2)[1] && kept(0.4)[0] > 0.7 * kept(0.4)[1]);
+    assert!(bond_energy(0.2)[0] < 0.01 * bond_energy(0.2)[1] && bond_energy(0.4)[0] > 0.7 * bond_energy(0.4)[1]);
 
     let lowest_mode: Vec<f64> = folder.rows("modes.csv").iter().map(|row| row[1]).collect();
     let (early, late) = lowest_mode.split_at(lowest_mode.len() / 2);
     assert!(early.iter().any(|&energy| energy < 0.1 * early[0]) && late.iter().any(|&energy| energy > 0.97 * early[0]));
 
-    // It takes a potential energy of −1 to have the second arm upright.
+    // With the second arm upright, the potential energy is at least −1.
     for row in folder.rows("flips.csv") {
         let [a, b] = *row.last_chunk().unwrap();
         assert!(row[1] == 20.0 || 2.0 * a.cos() + b.cos() < 1.0, "{row:?}");

@@ -125,7 +125,7 @@ fn resume_after_signal(name: &str, code: Option<i32>) {
     assert_eq!(child.wait().unwrap().code(), code);
     assert!(has_all_others && rows() == 400, "{}", rows());
 
-    // The stamp tells of other starts, although the members that are kept have the same.
+    // The record of the unfinished ensemble names other starts, although those of the finished members are unchanged.
     let unbroken = tuned(frequencies(2.0));
     folder.write("starts.csv", unbroken.bytes("starts.csv"));
     folder.fail(&format!("{WRITING} --solver fixed-point --resume"), 2, "other flags or starts");
@@ -137,7 +137,7 @@ fn resume_after_signal(name: &str, code: Option<i32>) {
 }
 
 #[test]
-fn a_resumed_ensemble_counts_the_failures_that_it_keeps() {
+fn a_resumed_ensemble_counts_the_failures_of_its_finished_members() {
     let folder = Folder::new();
     let line = "ensemble -e 'H = p^2/2 + sqrt(q); init p = 3' --grid q=-1:1:4 --until 1 -o ends.csv";
     let first = folder.fail(line, 1, "2 of 4 members failed; member 0");

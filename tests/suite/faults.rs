@@ -1,4 +1,4 @@
-//! The models in `data/faults`, on which release 190e935 was wrong or hung. All run with no flags for the method.
+//! The models in `data/faults`, on which the first release was wrong or hung. All run with no flags for the method.
 
 use crate::support::*;
 use serde_json::Value;
@@ -16,7 +16,7 @@ fn summary_of(fault: &str, flags: &str) -> Value {
     summary
 }
 
-/// The references have ten digits.
+/// Checks the final position against a reference value, which has ten digits.
 #[track_caller]
 fn assert_ends_at(fault: &str, flags: &str, position: f64) {
     let summary = summary_of(fault, flags);
@@ -102,7 +102,7 @@ fn a_particle_rests_in_a_wedge() {
 }
 
 #[test]
-fn a_hundred_bounces_keep_their_height() {
+fn a_hundred_bounces_lose_no_height() {
     let summary = summary_of("bounce", "--until 90.61933040647275");
     assert_close(&numbers(&summary["state"])[..1], &[1.0], 1e-12, "q");
     assert!(number(&summary["energy"]["max_error"]) < 9.81e-12 && number(&summary["steps"]) <= 2000.0, "{summary}");

@@ -59,7 +59,7 @@ fn a_high_power_of_a_unit_does_not_underflow() {
 }
 
 #[test]
-fn a_model_in_tiny_units_keeps_its_ripples() {
+fn a_model_in_tiny_units_resolves_its_ripples() {
     for potential in ["x^2/2 - cos(x)/100", "tanh(30*sin(x))/5", "x^2/50 + exp(-100*sin(x)^2)/3", "log(cosh(10*x))/10"]
     {
         let [plain, tiny @ ..] = [1.0, 1e-10, 1e-15].map(|unit: f64| {
@@ -110,6 +110,6 @@ fn a_force_is_zero_where_its_denominator_has_overflowed() {
             assert_close(&summary.state[1..], &[SQRT_2], 1e-13, well);
         }
     }
-    // An overflow that nothing damps is still a failure.
+    // An overflow that is in no denominator is still a failure.
     Folder::new().fail("run -e 'H = p^2/2 + log(2 + q + exp(q)); init p = 100' --until 100 --step 0.1", 1, "overflow");
 }

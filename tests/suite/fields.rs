@@ -1,11 +1,12 @@
-//! The shapes that the compiler gives a field: in turns, with J compiled in, and with fused loops.
+//! The special forms in which the compiler writes a field: velocities and forces evaluated in turn, J compiled in, and
+//! fused loops.
 
 use crate::support::*;
 use hbvm::{Hamiltonian, hamiltonian};
 
 const UNTIL: f64 = 3.0;
 
-/// Holds the positions at the end against their closed form, on each back end and with a Jacobian solver.
+/// Compares the final positions with their closed form, on each back end and with a Jacobian solver.
 #[track_caller]
 fn assert_ends_at(text: &str, positions: &[f64]) {
     let folder = Folder::new();

@@ -8,7 +8,7 @@ fn parsed<const N: usize>(words: &str) -> [f64; N] {
     words.split(' ').map(|word| word.parse().unwrap()).collect::<Vec<_>>().try_into().unwrap()
 }
 
-/// `FUNCTION_VALUES` names a longer sample.
+/// The environment variable `FUNCTION_VALUES` may name a file with a longer sample.
 #[test]
 fn each_function_is_within_2_ulp() {
     let path = std::env::var("FUNCTION_VALUES").map_or(root().join("tests/data/function_values.txt"), Into::into);
@@ -53,7 +53,7 @@ fn formulas_that_sympy_prints_have_its_derivatives() {
 }
 
 #[test]
-fn stable_forms_keep_their_digits() {
+fn stable_forms_lose_no_digits() {
     let x = 1e-12;
     for (formula, at, expected) in [
         ("log(1 + q)", x, x - x * x / 2.0),

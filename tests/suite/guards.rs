@@ -6,7 +6,8 @@ use hbvm_dynamic::Model;
 use std::f64::consts::PI;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 
-/// Tells no more of a model than a hand-written one does. It raises a flag at a given evaluation.
+/// Wraps a model so that the integrator sees only what a hand-written one offers. It raises a flag at a given
+/// evaluation.
 struct ByHand {
     model: Model,
     evaluations: AtomicU32,
@@ -52,7 +53,7 @@ fn the_energy_check_finds_the_foot_of_a_barrier() {
 
 #[test]
 fn the_force_check_finds_a_distant_barrier() {
-    // The Gaussian's force is 0 beyond 27, where nothing could tell of it.
+    // Beyond 27 the Gaussian's force underflows to 0, so no guard could see it from there.
     for (barrier, distances) in
         [("1/cosh(q)^2", [50.0, 150.0]), ("exp(-q^2)", [10.0, 20.0]), ("1/(1 + exp(-q))", [50.0, 150.0])]
     {
@@ -165,7 +166,7 @@ fn the_trace_has_every_attempt_and_why_it_was_rejected() {
 
 #[test]
 fn a_faint_force_at_the_start_hides_no_barrier() {
-    // From q = 0 the only time scale is that in which the force changes p, and that is all but endless.
+    // From q = 0 the only time scale is that in which the force changes p, and that is huge.
     for barrier in ["1/(1 + (1e4*(q - 5))^2)^2", "exp(-16*(q - 5)^2)", "1e-40*q + abs(q - 5) + q - 5"] {
         let summary = run(&model(&format!("H = p^2/2 + {barrier}; init p = 0.5")), |run| run.until(30.0));
         assert_close(&summary.state[1..], &[-0.5], 1e-11, barrier);

@@ -10,7 +10,7 @@ use std::f64::consts::PI;
 /// A formula in u, and its value.
 type Shape = (&'static str, fn(f64) -> f64);
 
-/// Each falls towards 0 for a large u. The first are walls, and the rest are at most 1 high.
+/// Potentials that fall towards 0 for large u. The first `WALLS` are unbounded, and the rest are at most 1 high.
 const OBSTACLES: [Shape; 12] = [
     ("1/u^2", |u| u.powi(-2)),
     ("1/u^12", |u| u.powi(-12)),
@@ -26,10 +26,10 @@ const OBSTACLES: [Shape; 12] = [
     ("1/(1 + exp(u))", |u| 1.0 / (1.0 + u.exp())),
 ];
 const WALLS: usize = 4;
-/// The walls that are infinite at u = 0.
+/// The first `POLES` of the walls are infinite at u = 0.
 const POLES: usize = 2;
 
-/// Each has the area 1, and comes with its Fourier transform.
+/// Pulses of area 1, each with its Fourier transform.
 const PULSES: [Shape; 4] = [
     ("exp(-u^2)/sqrt(pi)", |w| (-w * w / 4.0).exp()),
     ("1/(2*cosh(u)^2)", |w| PI * w / 2.0 / (PI * w / 2.0).sinh()),
@@ -37,7 +37,7 @@ const PULSES: [Shape; 4] = [
     ("(1 - abs(u) + abs(1 - abs(u)))/2", |w| ((w / 2.0).sin() / (w / 2.0)).powi(2)),
 ];
 
-/// Each changes its sign at u = ±1, or at the listed u.
+/// Event functions, each with the values of u at which it changes sign.
 const GATES: [(&str, &[f64]); 7] = [
     ("u^2 - 1", &[1.0, -1.0]),
     ("exp(1 - u^2) - 1", &[1.0, -1.0]),
@@ -60,8 +60,9 @@ impl Motion {
         [0.0, x, x * x / 2.0][self as usize]
     }
 
-    /// From this position and velocity, after the time `t`.
-    fn advance(self, [x, v]: [f64; 2], t: f64) -> [f64; 2] {
+    /// The exact position and velocity, a time `t` after they were `start`.
+    fn advance(self, start: [f64; 2], t: f64) -> [f64; 2] {
+        let [x, v] = start;
         match self {
             Self::Flight => [x + v * t, v],
             Self::Fall => [x + v * t - t * t / 2.0, v - t],
@@ -88,7 +89,7 @@ fn scenes() -> impl Strategy<Value = Scene> {
 }
 
 impl Scene {
-    /// With u defined by the `argument`, and a further `potential`.
+    /// The model in which u is `argument`, with a further `potential`, and the `rest` of the statements.
     fn model(&self, argument: &str, potential: &str, rest: &str) -> Model {
         let Self { motion, place, width, length, time } = *self;
         let own = ["0", "x", "x^2/2"][motion as usize];
@@ -98,7 +99,8 @@ impl Scene {
         ))
     }
 
-    fn with_units(&self, [x, v]: [f64; 2]) -> [f64; 2] {
+    fn with_units(&self, state: [f64; 2]) -> [f64; 2] {
+        let [x, v] = state;
         [x * self.length, v * self.length / self.time]
     }
 
@@ -138,7 +140,7 @@ proptest! {
     fn an_obstacle_is_met(scene in scenes(), obstacle in 0..OBSTACLES.len(), height in prop_oneof![1.0..8.0, 150.0..400.0]) {
         let Scene { motion, place, width, .. } = scene;
         let (formula, shape) = OBSTACLES[obstacle];
-        // The kinetic energy at the obstacle is 15 to 80 without it.
+        // Without the obstacle, the kinetic energy at its place would be 15 to 80.
         let distance = 6.0;
         let speed = 8.0;
         let potential = |u: f64| motion.potential(place + width * u) + height * shape(u);
@@ -149,7 +151,7 @@ proptest! {
             POLES..WALLS => Some(-10.0),
             _ => [0.0, -3.0].into_iter().find(|&u| kinetic(u) < 0.0),
         };
-        // The quadrature would not do for a particle that creeps over the top.
+        // The quadrature would be inaccurate for a particle that creeps over the top.
         prop_assume!(blocked.is_some() || (-100..100).all(|u| kinetic(f64::from(u) / 10.0) > 5.0));
         let (time, end) = transit(kinetic, start, blocked);
         let expected = [place + width * end, (2.0 * kinetic(end)).sqrt().copysign(end)];
@@ -195,7 +197,7 @@ proptest! {
 }
 
 #[test]
-fn a_stiff_wall_at_0_keeps_the_energy_after_a_long_flight() {
+fn a_stiff_wall_at_0_conserves_the_energy_after_a_long_flight() {
     for stiffness in ["1e14", "3e16", "4.8e18", "1e24"] {
         let wall = model(&format!("H = (px^2 + py^2)/2 + {stiffness}*min(x, 0)^2; init x = 6, px = -8, y = 5, py = 1"));
         let summary = run(&wall, |run| run.until(1.5));

@@ -61,12 +61,12 @@ fn collisions_that_crowd_together_and_part_again_count_the_digits_of_pi() {
          event wall = q1 falling then p1 = -p1
          event hit = q2 - q1 falling then (p1 = ((1 - M)*p1 + 2*p2)/(1 + M), p2 = (2*M*p1 + (M - 1)*p2)/(1 + M))",
     );
-    // Galperin (2003)
+    // The number of collisions has the first digits of π (Galperin, 2003).
     assert_eq!(counts(&run(&blocks, |run| run.until(1e7))).iter().sum::<u64>(), 314_159);
 }
 
 #[test]
-fn an_action_at_a_turning_point_keeps_a_constraint() {
+fn an_action_at_a_turning_point_satisfies_a_constraint() {
     let pumped = model(
         "param g = 1; H = (px^2 + py^2)/2 + g*y; constraint rod = x^2 + y^2 - 1
          event turn = px then g = 2.1 - g; init x = sin(0.2), y = -cos(0.2)",

@@ -8,7 +8,7 @@ use hbvm::{Hamiltonian, Integrator, hamiltonian};
 const KEPLER: &str = "H = (px^2 + py^2)/2 - 1/sqrt(x^2 + y^2)";
 
 struct Top {
-    /// What spoils the skewness of B.
+    /// The entry B₁₁. B is skew only if it is 0.
     flaw: f64,
 }
 
@@ -89,20 +89,20 @@ fn a_structure_that_is_not_skew_is_refused() {
 fn dependent_and_degenerate_invariants_do_no_harm() {
     let invariants = "conserve L = x*py - y*px, again = 2*L, square = L^2, energy = H, e2 = 1 + 2*H*L^2, nothing = 0*x";
     for start in ["x = 1, py = 1", "x = 0.4, py = 2", "x = 1, py = 1 + 1e-7"] {
-        let [plain, kept] = ["", invariants].map(|more| model(&format!("{KEPLER}; {more}\ninit {start}")));
+        let [plain, conserving] = ["", invariants].map(|more| model(&format!("{KEPLER}; {more}\ninit {start}")));
         let exact = run(&plain, |builder| builder.until(20.0)).state;
-        assert_close(&run(&kept, |builder| builder.until(20.0)).state, &exact, 1e-12, start);
-        let [plain, kept] = [plain, kept].map(|it| run(&it, |builder| builder.s(2).step(0.05).until(20.0)));
-        let [without, with] = [&plain, &kept].map(|summary| distance(&summary.state, &exact));
+        assert_close(&run(&conserving, |builder| builder.until(20.0)).state, &exact, 1e-12, start);
+        let [plain, conserving] = [plain, conserving].map(|it| run(&it, |builder| builder.s(2).step(0.05).until(20.0)));
+        let [without, with] = [&plain, &conserving].map(|summary| distance(&summary.state, &exact));
         assert!(
-            with < 2.0 * without && straying(&kept, "L") < 1e-13 && kept.warnings.is_empty(),
-            "{start}: {with} {without} {kept:?}"
+            with < 2.0 * without && straying(&conserving, "L") < 1e-13 && conserving.warnings.is_empty(),
+            "{start}: {with} {without} {conserving:?}"
         );
     }
 }
 
 #[test]
-fn a_vector_and_an_invariant_with_t_are_kept() {
+fn a_vector_and_an_invariant_with_t_are_conserved() {
     let text = "coords r[1 to 3], s[1 to 3]; momenta p[1 to 3], u[1 to 3]
         H = norm2(p)/2 + norm2(u)/2e-6 - 1e-6/norm(r - s)
         conserve J = cross(r, p) + cross(s, u), centre = r + 1e-6*s - t*(p + u)
@@ -114,7 +114,7 @@ fn a_vector_and_an_invariant_with_t_are_kept() {
 }
 
 #[test]
-fn after_an_action_the_new_values_are_kept() {
+fn after_an_action_the_new_values_are_conserved() {
     let text = format!(
         "{KEPLER}; conserve L = x*py - y*px; event kick = t - 1 then (px = 1.1*px, py = 1.1*py); init x = 1, py = 0.9"
     );
@@ -124,7 +124,7 @@ fn after_an_action_the_new_values_are_kept() {
 
 #[test]
 fn a_false_invariant_ends_the_run_with_its_name() {
-    // Neither changes at the start.
+    // The rate of neither quantity differs from 0 at the start.
     for (force, invariant) in [("", "x^2 + y^2"), ("+ 1e-9*x", "x*py - y*px")] {
         let text = format!("{KEPLER} {force}; conserve hoped = {invariant}; init x = 0.4, py = 2");
         Folder::new().write("bad.ham", text).fail("run bad.ham --until 10", 1, "`hoped` is no invariant");

@@ -29,7 +29,7 @@ fn a_step_that_ends_a_few_bits_short_of_a_kink_is_no_trap() {
 }
 
 #[test]
-fn fixed_steps_keep_their_order_and_h_across_kinks() {
+fn fixed_steps_retain_their_order_and_conserve_h_across_kinks() {
     let uneven = model(UNEVEN);
     for (s, nodes) in (1..=4).flat_map(|s| [(s, Nodes::Gauss), (s, Nodes::Lobatto)]) {
         let [coarse, fine] = [50, 200].map(|steps| {
@@ -91,7 +91,8 @@ fn a_state_rests_on_a_kink_until_it_is_pulled_off() {
 fn two_masses_that_stick_together_move_as_one() {
     let stuck = model("H = (p1^2 + p2^2)/2 + 2*abs(q1 - q2) + q1^2/2; init q1 = 1, q2 = 1");
     let angle = 10.0 / SQRT_2;
-    let [q, p] = [angle.cos(), -angle.sin() / SQRT_2];
+    let q = angle.cos();
+    let p = -angle.sin() / SQRT_2;
     assert_close(&run(&stuck, |run| run.until(10.0)).state, &[q, q, p, p], 1e-13, "one mass of 2");
 }
 

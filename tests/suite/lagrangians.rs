@@ -46,7 +46,7 @@ fn a_start_takes_velocities_and_momenta_together() {
 }
 
 #[test]
-fn an_action_that_sets_a_velocity_keeps_the_others() {
+fn an_action_that_sets_a_velocity_leaves_the_others() {
     let text = "param m = 1; coords a, b; L = m*(dot(a)^2 + dot(a)*dot(b) + dot(b)^2)
         event wall = a - 1 rising then (dot(a) = -dot(a), m = 5); init dot(a) = 1, dot(b) = 2";
     assert_close(&end(text, 3.0), &[-1.0, 6.0, 0.0, 15.0], 1e-13, "after the wall");

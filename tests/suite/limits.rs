@@ -26,7 +26,7 @@ fn past_a_limit_the_model_is_refused() {
 fn a_model_that_cannot_fit_is_refused_with_its_size() {
     let folder = Folder::with(&["chain"]);
     folder.fail("run chain.ham --set n=2e7 -k 256 --steps 1", 2, "GB of memory");
-    // Before the method is known, and so before the 8 GB of masses are computed.
+    // The refusal comes before the method is chosen, and so before the 8 GB of masses are computed.
     folder.fail("run chain.ham --set n=1e9 -k 256", 2, "at least 801.0 GB");
 }
 
@@ -51,7 +51,7 @@ fn long_and_deep_expressions_compile() {
 }
 
 #[test]
-fn a_long_kernel_is_split_and_keeps_its_bits() {
+fn a_long_kernel_is_split_and_gives_the_same_bits() {
     let folder = Folder::new();
     let terms = (1..=400).map(|i| format!(" + cos({i}*q + p/{i})/{i}^3")).collect::<String>();
     folder.write("long.ham", format!("H = p^2/2{terms}; init p = 1; run steps = 3"));

@@ -50,7 +50,7 @@ fn an_ignored_signal_stays_ignored() {
 }
 
 #[test]
-fn a_checkpoint_keeps_its_mode() {
+fn a_checkpoint_retains_its_permissions() {
     let folder = Folder::with(&["kepler"]);
     folder.succeed("run kepler.ham --until 1 --checkpoint saved");
     fs::set_permissions(folder.path("saved"), Permissions::from_mode(0o600)).unwrap();
@@ -130,7 +130,7 @@ fn a_kernel_that_cannot_load_does_not_hide_one_that_can() {
     let folder = Folder::with(&["kepler"]);
     let built = folder.succeed(NATIVE).json();
     let [place] = &entries(folder.path("cache"))[..] else { panic!("one kernel has been built") };
-    // So many that the system will hardly list the good one first.
+    // There are enough of them that the directory is unlikely to list the good one first.
     for bytes in (0..100).map(|number| format!("a library for another machine, number {number}")) {
         let name: String = Sha256::digest(&bytes)[..16].iter().map(|byte| format!("{byte:02x}")).collect();
         fs::write(place.join(name + std::env::consts::DLL_SUFFIX), bytes).unwrap();

@@ -95,7 +95,7 @@ fn every_form_has_the_order_2s() {
 }
 
 #[test]
-fn long_steps_of_a_low_order_keep_all_that_is_to_be_kept() {
+fn long_steps_of_a_low_order_conserve_every_invariant() {
     let cases = [
         ("lagrangian", "links_2", 0.25),
         ("poisson", "rigid_body", 0.5),
@@ -106,16 +106,17 @@ fn long_steps_of_a_low_order_keep_all_that_is_to_be_kept() {
     ];
     for (kind, name, step) in cases {
         let summary = run(&model(&reference(kind, name).0), |builder| builder.s(2).step(step).steps(100_000));
-        let is_kept = |name: &&String| !name.starts_with("dot_") && !name.starts_with("lambda_");
-        let kept = summary.observed.iter().map(|seen| &seen.name).filter(is_kept).map(|name| straying(&summary, name));
+        let is_invariant = |name: &&String| !name.starts_with("dot_") && !name.starts_with("lambda_");
+        let invariants =
+            summary.observed.iter().map(|seen| &seen.name).filter(is_invariant).map(|name| straying(&summary, name));
         let constraints = summary.constraints.iter().map(|held| held.max_error);
-        let errors: Vec<f64> = kept.chain(constraints).chain([summary.energy.max_error]).collect();
+        let errors: Vec<f64> = invariants.chain(constraints).chain([summary.energy.max_error]).collect();
         assert!(errors.iter().all(|&error| error <= 1e-12) && summary.warnings.is_empty(), "{name}: {summary:?}");
     }
 }
 
 #[test]
-fn a_poisson_system_keeps_an_energy_that_is_no_polynomial_and_its_named_casimir() {
+fn a_poisson_system_conserves_an_energy_that_is_no_polynomial_and_its_named_casimir() {
     let summary = run(&example("three_species"), |builder| builder.s(2).step(0.05).steps(100_000));
     assert!(summary.energy.max_error <= 1e-12 && straying(&summary, "casimir") <= 1e-12, "{summary:?}");
 }
@@ -236,7 +237,7 @@ fn tangents_are_the_differences_of_nearby_runs() {
 }
 
 #[test]
-fn the_examples_keep_their_invariants() {
+fn the_examples_conserve_their_invariants() {
     let top = run(&example("heavy_top"), |builder| builder);
     for name in ["length", "upright", "kovalevskaya"] {
         assert!(straying(&top, name) < 1e-13, "{name}: {top:?}");

@@ -1,4 +1,4 @@
-//! Forces whose round-off is far above ε of themselves, and variables of very different sizes.
+//! Forces whose relative round-off is far above ε, and variables of very different sizes.
 
 use crate::support::*;
 use std::f64::consts::PI;
@@ -54,7 +54,7 @@ fn a_stiff_chain_whose_forces_cancel_converges_at_a_small_amplitude() {
 
 #[test]
 fn a_removable_singularity_is_crossed() {
-    // Both wells are harmonic at the bottom, and their forces good to ε/q² of themselves.
+    // Both wells are harmonic at the bottom, and their forces have a relative error of ε/q².
     for (well, stiffness) in [("sin(q)/q", 1.0 / 3.0), ("erf(q)/q", 4.0 / (3.0 * PI.sqrt()))] {
         let summary = run(&model(&format!("H = p^2/2 - {well}; init q = 1e-4")), |run| run.steps(2000).until(100.0));
         assert_close(&summary.state[..1], &[1e-4 * (100.0 * f64::sqrt(stiffness)).cos()], 1e-4, well);
@@ -62,7 +62,7 @@ fn a_removable_singularity_is_crossed() {
 }
 
 #[test]
-fn a_damped_oscillator_keeps_its_digits_as_it_dies_away() {
+fn a_damped_oscillator_loses_no_digits_as_it_dies_away() {
     let damped = model("H = exp(-t)*p^2/2 + exp(t)*q^2/2; init q = 1");
     let t = 300.0;
     let frequency = 0.75_f64.sqrt();

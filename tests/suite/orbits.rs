@@ -45,7 +45,7 @@ fn circular_and_planar_orbits_have_finite_elements_that_give_them_back() {
 }
 
 #[test]
-fn an_orbit_near_a_parabola_keeps_its_digits() {
+fn an_orbit_near_a_parabola_loses_no_digits() {
     // The pericentre is 1. On the parabola, a quarter turn takes the time 4√2/(3√μ), and ends at r = 2.
     for gap in [1.0, -1.0].map(|side| side / (1_u64 << 40) as f64) {
         let mean = 4.0 * 2_f64.sqrt() / 3.0 * gap.abs().powf(1.5);

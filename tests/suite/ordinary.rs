@@ -3,7 +3,7 @@
 use crate::support::*;
 use hbvm::{Builder, Hamiltonian, Integrator, Summary};
 
-/// A form of mechanics each, and both the smooth and the piecewise.
+/// Examples of each form of mechanics, both smooth and piecewise.
 const MODELS: [&str; 14] = [
     "henon_heiles",
     "kepler",

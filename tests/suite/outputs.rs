@@ -33,7 +33,7 @@ fn exactly_one_row_at_each_time() {
 }
 
 #[test]
-fn rows_between_steps_have_full_order_and_keep_the_energy() {
+fn rows_between_steps_have_full_order_and_conserve_the_energy() {
     let folder = Folder::with(&["faou", "kepler"]);
     for line in ["faou.ham", "kepler.ham"] {
         folder.succeed(&format!("run {line} --until 20 --every 0.037 -o rows.csv"));
@@ -90,20 +90,20 @@ fn npy_holds_the_numbers_of_the_csv() {
 #[test]
 fn a_mistake_touches_no_file_and_no_output_overwrites_an_input() {
     let folder = Folder::with(&["kepler"]);
-    folder.write("kept.csv", "t,x\n1,2\n").write("table.svg", "t,x\n1,2\n");
+    folder.write("precious.csv", "t,x\n1,2\n").write("table.svg", "t,x\n1,2\n");
     for flags in [
         "--set e=1",
         "--step 0",
         "--every 0",
         "--plot sheet.gif",
         "-k 2 -s 3",
-        "--events kept.csv",
-        "--at kept.csv",
-        "--checkpoint ./kept.csv",
+        "--events precious.csv",
+        "--at precious.csv",
+        "--checkpoint ./precious.csv",
     ] {
-        folder.fail(&format!("run kepler.ham -o kept.csv {flags}"), 2, "error");
+        folder.fail(&format!("run kepler.ham -o precious.csv {flags}"), 2, "error");
     }
-    folder.fail("run kepler.ham -o kept.csv --events missing/events.csv", 1, "cannot write");
+    folder.fail("run kepler.ham -o precious.csv --events missing/events.csv", 1, "cannot write");
     for name in ["orbit.png", "rows.xlsx"] {
         assert!(folder.fail(&format!("run kepler.ham -o {name}"), 2, ".csv").stderr.contains("cannot write a"));
     }
@@ -117,11 +117,14 @@ fn a_mistake_touches_no_file_and_no_output_overwrites_an_input() {
         "run kepler.ham -o link",
         "compile kepler.ham -o ./kepler.ham",
         "plot table.svg -o table.svg",
-        "ensemble kepler.ham --starts kept.csv -o kept.csv",
+        "ensemble kepler.ham --starts precious.csv -o precious.csv",
     ] {
         folder.fail(line, 2, "would overwrite");
     }
-    assert_eq!([folder.text("kept.csv"), folder.text("kepler.ham")], ["t,x\n1,2\n".to_owned(), example_text("kepler")]);
+    assert_eq!(
+        [folder.text("precious.csv"), folder.text("kepler.ham")],
+        ["t,x\n1,2\n".to_owned(), example_text("kepler")]
+    );
 }
 
 #[test]

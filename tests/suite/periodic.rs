@@ -21,7 +21,7 @@ fn four_digits_of_the_lyapunov_orbit_are_enough() {
 }
 
 #[test]
-fn a_tiny_multiplier_keeps_its_digits() {
+fn a_tiny_multiplier_loses_no_digits() {
     // While x goes round once, y leaves its saddle at the rate 4.
     let orbit = search("H = (px^2 + py^2 + x^2 - 16*y^2)/2; init x = 1", TAU, &["x", "px"]).unwrap();
     assert_close(&[orbit.multipliers[3].re], &[(-4.0 * TAU).exp()], 1e-11, "e^(-8π)");
@@ -40,7 +40,7 @@ fn singular_directions_do_no_harm() {
     let spring = search("H = p^2/2 + 2*q^2; init q = 1", 3.0, &[]).unwrap();
     assert_close(&[spring.period, spring.start[0]], &[PI, 1.0], 1e-10, "spring");
 
-    // The figure of eight (Chenciner and Montgomery, 2000), with momentum and angular momentum kept too.
+    // The figure of eight (Chenciner and Montgomery, 2000), with momentum and angular momentum conserved too.
     let eight = "coords q[1 to 3, 1 to 2]; momenta p[1 to 3, 1 to 2]
         H = sum(i = 1 to 3, norm2(p[i]))/2 - sum(i = 1 to 3, j = 1 to i - 1, 1/norm(q[i] - q[j]))
         init q = [[0.97, -0.243], [-0.97, 0.243], [0, 0]], p = [[0.466, 0.432], [0.466, 0.432], [-0.932, -0.865]]";
@@ -50,7 +50,7 @@ fn singular_directions_do_no_harm() {
 }
 
 #[test]
-fn a_drive_keeps_its_period() {
+fn a_drive_fixes_the_period() {
     let forced = search("H = p^2/2 + q^2/2 - q*cos(2*t); init q = 0", PI, &[]).unwrap();
     assert!(forced.period == PI && (forced.start[0] + 1.0 / 3.0).abs() < 1e-14);
     // The standard map's fixed point at q = π has the trace 2 − K.

@@ -260,7 +260,7 @@ fn a_steady_swing_gets_a_close_up_and_a_changing_one_its_envelope() {
     let has_close_up = |svg: &str| texts(svg).iter().any(|text| text.starts_with("First turns"));
     for until in ["3000", "-3000"] {
         let svg = sheet("H = (p^2 + q^2)/2; init q = 1", &format!("--until {until}"));
-        // Ten periods end at t = 63, while the energy keeps the axis of the whole run.
+        // Ten periods end at t = 63, while the energy has the axis of the whole run.
         let ticks: Vec<&str> = texts(&svg).into_iter().map(|text| text.trim_start_matches('−')).collect();
         assert!(has_close_up(&svg) && ticks.contains(&"60") && ticks.contains(&"3000"), "{ticks:?}");
     }

@@ -64,7 +64,7 @@ fn a_state_runs_over_a_row_of_wedges() {
 
 #[test]
 fn a_drive_may_jump_in_time() {
-    // A square wave of period 2 gains the way 1 in each period.
+    // A square wave of period 2 moves the particle by 1 in each period.
     for force in ["if(mod(t, 2) < 1, 1, -1)", "sign(sin(pi*t))", "(-1)^floor(t)", "(1 - 2*Heaviside(mod(t, 2) - 1))"] {
         let model = model(&format!("H = p^2/2 - {force}*q; init q = 0"));
         for step in [None, Some(0.3)] {
@@ -112,7 +112,7 @@ fn a_jump_in_the_state_stops_the_run() {
 }
 
 #[test]
-fn lennard_jones_atoms_keep_their_energy_across_the_cut_off_and_the_box() {
+fn lennard_jones_atoms_conserve_their_energy_across_the_cut_off_and_the_box() {
     let summary = run(&example("lennard_jones"), |run| run);
     assert!(summary.energy.max_relative_error().unwrap() < 1e-12 && summary.warnings.is_empty(), "{summary:?}");
     // From SciPy's DOP853 at a tolerance of 1e-13, with the force written by hand.

@@ -3,7 +3,7 @@
 use crate::support::*;
 use hbvm::{Checkpoint, Integrator, Nodes, Solver};
 
-/// Its fast mode moves x by 5e-11, and px by 4e-6.
+/// A stiff model whose fast mode is barely excited: it moves x by 5e-11, and px by 4e-6.
 const FAINT_MODE: &str = "H = (px^2 + py^2)/2 + x^2/2 + 1e10*(y - x)^2/2; init x = 1, y = 1";
 
 #[test]
@@ -52,7 +52,7 @@ fn a_smooth_wave_stays_with_the_cheaper_solver_and_resumes_to_the_bit() {
 }
 
 #[test]
-fn newton_keeps_a_circle() {
+fn newton_stays_on_a_circle() {
     let circle = model("H = (px^2 + py^2)/2 - 1/hypot(x, y); init x = 1, py = 1");
     for s in [8, 12, 16] {
         let summary = run(&circle, |run| run.solver(Solver::Newton).s(s).until(1000.0));

@@ -10,7 +10,7 @@ fn with_tangents(text: &str, until: f64) -> Summary {
     Integrator::variational(&model(text)).vary_start().until(until).build().unwrap().run().unwrap()
 }
 
-/// Each is |u|, for |u| < 4 and any c.
+/// Ways to write |u|, valid for |u| < 4 and any c.
 const SPELLINGS: [&str; 8] = [
     "abs((u + c) - c)",
     "max(u + c, c - u) - c",

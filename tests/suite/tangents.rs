@@ -15,7 +15,7 @@ fn varied<'h>(model: &'h impl Hamiltonian, configure: impl FnOnce(Builder<'h>) -
     configure(Integrator::variational(model)).build().unwrap().run().unwrap()
 }
 
-/// By rows.
+/// The entries of a run's matrix of derivatives, in row-major order.
 fn entries(summary: &Summary) -> Vec<f64> {
     summary.variation.as_ref().unwrap().matrix.transpose().as_slice().to_vec()
 }
@@ -25,7 +25,7 @@ fn failure(text: &str, configure: Configure) -> String {
     configure(Integrator::variational(&model)).build().and_then(|mut run| run.run()).unwrap_err().to_string()
 }
 
-/// Holds each column against differences of fourth order, of runs in which `--set` moves that one name.
+/// Compares each column with finite differences of fourth order, from runs in which `--set` changes that one name.
 #[track_caller]
 fn assert_differences_agree(text: &str, values: &[(&str, f64)], configure: Configure) {
     const STRIDE: f64 = 1e-4;
@@ -242,7 +242,7 @@ proptest! {
 
 #[test]
 fn rows_and_events_have_their_tangents_and_change_nothing() {
-    // The tangents need many pieces for each step of this orbit.
+    // The tangents need many substeps for each step of this orbit.
     let spring = model("H = p^2/2 + 25*q^2/2; event tick = sin(t) rising; init q = 0; run until = 20");
     let builder = || Integrator::variational(&spring).vary_start().megno();
     let mut looked_at = builder().build().unwrap();
@@ -255,7 +255,8 @@ fn rows_and_events_have_their_tangents_and_change_nothing() {
             sample.t,
         );
     }
-    let [looked_at, direct] = [looked_at.summary(), builder().build().unwrap().run().unwrap()];
+    let looked_at = looked_at.summary();
+    let direct = builder().build().unwrap().run().unwrap();
     assert_eq!((looked_at.variation, looked_at.chaos), (direct.variation, direct.chaos));
     let events: Vec<_> = builder().build().unwrap().events().map(Result::unwrap).collect();
     assert_eq!(events.len(), 3);
@@ -316,7 +317,7 @@ fn hand_written_models_and_old_modules_use_their_jacobian() {
             gradient.copy_from_slice(&[9.0 * y[0], y[1]]);
         }
     }
-    // Its Jacobian is one of differences.
+    // Its Jacobian comes from finite differences.
     let summary = run(&Spring, |run| {
         run.start(&[1.0, 0.0]).until(5.0).vary("y_1").vary_along(DMatrix::from_row_slice(2, 1, &[0.0, 1.0]))
     });
@@ -329,7 +330,7 @@ fn hand_written_models_and_old_modules_use_their_jacobian() {
 }
 
 #[test]
-fn the_routines_of_the_tangents_keep_their_loops() {
+fn the_routines_of_the_tangents_retain_their_loops() {
     for name in ["chain", "mean_field", "cluster", "lattice"] {
         let length = |n: &str| program(&example_text(name), &[n]).tangent().unwrap().length();
         assert_eq!(length("n=100"), length("n=1000"), "{name}");

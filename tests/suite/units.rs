@@ -154,7 +154,7 @@ fn the_exponents_add_up_to_0_in_any_units() {
 }
 
 #[test]
-fn a_top_that_is_nearly_upright_keeps_its_digits() {
+fn a_top_that_is_nearly_upright_loses_no_digits() {
     let top = model(
         "coords a, b, c; L = (dot(a)^2 + sin(a)^2*dot(b)^2)/2 + (dot(c) + dot(b)*cos(a))^2/4 - cos(a)
          init a = 0.001, dot(c) = 50",

@@ -111,7 +111,7 @@ impl Outcome {
     }
 }
 
-/// Waits for up to a minute.
+/// Whether `condition` holds within a minute.
 pub(crate) fn comes_true(mut condition: impl FnMut() -> bool) -> bool {
     let deadline = Instant::now() + Duration::from_secs(60);
     while !condition() {
