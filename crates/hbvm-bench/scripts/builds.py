@@ -46,4 +46,4 @@ def measure() -> Iterator[list[str]]:
 
 
 if __name__ == "__main__":
-    publish("builds", table(["First build", "Seconds", f"Release {LAST_RELEASE}", "Ratio"], measure()))
+    publish("builds", table(["First build", "Seconds", "Last release", "Ratio"], measure()))

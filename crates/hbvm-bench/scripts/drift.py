@@ -25,7 +25,7 @@ class Run(NamedTuple):
         return hbvmc(command, self.model, *(["--set", self.setting] if self.setting else []), *flags)
 
     def members(self, names: list[str], starts: Vector, steps: int) -> list[Json]:
-        """The summary of so many steps from each start."""
+        """The summary of a run of this number of `steps` from each start."""
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "starts.csv"
             np.savetxt(path, starts, delimiter=",", header=",".join(names), comments="")

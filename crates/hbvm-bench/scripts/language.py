@@ -48,7 +48,7 @@ def lennard_jones(old_command: Path) -> Iterator[tuple[str, str]]:
     errors = [summary["energy"]["max_error"] / abs(summary["energy"]["start"]) for summary in [now, then]]
     apart = np.abs(np.subtract(now["state"], then["state"])).max()
     yield (
-        f"`lennard_jones` to t = 1, beside release {FIRST_RELEASE} with `abs` and `atan(tan())`",
+        "`lennard_jones` to t = 1, beside the first release with `abs` and `atan(tan())`",
         f"{ours:.2f} s against {theirs:.1f} s: {theirs / ours:.1f}×. Relative energy errors {errors[0]:.0e} and "
         f"{errors[1]:.0e}; the end states differ by {apart:.0e}",
     )

@@ -57,4 +57,4 @@ def measure(old_command: Path) -> Iterator[list[str]]:
 if __name__ == "__main__":
     old_command = command_of_release(LAST_RELEASE)
     use_one_core()
-    publish("release", table(["Kind", "Run", "ms", f"Release {LAST_RELEASE} / now"], measure(old_command)))
+    publish("release", table(["Kind", "Run", "ms", "Last release / now"], measure(old_command)))
