@@ -3,6 +3,7 @@
 
 use crate::support::*;
 use hbvm::{Hamiltonian, hamiltonian};
+use hbvm_compiler::program::Routine;
 
 const UNTIL: f64 = 3.0;
 
@@ -32,7 +33,7 @@ fn fields_in_turns_follow_their_closed_forms() {
         ("H = (exp(-1.2*t)*p^2 + exp(1.2*t)*q^2)/2\ninit q = 1", &[damped]),
     ];
     for (text, positions) in cases {
-        assert!(program(text, &[]).routines.velocities.is_some(), "{text}");
+        assert!(program(text, &[]).routines.has(Routine::Velocities), "{text}");
         assert_ends_at(text, positions);
     }
 }
@@ -40,7 +41,7 @@ fn fields_in_turns_follow_their_closed_forms() {
 #[test]
 fn a_charge_in_a_magnetic_field_takes_no_turns() {
     let text = "H = ((px + y/2)^2 + (py - x/2)^2)/2\ninit px = 1";
-    assert!(program(text, &[]).routines.velocities.is_none());
+    assert!(!program(text, &[]).routines.has(Routine::Velocities));
     assert_ends_at(text, &[UNTIL.sin(), UNTIL.cos() - 1.0]);
 }
 
@@ -62,7 +63,7 @@ fn a_structure_acts_alike_compiled_in_and_at_run_time() {
         "state a, b, c\nstructure = [[0, w, 0], [-w, 0, 0], [0, 0, 0]]\nH = (a^2 + b^2 + c^2)/2\ninit a = 1, c = 2";
     for (kind, is_compiled_in) in [("const", true), ("param", false)] {
         let text = format!("{kind} w = 0.7\n{spin}");
-        assert_eq!(program(&text, &[]).routines.gradient.is_some(), is_compiled_in);
+        assert_eq!(program(&text, &[]).routines.has(Routine::Field), is_compiled_in);
         assert_eq!(gradient(&model(&text), 0.0, &[3.0, 4.0, 5.0]), [3.0, 4.0, 5.0]);
         assert_ends_at(&text, &[(0.7 * UNTIL).cos(), -(0.7 * UNTIL).sin(), 2.0]);
     }

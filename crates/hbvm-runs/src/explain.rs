@@ -73,7 +73,7 @@ fn facts(program: &Program, method: &MethodUsed) -> Vec<String> {
         None => format!("k = {k} is fixed, so H is conserved only as well as {k} nodes integrate it"),
     };
     let structure = match (program.structure, program.inverse_masses) {
-        _ if program.routines.structure.is_some() => "a Poisson system, y′ = B(y)∇H",
+        _ if program.is_poisson => "a Poisson system, y′ = B(y)∇H",
         _ if !program.constraints.is_empty() => "canonical, with the forces of the constraints",
         (Some(_), _) => "y′ = J∇H with the given J",
         (None, Some(_)) => "canonical, and H = pᵀMp/2 + V: steps iterate on the coordinates alone",

@@ -20,5 +20,4 @@ mod value;
 mod vocabulary;
 
 pub(crate) use checker::{check, evaluate_constant};
-pub(crate) use model::CheckedModel as Model;
-pub(crate) use model::{Divisor, Output, Parts, Procedure, PseudoEnergy, Structure, TINY_MASS};
+pub(crate) use model::{CheckedModel, Divisor, Output, Parts, Procedure, PseudoEnergy, Structure, TINY_MASS};

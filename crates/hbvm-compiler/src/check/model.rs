@@ -45,16 +45,16 @@ pub(crate) struct Parts {
     /// The stages of the start in order, each with the number of its procedure.
     pub(crate) stages: Vec<(Stage, usize)>,
     /// The params that actions set.
-    pub(crate) changing: Vec<ArrayId>,
+    pub(crate) changed_params: Vec<ArrayId>,
     pub(crate) origins: Vec<Origin>,
     /// The constraints. The offsets count their entries alone.
     pub(crate) constraints: Vec<ArrayLayout>,
     /// The arrays that `conserve` names. The offsets are their places among the observed values.
     pub(crate) conserved: Vec<ArrayLayout>,
     /// The formulas of the constraints, or else of the conserved values. No model has both.
-    pub(crate) kept_values: Vec<Output>,
+    pub(crate) conserved_values: Vec<Output>,
     /// The name in the last `constraint` or `conserve`.
-    pub(crate) kept_span: Span,
+    pub(crate) conserved_span: Span,
     /// With a Lagrangian, each array of coordinates with the array of its velocities.
     pub(crate) velocities: Vec<(ArrayId, ArrayId)>,
     pub(crate) legendre: Option<Legendre>,

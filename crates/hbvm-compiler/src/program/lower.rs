@@ -9,14 +9,14 @@ use super::tangent::Expressions;
 use super::{Program, poisson, procedures, separable, structure, turns};
 use crate::Diagnostic;
 use crate::algebra::{Arena, ArrayId, Axis, Id, Role, Term, Uses};
-use crate::check::{Model, Output, Parts, Structure};
+use crate::check::{CheckedModel, Output, Parts, Structure};
 use crate::metadata::{ArrayLayout, Essence, Settings, Stage};
 use hbvm_contract::{Defaults, Description, Layout, Routine};
 use std::sync::Arc;
 
 impl Program {
-    pub(crate) fn lower(model: Model, essence: Essence, budget: usize) -> Result<Self, Diagnostic> {
-        let Model { mut arena, variables, energy, parts, .. } = model;
+    pub(crate) fn lower(model: CheckedModel, essence: Essence, budget: usize) -> Result<Self, Diagnostic> {
+        let CheckedModel { mut arena, variables, energy, parts, .. } = model;
         let layout = |arena: &Arena, array: ArrayId| {
             let array = arena.array(array);
             ArrayLayout::new(&array.name, array.offset, &array.axes)
@@ -40,11 +40,12 @@ impl Program {
         let is_plain = model.structure.is_none() && conserved.is_none();
         let mut watched = vec![energy];
         watched.extend(poisson.iter().flat_map(|product| &product.rows).map(|row| row.value));
-        let constraints = parts.kept_values.iter().filter(|_| !parts.constraints.is_empty());
+        let constraints = parts.conserved_values.iter().filter(|_| !parts.constraints.is_empty());
         watched.extend(constraints.map(|function| arena.nested(&function.loops, function.value)));
         // The second-order form needs masses that no action changes.
         let are_constant = |arena: &Arena, values: &[Id]| {
-            is_plain && !arena.with_sources(arena.read_by(values)).iter().any(|source| parts.changing.contains(source))
+            is_plain
+                && !arena.with_sources(arena.read_by(values)).iter().any(|source| parts.changed_params.contains(source))
         };
         let split =
             separable::split(&mut arena, &gradient).filter(|(_, masses)| are_constant(&arena, &values_of(masses)));
@@ -81,13 +82,11 @@ impl Program {
             Some(field) => {
                 routines.add_field(Routine::Field, field);
                 routines.add_field(Routine::Gradient, field_layout.routine(&mut arena, &driving)).is_rare = true;
-                routines.gradient = Some(());
             }
             None => add_field(&mut routines, &mut arena, &driving, &field_layout, has_structure, is_plain),
         }
         if let Some(product) = &poisson {
             routines.add(Routine::Structure, outputs(&mut arena, &product.rows), 2 * dimension, dimension);
-            routines.structure = Some(());
         }
         let pattern = conserved.as_ref().map(|conserved| {
             routines.add_list(Routine::ConservedGradients, conserved.values(&mut arena));
@@ -242,13 +241,13 @@ fn conserved_functions(
     dimension: usize,
 ) -> Result<Option<Conserved>, Diagnostic> {
     let count = parts.constraints.iter().chain(&parts.conserved).map(ArrayLayout::entries).sum();
-    let functions = &parts.kept_values;
+    let functions = &parts.conserved_values;
     if parts.constraints.is_empty() {
         let energy = Some(energy).filter(|&energy| !arena.uses(energy, Uses::TIME));
         return Ok((count > 0).then(|| Conserved::invariants(arena, functions, count, energy, dimension)));
     }
     Conserved::constraints(arena, functions, count, gradient, dimension).map(Some).ok_or_else(|| {
-        Diagnostic::error(parts.kept_span, "the momenta do not have the shapes of the constrained coordinates")
+        Diagnostic::error(parts.conserved_span, "the momenta do not have the shapes of the constrained coordinates")
             .help("declare each array of momenta like its array of coordinates")
     })
 }
@@ -266,7 +265,6 @@ fn add_field(
     if let Some(turns) = (is_plain && !layout.is_separable).then(|| turns::split(arena, gradient, layout)).flatten() {
         routines.add_field(Routine::Forces, turns.forces).cache = turns.cached;
         routines.add_field(Routine::Velocities, turns.velocities).cache = turns.cached;
-        routines.velocities = Some(());
         return;
     }
     let routine = match () {

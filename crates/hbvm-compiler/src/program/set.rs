@@ -42,12 +42,6 @@ pub struct RoutineSet {
     pub procedures: Vec<Body>,
     /// The vector routines that the model has.
     pub vector: BTreeMap<Routine, VectorRoutine>,
-    #[doc(hidden)]
-    pub velocities: Option<()>,
-    #[doc(hidden)]
-    pub gradient: Option<()>,
-    #[doc(hidden)]
-    pub structure: Option<()>,
 }
 
 impl RoutineSet {

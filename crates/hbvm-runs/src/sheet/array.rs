@@ -69,7 +69,7 @@ impl Arrays {
         let has_paired_names =
             first.len() == second.len() && first.iter().zip(second).all(|(x, v)| v.name().ends_with(x.name()));
         Self {
-            is_paired: has_paired_names || program.structure.is_none() && program.routines.structure.is_none(),
+            is_paired: has_paired_names || program.structure.is_none() && !program.is_poisson,
             observed: observed.map(|layout| Array::at(2 + dimension, layout)).collect(),
             variables,
             dimension,

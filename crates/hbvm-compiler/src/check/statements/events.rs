@@ -43,7 +43,7 @@ impl<'a> Events<'a> {
         parts.events = self.events;
         parts.event_functions = self.functions;
         parts.event_slots = self.slots;
-        parts.changing = self.changed_params;
+        parts.changed_params = self.changed_params;
     }
 
     pub(crate) fn event(

@@ -70,7 +70,7 @@ impl<'a> Invariants<'a> {
     fn add(&mut self, arena: &mut Arena, name: &Name, value: &Value, first: usize, limit: usize) -> Checked<Vec<Axis>> {
         let axes = value.axes(arena);
         if axes.iter().map(|axis| axis.len() as f64).product::<f64>() + first as f64 > limit as f64 {
-            let message = format!("a model can keep at most {limit} such values");
+            let message = format!("a model can conserve at most {limit} such values");
             return refuse(name.span, message, "shorten the ranges of the indices");
         }
         self.values.extend(value.outputs(arena, first));
@@ -103,7 +103,7 @@ impl<'a> Invariants<'a> {
     pub(crate) fn finish(self, parts: &mut Parts) {
         parts.constraints = self.constraints;
         parts.conserved = self.conserved;
-        parts.kept_values = self.values;
-        parts.kept_span = self.last_span;
+        parts.conserved_values = self.values;
+        parts.conserved_span = self.last_span;
     }
 }

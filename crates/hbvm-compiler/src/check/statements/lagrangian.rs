@@ -225,7 +225,7 @@ impl Transform {
         let of_events = parts.events.iter().filter_map(|event| event.procedure).collect::<Vec<_>>();
         let procedures = parts.procedures.iter_mut().enumerate().filter(|(number, _)| of_events.contains(number));
         let effects = procedures.flat_map(|(_, procedure)| &mut procedure.effects).map(|effect| &mut effect.2.value);
-        let outputs = [&mut parts.observed_values, &mut parts.event_functions, &mut parts.kept_values];
+        let outputs = [&mut parts.observed_values, &mut parts.event_functions, &mut parts.conserved_values];
         for value in outputs.into_iter().flatten().map(|output| &mut output.value).chain(effects) {
             *value = arena.replace_loads(*value, Uses::CHANGE, &|arena, place| arena.gather(&self.velocities, place));
         }
