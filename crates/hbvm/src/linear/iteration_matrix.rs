@@ -93,12 +93,13 @@ impl IterationMatrix {
     }
 
     /// Replaces `x` with (I − A⊗J₀)⁻¹x. It has a column for each Legendre coefficient.
-    pub(crate) fn solve(&mut self, system: &System, x: &mut DMatrix<f64>) {
-        let rows = system.form.rows();
+    pub(crate) fn solve(&mut self, form: Form, x: &mut DMatrix<f64>) {
+        let rows = form.rows();
         let size = rows * self.a.nrows();
-        let Form::SecondOrder { inverse_masses } = system.form else {
+        if !form.is_second_order() {
             return self.solve_factored(size, x.as_mut_slice());
-        };
+        }
+        let inverse_masses = form.inverse_masses();
         // With the right-hand side (u, v): solve (I − A²⊗MD)q = u + (A⊗M)v, and then p = v + (A⊗D)q.
         let mut positions = std::mem::take(&mut self.reduced);
         positions.clear();
@@ -129,9 +130,9 @@ impl IterationMatrix {
     }
 
     /// `sum += factor·J₀x`, for whole states.
-    pub(crate) fn add_jacobian_times(&self, system: &System, factor: f64, x: &[f64], sum: &mut [f64]) {
-        let (positions, driven) = sum.split_at_mut(system.form.first_driven());
-        let velocities = system.form.inverse_masses().iter().zip(&x[system.form.first_driven()..]);
+    pub(crate) fn add_jacobian_times(&self, form: Form, factor: f64, x: &[f64], sum: &mut [f64]) {
+        let (positions, driven) = sum.split_at_mut(form.driven().start);
+        let velocities = form.inverse_masses().iter().zip(&x[form.driven()]);
         positions.iter_mut().zip(velocities).for_each(|(sum, (m, p))| *sum += factor * m * p);
         self.add_product(factor, x, driven);
     }

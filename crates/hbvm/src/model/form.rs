@@ -1,97 +1,115 @@
-//! The form of a system: which variables the field takes and drives, and how they are grouped.
+//! The form of a system: the segments of its state, and which of them the field takes and drives.
 
 use std::ops::Range;
 
+/// The state is three segments in a row, any of which may be empty: coordinates, their momenta, and unpaired variables.
+///
+/// | Form | Segments | The field takes | Its row i is the rate of |
+/// |---|---|---|---|
+/// | Canonical | q, p | The whole state | Variable i |
+/// | Structured: another J, or the B of a Poisson system | Unpaired | The whole state | Variable i |
+/// | Second order: H = Σ mᵢpᵢ²/2 + V(q, t) | q, p | q | pᵢ |
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Form<'h> {
-    /// Coordinates, then momenta. The field is J∇H of the whole state.
-    Canonical { dimension: usize },
-    /// The same with another J, or the B of a Poisson system. The variables are not paired.
-    Structured { dimension: usize },
-    /// H = Σ mᵢpᵢ²/2 + V(q, t). The field takes the coordinates, and is the force on the momenta.
-    SecondOrder { inverse_masses: &'h [f64] },
+pub(crate) struct Form<'h> {
+    pairs: usize,
+    dimension: usize,
+    /// The mᵢ of the second-order form; empty in the others.
+    inverse_masses: &'h [f64],
 }
 
 impl<'h> Form<'h> {
-    #[inline(always)]
+    pub(crate) fn canonical(dimension: usize) -> Self {
+        Self { pairs: dimension / 2, dimension, inverse_masses: &[] }
+    }
+
+    pub(crate) fn structured(dimension: usize) -> Self {
+        Self { pairs: 0, dimension, inverse_masses: &[] }
+    }
+
+    pub(crate) fn second_order(inverse_masses: &'h [f64]) -> Self {
+        Self { inverse_masses, ..Self::canonical(2 * inverse_masses.len()) }
+    }
+
     pub(crate) fn dimension(self) -> usize {
-        self.first_driven() + self.rows()
+        self.dimension
     }
 
-    /// The length of the field's input, and of its output.
-    #[inline(always)]
-    pub(crate) fn rows(self) -> usize {
-        match self {
-            Self::Canonical { dimension } | Self::Structured { dimension } => dimension,
-            Self::SecondOrder { inverse_masses } => inverse_masses.len(),
+    pub(crate) fn coordinates(self) -> Range<usize> {
+        0..self.pairs
+    }
+
+    /// Where there are no pairs, it is the empty range at the end of the state.
+    pub(crate) fn momenta(self) -> Range<usize> {
+        if self.is_paired() { self.pairs..2 * self.pairs } else { self.dimension..self.dimension }
+    }
+
+    /// The variables before the momenta, and the momenta. The members of a group are likely to share a unit.
+    pub(crate) fn groups(self) -> [Range<usize>; 2] {
+        [0..self.momenta().start, self.momenta()]
+    }
+
+    pub(crate) fn is_paired(self) -> bool {
+        self.pairs > 0
+    }
+
+    /// The other variable of a pair; an unpaired variable is its own.
+    pub(crate) fn conjugate(self, variable: usize) -> usize {
+        match variable {
+            _ if self.coordinates().contains(&variable) => variable + self.pairs,
+            _ if self.momenta().contains(&variable) => variable - self.pairs,
+            unpaired => unpaired,
         }
-    }
-
-    /// The first variable whose derivative the field gives. Those before it have a velocity mᵢpᵢ.
-    #[inline(always)]
-    pub(crate) fn first_driven(self) -> usize {
-        self.inverse_masses().len()
-    }
-
-    /// The mᵢ of the variables before the first driven one.
-    #[inline(always)]
-    pub(crate) fn inverse_masses(self) -> &'h [f64] {
-        if let Self::SecondOrder { inverse_masses } = self { inverse_masses } else { &[] }
-    }
-
-    /// mᵢ, or 1 where there are none.
-    #[inline(always)]
-    pub(crate) fn inverse_mass(self, row: usize) -> f64 {
-        self.inverse_masses().get(row).copied().unwrap_or(1.0)
     }
 
     /// Whether the stages come from the field by two integrations.
-    #[inline(always)]
     pub(crate) fn is_second_order(self) -> bool {
-        matches!(self, Self::SecondOrder { .. })
+        !self.inverse_masses.is_empty()
     }
 
-    /// How far a step of length `h` moves the input of a row, for each unit that the row's driven variable gains.
-    #[inline(always)]
+    /// The mᵢ of the coordinates whose velocity is mᵢpᵢ, and not a row of the field.
+    pub(crate) fn inverse_masses(self) -> &'h [f64] {
+        self.inverse_masses
+    }
+
+    /// mᵢ in second-order form, and 1 in the others.
+    pub(crate) fn inverse_mass(self, row: usize) -> f64 {
+        self.inverse_masses.get(row).copied().unwrap_or(1.0)
+    }
+
+    /// The length of the field's input, which is the first variables, and of its output.
+    pub(crate) fn rows(self) -> usize {
+        self.dimension - self.inverse_masses.len()
+    }
+
+    /// The variable whose rate this row of the field is.
+    pub(crate) fn driven_by(self, row: usize) -> usize {
+        self.inverse_masses.len() + row
+    }
+
+    /// The variables whose rates the field gives.
+    pub(crate) fn driven(self) -> Range<usize> {
+        self.driven_by(0)..self.dimension
+    }
+
+    /// The row of the field that is this variable's rate; `None` for a coordinate in second-order form.
+    pub(crate) fn row_that_drives(self, variable: usize) -> Option<usize> {
+        variable.checked_sub(self.inverse_masses.len())
+    }
+
+    /// The rate of a variable at a `state`, where `field` gives a row of the field.
+    pub(crate) fn rate_of(self, variable: usize, state: &[f64], field: impl FnOnce(usize) -> f64) -> f64 {
+        self.row_that_drives(variable)
+            .map_or_else(|| self.inverse_masses[variable] * state[self.pairs + variable], field)
+    }
+
+    /// How far a step of length `h` moves the input of a row, for each unit that the row's driven variable gains:
+    /// h·mᵢ in second-order form, and 1 in the others.
     pub(crate) fn lever(self, row: usize, h: f64) -> f64 {
-        self.inverse_masses().get(row).map_or(1.0, |inverse_mass| h * inverse_mass)
+        self.inverse_masses.get(row).map_or(1.0, |inverse_mass| h * inverse_mass)
     }
 
-    /// The variables that are likely to share a unit: coordinates and momenta, or all and none.
-    pub(crate) fn groups(self) -> [Range<usize>; 2] {
-        let dimension = self.dimension();
-        let split = if self.is_paired() { dimension / 2 } else { dimension };
-        [0..split, split..dimension]
-    }
-
-    /// Whether the second group holds the momenta of the first.
-    pub(crate) fn is_paired(self) -> bool {
-        !matches!(self, Self::Structured { .. })
-    }
-
-    /// The other variable of a pair, or the same one where there are no pairs.
-    pub(crate) fn conjugate(self, variable: usize) -> usize {
-        (variable + self.groups()[1].start) % self.dimension()
-    }
-}
-
-/// A part of the field that can be evaluated alone.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Turn {
-    Whole,
-    Forces,
-    /// At the positions at which the forces have just been evaluated.
-    Velocities,
-}
-
-impl Turn {
-    /// Its share of so many rows.
-    #[inline(always)]
-    pub(crate) fn of(self, rows: usize) -> Range<usize> {
-        match self {
-            Self::Whole => 0..rows,
-            Self::Forces => rows / 2..rows,
-            Self::Velocities => 0..rows / 2,
-        }
+    /// How far the input of a row moves in a time `h` with no force: h·mᵢpᵢ in second-order form, and 0 in the others.
+    pub(crate) fn drift(self, row: usize, h: f64, state: &[f64]) -> f64 {
+        self.inverse_masses.get(row).map_or(0.0, |inverse_mass| h * inverse_mass * state[self.pairs + row])
     }
 }

@@ -30,8 +30,8 @@ pub(crate) struct InverseMass {
 impl InverseMass {
     /// `None` unless the compiler has found such a matrix. Its columns are the velocities at unit momenta.
     pub(crate) fn of(system: &mut System) -> Option<Self> {
-        let n = system.form.dimension() / 2;
-        if !system.has_constant_mass() || n > MOST_COORDINATES {
+        let n = system.form.coordinates().len();
+        if !system.traits.has_constant_mass || n > MOST_COORDINATES {
             return None;
         }
         let mut field = vec![Lanes::ZERO; 2 * n];
@@ -39,7 +39,7 @@ impl InverseMass {
         for first in (0..n).step_by(LANES) {
             let unit = |variable: usize| Lanes::from_fn(|lane| f64::from(variable == n + first + lane));
             let states: Vec<Lanes> = (0..2 * n).map(unit).collect();
-            system.free_field(Blocks::one(&Lanes::ZERO, &states, &mut field));
+            system.field(Blocks::one(&Lanes::ZERO, &states, &mut field));
             velocities.extend_from_slice(&field[..n]);
         }
         let mut entries = Vec::new();

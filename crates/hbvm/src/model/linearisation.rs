@@ -33,14 +33,14 @@ impl ByRoutines {
     #[inline]
     fn prepare(&mut self, system: &System, params: Option<&[ParamChange]>) {
         let is_ready = self.prepared.as_ref().is_some_and(|(changed, known)| {
-            changed.as_ref().map(Arc::as_ptr) == system.changed.as_ref().map(Arc::as_ptr)
+            changed.as_ref().map(Arc::as_ptr) == system.code.changed().map(Arc::as_ptr)
                 && params.is_none_or(|params| params == known)
         });
-        if let Some(model) = system.current().filter(|_| !is_ready) {
+        if let Some(model) = system.code.current().filter(|_| !is_ready) {
             let params = params.unwrap_or_default();
             self.changes.prepare(model, params);
             self.poisson.iter_mut().for_each(|poisson| poisson.0.clone_from(model));
-            self.prepared = Some((system.changed.clone(), params.to_vec()));
+            self.prepared = Some((system.code.changed().cloned(), params.to_vec()));
         }
     }
 
@@ -93,7 +93,7 @@ impl ByRoutines {
 
 impl Linearisation {
     pub(crate) fn new(system: &System, code: Option<TangentCode>) -> Self {
-        let Some((model, code)) = system.compiled.zip(code) else { return Self::Jacobians(Vec::new()) };
+        let Some((model, code)) = system.code.initial().zip(code) else { return Self::Jacobians(Vec::new()) };
         let structure = model.structure().map(|matrix| Structure::new(matrix.nrows(), entries_of(&matrix)));
         Self::Routines(Box::new(ByRoutines {
             changes: Changes::new(&code, model),
@@ -101,7 +101,7 @@ impl Linearisation {
             gradient: vec![Lanes::ZERO; if structure.is_some() { model.dimension() } else { 0 }],
             structure,
             scratch: Scratch::default(),
-            poisson: system.is_poisson().then(|| (model.clone(), vec![Lanes::ZERO; 4 * model.dimension()])),
+            poisson: system.traits.is_poisson.then(|| (model.clone(), vec![Lanes::ZERO; 4 * model.dimension()])),
         }))
     }
 
@@ -148,14 +148,14 @@ impl Linearisation {
     /// Prepares for a tangent that varies no param. That matters only for a Poisson system, where `times` includes the
     /// variation of B with the params.
     pub(crate) fn hold_params(&mut self, system: &System) {
-        if let (Self::Routines(own), true) = (self, system.is_poisson()) {
+        if let (Self::Routines(own), true) = (self, system.traits.is_poisson) {
             own.prepare(system, Some(&[]));
         }
     }
 
     /// Writes (∂f/∂θ)·δθ for the variations `params`, in the rows that `times` writes.
     pub(crate) fn by_params(&mut self, system: &System, params: &[ParamChange], blocks: Blocks) {
-        let (Self::Routines(own), Some(model)) = (self, system.current()) else { return };
+        let (Self::Routines(own), Some(model)) = (self, system.code.current()) else { return };
         own.prepare(system, Some(params));
         Blocks { forces: &mut *blocks.forces, ..blocks }.for_each(|_, y, out| out[y.len() / 2..].fill(Lanes::ZERO));
         let code = &own.changes.doubled;

@@ -1,4 +1,4 @@
-//! Kinks on which the state rests. Each takes up the force along its normal, as a table does a weight.
+//! What a step changes in the model's own field: the reactions of kinks on which the state rests, and a constant shift.
 
 use super::Form;
 use crate::numeric::simd::Lanes;
@@ -7,8 +7,34 @@ use nalgebra::{DMatrix, DVector};
 /// The entries of a vector that are not 0, each with its coordinate.
 type Sparse = Vec<(usize, f64)>;
 
-/// The normals N of flat kinks, and the dual vectors D = MN(NᵀMN)⁻¹. A force F has the loads λ = DᵀF,
-/// and F − Nλ accelerates nothing off a kink.
+/// The changes that one attempt at a step makes to the field. By default there are none.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Amendments<'a> {
+    pub(crate) support: Option<&'a Support>,
+    /// A constant for each row of the field, or none at all. It restores the invariants of `conserve`.
+    pub(crate) shift: &'a [f64],
+}
+
+impl Amendments<'_> {
+    pub(crate) const NONE: Self = Self { support: None, shift: &[] };
+
+    pub(crate) fn is_none(self) -> bool {
+        self.support.is_none() && self.shift.is_empty()
+    }
+
+    /// Amends one block of the field.
+    pub(crate) fn apply(self, field: &mut [Lanes]) {
+        if let Some(support) = self.support {
+            support.take_up(field);
+        }
+        field.iter_mut().zip(self.shift).for_each(|(lanes, shift)| *lanes = Lanes(lanes.0.map(|entry| entry + shift)));
+    }
+}
+
+/// Flat kinks on which the state rests. Each takes up the force along its normal, as a table takes up a weight.
+///
+/// With the normals N and the dual vectors D = MN(NᵀMN)⁻¹, a force F has the loads λ = DᵀF, and F − Nλ accelerates nothing
+/// off a kink.
 #[derive(Debug)]
 pub(crate) struct Support {
     normals: Vec<Sparse>,
@@ -30,7 +56,7 @@ impl Support {
         Some(Self {
             normals: normals.iter().map(|normal| sparse(normal.as_slice())).collect(),
             duals: scaled.map(|dual| sparse(dual.as_slice())).collect(),
-            first_force: coordinates - form.first_driven(),
+            first_force: form.row_that_drives(form.momenta().start)?,
         })
     }
 
@@ -46,7 +72,7 @@ impl Support {
     }
 
     /// Takes the loads out of the field.
-    pub(super) fn take_up(&self, field: &mut [Lanes]) {
+    fn take_up(&self, field: &mut [Lanes]) {
         for (kink, normal) in self.normals.iter().enumerate() {
             let load = self.load(kink, field);
             for &(i, entry) in normal {

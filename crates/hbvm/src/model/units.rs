@@ -5,7 +5,7 @@ use super::structure::Entry;
 use crate::numeric::{exp2, larger, log2};
 use std::ops::Range;
 
-/// Without the compiler's word, up to this many variables of a structure have a unit each.
+/// If the compiler has listed no units, each unpaired variable has its own, in a system of up to this many.
 const FEW_VARIABLES: usize = 32;
 /// Each sweep of `balance` halves the logarithm of an imbalance, or does better.
 const MOST_SWEEPS: usize = 256;
@@ -58,9 +58,9 @@ impl Units {
         largest
     }
 
-    /// Changes the `sizes`, of which those that share a unit are equal, so that in them a dimensionless matrix is
-    /// balanced, after Osborne (1960): each unit is driven as strongly as it drives the others, unless both are below 1.
-    /// The sizes that are `fixed` stay.
+    /// Balances a matrix A, after Osborne (1960). It changes the `sizes` d, which are equal within a unit, until in D⁻¹AD the
+    /// largest entry of each unit's rows is within a factor 4 of that of its columns, or both are below 1. Sizes that are
+    /// `fixed` stay.
     pub(crate) fn balance(
         &self,
         matrix: impl Iterator<Item = Entry>,
@@ -111,7 +111,7 @@ mod tests {
 
     #[test]
     fn an_oscillator_is_balanced_whatever_its_mass() {
-        let units = Units::new(Form::Canonical { dimension: 2 }, &[]);
+        let units = Units::new(Form::canonical(2), &[]);
         let mut sizes = [1.0; 2];
         units.balance([(0, 1, 1e30), (1, 0, -1e-30)].into_iter(), &mut sizes, |_| false);
         assert!((0.05..20.0).contains(&(sizes[1] / sizes[0] / 1e-30)), "{sizes:?}");
@@ -119,7 +119,7 @@ mod tests {
 
     #[test]
     fn only_variables_of_one_unit_are_peers() {
-        let units = Units::new(Form::Structured { dimension: 4 }, &[(1, 0), (2, 1), (1, 0)]);
+        let units = Units::new(Form::structured(4), &[(1, 0), (2, 1), (1, 0)]);
         assert_eq!(units.largest_of_peers(|variable| variable as f64), [3.0, 2.0, 2.0, 3.0]);
     }
 }

@@ -131,7 +131,8 @@ pub(super) fn warning(stepper: &Stepper, summary: &Summary, account: Option<Acco
 fn allowed_imbalance(stepper: &Stepper, account: Account) -> f64 {
     let settings = stepper.settings();
     let system = stepper.system();
-    let has_error_of_method = settings.k.is_some() || system.constraints().is_some() || system.invariants().is_some();
+    let has_error_of_method =
+        settings.k.is_some() || system.constraints().is_some() || system.code.invariants().is_some();
     let round_off = FAR_ABOVE * exp2(settings.leniency()) * account.round_off;
     match settings.stepping {
         Stepping::Adaptive { tolerance, .. } if has_error_of_method => {
@@ -159,7 +160,7 @@ fn is_beyond_round_off(stepper: &Stepper, summary: &Summary) -> bool {
     }
     // H₀ may be 0, so the size of its terms is taken from the gradient.
     let mut gradient = vec![0.0; summary.state.len()];
-    system.gradient(summary.t, &summary.state, &mut gradient);
+    system.code.gradient(summary.t, &summary.state, &mut gradient);
     let terms: f64 = gradient.iter().zip(&summary.state).map(|(slope, entry)| (slope * entry).abs()).sum();
     error > round_off * terms && error > 64.0 * round_off_in_energy(system, summary.t, &summary.state)
 }
@@ -168,7 +169,7 @@ fn likely_cause(stepper: &Stepper, summary: &Summary) -> String {
     let method = &summary.method;
     match () {
         () if !method.adaptive_k && !method.exact => format!(" with k = {}; raise k, or shorten the step", method.k),
-        () if stepper.system().has_varying_mass() => ": the mass matrix of L has come near to singular, as that of Euler angles does at a pole, or terms of L cancel; take other coordinates, or limit the step".to_owned(),
+        () if stepper.system().traits.has_varying_mass => ": the mass matrix of L has come near to singular, as that of Euler angles does at a pole, or terms of L cancel; take other coordinates, or limit the step".to_owned(),
         () if method.exact => ": terms of H that cancel, or a stiff force, have cost digits; rewrite or soften H, or limit the step".to_owned(),
         () => ": terms of H that cancel, a close encounter or a stiff force have cost digits, or steps have missed a narrow feature; rewrite or soften H, or limit the step".to_owned(),
     }

@@ -262,7 +262,7 @@ impl<'h> Builder<'h> {
                 until < from
             });
         let mut system = System::new(self.hamiltonian)?;
-        if is_backward && system.has_actions() {
+        if is_backward && system.traits.has_actions {
             return Error::setting("until", NO_WAY_BACK);
         }
         memory::ensure_memory(Stepper::memory_needed(&system, &settings))?;

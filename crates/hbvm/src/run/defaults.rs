@@ -126,7 +126,8 @@ fn choose_s(stepping: Stepping, hamiltonian: &dyn Hamiltonian, model: &Descripti
     let Stepping::Adaptive { tolerance, .. } = stepping else { return S_OF_A_FIXED_STEP };
     let s = S_AT_ROUND_OFF - [1e-5, 1e-8, 1e-11, 1e-14].iter().filter(|&&bound| tolerance >= bound).count();
     // With constraints or a varying B, a step also works on the s Gauss nodes, which should fit one block of eight.
-    if model.constraints.len() > 0 || hamiltonian.is_poisson() && hamiltonian.degree().is_none_or(|degree| degree > 2) {
+    if !model.constraints.is_empty() || hamiltonian.is_poisson() && hamiltonian.degree().is_none_or(|degree| degree > 2)
+    {
         return s;
     }
     let is_small = |most| model.lists_arguments && !model.has_kinks && !is_stiff && hamiltonian.dimension() <= most;

@@ -235,7 +235,7 @@ impl Monitor {
 
     fn check(&self, system: &System, lane: usize) -> Result<(), Error> {
         let Some(bad) = self.outputs.iter().position(|outputs| !outputs.0[lane].is_finite()) else { return Ok(()) };
-        let what = match bad.checked_sub(1).map(|at| system.observed().get(at)) {
+        let what = match bad.checked_sub(1).map(|at| system.code.observed().get(at)) {
             None => "H".to_owned(),
             Some(Some(name)) => format!("the observed `{name}`"),
             Some(None) => "a constraint".to_owned(),

@@ -120,7 +120,7 @@ impl<'h> Orbit<'h> {
     /// How far beyond `t` an action may be located and still be due by `t`. So a kick at t = 5 is part of a run to 5.
     #[inline]
     pub(super) fn grace(&self, t: f64) -> f64 {
-        if self.system().has_actions() && t.is_finite() { ROUNDING_OF_TIME * t.abs() } else { 0.0 }
+        if self.system().traits.has_actions && t.is_finite() { ROUNDING_OF_TIME * t.abs() } else { 0.0 }
     }
 
     /// Whether the last full step ends at `t`, up to rounding.

@@ -72,10 +72,10 @@ impl Trajectory {
             self.inside.forget_step();
         }
         let from = index.checked_sub(1).map_or(start, |before| &ends[before].state);
-        let present = std::mem::replace(&mut orbit.system_mut().changed, params.clone());
+        let present = orbit.system_mut().code.replace_params(params.clone());
         let mut step = SolvedStep { stepper: orbit.stepper_mut(), from, to, inside: &mut self.inside };
         let found = step.state_at(from.time_until(t)).map(drop);
-        orbit.system_mut().changed = present;
+        orbit.system_mut().code.replace_params(present);
         found.map(|()| &self.inside.state().unwrap_or(from).y[..])
     }
 }

@@ -1,5 +1,5 @@
 //! One step of HBVM(k,s). With f = J∇H it solves γ = 𝓟ᵀΩ f(y₀ + h𝓘γ) for the s Legendre
-//! coefficients γ of σ′, and then y₁ = y₀ + hγ₀. `docs/numerics.md` describes it all.
+//! coefficients γ of σ′, and then y₁ = y₀ + hγ₀. `docs/numerics.md` describes it.
 //!
 //! Imports run one way: `tangent` → `stepper` → `trial`, `plan` → `solve`, `control`, `guards` → the rest.
 

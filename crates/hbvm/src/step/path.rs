@@ -16,6 +16,17 @@ static RECURRENCE: LazyLock<[[f64; 3]; LARGEST_S + 1]> = LazyLock::new(|| {
     })
 });
 
+/// The Legendre coefficient of degree `j` of p₀ + h∫F, where F has the `s` coefficients `gamma`: (p₀e₀ + hXₛγ)ⱼ.
+#[inline(always)]
+pub(super) fn integrated_coefficient(start: f64, h: f64, s: usize, j: usize, gamma: impl Fn(usize) -> f64) -> f64 {
+    let next_xi = |j: usize| RECURRENCE[j][2];
+    let from_above = if j + 1 < s { next_xi(j) * gamma(j + 1) } else { 0.0 };
+    match j {
+        0 => start + h * (0.5 * gamma(0) - from_above),
+        _ => h * (next_xi(j - 1) * gamma(j - 1) - from_above),
+    }
+}
+
 /// σ from a state on, for a time `h`.
 #[derive(Clone, Copy)]
 pub(crate) struct Path<'a> {
@@ -35,12 +46,12 @@ impl<'a> Path<'a> {
         Self { start, h, solved: end, solved_length: end.last.h, origin: 0.0, terms: s }
     }
 
-    /// The same for a step of this `length` that has been rejected, and whose coefficients `end` still holds.
+    /// The first `h` of a rejected attempt of this `length`, whose coefficients `end` still holds.
     pub(super) fn within_rejected(start: &'a StepState, end: &'a StepState, length: f64, h: f64, s: usize) -> Self {
         Self { solved_length: length, ..Self::within(start, end, h, s) }
     }
 
-    /// What the step that led to `start` foretells, if anything.
+    /// The extrapolation of the step that led to `start`, unless there is none or it is useless.
     pub(crate) fn ahead(start: &'a StepState, h: f64) -> Option<Self> {
         (start.predictor_terms > 0).then_some(Self {
             start,
@@ -71,9 +82,11 @@ impl<'a> Path<'a> {
 
     /// σ′ at the start.
     pub(crate) fn first_velocity(&self, form: Form, variable: usize) -> f64 {
-        let Some(row) = variable.checked_sub(form.first_driven()) else {
-            return form.inverse_mass(variable) * self.start.y[form.conjugate(variable)];
-        };
+        form.rate_of(variable, &self.start.y, |row| self.first_force(form, row))
+    }
+
+    /// The polynomial of one row of the field, at the start.
+    fn first_force(&self, form: Form, row: usize) -> f64 {
         // Pⱼ(1) = √(2j + 1) = (−1)ʲPⱼ(0)
         let sign = |degree: usize| if self.origin == 0.0 && degree % 2 == 1 { -1.0 } else { 1.0 };
         let legendre = |degree: usize| sign(degree) * ((2 * degree + 1) as f64).sqrt();
@@ -107,7 +120,7 @@ impl<'a> Path<'a> {
 /// The single and the double integrals of the Legendre polynomials up to blocks of points on a path.
 #[derive(Default)]
 pub(super) struct Integrals {
-    /// The path's origin, ratio and terms, and what the caller calls the points.
+    /// For which path and points they were computed: its origin, ratio and terms, and the caller's `name` of the points.
     key: (f64, f64, usize, usize),
     /// The matrices from the coefficients to the points.
     pub(super) once: Vec<Tile>,
@@ -115,7 +128,7 @@ pub(super) struct Integrals {
 }
 
 impl Integrals {
-    /// Turns to these points, which are shares of the path and are known by `name`.
+    /// Computes the integrals up to these points, which are shares of the path, unless they are cached under this `name`.
     #[inline(always)]
     pub(super) fn up_to<'p>(
         &mut self,
@@ -204,8 +217,8 @@ impl PathSampler {
     fn fill<S: Simd>(&mut self, cpu: Cpu<S>, form: Form, path: &Path, states: &mut [Lanes]) {
         let coefficients = path.coefficients(form.rows());
         let solved_length = path.solved_length;
-        let (positions, driven) = states.split_at_mut(form.first_driven());
-        let (first_positions, first_driven) = path.start.y.split_at(form.first_driven());
+        let (positions, driven) = states.split_at_mut(form.driven().start);
+        let (first_positions, first_driven) = path.start.y.split_at(form.driven().start);
         let Integrals { once, twice, .. } = self.integrals.up_to(path, [&self.shares].into_iter(), 0);
         let elapsed = cpu.load(&self.shares) * path.h;
         for (row, (position, &inverse_mass)) in positions.iter_mut().zip(form.inverse_masses()).enumerate() {

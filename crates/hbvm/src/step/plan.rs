@@ -8,10 +8,10 @@ use super::solve::SolverMemory;
 use super::state::{Choice, StepState};
 use super::tape::Tape;
 use crate::linear::JacobianPoint;
-use crate::model::System;
+use crate::model::{Amendments, System};
 use std::sync::Arc;
 
-/// The share of the longest step below which a step is lost in the rounding of what the run has done.
+/// A step below this share of the longest so far is shorter than that step's rounding error.
 const FLOOR: f64 = f64::EPSILON / 64.0;
 
 /// How the next step is to be tried.
@@ -25,7 +25,7 @@ pub(crate) struct Plan {
     pub(super) longest: f64,
     /// The kinks on which the state has rested in the last step.
     pub(super) rest: Option<Arc<Rest>>,
-    /// What the further invariants are kept at, once a step has measured them.
+    /// The values of the invariants of `conserve`, once a step has measured them.
     pub(super) levels: Option<Arc<Levels>>,
 }
 
@@ -52,7 +52,7 @@ impl Plan {
         self.control.leap_over(frequency, settings);
     }
 
-    /// Where the Jacobian of the last step was taken, if it is kept.
+    /// Where the Jacobian of the last step was taken, if the next step may reuse it.
     pub(crate) fn jacobian(&self) -> Option<&Arc<JacobianPoint>> {
         self.memory.jacobian()
     }
@@ -60,6 +60,11 @@ impl Plan {
     /// Whether the state has rested on a kink in the last step.
     pub(crate) fn is_resting(&self) -> bool {
         self.rest.is_some()
+    }
+
+    /// The reactions of the kinks on which the state rests.
+    pub(super) fn amendments(&self) -> Amendments<'_> {
+        Rest::amendments(&self.rest)
     }
 
     /// Becomes a copy of a plan that `is_unhindered`, in a model without further invariants.
@@ -94,26 +99,27 @@ pub(crate) struct Position {
 }
 
 impl Position {
-    fn keep(&mut self, system: &System, s: usize, tape: &mut Tape) {
+    fn serialise(&mut self, system: &System, s: usize, tape: &mut Tape) {
         let form = system.form;
-        self.state.keep(s, tape);
-        self.plan.control.keep(tape);
-        self.plan.memory.keep(form.dimension(), tape);
+        self.state.serialise(s, tape);
+        self.plan.control.serialise(tape);
+        self.plan.memory.serialise(form.dimension(), tape);
         tape.number(&mut self.plan.limit);
         tape.number(&mut self.plan.longest);
-        Rest::keep(&mut self.plan.rest, form, tape);
-        Levels::keep(&mut self.plan.levels, system, tape);
+        Rest::serialise(&mut self.plan.rest, form, tape);
+        Levels::serialise(&mut self.plan.levels, system, tape);
     }
 
-    /// What a resumed run needs in order to take the same steps, but can do without.
+    /// The memory of the controller, the solvers and the guards. A resumed run needs it to take bit for bit the same steps,
+    /// and is as accurate without it.
     pub(crate) fn hints(&self, system: &System, s: usize) -> Vec<u64> {
-        Tape::write(|tape| self.clone().keep(system, s, tape))
+        Tape::write(|tape| self.clone().serialise(system, s, tape))
     }
 
-    /// With these hints, unless another release has written them.
+    /// Restores these [`hints`](Self::hints), unless they have the layout of another release.
     pub(crate) fn with_hints(self, system: &System, s: usize, hints: &[u64]) -> Self {
         let mut hinted = self.clone();
-        if Tape::read(hints, |tape| hinted.keep(system, s, tape)) { hinted } else { self }
+        if Tape::read(hints, |tape| hinted.serialise(system, s, tape)) { hinted } else { self }
     }
 
     /// Starts afresh, in the other direction.

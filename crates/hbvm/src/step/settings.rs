@@ -30,12 +30,13 @@ pub(crate) struct Settings {
 /// The numbers of nodes among which HBVM(∞,s) chooses. All fill their lanes.
 const NODE_COUNTS: [usize; 10] = [8, 16, 24, 32, 48, 64, 96, 128, 192, 256];
 
-/// Up to so many unknowns, s times the variables, Newton's larger matrix costs less than the blended iterations,
-/// if the step is fixed. Adaptive steps factor it anew each time.
+/// While s times the number of variables is at most this, Newton's iteration with a fixed step costs less than the blended one.
+/// That does not hold for adaptive steps, which factor its larger matrix anew at every change of h.
 const FEW_UNKNOWNS: usize = 192;
 
 /// Up to this tolerance a run must not drift.
 const STRICT_TOLERANCE: f64 = 1e-15;
+/// See [`Settings::leniency`].
 const LENIENCY_POWER: f64 = 0.28;
 const MOST_LENIENCY: f64 = 11.0;
 
@@ -45,6 +46,19 @@ impl Settings {
         let s = self.s;
         let at_zero = usize::from(self.nodes == Nodes::Lobatto);
         NODE_COUNTS.into_iter().map(move |count| count - at_zero).filter(move |&k| k >= s)
+    }
+
+    /// The next lower and the next higher value of an adaptive k, as far as there are any.
+    #[inline(always)]
+    pub(crate) fn node_counts_beside(&self, k: usize) -> [Option<usize>; 2] {
+        let mut lower = None;
+        for count in self.node_counts() {
+            if count > k {
+                return [lower, Some(count)];
+            }
+            lower = if count < k { Some(count) } else { lower };
+        }
+        [lower, None]
     }
 
     pub(crate) fn first_k(&self) -> usize {

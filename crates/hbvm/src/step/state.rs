@@ -67,7 +67,7 @@ impl StepState {
         }
     }
 
-    /// Gets ready to be the end of an attempt that starts at `from`, and is judged by these `scales` at first.
+    /// Prepares to hold the end of an attempt that starts at `from`. Its corrections are judged against these `scales`.
     #[inline(always)]
     pub(super) fn begin_attempt(&mut self, from: &Self, scales: &Scales, choice: Choice, avoids_ends: bool) {
         self.scales.copy_from(scales);
@@ -106,16 +106,16 @@ impl StepState {
         (t - self.time.high) - self.time.low
     }
 
-    /// One Legendre coefficient of one of so many rows.
+    /// The Legendre coefficient of this `degree` of one `row`, in a field of `rows` rows.
     #[inline(always)]
     pub(crate) fn field_coefficient(&self, rows: usize, row: usize, degree: usize) -> f64 {
         self.field_coefficients[degree / LANES * rows + row].0[degree % LANES]
     }
 
-    pub(super) fn keep(&mut self, s: usize, tape: &mut Tape) {
+    pub(super) fn serialise(&mut self, s: usize, tape: &mut Tape) {
         self.ends_on_switch = tape.flag(self.ends_on_switch);
         self.field_coefficients.iter_mut().for_each(|lanes| tape.numbers(&mut lanes.0));
         tape.count(&mut self.predictor_terms, s.next_multiple_of(LANES));
-        self.scales.keep(tape);
+        self.scales.serialise(tape);
     }
 }

@@ -1,4 +1,4 @@
-//! The coefficients of a method, laid out in lanes. They are free of h, so any step can use them.
+//! The coefficients of a method, laid out in lanes. They do not depend on h, so any step can use them.
 
 use crate::method::legendre;
 use crate::numeric::double_double::DoubleDouble;
@@ -8,11 +8,11 @@ use crate::{Error, Method, Nodes};
 use nalgebra::DMatrix;
 use std::sync::{Arc, Mutex, PoisonError};
 
-/// Up to so many blocks, one product with a k×k matrix beats two through the s coefficients.
+/// Up to this number of blocks, one product with the k×k matrix 𝓘𝓟ᵀΩ is faster than two with its factors.
 const DIRECT_BLOCKS: usize = 3;
 /// The share of a step that may lie between two points of an [`Outlook`]. Even points are 1/7 apart.
 const WIDEST_GAP: f64 = 0.19;
-/// The tables that are kept for the life of the process.
+/// The most tables in the process's cache.
 const MOST_SHARED: usize = 64;
 
 /// One number for each node of a block, rounded, and its remainder.
@@ -95,7 +95,7 @@ pub(crate) struct Tables {
 }
 
 impl Tables {
-    /// Tables are kept for the life of the process: the members of an ensemble share them.
+    /// The tables from the process's cache, so that the members of an ensemble share them.
     pub(crate) fn shared(k: usize, s: usize, nodes: &Nodes, is_second_order: bool) -> Result<Arc<Self>, Error> {
         static BUILT: Mutex<Vec<Arc<Tables>>> = Mutex::new(Vec::new());
         let built = || BUILT.lock().unwrap_or_else(PoisonError::into_inner);
@@ -216,8 +216,8 @@ fn parts(values: &[DoubleDouble]) -> Vec<Factors> {
         .collect()
 }
 
-/// Fills the last block with points far from the nodes and from each other. They cost nothing, and
-/// let a method with few nodes estimate its error.
+/// Fills the last block with Leja points, each as far from all earlier ones as it can be. The field is evaluated on whole
+/// blocks anyway, and these points let a method with few nodes estimate its error.
 fn with_spare_points(nodes: &[DoubleDouble]) -> Vec<DoubleDouble> {
     let mut points = nodes.to_vec();
     while !points.len().is_multiple_of(LANES) {

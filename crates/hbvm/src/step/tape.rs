@@ -1,9 +1,9 @@
 //! Saves and restores hints: what makes a resumed run take the same steps, but is no part of the trajectory.
-//! Each type lists its hints once, in a method `keep`, which both writes and reads them.
+//! Each type lists its hints once, in a method `serialise`, which both writes and reads them.
 
 use crate::Solver;
 
-/// Starts every tape. Raise it when a `keep` changes: hints of another layout are then left unread.
+/// Starts every tape. Raise it when a `serialise` changes: hints of another layout are then left unread.
 const LAYOUT: u64 = 2;
 
 const SOLVERS: [Solver; 4] = [Solver::FixedPoint, Solver::Blended, Solver::BlendedLinear, Solver::Newton];
@@ -15,16 +15,16 @@ pub(crate) enum Tape<'a> {
 }
 
 impl<'a> Tape<'a> {
-    pub(crate) fn write(keep: impl FnOnce(&mut Self)) -> Vec<u64> {
+    pub(crate) fn write(serialise: impl FnOnce(&mut Self)) -> Vec<u64> {
         let mut tape = Self::Writing(vec![LAYOUT]);
-        keep(&mut tape);
+        serialise(&mut tape);
         if let Self::Writing(words) = tape { words } else { Vec::new() }
     }
 
-    /// Whether the words were just those that `keep` asked for.
-    pub(crate) fn read(words: &'a [u64], keep: impl FnOnce(&mut Self)) -> bool {
+    /// Whether the words were just those that `serialise` asked for.
+    pub(crate) fn read(words: &'a [u64], serialise: impl FnOnce(&mut Self)) -> bool {
         let mut tape = Self::Reading(words.strip_prefix(&[LAYOUT]));
-        keep(&mut tape);
+        serialise(&mut tape);
         matches!(tape, Self::Reading(Some([])))
     }
 

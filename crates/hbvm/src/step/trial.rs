@@ -12,15 +12,15 @@ use crate::numeric::{larger, smaller};
 
 /// Steps between two measurements of the noise.
 const PROBE_INTERVAL: u64 = 64;
-/// A step that a guard has cut may be followed by one so many times as long. Up to that, the last
-/// step still gives a predictor, and up to twice that, its noise still holds.
+/// The largest ratio of a step to the one before, where a guard has cut that one. Up to this ratio the last step still gives
+/// a predictor, and up to twice this ratio its measured noise still holds.
 pub(super) const GROWTH_AFTER_A_CUT: f64 = 8.0;
 /// Attempts that aim at one switch. They converge quadratically, unless round-off blurs the switch.
 const MOST_AIMS: u32 = 8;
-/// So many attempts at one step may be too long for their accuracy before noise is suspected.
+/// After more than this number of inaccurate attempts at one step, the noise is measured anew, since it may pass for an error.
 const ORDINARY_INACCURACIES: u32 = 2;
 
-/// What the last step foretells of one of length `h`, unless that is far longer.
+/// The extrapolation of the last step over one of length `h`, unless that is far longer.
 #[inline(always)]
 pub(super) fn guess_ahead(from: &StepState, h: f64) -> Option<Path<'_>> {
     Path::ahead(from, h).filter(|_| h.abs() <= GROWTH_AFTER_A_CUT * from.last.h.abs())
@@ -49,6 +49,7 @@ pub(super) struct Trial<'a> {
     inaccuracies: u32,
     /// The attempts in a row that were to end on a switch.
     aims: u32,
+    /// How often the check of the force between the nodes has halved this step.
     pub(super) force_cuts: u32,
     /// Whether Gauss nodes stand in for the run's own, which might put a node on a switch.
     pub(super) avoids_ends: bool,
@@ -121,7 +122,7 @@ impl<'a> Trial<'a> {
         self.aims >= MOST_AIMS
     }
 
-    /// Whether an attempt can be so many times as long as this one.
+    /// Whether the next attempt may be `share` times as long as this one, where `share` is above 1.
     pub(super) fn can_stretch(&self, share: f64) -> bool {
         share * self.choice().h.abs() <= self.longest()
     }
@@ -144,7 +145,7 @@ impl<'a> Trial<'a> {
         }
     }
 
-    /// The same for an attempt that was only too long for its accuracy.
+    /// Takes in the rejection of an attempt that converged, and was only too long for the tolerance.
     pub(super) fn note_inaccuracy(&mut self) {
         self.inaccuracies += 1;
         let has_failed = self.has_failed || self.inaccuracies > ORDINARY_INACCURACIES;

@@ -1,6 +1,6 @@
 //! Whether a state is one that the system can go on from: M must be regular there, B must be skew, and the constraints must hold.
 
-use super::{Mechanics, System};
+use super::System;
 use crate::Error;
 use crate::model::{Pattern, Stage};
 use crate::numeric::simd::Lanes;
@@ -45,8 +45,12 @@ impl Violation {
 }
 
 impl System<'_> {
+    fn constraint_count(&self) -> usize {
+        self.constraints().map_or(0, |constraints| constraints.count())
+    }
+
     fn constraint_error(&self, t: f64, row: usize, problem: String) -> Error {
-        let names = self.compiled.into_iter().flat_map(|compiled| compiled.description().constraints.names());
+        let names = self.code.initial().into_iter().flat_map(|compiled| compiled.description().constraints.names());
         Error::Constraint { t, name: names.into_iter().nth(row % self.constraint_count()).unwrap_or_default(), problem }
     }
 
@@ -57,7 +61,7 @@ impl System<'_> {
         let sizes: Vec<f64> = peers.iter().enumerate().map(|(i, peers)| larger(own(i), LEAST_SHARE * peers)).collect();
         let states = Lanes::splat_each(y);
         let mut gradients = vec![Lanes::ZERO; pattern.len()];
-        self.kept_gradients(pattern, &Lanes::splat(t), &states, &mut gradients);
+        self.code.conserved_gradients(pattern, &Lanes::splat(t), &states, &mut gradients);
         (worst_violations(pattern, &gradients, &sizes), gradients)
     }
 
@@ -87,7 +91,7 @@ impl System<'_> {
                 return Err(self.refuse(t, first[kind], "at the start", "give"));
             }
             let mut states = Lanes::splat_each(y);
-            if let Some(Mechanics::Constrained(constraints)) = &mut self.mechanics
+            if let Some(constraints) = self.field.constraints_mut()
                 && let Err(row) = constraints.approach(&gradients, &mut states)
             {
                 let problem = "is redundant at the start: its gradient is 0, or follows from those of the others; remove it, or write it so that it crosses 0 with a slope";
@@ -115,7 +119,7 @@ impl System<'_> {
     }
 
     fn check_flaws(&self, t: f64, y: &[f64]) -> Result<(), Error> {
-        let Some(model) = self.current() else { return Ok(()) };
+        let Some(model) = self.code.current() else { return Ok(()) };
         for &(stage, procedure) in &model.description().stages {
             let (name, problem) = match stage {
                 Stage::Mass => (
@@ -134,9 +138,9 @@ impl System<'_> {
         Ok(())
     }
 
-    /// Of a model that is written by hand.
+    /// Checks the B of a model that is written by hand.
     fn check_structure(&self, t: f64, y: &[f64]) -> Result<(), Error> {
-        if !self.is_poisson() || self.compiled.is_some() {
+        if !self.traits.is_poisson || self.code.is_compiled() {
             return Ok(());
         }
         match self.hamiltonian.structure_at(t, y) {

@@ -22,7 +22,7 @@ const MOST_RELAYS: usize = 4;
 
 impl System<'_> {
     fn with_hessian(&self) -> Option<(&Compiled, f64)> {
-        let model = self.current().filter(|_| self.mechanics.is_none())?;
+        let model = self.code.current().filter(|_| self.field.is_linear_in_gradient())?;
         Some((model, model.routines.scalar.hessian_entries()?))
     }
 
@@ -48,10 +48,10 @@ impl System<'_> {
 
     /// The entries of the Jacobian of `field`, for a step of length `h`. Those in one place add up.
     pub(crate) fn jacobian(&self, t: f64, y: &[f64], h: f64) -> Vec<Entry> {
-        let half = self.form.dimension() / 2;
+        let half = self.form.coordinates().len();
         let rows = self.form.rows();
         let mut entries = Vec::new();
-        match (self.with_hessian(), self.current()) {
+        match (self.with_hessian(), self.code.current()) {
             (Some((model, _)), _) if self.form.is_paired() => {
                 model.routines.scalar.hessian(&model.data, t, y, &mut |row, column, value| {
                     entries.push(if row < half {
@@ -78,7 +78,7 @@ impl System<'_> {
     fn differenced_jacobian(&self, t: f64, y: &[f64], h: f64) -> Vec<Entry> {
         const COLUMNS: usize = LANES / 2;
         let Ok(mut twin) = Self::new(self.hamiltonian) else { return Vec::new() };
-        twin.changed = self.changed.clone();
+        twin.code.replace_params(self.code.changed().cloned());
         let sizes = twin.sizes_in_step(t, y, h);
         let stride =
             |i: usize| STRIDE * larger(y[i].abs(), if sizes[i] > 0.0 { LEAST_SHARE * sizes[i] } else { SIZE_AT_REST });
@@ -86,7 +86,7 @@ impl System<'_> {
         let mut states = Lanes::splat_each(&y[..rows]);
         let mut field = vec![Lanes::ZERO; rows];
         let mut centre = field.clone();
-        twin.free_field(Blocks::one(&Lanes::splat(t), &states, &mut centre));
+        twin.field(Blocks::one(&Lanes::splat(t), &states, &mut centre));
         let mut entries = Vec::new();
         for first in (0..rows).step_by(COLUMNS) {
             let columns = first..rows.min(first + COLUMNS);
@@ -94,7 +94,7 @@ impl System<'_> {
                 states[column].0[2 * pair] += stride(column);
                 states[column].0[2 * pair + 1] -= stride(column);
             }
-            twin.free_field(Blocks::one(&Lanes::splat(t), &states, &mut field));
+            twin.field(Blocks::one(&Lanes::splat(t), &states, &mut field));
             for (pair, column) in columns.enumerate() {
                 let slope = |(lanes, centre): (&Lanes, &Lanes)| {
                     let [ahead, behind] = [lanes.0[2 * pair] - centre.0[0], centre.0[0] - lanes.0[2 * pair + 1]];

@@ -60,8 +60,13 @@ impl Lanes {
     }
 
     #[inline(always)]
-    pub(crate) fn from_fn(value: impl FnMut(usize) -> f64) -> Self {
-        Self(std::array::from_fn(value))
+    pub(crate) fn from_fn(mut value: impl FnMut(usize) -> f64) -> Self {
+        // `std::array::from_fn` is not always inlined.
+        let mut lanes = Self::ZERO;
+        for lane in 0..LANES {
+            lanes.0[lane] = value(lane);
+        }
+        lanes
     }
 }
 

@@ -19,13 +19,13 @@ pub(super) struct Fingerprint {
 impl Fingerprint {
     pub(super) fn new(system: &mut System, t: f64, state: &[f64]) -> Self {
         let mut names = crc32fast::Hasher::new();
-        for name in system.hamiltonian.names().chain(system.observed().iter().cloned()) {
+        for name in system.hamiltonian.names().chain(system.code.observed().iter().cloned()) {
             names.update(name.as_bytes());
             names.update(b",");
         }
         // Long lists are folded, so that every entry counts.
         let mut params = Vec::new();
-        for (position, value) in system.compiled.into_iter().flat_map(|compiled| compiled.params()).enumerate() {
+        for (position, value) in system.code.initial().into_iter().flat_map(|compiled| compiled.params()).enumerate() {
             params.resize(params.len().max(position % SAMPLES + 1), 0.0);
             params[position % SAMPLES] += value.abs() * if value < 0.0 { 1.5 } else { 1.0 };
         }
@@ -37,7 +37,7 @@ impl Fingerprint {
         let states: Vec<_> = (0..system.form.rows()).map(nudged).collect();
         let mut forces = vec![Lanes::ZERO; system.form.rows()];
         let times = Lanes::from_fn(|lane| t * (1.0 + lane as f64 / 64.0));
-        system.free_field(Blocks::one(&times, &states, &mut forces));
+        system.field(Blocks::one(&times, &states, &mut forces));
         let stride = system.form.rows().div_ceil(SAMPLES);
         let masses = system.form.inverse_masses().iter().map(|&inverse_mass| Lanes::splat(inverse_mass));
         let rows = forces.into_iter().step_by(stride).chain(masses.step_by(stride));

@@ -57,7 +57,7 @@ fn events_record(history: &History, energy: Option<f64>) -> EventsRecord {
 /// `None` if the record's params do not fit the model. A Rust program may have added or removed events since, and
 /// their counts then start from 0.
 fn history(record: &EventsRecord, last_stop: Option<f64>, system: &System) -> Option<History> {
-    let events = system.event_rules().len();
+    let events = system.code.event_rules().len();
     let has_same_events = record.counts.len() == events;
     let counts = if has_same_events { record.counts.clone() } else { vec![0; events] };
     let contacts = record.contacts.as_ref().map(|contacts| {
@@ -66,7 +66,7 @@ fn history(record: &EventsRecord, last_stop: Option<f64>, system: &System) -> Op
     });
     let mut history = History { counts, contacts, params: None, last_stop };
     if !record.params.is_empty() {
-        let mut changed = system.compiled?.clone();
+        let mut changed = system.code.initial()?.clone();
         let positions: Vec<usize> = changed.description().params.positions().collect();
         let params = record.params.iter().map(|param| Some((*positions.get(param.number)?, param.value)));
         changed.set(&params.collect::<Option<Vec<_>>>()?);
@@ -150,7 +150,7 @@ impl Checkpoint {
         }
         memory::ensure_memory(Stepper::memory_needed(&system, &settings))?;
         let history = history(&events, last_stop, &system).ok_or(Error::ForeignCheckpoint)?;
-        system.changed = history.params.clone();
+        system.code.replace_params(history.params.clone());
         let extents = totals.extents.iter().map(|&[start, min, max]| Extent { start, min, max });
         let monitor = Monitor::new(&mut system, t, &head.y)?.with_history(extents.collect(), events.energy);
 

@@ -9,7 +9,7 @@ use crate::step::{StepState, Stepper};
 
 /// Where each param lies in the data.
 fn positions(system: &System) -> Vec<usize> {
-    system.compiled.iter().flat_map(|compiled| compiled.description().params.positions()).collect()
+    system.code.initial().iter().flat_map(|compiled| compiled.description().params.positions()).collect()
 }
 
 impl Checkpoint {

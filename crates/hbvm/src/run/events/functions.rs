@@ -42,14 +42,14 @@ impl Functions {
     pub(super) fn new(system: &System) -> Self {
         Self {
             states: vec![Lanes::ZERO; system.form.dimension()],
-            values: vec![Lanes::ZERO; system.event_slots()],
-            slots: system.event_rules().iter().map(|rule| rule.slot).collect(),
+            values: vec![Lanes::ZERO; system.code.event_slots()],
+            slots: system.code.event_rules().iter().map(|rule| rule.slot).collect(),
         }
     }
 
     /// Evaluates the functions at `states`.
     pub(super) fn evaluate(&mut self, system: &mut System, times: &Lanes) -> &Self {
-        system.event_functions(times, &self.states, &mut self.values);
+        system.code.event_functions(times, &self.states, &mut self.values);
         self
     }
 

@@ -38,7 +38,7 @@ const MOST_ACTIONS: usize = 1000;
 
 /// Whether the condition of an event holds at a state.
 pub(super) fn condition_holds(system: &System, rule: &EventRule, t: f64, y: &[f64]) -> Result<bool, Error> {
-    match system.effects(rule, t, y).iter().find(|effect| effect.0 == Effect::Condition) {
+    match system.code.effects(rule, t, y).iter().find(|effect| effect.0 == Effect::Condition) {
         Some((.., mask)) if mask.is_nan() => {
             Err(Error::NotFinite { t, what: format!("the condition of the event `{}`", rule.name) })
         }
@@ -102,7 +102,7 @@ impl Instant {
         h: f64,
         contacts: Vec<Contact>,
     ) -> Self {
-        let events = system.event_rules().len();
+        let events = system.code.event_rules().len();
         let mut instant = Self {
             time,
             offset,
@@ -161,7 +161,7 @@ impl Instant {
         let times = Lanes::from_fn(|lane| self.time.high + [1e-3, -1e-3][lane % 2] * self.h);
         let values = self.functions.at(system, times, |i| Lanes::splat(self.y[i]));
         let is_due = |&event: &usize| {
-            let rule = &system.event_rules()[event];
+            let rule = &system.code.event_rules()[event];
             let [later, earlier, ..] = values.of(event).0;
             let crosses = later * earlier < 0.0 && rule.side().is_none_or(|side| side * earlier > 0.0);
             rule.acts && crosses && condition_holds(system, rule, self.time.high, &self.y) == Ok(true)
@@ -175,7 +175,7 @@ impl Instant {
         let moment = ROUNDING_OF_TIME * self.time.high.abs();
         let times = Lanes::from_fn(|lane| [moment, -moment][lane % 2]);
         let nearby = self.functions.along(system, self.time.high, &self.y, times).all();
-        for (event, (rule, values)) in system.event_rules().iter().zip(nearby).enumerate() {
+        for (event, (rule, values)) in system.code.event_rules().iter().zip(nearby).enumerate() {
             let is_near = rule.acts && rule.side().is_none() && (values.0[0] < 0.0) != (values.0[1] < 0.0);
             if is_near {
                 self.contacts.entry(event).or_insert(Contact {
@@ -198,7 +198,7 @@ impl Instant {
         others: &[Zero],
         reported: &[Zero],
     ) -> Result<(), Error> {
-        let rules = system.event_rules();
+        let rules = system.code.event_rules();
         let same_time = SAME_TIME * first.fraction + 2.0 * ROUNDING_OF_TIME * self.time.high.abs() / h;
         let is_now = |zero: &&Zero| !zero.sinks && (zero.fraction - first.fraction).abs() <= same_time;
         // `moment` is how far in time the instant may lie from the true zero. Another function with a zero at the same
@@ -249,14 +249,14 @@ impl Instant {
         let Some(event) = self.next_in_queue(system)? else { return Ok(None) };
         if self.actions > earlier_actions && system.constraints().is_some() {
             let sizes: Vec<f64> = (0..self.y.len()).map(|i| step.to.state.scales.magnitude(i)).collect();
-            system.admit_outcome(&system.event_rules()[event].name, self.time.high, &self.y, &sizes)?;
+            system.admit_outcome(&system.code.event_rules()[event].name, self.time.high, &self.y, &sizes)?;
         }
         Ok(Some(event))
     }
 
     fn next_in_queue(&mut self, system: &mut System) -> Result<Option<usize>, Error> {
         while let Some(Zero { event, side, .. }) = self.waiting.pop_front() {
-            if system.event_rules()[event].acts {
+            if system.code.event_rules()[event].acts {
                 let outcome = self.outcome(system, event)?;
                 // Only an action that sets what another has set can undo that one's bounce.
                 if self.actions > 0 && !self.is_disjoint(&outcome) {
@@ -285,7 +285,7 @@ impl Instant {
         for Contact { event, side, .. } in contacts {
             let Some(outcome) = self.at_a_wall(system, event, side)? else { continue };
             if self.actions > MOST_ACTIONS * self.contacts.len() {
-                return Err(Error::PileUp { t: self.time.high, event: system.event_rules()[event].name.clone() });
+                return Err(Error::PileUp { t: self.time.high, event: system.code.event_rules()[event].name.clone() });
             }
             self.adopt(system, outcome);
             return Ok(Some(event));
@@ -296,7 +296,7 @@ impl Instant {
     /// What the action of an event gives, if its function moves away from this `side` and the action
     /// turns it back or moves it off its zero.
     fn at_a_wall(&mut self, system: &mut System, event: usize, side: f64) -> Result<Option<Outcome>, Error> {
-        let rule = &system.event_rules()[event];
+        let rule = &system.code.event_rules()[event];
         if !rule.acts
             || side == 0.0
             || self.heading(event) != -side
@@ -305,10 +305,10 @@ impl Instant {
             return Ok(None);
         }
         let outcome = self.outcome(system, event)?;
-        let params = std::mem::replace(&mut system.changed, outcome.changed.clone());
+        let params = system.code.replace_params(outcome.changed.clone());
         let value =
             self.functions.at(system, Lanes::splat(self.time.high), |i| Lanes::splat(outcome.y[i])).of(event).0[0];
-        system.changed = params;
+        system.code.replace_params(params);
         let is_moved = side * (value - self.readings[event].value) > MOVED * self.readings[event].rounding;
         Ok((is_moved || self.heading_after(system, event, &outcome) != -side).then_some(outcome))
     }
@@ -321,7 +321,7 @@ impl Instant {
     /// Drops the functions that an action has moved off their zeros, and adds the walls that the state touches.
     fn renew_contacts(&mut self, system: &System) {
         self.contacts.retain(|&event, contact| self.readings[event].value.abs() <= contact.level);
-        for (event, (rule, reading)) in system.event_rules().iter().zip(&self.readings).enumerate() {
+        for (event, (rule, reading)) in system.code.event_rules().iter().zip(&self.readings).enumerate() {
             let Some(side) = rule.side() else { continue };
             let touches = rule.acts && reading.value.abs() <= AT_ZERO * reading.rounding && side * reading.value <= 0.0;
             if let Some(contact) = self.contacts.get_mut(&event) {
@@ -336,7 +336,7 @@ impl Instant {
     /// The functions that are at their zeros once all actions are over, for the search of the next step.
     pub(super) fn final_contacts(&self, system: &System) -> Vec<Contact> {
         let is_watched = |contact: &Contact| {
-            system.event_rules()[contact.event].acts && self.heading(contact.event) != -contact.side
+            system.code.event_rules()[contact.event].acts && self.heading(contact.event) != -contact.side
         };
         self.contacts
             .values()
@@ -351,9 +351,9 @@ impl Instant {
 
     /// The sign that the rate of an event's function would have after an action.
     fn heading_after(&mut self, system: &mut System, event: usize, outcome: &Outcome) -> f64 {
-        let params = std::mem::replace(&mut system.changed, outcome.changed.clone());
+        let params = system.code.replace_params(outcome.changed.clone());
         let values = self.functions.beside(system, self.time.high, &outcome.y, self.h).of(event);
-        system.changed = params;
+        system.code.replace_params(params);
         sign(rate(&values, self.h, self.readings[event].rounding))
     }
 
@@ -365,11 +365,11 @@ impl Instant {
 
     /// What the action of an event would give at the present state. Nothing is changed yet.
     fn outcome(&self, system: &System, event: usize) -> Result<Outcome, Error> {
-        let rule = &system.event_rules()[event];
+        let rule = &system.code.event_rules()[event];
         let mut y = self.y.clone();
         let mut values = Vec::new();
         let mut params = Vec::new();
-        for (effect, position, value) in system.effects(rule, self.time.high, &self.y) {
+        for (effect, position, value) in system.code.effects(rule, self.time.high, &self.y) {
             match effect {
                 _ if !value.is_finite() => {
                     return Err(Error::NotFinite { t: self.time.high, what: format!("the action of `{}`", rule.name) });
@@ -379,15 +379,15 @@ impl Instant {
                 _ => {}
             }
         }
-        let renewed = system.current().filter(|_| !params.is_empty()).cloned().map(|mut model| {
+        let renewed = system.code.current().filter(|_| !params.is_empty()).cloned().map(|mut model| {
             model.set(&params);
             Arc::new(model)
         });
-        if let Some(model) = system.current() {
+        if let Some(model) = system.code.current() {
             model.assign(renewed.as_deref().unwrap_or(model), self.time.high, &mut y, &values);
         }
         let entries = params.is_empty().then(|| values.iter().map(|value| value.0).collect());
-        Ok(Outcome { y, entries, changed: renewed.or_else(|| system.changed.clone()) })
+        Ok(Outcome { y, entries, changed: renewed.or_else(|| system.code.changed().cloned()) })
     }
 
     fn adopt(&mut self, system: &mut System, outcome: Outcome) {
@@ -395,7 +395,7 @@ impl Instant {
         self.written.take_if(|_| !is_disjoint);
         self.written.iter_mut().for_each(|written| written.extend(outcome.entries.iter().flatten()));
         self.y = outcome.y;
-        system.changed = outcome.changed;
+        system.code.replace_params(outcome.changed);
         self.actions += 1;
     }
 }

@@ -63,7 +63,7 @@ fn time_scale(orbit: &Orbit) -> f64 {
 
 impl Events {
     pub(super) fn new(system: &System) -> Self {
-        let count = system.event_rules().len();
+        let count = system.code.event_rules().len();
         Self {
             scanner: (count > 0).then(|| Box::new(Scanner::new(system))),
             instant: None,
@@ -124,7 +124,7 @@ impl Events {
         let is_first = self.contacts.is_none();
         let contacts = self.contacts.get_or_insert_with(|| scanner.first_contacts(&mut orbit.step()));
         scanner.begin_step(passed, contacts);
-        if is_first && orbit.system().has_actions() {
+        if is_first && orbit.system().traits.has_actions {
             // The run may start at a wall.
             let scale = time_scale(orbit);
             let step = orbit.step();
@@ -132,7 +132,7 @@ impl Events {
             let mut instant = Instant::new(system, step.from.time, 0.0, &step.from.y, scale, contacts.clone());
             instant.touch_walls_nearby(system);
             if let Some(&event) = instant.timed_actions(system).first().filter(|_| step.from.steps == 0) {
-                let name = &system.event_rules()[event].name;
+                let name = &system.code.event_rules()[event].name;
                 warnings.push(format!("the action of `{name}` is due at the very start, and is left out, since a start on a zero is no event; put it into the start, or start a little earlier"));
             }
             self.instant = Some(instant.into());
@@ -159,7 +159,7 @@ impl Events {
         let mut step = orbit.step();
         let h = step.length();
         while let Some(zero) = scanner.next(&mut step, reach)? {
-            let rule = &step.stepper.system().event_rules()[zero.event];
+            let rule = &step.stepper.system().code.event_rules()[zero.event];
             let offset = zero.fraction * h;
             let time = if zero.fraction == 1.0 { step.to.state.time } else { step.from.time + offset };
             if rule.procedure.is_some() {
@@ -206,7 +206,7 @@ impl Events {
     pub(super) fn finish_instant(&mut self, orbit: &mut Orbit) {
         let Some(instant) = self.instant.take() else { return };
         self.contacts = Some(instant.final_contacts(orbit.system()));
-        self.params = orbit.system().changed.clone();
+        self.params = orbit.system().code.changed().cloned();
         self.ledger.finish_step();
         orbit.cut_step(instant.time(), instant.state());
     }
@@ -215,14 +215,14 @@ impl Events {
     pub(super) fn roll_back(&mut self, system: &mut System) {
         self.instant = None;
         self.ledger.roll_back();
-        system.changed = self.params();
+        system.code.replace_params(self.params());
     }
 
     /// The run starts afresh, from another state or in the other direction. The counts and the present params stay.
     pub(super) fn restart(&mut self, system: &System) {
         self.instant = None;
         self.contacts = None;
-        self.params = system.changed.clone();
+        self.params = system.code.changed().cloned();
         self.ledger.restart();
     }
 }

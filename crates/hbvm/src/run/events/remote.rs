@@ -73,7 +73,7 @@ impl Remote {
             return;
         }
         self.has_no_owners = true;
-        let rules = system.event_rules();
+        let rules = system.code.event_rules();
         let mut candidate: Option<Candidate> = None;
         survey.visit(system, path, |position, kind, values, is_suspect| {
             if kind == ArgumentKind::Owner {

@@ -40,7 +40,7 @@ pub(super) struct Sampler {
 
 impl Sampler {
     pub(super) fn new(system: &System) -> Self {
-        let events = system.event_rules().len();
+        let events = system.code.event_rules().len();
         Self {
             functions: Functions::new(system),
             points: std::array::from_fn(|block| {
@@ -172,7 +172,7 @@ impl Sampler {
             Some((_, values)) => values[event],
             None => self.evaluate_exactly(step, fraction)?.of(event).0[0],
         };
-        let what = || format!("the function of the event `{}`", step.stepper.system().event_rules()[event].name);
+        let what = || format!("the function of the event `{}`", step.stepper.system().code.event_rules()[event].name);
         if value.is_nan() { Err(Error::NotFinite { t, what: what() }) } else { Ok(value) }
     }
 

@@ -86,7 +86,7 @@ impl Scanner {
     pub(super) fn new(system: &System) -> Self {
         Self {
             sampler: Sampler::new(system),
-            tracks: vec![Track::default(); system.event_rules().len()],
+            tracks: vec![Track::default(); system.code.event_rules().len()],
             polynomials: Vec::new(),
             passed: 0.0,
             scanned: 0.0,
@@ -96,7 +96,7 @@ impl Scanner {
             found: Vec::new(),
             reported: Vec::new(),
             touching: Vec::new(),
-            has_actions: system.has_actions(),
+            has_actions: system.traits.has_actions,
         }
     }
 
@@ -217,7 +217,7 @@ impl Scanner {
             }
         }
         // Of zeros at one time, those that stop the run come last.
-        let rank = |event: usize| (step.stepper.system().event_rules()[event].stops, event);
+        let rank = |event: usize| (step.stepper.system().code.event_rules()[event].stops, event);
         self.found.sort_unstable_by(|a, b| b.fraction.total_cmp(&a.fraction).then(rank(b.event).cmp(&rank(a.event))));
         self.sampler.accept();
         self.scanned = end;
@@ -238,7 +238,7 @@ impl Scanner {
             side,
             sinks: true,
         }));
-        if !has_zero(&step.stepper.system().event_rules()[event], step.length() > 0.0, left.1, right.1) {
+        if !has_zero(&step.stepper.system().code.event_rules()[event], step.length() > 0.0, left.1, right.1) {
             return Ok(());
         }
         let [before, after] = self.sampler.beside(step, event, end, (BESIDE * gap).max(LEAST_BESIDE))?;
@@ -256,7 +256,7 @@ impl Scanner {
         if !self.tracks.iter().zip(&self.polynomials).any(|(track, polynomial)| track.needs_a_closer_look(polynomial)) {
             return false;
         }
-        let lists_arguments = step.stepper.system().lists_arguments();
+        let lists_arguments = step.stepper.system().traits.lists_arguments;
         let mut is_doubtful = false;
         for ((track, polynomial), rounding) in
             self.tracks.iter_mut().zip(&self.polynomials).zip(self.sampler.roundings(step, start))
@@ -282,7 +282,7 @@ impl Scanner {
         end: f64,
         is_regular: bool,
     ) -> Result<(), Error> {
-        let rule = &step.stepper.system().event_rules()[event];
+        let rule = &step.stepper.system().code.event_rules()[event];
         let is_forward = step.length() > 0.0;
         let polynomial = self.polynomials[event];
         let track = &mut self.tracks[event];

@@ -59,7 +59,7 @@ impl<'h> Integrator<'h> {
     }
 
     fn report(&mut self, event: usize, time: DoubleDouble) -> Reached<'h> {
-        let rule = &self.orbit.system().event_rules()[event];
+        let rule = &self.orbit.system().code.event_rules()[event];
         let elapsed = (time - self.stepper().origin()).high.abs();
         Reached::Event { name: &rule.name, stops: self.events.count(event, rule.stops, elapsed) }
     }
@@ -76,7 +76,8 @@ impl<'h> Integrator<'h> {
         let time = instant.time();
         let offset = instant.offset();
         let earlier_actions = instant.actions();
-        let before = self.tangents.as_ref().map(|_| (instant.state().to_vec(), step.stepper.system().changed.clone()));
+        let before =
+            self.tangents.as_ref().map(|_| (instant.state().to_vec(), step.stepper.system().code.changed().cloned()));
         let Some(event) = instant.next(&mut step)? else {
             if earlier_actions == 0 && time == step.from.time {
                 self.events.dismiss_instant(self.orbit.system());

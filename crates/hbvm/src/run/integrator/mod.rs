@@ -82,7 +82,7 @@ impl<'h> Integrator<'h> {
             cursor: Cursor::AtStep { time },
             status: Status::Paused,
             events: Events::new(orbit.system()),
-            balance: orbit.system().hamiltonian.depends_on_time().then(Box::default),
+            balance: (!orbit.system().traits.conserves_energy()).then(Box::default),
             tangents: tangents.map(Box::new),
             trajectory: None,
             orbit,
@@ -136,7 +136,7 @@ impl<'h> Integrator<'h> {
     /// If one of them is not finite.
     pub fn measure(&mut self) -> Result<&[f64], Error> {
         self.monitor.check_failure()?;
-        let length = 1 + self.orbit.system().observed().len();
+        let length = 1 + self.orbit.system().code.observed().len();
         if matches!(self.cursor, Cursor::Inside { .. }) && self.monitor.last_measured().is_some() {
             return Ok(self.monitor.last_measured().map_or(&[], |values| &values[..length]));
         }

@@ -31,7 +31,7 @@ impl<'h> Integrator<'h> {
             Err(failure) => Err(failure),
             Ok(()) if target.is_nan() => Error::setting("until", "the time to step towards is NaN"),
             Ok(())
-                if self.orbit.system().has_actions()
+                if self.orbit.system().traits.has_actions
                     && target < self.time() - 2.0 * self.orbit.grace(target)
                     && !self.orbit.has_landed_on(target) =>
             {
@@ -59,7 +59,7 @@ impl<'h> Integrator<'h> {
     /// Returns to the last full step. A later move meets the failure again, unless it was an interruption.
     fn fall_back(&mut self) -> Result<(), Error> {
         self.cursor = Cursor::AtStep { time: self.orbit.state().time.high };
-        if self.orbit.system().has_actions() {
+        if self.orbit.system().traits.has_actions {
             self.orbit.discard_step();
             self.events.roll_back(self.orbit.system_mut());
             self.monitor.roll_back_baseline();
@@ -73,7 +73,7 @@ impl<'h> Integrator<'h> {
         }
         let is_behind = (target - self.time()) * self.orbit.planned_length().signum() < 0.0;
         if is_behind
-            && !self.orbit.system().has_actions()
+            && !self.orbit.system().traits.has_actions
             && !(matches!(self.cursor, Cursor::AtStep { .. }) && self.orbit.has_landed_on(target))
         {
             self.turn_round()?;

@@ -34,18 +34,15 @@ impl Integrator<'_> {
         let extents = self.monitor.extents_ending_at(self.orbit.system_mut(), t, &state);
 
         let system = self.orbit.system();
-        let observed = system.observed().iter().zip(extents.iter().skip(1)).map(|(name, &(extent, end))| Observed {
-            name: name.clone(),
-            start: extent.start,
-            end,
-            min: extent.min,
-            max: extent.max,
+        let observed = system.code.observed().iter().zip(extents.iter().skip(1)).map(|(name, &(extent, end))| {
+            Observed { name: name.clone(), start: extent.start, end, min: extent.min, max: extent.max }
         });
-        let constraint_names = system.compiled.into_iter().flat_map(|model| model.description().constraints.names());
+        let constraint_names =
+            system.code.initial().into_iter().flat_map(|model| model.description().constraints.names());
         let constraints = constraint_names
-            .zip(extents.iter().skip(1 + system.observed().len()))
+            .zip(extents.iter().skip(1 + system.code.observed().len()))
             .map(|(name, (g, _))| Constraint { name, max_error: g.max.abs().max(g.min.abs()) });
-        let events = system.event_rules().iter().zip(self.events.counts());
+        let events = system.code.event_rules().iter().zip(self.events.counts());
         let mut summary = Summary {
             t,
             steps: self.steps() - u64::from(!is_good && matches!(self.cursor, Cursor::Inside { .. })),
@@ -92,7 +89,7 @@ impl Integrator<'_> {
         let origin = self.stepper().origin();
         let elapsed = (summary.t - origin).abs();
         let rounding = f64::EPSILON * origin.abs() * summary.steps as f64 / elapsed;
-        let is_late = self.orbit.system().hamiltonian.depends_on_time() && origin.abs() > LATE * elapsed;
+        let is_late = self.orbit.system().traits.depends_on_time && origin.abs() > LATE * elapsed;
         (is_late && rounding > COARSE_TIME && elapsed > 0.0).then(|| {
             format!("H depends on t, which near {origin:e} is rounded to {rounding:.0e} of a step, and the result with it; shift the time so that the run starts near 0")
         })

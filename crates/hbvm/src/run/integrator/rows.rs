@@ -65,7 +65,7 @@ impl Integrator<'_> {
             return Ok(0);
         }
         let states = step.inside.states();
-        let observed = step.stepper.system().observed().len();
+        let observed = step.stepper.system().code.observed().len();
         let (count, values) = self.monitor.look_at_block(step.stepper.system_mut(), &block.times, states, block.count);
         let Some(last) = count.checked_sub(1) else { return Ok(0) };
 

@@ -56,7 +56,7 @@ pub(super) struct Shooter<'h> {
 }
 
 fn changed_param(system: &System) -> Option<String> {
-    let (first, last) = system.compiled.zip(system.changed.as_ref())?;
+    let (first, last) = system.code.initial().zip(system.code.changed())?;
     let differs = |before: f64, after: f64| (after - before).abs() > SLIGHT_MISMATCH * before.abs().max(after.abs());
     let mut params = first.description().params.names().zip(first.params().zip(last.params()));
     let (name, _) = params.find(|&(_, (before, after))| differs(before, after))?;
@@ -67,7 +67,7 @@ fn free_variables(system: &System, fixed: &[&str]) -> Result<Vec<usize>, Error> 
     let names: Vec<String> = system.hamiltonian.names().collect();
     let mut is_free = vec![true; names.len()];
     for name in fixed {
-        let found: Vec<usize> = match system.compiled {
+        let found: Vec<usize> = match system.code.initial() {
             Some(compiled) => compiled.description().variables.entries_named(name).map(|entry| entry.1).collect(),
             None => names.iter().position(|own| own == name).into_iter().collect(),
         };
@@ -101,8 +101,8 @@ impl<'h> Shooter<'h> {
             from: first.time(),
             most_steps: u64::MAX,
             free: free_variables(system, fixed)?,
-            is_driven: system.is_driven(),
-            is_symplectic: !system.has_actions() && system.constraint_count() == 0 && !system.hamiltonian.is_poisson(),
+            is_driven: system.traits.is_driven,
+            is_symplectic: !system.traits.has_actions && system.constraints().is_none() && !system.traits.is_poisson,
             units: DVector::zeros(start.len()),
             first_period: period,
             tolerance: match first.stepper().settings().stepping {

@@ -21,7 +21,7 @@ pub(super) fn generic_frame(stepper: &mut Stepper, start: &Position, count: usiz
     let heaviest =
         inverse_masses.iter().filter(|it| it.is_normal()).fold(f64::INFINITY, |least, it| least.min(it.abs()));
     let by_mass = |i: usize| {
-        let inverse_mass = inverse_masses.get(i.wrapping_sub(system.form.first_driven()));
+        let inverse_mass = system.form.row_that_drives(i).and_then(|row| inverse_masses.get(row));
         inverse_mass.filter(|it| it.is_normal()).map_or(1.0, |inverse_mass| heaviest / inverse_mass.abs())
     };
     let heaviest_peers = system.units.largest_of_peers(by_mass);
@@ -40,7 +40,6 @@ fn sizes_of_motion(stepper: &mut Stepper, start: &Position) -> Vec<f64> {
     *stepper.work() = work;
     stepper.restart(stepper.origin(), &start.state);
     let system = stepper.system_mut();
-    system.support = None;
     let moving = system.units.largest_of_peers(|i| step.scales.magnitude(i));
     let largest = moving.iter().copied().fold(0.0, larger);
     let unknown = if largest > 0.0 { largest } else { 1.0 };
@@ -49,8 +48,8 @@ fn sizes_of_motion(stepper: &mut Stepper, start: &Position) -> Vec<f64> {
         let form = system.form;
         let h = step.last.h;
         let of_forces = system.jacobian(start.state.time.high, &start.state.y, h).into_iter();
-        let of_forces = of_forces.map(|(row, column, value)| (form.first_driven() + row, column, h * value));
-        let of_velocities = (0..form.first_driven()).map(|row| (row, form.conjugate(row), form.lever(row, h)));
+        let of_forces = of_forces.map(|(row, column, value)| (form.driven_by(row), column, h * value));
+        let of_velocities = (0..form.driven().start).map(|row| (row, form.conjugate(row), form.lever(row, h)));
         system.units.balance(of_forces.chain(of_velocities), &mut sizes, |i| moving[i] > 0.0);
     }
     sizes

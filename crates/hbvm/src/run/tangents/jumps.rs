@@ -41,7 +41,7 @@ impl<'a> Place<'a> {
     pub(super) fn new(system: &mut System, t: f64, y: &'a [f64], solved: &StepState) -> Self {
         let of_state = y.iter().enumerate().map(|(i, entry)| entry.abs() + solved.scales.size(i));
         let mut sizes: Vec<f64> = of_state.chain([t.abs() + solved.last.h.abs()]).collect();
-        if system.has_kinks() {
+        if system.traits.has_kinks {
             raise_to_resolution(system, Subject::Energy, t, y, &mut sizes);
         }
         let generic = |seed: usize| Some(jitter(seed as u64)).map_or(0.0, |it| 0.5 * (it + it.signum()));
@@ -68,7 +68,7 @@ impl<'a> Place<'a> {
 
     /// The place, nudged so that it lies on a definite side of each switch.
     fn off_switches(&self, system: &System) -> (Lanes, Vec<Lanes>) {
-        self.moved(Lanes::splat(if system.has_kinks() { NUDGE } else { 0.0 }), Lanes::ZERO)
+        self.moved(Lanes::splat(if system.traits.has_kinks { NUDGE } else { 0.0 }), Lanes::ZERO)
     }
 }
 
@@ -80,7 +80,7 @@ fn velocity(system: &mut System, times: &Lanes, states: &[Lanes]) -> Vec<f64> {
 /// The argument of each switch in H, in the first lane. All lanes have the same state.
 pub(super) fn switches(system: &mut System, times: &Lanes, states: &[Lanes]) -> Vec<f64> {
     let mut values = Vec::new();
-    system.visit_arguments(Subject::Energy, times, states, |_, kind, lanes| {
+    system.code.visit_arguments(Subject::Energy, times, states, |_, kind, lanes| {
         values.extend((kind == ArgumentKind::Switch).then_some(lanes.0[0]));
     });
     values
@@ -226,7 +226,7 @@ pub(super) fn enter_action(
 ) -> Result<Vec<f64>, Error> {
     let at = (place.t, place.y);
     let (times, states) = place.off_switches(system);
-    if system.has_kinks() {
+    if system.traits.has_kinks {
         let wanted = sides(&switches(system, &times, &states));
         cross(system, linearisation, place, wanted, bundle)?;
     }
@@ -234,7 +234,7 @@ pub(super) fn enter_action(
     let rate = linearisation.changes(system, &[]).map_or(0.0, |changes| changes.of_event(rule, at, (1.0, &velocity)));
     let mut delays = Vec::new();
     for (vector, params) in bundle.columns_mut() {
-        let Some((changes, model)) = linearisation.changes(system, params).zip(system.current()) else { continue };
+        let Some((changes, model)) = linearisation.changes(system, params).zip(system.code.current()) else { continue };
         let delay = delay(changes.of_event(rule, at, (0.0, vector)), rate);
         vector.iter_mut().zip(&velocity).for_each(|(entry, velocity)| *entry += delay * velocity);
         changes.act(model, rule, at, delay, vector, params);
@@ -252,7 +252,7 @@ pub(super) fn leave_action(
     bundle: &mut Bundle,
 ) -> Result<(), Error> {
     let (times, states) = place.off_switches(system);
-    bundle.sides = system.has_kinks().then(|| sides(&switches(system, &times, &states)));
+    bundle.sides = system.traits.has_kinks.then(|| sides(&switches(system, &times, &states)));
     let velocity = velocity(system, &times, &states);
     for ((vector, _), delay) in bundle.columns_mut().zip(delays) {
         vector.iter_mut().zip(&velocity).for_each(|(entry, velocity)| *entry -= delay * velocity);

@@ -57,7 +57,7 @@ fn check_vectors(name: &'static str, vectors: &DMatrix<f64>, rows: usize, least:
 }
 
 fn named(system: &System, name: &str) -> Result<Vec<(String, Source<'static>)>, Error> {
-    let found: Vec<_> = match system.compiled.map(|compiled| compiled.description()) {
+    let found: Vec<_> = match system.code.initial().map(|compiled| compiled.description()) {
         Some(model) => {
             let variables = model.variables.entries_named(name).chain(model.velocities.entries_named(name));
             let variables = variables.map(|(name, at)| (name, Source::Variable(at)));
@@ -69,7 +69,7 @@ fn named(system: &System, name: &str) -> Result<Vec<(String, Source<'static>)>, 
         }
     };
     if found.is_empty() {
-        let params = system.compiled.into_iter().flat_map(|compiled| compiled.description().params.names());
+        let params = system.code.initial().into_iter().flat_map(|compiled| compiled.description().params.names());
         let known: Vec<_> = params.take(MOST_LISTED).chain(system.hamiltonian.names().take(MOST_LISTED)).collect();
         let problem = format!("the model has no param or variable `{name}`");
         return Error::setting("vary", format!("{problem}; a const cannot vary, but these can: {}", known.join(", ")));
@@ -160,10 +160,10 @@ impl<'h> Request<'h> {
             return Ok(Linearisation::new(system, code));
         }
         let problem = match system.jacobian_obstacle() {
-            _ if self.model.is_none() && system.lists_arguments() => {
+            _ if self.model.is_none() && system.traits.lists_arguments => {
                 "this integrator has no code for tangents; begin with `Integrator::variational`, or with `Integrator::resume_variational`, on the model itself and not on a `dyn Hamiltonian`".to_owned()
             }
-            _ if has_params || system.has_kinks() || system.has_actions() => {
+            _ if has_params || system.traits.has_kinks || system.traits.has_actions => {
                 "the model has no code for tangents by params, or through kinks and actions; write its module anew with `hbvmc compile`".to_owned()
             }
             Some(obstacle) => format!("the tangents of this model need its Jacobian, and {obstacle}; compile it from its formula"),
@@ -209,7 +209,7 @@ impl<'h> Request<'h> {
                 }
             };
             if let Some(((changes, model), given)) =
-                linearisation.changes(system, params).zip(system.compiled).zip(given)
+                linearisation.changes(system, params).zip(system.code.initial()).zip(given)
             {
                 vector.copy_from_slice(&changes.of_start(model, given, &start.y, variable));
             }

@@ -47,7 +47,7 @@ impl Tracker {
             acted: None,
             cover: Cover::new(TangentStepper::new(stepper, linearisation, start)?, &bundle, shape.has_megno),
             is_begun: false,
-            middle: system.has_kinks().then(middle),
+            middle: system.traits.has_kinks.then(middle),
         };
         Ok(Self { shape, at_step: bundle, in_step })
     }
@@ -94,14 +94,14 @@ impl Tracker {
         old_params: Params,
     ) -> Result<(), Error> {
         let t = instant.time().high;
-        let rule = &step.stepper.system().event_rules()[event];
+        let rule = &step.stepper.system().code.event_rules()[event];
         let solved = &step.to.state;
-        let new_params = std::mem::replace(&mut step.stepper.system_mut().changed, old_params);
+        let new_params = step.stepper.system_mut().code.replace_params(old_params);
         let mut bundle = self.in_step.inside(&self.at_step, step, instant.offset())?.clone();
         let system = step.stepper.system_mut();
         let place = Place::new(system, t, before, solved);
         let delays = jumps::enter_action(system, self.in_step.cover.linearisation(), rule, &place, &mut bundle)?;
-        system.changed = new_params;
+        system.code.replace_params(new_params);
         let place = Place::new(system, t, instant.state(), solved);
         jumps::leave_action(system, rule, &place, &delays, &mut bundle)?;
         self.in_step.acted = Some(bundle);

@@ -43,10 +43,10 @@ pub(crate) fn measure_noise(field: &mut FieldSampler, site: Site, scales: &mut S
         amplified_rounding(field, &site, scales, noise);
         cancellation(field, &site, scales, noise);
         let Some(memory) = site.stairs else { return };
-        if !field.system.has_kinks() {
+        if !field.system.traits.has_kinks {
             stairs::probe_state(field, site.t, site.centre, site.seed, scales, memory, noise);
         }
-        if field.system.hamiltonian.depends_on_time() {
+        if field.system.traits.depends_on_time {
             stairs::probe_time(field, site.t, site.centre, site.h, noise);
         }
     });
@@ -62,7 +62,7 @@ fn amplified_rounding(field: &mut FieldSampler, site: &Site, scales: &Scales, no
     for (noise, force) in noise.iter_mut().zip(field.at(Lanes::splat(site.t), perturbed)) {
         *noise = spread(force) / PERTURBATION;
     }
-    if field.system.hamiltonian.depends_on_time() {
+    if field.system.traits.depends_on_time {
         let times = Lanes::from_fn(|lane| site.t * (1.0 + PERTURBATION * lane as f64 / LANES as f64));
         for (noise, force) in noise.iter_mut().zip(field.at(times, |row| Lanes::splat((site.centre)(row)))) {
             *noise += 0.5 * spread(force) / PERTURBATION;

@@ -73,7 +73,7 @@ impl Scales {
             sizes: vec![Size { own: 0.0, floor: TINY }; y.len()],
             units: units.clone(),
             renew_floors_above: [0.0; 2],
-            split: form.groups()[1].start,
+            split: form.momenta().start,
             largest: [0.0; 2],
             floor_share: if y.len() <= FEW_VARIABLES { FLOOR_SHARE * FLOOR_SHARE } else { FLOOR_SHARE },
             noise: vec![0.0; form.rows()],
@@ -269,7 +269,7 @@ impl Scales {
         self.find_largest_noise();
     }
 
-    pub(crate) fn keep(&mut self, tape: &mut Tape) {
+    pub(crate) fn serialise(&mut self, tape: &mut Tape) {
         self.sizes.iter_mut().flat_map(|size| [&mut size.own, &mut size.floor]).for_each(|size| tape.number(size));
         tape.numbers(&mut self.renew_floors_above);
         tape.numbers(&mut self.largest);
@@ -289,13 +289,13 @@ mod tests {
 
     #[test]
     fn a_variable_that_passes_through_0_retains_its_size() {
-        let mut scales = scales(Form::Canonical { dimension: 4 }, &[1.0, 1.0, 5.0, 5.0]);
+        let mut scales = scales(Form::canonical(4), &[1.0, 1.0, 5.0, 5.0]);
         scales.follow(&[0.1, 1.0, 5.0, 5.0], &[-0.1, 1.0, 5.0, 5.0]);
         assert_eq!((scales.magnitude(0), scales.largest()), (SIZE_DECAY, [1.0, 5.0]));
     }
 
     #[test]
     fn a_variable_is_not_negligible_beside_one_of_another_unit() {
-        assert!(scales(Form::Structured { dimension: 2 }, &[1e-40, 1.0]).size(0) < 1.01e-40);
+        assert!(scales(Form::structured(2), &[1e-40, 1.0]).size(0) < 1.01e-40);
     }
 }

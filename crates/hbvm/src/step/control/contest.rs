@@ -133,7 +133,7 @@ impl Contest {
         Some(holder)
     }
 
-    pub(super) fn keep(&mut self, tape: &mut Tape) {
+    pub(super) fn serialise(&mut self, tape: &mut Tape) {
         if tape.flag(self.is_open()) {
             let holder = self.holder.get_or_insert(Holder { solver: Solver::FixedPoint, length: 0.0, rate: 0.0 });
             tape.solver(&mut holder.solver);

@@ -97,17 +97,21 @@ impl Controller {
         let change_for = |error: f64| (criteria.tolerance - error) * criteria.inverse_order;
         let step_error = spectrum.step_error(settings.s);
         let tail = criteria.needs_tail.then(|| spectrum.tail(self.k));
-        let error = tail.map_or(step_error, |tail| larger(step_error, tail.tail_error(self.k)));
+        let error = match &tail {
+            Some(tail) => larger(step_error, tail.tail_error(self.k)),
+            None => step_error,
+        };
         // The search lengthens an attempt up to 16-fold, so its result is held to the tolerance itself.
         let slack = if self.step_size.is_searching() { 0.0 } else { LOG_REJECTION_SLACK };
-        let mut rejection = (error > criteria.tolerance + slack || error.is_nan()).then_some(Rejection::Error);
+        let is_too_long = error > criteria.tolerance + slack || error.is_nan();
+        let mut lacks_nodes = false;
         let mut change = change_for(error);
         if let (None, Some(tail)) = (settings.k, tail) {
-            rejection = rejection.or((!nodes::is_accurate(criteria, &tail, self.k)).then_some(Rejection::Quadrature));
+            lacks_nodes = !nodes::is_accurate(criteria, &tail, self.k);
             (self.k, change) = nodes::cheapest(settings, criteria, spectrum, &tail, self.k, change_for(step_error));
         }
         let is_fixed_point = self.solvers.solver() == Solver::FixedPoint;
-        if rejection.is_some() {
+        if is_too_long || lacks_nodes {
             self.step_size.shrink(h, change);
             if !is_fixed_point {
                 // Fast motion rises out of a stiff force's noise all at once, so the estimates of shorter steps give no
@@ -115,7 +119,7 @@ impl Controller {
                 self.step_size.lower_ceiling(h);
             }
             self.end_hopeless_challenge();
-            return rejection;
+            return Some(if is_too_long { Rejection::Error } else { Rejection::Quadrature });
         }
 
         let is_slow = self.step_size.note_iterations(h, iterations, is_fixed_point);
@@ -297,10 +301,10 @@ impl Controller {
         self.end_hopeless_challenge();
     }
 
-    pub(crate) fn keep(&mut self, tape: &mut Tape) {
-        self.step_size.keep(tape);
-        self.solvers.keep(tape);
-        self.contest.keep(tape);
+    pub(crate) fn serialise(&mut self, tape: &mut Tape) {
+        self.step_size.serialise(tape);
+        self.solvers.serialise(tape);
+        self.contest.serialise(tape);
         self.has_leapt = tape.flag(self.has_leapt);
         tape.number(&mut self.work_while_limited);
     }

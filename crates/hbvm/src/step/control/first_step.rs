@@ -1,7 +1,7 @@
 //! Estimates from the initial state: the time scales from which the search for the first step starts, and stiffness.
 
 use crate::Error;
-use crate::model::{FieldSampler, System, Units};
+use crate::model::{Amendments, FieldSampler, System, Units};
 use crate::numeric::simd::{LANES, Lanes};
 use crate::numeric::{TINY, exp2, jitter};
 use std::cmp::Ordering::Less;
@@ -22,10 +22,7 @@ pub(crate) fn time_scales(field: &mut FieldSampler, t: f64, y: &[f64]) -> Result
         return Err(Error::NotFiniteAtStart { what: "the gradient of H".to_owned() });
     }
     let forces: Vec<f64> = forces.iter().map(|force| force.0[0]).collect();
-    let velocity = |i: usize| match i.checked_sub(form.first_driven()) {
-        Some(row) => forces[row],
-        None => form.inverse_mass(i) * y[form.conjugate(i)],
-    };
+    let velocity = |i: usize| form.rate_of(i, y, |row| forces[row]);
     let acceleration = |i: usize| form.inverse_masses().get(i).map_or(0.0, |inverse_mass| inverse_mass * forces[i]);
     // A norm over each unit, so that an entry of an array that happens to be near 0 does not decide.
     let times = units.members().iter().flat_map(|runs| {
@@ -68,7 +65,7 @@ pub(crate) fn stiff_frequency(system: &mut System, t: f64, y: &[f64]) -> Option<
     let form = system.form;
     let mut states = vec![Lanes::ZERO; form.rows()];
     let mut forces = states.clone();
-    let mut field = FieldSampler::new(system, &mut states, &mut forces);
+    let mut field = FieldSampler::new(system, Amendments::NONE, &mut states, &mut forces);
     let [shortest, _] = time_scales(&mut field, t, y).ok()??;
     let largest = |entries: &[f64]| entries.iter().fold(0.0, |most: f64, entry| most.max(entry.abs()));
     let sizes = field.system.sizes_in_step(t, y, shortest);

@@ -41,23 +41,34 @@ pub(super) fn cheapest(
     allowed: f64,
 ) -> (usize, f64) {
     let target = criteria.quadrature;
-    let change = |tail: &Decay, k| smaller((target - tail.quadrature_error(k)) * inverse_order(k), allowed);
-    let change_at_used = change(tail, used);
+    let change_at_used = change_for(tail, used, target, allowed);
     // A shortcut for the usual case. Twice the nodes pay only for a step four times as long, since
     // 2·GAIN_EXPONENT = 1 + LOG_HYSTERESIS.
     if used == criteria.least_k && allowed - change_at_used < 2.0 {
         return (used, change_at_used);
     }
-    let lower = settings.node_counts().rfind(|&k| k < used).map(|k| (k, change(&spectrum.tail(k), k)));
-    let higher = settings.node_counts().find(|&k| k > used).map(|k| (k, change(tail, k)));
-    let merit = |(k, change): (usize, f64)| {
-        GAIN_EXPONENT * smaller(change, LOG_LARGEST_CHANGE) - log2(k as f64)
-            + if k == used { LOG_HYSTERESIS } else { 0.0 }
-    };
-    lower
-        .into_iter()
-        .chain(higher)
-        .fold((used, change_at_used), |best, other| if merit(other) > merit(best) { other } else { best })
+    let mut best = (used, change_at_used);
+    let mut best_merit = merit(used, change_at_used) + LOG_HYSTERESIS;
+    for k in settings.node_counts_beside(used).into_iter().flatten() {
+        let change = change_for(&spectrum.tail(k.min(used)), k, target, allowed);
+        if merit(k, change) > best_merit {
+            best = (k, change);
+            best_merit = merit(k, change);
+        }
+    }
+    best
+}
+
+/// log₂ of the factor by which the step may grow until the quadrature on `k` nodes has the `target` error; at most `allowed`.
+#[inline(always)]
+fn change_for(tail: &Decay, k: usize, target: f64, allowed: f64) -> f64 {
+    smaller((target - tail.quadrature_error(k)) * inverse_order(k), allowed)
+}
+
+/// log₂ of the gain from this `change` of the step, over the cost of `k` nodes.
+#[inline(always)]
+fn merit(k: usize, change: f64) -> f64 {
+    GAIN_EXPONENT * smaller(change, LOG_LARGEST_CHANGE) - log2(k as f64)
 }
 
 #[cfg(test)]

@@ -71,7 +71,7 @@ impl SolverChain {
         }
     }
 
-    pub(super) fn keep(&mut self, tape: &mut Tape) {
+    pub(super) fn serialise(&mut self, tape: &mut Tape) {
         tape.count(&mut self.retry_in, LATEST_RETRY);
         tape.count(&mut self.retry_interval, LATEST_RETRY);
     }

@@ -213,7 +213,7 @@ impl StepSize {
         self.last_ideal.is_finite() && self.last_ideal > log2(h.abs()) + 1.5
     }
 
-    pub(super) fn keep(&mut self, tape: &mut Tape) {
+    pub(super) fn serialise(&mut self, tape: &mut Tape) {
         let Self { length: _, ceiling, search_limit, last_ideal, least_ideal, mean_loss } = self;
         [ceiling, search_limit, last_ideal, least_ideal, mean_loss].into_iter().for_each(|hint| tape.number(hint));
     }

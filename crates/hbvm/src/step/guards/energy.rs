@@ -20,7 +20,7 @@ impl EnergyCheck {
     pub(crate) fn new(system: &System) -> Self {
         Self {
             states: vec![Lanes::ZERO; system.form.dimension()],
-            outputs: vec![Lanes::ZERO; 1 + system.observed().len()],
+            outputs: vec![Lanes::ZERO; 1 + system.code.observed().len()],
         }
     }
 
@@ -66,7 +66,7 @@ pub(crate) fn round_off_in_energy(system: &System, t: f64, y: &[f64]) -> f64 {
     round_off_in(&Lanes::from_fn(|lane| {
         let moved =
             (0..).zip(y).map(|(i, entry)| entry + NOISE_SPACING * lane as f64 * entry.abs().min(1.0) * jitter(i));
-        system.energy(t, &moved.collect::<Vec<_>>())
+        system.code.energy(t, &moved.collect::<Vec<_>>())
     }))
 }
 
@@ -74,7 +74,7 @@ pub(crate) fn round_off_in_energy(system: &System, t: f64, y: &[f64]) -> f64 {
 /// variable|.
 fn work_of_noise(form: Form, from: &StepState, to: &StepState) -> f64 {
     let work = (0..form.rows()).map(|row| {
-        let conjugate = form.conjugate(form.first_driven() + row);
+        let conjugate = form.conjugate(form.driven_by(row));
         to.scales.round_off_in_force(row) * (to.y[conjugate] - from.y[conjugate]).abs()
     });
     work.sum()

@@ -50,17 +50,17 @@ impl FastMode {
         let mut theta =
             IterationMatrix::new(system, &point, &DMatrix::from_element(1, 1, tau), None, interrupt).ok()?;
         let mut offset = DMatrix::from_fn(field.len(), 1, |i, _| tau * path.first_defect(form, i, field[i]));
-        theta.solve(system, &mut offset);
+        theta.solve(form, &mut offset);
         for _ in 0..FILTER_ORDER {
             let mut slow = offset.clone();
-            theta.solve(system, &mut slow);
+            theta.solve(form, &mut slow);
             offset -= slow;
         }
 
         let scales = &path.solved.scales;
         let rate_of = |vector: &[f64]| {
             let mut rate = vec![0.0; vector.len()];
-            theta.add_jacobian_times(system, 1.0, vector, &mut rate);
+            theta.add_jacobian_times(form, 1.0, vector, &mut rate);
             rate
         };
         let norm = |vector: &[f64]| {
@@ -80,7 +80,7 @@ impl FastMode {
         let gain = (0..FILTER_ORDER / 2).fold(1.0, |gain, _| gain * squared / (1.0 + squared));
         let amplitude = |i: usize| {
             let size = scales.peers(i).max(scales.size(i));
-            let noise = i.checked_sub(form.first_driven()).map_or(0.0, |row| scales.round_off_in_force(row));
+            let noise = form.row_that_drives(i).map_or(0.0, |row| scales.round_off_in_force(row));
             let in_phase = offset[i] / size;
             let in_quadrature = rate[i] / (frequency * size);
             (in_phase * in_phase + in_quadrature * in_quadrature).sqrt() / gain

@@ -2,7 +2,7 @@
 //! does not notice a barrier that a step has crossed whole, and does not apply if H depends on t.
 
 use crate::Solver;
-use crate::model::{Blocks, System};
+use crate::model::{Amendments, Blocks, System};
 use crate::numeric::simd::{LANES, Lanes};
 use crate::numeric::{TINY, magnitude};
 use crate::step::path::{Path, PathSampler};
@@ -26,10 +26,10 @@ pub(crate) struct ForceCheck {
 impl ForceCheck {
     /// `None` if the model needs no such check, or would fail it at each of its kinks.
     pub(crate) fn new(system: &System) -> Option<Self> {
-        let is_driven = system.hamiltonian.depends_on_time();
+        let is_driven = system.traits.depends_on_time;
         let rows = if is_driven { system.form.rows() } else { 0 };
-        let may_hide = is_driven || system.hamiltonian.degree().is_none();
-        (may_hide && !system.lists_arguments() && !system.has_kinks()).then(|| Self {
+        let may_hide = is_driven || !system.traits.is_polynomial;
+        (may_hide && !system.traits.lists_arguments && !system.traits.has_kinks).then(|| Self {
             sampler: PathSampler::even(),
             states: vec![Lanes::ZERO; rows],
             forces: vec![Lanes::ZERO; rows],
@@ -37,7 +37,14 @@ impl ForceCheck {
     }
 
     /// Whether the step must be halved once more, after this number of `cuts`. `forces` is the field at its nodes.
-    pub(crate) fn fails(&mut self, system: &mut System, path: &Path, forces: &[Lanes], cuts: u32) -> bool {
+    pub(crate) fn fails(
+        &mut self,
+        system: &mut System,
+        amendments: Amendments,
+        path: &Path,
+        forces: &[Lanes],
+        cuts: u32,
+    ) -> bool {
         // Only growing steps, as in free flight, can run into a barrier unseen. The test needs few variables: among
         // many there is always one that a wave has just reached, whose force rises steeply.
         let may_miss_a_barrier =
@@ -46,17 +53,17 @@ impl ForceCheck {
         may_miss_a_barrier
             && cuts < MOST_CUTS_FOR_A_RISE
             && (0..rows).any(|row| rises_steeply(path.solved, forces, rows, row))
-            || cuts < MOST_CUTS_FOR_A_DRIVE && self.misses_the_drive(system, path)
+            || cuts < MOST_CUTS_FOR_A_DRIVE && self.misses_the_drive(system, amendments, path)
     }
 
     /// Whether the force at eight even points, the ends included, differs from its Legendre series on the nodes.
-    fn misses_the_drive(&mut self, system: &mut System, path: &Path) -> bool {
+    fn misses_the_drive(&mut self, system: &mut System, amendments: Amendments, path: &Path) -> bool {
         let to = path.solved;
         if self.states.is_empty() || to.last.solver != Solver::FixedPoint {
             return false;
         }
         let times = self.sampler.sample(system.form, path, &mut self.states);
-        system.field(Blocks::one(&times, &self.states, &mut self.forces));
+        system.amended_field(amendments, Blocks::one(&times, &self.states, &mut self.forces));
         let rows = self.forces.len();
         let known = (to.field_coefficients.len() / rows * LANES).min(to.last.k.max(LANES));
         self.forces.iter().enumerate().any(|(row, force)| {

@@ -37,7 +37,7 @@ pub(crate) fn jump_at_start(system: &mut System, path: &Path, crosses: bool) -> 
         _ => INNER_DISTANCE * sizes[i] * jitter(i as u64),
     };
     let directions: Vec<[f64; 2]> = (0..form.dimension()).map(|i| [direction(0, i), direction(1, i)]).collect();
-    let mut outputs = vec![Lanes::ZERO; 1 + system.observed().len()];
+    let mut outputs = vec![Lanes::ZERO; 1 + system.code.observed().len()];
     // `place` gives each lane its line, and its offset along that line.
     let mut energies = |place: &dyn Fn(usize) -> (usize, f64)| {
         let moved = |(y, way): (&f64, &[f64; 2])| Lanes::from_fn(|lane| y + way[place(lane).0] * place(lane).1);

@@ -45,11 +45,16 @@ impl SwitchProbe<'_, '_> {
     fn visit(&mut self, moves: impl Fn(usize) -> Lanes, mut visit: impl FnMut(usize, &Lanes)) {
         let moved = |i: usize| Lanes(moves(i).0.map(|by| self.point[i] + by));
         let states: Vec<Lanes> = (0..self.inputs).map(moved).collect();
-        self.system.visit_arguments(self.subject, &moved(self.point.len() - 1), &states, |position, kind, values| {
-            if kind == ArgumentKind::Switch {
-                visit(position, values);
-            }
-        });
+        self.system.code.visit_arguments(
+            self.subject,
+            &moved(self.point.len() - 1),
+            &states,
+            |position, kind, values| {
+                if kind == ArgumentKind::Switch {
+                    visit(position, values);
+                }
+            },
+        );
     }
 
     /// The values of the switch at `position`, where the entries in `runs` are moved by about these `strides`. Each

@@ -11,7 +11,7 @@ use super::resolution::sizes_at_switches;
 use super::survey::{Finding, Perturbation, Survey};
 use super::switches::examine;
 use crate::Error;
-use crate::model::{ArgumentKind, Blocks, Form, Subject, Support, System};
+use crate::model::{Amendments, ArgumentKind, Blocks, Form, Subject, Support, System};
 use crate::numeric::simd::{LANES, Lanes};
 use crate::numeric::{exp2, largest_difference, log2, magnitude};
 use crate::step::path::Path;
@@ -48,7 +48,7 @@ struct Kink {
 pub(crate) struct Rest {
     kinks: Vec<Kink>,
     positions: Vec<usize>,
-    support: Arc<Support>,
+    support: Support,
 }
 
 /// The forces that push the state back onto one kink, at eight points.
@@ -62,12 +62,13 @@ struct RestoringForces {
 impl Rest {
     fn new(form: Form, kinks: Vec<Kink>) -> Option<Arc<Self>> {
         let normals: Vec<_> = kinks.iter().map(|kink| kink.normal.clone()).collect();
-        let support = Support::new(form, &normals)?.into();
+        let support = Support::new(form, &normals)?;
         Some(Arc::new(Self { positions: kinks.iter().map(|kink| kink.position).collect(), kinks, support }))
     }
 
-    pub(crate) fn support(&self) -> Arc<Support> {
-        self.support.clone()
+    /// The reactions of these kinks, if there are any.
+    pub(crate) fn amendments(rest: &Option<Arc<Self>>) -> Amendments<'_> {
+        Amendments { support: rest.as_deref().map(|rest| &rest.support), shift: &[] }
     }
 
     pub(crate) fn positions(&self) -> &[usize] {
@@ -77,7 +78,7 @@ impl Rest {
     /// The kinks that hold `state`, if any do: it lies on them, has no velocity across them, and the force jumps there
     /// and points at them from both sides. `h` is the step that is about to be tried.
     pub(crate) fn find(system: &mut System, survey: &mut Survey, state: &StepState, h: f64) -> Option<Arc<Self>> {
-        let coordinates = system.form.groups()[0].len();
+        let coordinates = system.form.coordinates().len();
         if !system.form.is_paired() || system.constraints().is_some() || coordinates > MOST_COORDINATES {
             return None;
         }
@@ -181,7 +182,7 @@ impl Rest {
                 }
             }
             let mut field = vec![Lanes::ZERO; states.len()];
-            system.free_field(Blocks::one(&times, &moved, &mut field));
+            system.field(Blocks::one(&times, &moved, &mut field));
             field
         });
         let forces = |kink: usize| {
@@ -197,11 +198,11 @@ impl Rest {
         (0..self.kinks.len()).map(forces).collect()
     }
 
-    pub(crate) fn keep(rest: &mut Option<Arc<Self>>, form: Form, tape: &mut Tape) {
+    pub(crate) fn serialise(rest: &mut Option<Arc<Self>>, form: Form, tape: &mut Tape) {
         let mut kinks = rest.as_ref().map(|rest| rest.kinks.clone()).unwrap_or_default();
         let mut count = kinks.len();
-        let coordinates = form.groups()[0].len();
-        tape.count(&mut count, if form.is_paired() && coordinates <= MOST_COORDINATES { coordinates } else { 0 });
+        let coordinates = form.coordinates().len();
+        tape.count(&mut count, if coordinates <= MOST_COORDINATES { coordinates } else { 0 });
         kinks.resize_with(count, || Kink { position: 0, normal: DVector::zeros(coordinates) });
         for kink in &mut kinks {
             tape.count(&mut kink.position, usize::MAX);
@@ -214,7 +215,7 @@ impl Rest {
 /// The kinks of the arguments at these `positions`. The normal of a switch is its gradient by central differences,
 /// which are exact for a flat kink. A distance that is positive on both sides along a coordinate is the tip of a cusp.
 fn kinks_at(system: &mut System, state: &StepState, positions: &[usize]) -> Vec<Kink> {
-    let coordinates = system.form.groups()[0].len();
+    let coordinates = system.form.coordinates().len();
     let stride = |i: usize| if state.y[i] == 0.0 { 1.0 } else { exp2(log2(state.y[i].abs()).floor() - 1.0) };
     let mut slopes = vec![DVector::zeros(coordinates); positions.len()];
     let mut tips = Vec::new();
@@ -225,16 +226,24 @@ fn kinks_at(system: &mut System, state: &StepState, positions: &[usize]) -> Vec<
             })
         };
         let states: Vec<_> = (0..system.form.rows()).map(moved).collect();
-        system.visit_arguments(Subject::Energy, &Lanes::splat(state.time.high), &states, |position, kind, values| {
-            let Ok(index) = positions.binary_search(&position) else { return };
-            for (i, pair) in (first..coordinates).zip(values.0.chunks(2)) {
-                if kind == ArgumentKind::Switch {
-                    slopes[index][i] = (pair[0] - pair[1]) / stride(i);
-                } else if pair[0] > 0.0 && pair[1] > 0.0 {
-                    tips.push(Kink { position, normal: DVector::from_fn(coordinates, |row, _| f64::from(row == i)) });
+        system.code.visit_arguments(
+            Subject::Energy,
+            &Lanes::splat(state.time.high),
+            &states,
+            |position, kind, values| {
+                let Ok(index) = positions.binary_search(&position) else { return };
+                for (i, pair) in (first..coordinates).zip(values.0.chunks(2)) {
+                    if kind == ArgumentKind::Switch {
+                        slopes[index][i] = (pair[0] - pair[1]) / stride(i);
+                    } else if pair[0] > 0.0 && pair[1] > 0.0 {
+                        tips.push(Kink {
+                            position,
+                            normal: DVector::from_fn(coordinates, |row, _| f64::from(row == i)),
+                        });
+                    }
                 }
-            }
-        });
+            },
+        );
     }
     let flat = positions.iter().zip(slopes).filter(|(_, slope)| slope.amax().is_normal());
     flat.map(|(&position, slope)| Kink { position, normal: &slope / slope.amax() }).chain(tips).collect()

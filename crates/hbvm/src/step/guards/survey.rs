@@ -142,13 +142,13 @@ impl Survey {
     pub(crate) fn new(system: &System, subject: Subject) -> Option<Self> {
         // In second-order form, no function in H takes a momentum.
         let variables = if subject == Subject::Energy { system.form.rows() } else { system.form.dimension() };
-        system.has_arguments(subject).then(|| Self {
+        system.traits.has_arguments(subject).then(|| Self {
             subject,
             sampler: PathSampler::even(),
             states: vec![Lanes::ZERO; variables],
-            inputs: if system.has_constant_mass() { variables / 2 } else { variables },
+            inputs: if system.traits.has_constant_mass { system.form.coordinates().len() } else { variables },
             suspects: Vec::with_capacity(LANES),
-            pulses: (subject == Subject::Energy && system.has_kinks()).then(|| PulseFinder::new().into()),
+            pulses: (subject == Subject::Energy && system.traits.has_kinks).then(|| PulseFinder::new().into()),
             unresolved: Vec::new(),
             sizes: Vec::with_capacity(system.form.dimension() + 1),
         })
@@ -172,7 +172,8 @@ impl Survey {
     pub(crate) fn glance(
         &mut self,
         system: &mut System,
-        [from, to]: [&StepState; 2],
+        from: &StepState,
+        to: &StepState,
         outlook: &Outlook,
         stages: &[Lanes],
     ) -> Option<f64> {
@@ -189,7 +190,7 @@ impl Survey {
         let times = Lanes::from_fn(|point| from.time.high + outlook.shares.0[point] * to.last.h);
         let mut roughest = 0.0;
         let mut is_clear = true;
-        system.visit_arguments(self.subject, &times, &self.states, |_, kind, values| {
+        system.code.visit_arguments(self.subject, &times, &self.states, |_, kind, values| {
             let (low, high) = extremes(&values.0);
             roughest = larger(roughness(kind, low, high), roughest);
             is_clear &= !varies_by_more(kind, low, high, LIMIT_AT_STAGES);
@@ -206,7 +207,7 @@ impl Survey {
         mut visit: impl FnMut(usize, ArgumentKind, &Lanes, bool),
     ) {
         let (times, _) = self.sample(system, path);
-        system.visit_arguments(self.subject, &times, &self.states, |position, kind, values| {
+        system.code.visit_arguments(self.subject, &times, &self.states, |position, kind, values| {
             let (low, high) = extremes(&values.0);
             visit(position, kind, values, varies_by_more(kind, low, high, 1.0));
         });
@@ -229,7 +230,7 @@ impl Survey {
         loop {
             let (times, _) = self.sample(system, path);
             self.suspects.clear();
-            system.visit_arguments(self.subject, &times, &self.states, |position, kind, values| {
+            system.code.visit_arguments(self.subject, &times, &self.states, |position, kind, values| {
                 let (low, high) = extremes(&values.0);
                 finding.roughness = larger(roughness(kind, low, high), finding.roughness);
                 let is_switch = seeks_pulses && kind == ArgumentKind::Switch && first == 0;
@@ -357,7 +358,7 @@ impl Survey {
             *lanes = perturbed(i, value, self.sizes[i], (perturbation.velocity)(i));
         }
         let times = perturbed(self.states.len(), t, self.sizes[start.y.len()], 1.0);
-        system.visit_arguments(self.subject, &times, &self.states, |position, kind, values| {
+        system.code.visit_arguments(self.subject, &times, &self.states, |position, kind, values| {
             let [value, delayed, just_after, ref rounded @ ..] = values.0;
             let distance =
                 |other: &f64| Some((other - value).abs()).filter(|distance| distance.is_finite()).unwrap_or(0.0);

@@ -7,7 +7,7 @@ use crate::numeric::{Input, larger, magnitude};
 use crate::step::accuracy::Scales;
 use crate::step::state::StepState;
 
-/// A coefficient within this much of the measured noise is taken for 0.
+/// This multiple of the measured noise, which is in units of ε, is subtracted from each coefficient.
 const NOISE_MARGIN: f64 = 16.0 * f64::EPSILON;
 /// The greatest of |∫P₁| over the step, √3/4, rounded down.
 const SWING: f64 = 0.4;
@@ -24,8 +24,8 @@ fn row_weight(inverse_masses: &[f64], scales: &Scales, row: usize, slope: f64, h
     larger(weight, lever / larger(scales.size(row), lever * swing))
 }
 
-/// From the forces and the new state, finds the sizes, the coefficients 𝓟ᵀΩf and the envelope. It returns whether the
-/// state is finite.
+/// From the forces and the new state, finds the sizes, the coefficients 𝓟ᵀΩf, and their *envelope*: for each degree, the
+/// largest h·|coefficient| of any row, relative to its variable. It returns whether the state is finite.
 #[inline(always)]
 pub(super) fn analyse<S: Simd, const BLOCKS: usize>(
     cpu: Cpu<S>,
@@ -42,8 +42,8 @@ pub(super) fn analyse<S: Simd, const BLOCKS: usize>(
     let blocks = attempt.tables.blocks_or::<BLOCKS>();
     let spectrum = &attempt.tables.spectrum;
     let forces = Input::new(&space.arrays.forces, blocks, rows);
-    let kept = attempt.tables.method.s().div_ceil(LANES).min(blocks);
-    let wanted = if attempt.envelope == Envelope::All { blocks } else { kept };
+    let stored = attempt.tables.method.s().div_ceil(LANES).min(blocks);
+    let wanted = if attempt.envelope == Envelope::All { blocks } else { stored };
     let (heads, later) = to.field_coefficients.split_at_mut(rows);
     let envelope = &mut space.envelope[..blocks];
     envelope.fill(Lanes::ZERO);
@@ -66,7 +66,7 @@ pub(super) fn analyse<S: Simd, const BLOCKS: usize>(
                 Some([_, second]) => second,
                 None => spectrum.rounded(cpu, block, forces, row),
             };
-            if block < kept {
+            if block < stored {
                 found.store(&mut later[(block - 1) * rows + row]);
             }
             cpu.load(&envelope[block]).max(found.abs().mul_add(gain, noise)).store(&mut envelope[block]);

@@ -1,6 +1,7 @@
 //! What a solver is asked to do.
 
 use crate::Solver;
+use crate::model::Amendments;
 use crate::numeric::Input;
 use crate::numeric::simd::{Cpu, Lanes, Simd};
 use crate::step::path::Path;
@@ -15,10 +16,10 @@ pub(crate) enum Probe {
     AfterFailure,
 }
 
-/// Which Legendre coefficients of the field are to be gathered for the estimates of errors.
+/// Which Legendre coefficients of the field the error estimates need.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Envelope {
-    /// Those in the blocks of the first s.
+    /// The first s, rounded up to whole blocks.
     Head,
     All,
 }
@@ -29,6 +30,7 @@ pub(crate) struct Attempt<'a> {
     pub(crate) h: f64,
     pub(crate) tables: &'a Tables,
     pub(crate) solver: Solver,
+    pub(crate) amendments: &'a Amendments<'a>,
     /// The first guess at the stages. Without one, the field is guessed to be 0.
     pub(crate) guess: Option<Path<'a>>,
     /// The length of a longer attempt that was solved and rejected. Its path is the better guess.
@@ -39,9 +41,9 @@ pub(crate) struct Attempt<'a> {
     pub(crate) leniency: f64,
     /// Whether its length has been chosen for an error at round-off.
     pub(crate) is_resolved: bool,
-    /// Whether this is a step of the run, and not a look inside one.
+    /// Whether this is a step of the run, and not a side step to a time inside one.
     pub(crate) is_full: bool,
-    /// Whether the gradients are filtered before they make the field.
+    /// Whether the gradients are [filtered](super::filter) before they are combined into the field.
     pub(crate) is_filtered: bool,
 }
 

@@ -1,18 +1,18 @@
 //! The blended iterations of chapter 5 of the notes, in the unknowns γ. They factor one matrix of the
-//! problem's own size, θ⁻¹ = I − hρJ₀ of (5.13). The notes call the parameter ρ γ.
+//! problem's own size, θ⁻¹ = I − hρJ₀ of (5.13). The parameter that the notes call γ is ρ here, since γ names the unknowns.
 
 use crate::Method;
 use crate::linear::IterationMatrix;
 use crate::method::blending_parameter;
-use crate::model::System;
+use crate::model::Form;
 use crate::numeric::simd::dispatch;
 use nalgebra::DMatrix;
 
-/// A matrix of unknowns has a column for each coefficient.
 pub(super) struct Blended {
     rho: f64,
     /// ρXₛ⁻¹
     weight: DMatrix<f64>,
+    /// Scratch, in the layout of γ.
     spare: [DMatrix<f64>; 3],
 }
 
@@ -32,23 +32,23 @@ impl Blended {
     }
 
     /// Replaces the residual with the correction of the nonlinear iteration (5.16).
-    pub(super) fn correct(&mut self, theta: &mut IterationMatrix, system: &System, residual: &mut DMatrix<f64>) {
-        blend(theta, system, &self.weight, residual, &mut self.spare[0]);
+    pub(super) fn correct(&mut self, theta: &mut IterationMatrix, form: Form, residual: &mut DMatrix<f64>) {
+        blend(theta, form, &self.weight, residual, &mut self.spare[0]);
     }
 
     /// Replaces the residual η with the δ of (I − hXₛ⊗J₀)δ = η, as the linear iteration (5.15) finds it.
     pub(super) fn correct_linearly(
         &mut self,
         theta: &mut IterationMatrix,
-        system: &System,
+        form: Form,
         h: f64,
         x: &DMatrix<f64>,
         residual: &mut DMatrix<f64>,
     ) {
         let [u, correction, defect] = &mut self.spare;
-        let dimension = system.form.dimension();
+        let dimension = form.dimension();
         correction.fill(0.0);
-        // At worst it contracts by ρ* ≈ 1 − 3/(s + 2).
+        // The worst rate of contraction is ρ* ≈ 1 − 3/(s + 2), so s + 2 sweeps gain a factor of about e³.
         for _ in 0..2 + x.nrows() {
             combine(u, correction, x);
             defect.copy_from(residual);
@@ -56,9 +56,9 @@ impl Blended {
             for (sum, column) in
                 defect.as_mut_slice().chunks_exact_mut(dimension).zip(u.as_slice().chunks_exact(dimension))
             {
-                theta.add_jacobian_times(system, h, column, sum);
+                theta.add_jacobian_times(form, h, column, sum);
             }
-            blend(theta, system, &self.weight, defect, u);
+            blend(theta, form, &self.weight, defect, u);
             *correction += &*defect;
         }
         residual.copy_from(correction);
@@ -80,16 +80,10 @@ fn combine(out: &mut DMatrix<f64>, x: &DMatrix<f64>, matrix: &DMatrix<f64>) {
 }
 
 /// η ← θ(u + θ(η − u)), with u = ρXₛ⁻¹η: θ times the blend ψ of (5.14).
-fn blend(
-    theta: &mut IterationMatrix,
-    system: &System,
-    weight: &DMatrix<f64>,
-    eta: &mut DMatrix<f64>,
-    u: &mut DMatrix<f64>,
-) {
+fn blend(theta: &mut IterationMatrix, form: Form, weight: &DMatrix<f64>, eta: &mut DMatrix<f64>, u: &mut DMatrix<f64>) {
     combine(u, eta, weight);
     *eta -= &*u;
-    theta.solve(system, eta);
+    theta.solve(form, eta);
     *eta += &*u;
-    theta.solve(system, eta);
+    theta.solve(form, eta);
 }

@@ -8,13 +8,14 @@ use super::convergence::{MOST_ITERATIONS, NEAR_ROUNDING, Plateau, ROUNDING, SETT
 use crate::numeric::larger;
 use crate::step::tape::Tape;
 
-/// One step in this many makes up for the error that the others leave.
+/// Seven steps in eight stop iterating early. The eighth multiplies its remaining corrections by `ODDS`, so that the mean
+/// error of stopping early is zero.
 pub(super) const ODDS: f64 = 8.0;
-/// A step may stop once its next correction is expected to be below ε/`UNNOTICED`. Times √`ODDS`, that is well below the
-/// step's own round-off.
+/// A step stops early once its next correction is expected to be below ε/`UNNOTICED`. The standard deviation of that error
+/// is about √`ODDS` times as large, which is still well below the step's own round-off.
 const UNNOTICED: f64 = 32.0;
-/// Round-off that the force amplifies this much may be the sign of a stiff mode. That grows out of the round-off only
-/// after a few iterations, so `PROOF` corrections in a row must be seen to stay there.
+/// An amplification above this may be the sign of a stiff mode, on which the iteration diverges. Such a mode grows out of
+/// the round-off only after a few iterations, so `PROOF` corrections in a row must be seen to stay at round-off.
 const SUSPICIOUS_AMPLIFICATION: f64 = 64.0;
 const PROOF: u32 = 3;
 const MOST_UNMEASURED: u32 = 32;
@@ -22,9 +23,9 @@ const MOST_UNMEASURED: u32 = 32;
 /// How far the magnified iteration has to go. The sizes are those of true corrections.
 #[derive(Clone, Copy)]
 pub(super) struct Goals {
-    /// For every step.
+    /// The size of the next correction at which any step may stop.
     pub(super) early: f64,
-    /// For a step that makes up for the others. What it leaves counts `ODDS` times too.
+    /// In the one step of eight that goes on, the size at which that stops. The error that it leaves counts `ODDS` times too.
     pub(super) settled: Option<f64>,
     /// The corrections in a row that must be at round-off.
     pub(super) proof: u32,
@@ -95,7 +96,7 @@ impl Contraction {
 /// What the last step's iteration suggests for the next.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Forecast {
-    /// The iterations that end too far from round-off to be worth measuring.
+    /// The number of first iterations whose corrections are too far from round-off to be worth measuring.
     pub(super) unmeasured: u32,
     /// The first correction that was measured.
     pub(super) correction: f64,
@@ -104,13 +105,14 @@ pub(super) struct Forecast {
 impl Forecast {
     pub(super) const NONE: Self = Self { unmeasured: 0, correction: 1.0 };
 
-    pub(super) fn keep(&mut self, tape: &mut Tape) {
+    pub(super) fn serialise(&mut self, tape: &mut Tape) {
         tape.count(&mut self.unmeasured, MOST_UNMEASURED);
         tape.number(&mut self.correction);
     }
 
-    /// Takes in the first correction that was measured, and how many `more` came before magnification. One or none is best.
-    /// With none, it takes a step that `explores` to find out whether fewer iterations would do.
+    /// Takes in the `first` measured correction, and how many `more` were measured before magnification. With two or more,
+    /// the next step leaves one further iteration unmeasured. With none it may have left too many, and tries one fewer if
+    /// this step `explores`.
     #[inline(always)]
     pub(super) fn learn(&mut self, first: f64, more: u32, explores: bool) {
         self.correction = first;

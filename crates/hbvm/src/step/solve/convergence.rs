@@ -14,17 +14,18 @@ pub(super) const ROUNDING: f64 = 4.0 * f64::EPSILON;
 /// The error to be left. It has the same sign in every step, so it adds up to a drift unless it is
 /// far below the rounding errors, which cancel.
 pub(super) const SETTLED: f64 = 2e-4 * f64::EPSILON;
-/// A rate worse than this tells of a long step, over which the same error costs more energy.
+/// A rate of contraction above this shows a long step, in which the same error changes H more. The target is then lowered
+/// in proportion, up to eightfold.
 const BRISK_RATE: f64 = 2e-3;
 /// An iteration that stalls at this size has converged all the same.
 pub(super) const ACCEPTABLE: f64 = 64.0 * f64::EPSILON;
-/// Below this size a pause is taken for a stall sooner.
+/// Below this size, fewer iterations without a new low count as a stall.
 pub(crate) const NEAR_ROUNDING: f64 = 1e4 * f64::EPSILON;
-/// One lucky correction does not prove a contraction better than this.
+/// The least rate of contraction that is believed, since one correction may be small by chance.
 const BEST_RATE: f64 = 1e-4;
-/// Beyond this a rate would make a prediction useless.
+/// The greatest rate that is assumed, so that the predicted error always falls.
 const WORST_RATE: f64 = 0.8;
-/// A value is a new low, and a rate may improve, by this factor.
+/// A value is a new low if it is below this share of the last low. A rate improves by at most this factor in an iteration.
 const PROGRESS: f64 = 0.9;
 pub(super) const MOST_ITERATIONS: u32 = 1000;
 
@@ -63,8 +64,9 @@ impl Plateau {
 pub(crate) struct Convergence {
     s: u32,
     target: f64,
-    /// Those that have been measured in a row, and those before.
-    pub(crate) iterations: u32,
+    /// The iterations that have been measured in a row.
+    iterations: u32,
+    /// The iterations before those.
     passed_over: u32,
     last: f64,
     plateau: Plateau,
@@ -118,7 +120,7 @@ impl Convergence {
             return Verdict::Fixed;
         }
         let ratio = (correction / self.last).clamp(BEST_RATE, WORST_RATE);
-        // An iteration turns its error round, so that a single ratio can flatter it.
+        // The iteration matrix has complex eigenvalues and rotates the error, so a single ratio may be too small.
         let rate = if self.iterations > 1 { larger(ratio, PROGRESS * self.rate) } else { ratio };
         if correction > self.resolution {
             (self.error, self.rate) = (correction, if self.iterations > 0 { rate } else { self.rate });

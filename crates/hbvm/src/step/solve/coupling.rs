@@ -9,7 +9,7 @@ use crate::numeric::{Renewal, Rows};
 use crate::step::accuracy::Scales;
 use crate::step::state::StepState;
 
-/// What an attempt needs of M at its start.
+/// M, and its products with the start of an attempt.
 pub(super) struct Coupling {
     pub(super) matrix: InverseMass,
     /// M·p, and what rounding has left out of it.
@@ -61,7 +61,7 @@ impl Coupling {
     }
 }
 
-/// Turns the accelerations in `forces` into the velocities Mp₀ + h𝓘𝓟ᵀΩ·M·F. The stages of the positions are kept.
+/// Turns the accelerations in `forces` into the velocities Mp₀ + h𝓘𝓟ᵀΩ·M·F. The stages of the positions stay as they are.
 pub(super) fn restore_velocities(attempt: &Attempt, coupling: &Coupling, rows: &mut Rows, spare: &mut [Lanes]) {
     let at_start = &coupling.velocities;
     let stride = rows.gains.len();

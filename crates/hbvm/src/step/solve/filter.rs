@@ -1,12 +1,12 @@
 //! The step of a Poisson system, or of one with constraints. The gradients are evaluated on the k nodes, cut to their
-//! first s Legendre terms, and combined into the field on the s Gauss nodes. So what is skew on those nodes is
-//! conserved with the quadrature of the k.
+//! first s Legendre terms, and combined into the field on the s Gauss nodes. On the Gauss nodes ∇H·σ′ then vanishes
+//! point by point, so H is conserved to the accuracy of the quadrature on the k nodes.
 
 use super::attempt::Attempt;
 use super::workspace::Workspace;
 use crate::error::Failure;
 use crate::method::legendre;
-use crate::model::{Blocks, System};
+use crate::model::{Amendments, Blocks, System};
 use crate::numeric::simd::{Cpu, LANES, Lanes, Simd};
 use crate::numeric::{Input, Matrix, larger};
 use crate::step::path::{Path, PathSampler};
@@ -35,7 +35,7 @@ fn truncation(method: &Method, gauss: &Tables) -> Matrix {
         |method: &Method| -> Vec<_> { method.quadrature.nodes.iter().map(|&node| legendre::values(node, s)).collect() };
     let own = values_of(method);
     let at_gauss = values_of(&gauss.method);
-    // A spare lane repeats a node, so that its A is not singular.
+    // A spare lane repeats a node, so that the matrix of the multipliers is not singular there.
     Matrix::new(gauss.blocks * LANES, own.len(), |at, node| {
         (0..s).map(|j| at_gauss[at % s][j] * own[node][j] * method.quadrature.weights[node]).sum()
     })
@@ -58,7 +58,7 @@ impl Filter {
         })
     }
 
-    /// Turns to another attempt.
+    /// Prepares the matrix for this attempt's nodes, and the rates that pull the state back onto the constraints.
     pub(super) fn begin(&mut self, attempt: &Attempt, system: &mut System) -> Result<(), Failure> {
         let Attempt { from, h, tables, .. } = *attempt;
         let known = self.matrices.iter().position(|(k, nodes, _)| (*k, nodes) == (tables.k, tables.method.nodes()));
@@ -76,7 +76,7 @@ impl Filter {
         if let Some(pattern) = system.constraints().filter(|_| attempt.is_full).map(|it| it.pattern.clone()) {
             self.stages.iter_mut().zip(&from.y).for_each(|(lanes, &entry)| *lanes = Lanes::splat(entry));
             let entries = &mut self.filtered[..pattern.len()];
-            system.kept_gradients(&pattern, &Lanes::splat(from.time.high), &self.stages, entries);
+            system.code.conserved_gradients(&pattern, &Lanes::splat(from.time.high), &self.stages, entries);
             // A step that a guard has cut very short must not pull hard.
             let time = larger(h.abs(), from.last.h.abs()).copysign(h);
             self.pull.extend((0..pattern.rows()).map(|row| entries[pattern.value(row)].0[0] / time));
@@ -85,10 +85,10 @@ impl Filter {
     }
 
     /// Sets `field` to its values along a path that guesses the step.
-    pub(super) fn guess(&mut self, path: &Path, system: &mut System) {
+    pub(super) fn guess(&mut self, path: &Path, system: &mut System, amendments: Amendments) {
         for (sampler, field) in self.samplers.iter_mut().zip(self.field.chunks_exact_mut(self.stages.len())) {
             let times = sampler.sample(system.form, path, &mut self.stages);
-            system.field(Blocks::one(&times, &self.stages, field));
+            system.amended_field(amendments, Blocks::one(&times, &self.stages, field));
         }
     }
 
@@ -107,13 +107,13 @@ impl Filter {
             for (row, filtered) in self.filtered.iter_mut().enumerate() {
                 self.matrices[0].2.unbiased(cpu, block, gradients, row).store(filtered);
             }
-            if space.system.is_poisson() {
+            if space.system.traits.is_poisson {
                 attempt.place_stages(cpu, &self.gauss, block, gamma, &mut self.stages);
             }
             let times =
                 Lanes(self.gauss.nodes[block].high.0.map(|node| from.time.high + node.mul_add(h, from.time.low)));
             space.system.combine(&times, &self.stages, &self.filtered, &self.pull, field);
-            space.system.add_shift(field);
+            attempt.amendments.apply(field);
         }
     }
 

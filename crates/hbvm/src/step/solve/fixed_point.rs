@@ -20,7 +20,7 @@ use super::predictor::{Beginning, Interpolator, Prospect};
 use super::residual::Residual;
 use super::workspace::Workspace;
 use crate::error::Failure;
-use crate::model::{Form, InverseMass, System};
+use crate::model::{InverseMass, System};
 use crate::numeric::simd::{LANES, Lanes};
 use crate::numeric::{Sweep, jitter, smaller};
 use crate::step::path::Path;
@@ -28,17 +28,18 @@ use crate::step::state::StepState;
 use crate::step::tables::Tables;
 use std::sync::Arc;
 
-/// The largest dither. Its square is far below round-off.
+/// The tables are multiplied by 1 + d and rounded anew, for a random |d| up to this, and the product is divided by 1 + d.
+/// So their rounding errors change from step to step, and cause no drift. d² is far below round-off.
 const DITHER: f64 = 1e-12;
 /// Corrections that have grown by this factor diverge.
 const DIVERGENCE: f64 = 1e3;
 /// The amplification, about (hω)², above which the rounding of a sweep would set the spread of H.
 const EXACT_ABOVE: f64 = 16.0;
-/// Where eight nodes do not resolve the step, they serve for at most `COARSE_IF_UNRESOLVED` iterations, and only if
-/// `FINE_IF_UNRESOLVED` unmeasured ones follow.
+/// The first iterations are on eight nodes. If those do not resolve the step, at most `COARSE_IF_UNRESOLVED` are, and
+/// at least `FINE_IF_UNRESOLVED` unmeasured ones on all nodes follow.
 const COARSE_IF_UNRESOLVED: u32 = 3;
 const FINE_IF_UNRESOLVED: u32 = 4;
-/// A step that moves the positions by less than this share of their size is short for a reason.
+/// A step that moves the positions by less than this share of their size may be closing in on a narrow feature.
 const SLIGHT_MOTION: f64 = 1e-4;
 /// Without a guess, a variable that starts at 0 has no size until the stages have moved this many times.
 const ITERATIONS_WITHOUT_A_GUESS: u32 = 2;
@@ -82,7 +83,7 @@ struct Aids {
     noise: Vec<f64>,
 }
 
-/// What fixed-point iteration keeps between attempts. It saves work, and never changes a result.
+/// What fixed-point iteration caches between attempts. It saves work, and never changes a result.
 pub(super) struct FixedPoint {
     /// For the last attempt, and for the other k that the run has used.
     prepared: Prepared,
@@ -127,7 +128,7 @@ impl FixedPoint {
         to: &mut StepState,
     ) -> Result<u32, Failure> {
         let from = attempt.from;
-        let has_turns = space.system.takes_turns();
+        let has_turns = space.system.takes_turns(attempt.amendments);
         let is_coupled = has_turns && self.coupling.is_some();
         if self.prepared.key != (attempt.tables.identity(), is_coupled) {
             self.change_tables(attempt.tables, is_coupled)?;
@@ -137,14 +138,14 @@ impl FixedPoint {
         if prepared.seed.replace(seed) != Some(seed) {
             prepared.excess = tables.dither(&mut prepared.sweep, DITHER * jitter(seed));
         }
-        let (masses, inertia) = match (space.system.form, &mut self.coupling) {
-            (Form::SecondOrder { inverse_masses }, _) => {
-                let rows = inverse_masses.len();
-                let inertia =
-                    Inertia { inverse_masses, momenta: &from.y[rows..], compensation: &from.compensation[rows..] };
-                (Masses::Diagonal, inertia)
+        let form = space.system.form;
+        let (masses, inertia) = match &mut self.coupling {
+            _ if form.is_second_order() => {
+                let momenta = &from.y[form.driven_by(0)..];
+                let compensation = &from.compensation[form.driven_by(0)..];
+                (Masses::Diagonal, Inertia { inverse_masses: form.inverse_masses(), momenta, compensation })
             }
-            (_, Some(coupling)) if is_coupled => {
+            Some(coupling) if is_coupled => {
                 coupling.matrix.dither(DITHER * jitter(seed.wrapping_add(from.steps)));
                 coupling.start_from(from);
                 let Coupling { velocities: momenta, compensation, .. } = &*coupling;
@@ -169,7 +170,7 @@ impl FixedPoint {
         // What the last step has shown does not hold for an attempt that starts from a rejected one.
         let mut of_a_retry = Forecast::NONE;
         let forecast = if attempt.rejected.is_some() { &mut of_a_retry } else { forecast };
-        // The errors of a look inside a step do not add up.
+        // The errors of side steps do not accumulate, so none of those has to make up for the others.
         let lot = if attempt.is_full { jitter((!seed).wrapping_add(from.steps)) } else { 1.0 };
         course.run(forecast, lot)
     }
@@ -189,7 +190,7 @@ struct Course<'a, 'h> {
 /// How an iteration has ended.
 enum End {
     Converged,
-    /// Above round-off, as far as that is known.
+    /// The corrections have stopped falling above the known noise.
     Stalled,
     Diverged,
 }
@@ -248,8 +249,14 @@ impl Course<'_, '_> {
         let largest = smaller(by_noise, largest_magnified_over(prospect.motion, system, &self.to.scales));
         let goals = Goals::new(prospect.amplification, attempt.leniency, lot);
         let residual = (prospect.amplification > EXACT_ABOVE).then_some(&mut self.aids.residual);
-        let mut iteration =
-            Iteration::new(self.equations, &self.prepared.sweep, self.prepared.kernels, self.takes_turns, self.space);
+        let mut iteration = Iteration::new(
+            self.equations,
+            self.attempt.amendments,
+            &self.prepared.sweep,
+            self.prepared.kernels,
+            self.takes_turns,
+            self.space,
+        );
         iteration.begin(unmeasured)?;
         let (contraction, outcome) = iteration.converge(largest, goals, residual, forecast);
         match outcome {
@@ -317,8 +324,8 @@ impl Course<'_, '_> {
         prospect
     }
 
-    /// How many of the unmeasured iterations can do with eight nodes. What those get wrong dies out slowly at first,
-    /// which must not pass for the rate, so some of the unmeasured ones have all nodes.
+    /// How many of the unmeasured iterations are made on eight nodes. The last ones are made on all nodes, since the error of
+    /// the coarse quadrature falls slowly at first, and would spoil the measured rate of contraction.
     #[inline(always)]
     fn coarse_share(&self, unmeasured: u32) -> u32 {
         let tables = self.attempt.tables;
@@ -332,8 +339,15 @@ impl Course<'_, '_> {
     /// After the `unmeasured` iterations, measures the sizes and the noise anew.
     #[cold]
     fn probe(&mut self, unmeasured: Unmeasured, has_failed: bool) -> Result<Prospect, Failure> {
-        Iteration::new(self.equations, &self.prepared.sweep, self.prepared.kernels, self.takes_turns, self.space)
-            .begin(unmeasured)?;
+        Iteration::new(
+            self.equations,
+            self.attempt.amendments,
+            &self.prepared.sweep,
+            self.prepared.kernels,
+            self.takes_turns,
+            self.space,
+        )
+        .begin(unmeasured)?;
         let attempt = self.attempt;
         let stride = self.space.arrays.gains.len();
         // With coupled masses the momenta have no stages, and no force depends on them.

@@ -1,45 +1,37 @@
-//! The iteration of the solvers that use the Jacobian, and of filtered steps: the residual, the test of convergence and the update.
+//! A step of the orbit by the [iteration on γ](super::gamma), for the solvers that use the Jacobian and for filtered steps:
+//! the first guess, the test of convergence, and the new state.
 //!
-//! Their unknowns are the s coefficients γ of the whole state, whatever k is, and the new state comes
-//! from the iterate: on a stiff problem, evaluating f once more would amplify its round-off.
+//! The new state is y₀ + hγ₀ from the last iterate. On a stiff problem, evaluating f once more would amplify its round-off.
 
 use super::analysis::{analyse, widen_envelope};
 use super::attempt::{Attempt, Probe};
 use super::convergence::{ACCEPTABLE, Convergence, MOST_ITERATIONS, Plateau, ROUNDING, Verdict};
-use super::corrector::{Corrector, across_lanes};
 use super::filter::Filter;
+use super::gamma::GammaIteration;
 use super::magnification::{MAGNIFICATION, Magnifier, largest_magnified};
 use super::workspace::Workspace;
 use crate::Solver;
 use crate::error::Failure;
 use crate::linear::{Costs, JacobianPoint};
-use crate::method::legendre;
 use crate::model::{Form, System};
-use crate::numeric::double_double::DoubleDouble;
 use crate::numeric::simd::{Cpu, LANES, Lanes, Simd, dispatch};
 use crate::numeric::{Input, larger, smaller};
 use crate::step::path::Path;
 use crate::step::state::StepState;
-use crate::step::tables::Tables;
 use nalgebra::DMatrix;
 use std::sync::Arc;
 
-/// The iteration in which the noise is measured. Unless the last correction was below `ROUGHLY_RIGHT`, the stages may
-/// lie where the force has any roughness, and so it is measured again once one is.
+/// The iteration in which the noise is measured. If the last relative correction was above `ROUGHLY_RIGHT`, the stages
+/// may still be far from the orbit, where the force has another noise. It is then measured again once they are near.
 const PROBED_ITERATION: u32 = 3;
 const ROUGHLY_RIGHT: f64 = 0.01;
-/// Corrections that stall above this size, even with all the noise allowed for, are no matter of round-off.
+/// Relative corrections that stall above this size, with all the noise allowed for, show divergence and not round-off.
 const HOPELESS: f64 = 1e-6;
 
-/// The factors and the memory of these solvers. A matrix has a column for each coefficient.
 pub(super) struct Implicit {
-    xi: Vec<DoubleDouble>,
-    corrector: Corrector,
-    gamma: DMatrix<f64>,
-    /// The residual η = γ − 𝓟ᵀΩf, which `correct` turns into the correction.
-    residual: DMatrix<f64>,
+    unknowns: GammaIteration,
     magnifier: Magnifier,
-    /// For each variable, the sum of the sizes of its coefficients.
+    /// Scratch: Σⱼ|γⱼ| or Σⱼ|ηⱼ| for each variable.
     extents: Vec<f64>,
     filter: Option<Filter>,
 }
@@ -48,14 +40,10 @@ impl Implicit {
     pub(super) fn new(attempt: &Attempt, system: &System) -> Result<Self, Failure> {
         let method = &attempt.tables.method;
         let dimension = system.form.dimension();
-        let s = method.s();
         Ok(Self {
-            filter: attempt.is_filtered.then(|| Filter::new(system, s)).transpose()?,
-            xi: (0..s).map(|j| if j == 0 { DoubleDouble::ZERO } else { legendre::xi(j) }).collect(),
-            corrector: Corrector::new(method, dimension),
-            gamma: DMatrix::zeros(dimension, s),
-            residual: DMatrix::zeros(dimension, s),
-            magnifier: Magnifier::new(dimension, s),
+            filter: attempt.is_filtered.then(|| Filter::new(system, method.s())).transpose()?,
+            unknowns: GammaIteration::new(method, dimension),
+            magnifier: Magnifier::new(dimension, method.s()),
             extents: vec![0.0; dimension],
         })
     }
@@ -69,28 +57,29 @@ impl Implicit {
         to: &mut StepState,
     ) -> Result<u32, Failure> {
         if let Some(point) = point {
-            let is_new = self.corrector.factor(&space.system, attempt.solver, attempt.h, point, space.interrupt)?;
+            let is_new = self.unknowns.factor(&space.system, attempt.solver, attempt.h, point, space.interrupt)?;
             space.work.factorizations += u64::from(is_new);
         }
         self.begin(attempt, space, to)?;
         let iterations = self.converge(attempt, space, to)?;
         for i in 0..to.y.len() {
-            to.set_exact(i, attempt.from.exact(i).plus_product(attempt.h, self.magnifier.mean(&self.gamma, i)));
+            let mean = self.magnifier.mean(&self.unknowns.gamma, i);
+            to.set_exact(i, attempt.from.exact(i).plus_product(attempt.h, mean));
         }
-        self.magnifier.end(&mut self.gamma, space);
+        self.magnifier.end(&mut self.unknowns.gamma, space);
         if self.filter.is_some() {
             // The estimates of errors are those of the plain field on the k nodes.
-            space.evaluate(attempt.tables);
+            space.evaluate(attempt);
         }
         if !dispatch!(cpu => analyse::<_, 0>(cpu, attempt, space, to)) {
             return Err(Failure::NotFinite);
         }
-        if let Some(filter) = self.filter.as_mut().filter(|_| space.system.is_poisson()) {
+        if let Some(filter) = self.filter.as_mut().filter(|_| space.system.traits.is_poisson) {
             filter.freeze_structure(attempt, space);
             dispatch!(cpu => widen_envelope(cpu, attempt, space, to));
         }
         let form = space.system.form;
-        across_lanes(&self.gamma, form.first_driven(), form.rows(), &mut to.field_coefficients);
+        self.unknowns.copy_to_lanes(form.driven_by(0), form.rows(), &mut to.field_coefficients);
         Ok(iterations)
     }
 
@@ -98,31 +87,34 @@ impl Implicit {
         self.filter.is_some()
     }
 
-    /// The instructions that the last matrix has taken to factor, and those of a solution with it.
     pub(super) fn costs(&self) -> Costs {
-        self.corrector.costs()
+        self.unknowns.costs()
     }
 
-    /// Sets the first γ. On a stiff problem a guess is worse than none.
+    /// Sets the first γ. It is 0 for the solvers of stiff steps, since an extrapolated fast mode is a worse guess than none.
     fn begin(&mut self, attempt: &Attempt, space: &mut Workspace, to: &mut StepState) -> Result<(), Failure> {
-        self.gamma.fill(0.0);
+        self.unknowns.gamma.fill(0.0);
         let Some(filter) = &mut self.filter else { return Ok(()) };
         filter.begin(attempt, &mut space.system)?;
-        let s = self.xi.len();
+        let s = attempt.tables.method.s();
         let rejected = attempt.rejected.map(|length| Path::within_rejected(attempt.from, to, length, attempt.h, s));
         if let Some(path) = rejected.or(attempt.guess).filter(|_| attempt.solver == Solver::FixedPoint) {
-            filter.guess(&path, &mut space.system);
+            filter.guess(&path, &mut space.system, *attempt.amendments);
             let field = Input::new(&filter.field, filter.gauss.blocks, space.system.form.rows());
-            dispatch!(cpu => subtract_projection(cpu, &filter.gauss, field, space.system.form, &self.gamma, &mut self.residual));
-            self.gamma -= &self.residual;
+            let form = space.system.form;
+            dispatch!(cpu => self.unknowns.find_residual_of_field(cpu, form, &filter.gauss, field, 0));
+            self.unknowns.correct(form, Solver::FixedPoint, attempt.h);
         }
         Ok(())
     }
 
-    /// The noise of a stiff force is mostly damped. So the iteration goes on for as long as the correction
-    /// falls, measured without that noise or with it, and the noise only decides whether the end is good enough.
+    /// Iterates to round-off, and returns the number of iterations.
+    ///
+    /// The solver damps most of the noise of a stiff force, so a correction below that noise may still be progress. Hence
+    /// two measures: the *strict* one ignores most of the noise, and the *lenient* one allows for all of it. The iteration
+    /// goes on while either falls. Once both have stalled, the lenient one decides whether it has converged.
     fn converge(&mut self, attempt: &Attempt, space: &mut Workspace, to: &mut StepState) -> Result<u32, Failure> {
-        let s = self.xi.len();
+        let s = attempt.tables.method.s();
         let mut strict_test = Convergence::new(s, 1.0);
         let mut lenient_test = Plateau::NEW;
         let mut has_stalled = false;
@@ -137,11 +129,8 @@ impl Implicit {
                 is_noise_doubtful = !is_roughly_right;
                 continue;
             }
-            dispatch!(_cpu => self.magnifier.shift(&self.gamma, &mut self.residual));
-            if attempt.solver != Solver::FixedPoint {
-                self.corrector.correct(&space.system, attempt.solver, attempt.h, &mut self.residual);
-            }
-            self.gamma -= &self.residual;
+            dispatch!(_cpu => self.magnifier.shift(&mut self.unknowns));
+            self.unknowns.correct(space.system.form, attempt.solver, attempt.h);
             let corrections =
                 dispatch!(_cpu => self.measure_correction(attempt, space.system.form, to)).ok_or(Failure::NotFinite)?;
             let [strict, lenient] = corrections.map(|correction| correction / self.magnifier.factor());
@@ -154,7 +143,7 @@ impl Implicit {
                 Verdict::Stalled if lenient_test.highest <= ACCEPTABLE => return Ok(iteration),
                 Verdict::Stalled if has_stalled || strict > HOPELESS.sqrt() && lenient > HOPELESS => break,
                 Verdict::Stalled => {
-                    self.magnifier.end(&mut self.gamma, space);
+                    self.magnifier.end(&mut self.unknowns.gamma, space);
                     space.probe_noise(attempt, true, &mut to.scales);
                     strict_test = Convergence::new(s, 1.0);
                     lenient_test = Plateau::NEW;
@@ -165,14 +154,14 @@ impl Implicit {
             let knows_the_noise = (attempt.probe == Probe::None || iteration > PROBED_ITERATION) && !is_noise_doubtful;
             let may_magnify = knows_the_noise && !has_stalled && !self.magnifier.is_on();
             if may_magnify && strict <= largest_magnified(&space.system, &to.scales, attempt.h) {
-                self.magnifier.begin(&mut self.gamma, &self.residual, space);
+                self.magnifier.begin(&mut self.unknowns, space);
                 strict_test.resolution = ROUNDING / MAGNIFICATION;
             }
         }
         Err(Failure::NoConvergence)
     }
 
-    /// η = γ − 𝓟ᵀΩ f(y₀ + h𝓘γ): the conditions (1.13) of the notes, by quadrature. It overwrites `coefficients`.
+    /// Evaluates the field at the stages y₀ + h𝓘γ, and finds the residual. `coefficients` is scratch.
     #[inline(always)]
     fn find_residual<S: Simd>(
         &mut self,
@@ -186,7 +175,7 @@ impl Implicit {
         let rows = form.rows();
         let s = tables.method.s();
         space.set_times(cpu, attempt);
-        across_lanes(&self.gamma, 0, rows, coefficients);
+        self.unknowns.copy_to_lanes(0, rows, coefficients);
         let gamma = Input::new(coefficients, s.div_ceil(LANES), rows);
         for (block, stages) in space.arrays.stages.chunks_exact_mut(rows).take(tables.blocks).enumerate() {
             attempt.place_stages(cpu, tables, block, gamma, stages);
@@ -197,49 +186,28 @@ impl Implicit {
                 (&*filter.gauss, Input::new(&filter.field, filter.gauss.blocks, rows))
             }
             None => {
-                space.evaluate(attempt.tables);
+                space.evaluate(attempt);
                 (tables, Input::new(&space.arrays.forces, tables.blocks, rows))
             }
         };
-        subtract_projection(cpu, tables, values, form, &self.gamma, &mut self.residual);
-        self.find_residual_of_velocities(attempt, form);
+        self.unknowns.find_residual_of_field(cpu, form, tables, values, 0);
+        self.unknowns.find_residual_of_velocities(form, attempt.h, |variable| attempt.from.exact(variable));
     }
 
-    /// A velocity is linear in its momentum, so its coefficients are M(p₀e₀ + hXₛγₚ) exactly.
-    #[inline(always)]
-    fn find_residual_of_velocities(&mut self, attempt: &Attempt, form: Form) {
-        let Attempt { from, h, .. } = *attempt;
-        let Self { gamma, residual, xi, .. } = self;
-        for (row, inverse_mass) in form.inverse_masses().iter().enumerate() {
-            let p = form.first_driven() + row;
-            for j in 0..xi.len() {
-                let (lower, before) = if j == 0 { (0.5.into(), gamma[(p, 0)]) } else { (xi[j], gamma[(p, j - 1)]) };
-                let (upper, after) = xi.get(j + 1).map_or((DoubleDouble::ZERO, 0.0), |&xi| (-xi, gamma[(p, j + 1)]));
-                let integral =
-                    lower.high.mul_add(before, upper.high.mul_add(after, lower.low * before + upper.low * after));
-                let (momentum, rest) = match j {
-                    0 => (from.y[p] + h.mul_add(integral, from.compensation[p]), 0.0),
-                    _ => (h * integral, h.mul_add(integral, -(h * integral))),
-                };
-                residual[(row, j)] = (-inverse_mass).mul_add(momentum, gamma[(row, j)]) - inverse_mass * rest;
-            }
-        }
-    }
-
-    /// The largest relative correction: with noise counting at most as the largest of a variable's
-    /// peers, and with all of it. `None` if the correction is not finite.
+    /// The largest relative correction, by the strict measure and by the lenient one. The strict one raises a variable's
+    /// size by its noise only up to the largest variable of the same unit. `None` if the correction is not finite.
     #[inline(always)]
     fn measure_correction(&mut self, attempt: &Attempt, form: Form, to: &mut StepState) -> Option<[f64; 2]> {
         let h = attempt.h.abs();
         let from = attempt.from;
         let scales = &mut to.scales;
-        let extents = row_extents(&self.gamma, &mut self.extents);
+        let extents = row_extents(&self.unknowns.gamma, &mut self.extents);
         scales.resize(|i, _| larger(from.scales.magnitude(i), from.y[i].abs() + 0.5 * (h * extents[i])));
         let share = scales.noise_share(h);
         let mut largest = [0.0; 2];
-        for (i, extent) in row_extents(&self.residual, &mut self.extents).iter().enumerate() {
+        for (i, extent) in row_extents(&self.unknowns.residual, &mut self.extents).iter().enumerate() {
             let noise = share
-                * match i.checked_sub(form.first_driven()) {
+                * match form.row_that_drives(i) {
                     Some(row) => scales.noise()[row],
                     None => form.lever(i, h).abs() * scales.noise()[i],
                 };
@@ -256,30 +224,7 @@ impl Implicit {
     }
 }
 
-/// Writes γ − 𝓟ᵀΩf for the rows of the field, from its values on the nodes of `tables`.
-#[inline(always)]
-fn subtract_projection<S: Simd>(
-    cpu: Cpu<S>,
-    tables: &Tables,
-    field: Input,
-    form: Form,
-    gamma: &DMatrix<f64>,
-    residual: &mut DMatrix<f64>,
-) {
-    let s = tables.method.s();
-    let mut projected = Lanes::ZERO;
-    for block in 0..s.div_ceil(LANES) {
-        for row in 0..form.rows() {
-            tables.projection.unbiased(cpu, block, field, row).store(&mut projected);
-            for j in block * LANES..s.min((block + 1) * LANES) {
-                let at = (form.first_driven() + row, j);
-                residual[at] = gamma[at] - projected.0[j % LANES];
-            }
-        }
-    }
-}
-
-/// The sum of the sizes of the entries in each row.
+/// The 1-norm of each row.
 #[inline(always)]
 fn row_extents<'a>(matrix: &DMatrix<f64>, extents: &'a mut [f64]) -> &'a [f64] {
     extents.fill(0.0);

@@ -9,16 +9,17 @@ use super::residual::Residual;
 use super::workspace::{Work, Workspace};
 use crate::error::Failure;
 use crate::interrupt::Interrupt;
-use crate::model::{Route, Turn};
+use crate::model::{Amendments, Route, Turn};
 use crate::numeric::simd::{LANES, Lanes};
 use crate::numeric::{Renewal, Rows, Sweep, larger};
 use crate::step::tables::Coarse;
 use std::mem::swap;
 
-/// Magnification begins once the residual is expected to be small enough, and is undone if it is this many times larger.
+/// Magnification begins once the residual is expected to be below its bound, and is undone if it turns out to be above
+/// `MISJUDGED` times that bound.
 const MISJUDGED: f64 = 4.0;
-/// The least factor by which a correction is taken to be smaller than one that was not measured: where an iteration
-/// contracts by hω, and where it does by (hω)².
+/// The assumed ratio of the last unmeasured correction to the first measured one: where an iteration contracts by hω, and
+/// where it contracts by (hω)².
 const FIRST_GAINS: [f64; 2] = [8.0, 30.0];
 
 /// Why an iteration has not converged.
@@ -74,6 +75,7 @@ impl<'a, 'h> Iteration<'a, 'h> {
     #[inline(always)]
     pub(super) fn new(
         equations: &'a Equations<'a>,
+        amendments: &'a Amendments<'a>,
         sweep: &'a Sweep,
         kernels: &'static dyn Kernels,
         takes_turns: bool,
@@ -84,7 +86,7 @@ impl<'a, 'h> Iteration<'a, 'h> {
             sweep,
             kernels,
             takes_turns,
-            field: space.system.route(),
+            field: Route::new(&mut space.system, amendments),
             interrupt: space.interrupt,
             times: &space.times[..equations.tables.blocks],
             coarse_times: &space.coarse_times,

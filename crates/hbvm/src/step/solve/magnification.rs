@@ -1,8 +1,12 @@
-//! Rounded stages stop moving before they arrive, on the side from which they came, and that makes
-//! the energy drift. So the last iterations run with the residual magnified: they find a multiple of
-//! the correction, in digits that rounding does not reach, and the new state takes its share of it.
+//! Magnification of the residual, which removes a drift of the energy.
+//!
+//! Once a correction is below half an ulp of a stage, the rounded stage stops moving. It stops on the side from which the
+//! iteration came, so its error has the same sign in every step. Therefore the last iterations solve for M times the
+//! remaining correction, which rounding does not hide, and the new state takes 1/M of the change in the forces.
+//! That is exact to first order, so the field must be linear over M times the residual.
 
 use super::convergence::ROUNDING;
+use super::gamma::GammaIteration;
 use super::workspace::Workspace;
 use crate::model::System;
 use crate::numeric::double_double::DoubleDouble;
@@ -11,20 +15,22 @@ use crate::numeric::{larger, smaller};
 use crate::step::accuracy::Scales;
 use nalgebra::DMatrix;
 
-/// The factor of the residual.
+/// The factor M.
 pub(super) const MAGNIFICATION: f64 = 4096.0;
-/// The largest residual over whose multiple the field is still linear, far below round-off.
+/// The largest relative residual r that is magnified. The neglected second-order term, M·r², is then far below ε.
 const LARGEST_MAGNIFIED: f64 = 3e-12;
-/// A field that amplifies round-off more than this bends sooner, as the sine of a huge angle does.
+/// A field whose relative condition number is above this bends over a shorter distance, as the sine of a huge angle does.
 const TAME_AMPLIFICATION: f64 = 500.0;
 
-/// A slow wave on a lattice amplifies round-off too, but a polynomial of moderate numbers hardly bends.
+/// Whether a large condition number may mean a large curvature. It does not for a polynomial in variables of moderate size,
+/// such as a lattice with a slow wave, whose forces are ill-conditioned only by cancellation.
 #[inline(always)]
 fn may_bend(system: &System, scales: &Scales) -> bool {
-    system.hamiltonian.degree().is_none() || scales.largest().into_iter().fold(0.0, larger) > TAME_AMPLIFICATION
+    !system.traits.is_polynomial || scales.largest().into_iter().fold(0.0, larger) > TAME_AMPLIFICATION
 }
 
-/// The largest relative correction to magnify in a step of length `h`. Its square must stay below the noise.
+/// The largest relative correction to magnify in a step of length `h`. It falls with the square root of the condition
+/// number, so that the second-order term stays below the noise.
 #[inline(always)]
 pub(super) fn largest_magnified(system: &System, scales: &Scales, h: f64) -> f64 {
     let share = scales.noise_share(h);
@@ -38,8 +44,8 @@ pub(super) fn largest_magnified(system: &System, scales: &Scales, h: f64) -> f64
     largest
 }
 
-/// A second bound, since the noise may have been measured far from a narrow feature. A field that the step resolves
-/// bends no sooner than over the relative `motion` of that step.
+/// A second bound on that correction, since the noise may have been measured far from a narrow feature. A field that the
+/// step resolves is nearly linear over the step's relative `motion`, so 1/`motion` bounds its condition number.
 #[inline(always)]
 pub(super) fn largest_magnified_over(motion: f64, system: &System, scales: &Scales) -> f64 {
     match TAME_AMPLIFICATION * motion {
@@ -70,14 +76,15 @@ impl Magnifier {
         self.is_on
     }
 
-    /// How many times too large a correction is.
+    /// The measured size of a correction over its true one.
     pub(super) fn factor(&self) -> f64 {
         if self.is_on { MAGNIFICATION } else { 1.0 }
     }
 
-    /// Shifts the residual at `gamma`, or else notes both, in case magnification is to begin there.
+    /// Adds (M − 1)η* to the residual. Before magnification it records γ and η instead, which may become γ* and η*.
     #[inline(always)]
-    pub(super) fn shift(&mut self, gamma: &DMatrix<f64>, residual: &mut DMatrix<f64>) {
+    pub(super) fn shift(&mut self, unknowns: &mut GammaIteration) {
+        let GammaIteration { gamma, residual, .. } = unknowns;
         if self.is_on {
             for (entry, first) in residual.as_mut_slice().iter_mut().zip(self.residual.as_slice()) {
                 *entry = first.mul_add(MAGNIFICATION - 1.0, *entry);
@@ -88,9 +95,9 @@ impl Magnifier {
         }
     }
 
-    /// Begins at the iterate that was last noted, whose correction this is, and whose forces are at hand.
-    pub(super) fn begin(&mut self, gamma: &mut DMatrix<f64>, correction: &DMatrix<f64>, space: &mut Workspace) {
-        gamma.zip_zip_apply(&self.base, correction, |entry, base, correction| {
+    /// Redoes the last correction, M times as large. The forces in `space` must be those at γ*.
+    pub(super) fn begin(&mut self, unknowns: &mut GammaIteration, space: &mut Workspace) {
+        unknowns.gamma.zip_zip_apply(&self.base, &unknowns.residual, |entry, base, correction| {
             *entry = base - MAGNIFICATION * correction
         });
         space.anchor.copy_from_slice(&space.arrays.forces);

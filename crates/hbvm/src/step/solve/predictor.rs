@@ -7,8 +7,8 @@ use crate::numeric::{Gain, Input, Rows, TINY, Tile, larger, row_product, tile_pr
 use crate::step::accuracy::Scales;
 use crate::step::path::{Integrals, Path};
 
-/// For each number of terms, a matrix whose first columns have the Taylor coefficients of P₀, P₁, … at c = 1. That of the
-/// power m in Pⱼ is √(2j + 1)·C(j, m)·C(j + m, m).
+/// For each number of terms, a matrix whose first columns have the Taylor coefficients of P₀, P₁, … at c = 1. The coefficient
+/// of the power m in Pⱼ is √(2j + 1)·C(j, m)·C(j + m, m).
 static TAYLOR: [Tile; LANES + 1] = {
     const SQUARE_ROOTS: [f64; LANES] = [
         1.0,
@@ -45,7 +45,7 @@ pub(super) struct Beginning<'a> {
     pub(super) excess: f64,
     /// For each row, the first Legendre coefficients of what has driven it in the last step.
     pub(super) coefficients: &'a [Lanes],
-    /// How many of those are extrapolated. With 0 the stages stay as they are.
+    /// The number of coefficients that are extrapolated. With 0 the stages stay as they are.
     pub(super) terms: usize,
     /// Whether the iteration starts on the coarse nodes. Their base goes to `anchor`.
     pub(super) is_coarse: bool,

@@ -1,4 +1,4 @@
-//! Hands an attempt to its solver, and keeps what the solvers carry from step to step.
+//! Hands an attempt to its solver, and holds what the solvers carry from step to step.
 
 use super::attempt::Attempt;
 use super::contraction::Forecast;
@@ -19,9 +19,9 @@ const DITHER_STEPS: u64 = 4;
 /// The share of a step after which the state is surely on the new side of a switch.
 const PAST_A_SWITCH: f64 = 1e-3;
 
-/// A Jacobian is kept for as long as its factors fit the step, and the iteration stays fast.
+/// A Jacobian is reused for as long as its factors fit the step, and the iteration stays fast.
 #[derive(Clone, Debug)]
-struct KeptJacobian {
+struct CachedJacobian {
     point: Arc<JacobianPoint>,
     /// The solver for which it was factored.
     solver: Solver,
@@ -35,13 +35,13 @@ pub(crate) struct SolverMemory {
     /// Picks the dither of the tables.
     seed: u64,
     forecast: Forecast,
-    jacobian: Option<KeptJacobian>,
+    jacobian: Option<CachedJacobian>,
 }
 
 impl SolverMemory {
     pub(crate) const NEW: Self = Self { seed: 0, forecast: Forecast::NONE, jacobian: None };
 
-    /// For a look inside the step after which this is the memory. Its errors do not add up, so one dither will do.
+    /// The memory for a side step inside the step that has left this one. Its errors do not accumulate, so one dither will do.
     pub(crate) fn for_side_step(&self) -> Self {
         Self { jacobian: self.jacobian.clone(), ..Self::NEW }
     }
@@ -57,20 +57,20 @@ impl SolverMemory {
     }
 
     pub(crate) fn jacobian(&self) -> Option<&Arc<JacobianPoint>> {
-        self.jacobian.as_ref().map(|kept| &kept.point)
+        self.jacobian.as_ref().map(|cached| &cached.point)
     }
 
-    /// After a switch, the force is another.
+    /// For a step that starts on a switch, beyond which the force has another formula.
     pub(crate) fn drop_jacobian(&mut self) {
         self.jacobian = None;
     }
 
     /// Whether an attempt of this length and with this solver can do with the factors of the last.
     pub(crate) fn has_factors_for(&self, h: f64, solver: Solver) -> bool {
-        self.jacobian.as_ref().is_some_and(|kept| (kept.point.h, kept.solver) == (h, solver))
+        self.jacobian.as_ref().is_some_and(|cached| (cached.point.h, cached.solver) == (h, solver))
     }
 
-    /// Takes in a finished step.
+    /// Draws a new dither after every `DITHER_STEPS`th step.
     #[inline(always)]
     pub(crate) fn renew_seed(&mut self, state: &StepState) {
         if state.steps.is_multiple_of(DITHER_STEPS) {
@@ -83,31 +83,31 @@ impl SolverMemory {
     /// Drops the Jacobian if it is from an earlier step than that `from` here, and tells whether it was.
     pub(crate) fn drop_stale_jacobian(&mut self, from: &StepState) -> bool {
         // The first step after a switch always takes its own.
-        self.jacobian.take_if(|kept| kept.point.y != from.y && !from.ends_on_switch).is_some()
+        self.jacobian.take_if(|cached| cached.point.y != from.y && !from.ends_on_switch).is_some()
     }
 
-    pub(crate) fn keep(&mut self, dimension: usize, tape: &mut Tape) {
+    pub(crate) fn serialise(&mut self, dimension: usize, tape: &mut Tape) {
         tape.count(&mut self.seed, u64::MAX);
-        self.forecast.keep(tape);
+        self.forecast.serialise(tape);
         if tape.flag(self.jacobian.is_some()) {
-            let kept = self.jacobian.get_or_insert_with(|| KeptJacobian {
+            let cached = self.jacobian.get_or_insert_with(|| CachedJacobian {
                 point: Arc::new(JacobianPoint { t: 0.0, y: vec![0.0; dimension], h: 0.0 }),
                 solver: Solver::Newton,
                 fresh_iterations: 0,
             });
-            let point = Arc::make_mut(&mut kept.point);
+            let point = Arc::make_mut(&mut cached.point);
             tape.number(&mut point.t);
             tape.numbers(&mut point.y);
             tape.number(&mut point.h);
-            tape.solver(&mut kept.solver);
-            tape.count(&mut kept.fresh_iterations, u32::from(u16::MAX));
+            tape.solver(&mut cached.solver);
+            tape.count(&mut cached.fresh_iterations, u32::from(u16::MAX));
         }
     }
 }
 
 #[derive(Default)]
 pub(crate) struct Solvers {
-    /// For side steps and for full ones, so that looking does not cost the run its tables or its factors.
+    /// For side steps and for full ones, so that a side step does not evict the tables or the factors of the run.
     fixed_point: [Option<Box<FixedPoint>>; 2],
     implicit: [Option<Box<Implicit>>; 2],
 }
@@ -183,22 +183,22 @@ impl Solvers {
     fn solve_with_jacobian(
         &mut self,
         attempt: &Attempt,
-        jacobian: &mut Option<KeptJacobian>,
+        jacobian: &mut Option<CachedJacobian>,
         space: &mut Workspace,
         to: &mut StepState,
     ) -> Result<u32, Failure> {
         let Attempt { from, h, solver, is_full, .. } = *attempt;
-        jacobian.take_if(|kept| is_full && (kept.point.h, kept.solver) != (h, solver));
+        jacobian.take_if(|cached| is_full && (cached.point.h, cached.solver) != (h, solver));
         let is_fresh = jacobian.is_none();
-        let kept = jacobian.get_or_insert_with(|| KeptJacobian {
+        let cached = jacobian.get_or_insert_with(|| CachedJacobian {
             point: Arc::new(point_for(&mut space.system, from, h)),
             solver,
             fresh_iterations: 0,
         });
-        let iterations = self.implicit(attempt, space)?.solve(attempt, Some(&kept.point), space, to)?;
+        let iterations = self.implicit(attempt, space)?.solve(attempt, Some(&cached.point), space, to)?;
         if is_fresh {
-            kept.fresh_iterations = iterations;
-        } else if iterations > kept.fresh_iterations + kept.fresh_iterations / 2 + 2 {
+            cached.fresh_iterations = iterations;
+        } else if iterations > cached.fresh_iterations + cached.fresh_iterations / 2 + 2 {
             *jacobian = None;
         }
         Ok(iterations)

@@ -2,7 +2,7 @@
 
 use super::attempt::Attempt;
 use crate::interrupt::Interrupt;
-use crate::model::{FieldSampler, System};
+use crate::model::{Amendments, Blocks, FieldSampler, System};
 use crate::numeric::simd::{Cpu, LANES, Lanes, Simd};
 use crate::numeric::{Arrays, Rows, Staggered, larger, magnitude};
 use crate::step::accuracy::{Scales, Site, Spectrum, measure_noise};
@@ -65,7 +65,7 @@ impl<'h> Workspace<'h> {
         }
     }
 
-    /// Makes room for so many blocks. It allocates only when k rises past its record.
+    /// Makes room for this number of blocks. It allocates only when k is larger than ever before.
     pub(crate) fn reserve(&mut self, blocks: usize) -> Result<(), Error> {
         let rows = self.system.form.rows();
         if self.times.len() < blocks {
@@ -81,7 +81,7 @@ impl<'h> Workspace<'h> {
 
     /// The way to evaluate the field between attempts.
     pub(crate) fn field_sampler(&mut self) -> FieldSampler<'_, 'h> {
-        FieldSampler::new(&mut self.system, &mut self.arrays.base, &mut self.anchor)
+        FieldSampler::new(&mut self.system, Amendments::NONE, &mut self.arrays.base, &mut self.anchor)
     }
 
     /// The system, and its field at the nodes of the last attempt.
@@ -109,11 +109,11 @@ impl<'h> Workspace<'h> {
     }
 
     /// Evaluates the field at all stages.
-    pub(super) fn evaluate(&mut self, tables: &Tables) {
+    pub(super) fn evaluate(&mut self, attempt: &Attempt) {
+        let tables = attempt.tables;
         let Rows { gains, stages, forces, .. } = self.arrays.rows();
-        for &turn in self.system.turns() {
-            self.system.route().take(turn, &self.times[..tables.blocks], gains.len(), stages, forces);
-        }
+        let blocks = Blocks { times: &self.times[..tables.blocks], rows: gains.len(), states: stages, forces };
+        self.system.amended_field(*attempt.amendments, blocks);
         self.work.count(tables.node_count, 1);
     }
 
@@ -133,7 +133,7 @@ impl<'h> Workspace<'h> {
         let stage = |node: usize, row: usize| self.arrays.stages[node / LANES * rows + row].0[node % LANES];
         let last = attempt.tables.node_count - 1;
         // A step may start on a kink, where the jump of the force would pass for noise.
-        let middle = (self.system.has_kinks() && self.system.lists_arguments()).then_some(last / 2);
+        let middle = (self.system.traits.has_kinks && self.system.traits.lists_arguments).then_some(last / 2);
         let site = Site {
             t: middle.map_or(attempt.from.time.high, |node| self.times[node / LANES].0[node % LANES]),
             h: attempt.h,
@@ -142,11 +142,13 @@ impl<'h> Workspace<'h> {
             seed: attempt.h.to_bits() ^ (last as u64) << u32::BITS,
             stairs: has_failed.then_some(&mut self.arrays.forces[..]),
         };
-        measure_noise(&mut FieldSampler::new(&mut self.system, &mut self.arrays.base, &mut self.anchor), site, scales);
+        let mut field =
+            FieldSampler::new(&mut self.system, *attempt.amendments, &mut self.arrays.base, &mut self.anchor);
+        measure_noise(&mut field, site, scales);
     }
 }
 
-/// The bytes of a run with so many blocks of nodes and of coefficients: four arrays of stages, three
+/// The bytes of a run with these numbers of blocks of `nodes` and of `coefficients`: four arrays of stages, three
 /// states with their coefficients, and the lanes of the monitor and of a guard.
 pub(crate) fn memory_for(dimension: usize, rows: usize, [nodes, coefficients]: [usize; 2], is_guarded: bool) -> u64 {
     let bytes_per_row = (ARRAYS * nodes + 3 * coefficients) * size_of::<Lanes>() + size_of::<[f64; 7]>();

@@ -2,7 +2,8 @@
 
 use super::Stepper;
 use crate::error::Failure;
-use crate::step::guards::{Finding, Pace, Progress, jump_at_start};
+use crate::model::Amendments;
+use crate::step::guards::{Finding, Pace, Progress, Rest, jump_at_start};
 use crate::step::path::Path;
 use crate::step::plan::Position;
 use crate::step::rejection::{Rejection, Traced};
@@ -71,18 +72,23 @@ impl Stepper<'_> {
         }
     }
 
-    /// Before the first attempt: lets go of kinks that no longer hold, and cuts the step where the
-    /// predictor shows that a guard would. A step across a kink may not even converge.
+    /// Lets go of the kinks that no longer hold the state at the start of the step.
+    pub(super) fn release_kinks(&mut self, trial: &mut Trial) -> Result<(), Error> {
+        if let Some((survey, rest)) = self.survey.as_mut().zip(trial.plan.rest.take()) {
+            rest.check(&mut self.space.system, survey, trial.from)?;
+            trial.plan.rest = rest.after_release(&mut self.space.system, trial.from);
+        }
+        Ok(())
+    }
+
+    /// Before the first attempt, cuts the step where the predictor shows that a guard would. An attempt across a kink might
+    /// not even converge.
     fn look_ahead(&mut self, trial: &mut Trial) -> Result<(), Error> {
+        self.release_kinks(trial)?;
         let Some(survey) = &mut self.survey else { return Ok(()) };
         let system = &mut self.space.system;
-        if let Some(rest) = trial.plan.rest.take() {
-            rest.check(system, survey, trial.from)?;
-            trial.plan.rest = rest.after_release(system, trial.from);
-        }
-        system.support = trial.plan.rest.as_ref().map(|rest| rest.support());
         let is_worth_it =
-            (system.has_kinks() || trial.plan.limit.is_finite()) && trial.from.last.solver == Solver::FixedPoint;
+            (system.traits.has_kinks || trial.plan.limit.is_finite()) && trial.from.last.solver == Solver::FixedPoint;
         if let Some(path) = is_worth_it.then(|| trial.guess(self.settings.s)).flatten() {
             let resting = trial.plan.rest.as_ref().map_or(&[][..], |rest| rest.positions());
             if let Some(rejection) =
@@ -96,13 +102,19 @@ impl Stepper<'_> {
 
     /// Solves the next attempt, and gives its iterations or why it failed.
     pub(super) fn solve(&mut self, trial: &mut Trial, to: &mut StepState) -> Result<Result<u32, Failure>, Error> {
-        match self.solve_once(trial, to)? {
+        match self.solve_once(trial, &[], to)? {
             Ok(iterations) if self.invariants.is_some() => Ok(self.conserve(trial, to)?.map(|()| iterations)),
             solved => Ok(solved),
         }
     }
 
-    pub(super) fn solve_once(&mut self, trial: &mut Trial, to: &mut StepState) -> Result<Result<u32, Failure>, Error> {
+    /// Solves the next attempt with a constant `shift` added to the field, unless that is empty.
+    pub(super) fn solve_once(
+        &mut self,
+        trial: &mut Trial,
+        shift: &[f64],
+        to: &mut StepState,
+    ) -> Result<Result<u32, Failure>, Error> {
         let choice = trial.choice();
         let from = trial.from;
         self.prepare(choice.k, trial.avoids_ends)?;
@@ -112,6 +124,7 @@ impl Stepper<'_> {
             h: choice.h,
             tables: &self.tables[0],
             solver: choice.solver,
+            amendments: &Amendments { shift, ..Rest::amendments(&trial.plan.rest) },
             guess: trial.guess(self.settings.s),
             rejected: trial.rejected.take().filter(|length| choice.h.abs() <= length.abs()),
             probe: trial.probe(),
@@ -123,7 +136,8 @@ impl Stepper<'_> {
         };
         to.begin_attempt(from, &trial.within.unwrap_or(from).scales, choice, trial.avoids_ends);
         let mut solved = self.solvers.solve(&attempt, &mut trial.plan.memory, &mut self.space, to);
-        // The sizes are those of the last step. A far shorter one, as into a wall at 0, has been judged too leniently.
+        // The iteration judges its corrections by the sizes of the last step. If the variables have collapsed since, as they do
+        // at a wall at 0, it has stopped too early.
         if solved.is_ok() && attempt.is_full && to.scales.has_collapsed(&from.scales, choice.h / from.last.h) {
             let again = Attempt { rejected: Some(choice.h), probe: Probe::Routine, ..attempt };
             solved = self.solvers.solve(&again, &mut trial.plan.memory, &mut self.space, to);
@@ -134,8 +148,8 @@ impl Stepper<'_> {
         }
     }
 
-    /// Judges and guards a solved attempt. The arguments come first: the errors of a step across a kink
-    /// or a wall would mislead the controller.
+    /// Judges and guards a solved attempt. The arguments of H's functions are surveyed first, since the error estimate of a
+    /// step across a kink or a wall would mislead the controller.
     fn review(&mut self, trial: &mut Trial, to: &mut StepState, iterations: u32) -> Result<Finding, Rejection> {
         let from = trial.from;
         let s = self.settings.s;
@@ -155,7 +169,7 @@ impl Stepper<'_> {
         let path = Path::within(from, to, to.last.h, s);
         if let Some(check) = self.force_check.as_mut().filter(|_| path.h.abs() > trial.plan.floor()) {
             let (system, forces) = self.space.system_and_forces();
-            if check.fails(system, &path, forces, trial.force_cuts) {
+            if check.fails(system, trial.plan.amendments(), &path, forces, trial.force_cuts) {
                 return Err(Rejection::Force);
             }
         }

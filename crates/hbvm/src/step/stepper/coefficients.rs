@@ -7,8 +7,8 @@ use crate::numeric::simd::{Lanes, dispatch};
 use crate::step::state::StepState;
 
 impl Stepper<'_> {
-    /// On few nodes, fixed-point iteration keeps the field's own coefficients, which predict better. They differ from γ
-    /// by the error of the quadrature.
+    /// Writes the γ = 𝓟ᵀΩf of the `solved` step. With fewer than eight nodes, fixed-point iteration stores the coefficients of
+    /// the field's interpolant on eight points instead, which predict better and differ from γ by the quadrature's error.
     pub(crate) fn copy_coefficients(&mut self, solved: &StepState, gamma: &mut Vec<Lanes>) {
         gamma.clone_from(&solved.field_coefficients);
         let tables = &self.tables[0];

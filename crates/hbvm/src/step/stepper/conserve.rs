@@ -1,17 +1,15 @@
-//! Makes a solved step keep the further invariants, by solving it again with a constant added to the field. Unlike a
-//! projection of the end, that is symmetric, so that other integrals do not drift.
+//! Makes a solved step conserve the invariants that the model names, by solving it again with a constant added to the
+//! field. Unlike a projection of the end point, that is symmetric in time, so other integrals do not drift.
 
 use super::Stepper;
 use crate::Error;
 use crate::error::Failure;
-use crate::step::invariants::{Invariants, Move, invariant_name};
+use crate::step::invariants::{Invariants, Restored, invariant_name};
 use crate::step::path::Path;
 use crate::step::state::StepState;
 use crate::step::trial::Trial;
 
-/// A move that is shorter than this is round-off, and is made at the end of the step.
-const NEGLIGIBLE: f64 = 1e-14;
-/// Each gains about as many digits as the step has.
+/// The most times that a step is solved again. Each round gains about as many digits as the plain step has right.
 const MOST_ROUNDS: usize = 30;
 
 impl Stepper<'_> {
@@ -30,39 +28,30 @@ impl Stepper<'_> {
         to: &mut StepState,
     ) -> Result<Result<(), Failure>, Error> {
         let system = &mut self.space.system;
-        invariants.begin(system, &mut trial.plan.levels, [trial.from, to]);
+        invariants.begin(system, &mut trial.plan.levels, trial.from, to);
         let Some(levels) = trial.plan.levels.clone() else { return Ok(Ok(())) };
-        let mut left = invariants.examine(system, &levels, to, |_| true);
-        invariants.verify(system, trial.from.time.high, to)?;
-        let mut spread = Move { vector: 0.0 * &left.vector, rows: left.rows.clone() };
+        invariants.examine(system, &levels, to, Restored::All);
+        invariants.verify(system, trial.plan.amendments(), trial.from.time.high, to)?;
         for _ in 0..MOST_ROUNDS {
-            if left.vector.norm() < NEGLIGIBLE {
-                to.y.iter_mut()
-                    .zip(&left.vector)
-                    .zip(&invariants.sizes)
-                    .for_each(|((entry, x), size)| *entry -= size * x);
+            if invariants.finish(&mut to.y) {
                 return Ok(Ok(()));
             }
             let h = to.last.h;
-            spread =
-                invariants.revise(&mut self.space.system, &Path::within(trial.from, to, h, self.settings.s), &spread);
-            self.space.system.shift =
-                spread.vector.iter().zip(&invariants.sizes).map(|(x, size)| -size * x / h).collect();
+            let shift =
+                invariants.spread_over(&mut self.space.system, &Path::within(trial.from, to, h, self.settings.s));
             trial.rejected = Some(h);
-            let solved = self.solve_once(trial, to);
-            self.space.system.shift.clear();
-            if solved?.is_err() {
+            if self.solve_once(trial, shift, to)?.is_err() {
                 break;
             }
-            left = invariants.examine(&mut self.space.system, &levels, to, |row| spread.rows.contains(&row));
+            invariants.examine(&mut self.space.system, &levels, to, Restored::AsSpread);
         }
-        // The plain step is better than one that has been pushed about in vain.
-        let solved = self.solve_once(trial, to)?;
-        invariants.examine(&mut self.space.system, &levels, to, |_| false);
+        // The rounds have not converged. The plain step is then better than the last of them.
+        let solved = self.solve_once(trial, &[], to)?;
+        invariants.examine(&mut self.space.system, &levels, to, Restored::AsSpread);
         Ok(solved.map(|_| ()))
     }
 
-    /// Notes the first step that has not kept an invariant.
+    /// Records a warning for the first step that has not conserved an invariant.
     pub(super) fn note_lapse(&mut self, t: f64) {
         if let Some(row) = self.invariants.as_ref().filter(|_| self.lapse.is_none()).and_then(|it| it.lapse()) {
             let name = invariant_name(self.system(), row);
@@ -72,7 +61,7 @@ impl Stepper<'_> {
         }
     }
 
-    /// The warning of that step.
+    /// The warning for the first step that has not conserved an invariant.
     pub(crate) fn lapse(&self) -> Option<&String> {
         self.lapse.as_ref()
     }

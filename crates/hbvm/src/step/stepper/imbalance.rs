@@ -10,9 +10,11 @@
 //! resolves; ∂H/∂t need not be.
 
 use super::Stepper;
-use crate::method::{LARGEST_K, LARGEST_S, legendre};
+use crate::method::LARGEST_K;
+use crate::model::Form;
 use crate::numeric::Input;
 use crate::numeric::simd::{Cpu, LANES, Lanes, Simd, dispatch};
+use crate::step::path::integrated_coefficient;
 use crate::step::state::StepState;
 use crate::step::tables::Tables;
 use crate::{Error, Nodes};
@@ -27,11 +29,10 @@ pub(crate) struct Imbalance {
     pub(crate) terms: f64,
 }
 
-/// The memory for measuring it.
+/// The memory for measuring an [`Imbalance`].
 #[derive(Default)]
 pub(crate) struct Gauge {
     tables: Option<Arc<Tables>>,
-    xi: Vec<f64>,
     /// The γ of the field's rows; and in second-order form those of the positions.
     driven: Vec<Lanes>,
     positions: Vec<Lanes>,
@@ -40,7 +41,7 @@ pub(crate) struct Gauge {
 }
 
 impl Stepper<'_> {
-    /// That of the step that has just been solved.
+    /// The imbalance of the step that has just been solved.
     pub(crate) fn imbalance(
         &mut self,
         gauge: &mut Gauge,
@@ -58,7 +59,7 @@ impl Stepper<'_> {
         gauge.driven.truncate(s.div_ceil(LANES) * form.rows());
         // Fixed-point iteration leaves further coefficients of the field in the spare lanes.
         gauge.driven[s / LANES * form.rows()..].iter_mut().for_each(|lanes| lanes.0[s % LANES..].fill(0.0));
-        gauge.find_positions(form.inverse_masses(), s, from, to.last.h);
+        gauge.find_positions(form, s, from, to.last.h);
         let imbalance = dispatch!(cpu => self.integrate_balance(cpu, gauge, &tables, from, to));
         gauge.tables = Some(tables);
         Ok(imbalance)
@@ -93,7 +94,7 @@ impl Stepper<'_> {
                 let power = system.power_of_constraints(&times, stages, gradient);
                 total = total - cpu.load(&power) * cpu.load(&tables.weights[block].whole);
             }
-            system.energy_gradient(&times, stages, gradient);
+            system.code.energy_gradient(system.form, &times, stages, gradient);
         }
 
         let scales = &to.scales;
@@ -113,7 +114,7 @@ impl Stepper<'_> {
             let [slope, rate] = [slopes.total(), rates.total()];
             terms += slope * (scales.magnitude(row) + h.abs() * rate);
             if form.is_second_order() {
-                terms += rate * scales.magnitude(rows + row);
+                terms += rate * scales.magnitude(form.driven_by(row));
             }
             noise += scales.noise()[row] * if form.is_second_order() { rate } else { slope };
         }
@@ -123,22 +124,13 @@ impl Stepper<'_> {
 
 impl Gauge {
     /// A velocity is linear in its momentum, so its coefficients are M(p₀e₀ + hXₛγ).
-    fn find_positions(&mut self, inverse_masses: &[f64], s: usize, from: &StepState, h: f64) {
-        let rows = inverse_masses.len();
-        if self.xi.is_empty() {
-            self.xi = (0..=s).map(|j| if j == 0 { 0.0 } else { legendre::xi(j).high }).collect();
-        }
+    fn find_positions(&mut self, form: Form, s: usize, from: &StepState, h: f64) {
+        let rows = form.inverse_masses().len();
         self.positions.resize(s.div_ceil(LANES) * rows, Lanes::ZERO);
-        for (row, inverse_mass) in inverse_masses.iter().enumerate() {
-            let mut forces = [0.0; LARGEST_S + 1];
-            for (block, forces) in forces.as_chunks_mut().0.iter_mut().take(s.div_ceil(LANES)).enumerate() {
-                *forces = self.driven[block * rows + row].0;
-            }
+        for (row, inverse_mass) in form.inverse_masses().iter().enumerate() {
+            let force = |j: usize| self.driven[j / LANES * rows + row].0[j % LANES];
             for j in 0..s {
-                let momentum = match j {
-                    0 => from.y[rows + row] + h * (0.5 * forces[0] - self.xi[1] * forces[1]),
-                    _ => h * (self.xi[j] * forces[j - 1] - self.xi[j + 1] * forces[j + 1]),
-                };
+                let momentum = integrated_coefficient(from.y[form.driven_by(row)], h, s, j, force);
                 self.positions[j / LANES * rows + row].0[j % LANES] = inverse_mass * momentum;
             }
         }

@@ -7,11 +7,12 @@ use crate::step::path::Path;
 use crate::step::settings::Stepping;
 use crate::step::trial::Trial;
 
-/// An oscillation keeps its amplitude, so it is looked for only in one step of this many, and after each upset.
+/// Steps between two searches for a fast oscillation. Its amplitude changes only at a restart, a kink or a change of the
+/// solver, and those are searched too.
 const INTERVAL: u64 = 32;
 /// The amplitude that the round-off of stiff steps may gather in a long run.
 const LEAST_AMPLITUDE: f64 = 1e-12;
-/// An oscillation that is followed is worth a warning if no plot would show it.
+/// Below this relative amplitude no plot shows an oscillation, so the user is told that resolving it costs time.
 const FAINT: f64 = 1e-3;
 
 impl Stepper<'_> {
@@ -21,7 +22,8 @@ impl Stepper<'_> {
     pub(super) fn withdraws_leap(&mut self, trial: &mut Trial, path: &Path) -> bool {
         let Stepping::Adaptive { tolerance, .. } = self.settings.stepping else { return false };
         let from = trial.from;
-        let is_upset = from.predictor_terms == 0 || trial.plan.control.is_challenging() || self.system().has_kinks();
+        let is_upset =
+            from.predictor_terms == 0 || trial.plan.control.is_challenging() || self.system().traits.has_kinks;
         // On a switch, the force at the start may be that of the other side.
         let is_due =
             (is_upset || from.steps.is_multiple_of(INTERVAL)) && trial.plan.rest.is_none() && !from.ends_on_switch;

@@ -31,8 +31,7 @@ pub(crate) use imbalance::{Gauge, Imbalance};
 use ordinary::Ordinary;
 use std::sync::Arc;
 
-/// The first attempt is this much shorter than the shortest time scale of the start, and the search
-/// for the first step ends this much above the longest.
+/// The search for the first step runs from the start's shortest time scale over this factor, to its longest times this factor.
 const FIRST_STEP_RANGE: f64 = 10.0;
 /// Steps between two choices of how many coefficients are extrapolated.
 const COUNTING_INTERVAL: u64 = 8;
@@ -44,7 +43,7 @@ pub(crate) struct Stepper<'h> {
     space: Workspace<'h>,
     solvers: Solvers,
     tables: Vec<Arc<Tables>>,
-    /// The k of the first of those, and whether it has Gauss nodes in place of the run's own.
+    /// The k of `tables[0]`, and whether it has Gauss nodes in place of the run's own.
     prepared: Option<(usize, bool)>,
     refined_tables: Option<Arc<Tables>>,
     /// When the run started, or last turned round.
@@ -56,8 +55,9 @@ pub(crate) struct Stepper<'h> {
     force_check: Option<ForceCheck>,
     /// Whether the steps filter the gradients. On s Gauss nodes that would leave a Poisson system as it is.
     is_filtered: bool,
-    /// The factor by which an iteration may stop short of round-off; and whether the lengths are chosen for an error at round-off.
+    /// The factor by which an iteration may stop short of round-off.
     leniency: f64,
+    /// Whether the lengths are chosen for an error at round-off.
     is_resolved: bool,
     envelope: Envelope,
     criteria: Criteria,
@@ -66,6 +66,7 @@ pub(crate) struct Stepper<'h> {
     /// Whether, beyond that, nothing checks the force or traces the attempts.
     has_ordinary_steps: bool,
     invariants: Option<Box<Invariants>>,
+    /// The warning for the first step that has not conserved an invariant.
     lapse: Option<String>,
     /// The largest fast oscillation above the tolerance that a step has met, and whether the steps have followed it.
     fast_mode: Option<(FastMode, bool)>,
@@ -76,8 +77,8 @@ pub(crate) struct Stepper<'h> {
 impl<'h> Stepper<'h> {
     pub(crate) fn new(system: System<'h>, settings: Settings) -> Result<Self, Error> {
         let is_adaptive = settings.is_adaptive();
-        let has_clearance = system.lists_arguments() && (is_adaptive || system.has_kinks());
-        let keeps_energy = settings.k.is_none() && !system.hamiltonian.depends_on_time();
+        let has_clearance = system.traits.lists_arguments && (is_adaptive || system.traits.has_kinks);
+        let must_conserve_energy = settings.k.is_none() && system.traits.conserves_energy();
         let mut stepper = Self {
             solvers: Solvers::default(),
             tables: Vec::new(),
@@ -90,10 +91,10 @@ impl<'h> Stepper<'h> {
                 None
             },
             survey: has_clearance.then(|| Survey::new(&system, Subject::Energy)).flatten(),
-            energy_check: (keeps_energy && !has_clearance).then(|| EnergyCheck::new(&system)),
+            energy_check: (must_conserve_energy && !has_clearance).then(|| EnergyCheck::new(&system)),
             force_check: is_adaptive.then(|| ForceCheck::new(&system)).flatten(),
             is_filtered: system.constraints().is_some()
-                || system.is_poisson() && (settings.k, &settings.nodes) != (Some(settings.s), &Nodes::Gauss),
+                || system.traits.is_poisson && (settings.k, &settings.nodes) != (Some(settings.s), &Nodes::Gauss),
             invariants: Invariants::new(&system)?.map(Box::new),
             leniency: exp2(settings.leniency()),
             is_resolved: is_adaptive && settings.is_strict(),
@@ -108,7 +109,7 @@ impl<'h> Stepper<'h> {
             space: Workspace::new(system),
             settings,
         };
-        stepper.is_smooth = !stepper.system().has_kinks() && !stepper.is_filtered && stepper.invariants.is_none();
+        stepper.is_smooth = !stepper.system().traits.has_kinks && !stepper.is_filtered && stepper.invariants.is_none();
         stepper.has_ordinary_steps = stepper.is_smooth && stepper.force_check.is_none();
         stepper.prepare(stepper.settings.first_k(), false)?;
         Ok(stepper)
@@ -117,8 +118,8 @@ impl<'h> Stepper<'h> {
     /// The bytes that a run with these settings takes, the monitor's included.
     pub(crate) fn memory_needed(system: &System, settings: &Settings) -> u64 {
         let blocks = [settings.first_k() + 1, settings.s].map(|count| count.div_ceil(LANES));
-        let is_guarded = settings.k.is_none() || system.has_arguments(Subject::Energy);
-        let outputs = BYTES_OF_AN_OUTPUT * (system.event_slots() + system.observed().len()) as u64;
+        let is_guarded = settings.k.is_none() || system.traits.has_arguments(Subject::Energy);
+        let outputs = BYTES_OF_AN_OUTPUT * (system.code.event_slots() + system.code.observed().len()) as u64;
         let gradients = (system.gradient_rows() - system.form.dimension()) * (blocks[0] + 2) * size_of::<Lanes>();
         memory_for(system.form.dimension(), system.form.rows(), blocks, is_guarded) + outputs + gradients as u64
     }
@@ -231,9 +232,10 @@ impl<'h> Stepper<'h> {
     ) -> Option<Rejection> {
         let system = self.system();
         let spectrum = self.space.spectrum(&self.tables[0]).with_roughness(roughness);
-        // In second-order form an iteration does the work of two, and far longer steps converge than are good for round-off.
+        // In second-order form an iteration contracts as two do otherwise, so it converges on steps so long that round-off
+        // suffers. Counting its iterations 1.5 times makes the controller stay below those.
         let iterations = if system.form.is_second_order() { iterations + iterations / 2 } else { iterations };
-        let outcome = Outcome { h: to.last.h, spectrum, iterations, is_guarded: system.lists_arguments() };
+        let outcome = Outcome { h: to.last.h, spectrum, iterations, is_guarded: system.traits.lists_arguments };
         let rejection =
             control.judge(&self.settings, &self.criteria, &outcome, || system.jacobian_obstacle().is_none());
         to.predictor_terms = if counts_terms(from) { outcome.spectrum.useful_terms() } else { from.predictor_terms };
@@ -245,7 +247,7 @@ impl<'h> Stepper<'h> {
     fn glance(&mut self, from: &StepState, to: &StepState) -> Option<f64> {
         let Some(survey) = &mut self.survey else { return Some(0.0) };
         let (system, stages) = self.space.system_and_stages();
-        survey.glance(system, [from, to], self.tables[0].outlook.as_ref()?, stages)
+        survey.glance(system, from, to, self.tables[0].outlook.as_ref()?, stages)
     }
 
     #[inline(always)]

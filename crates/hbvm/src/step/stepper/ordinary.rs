@@ -6,6 +6,7 @@
 
 use super::Stepper;
 use crate::error::Failure;
+use crate::model::Amendments;
 use crate::step::guards::{Finding, Pace, Progress};
 use crate::step::plan::Position;
 use crate::step::solve::Attempt;
@@ -44,7 +45,6 @@ impl Stepper<'_> {
         }
 
         self.prepare(choice.k, false)?;
-        self.space.system.support.take();
         to.plan.copy_unhindered(&from.plan);
         to.state.begin_attempt(start, &start.scales, choice, false);
         let attempt = Attempt {
@@ -52,6 +52,7 @@ impl Stepper<'_> {
             h: choice.h,
             tables: &self.tables[0],
             solver: Solver::FixedPoint,
+            amendments: &Amendments::NONE,
             guess,
             rejected: None,
             probe: routine_probe(start, choice.h),

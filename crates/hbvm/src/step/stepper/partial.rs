@@ -21,7 +21,7 @@ impl Stepper<'_> {
         let mut plan = Plan::new(Choice { h, ..longer.state.last }, 0.0);
         plan.memory = longer.plan.memory.for_side_step();
         plan.levels = longer.plan.levels.clone();
-        self.space.system.support = longer.plan.rest.as_ref().map(|rest| rest.support());
+        plan.rest = longer.plan.rest.clone();
         let mut trial = Trial::new(from, plan, f64::INFINITY);
         trial.within = Some(&longer.state);
         trial.avoids_ends = longer.state.avoids_ends;
@@ -35,6 +35,7 @@ impl Stepper<'_> {
     /// Takes a step of length `h`, where the whole fixed step fails.
     pub(crate) fn short_step(&mut self, from: &Position, h: f64, to: &mut Position) -> Result<(), Error> {
         let mut trial = Trial::new(&from.state, Plan { limit: f64::INFINITY, ..from.plan.clone() }, h.abs());
+        self.release_kinks(&mut trial)?;
         loop {
             match self.solve(&mut trial, &mut to.state)? {
                 Err(failure) => self.recover_given_length(&mut trial, &mut to.state, &failure)?,

@@ -12,18 +12,19 @@ use crate::step::state::StepState;
 use crate::step::tables::Tables;
 use crate::{Error, Nodes, Solver};
 
-/// A lower degree is seldom accurate to round-off.
+/// Below this s, the refined polynomial is seldom accurate to round-off.
 const LEAST_DEGREE: usize = 8;
-/// A larger system keeps its memory, and takes side steps; unless it has more than a few events, since each zero takes several.
+/// A system with more rows saves the memory of a refined step, and takes side steps. It is refined all the same if it has more
+/// than `FEW_EVENTS`, since locating each zero takes several side steps.
 const MOST_ROWS: usize = 1024;
 const FEW_EVENTS: usize = 8;
 /// log₂ of the largest relative size of the first coefficient that is left out. Integrating divides it by about 40.
 const NEGLIGIBLE: f64 = -45.0;
 /// How far the ends of the two steps may differ, relative to each variable and its noise.
 const AGREEMENT: f64 = 256.0 * f64::EPSILON;
-/// The polynomial's round-off is that of its largest values, so they may be only so many times those of the start.
+/// The most by which the state may grow in a refined step. The polynomial has the round-off of its largest values everywhere.
 const LARGEST_GROWTH: f64 = 8.0;
-/// The factor by which the iteration may stop short of a step's. Its error does not add up.
+/// The error that the iteration may leave, over that of a full step. It does not accumulate from step to step.
 const LENIENCY: f64 = 2048.0;
 
 impl Stepper<'_> {
@@ -31,8 +32,8 @@ impl Stepper<'_> {
     pub(crate) fn refined_degree(&self) -> Option<usize> {
         let s = self.settings.s;
         let system = self.system();
-        let is_worth_it =
-            self.settings.is_strict() && (system.form.rows() <= MOST_ROWS || system.event_rules().len() > FEW_EVENTS);
+        let is_worth_it = self.settings.is_strict()
+            && (system.form.rows() <= MOST_ROWS || system.code.event_rules().len() > FEW_EVENTS);
         (is_worth_it && (LEAST_DEGREE..=LARGEST_S / 2).contains(&s))
             .then(|| (2 * s).max(2 * LEAST_DEGREE + 1).next_multiple_of(LANES))
     }
@@ -42,7 +43,7 @@ impl Stepper<'_> {
         let system = self.system();
         let Some(degree) = self.refined_degree().filter(|_| self.settings.is_adaptive()) else { return Ok(()) };
         Tables::shared(degree, degree, &Nodes::Gauss, system.form.is_second_order())?;
-        if system.has_constant_mass() {
+        if system.traits.has_constant_mass {
             Tables::shared(degree, degree, &Nodes::Gauss, true)?;
             Tables::shared(self.tables[0].k, self.settings.s, &self.settings.nodes, true)?;
         }
@@ -65,7 +66,6 @@ impl Stepper<'_> {
             none => none.insert(Tables::shared(degree, degree, &Nodes::Gauss, form.is_second_order())?),
         };
         self.space.reserve(tables.blocks)?;
-        self.space.system.support = to.plan.rest.as_ref().map(|rest| rest.support());
         refined.field_coefficients.resize(tables.blocks * form.rows(), Lanes::ZERO);
         refined.scales.copy_from(&end.scales);
         refined.last = end.last;
@@ -74,6 +74,7 @@ impl Stepper<'_> {
             h: end.last.h,
             tables,
             solver: Solver::FixedPoint,
+            amendments: &to.plan.amendments(),
             guess: Some(Path::within(from, end, end.last.h, self.settings.s)),
             rejected: None,
             probe: Probe::None,
@@ -89,7 +90,7 @@ impl Stepper<'_> {
             Ok(_) => {}
         }
         let agrees = |i: usize| {
-            let noise = i.checked_sub(form.first_driven()).map_or(0.0, |row| end.scales.noise()[row]);
+            let noise = form.row_that_drives(i).map_or(0.0, |row| end.scales.noise()[row]);
             (refined.y[i] - end.y[i]).abs() <= AGREEMENT * end.scales.size_with_noise(i, noise)
         };
         Ok(self.space.spectrum(tables).tail(degree).at(degree) <= NEGLIGIBLE && (0..end.y.len()).all(agrees))

@@ -5,9 +5,9 @@ use crate::numeric::double_double::DoubleDouble;
 use crate::step::plan::{Plan, Position};
 use crate::step::state::{Choice, StepState};
 
-/// The next step tries so many times the way to the last action, so that it is likely to hold the next one.
+/// The step after an action is `REACH` times the part of the last step before it, so that it is likely to hold the next action.
 const REACH: f64 = 4.0;
-/// It is at least this share of the step that was cut off, since actions may come at random.
+/// That step is at least this share of the one that was cut off, since actions may come at random times.
 const LEAST_SHARE: f64 = 0.75;
 
 impl Stepper<'_> {
@@ -32,7 +32,7 @@ impl Stepper<'_> {
         // A variable that the event has brought to 0 keeps the size that it had on the way there.
         state.scales.resize(|variable, size| size.max(from.state.y[variable].abs()));
         // The action may have put the state on a switch.
-        state.ends_on_switch = self.system().has_kinks();
+        state.ends_on_switch = self.system().traits.has_kinks;
 
         let before = from.plan.control;
         from.plan = Plan::new(next, from.plan.longest.max(offset.abs()));

@@ -10,13 +10,13 @@ use crate::step::state::{Choice, StepState};
 use crate::step::trial::Trial;
 use crate::{Error, Solver};
 
-/// After so many rejections of one step, the state may be resting on a kink.
+/// After this number of rejections of one step, check whether the state rests on a kink.
 const REJECTIONS_BEFORE_REST: u32 = 3;
 /// How often a fixed step that fails is halved: to find a kink in it, or a length to suggest.
 const MOST_HALVINGS: i32 = 40;
 
 impl Stepper<'_> {
-    /// Plans another attempt, or gives the error if nothing is left to try. `first` is the plan of the first.
+    /// Plans another attempt, or gives the error if nothing is left to try. `first` planned the first attempt.
     #[cold]
     pub(super) fn revise(
         &mut self,
@@ -86,7 +86,6 @@ impl Stepper<'_> {
         let found = self.survey.as_mut().and_then(|survey| Rest::find(system, survey, trial.from, first.choice().h));
         let known = trial.plan.rest.as_ref().map_or(&[][..], |rest| rest.positions());
         let Some(rest) = found.filter(|rest| rest.positions() != known) else { return false };
-        system.support = Some(rest.support());
         trial.plan = Plan { rest: Some(rest), ..first.clone() };
         trial.plan.control.search_anew(0.0);
         true

@@ -1,12 +1,12 @@
 //! The error of a tangent's step, from the decay of its Legendre coefficients. A step that suits the orbit may not
 //! suit a tangent: at an equilibrium, or where the orbit leaves a fast mode at rest.
 
-use super::stages::{Extent, Problem, Run, Stages, drift};
+use super::stages::{Extent, Problem, Run, Stages};
 use crate::numeric::simd::{Cpu, LANES, Lanes, Simd};
 use crate::numeric::{Input, TINY, larger, log2};
 use crate::step::accuracy::Spectrum;
 
-/// A coefficient within this much of the noise is taken for 0.
+/// This multiple of the noise, which is in units of ε, is subtracted from each coefficient.
 const NOISE_MARGIN: f64 = 16.0 * f64::EPSILON;
 
 /// A tangent that starts at 0 counts as having grown by this factor.
@@ -18,7 +18,7 @@ pub(super) fn growth(problem: &Problem, end: &[f64], stages: &Stages) -> f64 {
     let form = problem.system.form;
     let h = problem.span.h();
     let share = |state: &[f64]| {
-        let of_row = |row: usize| state[row].abs() + drift(form, h, state, row).abs();
+        let of_row = |row: usize| state[row].abs() + form.drift(row, h, state).abs();
         let of_run =
             |run: &Run| run.rows.clone().map(of_row).fold(0.0, larger) / (stages.extents[run.unit].size + TINY);
         let shares = stages.runs.iter().flatten().map(of_run);

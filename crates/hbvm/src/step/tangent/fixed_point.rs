@@ -1,25 +1,24 @@
-//! Fixed-point iteration on the stages of a tangent, in the form and the turns of the orbit's.
+//! Fixed-point iteration on the stages of a tangent. It uses the orbit's sweeps, in the same form and the same turns.
 
-use super::stages::{Problem, Run, Stages, drift};
+use super::stages::{Problem, Run, Stages};
 use crate::error::Failure;
-use crate::method::legendre;
+use crate::model::Amendments;
 use crate::numeric::simd::{Cpu, LANES, Lanes, Simd, dispatch};
 use crate::numeric::{Input, Renewal, Sweep, larger};
-use std::sync::LazyLock;
+use crate::step::path::integrated_coefficient;
 
-/// The relative correction from which on the iterations are measured again.
+/// Iterations whose relative correction is expected to be above this are not measured.
 const WORTH_MEASURING: f64 = 1e-13;
-/// The relative correction after the unmeasured iterations from which on noise is suspected.
+/// A relative correction that is still above this after the unmeasured iterations suggests that the rows are all noise.
 const SUSPICIOUS: f64 = 1e-3;
-/// Above this (hω)², the iteration may well diverge.
+/// Above this (hω)² the iteration may diverge, so every correction is measured.
 const MOST_SQUARED_ANGLE: f64 = 32.0;
 
-static FIRST_XI: LazyLock<f64> = LazyLock::new(|| legendre::xi(1).high);
-
-/// It returns the iterations, and leaves the forces at the converged stages.
+/// Returns the number of iterations, and leaves the forces at the converged stages.
 pub(super) fn solve(problem: &Problem, stages: &mut Stages) -> Result<u32, Failure> {
     dispatch!(cpu => set_base(cpu, problem, stages));
-    let iteration = Iteration { sweep: &problem.tables.sweep, takes_turns: problem.system.takes_turns() };
+    let iteration =
+        Iteration { sweep: &problem.tables.sweep, takes_turns: problem.system.takes_turns(&Amendments::NONE) };
     // The first two corrections tell how many iterations need not be measured.
     let mut corrections = [0.0; 2];
     let mut count = 0;
@@ -97,9 +96,10 @@ fn set_base<S: Simd>(cpu: Cpu<S>, problem: &Problem, stages: &mut Stages) {
     for (block, nodes) in tables.nodes.iter().enumerate() {
         let nodes = cpu.load(&nodes.high);
         for row in 0..rows {
-            let mut base = nodes * drift(system.form, h, start, row) + start[row];
+            let mut base = nodes * system.form.drift(row, h, start) + start[row];
             if let Some(&change) = stages.changes_of_inverse_masses().get(row).filter(|&&change| change != 0.0) {
-                let impulse = tables.expansion.rounded(cpu, block, gamma, row) * h + nodes * span.from.y[rows + row];
+                let impulse = tables.expansion.rounded(cpu, block, gamma, row) * h
+                    + nodes * span.from.y[system.form.driven_by(row)];
                 base = base + impulse * (h * change);
             }
             let place = stages.place(block, row);
@@ -115,16 +115,15 @@ pub(super) fn advance(problem: &Problem, stages: &Stages, heads: &[Lanes], end: 
     let Problem { system, span, tables, start, .. } = *problem;
     let h = span.h();
     let form = system.form;
-    let xi = if tables.method.s() > 1 { *FIRST_XI } else { 0.0 };
-    let mean = |momentum: f64, head: &Lanes| momentum + h * (0.5 * head.0[0] - xi * head.0[1]);
-    let first = form.first_driven();
-    for ((end, start), head) in end[first..].iter_mut().zip(&start[first..]).zip(heads) {
-        *end = start + h * head.0[0];
+    for (row, head) in heads[..form.rows()].iter().enumerate() {
+        let driven = form.driven_by(row);
+        end[driven] = start[driven] + h * head.0[0];
     }
     for (row, inverse_mass) in form.inverse_masses().iter().enumerate() {
-        end[row] = start[row] + h * inverse_mass * mean(start[first + row], &heads[row]);
+        let mean = integrated_coefficient(start[form.driven_by(row)], h, tables.method.s(), 0, |j| heads[row].0[j]);
+        end[row] = start[row] + h * inverse_mass * mean;
     }
     for (row, change) in stages.changes_of_inverse_masses().iter().enumerate() {
-        end[row] += h * change * mean(span.from.y[first + row], &span.coefficients[row]);
+        end[row] += h * change * problem.momentum_coefficient(row, 0);
     }
 }

@@ -4,7 +4,8 @@
 //! Γ = 𝓟ᵀΩ [Aᵢ (z₀ + h(𝓘Γ)ᵢ) + f_θ(Yᵢ)]        z₁ = z₀ + hΓ₀
 //! ```
 //!
-//! It is solved apart from the orbit, which so keeps its bits. Nothing here is carried from one step to the next.
+//! It is solved after the orbit's step, so asking for tangents changes no bit of the orbit.
+//! Nothing here is carried from one step to the next.
 
 mod estimate;
 mod fixed_point;

@@ -3,16 +3,17 @@
 use crate::error::Failure;
 use crate::interrupt::Interrupt;
 use crate::linear::JacobianPoint;
-use crate::model::{Blocks, Form, Linearisation, ParamChange, System, moves_params};
+use crate::model::{Blocks, Linearisation, ParamChange, System, moves_params};
 use crate::numeric::simd::{LANES, Lanes, dispatch};
 use crate::numeric::{Arrays, Gain, Input, TINY, jitter, larger, magnitude};
+use crate::step::path::integrated_coefficient;
 use crate::step::solve::{Convergence, NEAR_ROUNDING, Verdict};
 use crate::step::state::StepState;
 use crate::step::tables::Tables;
 use std::ops::Range;
 use std::sync::Arc;
 
-/// A tangent's iteration may leave so many times the error of the orbit's, since no energy drifts with it.
+/// The error that a tangent's iteration may leave, over that of the orbit's. No energy drifts with it.
 const LENIENCY: f64 = 2048.0;
 
 /// A solved step of the orbit.
@@ -22,7 +23,7 @@ pub(crate) struct Span<'a> {
     pub(crate) to: &'a StepState,
     /// Its γ, laid out as `field_coefficients` are.
     pub(crate) coefficients: &'a [Lanes],
-    /// Where the orbit's solver has taken the Jacobian, if it keeps one.
+    /// Where the orbit's solver has taken the Jacobian, if it uses one.
     pub(crate) jacobian: Option<&'a Arc<JacobianPoint>>,
 }
 
@@ -43,10 +44,19 @@ pub(super) struct Problem<'a, 'h> {
     pub(super) params: &'a [ParamChange],
 }
 
-/// What is known of a tangent's rows of one unit.
+impl Problem<'_, '_> {
+    /// In second-order form, the Legendre coefficient of degree `j` of the orbit's momentum in this row.
+    pub(super) fn momentum_coefficient(&self, row: usize, j: usize) -> f64 {
+        let form = self.system.form;
+        let force = |degree: usize| self.span.coefficients[degree / LANES * form.rows() + row].0[degree % LANES];
+        integrated_coefficient(self.span.from.y[form.driven_by(row)], self.span.h(), self.tables.method.s(), j, force)
+    }
+}
+
+/// The sizes of a tangent's rows that share one unit.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Extent {
-    /// How far the last iteration has moved their stages, and how large those are.
+    /// The largest change of any stage in the last iteration, and the largest stage.
     pub(super) correction: f64,
     pub(super) size: f64,
     /// The round-off, over ε, that the forces bring into the stages; 0 until it is measured.
@@ -59,15 +69,16 @@ pub(super) struct Run {
     pub(super) unit: usize,
 }
 
-/// Each block of an array has the field's rows twice, and those of the tangent come second.
+/// The memory of a tangent's iteration. Each block of an array has 2·`rows` rows: the orbit's, and then the tangent's.
 pub(super) struct Stages {
     pub(super) linearisation: Linearisation,
     pub(super) rows: usize,
     pub(super) times: Vec<Lanes>,
-    /// The first halves of the stages and of the forces are the orbit's stages and f_θ; those of the rest are spare.
+    /// The orbit's half of `stages` holds Yᵢ, and that of `forces` holds f_θ(Yᵢ). That of the other arrays is unused.
     pub(super) arrays: Arrays,
+    /// Whether the present tangent moves a param, so that f_θ is not 0.
     has_forcing: bool,
-    /// The runs of the first group of variables, and those of the momenta if they have stages.
+    /// The runs of all variables but the momenta; and those of the momenta, if they have stages.
     pub(super) runs: [Vec<Run>; 2],
     /// For each unit.
     pub(super) extents: Vec<Extent>,
@@ -80,7 +91,7 @@ impl Stages {
         let mut runs = [Vec::new(), Vec::new()];
         let mut extents = Vec::new();
         for members in system.units.members().iter().filter(|members| members[0].start < rows) {
-            let group = usize::from(system.form.groups()[1].contains(&members[0].start));
+            let group = usize::from(system.form.momenta().contains(&members[0].start));
             runs[group].extend(members.iter().map(|rows| Run { rows: rows.clone(), unit: extents.len() }));
             extents.push(Extent::default());
         }
@@ -142,7 +153,7 @@ impl Stages {
         let gamma = Input::new(span.coefficients, tables.method.s().div_ceil(LANES), rows);
         dispatch!(cpu => for (block, nodes) in tables.nodes.iter().enumerate() {
             for (row, stage) in self.arrays.stages[2 * block * rows..][..rows].iter_mut().enumerate() {
-                let drift = cpu.load(&nodes.high) * drift(form, h, &from.y, row);
+                let drift = cpu.load(&nodes.high) * form.drift(row, h, &from.y);
                 let way = tables.expansion.rounded(cpu, block, gamma, row) * self.arrays.gains[rows + row].scale + drift;
                 (way + from.compensation[row] + from.y[row]).store(stage);
             }
@@ -151,7 +162,7 @@ impl Stages {
         linearisation.move_to(system, blocks, h);
     }
 
-    /// Turns to another tangent.
+    /// Computes f_θ for the params that this tangent moves.
     pub(super) fn set_forcing(&mut self, problem: &Problem) {
         self.has_forcing = moves_params(problem.params);
         if self.has_forcing {
@@ -165,7 +176,7 @@ impl Stages {
         }
     }
 
-    /// Those along the present tangent; none if it moves no param.
+    /// δM along the present tangent; empty if it moves no param.
     pub(super) fn changes_of_inverse_masses(&self) -> &[f64] {
         if self.has_forcing { self.linearisation.of_inverse_masses() } else { &[] }
     }
@@ -189,8 +200,8 @@ impl Stages {
         });
     }
 
-    /// Measures the noise: the size of the forces if no terms cancelled. A tangent that only shifts the system has
-    /// momenta of nothing else. It overwrites the forces.
+    /// Measures the noise, as the size that the forces would have if none of their terms cancelled. The momenta of a tangent
+    /// that only translates the system consist of nothing but this round-off. It overwrites the forces.
     #[cold]
     pub(super) fn measure_noise(&mut self, problem: &Problem) {
         let rows = self.rows;
@@ -204,7 +215,8 @@ impl Stages {
         self.include_noise(1, |forces, place| magnitude(&forces[place]));
         self.arrays.stages[..length].copy_from_slice(&spare);
         if self.has_mixed_units() {
-            // The rows of one unit may all be sums that cancel, as that of a Casimir is. Only other rounding shows that.
+            // All rows of one unit may be sums that cancel for any tangent, as that of a Casimir does. Then the noise shows
+            // only when the orbit's stages are rounded differently.
             self.evaluate();
             spare.extend_from_slice(&self.arrays.forces[..length]);
             self.scale_stages(0..length, |jitter| 1.0 + 2.0 * f64::EPSILON * jitter);
@@ -219,7 +231,7 @@ impl Stages {
         self.spare = spare;
     }
 
-    /// Multiplies each stage at these `places` by a `factor` of a patternless number.
+    /// Multiplies each stage at these `places` by `factor(x)`, for a pseudo-random x in [−1, 1].
     fn scale_stages(&mut self, places: Range<usize>, factor: impl Fn(f64) -> f64) {
         for (index, lanes) in self.arrays.stages[places].iter_mut().enumerate() {
             *lanes = Lanes::from_fn(|lane| lanes.0[lane] * factor(jitter((index * LANES + lane) as u64)));
@@ -239,7 +251,7 @@ impl Stages {
         }
     }
 
-    /// Calls `iterate`, which measures the `extents`, until the stages are good to round-off. It gives the iterations.
+    /// Calls `iterate`, which measures the `extents`, until the stages are good to round-off. Returns the iterations.
     #[inline(always)]
     pub(super) fn converge(
         &mut self,
@@ -266,10 +278,4 @@ impl Stages {
             }
         }
     }
-}
-
-/// How far the momentum in `state` carries a row in a step, in second-order form.
-#[inline(always)]
-pub(super) fn drift(form: Form, h: f64, state: &[f64], row: usize) -> f64 {
-    if form.is_second_order() { form.lever(row, h) * state[form.rows() + row] } else { 0.0 }
 }

@@ -16,13 +16,13 @@ use crate::step::{Settings, Stepper, Stepping};
 use crate::{Error, Nodes, Solver, memory};
 use std::sync::Arc;
 
-/// The least error that is asked of a tangent. Its coefficients fall a little more slowly than the orbit's, so
-/// the orbit's own tolerance would split most steps, for digits that round-off takes anyway.
+/// The smallest tolerance of a tangent. Its coefficients decay a little more slowly than the orbit's, so the orbit's own
+/// tolerance would split most steps, to gain digits that are lost to round-off anyway.
 const LEAST_TOLERANCE: f64 = 5e-14;
-/// The error of a fixed step from which on it is worth a warning.
+/// A tangent's error in one fixed step draws a warning above this.
 const COARSE: f64 = 1e-3;
 
-/// How a tangent has fared in a step.
+/// The accuracy and the cost of one tangent's step.
 #[derive(Clone, Copy)]
 pub(crate) struct Quality {
     /// log₂ of the estimate of its error, over the error that is allowed.
@@ -30,7 +30,7 @@ pub(crate) struct Quality {
     pub(crate) iterations: u32,
 }
 
-/// The solvers, and where a Jacobian has been taken for the present step.
+/// The memory of the stiff solvers, and the point of the Jacobian if the orbit's solver has none to share.
 #[derive(Default)]
 struct Solvers {
     implicit: Option<Box<Implicit>>,
@@ -44,11 +44,12 @@ pub(crate) struct TangentStepper {
     tables: Arc<Tables>,
     /// The last tangent's coefficients, in the form that a path takes.
     polynomial: StepState,
+    /// The first block of Γ for each row, where that differs from the first block of `polynomial`.
     heads: Vec<Lanes>,
 }
 
-/// A fixed step has its exact derivative, on its own nodes. An adaptive one is only to be accurate: it gets the
-/// degree that fills the lanes, and no nodes for the sake of an exact energy.
+/// The k, s and nodes of a tangent's step. A fixed step is differentiated exactly, so on its own nodes. An adaptive step's
+/// tangent need only be accurate: s is rounded up to fill the lanes, and the nodes that only make H exact are left out.
 fn method_for(settings: &Settings, step: &StepState) -> (usize, usize, Nodes) {
     if !settings.is_adaptive() {
         return (step.last.k, settings.s, if step.avoids_ends { Nodes::Gauss } else { settings.nodes.clone() });
@@ -82,7 +83,7 @@ impl TangentStepper {
         (2 * self.tables.method.s() + 1) as f64
     }
 
-    /// Turns to another step.
+    /// Prepares to take tangents over this step of the orbit.
     pub(crate) fn follow(&mut self, stepper: &Stepper, span: Span) -> Result<(), Error> {
         let (k, s, nodes) = method_for(stepper.settings(), span.to);
         if (self.tables.k, self.tables.method.nodes()) != (k, &nodes) {
@@ -166,7 +167,7 @@ impl Solvers {
         &mut self,
         problem: &Problem,
         solver: Solver,
-        kept: Option<&Arc<JacobianPoint>>,
+        orbit_point: Option<&Arc<JacobianPoint>>,
         stages: &mut Stages,
         end: &mut [f64],
     ) -> Result<u32, Failure> {
@@ -175,7 +176,7 @@ impl Solvers {
         }
         let from = problem.span.from;
         let fresh = || Arc::new(JacobianPoint { t: from.time.high, y: from.y.clone(), h: problem.span.h() });
-        let point = kept.unwrap_or_else(|| self.fresh_point.get_or_insert_with(fresh));
+        let point = orbit_point.unwrap_or_else(|| self.fresh_point.get_or_insert_with(fresh));
         let new = || Box::new(Implicit::new(&problem.tables.method, end.len(), stages.rows));
         self.implicit.get_or_insert_with(new).solve(problem, solver, point, stages, end)
     }
