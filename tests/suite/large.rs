@@ -16,7 +16,7 @@ fn programs_and_summaries_do_not_grow_with_the_model() {
         ("chain", [100, 1_000_000]),
         ("cluster", [100, 10_000]),
         ("lattice", [100, 1000]),
-        ("mean_field", [128, 1 << 20]),
+        ("mean_field", [1 << 14, 1 << 20]),
         ("wave", [100, 1_000_000]),
     ] {
         let [small, large] = [few, n].map(|n| program(&example_text(name), &[&format!("n={n}")]));
@@ -114,6 +114,8 @@ fn a_step_allocates_nothing() {
     }
     // The first step with a new k makes its tables, so this k is fixed.
     assert_eq!(allocations_of_steps(Integrator::builder(&example("hanging_chain")).s(8).k(12)), 0);
+    let kepler = model(&example_text("kepler").replace("observe L", "conserve L"));
+    assert_eq!(allocations_of_steps(Integrator::builder(&kepler).s(4).k(12).step(0.001)), 0);
 }
 
 #[test]

@@ -55,7 +55,7 @@ fn a_long_kernel_is_split_and_gives_the_same_bits() {
     let folder = Folder::new();
     let terms = (1..=400).map(|i| format!(" + cos({i}*q + p/{i})/{i}^3")).collect::<String>();
     folder.write("long.ham", format!("H = p^2/2{terms}; init p = 1; run steps = 3"));
-    assert!(folder.succeed("compile long.ham").stdout.matches("fn field").count() > 2);
+    assert!(folder.succeed("compile long.ham").stdout.matches("fn forces").count() > 2);
     assert_eq!(
         folder.json("run long.ham --backend native")["state"],
         folder.json("run long.ham --backend interpreter")["state"]

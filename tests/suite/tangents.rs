@@ -362,5 +362,6 @@ fn the_command_gives_the_matrix_as_json_and_in_rows() {
     folder.succeed("run spring.ham --vary k --until 1 -o wide.npy");
     assert_close(&numbers(&folder.json("run spring.ham --start wide.npy --until 4")["state"]), &[a, c], 1e-13, "");
     folder.fail("run spring.ham --until 1 --vary g", 2, "--vary: the model has no param or variable `g`");
-    folder.fail("run spring.ham --until 1 --chaos megno --exponents 1", 2, "add `lyapunov`");
+    let chaos = &folder.json("run spring.ham --until 1 --chaos megno --exponents 1")["chaos"];
+    assert!(chaos["megno"].is_number() && numbers(&chaos["lyapunov"]).len() == 1, "{chaos}");
 }

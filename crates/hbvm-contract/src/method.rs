@@ -2,6 +2,7 @@
 
 /// Where the k stages lie in a step.
 #[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
 pub enum Nodes {
     /// k Gauss nodes.
     #[default]

@@ -33,8 +33,8 @@ mod run;
 mod step;
 
 pub use error::Error;
-pub use hbvm_contract::Solver;
-pub use method::{Fundamental, Method, Nodes, Stages};
+pub use hbvm_contract::{Nodes, Solver};
+pub use method::{Fundamental, Method, Stages};
 pub use model::Hamiltonian;
 pub use nalgebra;
 #[cfg(feature = "parallel")]

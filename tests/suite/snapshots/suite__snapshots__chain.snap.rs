@@ -5,7 +5,7 @@
 /// A polynomial of degree ν = 4: k = max(s, ⌈νs/2⌉) conserves it.
 #[derive(Clone, Debug)]
 #[allow(dead_code, unreachable_pub)]
-pub struct Chain(::hbvm::__v1::Compiled);
+pub struct Chain(::hbvm::__v2::Compiled);
 #[allow(
     unused,
     deprecated,
@@ -15,7 +15,7 @@ pub struct Chain(::hbvm::__v1::Compiled);
     clippy::pedantic
 )]
 const _: () = {
-    use ::hbvm::__v1 as rt;
+    use ::hbvm::__v2 as rt;
     rt::free_names!(t, y, gradient, value, values);
     impl Chain {
         /// The number of variables.
@@ -41,9 +41,9 @@ const _: () = {
     rt::implement_hamiltonian!(Chain, tangents = | _ | routines::tangents());
     /// A module of its own, so that the model's names meet none of the user's items.
     mod routines {
-        use ::hbvm::__v1::{self as rt, math};
+        use ::hbvm::__v2::{self as rt, math};
         pub(super) fn compiled() -> rt::Compiled {
-            rt::Compiled::new(description(), __Routines)
+            rt::Compiled::from_parts(description(), routines())
         }
         fn description() -> rt::Description {
             let mut model = rt::Description::default();
@@ -58,9 +58,20 @@ const _: () = {
             model.run_slot("until", 0);
             model
         }
-        rt::implement_routines!(
-            __Routines, spill = 0, hessian_entries = Some(254.0), with arguments
-        );
+        #[inline]
+        fn routines() -> rt::Routines {
+            let scalar = rt::ScalarFunctions::new(prepare, start)
+                .with_hessian(hessian, 254.0);
+            let mut routines = rt::Routines::from(scalar);
+            routines
+                .add(
+                    rt::Routine::PotentialForce,
+                    rt::vector_code!(Blocks, potential_force, rows = 64, spill = 0),
+                );
+            routines
+                .add(rt::Routine::Measure, rt::vector_code!(Block, measure, spill = 0));
+            routines
+        }
         /// Consts, the defaults of params, and all that depends only on them.
         #[inline]
         fn prepare(data: &mut [f64], given: &[bool]) {
@@ -83,9 +94,9 @@ const _: () = {
                 out[(i + 63) as usize] = 0.0;
             }
         }
-        /// The force −∇V(q).
+        /// The force −∇V(q, t), from the coordinates alone.
         #[inline(always)]
-        fn field<S: rt::Simd>(
+        fn potential_force<S: rt::Simd>(
             cpu: rt::Cpu<S>,
             data: &[f64],
             t: &rt::Lanes,
@@ -146,38 +157,6 @@ const _: () = {
                 + (v_5 * 0.5 + v_5 * v_5 * 0.25);
             (v_2 * 0.5 + v_6).store(&mut out[0]);
         }
-        /// The functions of the events.
-        #[inline(always)]
-        fn events<S: rt::Simd>(
-            cpu: rt::Cpu<S>,
-            data: &[f64],
-            t: &rt::Lanes,
-            y: &[rt::Lanes],
-            out: &mut [rt::Lanes],
-            spill: &mut [rt::Lanes],
-        ) {
-            let (data, y, out) = (&data[..65], &y[..128], &mut out[..0]);
-        }
-        /// The arguments of the functions in H.
-        #[inline(always)]
-        fn energy_arguments<S: rt::Simd>(
-            cpu: rt::Cpu<S>,
-            data: &[f64],
-            t: &rt::Lanes,
-            y: &[rt::Lanes],
-            out: &mut rt::List,
-            spill: &mut [rt::Lanes],
-        ) {}
-        /// The arguments of the functions in the events.
-        #[inline(always)]
-        fn event_arguments<S: rt::Simd>(
-            cpu: rt::Cpu<S>,
-            data: &[f64],
-            t: &rt::Lanes,
-            y: &[rt::Lanes],
-            out: &mut rt::List,
-            spill: &mut [rt::Lanes],
-        ) {}
         /// The entries of ∇²V; those in one place add up.
         #[inline]
         fn hessian(
@@ -203,12 +182,20 @@ const _: () = {
             let q_64 = y[63];
             entry(63, 63, q_64 * q_64 * 3.0 + 1.0);
         }
-        /// The same routines for the changes along a tangent, which lie behind the values in each array.
+        /// The routines of the variational equations. In each array the variations follow the values.
         #[inline]
         pub(super) fn tangents() -> Option<rt::TangentCode> {
-            rt::implement_routines!(
-                __Routines, spill = 0, hessian_entries = None, with arguments
-            );
+            #[inline]
+            fn routines() -> rt::Routines {
+                let scalar = rt::ScalarFunctions::new(prepare, start);
+                let mut routines = rt::Routines::from(scalar);
+                routines
+                    .add(
+                        rt::Routine::StateVariation,
+                        rt::vector_code!(Blocks, state_variation, rows = 128, spill = 0),
+                    );
+                routines
+            }
             /// Consts, the defaults of params, and all that depends only on them.
             #[inline]
             fn prepare(data: &mut [f64], given: &[bool]) {
@@ -220,9 +207,9 @@ const _: () = {
             /// The start.
             #[inline]
             fn start(data: &[f64], out: &mut [f64]) {}
-            /// The change of the field with the state.
+            /// (∂f/∂y)·δy, where f is the right-hand side before any `structure` is applied.
             #[inline(always)]
-            fn field<S: rt::Simd>(
+            fn state_variation<S: rt::Simd>(
                 cpu: rt::Cpu<S>,
                 data: &[f64],
                 t: &rt::Lanes,
@@ -250,59 +237,7 @@ const _: () = {
                     cpu.add(&mut out[(i + 63) as usize], v_4);
                 }
             }
-            /// H, then the observed values.
-            #[inline(always)]
-            fn measure<S: rt::Simd>(
-                cpu: rt::Cpu<S>,
-                data: &[f64],
-                t: &rt::Lanes,
-                y: &[rt::Lanes],
-                out: &mut [rt::Lanes],
-                spill: &mut [rt::Lanes],
-            ) {
-                let (data, y, out) = (&data[..130], &y[..258], &mut out[..0]);
-            }
-            /// The functions of the events.
-            #[inline(always)]
-            fn events<S: rt::Simd>(
-                cpu: rt::Cpu<S>,
-                data: &[f64],
-                t: &rt::Lanes,
-                y: &[rt::Lanes],
-                out: &mut [rt::Lanes],
-                spill: &mut [rt::Lanes],
-            ) {
-                let (data, y, out) = (&data[..130], &y[..258], &mut out[..0]);
-            }
-            /// The arguments of the functions in H.
-            #[inline(always)]
-            fn energy_arguments<S: rt::Simd>(
-                cpu: rt::Cpu<S>,
-                data: &[f64],
-                t: &rt::Lanes,
-                y: &[rt::Lanes],
-                out: &mut rt::List,
-                spill: &mut [rt::Lanes],
-            ) {}
-            /// The arguments of the functions in the events.
-            #[inline(always)]
-            fn event_arguments<S: rt::Simd>(
-                cpu: rt::Cpu<S>,
-                data: &[f64],
-                t: &rt::Lanes,
-                y: &[rt::Lanes],
-                out: &mut rt::List,
-                spill: &mut [rt::Lanes],
-            ) {}
-            /// The entries of ∇²H; those in one place add up.
-            #[inline]
-            fn hessian(
-                data: &[f64],
-                t: f64,
-                y: &[f64],
-                entry: &mut dyn FnMut(usize, usize, f64),
-            ) {}
-            Some(rt::TangentCode::new(130, __Routines))
+            Some(rt::TangentCode::from_parts(130, routines()))
         }
     }
 };

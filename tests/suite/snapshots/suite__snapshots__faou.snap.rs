@@ -5,7 +5,7 @@
 /// A polynomial of degree ν = 6, integrated with k = 6.
 #[derive(Clone, Debug)]
 #[allow(dead_code, unreachable_pub)]
-pub struct Faou(::hbvm::__v1::Compiled);
+pub struct Faou(::hbvm::__v2::Compiled);
 #[allow(
     unused,
     deprecated,
@@ -15,7 +15,7 @@ pub struct Faou(::hbvm::__v1::Compiled);
     clippy::pedantic
 )]
 const _: () = {
-    use ::hbvm::__v1 as rt;
+    use ::hbvm::__v2 as rt;
     rt::free_names!(t, y, gradient, value, values);
     impl Faou {
         /// The number of variables.
@@ -41,9 +41,9 @@ const _: () = {
     rt::implement_hamiltonian!(Faou, tangents = | _ | routines::tangents());
     /// A module of its own, so that the model's names meet none of the user's items.
     mod routines {
-        use ::hbvm::__v1::{self as rt, math};
+        use ::hbvm::__v2::{self as rt, math};
         pub(super) fn compiled() -> rt::Compiled {
-            rt::Compiled::new(description(), __Routines)
+            rt::Compiled::from_parts(description(), routines())
         }
         fn description() -> rt::Description {
             let mut model = rt::Description::default();
@@ -54,15 +54,30 @@ const _: () = {
             model.degree = Some(6);
             model.lists_arguments = true;
             model.has_start = true;
-            model.takes_turns = true;
             model.defaults.s = Some(2);
             model.run_slot("step", 0);
             model.run_slot("until", 1);
             model
         }
-        rt::implement_routines!(
-            __Routines, spill = 0, hessian_entries = Some(2.0), with arguments, kept = 0
-        );
+        #[inline]
+        fn routines() -> rt::Routines {
+            let scalar = rt::ScalarFunctions::new(prepare, start)
+                .with_hessian(hessian, 2.0);
+            let mut routines = rt::Routines::from(scalar);
+            routines
+                .add(
+                    rt::Routine::Forces,
+                    rt::vector_code!(Turn, forces, rows = 2, cache = 0, spill = 0),
+                );
+            routines
+                .add(
+                    rt::Routine::Velocities,
+                    rt::vector_code!(Turn, velocities, rows = 2, cache = 0, spill = 0),
+                );
+            routines
+                .add(rt::Routine::Measure, rt::vector_code!(Block, measure, spill = 0));
+            routines
+        }
         /// Consts, the defaults of params, and all that depends only on them.
         #[inline]
         fn prepare(data: &mut [f64], given: &[bool]) {
@@ -75,15 +90,15 @@ const _: () = {
             out[0] = 0.0;
             out[1] = 1.0;
         }
-        /// The force −∂H/∂q, and what `velocities` needs of q.
+        /// The force −∂H/∂q, in the rows of the momenta.
         #[inline(always)]
-        fn field<S: rt::Simd>(
+        fn forces<S: rt::Simd>(
             cpu: rt::Cpu<S>,
             data: &[f64],
             t: &rt::Lanes,
             y: &[rt::Lanes],
             out: &mut [rt::Lanes],
-            kept: &mut [rt::Lanes],
+            cache: &mut [rt::Lanes],
             spill: &mut [rt::Lanes],
         ) {
             let (data, y, out) = (&data[..2], &y[..2], &mut out[..2]);
@@ -93,7 +108,7 @@ const _: () = {
                 + (v_2 * q - v_2);
             (-v_3).store(&mut out[1]);
         }
-        /// The velocity ∂H/∂p.
+        /// The velocity ∂H/∂p, in the rows of the coordinates.
         #[inline(always)]
         fn velocities<S: rt::Simd>(
             cpu: rt::Cpu<S>,
@@ -101,7 +116,7 @@ const _: () = {
             t: &rt::Lanes,
             y: &[rt::Lanes],
             out: &mut [rt::Lanes],
-            kept: &mut [rt::Lanes],
+            cache: &mut [rt::Lanes],
             spill: &mut [rt::Lanes],
         ) {
             let (data, y, out) = (&data[..2], &y[..2], &mut out[..2]);
@@ -129,38 +144,6 @@ const _: () = {
                 + 0.16666666666666666;
             v_5.store(&mut out[0]);
         }
-        /// The functions of the events.
-        #[inline(always)]
-        fn events<S: rt::Simd>(
-            cpu: rt::Cpu<S>,
-            data: &[f64],
-            t: &rt::Lanes,
-            y: &[rt::Lanes],
-            out: &mut [rt::Lanes],
-            spill: &mut [rt::Lanes],
-        ) {
-            let (data, y, out) = (&data[..2], &y[..2], &mut out[..0]);
-        }
-        /// The arguments of the functions in H.
-        #[inline(always)]
-        fn energy_arguments<S: rt::Simd>(
-            cpu: rt::Cpu<S>,
-            data: &[f64],
-            t: &rt::Lanes,
-            y: &[rt::Lanes],
-            out: &mut rt::List,
-            spill: &mut [rt::Lanes],
-        ) {}
-        /// The arguments of the functions in the events.
-        #[inline(always)]
-        fn event_arguments<S: rt::Simd>(
-            cpu: rt::Cpu<S>,
-            data: &[f64],
-            t: &rt::Lanes,
-            y: &[rt::Lanes],
-            out: &mut rt::List,
-            spill: &mut [rt::Lanes],
-        ) {}
         /// The entries of ∇²H; those in one place add up.
         #[inline]
         fn hessian(
@@ -175,21 +158,29 @@ const _: () = {
             let p = y[1];
             entry(1, 1, p * 2.0);
         }
-        /// The same routines for the changes along a tangent, which lie behind the values in each array.
+        /// The routines of the variational equations. In each array the variations follow the values.
         #[inline]
         pub(super) fn tangents() -> Option<rt::TangentCode> {
-            rt::implement_routines!(
-                __Routines, spill = 0, hessian_entries = None, with arguments
-            );
+            #[inline]
+            fn routines() -> rt::Routines {
+                let scalar = rt::ScalarFunctions::new(prepare, start);
+                let mut routines = rt::Routines::from(scalar);
+                routines
+                    .add(
+                        rt::Routine::StateVariation,
+                        rt::vector_code!(Blocks, state_variation, rows = 4, spill = 0),
+                    );
+                routines
+            }
             /// Consts, the defaults of params, and all that depends only on them.
             #[inline]
             fn prepare(data: &mut [f64], given: &[bool]) {}
             /// The start.
             #[inline]
             fn start(data: &[f64], out: &mut [f64]) {}
-            /// The change of the field with the state.
+            /// (∂f/∂y)·δy, where f is the right-hand side before any `structure` is applied.
             #[inline(always)]
-            fn field<S: rt::Simd>(
+            fn state_variation<S: rt::Simd>(
                 cpu: rt::Cpu<S>,
                 data: &[f64],
                 t: &rt::Lanes,
@@ -207,59 +198,7 @@ const _: () = {
                 let p = cpu.load(&y[1]);
                 (d_p * p * 2.0).store(&mut out[2]);
             }
-            /// H, then the observed values.
-            #[inline(always)]
-            fn measure<S: rt::Simd>(
-                cpu: rt::Cpu<S>,
-                data: &[f64],
-                t: &rt::Lanes,
-                y: &[rt::Lanes],
-                out: &mut [rt::Lanes],
-                spill: &mut [rt::Lanes],
-            ) {
-                let (data, y, out) = (&data[..4], &y[..6], &mut out[..0]);
-            }
-            /// The functions of the events.
-            #[inline(always)]
-            fn events<S: rt::Simd>(
-                cpu: rt::Cpu<S>,
-                data: &[f64],
-                t: &rt::Lanes,
-                y: &[rt::Lanes],
-                out: &mut [rt::Lanes],
-                spill: &mut [rt::Lanes],
-            ) {
-                let (data, y, out) = (&data[..4], &y[..6], &mut out[..0]);
-            }
-            /// The arguments of the functions in H.
-            #[inline(always)]
-            fn energy_arguments<S: rt::Simd>(
-                cpu: rt::Cpu<S>,
-                data: &[f64],
-                t: &rt::Lanes,
-                y: &[rt::Lanes],
-                out: &mut rt::List,
-                spill: &mut [rt::Lanes],
-            ) {}
-            /// The arguments of the functions in the events.
-            #[inline(always)]
-            fn event_arguments<S: rt::Simd>(
-                cpu: rt::Cpu<S>,
-                data: &[f64],
-                t: &rt::Lanes,
-                y: &[rt::Lanes],
-                out: &mut rt::List,
-                spill: &mut [rt::Lanes],
-            ) {}
-            /// The entries of ∇²H; those in one place add up.
-            #[inline]
-            fn hessian(
-                data: &[f64],
-                t: f64,
-                y: &[f64],
-                entry: &mut dyn FnMut(usize, usize, f64),
-            ) {}
-            Some(rt::TangentCode::new(4, __Routines))
+            Some(rt::TangentCode::from_parts(4, routines()))
         }
     }
 };

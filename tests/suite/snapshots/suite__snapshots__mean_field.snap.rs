@@ -5,7 +5,7 @@
 /// Not a polynomial: the integrator chooses k.
 #[derive(Clone, Debug)]
 #[allow(dead_code, unreachable_pub)]
-pub struct MeanField(::hbvm::__v1::Compiled);
+pub struct MeanField(::hbvm::__v2::Compiled);
 #[allow(
     unused,
     deprecated,
@@ -15,7 +15,7 @@ pub struct MeanField(::hbvm::__v1::Compiled);
     clippy::pedantic
 )]
 const _: () = {
-    use ::hbvm::__v1 as rt;
+    use ::hbvm::__v2 as rt;
     rt::free_names!(t, y, gradient, value, values);
     impl MeanField {
         /// The number of variables.
@@ -41,9 +41,9 @@ const _: () = {
     rt::implement_hamiltonian!(MeanField, tangents = | _ | routines::tangents());
     /// A module of its own, so that the model's names meet none of the user's items.
     mod routines {
-        use ::hbvm::__v1::{self as rt, math};
+        use ::hbvm::__v2::{self as rt, math};
         pub(super) fn compiled() -> rt::Compiled {
-            rt::Compiled::new(description(), __Routines)
+            rt::Compiled::from_parts(description(), routines())
         }
         fn description() -> rt::Description {
             let mut model = rt::Description::default();
@@ -57,9 +57,20 @@ const _: () = {
             model.run_slot("until", 0);
             model
         }
-        rt::implement_routines!(
-            __Routines, spill = 0, hessian_entries = Some(544.0), with arguments
-        );
+        #[inline]
+        fn routines() -> rt::Routines {
+            let scalar = rt::ScalarFunctions::new(prepare, start)
+                .with_hessian(hessian, 544.0);
+            let mut routines = rt::Routines::from(scalar);
+            routines
+                .add(
+                    rt::Routine::PotentialForce,
+                    rt::vector_code!(Blocks, potential_force, rows = 16, spill = 0),
+                );
+            routines
+                .add(rt::Routine::Measure, rt::vector_code!(Block, measure, spill = 0));
+            routines
+        }
         /// Consts, the defaults of params, and all that depends only on them.
         #[inline]
         fn prepare(data: &mut [f64], given: &[bool]) {
@@ -81,9 +92,9 @@ const _: () = {
                 out[(i + 15) as usize] = math::cos(v_2 * 5.0) / 2.0;
             }
         }
-        /// The force −∇V(q).
+        /// The force −∇V(q, t), from the coordinates alone.
         #[inline(always)]
-        fn field<S: rt::Simd>(
+        fn potential_force<S: rt::Simd>(
             cpu: rt::Cpu<S>,
             data: &[f64],
             t: &rt::Lanes,
@@ -156,38 +167,6 @@ const _: () = {
             let v_5 = cpu.splat(1.0) - v_3 * v_3 * 0.00390625 - v_4 * v_4 * 0.00390625;
             (v_2 * 0.5 + v_5 * 8.0).store(&mut out[0]);
         }
-        /// The functions of the events.
-        #[inline(always)]
-        fn events<S: rt::Simd>(
-            cpu: rt::Cpu<S>,
-            data: &[f64],
-            t: &rt::Lanes,
-            y: &[rt::Lanes],
-            out: &mut [rt::Lanes],
-            spill: &mut [rt::Lanes],
-        ) {
-            let (data, y, out) = (&data[..17], &y[..32], &mut out[..0]);
-        }
-        /// The arguments of the functions in H.
-        #[inline(always)]
-        fn energy_arguments<S: rt::Simd>(
-            cpu: rt::Cpu<S>,
-            data: &[f64],
-            t: &rt::Lanes,
-            y: &[rt::Lanes],
-            out: &mut rt::List,
-            spill: &mut [rt::Lanes],
-        ) {}
-        /// The arguments of the functions in the events.
-        #[inline(always)]
-        fn event_arguments<S: rt::Simd>(
-            cpu: rt::Cpu<S>,
-            data: &[f64],
-            t: &rt::Lanes,
-            y: &[rt::Lanes],
-            out: &mut rt::List,
-            spill: &mut [rt::Lanes],
-        ) {}
         /// The entries of ∇²V; those in one place add up.
         #[inline]
         fn hessian(
@@ -232,12 +211,20 @@ const _: () = {
                 entry((i - 1) as usize, (i - 1) as usize, v_3 * v_4 / 16.0);
             }
         }
-        /// The same routines for the changes along a tangent, which lie behind the values in each array.
+        /// The routines of the variational equations. In each array the variations follow the values.
         #[inline]
         pub(super) fn tangents() -> Option<rt::TangentCode> {
-            rt::implement_routines!(
-                __Routines, spill = 0, hessian_entries = None, with arguments
-            );
+            #[inline]
+            fn routines() -> rt::Routines {
+                let scalar = rt::ScalarFunctions::new(prepare, start);
+                let mut routines = rt::Routines::from(scalar);
+                routines
+                    .add(
+                        rt::Routine::StateVariation,
+                        rt::vector_code!(Blocks, state_variation, rows = 32, spill = 0),
+                    );
+                routines
+            }
             /// Consts, the defaults of params, and all that depends only on them.
             #[inline]
             fn prepare(data: &mut [f64], given: &[bool]) {
@@ -249,9 +236,9 @@ const _: () = {
             /// The start.
             #[inline]
             fn start(data: &[f64], out: &mut [f64]) {}
-            /// The change of the field with the state.
+            /// (∂f/∂y)·δy, where f is the right-hand side before any `structure` is applied.
             #[inline(always)]
-            fn field<S: rt::Simd>(
+            fn state_variation<S: rt::Simd>(
                 cpu: rt::Cpu<S>,
                 data: &[f64],
                 t: &rt::Lanes,
@@ -314,59 +301,7 @@ const _: () = {
                     );
                 }
             }
-            /// H, then the observed values.
-            #[inline(always)]
-            fn measure<S: rt::Simd>(
-                cpu: rt::Cpu<S>,
-                data: &[f64],
-                t: &rt::Lanes,
-                y: &[rt::Lanes],
-                out: &mut [rt::Lanes],
-                spill: &mut [rt::Lanes],
-            ) {
-                let (data, y, out) = (&data[..34], &y[..66], &mut out[..0]);
-            }
-            /// The functions of the events.
-            #[inline(always)]
-            fn events<S: rt::Simd>(
-                cpu: rt::Cpu<S>,
-                data: &[f64],
-                t: &rt::Lanes,
-                y: &[rt::Lanes],
-                out: &mut [rt::Lanes],
-                spill: &mut [rt::Lanes],
-            ) {
-                let (data, y, out) = (&data[..34], &y[..66], &mut out[..0]);
-            }
-            /// The arguments of the functions in H.
-            #[inline(always)]
-            fn energy_arguments<S: rt::Simd>(
-                cpu: rt::Cpu<S>,
-                data: &[f64],
-                t: &rt::Lanes,
-                y: &[rt::Lanes],
-                out: &mut rt::List,
-                spill: &mut [rt::Lanes],
-            ) {}
-            /// The arguments of the functions in the events.
-            #[inline(always)]
-            fn event_arguments<S: rt::Simd>(
-                cpu: rt::Cpu<S>,
-                data: &[f64],
-                t: &rt::Lanes,
-                y: &[rt::Lanes],
-                out: &mut rt::List,
-                spill: &mut [rt::Lanes],
-            ) {}
-            /// The entries of ∇²H; those in one place add up.
-            #[inline]
-            fn hessian(
-                data: &[f64],
-                t: f64,
-                y: &[f64],
-                entry: &mut dyn FnMut(usize, usize, f64),
-            ) {}
-            Some(rt::TangentCode::new(34, __Routines))
+            Some(rt::TangentCode::from_parts(34, routines()))
         }
     }
 };

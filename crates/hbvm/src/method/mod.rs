@@ -9,7 +9,6 @@ mod silent;
 mod spectrum;
 mod tableau;
 
-pub use nodes::Nodes;
 pub(crate) use nodes::Quadrature;
 pub use silent::{Fundamental, Stages};
 pub(crate) use spectrum::blending_parameter;

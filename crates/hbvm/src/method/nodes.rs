@@ -3,7 +3,7 @@
 use super::{LARGEST_K, legendre};
 use crate::Error;
 use crate::numeric::double_double::DoubleDouble;
-pub use hbvm_contract::Nodes;
+use hbvm_contract::Nodes;
 use std::sync::OnceLock;
 
 /// Nodes in rising order, with their weights.
@@ -26,6 +26,7 @@ impl Quadrature {
             }
             Nodes::Lobatto => Ok(Self::lobatto(k)),
             Nodes::Custom(nodes) => Self::interpolatory(nodes),
+            _ => Error::setting("nodes", format!("there is no quadrature for the nodes `{nodes}`")),
         }
     }
 

@@ -1,9 +1,9 @@
 //! The method and its matrices, as in chapters 1, 4 and 5 of the notes.
 
 use super::nodes::lagrange;
-use super::{LARGEST_K, LARGEST_S, Nodes, Quadrature, legendre, spectrum};
-use crate::Error;
+use super::{LARGEST_K, LARGEST_S, Quadrature, legendre, spectrum};
 use crate::numeric::double_double::DoubleDouble;
+use crate::{Error, Nodes};
 use nalgebra::{Complex, DMatrix, DVector};
 
 /// HBVM(k,s) on a family of nodes, after Brugnano, Iavernaro and Trigiante, *The Hamiltonian BVMs

@@ -99,9 +99,9 @@ stored_as!(
     Nodes,
     Option<Vec<f64>>,
     |nodes| match nodes {
-        Self::Gauss => None,
         Self::Lobatto => Some(Vec::new()),
         Self::Custom(nodes) => Some(nodes.clone()),
+        _ => None,
     },
     |nodes| Some(nodes.map_or(Self::Gauss, |nodes| if nodes.is_empty() { Self::Lobatto } else { Self::Custom(nodes) }))
 );
