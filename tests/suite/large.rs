@@ -11,13 +11,14 @@ fn sized(name: &str, n: usize) -> hbvm_dynamic::Model {
 
 #[test]
 fn programs_and_summaries_do_not_grow_with_the_model() {
+    // Only loops over thousands of rows prefetch, which takes further lines.
     // The coefficients of mean_field hold n. A power of two makes them exact, and so free of further products.
     for (name, [few, n]) in [
         ("chain", [100, 1_000_000]),
         ("cluster", [100, 10_000]),
         ("lattice", [100, 1000]),
         ("mean_field", [1 << 14, 1 << 20]),
-        ("wave", [100, 1_000_000]),
+        ("wave", [10_000, 1_000_000]),
     ] {
         let [small, large] = [few, n].map(|n| program(&example_text(name), &[&format!("n={n}")]));
         assert_eq!(small.routines.length(), large.routines.length(), "{name}");

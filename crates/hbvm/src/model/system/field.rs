@@ -14,6 +14,8 @@ pub(super) struct Field {
     kind: Kind,
     /// The output of the first stage, or ∇H before a constant J is applied.
     gradients: Vec<Lanes>,
+    /// The field where only its multipliers are wanted.
+    unused_field: Vec<Lanes>,
 }
 
 enum Kind {
@@ -56,7 +58,7 @@ impl Kind {
 impl Field {
     /// `matrix` is the model's constant J, if that is not the canonical one.
     pub(super) fn new(model: &dyn Hamiltonian, matrix: Option<DMatrix<f64>>) -> Result<Self, Error> {
-        Ok(Self { kind: Kind::of(model, matrix)?, gradients: Vec::new() })
+        Ok(Self { kind: Kind::of(model, matrix)?, gradients: Vec::new(), unused_field: Vec::new() })
     }
 
     #[inline(always)]
@@ -128,9 +130,17 @@ impl Field {
         }
     }
 
+    /// Brings the gradients and the multipliers of the constraints to these points.
+    fn find_multipliers(&mut self, code: &mut Code, t: &Lanes, y: &[Lanes]) {
+        let mut field = std::mem::take(&mut self.unused_field);
+        field.resize(y.len(), Lanes::ZERO);
+        self.both_stages(code, Blocks::one(t, y, &mut field));
+        self.unused_field = field;
+    }
+
     /// Writes the multipliers λ, and then the constraints' values, to the end of `out`.
     pub(super) fn measure_constraints(&mut self, code: &mut Code, t: &Lanes, y: &[Lanes], out: &mut [Lanes]) {
-        self.both_stages(code, Blocks::one(t, y, &mut y.to_vec()));
+        self.find_multipliers(code, t, y);
         let Some(constraints) = self.constraints() else { return };
         let first = out.len() - 2 * constraints.count();
         let (multipliers, values) = out[first..].split_at_mut(constraints.count());
@@ -140,14 +150,8 @@ impl Field {
         }
     }
 
-    pub(super) fn power_of_constraints(
-        &mut self,
-        code: &mut Code,
-        t: &Lanes,
-        y: &[Lanes],
-        spare: &mut [Lanes],
-    ) -> Lanes {
-        self.both_stages(code, Blocks::one(t, y, spare));
+    pub(super) fn power_of_constraints(&mut self, code: &mut Code, t: &Lanes, y: &[Lanes]) -> Lanes {
+        self.find_multipliers(code, t, y);
         let Some(constraints) = self.constraints() else { return Lanes::ZERO };
         constraints.multipliers.iter().enumerate().fold(Lanes::ZERO, |sum, (row, multiplier)| {
             let rate = &self.gradients[y.len() + constraints.pattern.by_time(row)];

@@ -104,9 +104,9 @@ impl<'h> System<'h> {
         self.field.constraints()
     }
 
-    /// λ·∂g/∂t, the power of the constraints that move. `spare` has a row for each variable.
-    pub(crate) fn power_of_constraints(&mut self, t: &Lanes, y: &[Lanes], spare: &mut [Lanes]) -> Lanes {
-        self.field.power_of_constraints(&mut self.code, t, y, spare)
+    /// λ·∂g/∂t, the power of the constraints that move.
+    pub(crate) fn power_of_constraints(&mut self, t: &Lanes, y: &[Lanes]) -> Lanes {
+        self.field.power_of_constraints(&mut self.code, t, y)
     }
 
     /// The length of the output of `gradients`.

@@ -91,7 +91,7 @@ impl Stepper<'_> {
             }
             let times = tables.nodes[block].times(cpu, from.time, h).to_lanes();
             if system.constraints().is_some() {
-                let power = system.power_of_constraints(&times, stages, gradient);
+                let power = system.power_of_constraints(&times, stages);
                 total = total - cpu.load(&power) * cpu.load(&tables.weights[block].whole);
             }
             system.code.energy_gradient(system.form, &times, stages, gradient);
