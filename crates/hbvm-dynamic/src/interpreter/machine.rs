@@ -59,6 +59,7 @@ impl<S: Simd, const BLOCKS: usize> Registers<'_, S, BLOCKS> {
 
 impl Code {
     /// Runs a routine that takes one block.
+    #[inline(never)]
     pub(crate) fn run_block(&self, call: &mut Call) {
         let Memory { lanes, integers, .. } = call.scratch.reserve(self.lanes, self.integers, 0);
         let mut ports = VectorPorts {

@@ -17,14 +17,15 @@
 //! hₙ₊₁   = hₙ if log₂(target/hₙ) lies in LOG_DEAD_BAND, and else min(target, 2hₙ)
 //! ```
 //!
-//! **Predicting.** Otherwise h follows ĥ, extrapolated by its last ratio:
+//! **Predicting.** Otherwise h follows ĥ, extrapolated by its trend dₙ = log₂(ĥₙ/ĥₙ₋₁):
 //!
 //! ```text
-//! hₙ₊₁ = min(2^−LOG_MARGIN·ĥₙ·(ĥₙ/ĥₙ₋₁)^w, √2·hₙ)
+//! log₂ hₙ₊₁ = log₂ ĥₙ + min(dₙ, dₙ/2) + min(dₙ − dₙ₋₁, 0)/2 − LOG_MARGIN,    hₙ₊₁ ≤ √2·hₙ
 //! ```
 //!
-//! This is Gustafsson's predictive controller. RADAU5 of Hairer and Wanner has it with w = 1 where ĥ falls and w = 0
-//! where it rises; the weights here are 1.3 and 0.25.
+//! Where ĥ falls, the term in dₙ is Gustafsson's predictive controller, as in RADAU5 of Hairer and Wanner. A rise counts
+//! half, since it may end at any step. The second difference foresees the turn from a rise to a fall, as at an
+//! apocentre, where the long steps of a high degree would otherwise be rejected.
 //!
 //! In both modes h is also bounded by `max_step`, and by a *ceiling* below which the solver converges well.
 
@@ -47,10 +48,8 @@ const LOG_MARGIN: f64 = 0.2;
 const LEAST_FORGETTING: f64 = 2e-4;
 /// The weight of the newest step in the moving average of the loss.
 const LOSS_WEIGHT: f64 = 1.0 / 64.0;
-/// The exponent w where ĥ falls. It is above 1, since on the way into an encounter ĥ falls ever faster.
-const FALLING_TREND_WEIGHT: f64 = 1.3;
-/// The exponent w where ĥ rises. It is small, since the rise may end at any step.
-const RISING_TREND_WEIGHT: f64 = 0.25;
+/// A fall of ĥ by more than 2^1.5 in one step is extrapolated as that.
+const LOG_STEEPEST_FALL: f64 = 1.5;
 /// A fixed-point step with more iterations than this is too long to be efficient: the ceiling becomes
 /// `CEILING_AFTER_SLOW`·h.
 const SLOW_ITERATIONS: u32 = 36;
@@ -73,6 +72,8 @@ pub(super) struct StepSize {
     search_limit: f64,
     /// log₂ ĥ of the last step; infinite if there is none.
     last_ideal: f64,
+    /// The trend dₙ of the last predicted step.
+    last_trend: f64,
     /// log₂ h_min
     least_ideal: f64,
     /// The moving average of log₂(ĥ/h_min).
@@ -82,7 +83,15 @@ pub(super) struct StepSize {
 impl StepSize {
     pub(super) fn new(length: f64, search_limit: f64) -> Self {
         let unknown = f64::INFINITY;
-        Self { length, ceiling: unknown, search_limit, last_ideal: unknown, least_ideal: unknown, mean_loss: 0.0 }
+        Self {
+            length,
+            ceiling: unknown,
+            search_limit,
+            last_ideal: unknown,
+            last_trend: 0.0,
+            least_ideal: unknown,
+            mean_loss: 0.0,
+        }
     }
 
     #[inline]
@@ -200,11 +209,12 @@ impl StepSize {
         }
 
         let trend = if last_ideal.is_finite() {
-            (ideal - last_ideal).clamp(-LOG_LARGEST_GROWTH, LOG_LARGEST_GROWTH / 2.0)
+            (ideal - last_ideal).clamp(-LOG_STEEPEST_FALL, LOG_LARGEST_GROWTH)
         } else {
             0.0
         };
-        let predicted = change + trend * if trend < 0.0 { FALLING_TREND_WEIGHT } else { RISING_TREND_WEIGHT };
+        let bend = trend - std::mem::replace(&mut self.last_trend, trend);
+        let predicted = change + smaller(trend, 0.5 * trend) + 0.5 * smaller(bend, 0.0);
         length * exp2(smaller(predicted - LOG_MARGIN, LOG_LARGEST_GROWTH / 2.0))
     }
 
@@ -214,8 +224,9 @@ impl StepSize {
     }
 
     pub(super) fn serialise(&mut self, tape: &mut Tape) {
-        let Self { length: _, ceiling, search_limit, last_ideal, least_ideal, mean_loss } = self;
+        let Self { length: _, ceiling, search_limit, last_ideal, last_trend, least_ideal, mean_loss } = self;
         [ceiling, search_limit, last_ideal, least_ideal, mean_loss].into_iter().for_each(|hint| tape.number(hint));
+        tape.number(last_trend);
     }
 }
 
@@ -243,9 +254,9 @@ mod tests {
     #[test]
     fn a_plunge_is_followed_without_a_lag() {
         let plunge = lengths(|step| 0.7_f64.powf(step));
-        // The rule gives 0.7^0.3·2^-0.2 = 0.78 of the ideal length, and a lag would give 1.24. The piecewise linear
+        // The rule gives 2^-0.2 = 0.87 of the ideal length, and a lag would give 1.24. The piecewise linear
         // log₂ blurs both.
-        assert!((5..50).all(|step| (0.65..0.95).contains(&(plunge[step] / 0.7_f64.powi(step as i32)))), "{plunge:?}");
+        assert!((5..50).all(|step| (0.72..1.05).contains(&(plunge[step] / 0.7_f64.powi(step as i32)))), "{plunge:?}");
     }
 
     #[test]
