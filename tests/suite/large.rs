@@ -115,8 +115,8 @@ fn a_step_allocates_nothing() {
     }
     // The first step with a new k makes its tables, so this k is fixed.
     assert_eq!(allocations_of_steps(Integrator::builder(&example("hanging_chain")).s(8).k(12)), 0);
-    let kepler = model(&example_text("kepler").replace("observe L", "conserve L"));
-    assert_eq!(allocations_of_steps(Integrator::builder(&kepler).s(4).k(12).step(0.001)), 0);
+    let kepler = model_with(&example_text("kepler").replace("observe L", "conserve L"), &["e=0.3"]);
+    assert_eq!(allocations_of_steps(Integrator::builder(&kepler).s(4).k(12).step(0.05)), 0);
 }
 
 #[test]

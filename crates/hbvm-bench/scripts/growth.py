@@ -31,7 +31,10 @@ def seconds(model: str, *flags: str) -> float:
 
 def measure() -> Iterator[list[str]]:
     cases = {
-        "A spin driven by `orbit_position`, over one whose orbit is integrated too": [[GIVEN_ORBIT], [INTEGRATED_ORBIT]],
+        "A spin driven by `orbit_position`, over one whose orbit is integrated too": [
+            [GIVEN_ORBIT],
+            [INTEGRATED_ORBIT],
+        ],
         "Events for all pairs of 48 particles in a periodic box, over those in free space": [
             [GAS.replace("WRAP", "wrap")],
             [GAS.replace("WRAP", "")],

@@ -20,11 +20,11 @@
 //! **Predicting.** Otherwise h follows ĥ, extrapolated by its trend dₙ = log₂(ĥₙ/ĥₙ₋₁):
 //!
 //! ```text
-//! log₂ hₙ₊₁ = log₂ ĥₙ + min(dₙ, dₙ/2) + min(dₙ − dₙ₋₁, 0)/2 − LOG_MARGIN,    hₙ₊₁ ≤ √2·hₙ
+//! log₂ hₙ₊₁ = log₂ ĥₙ + min(dₙ, dₙ/4) + min(dₙ − dₙ₋₁, 0)/2 − LOG_MARGIN,    hₙ₊₁ ≤ √2·hₙ
 //! ```
 //!
 //! Where ĥ falls, the term in dₙ is Gustafsson's predictive controller, as in RADAU5 of Hairer and Wanner. A rise counts
-//! half, since it may end at any step. The second difference foresees the turn from a rise to a fall, as at an
+//! little, since it may end at any step. The second difference foresees the turn from a rise to a fall, as at an
 //! apocentre, where the long steps of a high degree would otherwise be rejected.
 //!
 //! In both modes h is also bounded by `max_step`, and by a *ceiling* below which the solver converges well.
@@ -214,7 +214,7 @@ impl StepSize {
             0.0
         };
         let bend = trend - std::mem::replace(&mut self.last_trend, trend);
-        let predicted = change + smaller(trend, 0.5 * trend) + 0.5 * smaller(bend, 0.0);
+        let predicted = change + smaller(trend, 0.25 * trend) + 0.5 * smaller(bend, 0.0);
         length * exp2(smaller(predicted - LOG_MARGIN, LOG_LARGEST_GROWTH / 2.0))
     }
 
