@@ -8,12 +8,13 @@ from common import RELEASE, best_times, output_of, publish, table, use_one_core
 
 ROUNDS = 5
 TORQUE = "w2/4*((r[1]^2 - r[2]^2)*cos(2*th) + 2*r[1]*r[2]*sin(2*th))/norm(r)^5"
-SPIN = "param e = 0.1, w2 = 0.8; init th = 0.01; run until = 20000; "
+SPIN = "param e = 0.1, w2 = 0.8; run until = 20000; "
 GIVEN_ORBIT = SPIN + f"coords th; momenta L; let r = orbit_position(1, 1, e, 0, 0, 0, t); H = L^2/2 - {TORQUE}"
+GIVEN_ORBIT += "; init th = 0.01"
 # The orbit is 10⁶ times as heavy as the spin, so the torque hardly moves it.
 INTEGRATED_ORBIT = (
     SPIN + f"coords th, x, y; momenta L, px, py; let r = [x, y]; H = L^2/2 - {TORQUE} + (px^2 + py^2)/2e6 - 1e6/norm(r)"
-    "; init x = 1 - e, py = 1e6*sqrt((1 + e)/(1 - e))"
+    "; init th = 0.01, x = 1 - e, py = 1e6*sqrt((1 + e)/(1 - e))"
 )
 OSCILLATORS = "const n = 8; coords q[1 to n]; momenta p[1 to n]; H = (norm2(p) + norm2(q))/2; "
 BOUNCES = OSCILLATORS + "init q[i] = 1; event hit[i = 1 to n] = q[i] falling then p[i] = -p[i]; run until = 10"
