@@ -45,8 +45,7 @@ fn what_cannot_hold_is_refused_by_name() {
         ("; init x = 1.1", "`rod` is 2.100e-1 at the start"),
         ("; init px = 1", "`rod` is -1.000e0 at the start"),
         ("; init x = 1, px = 1", "`rod` changes at the rate 2.000e0"),
-        (", twice = 2*x^2 + 2*y^2 - 2; init x = 1", "`twice` is redundant"),
-        (", flat = y^2; init x = 1", "`flat` is redundant"),
+        (", flat = y^2; init x = 1", "`flat` has the gradient 0"),
         (", speed = px^2 - 1; init x = 1", "only coordinates"),
         ("; conserve E = y; init x = 1", "cannot be used together"),
     ];

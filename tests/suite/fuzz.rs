@@ -12,10 +12,10 @@ use std::cell::Cell;
 const PIECES: &str = "( ) [ ] , = + - * / ^ 0 1 -1 2 0.5 1e308 1e-320 n i j q p t pi to sum( norm( dot( sqrt( log( abs( [i] [0] ² θ \\ ; \
     const param let init boundary coords momenta state structure observe event method run periodic H /* // \
     if if( then falling stop < >= == & | ~ .* .^ min( mod( round( Piecewise( True cross( kepler( elements( solve( [i=1 to 9] \
-    L dot(q) dot(x) dot(dot( dot_x lambda_rod constraint conserve";
+    L dot(q) dot(x) dot(dot( dot_x lambda_rod constraint conserve force rate work diff( integral( mean( sign(";
 
-/// The models with events, actions, orbits, Lagrangians, constraints, invariants and structures that use the state.
-const FURTHER_MODELS: [&str; 11] = [
+/// The models with events, actions, orbits, Lagrangians, constraints, invariants, forces, rates and structures that use the state.
+const FURTHER_MODELS: [&str; 13] = [
     "ball",
     "billiard",
     "comet",
@@ -27,6 +27,8 @@ const FURTHER_MODELS: [&str; 11] = [
     "heavy_top",
     "dipole",
     "three_species",
+    "satellite",
+    "lorenz",
 ];
 
 fn words(text: &str) -> Vec<String> {

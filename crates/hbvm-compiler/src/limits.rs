@@ -50,3 +50,5 @@ pub(crate) const DIAGNOSTICS: usize = 20;
 pub(crate) fn work(text_bytes: usize) -> usize {
     (500_000 + 40 * text_bytes).min(3_000_000)
 }
+/// The highest order of `diff`.
+pub(crate) const DERIVATIVE_ORDER: i64 = 16;

@@ -26,13 +26,14 @@ pub struct Description {
     pub params: Layout,
     /// The length of the data.
     pub data_len: usize,
-    /// The highest degree of H, the constraints and their rates, if all are polynomials in the state.
+    /// The highest degree of H, the constraints and their rates, and one above that of the outer field, if all are
+    /// polynomials in the state.
     pub degree: Option<u32>,
-    /// Whether H, the structure or a constraint uses `t`.
+    /// Whether H, the structure, a constraint or the outer field uses `t`.
     pub depends_on_time: bool,
     /// Whether an event with an action uses `t`.
     pub has_timed_actions: bool,
-    /// Whether H, the structure or a constraint has a piecewise function of the state or the time.
+    /// Whether any of those has a piecewise function of the state or the time.
     pub has_kinks: bool,
     /// Whether the arguments of the model's functions are known, so that a model without a routine that lists them
     /// has none. It is false for modules of the first release.
@@ -64,6 +65,18 @@ pub struct Description {
     pub has_diagonal_mass: bool,
     /// Whether the mass matrix of a Lagrangian is neither diagonal nor constant.
     pub has_varying_mass: bool,
+    /// The number of further variables, which `rate` declares. They are the last of the state.
+    pub further: usize,
+    /// Whether the model has a `force` or a `rate`, so that y′ = J∇H + g with an *outer field* g.
+    pub is_open: bool,
+    /// Whether it has only rates. H is then 0.
+    pub lacks_energy: bool,
+    /// The place of the work among the observed values. The runtime fills it in.
+    pub work: Option<usize>,
+    /// The number of values that [`Routine::Integrands`](crate::Routine::Integrands) writes.
+    pub integrals: usize,
+    /// Whether a formula uses a multiplier. They then follow the state in the input of the events and the integrands.
+    pub uses_multipliers: bool,
     /// The events, in the order of their slots.
     pub events: Vec<Event>,
     /// The stages that complete and check the start, in order, each with its procedure.
@@ -98,6 +111,11 @@ impl Description {
     /// The number of rows that [`Routine::Events`](crate::Routine::Events) writes.
     pub fn event_slots(&self) -> usize {
         self.events.iter().map(Event::slots).sum()
+    }
+
+    /// The number of coordinates, if the model has no structure.
+    pub fn pairs(&self) -> usize {
+        (self.variables.entries() - self.further) / 2
     }
 
     /// Whether any event has an action.

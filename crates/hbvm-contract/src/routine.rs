@@ -48,6 +48,8 @@ macro_rules! routines {
 
 routines! {
     /// The vector field J∇H.
+    ///
+    /// It includes any outer field, as `Forces` does.
     Field field: Blocks,
     /// The force −∇V(q, t), from the coordinates alone.
     ///
@@ -63,12 +65,20 @@ routines! {
     Velocities velocities: Turn,
     /// The gradient ∇H.
     ///
-    /// Every model with a `structure` has it. Unless the model has `Field` too, the runtime applies the structure.
+    /// Every model with a `structure` or an outer field has it. Unless the model has `Field` too, the runtime applies the structure.
     Gradient gradient: Blocks,
+    /// The outer field g: the forces outside H, and the rates of the further variables.
+    OuterField outer_field: Blocks,
     /// The product B(y)·w, from the rows of y and then those of w.
     Structure structure: Block,
     /// H, then the observed values.
     Measure measure: Block,
+    /// The observed values that `measure` leaves out, from y, the multipliers and the integrals.
+    MeasureResults measure_results: Block,
+    /// The formulas under `integral` and `mean`.
+    Integrands integrands: Block,
+    /// The arguments of the functions in the integrands.
+    IntegrandArguments integrand_arguments: List,
     /// The function of each event, in its slot.
     Events events: Block,
     /// The arguments of the functions in H.
@@ -82,11 +92,16 @@ routines! {
 
     /// (∂f/∂y)·δy, where f is the right-hand side before any `structure` is applied.
     ///
+    /// It leaves out the outer field.
     /// This and the routines below belong to the code of the tangents. A block of the input has the rows that f takes,
     /// and then their variations. The result goes to the second half of a block of the output.
     StateVariation state_variation: Blocks,
     /// (∂f/∂θ)·δθ for the params θ, in the layout of `state_variation`.
     ParamVariation param_variation: Blocks,
+    /// (∂g/∂y)·δy for the outer field g, in the layout of `state_variation`.
+    OuterStateVariation outer_state_variation: Blocks,
+    /// (∂g/∂θ)·δθ for the outer field g, in the layout of `state_variation`.
+    OuterParamVariation outer_param_variation: Blocks,
     /// The variation of B(y)·w, from y, w, δy and δw.
     StructureVariation structure_variation: Block,
     /// The variation of each event's function, from y, t, δy and δt.
@@ -98,10 +113,12 @@ routines! {
 /// The expressions whose functions' arguments are listed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Subject {
-    /// H, the structure and the constraints.
+    /// H, the structure, the constraints and the outer field.
     Energy,
     /// The functions of the events.
     Events,
+    /// The formulas under `integral` and `mean`.
+    Integrands,
 }
 
 impl Subject {
@@ -111,6 +128,7 @@ impl Subject {
         match self {
             Self::Energy => Routine::EnergyArguments,
             Self::Events => Routine::EventArguments,
+            Self::Integrands => Routine::IntegrandArguments,
         }
     }
 }

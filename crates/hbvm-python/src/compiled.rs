@@ -162,7 +162,7 @@ impl Compiled {
         rows: PyReadonlyArray2<f64>,
         events: Vec<(String, PyReadonlyArray2<f64>)>,
     ) -> PyResult<String> {
-        let all = Columns::new(&self.model, Vec::new(), &[]).and_then(|all| all.header(&[], &[])).map_err(raise)?;
+        let all = Columns::of_whole_row(&self.model);
         let given: HashMap<&String, usize> = columns.iter().zip(0..).collect();
         let positions: Vec<Option<usize>> = all.iter().map(|name| given.get(name).copied()).collect();
         let whole =

@@ -31,6 +31,11 @@ fn all_names<'a>(model: &'a Model, tangents: &'a [String]) -> impl Iterator<Item
     ["t".to_owned()].into_iter().chain(model.names()).chain(["H".to_owned()]).chain(after)
 }
 
+/// Whether the model has only rates, so that its tables have no column H.
+pub fn lacks_energy(model: &dyn Hamiltonian) -> bool {
+    model.compiled().is_some_and(|compiled| compiled.description().lacks_energy)
+}
+
 /// Whether `column` is an entry of the array, or of the row, `name`.
 fn is_entry_of(column: &str, name: &str) -> bool {
     let indices = column.strip_prefix(name).and_then(|rest| rest.strip_prefix('_'));
@@ -40,8 +45,13 @@ fn is_entry_of(column: &str, name: &str) -> bool {
 impl<'a> Columns<'a> {
     /// The columns t and `wanted`, or all if `wanted` is empty. The name of an array stands for its entries.
     pub fn new(model: &'a Model, tangents: Vec<String>, wanted: &[String]) -> Result<Self> {
-        let all: Vec<String> =
-            all_names(model, &tangents).take(if wanted.is_empty() { 0 } else { usize::MAX }).collect();
+        if wanted.is_empty() {
+            let energy = 1 + model.dimension();
+            let without_energy = || (0..all_names(model, &tangents).count()).filter(|&at| at != energy).collect();
+            let picked = lacks_energy(model).then(without_energy);
+            return Ok(Self { model, needs_tangents: !tangents.is_empty(), tangents, picked });
+        }
+        let all: Vec<String> = all_names(model, &tangents).collect();
         let mut picked = vec![0];
         let mut is_picked: Vec<bool> = (0..all.len()).map(|position| position == 0).collect();
         for name in wanted {
@@ -59,9 +69,13 @@ impl<'a> Columns<'a> {
             }
             picked.extend(found.into_iter().filter(|&position| !std::mem::replace(&mut is_picked[position], true)));
         }
-        let needs_tangents =
-            !tangents.is_empty() && (wanted.is_empty() || is_picked[all.len() - tangents.len()..].contains(&true));
-        Ok(Self { model, tangents, needs_tangents, picked: (!wanted.is_empty()).then_some(picked) })
+        let needs_tangents = is_picked[all.len() - tangents.len()..].contains(&true);
+        Ok(Self { model, tangents, needs_tangents, picked: Some(picked) })
+    }
+
+    /// The names in a whole row without tangents, as a [`Sheet`](crate::Sheet) takes it.
+    pub fn of_whole_row(model: &Model) -> Vec<String> {
+        all_names(model, &[]).collect()
     }
 
     /// The header of a table: `before`, these columns, and `after`.

@@ -28,7 +28,8 @@ pub fn explain_text(source: &Source, options: &Options, is_latex: bool) -> Resul
         ("Gradient ∇H", Some(formulas.gradient)),
         ("Jacobian of ∇H; that of the flow is J times it", formulas.hessian),
     ];
-    for (title, formulas) in mass.into_iter().chain(parts) {
+    let outer = program.is_open.then_some(("Forces and rates", Some(formulas.outer)));
+    for (title, formulas) in mass.into_iter().chain(parts.into_iter().filter(|_| !program.lacks_energy)).chain(outer) {
         lines.push(format!("\n{remark}{title}"));
         match formulas.filter(|formulas| !formulas.is_empty()) {
             Some(formulas) if is_latex => lines.push(displays(&formulas)),
@@ -62,6 +63,8 @@ fn facts(program: &Program, method: &MethodUsed) -> Vec<String> {
         _ if method.adaptive_k => {
             "k rises and falls during the run, so that the quadrature is exact to round-off".to_owned()
         }
+        _ if program.lacks_energy => "the model has no H to conserve".to_owned(),
+        _ if program.is_open => "forces and rates change H, by the work that the run reports".to_owned(),
         _ if program.depends_on_time => "H depends on t, so it is not conserved".to_owned(),
         Some(degree) if method.exact => {
             format!("k = {k} ≥ νs/2 = {}, so H is conserved exactly", f64::from(degree) * s as f64 / 2.0)
@@ -73,6 +76,7 @@ fn facts(program: &Program, method: &MethodUsed) -> Vec<String> {
         None => format!("k = {k} is fixed, so H is conserved only as well as {k} nodes integrate it"),
     };
     let structure = match (program.structure, program.inverse_masses) {
+        _ if program.lacks_energy => "a system of rates",
         _ if program.is_poisson => "a Poisson system, y′ = B(y)∇H",
         _ if !program.constraints.is_empty() => "canonical, with the forces of the constraints",
         (Some(_), _) => "y′ = J∇H with the given J",

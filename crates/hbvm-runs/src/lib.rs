@@ -22,7 +22,7 @@ mod tableau;
 pub mod text;
 mod value;
 
-pub use columns::Columns;
+pub use columns::{Columns, lacks_energy};
 pub use driver::{Driver, Sink};
 pub use ensemble::{Ensemble, Outcome};
 pub use error::{Error, Result};

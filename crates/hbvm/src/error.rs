@@ -209,7 +209,7 @@ impl fmt::Display for Error {
             Self::Constraint { name, problem, .. } => write!(out, "the constraint `{name}` {problem}"),
             Self::NotInvariant { t, name, rate } => write!(
                 out,
-                "`{name}` is no invariant: in the step from t = {t:?} the motion changes it at the rate {rate:.3e}; check its formula, or `observe` it instead"
+                "`{name}` is no invariant: in the step from t = {t:?} the motion changes it at the rate {rate:.3e}; check its formula and that no `force` acts on it, or `observe` it instead"
             ),
             Self::Tangents { t, cause } => write!(out, "the tangents cannot be followed past t = {t:?}: {cause}"),
             Self::NotPeriodic { cause } => write!(out, "no periodic orbit was found: {cause}"),

@@ -42,30 +42,57 @@ impl Node {
 
 /// A set of the things that an expression can depend on.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Uses(u8);
+pub(crate) struct Uses(u16);
 
 impl Uses {
     /// Coordinates, and the entries of a `state`.
     pub(crate) const COORDINATES: Self = Self(1);
     pub(crate) const MOMENTA: Self = Self(2);
-    pub(crate) const STATE: Self = Self(1 | 2);
     pub(crate) const TIME: Self = Self(4);
+    pub(crate) const PARAMS: Self = Self(8);
     /// The change of a variable: along a tangent, or with time.
     pub(crate) const CHANGE: Self = Self(128);
-    pub(crate) const STATE_AND_TIME: Self = Self(1 | 2 | 4);
+    pub(crate) const FURTHER: Self = Self(256);
+    pub(crate) const MULTIPLIER: Self = Self(512);
+    pub(crate) const INTEGRAL: Self = Self(1024);
+    pub(crate) const PROBE: Self = Self(2048);
+
+    pub(crate) const STATE: Self = Self::COORDINATES.or(Self::MOMENTA).or(Self::FURTHER);
+    pub(crate) const STATE_AND_TIME: Self = Self::STATE.or(Self::TIME);
+    pub(crate) const STATE_AND_PARAMS: Self = Self::STATE.or(Self::PARAMS);
     /// Momenta and velocities.
-    pub(crate) const MOMENTA_AND_CHANGE: Self = Self(2 | 128);
+    pub(crate) const MOMENTA_AND_CHANGE: Self = Self::MOMENTA.or(Self::CHANGE);
+    /// What only the results of a run give.
+    pub(crate) const RESULTS: Self = Self::MULTIPLIER.or(Self::INTEGRAL);
     /// What changes during a run.
-    pub(crate) const RUN: Self = Self(1 | 2 | 4 | 128);
-    pub(crate) const PARAMS: Self = Self(8);
-    pub(crate) const STATE_AND_PARAMS: Self = Self(1 | 2 | 8);
-    pub(crate) const ANYTHING: Self = Self(1 | 2 | 4 | 8 | 128);
+    pub(crate) const RUN: Self = Self::STATE_AND_TIME.or(Self::CHANGE).or(Self::RESULTS).or(Self::PROBE);
+    pub(crate) const ANYTHING: Self = Self::RUN.or(Self::PARAMS);
+
     /// A piecewise function of the state or the time.
     pub(crate) const KINK: Self = Self(16);
     /// An exponential or a high power that may overflow during a run, and take the expression with it.
     pub(crate) const OVERFLOW: Self = Self(32);
     /// The reciprocal of an expression that may overflow, or a function of one. It may be 0 where the overflow happens.
     pub(super) const DAMPED_OVERFLOW: Self = Self(64);
+
+    pub(crate) const fn or(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+
+    /// What a load from an array with this role uses.
+    pub(crate) fn of(role: Role) -> Self {
+        match role {
+            Role::Coordinate | Role::State => Self::COORDINATES,
+            Role::Momentum => Self::MOMENTA,
+            Role::Further => Self::FURTHER,
+            Role::Change => Self::CHANGE,
+            Role::Multiplier => Self::MULTIPLIER,
+            Role::Integral => Self::INTEGRAL,
+            Role::Probe => Self::PROBE,
+            Role::Param | Role::Derived => Self::PARAMS,
+            Role::Const => Self::default(),
+        }
+    }
 
     /// Given the union of the uses of the operands of `node`, adds or clears the overflow flags for `node` itself.
     fn with_overflow_of(self, node: Node) -> Self {
@@ -227,13 +254,7 @@ impl Arena {
                 let place = self.place(place);
                 place.indices.iter().for_each(|index| self.collect_vars(index, &mut free));
                 if matches!(node, Node::Load(_)) {
-                    facts.uses = match self.array(place.array).role {
-                        Role::Coordinate | Role::State => Uses::COORDINATES,
-                        Role::Momentum => Uses::MOMENTA,
-                        Role::Change => Uses::CHANGE,
-                        Role::Param | Role::Derived => Uses::PARAMS,
-                        Role::Const => Uses::default(),
-                    };
+                    facts.uses = Uses::of(self.array(place.array).role);
                 }
             }
             Node::Call(function, ..) if function.is_piecewise() && facts.uses.0 & Uses::RUN.0 != 0 => {

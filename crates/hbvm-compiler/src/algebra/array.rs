@@ -14,9 +14,16 @@ pub(crate) enum Role {
     Coordinate,
     Momentum,
     State,
+    /// A variable that a `rate` declares.
+    Further,
     /// The change of a variable along a tangent, or its velocity. It is stored behind the state, and read as the state
     /// is.
     Change,
+    /// The multiplier of a constraint, and the value of an `integral`. The run puts them behind the state.
+    Multiplier,
+    Integral,
+    /// Stands in for the argument of a function while `diff` differentiates by that.
+    Probe,
     Param,
     Const,
     /// Computed from params once a run.
@@ -25,7 +32,11 @@ pub(crate) enum Role {
 
 impl Role {
     pub(crate) fn is_variable(self) -> bool {
-        matches!(self, Self::Coordinate | Self::Momentum | Self::State | Self::Change)
+        !matches!(self, Self::Param | Self::Const | Self::Derived)
+    }
+
+    pub(crate) fn is_in_state(self) -> bool {
+        matches!(self, Self::Coordinate | Self::Momentum | Self::State | Self::Further)
     }
 }
 
@@ -69,6 +80,8 @@ pub(crate) struct Array {
     pub(crate) axes: Vec<Axis>,
     /// Where the array starts in the state, or in the data of consts and params.
     pub(crate) offset: usize,
+    /// Orders the further variables, which may be declared before their statements.
+    pub(crate) rank: usize,
     pub(crate) boundary: Option<Boundary>,
     /// The values, defaults or start; a later assignment overrides an earlier one.
     pub(crate) assignments: Vec<Assignment>,
@@ -81,7 +94,7 @@ pub(crate) struct Array {
 impl Array {
     pub(super) fn new(name: &str, role: Role, axes: Vec<Axis>, offset: usize) -> Self {
         let (assignments, singles, formulas) = Default::default();
-        Self { name: name.to_owned(), role, axes, offset, boundary: None, assignments, singles, formulas }
+        Self { name: name.to_owned(), role, axes, offset, rank: 0, boundary: None, assignments, singles, formulas }
     }
 
     pub(crate) fn len(&self) -> usize {

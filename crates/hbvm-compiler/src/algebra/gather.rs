@@ -34,7 +34,10 @@ impl Arena {
             }
             match own.terms[..] {
                 [(Atom::Var(var), 1)]
-                    if !wraps && self.constant_bounds(var).is_some() && bindings.iter().all(|it| it.0 != var) =>
+                    if !wraps
+                        && loops.contains(&var)
+                        && self.constant_bounds(var).is_some()
+                        && bindings.iter().all(|it| it.0 != var) =>
                 {
                     let is_met =
                         self.is_within(wanted, Axis { first: least.max(axis.first), last: most.min(axis.last) });

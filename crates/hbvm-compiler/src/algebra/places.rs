@@ -50,11 +50,13 @@ impl Arena {
         (0..self.arrays.len()).filter(|&at| is_needed[at]).map(ArrayId).collect()
     }
 
-    /// Places the coordinates, then the momenta, and returns the variables in that order.
+    /// Places the coordinates, then the momenta, then the further variables, and returns the variables in that order.
     pub(crate) fn lay_out_state(&mut self) -> Vec<ArrayId> {
-        let is_in_state = |&at: &usize| self.arrays[at].role.is_variable() && self.arrays[at].role != Role::Change;
-        let mut order: Vec<_> = (0..self.arrays.len()).filter(is_in_state).collect();
-        order.sort_by_key(|&at| self.arrays[at].role == Role::Momentum);
+        let mut order: Vec<_> = (0..self.arrays.len()).filter(|&at| self.arrays[at].role.is_in_state()).collect();
+        order.sort_by_key(|&at| {
+            let Array { role, rank, .. } = self.arrays[at];
+            (role == Role::Further, rank, role == Role::Momentum)
+        });
         let mut offset = 0;
         for &at in &order {
             self.arrays[at].offset = offset;

@@ -102,6 +102,7 @@ impl Arena {
 
     /// The product of a coordinate and its momentum is an action, so where two of one kind share a unit their conjugates do.
     fn join_conjugates(&self, variables: &[ArrayId], classes: &mut Classes) {
+        let variables = &variables[..variables.partition_point(|&array| self.array(array).role != Role::Further)];
         let momenta = &variables[variables.partition_point(|&array| self.array(array).role != Role::Momentum)..];
         let Some(half) = momenta.first().map(|&array| self.array(array).offset) else { return };
         let array_at =

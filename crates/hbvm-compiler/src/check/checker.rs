@@ -3,28 +3,55 @@
 //! A new kind of statement gets a module in `statements`, an arm in `Checker::statement`, and, if it accumulates
 //! anything, a field of `Checker` and a line in `Checker::finish`.
 
-use super::evaluator::Evaluator;
+use super::evaluator::{Evaluator, NEEDS_L};
 use super::fault::{Checked, Fault, refuse};
 use super::model::{CheckedModel, Parts, Procedure};
 use super::statements::events::Events;
 use super::statements::invariants::Invariants;
-use super::statements::lagrangian::Transform;
+use super::statements::lagrangian::{SINGULAR_MASS, Transform};
 use super::statements::observe::Observed;
+use super::statements::outer::{self, Outer};
 use super::statements::start::Start;
 use super::statements::structure::StructureMatrix;
 use super::statements::{declare, settings};
 use super::value::Value;
-use super::{columns, doubts, names};
+use super::{columns, doubts, names, results, velocities};
 use crate::algebra::{Id, Role, Uses};
 use crate::metadata::{Settings, Stage};
-use crate::syntax::{ExprId, Statement, Tree};
+use crate::syntax::{ExprId, Name, Statement, Tree};
 use crate::{Diagnostic, Sources, Span};
 
 /// Checks a tree in which the parser found `mistakes`.
 pub(crate) fn check(
     tree: &Tree,
     sources: &Sources,
+    mistakes: Vec<Diagnostic>,
+) -> Result<CheckedModel, Vec<Diagnostic>> {
+    let as_written: Vec<usize> = (0..tree.statements.len()).collect();
+    check_in_order(tree, sources, mistakes, &as_written, false).or_else(|mistakes| {
+        let is_singular = mistakes.iter().any(|mistake| mistake.message.starts_with(SINGULAR_MASS));
+        let order = is_singular.then(|| with_lagrangian_after_constraints(tree)).flatten();
+        order.and_then(|order| check_in_order(tree, sources, Vec::new(), &order, true).ok()).ok_or(mistakes)
+    })
+}
+
+/// The positions of the statements, with L moved behind the last constraint. `None` if there is none, or H is needed earlier.
+fn with_lagrangian_after_constraints(tree: &Tree) -> Option<Vec<usize>> {
+    let statements = &tree.statements;
+    let lagrangian = statements.iter().position(|statement| matches!(statement, Statement::Lagrangian(_)))?;
+    let last = statements.iter().rposition(|statement| matches!(statement, Statement::Constraint(_)))?.max(lagrangian);
+    let mut order: Vec<usize> = (0..statements.len()).collect();
+    order[lagrangian..=last].rotate_left(1);
+    (!statements[lagrangian..=last].iter().any(|statement| names::uses_energy(tree, statement))).then_some(order)
+}
+
+/// Walks over the statements at the positions in `order`. If it `completes_mass`, L gets the rates of the constraints.
+fn check_in_order(
+    tree: &Tree,
+    sources: &Sources,
     mut mistakes: Vec<Diagnostic>,
+    order: &[usize],
+    completes_mass: bool,
 ) -> Result<CheckedModel, Vec<Diagnostic>> {
     let has_parsed = mistakes.is_empty();
     let inferred = names::resolve(tree, &mut mistakes);
@@ -34,8 +61,13 @@ pub(crate) fn check(
     let mut eval = Evaluator::new(tree, sources.budget());
     eval.report().add(mistakes);
     declare::inferred(&mut eval, inferred);
-    let mut checker = Checker::default();
-    for statement in &tree.statements {
+    let mut checker = Checker { completes_mass, ..Checker::default() };
+    let mut further = names::further_variables(tree).into_iter().peekable();
+    for &position in order {
+        let statement = &tree.statements[position];
+        while let Some((_, own, binding)) = further.next_if(|variable| variable.0 <= position) {
+            attempt(&mut eval, |eval| outer::declare_further(eval, binding, own));
+        }
         let may_enter_energy =
             matches!(statement, Statement::Hamiltonian(_) | Statement::Lagrangian(_) | Statement::Let(_));
         attempt(&mut eval, |eval| {
@@ -76,8 +108,10 @@ struct Checker<'a> {
     /// H, and the span of its formula or of L's.
     energy: Option<(Id, Span)>,
     transform: Option<Transform>,
+    completes_mass: bool,
     structure: Option<StructureMatrix>,
     invariants: Invariants<'a>,
+    outer: Outer<'a>,
     observed: Observed,
     events: Events<'a>,
     start: Start,
@@ -91,10 +125,15 @@ impl<'a> Checker<'a> {
         match statement {
             Statement::Hamiltonian(binding) => {
                 let energy = eval.scalar(binding.value, "H")?;
+                if eval.arena().uses(energy, Uses::CHANGE) {
+                    return refuse(eval.span(binding.value), "H takes momenta, not velocities", NEEDS_L);
+                }
+                eval.refuse_results(energy, eval.span(binding.value), "H")?;
                 self.define_energy(eval, energy, binding.value);
             }
             Statement::Lagrangian(binding) => {
-                let transform = self.transform.insert(Transform::new(eval, binding.value)?);
+                let constraints = if self.completes_mass { self.invariants.constraints() } else { &[] };
+                let transform = self.transform.insert(Transform::new(eval, binding.value, constraints)?);
                 let energy = transform.hamiltonian(eval, &mut self.observed)?;
                 self.define_energy(eval, energy, binding.value);
             }
@@ -104,6 +143,8 @@ impl<'a> Checker<'a> {
             Statement::Structure(matrix) => self.structure = Some(StructureMatrix::new(eval, *matrix)?),
             Statement::Constraint(binding) => self.invariants.constraint(eval, binding)?,
             Statement::Conserve(binding) => self.invariants.conserve(eval, &mut self.observed, binding)?,
+            Statement::Force(binding) => self.outer.force(eval, binding)?,
+            Statement::Rate(binding) => self.outer.rate(eval, binding)?,
             Statement::Const(binding) => declare::data(eval, binding, Role::Const)?,
             Statement::Param(binding) => declare::data(eval, binding, Role::Param)?,
             Statement::Variable(kind, target) => declare::variable(eval, *kind, target, self.transform.is_some())?,
@@ -141,12 +182,27 @@ impl<'a> Checker<'a> {
             structure.check_independent_of(eval.arena(), self.events.changed_params())?;
         }
         settings::check_consistency(&self.settings)?;
-        self.invariants.check_constraints(eval.arena(), self.structure.is_some())?;
+        self.invariants.check_constraints(self.structure.is_some())?;
+        let first_outer = eval.tree().statements.iter().find_map(|statement| match statement {
+            Statement::Force(binding) | Statement::Rate(binding) => Some(binding.target.name.span),
+            _ => None,
+        });
+        if let Some(span) = first_outer.filter(|_| !eval.tree().has_only_rates()) {
+            let mut text = "work".to_owned();
+            while eval.symbols().contains(&text) || self.observed.columns().iter().any(|(name, _)| name.text == text) {
+                text.push('_');
+            }
+            self.observed.add_work(Name { text, span });
+        }
         self.invariants.observe_multipliers(&mut self.observed);
         Ok(())
     }
 
     fn finish(mut self, mut eval: Evaluator) -> Result<CheckedModel, Vec<Diagnostic>> {
+        let lacks_energy = eval.tree().has_only_rates();
+        if lacks_energy {
+            self.energy = eval.symbols().declared().last().map(|&(_, span)| (Id::ZERO, span));
+        }
         if !eval.report().has_mistakes() {
             let mistake = self.check_whole(&eval).err();
             let doubts = doubts::all(eval.tree(), eval.arena(), eval.symbols().declared());
@@ -158,26 +214,33 @@ impl<'a> Checker<'a> {
         let Some((energy, energy_span)) = self.energy.filter(|_| !eval.report().has_mistakes()) else {
             return Err(eval.report().take());
         };
-        if !eval.arena().uses(energy, Uses::STATE) {
+        if !eval.arena().uses(energy, Uses::STATE) && !self.outer.has_any() {
             eval.report().warn(Diagnostic::warning(energy_span, "H does not depend on the state, so nothing moves"));
         }
         let warnings = eval.report().take();
         let mut parts = Parts {
             procedures: self.procedures,
             origins: eval.symbols_mut().take_origins(),
-            velocities: eval.symbols().velocities().to_vec(),
+            lacks_energy,
             ..Parts::default()
         };
-        let (mut arena, mut divisors) = eval.finish();
+        let pairs = eval.symbols().velocities().to_vec();
+        let (mut arena, mut divisors, integrals) = eval.finish();
         let variables = arena.lay_out_state();
+        let dimension = variables.iter().map(|&array| arena.array(array).len()).sum();
         self.observed.finish(&mut parts);
         self.invariants.finish(&mut parts);
         self.events.finish(&mut parts);
         self.start.finish(&mut parts);
+        self.outer.finish(&mut arena, &mut parts).map_err(|mistake| vec![mistake])?;
+        results::lay_out(&mut arena, &mut parts, integrals, dimension);
+        divisors.retain(|divisor| !arena.uses(divisor.value, Uses::CHANGE.or(Uses::RESULTS)));
         if let Some(transform) = self.transform {
-            divisors.retain(|divisor| !arena.uses(divisor.value, Uses::CHANGE));
-            let dimension = variables.iter().map(|&array| arena.array(array).len()).sum();
+            parts.velocities = pairs;
             transform.finish(&mut arena, &mut parts, dimension);
+        } else if !pairs.is_empty() {
+            velocities::substitute_from_energy(&mut arena, &mut parts, &pairs, energy, energy_span)
+                .map_err(|mistake| vec![mistake])?;
         }
         let structure = self.structure.map(|structure| structure.finish(&mut parts));
         if arena.is_exhausted() {

@@ -83,15 +83,8 @@ pub(super) fn unknown_name(
         true => ("not a function or an array", help_for_applied(usage, known)),
         false => ("not a coordinate, momentum or parameter", help_for_value(usage, known, is_used, infers)),
     };
-    let help = match name {
-        _ if name.strip_prefix("lambda_").is_some_and(|constraint| known.contains(constraint)) => {
-            format!(
-                "the multiplier of a constraint is a column, and no formula can use it; for a constant, declare `param {name} = …`"
-            )
-        }
-        _ if has_lagrangian => help.replace(TAKES_MOMENTA, "write `dot(x)` for the velocity of `x`"),
-        _ => help,
-    };
+    let help =
+        if has_lagrangian { help.replace(TAKES_MOMENTA, "write `dot(x)` for the velocity of `x`") } else { help };
     Diagnostic::error(usage.name.span, format!("unknown name `{name}`")).label(label).help(help)
 }
 

@@ -14,9 +14,11 @@ mod hints;
 mod infer;
 mod model;
 mod names;
+mod results;
 mod statements;
 mod symbols;
 mod value;
+mod velocities;
 mod vocabulary;
 
 pub(crate) use checker::{check, evaluate_constant};

@@ -55,6 +55,15 @@ pub(crate) struct Parts {
     pub(crate) conserved_values: Vec<Output>,
     /// The name in the last `constraint` or `conserve`.
     pub(crate) conserved_span: Span,
+    /// Whether the model has a `force` or a `rate`, and the terms that those add to the field.
+    pub(crate) is_open: bool,
+    pub(crate) outer: Vec<Term>,
+    pub(crate) lacks_energy: bool,
+    /// The place of the column `work` among the observed values.
+    pub(crate) work: Option<usize>,
+    /// The formulas under `integral` and `mean`, and their number once all loops are run.
+    pub(crate) integrands: Vec<Output>,
+    pub(crate) integrals: usize,
     /// With a Lagrangian, each array of coordinates with the array of its velocities.
     pub(crate) velocities: Vec<(ArrayId, ArrayId)>,
     pub(crate) legendre: Option<Legendre>,

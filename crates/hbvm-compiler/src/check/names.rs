@@ -151,12 +151,21 @@ impl<'a> Walk<'a> {
             | Statement::Lagrangian(binding)
             | Statement::Constraint(binding)
             | Statement::Conserve(binding)
+            | Statement::Force(binding)
+            | Statement::Rate(binding)
             | Statement::Const(binding)
             | Statement::Param(binding)
             | Statement::Let(binding)
             | Statement::Observe(binding) => self.binding(binding, is_defined),
         }
     }
+}
+
+/// Whether a statement uses H.
+pub(super) fn uses_energy(tree: &Tree, statement: &Statement) -> bool {
+    let mut walk = Walk::new(tree);
+    walk.statement(statement, |_| true);
+    walk.free.iter().any(|usage| usage.name.text == "H")
 }
 
 pub(super) fn is_word(tree: &Tree, expression: ExprId, word: &str) -> bool {
@@ -198,10 +207,46 @@ fn implied_momenta(tree: &Tree) -> Vec<(Name, usize)> {
     momenta.collect()
 }
 
+/// For each `rate`: the first position at which the bounds of its ranges are known, from which on its variable is
+/// visible; its own position; and its binding. They are sorted by the first.
+pub(super) fn further_variables(tree: &Tree) -> Vec<(usize, usize, &Binding)> {
+    let mut defined = FxHashMap::default();
+    let mut variables = Vec::new();
+    for (position, statement) in tree.statements.iter().enumerate() {
+        if let Statement::Rate(binding) = statement {
+            let bounds = binding.target.subscripts.iter().flat_map(|range| range.last.into_iter().chain([range.first]));
+            let known =
+                bounds.flat_map(|bound| free_names(tree, bound)).filter_map(|it| defined.get(&it.text).copied());
+            variables.push((known.map(|at: usize| at + 1).max().unwrap_or(0), position, binding));
+        }
+        if let Some(name) = statement.defined_name() {
+            defined.entry(name.text.clone()).or_insert(position);
+        }
+    }
+    variables.sort_by_key(|variable| variable.0);
+    variables
+}
+
+/// The name `lambda_g` of the multiplier of each constraint `g`, with the position of that.
+fn multipliers(tree: &Tree) -> Vec<(String, usize)> {
+    let names = tree.statements.iter().enumerate().filter_map(|(position, statement)| match statement {
+        Statement::Constraint(binding) => Some((format!("lambda_{}", binding.target.name.text), position)),
+        _ => None,
+    });
+    names.collect()
+}
+
 /// Reports the names that are undefined or used too early, and returns the variables that are inferred.
 pub(super) fn resolve(tree: &Tree, mistakes: &mut Vec<Diagnostic>) -> Vec<Pair> {
     let momenta = implied_momenta(tree);
+    let multipliers = multipliers(tree);
+    let further = further_variables(tree);
+    let visible_from: FxHashMap<&str, usize> =
+        further.iter().map(|it| (it.2.target.name.text.as_str(), it.0)).collect();
     let mut defined = definitions(tree, mistakes);
+    for (name, position) in &multipliers {
+        defined.entry(name).or_insert(*position);
+    }
     for (name, position) in &momenta {
         if defined.insert(&name.text, *position).is_some() {
             let error =
@@ -222,6 +267,7 @@ pub(super) fn resolve(tree: &Tree, mistakes: &mut Vec<Diagnostic>) -> Vec<Pair> 
     let mut candidates = Vec::new();
     let mut visit = |usage: Usage, position: usize, can_be_variable: bool| match defined.get(usage.name.text.as_str()) {
         Some(&first) if first < position => {}
+        Some(_) if visible_from.get(usage.name.text.as_str()).is_some_and(|&first| first <= position) => {}
         Some(&first) => {
             if reported.insert(usage.name.text.clone()) {
                 mistakes.push(used_too_early(&usage.name, first == position));

@@ -2,7 +2,7 @@
 
 use super::value::Value;
 use crate::Span;
-use crate::algebra::{Arena, ArrayId, Node, Place, Var};
+use crate::algebra::{Arena, ArrayId, Node, Place, Role, Var};
 use crate::metadata::{Origin, Subject};
 use crate::syntax::{ExprId, Name};
 use rustc_hash::FxHashMap;
@@ -57,14 +57,24 @@ impl<'a> Symbols<'a> {
             },
             _ => None,
         }
-        .filter(|&array| arena.array(array).name == name)
+        .filter(|&array| arena.array(array).name == name && arena.array(array).role != Role::Multiplier)
     }
 
-    pub(super) fn add_velocity(&mut self, coordinate: ArrayId, velocity: ArrayId) {
-        self.velocities.push((coordinate, velocity));
+    /// Gives each array of coordinates an array of velocities, with the same boundary.
+    pub(super) fn complete_velocities(&mut self, arena: &mut Arena) {
+        for &(coordinate, _) in &self.declared {
+            let array = arena.array(coordinate);
+            if array.role == Role::Coordinate && self.velocities.iter().all(|pair| pair.0 != coordinate) {
+                let velocity = arena.new_array(&format!("dot_{}", array.name), Role::Change, array.axes.clone());
+                self.velocities.push((coordinate, velocity));
+            }
+        }
+        for &(coordinate, velocity) in &self.velocities {
+            arena.arrays[velocity.0].boundary = arena.array(coordinate).boundary;
+        }
     }
 
-    /// In a model with a Lagrangian, each array of coordinates with the array of its velocities.
+    /// Each array of coordinates with the array of its velocities, if the model has a Lagrangian or uses `dot`.
     pub(super) fn velocities(&self) -> &[(ArrayId, ArrayId)] {
         &self.velocities
     }

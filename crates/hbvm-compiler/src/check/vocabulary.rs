@@ -6,7 +6,7 @@ use crate::algebra::Function;
 use crate::syntax::{Argument, Name};
 
 /// The functions that the evaluator builds from others, and so have no variant of `Function`.
-const COMPOSED: [&str; 20] = [
+const COMPOSED: [&str; 23] = [
     "sum",
     "norm",
     "norm2",
@@ -27,6 +27,9 @@ const COMPOSED: [&str; 20] = [
     "elements",
     "solve",
     "ln",
+    "diff",
+    "integral",
+    "mean",
 ];
 
 /// How SymPy and MATLAB print some functions.

@@ -106,7 +106,8 @@ pub(super) fn description(model: &Description, runtime: &TokenStream) -> TokenSt
     take_apart! {
         variables, units, params, data_len, degree, depends_on_time, has_timed_actions, has_kinks, lists_arguments,
         has_start, inverse_masses, has_constant_mass, structure, is_poisson, observed, constraints, conserved, pattern,
-        velocities, to_momenta, has_diagonal_mass, has_varying_mass;
+        velocities, to_momenta, has_diagonal_mass, has_varying_mass, further, is_open, lacks_energy, work, integrals,
+        uses_multipliers;
         events, stages, defaults, run_slots, warnings => fields
     }
     let method = method(defaults, runtime);

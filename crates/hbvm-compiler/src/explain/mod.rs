@@ -5,7 +5,7 @@ mod notation;
 mod printer;
 
 use crate::Program;
-use crate::algebra::{Arena, Id, Term};
+use crate::algebra::{Arena, Id, PlaceId, Term};
 pub use notation::Notation;
 use printer::Printer;
 
@@ -20,6 +20,8 @@ pub struct Formulas {
     pub energy: Vec<String>,
     /// ∇H.
     pub gradient: Vec<String>,
+    /// The outer field: the forces and the rates.
+    pub outer: Vec<String>,
     /// The Jacobian of ∇H; `None` if it would be too long.
     pub hessian: Option<Vec<String>>,
 }
@@ -36,6 +38,7 @@ impl Program {
             mass: derivative(&arena, "L", &self.mass, notation),
             energy: self.energy_formula(notation),
             gradient: derivative(&arena, "H", &gradient, notation),
+            outer: listing(&arena, self.outer_terms(), notation, true, &|_, place| notation.rate(&arena, place)),
             hessian: hessian.map(|(arena, terms)| derivative(&arena, "H", &terms, notation)),
         }
     }
@@ -50,14 +53,25 @@ impl Program {
 }
 
 fn derivative(arena: &Arena, of: &str, terms: &[Term], notation: Notation) -> Vec<String> {
+    // Without loops each entry has one term, which is then the whole derivative.
+    let adds = terms.iter().any(|term| matches!(term, Term::Loop(..)));
+    listing(arena, terms, notation, adds, &|row, place| notation.derivative(arena, of, row, place))
+}
+
+/// A line for each term, which is assigned to what `entry` names or, if it `adds`, is added to that.
+fn listing(
+    arena: &Arena,
+    terms: &[Term],
+    notation: Notation,
+    adds: bool,
+    entry: &dyn Fn(Option<PlaceId>, PlaceId) -> String,
+) -> Vec<String> {
     let mut values: Vec<Id> = Vec::new();
     Term::for_each(terms, &mut |_, _, _, value| values.push(value));
     let hidden = values.len().saturating_sub(MOST_LINES);
     values.truncate(MOST_LINES);
     let printer = Printer::new(arena, notation, &values);
 
-    // Without loops each entry has one term, which is then the whole derivative.
-    let adds = terms.iter().any(|term| matches!(term, Term::Loop(..)));
     let mut terms = terms.to_vec();
     terms.sort_by_key(|term| match *term {
         Term::Scatter { row, place, .. } if !adds => Some([row, Some(place)].map(|place| {
@@ -83,7 +97,7 @@ fn derivative(arena: &Arena, of: &str, terms: &[Term], notation: Notation) -> Ve
             lines.push(notation.indent(depth) + &notation.for_each(arena, var));
         }
         open_loops = loops.to_vec();
-        let entry = notation.derivative(arena, of, row, place);
+        let entry = entry(row, place);
         lines.push(format!(
             "{}{entry} {} {}",
             notation.indent(loops.len()),

@@ -93,6 +93,12 @@ impl Notation {
         )
     }
 
+    /// The derivative of a variable by t.
+    pub(super) fn rate(self, arena: &Arena, place: PlaceId) -> String {
+        let variable = self.place(arena, place);
+        self.pick(format!("d{variable}/dt"), format!(r"\frac{{d {variable}}}{{dt}}"))
+    }
+
     pub(super) fn derivative(self, arena: &Arena, of: &str, row: Option<PlaceId>, place: PlaceId) -> String {
         let by = self.place(arena, place);
         match row.map(|row| self.place(arena, row)) {

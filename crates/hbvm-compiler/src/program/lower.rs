@@ -6,7 +6,7 @@ use super::routines::{FieldLayout, energy_arguments, event_arguments, fill, outp
 use super::schedule::{DitheredSums, Scheduler, Use};
 use super::set::{Lengths, RoutineSet};
 use super::tangent::Expressions;
-use super::{Program, poisson, procedures, separable, structure, turns};
+use super::{Program, outer, poisson, procedures, separable, structure, turns};
 use crate::Diagnostic;
 use crate::algebra::{Arena, ArrayId, Axis, Id, Role, Term, Uses};
 use crate::check::{CheckedModel, Output, Parts, Structure};
@@ -23,7 +23,8 @@ impl Program {
         };
         let arrays = arena.arrays.len();
         let dimension = variables.iter().map(|&array| arena.array(array).len()).sum::<usize>();
-        let half = dimension as i64 / 2;
+        let further = arena.entries_with_role(Role::Further);
+        let half = (dimension - further) as i64 / 2;
         arena.set_budget(budget);
         let rounded = arena.with_coefficients(energy);
         arena.set_budget(if arena.is_exhausted() { 0 } else { budget });
@@ -42,9 +43,11 @@ impl Program {
         watched.extend(poisson.iter().flat_map(|product| &product.rows).map(|row| row.value));
         let constraints = parts.conserved_values.iter().filter(|_| !parts.constraints.is_empty());
         watched.extend(constraints.map(|function| arena.nested(&function.loops, function.value)));
-        // The second-order form needs masses that no action changes.
+        watched.extend(outer::roots(&mut arena, &parts.outer));
+        // The second-order form needs forces that are free of the momenta, and masses that no action changes.
         let are_constant = |arena: &Arena, values: &[Id]| {
             is_plain
+                && !parts.is_open
                 && !arena.with_sources(arena.read_by(values)).iter().any(|source| parts.changed_params.contains(source))
         };
         let split =
@@ -73,17 +76,37 @@ impl Program {
             () if is_separable => DitheredSums::Softenings,
             () => DitheredSums::All,
         };
-        let field_layout = FieldLayout { variables: &variables, half, first_row: 0, is_separable, dithered_sums };
+        let has_structure = model.structure.is_some();
+        // With a structure, the runtime adds the outer field.
+        let field_layout = FieldLayout {
+            variables: &variables,
+            half,
+            first_row: 0,
+            is_separable,
+            dithered_sums,
+            is_gradient: has_structure,
+            outer: if has_structure { &[] } else { &parts.outer },
+        };
         let mut routines = RoutineSet::default();
         let field = if is_separable { dimension / 2 } else { dimension };
         routines.lengths = Lengths { data: 0, state: dimension, field, events: parts.event_slots as usize };
-        let has_structure = model.structure.is_some();
-        match matrix.and_then(|matrix| structure::field(&mut arena, &driving, matrix, &field_layout)) {
+        match matrix
+            .filter(|_| !parts.is_open)
+            .and_then(|matrix| structure::field(&mut arena, &driving, matrix, &field_layout))
+        {
             Some(field) => {
                 routines.add_field(Routine::Field, field);
                 routines.add_field(Routine::Gradient, field_layout.routine(&mut arena, &driving)).is_rare = true;
             }
-            None => add_field(&mut routines, &mut arena, &driving, &field_layout, has_structure, is_plain),
+            None => {
+                let may_take_turns = is_plain && !parts.lacks_energy;
+                add_field(&mut routines, &mut arena, &driving, &field_layout, may_take_turns);
+            }
+        }
+        if parts.is_open {
+            let of_gradient = FieldLayout { is_gradient: true, outer: &[], ..field_layout };
+            routines.add_field(Routine::Gradient, of_gradient.routine(&mut arena, &driving));
+            routines.add_field(Routine::OuterField, outer::routine(&mut arena, &parts.outer, 0, dimension));
         }
         if let Some(product) = &poisson {
             routines.add(Routine::Structure, outputs(&mut arena, &product.rows), 2 * dimension, dimension);
@@ -99,12 +122,30 @@ impl Program {
         // H is measured as p·v − L, which is stationary in v: an error in the velocities enters only as its square.
         let measured = parts.pseudo_energy.as_ref().map_or(energy, |it| it.at_solution(&mut arena, it.value));
         let first = Output { loops: Vec::new(), position: 0.into(), value: measured };
-        let measure = outputs(&mut arena, &[&[first], &parts.observed_values[..]].concat());
+        let (of_results, of_state): (Vec<_>, Vec<_>) =
+            parts.observed_values.iter().cloned().partition(|output| arena.uses(output.value, Uses::RESULTS));
         let observed = Layout(parts.observed);
+        let measure = outputs(&mut arena, &[vec![first], of_state].concat());
         routines.add(Routine::Measure, measure, dimension, 1 + observed.entries());
+        let event_effects =
+            parts.events.iter().filter_map(|event| event.procedure).flat_map(|at| &parts.procedures[at].effects);
+        let formulas =
+            [&of_results, &parts.integrands, &parts.event_functions].into_iter().flatten().map(|it| it.value);
+        let uses_multipliers =
+            formulas.chain(event_effects.map(|effect| effect.2.value)).any(|id| arena.uses(id, Uses::MULTIPLIER));
+        let multipliers = arena.entries_with_role(Role::Multiplier);
+        let inputs = dimension + if uses_multipliers { multipliers } else { 0 };
+        if !of_results.is_empty() {
+            let rows = dimension + multipliers + parts.integrals;
+            routines.add(Routine::MeasureResults, outputs(&mut arena, &of_results), rows, 1 + observed.entries());
+        }
+        if parts.integrals > 0 {
+            routines.add(Routine::Integrands, outputs(&mut arena, &parts.integrands), inputs, parts.integrals);
+            routines.add_list(Routine::IntegrandArguments, event_arguments(&mut arena, &parts.integrands));
+        }
         if !parts.event_functions.is_empty() {
             let functions = outputs(&mut arena, &parts.event_functions);
-            routines.add(Routine::Events, functions, dimension, routines.lengths.events);
+            routines.add(Routine::Events, functions, inputs, routines.lengths.events);
         }
         routines.add_list(Routine::EnergyArguments, energy_arguments(&mut arena, &watched));
         routines.add_list(Routine::EventArguments, event_arguments(&mut arena, &parts.event_functions));
@@ -125,19 +166,26 @@ impl Program {
         });
         let (inverse_masses, mass_terms) = masses.unzip();
         let units = arena.units(&watched, &variables);
-        let has_two_halves = !has_structure && units.len() == 2;
+        let has_two_halves = !has_structure && further == 0 && units.len() == 2;
         let params = data.iter().filter(|&&array| arena.array(array).role == Role::Param);
         let legendre = parts.legendre.as_ref();
         let Settings { s, k, ref nodes, solver, steps, .. } = model.settings;
+        let of_constraints = conserved.iter().filter(|_| !parts.constraints.is_empty()).map(|it| it.degree);
+        // The outer field counts like the gradient of a polynomial of one degree more.
+        let of_outer = values_of(&parts.outer).into_iter().map(|id| Some(arena.degree(id)?.saturating_add(1)));
+        let degree = of_constraints.chain(of_outer).fold(arena.degree(energy), |most, own| Some(most?.max(own?)));
         let description = Description {
             variables: Layout(variables.iter().map(|&array| layout(&arena, array)).collect()),
             units: if has_two_halves { Vec::new() } else { units },
             params: Layout(params.map(|&array| layout(&arena, array)).collect()),
             data_len: routines.lengths.data,
-            degree: conserved
-                .iter()
-                .filter(|_| !parts.constraints.is_empty())
-                .fold(arena.degree(energy), |degree, it| degree.zip(it.degree).map(|(a, b)| a.max(b))),
+            degree,
+            further,
+            is_open: parts.is_open,
+            lacks_energy: parts.lacks_energy,
+            work: parts.work,
+            integrals: parts.integrals,
+            uses_multipliers,
             depends_on_time: watched.iter().any(|&id| arena.uses(id, Uses::TIME)),
             has_timed_actions,
             has_kinks,
@@ -184,12 +232,17 @@ impl Program {
                 rounded,
                 pseudo_energy: parts.pseudo_energy,
                 driving,
+                outer: parts.outer,
                 inverse_masses: mass_terms.unwrap_or_default(),
                 event_functions: parts.event_functions,
                 procedures: parts.procedures,
             },
             budget,
         })
+    }
+
+    pub(crate) fn outer_terms(&self) -> &[Term] {
+        &self.expressions.outer
     }
 
     /// The number of variables.
@@ -209,10 +262,13 @@ impl Program {
         (fill(&mut arena, &needed).finish(), data_len)
     }
 
-    /// The routine that lists the entries of ∇²V with `inverse_masses`, and otherwise of ∇²H, and
-    /// about how many it lists. `None` if the formulas would be too long.
+    /// The routine that lists the entries of ∇²V with `inverse_masses`, and otherwise of ∇²H, with those of the
+    /// Jacobian of the outer field in further rows; and about how many it lists. `None` if the formulas would be too long.
     pub fn hessian(&self) -> Option<(Body, f64)> {
-        let (mut arena, terms) = self.second_derivatives(&self.arena, &self.expressions.driving)?;
+        let model = &self.expressions;
+        let mut arena = self.arena.clone();
+        let outer = outer::behind_the_gradient(&mut arena, &model.outer, &model.variables, self.dimension());
+        let (mut arena, terms) = self.second_derivatives(&arena, &[&model.driving[..], &outer].concat())?;
         let mut entries = 0.0;
         Term::for_each(&terms, &mut |loops, _, _, _| {
             entries += loops.iter().map(|&var| arena.mean_length(var)).product::<f64>()
@@ -243,7 +299,7 @@ fn conserved_functions(
     let count = parts.constraints.iter().chain(&parts.conserved).map(ArrayLayout::entries).sum();
     let functions = &parts.conserved_values;
     if parts.constraints.is_empty() {
-        let energy = Some(energy).filter(|&energy| !arena.uses(energy, Uses::TIME));
+        let energy = Some(energy).filter(|&energy| !arena.uses(energy, Uses::TIME) && !parts.is_open);
         return Ok((count > 0).then(|| Conserved::invariants(arena, functions, count, energy, dimension)));
     }
     Conserved::constraints(arena, functions, count, gradient, dimension).map(Some).ok_or_else(|| {
@@ -253,23 +309,23 @@ fn conserved_functions(
 }
 
 /// Adds the routines that give the field from the terms of the `gradient`, where no structure is compiled in.
-/// A model `is_plain` if it has no structure, constraint or invariant.
 fn add_field(
     routines: &mut RoutineSet,
     arena: &mut Arena,
     gradient: &[Term],
     layout: &FieldLayout,
-    has_structure: bool,
-    is_plain: bool,
+    may_take_turns: bool,
 ) {
-    if let Some(turns) = (is_plain && !layout.is_separable).then(|| turns::split(arena, gradient, layout)).flatten() {
+    if let Some(turns) =
+        (may_take_turns && !layout.is_separable).then(|| turns::split(arena, gradient, layout)).flatten()
+    {
         routines.add_field(Routine::Forces, turns.forces).cache = turns.cached;
         routines.add_field(Routine::Velocities, turns.velocities).cache = turns.cached;
         return;
     }
     let routine = match () {
         () if layout.is_separable => Routine::PotentialForce,
-        () if has_structure => Routine::Gradient,
+        () if layout.is_gradient => Routine::Gradient,
         () => Routine::Field,
     };
     routines.add_field(routine, layout.routine(arena, gradient));

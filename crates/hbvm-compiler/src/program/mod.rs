@@ -5,6 +5,7 @@ mod conserved;
 mod ir;
 mod lower;
 mod operations;
+mod outer;
 mod poisson;
 mod procedures;
 mod routines;

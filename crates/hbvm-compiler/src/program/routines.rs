@@ -16,6 +16,7 @@ pub(super) fn values_of(terms: &[Term]) -> Vec<Id> {
 }
 
 /// Where each derivative of H goes in the output of the field, and with which sign: the canonical J as a permutation.
+#[derive(Clone, Copy)]
 pub(super) struct FieldLayout<'a> {
     pub(super) variables: &'a [ArrayId],
     /// The number of coordinates.
@@ -25,14 +26,23 @@ pub(super) struct FieldLayout<'a> {
     /// Whether H = Σ mᵢpᵢ²/2 + V(q, t), so that only the force is written.
     pub(super) is_separable: bool,
     pub(super) dithered_sums: DitheredSums,
+    /// Whether each derivative goes to the row of its own variable, so that the output is ∇H and no field.
+    pub(super) is_gradient: bool,
+    /// The terms of the outer field, if it is compiled into the routine.
+    pub(super) outer: &'a [Term],
 }
 
 impl FieldLayout<'_> {
     /// The routine that writes all of the gradient `terms`.
     pub(super) fn routine(&self, arena: &mut Arena, terms: &[Term]) -> Body {
-        let mut scheduler = self.scheduler(arena, &values_of(terms));
+        let mut scheduler = self.scheduler(arena, &[values_of(terms), values_of(self.outer)].concat());
         self.write(&mut scheduler, terms, |role| !(self.is_separable && role == Role::Momentum));
+        self.add_outer(&mut scheduler);
         scheduler.finish()
+    }
+
+    pub(super) fn add_outer(&self, scheduler: &mut Scheduler) {
+        scheduler.scatter(self.outer, &|_| (self.first_row, false, Mode::Add));
     }
 
     pub(super) fn scheduler<'a>(&self, arena: &'a mut Arena, roots: &[Id]) -> Scheduler<'a> {
@@ -43,6 +53,10 @@ impl FieldLayout<'_> {
 
     /// Emits `terms`, which are all the derivatives by the variables whose role `is_wanted`.
     pub(super) fn write(&self, scheduler: &mut Scheduler, terms: &[Term], is_wanted: impl Fn(Role) -> bool) {
+        let terms = &Term::flat_map(terms, &mut |place, value| {
+            let is_further = scheduler.arena.array(scheduler.arena.place(place).array).role == Role::Further;
+            Vec::from_iter((self.is_gradient || !is_further).then_some(Term::Scatter { row: None, place, value }))
+        });
         // An array whose entries are each written once, outside all loops, needs no clearing.
         let mut writes = FxHashMap::<ArrayId, usize>::default();
         let mut in_loops = FxHashSet::default();
@@ -56,6 +70,7 @@ impl FieldLayout<'_> {
             let array = scheduler.arena.array(id);
             let (shift, is_negated) = match array.role {
                 role if !is_wanted(role) => continue,
+                _ if self.is_gradient => (0, false),
                 Role::Coordinate => (if self.is_separable { 0 } else { self.half }, true),
                 Role::Momentum => (-self.half, false),
                 _ => (0, false),

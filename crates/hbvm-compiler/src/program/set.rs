@@ -1,7 +1,7 @@
 //! The routines of a model, as the back ends get them.
 
 use super::ir::Body;
-use hbvm_contract::Routine;
+use hbvm_contract::{Routine, Signature};
 use std::collections::BTreeMap;
 
 /// The lengths of the arrays that several routines share.
@@ -76,9 +76,12 @@ impl RoutineSet {
 
     /// The number of statements in the routines that a step's iteration calls.
     pub fn field_length(&self) -> usize {
-        use Routine::{EnergyArguments, EventArguments, EventVariations, Events, Measure, SwitchVariations};
-        let between_steps = [Measure, Events, EnergyArguments, EventArguments, EventVariations, SwitchVariations];
-        let iterated = self.vector.iter().filter(|(routine, code)| !code.is_rare && !between_steps.contains(routine));
+        use Routine::{ConservedGradients, Structure, StructureVariation};
+        let is_iterated = |routine: Routine| {
+            matches!(routine.signature(), Signature::Blocks | Signature::Turn)
+                || [Structure, StructureVariation, ConservedGradients].contains(&routine)
+        };
+        let iterated = self.vector.iter().filter(|&(&routine, code)| !code.is_rare && is_iterated(routine));
         iterated.map(|(_, code)| code.body.length()).sum()
     }
 }

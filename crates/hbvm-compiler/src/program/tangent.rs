@@ -12,7 +12,7 @@
 use super::routines::{FieldLayout, fill, listing, outputs};
 use super::schedule::DitheredSums;
 use super::set::{Lengths, RoutineSet};
-use super::{Program, poisson, procedures, separable};
+use super::{Program, outer, poisson, procedures, separable};
 use crate::algebra::{Arena, ArgumentKind, ArrayId, Assignment, Id, Listed, Subject, Term, Twins, Uses};
 use crate::check::{Output, Procedure, PseudoEnergy};
 use hbvm_contract::{Effect, Routine};
@@ -34,6 +34,8 @@ pub(super) struct Expressions {
     pub(super) rounded: Id,
     /// The terms of ∇H that the field uses: only those of ∇V in second-order form.
     pub(super) driving: Vec<Term>,
+    /// The terms of the outer field.
+    pub(super) outer: Vec<Term>,
     pub(super) pseudo_energy: Option<PseudoEnergy>,
     pub(super) inverse_masses: Vec<Term>,
     pub(super) event_functions: Vec<Output>,
@@ -109,11 +111,17 @@ impl Program {
         let mut field_twins = twins.clone();
         field_twins.add(&mut arena, &model.variables, own.field);
         let [by_state, by_params] = self.changes_of_gradient(&mut arena, &field_twins);
+        let of_outer = [Uses::STATE, Uses::PARAMS].map(|by| {
+            Term::flat_map(&model.outer, &mut |place, value| {
+                vec![Term::Scatter { row: None, place, value: arena.change(value, by, &field_twins) }]
+            })
+        });
 
+        let half = (own.state - self.further) / 2;
         let clock = arena.clock();
         arena.arrays[clock.0].offset = own.state;
         twins.add(&mut arena, &[&model.variables[..], &[clock]].concat(), own.state + 1);
-        twins.add(&mut arena, &model.velocities, own.state / 2);
+        twins.add(&mut arena, &model.velocities, half);
         let mut changes = Changes { arena, twins };
         (0..model.arrays).for_each(|array| changes.assign(ArrayId(array)));
         let inverse_masses = Term::flat_map(&model.inverse_masses, &mut |place, value| {
@@ -130,13 +138,15 @@ impl Program {
         }
         arena.set_budget(usize::MAX);
 
-        let half = own.state as i64 / 2;
+        let half = half as i64;
         let layout = FieldLayout {
             variables: &model.variables,
             half,
             first_row: own.field as i64,
             is_separable: self.inverse_masses.is_some(),
             dithered_sums: DitheredSums::None,
+            is_gradient: self.structure.is_some() || self.is_poisson,
+            outer: &[],
         };
         let starts: Vec<_> = model.variables.iter().chain(&model.velocities).map(|&array| twins.of(array)).collect();
         let lengths = Lengths { state: 2 * (own.state + 1), field: 2 * own.field, ..own };
@@ -144,6 +154,11 @@ impl Program {
         routines.add_field(Routine::StateVariation, layout.routine(&mut arena, &by_state));
         if !by_params.is_empty() {
             routines.add_field(Routine::ParamVariation, layout.routine(&mut arena, &by_params)).is_rare = true;
+        }
+        if self.is_open {
+            let [by_state, by_params] = of_outer.map(|terms| outer::routine(&mut arena, &terms, own.field, own.field));
+            routines.add_field(Routine::OuterStateVariation, by_state);
+            routines.add_field(Routine::OuterParamVariation, by_params).is_rare = true;
         }
         if let Some(rows) = structure {
             routines.add(Routine::StructureVariation, outputs(&mut arena, &rows), 4 * own.state, own.state);

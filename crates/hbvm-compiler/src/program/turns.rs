@@ -1,6 +1,6 @@
 //! The field in two halves, for an iteration that updates the momenta and the positions in turn.
 //!
-//! The forces come first, and the velocities follow from the new momenta and the same positions. So what the
+//! The forces come first, with the rates of any further variables, and the velocities follow from the new momenta and the same positions. So what the
 //! velocities need of the positions alone is computed with the forces, and cached.
 
 use super::ir::Body;
@@ -28,8 +28,10 @@ pub(super) fn split(arena: &mut Arena, gradient: &[Term], layout: &FieldLayout) 
     }
     let cached = values_to_cache(arena, &velocities);
 
-    let mut forces = layout.scheduler(arena, &[values_of(&by_coordinates), cached.clone()].concat());
-    layout.write(&mut forces, &by_coordinates, |role| role == Role::Coordinate);
+    let mut forces =
+        layout.scheduler(arena, &[values_of(&by_coordinates), values_of(layout.outer), cached.clone()].concat());
+    layout.write(&mut forces, &by_coordinates, |role| role != Role::Momentum);
+    layout.add_outer(&mut forces);
     cached.iter().enumerate().for_each(|(slot, &id)| forces.cache(slot, id));
     let forces = forces.finish();
 
@@ -50,12 +52,12 @@ fn has_term_of_positions(arena: &Arena, velocities: &[Id]) -> bool {
     terms.into_iter().any(|id| arena.uses(id, Uses::COORDINATES) && !arena.uses(id, Uses::MOMENTA))
 }
 
-/// The largest parts of the velocities that are free of the momenta, and lie outside all loops.
+/// The largest parts of the velocities that are free of all that the forces drive, and lie outside all loops.
 fn values_to_cache(arena: &Arena, velocities: &[Id]) -> Vec<Id> {
     // The scheduler looks through a sign, so a multiple is never what it asks for.
     let is_worth_caching = |id| {
         arena.uses(id, Uses::RUN)
-            && !arena.uses(id, Uses::MOMENTA)
+            && !arena.uses(id, Uses::MOMENTA.or(Uses::FURTHER))
             && arena.free_vars(id).is_empty()
             && !matches!(arena[id], Node::Time | Node::Load(_) | Node::Scale(..))
     };

@@ -4,7 +4,7 @@ use super::scan;
 use crate::diagnostic::{Diagnostic, nearest};
 use crate::source::{Source, Span};
 
-pub(super) const KEYWORDS: [&str; 15] = [
+pub(super) const KEYWORDS: [&str; 17] = [
     "const",
     "param",
     "coords",
@@ -17,6 +17,8 @@ pub(super) const KEYWORDS: [&str; 15] = [
     "observe",
     "conserve",
     "constraint",
+    "force",
+    "rate",
     "event",
     "method",
     "run",

@@ -114,6 +114,8 @@ impl Builder<'_> {
                 }
                 Rule::constraints => Statement::Constraint(self.binding(item)?),
                 Rule::conserve => Statement::Conserve(self.binding(item)?),
+                Rule::forces => Statement::Force(self.binding(item)?),
+                Rule::rates => Statement::Rate(self.binding(item)?),
                 Rule::consts => Statement::Const(self.binding(item)?),
                 Rule::params => Statement::Param(self.binding(item)?),
                 Rule::coords => Statement::Variable(VariableKind::Coordinate, self.target(item)?),

@@ -21,13 +21,20 @@ impl Tree {
         self.statements.iter().any(|statement| matches!(statement, Statement::Lagrangian(_)))
     }
 
+    /// Whether the model is a system of `rate`s alone, with no H or L.
+    pub(crate) fn has_only_rates(&self) -> bool {
+        let has = |is_it: fn(&Statement) -> bool| self.statements.iter().any(is_it);
+        has(|it| matches!(it, Statement::Rate(_)))
+            && !has(|it| matches!(it, Statement::Hamiltonian(_) | Statement::Lagrangian(_) | Statement::Variable(..)))
+    }
+
     pub(crate) fn declares(&self, kind: VariableKind) -> bool {
         self.statements.iter().any(|statement| matches!(statement, Statement::Variable(other, _) if *other == kind))
     }
 
     /// Whether the model declares no variables, so that they are inferred from the spelling of its names.
     pub(crate) fn infers_variables(&self) -> bool {
-        !self.statements.iter().any(|statement| matches!(statement, Statement::Variable(..)))
+        !self.has_only_rates() && !self.statements.iter().any(|statement| matches!(statement, Statement::Variable(..)))
     }
 }
 
@@ -46,6 +53,8 @@ pub(crate) enum Statement {
     Lagrangian(Binding),
     Constraint(Binding),
     Conserve(Binding),
+    Force(Binding),
+    Rate(Binding),
     Const(Binding),
     Param(Binding),
     Variable(VariableKind, Target),
@@ -69,7 +78,7 @@ impl Statement {
     pub(super) fn misplaced_velocity(&self) -> Option<&Name> {
         let target = match self {
             Self::Constraint(binding) | Self::Conserve(binding) | Self::Observe(binding) => &binding.target,
-            Self::Const(binding) | Self::Param(binding) => &binding.target,
+            Self::Const(binding) | Self::Param(binding) | Self::Force(binding) | Self::Rate(binding) => &binding.target,
             Self::Event(event) => &event.binding.target,
             Self::Variable(_, target) => target,
             _ => return None,
@@ -84,6 +93,7 @@ impl Statement {
             | Self::Lagrangian(binding)
             | Self::Constraint(binding)
             | Self::Conserve(binding)
+            | Self::Rate(binding)
             | Self::Const(binding)
             | Self::Param(binding)
             | Self::Let(binding)

@@ -60,19 +60,24 @@ pub(super) struct Arrays {
 impl Arrays {
     pub(super) fn of(program: &Program) -> Self {
         let dimension = program.dimension();
-        let variables: Vec<Array> = program.variables.iter().map(|layout| Array::at(1, layout)).collect();
+        // Beside an H, the further variables are drawn as observed values are.
+        let further = if program.lacks_energy { 0 } else { program.further };
+        let arrays = program.variables.iter().map(|layout| Array::at(1, layout));
+        let (variables, others): (Vec<Array>, Vec<Array>) =
+            arrays.partition(|it| it.columns().start <= dimension - further);
         let velocities = || program.legendre.iter().flat_map(|legendre| &legendre.velocities);
-        let observed =
-            program.observed.iter().filter(|layout| velocities().all(|velocity| velocity.name != layout.name));
+        let observed = program.observed.iter().filter(|layout| {
+            velocities().all(|velocity| velocity.name != layout.name) && Some(layout.offset) != program.work
+        });
         let (first, second) = variables.split_at(variables.len() / 2);
         // With a structure of its own, only the names tell: `x, y, vx, vy`.
         let has_paired_names =
             first.len() == second.len() && first.iter().zip(second).all(|(x, v)| v.name().ends_with(x.name()));
         Self {
-            is_paired: has_paired_names || program.structure.is_none() && !program.is_poisson,
-            observed: observed.map(|layout| Array::at(2 + dimension, layout)).collect(),
+            is_paired: has_paired_names || program.structure.is_none() && !program.is_poisson && !program.lacks_energy,
+            observed: others.into_iter().chain(observed.map(|layout| Array::at(2 + dimension, layout))).collect(),
             variables,
-            dimension,
+            dimension: dimension - further,
         }
     }
 

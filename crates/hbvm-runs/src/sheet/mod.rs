@@ -50,13 +50,33 @@ impl Strip {
     }
 }
 
+/// The strips of the energy: H − H₀; with forces also the work, and then the imbalance; and none without an H.
+fn energy_curves(program: &Program, start_energy: f64) -> Vec<Curves> {
+    let column = 1 + program.dimension();
+    let change = move |row: &[f64]| row[column] - start_energy;
+    let is_conserved = !program.depends_on_time && !program.is_open && !program.has_actions();
+    let rounded = short(format!("{start_energy:.3e}").parse().unwrap_or(start_energy)).replace('-', "−");
+    let title = format!("{} (H₀ = {rounded})", if is_conserved { "Energy error" } else { "Change of energy" });
+    let Some(work) = program.work.map(|position| column + 1 + position) else {
+        let mut energy = Curves::new(&title, ["t", "H − H₀"], 1);
+        energy.add("", Style::Line, move |row| [row[0], change(row)]);
+        return if program.lacks_energy { Vec::new() } else { vec![energy] };
+    };
+    let mut energy = Curves::new(&title, ["t", "H − H₀ and work"], 2);
+    energy.add("H − H₀", Style::Line, move |row| [row[0], change(row)]);
+    energy.add("work", Style::Line, move |row| [row[0], row[work]]);
+    let mut imbalance = Curves::new("Imbalance", ["t", "H − H₀ − work"], 1);
+    imbalance.add("", Style::Line, move |row| [row[0], change(row) - row[work]]);
+    vec![energy, imbalance]
+}
+
 /// Takes rows of t, the state, H and the observed values, and makes a page of them.
 pub struct Sheet {
     space: Option<Space>,
     portraits: Vec<Curves>,
     sections: Vec<Section>,
     strips: Vec<Strip>,
-    energy: Curves,
+    energy: Vec<Curves>,
     pace: pace::Pace,
     width: usize,
 }
@@ -80,19 +100,13 @@ impl Sheet {
             portrait
         });
 
-        let is_conserved = !program.depends_on_time && !program.events.iter().any(|event| event.acts);
-        let rounded = short(format!("{start_energy:.3e}").parse().unwrap_or(start_energy)).replace('-', "−");
-        let title = format!("{} (H₀ = {rounded})", if is_conserved { "Energy error" } else { "Change of energy" });
-        let mut energy = Curves::new(&title, ["t", "H − H₀"], 1);
-        let column = 1 + program.dimension();
-        energy.add("", Style::Line, move |row| [row[0], row[column] - start_energy]);
-
         // An event with indices, such as a collision of any pair, cuts no one surface.
         let events = program.events.iter().filter(|event| event.ranges.is_empty()).take(FEW);
         let sections = events.map(|event| Section::new(&event.name, &arrays)).collect();
         let portraits: Vec<Curves> = portraits.collect();
         let pace = pace::Pace::new(program.dimension(), space.is_some() || !portraits.is_empty());
-        let width = column + 1 + program.observed.iter().map(|array| array.entries()).sum::<usize>();
+        let energy = energy_curves(program, start_energy);
+        let width = program.dimension() + 2 + program.observed.iter().map(|array| array.entries()).sum::<usize>();
         Self { space, portraits, sections, strips, energy, pace, width }
     }
 
@@ -115,7 +129,7 @@ impl Sheet {
             if panel.labels[0] == "t" { &mut strips } else { &mut squares }.push(panel);
         }
         Panel::zoom_in_on_level_envelopes(&mut strips);
-        strips.push(self.energy.panel());
+        strips.extend(self.energy.into_iter().map(Curves::panel));
         // Phase portraits fill the rest of the column. That of a cyclic coordinate is a line, and comes last.
         let mut portraits: Vec<Panel> = self.portraits.into_iter().map(Curves::panel).collect();
         portraits
@@ -128,7 +142,7 @@ impl Sheet {
     /// Adds a row.
     pub fn see(&mut self, row: &[f64]) {
         self.space.iter_mut().flat_map(Space::views).for_each(|curves| curves.see(row));
-        self.portraits.iter_mut().chain([&mut self.energy]).for_each(|curves| curves.see(row));
+        self.portraits.iter_mut().chain(&mut self.energy).for_each(|curves| curves.see(row));
         self.sections.iter_mut().for_each(|section| section.see(row));
         for strip in &mut self.strips {
             match strip {

@@ -35,7 +35,7 @@ impl Quadrature {
     }
 
     /// The zeros of the Legendre polynomial Lₖ, with the weights 1/((1 − x²)·Lₖ′(x)²).
-    fn gauss(k: usize) -> Self {
+    pub(crate) fn gauss(k: usize) -> Self {
         let half = (0..k.div_ceil(2)).map(|i| {
             let guess = -(std::f64::consts::PI * (i as f64 + 0.75) / (k as f64 + 0.5)).cos();
             let x = newton(zero_in_f64(k, portable(guess)), |x| {

@@ -142,7 +142,10 @@ impl Compiled {
     /// See [`Hamiltonian::structure`](crate::Hamiltonian::structure).
     pub fn structure(&self) -> Option<DMatrix<f64>> {
         let n = self.dimension();
-        self.description().structure.map(|offset| DMatrix::from_row_slice(n, n, self.values(offset, n * n)))
+        let own = n - self.description().further;
+        let matrix =
+            self.description().structure.map(|at| DMatrix::from_row_slice(own, own, self.values(at, own * own)));
+        matrix.map(|matrix| matrix.resize(n, n, 0.0))
     }
 
     /// The sparsity pattern of the gradients of the constraints or the invariants, if the model has any.
@@ -151,13 +154,18 @@ impl Compiled {
         let procedure = (*pattern)?;
         let rows = if conserved.entries() > 0 { conserved.entries() + 1 } else { 2 * constraints.entries() };
         let listed = || self.perform(procedure, &[], 0.0, &vec![0.0; self.dimension()]);
-        Some(self.shared.pattern.get_or_init(|| Pattern::new(self.dimension(), rows, listed()).into()).clone())
+        Some(
+            self.shared
+                .pattern
+                .get_or_init(|| Pattern::new(self.description().pairs(), self.dimension(), rows, listed()).into())
+                .clone(),
+        )
     }
 
     pub(super) fn constraints(&self) -> Result<Option<Constraints>, Error> {
         let has_constraints = self.description().constraints.entries() > 0;
         let Some(pattern) = self.pattern().filter(|_| has_constraints) else { return Ok(None) };
-        match self.shared.coupling.get_or_init(|| Coupling::new(&pattern, self.dimension() / 2).map(Arc::new)) {
+        match self.shared.coupling.get_or_init(|| Coupling::new(&pattern).map(Arc::new)) {
             Some(coupling) => Ok(Some(Constraints::new(pattern, coupling.clone()))),
             None => Error::setting(
                 "constraint",

@@ -28,9 +28,9 @@ pub(super) struct Coupling {
 
 impl Coupling {
     /// `None` if A is too large and dense.
-    pub(super) fn new(pattern: &Pattern, coordinates: usize) -> Option<Self> {
+    pub(super) fn new(pattern: &Pattern) -> Option<Self> {
         let count = pattern.rows() / 2;
-        let mut rates_by_momentum = vec![Vec::new(); coordinates];
+        let mut rates_by_momentum = vec![Vec::new(); pattern.pairs];
         for row in 0..count {
             pattern
                 .by_momenta(count + row)
@@ -56,12 +56,14 @@ pub(crate) struct Constraints {
     factors: Vec<Lanes>,
     /// μ after the first solve, and λ after the second.
     pub(super) multipliers: Vec<Lanes>,
+    /// The constraints that follow from the others. They exert no force.
+    pub(super) left_out: Vec<usize>,
 }
 
 impl Constraints {
     pub(super) fn new(pattern: Arc<Pattern>, coupling: Arc<Coupling>) -> Self {
         let factors = vec![Lanes::ZERO; coupling.elimination.len()];
-        Self { multipliers: vec![Lanes::ZERO; pattern.rows() / 2], pattern, coupling, factors }
+        Self { multipliers: vec![Lanes::ZERO; pattern.rows() / 2], pattern, coupling, factors, left_out: Vec::new() }
     }
 
     pub(crate) fn count(&self) -> usize {
@@ -74,6 +76,8 @@ impl Constraints {
         for &[place, first, second] in &self.coupling.products {
             cpu.add(&mut self.factors[place], cpu.load(&gradients[first]) * cpu.load(&gradients[second]));
         }
+        // An infinite pivot gives the multiplier 0, and adds nothing to the other rows.
+        self.left_out.iter().for_each(|&row| self.factors[row] = Lanes::splat(f64::INFINITY));
     }
 
     /// Turns the free `field` into the constrained one. `pull` has a number for each g and G, or is empty.
@@ -99,7 +103,7 @@ impl Constraints {
     #[inline(always)]
     fn cancel<S: Simd>(&mut self, cpu: Cpu<S>, gradients: &[Lanes], first_row: usize, vector: &mut [Lanes]) {
         let count = self.count();
-        let half = vector.len() / 2;
+        let half = self.pattern.pairs;
         let elimination = &self.coupling.elimination;
         match first_row {
             0 => elimination.solve(cpu, &self.factors, &mut self.multipliers),
@@ -109,6 +113,8 @@ impl Constraints {
             for (entry, variable) in self.pattern.gradient(row) {
                 let term = cpu.load(&gradients[entry]) * cpu.load(multiplier);
                 match variable.checked_sub(half) {
+                    // A further variable has no conjugate to move.
+                    Some(beyond) if beyond >= half => {}
                     Some(coordinate) => cpu.subtract(&mut vector[coordinate], term),
                     None if first_row == 0 => cpu.add(&mut vector[half + variable], term),
                     None => cpu.subtract(&mut vector[half + variable], term),
@@ -117,15 +123,33 @@ impl Constraints {
         }
     }
 
-    /// One step of Newton's method towards g = 0 and G = 0. The error is the first redundant constraint.
-    pub(super) fn approach(&mut self, gradients: &[Lanes], state: &mut [Lanes]) -> Result<(), usize> {
+    /// Factors A, and returns the reciprocals of its pivots.
+    pub(super) fn reciprocal_pivots(&mut self, gradients: &[Lanes]) -> &[Lanes] {
+        dispatch!(cpu => {
+            self.form_matrix(cpu, gradients);
+            self.coupling.elimination.factor(cpu, &mut self.factors);
+        });
+        &self.factors[..self.count()]
+    }
+
+    /// Leaves out the constraints whose gradients follow from those of the others. The error is one whose gradient is 0.
+    pub(super) fn leave_out_redundant(&mut self, gradients: &[Lanes]) -> Result<(), usize> {
         dispatch!(cpu => self.form_matrix(cpu, gradients));
         let diagonal = self.factors[..self.count()].to_vec();
-        dispatch!(cpu => self.coupling.elimination.factor(cpu, &mut self.factors));
-        let is_sound = |&row: &usize| (REDUNDANT * diagonal[row].0[0] * self.factors[row].0[0]).abs() < 1.0;
-        if let Some(row) = self.coupling.elimination.order().find(|row| !is_sound(row)) {
-            return Err(row);
+        loop {
+            self.reciprocal_pivots(gradients);
+            let is_sound = |row: usize| (REDUNDANT * diagonal[row].0[0] * self.factors[row].0[0]).abs() < 1.0;
+            match self.coupling.elimination.order().find(|row| !is_sound(*row) && !self.left_out.contains(row)) {
+                None => return Ok(()),
+                Some(row) if diagonal[row].0[0].is_normal() => self.left_out.push(row),
+                Some(row) => return Err(row),
+            }
         }
+    }
+
+    /// One step of Newton's method towards g = 0 and G = 0. The error is that of `leave_out_redundant`.
+    pub(super) fn approach(&mut self, gradients: &[Lanes], state: &mut [Lanes]) -> Result<(), usize> {
+        self.leave_out_redundant(gradients)?;
         dispatch!(cpu => for first_row in [0, self.count()] {
             for (row, multiplier) in (first_row..).zip(&mut self.multipliers) {
                 *multiplier = gradients[self.pattern.value(row)];

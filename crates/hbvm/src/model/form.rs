@@ -6,7 +6,7 @@ use std::ops::Range;
 ///
 /// | Form | Segments | The field takes | Its row i is the rate of |
 /// |---|---|---|---|
-/// | Canonical | q, p | The whole state | Variable i |
+/// | Canonical | q, p, and any further variables | The whole state | Variable i |
 /// | Structured: another J, or the B of a Poisson system | Unpaired | The whole state | Variable i |
 /// | Second order: H = Σ mᵢpᵢ²/2 + V(q, t) | q, p | q | pᵢ |
 #[derive(Clone, Copy, Debug)]
@@ -18,8 +18,8 @@ pub(crate) struct Form<'h> {
 }
 
 impl<'h> Form<'h> {
-    pub(crate) fn canonical(dimension: usize) -> Self {
-        Self { pairs: dimension / 2, dimension, inverse_masses: &[] }
+    pub(crate) fn canonical(pairs: usize, dimension: usize) -> Self {
+        Self { pairs, dimension, inverse_masses: &[] }
     }
 
     pub(crate) fn structured(dimension: usize) -> Self {
@@ -27,7 +27,7 @@ impl<'h> Form<'h> {
     }
 
     pub(crate) fn second_order(inverse_masses: &'h [f64]) -> Self {
-        Self { inverse_masses, ..Self::canonical(2 * inverse_masses.len()) }
+        Self { inverse_masses, ..Self::canonical(inverse_masses.len(), 2 * inverse_masses.len()) }
     }
 
     pub(crate) fn dimension(self) -> usize {
@@ -43,9 +43,9 @@ impl<'h> Form<'h> {
         if self.is_paired() { self.pairs..2 * self.pairs } else { self.dimension..self.dimension }
     }
 
-    /// The variables before the momenta, and the momenta. The members of a group are likely to share a unit.
+    /// The variables before the momenta, and the rest. The members of a group are likely to share a unit.
     pub(crate) fn groups(self) -> [Range<usize>; 2] {
-        [0..self.momenta().start, self.momenta()]
+        [0..self.momenta().start, self.momenta().start..self.dimension]
     }
 
     pub(crate) fn is_paired(self) -> bool {

@@ -8,7 +8,8 @@ use std::ops::Range;
 /// The sparsity pattern, in compressed rows. After the n variables, column n is for the time, and n + 1 for the value itself.
 #[derive(Debug)]
 pub(crate) struct Pattern {
-    dimension: usize,
+    /// The number of coordinates, if the model has constraints.
+    pub(super) pairs: usize,
     /// The column of each entry, row after row. Every row has the last two columns.
     columns: Vec<usize>,
     /// The first entry of each row, and then the number of entries.
@@ -20,7 +21,7 @@ pub(crate) struct Pattern {
 
 impl Pattern {
     /// From the effects that the model's procedure `pattern` has `listed`.
-    pub(super) fn new(dimension: usize, rows: usize, listed: Vec<(Effect, usize, f64)>) -> Self {
+    pub(super) fn new(pairs: usize, dimension: usize, rows: usize, listed: Vec<(Effect, usize, f64)>) -> Self {
         let place = |(effect, row, column): (Effect, usize, f64)| {
             (effect == Effect::Slope && column >= 0.0).then_some((row, column as usize))
         };
@@ -28,7 +29,7 @@ impl Pattern {
         let last_two = (0..rows).flat_map(|row| [(row, dimension), (row, dimension + 1)]);
         let places = Vec::from_iter(BTreeSet::from_iter(listed.iter().flatten().copied().chain(last_two)));
         Self {
-            dimension,
+            pairs,
             starts: (0..=rows).map(|row| places.partition_point(|place| place.0 < row)).collect(),
             destinations: listed.iter().map(|place| places.binary_search(place.as_ref()?).ok()).collect(),
             columns: places.into_iter().map(|place| place.1).collect(),
@@ -53,7 +54,8 @@ impl Pattern {
     /// The entries of a row's derivatives by the momenta, each with the conjugate coordinate.
     #[inline(always)]
     pub(crate) fn by_momenta(&self, row: usize) -> impl Iterator<Item = (usize, usize)> {
-        self.gradient(row).filter_map(|(entry, variable)| Some((entry, variable.checked_sub(self.dimension / 2)?)))
+        let momenta = self.gradient(row).filter(|(_, variable)| (self.pairs..2 * self.pairs).contains(variable));
+        momenta.map(|(entry, variable)| (entry, variable - self.pairs))
     }
 
     /// The entry of a row's derivative by t.

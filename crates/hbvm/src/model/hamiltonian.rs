@@ -36,7 +36,7 @@ use std::sync::Arc;
 ///
 /// The methods that take a state may panic if its length is not the dimension.
 pub trait Hamiltonian: Sync {
-    /// The number of variables: all coordinates, then all momenta.
+    /// The number of variables: all coordinates, then all momenta, then any further ones.
     fn dimension(&self) -> usize;
 
     /// H(t, y).
@@ -45,7 +45,7 @@ pub trait Hamiltonian: Sync {
     /// Writes ∇H(t, y).
     fn gradient(&self, t: f64, y: &[f64], gradient: &mut [f64]);
 
-    /// The Jacobian of J∇H, which only tangents and the solvers of stiff steps need. By default, central differences.
+    /// The Jacobian of the field, which only tangents and the solvers of stiff steps need. By default, central differences.
     fn jacobian(&self, t: f64, y: &[f64]) -> DMatrix<f64> {
         if self.is_poisson() {
             return poisson_jacobian(y, |y| self.structure_at(t, y), |y, gradient| self.gradient(t, y, gradient));
@@ -58,7 +58,7 @@ pub trait Hamiltonian: Sync {
         None
     }
 
-    /// Whether H or B uses `t`, so that H need not be conserved.
+    /// Whether H, B or a force uses `t`, so that H need not be conserved.
     fn depends_on_time(&self) -> bool {
         false
     }

@@ -21,6 +21,8 @@ pub(crate) struct ByRoutines {
     scratch: Scratch,
     /// A Poisson system with its present params, and memory for the input of its B.
     poisson: Option<(Compiled, Vec<Lanes>)>,
+    /// A block of the variation of the outer field, if the model has one.
+    outer: Vec<Lanes>,
 }
 
 /// Whether a tangent moves any param.
@@ -73,16 +75,26 @@ impl ByRoutines {
         });
     }
 
+    /// Adds the variation of the outer field that this `routine` gives.
+    fn add_outer(&mut self, routine: Routine, blocks: Blocks) {
+        let rows = blocks.rows / 2;
+        blocks.for_each(|t, y, out| {
+            self.changes.doubled.run(routine, Blocks::one(t, y, &mut self.outer), &mut self.scratch);
+            Lanes::add_to(&mut out[rows..], &self.outer[rows..]);
+        });
+    }
+
     /// Adds δJ·∇H, for a constant J that depends on params.
     fn add_change_of_structure(&mut self, model: &Compiled, blocks: Blocks) {
         let rows = blocks.rows / 2;
         let Some(offset) = model.description().structure.filter(|_| !model.has(Routine::Field)) else {
             return;
         };
-        let matrix = self.changes.of_data(offset, rows * rows);
+        let order = rows - model.description().further;
+        let matrix = self.changes.of_data(offset, order * order);
         blocks.for_each(|t, y, out| {
             model.run(Routine::Gradient, Blocks::one(t, &y[..rows], &mut self.gradient), &mut self.scratch);
-            for (sum, row) in out[rows..].iter_mut().zip(matrix.chunks_exact(rows)) {
+            for (sum, row) in out[rows..].iter_mut().zip(matrix.chunks_exact(order)) {
                 for (entry, slope) in row.iter().zip(&self.gradient).filter(|term| *term.0 != 0.0) {
                     *sum = Lanes::from_fn(|lane| sum.0[lane] + entry * slope.0[lane]);
                 }
@@ -101,6 +113,7 @@ impl Linearisation {
             gradient: vec![Lanes::ZERO; if structure.is_some() { model.dimension() } else { 0 }],
             structure,
             scratch: Scratch::default(),
+            outer: vec![Lanes::ZERO; if system.traits.is_open { 2 * model.dimension() } else { 0 }],
             poisson: system.traits.is_poisson.then(|| (model.clone(), vec![Lanes::ZERO; 4 * model.dimension()])),
         }))
     }
@@ -138,7 +151,10 @@ impl Linearisation {
                 code.run(Routine::StateVariation, Blocks { forces: &mut *blocks.forces, ..blocks }, &mut own.scratch);
                 if own.poisson.is_some() || own.structure.is_some() {
                     own.apply_poisson(Blocks { forces: &mut *blocks.forces, ..blocks }, true);
-                    own.apply_structure(blocks);
+                    own.apply_structure(Blocks { forces: &mut *blocks.forces, ..blocks });
+                }
+                if !own.outer.is_empty() {
+                    own.add_outer(Routine::OuterStateVariation, blocks);
                 }
             }
             Self::Jacobians(jacobians) => apply_jacobians(jacobians, blocks),
@@ -164,6 +180,9 @@ impl Linearisation {
         }
         own.apply_structure(Blocks { forces: &mut *blocks.forces, ..blocks });
         own.apply_poisson(Blocks { forces: &mut *blocks.forces, ..blocks }, false);
+        if !own.outer.is_empty() {
+            own.add_outer(Routine::OuterParamVariation, Blocks { forces: &mut *blocks.forces, ..blocks });
+        }
         own.add_change_of_structure(model, blocks);
     }
 

@@ -1,6 +1,7 @@
 //! What is integrated: the public trait, compiled models behind it, and the stepper's view of either kind.
 
 mod arguments;
+mod assembly;
 mod changes;
 mod compiled;
 mod constraints;
@@ -20,6 +21,7 @@ mod support;
 mod system;
 mod units;
 mod v1;
+mod violation;
 
 pub use arguments::List;
 pub(crate) use changes::{Changes, Differentiable, ParamChange, Point};
@@ -35,7 +37,7 @@ pub(crate) use linearisation::{Linearisation, moves_params};
 pub use routines::{Blocks, Call, Entries, Memory, Routines, ScalarCode, Scratch, TangentCode, VectorCode};
 pub use start::Given;
 pub(crate) use structure::Entry;
-pub(crate) use support::{Amendments, Support};
+pub(crate) use support::{Amendments, Bearing, Support};
 pub(crate) use system::{FieldSampler, Route, System, Turn};
 pub(crate) use units::Units;
 pub use v1::DescriptionV1;

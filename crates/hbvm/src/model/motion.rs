@@ -6,17 +6,25 @@
 use super::Compiled;
 use crate::numeric::solve_linear;
 
-/// The layout of the entries. It wraps the dimension of y.
+/// The layout of the entries.
 #[derive(Clone, Copy)]
-pub(super) struct Places(pub(super) usize);
+pub(super) struct Places {
+    /// The length of y, and the number of its coordinates.
+    pub(super) dimension: usize,
+    pairs: usize,
+}
 
 impl Places {
+    pub(super) fn of(model: &Compiled) -> Self {
+        Self { dimension: model.dimension(), pairs: model.description().pairs() }
+    }
+
     fn first_velocity(self) -> usize {
-        2 * (self.0 + 1)
+        2 * (self.dimension + 1)
     }
 
     pub(super) fn len(self) -> usize {
-        self.first_velocity() + self.0
+        self.first_velocity() + self.dimension
     }
 
     pub(super) fn is_velocity(self, position: usize) -> bool {
@@ -24,24 +32,30 @@ impl Places {
     }
 
     pub(super) fn is_change(self, position: usize) -> bool {
-        if self.is_velocity(position) { position >= self.first_velocity() + self.0 / 2 } else { position > self.0 }
+        if self.is_velocity(position) {
+            position >= self.first_velocity() + self.pairs
+        } else {
+            position > self.dimension
+        }
     }
 
     pub(super) fn change_of(self, position: usize) -> usize {
-        position + if self.is_velocity(position) { self.0 / 2 } else { self.0 + 1 }
+        position + if self.is_velocity(position) { self.pairs } else { self.dimension + 1 }
     }
 
     /// The coordinate whose momentum or velocity lies here, or the change of one of them.
     fn coordinate(self, position: usize) -> Option<usize> {
         match position.checked_sub(self.first_velocity()) {
-            Some(velocity) => Some(velocity % (self.0 / 2)),
-            None => (position % (self.0 + 1)).checked_sub(self.0 / 2).filter(|&coordinate| coordinate < self.0 / 2),
+            Some(velocity) => velocity.checked_rem(self.pairs),
+            None => {
+                (position % (self.dimension + 1)).checked_sub(self.pairs).filter(|&coordinate| coordinate < self.pairs)
+            }
         }
     }
 
     /// The positions of a coordinate's momentum and velocity, or of their changes.
     fn pair(self, coordinate: usize, of_changes: bool) -> [usize; 2] {
-        let pair = [self.0 / 2 + coordinate, self.first_velocity() + coordinate];
+        let pair = [self.pairs + coordinate, self.first_velocity() + coordinate];
         if of_changes { pair.map(|position| self.change_of(position)) } else { pair }
     }
 }
@@ -53,21 +67,29 @@ pub(super) struct Motion {
     has_changes: bool,
     /// For each coordinate, whether its momentum is the one that is given. It is empty without a Lagrangian.
     has_momentum: Vec<bool>,
+    /// For each coordinate, whether its momentum or its velocity has been set.
+    is_set: Vec<bool>,
 }
 
 impl Motion {
     /// The entries begin with `first`, and the rest are 0. All momenta count as given if `has_momenta`, else all velocities.
     pub(super) fn new(model: &Compiled, first: &[f64], has_changes: bool, has_momenta: bool) -> Self {
-        let places = Places(model.dimension());
+        let places = Places::of(model);
         let mut entries = first.to_vec();
         entries.resize(Self::len(model, has_changes), 0.0);
-        Self { entries, places, has_changes, has_momentum: vec![has_momenta; model.description().velocities.entries()] }
+        Self {
+            entries,
+            places,
+            has_changes,
+            has_momentum: vec![has_momenta; model.description().velocities.entries()],
+            is_set: vec![false; places.pairs],
+        }
     }
 
     /// The number of entries.
     pub(super) fn len(model: &Compiled, has_changes: bool) -> usize {
-        let places = Places(model.dimension());
-        if has_changes || model.description().to_momenta.is_some() { places.len() } else { places.0 }
+        let places = Places::of(model);
+        if has_changes || model.description().to_momenta.is_some() { places.len() } else { places.dimension }
     }
 
     /// The position of the velocity that belongs to the momentum at `position`, or the other way round.
@@ -78,9 +100,16 @@ impl Motion {
 
     pub(super) fn set(&mut self, position: usize, value: f64) {
         self.entries[position] = value;
+        self.places.coordinate(position).into_iter().for_each(|coordinate| self.is_set[coordinate] = true);
         if let Some(flag) = self.places.coordinate(position).and_then(|at| self.has_momentum.get_mut(at)) {
             *flag = !self.places.is_velocity(position);
         }
+    }
+
+    /// The positions of the velocities, or without a Lagrangian of the momenta, that have not been set.
+    pub(super) fn unset(&self) -> impl Iterator<Item = usize> {
+        let coordinates = (0..self.is_set.len()).filter(|&coordinate| !self.is_set[coordinate]);
+        coordinates.map(|coordinate| self.places.pair(coordinate, false)[usize::from(!self.has_momentum.is_empty())])
     }
 
     /// Computes the velocities, and from then on counts them as given.
@@ -141,11 +170,11 @@ impl Compiled {
     /// the code of tangents. `after` is the model with the params that the action leaves. If the action sets a velocity,
     /// the other velocities are held fixed; otherwise the momenta are.
     pub(crate) fn assign(&self, after: &Self, t: f64, state: &mut [f64], values: &[(usize, f64)]) {
-        let places = Places(self.dimension());
+        let places = Places::of(self);
         if !values.iter().any(|&(position, _)| places.is_velocity(position)) {
             return values.iter().for_each(|&(position, value)| state[position] = value);
         }
-        let mut motion = Motion::new(self, state, state.len() > places.0, true).by_velocities(self, t);
+        let mut motion = Motion::new(self, state, state.len() > places.dimension, true).by_velocities(self, t);
         values.iter().for_each(|&(position, value)| motion.set(position, value));
         motion.complete(after, t);
         state.copy_from_slice(&motion.entries[..state.len()]);

@@ -3,7 +3,7 @@
 use super::hamiltonian::{differenced_jacobian, poisson_jacobian, times_structure};
 use super::{Blocks, Compiled, Routine, Scratch};
 use crate::numeric::simd::{LANES, Lanes};
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector};
 
 impl Compiled {
     /// See [`Hamiltonian::structure_at`](crate::Hamiltonian::structure_at).
@@ -59,6 +59,9 @@ impl Compiled {
 
     /// See [`Hamiltonian::jacobian`](crate::Hamiltonian::jacobian).
     pub fn jacobian(&self, t: f64, y: &[f64]) -> DMatrix<f64> {
+        if self.description().is_open {
+            return self.jacobian_of_open_model(t, y);
+        }
         if self.description().is_poisson {
             return poisson_jacobian(y, |y| self.structure_at(t, y), |y, gradient| self.gradient(t, y, gradient));
         }
@@ -75,5 +78,27 @@ impl Compiled {
             hessian[(i, i)] = inverse_mass;
         }
         times_structure(self.structure(), hessian)
+    }
+
+    /// The Jacobian of J∇H + g.
+    fn jacobian_of_open_model(&self, t: f64, y: &[f64]) -> DMatrix<f64> {
+        let n = self.dimension();
+        let pairs = self.description().pairs();
+        let canonical =
+            |i: usize, j: usize| f64::from(i < pairs && j == i + pairs) - f64::from(j < pairs && i == j + pairs);
+        let structure = |y: &[f64]| self.structure_at(t, y).unwrap_or_else(|| DMatrix::from_fn(n, n, canonical));
+        if self.description().is_poisson || self.routines.scalar.hessian_entries().is_none() {
+            return differenced_jacobian(y, |y, field| {
+                self.gradient(t, y, field);
+                let mut outer = vec![Lanes::ZERO; n];
+                let (times, states) = (Lanes::splat(t), Lanes::splat_each(y));
+                self.run(Routine::OuterField, Blocks::one(&times, &states, &mut outer), &mut Scratch::default());
+                let own = structure(y) * DVector::from_column_slice(field);
+                (0..n).for_each(|i| field[i] = own[i] + outer[i].0[0]);
+            });
+        }
+        let mut stacked = DMatrix::zeros(2 * n, n);
+        self.routines.scalar.hessian(&self.data, t, y, &mut |row, column, value| stacked[(row, column)] += value);
+        structure(y) * stacked.rows(0, n) + stacked.rows(n, n)
     }
 }

@@ -103,7 +103,7 @@ pub type Entries<'a> = &'a mut dyn FnMut(usize, usize, f64);
 pub trait ScalarCode: Send + Sync {
     /// Fills the data, apart from the params that are `given`.
     fn prepare(&self, data: &mut [f64], given: &[bool]);
-    /// Writes the starts that do not read the state. `out` holds zeros.
+    /// Writes the starts that do not read the state, and leaves the other entries of `out` as they are.
     fn start(&self, data: &[f64], out: &mut [f64]);
     /// About how many entries `hessian` lists; `None` if the model has no formulas for it.
     fn hessian_entries(&self) -> Option<f64>;

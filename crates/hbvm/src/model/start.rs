@@ -42,7 +42,7 @@ impl<'a> Stages<'a> {
     }
 
     /// The state after all stages, and the unknowns of `solve`, each with its guess.
-    fn run(&self) -> (Vec<f64>, BTreeMap<usize, f64>) {
+    fn run(&self) -> (Motion, BTreeMap<usize, f64>) {
         let mut state = self.first.clone();
         let mut unknowns = BTreeMap::new();
         let counts = |stage| stage == Stage::Override || stage == Stage::Model && self.given.state.is_none();
@@ -58,7 +58,7 @@ impl<'a> Stages<'a> {
             }
         }
         state.complete(self.model, self.given.t);
-        (state.entries, unknowns)
+        (state, unknowns)
     }
 
     fn pin(&mut self, entries: impl IntoIterator<Item = (usize, f64)>) {
@@ -69,11 +69,27 @@ impl<'a> Stages<'a> {
         }
     }
 
+    /// Finds the velocities that are not given, if the `state` does not move along its constraints without them.
+    fn assemble(&mut self, state: &mut [f64]) {
+        // The routine leaves the entries alone for which the model has no plain start.
+        let mut plain = vec![f64::NAN; self.first.entries.len()];
+        self.model.routines.scalar.start(&self.model.data, &mut plain);
+        let unknowns: Vec<usize> = self.run().0.unset().filter(|&position| plain[position].is_nan()).collect();
+        let (model, t) = (self.model, self.given.t);
+        let mut state_with = |velocities: &[f64]| {
+            self.pin(unknowns.iter().copied().zip(velocities.iter().copied()));
+            self.run().0.entries
+        };
+        if let Some(velocities) = model.assemble(t, unknowns.len(), &mut state_with) {
+            state.copy_from_slice(&state_with(&velocities)[..state.len()]);
+        }
+    }
+
     /// The residuals of the equations of `solve` at these `values` of the unknowns. All stages run again, so that the
     /// starts that read an unknown are consistent with it.
     fn residuals(&mut self, unknowns: &[usize], values: &[f64]) -> Vec<f64> {
         self.pin(unknowns.iter().copied().zip(values.iter().copied()));
-        let (state, _) = self.run();
+        let state = self.run().0.entries;
         let equations = self.procedures(|stage| stage == Stage::Equation);
         let effects = equations.flat_map(|procedure| self.model.perform(procedure, &[], self.given.t, &state));
         let residuals: BTreeMap<usize, f64> = effects.map(|(_, position, value)| (position, value)).collect();
@@ -95,13 +111,13 @@ impl Compiled {
         let mut plain = vec![0.0; Motion::len(self, false)];
         self.routines.scalar.start(&self.data, &mut plain);
         let mut stages = Stages::new(self, given, &plain, false);
-        let (mut state, unknowns) = stages.run();
+        let (Motion { entries: mut state, .. }, unknowns) = stages.run();
         if !unknowns.is_empty() && state[..self.dimension()].iter().all(|entry| entry.is_finite()) {
             let (positions, guesses): (Vec<usize>, Vec<f64>) = unknowns.into_iter().unzip();
             match find_root(&guesses, |values| stages.residuals(&positions, values)) {
                 Some(root) => {
                     stages.pin(positions.into_iter().zip(root));
-                    state = stages.run().0;
+                    state = stages.run().0.entries;
                 }
                 None => positions.into_iter().for_each(|at| {
                     state[at.min(stages.first.partner(at).unwrap_or(at))] = f64::NAN;
@@ -109,6 +125,10 @@ impl Compiled {
             }
         }
         state.truncate(self.dimension());
+        if !self.description().constraints.is_empty() && given.state.is_none() && state.iter().all(|it| it.is_finite())
+        {
+            stages.assemble(&mut state);
+        }
         Some(state)
     }
 }
@@ -118,7 +138,7 @@ impl Changes {
     /// params, plus a unit variation of `variable` (which may be a velocity) if there is one. The stages run on the values
     /// and their variations side by side, and the roots of `solve` vary by the implicit function theorem.
     pub(crate) fn of_start(&self, model: &Compiled, given: Given, start: &[f64], variable: Option<usize>) -> Vec<f64> {
-        let places = Places(start.len());
+        let places = Places::of(model);
         let mut plain = vec![0.0; places.len()];
         plain[start.len()] = given.t;
         model.routines.scalar.start(&model.data, &mut plain);
@@ -139,6 +159,6 @@ impl Changes {
             let changes = solve_linear(unknowns.len(), |changes| stages.residuals(&unknowns, changes));
             stages.pin(unknowns.into_iter().zip(changes.iter().copied()));
         }
-        stages.run().0[places.change_of(0)..][..places.0].to_vec()
+        stages.run().0.entries[places.change_of(0)..][..places.dimension].to_vec()
     }
 }

@@ -4,7 +4,7 @@ use super::Form;
 use crate::numeric::simd::Lanes;
 use nalgebra::{DMatrix, DVector};
 
-/// The entries of a vector that are not 0, each with its coordinate.
+/// The entries of a vector that are not 0, each with its row.
 type Sparse = Vec<(usize, f64)>;
 
 /// The changes that one attempt at a step makes to the field. By default there are none.
@@ -31,54 +31,78 @@ impl Amendments<'_> {
     }
 }
 
-/// Flat kinks on which the state rests. Each takes up the force along its normal, as a table takes up a weight.
+/// Flat kinks on which the state rests, and contacts that stick. Each takes up a force, as a table takes up a weight.
 ///
-/// With the normals N and the dual vectors D = MN(NᵀMN)⁻¹, a force F has the loads λ = DᵀF, and F − Nλ accelerates nothing
-/// off a kink.
+/// Each has a direction of its reaction in the field, and a linear function of the field that must be 0: the acceleration off
+/// it. With those as the columns of N and C, and the dual vectors D = C(NᵀC)⁻¹, a field f has the loads λ = Dᵀf, and
+/// Cᵀ(f − Nλ) = 0.
 #[derive(Debug)]
 pub(crate) struct Support {
-    normals: Vec<Sparse>,
+    reactions: Vec<Sparse>,
     duals: Vec<Sparse>,
-    /// The row of the field that holds the force on the first coordinate.
-    first_force: usize,
+    ways_off: Vec<Sparse>,
+}
+
+/// One kink or contact of a [`Support`].
+pub(crate) struct Bearing<'a> {
+    /// The direction of the reaction, by the momenta. For a kink it is the normal.
+    pub(crate) reaction: &'a DVector<f64>,
+    /// For a contact, the gradient of the velocity that is held at 0.
+    pub(crate) slope: Option<&'a DVector<f64>>,
 }
 
 impl Support {
-    /// `None` if there are no normals, or they are not independent.
-    pub(crate) fn new(form: Form, normals: &[DVector<f64>]) -> Option<Self> {
-        let coordinates = normals.first()?.len();
-        let matrix = DMatrix::from_columns(normals);
-        let weighted = DMatrix::from_fn(coordinates, normals.len(), |i, j| form.inverse_mass(i) * matrix[(i, j)]);
-        let duals = &weighted * matrix.tr_mul(&weighted).try_inverse()?;
-        let sparse = |entries: &[f64]| entries.iter().copied().enumerate().filter(|entry| entry.1 != 0.0).collect();
+    /// `None` if there are no bearings, or they are not independent.
+    pub(crate) fn new(form: Form, bearings: &[Bearing]) -> Option<Self> {
+        let pairs = bearings.first()?.reaction.len();
+        let first_force = form.row_that_drives(form.momenta().start)?;
+        let coordinate = |row: usize| row.checked_sub(first_force).filter(|&coordinate| coordinate < pairs);
+        let reactions = DMatrix::from_fn(form.rows(), bearings.len(), |row, column| {
+            coordinate(row).map_or(0.0, |coordinate| bearings[column].reaction[coordinate])
+        });
+        let accelerations = DMatrix::from_fn(form.rows(), bearings.len(), |row, column| match bearings[column].slope {
+            Some(slope) => slope[row] / slope.dot(&reactions.column(column)),
+            None => coordinate(row).map_or(0.0, |coordinate| form.inverse_mass(coordinate) * reactions[(row, column)]),
+        });
+        let inverse = reactions.tr_mul(&accelerations).try_inverse()?;
+        let mut duals = &accelerations * &inverse;
         // Scaled once more, so that a kink in one coordinate leaves exactly no force on it.
-        let scaled = duals.column_iter().zip(normals).map(|(dual, normal)| dual / dual.dot(normal));
-        Some(Self {
-            normals: normals.iter().map(|normal| sparse(normal.as_slice())).collect(),
-            duals: scaled.map(|dual| sparse(dual.as_slice())).collect(),
-            first_force: form.row_that_drives(form.momenta().start)?,
-        })
+        for (mut dual, reaction) in duals.column_iter_mut().zip(reactions.column_iter()) {
+            dual /= dual.dot(&reaction);
+        }
+        let impulses = &reactions * inverse.transpose();
+        let sparse = |entries: &[f64]| entries.iter().copied().enumerate().filter(|entry| entry.1 != 0.0).collect();
+        let columns = |matrix: &DMatrix<f64>| matrix.as_slice().chunks(form.rows()).map(sparse).collect();
+        let ways_off = bearings.iter().enumerate().map(|(column, bearing)| match bearing.slope {
+            Some(_) => sparse(impulses.column(column).as_slice()),
+            None => sparse(&duals.column(column).as_slice()[first_force..][..pairs]),
+        });
+        Some(Self { ways_off: ways_off.collect(), reactions: columns(&reactions), duals: columns(&duals) })
     }
 
-    /// For each kink, the direction that leaves it and stays on the others.
+    /// For each bearing, the direction in the state that leaves it and stays on the others.
     pub(crate) fn ways_off(&self) -> &[Sparse] {
-        &self.duals
+        &self.ways_off
     }
 
-    /// The load of the field on one kink.
-    pub(crate) fn load(&self, kink: usize, field: &[Lanes]) -> Lanes {
-        let forces = &field[self.first_force..];
-        Lanes::from_fn(|lane| self.duals[kink].iter().map(|&(i, entry)| entry * forces[i].0[lane]).sum())
+    /// The load of the field on one bearing.
+    pub(crate) fn load(&self, bearing: usize, field: &[Lanes]) -> Lanes {
+        Lanes::from_fn(|lane| self.duals[bearing].iter().map(|&(row, entry)| entry * field[row].0[lane]).sum())
+    }
+
+    /// Adds the reactions to the loads of this `field` to `forces`.
+    pub(crate) fn add_reactions(&self, field: &[Lanes], forces: &mut [Lanes]) {
+        (0..self.reactions.len()).for_each(|bearing| self.react(bearing, self.load(bearing, field), forces));
+    }
+
+    fn react(&self, bearing: usize, load: Lanes, forces: &mut [Lanes]) {
+        for &(row, entry) in &self.reactions[bearing] {
+            forces[row] = Lanes::from_fn(|lane| forces[row].0[lane] - entry * load.0[lane]);
+        }
     }
 
     /// Takes the loads out of the field.
-    fn take_up(&self, field: &mut [Lanes]) {
-        for (kink, normal) in self.normals.iter().enumerate() {
-            let load = self.load(kink, field);
-            for &(i, entry) in normal {
-                let force = &mut field[self.first_force + i];
-                *force = Lanes::from_fn(|lane| force.0[lane] - entry * load.0[lane]);
-            }
-        }
+    pub(crate) fn take_up(&self, field: &mut [Lanes]) {
+        (0..self.reactions.len()).for_each(|bearing| self.react(bearing, self.load(bearing, field), field));
     }
 }

@@ -111,7 +111,7 @@ mod tests {
 
     #[test]
     fn an_oscillator_is_balanced_whatever_its_mass() {
-        let units = Units::new(Form::canonical(2), &[]);
+        let units = Units::new(Form::canonical(1, 2), &[]);
         let mut sizes = [1.0; 2];
         units.balance([(0, 1, 1e30), (1, 0, -1e-30)].into_iter(), &mut sizes, |_| false);
         assert!((0.05..20.0).contains(&(sizes[1] / sizes[0] / 1e-30)), "{sizes:?}");

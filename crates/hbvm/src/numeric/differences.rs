@@ -10,6 +10,16 @@ pub(crate) fn extremes(values: &[f64]) -> (f64, f64) {
     (least, values.iter().fold(f64::NEG_INFINITY, |most, &value| larger(value, most)))
 }
 
+/// The [`extremes`] of eight values, by a tree of comparisons, which has half the latency.
+#[inline(always)]
+pub(crate) fn extremes_of_lanes(Lanes(values): &Lanes) -> (f64, f64) {
+    let reduce = |pick: fn(f64, f64) -> f64, neutral: f64| {
+        let [a, b, c, d] = std::array::from_fn(|lane| pick(values[lane + 4], pick(values[lane], neutral)));
+        pick(pick(a, c), pick(b, d))
+    };
+    (reduce(smaller, f64::INFINITY), reduce(larger, f64::NEG_INFINITY))
+}
+
 /// The largest absolute value.
 #[inline(always)]
 pub(crate) fn magnitude(values: &Lanes) -> f64 {

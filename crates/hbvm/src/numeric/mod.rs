@@ -13,7 +13,9 @@ pub(crate) mod simd;
 mod staggered;
 mod sweep;
 
-pub(crate) use differences::{extremes, largest_difference, magnitude, round_off_in, spread, zero_near};
+pub(crate) use differences::{
+    extremes, extremes_of_lanes, largest_difference, magnitude, round_off_in, spread, zero_near,
+};
 pub(crate) use elimination::Elimination;
 pub(crate) use exact::{ExactMatrix, Factors, Parts, Shortener};
 pub(crate) use matrix::{Input, Matrix, Tile, row_product};

@@ -1,12 +1,12 @@
-//! The energy balance H − H₀ = W of a run, and the warning if it fails. W is the work of all that changes H: a drive, a
-//! constraint that moves, and the actions. Unless H depends on t, the monitor's energy error is the imbalance.
+//! The energy balance H − H₀ = W of a run, and the warning if it fails. W is the work of all that changes H: a drive, the
+//! forces, a constraint that moves, and the actions. Where H is conserved, the monitor's energy error is the imbalance.
 
 use super::Summary;
 use super::cursor::Cursor;
 use super::inside::SolvedStep;
 use crate::Error;
 use crate::numeric::{exp2, larger};
-use crate::step::{Gauge, Imbalance, StepState, Stepper, Stepping, round_off_in_energy};
+use crate::step::{Gauge, Imbalance, Plan, StepState, Stepper, Stepping, round_off_in_energy};
 
 /// An imbalance is far above round-off if it exceeds the estimate of that by this factor.
 const FAR_ABOVE: f64 = 1e3;
@@ -14,7 +14,7 @@ const FAR_ABOVE: f64 = 1e3;
 /// exceeds this fraction of the terms of H.
 const COARSE: f64 = 1e-3;
 
-/// What the steps of a driven run add up to.
+/// What the steps of a driven or open run add up to.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Account {
     /// H − H₀ − W, and its largest size so far.
@@ -68,7 +68,7 @@ impl Balance {
 
     /// Measures the step that has just been solved.
     pub(super) fn begin_step(&mut self, step: &mut SolvedStep) -> Result<(), Error> {
-        self.solved = self.measure(step.stepper, step.from, &step.to.state)?;
+        self.solved = self.measure(step.stepper, step.from, &step.to.state, &step.to.plan)?;
         self.before_action = Imbalance::default();
         Ok(())
     }
@@ -88,8 +88,18 @@ impl Balance {
         self.account = self.account.after(self.before_action);
     }
 
-    fn measure(&mut self, stepper: &mut Stepper, from: &StepState, to: &StepState) -> Result<Imbalance, Error> {
-        let step = stepper.imbalance(&mut self.gauge, from, to)?;
+    fn measure(
+        &mut self,
+        stepper: &mut Stepper,
+        from: &StepState,
+        to: &StepState,
+        plan: &Plan,
+    ) -> Result<Imbalance, Error> {
+        if to.is_crossing {
+            // The multipliers have no accurate values between the nodes of such a step.
+            return Ok(Imbalance::default());
+        }
+        let step = stepper.imbalance(&mut self.gauge, from, to, plan)?;
         // The step may end beyond the run, and outside the domain of a formula.
         Ok(if (step.value + step.round_off).is_finite() { step } else { Imbalance::default() })
     }
@@ -108,7 +118,7 @@ impl Balance {
         let outcome = step.stepper.side_step(step.from, true, step.to, offset, &mut end);
         *step.stepper.work() = work;
         match outcome {
-            Ok(()) => self.measure(step.stepper, step.from, &end),
+            Ok(()) => self.measure(step.stepper, step.from, &end, &step.to.plan),
             Err(Error::Interrupted) => Err(Error::Interrupted),
             Err(_) => Ok(self.solved),
         }
@@ -127,13 +137,14 @@ pub(super) fn warning(stepper: &Stepper, summary: &Summary, account: Option<Acco
         .then(|| format!("the energy {what} {imbalance:.1e} is far above round-off{}", likely_cause(stepper, summary)))
 }
 
-/// The largest imbalance that the method and round-off explain in a driven run.
+/// The largest imbalance that the method and round-off explain in a driven or open run.
 fn allowed_imbalance(stepper: &Stepper, account: Account) -> f64 {
     let settings = stepper.settings();
     let system = stepper.system();
     let has_error_of_method =
         settings.k.is_some() || system.constraints().is_some() || system.code.invariants().is_some();
-    let round_off = FAR_ABOVE * exp2(settings.leniency()) * account.round_off;
+    let round_off =
+        FAR_ABOVE * exp2(settings.leniency()) * account.round_off + stepper.error_of_crossings() * account.terms;
     match settings.stepping {
         Stepping::Adaptive { tolerance, .. } if has_error_of_method => {
             larger(FAR_ABOVE * account.round_off * tolerance / f64::EPSILON, round_off)
@@ -152,7 +163,7 @@ fn is_beyond_round_off(stepper: &Stepper, summary: &Summary) -> bool {
     // Under a loose tolerance the errors of the steps may add up.
     let is_lenient = summary.method.adaptive_k && stepper.settings().leniency() > 0.0;
     let round_off = FAR_ABOVE * f64::EPSILON * if is_lenient { steps } else { steps.sqrt() };
-    let round_off = larger(summary.method.tolerance.unwrap_or(0.0), round_off);
+    let round_off = larger(summary.method.tolerance.unwrap_or(0.0), round_off + stepper.error_of_crossings());
     // A k that is too small for a polynomial has had its warning at the start.
     let is_known = system.hamiltonian.degree().is_some() && !summary.method.exact && !summary.method.adaptive_k;
     if is_known || error <= round_off * summary.energy.start.abs() {

@@ -61,7 +61,7 @@ impl Continuous {
         offsets: Lanes,
     ) -> Result<bool, Error> {
         if self.is_accurate.is_none() {
-            self.is_accurate = Some(stepper.refine(from, to, &mut self.refined)?);
+            self.is_accurate = Some(!to.state.is_crossing && stepper.refine(from, to, &mut self.refined)?);
         }
         if self.is_accurate == Some(true) && offsets.0 != self.offsets.0 {
             let h = to.state.last.h;

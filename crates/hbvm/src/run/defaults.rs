@@ -103,7 +103,10 @@ pub(super) fn warnings(hamiltonian: &dyn Hamiltonian, settings: &Settings) -> Ve
     let mut warnings =
         hamiltonian.compiled().map(|compiled| compiled.description().warnings.clone()).unwrap_or_default();
     let s = settings.s;
-    if let Some(degree) = hamiltonian.degree().filter(|_| !settings.is_exact && !hamiltonian.depends_on_time()) {
+    let is_open = hamiltonian.compiled().is_some_and(|compiled| compiled.description().is_open);
+    if let Some(degree) =
+        hamiltonian.degree().filter(|_| !settings.is_exact && !hamiltonian.depends_on_time() && !is_open)
+    {
         let needed = exact_k(degree, s);
         warnings.push(match (settings.k, &settings.nodes) {
             (None, _) => format!("H has degree {degree}, and the exact k = {needed} is past {LARGEST_K}; using HBVM(∞,{s}), which keeps H to round-off"),

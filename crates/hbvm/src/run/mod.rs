@@ -14,6 +14,7 @@ mod ensemble;
 mod events;
 mod grid;
 mod inside;
+mod integrals;
 mod integrator;
 mod monitor;
 mod orbit;

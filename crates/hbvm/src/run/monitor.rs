@@ -2,6 +2,7 @@
 
 use crate::Error;
 use crate::model::System;
+use crate::numeric::double_double::DoubleDouble;
 use crate::numeric::simd::{LANES, Lanes};
 
 /// The first, least and greatest value of a quantity so far.
@@ -44,6 +45,42 @@ pub(super) struct Monitor {
     outputs: Vec<Lanes>,
     /// The values at the single state that was last measured.
     values: Vec<f64>,
+    /// Present if an observed value needs more than the state.
+    tallies: Option<Box<Tallies>>,
+}
+
+/// What the run has added up, at the state in each lane and at the next one that is given.
+struct Tallies {
+    /// H − H₀ − W, and then each integral.
+    rows: Vec<Lanes>,
+    next: Vec<f64>,
+    work_column: Option<usize>,
+}
+
+impl Tallies {
+    fn new(system: &System) -> Option<Box<Self>> {
+        let count = 1 + system.code.integrals();
+        let work_column = system.code.work_column();
+        let is_needed = work_column.is_some() || system.traits.observes_results;
+        is_needed.then(|| Self { rows: vec![Lanes::ZERO; count], next: vec![0.0; count], work_column }.into())
+    }
+
+    /// Fills in the `outputs` that `System::measure` has left. `first_energy` is H₀, unless this is the start.
+    fn complete(
+        &self,
+        system: &mut System,
+        times: &Lanes,
+        states: &[Lanes],
+        first_energy: Option<f64>,
+        outputs: &mut [Lanes],
+    ) {
+        if let Some((column, first)) = self.work_column.zip(first_energy) {
+            outputs[1 + column] = Lanes::from_fn(|lane| outputs[0].0[lane] - first - self.rows[0].0[lane]);
+        }
+        if system.traits.observes_results {
+            system.measure_results(times, states, &self.rows[1..], outputs);
+        }
+    }
 }
 
 impl Monitor {
@@ -63,6 +100,7 @@ impl Monitor {
             pending: 0,
             outputs: vec![Lanes::ZERO; count],
             values: vec![0.0; count],
+            tallies: Tallies::new(system),
         };
         let extents = match monitor.measure(system, t, state) {
             Ok(values) => values.iter().map(|&start| Extent { start, min: start, max: start }).collect(),
@@ -75,6 +113,21 @@ impl Monitor {
     /// Goes on from these extents, and from this baseline of H.
     pub(super) fn with_history(self, extents: Vec<Extent>, baseline: Option<f64>) -> Self {
         Self { extents_inside: extents.clone(), extents, baseline, baseline_at_step: baseline, ..self }
+    }
+
+    /// Sets H − H₀ − W for the states that follow.
+    #[inline]
+    pub(super) fn set_imbalance(&mut self, imbalance: f64) {
+        if let Some(tallies) = &mut self.tallies {
+            tallies.next[0] = imbalance;
+        }
+    }
+
+    /// Sets the integrals for the states that follow.
+    pub(super) fn set_integrals(&mut self, integrals: &[DoubleDouble]) {
+        if let Some(tallies) = &mut self.tallies {
+            tallies.next[1..].iter_mut().zip(integrals).for_each(|(next, integral)| *next = integral.high);
+        }
     }
 
     pub(super) fn last_good_time(&self) -> f64 {
@@ -148,6 +201,11 @@ impl Monitor {
         count: usize,
     ) -> (usize, &[Lanes]) {
         system.measure(times, states, count, &mut self.outputs);
+        if let Some(tallies) = &self.tallies {
+            let rows = tallies.next.iter().copied().map(Lanes::splat).collect();
+            let in_all_lanes = Tallies { rows, next: Vec::new(), ..**tallies };
+            in_all_lanes.complete(system, times, states, Some(self.extents[0].start), &mut self.outputs);
+        }
         let is_good = |&lane: &usize| self.outputs.iter().all(|outputs| outputs.0[lane].is_finite());
         let good = if self.are_outputs_finite() { count } else { (0..count).take_while(is_good).count() };
         let Some(last) = good.checked_sub(1) else { return (0, &[]) };
@@ -190,11 +248,18 @@ impl Monitor {
     fn put(&mut self, lane: usize, t: f64, state: &[f64]) {
         self.times.0[lane] = t;
         self.states.iter_mut().zip(state).for_each(|(lanes, &entry)| lanes.0[lane] = entry);
+        if let Some(tallies) = &mut self.tallies {
+            tallies.rows.iter_mut().zip(&tallies.next).for_each(|(lanes, &entry)| lanes.0[lane] = entry);
+        }
     }
 
     /// Evaluates at least the first `lanes` states.
     fn evaluate(&mut self, system: &mut System, lanes: usize) {
         system.measure(&self.times, &self.states, lanes, &mut self.outputs);
+        if let Some(tallies) = &self.tallies {
+            let first_energy = self.extents.first().map(|energy| energy.start);
+            tallies.complete(system, &self.times, &self.states, first_energy, &mut self.outputs);
+        }
     }
 
     /// Records a full step, and evaluates the pending steps once they fill the lanes.

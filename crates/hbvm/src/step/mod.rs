@@ -20,7 +20,7 @@ mod tape;
 mod trial;
 
 pub(crate) use control::stiff_frequency;
-pub(crate) use guards::{FINE_ULPS, Finding, Survey, raise_to_resolution, round_off_in_energy};
+pub(crate) use guards::{FINE_ULPS, Finding, Survey, raise_to_resolution, round_off_in_energy, varies_by_more};
 pub(crate) use path::{Path, PathSampler};
 pub(crate) use plan::{Plan, Position};
 pub use rejection::Traced;

@@ -3,7 +3,7 @@
 use super::accuracy::Scales;
 use super::tape::Tape;
 use crate::Solver;
-use crate::model::{Form, Units};
+use crate::model::{Form, System, Units};
 use crate::numeric::double_double::DoubleDouble;
 use crate::numeric::simd::{LANES, Lanes};
 use std::sync::Arc;
@@ -34,6 +34,10 @@ pub(crate) struct StepState {
     pub(crate) touches_singularity: bool,
     /// Whether it was taken on Gauss nodes, because the run's own would have put one on a switch.
     pub(crate) avoids_ends: bool,
+    /// Whether it has crossed a flat position of a linkage.
+    pub(crate) is_crossing: bool,
+    /// Whether the next step must measure the noise anew, because the variables have decayed.
+    pub(crate) has_stale_noise: bool,
     /// The Legendre coefficients of the field over the step: for each block of eight, all rows.
     pub(crate) field_coefficients: Vec<Lanes>,
     /// How many of them are worth extrapolating; 0 if there is no predictor.
@@ -60,6 +64,8 @@ impl StepState {
             ends_on_switch: false,
             touches_singularity: false,
             avoids_ends: false,
+            is_crossing: false,
+            has_stale_noise: false,
             field_coefficients: vec![Lanes::ZERO; s.div_ceil(LANES) * form.rows()],
             predictor_terms: 0,
             scales: Scales::new(form, units, &y),
@@ -73,6 +79,7 @@ impl StepState {
         self.scales.copy_from(scales);
         self.last = choice;
         self.avoids_ends = avoids_ends;
+        self.is_crossing = false;
         self.time = from.time + choice.h;
         self.steps = from.steps + 1;
     }
@@ -85,6 +92,7 @@ impl StepState {
         self.y.copy_from_slice(y);
         self.compensation.fill(0.0);
         self.ends_on_switch = end.ends_on_switch && y == end.y;
+        self.has_stale_noise = end.has_stale_noise;
         self.scales.copy_from(&end.scales);
     }
 
@@ -112,8 +120,16 @@ impl StepState {
         self.field_coefficients[degree / LANES * rows + row].0[degree % LANES]
     }
 
+    /// The scale of each variable in a step from here that crosses a flat position.
+    pub(crate) fn sizes_for_crossing(&self, system: &mut System) -> Vec<f64> {
+        let mut sizes: Vec<f64> = (0..self.y.len()).map(|i| self.scales.peers(i).max(self.scales.size(i))).collect();
+        system.raise_to_constraints(self.time.high, &self.y, &mut sizes);
+        sizes
+    }
+
     pub(super) fn serialise(&mut self, s: usize, tape: &mut Tape) {
         self.ends_on_switch = tape.flag(self.ends_on_switch);
+        self.has_stale_noise = tape.flag(self.has_stale_noise);
         self.field_coefficients.iter_mut().for_each(|lanes| tape.numbers(&mut lanes.0));
         tape.count(&mut self.predictor_terms, s.next_multiple_of(LANES));
         self.scales.serialise(tape);

@@ -1,5 +1,6 @@
 //! The attempts at one step: how the next is made, and what changes after each rejection.
 
+use super::control::Controller;
 use super::path::Path;
 use super::plan::Plan;
 use super::rejection::Rejection;
@@ -26,11 +27,13 @@ pub(super) fn guess_ahead(from: &StepState, h: f64) -> Option<Path<'_>> {
     Path::ahead(from, h).filter(|_| h.abs() <= GROWTH_AFTER_A_CUT * from.last.h.abs())
 }
 
-/// Whether a step of length `h` measures the noise anew, because the last measurement is old or from a far shorter step.
+/// Whether a step of length `h` measures the noise anew, because the last measurement is old, or from a far shorter step or far
+/// larger variables.
 #[inline(always)]
 pub(super) fn routine_probe(from: &StepState, h: f64) -> Probe {
-    let is_stale =
-        from.steps.is_multiple_of(PROBE_INTERVAL) || h.abs() > 2.0 * GROWTH_AFTER_A_CUT * from.scales.noise_step();
+    let is_stale = from.has_stale_noise
+        || from.steps.is_multiple_of(PROBE_INTERVAL)
+        || h.abs() > 2.0 * GROWTH_AFTER_A_CUT * from.scales.noise_step();
     if is_stale { Probe::Routine } else { Probe::None }
 }
 
@@ -53,6 +56,8 @@ pub(super) struct Trial<'a> {
     pub(super) force_cuts: u32,
     /// Whether Gauss nodes stand in for the run's own, which might put a node on a switch.
     pub(super) avoids_ends: bool,
+    /// Whether it is to cross a flat position of a linkage.
+    pub(super) is_crossing: bool,
 }
 
 impl<'a> Trial<'a> {
@@ -70,6 +75,7 @@ impl<'a> Trial<'a> {
             aims: 0,
             force_cuts: 0,
             avoids_ends: from.ends_on_switch,
+            is_crossing: false,
         }
     }
 
@@ -78,13 +84,21 @@ impl<'a> Trial<'a> {
         Self { may_guess: false, ..self }
     }
 
+    /// A trial of its own for a step of this `length` that crosses a flat position.
+    pub(super) fn across_flat_position(&self, length: f64) -> Self {
+        let planned = self.plan.choice();
+        let control = Controller::new(Choice { h: length.copysign(planned.h), ..planned }, 0.0);
+        let plan = Plan { control, limit: length, ..self.plan.clone() };
+        Self { is_crossing: true, ..Self::new(self.from, plan, self.reach) }
+    }
+
     pub(super) fn choice(&self) -> Choice {
         let planned = self.plan.choice();
         Choice { h: smaller(self.plan.limit, self.longest()).copysign(planned.h), ..planned }
     }
 
     /// The length of the attempt if no guard cuts it.
-    fn longest(&self) -> f64 {
+    pub(super) fn longest(&self) -> f64 {
         smaller(self.reach, self.plan.choice().h.abs())
     }
 

@@ -34,7 +34,8 @@ impl LastRow {
     }
 
     fn of_matrix(path: &Path, mut npy: Npy, model: &Model) -> Result<Self> {
-        let width = model.dimension() + 2 + model.observed().len();
+        let lacks_energy = hbvm_runs::lacks_energy(model);
+        let width = model.dimension() + 2 + model.observed().len() - usize::from(lacks_energy);
         let wrong_shape = Failure::mistake(
             format_args!(
                 "`{}` has the shape {:?}, but a trajectory of this model has {width} columns",
@@ -49,6 +50,9 @@ impl LastRow {
             [rows, columns] if columns >= width => {
                 let row = npy.numbers((rows - 1) * columns..rows * columns)?;
                 let state = row[1..=model.dimension()].to_vec();
+                if lacks_energy {
+                    return Ok(Self { t: Some(row[0]), state });
+                }
                 // A matrix has no header, so check its layout by comparing its H with the model's.
                 let [written, own] = [row[model.dimension() + 1], model.energy(row[0], &state)];
                 if (written - own).abs() > 1e-9 * (written.abs() + own.abs()) {

@@ -48,7 +48,12 @@ pub(crate) fn summary_text(summary: &Summary, model: &dyn hbvm::Hamiltonian, tim
         Some(tolerance) => format!("adaptive, to a tolerance of {tolerance:e}"),
         None => format!("of {}", short(method.step)),
     };
+    let is_open = model.compiled().is_some_and(|compiled| compiled.description().is_open);
     let conservation = match () {
+        () if is_open => {
+            let [start, end] = [energy.start, energy.end].map(short);
+            format!("H went from {start} to {end}; max |H − H₀ − work| = {:.1e}", energy.max_imbalance)
+        }
         () if model.depends_on_time() => {
             let [start, end] = [energy.start, energy.end].map(short);
             format!(
@@ -65,7 +70,7 @@ pub(crate) fn summary_text(summary: &Summary, model: &dyn hbvm::Hamiltonian, tim
         ),
     };
     // Between actions H moves by at most `max_error`, so a far larger change must come from them.
-    let has_moved = !model.depends_on_time() && (energy.end - energy.start).abs() > 1e3 * energy.max_error;
+    let has_moved = !model.depends_on_time() && !is_open && (energy.end - energy.start).abs() > 1e3 * energy.max_error;
     let is_visible = has_moved && short(energy.end) != short(energy.start);
     let actions =
         if is_visible { format!(" between actions, which took H to {}", short(energy.end)) } else { String::new() };
@@ -78,8 +83,8 @@ pub(crate) fn summary_text(summary: &Summary, model: &dyn hbvm::Hamiltonian, tim
         format!("steps     {}, {stepping}", summary.steps),
         format!("end       t = {}{ending}", printed(summary.t)),
         format!("state     {}", abridged(state, summary.state.len())),
-        format!("energy    {conservation}{actions}"),
     ];
+    lines.extend((!hbvm_runs::lacks_energy(model)).then(|| format!("energy    {conservation}{actions}")));
     lines.extend(summary.observed.iter().take(SHOWN).map(|seen| {
         let [end, least, greatest] = [seen.end, seen.min, seen.max].map(short);
         format!(

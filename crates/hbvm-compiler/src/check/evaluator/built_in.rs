@@ -1,12 +1,12 @@
 //! Calls of the built-in functions.
 
-use super::{Evaluator, NEEDS_L, not_a_number};
-use crate::algebra::{Arena, Function, Id, Number, Place, Uses};
+use super::{Evaluator, not_a_number};
+use crate::Span;
+use crate::algebra::{Arena, Function, Id, Number};
 use crate::check::fault::{Checked, refuse};
 use crate::check::value::Value;
 use crate::check::vocabulary::{check_arguments, own_spelling};
 use crate::syntax::{Argument, Name};
-use crate::{Diagnostic, Span};
 
 impl<'a> Evaluator<'a> {
     /// Calls a function for which `is_function` holds.
@@ -16,6 +16,8 @@ impl<'a> Evaluator<'a> {
             "sum" => return self.sum(arguments, span),
             "if" => return self.if_else(name, arguments),
             "Piecewise" => return self.piecewise(name, arguments),
+            "diff" => return self.diff(name, arguments),
+            "integral" | "mean" => return self.integral(name, arguments, span),
             "cross" => return self.cross(name, arguments),
             "orbit_position" | "orbit_velocity" => return self.orbit(name, arguments),
             "elements" => return self.elements(name, arguments),
@@ -87,35 +89,6 @@ impl<'a> Evaluator<'a> {
             }
             _ => self.raise(x, Number::HALF),
         })
-    }
-
-    /// `dot(f)`, the total derivative ∂f/∂t + Σ ∂f/∂q·v.
-    fn time_derivative(&mut self, argument: &Argument, span: Span) -> Checked<Value> {
-        if !self.has_lagrangian {
-            let help = format!("{NEEDS_L}; the scalar product is `dot(a, b)`");
-            return refuse(span, "`dot` with one argument is a time derivative", help);
-        }
-        let value = self.value(argument.first)?;
-        if value.uses(&mut self.arena, Uses::MOMENTA_AND_CHANGE) {
-            let error = Diagnostic::error(argument.span, "`dot` takes a formula in the coordinates and `t`");
-            return Err(error
-                .label("this has a velocity or a momentum")
-                .help("a model cannot use accelerations")
-                .into());
-        }
-        let pairs = self.symbols.velocities();
-        for &(coordinate, velocity) in pairs {
-            self.arena.arrays[velocity.0].boundary = self.arena.array(coordinate).boundary;
-        }
-        let rate = &mut |arena: &mut Arena, Place { array, indices }, slope| {
-            let Some(&(_, velocity)) = pairs.iter().find(|pair| pair.0 == array) else { return slope };
-            let velocity = arena.load(Place { array: velocity, indices });
-            arena.mul(slope, velocity)
-        };
-        Ok(value.map(&mut self.arena, &mut |arena, id| {
-            let slopes = arena.gradient_by(id, Uses::STATE_AND_TIME);
-            arena.contract(&slopes, rate)
-        }))
     }
 
     /// `Heaviside(x)` or `Heaviside(x, value at 0)`. That value is ½ by default.

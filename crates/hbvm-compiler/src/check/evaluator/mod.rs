@@ -2,6 +2,7 @@
 //! family of expressions.
 
 mod built_in;
+mod calculus;
 mod call;
 mod conditions;
 mod expression;
@@ -44,6 +45,8 @@ pub(super) struct Evaluator<'a> {
     /// Whether the current expression may become a part of H, and is outside the branches of any `if`.
     records_divisors: bool,
     divisors: Vec<Divisor>,
+    /// For each integrand, the array of its integrals.
+    integrals: FxHashMap<Id, ArrayId>,
 }
 
 impl<'a> Evaluator<'a> {
@@ -60,12 +63,13 @@ impl<'a> Evaluator<'a> {
             expansions: FxHashMap::default(),
             records_divisors: false,
             divisors: Vec::new(),
+            integrals: FxHashMap::default(),
         }
     }
 
-    /// The arena, and the divisors that H may have.
-    pub(super) fn finish(self) -> (Arena, Vec<Divisor>) {
-        (self.arena, self.divisors)
+    /// The arena, the divisors that H may have, and the integrals.
+    pub(super) fn finish(self) -> (Arena, Vec<Divisor>, FxHashMap<Id, ArrayId>) {
+        (self.arena, self.divisors, self.integrals)
     }
 
     pub(super) fn tree(&self) -> &'a Tree {
@@ -106,6 +110,10 @@ impl<'a> Evaluator<'a> {
 
     pub(super) fn declare(&mut self, array: ArrayId, span: Span) {
         self.symbols.declare(&mut self.arena, array, span);
+    }
+
+    pub(super) fn complete_velocities(&mut self) {
+        self.symbols.complete_velocities(&mut self.arena);
     }
 
     pub(super) fn array_named(&self, name: &str) -> Option<ArrayId> {

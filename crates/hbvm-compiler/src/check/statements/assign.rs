@@ -34,7 +34,7 @@ pub(super) fn assigned_array(eval: &Evaluator, target: &Target, array: ArrayId) 
     if !target.is_velocity {
         return Ok(array);
     }
-    eval.symbols().velocity_of(array).ok_or_else(|| {
+    eval.symbols().velocity_of(array).filter(|_| eval.has_lagrangian()).ok_or_else(|| {
         let help = if eval.has_lagrangian() { "only a coordinate has one" } else { NEEDS_L };
         Diagnostic::error(target.name.span, format!("`{}` has no velocity to set", target.name.text)).help(help).into()
     })

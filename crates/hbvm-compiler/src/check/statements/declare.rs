@@ -50,8 +50,7 @@ fn declare_companions(eval: &mut Evaluator, coordinate: ArrayId, span: Span) {
     let array = eval.arena().array(coordinate);
     let name = array.name.clone();
     let axes = array.axes.clone();
-    let velocity = eval.arena_mut().new_array(&format!("dot_{name}"), Role::Change, axes.clone());
-    eval.symbols_mut().add_velocity(coordinate, velocity);
+    eval.complete_velocities();
     if !eval.tree().declares(VariableKind::Momentum) {
         let momentum = eval.arena_mut().new_array(&format!("p_{name}"), Role::Momentum, axes);
         eval.declare(momentum, span);
@@ -67,7 +66,7 @@ pub(in crate::check) fn function<'a>(eval: &mut Evaluator<'a>, name: &Name, para
     }
 }
 
-fn declared_axes(eval: &mut Evaluator, target: &Target) -> Checked<Vec<Axis>> {
+pub(super) fn declared_axes(eval: &mut Evaluator, target: &Target) -> Checked<Vec<Axis>> {
     let mut axes = Vec::new();
     let mut entries = 1.0;
     for range in &target.subscripts {
@@ -159,7 +158,7 @@ pub(in crate::check) fn check_variables(
             format!("the numbers of coordinates ({coordinates}) and momenta ({momenta}) differ"),
             "`coords` and `momenta` are paired in order; give each coordinate its momentum",
         ),
-        None if coordinates == 0 => {
+        None if coordinates == 0 && count(Role::Further) == 0 => {
             error(energy, "the model has no variables".into(), "use `q` and `p`, or declare `coords` and `momenta`")
         }
         _ => Ok(()),

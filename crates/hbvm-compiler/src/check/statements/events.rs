@@ -64,10 +64,14 @@ impl<'a> Events<'a> {
         for Instance { indices, function, procedure } in
             self.instances(eval, statement, &statement.binding.target.subscripts, &[])?
         {
+            let functions = function.entries(eval.arena_mut());
+            for Assignment { value, .. } in functions.iter().chain(procedure.effects.iter().map(|effect| &effect.2)) {
+                eval.refuse_integrals(*value, name.span, "an event")?;
+            }
             let has_procedure = !procedure.effects.is_empty();
             let number = has_procedure.then_some(procedures.len());
             procedures.extend(has_procedure.then_some(procedure));
-            for entry in function.entries(eval.arena_mut()) {
+            for entry in functions {
                 let entry = Assignment { indices: [&indices[..], &entry.indices].concat(), ..entry };
                 self.add_event(eval, statement, &entry, number)?;
             }

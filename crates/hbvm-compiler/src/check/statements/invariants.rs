@@ -2,13 +2,13 @@
 //! constraint counts as an invariant whose value is 0. A model may have one kind or the other.
 
 use super::observe::Observed;
-use crate::algebra::{Arena, Axis, Role, Uses};
+use crate::algebra::{Arena, Axis, Place, Role, Uses};
 use crate::check::evaluator::Evaluator;
 use crate::check::fault::{Checked, refuse};
 use crate::check::model::{Output, Parts};
 use crate::check::value::Value;
 use crate::metadata::ArrayLayout;
-use crate::syntax::{Binding, Name};
+use crate::syntax::{Binding, Name, Statement};
 use crate::{Diagnostic, Span, limits};
 
 #[derive(Default)]
@@ -35,6 +35,10 @@ impl<'a> Invariants<'a> {
             let help = "one on the velocities, as of a wheel that rolls and steers, is no Hamiltonian system; for an invariant, use `conserve`";
             return refuse(span, "a constraint takes only coordinates and `t`", help);
         }
+        if value.uses(arena, Uses::FURTHER.or(Uses::RESULTS)) {
+            let help = "write it in the coordinates and `t`, with no `rate`, multiplier or integral";
+            return refuse(span, "a constraint takes only coordinates and `t`", help);
+        }
         if value.uses(arena, Uses::KINK) {
             let help = "write it without `abs`, `if` and their like; a wall is an event with an action";
             return refuse(span, "a constraint must be smooth", help);
@@ -46,8 +50,14 @@ impl<'a> Invariants<'a> {
         let first = entries(&self.constraints);
         let axes = self.add(arena, name, &value, first, limits::OBSERVED as usize / 2)?;
         self.constraints.push(ArrayLayout::new(&name.text, first, &axes));
-        self.multipliers.push((name, value.axes(arena)));
+        self.multipliers.push((name, axes.clone()));
+        let multiplier = format!("lambda_{}", name.text);
+        let array = arena.new_array(&multiplier, Role::Multiplier, axes);
+        let multipliers = Value::at(arena, Place { array, indices: Vec::new() });
         eval.define(&name.text, value);
+        if eval.tree().statements.iter().filter_map(Statement::defined_name).all(|own| own.text != multiplier) {
+            eval.define(&multiplier, multipliers);
+        }
         Ok(())
     }
 
@@ -61,6 +71,9 @@ impl<'a> Invariants<'a> {
         let name = &binding.target.name;
         let offset = observed.entries();
         let value = observed.observe(eval, binding)?;
+        for entry in value.entries(eval.arena_mut()) {
+            eval.refuse_results(entry.value, eval.span(binding.value), "an invariant")?;
+        }
         let axes = self.add(eval.arena_mut(), name, &value, entries(&self.conserved), limits::CONSERVED)?;
         self.conserved.push(ArrayLayout::new(&name.text, offset, &axes));
         Ok(())
@@ -78,15 +91,18 @@ impl<'a> Invariants<'a> {
         Ok(axes)
     }
 
+    /// The formulas of the constraints so far.
+    pub(crate) fn constraints(&self) -> &[Output] {
+        if self.constraints.is_empty() { &[] } else { &self.values }
+    }
+
     /// Refuses constraints that do not go with the rest of the model.
-    pub(crate) fn check_constraints(&self, arena: &Arena, has_structure: bool) -> Result<(), Diagnostic> {
+    pub(crate) fn check_constraints(&self, has_structure: bool) -> Result<(), Diagnostic> {
         let Some((last, _)) = self.multipliers.last() else { return Ok(()) };
         let (message, help) = if has_structure {
             ("a model with a `structure` cannot have constraints", "use `coords` and `momenta`, or a Lagrangian")
         } else if !self.conserved.is_empty() {
             ("`constraint` and `conserve` cannot be used together", "`observe` the invariant instead")
-        } else if entries(&self.constraints) > arena.entries_with_role(Role::Coordinate) {
-            ("there are more constraints than coordinates, so some are redundant", "remove those that the others imply")
         } else {
             return Ok(());
         };

@@ -1,22 +1,25 @@
 //! The `L = …` statement, and its Legendre transform. For L = ½vᵀMv + aᵀv − V the momenta are p = M·v + a, and
 //! H = ½(p − a)ᵀM⁻¹(p − a) + V.
-//!
-//! While the model is checked, each velocity is a variable of its own. At the end it becomes a formula in q and p.
 
 use super::declare::check_variables;
 use super::observe::Observed;
 use crate::algebra::{
-    Arena, ArrayId, Assignment, Function, Id, MassFactors, Node, Place, PlaceId, Role, Term, Unfactored, Uses, Var,
+    Arena, ArrayId, Assignment, Formulas, Function, Id, MassFactors, Node, Place, PlaceId, Role, Term, Unfactored,
+    Uses, Var,
 };
 use crate::check::evaluator::Evaluator;
 use crate::check::fault::{Checked, Fault, refuse};
-use crate::check::model::{Divisor, Parts, Procedure, PseudoEnergy};
+use crate::check::model::{Divisor, Output, Parts, Procedure, PseudoEnergy};
 use crate::check::value::Value;
+use crate::check::velocities;
 use crate::metadata::{ArrayLayout, Effect, Legendre, Stage};
 use crate::syntax::{ExprId, Name};
 use crate::{Diagnostic, Span, limits};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
+
+/// How the message begins if M has no inverse.
+pub(in crate::check) const SINGULAR_MASS: &str = "the mass matrix of L is singular";
 
 /// The Legendre transform. The places of all terms are entries of the velocities.
 pub(in crate::check) struct Transform {
@@ -36,14 +39,17 @@ pub(in crate::check) struct Transform {
 }
 
 impl Transform {
-    pub(crate) fn new(eval: &mut Evaluator, formula: ExprId) -> Checked<Self> {
+    /// The squared rates of the `constraints` are added to L, which makes M regular if it is so along them.
+    pub(crate) fn new(eval: &mut Evaluator, formula: ExprId, constraints: &[Output]) -> Checked<Self> {
         let span = eval.span(formula);
         let lagrangian = eval.scalar(formula, "L")?;
+        eval.refuse_results(lagrangian, span, "L")?;
         if eval.report().has_mistakes() {
             return Err(Fault::Reported);
         }
         check_variables(eval, span, None)
             .map_err(|mistake| mistake.help("declare `coords`, and any `momenta`, above `L`"))?;
+        let pairs = eval.symbols().velocities().to_vec();
         let arena = eval.arena_mut();
         if arena.uses(lagrangian, Uses::MOMENTA) {
             return refuse(span, "L takes velocities, not momenta", "write `dot(x)` for the velocity of `x`");
@@ -53,6 +59,7 @@ impl Transform {
             return refuse(span, "L is not quadratic in the velocities", help);
         }
         arena.lay_out_state();
+        let lagrangian = with_squared_rates(arena, lagrangian, constraints, &pairs);
         let momenta = arena.gradient_by(lagrangian, Uses::CHANGE);
         let mass = arena.hessian_by(&momenta, Uses::CHANGE);
         let mut is_diagonal = true;
@@ -105,7 +112,7 @@ impl Transform {
 
     fn singular<T>(&self, arena: &Arena, coordinate: &Place) -> Checked<T> {
         let name = arena.place_text(coordinate);
-        let message = format!("the mass matrix of L is singular: `{name}` has no kinetic energy of its own");
+        let message = format!("{SINGULAR_MASS}: `{name}` has no kinetic energy of its own");
         let help = format!("add a term in `dot({name})^2`, or remove a coordinate that the others determine");
         refuse(self.span, message, help)
     }
@@ -222,13 +229,7 @@ impl Transform {
     /// events. A start or an action that sets velocities stores them behind the state, which has `dimension` entries,
     /// and its tangent. Two procedures convert from there to the momenta, and back.
     pub(crate) fn finish(self, arena: &mut Arena, parts: &mut Parts, dimension: usize) {
-        let of_events = parts.events.iter().filter_map(|event| event.procedure).collect::<Vec<_>>();
-        let procedures = parts.procedures.iter_mut().enumerate().filter(|(number, _)| of_events.contains(number));
-        let effects = procedures.flat_map(|(_, procedure)| &mut procedure.effects).map(|effect| &mut effect.2.value);
-        let outputs = [&mut parts.observed_values, &mut parts.event_functions, &mut parts.conserved_values];
-        for value in outputs.into_iter().flatten().map(|output| &mut output.value).chain(effects) {
-            *value = arena.replace_loads(*value, Uses::CHANGE, &|arena, place| arena.gather(&self.velocities, place));
-        }
+        velocities::substitute(arena, parts, false, &|arena, place| arena.gather(&self.velocities, place));
 
         let mut to_momenta = Procedure::default();
         let mut to_velocities = Procedure::default();
@@ -257,6 +258,33 @@ impl Transform {
         parts.pseudo_energy = self.pseudo_energy;
         parts.add_check_of_start(Stage::Mass, self.flaws);
     }
+}
+
+/// L + Σ c·ġ²/2 over the `constraints` g. Along them ġ = 0, so the term changes no motion. The weight c = tr M/|∇g|² makes
+/// it as large as the rest of M, in any units.
+fn with_squared_rates(arena: &mut Arena, lagrangian: Id, constraints: &[Output], pairs: &[(ArrayId, ArrayId)]) -> Id {
+    if constraints.is_empty() {
+        return lagrangian;
+    }
+    let momenta = arena.gradient_by(lagrangian, Uses::CHANGE);
+    let mut trace = Id::ZERO;
+    for (_, velocity, entry) in velocity_entries(arena, pairs) {
+        let place = Place { array: velocity, indices: entry.indices };
+        let momentum = arena.gather(&momenta, &place);
+        let masses = arena.gradient_by(momentum, Uses::CHANGE);
+        let mass = arena.gather(&masses, &place);
+        let masses = entry.loops.iter().rfold(mass, |body, &var| arena.sum(var, body));
+        trace = arena.add(trace, masses);
+    }
+    constraints.iter().fold(lagrangian, |total, constraint| {
+        let slopes = arena.gradient_by(constraint.value, Uses::COORDINATES);
+        let squared_slope = arena.contract(&slopes, &mut |arena, _, slope| arena.mul(slope, slope));
+        let rate = velocities::time_derivative(arena, constraint.value, pairs);
+        let formulas = Formulas::new(arena);
+        let term = (formulas.of(trace) / formulas.of(squared_slope) * formulas.of(rate).power(2.0) * 0.5).id();
+        let terms = constraint.loops.iter().rfold(term, |body, &var| arena.sum(var, body));
+        arena.add(total, terms)
+    })
 }
 
 /// `root` at v = 0.

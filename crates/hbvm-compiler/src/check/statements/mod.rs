@@ -6,6 +6,7 @@ pub(super) mod events;
 pub(super) mod invariants;
 pub(super) mod lagrangian;
 pub(super) mod observe;
+pub(super) mod outer;
 pub(super) mod settings;
 pub(super) mod start;
 pub(super) mod structure;

@@ -15,6 +15,8 @@ pub(in crate::check) struct Observed {
     layouts: Vec<ArrayLayout>,
     columns: Vec<(Name, Vec<Axis>)>,
     values: Vec<Output>,
+    /// The place of the column `work`.
+    work: Option<usize>,
 }
 
 impl Observed {
@@ -48,6 +50,12 @@ impl Observed {
         self.columns.push((name, axes));
     }
 
+    /// Adds the column of the work, which the runtime fills.
+    pub(crate) fn add_work(&mut self, name: Name) {
+        self.work = Some(self.entries());
+        self.add_columns(name, Vec::new());
+    }
+
     /// The number of observed scalars so far.
     pub(super) fn entries(&self) -> usize {
         self.layouts.last().map_or(0, |last| last.offset + last.entries())
@@ -58,6 +66,7 @@ impl Observed {
     }
 
     pub(crate) fn finish(self, parts: &mut Parts) {
+        parts.work = self.work;
         parts.observed = self.layouts;
         parts.observed_values = self.values;
     }

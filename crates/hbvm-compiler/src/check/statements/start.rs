@@ -46,7 +46,7 @@ impl Start {
             None => refuse(
                 name.span,
                 format!("`{}` is not a variable", name.text),
-                "only coordinates, momenta and the entries of a `state` have a start",
+                "only coordinates, momenta, and the variables of a `state` or a `rate` have a start",
             ),
         }
     }
@@ -82,7 +82,7 @@ impl Start {
         if eval.array_named(&name.text).is_some() {
             return self.init(eval, procedures, binding, Stage::Override);
         }
-        for (_, velocity) in eval.symbols().velocities().to_vec() {
+        for (_, velocity) in if eval.has_lagrangian() { eval.symbols().velocities().to_vec() } else { Vec::new() } {
             let whole = (eval.arena().array(velocity).name == name.text).then(Vec::new);
             if let Some(entry) = whole.or(entry_named(eval.arena().array(velocity), &binding.target)) {
                 return self.start(eval, procedures, velocity, &entry, binding, Stage::Override);
@@ -122,6 +122,9 @@ impl Start {
         let name = eval.arena().array(array).name.clone();
         eval.symbols_mut().add_origin(subject, &name, span);
 
+        for assignment in &assignments {
+            eval.refuse_results(assignment.value, span, "a start")?;
+        }
         let reads_state = assignments.iter().any(|assignment| eval.arena().uses(assignment.value, Uses::RUN));
         if reads_state {
             self.check_order(eval, array, binding, &assignments, stage)?;
@@ -176,7 +179,9 @@ impl Start {
         };
         let left = eval.scalar(sides[0], "a side of an equation")?;
         let right = eval.scalar(sides[1], "a side of an equation")?;
-        Ok(Assignment { value: eval.arena_mut().subtract(left, right), ..guesses[0].clone() })
+        let value = eval.arena_mut().subtract(left, right);
+        eval.refuse_results(value, span, "a start")?;
+        Ok(Assignment { value, ..guesses[0].clone() })
     }
 
     /// Refuses a start of the array `own` that reads a variable whose `init` comes later, or other entries that it sets

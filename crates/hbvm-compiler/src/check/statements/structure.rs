@@ -29,6 +29,9 @@ impl StructureMatrix {
         let span = eval.span(formula);
         let matrix = eval.value(formula)?;
         let arena = eval.arena_mut();
+        if matrix.uses(arena, Uses::RESULTS) {
+            return refuse(span, "a structure cannot use an integral", "make it a variable, as in `rate S = a^2`");
+        }
         let varies = matrix.uses(arena, Uses::RUN);
         let axes = matrix.axes(arena);
         let size = match axes[..] {

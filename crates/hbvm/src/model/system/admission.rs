@@ -2,47 +2,20 @@
 
 use super::System;
 use crate::Error;
+use crate::model::violation::{self, TYPED, Violation};
 use crate::model::{Pattern, Stage};
+use crate::numeric::larger;
 use crate::numeric::simd::Lanes;
-use crate::numeric::{TINY, larger};
 
-/// The relative error of a start that is typed with four or five digits.
-const TYPED: f64 = 3e-5;
-/// One that is computed has at most this error.
+/// A start that is computed has at most this relative error.
 const COMPUTED: f64 = 1e-12;
-/// A variable counts as at least this share of the largest that has its unit.
-const LEAST_SHARE: f64 = 1e-3;
-/// Far from the origin that says little. So a step of Newton's method must also leave at most this share of the error.
+/// Far from the origin a relative error says little. So a step of Newton's method must also leave at most this share of the error.
 const LEFT_BY_A_STEP: f64 = 1e-3;
+/// A constraint that is left out has stopped following from the others if its relative error exceeds this, and theirs too
+/// by the factor `FAR_WORSE`.
+const BROKEN: f64 = 1e-9;
+const FAR_WORSE: f64 = 1e3;
 const NEWTON_STEPS: usize = 6;
-
-/// The row of the constraint or rate that is off the most, its value, and that relative to its terms.
-#[derive(Clone, Copy, Default)]
-struct Violation {
-    row: usize,
-    value: f64,
-    share: f64,
-}
-
-/// Among the constraints, and among their rates.
-fn worst_violations(pattern: &Pattern, gradients: &[Lanes], sizes: &[f64]) -> [Violation; 2] {
-    let violation = |row| {
-        let terms: f64 =
-            pattern.gradient(row).map(|(entry, variable)| gradients[entry].0[0].abs() * sizes[variable]).sum();
-        let value = gradients[pattern.value(row)].0[0];
-        Violation { row, value, share: value.abs() / (terms + TINY) }
-    };
-    let worse =
-        |worst: Violation, next: Violation| if next.share.is_nan() || next.share > worst.share { next } else { worst };
-    let count = pattern.rows() / 2;
-    [0..count, count..2 * count].map(|rows| rows.map(violation).fold(Violation::default(), worse))
-}
-
-impl Violation {
-    fn exceeds(&self, share: f64) -> bool {
-        self.share > share || self.share.is_nan()
-    }
-}
 
 impl System<'_> {
     fn constraint_count(&self) -> usize {
@@ -54,15 +27,73 @@ impl System<'_> {
         Error::Constraint { t, name: names.into_iter().nth(row % self.constraint_count()).unwrap_or_default(), problem }
     }
 
-    /// Each variable has the round-off of its value or of its `recent` one, whichever is larger.
-    fn violation(&mut self, pattern: &Pattern, t: f64, y: &[f64], recent: &[f64]) -> ([Violation; 2], Vec<Lanes>) {
-        let own = |i: usize| larger(y[i].abs(), recent[i].abs());
-        let peers = self.units.largest_of_peers(own);
-        let sizes: Vec<f64> = peers.iter().enumerate().map(|(i, peers)| larger(own(i), LEAST_SHARE * peers)).collect();
-        let states = Lanes::splat_each(y);
+    fn gradients_at(&mut self, pattern: &Pattern, t: f64, y: &[f64]) -> Vec<Lanes> {
         let mut gradients = vec![Lanes::ZERO; pattern.len()];
-        self.code.conserved_gradients(pattern, &Lanes::splat(t), &states, &mut gradients);
-        (worst_violations(pattern, &gradients, &sizes), gradients)
+        self.code.conserved_gradients(pattern, &Lanes::splat(t), &Lanes::splat_each(y), &mut gradients);
+        gradients
+    }
+
+    /// The worst violations among the constraints and among their rates, and the gradients.
+    fn violation(&mut self, pattern: &Pattern, t: f64, y: &[f64], recent: &[f64]) -> ([Violation; 2], Vec<Lanes>) {
+        let sizes = violation::sizes(&self.units, y, recent);
+        let gradients = self.gradients_at(pattern, t, y);
+        let count = pattern.rows() / 2;
+        ([0..count, count..2 * count].map(|rows| Violation::worst(pattern, &gradients, &sizes, rows)), gradients)
+    }
+
+    /// Raises the size of each variable to the least change of it that is as large as all terms of a constraint, or of a rate.
+    /// The round-off of those terms sets the accuracy of a variable that stays near 0, as the angle of a level bar does.
+    pub(crate) fn raise_to_constraints(&mut self, t: f64, y: &[f64], sizes: &mut [f64]) {
+        let Some(pattern) = self.constraints().map(|constraints| constraints.pattern.clone()) else { return };
+        let gradients = self.gradients_at(&pattern, t, y);
+        let mut least = vec![f64::INFINITY; sizes.len()];
+        for row in 0..pattern.rows() {
+            let slopes = || pattern.gradient(row).map(|(entry, variable)| (gradients[entry].0[0].abs(), variable));
+            let terms: f64 = slopes().map(|(slope, variable)| slope * sizes[variable]).sum();
+            let is_rate = row >= pattern.rows() / 2;
+            for (slope, variable) in slopes().filter(|it| is_rate == (it.1 >= pattern.pairs)) {
+                least[variable] = least[variable].min(terms / slope);
+            }
+        }
+        sizes.iter_mut().zip(least).filter(|it| it.1.is_finite()).for_each(|(size, least)| *size = size.max(least));
+    }
+
+    /// For a run that resumes at this state.
+    pub(crate) fn leave_out_redundant(&mut self, t: f64, y: &[f64]) {
+        let Some(pattern) = self.constraints().map(|constraints| constraints.pattern.clone()) else { return };
+        let gradients = self.gradients_at(&pattern, t, y);
+        // A gradient of 0 shows in the first step.
+        self.field.constraints_mut().map(|constraints| constraints.leave_out_redundant(&gradients));
+    }
+
+    /// Fails if a constraint that has been left out no longer holds, at a state with variables of these `sizes`.
+    pub(crate) fn check_left_out(&mut self, t: f64, y: &[f64], sizes: impl Fn(usize) -> f64) -> Result<(), Error> {
+        let Some(constraints) = self.constraints().filter(|it| !it.left_out.is_empty()) else { return Ok(()) };
+        let pattern = constraints.pattern.clone();
+        let (left_out, others): (Vec<usize>, Vec<usize>) =
+            (0..constraints.count()).partition(|row| constraints.left_out.contains(row));
+        let sizes = violation::sizes(&self.units, y, &(0..y.len()).map(sizes).collect::<Vec<_>>());
+        let gradients = self.gradients_at(&pattern, t, y);
+        let [own, other] =
+            [left_out, others].map(|rows| Violation::worst(&pattern, &gradients, &sizes, rows.into_iter()));
+        if !own.exceeds(larger(FAR_WORSE * other.share, BROKEN)) {
+            return Ok(());
+        }
+        let problem = format!(
+            "followed from the others at the start, but is {:.3e} at t = {t:?}; start a little away from where the linkage is flat",
+            own.value
+        );
+        Err(self.constraint_error(t, own.row, problem))
+    }
+
+    /// The warning for the constraints that are left out.
+    pub(crate) fn redundancy_warning(&self) -> Option<String> {
+        let left_out = &self.constraints()?.left_out;
+        let name = self.code.initial()?.description().constraints.names().nth(*left_out.first()?)?;
+        let more = if left_out.len() > 1 { format!(", as do {} more", left_out.len() - 1) } else { String::new() };
+        Some(format!(
+            "the constraint `{name}` follows from the others{more}; such a one is only checked, and its multiplier is 0"
+        ))
     }
 
     fn refuse(&self, t: f64, Violation { row, value, .. }: Violation, when: &str, advice: &str) -> Error {
@@ -94,7 +125,8 @@ impl System<'_> {
             if let Some(constraints) = self.field.constraints_mut()
                 && let Err(row) = constraints.approach(&gradients, &mut states)
             {
-                let problem = "is redundant at the start: its gradient is 0, or follows from those of the others; remove it, or write it so that it crosses 0 with a slope";
+                let problem =
+                    "has the gradient 0 at the start; write it so that it crosses 0 with a slope, or move the start";
                 return Err(self.constraint_error(t, row, problem.to_owned()));
             }
             if !worst.iter().any(|it| it.exceeds(2.0 * f64::EPSILON)) {

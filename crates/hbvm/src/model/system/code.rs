@@ -92,6 +92,16 @@ impl<'h> Code<'h> {
         self.initial().map_or(0, |model| model.description().event_slots())
     }
 
+    /// The length of the output of `integrands`.
+    pub(crate) fn integrals(&self) -> usize {
+        self.initial().map_or(0, |model| model.description().integrals)
+    }
+
+    /// The place of the work among the observed values, if the model has that column.
+    pub(crate) fn work_column(&self) -> Option<usize> {
+        self.initial()?.description().work
+    }
+
     /// The pattern of the gradients of the invariants and of H, if the model has any invariants.
     pub(crate) fn invariants(&self) -> Option<Arc<Pattern>> {
         self.initial().filter(|model| model.description().conserved.entries() > 0)?.pattern()
@@ -111,30 +121,33 @@ impl<'h> Code<'h> {
         }
     }
 
-    /// What the condition and the action of an event give at a state.
-    pub(crate) fn effects(&self, rule: &EventRule, t: f64, y: &[f64]) -> Vec<(Effect, usize, f64)> {
+    pub(super) fn effects(&self, rule: &EventRule, t: f64, y: &[f64]) -> Vec<(Effect, usize, f64)> {
         let performer = self.current().zip(rule.procedure);
         performer.map_or(Vec::new(), |(model, procedure)| model.perform(procedure, &rule.indices, t, y))
     }
 
-    /// Writes the function of each event at its slot.
-    pub(crate) fn event_functions(&mut self, t: &Lanes, y: &[Lanes], out: &mut [Lanes]) {
-        if let Some(model) = self.source.current().filter(|model| model.has(Routine::Events)) {
-            model.run(Routine::Events, Blocks::one(t, y, out), &mut self.scratch);
+    #[inline]
+    pub(super) fn run_if_present(&mut self, routine: Routine, t: &Lanes, y: &[Lanes], out: &mut [Lanes]) {
+        if let Some(model) = self.source.current().filter(|model| model.has(routine)) {
+            model.run(routine, Blocks::one(t, y, out), &mut self.scratch);
         }
     }
 
-    /// Shows `visit` each argument of a function, with its position in the list.
+    /// Writes the outer field g of an open model.
+    pub(crate) fn outer_field(&mut self, t: &Lanes, y: &[Lanes], out: &mut [Lanes]) {
+        self.run_if_present(Routine::OuterField, t, y, out);
+    }
+
     #[inline]
-    pub(crate) fn visit_arguments(
+    pub(super) fn visit_arguments(
         &mut self,
         subject: Subject,
         t: &Lanes,
         y: &[Lanes],
-        mut visit: impl FnMut(usize, ArgumentKind, &Lanes),
+        visit: &mut dyn FnMut(usize, ArgumentKind, &Lanes),
     ) {
         if let Some(model) = self.source.current() {
-            model.list(subject.routine(), t, y, &mut visit, &mut self.scratch);
+            model.list(subject.routine(), t, y, visit, &mut self.scratch);
         }
     }
 

@@ -12,6 +12,8 @@ use nalgebra::DMatrix;
 /// the field of them. A step filters the gradients in between.
 pub(super) struct Field {
     kind: Kind,
+    /// Whether the outer field g has to be added here. The model's own routines for a canonical field include it.
+    adds_outer: bool,
     /// The output of the first stage, or ∇H before a constant J is applied.
     gradients: Vec<Lanes>,
     /// The field where only its multipliers are wanted.
@@ -43,10 +45,10 @@ impl Kind {
             }
             Some(_) if compiled.is_some_and(|compiled| compiled.has(Routine::Field)) => Ok(Self::Direct),
             Some(j) => Ok(Self::Structured(Structure::new(n, entries_of(&j)))),
+            None if compiled.is_some() => Ok(Self::Direct),
             None if n % 2 == 1 || n == 0 => {
                 Error::setting("structure", "without a structure matrix the dimension must be even, and not 0")
             }
-            None if compiled.is_some() => Ok(Self::Direct),
             None => {
                 let canonical = (0..n / 2).flat_map(|i| [(i, n / 2 + i, 1.0), (n / 2 + i, i, -1.0)]);
                 Ok(Self::Structured(Structure::new(n, canonical.collect())))
@@ -58,7 +60,10 @@ impl Kind {
 impl Field {
     /// `matrix` is the model's constant J, if that is not the canonical one.
     pub(super) fn new(model: &dyn Hamiltonian, matrix: Option<DMatrix<f64>>) -> Result<Self, Error> {
-        Ok(Self { kind: Kind::of(model, matrix)?, gradients: Vec::new(), unused_field: Vec::new() })
+        let kind = Kind::of(model, matrix)?;
+        let is_open = model.compiled().is_some_and(|compiled| compiled.description().is_open);
+        let adds_outer = is_open && matches!(kind, Kind::Structured(_) | Kind::Poisson);
+        Ok(Self { kind, adds_outer, gradients: Vec::new(), unused_field: Vec::new() })
     }
 
     #[inline(always)]
@@ -86,7 +91,13 @@ impl Field {
             Kind::Structured(structure) => {
                 self.gradients.resize(self.gradients.len().max(blocks.times.len() * blocks.rows), Lanes::ZERO);
                 code.evaluate(Blocks { forces: &mut self.gradients, ..blocks });
-                structure.times(Blocks { states: &self.gradients, ..blocks });
+                structure.times(Blocks { states: &self.gradients, forces: &mut *blocks.forces, ..blocks });
+                if self.adds_outer {
+                    blocks.for_each(|t, y, field| {
+                        code.outer_field(t, y, &mut self.gradients[..y.len()]);
+                        Lanes::add_to(field, &self.gradients);
+                    });
+                }
             }
             Kind::Poisson | Kind::Constrained(_) => self.both_stages(code, blocks),
         }
@@ -94,7 +105,7 @@ impl Field {
 
     fn both_stages(&mut self, code: &mut Code, blocks: Blocks) {
         let mut gradients = std::mem::take(&mut self.gradients);
-        gradients.resize(blocks.rows + self.constraints().map_or(0, |it| it.pattern.len()), Lanes::ZERO);
+        gradients.resize(self.gradient_rows(blocks.rows), Lanes::ZERO);
         blocks.for_each(|t, y, field| {
             self.gradients(code, t, y, &mut gradients);
             self.combine(code, t, y, &gradients, &[], field);
@@ -102,12 +113,27 @@ impl Field {
         self.gradients = gradients;
     }
 
-    /// Writes ∇H of a Poisson system; or J∇H, and then the entries of the gradients of the constraints and their rates.
+    pub(super) fn last_gradients(&self) -> &[Lanes] {
+        &self.gradients
+    }
+
+    /// The length of the output of `gradients`, for a state of this `dimension`.
+    pub(super) fn gradient_rows(&self, dimension: usize) -> usize {
+        match &self.kind {
+            Kind::Constrained(constraints) => dimension + constraints.pattern.len(),
+            Kind::Poisson if self.adds_outer => 2 * dimension,
+            _ => dimension,
+        }
+    }
+
+    /// Writes ∇H of a Poisson system, and then any g; or J∇H + g, and then the entries of the gradients of the constraints and their rates.
     pub(super) fn gradients(&self, code: &mut Code, t: &Lanes, y: &[Lanes], out: &mut [Lanes]) {
-        let (of_energy, of_constraints) = out.split_at_mut(y.len());
+        let (of_energy, others) = out.split_at_mut(y.len());
         code.evaluate(Blocks::one(t, y, of_energy));
         if let Some(constraints) = self.constraints() {
-            code.conserved_gradients(&constraints.pattern, t, y, of_constraints);
+            code.conserved_gradients(&constraints.pattern, t, y, others);
+        } else if self.adds_outer {
+            code.outer_field(t, y, others);
         }
     }
 
@@ -120,13 +146,16 @@ impl Field {
         pull: &[f64],
         field: &mut [Lanes],
     ) {
-        let (of_energy, of_constraints) = gradients.split_at(y.len());
+        let (of_energy, others) = gradients.split_at(y.len());
         match self.constraints_mut() {
             Some(constraints) => {
                 field.copy_from_slice(of_energy);
-                constraints.constrain(of_constraints, pull, field);
+                constraints.constrain(others, pull, field);
             }
-            None => code.times_structure(t, y, of_energy, field),
+            None => {
+                code.times_structure(t, y, of_energy, field);
+                Lanes::add_to(field, others);
+            }
         }
     }
 
@@ -136,6 +165,18 @@ impl Field {
         field.resize(y.len(), Lanes::ZERO);
         self.both_stages(code, Blocks::one(t, y, &mut field));
         self.unused_field = field;
+    }
+
+    pub(super) fn reciprocal_pivots(&mut self, code: &mut Code, t: &Lanes, y: &[Lanes]) -> &[Lanes] {
+        let Kind::Constrained(constraints) = &mut self.kind else { return &[] };
+        self.gradients.resize(y.len() + constraints.pattern.len(), Lanes::ZERO);
+        code.conserved_gradients(&constraints.pattern, t, y, &mut self.gradients[y.len()..]);
+        constraints.reciprocal_pivots(&self.gradients[y.len()..])
+    }
+
+    pub(super) fn multipliers(&mut self, code: &mut Code, t: &Lanes, y: &[Lanes]) -> &[Lanes] {
+        self.find_multipliers(code, t, y);
+        self.constraints().map_or(&[], |constraints| &constraints.multipliers)
     }
 
     /// Writes the multipliers λ, and then the constraints' values, to the end of `out`.

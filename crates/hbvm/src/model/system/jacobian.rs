@@ -26,6 +26,10 @@ impl System<'_> {
         Some((model, model.routines.scalar.hessian_entries()?))
     }
 
+    fn has_structure(&self) -> bool {
+        !self.form.is_paired() && !self.traits.lacks_energy
+    }
+
     /// Why the Jacobian is not to be formed, if there is a reason.
     pub(crate) fn jacobian_obstacle(&self) -> Option<String> {
         match self.with_hessian() {
@@ -43,22 +47,25 @@ impl System<'_> {
     pub(crate) fn cost_of_jacobian(&self, entries: usize) -> f64 {
         let rows = self.form.rows() as f64;
         500.0 * entries as f64
-            + if self.with_hessian().is_some() && self.form.is_paired() { 0.0 } else { 30.0 * rows * rows }
+            + if self.with_hessian().is_some() && !self.has_structure() { 0.0 } else { 30.0 * rows * rows }
     }
 
     /// The entries of the Jacobian of `field`, for a step of length `h`. Those in one place add up.
     pub(crate) fn jacobian(&self, t: f64, y: &[f64], h: f64) -> Vec<Entry> {
-        let half = self.form.coordinates().len();
         let rows = self.form.rows();
         let mut entries = Vec::new();
         match (self.with_hessian(), self.code.current()) {
-            (Some((model, _)), _) if self.form.is_paired() => {
+            (Some((model, _)), _) if !self.has_structure() => {
+                let form = self.form;
                 model.routines.scalar.hessian(&model.data, t, y, &mut |row, column, value| {
-                    entries.push(if row < half {
-                        (row + rows - half, column, -value)
-                    } else {
-                        (row - half, column, value)
-                    });
+                    // The rows of ∇²H go where the canonical J puts them, and those of the outer field follow them.
+                    let (variable, value) = match row.checked_sub(form.dimension()) {
+                        Some(variable) => (variable, value),
+                        None if form.coordinates().contains(&row) => (form.conjugate(row), -value),
+                        None if form.momenta().contains(&row) => (form.conjugate(row), value),
+                        None => return,
+                    };
+                    entries.extend(form.row_that_drives(variable).map(|row| (row, column, value)));
                 });
             }
             (None, Some(_)) => entries = self.differenced_jacobian(t, y, h),
@@ -79,6 +86,9 @@ impl System<'_> {
         const COLUMNS: usize = LANES / 2;
         let Ok(mut twin) = Self::new(self.hamiltonian) else { return Vec::new() };
         twin.code.replace_params(self.code.changed().cloned());
+        if let Some((own, copy)) = self.constraints().zip(twin.field.constraints_mut()) {
+            copy.left_out.clone_from(&own.left_out);
+        }
         let sizes = twin.sizes_in_step(t, y, h);
         let stride =
             |i: usize| STRIDE * larger(y[i].abs(), if sizes[i] > 0.0 { LEAST_SHARE * sizes[i] } else { SIZE_AT_REST });

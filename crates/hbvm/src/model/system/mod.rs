@@ -12,6 +12,7 @@ mod by_hand;
 mod code;
 mod field;
 mod jacobian;
+mod results;
 mod sampling;
 mod traits;
 
@@ -43,7 +44,7 @@ impl<'h> System<'h> {
         let form = match compiled.and_then(Compiled::inverse_masses) {
             Some(inverse_masses) => Form::second_order(inverse_masses),
             None if matrix.is_some() || traits.is_poisson => Form::structured(dimension),
-            None => Form::canonical(dimension),
+            None => Form::canonical(compiled.map_or(dimension / 2, |it| it.description().pairs()), dimension),
         };
         Ok(Self {
             field: Field::new(hamiltonian, matrix)?,
@@ -55,7 +56,7 @@ impl<'h> System<'h> {
         })
     }
 
-    /// The model's own field: J∇H(y), or −∇V(q) in second-order form.
+    /// The model's own field: J∇H + g, or −∇V(q) in second-order form.
     #[inline]
     pub(crate) fn field(&mut self, blocks: Blocks) {
         self.field.evaluate(&mut self.code, blocks);
@@ -109,9 +110,19 @@ impl<'h> System<'h> {
         self.field.power_of_constraints(&mut self.code, t, y)
     }
 
+    /// The reciprocal of each pivot of the matrix that gives the multipliers.
+    pub(crate) fn reciprocal_pivots(&mut self, t: &Lanes, y: &[Lanes]) -> &[Lanes] {
+        self.field.reciprocal_pivots(&mut self.code, t, y)
+    }
+
+    /// J∇H + g where the field of a constrained system has last been evaluated.
+    pub(crate) fn last_free_field(&self) -> &[Lanes] {
+        &self.field.last_gradients()[..self.form.dimension()]
+    }
+
     /// The length of the output of `gradients`.
     pub(crate) fn gradient_rows(&self) -> usize {
-        self.form.dimension() + self.constraints().map_or(0, |constraints| constraints.pattern.len())
+        self.field.gradient_rows(self.form.dimension())
     }
 
     /// The first stage of the field of a Poisson or a constrained system. See [`Field`].

@@ -2,25 +2,26 @@
 
 use super::System;
 use super::code::Shortcut;
-use crate::model::{Amendments, Blocks};
+use crate::model::{Amendments, Blocks, Form};
 use crate::numeric::simd::Lanes;
 use std::ops::Range;
 
 /// A half of the field that can be evaluated alone. Where the field does not take turns, `Forces` stands for all of it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Turn {
+    /// With the rates of any further variables.
     Forces,
     /// At the positions at which the forces have just been evaluated.
     Velocities,
 }
 
 impl Turn {
-    /// The rows that it writes, in a field with this number of `rows`.
+    /// The rows that it writes, in a field of first order.
     #[inline(always)]
-    pub(crate) fn of(self, rows: usize) -> Range<usize> {
+    pub(crate) fn of(self, form: Form) -> Range<usize> {
         match self {
-            Self::Forces => rows / 2..rows,
-            Self::Velocities => 0..rows / 2,
+            Self::Forces => form.coordinates().end..form.dimension(),
+            Self::Velocities => form.coordinates(),
         }
     }
 }

@@ -4,12 +4,16 @@ use crate::model::{Description, Hamiltonian, Routine, Subject};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Traits {
-    /// H, the structure or a constraint uses t.
+    /// The field uses t.
     pub(crate) depends_on_time: bool,
     /// The motion depends on t: through the field, or through an event with an action.
     pub(crate) is_driven: bool,
     pub(crate) is_polynomial: bool,
     pub(crate) is_poisson: bool,
+    /// The model has forces outside H, or further variables.
+    pub(crate) is_open: bool,
+    /// It has only rates, and its H is 0.
+    pub(crate) lacks_energy: bool,
     pub(crate) has_kinks: bool,
     pub(crate) has_actions: bool,
     /// H = pᵀMp/2 + V(q, t), with a constant M that is not diagonal.
@@ -21,8 +25,12 @@ pub(crate) struct Traits {
     pub(crate) lists_arguments: bool,
     /// The forces and the velocities have routines of their own.
     pub(super) has_turns: bool,
+    pub(super) uses_multipliers: bool,
+    /// An observed value uses a multiplier or an integral.
+    pub(crate) observes_results: bool,
     has_energy_arguments: bool,
     has_event_arguments: bool,
+    has_integrand_arguments: bool,
 }
 
 impl Traits {
@@ -34,12 +42,17 @@ impl Traits {
             is_driven: model.depends_on_time() || says(|it| it.has_timed_actions),
             is_polynomial: model.degree().is_some(),
             is_poisson: model.is_poisson(),
+            is_open: says(|it| it.is_open),
+            lacks_energy: says(|it| it.lacks_energy),
             has_kinks: says(|it| it.has_kinks),
             has_actions: says(Description::has_actions),
             has_constant_mass: says(|it| it.has_constant_mass),
             has_varying_mass: says(|it| it.has_varying_mass),
             lists_arguments: says(|it| it.lists_arguments),
             has_turns: has(Routine::Velocities),
+            uses_multipliers: says(|it| it.uses_multipliers),
+            observes_results: has(Routine::MeasureResults),
+            has_integrand_arguments: has(Subject::Integrands.routine()),
             has_energy_arguments: has(Subject::Energy.routine()),
             has_event_arguments: has(Subject::Events.routine()),
         }
@@ -47,7 +60,7 @@ impl Traits {
 
     /// Whether H is constant along the exact flow, between the actions of events.
     pub(crate) fn conserves_energy(self) -> bool {
-        !self.depends_on_time
+        !self.depends_on_time && !self.is_open
     }
 
     /// Whether the `subject` has functions whose arguments need to be watched.
@@ -55,6 +68,7 @@ impl Traits {
         match subject {
             Subject::Energy => self.has_energy_arguments,
             Subject::Events => self.has_event_arguments,
+            Subject::Integrands => self.has_integrand_arguments,
         }
     }
 }

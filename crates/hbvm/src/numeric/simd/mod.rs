@@ -59,6 +59,13 @@ impl Lanes {
         values.iter().copied().map(Self::splat).collect()
     }
 
+    /// Adds each of the `terms` to one of the `sums`, as far as both go.
+    pub(crate) fn add_to(sums: &mut [Self], terms: &[Self]) {
+        for (sum, term) in sums.iter_mut().zip(terms) {
+            *sum = Self::from_fn(|lane| sum.0[lane] + term.0[lane]);
+        }
+    }
+
     #[inline(always)]
     pub(crate) fn from_fn(mut value: impl FnMut(usize) -> f64) -> Self {
         // `std::array::from_fn` is not always inlined.

@@ -114,8 +114,10 @@ pub(super) struct Record {
     pub(super) totals: Totals,
     /// The stepper's memory, such as its predictor. Only the release that wrote it needs to understand it.
     pub(super) hints: Vec<u64>,
-    /// If H depends on t: H − H₀ − W, its largest size, the round-off of that, and the largest terms of H.
+    /// If H is not conserved: H − H₀ − W, its largest size, the round-off of that, and the largest terms of H.
     pub(super) balance: Option<[f64; 4]>,
+    /// The values of `integral` and `mean`, as double-doubles.
+    pub(super) integrals: Vec<[f64; 2]>,
 }
 
 // The order here is the format: it must never change.
@@ -129,7 +131,7 @@ records! {
     ContactRecord { event, level, side }
     EventsRecord { counts, contacts, params, energy }
     TangentsRecord { by, exponents, indicators, vectors, params, elapsed, logarithms, second, integrals, sides, reach, worst_excess }
-    Record { head, last, next, end_of_step, last_stop, events, tangents, totals, hints, balance }
+    Record { head, last, next, end_of_step, last_stop, events, tangents, totals, hints, balance, integrals }
 }
 
 impl Record {
@@ -137,8 +139,10 @@ impl Record {
     pub(super) fn read_version_2(bytes: &mut &[u8]) -> Option<Self> {
         let mut completed = std::mem::take(bytes).to_vec();
         None::<[f64; 4]>.write(&mut completed);
+        Vec::<[f64; 2]>::new().write(&mut completed);
         let mut rest = &completed[..];
-        Self::read(&mut rest).filter(|record| rest.is_empty() && record.balance.is_none())
+        Self::read(&mut rest)
+            .filter(|record| rest.is_empty() && record.balance.is_none() && record.integrals.is_empty())
     }
 
     /// Version 1 had its hints among the other fields. They are read past.
@@ -167,6 +171,7 @@ impl Record {
             totals: Totals::read(bytes)?,
             hints: Vec::new(),
             balance: None,
+            integrals: Vec::new(),
         })
     }
 }

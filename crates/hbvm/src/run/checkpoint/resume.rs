@@ -23,6 +23,7 @@ pub(in crate::run) struct Restored<'h> {
     pub(in crate::run) monitor: Monitor,
     pub(in crate::run) history: History,
     pub(in crate::run) account: Option<Account>,
+    pub(in crate::run) integrals: Vec<DoubleDouble>,
     pub(in crate::run) tangents: Option<Tracker>,
     pub(in crate::run) end: End,
 }
@@ -82,6 +83,7 @@ impl Checkpoint {
         monitor: &Monitor,
         events: &Events,
         account: Option<Account>,
+        integrals: &[DoubleDouble],
         tangents: Option<&Tracker>,
         end: End,
     ) -> Result<Self, Error> {
@@ -98,6 +100,7 @@ impl Checkpoint {
             hints: orbit.position().hints(system, settings.s),
             balance: account
                 .map(|Account { imbalance, largest, round_off, terms }| [imbalance, largest, round_off, terms]),
+            integrals: integrals.iter().copied().map(parts).collect(),
             head: Head {
                 fingerprint: Fingerprint::new(&mut System::new(system.hamiltonian)?, state.time.high, &state.y),
                 method: MethodRecord {
@@ -139,11 +142,13 @@ impl Checkpoint {
         request: &Request,
     ) -> Result<Restored<'h>, Error> {
         let settings = self.settings();
-        let Record { head, last, next, end_of_step, last_stop, events, tangents, totals, hints, balance } = self.0;
+        let Record { head, last, next, end_of_step, last_stop, events, tangents, totals, hints, balance, integrals } =
+            self.0;
         let mut system = System::new(hamiltonian)?;
         let form = system.form;
         let t = head.time[0];
-        if (head.y.len(), totals.extents.len()) != (form.dimension(), system.measured_len())
+        if [head.y.len(), totals.extents.len(), integrals.len()]
+            != [form.dimension(), system.measured_len(), system.code.integrals()]
             || !head.fingerprint.matches(&Fingerprint::new(&mut system, t, &head.y))
         {
             return Err(Error::ForeignCheckpoint);
@@ -151,6 +156,7 @@ impl Checkpoint {
         memory::ensure_memory(Stepper::memory_needed(&system, &settings))?;
         let history = history(&events, last_stop, &system).ok_or(Error::ForeignCheckpoint)?;
         system.code.replace_params(history.params.clone());
+        system.leave_out_redundant(t, &head.y);
         let extents = totals.extents.iter().map(|&[start, min, max]| Extent { start, min, max });
         let monitor = Monitor::new(&mut system, t, &head.y)?.with_history(extents.collect(), events.energy);
 
@@ -167,6 +173,7 @@ impl Checkpoint {
         let [iterations, gradients, factorizations, rejected] = totals.work;
         *stepper.work() = Work { iterations, gradients, factorizations, rejected };
         Ok(Restored {
+            integrals: integrals.into_iter().map(from_parts).collect(),
             tangents: tangents.map(|record| record.into_tracker(request, &stepper, &position.state)).transpose()?,
             orbit: Orbit::new(stepper, position, totals.largest_k),
             monitor,

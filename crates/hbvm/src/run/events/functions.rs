@@ -49,7 +49,7 @@ impl Functions {
 
     /// Evaluates the functions at `states`.
     pub(super) fn evaluate(&mut self, system: &mut System, times: &Lanes) -> &Self {
-        system.code.event_functions(times, &self.states, &mut self.values);
+        system.event_functions(times, &self.states, &mut self.values);
         self
     }
 

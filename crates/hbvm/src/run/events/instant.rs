@@ -37,8 +37,8 @@ const SAME_TIME: f64 = 1e-7;
 const MOST_ACTIONS: usize = 1000;
 
 /// Whether the condition of an event holds at a state.
-pub(super) fn condition_holds(system: &System, rule: &EventRule, t: f64, y: &[f64]) -> Result<bool, Error> {
-    match system.code.effects(rule, t, y).iter().find(|effect| effect.0 == Effect::Condition) {
+pub(super) fn condition_holds(system: &mut System, rule: &EventRule, t: f64, y: &[f64]) -> Result<bool, Error> {
+    match system.effects(rule, t, y).iter().find(|effect| effect.0 == Effect::Condition) {
         Some((.., mask)) if mask.is_nan() => {
             Err(Error::NotFinite { t, what: format!("the condition of the event `{}`", rule.name) })
         }
@@ -192,7 +192,7 @@ impl Instant {
     /// not found again. `h` is the length of the step.
     pub(super) fn queue_zeros(
         &mut self,
-        system: &System,
+        system: &mut System,
         first: Zero,
         h: f64,
         others: &[Zero],
@@ -364,12 +364,12 @@ impl Instant {
     }
 
     /// What the action of an event would give at the present state. Nothing is changed yet.
-    fn outcome(&self, system: &System, event: usize) -> Result<Outcome, Error> {
+    fn outcome(&self, system: &mut System, event: usize) -> Result<Outcome, Error> {
         let rule = &system.code.event_rules()[event];
         let mut y = self.y.clone();
         let mut values = Vec::new();
         let mut params = Vec::new();
-        for (effect, position, value) in system.code.effects(rule, self.time.high, &self.y) {
+        for (effect, position, value) in system.effects(rule, self.time.high, &self.y) {
             match effect {
                 _ if !value.is_finite() => {
                     return Err(Error::NotFinite { t: self.time.high, what: format!("the action of `{}`", rule.name) });

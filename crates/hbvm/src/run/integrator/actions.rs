@@ -49,9 +49,10 @@ impl<'h> Integrator<'h> {
                     return Ok(Some(self.report(event, time)));
                 }
                 Some(Found::Instant(instant)) => {
-                    self.monitor.look(self.orbit.system_mut(), instant.time().high, instant.state());
-                    if let Some(balance) = &mut self.balance {
-                        balance.stop_at_action(&mut self.orbit.step(), instant.offset())?;
+                    let offset = instant.offset();
+                    self.tally_at_action(offset)?;
+                    if let Some(instant) = self.events.instant() {
+                        self.monitor.look(self.orbit.system_mut(), instant.time().high, instant.state());
                     }
                 }
             }
@@ -107,6 +108,9 @@ impl<'h> Integrator<'h> {
         }
         if let Some(balance) = &mut self.balance {
             balance.finish_at_action();
+        }
+        if let Some(integrals) = &mut self.integrals {
+            integrals.finish_at_action();
         }
         self.events.finish_instant(&mut self.orbit);
         self.arrive_after_jump(time)

@@ -6,6 +6,7 @@
 //! | `motion` | One move: to the end of a step, to a target, or back after a failure |
 //! | `actions` | Moves to events, and through their actions |
 //! | `coast`, `rows` | The fast loops: many steps, or eight rows, at once |
+//! | `tallies` | The work and the integrals at the current state |
 //! | `report`, `saving` | Summaries and tangents; checkpoints and the trajectory |
 
 mod actions;
@@ -15,11 +16,13 @@ mod motion;
 mod report;
 mod rows;
 mod saving;
+mod tallies;
 
 use super::Stopped;
 use super::balance::Balance;
 use super::cursor::{Cursor, End, Status};
 use super::events::{Events, Instant};
+use super::integrals::Integrals;
 use super::monitor::Monitor;
 use super::orbit::{Ahead, Orbit};
 use super::tangents::Tracker;
@@ -52,8 +55,9 @@ pub struct Integrator<'h> {
     end: End,
     events: Events,
     monitor: Monitor,
-    /// Present if H depends on t.
+    /// Present if H is not conserved.
     balance: Option<Box<Balance>>,
+    integrals: Option<Box<Integrals>>,
     tangents: Option<Box<Tracker>>,
     trajectory: Option<Box<Trajectory>>,
     warnings: Vec<String>,
@@ -75,14 +79,17 @@ impl<'h> Integrator<'h> {
         monitor: Monitor,
         tangents: Option<Tracker>,
         end: End,
-        warnings: Vec<String>,
+        mut warnings: Vec<String>,
     ) -> Self {
+        warnings.extend(orbit.system().redundancy_warning());
         let time = end.until.filter(|&until| orbit.has_landed_on(until)).unwrap_or(orbit.state().time.high);
+        let traits = orbit.system().traits;
         Self {
             cursor: Cursor::AtStep { time },
             status: Status::Paused,
             events: Events::new(orbit.system()),
-            balance: (!orbit.system().traits.conserves_energy()).then(Box::default),
+            balance: (!traits.conserves_energy() && !traits.lacks_energy).then(Box::default),
+            integrals: Integrals::new(orbit.system()).map(Box::new),
             tangents: tangents.map(Box::new),
             trajectory: None,
             orbit,
@@ -107,7 +114,7 @@ impl<'h> Integrator<'h> {
         self.cursor.time()
     }
 
-    /// The current state: all coordinates, then all momenta.
+    /// The current state: all coordinates, then all momenta, then any further variables.
     pub fn state(&self) -> &[f64] {
         match self.cursor {
             Cursor::Failed { .. } => self.monitor.last_good_state(),

@@ -64,6 +64,7 @@ impl<'h> Integrator<'h> {
             self.events.roll_back(self.orbit.system_mut());
             self.monitor.roll_back_baseline();
         }
+        self.tally_at_step();
         self.flush()
     }
 
@@ -105,6 +106,7 @@ impl<'h> Integrator<'h> {
             return match self.move_inside(offset, target) {
                 Err(error) if need == Need::Optional && error != Error::Interrupted => {
                     self.cursor = Cursor::AtStep { time: self.orbit.state().time.high };
+                    self.tally_at_step();
                     Ok(Reached::Missed)
                 }
                 moved => moved.map(|()| Reached::Target),
@@ -153,6 +155,10 @@ impl<'h> Integrator<'h> {
             let h = self.orbit.solved().h;
             tracker.finish_step(&mut self.orbit.step(), h)?;
         }
+        if let Some(integrals) = &mut self.integrals {
+            let h = self.orbit.solved().h;
+            integrals.finish_step(&mut self.orbit.step(), h)?;
+        }
         if let Some(balance) = &mut self.balance {
             balance.finish_step();
         }
@@ -165,6 +171,7 @@ impl<'h> Integrator<'h> {
     #[inline(always)]
     pub(super) fn arrive_at_step(&mut self, time: f64) -> Result<Reached<'h>, Error> {
         self.cursor = Cursor::AtStep { time };
+        self.tally_at_step();
         let step = self.orbit.step();
         match self.monitor.record(step.stepper.system_mut(), step.from.time.high, &step.from.y) {
             Ok(()) => Ok(if self.is_between_pieces() { Reached::Piece } else { Reached::Step }),
@@ -174,6 +181,7 @@ impl<'h> Integrator<'h> {
 
     /// Moves the cursor to `time`, which is `offset` into the solved step.
     pub(super) fn move_inside(&mut self, offset: f64, time: f64) -> Result<(), Error> {
+        self.tally_inside(offset)?;
         let mut step = self.orbit.step();
         step.state_at(offset)?;
         if let Some(state) = step.inside.state() {
@@ -190,6 +198,11 @@ impl<'h> Integrator<'h> {
         let offset = self.cursor.offset();
         if let Some(tracker) = &mut self.tangents {
             tracker.turn_round(&mut self.orbit.step(), offset)?;
+        }
+        if let Some((integrals, offset)) = self.integrals.as_mut().zip(offset) {
+            let mut step = self.orbit.step();
+            integrals.finish_step(&mut step, offset)?;
+            step.state_at(offset)?;
         }
         self.orbit.turn_round(time, offset.is_some());
         self.events.restart(self.orbit.system());
@@ -218,6 +231,13 @@ impl<'h> Integrator<'h> {
         let warning = self.orbit.system_mut().admit_start(t, &mut y)?;
         // A new monitor checks that all its values are finite at the start.
         Monitor::new(self.orbit.system_mut(), t, &y)?;
+        match (&mut self.integrals, self.cursor) {
+            (Some(integrals), Cursor::Inside { offset, .. }) => {
+                integrals.finish_step(&mut self.orbit.step(), offset)?
+            }
+            (Some(integrals), Cursor::AtInstant { .. }) => integrals.finish_at_action(),
+            _ => {}
+        }
         let mut position = self.orbit.stepper_mut().start(t, y, direction)?;
         position.state.steps = self.steps();
         self.monitor.reset_baseline(self.orbit.system_mut(), t, &position.state.y)?;

@@ -33,7 +33,7 @@ impl Integrator<'_> {
     /// The fraction of the solved step before which there is nothing else to report.
     fn reach_of_rows(&mut self) -> Result<f64, Error> {
         let is_blocked = matches!(self.cursor, Cursor::Failed { .. }) || self.events.instant().is_some();
-        if is_blocked || self.steps_left() == 0 || self.orbit.ahead() != Ahead::FullStep {
+        if is_blocked || self.integrals.is_some() || self.steps_left() == 0 || self.orbit.ahead() != Ahead::FullStep {
             return Ok(0.0);
         }
         self.events.is_clear(&mut self.orbit)?;

@@ -18,7 +18,16 @@ impl<'h> Integrator<'h> {
     pub fn checkpoint(&mut self) -> Result<Checkpoint, Error> {
         self.flush()?;
         let account = self.balance.as_ref().map(|balance| balance.account());
-        Checkpoint::new(&mut self.orbit, &self.monitor, &self.events, account, self.tangents.as_deref(), self.end)
+        let integrals = self.integrals.as_ref().map_or(&[][..], |integrals| integrals.totals());
+        Checkpoint::new(
+            &mut self.orbit,
+            &self.monitor,
+            &self.events,
+            account,
+            integrals,
+            self.tangents.as_deref(),
+            self.end,
+        )
     }
 
     /// Goes on from a checkpoint, with its settings and its end.
@@ -46,6 +55,10 @@ impl<'h> Integrator<'h> {
         if let Some((balance, account)) = integrator.balance.as_mut().zip(saved.account) {
             balance.restore(account);
         }
+        if let Some(integrals) = &mut integrator.integrals {
+            integrals.restore(saved.integrals);
+        }
+        integrator.tally_at_step();
         Ok(integrator)
     }
 

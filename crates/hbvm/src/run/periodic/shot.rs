@@ -102,7 +102,10 @@ impl<'h> Shooter<'h> {
             most_steps: u64::MAX,
             free: free_variables(system, fixed)?,
             is_driven: system.traits.is_driven,
-            is_symplectic: !system.traits.has_actions && system.constraints().is_none() && !system.traits.is_poisson,
+            is_symplectic: !system.traits.has_actions
+                && system.constraints().is_none()
+                && !system.traits.is_poisson
+                && !system.traits.is_open,
             units: DVector::zeros(start.len()),
             first_period: period,
             tolerance: match first.stepper().settings().stepping {

@@ -80,7 +80,7 @@ fn velocity(system: &mut System, times: &Lanes, states: &[Lanes]) -> Vec<f64> {
 /// The argument of each switch in H, in the first lane. All lanes have the same state.
 pub(super) fn switches(system: &mut System, times: &Lanes, states: &[Lanes]) -> Vec<f64> {
     let mut values = Vec::new();
-    system.code.visit_arguments(Subject::Energy, times, states, |_, kind, lanes| {
+    system.visit_arguments(Subject::Energy, times, states, |_, kind, lanes| {
         values.extend((kind == ArgumentKind::Switch).then_some(lanes.0[0]));
     });
     values

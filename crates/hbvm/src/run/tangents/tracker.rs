@@ -10,8 +10,7 @@ use crate::run::events::{Instant, Params};
 use crate::run::inside::SolvedStep;
 use crate::step::{Path, PathSampler, StepState, Stepper, TangentStepper};
 
-const RESTING: &str =
-    "the state rests on a kink, where its neighbours chatter; round the kink off, as `sqrt(x^2 + 1e-12)` does `abs(x)`";
+const RESTING: &str = "the state rests on a kink or sticks by friction, where its neighbours chatter; round that off, as `sqrt(x^2 + 1e-12)` does `abs(x)` and `tanh(1e3*v)` does `sign(v)`";
 const AT_A_TIP: &str =
     "the orbit passes through the tip of a cusp; round it off, or in one dimension write `abs(x)` for `sqrt(x^2)`";
 

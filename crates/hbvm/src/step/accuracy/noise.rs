@@ -1,11 +1,12 @@
 //! Measures the *noise* of the field: the rounding error of each of its components, in units of ε.
 //!
-//! Each probe evaluates the field at eight nearby points. The noise is the largest of three estimates:
+//! Each probe evaluates the field at eight nearby points. The noise is the largest of these estimates:
 //!
 //! | Source | Probe |
 //! |---|---|
 //! | The rounding of y and t, amplified by the Jacobian | Random perturbations of a few ulps |
 //! | Cancellation inside the formula | Fifth differences along a short line |
+//! | Cancellation by the reaction of a constraint | The free force itself |
 //! | Quantisation that is coarser than that line | `stairs`, if the solver asks for it |
 
 use super::{Scales, stairs};
@@ -42,6 +43,9 @@ pub(crate) fn measure_noise(field: &mut FieldSampler, site: Site, scales: &mut S
     scales.renew_noise(site.h, |scales, noise| {
         amplified_rounding(field, &site, scales, noise);
         cancellation(field, &site, scales, noise);
+        if field.system.constraints().is_some() {
+            reactions(field, &site, noise);
+        }
         let Some(memory) = site.stairs else { return };
         if !field.system.traits.has_kinks {
             stairs::probe_state(field, site.t, site.centre, site.seed, scales, memory, noise);
@@ -67,6 +71,14 @@ fn amplified_rounding(field: &mut FieldSampler, site: &Site, scales: &Scales, no
         for (noise, force) in noise.iter_mut().zip(field.at(times, |row| Lanes::splat((site.centre)(row)))) {
             *noise += 0.5 * spread(force) / PERTURBATION;
         }
+    }
+}
+
+/// Raises the noise to the free forces. A constraint's reaction may cancel them so exactly that no probe sees the rounding.
+fn reactions(field: &mut FieldSampler, site: &Site, noise: &mut [f64]) {
+    field.at(Lanes::splat(site.t), |row| Lanes::splat((site.centre)(row)));
+    for (noise, force) in noise.iter_mut().zip(field.system.last_free_field()) {
+        *noise = larger(force.0[0].abs(), *noise);
     }
 }
 

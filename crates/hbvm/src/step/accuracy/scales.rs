@@ -32,6 +32,8 @@ const SIZE_DECAY: f64 = 0.97;
 const GROUP_SIZE_DECAY: f64 = 0.75;
 /// A recent magnitude is at most this multiple of the present one, so that it follows a steady decay such as damping.
 const LARGEST_LAG: f64 = 32.0;
+/// In an open system, a variable that shrinks to this fraction in one step is taken to decay.
+const STEEP_DECAY: f64 = 0.25;
 /// If the step size and the size of a variable both fall by this factor in one step, the step was solved against a
 /// scale that is far too large, and is solved again.
 const COLLAPSE_FACTOR: f64 = 64.0;
@@ -54,6 +56,8 @@ pub(crate) struct Scales {
     split: usize,
     /// The largest recent magnitude in each group.
     largest: [f64; 2],
+    /// In an open system, the largest that `largest` has been. Its motion may die away, while its round-off stays.
+    peaks: [f64; 2],
     /// For each group, the value of `largest` above which the floors are stale.
     renew_floors_above: [f64; 2],
     /// floor/(largest peer)
@@ -75,6 +79,7 @@ impl Scales {
             renew_floors_above: [0.0; 2],
             split: form.momenta().start,
             largest: [0.0; 2],
+            peaks: [0.0; 2],
             floor_share: if y.len() <= FEW_VARIABLES { FLOOR_SHARE * FLOOR_SHARE } else { FLOOR_SHARE },
             noise: vec![0.0; form.rows()],
             noise_step: 0.0,
@@ -90,6 +95,7 @@ impl Scales {
         self.sizes.copy_from_slice(&other.sizes);
         self.noise.copy_from_slice(&other.noise);
         self.largest = other.largest;
+        self.peaks = other.peaks;
         self.renew_floors_above = other.renew_floors_above;
         self.noise_step = other.noise_step;
         self.loudest = other.loudest;
@@ -160,6 +166,26 @@ impl Scales {
         COLLAPSE_FACTOR * share.abs() < 1.0 && (0..self.sizes.len()).any(has_fallen)
     }
 
+    /// For an open system, after a step from the scales `before` to the state `y`: notes the peaks, and returns whether a variable is decaying
+    /// below its noise. That may have been measured when the variable was far larger, and would then hide its errors.
+    pub(crate) fn follow_decay(&mut self, before: &Self, y: &[f64]) -> bool {
+        self.peaks = [0, 1].map(|group| larger(before.largest[group], self.peaks[group]));
+        // Among many variables, some always pass through 0. Their sizes tell that from a decay, but a step later.
+        let may_decay = |i: usize| self.has_few_variables() || self.size(i) < SIZE_DECAY * SIZE_DECAY * before.size(i);
+        let is_below_noise = |i: usize| self.noise[i] > LARGEST_LAG * (y[i].abs() + self.negligible(i));
+        (0..y.len()).any(|i| is_below_noise(i) && may_decay(i))
+    }
+
+    /// Lets each variable that has fallen by `STEEP_DECAY` from `start` to `end`, with no change of sign, forget its earlier
+    /// magnitudes. A decay then stays accurate relative to what is left.
+    pub(crate) fn forget_decayed(&mut self, start: &[f64], end: &[f64]) {
+        for (size, (start, end)) in self.sizes.iter_mut().zip(start.iter().zip(end)) {
+            if (0.0..STEEP_DECAY).contains(&(end / start)) {
+                size.own = end.abs();
+            }
+        }
+    }
+
     pub(crate) fn has_few_variables(&self) -> bool {
         self.sizes.len() <= FEW_VARIABLES
     }
@@ -218,7 +244,8 @@ impl Scales {
     /// measurement cannot make a diverged iterate pass for converged.
     #[inline(always)]
     pub(crate) fn size_with_noise(&self, variable: usize, noise: f64) -> f64 {
-        self.size(variable) + smaller(noise, self.largest_in_group_of(variable) * (1.0 / FLOOR_SHARE))
+        let group = usize::from(variable >= self.split);
+        self.size(variable) + smaller(noise, larger(self.largest[group], self.peaks[group]) * (1.0 / FLOOR_SHARE))
     }
 
     /// For each component of the field, `noise_step`·(its rounding error)/ε.
@@ -273,6 +300,7 @@ impl Scales {
         self.sizes.iter_mut().flat_map(|size| [&mut size.own, &mut size.floor]).for_each(|size| tape.number(size));
         tape.numbers(&mut self.renew_floors_above);
         tape.numbers(&mut self.largest);
+        tape.numbers(&mut self.peaks);
         tape.numbers(&mut self.noise);
         tape.number(&mut self.noise_step);
         self.find_largest_noise();
@@ -289,7 +317,7 @@ mod tests {
 
     #[test]
     fn a_variable_that_passes_through_0_retains_its_size() {
-        let mut scales = scales(Form::canonical(4), &[1.0, 1.0, 5.0, 5.0]);
+        let mut scales = scales(Form::canonical(2, 4), &[1.0, 1.0, 5.0, 5.0]);
         scales.follow(&[0.1, 1.0, 5.0, 5.0], &[-0.1, 1.0, 5.0, 5.0]);
         assert_eq!((scales.magnitude(0), scales.largest()), (SIZE_DECAY, [1.0, 5.0]));
     }

@@ -70,6 +70,11 @@ impl Contest {
         self.tally += if self.is_open() { work } else { -work };
     }
 
+    /// Keeps the next pause as short as the first. An open system may turn stiff at any time, as its transients die.
+    pub(super) fn stay_alert(&mut self) {
+        self.pause_factor = FIRST_PAUSE_FACTOR;
+    }
+
     /// Whether the pause is over.
     pub(super) fn is_due(&self) -> bool {
         !self.is_open() && self.tally <= 0.0

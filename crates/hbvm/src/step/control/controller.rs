@@ -43,6 +43,8 @@ pub(crate) struct Outcome<'a> {
     /// Whether the model lists its arguments, so that a guard would notice a feature between the nodes of a much longer
     /// step.
     pub(crate) is_guarded: bool,
+    /// Whether the model has forces or rates.
+    pub(crate) is_open: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -93,7 +95,7 @@ impl Controller {
         let Stepping::Adaptive { max_step, .. } = settings.stepping else {
             return self.judge_quadrature(settings, &outcome.spectrum);
         };
-        let Outcome { h, ref spectrum, iterations, is_guarded } = *outcome;
+        let Outcome { h, ref spectrum, iterations, is_guarded, is_open } = *outcome;
         let change_for = |error: f64| (criteria.tolerance - error) * criteria.inverse_order;
         let step_error = spectrum.step_error(settings.s);
         let tail = criteria.needs_tail.then(|| spectrum.tail(self.k));
@@ -122,7 +124,7 @@ impl Controller {
             return Some(if is_too_long { Rejection::Error } else { Rejection::Quadrature });
         }
 
-        let is_slow = self.step_size.note_iterations(h, iterations, is_fixed_point);
+        let is_slow = self.step_size.note_iterations(h, iterations, is_fixed_point, is_open);
         let is_uncut = h == self.step_size.length();
         let may_search = self.step_size.is_searching() && is_uncut && (is_guarded || error > NOTHING);
         if may_search && self.step_size.search(change, max_step) {
@@ -135,6 +137,9 @@ impl Controller {
             // The factor 1/(4e₀), by which a step must grow to change the state by a quarter.
             let leap = (hardly_moves && is_uncut && h.abs() < max_step && error > NOTHING)
                 .then(|| exp2(-spectrum.leading() - 2.0));
+            if is_open {
+                self.contest.stay_alert();
+            }
             self.update_contest(settings, h.abs(), f64::from(iterations), is_stiff, leap, &has_jacobian);
         }
         None

@@ -134,13 +134,14 @@ impl StepSize {
     }
 
     /// Moves the ceiling after a step of `h`, and returns whether its iteration was slow. Only fixed-point iteration
-    /// counts as slow or fast, since only its rate of convergence is in proportion to a power of h.
+    /// counts as slow or fast, since only its rate of convergence is in proportion to a power of h. But in an open
+    /// system, what has lowered the ceiling is often a transient, which is gone once any solver is fast.
     #[inline(always)]
-    pub(super) fn note_iterations(&mut self, h: f64, iterations: u32, is_fixed_point: bool) -> bool {
+    pub(super) fn note_iterations(&mut self, h: f64, iterations: u32, is_fixed_point: bool, is_open: bool) -> bool {
         let is_slow = is_fixed_point && iterations > SLOW_ITERATIONS;
         self.ceiling = match iterations {
             _ if is_slow => CEILING_AFTER_SLOW * h.abs(),
-            ..=FAST_ITERATIONS if is_fixed_point => CEILING_RISE_AFTER_FAST * self.ceiling,
+            ..=FAST_ITERATIONS if is_fixed_point || is_open => CEILING_RISE_AFTER_FAST * self.ceiling,
             _ => CEILING_RISE * self.ceiling,
         };
         is_slow

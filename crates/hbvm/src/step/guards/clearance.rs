@@ -40,7 +40,7 @@ pub(super) fn variation(kind: ArgumentKind, values: &[f64], rounding: f64) -> f6
 
 /// Whether an argument that ranges from `low` to `high` varies by more than the fraction `share` of its limit.
 #[inline(always)]
-pub(super) fn varies_by_more(kind: ArgumentKind, low: f64, high: f64, share: f64) -> bool {
+pub(crate) fn varies_by_more(kind: ArgumentKind, low: f64, high: f64, share: f64) -> bool {
     let [change, allowed] = change_and_limit(kind, low, high, 0.0);
     change > share * allowed
 }

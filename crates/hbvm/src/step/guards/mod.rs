@@ -14,7 +14,9 @@
 mod clearance;
 mod energy;
 mod fast_mode;
+mod flat;
 mod force;
+mod friction;
 mod jump;
 mod progress;
 mod pulses;
@@ -23,9 +25,11 @@ mod rest;
 mod survey;
 mod switches;
 
+pub(crate) use clearance::varies_by_more;
 pub(super) use energy::EnergyCheck;
 pub(crate) use energy::round_off_in_energy;
 pub(super) use fast_mode::FastMode;
+pub(super) use flat::FlatWatch;
 pub(super) use force::ForceCheck;
 pub(super) use jump::jump_at_start;
 pub(super) use progress::{Pace, Progress};

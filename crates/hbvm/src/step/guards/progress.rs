@@ -192,7 +192,7 @@ mod tests {
 
     /// Takes three windows of steps of `h` from t = 1, after steps of length 1.
     fn crawl(h: f64, goal: Option<f64>, failures_per_step: usize) -> Result<(), Error> {
-        let form = Form::canonical(2);
+        let form = Form::canonical(1, 2);
         let mut state = StepState::new(
             form,
             &Units::new(form, &[]).into(),

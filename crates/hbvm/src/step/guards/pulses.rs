@@ -75,7 +75,7 @@ impl PulseFinder {
         for (block, sampler) in self.0.iter_mut().enumerate() {
             let times = sampler.sample(system.form, path, states);
             let mut waiting = switches.iter_mut().peekable();
-            system.code.visit_arguments(Subject::Energy, &times, states, |position, _, values| {
+            system.visit_arguments(Subject::Energy, &times, states, |position, _, values| {
                 if let Some(switch) = waiting.next_if(|switch| switch.position == position) {
                     (0..LANES).for_each(|lane| switch.values[2 * lane + block] = values.0[lane]);
                 }

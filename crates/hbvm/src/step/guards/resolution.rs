@@ -45,16 +45,11 @@ impl SwitchProbe<'_, '_> {
     fn visit(&mut self, moves: impl Fn(usize) -> Lanes, mut visit: impl FnMut(usize, &Lanes)) {
         let moved = |i: usize| Lanes(moves(i).0.map(|by| self.point[i] + by));
         let states: Vec<Lanes> = (0..self.inputs).map(moved).collect();
-        self.system.code.visit_arguments(
-            self.subject,
-            &moved(self.point.len() - 1),
-            &states,
-            |position, kind, values| {
-                if kind == ArgumentKind::Switch {
-                    visit(position, values);
-                }
-            },
-        );
+        self.system.visit_arguments(self.subject, &moved(self.point.len() - 1), &states, |position, kind, values| {
+            if kind == ArgumentKind::Switch {
+                visit(position, values);
+            }
+        });
     }
 
     /// The values of the switch at `position`, where the entries in `runs` are moved by about these `strides`. Each
@@ -110,6 +105,9 @@ impl SwitchProbe<'_, '_> {
 
 /// Whether there are at most two values, as on one stair or at its edge.
 fn is_coarse(Lanes(values): &Lanes) -> bool {
+    if values[1] != values[0] && values[3] != values[0] && values[3] != values[1] {
+        return false;
+    }
     let second = values.iter().find(|&&value| value != values[0]);
     values.iter().all(|value| *value == values[0] || Some(value) == second)
 }
@@ -120,6 +118,29 @@ pub(super) fn sizes_at_switches(system: &mut System, state: &StepState) -> Vec<f
     let mut sizes: Vec<f64> = (0..state.y.len()).map(|i| state.scales.size(i)).chain([t.abs()]).collect();
     raise_to_resolution(system, Subject::Energy, t, &state.y, &mut sizes);
     sizes
+}
+
+/// The last result of [`raise_to_resolution`]. All attempts at one step ask for the same.
+#[derive(Default)]
+pub(super) struct LastResolution {
+    /// The number of the step, and its state followed by the sizes that were given.
+    asked: (u64, Vec<f64>),
+    raised: Vec<f64>,
+}
+
+impl LastResolution {
+    pub(super) fn raise(&mut self, system: &mut System, subject: Subject, start: &StepState, sizes: &mut [f64]) {
+        let (steps, inputs) = &mut self.asked;
+        if *steps == start.steps && inputs.iter().eq(start.y.iter().chain(&*sizes)) {
+            return sizes.copy_from_slice(&self.raised);
+        }
+        *steps = start.steps;
+        inputs.clear();
+        inputs.extend(start.y.iter().chain(&*sizes));
+        raise_to_resolution(system, subject, start.time.high, &start.y, sizes);
+        self.raised.clear();
+        self.raised.extend_from_slice(sizes);
+    }
 }
 
 /// Raises the `sizes` of the variables and, last, of the time, until ε·size spans a stair of each switch that is near

@@ -7,11 +7,11 @@
 
 use super::clearance::{clear_share, is_remote, roughness, variation, varies_by_more};
 use super::pulses::{PulseFinder, UnresolvedSwitch, shows_all_zeros};
-use super::resolution::raise_to_resolution;
+use super::resolution::LastResolution;
 use super::switches::{Crossing, examine};
 use crate::model::{ArgumentKind, Subject, System};
 use crate::numeric::simd::{LANES, Lanes};
-use crate::numeric::{extremes, jitter, larger};
+use crate::numeric::{extremes_of_lanes, jitter, larger};
 use crate::step::path::{Path, PathSampler};
 use crate::step::rejection::Rejection;
 use crate::step::state::StepState;
@@ -21,6 +21,8 @@ use crate::step::tables::Outlook;
 pub(crate) const FINE_ULPS: f64 = 4.0;
 /// A singular point is crossed from this many ulps away, so that no node is likely to fall on it.
 const COARSE_ULPS: f64 = 256.0;
+/// The ratio of the speed at the end of a step to its mean speed that is allowed for.
+const PLACING_MARGIN: f64 = 4.0;
 /// √ε: the fraction of a step after which a switch that starts on its zero is evaluated, to see which way it leaves.
 const MOMENT: f64 = 1.0 / (1 << 26) as f64;
 /// The most suspects that are stored at once. It bounds the memory, since n bodies have n² arguments.
@@ -135,6 +137,7 @@ pub(crate) struct Survey {
     unresolved: Vec<UnresolvedSwitch>,
     /// Memory for the sizes of the variables and of the time.
     sizes: Vec<f64>,
+    resolution: LastResolution,
 }
 
 impl Survey {
@@ -150,6 +153,7 @@ impl Survey {
             suspects: Vec::with_capacity(LANES),
             pulses: (subject == Subject::Energy && system.traits.has_kinks).then(|| PulseFinder::new().into()),
             unresolved: Vec::new(),
+            resolution: LastResolution::default(),
             sizes: Vec::with_capacity(system.form.dimension() + 1),
         })
     }
@@ -190,8 +194,8 @@ impl Survey {
         let times = Lanes::from_fn(|point| from.time.high + outlook.shares.0[point] * to.last.h);
         let mut roughest = 0.0;
         let mut is_clear = true;
-        system.code.visit_arguments(self.subject, &times, &self.states, |_, kind, values| {
-            let (low, high) = extremes(&values.0);
+        system.visit_arguments(self.subject, &times, &self.states, |_, kind, values| {
+            let (low, high) = extremes_of_lanes(values);
             roughest = larger(roughness(kind, low, high), roughest);
             is_clear &= !varies_by_more(kind, low, high, LIMIT_AT_STAGES);
         });
@@ -207,8 +211,8 @@ impl Survey {
         mut visit: impl FnMut(usize, ArgumentKind, &Lanes, bool),
     ) {
         let (times, _) = self.sample(system, path);
-        system.code.visit_arguments(self.subject, &times, &self.states, |position, kind, values| {
-            let (low, high) = extremes(&values.0);
+        system.visit_arguments(self.subject, &times, &self.states, |position, kind, values| {
+            let (low, high) = extremes_of_lanes(values);
             visit(position, kind, values, varies_by_more(kind, low, high, 1.0));
         });
     }
@@ -230,8 +234,8 @@ impl Survey {
         loop {
             let (times, _) = self.sample(system, path);
             self.suspects.clear();
-            system.code.visit_arguments(self.subject, &times, &self.states, |position, kind, values| {
-                let (low, high) = extremes(&values.0);
+            system.visit_arguments(self.subject, &times, &self.states, |position, kind, values| {
+                let (low, high) = extremes_of_lanes(values);
                 finding.roughness = larger(roughness(kind, low, high), finding.roughness);
                 let is_switch = seeks_pulses && kind == ArgumentKind::Switch && first == 0;
                 if is_switch && !shows_all_zeros(values, low, high) && !is_ignored(position) {
@@ -351,14 +355,21 @@ impl Survey {
         let t = start.time.high;
         self.sizes.clear();
         self.sizes.extend((0..start.y.len()).map(|i| start.y[i].abs() + start.scales.negligible(i)).chain([t.abs()]));
+        if start.ends_on_switch && system.traits.is_open {
+            // Where a force jumps, a switch may leave its zero far more slowly than it came. It is only as near to that
+            // zero as the rounding of the last step has let it come.
+            let rows = start.y.len();
+            let way = |i: usize| PLACING_MARGIN * (start.last.h * start.field_coefficient(rows, i, 0)).abs();
+            self.sizes[..rows].iter_mut().enumerate().for_each(|(i, size)| *size += way(i));
+        }
         if self.pulses.is_some() {
-            raise_to_resolution(system, self.subject, t, &start.y, &mut self.sizes);
+            self.resolution.raise(system, self.subject, start, &mut self.sizes);
         }
         for (i, (lanes, &value)) in self.states.iter_mut().zip(&start.y).enumerate() {
             *lanes = perturbed(i, value, self.sizes[i], (perturbation.velocity)(i));
         }
         let times = perturbed(self.states.len(), t, self.sizes[start.y.len()], 1.0);
-        system.code.visit_arguments(self.subject, &times, &self.states, |position, kind, values| {
+        system.visit_arguments(self.subject, &times, &self.states, |position, kind, values| {
             let [value, delayed, just_after, ref rounded @ ..] = values.0;
             let distance =
                 |other: &f64| Some((other - value).abs()).filter(|distance| distance.is_finite()).unwrap_or(0.0);

@@ -43,6 +43,8 @@ pub(crate) struct Attempt<'a> {
     pub(crate) is_resolved: bool,
     /// Whether this is a step of the run, and not a side step to a time inside one.
     pub(crate) is_full: bool,
+    /// Whether it crosses a flat position of a linkage, where the Jacobian differs greatly from node to node.
+    pub(crate) is_crossing: bool,
     /// Whether the gradients are [filtered](super::filter) before they are combined into the field.
     pub(crate) is_filtered: bool,
 }

@@ -122,7 +122,7 @@ impl Filter {
     pub(super) fn freeze_structure(&mut self, attempt: &Attempt, space: &mut Workspace) {
         let rows = self.stages.len();
         self.stages.iter_mut().zip(&attempt.from.y).for_each(|(lanes, &entry)| *lanes = Lanes::splat(entry));
-        let blocks = self.gradients.chunks_exact(rows).zip(space.arrays.forces.chunks_exact_mut(rows));
+        let blocks = self.gradients.chunks_exact(self.filtered.len()).zip(space.arrays.forces.chunks_exact_mut(rows));
         for (gradients, forces) in blocks.take(attempt.tables.blocks) {
             space.system.combine(&Lanes::splat(attempt.from.time.high), &self.stages, gradients, &[], forces);
         }

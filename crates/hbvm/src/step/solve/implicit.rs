@@ -15,10 +15,10 @@ use crate::error::Failure;
 use crate::linear::{Costs, JacobianPoint};
 use crate::model::{Form, System};
 use crate::numeric::simd::{Cpu, LANES, Lanes, Simd, dispatch};
-use crate::numeric::{Input, larger, smaller};
+use crate::numeric::{Input, TINY, larger, smaller};
 use crate::step::path::Path;
 use crate::step::state::StepState;
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector};
 use std::sync::Arc;
 
 /// The iteration in which the noise is measured. If the last relative correction was above `ROUGHLY_RIGHT`, the stages
@@ -27,6 +27,11 @@ const PROBED_ITERATION: u32 = 3;
 const ROUGHLY_RIGHT: f64 = 0.01;
 /// Relative corrections that stall above this size, with all the noise allowed for, show divergence and not round-off.
 const HOPELESS: f64 = 1e-6;
+
+/// For Newton's method by differences: the most unknowns, the most steps, and the relative stride of a difference.
+const MOST_DIFFERENCED: usize = 1024;
+const MOST_NEWTON_STEPS: u32 = 12;
+const STRIDE: f64 = 1e-8;
 
 pub(super) struct Implicit {
     unknowns: GammaIteration,
@@ -61,7 +66,10 @@ impl Implicit {
             space.work.factorizations += u64::from(is_new);
         }
         self.begin(attempt, space, to)?;
-        let iterations = self.converge(attempt, space, to)?;
+        let iterations = match attempt.is_crossing {
+            true => self.converge_by_differences(attempt, space, to)?,
+            false => self.converge(attempt, space, to)?,
+        };
         for i in 0..to.y.len() {
             let mean = self.magnifier.mean(&self.unknowns.gamma, i);
             to.set_exact(i, attempt.from.exact(i).plus_product(attempt.h, mean));
@@ -98,7 +106,9 @@ impl Implicit {
         filter.begin(attempt, &mut space.system)?;
         let s = attempt.tables.method.s();
         let rejected = attempt.rejected.map(|length| Path::within_rejected(attempt.from, to, length, attempt.h, s));
-        if let Some(path) = rejected.or(attempt.guess).filter(|_| attempt.solver == Solver::FixedPoint) {
+        if let Some(path) =
+            rejected.or(attempt.guess).filter(|_| attempt.solver == Solver::FixedPoint || attempt.is_crossing)
+        {
             filter.guess(&path, &mut space.system, *attempt.amendments);
             let field = Input::new(&filter.field, filter.gauss.blocks, space.system.form.rows());
             let form = space.system.form;
@@ -115,6 +125,8 @@ impl Implicit {
     /// goes on while either falls. Once both have stalled, the lenient one decides whether it has converged.
     fn converge(&mut self, attempt: &Attempt, space: &mut Workspace, to: &mut StepState) -> Result<u32, Failure> {
         let s = attempt.tables.method.s();
+        // γ is the derivative of the path, so an ulp at the nodes shows in its 1-norm as some s² of them.
+        let acceptable = ACCEPTABLE * larger((s * s) as f64 / 64.0, 1.0);
         let mut strict_test = Convergence::new(s, 1.0);
         let mut lenient_test = Plateau::NEW;
         let mut has_stalled = false;
@@ -136,11 +148,11 @@ impl Implicit {
             let [strict, lenient] = corrections.map(|correction| correction / self.magnifier.factor());
             is_roughly_right = strict < ROUGHLY_RIGHT;
             lenient_test.observe(lenient);
-            match strict_test.observe(strict, lenient_test.highest <= ACCEPTABLE) {
+            match strict_test.observe(strict, lenient_test.highest <= acceptable) {
                 Verdict::Going => {}
                 Verdict::Fixed | Verdict::Converged => return Ok(iteration),
                 Verdict::Stalled if lenient_test.length < 2 => {}
-                Verdict::Stalled if lenient_test.highest <= ACCEPTABLE => return Ok(iteration),
+                Verdict::Stalled if lenient_test.highest <= acceptable => return Ok(iteration),
                 Verdict::Stalled if has_stalled || strict > HOPELESS.sqrt() && lenient > HOPELESS => break,
                 Verdict::Stalled => {
                     self.magnifier.end(&mut self.unknowns.gamma, space);
@@ -157,6 +169,49 @@ impl Implicit {
                 self.magnifier.begin(&mut self.unknowns, space);
                 strict_test.resolution = ROUNDING / MAGNIFICATION;
             }
+        }
+        Err(Failure::NoConvergence)
+    }
+
+    /// Newton's method with the derivative of the whole residual by γ, from differences. Its cost is of the order of the
+    /// cube of the number of unknowns. It ends when the corrections no longer fall.
+    #[cold]
+    fn converge_by_differences(
+        &mut self,
+        attempt: &Attempt,
+        space: &mut Workspace,
+        to: &mut StepState,
+    ) -> Result<u32, Failure> {
+        let dimension = to.y.len();
+        let unknowns = self.unknowns.gamma.len();
+        if unknowns > MOST_DIFFERENCED {
+            return self.converge(attempt, space, to);
+        }
+        self.magnifier.reset();
+        let sizes = attempt.from.sizes_for_crossing(&mut space.system);
+        let unit = |at: usize| larger(sizes[at % dimension], TINY) / attempt.h.abs();
+        let mut residual = |this: &mut Self| {
+            space.interrupt.check()?;
+            dispatch!(cpu => this.find_residual(cpu, attempt, space, &mut to.field_coefficients));
+            Ok::<_, Failure>(DVector::from_fn(unknowns, |at, _| this.unknowns.residual[at] / unit(at)))
+        };
+        let mut last = f64::INFINITY;
+        for iteration in 1..=MOST_NEWTON_STEPS {
+            let own = residual(self)?;
+            let mut matrix = DMatrix::zeros(unknowns, unknowns);
+            for at in 0..unknowns {
+                let gamma = self.unknowns.gamma[at];
+                self.unknowns.gamma[at] += STRIDE * unit(at);
+                matrix.set_column(at, &((residual(self)? - &own) / STRIDE));
+                self.unknowns.gamma[at] = gamma;
+            }
+            let correction = matrix.lu().solve(&own).ok_or(Failure::NoConvergence)?;
+            (0..unknowns).for_each(|at| self.unknowns.gamma[at] -= correction[at] * unit(at));
+            let size = correction.amax();
+            if size <= STRIDE * STRIDE || size < STRIDE && size > 0.1 * last {
+                return residual(self).map(|_| iteration);
+            }
+            last = size;
         }
         Err(Failure::NoConvergence)
     }

@@ -9,7 +9,7 @@ use super::residual::Residual;
 use super::workspace::{Work, Workspace};
 use crate::error::Failure;
 use crate::interrupt::Interrupt;
-use crate::model::{Amendments, Route, Turn};
+use crate::model::{Amendments, Form, Route, Turn};
 use crate::numeric::simd::{LANES, Lanes};
 use crate::numeric::{Renewal, Rows, Sweep, larger};
 use crate::step::tables::Coarse;
@@ -49,6 +49,7 @@ pub(super) struct Iteration<'a, 'h> {
     kernels: &'static dyn Kernels,
     /// Whether the momenta are renewed first, and then the positions from the new momenta.
     takes_turns: bool,
+    form: Form<'h>,
     field: Route<'a, 'h>,
     interrupt: Interrupt<'h>,
     times: &'a [Lanes],
@@ -86,6 +87,7 @@ impl<'a, 'h> Iteration<'a, 'h> {
             sweep,
             kernels,
             takes_turns,
+            form: space.system.form,
             field: Route::new(&mut space.system, amendments),
             interrupt: space.interrupt,
             times: &space.times[..equations.tables.blocks],
@@ -179,7 +181,7 @@ impl<'a, 'h> Iteration<'a, 'h> {
     /// Renews the momenta, and evaluates the velocities. It returns the correction of the momenta.
     #[inline(always)]
     fn take_second_turn(&mut self, sweep: &Sweep, renewal: Renewal) -> f64 {
-        let correction = sweep.run(&mut self.rows, Turn::Forces.of(self.equations.rows()), renewal).correction;
+        let correction = sweep.run(&mut self.rows, Turn::Forces.of(self.form), renewal).correction;
         self.take(Turn::Velocities);
         correction
     }
@@ -193,7 +195,7 @@ impl<'a, 'h> Iteration<'a, 'h> {
             return sweep.run(&mut self.rows, 0..rows, renewal).correction;
         }
         let of_momenta = self.take_second_turn(sweep, renewal);
-        larger(of_momenta, sweep.run(&mut self.rows, Turn::Velocities.of(rows), renewal).correction)
+        larger(of_momenta, sweep.run(&mut self.rows, Turn::Velocities.of(self.form), renewal).correction)
     }
 
     /// Iterates on the coarse nodes. The last forces there give the stages of the method itself.
@@ -304,7 +306,7 @@ impl<'a, 'h> Iteration<'a, 'h> {
             return correction;
         }
         self.take(Turn::Velocities);
-        let positions = Turn::Velocities.of(self.equations.rows());
+        let positions = Turn::Velocities.of(self.form);
         larger(self.sweep.run(&mut self.rows, positions, Renewal::Measure).correction * self.shrinking, correction)
     }
 }

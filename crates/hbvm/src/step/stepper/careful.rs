@@ -3,6 +3,7 @@
 use super::Stepper;
 use crate::error::Failure;
 use crate::model::Amendments;
+use crate::numeric::larger;
 use crate::step::guards::{Finding, Pace, Progress, Rest, jump_at_start};
 use crate::step::path::Path;
 use crate::step::plan::Position;
@@ -34,10 +35,16 @@ impl Stepper<'_> {
             Some(_) => trial.plan.memory = to.plan.memory.clone(),
             None => self.look_ahead(&mut trial)?,
         }
+        if self.flat_watch.is_some()
+            && let Some(finding) = self.cross_flat_position(&mut trial, &mut to.state)?
+        {
+            let was_cut = trial.is_cut();
+            return self.commit(trial, to, &finding, was_cut, goal);
+        }
         loop {
             let choice = trial.choice();
             if trial.rejections == MOST_ATTEMPTS || Progress::is_lost(choice.h, start.time.high - self.origin) {
-                return Err(self.with_constraints(self.progress.give_up(start.time.high)));
+                return Err(self.with_likely_cause(self.progress.give_up(start.time.high)));
             }
             let iterations_before = self.space.work.iterations;
             let was_cut = trial.is_cut();
@@ -132,6 +139,7 @@ impl Stepper<'_> {
             leniency: self.leniency,
             is_resolved: self.is_resolved,
             is_full: trial.within.is_none(),
+            is_crossing: trial.is_crossing,
             is_filtered: self.is_filtered,
         };
         to.begin_attempt(from, &trial.within.unwrap_or(from).scales, choice, trial.avoids_ends);
@@ -180,7 +188,7 @@ impl Stepper<'_> {
         Ok(finding)
     }
 
-    fn survey_arguments(&mut self, trial: &mut Trial, path: &Path) -> Result<Finding, Rejection> {
+    pub(super) fn survey_arguments(&mut self, trial: &mut Trial, path: &Path) -> Result<Finding, Rejection> {
         let Some(survey) = &mut self.survey else { return Ok(Finding::default()) };
         let system = &mut self.space.system;
         let rest = trial.plan.rest.as_ref();
@@ -226,8 +234,12 @@ impl Stepper<'_> {
         let pace = Pace { longest: trial.plan.longest, is_at_floor, goal };
         self.progress
             .check(self.space.system.form, from, state, &pace)
-            .map_err(|error| self.with_constraints(error))?;
+            .map_err(|error| self.with_likely_cause(error))?;
 
+        self.space.system.check_left_out(state.time.high, &state.y, |i| state.scales.size(i))?;
+        if let Some(rest) = &trial.plan.rest {
+            rest.settle(&mut self.space.system, state, larger(trial.plan.longest, h.abs()))?;
+        }
         if self.invariants.is_some() {
             self.note_lapse(from.time.high);
         }

@@ -21,4 +21,20 @@ impl Stepper<'_> {
             });
         }
     }
+
+    /// Like `copy_coefficients`, but without the bias of the rounded tables, which would add up in a sum over many steps.
+    pub(super) fn find_unbiased_coefficients(&mut self, solved: &StepState, gamma: &mut Vec<Lanes>) {
+        gamma.clone_from(&solved.field_coefficients);
+        if solved.last.solver == Solver::FixedPoint && !self.is_filtered {
+            let tables = &self.tables[0];
+            let (system, forces) = self.space.system_and_forces();
+            let rows = system.form.rows();
+            let forces = Input::new(forces, tables.blocks, rows);
+            dispatch!(cpu => for (block, coefficients) in gamma.chunks_exact_mut(rows).enumerate() {
+                for (row, lanes) in coefficients.iter_mut().enumerate() {
+                    tables.projection.unbiased(cpu, block, forces, row).store(lanes);
+                }
+            });
+        }
+    }
 }

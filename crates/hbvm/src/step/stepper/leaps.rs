@@ -40,8 +40,11 @@ impl Stepper<'_> {
     pub(crate) fn fast_mode_warning(&self) -> Option<String> {
         let (FastMode { period, amplitude, variable }, is_followed) = self.fast_mode?;
         let name = self.system().hamiltonian.names().nth(variable)?;
-        let mode =
-            format!("a fast oscillation of period {period:.1e}, which moves `{name}` by {amplitude:.0e} of its size");
+        let kind = match self.system().traits.is_open {
+            true => format!("mode with the time scale {:.1e}", period / std::f64::consts::TAU),
+            false => format!("oscillation of period {period:.1e}"),
+        };
+        let mode = format!("a fast {kind}, which moves `{name}` by {amplitude:.0e} of its size");
         let enough =
             (-12..0).map(|power| format!("1e{power}")).find(|it| it.parse().is_ok_and(|it: f64| it > 2.0 * amplitude));
         match (is_followed, enough) {

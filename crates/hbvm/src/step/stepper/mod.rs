@@ -3,6 +3,7 @@
 mod careful;
 mod coefficients;
 mod conserve;
+mod crossing;
 mod imbalance;
 mod leaps;
 mod ordinary;
@@ -12,7 +13,7 @@ mod restart;
 mod revise;
 
 use super::control::{Controller, Criteria, Outcome, time_scales};
-use super::guards::{EnergyCheck, FastMode, Finding, ForceCheck, Progress, Survey};
+use super::guards::{EnergyCheck, FastMode, Finding, FlatWatch, ForceCheck, Progress, Survey};
 use super::invariants::Invariants;
 use super::plan::{Plan, Position};
 use super::rejection::{Rejection, Traced};
@@ -53,6 +54,9 @@ pub(crate) struct Stepper<'h> {
     survey: Option<Survey>,
     energy_check: Option<EnergyCheck>,
     force_check: Option<ForceCheck>,
+    flat_watch: Option<FlatWatch>,
+    /// Whether a step has crossed a flat position.
+    has_crossed: bool,
     /// Whether the steps filter the gradients. On s Gauss nodes that would leave a Poisson system as it is.
     is_filtered: bool,
     /// The factor by which an iteration may stop short of round-off.
@@ -93,6 +97,8 @@ impl<'h> Stepper<'h> {
             survey: has_clearance.then(|| Survey::new(&system, Subject::Energy)).flatten(),
             energy_check: (must_conserve_energy && !has_clearance).then(|| EnergyCheck::new(&system)),
             force_check: is_adaptive.then(|| ForceCheck::new(&system)).flatten(),
+            flat_watch: FlatWatch::new(&system),
+            has_crossed: false,
             is_filtered: system.constraints().is_some()
                 || system.traits.is_poisson && (settings.k, &settings.nodes) != (Some(settings.s), &Nodes::Gauss),
             invariants: Invariants::new(&system)?.map(Box::new),
@@ -235,7 +241,9 @@ impl<'h> Stepper<'h> {
         // In second-order form an iteration contracts as two do otherwise, so it converges on steps so long that round-off
         // suffers. Counting its iterations 1.5 times makes the controller stay below those.
         let iterations = if system.form.is_second_order() { iterations + iterations / 2 } else { iterations };
-        let outcome = Outcome { h: to.last.h, spectrum, iterations, is_guarded: system.traits.lists_arguments };
+        let traits = &system.traits;
+        let outcome =
+            Outcome { h: to.last.h, spectrum, iterations, is_guarded: traits.lists_arguments, is_open: traits.is_open };
         let rejection =
             control.judge(&self.settings, &self.criteria, &outcome, || system.jacobian_obstacle().is_none());
         to.predictor_terms = if counts_terms(from) { outcome.spectrum.useful_terms() } else { from.predictor_terms };
@@ -262,6 +270,12 @@ impl<'h> Stepper<'h> {
         let h = state.last.h;
         state.ends_on_switch = finding.ends_on_switch;
         state.touches_singularity = finding.touches_singularity;
+        if self.system().traits.is_open {
+            state.has_stale_noise = state.scales.follow_decay(&from.scales, &state.y);
+            if !was_cut && !finding.ends_on_switch {
+                state.scales.forget_decayed(&from.y, &state.y);
+            }
+        }
         state.end_of_step = None;
         if let Some(step) = self.fixed_step {
             let end = from.end_of_step.unwrap_or_else(|| from.time + if h < 0.0 { -step } else { step });

@@ -60,6 +60,7 @@ impl Stepper<'_> {
             leniency: self.leniency,
             is_resolved: self.is_resolved,
             is_full: true,
+            is_crossing: false,
             is_filtered: false,
         };
         let iterations =

@@ -18,6 +18,10 @@ impl Stepper<'_> {
         h: f64,
         to: &mut StepState,
     ) -> Result<(), Error> {
+        if longer.state.is_crossing {
+            self.inside_crossing(from, &longer.state, h, to);
+            return Ok(());
+        }
         let mut plan = Plan::new(Choice { h, ..longer.state.last }, 0.0);
         plan.memory = longer.plan.memory.for_side_step();
         plan.levels = longer.plan.levels.clone();

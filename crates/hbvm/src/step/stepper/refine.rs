@@ -70,6 +70,7 @@ impl Stepper<'_> {
         refined.scales.copy_from(&end.scales);
         refined.last = end.last;
         let attempt = Attempt {
+            is_crossing: false,
             from,
             h: end.last.h,
             tables,

@@ -68,16 +68,20 @@ impl Stepper<'_> {
         Ok(())
     }
 
-    /// Names the likeliest cause of steps that shrink, in a model with constraints.
+    /// Names the likeliest cause of steps that shrink, in a model with constraints or with forces that may jump.
     #[cold]
-    pub(super) fn with_constraints(&self, error: Error) -> Error {
-        let cause = "its steps have shrunk to nothing, as they do where constraints become dependent, at the dead point of a linkage, or where H is singular; change a length a little, or stop before it with an event";
-        match error {
-            Error::StepUnderflow { t } if self.system().constraints().is_some() => {
-                Error::Stalled { t, cause: cause.to_owned() }
-            }
-            other => other,
-        }
+    pub(super) fn with_likely_cause(&self, error: Error) -> Error {
+        let system = self.system();
+        let Error::StepUnderflow { t } = error else { return error };
+        let place = if system.traits.is_open && self.survey.is_some() {
+            "where it would slide along a jump of a force or a rate, or at a singularity; round the jump off, as `tanh(1e3*v)` does `sign(v)`"
+        } else if system.constraints().is_some() {
+            "where constraints become dependent, at the dead point of a linkage, or where H is singular; change a length a little"
+        } else {
+            return error;
+        };
+        let cause = format!("its steps have shrunk to nothing, as they do {place}, or stop before it with an event");
+        Error::Stalled { t, cause }
     }
 
     /// Begins the step anew if the state rests on a kink that no attempt has known of.

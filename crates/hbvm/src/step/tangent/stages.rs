@@ -91,7 +91,7 @@ impl Stages {
         let mut runs = [Vec::new(), Vec::new()];
         let mut extents = Vec::new();
         for members in system.units.members().iter().filter(|members| members[0].start < rows) {
-            let group = usize::from(system.form.momenta().contains(&members[0].start));
+            let group = usize::from(system.form.groups()[1].contains(&members[0].start));
             runs[group].extend(members.iter().map(|rows| Run { rows: rows.clone(), unit: extents.len() }));
             extents.push(Extent::default());
         }
