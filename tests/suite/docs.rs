@@ -22,6 +22,9 @@ fn follow(page: &Path) -> (Folder, Vec<String>) {
     for path in files_in("examples", "ham") {
         folder.write(&format!("examples/{}", path.file_name().unwrap().display()), fs::read(&path).unwrap());
     }
+    for path in files_in("examples/data", "npy") {
+        folder.write(&format!("examples/data/{}", path.file_name().unwrap().display()), fs::read(&path).unwrap());
+    }
     let mut printed = Vec::new();
     for (head, body) in text.split("```").skip(1).step_by(2).map(|block| block.split_once('\n').unwrap()) {
         // A block may name the file that later commands use: ```csv starts.csv

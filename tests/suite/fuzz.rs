@@ -12,10 +12,11 @@ use std::cell::Cell;
 const PIECES: &str = "( ) [ ] , = + - * / ^ 0 1 -1 2 0.5 1e308 1e-320 n i j q p t pi to sum( norm( dot( sqrt( log( abs( [i] [0] ² θ \\ ; \
     const param let init boundary coords momenta state structure observe event method run periodic H /* // \
     if if( then falling stop < >= == & | ~ .* .^ min( mod( round( Piecewise( True cross( kepler( elements( solve( [i=1 to 9] \
-    L dot(q) dot(x) dot(dot( dot_x lambda_rod constraint conserve force rate work diff( integral( mean( sign(";
+    L dot(q) dot(x) dot(dot( dot_x lambda_rod constraint conserve force rate work diff( integral( mean( sign( \
+    table bracket { } degree load( \" prod( gamma( besselj( lowergamma( LambertW( elliptic_k( legendre( true_anomaly(";
 
 /// The models with events, actions, orbits, Lagrangians, constraints, invariants, forces, rates and structures that use the state.
-const FURTHER_MODELS: [&str; 13] = [
+const FURTHER_MODELS: [&str; 16] = [
     "ball",
     "billiard",
     "comet",
@@ -29,6 +30,9 @@ const FURTHER_MODELS: [&str; 13] = [
     "three_species",
     "satellite",
     "lorenz",
+    "milky_way",
+    "spins",
+    "tabulated",
 ];
 
 fn words(text: &str) -> Vec<String> {

@@ -286,7 +286,9 @@ fn no_crate_has_a_circle_of_imports() {
         with_imports.extend(graph.as_ref().filter(|graph| !graph.is_empty()).map(|_| stem(&folder)));
         found.extend(graph.iter().flat_map(circles).map(|circle| format!("{}: {circle}", stem(&folder))));
     }
-    for name in ["hbvm", "hbvm-compiler", "hbvm-dynamic", "hbvm-plot", "hbvm-python", "hbvm-runs", "hbvmc"] {
+    for name in
+        ["hbvm", "hbvm-compiler", "hbvm-dynamic", "hbvm-files", "hbvm-plot", "hbvm-python", "hbvm-runs", "hbvmc"]
+    {
         assert!(with_imports.contains(name), "{name}: no import was found");
     }
     assert!(found.is_empty(), "these modules import each other in a circle:\n{}", found.join("\n"));

@@ -36,6 +36,17 @@ def wall_time(*command: object) -> float:
     return time.perf_counter() - started
 
 
+def peak_megabytes(*command: object) -> float:
+    """A child of this process would start with its high-water mark, so the system's own figure is watched."""
+    with subprocess.Popen([str(word) for word in command], stdout=subprocess.DEVNULL) as process:
+        peak = 0.0
+        while process.poll() is None:
+            status = Path(f"/proc/{process.pid}/status").read_text().split()
+            peak = float(status[status.index("VmHWM:") + 1]) * 1024e-6 if "VmHWM:" in status else peak
+            time.sleep(0.001)
+    return peak
+
+
 def hbvmc(command: str, model: str, *flags: object) -> Json:
     summary: Json = json.loads(output_of(RELEASE / "hbvmc", command, model_path(model), "--json", *flags))
     return summary

@@ -3,15 +3,13 @@
 import json
 import os
 import random
-import subprocess
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import fmean, median
 from unittest.mock import patch
 
-from common import RELEASE, Json, hbvmc, model_path, output_of, publish, table, use_one_core, wall_time
+from common import RELEASE, Json, hbvmc, model_path, output_of, peak_megabytes, publish, table, use_one_core, wall_time
 from peers import Heyoka
 
 Row = tuple[str, str]
@@ -22,16 +20,7 @@ TURNS = 9
 def run(model: str, n: int, *flags: object) -> tuple[Json, float]:
     """The summary, and the peak megabytes of the same run without it."""
     words = ["--set", f"n={n}", "--backend", "native", *flags]
-    summary = hbvmc("run", model, *words)
-    # A child of this process would start with its high-water mark, so the system's own figure is watched.
-    command = [str(word) for word in [RELEASE / "hbvmc", "run", model_path(model), *words]]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-        peak = 0.0
-        while process.poll() is None:
-            status = Path(f"/proc/{process.pid}/status").read_text().split()
-            peak = float(status[status.index("VmHWM:") + 1]) * 1024e-6 if "VmHWM:" in status else peak
-            time.sleep(0.001)
-    return summary, peak
+    return hbvmc("run", model, *words), peak_megabytes(RELEASE / "hbvmc", "run", model_path(model), *words)
 
 
 def relative_error(summary: Json) -> str:

@@ -18,14 +18,15 @@ pub mod program;
 #[cfg(feature = "pretty")]
 mod render;
 mod source;
+mod spline;
 mod syntax;
 
 pub use algebra::{ArgumentKind, Function};
 pub use diagnostic::{Diagnostic, nearest};
 pub use explain::{Formulas, Notation};
-pub use limits::{FILE_NUMBERS, TEXT_BYTES};
+pub use limits::{FILE_NUMBERS, LOADED_NUMBERS, TEXT_BYTES};
 pub use program::Program;
-pub use source::{Sources, Span, decode, encoding_of};
+pub use source::{Load, Loader, Numbers, Sources, Span, decode, encoding_of};
 pub use syntax::plain_name;
 
 /// Compiles a model, or gives its mistakes in the order of the text.

@@ -52,3 +52,14 @@ pub(crate) fn work(text_bytes: usize) -> usize {
 }
 /// The highest order of `diff`.
 pub(crate) const DERIVATIVE_ORDER: i64 = 16;
+/// The numbers and the dimensions of an array that is loaded.
+pub const LOADED_NUMBERS: usize = 100_000_000;
+pub(crate) const LOADED_RANK: usize = 4;
+/// The axes of a table, the points of one, and the entries of its value.
+pub(crate) const TABLE_AXES: usize = 3;
+pub(crate) const TABLE_POINTS: usize = 2_000_000;
+pub(crate) const TABLE_COMPONENTS: usize = 1000;
+/// The entries that all `bracket` statements give.
+pub(crate) const BRACKETS: usize = 30_000_000;
+/// The order of a Bessel function or a Legendre polynomial.
+pub(crate) const ORDER: i64 = 1000;

@@ -22,12 +22,26 @@ impl Span {
     }
 }
 
-/// The numbers of a file, by rows.
-#[derive(Debug)]
-pub(crate) struct Table {
-    pub(crate) shape: Vec<usize>,
-    pub(crate) numbers: Vec<f64>,
+/// An array from outside a model's text.
+#[derive(Clone, Debug)]
+pub struct Numbers {
+    /// The length of each axis.
+    pub shape: Vec<usize>,
+    /// The entries, by rows.
+    pub numbers: Vec<f64>,
 }
+
+/// The arguments of a `load`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Load {
+    /// The file, as the model names it.
+    pub path: String,
+    /// The name of the one column that is wanted.
+    pub column: Option<String>,
+}
+
+/// Gives the numbers of a `load`; or else what is wrong, and what to try.
+pub type Loader = Arc<dyn Fn(&Load) -> Result<Arc<Numbers>, [String; 2]> + Send + Sync>;
 
 /// One named text.
 #[derive(Clone, Debug)]
@@ -36,19 +50,20 @@ pub(crate) struct Source {
     pub(crate) text: String,
     pub(crate) offset: usize,
     /// For an override `NAME=@FILE`, the numbers in the file.
-    pub(crate) table: Option<Arc<Table>>,
+    pub(crate) numbers: Option<Arc<Numbers>>,
 }
 
 /// A model's text, followed by the `NAME=VALUE` overrides that go with it.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Sources {
     texts: Vec<Source>,
+    pub(crate) loader: Option<Loader>,
 }
 
 impl Sources {
     /// The text of a model, and the name under which messages show it.
     pub fn new(name: &str, text: &str) -> Self {
-        let mut sources = Self { texts: Vec::new() };
+        let mut sources = Self { texts: Vec::new(), loader: None };
         sources.push(name, text, None);
         sources
     }
@@ -58,15 +73,20 @@ impl Sources {
         self.push("--set", binding, None);
     }
 
-    /// Overrides an array with `NAME=@FILE`. The file holds `numbers` in row-major order, and has this `shape`.
-    pub fn set_array(&mut self, binding: &str, shape: Vec<usize>, numbers: Vec<f64>) {
-        assert_eq!(shape.iter().product::<usize>(), numbers.len());
-        self.push("--set", binding, Some(Arc::new(Table { shape, numbers })));
+    /// Overrides an array with `NAME=@FILE`. The file holds this `array`.
+    pub fn set_array(&mut self, binding: &str, array: Numbers) {
+        assert_eq!(array.shape.iter().product::<usize>(), array.numbers.len());
+        self.push("--set", binding, Some(Arc::new(array)));
     }
 
-    fn push(&mut self, name: &str, text: &str, table: Option<Arc<Table>>) {
+    /// Lets the model `load` files.
+    pub fn load_with(&mut self, loader: Loader) {
+        self.loader = Some(loader);
+    }
+
+    fn push(&mut self, name: &str, text: &str, numbers: Option<Arc<Numbers>>) {
         let offset = self.texts.last().map_or(0, |last| last.offset + last.text.len() + 1);
-        self.texts.push(Source { name: name.to_owned(), text: text.to_owned(), offset, table });
+        self.texts.push(Source { name: name.to_owned(), text: text.to_owned(), offset, numbers });
     }
 
     pub(crate) fn model(&self) -> &Source {
@@ -83,8 +103,9 @@ impl Sources {
 
     /// The operations that the compiler may spend on each of its stages.
     pub(crate) fn budget(&self) -> usize {
-        let numbers = self.texts.iter().flat_map(|source| &source.table).map(|table| table.numbers.len());
-        crate::limits::work(self.bytes()) + crate::limits::WORK_FOR_A_NUMBER * numbers.sum::<usize>()
+        let numbers = self.texts.iter().flat_map(|source| &source.numbers).map(|array| array.numbers.len());
+        crate::limits::work(self.bytes())
+            + crate::limits::WORK_FOR_A_NUMBER * numbers.sum::<usize>().min(crate::limits::FILE_NUMBERS)
     }
 
     pub(crate) fn containing(&self, span: Span) -> &Source {

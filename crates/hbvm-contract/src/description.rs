@@ -1,6 +1,6 @@
 //! What the compiler tells the runtime about a model, beside its routines.
 
-use crate::{Direction, Event, Layout, Nodes, Solver, Stage};
+use crate::{Direction, Event, Layout, Nodes, Solver, Stage, Store};
 
 /// The model's `method` statement, and the `steps` of its `run` statement.
 #[derive(Clone, Debug, Default)]
@@ -48,6 +48,15 @@ pub struct Description {
     pub structure: Option<usize>,
     /// Whether the structure is a function B(t, y).
     pub is_poisson: bool,
+    /// Whether `bracket` gives that function. The routine of the Hessian then takes y and ∇H, and also lists the Jacobian of
+    /// B(y)·w by y and w.
+    pub has_brackets: bool,
+    /// The names of the tables.
+    pub tables: Vec<String>,
+    /// The numbers that the code of the tables reads.
+    pub stores: Vec<Store>,
+    /// Of the numbers that files and tables have given, if there are any.
+    pub checksum: Option<u64>,
     /// The observed values, which follow H in the output of [`Routine::Measure`](crate::Routine::Measure).
     pub observed: Layout,
     /// The constraints. Their multipliers are the last observed values, and the runtime fills them in.
@@ -101,6 +110,11 @@ impl Description {
         let name = name.to_owned();
         self.events.push(Event { name, direction, stop, ranges: Vec::new(), procedure: None, acts: false });
         &mut self.events[position]
+    }
+
+    /// Adds a store, from the little-endian bytes of its numbers.
+    pub fn store(&mut self, bytes: &[u8]) {
+        self.stores.push(Store::new(bytes.as_chunks().0.iter().copied().map(f64::from_le_bytes).collect()));
     }
 
     /// Adds a stage to the start.

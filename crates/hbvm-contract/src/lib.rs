@@ -12,6 +12,7 @@ mod layout;
 mod method;
 mod procedure;
 mod routine;
+mod store;
 
 pub use argument::ArgumentKind;
 pub use description::{Defaults, Description};
@@ -20,6 +21,7 @@ pub use layout::{ArrayLayout, Layout};
 pub use method::{Nodes, Solver};
 pub use procedure::{Effect, Stage};
 pub use routine::{Routine, Signature, Subject};
+pub use store::{Store, cell_among, checksum};
 
 /// The source of [`ArgumentKind`], for native kernels, which link no crate.
 pub const ARGUMENT_SOURCE: &str = include_str!("argument.rs");

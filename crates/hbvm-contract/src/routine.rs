@@ -85,6 +85,8 @@ routines! {
     EnergyArguments energy_arguments: List,
     /// The arguments of the functions in the events.
     EventArguments event_arguments: List,
+    /// For each end of a table's axis: a switch, and a marker that is −1 − n while the table with the number n is left.
+    TableArguments table_arguments: List,
     /// The values and the sparse gradients of the constraints and their rates, or of the invariants and H.
     ///
     /// The procedure [`pattern`](crate::Description::pattern) says where each belongs.
@@ -119,6 +121,8 @@ pub enum Subject {
     Events,
     /// The formulas under `integral` and `mean`.
     Integrands,
+    /// The ranges of the tables.
+    Tables,
 }
 
 impl Subject {
@@ -129,6 +133,7 @@ impl Subject {
             Self::Energy => Routine::EnergyArguments,
             Self::Events => Routine::EventArguments,
             Self::Integrands => Routine::IntegrandArguments,
+            Self::Tables => Routine::TableArguments,
         }
     }
 }

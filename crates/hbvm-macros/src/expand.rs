@@ -6,7 +6,7 @@ use hbvm_compiler::{Diagnostic, Program, Sources, compile, decode};
 use proc_macro2::{Ident, TokenStream};
 use quote::{format_ident, quote};
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use syn::LitStr;
 
 pub(crate) fn expand(input: TokenStream) -> TokenStream {
@@ -16,10 +16,15 @@ pub(crate) fn expand(input: TokenStream) -> TokenStream {
         Ok(parts) => parts,
         Err(error) => return error.into_compile_error(),
     };
-    let (compiled, dependency) = match &body {
-        Body::Tokens(tokens) => (compile_tokens(tokens.clone()), quote!()),
+    let (compiled, mut files) = match &body {
+        Body::Tokens(tokens) => (compile_tokens(tokens.clone()), Vec::new()),
         Body::Include(path) => compile_file(path),
     };
+    // The crate is built again when a file that it includes changes.
+    let folder = files.first().and_then(|model| model.parent()).map_or_else(manifest_folder, Path::to_owned);
+    files.extend(compiled.iter().flat_map(Program::loaded).map(|(load, _)| folder.join(&load.path)));
+    let files = files.iter().map(|path| path.to_string_lossy());
+    let dependency = quote!(#(const _: &[u8] = ::core::include_bytes!(#files);)*);
     // After a mistake a stand-in model takes its place, so that uses of the type add no errors.
     let (program, errors) = match compiled {
         Ok(program) => (program, quote!()),
@@ -37,6 +42,10 @@ pub(crate) fn expand(input: TokenStream) -> TokenStream {
             quote!({ #errors #dependency #(#items)* #name::new() })
         }
     }
+}
+
+fn manifest_folder() -> PathBuf {
+    std::env::var_os("CARGO_MANIFEST_DIR").unwrap_or_default().into()
 }
 
 fn stand_in() -> Program {
@@ -57,32 +66,28 @@ fn compile_tokens(tokens: TokenStream) -> Result<Program, Vec<syn::Error>> {
         let ends = printed.spans(span).map(|span| Ident::new("end", span));
         syn::Error::new_spanned(quote!(#(#ends)*), message)
     };
-    compile(&Sources::new("hamiltonian!", &printed.text))
-        .map_err(|diagnostics| mistakes(diagnostics).map(underline).collect())
+    let mut sources = Sources::new("hamiltonian!", &printed.text);
+    sources.load_with(hbvm_files::loader(manifest_folder()));
+    compile(&sources).map_err(|diagnostics| mistakes(diagnostics).map(underline).collect())
 }
 
-/// Compiles the file that `include` names. It also returns an item that makes the crate rebuild when the file changes.
-fn compile_file(literal: &LitStr) -> (Result<Program, Vec<syn::Error>>, TokenStream) {
+/// Compiles the file that `include` names. It also returns its path, if it can be read.
+fn compile_file(literal: &LitStr) -> (Result<Program, Vec<syn::Error>>, Vec<PathBuf>) {
     let name = literal.value();
     let span = literal.span();
-    let path = Path::new(&std::env::var_os("CARGO_MANIFEST_DIR").unwrap_or_default()).join(&name);
+    let path = manifest_folder().join(&name);
     let mut bytes = Vec::new();
     let longest = 2 * hbvm_compiler::TEXT_BYTES as u64 + 4;
     if let Err(cause) = std::fs::File::open(&path).and_then(|file| file.take(longest).read_to_end(&mut bytes)) {
         let message = format!("cannot read `{name}`: {cause}\nhelp: the path starts at the folder of `Cargo.toml`");
-        return (Err(vec![syn::Error::new(span, message)]), quote!());
+        return (Err(vec![syn::Error::new(span, message)]), Vec::new());
     }
-    let sources = Sources::new(&name, &decode(&bytes));
+    let mut sources = Sources::new(&name, &decode(&bytes));
+    sources.load_with(hbvm_files::loader(path.parent().unwrap_or(&path).to_owned()));
     let locate = |(place, message)| {
         let (_, line, column) = sources.locate(place);
         syn::Error::new(span, format!("{name}:{line}:{column}: {message}"))
     };
-    let path = path.to_string_lossy();
     let compiled = compile(&sources).map_err(|diagnostics| mistakes(diagnostics).map(locate).collect());
-    (
-        compiled,
-        quote!(
-            const _: &[u8] = ::core::include_bytes!(#path);
-        ),
-    )
+    (compiled, vec![path])
 }

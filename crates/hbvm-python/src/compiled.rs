@@ -6,7 +6,7 @@ use crate::picture::page_json;
 use crate::watch::Watch;
 use hbvm::__private::ensure_memory;
 use hbvm::Hamiltonian;
-use hbvm_compiler::{FILE_NUMBERS, Notation, Sources};
+use hbvm_compiler::{LOADED_NUMBERS, Load, Notation, Numbers, Sources};
 use hbvm_dynamic::{Backend, Model};
 use hbvm_runs::text::quoted;
 use hbvm_runs::{
@@ -16,8 +16,11 @@ use numpy::ndarray::ArrayView1;
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
+use pyo3::types::PyBytes;
 use pyo3::types::PyDict;
 use std::collections::HashMap;
+use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
@@ -38,6 +41,13 @@ enum Const<'py> {
     Array(PyReadonlyArrayDyn<'py, f64>),
 }
 
+/// The path, the column, the shape and the bytes of what a `load` has given.
+type Loaded<'py> = (String, Option<String>, Vec<usize>, Bound<'py, PyBytes>);
+
+fn numbers_of(array: &PyReadonlyArrayDyn<f64>) -> Numbers {
+    Numbers { shape: array.shape().to_vec(), numbers: array.as_array().iter().copied().collect() }
+}
+
 impl Compiled {
     pub(crate) fn options(&self, keywords: &Bound<PyDict>) -> PyResult<Options> {
         options::read_for(&self.source.program, &self.model, keywords)
@@ -47,19 +57,37 @@ impl Compiled {
 #[pymethods]
 impl Compiled {
     #[new]
-    fn new(py: Python, name: &str, text: &[u8], consts: Vec<(String, Const)>, backend: &str) -> PyResult<Self> {
+    fn new(
+        py: Python,
+        name: &str,
+        text: &[u8],
+        consts: Vec<(String, Const)>,
+        backend: &str,
+        folder: PathBuf,
+        files: Vec<(String, Option<String>, PyReadonlyArrayDyn<f64>)>,
+    ) -> PyResult<Self> {
         let started = Instant::now();
         let backend = Backend::from_word(backend).map_err(raise)?;
         let mut sources = Sources::new(name, &hbvm_compiler::decode(text));
+        // A pickle brings what its model has loaded, so that a worker needs no shared disk.
+        let files: Vec<_> = files
+            .into_iter()
+            .map(|(path, column, array)| (Load { path, column }, Arc::new(numbers_of(&array))))
+            .collect();
+        let from_disk = hbvm_files::loader(folder);
+        sources.load_with(Arc::new(move |load| {
+            files.iter().find(|file| file.0 == *load).map_or_else(|| from_disk(load), |file| Ok(file.1.clone()))
+        }));
         for (name, value) in consts {
             match value {
                 Const::Formula(formula) => sources.set(&format!("{name}={formula}")),
-                Const::Array(array) if (1..=FILE_NUMBERS).contains(&array.len()) && (1..=3).contains(&array.ndim()) => {
-                    let numbers = array.as_array().iter().copied().collect();
-                    sources.set_array(&format!("{name}=@array"), array.shape().to_vec(), numbers);
+                Const::Array(array)
+                    if (1..=LOADED_NUMBERS).contains(&array.len()) && (1..=4).contains(&array.ndim()) =>
+                {
+                    sources.set_array(&format!("{name}=@array"), numbers_of(&array));
                 }
                 Const::Array(_) => {
-                    let limits = format!("from 1 to {FILE_NUMBERS} numbers, in up to three dimensions");
+                    let limits = format!("from 1 to {LOADED_NUMBERS} numbers, in up to four dimensions");
                     return Err(PyValueError::new_err(format!("consts: {} must have {limits}", quoted(&name))));
                 }
             }
@@ -71,6 +99,14 @@ impl Compiled {
 
     fn names(&self) -> Vec<String> {
         self.model.names().collect()
+    }
+
+    fn loaded<'py>(&self, py: Python<'py>) -> Vec<Loaded<'py>> {
+        let loaded = self.source.program.loaded().map(|(Load { path, column }, array)| {
+            let bytes: Vec<u8> = array.numbers.iter().flat_map(|number| number.to_ne_bytes()).collect();
+            (path.clone(), column.clone(), array.shape.clone(), PyBytes::new(py, &bytes))
+        });
+        loaded.collect()
     }
 
     fn dimension(&self) -> usize {

@@ -1,15 +1,11 @@
 //! Numbers, names and lists, as messages show them.
 
+pub use hbvm_files::quoted;
+
 use hbvm::{MethodUsed, Nodes};
 
 /// The most entries of a list that a message shows.
 pub const SHOWN: usize = 8;
-
-/// A user's text in backticks, cut to 60 characters, with `?` for control characters.
-pub fn quoted(text: &str) -> String {
-    let clipped: String = text.chars().take(60).collect();
-    format!("`{}{}`", clipped.replace(char::is_control, "?"), if clipped.len() < text.len() { "..." } else { "" })
-}
 
 /// A number to twelve digits at most.
 pub fn short(number: f64) -> String {

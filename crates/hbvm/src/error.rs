@@ -97,6 +97,14 @@ pub enum Error {
         /// What is wrong with it, and what to try.
         problem: String,
     },
+    /// The argument of a table has left its range.
+    #[non_exhaustive]
+    OutsideTable {
+        /// When.
+        t: f64,
+        /// The name of the table.
+        name: String,
+    },
     /// A quantity that the model says to `conserve` is no invariant.
     #[non_exhaustive]
     NotInvariant {
@@ -207,6 +215,10 @@ impl fmt::Display for Error {
                 "the actions of `{event}` pile up at t = {t:?}, and from there the state would rest on its zero or sink through it; end the run before that time, add an event that stops it when the bounces are small, or make the contact a stiff spring"
             ),
             Self::Constraint { name, problem, .. } => write!(out, "the constraint `{name}` {problem}"),
+            Self::OutsideTable { t, name } => write!(
+                out,
+                "the run is outside the range of the table `{name}` from t = {t:?} on; extend the table, stop before its end with an event, or give another formula there with `if`"
+            ),
             Self::NotInvariant { t, name, rate } => write!(
                 out,
                 "`{name}` is no invariant: in the step from t = {t:?} the motion changes it at the rate {rate:.3e}; check its formula and that no `force` acts on it, or `observe` it instead"

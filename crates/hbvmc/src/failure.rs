@@ -52,6 +52,12 @@ impl From<Error> for Failure {
     }
 }
 
+impl From<hbvm_files::Error> for Failure {
+    fn from(error: hbvm_files::Error) -> Self {
+        Self::Mistake(error.to_string())
+    }
+}
+
 impl Failure {
     pub(crate) fn mistake(message: impl Display, help: impl Display) -> Self {
         Self::Mistake(format!("error: {message}\n  = help: {help}"))
@@ -63,7 +69,7 @@ impl Failure {
     }
 
     pub(crate) fn reading(name: impl Display, error: &io::Error) -> Self {
-        Self::mistake(format_args!("cannot read `{name}`: {error}"), "check the path, and that it names a file")
+        hbvm_files::Error::reading(name, error).into()
     }
 
     pub(crate) fn writing(name: impl Display, error: &io::Error) -> Self {

@@ -34,6 +34,7 @@ pub(crate) fn example_text(name: &str) -> String {
 
 pub(crate) fn program(text: &str, bindings: &[&str]) -> hbvm_compiler::Program {
     let mut sources = Sources::new("model", text);
+    sources.load_with(hbvm_files::loader(root().into()));
     bindings.iter().for_each(|binding| sources.set(binding));
     hbvm_compiler::compile(&sources).unwrap_or_else(|mistakes| panic!("{}", mistakes[0].render(&sources)))
 }

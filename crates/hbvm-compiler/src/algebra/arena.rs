@@ -1,7 +1,9 @@
 //! The arena. A node's operands come before it, and equal nodes are one node.
 
 use super::index::VarInfo;
-use super::{Array, ArrayId, Atom, Function, Id, Index, Number, Place, PlaceId, Role, Var};
+use super::{Array, ArrayId, Atom, Function, Id, Index, Number, Place, PlaceId, Role, TableInfo, Var};
+use crate::source::Load;
+use hbvm_contract::Store;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::sync::Arc;
 
@@ -56,6 +58,8 @@ impl Uses {
     pub(crate) const MULTIPLIER: Self = Self(512);
     pub(crate) const INTEGRAL: Self = Self(1024);
     pub(crate) const PROBE: Self = Self(2048);
+    /// A table whose argument changes during a run.
+    pub(crate) const TABLE: Self = Self(4096);
 
     pub(crate) const STATE: Self = Self::COORDINATES.or(Self::MOMENTA).or(Self::FURTHER);
     pub(crate) const STATE_AND_TIME: Self = Self::STATE.or(Self::TIME);
@@ -136,6 +140,14 @@ pub(crate) struct Arena {
     pub(super) lookup_ranges: FxHashMap<Id, (i64, i64)>,
     /// Whether the divisors include the pivots of a mass matrix, whose powers may overflow in physical units.
     pub(crate) has_pivots: bool,
+    /// The length of the data so far.
+    pub(super) data_len: usize,
+    pub(crate) tables: Vec<TableInfo>,
+    pub(crate) stores: Vec<Store>,
+    /// Each `load`, with its array.
+    pub(crate) loaded: Vec<(Load, ArrayId)>,
+    /// Of the numbers that files and tables have given; 0 if there are none.
+    pub(crate) checksum: u64,
     /// Operations left. At 0, long loops stop early with a wrong result, so a caller must check `is_exhausted`.
     budget: usize,
 }
@@ -158,6 +170,10 @@ impl Arena {
 
     pub(crate) fn spend(&mut self, operations: usize) {
         self.budget = self.budget.saturating_sub(operations);
+    }
+
+    pub(crate) fn raise_budget(&mut self, operations: usize) {
+        self.budget = self.budget.saturating_add(operations);
     }
 
     pub(crate) fn set_budget(&mut self, budget: usize) {
@@ -257,6 +273,7 @@ impl Arena {
                     facts.uses = Uses::of(self.array(place.array).role);
                 }
             }
+            Node::Call(Function::Spline, ..) if facts.uses.0 & Uses::RUN.0 != 0 => facts.uses.0 |= Uses::TABLE.0,
             Node::Call(function, ..) if function.is_piecewise() && facts.uses.0 & Uses::RUN.0 != 0 => {
                 facts.uses.0 |= Uses::KINK.0;
             }

@@ -25,6 +25,19 @@ impl Listed {
         });
         values.collect()
     }
+
+    /// Puts what `replace` gives in place of each switch, and drops the other arguments.
+    pub(crate) fn map_switches(list: Vec<Self>, replace: &mut dyn FnMut(Id) -> Id) -> Vec<Self> {
+        let switches = list.into_iter().filter_map(|listed| match listed {
+            Self::Argument(kind @ ArgumentKind::Switch, value) => Some(Self::Argument(kind, replace(value))),
+            Self::Argument(..) => None,
+            Self::Loop(var, body) => {
+                let body = Self::map_switches(body, replace);
+                (!body.is_empty()).then_some(Self::Loop(var, body))
+            }
+        });
+        switches.collect()
+    }
 }
 
 /// What decides how a node's arguments are listed.
@@ -49,6 +62,13 @@ impl Arena {
         let enclosed = self.reachable(&enclosing, |id| self.uses(id, Uses::RUN)).into_iter().collect();
         let masks = self.masks_of_arguments(roots, subject);
         self.list(roots.to_vec(), None, &Context { subject, enclosed, masks }).0
+    }
+
+    /// The arguments that each step watches: those in the `field`, and the edges of the tables in the formulas `with_tables`.
+    pub(crate) fn watched_arguments(&mut self, field: &[Id], with_tables: &[Id]) -> Vec<Listed> {
+        let mut list = self.arguments(field, Subject::Energy);
+        list.extend(Listed::map_switches(self.arguments(with_tables, Subject::Tables), &mut |edge| edge));
+        list
     }
 
     /// Whether `root` is piecewise only through functions such as `floor`, `round` or `mod`, and has no comparison. With
@@ -126,6 +146,8 @@ impl Arena {
     fn own_arguments(&mut self, id: Id, subject: Subject) -> Vec<(ArgumentKind, Id)> {
         let mut arguments = match self[id] {
             _ if !self.uses(id, Uses::RUN) => Vec::new(),
+            Node::Call(Function::Spline, _, chain) if subject == Subject::Tables => self.edges(chain),
+            _ if subject == Subject::Tables => Vec::new(),
             Node::Call(function, x, y) => function.arguments(self, [x, y], subject),
             Node::Power(base, exponent) if exponent.is_negative() || exponent.to_integer().is_none() => {
                 vec![(ArgumentKind::Distance, base)]

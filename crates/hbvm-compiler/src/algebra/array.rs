@@ -1,7 +1,17 @@
 //! Arrays, their assignments, and places in them. A scalar is an array without axes.
 
 use super::{Id, Index, Var};
+use crate::source::Numbers;
 use rustc_hash::FxHashMap;
+use std::sync::Arc;
+
+/// What [`Function::Spline`](super::Function::Spline) refers to by number.
+#[derive(Clone)]
+pub(crate) struct TableInfo {
+    pub(crate) name: String,
+    /// The ends of each axis; `None` for a periodic one.
+    pub(crate) ranges: Vec<Option<[f64; 2]>>,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct ArrayId(pub(crate) usize);
@@ -83,6 +93,10 @@ pub(crate) struct Array {
     /// Orders the further variables, which may be declared before their statements.
     pub(crate) rank: usize,
     pub(crate) boundary: Option<Boundary>,
+    /// The entries of a const that come from a file. It has no assignments then.
+    pub(crate) stored: Option<Arc<Numbers>>,
+    /// Whether it has a place in the data. A stored array gets one only if a formula reads it with an index that varies.
+    pub(crate) is_in_data: bool,
     /// The values, defaults or start; a later assignment overrides an earlier one.
     pub(crate) assignments: Vec<Assignment>,
     /// For each entry that has been assigned alone, the position of its last such assignment.
@@ -94,11 +108,27 @@ pub(crate) struct Array {
 impl Array {
     pub(super) fn new(name: &str, role: Role, axes: Vec<Axis>, offset: usize) -> Self {
         let (assignments, singles, formulas) = Default::default();
-        Self { name: name.to_owned(), role, axes, offset, rank: 0, boundary: None, assignments, singles, formulas }
+        Self {
+            name: name.to_owned(),
+            role,
+            axes,
+            offset,
+            rank: 0,
+            boundary: None,
+            stored: None,
+            is_in_data: false,
+            assignments,
+            singles,
+            formulas,
+        }
     }
 
     pub(crate) fn len(&self) -> usize {
         self.axes.iter().map(|axis| axis.len() as usize).product()
+    }
+
+    pub(crate) fn is_periodic(&self) -> bool {
+        self.boundary == Some(Boundary::Periodic)
     }
 
     /// The indices of the entry at this position in row-major order.

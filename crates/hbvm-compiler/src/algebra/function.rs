@@ -2,6 +2,7 @@
 //! `function_rules`.
 
 use super::Number;
+use hbvm_special as special;
 use std::f64::consts::LN_2;
 
 /// Defines the functions: the variant, the name in the runtime, the number of arguments, and the value for numbers.
@@ -64,6 +65,19 @@ functions! {
     Hypot "hypot" 2 RoundedOfTwo(libm::hypot);
     Erf "erf" 1 Rounded(libm::erf);
     Erfc "erfc" 1 Rounded(libm::erfc);
+    Gamma "gamma" 1 Rounded(special::gamma);
+    LogGamma "loggamma" 1 Rounded(special::loggamma);
+    LowerGamma "lowergamma" 2 RoundedOfTwo(special::lowergamma);
+    UpperGamma "uppergamma" 2 RoundedOfTwo(special::uppergamma);
+    Ei "ei" 1 Rounded(special::ei);
+    LambertW "lambert_w" 1 Rounded(special::lambert_w);
+    Sinc "sinc" 1 Rounded(special::sinc);
+    BesselJ "besselj" 2 RoundedOfTwo(special::besselj);
+    BesselY "bessely" 2 RoundedOfTwo(special::bessely);
+    BesselI "besseli" 2 RoundedOfTwo(special::besseli);
+    BesselK "besselk" 2 RoundedOfTwo(special::besselk);
+    EllipticK "elliptic_k" 1 Rounded(special::elliptic_k);
+    EllipticE "elliptic_e" 1 Rounded(special::elliptic_e);
     /// The anomaly E, from the eccentricity and the mean anomaly.
     Kepler "kepler" 2 Later;
     Abs "abs" 1 Exact(|x, _| x.abs());
@@ -93,6 +107,33 @@ functions! {
     });
     /// `log(1 + exp(x))`
     Softplus "softplus" 1 Rounded(|x| x.max(0.0) + libm::log1p(libm::exp(-x.abs())));
+
+    /// The derivatives of special functions, with their order first.
+    Polygamma "polygamma" 2 RoundedOfTwo(special::polygamma);
+    SincDerivative "sinc_derivative" 2 RoundedOfTwo(special::sinc_derivative);
+    EllipticKDerivative "elliptic_k_derivative" 2 RoundedOfTwo(special::elliptic_k_derivative);
+    EllipticEDerivative "elliptic_e_derivative" 2 RoundedOfTwo(special::elliptic_e_derivative);
+    /// The derivatives of the incomplete gamma functions by their first argument.
+    LowerGammaByOrder "lowergamma_by_order" 2 RoundedOfTwo(special::lowergamma_by_order);
+    UpperGammaByOrder "uppergamma_by_order" 2 RoundedOfTwo(special::uppergamma_by_order);
+    /// NaN, in place of a derivative that the runtime lacks.
+    Undefined "undefined" 2 Later;
+
+    /// ⌊x⌋, limited to the y cells of an even axis.
+    Cell "cell" 2 Exact(|x, cells| Number::float(x.to_f64().min(cells.to_f64() - 1.0).max(0.0).floor()));
+    /// The remainder of a whole number. Unlike `mod` it has no switches.
+    Wrap "wrap" 2 Exact(Number::modulo);
+    /// The cell of y among the points in the store with the key x.
+    Locate "locate" 2 Later;
+    /// The entry at the position y of the store with the key x.
+    Fetch "fetch" 2 Later;
+    /// 0 for an argument that is not negative, and else NaN.
+    Within "within" 1 Later;
+    /// Its argument, the key of a store. It is never folded, so that the key lies in the data and not in a kernel.
+    Key "key" 1 Later;
+    /// Its first argument, which is the value of a table. The second is a chain of `Pair`s that says of which, and where.
+    Spline "spline" 2 Later;
+    Pair "pair" 2 Later;
 }
 
 impl Function {
@@ -118,7 +159,23 @@ impl Function {
     }
 
     pub(crate) fn name_in_models(self) -> &'static str {
-        if self == Self::Mod { "mod" } else { self.name() }
+        match self {
+            Self::Mod => "mod",
+            Self::Ei => "Ei",
+            Self::LambertW => "LambertW",
+            _ => self.name(),
+        }
+    }
+
+    /// Whether it only marks its argument, so that the runtime has no code for it.
+    pub fn is_marker(self) -> bool {
+        matches!(self, Self::Key | Self::Spline | Self::Pair)
+    }
+
+    /// Whether its first argument is an order.
+    pub(crate) fn has_order(self) -> bool {
+        use Function::*;
+        matches!(self, LowerGamma | UpperGamma | BesselJ | BesselY | BesselI | BesselK)
     }
 
     /// How many arguments the function takes.
@@ -128,12 +185,12 @@ impl Function {
 
     /// Whether it overflows at arguments that a run can easily reach.
     pub(super) fn is_exponential(self) -> bool {
-        matches!(self, Self::Exp | Self::Expm1 | Self::Sinh | Self::Cosh | Self::Pow)
+        matches!(self, Self::Exp | Self::Expm1 | Self::Sinh | Self::Cosh | Self::Pow | Self::Gamma | Self::BesselI)
     }
 
     /// Whether it is constant between its jumps.
     pub(crate) fn is_stepwise(self) -> bool {
-        matches!(self, Self::Sign | Self::Floor | Self::Round | Self::Positive)
+        matches!(self, Self::Sign | Self::Floor | Self::Round | Self::Positive | Self::Cell | Self::Locate)
     }
 
     pub(super) fn is_piecewise(self) -> bool {

@@ -1,7 +1,7 @@
 //! The derivative of each built-in function, and the arguments that the guards of a step watch.
 
 use super::{Arena, ArgumentKind, Formula, Formulas, Function, Id, Subject, Uses};
-use std::f64::consts::{FRAC_2_SQRT_PI, LOG2_E, LOG10_E, PI};
+use std::f64::consts::{E, FRAC_2_SQRT_PI, LOG2_E, LOG10_E, PI};
 
 /// The constants 2/√π, 1/ln 2, 1/ln 10 and 1/3, each as an `f64` and its rounding error.
 const ERF_SLOPE: [f64; 2] = [FRAC_2_SQRT_PI, 1.533_545_961_316_588e-17];
@@ -41,12 +41,31 @@ impl Function {
             }
             Self::Abs | Self::Sign | Self::Positive => vec![(Switch, x)],
             Self::Min | Self::Max => vec![(Switch, x - y)],
-            Self::Floor => at_whole_numbers(x),
+            Self::Floor | Self::Cell => at_whole_numbers(x),
             Self::Round => at_whole_numbers(x + one * 0.5),
             Self::Mod => at_whole_numbers(x / y),
             Self::Pow if has_varying_exponent => vec![(Distance, x), (Exponent, y * x.call(Self::Log))],
             Self::Pow => vec![(Distance, x)],
-            Self::Gate | Self::Held | Self::Finite | Self::Nonzero => Vec::new(),
+            Self::Gamma => vec![(Distance, x.call(self))],
+            Self::LogGamma => vec![(Distance, x)],
+            Self::Polygamma => vec![(Distance, y)],
+            Self::Ei => vec![(Distance, x), (Exponent, x)],
+            Self::LambertW => vec![(Distance, one + x * E)],
+            Self::Sinc => vec![(Distance, one + x * x), (Angle, x)],
+            Self::SincDerivative | Self::BesselJ => vec![(Distance, one + y * y), (Angle, y)],
+            Self::BesselY => vec![(Distance, y), (Angle, y)],
+            Self::BesselI => vec![(Exponent, y)],
+            Self::BesselK | Self::LowerGamma | Self::UpperGamma | Self::LowerGammaByOrder | Self::UpperGammaByOrder => {
+                vec![(Distance, y), (Exponent, y)]
+            }
+            Self::EllipticK | Self::EllipticE => vec![(Distance, one - x)],
+            Self::EllipticKDerivative | Self::EllipticEDerivative => vec![(Distance, one - y)],
+            Self::Locate => {
+                let [cell, fraction] = x.locate(y);
+                at_whole_numbers(cell + fraction)
+            }
+            Self::Gate | Self::Held | Self::Finite | Self::Nonzero | Self::Undefined => Vec::new(),
+            Self::Wrap | Self::Fetch | Self::Within | Self::Key | Self::Spline | Self::Pair => Vec::new(),
         };
         arguments.into_iter().map(|(kind, argument)| (kind, argument.id())).collect()
     }
@@ -69,6 +88,9 @@ impl Function {
         let [x, y, one, zero] = [x, y, Id::ONE, Id::ZERO].map(|id| formulas.of(id));
         let value = x.call2(self, y);
         let bell = || (-(x * x)).call(Self::Exp).times_exactly(ERF_SLOPE);
+        let integrand = || y.call2(Self::Pow, x - one) * (-y).call(Self::Exp);
+        let lower = || (x - one).call2(self, y);
+        let higher = || (x + one).call2(self, y);
         let slope = match self {
             Self::Sin => x.call(Self::Cos),
             Self::Cos => -x.call(Self::Sin),
@@ -106,6 +128,28 @@ impl Function {
             Self::Softplus => one / (one + (-x).call(Self::Exp)),
             Self::Pow if by_second => value * x.call(Self::Log),
             Self::Pow => y * x.call2(Self::Pow, y - one),
+            Self::Gamma => value * zero.call2(Self::Polygamma, x),
+            Self::LogGamma => zero.call2(Self::Polygamma, x),
+            Self::LowerGamma if by_second => integrand(),
+            Self::UpperGamma if by_second => -integrand(),
+            Self::LowerGamma => x.call2(Self::LowerGammaByOrder, y),
+            Self::UpperGamma => x.call2(Self::UpperGammaByOrder, y),
+            Self::LowerGammaByOrder if by_second => integrand() * y.call(Self::Log),
+            Self::UpperGammaByOrder if by_second => -(integrand() * y.call(Self::Log)),
+            Self::LowerGammaByOrder | Self::UpperGammaByOrder | Self::Undefined => x.call2(Self::Undefined, y),
+            Self::Ei => x.call(Self::Exp) / x,
+            Self::LambertW => (-value).call(Self::Exp) / (one + value),
+            Self::Sinc => one.call2(Self::SincDerivative, x),
+            Self::EllipticK => one.call2(Self::EllipticKDerivative, x),
+            Self::EllipticE => one.call2(Self::EllipticEDerivative, x),
+            // An order is a whole number, so nothing is differentiated by it.
+            Self::Polygamma | Self::SincDerivative | Self::EllipticKDerivative | Self::EllipticEDerivative => higher(),
+            Self::BesselJ | Self::BesselY => (lower() - higher()) * 0.5,
+            Self::BesselI => (lower() + higher()) * 0.5,
+            Self::BesselK => (lower() + higher()) * -0.5,
+            Self::Spline if !by_second => one,
+            Self::Cell | Self::Wrap | Self::Locate | Self::Fetch | Self::Within => zero,
+            Self::Key | Self::Spline | Self::Pair => zero,
         };
         slope.id()
     }

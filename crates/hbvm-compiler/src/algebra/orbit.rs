@@ -1,7 +1,7 @@
 //! Keplerian orbits: from the elements `[a, e, i, node, peri, M]` to a position and a velocity, and back.
 //! A hyperbola has a < 0 and e > 1. The formulas do not cancel near e = 1.
 
-use super::Function::{Asinh, Atan2, Cos, Cosh, Hypot, Kepler, Sin, Sinh};
+use super::Function::{Asinh, Atan, Atan2, Cos, Cosh, Hypot, Kepler, Sin, Sinh, Tanh};
 use super::formula::Formula;
 
 type Vector<'f, 'a> = [Formula<'f, 'a>; 3];
@@ -95,4 +95,30 @@ pub(crate) fn elements<'f, 'a>(mu: Formula<'f, 'a>, r: Vector<'f, 'a>, v: Vector
     let e_sinh_anomaly = dot(r, v) * (-inverse_axis / mu).sqrt();
     let mean = zero.if_below(inverse_axis, anomaly - e_sin_anomaly, e_sinh_anomaly - (e_sinh_anomaly / e).call(Asinh));
     [one / inverse_axis, e, inclination, node, peri, mean]
+}
+
+/// The β of tan((f − E)/2) = β·sin E/(1 − β·cos E), and √|1 − e²|. That formula has no jump from one turn to the next.
+fn beta_and_root<'f, 'a>(e: Formula<'f, 'a>) -> [Formula<'f, 'a>; 2] {
+    let one = e.constant(1.0);
+    let product = (one - e) * (one + e);
+    let root = e.by_orbit(product, -product).sqrt();
+    [e / (one + root), root]
+}
+
+/// The mean anomaly, from the true anomaly `f`.
+pub(crate) fn mean_anomaly<'f, 'a>(e: Formula<'f, 'a>, f: Formula<'f, 'a>) -> Formula<'f, 'a> {
+    let one = e.constant(1.0);
+    let [beta, root] = beta_and_root(e);
+    let anomaly = f - (beta * f.call(Sin) / (one + beta * f.call(Cos))).call(Atan) * 2.0;
+    let sinh_anomaly = root * f.call(Sin) / (one + e * f.call(Cos));
+    e.by_orbit(anomaly - e * anomaly.call(Sin), e * sinh_anomaly - sinh_anomaly.call(Asinh))
+}
+
+/// The true anomaly, from the `mean` one.
+pub(crate) fn true_anomaly<'f, 'a>(e: Formula<'f, 'a>, mean: Formula<'f, 'a>) -> Formula<'f, 'a> {
+    let one = e.constant(1.0);
+    let [beta, root] = beta_and_root(e);
+    let anomaly = e.call2(Kepler, mean);
+    let elliptic = anomaly + (beta * anomaly.call(Sin) / (one - beta * anomaly.call(Cos))).call(Atan) * 2.0;
+    e.by_orbit(elliptic, ((one + e) / root * (anomaly * 0.5).call(Tanh)).call(Atan) * 2.0)
 }

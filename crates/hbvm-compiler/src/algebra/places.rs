@@ -1,14 +1,40 @@
 //! The arena's arrays: their layout, and what a load from a place gives.
 
 use super::array::constants;
-use super::{Arena, Array, ArrayId, Assignment, Atom, Axis, Boundary, Id, Index, Node, Place, PlaceId, Role};
+use super::{Arena, Array, ArrayId, Assignment, Atom, Axis, Boundary, Id, Index, Node, Number, Place, PlaceId, Role};
+use crate::source::Numbers;
+use std::sync::Arc;
 
 impl Arena {
     /// Adds an array. Data is laid out as it is declared; `lay_out_state` places the variables.
     pub(crate) fn new_array(&mut self, name: &str, role: Role, axes: Vec<Axis>) -> ArrayId {
-        let offset = if role.is_variable() { 0 } else { self.data_len() };
-        self.arrays.push(Array::new(name, role, axes, offset));
+        self.arrays.push(Array::new(name, role, axes, 0));
+        let array = ArrayId(self.arrays.len() - 1);
+        self.place_in_data(array);
+        array
+    }
+
+    /// Adds a const array with the entries of a file, without the axes that have one entry.
+    pub(crate) fn new_stored_array(&mut self, name: &str, numbers: Arc<Numbers>) -> ArrayId {
+        let lengths = numbers.shape.iter().filter(|&&length| length > 1);
+        let axes = lengths.map(|&length| Axis { first: 1, last: length as i64 }).collect();
+        let mut array = Array::new(name, Role::Const, axes, 0);
+        array.stored = Some(numbers);
+        self.arrays.push(array);
         ArrayId(self.arrays.len() - 1)
+    }
+
+    fn place_in_data(&mut self, array: ArrayId) {
+        let array = &mut self.arrays[array.0];
+        if !array.role.is_variable() && !std::mem::replace(&mut array.is_in_data, true) {
+            array.offset = self.data_len;
+            self.data_len += array.len();
+        }
+    }
+
+    /// Adds numbers from outside the text to the checksum.
+    pub(crate) fn note_data(&mut self, numbers: &[f64]) {
+        self.checksum = hbvm_contract::checksum(self.checksum, numbers);
     }
 
     /// The number of scalars in all arrays with this role.
@@ -17,13 +43,12 @@ impl Arena {
     }
 
     pub(crate) fn data_len(&self) -> usize {
-        let last = self.arrays.iter().rfind(|array| !array.role.is_variable());
-        last.map_or(0, |array| array.offset + array.len())
+        self.data_len
     }
 
-    /// The arrays that are not variables, from the array numbered `first` on.
+    /// The arrays in the data, from the array numbered `first` on.
     pub(crate) fn data_arrays(&self, first: usize) -> Vec<ArrayId> {
-        (first..self.arrays.len()).map(ArrayId).filter(|&array| !self.array(array).role.is_variable()).collect()
+        (first..self.arrays.len()).map(ArrayId).filter(|&array| self.array(array).is_in_data).collect()
     }
 
     /// The arrays that `roots` load from.
@@ -130,6 +155,7 @@ impl Arena {
         if let (Role::Const, Some(entry)) = (array.role, constants(&place.indices)) {
             return self.const_entry(place.array, &entry);
         }
+        self.place_in_data(place.array);
         let place = self.place_id(place);
         self.intern(Node::Load(place))
     }
@@ -166,6 +192,12 @@ impl Arena {
     /// The value of one entry of a const array, from the last assignment that covers it.
     fn const_entry(&mut self, array: ArrayId, entry: &[i64]) -> Id {
         let array = self.array(array);
+        if let Some(stored) = &array.stored {
+            let position =
+                entry.iter().zip(&array.axes).fold(0, |at, (index, axis)| at * axis.len() + index - axis.first);
+            let number = stored.numbers.get(position as usize).copied().unwrap_or(0.0);
+            return self.number(Number::float(number));
+        }
         let covers = |assignment: &Assignment| {
             let indices = assignment.indices.iter();
             indices

@@ -107,6 +107,17 @@ impl Arena {
         }
     }
 
+    /// `x^exponent`, with (y²)^½, (y⁴)^¼ and their like simplified to |y|.
+    pub(crate) fn raise(&mut self, x: Id, exponent: Number) -> Id {
+        let is_even = |number: Number| number.to_integer().is_some_and(|whole| whole % 2 == 0);
+        match self[x] {
+            Node::Power(base, inner) if is_even(inner) && inner * exponent == Number::ONE => {
+                self.call(Function::Abs, base)
+            }
+            _ => self.power(x, exponent),
+        }
+    }
+
     pub(crate) fn call(&mut self, function: Function, x: Id) -> Id {
         self.call2(function, x, Id::ZERO)
     }
@@ -115,6 +126,11 @@ impl Arena {
         match (function, self.as_number(x), self.as_number(y)) {
             (Function::Pow, _, Some(exponent)) => self.power(x, exponent),
             (Function::Gate, ..) => self.gate(x, y),
+            (Function::Fetch | Function::Locate, _, Some(argument)) => {
+                let value = self.look_up(function, x, argument);
+                self.number(value.unwrap_or(Number::float(f64::NAN)))
+            }
+            (Function::Spline, Some(_), _) => x,
             (_, first, second) => match first.zip(second).and_then(|(x, y)| function.fold(x, y)) {
                 Some(value) => self.number(value),
                 None => self.intern(Node::Call(function, x, y)),

@@ -5,7 +5,8 @@
 
 use super::evaluator::{Evaluator, NEEDS_L};
 use super::fault::{Checked, Fault, refuse};
-use super::model::{CheckedModel, Parts, Procedure};
+use super::model::{CheckedModel, Parts, Procedure, Structure};
+use super::statements::bracket::Brackets;
 use super::statements::events::Events;
 use super::statements::invariants::Invariants;
 use super::statements::lagrangian::{SINGULAR_MASS, Transform};
@@ -13,7 +14,7 @@ use super::statements::observe::Observed;
 use super::statements::outer::{self, Outer};
 use super::statements::start::Start;
 use super::statements::structure::StructureMatrix;
-use super::statements::{declare, settings};
+use super::statements::{declare, settings, table};
 use super::value::Value;
 use super::{columns, doubts, names, results, velocities};
 use crate::algebra::{Id, Role, Uses};
@@ -110,6 +111,7 @@ struct Checker<'a> {
     transform: Option<Transform>,
     completes_mass: bool,
     structure: Option<StructureMatrix>,
+    brackets: Brackets,
     invariants: Invariants<'a>,
     outer: Outer<'a>,
     observed: Observed,
@@ -141,6 +143,8 @@ impl<'a> Checker<'a> {
                 return refuse(eval.span(*matrix), "`structure` is given twice", "remove one");
             }
             Statement::Structure(matrix) => self.structure = Some(StructureMatrix::new(eval, *matrix)?),
+            Statement::Bracket(bracket) => self.brackets.add(eval, bracket)?,
+            Statement::Table(statement) => table::table(eval, statement)?,
             Statement::Constraint(binding) => self.invariants.constraint(eval, binding)?,
             Statement::Conserve(binding) => self.invariants.conserve(eval, &mut self.observed, binding)?,
             Statement::Force(binding) => self.outer.force(eval, binding)?,
@@ -177,12 +181,17 @@ impl<'a> Checker<'a> {
         if eval.arena().is_exhausted() {
             return Err(crate::too_much_work(energy_span));
         }
-        declare::check_variables(eval, energy_span, self.structure.as_ref().map(StructureMatrix::rows_and_span))?;
+        if let Some(span) = self.brackets.span().filter(|_| self.structure.is_some()) {
+            return Err(Diagnostic::error(span, "a model has a `structure` or brackets, not both").help("remove one"));
+        }
+        let of_brackets = self.brackets.span().map(|span| (eval.arena().entries_with_role(Role::State), span));
+        let structure = self.structure.as_ref().map(StructureMatrix::rows_and_span).or(of_brackets);
+        declare::check_variables(eval, energy_span, structure)?;
         if let Some(structure) = &self.structure {
             structure.check_independent_of(eval.arena(), self.events.changed_params())?;
         }
         settings::check_consistency(&self.settings)?;
-        self.invariants.check_constraints(self.structure.is_some())?;
+        self.invariants.check_constraints(self.structure.is_some() || self.brackets.span().is_some())?;
         let first_outer = eval.tree().statements.iter().find_map(|statement| match statement {
             Statement::Force(binding) | Statement::Rate(binding) => Some(binding.target.name.span),
             _ => None,
@@ -242,7 +251,10 @@ impl<'a> Checker<'a> {
             velocities::substitute_from_energy(&mut arena, &mut parts, &pairs, energy, energy_span)
                 .map_err(|mistake| vec![mistake])?;
         }
-        let structure = self.structure.map(|structure| structure.finish(&mut parts));
+        let structure = match self.brackets.span() {
+            Some(_) => Some(Structure::Brackets(self.brackets.finish(&mut arena).map_err(|mistake| vec![mistake])?)),
+            None => self.structure.map(|structure| structure.finish(&mut parts)),
+        };
         if arena.is_exhausted() {
             return Err(vec![crate::too_much_work(energy_span)]);
         }

@@ -17,9 +17,10 @@ mod names;
 mod results;
 mod statements;
 mod symbols;
+mod table;
 mod value;
 mod velocities;
 mod vocabulary;
 
 pub(crate) use checker::{check, evaluate_constant};
-pub(crate) use model::{CheckedModel, Divisor, Output, Parts, Procedure, PseudoEnergy, Structure, TINY_MASS};
+pub(crate) use model::{Bracket, CheckedModel, Divisor, Output, Parts, Procedure, PseudoEnergy, Structure, TINY_MASS};

@@ -1,6 +1,6 @@
 //! What the checker makes of a text without mistakes.
 
-use crate::algebra::{Arena, ArrayId, Assignment, Id, Index, Term, Uses, Var};
+use crate::algebra::{Arena, ArrayId, Assignment, Id, Index, Place, Term, Uses, Var};
 use crate::metadata::{ArrayLayout, Effect, Event, Legendre, Origin, Settings, Stage};
 use crate::{Diagnostic, Span};
 
@@ -27,6 +27,15 @@ pub(crate) enum Structure {
     Constant(ArrayId),
     /// B(y), by its nonzero entries above the diagonal: the row, the column and the formula.
     Poisson(Vec<(usize, usize, Id)>),
+    Brackets(Vec<Bracket>),
+}
+
+/// The entry of B in the row of one variable and the column of another, for every value of the loop indices.
+#[derive(Clone)]
+pub(crate) struct Bracket {
+    pub(crate) loops: Vec<Var>,
+    pub(crate) pair: [Place; 2],
+    pub(crate) value: Id,
 }
 
 /// What the statements other than H contribute to a model.

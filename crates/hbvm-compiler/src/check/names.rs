@@ -4,7 +4,7 @@ use super::fault::defined_twice;
 use super::hints::{Manner, Usage, unknown_name};
 use super::infer::{self, Pair};
 use super::vocabulary::{is_constant, is_function};
-use crate::syntax::{Argument, Binding, ExprId, ExprKind, Name, Statement, Tree, VariableKind};
+use crate::syntax::{Argument, Binding, ExprId, ExprKind, Name, Statement, Target, Tree, VariableKind};
 use crate::{Diagnostic, limits};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -65,7 +65,7 @@ impl<'a> Walk<'a> {
     fn operand(&mut self, id: ExprId, manner: Manner) {
         let tree = self.tree;
         match &tree[id].kind {
-            ExprKind::Number(_) | ExprKind::Table(_) => {}
+            ExprKind::Number(_) | ExprKind::Numbers(_) | ExprKind::Text(_) => {}
             ExprKind::Name(text) => self.name(Name { text: text.clone(), span: tree[id].span }, manner),
             ExprKind::Negate(operand) | ExprKind::Not(operand) => self.expression(*operand),
             ExprKind::Sum(items) | ExprKind::Product(items) | ExprKind::Comparison(items) | ExprKind::Logic(items) => {
@@ -114,19 +114,35 @@ impl<'a> Walk<'a> {
     }
 
     fn binding(&mut self, binding: &'a Binding, is_defined: impl Fn(&str) -> bool) {
-        for subscript in &binding.target.subscripts {
+        self.subscripts(&binding.target, is_defined);
+        self.expression(binding.value);
+    }
+
+    /// A subscript that is a new name binds it.
+    fn subscripts(&mut self, target: &'a Target, is_defined: impl Fn(&str) -> bool) {
+        for subscript in &target.subscripts {
             match &self.tree[subscript.first].kind {
                 ExprKind::Name(index) if subscript.last.is_none() && !is_defined(index) => self.bound.push(index),
                 _ => self.argument(subscript),
             }
         }
-        self.expression(binding.value);
     }
 
     fn statement(&mut self, statement: &'a Statement, is_defined: impl Fn(&str) -> bool) {
         match statement {
             Statement::Variable(_, target) => target.subscripts.iter().for_each(|range| self.argument(range)),
             Statement::Structure(matrix) => self.expression(*matrix),
+            Statement::Bracket(bracket) => {
+                for target in &bracket.pair {
+                    self.name(target.name.clone(), Manner::Plain);
+                    self.subscripts(target, &is_defined);
+                }
+                self.expression(bracket.value);
+            }
+            Statement::Table(table) => {
+                let ends = table.axes.iter().flat_map(|axis| axis.range.last.into_iter().chain([axis.range.first]));
+                ends.chain([table.values]).chain(table.degree).for_each(|part| self.expression(part));
+            }
             Statement::Function { parameters, body, .. } => {
                 self.bound.extend(parameters.iter().map(|parameter| parameter.text.as_str()));
                 self.expression(*body);

@@ -1,15 +1,18 @@
 //! What the names of a model mean: throughout the model, and inside a sum or a function.
 
+use super::table::Table;
 use super::value::Value;
 use crate::Span;
 use crate::algebra::{Arena, ArrayId, Node, Place, Role, Var};
 use crate::metadata::{Origin, Subject};
 use crate::syntax::{ExprId, Name};
 use rustc_hash::FxHashMap;
+use std::rc::Rc;
 
 pub(super) enum Symbol<'a> {
     Value(Value),
     Function { parameters: &'a [Name], body: ExprId },
+    Table(Rc<Table>),
 }
 
 /// What the statements so far have defined.

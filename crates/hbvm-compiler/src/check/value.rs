@@ -2,10 +2,11 @@
 
 use super::fault::{Checked, refuse};
 use super::model::Output;
-use crate::algebra::{Arena, Assignment, Axis, Id, Index, Number, Place, SHORT_RANGE, Uses, Var};
-use crate::source::Table;
+use crate::algebra::{Arena, Assignment, Axis, Id, Index, Place, SHORT_RANGE, Uses, Var};
+use crate::source::Numbers;
 use crate::{Span, limits};
 use std::rc::Rc;
+use std::sync::Arc;
 
 #[derive(Clone)]
 pub(super) enum Value {
@@ -36,14 +37,61 @@ impl Value {
         Self::Scalar(arena.add(inside, outside))
     }
 
-    /// The numbers of a file, without the axes that have one entry.
-    pub(super) fn of_table(arena: &mut Arena, table: &Table) -> Self {
-        let scalars = table.numbers.iter().map(|&number| Self::Scalar(arena.number(Number::float(number))));
-        let lengths = table.shape.iter().filter(|&&length| length > 1);
-        let mut nested = lengths.rfold(scalars.collect::<Vec<_>>(), |entries, &length| {
-            entries.chunks(length).map(|row| Self::List(1, row.into())).collect()
-        });
-        nested.swap_remove(0)
+    /// The numbers of a file, if this is all of them or a slice, without the axes that have one entry.
+    pub(super) fn stored(&self, arena: &Arena) -> Option<Arc<Numbers>> {
+        let Self::Slice(Place { array, indices }) = self else { return None };
+        let array = arena.array(*array);
+        let stored = array.stored.as_ref()?;
+        let shape: Vec<usize> = array.axes[indices.len()..].iter().map(|axis| axis.len() as usize).collect();
+        if shape == stored.shape {
+            return Some(stored.clone());
+        }
+        let slice = indices.iter().zip(&array.axes).try_fold(0, |at, (index, axis)| {
+            let index = index.as_constant().filter(|index| (axis.first..=axis.last).contains(index))?;
+            Some(at * axis.len() + index - axis.first)
+        })?;
+        let numbers = stored.numbers.chunks(shape.iter().product()).nth(slice as usize)?.to_vec();
+        Some(Arc::new(Numbers { shape, numbers }))
+    }
+
+    /// All scalars by rows, with no loop. It stops early if the arena is exhausted.
+    pub(super) fn scalars(&self, arena: &mut Arena) -> Vec<Id> {
+        let Some(axis) = self.axis(arena) else { return vec![self.total(arena)] };
+        let mut scalars = Vec::new();
+        for index in axis.first..=axis.last {
+            arena.spend(1);
+            if arena.is_exhausted() {
+                break;
+            }
+            scalars.extend(self.entry(arena, &index.into()).scalars(arena));
+        }
+        scalars
+    }
+
+    /// The product of a matrix and a vector, in either order, or of two matrices.
+    pub(super) fn matrix_product(&self, right: &Self, arena: &mut Arena) -> Result<Self, ShapeMismatch> {
+        let (axis, other) = match (&self.axes(arena)[..], right.axis(arena)) {
+            (&[rows, _], _) => {
+                let unroll = matches!(self, Self::List(..));
+                return self
+                    .tabulate(arena, rows, unroll, |arena, row| self.entry(arena, &row).matrix_product(right, arena));
+            }
+            (&[axis], Some(other)) if axis.len() == other.len() => (axis, other),
+            _ => return Err(ShapeMismatch),
+        };
+        let unroll = matches!(self, Self::List(..)) || matches!(right, Self::List(..));
+        let terms = Self::Scalar(Id::ZERO).tabulate(arena, axis, unroll, |arena, index| {
+            let factor = self.entry(arena, &index).total(arena);
+            let row = right.entry(arena, &index.shifted(other.first - axis.first));
+            Ok(row.map(arena, &mut |arena, entry| arena.mul(factor, entry)))
+        })?;
+        match terms {
+            Self::Range(var, term) => Ok(term.map(arena, &mut |arena, body| arena.sum(var, body))),
+            Self::List(_, terms) => {
+                terms[1..].iter().try_fold(terms[0].clone(), |sum, term| sum.zip(term, arena, Arena::add))
+            }
+            exhausted => Ok(exhausted),
+        }
     }
 
     /// Each scalar with its indices, and the loops that run through them.
@@ -200,6 +248,9 @@ impl Value {
 
     /// Whether some entry depends on any of these.
     pub(super) fn uses(&self, arena: &mut Arena, any_of: Uses) -> bool {
+        if matches!(self, Self::Slice(place) if arena.array(place.array).stored.is_some()) {
+            return false;
+        }
         let mut found = false;
         self.map(arena, &mut |arena, id| {
             found |= arena.uses(id, any_of);

@@ -6,7 +6,7 @@ use crate::algebra::Function;
 use crate::syntax::{Argument, Name};
 
 /// The functions that the evaluator builds from others, and so have no variant of `Function`.
-const COMPOSED: [&str; 23] = [
+const COMPOSED: [&str; 28] = [
     "sum",
     "norm",
     "norm2",
@@ -30,6 +30,11 @@ const COMPOSED: [&str; 23] = [
     "diff",
     "integral",
     "mean",
+    "load",
+    "prod",
+    "legendre",
+    "mean_anomaly",
+    "true_anomaly",
 ];
 
 /// How SymPy and MATLAB print some functions.
@@ -57,7 +62,8 @@ pub(super) fn own_spelling(name: &str) -> &str {
 pub(super) fn check_arguments(name: &Name, arguments: &[Argument], count: usize) -> Result<(), Diagnostic> {
     let text = &name.text;
     if let Some(range) = arguments.iter().find(|argument| argument.last.is_some()) {
-        return Err(Diagnostic::error(range.span, format!("`{text}` takes no range")).help("only `sum` does"));
+        return Err(Diagnostic::error(range.span, format!("`{text}` takes no range"))
+            .help("only `sum`, `prod`, `min` and `max` do"));
     }
     if arguments.len() != count {
         let plural = if count == 1 { "" } else { "s" };

@@ -2,7 +2,7 @@
 
 use super::literal::{float, integer, variant};
 use hbvm_contract::{ArrayLayout, Defaults, Description, Event, IndexRange, Layout, Nodes, Solver};
-use proc_macro2::TokenStream;
+use proc_macro2::{Literal, TokenStream};
 use quote::quote;
 
 /// The value of a field of the description.
@@ -107,8 +107,8 @@ pub(super) fn description(model: &Description, runtime: &TokenStream) -> TokenSt
         variables, units, params, data_len, degree, depends_on_time, has_timed_actions, has_kinks, lists_arguments,
         has_start, inverse_masses, has_constant_mass, structure, is_poisson, observed, constraints, conserved, pattern,
         velocities, to_momenta, has_diagonal_mass, has_varying_mass, further, is_open, lacks_energy, work, integrals,
-        uses_multipliers;
-        events, stages, defaults, run_slots, warnings => fields
+        uses_multipliers, has_brackets, checksum;
+        tables, stores, events, stages, defaults, run_slots, warnings => fields
     }
     let method = method(defaults, runtime);
     let slots = run_slots.iter().map(|&(key, slot)| {
@@ -116,6 +116,9 @@ pub(super) fn description(model: &Description, runtime: &TokenStream) -> TokenSt
         quote!(model.run_slot(#key, #slot);)
     });
     let events = events.iter().map(event);
+    let stores = stores.iter().map(|store| {
+        Literal::byte_string(&store.numbers.iter().flat_map(|number| number.to_le_bytes()).collect::<Vec<u8>>())
+    });
     let stages = stages.iter().map(|&(stage, procedure)| {
         let stage = variant(stage);
         let procedure = integer(procedure);
@@ -128,6 +131,8 @@ pub(super) fn description(model: &Description, runtime: &TokenStream) -> TokenSt
         #(#slots)*
         #(#events)*
         #(#stages)*
+        #(model.tables.push(#tables.into());)*
+        #(model.store(#stores);)*
         #(model.warnings.push(#warnings.into());)*
         model
     }

@@ -53,6 +53,11 @@ impl Program {
 }
 
 fn derivative(arena: &Arena, of: &str, terms: &[Term], notation: Notation) -> Vec<String> {
+    let mut has_splines = false;
+    Term::for_each(terms, &mut |_, _, _, value| has_splines |= !arena.stores.is_empty() && arena.reads_a_store(value));
+    if has_splines {
+        return vec![notation.words("from the exact derivatives of the splines, which are not shown")];
+    }
     // Without loops each entry has one term, which is then the whole derivative.
     let adds = terms.iter().any(|term| matches!(term, Term::Loop(..)));
     listing(arena, terms, notation, adds, &|row, place| notation.derivative(arena, of, row, place))

@@ -2,7 +2,7 @@
 //! the text stays linear in the size of the arena. In LaTeX so does a part that would not fit on its line.
 
 use super::{Notation, latex};
-use crate::algebra::{Arena, Function, Id, Node, Number};
+use crate::algebra::{Arena, Function, Id, Node, Number, TableCall};
 use rustc_hash::FxHashMap;
 
 /// A repeated subexpression gets an abbreviation from this length on, in characters.
@@ -36,6 +36,14 @@ impl Formula {
     }
 }
 
+/// A table shows its arguments, and not the spline that it stands for.
+fn shown_operands(arena: &Arena, node: Node) -> Vec<Id> {
+    match node {
+        Node::Call(Function::Spline, _, chain) => arena.table_call(chain).arguments,
+        _ => node.operands().collect(),
+    }
+}
+
 pub(super) struct Printer<'a> {
     arena: &'a Arena,
     notation: Notation,
@@ -46,11 +54,17 @@ pub(super) struct Printer<'a> {
 
 impl<'a> Printer<'a> {
     pub(super) fn new(arena: &'a Arena, notation: Notation, roots: &[Id]) -> Self {
-        let nodes = arena.reachable(roots, |_| true);
-        let mut uses = FxHashMap::default();
-        for id in nodes.iter().flat_map(|&id| arena[id].operands()).chain(roots.iter().copied()) {
-            *uses.entry(id).or_default() += 1;
+        let mut uses = FxHashMap::<Id, usize>::default();
+        let mut pending = roots.to_vec();
+        while let Some(id) = pending.pop() {
+            let count = uses.entry(id).or_default();
+            *count += 1;
+            if *count == 1 {
+                pending.extend(shown_operands(arena, arena[id]));
+            }
         }
+        let mut nodes: Vec<Id> = uses.keys().copied().collect();
+        nodes.sort_unstable();
         let mut printer = Self { arena, notation, formulas: FxHashMap::default(), uses, abbreviations: Vec::new() };
         for id in nodes {
             if notation == Notation::Latex {
@@ -80,7 +94,7 @@ impl<'a> Printer<'a> {
         let operands: Vec<Id> = match node {
             // What is subtracted stands in brackets.
             Node::Add(_, right) => [right].into_iter().filter(|right| self.formulas[right].is_negative).collect(),
-            _ => node.operands().collect(),
+            _ => shown_operands(self.arena, node),
         };
         for _ in 0..operands.len() {
             let widths = || operands.iter().map(|id| (*id, self.formulas[id].widths()));
@@ -258,6 +272,13 @@ impl<'a> Printer<'a> {
             Node::Call(Function::Gate, mask, x) => {
                 let [mask, x] = [mask, x].map(|operand| self.operand(operand, Precedence::Sum));
                 call("if", &format!("{mask} > 0, {x}, 0"))
+            }
+            Node::Call(Function::Spline, _, chain) => {
+                let TableCall { table, arguments, component } = self.arena.table_call(chain);
+                let arguments: Vec<_> = arguments.into_iter().map(|it| self.operand(it, Precedence::Sum)).collect();
+                let value = call(&self.arena.tables[table].name, &arguments.join(", "));
+                let entry = if component > 0 { format!("[{component}]") } else { String::new() };
+                Formula::new(self.within(value, Precedence::Sum) + &entry, Precedence::Atom)
             }
             Node::Call(function, ..) => {
                 let arguments: Vec<_> =

@@ -2,20 +2,21 @@
 
 use super::conserved::Conserved;
 use super::ir::{Body, Mode};
-use super::routines::{FieldLayout, energy_arguments, event_arguments, fill, outputs, values_of};
+use super::poisson::Product;
+use super::routines::{FieldLayout, event_arguments, fill, listing, outputs, values_of};
 use super::schedule::{DitheredSums, Scheduler, Use};
 use super::set::{Lengths, RoutineSet};
 use super::tangent::Expressions;
-use super::{Program, outer, poisson, procedures, separable, structure, turns};
-use crate::Diagnostic;
-use crate::algebra::{Arena, ArrayId, Axis, Id, Role, Term, Uses};
+use super::{Program, outer, procedures, separable, structure, turns};
+use crate::algebra::{Arena, ArrayId, Axis, Function, Id, Node, Role, Subject, Term, Uses};
 use crate::check::{CheckedModel, Output, Parts, Structure};
 use crate::metadata::{ArrayLayout, Essence, Settings, Stage};
+use crate::{Diagnostic, Load, Numbers};
 use hbvm_contract::{Defaults, Description, Layout, Routine};
 use std::sync::Arc;
 
 impl Program {
-    pub(crate) fn lower(model: CheckedModel, essence: Essence, budget: usize) -> Result<Self, Diagnostic> {
+    pub(crate) fn lower(model: CheckedModel, mut essence: Essence, budget: usize) -> Result<Self, Diagnostic> {
         let CheckedModel { mut arena, variables, energy, parts, .. } = model;
         let layout = |arena: &Arena, array: ArrayId| {
             let array = arena.array(array);
@@ -34,20 +35,29 @@ impl Program {
         };
         let (matrix, poisson) = match &model.structure {
             Some(Structure::Constant(matrix)) => (Some(*matrix), None),
-            Some(Structure::Poisson(entries)) => (None, Some(poisson::product(&mut arena, entries, dimension))),
+            Some(Structure::Poisson(entries)) => (None, Some(Product::of_matrix(&mut arena, entries, dimension))),
+            Some(Structure::Brackets(entries)) => {
+                (None, Some(Product::of_brackets(&mut arena, entries, &variables, dimension)))
+            }
             None => (None, None),
         };
         let conserved = conserved_functions(&mut arena, &parts, energy, &gradient, dimension)?;
         let is_plain = model.structure.is_none() && conserved.is_none();
         let mut watched = vec![energy];
-        watched.extend(poisson.iter().flat_map(|product| &product.rows).map(|row| row.value));
+        watched.extend(poisson.iter().flat_map(|product| product.roots(&mut arena)));
         let constraints = parts.conserved_values.iter().filter(|_| !parts.constraints.is_empty());
         watched.extend(constraints.map(|function| arena.nested(&function.loops, function.value)));
         watched.extend(outer::roots(&mut arena, &parts.outer));
-        // The second-order form needs forces that are free of the momenta, and masses that no action changes.
+        let with_tables = formulas_with_tables(&mut arena, &watched, &parts);
+        let are_free_of_momenta = !arena
+            .reachable(&with_tables, |id| arena.uses(id, Uses::TABLE))
+            .into_iter()
+            .any(|id| matches!(arena[id], Node::Call(Function::Spline, ..)) && arena.uses(id, Uses::MOMENTA));
+        // The second-order form needs forces and tables that are free of the momenta, and masses that no action changes.
         let are_constant = |arena: &Arena, values: &[Id]| {
             is_plain
                 && !parts.is_open
+                && are_free_of_momenta
                 && !arena.with_sources(arena.read_by(values)).iter().any(|source| parts.changed_params.contains(source))
         };
         let split =
@@ -68,7 +78,7 @@ impl Program {
         // What follows is linear in the size of the arena.
         arena.set_budget(usize::MAX);
 
-        let has_kinks = watched.iter().any(|&id| arena.uses(id, Uses::KINK));
+        let has_kinks = watched.iter().chain(&with_tables).any(|&id| arena.uses(id, Uses::KINK));
         let is_separable = masses.is_some();
         // Dithering would move a kink away from the zero of its argument.
         let dithered_sums = match () {
@@ -109,7 +119,7 @@ impl Program {
             routines.add_field(Routine::OuterField, outer::routine(&mut arena, &parts.outer, 0, dimension));
         }
         if let Some(product) = &poisson {
-            routines.add(Routine::Structure, outputs(&mut arena, &product.rows), 2 * dimension, dimension);
+            routines.add(Routine::Structure, product.routine(&mut arena, dimension), 2 * dimension, dimension);
         }
         let pattern = conserved.as_ref().map(|conserved| {
             routines.add_list(Routine::ConservedGradients, conserved.values(&mut arena));
@@ -147,7 +157,10 @@ impl Program {
             let functions = outputs(&mut arena, &parts.event_functions);
             routines.add(Routine::Events, functions, inputs, routines.lengths.events);
         }
-        routines.add_list(Routine::EnergyArguments, energy_arguments(&mut arena, &watched));
+        let arguments = arena.watched_arguments(&watched, &with_tables);
+        routines.add_list(Routine::EnergyArguments, listing(&mut arena, &arguments));
+        let edges = arena.arguments(&with_tables, Subject::Tables);
+        routines.add_list(Routine::TableArguments, listing(&mut arena, &edges));
         routines.add_list(Routine::EventArguments, event_arguments(&mut arena, &parts.event_functions));
         // The data comes last, because each routine above has added to it what it needs of the params alone.
         let data = arena.data_arrays(0);
@@ -196,6 +209,10 @@ impl Program {
             has_constant_mass,
             structure: matrix.map(|array| arena.array(array).offset),
             is_poisson: poisson.is_some(),
+            has_brackets: matches!(model.structure, Some(Structure::Brackets(_))),
+            tables: arena.tables.iter().map(|table| table.name.clone()).collect(),
+            stores: arena.stores.clone(),
+            checksum: (arena.checksum != 0).then_some(arena.checksum),
             observed,
             constraints: Layout(parts.constraints),
             conserved: Layout(parts.conserved),
@@ -210,6 +227,7 @@ impl Program {
             run_slots: model.settings.slots.clone(),
             warnings: model.warnings.iter().map(Diagnostic::in_one_line).collect(),
         };
+        essence.system.extend(description.checksum.map(|checksum| format!("#{checksum}")));
         Ok(Self {
             description,
             routines: Arc::new(routines),
@@ -227,6 +245,7 @@ impl Program {
                 variables,
                 velocities: velocity_arrays,
                 watched,
+                with_tables,
                 poisson,
                 arrays,
                 rounded,
@@ -245,6 +264,11 @@ impl Program {
         &self.expressions.outer
     }
 
+    /// Each `load`, with what it has given.
+    pub fn loaded(&self) -> impl Iterator<Item = (&Load, &Arc<Numbers>)> {
+        self.arena.loaded.iter().filter_map(|(load, array)| Some((load, self.arena.array(*array).stored.as_ref()?)))
+    }
+
     /// The number of variables.
     pub fn dimension(&self) -> usize {
         self.routines.lengths.state
@@ -258,16 +282,19 @@ impl Program {
             array.role == Role::Derived && self.run_slots.iter().any(|slot| slot.1 == array.offset)
         };
         let needed = arena.with_sources((0..arena.arrays.len()).map(ArrayId).filter(is_setting).collect());
-        let data_len = needed.last().map_or(0, |&array| arena.array(array).offset + arena.array(array).len());
+        let in_data = needed.iter().map(|&array| arena.array(array)).filter(|array| array.is_in_data);
+        let data_len = in_data.map(|array| array.offset + array.len()).max().unwrap_or(0);
         (fill(&mut arena, &needed).finish(), data_len)
     }
 
     /// The routine that lists the entries of ∇²V with `inverse_masses`, and otherwise of ∇²H, with those of the
-    /// Jacobian of the outer field in further rows; and about how many it lists. `None` if the formulas would be too long.
+    /// Jacobian of the outer field and of the brackets' B·w in further rows; and about how many it lists. `None` if the formulas would be too long.
     pub fn hessian(&self) -> Option<(Body, f64)> {
         let model = &self.expressions;
         let mut arena = self.arena.clone();
-        let outer = outer::behind_the_gradient(&mut arena, &model.outer, &model.variables, self.dimension());
+        let of_brackets = model.poisson.iter().flat_map(|product| &product.terms);
+        let outer: Vec<Term> = model.outer.iter().chain(of_brackets).cloned().collect();
+        let outer = outer::behind_the_gradient(&mut arena, &outer, &model.variables, self.dimension());
         let (mut arena, terms) = self.second_derivatives(&arena, &[&model.driving[..], &outer].concat())?;
         let mut entries = 0.0;
         Term::for_each(&terms, &mut |loops, _, _, _| {
@@ -286,6 +313,19 @@ impl Program {
         arena.set_budget(usize::MAX);
         is_complete.then_some((arena, terms))
     }
+}
+
+/// The formulas of the field, the observed values, the events and the integrals that read a table. The guards cannot
+/// evaluate those that use a result of the run.
+fn formulas_with_tables(arena: &mut Arena, field: &[Id], parts: &Parts) -> Vec<Id> {
+    let outputs = [&parts.observed_values, &parts.event_functions, &parts.integrands].into_iter().flatten();
+    let mut formulas: Vec<Id> = field.iter().copied().filter(|&id| arena.uses(id, Uses::TABLE)).collect();
+    for output in outputs {
+        if arena.uses(output.value, Uses::TABLE) && !arena.uses(output.value, Uses::RESULTS) {
+            formulas.push(arena.nested(&output.loops, output.value));
+        }
+    }
+    formulas
 }
 
 /// The constraints or the invariants, with their gradients.

@@ -82,6 +82,7 @@ impl Scheduler<'_> {
             }
             Node::Scale(factor, _) => self.scale(factor, inputs[0]),
             Node::Power(_, exponent) => self.power(inputs[0], exponent),
+            Node::Call(Function::Key, ..) => inputs[0],
             Node::Call(Function::Nonzero, ..) => {
                 let tiny = self.constant(Function::TINY);
                 self.binary(Operator::Add, inputs[0], tiny)
@@ -93,7 +94,7 @@ impl Scheduler<'_> {
                 self.binary(Operator::Subtract, inputs[0], whole)
             }
             Node::Call(function, ..) if self.holds_branches && function.is_stepwise() => {
-                let value = self.call(function, inputs[0]);
+                let value = self.operation(Operation::Call(function, inputs[0], inputs[inputs.len() - 1]));
                 self.call(Function::Held, value)
             }
             Node::Call(function, argument, _) => {

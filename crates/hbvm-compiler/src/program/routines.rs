@@ -101,12 +101,6 @@ pub(super) fn outputs(arena: &mut Arena, outputs: &[Output]) -> Body {
     scheduler.finish()
 }
 
-/// The routine that lists the arguments of the functions in H and the other `roots` of the field.
-pub(super) fn energy_arguments(arena: &mut Arena, roots: &[Id]) -> Body {
-    let list = arena.arguments(roots, Subject::Energy);
-    listing(arena, &list)
-}
-
 /// The routine that lists the arguments of the events. In a family that wraps, as distances in a periodic box do, the
 /// arguments of each member follow a marker with its slot. The search can then skip the switches of a member whose
 /// function is far from 0.
@@ -133,6 +127,13 @@ pub(super) fn listing(arena: &mut Arena, list: &[Listed]) -> Body {
 /// Runs the assignments of `arrays`, in order.
 pub(super) fn fill<'a>(arena: &'a mut Arena, arrays: &[ArrayId]) -> Scheduler<'a> {
     let mut scheduler = Scheduler::new(arena, Use::Cold, &[]);
+    // A stored array may have got its place after those that read it.
+    for &array in arrays {
+        let array = scheduler.arena.array(array);
+        if let Some(stored) = array.stored.as_ref().filter(|_| array.is_in_data) {
+            scheduler.push(Statement::Table(Mode::Set, array.offset, stored.numbers.clone()));
+        }
+    }
     for &array in arrays {
         let mode = if scheduler.arena.array(array).role == Role::Param { Mode::Default } else { Mode::Set };
         let assignments = scheduler.arena.array(array).assignments.clone();

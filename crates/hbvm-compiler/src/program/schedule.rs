@@ -168,7 +168,7 @@ impl<'a> Scheduler<'a> {
                 pending.pop();
                 continue;
             }
-            let node = self.precomputed(id).unwrap_or(id);
+            let node = self.precomputed(id).unwrap_or_else(|| self.unmarked(id));
             let value = if let Node::Sum(var, body) = self.arena[node] {
                 self.total(var, body, self.home(id))
             } else {
@@ -218,6 +218,20 @@ impl<'a> Scheduler<'a> {
             && is_small
             && !self.arena.uses(id, Uses::RUN)
             && self.arena[id].operands().next().is_some()
+    }
+
+    /// The value of a table in place of its mark. The guards keep a step within its range; where no guard looks, the value
+    /// outside is NaN.
+    fn unmarked(&mut self, id: Id) -> Id {
+        match self.arena[id] {
+            Node::Call(Function::Spline, value, chain)
+                if self.usage == Use::Cold || self.arena.uses(id, Uses::RESULTS) =>
+            {
+                self.arena.checked_value(value, chain)
+            }
+            Node::Call(Function::Spline, value, _) => value,
+            _ => id,
+        }
     }
 
     /// The load that stands for `id`, if it is computed once a run.

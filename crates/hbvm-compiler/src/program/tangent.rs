@@ -13,7 +13,7 @@ use super::routines::{FieldLayout, fill, listing, outputs};
 use super::schedule::DitheredSums;
 use super::set::{Lengths, RoutineSet};
 use super::{Program, outer, poisson, procedures, separable};
-use crate::algebra::{Arena, ArgumentKind, ArrayId, Assignment, Id, Listed, Subject, Term, Twins, Uses};
+use crate::algebra::{Arena, ArrayId, Assignment, Id, Listed, Term, Twins, Uses};
 use crate::check::{Output, Procedure, PseudoEnergy};
 use hbvm_contract::{Effect, Routine};
 
@@ -27,6 +27,8 @@ pub(super) struct Expressions {
     pub(super) velocities: Vec<ArrayId>,
     /// H, the structure and the constraints: the expressions whose arguments the guards watch.
     pub(super) watched: Vec<Id>,
+    /// The formulas whose tables must stay within their ranges.
+    pub(super) with_tables: Vec<Id>,
     pub(super) poisson: Option<poisson::Product>,
     /// The number of the model's own arrays, which come before any that a routine has added.
     pub(super) arrays: usize,
@@ -74,18 +76,6 @@ impl Changes {
         }
         Procedure { given: procedure.given.clone(), effects }
     }
-
-    fn of_switches(&mut self, list: Vec<Listed>) -> Vec<Listed> {
-        let changes = list.into_iter().filter_map(|listed| match listed {
-            Listed::Argument(kind @ ArgumentKind::Switch, value) => Some(Listed::Argument(kind, self.of(value))),
-            Listed::Argument(..) => None,
-            Listed::Loop(var, body) => {
-                let body = self.of_switches(body);
-                (!body.is_empty()).then_some(Listed::Loop(var, body))
-            }
-        });
-        changes.collect()
-    }
 }
 
 impl Program {
@@ -95,7 +85,7 @@ impl Program {
         let own = self.routines.lengths;
         let mut arena = self.arena.clone();
         arena.set_budget(self.budget.saturating_mul(BUDGET_FACTOR));
-        let switches = arena.arguments(&model.watched, Subject::Energy);
+        let switches = arena.watched_arguments(&model.watched, &model.with_tables);
 
         let first_new_array = arena.arrays.len();
         let data = arena.data_arrays(0);
@@ -103,10 +93,8 @@ impl Program {
         twins.add(&mut arena, &data, own.data);
         let structure = model.poisson.as_ref().map(|product| {
             let mut twins = twins.clone();
-            twins.add(&mut arena, &[&model.variables[..], &[product.vector]].concat(), 2 * own.state);
-            let change =
-                |row: &Output| Output { value: arena.change(row.value, Uses::STATE_AND_PARAMS, &twins), ..row.clone() };
-            product.rows.iter().map(change).collect::<Vec<_>>()
+            twins.add(&mut arena, &[&model.variables[..], &product.vectors].concat(), 2 * own.state);
+            product.map(|value| arena.change(value, Uses::STATE_AND_PARAMS, &twins))
         });
         let mut field_twins = twins.clone();
         field_twins.add(&mut arena, &model.variables, own.field);
@@ -127,7 +115,7 @@ impl Program {
         let inverse_masses = Term::flat_map(&model.inverse_masses, &mut |place, value| {
             vec![Term::Scatter { row: None, place, value: changes.of(value) }]
         });
-        let switches = changes.of_switches(switches);
+        let switches = Listed::map_switches(switches, &mut |switch| changes.of(switch));
         let has_actions = self.events.iter().any(|event| event.acts);
         let events = model.event_functions.iter().filter(|_| has_actions);
         let events: Vec<_> = events.map(|event| Output { value: changes.of(event.value), ..event.clone() }).collect();
@@ -160,8 +148,8 @@ impl Program {
             routines.add_field(Routine::OuterStateVariation, by_state);
             routines.add_field(Routine::OuterParamVariation, by_params).is_rare = true;
         }
-        if let Some(rows) = structure {
-            routines.add(Routine::StructureVariation, outputs(&mut arena, &rows), 4 * own.state, own.state);
+        if let Some(product) = structure {
+            routines.add(Routine::StructureVariation, product.routine(&mut arena, own.state), 4 * own.state, own.state);
         }
         if has_actions {
             routines.add(Routine::EventVariations, outputs(&mut arena, &events), lengths.state, lengths.events);

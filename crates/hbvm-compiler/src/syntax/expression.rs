@@ -161,6 +161,7 @@ impl<'a> Builder<'a> {
         match pair.as_rule() {
             Rule::number => self.number(&pair.as_str().replace('−', "-"), span),
             Rule::name => Ok(self.push(ExprKind::Name(self.name(&pair).text), span)),
+            Rule::text => Ok(self.push(ExprKind::Text(pair.as_str().trim_matches('"').to_owned()), span)),
             rule => {
                 let entries = pair.into_inner().filter(|entry| entry.as_rule() == Rule::expression);
                 let entries: Vec<_> = entries.map(|entry| self.expression(entry)).collect::<Result<_, _>>()?;
@@ -191,6 +192,19 @@ impl<'a> Builder<'a> {
     fn arguments_or_equations(&mut self, brackets: Pair<Rule>, may_equate: bool) -> Result<Vec<Argument>, Diagnostic> {
         let arguments = brackets.into_inner().filter(|pair| pair.as_rule() == Rule::argument);
         arguments.map(|argument| self.argument(argument, may_equate)).collect()
+    }
+
+    /// The `argument` of an axis: `x = first to last`, or `x = points`.
+    pub(super) fn axis(&mut self, pair: Pair<Rule>) -> Result<Argument, Diagnostic> {
+        let parts: Vec<_> = pair.clone().into_inner().collect();
+        let [name, points] = &parts[..] else { return self.argument(pair, false) };
+        let first = self.expression(points.clone())?;
+        Ok(Argument {
+            index: Some(self.name(name)),
+            first,
+            last: None,
+            span: self.span(name).to(self.tree[first].span),
+        })
     }
 
     /// An equation becomes the comparison `a == b`.

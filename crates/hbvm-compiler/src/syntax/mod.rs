@@ -10,5 +10,6 @@ pub use expression::plain_name;
 pub(crate) use slips::TAKES_MOMENTA;
 pub(crate) use statement::{parse_expression, parse_model};
 pub(crate) use tree::{
-    Argument, Binding, EventStatement, ExprId, ExprKind, Name, Operator, Statement, Target, Tree, VariableKind,
+    Argument, Binding, BracketStatement, EventStatement, ExprId, ExprKind, Name, Operator, Statement, TableAxis,
+    TableStatement, Target, Tree, VariableKind,
 };

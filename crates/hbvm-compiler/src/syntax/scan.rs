@@ -6,16 +6,19 @@ use crate::{Diagnostic, limits};
 /// The characters outside comments, with their offsets.
 pub(super) fn code(text: &str) -> impl Iterator<Item = (usize, char)> {
     let mut position = 0;
+    // A text in quotes has no comments, and ends with its line at the latest.
+    let mut is_quoted = false;
     std::iter::from_fn(move || {
         loop {
             let rest = &text[position..];
-            if rest.starts_with("//") || rest.starts_with('#') {
+            if !is_quoted && (rest.starts_with("//") || rest.starts_with('#')) {
                 position += rest.find(['\n', '\r']).unwrap_or(rest.len());
-            } else if let Some(comment) = rest.strip_prefix("/*") {
+            } else if let Some(comment) = rest.strip_prefix("/*").filter(|_| !is_quoted) {
                 position += comment.find("*/").map_or(rest.len(), |length| length + 4);
             } else {
                 let character = rest.chars().next()?;
                 position += character.len_utf8();
+                is_quoted = character != '\n' && is_quoted != (character == '"');
                 return Some((position - character.len_utf8(), character));
             }
         }

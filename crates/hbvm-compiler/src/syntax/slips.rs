@@ -4,7 +4,7 @@ use super::scan;
 use crate::diagnostic::{Diagnostic, nearest};
 use crate::source::{Source, Span};
 
-pub(super) const KEYWORDS: [&str; 17] = [
+pub(super) const KEYWORDS: [&str; 19] = [
     "const",
     "param",
     "coords",
@@ -19,6 +19,8 @@ pub(super) const KEYWORDS: [&str; 17] = [
     "constraint",
     "force",
     "rate",
+    "table",
+    "bracket",
     "event",
     "method",
     "run",

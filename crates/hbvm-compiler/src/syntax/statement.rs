@@ -3,7 +3,10 @@
 use super::expression::Builder;
 use super::scan;
 use super::slips::{KEYWORDS, Stop, is_word_character, leading_word};
-use super::tree::{Binding, EventStatement, ExprId, ExprKind, Name, Statement, Target, Tree, VariableKind};
+use super::tree::{
+    Binding, BracketStatement, EventStatement, ExprId, ExprKind, Name, Statement, TableAxis, TableStatement, Target,
+    Tree, VariableKind,
+};
 use crate::metadata::Direction;
 use crate::source::{Source, Sources, Span};
 use crate::{Diagnostic, limits};
@@ -14,7 +17,7 @@ use pest::iterators::Pair;
 
 /// The tree of all that parsed, and the mistakes in the rest.
 pub(crate) fn parse_model(sources: &Sources) -> (Tree, Vec<Diagnostic>) {
-    let mut tree = Tree::default();
+    let mut tree = Tree { loader: sources.loader.clone(), ..Tree::default() };
     let model = sources.model();
     if let Err(too_large) = scan::check_size(model) {
         return (tree, vec![too_large]);
@@ -42,10 +45,10 @@ pub(crate) fn parse_model(sources: &Sources) -> (Tree, Vec<Diagnostic>) {
 fn parse_override(tree: &mut Tree, source: &Source) -> Result<Binding, Diagnostic> {
     scan::check_size(source)?;
     let mut builder = Builder::new(tree, source.offset);
-    let Some(table) = &source.table else { return builder.binding(parse(Rule::lone_binding, source, 0)?) };
+    let Some(numbers) = &source.numbers else { return builder.binding(parse(Rule::lone_binding, source, 0)?) };
     let target = builder.target(parse(Rule::lone_target, source, 0)?)?;
     let span = Span::new(source.offset + source.text.find('@').unwrap_or(0), source.offset + source.text.len());
-    Ok(Binding { target, value: builder.push(ExprKind::Table(table.clone()), span) })
+    Ok(Binding { target, value: builder.push(ExprKind::Numbers(numbers.clone()), span) })
 }
 
 /// A text that is one expression.
@@ -116,6 +119,8 @@ impl Builder<'_> {
                 Rule::conserve => Statement::Conserve(self.binding(item)?),
                 Rule::forces => Statement::Force(self.binding(item)?),
                 Rule::rates => Statement::Rate(self.binding(item)?),
+                Rule::tables => Statement::Table(self.table(item)?),
+                Rule::brackets => Statement::Bracket(self.bracket(item)?),
                 Rule::consts => Statement::Const(self.binding(item)?),
                 Rule::params => Statement::Param(self.binding(item)?),
                 Rule::coords => Statement::Variable(VariableKind::Coordinate, self.target(item)?),
@@ -165,6 +170,29 @@ impl Builder<'_> {
         let names = parameters.into_inner().filter(|part| part.as_rule() == Rule::name);
         let parameters = names.map(|name| self.name(&name)).collect();
         Ok(Statement::Function { name: binding.target.name, parameters, body: binding.value })
+    }
+
+    fn table(&mut self, pair: Pair<Rule>) -> Result<TableStatement, Diagnostic> {
+        let mut parts = pair.into_inner();
+        let name = self.name(&parts.next().expect("a table starts with its name"));
+        let mut axes = Vec::new();
+        let mut expressions = Vec::new();
+        for part in parts {
+            if part.as_rule() == Rule::expression {
+                expressions.push(self.expression(part)?);
+            } else if part.as_rule() == Rule::axis {
+                let mut words = part.into_inner();
+                let range = self.axis(words.next().expect("an axis starts with its range"))?;
+                axes.push(TableAxis { range, is_periodic: words.next().is_some() });
+            }
+        }
+        Ok(TableStatement { name, axes, values: expressions[0], degree: expressions.get(1).copied() })
+    }
+
+    fn bracket(&mut self, pair: Pair<Rule>) -> Result<BracketStatement, Diagnostic> {
+        let parts: Vec<_> = pair.into_inner().collect();
+        let pair = [self.target(parts[0].clone())?, self.target(parts[1].clone())?];
+        Ok(BracketStatement { pair, value: self.expression(parts[parts.len() - 1].clone())? })
     }
 
     /// `ends_with_action` says whether the last event has ended with an action that has no brackets.

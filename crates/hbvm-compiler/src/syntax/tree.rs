@@ -2,7 +2,7 @@
 
 use crate::algebra::Number;
 use crate::metadata::{Direction, Essence};
-use crate::source::{Span, Table};
+use crate::source::{Loader, Numbers, Span};
 use std::sync::Arc;
 
 #[derive(Default)]
@@ -13,6 +13,7 @@ pub(crate) struct Tree {
     /// The words of statements that did not parse, which may define anything.
     pub(crate) unparsed_words: Vec<String>,
     pub(crate) essence: Essence,
+    pub(crate) loader: Option<Loader>,
     pub(super) expressions: Vec<Expr>,
 }
 
@@ -59,6 +60,8 @@ pub(crate) enum Statement {
     Param(Binding),
     Variable(VariableKind, Target),
     Structure(ExprId),
+    Bracket(BracketStatement),
+    Table(TableStatement),
     Boundary(Binding),
     Let(Binding),
     Function {
@@ -99,10 +102,28 @@ impl Statement {
             | Self::Let(binding)
             | Self::Observe(binding) => Some(&binding.target.name),
             Self::Variable(_, target) => Some(&target.name),
-            Self::Function { name, .. } => Some(name),
+            Self::Function { name, .. } | Self::Table(TableStatement { name, .. }) => Some(name),
             _ => None,
         }
     }
+}
+
+pub(crate) struct BracketStatement {
+    pub(crate) pair: [Target; 2],
+    pub(crate) value: ExprId,
+}
+
+pub(crate) struct TableStatement {
+    pub(crate) name: Name,
+    pub(crate) axes: Vec<TableAxis>,
+    pub(crate) values: ExprId,
+    pub(crate) degree: Option<ExprId>,
+}
+
+/// `x = first to last`, or `x = points`.
+pub(crate) struct TableAxis {
+    pub(crate) range: Argument,
+    pub(crate) is_periodic: bool,
 }
 
 pub(crate) struct EventStatement {
@@ -199,5 +220,7 @@ pub(crate) enum ExprKind {
     Call(Name, Vec<Argument>),
     Subscript(ExprId, Vec<Argument>),
     /// The numbers of a file.
-    Table(Arc<Table>),
+    Numbers(Arc<Numbers>),
+    /// What stands between double quotes.
+    Text(String),
 }

@@ -60,7 +60,9 @@ pub(super) fn hot_length(set: &RoutineSet) -> usize {
 const GENERAL_FORMS: [&str; 5] = ["sin_cos", "exp", "log", "exp_expm1", "log1p"];
 
 fn not_inlined() -> impl Iterator<Item = Function> {
-    Function::ALL.into_iter().filter(|function| INLINED.iter().all(|inlined| inlined.0 != function.name()))
+    Function::ALL
+        .into_iter()
+        .filter(|function| !function.is_marker() && INLINED.iter().all(|inlined| inlined.0 != function.name()))
 }
 
 /// The functions that a kernel calls back for, in the order of its table.

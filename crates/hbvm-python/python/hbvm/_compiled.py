@@ -18,6 +18,9 @@ class Recipe(NamedTuple):
     backend: str
     stand_ins: tuple[tuple[str, str], ...] = ()
     latex: str | None = None
+    # Where the paths of `load` start; and in a pickle, the path, the column, the shape and the bytes of each.
+    folder: str = ""
+    files: tuple[tuple[str, str | None, tuple[int, ...], bytes], ...] = ()
 
     def values(self) -> list[tuple[str, str | Floats]]:
         return [(name, it if isinstance(it, str) else np.frombuffer(it[1]).reshape(it[0])) for name, it in self.consts]
@@ -28,8 +31,14 @@ class CompiledModel:
 
     def __init__(self, recipe: Recipe) -> None:
         self._recipe = recipe
-        self._core = _core.Compiled(recipe.name, recipe.text, recipe.values(), recipe.backend)
+        files = [(path, column, np.frombuffer(data).reshape(shape)) for path, column, shape, data in recipe.files]
+        self._core = _core.Compiled(recipe.name, recipe.text, recipe.values(), recipe.backend, recipe.folder, files)
         self._names = Names(dict(recipe.stand_ins), self._core.shapes())
+
+    def _recipe_with_files(self) -> Recipe:
+        """The recipe with all that the model has loaded, so that it needs no file."""
+        files = tuple((path, column, tuple(shape), data) for path, column, shape, data in self._core.loaded())
+        return self._recipe._replace(files=files)
 
     @cached_property
     def names(self) -> tuple[str, ...]:

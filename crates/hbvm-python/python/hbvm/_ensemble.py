@@ -120,11 +120,13 @@ def on_dask(client: Any, job: Job, chunks: Iterator[Chunk], threads: int) -> Ite
     job = job._replace(threads=job.threads or 1)
     waiting = distributed.as_completed(loop=client.loop)
     pending = set()
+    # The job is a task of its own, so its model's data go to each worker once, and again if all that have it die.
+    # Bound in a closure, the arguments are not searched for Dask's own objects.
+    shared = client.submit(lambda: [job], pure=False)
 
     def submit(count: int) -> None:
         for chunk in itertools.islice(chunks, count):
-            # Bound in a closure, the arguments are not searched for Dask's own objects.
-            future = client.submit(lambda chunk=chunk: run_chunk(job, chunk), pure=False)
+            future = client.submit(lambda jobs, chunk=chunk: run_chunk(jobs[0], chunk), shared, pure=False)
             pending.add(future)
             waiting.add(future)
 
@@ -136,7 +138,7 @@ def on_dask(client: Any, job: Job, chunks: Iterator[Chunk], threads: int) -> Ite
             submit(1)
             yield part
     finally:
-        client.cancel(list(pending))
+        client.cancel([*pending, shared])
 
 
 class Folder:
@@ -145,6 +147,8 @@ class Folder:
     def __init__(self, path: Path, job: Job, members: Members, size: int, resume: bool) -> None:
         require("pyarrow", "`output`")
         digest = hashlib.sha256(repr((job.model._recipe[1:3], job.table, members.names, members.axes)).encode())
+        for *_, data in job.model._core.loaded():
+            digest.update(data)
         for key, value in sorted(job.options.items()):
             is_numeric = isinstance(value, int | float | np.ndarray | np.number)
             digest.update(repr((key, np.asarray(value, float).tolist() if is_numeric else value)).encode())

@@ -50,7 +50,7 @@ def _compile_once(recipe: Recipe) -> "Model":
 
 
 def _unpickle(recipe: Recipe) -> "Model":
-    """A worker gets the same model with every chunk, and compiles it once."""
+    """A worker compiles a model once, however many ensembles bring it."""
     with _compiling:
         return _compile_once(recipe)
 
@@ -85,11 +85,12 @@ class Model(CompiledModel):
 
     @classmethod
     def load(cls, path: AnyPath, consts: Values | None = None, *, backend: Backend = "auto") -> "Model":
-        """Compiles a `.ham` file."""
+        """Compiles a `.ham` file. The paths of its `load`s start at its folder."""
         with open(os.fspath(path), "rb") as file:
             # The compiler refuses a longer text.
             text = file.read(33 << 20)
-        return cls._from_recipe(_recipe(ascii(os.fspath(path))[1:-1], text, consts, backend))
+        recipe = _recipe(ascii(os.fspath(path))[1:-1], text, consts, backend)
+        return cls._from_recipe(recipe._replace(folder=os.path.dirname(path)))
 
     @classmethod
     def from_sympy(
@@ -341,7 +342,7 @@ class Model(CompiledModel):
         return self._core.to_rust().rstrip() + "\n"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickle, (self._recipe,)
+        return _unpickle, (self._recipe_with_files(),)
 
     def __repr__(self) -> str:
         dimension = self._core.dimension()

@@ -49,6 +49,8 @@ class Printer(StrPrinter):  # type: ignore[misc]
             raise ModelError(f"a model takes only finite real numbers, and not `{expr}`")
         if expr.is_Float or expr.is_NumberSymbol and expr != sympy.pi:
             return repr(float(expr))
+        if kind == "LambertW" and expr.args[1:] not in [(), (0,)]:
+            raise ModelError(f"`{expr}` is not on the principal branch, the only one that a model has")
         if kind in RECIPROCALS:
             return f"(1/{self._print(RECIPROCALS[kind](*expr.args, evaluate=False))})"
         if kind in OF_RECIPROCALS:

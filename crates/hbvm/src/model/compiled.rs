@@ -3,7 +3,7 @@
 use super::constraints::{Constraints, Coupling};
 use super::{ArgumentKind, Blocks, Call, Description, Effect, EventRule, List, Pattern, Routine, Routines, Scratch};
 use crate::Error;
-use crate::numeric::simd::Lanes;
+use crate::numeric::simd::{Lanes, Lease};
 use nalgebra::DMatrix;
 use std::sync::{Arc, OnceLock};
 
@@ -11,6 +11,8 @@ use std::sync::{Arc, OnceLock};
 #[derive(Default)]
 struct Shared {
     description: Description,
+    /// They let the code find the stores of the description.
+    _leases: Vec<Lease>,
     observed: OnceLock<Vec<String>>,
     events: OnceLock<Vec<EventRule>>,
     pattern: OnceLock<Arc<Pattern>>,
@@ -39,7 +41,11 @@ impl Compiled {
     pub fn from_parts(description: Description, routines: Routines) -> Self {
         let data = vec![0.0; description.data_len];
         let given = vec![false; description.data_len];
-        let shared = Arc::new(Shared { description, ..Shared::default() });
+        let shared = Arc::new(Shared {
+            _leases: description.stores.iter().map(Lease::new).collect(),
+            description,
+            ..Shared::default()
+        });
         let mut compiled = Self { shared, routines: Arc::new(routines), data, given };
         compiled.set(&[]);
         compiled

@@ -41,7 +41,10 @@ fn explain(arguments: &arguments::Explain, options: &Options) -> Result<()> {
 
 fn compile(arguments: &arguments::Compile) -> Result<()> {
     let source = input::compile(&arguments.model, &arguments.model.set)?;
-    check_destinations(&arguments.model.inputs(), &[("`-o`", arguments.output.as_deref())])?;
+    check_destinations(
+        &arguments.model.inputs(&arguments.model.loaded_by(&source)),
+        &[("`-o`", arguments.output.as_deref())],
+    )?;
     let stem = arguments.model.path.as_deref().filter(|path| !is_standard(path)).and_then(|path| path.file_stem());
     let module = source.program.to_module(&stem.map_or("model".into(), |stem| stem.to_string_lossy()));
     match arguments.output.as_deref().filter(|path| !is_standard(path)) {

@@ -1,11 +1,10 @@
 //! The last row of a trajectory, as the start of another run.
 
 use super::Table;
-use super::npy::Npy;
-use super::text::name_of;
 use crate::failure::{Failure, Result, quoted, warn};
 use hbvm::Hamiltonian;
 use hbvm_dynamic::Model;
+use hbvm_files::{Npy, name_of};
 use hbvm_runs::Options;
 use std::path::Path;
 
@@ -77,11 +76,9 @@ impl LastRow {
         for (column, name) in table.header().iter().enumerate() {
             let Some(position) = model.variable(name).or((name == "t").then_some(model.dimension())) else { continue };
             if columns[position].replace(column).is_some() {
-                return Err(table.mistake(
-                    column,
-                    format_args!("two columns are called {}", quoted(name)),
-                    "remove one",
-                ));
+                return Err(table
+                    .mistake(column, format_args!("two columns are called {}", quoted(name)), "remove one")
+                    .into());
             }
         }
         if let Some((name, _)) = model.names().zip(&columns).find(|(_, column)| column.is_none()) {
@@ -92,8 +89,8 @@ impl LastRow {
         let mut row = Err(no_rows(path));
         while table.advance()? {
             row = match table.cell(last_column) {
-                "" => Err(table.mistake(last_column, "the last row is cut short", "remove it")),
-                _ => columns.iter().flatten().map(|&column| table.number(column)).collect::<Result<Vec<f64>>>(),
+                "" => Err(table.mistake(last_column, "the last row is cut short", "remove it").into()),
+                _ => columns.iter().flatten().map(|&column| Ok(table.number(column)?)).collect::<Result<Vec<f64>>>(),
             };
         }
         let mut state = row?;

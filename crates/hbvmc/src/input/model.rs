@@ -1,36 +1,57 @@
 //! Reads and compiles a model.
 
-use super::array::{self, Array, file_binding};
-use super::text;
 use crate::arguments;
-use crate::failure::{Failure, Result, tell};
-use hbvm_compiler::{Sources, TEXT_BYTES};
+use crate::failure::{Failure, Result, tell, warn};
+use hbvm_compiler::{FILE_NUMBERS, Numbers, Sources, TEXT_BYTES};
 use hbvm_runs::Source;
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 /// The most files of `--set` that may have two readings, since each doubles the number of compilations.
 const MOST_DOUBTFUL_FILES: usize = 4;
 
 impl arguments::ModelSource {
-    /// The files that it is read from, each with what it is for.
-    pub(crate) fn inputs(&self) -> Vec<(&str, Option<&Path>)> {
+    /// Where the paths of `load` start.
+    fn folder(&self) -> &Path {
+        self.path.as_deref().and_then(Path::parent).unwrap_or(Path::new(""))
+    }
+
+    /// The files that the compiled model has loaded.
+    pub(crate) fn loaded_by(&self, source: &Source) -> Vec<PathBuf> {
+        source.program.loaded().map(|(load, _)| self.folder().join(&load.path)).collect()
+    }
+
+    /// The files that it is read from, each with what it is for. Those that it has `loaded` are known only once it is compiled.
+    pub(crate) fn inputs<'a>(&'a self, loaded: &'a [PathBuf]) -> Vec<(&'a str, Option<&'a Path>)> {
         let arrays = self.set.iter().filter_map(|binding| file_binding(binding));
         arrays
             .map(|(_, path)| ("the file of `--set`", Some(path)))
+            .chain(loaded.iter().map(|path| ("a file of `load`", Some(path.as_path()))))
             .chain([("the model", self.path.as_deref())])
             .collect()
     }
 }
 
+/// The target and the file of a binding `NAME=@FILE`.
+pub(crate) fn file_binding(binding: &str) -> Option<(&str, &Path)> {
+    let (before, path) = binding.split_once('@')?;
+    Some((before.trim_end().strip_suffix('=')?, Path::new(path.trim())))
+}
+
+fn readings_of(path: &Path) -> Result<Vec<Numbers>> {
+    let readings = hbvm_files::read_array(path, FILE_NUMBERS)?;
+    readings.warning.into_iter().for_each(warn);
+    Ok(readings.arrays)
+}
+
 fn compile_with<'a>(
     model: &Sources,
-    bindings: impl Iterator<Item = (&'a String, Option<&'a Array>)>,
+    bindings: impl Iterator<Item = (&'a String, Option<&'a Numbers>)>,
 ) -> Result<Source> {
     let mut sources = model.clone();
     for (binding, array) in bindings {
         match array.cloned() {
-            Some(Array { shape, numbers }) => sources.set_array(binding, shape, numbers),
+            Some(array) => sources.set_array(binding, array),
             None => sources.set(binding),
         }
     }
@@ -39,7 +60,7 @@ fn compile_with<'a>(
 
 /// If a file's commas may be decimal marks or separate two columns, both readings are compiled. Exactly one must fit.
 fn compile_with_files(model: &Sources, bindings: &[String]) -> Result<Source> {
-    let files = bindings.iter().map(|binding| file_binding(binding).map_or(Ok(Vec::new()), |file| array::read(file.1)));
+    let files = bindings.iter().map(|binding| file_binding(binding).map_or(Ok(Vec::new()), |file| readings_of(file.1)));
     let readings = files.collect::<Result<Vec<_>>>()?;
     let doubtful: Vec<usize> = (0..bindings.len()).filter(|&at| readings[at].len() > 1).collect();
     let ambiguous = |at: usize| {
@@ -63,12 +84,13 @@ fn compile_with_files(model: &Sources, bindings: &[String]) -> Result<Source> {
 
 /// Compiles the model with these `--set` bindings, and prints its warnings.
 pub(crate) fn compile(model: &arguments::ModelSource, bindings: &[String]) -> Result<Source> {
-    let sources = match (&model.path, &model.text) {
+    let mut sources = match (&model.path, &model.text) {
         (Some(path), _) => {
-            let name = text::name_of(path);
+            let name = hbvm_files::name_of(path);
             let mut bytes = Vec::new();
             // UTF-16 takes twice the bytes; a longer text the compiler refuses.
-            let read = text::open(path).and_then(|file| file.take(2 * TEXT_BYTES as u64 + 4).read_to_end(&mut bytes));
+            let read =
+                hbvm_files::open(path).and_then(|file| file.take(2 * TEXT_BYTES as u64 + 4).read_to_end(&mut bytes));
             read.map_err(|error| match name.contains('=') {
                 true => {
                     Failure::mistake(format_args!("there is no file `{name}`"), "give the text of a model after `-e`")
@@ -79,6 +101,7 @@ pub(crate) fn compile(model: &arguments::ModelSource, bindings: &[String]) -> Re
         }
         (None, text) => Sources::new("-e", &hbvm_compiler::decode(text.as_deref().unwrap_or_default().as_bytes())),
     };
+    sources.load_with(hbvm_files::loader(model.folder().to_owned()));
     let source = compile_with_files(&sources, bindings)?;
     source.warnings().for_each(tell);
     Ok(source)

@@ -22,11 +22,9 @@ pub(crate) fn read_times(path: &Path) -> Result<Listed> {
         (Some(column), _) | (None, &[column]) => column,
         (None, []) => 0,
         (None, _) => {
-            return Err(table.mistake(
-                0,
-                "the table has several columns, and none is called `t`",
-                "rename that of the times",
-            ));
+            return Err(table
+                .mistake(0, "the table has several columns, and none is called `t`", "rename that of the times")
+                .into());
         }
     };
     if exact.is_none() && !named.is_empty() {

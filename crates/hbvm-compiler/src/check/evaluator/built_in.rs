@@ -16,6 +16,8 @@ impl<'a> Evaluator<'a> {
             "sum" => return self.sum(arguments, span),
             "if" => return self.if_else(name, arguments),
             "Piecewise" => return self.piecewise(name, arguments),
+            "load" => return self.load(name, arguments, span),
+            "legendre" => return self.with_order(None, name, arguments),
             "diff" => return self.diff(name, arguments),
             "integral" | "mean" => return self.integral(name, arguments, span),
             "cross" => return self.cross(name, arguments),
@@ -35,20 +37,30 @@ impl<'a> Evaluator<'a> {
                 let [numerator, denominator] = self.scalars(name, arguments)?;
                 self.arena.divide(numerator, denominator)
             }
-            "min" | "max" | "hypot" if arguments.len() > 2 => {
-                let mut result = self.composed(spelling, name, &arguments[..2])?;
-                for argument in arguments[2..].chunks(1) {
-                    let [next] = self.scalars(name, argument)?;
-                    result =
-                        Function::named(spelling).map_or(result, |function| self.arena.call2(function, result, next));
-                }
-                result
+            "prod" => self.reduction(None, arguments, span)?,
+            "min" | "max" if arguments.len() == 1 || arguments.iter().any(|it| it.last.is_some()) => {
+                self.reduction(Function::named(spelling), arguments, span)?
             }
+            "mean_anomaly" | "true_anomaly" => self.anomaly(name, arguments)?,
             "log" if arguments.len() == 2 => {
                 let help = "it is the natural logarithm; to the base b, write `(log(x)/log(b))`";
                 return refuse(span, "`log` takes 1 argument, not 2", help);
             }
-            _ => self.composed(spelling, name, arguments)?,
+            _ => match Function::named(spelling) {
+                Some(function) if function.has_order() => return self.with_order(Some(function), name, arguments),
+                Some(function @ (Function::Min | Function::Max | Function::Hypot)) if arguments.len() > 2 => {
+                    let first = self.of_two(function, name, &arguments[..2])?;
+                    arguments[2..].chunks(1).try_fold(first, |result, argument| {
+                        self.scalars(name, argument).map(|[next]| self.arena.call2(function, result, next))
+                    })?
+                }
+                Some(function) if function.arity() == 2 => self.of_two(function, name, arguments)?,
+                _ => {
+                    check_arguments(name, arguments, 1)?;
+                    let argument = self.value(arguments[0].first)?;
+                    return Ok(argument.map(&mut self.arena, &mut |arena, x| of_one(arena, spelling, x)));
+                }
+            },
         };
         Ok(Value::Scalar(scalar))
     }
@@ -63,32 +75,10 @@ impl<'a> Evaluator<'a> {
         Ok(scalars)
     }
 
-    /// A function of one scalar or of two. `spelling` is our name for it, and `name` is as the model writes it.
-    fn composed(&mut self, spelling: &str, name: &Name, arguments: &[Argument]) -> Checked<Id> {
-        let function = Function::named(spelling);
-        if let Some(function) = function.filter(|function| function.arity() == 2) {
-            let [x, y] = self.scalars(name, arguments)?;
-            return Ok(self.arena.sawtooth(function, x, y).unwrap_or_else(|| self.arena.call2(function, x, y)));
-        }
-        let [x] = self.scalars(name, arguments)?;
-        let arena = &mut self.arena;
-        let reciprocal = |arena: &mut Arena, function| {
-            let value = arena.call(function, x);
-            arena.power(value, -Number::ONE)
-        };
-        Ok(match (spelling, function) {
-            ("log" | "ln", _) => arena.logarithm(x),
-            ("log1p", _) => arena.logarithm_of_successor(x),
-            (_, Some(function)) => arena.sawtooth(function, x, Id::ZERO).unwrap_or_else(|| arena.call(function, x)),
-            ("sec", _) => reciprocal(arena, Function::Cos),
-            ("csc", _) => reciprocal(arena, Function::Sin),
-            ("ceil", _) => {
-                let opposite = arena.negate(x);
-                let floor = arena.call(Function::Floor, opposite);
-                arena.negate(floor)
-            }
-            _ => self.raise(x, Number::HALF),
-        })
+    /// A function of two scalars.
+    fn of_two(&mut self, function: Function, name: &Name, arguments: &[Argument]) -> Checked<Id> {
+        let [x, y] = self.scalars(name, arguments)?;
+        Ok(self.arena.sawtooth(function, x, y).unwrap_or_else(|| self.arena.call2(function, x, y)))
     }
 
     /// `Heaviside(x)` or `Heaviside(x, value at 0)`. That value is ½ by default.
@@ -100,5 +90,26 @@ impl<'a> Evaluator<'a> {
         let is_positive = self.arena.is_less(Id::ZERO, x);
         let is_nonzero = self.arena.differs(Id::ZERO, x);
         Ok(self.arena.select(is_nonzero, is_positive, at_zero))
+    }
+}
+
+/// A function of one scalar. `spelling` is our name for it.
+fn of_one(arena: &mut Arena, spelling: &str, x: Id) -> Id {
+    let reciprocal = |arena: &mut Arena, function| {
+        let value = arena.call(function, x);
+        arena.power(value, -Number::ONE)
+    };
+    match (spelling, Function::named(spelling)) {
+        ("log" | "ln", _) => arena.logarithm(x),
+        ("log1p", _) => arena.logarithm_of_successor(x),
+        (_, Some(function)) => arena.sawtooth(function, x, Id::ZERO).unwrap_or_else(|| arena.call(function, x)),
+        ("sec", _) => reciprocal(arena, Function::Cos),
+        ("csc", _) => reciprocal(arena, Function::Sin),
+        ("ceil", _) => {
+            let opposite = arena.negate(x);
+            let floor = arena.call(Function::Floor, opposite);
+            arena.negate(floor)
+        }
+        _ => arena.raise(x, Number::HALF),
     }
 }

@@ -18,6 +18,7 @@ impl<'a> Evaluator<'a> {
                 check_arguments(name, arguments, parameters.len())?;
                 self.expand(text, parameters, body, arguments)
             }
+            Some(Symbol::Table(table)) if !is_local => self.call_table(&table.clone(), name, arguments, span),
             None if !is_local && is_function(text) => self.call_built_in(name, arguments, span),
             None if !is_local && !is_constant(text) => Err(Fault::Reported),
             _ => {

@@ -1,7 +1,7 @@
 //! Arithmetic, names and lists.
 
 use super::{Evaluator, not_a_number, too_many_sums};
-use crate::algebra::{Arena, Function, Id, Node, Number, Role, Uses};
+use crate::algebra::{Arena, Function, Id, Node, Number, Place, Role, Uses};
 use crate::check::fault::{Checked, Fault, refuse};
 use crate::check::model::{Divisor, TINY_MASS};
 use crate::check::symbols::Symbol;
@@ -67,7 +67,13 @@ impl Evaluator<'_> {
                 "round brackets hold one value",
                 "a decimal has a point, `0.5`; a list has square brackets, `[a, b]`",
             ),
-            ExprKind::Table(table) => Ok(Value::of_table(&mut self.arena, table)),
+            ExprKind::Numbers(numbers) => {
+                let array = self.arena.new_stored_array("file", numbers.clone());
+                Ok(Value::at(&mut self.arena, Place { array, indices: Vec::new() }))
+            }
+            ExprKind::Text(_) => {
+                refuse(span, "a text is not a number", "only `load` takes one: `load(\"values.npy\")`")
+            }
             ExprKind::List(entries) => self.list(entries),
             ExprKind::Call(name, arguments) => self.call(name, arguments, span),
             ExprKind::Subscript(array, arguments) => {
@@ -116,7 +122,7 @@ impl Evaluator<'_> {
     }
 
     /// Unrolls the sums of an expression that uses only numbers and consts, so that it folds to a number.
-    pub(super) fn fold(&mut self, id: Id) -> Id {
+    pub(crate) fn fold(&mut self, id: Id) -> Id {
         if self.arena.uses(id, Uses::ANYTHING) { id } else { self.arena.expand_sums(id) }
     }
 
@@ -222,14 +228,34 @@ impl Evaluator<'_> {
                 }
                 (Value::Scalar(_), _) | (_, Value::Scalar(_)) => {}
                 _ if operator == Operator::Times => {
-                    let help = "write `dot(a, b)`, `cross(a, b)`, or entry by entry `a .* b`";
-                    return refuse(span, "two vectors cannot be multiplied with `*`", help);
+                    product = self.matrix_product(&product, &factor, span)?;
+                    continue;
                 }
                 _ => {}
             }
             product = self.each(&product, &factor, if divides { Arena::divide } else { Arena::mul }, span)?;
         }
         Ok(product)
+    }
+
+    fn matrix_product(&mut self, left: &Value, right: &Value, span: Span) -> Checked<Value> {
+        let arena = &mut self.arena;
+        let ranks = [left, right].map(|value| value.axes(arena).len());
+        if ranks == [1, 1] {
+            let help = "write `dot(a, b)`, `cross(a, b)`, or entry by entry `a .* b`";
+            return refuse(span, "two vectors cannot be multiplied with `*`", help);
+        }
+        left.matrix_product(right, arena).ok().filter(|_| ranks[1] <= 2).map_or_else(
+            || {
+                let message = format!("{} cannot multiply {}", left.describe(arena), right.describe(arena));
+                refuse(
+                    span,
+                    message,
+                    "the left needs as many columns as the right has rows; entry by entry it is `a .* b`",
+                )
+            },
+            Ok,
+        )
     }
 
     /// Refuses a divisor that is 0, and records one that may be 0 at run time.
@@ -264,20 +290,9 @@ impl Evaluator<'_> {
             return Err(Fault::NeedsValue(var, error.help("shorten the sum").into()));
         }
         Ok(match self.arena.as_number(exponent) {
-            Some(exponent) => self.raise(base, exponent),
+            Some(exponent) => self.arena.raise(base, exponent),
             None => self.arena.call2(Function::Pow, base, exponent),
         })
-    }
-
-    /// `x^exponent`, with (y²)^½, (y⁴)^¼ and their like simplified to |y|.
-    pub(super) fn raise(&mut self, x: Id, exponent: Number) -> Id {
-        let is_even = |number: Number| number.to_integer().is_some_and(|whole| whole % 2 == 0);
-        match self.arena[x] {
-            Node::Power(base, inner) if is_even(inner) && inner * exponent == Number::ONE => {
-                self.arena.call(Function::Abs, base)
-            }
-            _ => self.arena.power(x, exponent),
-        }
     }
 
     fn list(&mut self, entries: &[ExprId]) -> Checked<Value> {

@@ -5,8 +5,10 @@ mod built_in;
 mod calculus;
 mod call;
 mod conditions;
+mod data;
 mod expression;
 mod ranges;
+mod special;
 mod subscripts;
 mod vectors;
 

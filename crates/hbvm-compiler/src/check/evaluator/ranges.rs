@@ -1,7 +1,7 @@
 //! Formulas over ranges of indices: sums, and arrays given by a formula.
 
 use super::{Evaluator, Ranged, too_many_sums};
-use crate::algebra::{Arena, Atom, Id, Index, SHORT_RANGE};
+use crate::algebra::{Arena, Atom, Function, Id, Index, SHORT_RANGE};
 use crate::check::fault::{Checked, Fault, refuse};
 use crate::check::value::{Value, check_rank};
 use crate::syntax::{Argument, ExprId, Name};
@@ -38,6 +38,53 @@ impl<'a> Evaluator<'a> {
                 terms.iter().try_fold(Value::Scalar(Id::ZERO), |total, term| self.zip(&total, term, Arena::add, *span))
             }
         }
+    }
+
+    /// `min` or `max`, or with no `function` the product: over ranges, or of the entries of a vector. It is written out.
+    pub(super) fn reduction(
+        &mut self,
+        function: Option<Function>,
+        arguments: &'a [Argument],
+        span: Span,
+    ) -> Checked<Id> {
+        let operands = match arguments.split_last() {
+            Some((body, ranges)) if body.last.is_none() && ranges.iter().all(|range| range.index.is_some()) => {
+                self.unrolled(ranges, body.first)?
+            }
+            _ => return refuse(span, "this takes its ranges first, then one body", "write `prod(i = 1 to n, body)`"),
+        };
+        let Some(function) = function else {
+            return Ok(operands.into_iter().fold(Id::ONE, |product, factor| self.arena.mul(product, factor)));
+        };
+        if operands.len() < 2 && arguments.len() == 1 {
+            return refuse(span, "this takes a vector, or two numbers or more", "write `min(a, b)`");
+        }
+        let extreme = operands.into_iter().reduce(|extreme, next| self.arena.call2(function, extreme, next));
+        extreme.map_or_else(|| refuse(span, "this range is empty", "it needs at least one value"), Ok)
+    }
+
+    /// The scalars of `body`, for all values of the indices of these `ranges`.
+    fn unrolled(&mut self, ranges: &'a [Argument], body: ExprId) -> Checked<Vec<Id>> {
+        let Some((range, inner)) = ranges.split_first() else { return Ok(self.value(body)?.scalars(&mut self.arena)) };
+        let (name, bounds) = self.named_range(range)?;
+        let operands =
+            self.over_range(&name.text, bounds, range.span, &mut |eval, index| match index.as_constant() {
+                Some(_) => eval.unrolled(inner, body),
+                None => {
+                    let error = Diagnostic::error(
+                        range.span,
+                        format!("this range has more than {} values", limits::UNROLLED_TERMS),
+                    );
+                    Err(eval.needs_value(
+                        &index,
+                        error.help("only a sum may be longer; a product is the `exp` of a sum of logarithms"),
+                    ))
+                }
+            })?;
+        Ok(match operands {
+            Ranged::Loop(_, operands) => operands,
+            Ranged::Unrolled(operands) => operands.concat(),
+        })
     }
 
     fn bound(&mut self, id: ExprId) -> Checked<Index> {

@@ -24,7 +24,7 @@ impl Evaluator<'_> {
             None => left.map(&mut self.arena, &mut |arena, id| arena.mul(id, id)),
         };
         let total = products.total(&mut self.arena);
-        Ok(if name.text == "norm" { self.raise(total, Number::HALF) } else { total })
+        Ok(if name.text == "norm" { self.arena.raise(total, Number::HALF) } else { total })
     }
 
     /// The three components of a vector. If `least` is 2 it may lie in the plane, and its third component is then 0.
@@ -56,15 +56,38 @@ impl Evaluator<'_> {
 
     /// `orbit_position` and `orbit_velocity`.
     pub(super) fn orbit(&mut self, name: &Name, arguments: &[Argument]) -> Checked<Value> {
-        let [mu, elements @ ..] = self.scalars::<7>(name, arguments)?;
+        let [mu, elements @ ..] = match arguments {
+            [_, vector] => {
+                let [mu] = self.scalars(name, &arguments[..1])?;
+                let entries = self.value(vector.first)?.scalars(&mut self.arena);
+                let help = "give a, e, i, node, peri and M, as `elements` does";
+                [vec![mu], entries]
+                    .concat()
+                    .try_into()
+                    .or_else(|_| refuse(vector.span, "an orbit has six elements", help))?
+            }
+            _ => self.scalars::<7>(name, arguments)?,
+        };
         let [a, e] = [elements[0], elements[1]].map(|id| self.arena.as_number(id).map(Number::to_f64));
         if e.is_some_and(|e| e < 0.0 || e == 1.0 || a.is_some_and(|a| a * (1.0 - e) <= 0.0)) {
             let help = "an ellipse has a > 0 and 0 ≤ e < 1, and a hyperbola a < 0 and e > 1";
-            return refuse(arguments[1].span.to(arguments[2].span), "no orbit has this a and e", help);
+            return refuse(
+                arguments[1].span.to(arguments.get(2).unwrap_or(&arguments[1]).span),
+                "no orbit has this a and e",
+                help,
+            );
         }
         let formulas = Formulas::new(&mut self.arena);
         let [position, velocity] = orbit::state(formulas.of(mu), elements.map(|id| formulas.of(id)));
         Ok(list(if name.text == "orbit_position" { position } else { velocity }.map(|entry| entry.id())))
+    }
+
+    /// `mean_anomaly` and `true_anomaly`.
+    pub(super) fn anomaly(&mut self, name: &Name, arguments: &[Argument]) -> Checked<Id> {
+        let [e, angle] = self.scalars(name, arguments)?;
+        let formulas = Formulas::new(&mut self.arena);
+        let convert = if name.text == "mean_anomaly" { orbit::mean_anomaly } else { orbit::true_anomaly };
+        Ok(convert(formulas.of(e), formulas.of(angle)).id())
     }
 
     pub(super) fn elements(&mut self, name: &Name, arguments: &[Argument]) -> Checked<Value> {

@@ -6,7 +6,7 @@ use crate::check::evaluator::{Evaluator, NEEDS_L, Ranged};
 use crate::check::fault::{Checked, refuse};
 use crate::check::names::free_names;
 use crate::check::value::{Value, describe_shape};
-use crate::source::Table;
+use crate::source::Numbers;
 use crate::syntax::{Argument, ExprId, ExprKind, Target};
 
 /// What entries are assigned for.
@@ -84,7 +84,7 @@ fn select<'a>(
         selections.extend(axes[selections.len()..].iter().map(|&axis| Selection::Entries(axis)));
         let entries = match (purpose, &eval.tree()[value].kind) {
             (Purpose::Zeros, _) => Value::Scalar(Id::ZERO),
-            (_, ExprKind::Table(table)) => return from_table(eval, &name, &selections, table, value),
+            (_, ExprKind::Numbers(table)) => return from_table(eval, &name, &selections, table, value),
             (Purpose::Data, _) => eval.fixed_value(value, role)?,
             _ => eval.value(value)?,
         };
@@ -144,7 +144,7 @@ fn from_table(
     eval: &mut Evaluator,
     name: &str,
     selections: &[Selection],
-    table: &Table,
+    table: &Numbers,
     source: ExprId,
 ) -> Checked<Vec<Assignment>> {
     let lengths = selections.iter().map(|selection| match selection {

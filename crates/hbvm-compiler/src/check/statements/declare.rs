@@ -104,8 +104,18 @@ pub(in crate::check) fn data<'a>(eval: &mut Evaluator<'a>, binding: &'a Binding,
     if axes.is_empty() {
         let value = eval.fixed_value(definition.value, role)?;
         axes = value.axes(eval.arena_mut());
-        if axes.is_empty() && role == Role::Const && overrides.clone().all(|other| is_whole(&other)) {
+        let is_plain_const = role == Role::Const && overrides.clone().all(|other| is_whole(&other));
+        if axes.is_empty() && is_plain_const {
             eval.define(&name.text, value);
+            return Ok(());
+        }
+        let names_an_entry =
+            |other: &Binding| other.target.name.text.strip_prefix(&name.text).is_some_and(|it| it.starts_with('_'));
+        let stored =
+            value.stored(eval.arena()).filter(|_| is_plain_const && !eval.tree().overrides.iter().any(names_an_entry));
+        if let Some(numbers) = stored {
+            let array = eval.arena_mut().new_stored_array(&name.text, numbers);
+            eval.declare(array, name.span);
             return Ok(());
         }
     }
@@ -146,7 +156,7 @@ pub(in crate::check) fn check_variables(
         None if state > 0 => error(
             last_span(Role::State),
             "`state` needs a structure matrix".into(),
-            "add `structure = [[0, 1], [-1, 0]]`, with a row for each variable",
+            "add `structure = [[0, 1], [-1, 0]]`, with a row for each variable; or its entries, as `bracket {a, b} = 1`",
         ),
         Some((rows, span)) if rows != state => error(
             span,

@@ -1,6 +1,7 @@
 //! A module for each kind of statement. One that accumulates anything has a type that owns it.
 
 mod assign;
+pub(super) mod bracket;
 pub(super) mod declare;
 pub(super) mod events;
 pub(super) mod invariants;
@@ -10,3 +11,4 @@ pub(super) mod outer;
 pub(super) mod settings;
 pub(super) mod start;
 pub(super) mod structure;
+pub(super) mod table;

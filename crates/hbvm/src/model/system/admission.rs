@@ -3,7 +3,7 @@
 use super::System;
 use crate::Error;
 use crate::model::violation::{self, TYPED, Violation};
-use crate::model::{Pattern, Stage};
+use crate::model::{ArgumentKind, Pattern, Stage, Subject};
 use crate::numeric::larger;
 use crate::numeric::simd::Lanes;
 
@@ -56,6 +56,18 @@ impl System<'_> {
             }
         }
         sizes.iter_mut().zip(least).filter(|it| it.1.is_finite()).for_each(|(size, least)| *size = size.max(least));
+    }
+
+    /// Fails if the third of these `states` lies outside the range of a table. `t` is the time to report.
+    pub(crate) fn check_tables(&mut self, t: f64, times: &Lanes, states: &[Lanes]) -> Result<(), Error> {
+        let mut left = None;
+        self.code.visit_arguments(Subject::Tables, times, states, &mut |_, kind, values| {
+            if kind == ArgumentKind::Owner && values.0[2] < 0.0 {
+                left.get_or_insert((-1.0 - values.0[2]) as usize);
+            }
+        });
+        let name = left.zip(self.code.initial()).map(|(table, model)| model.description().tables[table].clone());
+        name.map_or(Ok(()), |name| Err(Error::OutsideTable { t, name }))
     }
 
     /// For a run that resumes at this state.

@@ -20,14 +20,37 @@ const SIZE_AT_REST: f64 = 1e-60;
 /// How often a motion is passed on to variables that are 0, as from a force to a momentum and on to a position.
 const MOST_RELAYS: usize = 4;
 
+/// The entries of B·∇²H + ∂(B·w + g)/∂y at w = ∇H. Their number is in proportion to those of B and ∇²H.
+fn jacobian_with_brackets(model: &Compiled, t: f64, y: &[f64]) -> Vec<Entry> {
+    let n = y.len();
+    let mut input = [y, y].concat();
+    model.gradient(t, y, &mut input[n..]);
+    let mut hessian = vec![Vec::new(); n];
+    let mut structure = Vec::new();
+    let mut entries = Vec::new();
+    model.routines.scalar.hessian(&model.data, t, &input, &mut |row, column, value| match (
+        row.checked_sub(n),
+        column.checked_sub(n),
+    ) {
+        (None, _) => hessian[row].push((column, value)),
+        (Some(row), None) => entries.push((row, column, value)),
+        (Some(row), Some(column)) => structure.push((row, column, value)),
+    });
+    for (row, inner, entry) in structure {
+        entries.extend(hessian[inner].iter().map(|&(column, value)| (row, column, entry * value)));
+    }
+    entries
+}
+
 impl System<'_> {
     fn with_hessian(&self) -> Option<(&Compiled, f64)> {
-        let model = self.code.current().filter(|_| self.field.is_linear_in_gradient())?;
+        let model = self.code.current().filter(|_| self.field.is_linear_in_gradient() || self.traits.has_brackets)?;
         Some((model, model.routines.scalar.hessian_entries()?))
     }
 
+    /// Whether the model has a matrix `structure`.
     fn has_structure(&self) -> bool {
-        !self.form.is_paired() && !self.traits.lacks_energy
+        !self.form.is_paired() && !self.traits.lacks_energy && !self.traits.has_brackets
     }
 
     /// Why the Jacobian is not to be formed, if there is a reason.
@@ -55,6 +78,7 @@ impl System<'_> {
         let rows = self.form.rows();
         let mut entries = Vec::new();
         match (self.with_hessian(), self.code.current()) {
+            (Some((model, _)), _) if self.traits.has_brackets => entries = jacobian_with_brackets(model, t, y),
             (Some((model, _)), _) if !self.has_structure() => {
                 let form = self.form;
                 model.routines.scalar.hessian(&model.data, t, y, &mut |row, column, value| {

@@ -31,6 +31,8 @@ pub(crate) struct Traits {
     has_energy_arguments: bool,
     has_event_arguments: bool,
     has_integrand_arguments: bool,
+    has_table_arguments: bool,
+    pub(super) has_brackets: bool,
 }
 
 impl Traits {
@@ -53,6 +55,8 @@ impl Traits {
             uses_multipliers: says(|it| it.uses_multipliers),
             observes_results: has(Routine::MeasureResults),
             has_integrand_arguments: has(Subject::Integrands.routine()),
+            has_table_arguments: has(Subject::Tables.routine()),
+            has_brackets: says(|it| it.has_brackets),
             has_energy_arguments: has(Subject::Energy.routine()),
             has_event_arguments: has(Subject::Events.routine()),
         }
@@ -69,6 +73,7 @@ impl Traits {
             Subject::Energy => self.has_energy_arguments,
             Subject::Events => self.has_event_arguments,
             Subject::Integrands => self.has_integrand_arguments,
+            Subject::Tables => self.has_table_arguments,
         }
     }
 }

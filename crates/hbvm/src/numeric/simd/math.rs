@@ -1,10 +1,11 @@
 //! The built-in functions: one implementation for every back end, for scalars and for lanes.
-//! Each that a model can call is within 2 ulp, and a lane's result does not depend on its neighbours.
+//! Each elementary one is within 2 ulp, and a lane's result does not depend on its neighbours.
 
 pub use super::LaneFunction;
 pub use super::called::*;
+pub use super::lane_by_lane::*;
 pub use super::real::*;
-use super::{Lanes, called, dispatch, on_lanes, piecewise};
+use super::{Lanes, called, dispatch, lane_by_lane, on_lanes, piecewise, stores};
 
 /// A scalar is evaluated as a vector, so that both have the same bits.
 impl Real for f64 {
@@ -48,6 +49,8 @@ impl Real for f64 {
 }
 
 called_function!(kepler(second) = super::kepler::kepler);
+called_function!(fetch(second) = stores::fetch);
+called_function!(locate(second) = stores::locate);
 called_function!(held() = on_lanes::held);
 
 macro_rules! piecewise_on_lanes {
@@ -82,6 +85,17 @@ pub const INLINED: &[(&str, LaneFunction)] = &[
 
 /// The function that the compiler calls `name`.
 pub fn named(name: &str) -> Option<LaneFunction> {
-    let others: [(&str, LaneFunction); 2] = [("kepler", super::kepler::kepler), ("held", on_lanes::held)];
-    INLINED.iter().chain(called::on_lanes::ALL).chain(&others).find(|entry| entry.0 == name).map(|entry| entry.1)
+    let others: [(&str, LaneFunction); 4] = [
+        ("kepler", super::kepler::kepler),
+        ("fetch", stores::fetch),
+        ("locate", stores::locate),
+        ("held", on_lanes::held),
+    ];
+    INLINED
+        .iter()
+        .chain(called::on_lanes::ALL)
+        .chain(lane_by_lane::ALL_ON_LANES)
+        .chain(&others)
+        .find(|entry| entry.0 == name)
+        .map(|entry| entry.1)
 }

@@ -21,7 +21,11 @@ mod called;
 mod composed;
 mod elementary;
 mod kepler;
+mod lane_by_lane;
 mod lanes;
+mod stores;
+
+pub(crate) use stores::Lease;
 pub mod math;
 mod operations;
 mod piecewise;

@@ -23,6 +23,9 @@ impl Fingerprint {
             names.update(name.as_bytes());
             names.update(b",");
         }
+        if let Some(checksum) = system.code.initial().and_then(|compiled| compiled.description().checksum) {
+            names.update(&checksum.to_le_bytes());
+        }
         // Long lists are folded, so that every entry counts.
         let mut params = Vec::new();
         for (position, value) in system.code.initial().into_iter().flat_map(|compiled| compiled.params()).enumerate() {

@@ -9,6 +9,7 @@ use super::clearance::{clear_share, is_remote, roughness, variation, varies_by_m
 use super::pulses::{PulseFinder, UnresolvedSwitch, shows_all_zeros};
 use super::resolution::LastResolution;
 use super::switches::{Crossing, examine};
+use crate::Error;
 use crate::model::{ArgumentKind, Subject, System};
 use crate::numeric::simd::{LANES, Lanes};
 use crate::numeric::{extremes_of_lanes, jitter, larger};
@@ -167,6 +168,12 @@ impl Survey {
             self.states.iter_mut().zip(&end.y).for_each(|(lanes, &entry)| lanes.0[LANES - 1] = entry);
         }
         (times, &self.states)
+    }
+
+    /// Fails if a path lies outside the range of a table. It cannot lie on both sides, since each end is a switch.
+    pub(crate) fn check_tables(&mut self, system: &mut System, path: &Path) -> Result<(), Error> {
+        let (times, states) = self.sample(system, path);
+        system.check_tables(path.start.time.high, &times, states)
     }
 
     /// The quick survey of an ordinary step: at both ends, and at six of the `stages` that fixed-point iteration has

@@ -2,7 +2,7 @@
 
 use super::Stepper;
 use crate::error::Failure;
-use crate::model::Amendments;
+use crate::model::{Amendments, Subject};
 use crate::numeric::larger;
 use crate::step::guards::{Finding, Pace, Progress, Rest, jump_at_start};
 use crate::step::path::Path;
@@ -224,6 +224,9 @@ impl Stepper<'_> {
         let from = trial.from;
         let state = &mut to.state;
         let h = state.last.h;
+        if let Some(survey) = self.survey.as_mut().filter(|_| self.space.system.traits.has_arguments(Subject::Tables)) {
+            survey.check_tables(&mut self.space.system, &Path::within(from, state, h, self.settings.s))?;
+        }
         if from.ends_on_switch || finding.touches_switch || finding.touches_singularity {
             let path = Path::within(from, state, h, self.settings.s);
             if let Some(size) = jump_at_start(&mut self.space.system, &path, finding.touches_singularity) {

@@ -178,8 +178,8 @@ impl Gauge {
         let values = Input::new(&self.gradients, tables.blocks, rows);
         for (block, coefficients) in self.outer.chunks_exact_mut(rows).enumerate() {
             // No force acts on a coordinate.
-            for row in system.form.coordinates().end..rows {
-                tables.projection.unbiased(cpu, block, values, row).store(&mut coefficients[row]);
+            for (row, coefficient) in coefficients.iter_mut().enumerate().skip(system.form.coordinates().end) {
+                tables.projection.unbiased(cpu, block, values, row).store(coefficient);
             }
         }
     }

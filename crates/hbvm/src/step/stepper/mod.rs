@@ -172,6 +172,9 @@ impl<'h> Stepper<'h> {
 
     /// The start of a run, forwards or backwards as the sign of `direction` says.
     pub(crate) fn start(&mut self, t: f64, y: Vec<f64>, direction: f64) -> Result<Position, Error> {
+        if self.system().traits.has_arguments(Subject::Tables) {
+            self.space.system.check_tables(t, &Lanes::splat(t), &Lanes::splat_each(&y))?;
+        }
         let scales = time_scales(&mut self.space.field_sampler(), t, &y)?;
         let [shortest, longest] = scales.unwrap_or([FIRST_STEP_RANGE; 2]);
         let length = match self.settings.stepping {

@@ -15,14 +15,15 @@ use crate::output::{Progress, Rows, check_destinations};
 use hbvm_runs::{Ensemble, Options, Source, Starts, Timing};
 use report::Report;
 use resume::{Finished, Stamp};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 use tables::Paths;
 
 pub(super) fn execute(arguments: &arguments::Ensemble, mut options: Options) -> Result<()> {
     let started = Instant::now();
-    let paths = check_paths(arguments)?;
+    check_paths(arguments, &[])?;
     let source = input::compile(&arguments.model, &arguments.model.set)?;
+    let paths = check_paths(arguments, &arguments.model.loaded_by(&source))?;
     let model = source.load(arguments.backend)?;
     let starts = starts::read(arguments.starts.as_deref(), &arguments.grid, &source.program, &model)?;
     options.at = arguments.at_file.as_deref().map(read_times).transpose()?;
@@ -60,13 +61,13 @@ pub(super) fn execute(arguments: &arguments::Ensemble, mut options: Options) -> 
     }
 }
 
-fn check_paths(arguments: &arguments::Ensemble) -> Result<Paths<'_>> {
+fn check_paths<'a>(arguments: &'a arguments::Ensemble, loaded: &[PathBuf]) -> Result<Paths<'a>> {
     let ends = arguments.output.as_deref().or((!arguments.json).then_some(Path::new("-")));
     let paths = Paths { ends, events: arguments.events.as_deref(), rows: arguments.rows.as_deref() };
     let tables = [("`-o`", paths.ends), ("`--events`", paths.events), ("`--rows`", paths.rows)];
     let inputs = vec![("`--starts`", arguments.starts.as_deref()), ("`--at`", arguments.at_file.as_deref())];
     let json = ("`--json`", arguments.json.then_some(Path::new("-")));
-    check_destinations(&[arguments.model.inputs(), inputs].concat(), &[&[json], &tables[..]].concat())?;
+    check_destinations(&[arguments.model.inputs(loaded), inputs].concat(), &[&[json], &tables[..]].concat())?;
     for (flag, path) in tables {
         Rows::require_csv(flag, path)?;
         if arguments.resume && path.is_some_and(input::is_stream) {

@@ -44,20 +44,22 @@ fn read_table(path: &Path, model: &Model) -> Result<Starts> {
             )
         })?;
         if !seen.insert(target) {
-            return Err(table.mistake(column, format_args!("two columns set {}", quoted(name)), "remove one"));
+            return Err(table.mistake(column, format_args!("two columns set {}", quoted(name)), "remove one").into());
         }
         columns.push(column);
         targets.push(target);
     }
     if columns.is_empty() {
-        return Err(table.mistake(0, "the table has no header", "start it with a row of names of variables or params"));
+        return Err(table
+            .mistake(0, "the table has no header", "start it with a row of names of variables or params")
+            .into());
     }
     let unnamed: Vec<_> = (0..table.header().len()).filter(|&column| table.header()[column].is_empty()).collect();
     let mut values = Vec::new();
     while table.advance()? {
         if let Some(&column) = unnamed.iter().find(|&&column| !table.cell(column).is_empty()) {
             let help = "name it, or save the table without its index";
-            return Err(table.mistake(column, "the cell's column has no name", help));
+            return Err(table.mistake(column, "the cell's column has no name", help).into());
         }
         for &column in &columns {
             values.push(table.number(column)?);

@@ -27,8 +27,8 @@ enum Source {
 impl Source {
     fn advance(&mut self) -> Result<bool> {
         match self {
-            Self::Table(table) => table.advance(),
-            Self::Matrix(rows) => rows.advance(),
+            Self::Table(table) => Ok(table.advance()?),
+            Self::Matrix(rows) => Ok(rows.advance()?),
         }
     }
 }
@@ -118,18 +118,16 @@ impl Data {
         let problem = format!("the table has no column {}", quoted(name));
         match (found.next(), found.next(), &self.source) {
             (Some(column), None, _) => Ok(column),
-            (_, Some(twin), Source::Table(table)) => Err(table.mistake_in_header(
-                twin,
-                format_args!("two columns are called {}", quoted(name)),
-                "rename one",
-            )),
+            (_, Some(twin), Source::Table(table)) => Err(table
+                .mistake_in_header(twin, format_args!("two columns are called {}", quoted(name)), "rename one")
+                .into()),
             (.., Source::Table(table)) if self.has_header() => {
                 let names = || abridged(self.names.iter().map(|name| quoted(name)), self.width());
                 let help = match hbvm_compiler::nearest(name, self.names.iter().map(String::as_str)) {
                     Some(meant) => format!("did you mean {}?", quoted(meant)),
                     None => format!("choose `-x` and `-y` among {}", names()),
                 };
-                Err(table.mistake_in_header(0, problem, help))
+                Err(table.mistake_in_header(0, problem, help).into())
             }
             _ if name == "t" && self.width() > 0 => Ok(0),
             _ => Err(Failure::mistake(

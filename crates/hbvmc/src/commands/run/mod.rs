@@ -16,7 +16,7 @@ use hbvm_dynamic::Model;
 use hbvm_runs::{Columns, Driver, Error, Options, Schedule, Sheet, Source, Timing, summary_json};
 use note::Note;
 use resume::Saved;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 use trace::Trace;
 
@@ -27,9 +27,10 @@ pub(super) fn execute(arguments: &Run, mut options: Options) -> Result<()> {
     let mut note = saved.as_ref().map(|saved| saved.note.clone()).unwrap_or_default();
     note.adopt(arguments, options.every, saved.is_some())?;
     let checkpoint = outputs.checkpoint.as_deref().or(outputs.resume.as_deref());
-    check_paths(arguments, &note, checkpoint)?;
+    check_paths(arguments, &note, checkpoint, &[])?;
 
     let source = input::compile(&arguments.model, &note.bindings)?;
+    check_paths(arguments, &note, checkpoint, &arguments.model.loaded_by(&source))?;
     let model = source.load(arguments.backend)?;
     options.at = note.read_times()?;
     let mut integrator = match saved {
@@ -96,7 +97,7 @@ fn start<'h>(source: &Source, model: &'h Model, options: &Options) -> Result<Int
     Ok(integrator)
 }
 
-fn check_paths(arguments: &Run, note: &Note, checkpoint: Option<&Path>) -> Result<()> {
+fn check_paths(arguments: &Run, note: &Note, checkpoint: Option<&Path>, loaded: &[PathBuf]) -> Result<()> {
     let outputs = &arguments.outputs;
     let [trajectory, events] = note.files.each_ref().map(|file| file.as_ref().map(|file| file.path.as_path()));
     outputs.plot.as_deref().map(picture_format).transpose()?;
@@ -109,7 +110,7 @@ fn check_paths(arguments: &Run, note: &Note, checkpoint: Option<&Path>) -> Resul
     if checkpoint.is_some_and(is_standard) {
         return Err(Failure::mistake("a checkpoint cannot be a standard stream", "give the name of a file"));
     }
-    let mut inputs = arguments.model.inputs();
+    let mut inputs = arguments.model.inputs(loaded);
     inputs.extend([("`--at`", note.at.as_deref()), ("`--start`", arguments.start.as_deref())]);
     let written = [
         ("`-o`", trajectory),

@@ -1,8 +1,9 @@
 //! A table as a spreadsheet saves it, read row by row.
 
-use super::dialect::{self, Dialect};
-use super::{cell, text};
-use crate::failure::{Failure, Result, quoted};
+use crate::dialect::{self, Dialect};
+use crate::error::{Error, Result, quoted};
+use crate::records::{Record, Records};
+use crate::{cell, text};
 use std::fmt::Display;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::path::Path;
@@ -22,24 +23,25 @@ enum Width {
     AtMost(usize),
 }
 
-pub(crate) struct Table {
+/// A table of text. It stands on one row at a time, and at first on its header.
+pub struct Table {
     name: String,
     dialect: Dialect,
-    reader: csv::Reader<io::Take<Box<dyn Read>>>,
-    record: csv::StringRecord,
+    reader: Records<io::Take<BufReader<Box<dyn Read>>>>,
+    record: Record,
     line: u64,
     width: Width,
 }
 
 impl Table {
     /// Opens a table whose header, if it has one, holds a name for which `is_known` holds.
-    pub(crate) fn open(path: &Path, is_known: &dyn Fn(&str) -> bool) -> Result<Self> {
+    pub fn open(path: &Path, is_known: &dyn Fn(&str) -> bool) -> Result<Self> {
         let name = text::name_of(path);
-        Self::new(&name, text::open(path).map_err(|error| Failure::reading(&name, &error))?, is_known)
+        Self::new(&name, text::open(path).map_err(|error| Error::reading(&name, &error))?, is_known)
     }
 
     fn new(name: &str, bytes: Box<dyn Read>, is_known: &dyn Fn(&str) -> bool) -> Result<Self> {
-        let unreadable = |error| Failure::reading(name, &error);
+        let unreadable = |error| Error::reading(name, &error);
         let mut text = BufReader::new(text::decoded(bytes).map_err(unreadable)?.chain(&b"\n"[..]));
         let mut sample = Vec::new();
         let mut lines = 0;
@@ -52,49 +54,50 @@ impl Table {
             lines += 1;
         }
         if sample.contains(&0) {
-            return Err(Failure::mistake(format_args!("`{name}` is not text"), "save the table as CSV"));
+            return Err(Error::new(format_args!("`{name}` is not text"), "save the table as CSV"));
         }
         let dialect = Dialect::of(&String::from_utf8_lossy(&sample), is_known);
         let whole: Box<dyn Read> = Box::new(Cursor::new(sample).chain(text));
-        let reader = dialect::reader(dialect.separator, whole.take(LONGEST_ROW));
+        let reader = Records::new(dialect.separator, BufReader::new(whole).take(LONGEST_ROW));
         Ok(Self {
             name: name.to_owned(),
             line: dialect.header_line.max(1),
             width: Width::AtMost(dialect.header.len().max(1)),
             dialect,
             reader,
-            record: csv::StringRecord::new(),
+            record: Record::default(),
         })
     }
 
-    pub(super) fn of_any_width(self) -> Self {
+    pub(crate) fn of_any_width(self) -> Self {
         Self { width: Width::Any, ..self }
     }
 
     /// Lets a table that has no header have more than one column.
-    pub(crate) fn with_first_row_as_width(self) -> Self {
+    pub fn with_first_row_as_width(self) -> Self {
         if self.header().is_empty() { Self { width: Width::OfFirstRow, ..self } } else { self }
     }
 
     /// The names of the columns; none if there is no header.
-    pub(crate) fn header(&self) -> &[String] {
+    pub fn header(&self) -> &[String] {
         &self.dialect.header
     }
 
     /// The cells of the current row.
-    pub(crate) fn cells(&self) -> impl Iterator<Item = &str> {
+    pub fn cells(&self) -> impl Iterator<Item = &str> {
         dialect::cells(&self.record, self.dialect.separator)
     }
 
     /// A mistake in a column of the current row, which at first is the header.
-    pub(crate) fn mistake(&self, column: usize, message: impl Display, help: impl Display) -> Failure {
+    pub fn mistake(&self, column: usize, message: impl Display, help: impl Display) -> Error {
         if self.record.is_empty() {
             return self.mistake_in_header(column, message, help);
         }
         self.mistake_in(self.line, self.cells().collect(), column, message, help)
     }
 
-    pub(crate) fn mistake_in_header(&self, column: usize, message: impl Display, help: impl Display) -> Failure {
+    /// A mistake in a column of the header.
+    pub fn mistake_in_header(&self, column: usize, message: impl Display, help: impl Display) -> Error {
         let names = self.header().iter().map(String::as_str).collect();
         self.mistake_in(self.dialect.header_line.max(1), names, column, message, help)
     }
@@ -106,7 +109,7 @@ impl Table {
         column: usize,
         message: impl Display,
         help: impl Display,
-    ) -> Failure {
+    ) -> Error {
         let name = &self.name;
         let near = column.saturating_sub(3)..column + 4;
         let shown = |cell: &str| cell.chars().take(30).collect::<String>().replace(char::is_control, "?");
@@ -120,27 +123,30 @@ impl Table {
             row += &format!("{cell}  ");
         }
         let margin = " ".repeat(line.to_string().len());
-        Failure::Mistake(format!(
-            "error: {message} (row {line}, column {})\n{margin}--> {name}:{line}:{0}\n{margin} |\n{line} | {}\n{margin} | {underline}\n{margin} = help: {help}",
-            column + 1,
-            row.trim_end()
-        ))
+        let column = column + 1;
+        let row = row.trim_end();
+        let excerpt =
+            format!("{margin}--> {name}:{line}:{column}\n{margin} |\n{line} | {row}\n{margin} | {underline}\n");
+        Error {
+            excerpt: Some((excerpt, margin.len())),
+            ..Error::new(format_args!("{message} (row {line}, column {column})"), help)
+        }
     }
 
     /// Moves to the next row that has data, and tells whether there is one.
-    pub(crate) fn advance(&mut self) -> Result<bool> {
+    pub fn advance(&mut self) -> Result<bool> {
         loop {
-            self.reader.get_mut().set_limit(LONGEST_ROW);
-            match self.reader.read_record(&mut self.record) {
-                Ok(_) if self.reader.get_ref().limit() == 0 => {
-                    return Err(Failure::mistake(
+            self.reader.text.set_limit(LONGEST_ROW);
+            match self.reader.read(&mut self.record) {
+                _ if self.reader.text.limit() == 0 => {
+                    return Err(Error::new(
                         format_args!("`{}` has a row of more than 64 MiB", self.name),
                         "look for a quote that is not closed",
                     ));
                 }
-                Ok(true) => self.line = dialect::last_line(&self.reader),
+                Ok(true) => self.line = self.reader.last_line(),
                 Ok(false) => return Ok(false),
-                Err(error) => return Err(Failure::reading(&self.name, &error.into())),
+                Err(error) => return Err(Error::reading(&self.name, &error)),
             }
             let first = self.cells().find(|cell| !cell.is_empty());
             if self.line > self.dialect.header_line && first.is_some_and(|cell| !cell::is_comment(cell)) {
@@ -171,7 +177,7 @@ impl Table {
     }
 
     /// The text in a column of the current row.
-    pub(crate) fn cell(&self, column: usize) -> &str {
+    pub fn cell(&self, column: usize) -> &str {
         match self.dialect.separator {
             b' ' => self.cells().nth(column).unwrap_or_default(),
             _ => self.record.get(column).map_or("", cell::bare),
@@ -179,12 +185,12 @@ impl Table {
     }
 
     /// Whether a column of the current row holds a number.
-    pub(crate) fn has_number(&self, column: usize) -> bool {
+    pub fn has_number(&self, column: usize) -> bool {
         cell::value(self.cell(column)).is_some()
     }
 
     /// The number in a column of the current row.
-    pub(crate) fn number(&self, column: usize) -> Result<f64> {
+    pub fn number(&self, column: usize) -> Result<f64> {
         let text = self.cell(column);
         let Some(value) = cell::value(text) else {
             let problem = if text.is_empty() {
@@ -237,7 +243,7 @@ mod tests {
         fn any_bytes_give_finite_numbers_or_a_placed_message(text in "[xy0-9e,;.\t\n\r \"#−\u{a0}\0-]{0,60}", noise in prop::collection::vec(any::<u8>(), 0..3)) {
             match read([text.as_bytes(), &noise].concat()) {
                 Ok(rows) => prop_assert!(rows.iter().flatten().all(|value| value.is_finite())),
-                Err(failure) => prop_assert!(matches!(failure, Failure::Mistake(text) if text.contains("table") && text.contains("help"))),
+                Err(failure) => prop_assert!(["table", "help"].iter().all(|word| failure.to_string().contains(word))),
             }
         }
 

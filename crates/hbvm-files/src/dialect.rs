@@ -1,20 +1,20 @@
 //! Finds the separator, the header and the decimal mark of a table from its first lines.
 
-use super::cell;
+use crate::cell;
+use crate::records::{Record, Records};
 use std::cmp::Reverse;
-use std::io::Read;
 
 /// A tie goes to the earlier separator, so that a lone column may have decimal commas.
 const SEPARATORS: [u8; 4] = [b';', b'\t', b',', b' '];
 
-pub(super) struct Dialect {
-    pub(super) separator: u8,
+pub(crate) struct Dialect {
+    pub(crate) separator: u8,
     /// The names of the columns; empty if there is no header.
-    pub(super) header: Vec<String>,
+    pub(crate) header: Vec<String>,
     /// The line of the header, or the last one before the data.
-    pub(super) header_line: u64,
+    pub(crate) header_line: u64,
     /// `None` if no number so far has shown it beyond doubt.
-    pub(super) decimal_mark: Option<char>,
+    pub(crate) decimal_mark: Option<char>,
 }
 
 struct Row {
@@ -22,18 +22,9 @@ struct Row {
     cells: Vec<String>,
 }
 
-pub(super) fn reader<R: Read>(separator: u8, text: R) -> csv::Reader<R> {
-    csv::ReaderBuilder::new().delimiter(separator).has_headers(false).flexible(true).from_reader(text)
-}
-
 /// The cells of a record. If the separator is a space, a run of spaces counts as one.
-pub(super) fn cells(record: &csv::StringRecord, separator: u8) -> impl Iterator<Item = &str> {
+pub(crate) fn cells(record: &Record, separator: u8) -> impl Iterator<Item = &str> {
     record.iter().map(cell::bare).filter(move |cell| separator != b' ' || !cell.is_empty())
-}
-
-/// The line on which the record that has just been read ends. Every line ends with `\n`.
-pub(super) fn last_line<R: Read>(reader: &csv::Reader<R>) -> u64 {
-    reader.position().line() - 1
 }
 
 impl Row {
@@ -62,11 +53,11 @@ impl Row {
 }
 
 fn rows(sample: &str, separator: u8) -> Vec<Row> {
-    let mut reader = reader(separator, sample.as_bytes());
-    let mut record = csv::StringRecord::new();
+    let mut reader = Records::new(separator, sample.as_bytes());
+    let mut record = Record::default();
     let mut rows = Vec::new();
-    while reader.read_record(&mut record).unwrap_or(false) {
-        let row = Row { line: last_line(&reader), cells: cells(&record, separator).map(str::to_owned).collect() };
+    while reader.read(&mut record).unwrap_or(false) {
+        let row = Row { line: reader.last_line(), cells: cells(&record, separator).map(str::to_owned).collect() };
         rows.extend(Some(row).filter(|row| row.filled().next().is_some()));
     }
     rows
@@ -75,7 +66,7 @@ fn rows(sample: &str, separator: u8) -> Vec<Row> {
 impl Dialect {
     /// The reading of `sample` that finds the most names for which `is_known` holds, then the most
     /// rows of numbers, then the most columns. Whatever stands above the header is a title.
-    pub(super) fn of(sample: &str, is_known: &dyn Fn(&str) -> bool) -> Self {
+    pub(crate) fn of(sample: &str, is_known: &dyn Fn(&str) -> bool) -> Self {
         let readings = SEPARATORS.map(|separator| Self::with_separator(sample, separator, is_known));
         readings.into_iter().min_by_key(|(merit, _)| Reverse(*merit)).expect("there are separators").1
     }

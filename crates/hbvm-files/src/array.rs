@@ -1,45 +1,40 @@
-//! The array in the file of `--set NAME=@FILE`: a table, or what NumPy has saved.
+//! The array in a file of `load` or `--set`: a table, or what NumPy has saved.
 
-use super::Table;
-use super::npy::Npy;
-use super::text::name_of;
-use crate::failure::{Failure, Result, quoted, warn};
-use hbvm_compiler::FILE_NUMBERS;
+use crate::Table;
+use crate::error::{Error, Result, quoted};
+use crate::npy::Npy;
+use crate::text::name_of;
+use hbvm_compiler::Numbers;
 use std::path::Path;
 
-#[derive(Clone)]
-pub(super) struct Array {
-    pub(super) shape: Vec<usize>,
-    /// By rows.
-    pub(super) numbers: Vec<f64>,
+/// What a file holds.
+pub struct Readings {
+    /// The array; and another reading, if every row is like `1,5`, which may be two whole numbers.
+    pub arrays: Vec<Numbers>,
+    /// What is doubtful about it.
+    pub warning: Option<String>,
 }
 
-/// The target and the file of a binding `NAME=@FILE`.
-pub(crate) fn file_binding(binding: &str) -> Option<(&str, &Path)> {
-    let (before, path) = binding.split_once('@')?;
-    Some((before.trim_end().strip_suffix('=')?, Path::new(path.trim())))
-}
-
-fn check_size(path: &Path, count: usize) -> Result<()> {
-    let problem = match count {
-        0 => "no numbers".to_owned(),
-        1..=FILE_NUMBERS => return Ok(()),
-        _ => format!("more than {FILE_NUMBERS} numbers"),
+pub(crate) fn check_size(path: &Path, count: usize, most: usize) -> Result<()> {
+    let (problem, help) = match count {
+        0 => ("no numbers".to_owned(), "give one for each entry"),
+        _ if count <= most => return Ok(()),
+        _ => (format!("more than {most} numbers"), "use fewer, or a formula; for a start there is `--start`"),
     };
-    let help = if count == 0 { "give one for each entry" } else { "give a formula, or for a start use `--start`" };
-    Err(Failure::mistake(format_args!("`{}` holds {problem}", name_of(path)), help))
+    Err(Error::new(format_args!("`{}` holds {problem}", name_of(path)), help))
 }
 
-/// The array; and another reading, if every row is like `1,5`, which may be two whole numbers.
-pub(super) fn read(path: &Path) -> Result<Vec<Array>> {
+/// Reads the array in a file, and refuses one with more than `most` numbers.
+pub fn read_array(path: &Path, most: usize) -> Result<Readings> {
     if let Some(npy) = Npy::open(path) {
         let mut npy = npy?;
         let count = npy.shape.iter().product();
-        check_size(path, count)?;
-        return Ok(vec![Array { numbers: npy.numbers(0..count)?, shape: npy.shape }]);
+        check_size(path, count, most)?;
+        let array = Numbers { numbers: npy.numbers(0..count)?, shape: npy.shape };
+        return Ok(Readings { arrays: vec![array], warning: None });
     }
     let mut table = Table::open(path, &|_| false)?.of_any_width();
-    check_header(&table, path)?;
+    let warning = check_header(&table, path)?;
     let named = (0..table.header().len()).filter(|&column| !table.header()[column].is_empty());
     let mut columns: Vec<usize> = named.collect();
     let mut numbers = Vec::new();
@@ -65,17 +60,18 @@ pub(super) fn read(path: &Path) -> Result<Vec<Array>> {
             pairs.extend(pair);
             pairs
         });
-        check_size(path, numbers.len())?;
+        check_size(path, numbers.len(), most)?;
     }
-    check_size(path, numbers.len())?;
+    check_size(path, numbers.len(), most)?;
     let rows = numbers.len() / columns.len();
-    let pairs = pairs.map(|numbers| Array { shape: vec![rows, 2], numbers });
-    Ok([Array { shape: vec![rows, columns.len()], numbers }].into_iter().chain(pairs).collect())
+    let pairs = pairs.map(|numbers| Numbers { shape: vec![rows, 2], numbers });
+    let arrays = [Numbers { shape: vec![rows, columns.len()], numbers }].into_iter().chain(pairs).collect();
+    Ok(Readings { arrays, warning })
 }
 
-/// The names in a header are ignored. So refuse one that may be a mistyped row of data, and warn if it names the axes
+/// The names in a header are ignored. So refuse one that may be a mistyped row of data, and give a warning if it names the axes
 /// in another order than x, y, z.
-fn check_header(table: &Table, path: &Path) -> Result<()> {
+fn check_header(table: &Table, path: &Path) -> Result<Option<String>> {
     let names: Vec<String> = table.header().iter().map(|name| name.to_lowercase()).collect();
     let is_name = |name: &String| {
         let starts_well = name.starts_with(|first: char| first.is_alphabetic() || first == '_');
@@ -83,15 +79,14 @@ fn check_header(table: &Table, path: &Path) -> Result<()> {
     };
     if let Some(column) = names.iter().position(|name| !is_name(name)) {
         let column =
-            names.iter().position(|name| !name.is_empty() && super::cell::value(name).is_none()).unwrap_or(column);
+            names.iter().position(|name| !name.is_empty() && crate::cell::value(name).is_none()).unwrap_or(column);
         let problem = format!("{} is neither a number nor a column's name", quoted(&table.header()[column]));
         return Err(table.mistake(column, problem, "give a finite number in every cell"));
     }
     let axes = names.iter().map(|name| name.chars().last().filter(|last| "xyz".contains(*last)));
-    if axes.collect::<Option<Vec<char>>>().is_some_and(|axes| axes.len() <= 3 && !axes.is_sorted()) {
-        warn(format_args!("the columns of `{}` are taken as they stand, not in the order x, y, z", name_of(path)));
-    }
-    Ok(())
+    let is_shuffled = axes.collect::<Option<Vec<char>>>().is_some_and(|axes| axes.len() <= 3 && !axes.is_sorted());
+    Ok(is_shuffled
+        .then(|| format!("the columns of `{}` are taken as they stand, not in the order x, y, z", name_of(path))))
 }
 
 fn as_pair(cell: &str) -> Option<[f64; 2]> {

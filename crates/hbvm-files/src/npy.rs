@@ -1,7 +1,7 @@
 //! Reads the arrays of real numbers that NumPy saves.
 
-use super::text::name_of;
-use crate::failure::{Failure, Result};
+use crate::error::{Error, Result};
+use crate::text::name_of;
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek};
 use std::ops::Range;
@@ -10,10 +10,12 @@ use std::path::Path;
 const MAGIC: &[u8; 6] = b"\x93NUMPY";
 const LONGEST_HEADER: u64 = 1 << 16;
 
-pub(super) struct Npy {
+/// An array that NumPy has saved.
+pub struct Npy {
     name: String,
     file: BufReader<File>,
-    pub(super) shape: Vec<usize>,
+    /// The length of each axis.
+    pub shape: Vec<usize>,
     /// NumPy's letter for the kind of number, and the bytes of one number.
     kind: (char, usize),
     is_big_endian: bool,
@@ -35,9 +37,14 @@ fn header(file: &mut BufReader<File>) -> io::Result<String> {
     io::read_to_string(file.take(u64::from_le_bytes(length).min(LONGEST_HEADER)))
 }
 
+/// The position of an entry once the axes are reversed. Their `lengths` begin with that of the fastest index of `position`.
+fn transposed<'a>(lengths: impl Iterator<Item = &'a usize>, position: usize) -> usize {
+    lengths.fold((0, position), |(place, rest), length| (place * length + rest % length, rest / length)).0
+}
+
 impl Npy {
     /// `None` if the file is of another kind.
-    pub(super) fn open(path: &Path) -> Option<Result<Self>> {
+    pub fn open(path: &Path) -> Option<Result<Self>> {
         let mut file = BufReader::new(path.is_file().then(|| File::open(path).ok())??);
         let mut magic = [0; MAGIC.len()];
         file.read_exact(&mut magic).and_then(|()| file.rewind()).ok()?;
@@ -45,7 +52,7 @@ impl Npy {
     }
 
     fn new(name: String, mut file: BufReader<File>) -> Result<Self> {
-        let damaged = || Failure::mistake(format_args!("`{name}` is damaged or cut short"), "save the array again");
+        let damaged = || Error::new(format_args!("`{name}` is damaged or cut short"), "save the array again");
         let header = header(&mut file).map_err(|_| damaged())?;
         let lengths = entry(&header, "shape").and_then(|rest| rest.strip_prefix('(')?.split_once(')'));
         let lengths = lengths.ok_or_else(damaged)?.0.split(',').map(str::trim).filter(|length| !length.is_empty());
@@ -60,7 +67,7 @@ impl Npy {
             }
             _ => {
                 let problem = format!("`{name}` does not hold plain real numbers");
-                return Err(Failure::mistake(problem, "save `array.astype(float)`"));
+                return Err(Error::new(problem, "save `array.astype(float)`"));
             }
         };
         let bytes = shape.iter().try_fold(kind.1 as u64, |bytes, &length| bytes.checked_mul(length as u64));
@@ -73,36 +80,43 @@ impl Npy {
     }
 
     /// The entries in this range, counted by rows. They must be finite.
-    pub(super) fn numbers(&mut self, range: Range<usize>) -> Result<Vec<f64>> {
+    pub fn numbers(&mut self, range: Range<usize>) -> Result<Vec<f64>> {
         let numbers = self.any_numbers(range.clone())?;
         if let Some((entry, number)) = range.zip(&numbers).find(|(_, number)| !number.is_finite()) {
             let problem = format!("entry {entry} of `{}`, counted by rows from 0, is {number}", self.name);
-            return Err(Failure::mistake(problem, "give a finite number"));
+            return Err(Error::new(problem, "give a finite number"));
         }
         Ok(numbers)
     }
 
     fn any_numbers(&mut self, range: Range<usize>) -> Result<Vec<f64>> {
-        // In the file's own order, so that it is read once.
-        let mut places: Vec<(usize, usize)> = range.clone().map(|entry| (self.place(entry), entry)).collect();
-        places.sort_unstable();
+        // Each place in the file with its entry, in the file's own order, so that it is read once.
+        let shape = self.shape.clone();
+        let places: Box<dyn Iterator<Item = (usize, usize)>> = match self.is_by_columns {
+            false => Box::new(range.clone().map(|entry| (entry, entry))),
+            true if range.len() == shape.iter().product() => {
+                Box::new(range.clone().map(|place| (place, transposed(shape.iter(), place))))
+            }
+            true => {
+                let mut places: Vec<_> =
+                    range.clone().map(|entry| (transposed(shape.iter().rev(), entry), entry)).collect();
+                places.sort_unstable();
+                Box::new(places.into_iter())
+            }
+        };
         let mut numbers = vec![0.0; range.len()];
         for (place, entry) in places {
-            numbers[entry - range.start] = self.read(place).map_err(|error| Failure::reading(&self.name, &error))?;
+            numbers[entry - range.start] = self.read(place).map_err(|error| Error::reading(&self.name, &error))?;
         }
         Ok(numbers)
-    }
-
-    fn place(&self, entry: usize) -> usize {
-        let transposed =
-            |(place, rest): (usize, usize), &length: &usize| (place * length + rest % length, rest / length);
-        if self.is_by_columns { self.shape.iter().rev().fold((0, entry), transposed).0 } else { entry }
     }
 
     fn read(&mut self, place: usize) -> io::Result<f64> {
         let (letter, size) = self.kind;
         let start = (place * size) as u64;
-        self.file.seek_relative(start as i64 - self.position as i64)?;
+        if start != self.position {
+            self.file.seek_relative(start as i64 - self.position as i64)?;
+        }
         let mut bytes = [0; 8];
         self.file.read_exact(&mut bytes[..size])?;
         self.position = start + size as u64;
@@ -121,7 +135,7 @@ impl Npy {
 }
 
 /// A matrix of any size, row by row.
-pub(crate) struct NpyRows {
+pub struct NpyRows {
     npy: Npy,
     /// Whole rows, which start at the entry `batch_start` of the matrix.
     batch: Vec<f64>,
@@ -135,22 +149,23 @@ impl NpyRows {
     const BATCH: usize = 1 << 18;
 
     /// `None` if the file is of another kind.
-    pub(crate) fn open(path: &Path) -> Option<Result<Self>> {
+    pub fn open(path: &Path) -> Option<Result<Self>> {
         Some(Npy::open(path)?.and_then(|npy| match npy.shape[..] {
             [rows, columns] if rows * columns > 0 => Ok(Self { npy, batch: Vec::new(), batch_start: 0, end: 0 }),
             _ => {
                 let problem = format!("`{}` has the shape {:?}", npy.name, npy.shape);
-                Err(Failure::mistake(problem, "save a matrix with a row for each point"))
+                Err(Error::new(problem, "save a matrix with a row for each point"))
             }
         }))
     }
 
-    pub(crate) fn width(&self) -> usize {
+    /// The number of columns.
+    pub fn width(&self) -> usize {
         self.npy.shape[1]
     }
 
     /// Moves to the next row, and tells whether there is one.
-    pub(crate) fn advance(&mut self) -> Result<bool> {
+    pub fn advance(&mut self) -> Result<bool> {
         let start = self.end;
         let entries = self.npy.shape[0] * self.width();
         if start == entries {
@@ -165,7 +180,8 @@ impl NpyRows {
         Ok(true)
     }
 
-    pub(crate) fn row(&self) -> &[f64] {
+    /// The current row.
+    pub fn row(&self) -> &[f64] {
         &self.batch[self.end - self.width() - self.batch_start..][..self.width()]
     }
 }

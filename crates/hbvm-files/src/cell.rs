@@ -1,14 +1,14 @@
 //! The text and the number in a cell of a table.
 
 /// The cell without its padding, and without the quotes that padding hides from a CSV reader.
-pub(super) fn bare(cell: &str) -> &str {
+pub(crate) fn bare(cell: &str) -> &str {
     let cell = cell.trim_matches(|character: char| character.is_whitespace() || character == '\u{feff}');
     let unquoted = ['"', '\''].into_iter().find_map(|quote| cell.strip_prefix(quote)?.strip_suffix(quote));
     unquoted.map_or(cell, str::trim)
 }
 
 /// Whether a spreadsheet has written this in place of a number: `#N/A`, `#¡DIV/0!` or `####`.
-pub(super) fn is_failed_formula(cell: &str) -> bool {
+pub(crate) fn is_failed_formula(cell: &str) -> bool {
     let Some(rest) = cell.strip_prefix('#') else { return false };
     let is_code = rest.trim_start_matches(['¡', '¿']).starts_with(char::is_uppercase)
         && !rest.contains(|character: char| character.is_lowercase() || character.is_whitespace());
@@ -16,23 +16,23 @@ pub(super) fn is_failed_formula(cell: &str) -> bool {
 }
 
 /// Whether a row that starts with this cell is a remark.
-pub(super) fn is_comment(cell: &str) -> bool {
+pub(crate) fn is_comment(cell: &str) -> bool {
     cell.starts_with('#') && !is_failed_formula(cell)
 }
 
 /// The finite value of a cell, with either decimal mark.
-pub(super) fn value(cell: &str) -> Option<f64> {
+pub(crate) fn value(cell: &str) -> Option<f64> {
     let plain = cell.parse().or_else(|_| cell.replace(['−', '–'], "-").replace(',', ".").parse());
     plain.ok().filter(|value: &f64| value.is_finite())
 }
 
 /// The decimal mark of a number, if it has one.
-pub(super) fn mark(number: &str) -> Option<char> {
+pub(crate) fn mark(number: &str) -> Option<char> {
     number.bytes().find(|byte| matches!(byte, b'.' | b',')).map(char::from)
 }
 
 /// Whether the mark in a number could as well group thousands: `1,250`, but not `0,250`.
-pub(super) fn may_group_thousands(number: &str) -> bool {
+pub(crate) fn may_group_thousands(number: &str) -> bool {
     number.trim_start_matches(['+', '-', '−']).split_once(['.', ',']).is_some_and(|(whole, rest)| {
         (1..=3).contains(&whole.len())
             && !whole.starts_with('0')
@@ -42,7 +42,7 @@ pub(super) fn may_group_thousands(number: &str) -> bool {
 }
 
 /// What to do about a cell that is no number.
-pub(super) fn advice(cell: &str) -> &'static str {
+pub(crate) fn advice(cell: &str) -> &'static str {
     let without_groups =
         cell.replace(|character: char| matches!(character, '.' | ',' | '\'') || character.is_whitespace(), "");
     match cell {

@@ -1,6 +1,5 @@
 //! Reads a file of any length as UTF-8 with `\n`, whatever its encoding and line ends.
 
-use super::is_standard;
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use std::io::{self, Cursor, Read};
 use std::path::Path;
@@ -8,16 +7,22 @@ use std::path::Path;
 /// The number of bytes from which the encoding is detected.
 const SAMPLE: u64 = 1 << 20;
 
+/// Whether a path stands for standard input or output.
+pub fn is_standard(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
 /// The name of a path in messages.
-pub(super) fn name_of(path: &Path) -> String {
+pub fn name_of(path: &Path) -> String {
     if is_standard(path) { "<stdin>".to_owned() } else { path.display().to_string().replace(char::is_control, "?") }
 }
 
-pub(super) fn open(path: &Path) -> io::Result<Box<dyn Read>> {
+/// Opens a file, or standard input.
+pub fn open(path: &Path) -> io::Result<Box<dyn Read>> {
     Ok(if is_standard(path) { Box::new(io::stdin()) } else { Box::new(std::fs::File::open(path)?) })
 }
 
-pub(super) fn decoded(mut bytes: impl Read) -> io::Result<impl Read> {
+pub(crate) fn decoded(mut bytes: impl Read) -> io::Result<impl Read> {
     let mut start = Vec::new();
     (&mut bytes).take(SAMPLE).read_to_end(&mut start)?;
     let encoding = hbvm_compiler::encoding_of(&start);
