@@ -18,6 +18,8 @@ const PROBE_INTERVAL: u64 = 64;
 pub(super) const GROWTH_AFTER_A_CUT: f64 = 8.0;
 /// Attempts that aim at one switch. They converge quadratically, unless round-off blurs the switch.
 const MOST_AIMS: u32 = 8;
+/// Attempts that miss a switch by less than this fraction of their length, and come no nearer, are held up by round-off.
+const BLUR: f64 = 1e-11;
 /// After more than this number of inaccurate attempts at one step, the noise is measured anew, since it may pass for an error.
 const ORDINARY_INACCURACIES: u32 = 2;
 
@@ -52,6 +54,8 @@ pub(super) struct Trial<'a> {
     inaccuracies: u32,
     /// The attempts in a row that were to end on a switch.
     aims: u32,
+    /// The fraction of its length by which the last of those has missed.
+    miss: f64,
     /// How often the check of the force between the nodes has halved this step.
     pub(super) force_cuts: u32,
     /// Whether Gauss nodes stand in for the run's own, which might put a node on a switch.
@@ -73,6 +77,7 @@ impl<'a> Trial<'a> {
             has_failed: false,
             inaccuracies: 0,
             aims: 0,
+            miss: f64::INFINITY,
             force_cuts: 0,
             avoids_ends: from.ends_on_switch,
             is_crossing: false,
@@ -131,9 +136,11 @@ impl<'a> Trial<'a> {
         (1..MOST_AIMS).contains(&self.aims)
     }
 
-    /// Whether the attempts have come as near to a switch as rounding lets them.
-    pub(super) fn has_aimed_enough(&self) -> bool {
-        self.aims >= MOST_AIMS
+    /// Whether the attempts have come as near to a switch as rounding lets them. This one has it at the fraction `share`.
+    pub(super) fn has_aimed_enough(&self, share: f64) -> bool {
+        let miss = (1.0 - share).abs();
+        let has_stalled = self.aims > 0 && miss < BLUR && miss > self.miss / 2.0;
+        has_stalled || self.aims >= MOST_AIMS && share > 1.0 - f64::EPSILON.sqrt()
     }
 
     /// Whether the next attempt may be `share` times as long as this one, where `share` is above 1.
@@ -148,6 +155,7 @@ impl<'a> Trial<'a> {
         let least = if matches!(rejection, Rejection::Switch(_)) { smaller(self.plan.floor(), h) } else { 0.0 };
         self.plan.limit = larger(rejection.share().unwrap_or(0.5) * h, least);
         self.aims = if matches!(rejection, Rejection::Switch(_)) { self.aims + 1 } else { 0 };
+        self.miss = (1.0 - rejection.share().unwrap_or(0.5)).abs();
         self.avoids_ends |= self.aims > 0;
     }
 

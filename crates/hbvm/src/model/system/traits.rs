@@ -15,6 +15,7 @@ pub(crate) struct Traits {
     /// It has only rates, and its H is 0.
     pub(crate) lacks_energy: bool,
     pub(crate) has_kinks: bool,
+    pub(crate) has_tables: bool,
     pub(crate) has_actions: bool,
     /// H = pᵀMp/2 + V(q, t), with a constant M that is not diagonal.
     pub(crate) has_constant_mass: bool,
@@ -47,6 +48,7 @@ impl Traits {
             is_open: says(|it| it.is_open),
             lacks_energy: says(|it| it.lacks_energy),
             has_kinks: says(|it| it.has_kinks),
+            has_tables: says(|it| !it.tables.is_empty()),
             has_actions: says(Description::has_actions),
             has_constant_mass: says(|it| it.has_constant_mass),
             has_varying_mass: says(|it| it.has_varying_mass),

@@ -47,6 +47,14 @@ pub(crate) struct Outcome<'a> {
     pub(crate) is_open: bool,
 }
 
+/// What has limited the length of a step.
+#[derive(Clone, Copy, PartialEq)]
+enum Limit {
+    Error,
+    Stiffness,
+    Guard,
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Controller {
     step_size: StepSize,
@@ -137,10 +145,15 @@ impl Controller {
             // The factor 1/(4e₀), by which a step must grow to change the state by a quarter.
             let leap = (hardly_moves && is_uncut && h.abs() < max_step && error > NOTHING)
                 .then(|| exp2(-spectrum.leading() - 2.0));
+            let limit = match () {
+                () if is_stiff => Limit::Stiffness,
+                () if is_uncut => Limit::Error,
+                () => Limit::Guard,
+            };
             if is_open {
                 self.contest.stay_alert();
             }
-            self.update_contest(settings, h.abs(), f64::from(iterations), is_stiff, leap, &has_jacobian);
+            self.update_contest(settings, h.abs(), f64::from(iterations), limit, leap, &has_jacobian);
         }
         None
     }
@@ -153,19 +166,21 @@ impl Controller {
         settings: &Settings,
         h: f64,
         iterations: f64,
-        is_stiff: bool,
+        limit: Limit,
         leap: Option<f64>,
         has_jacobian: &dyn Fn() -> bool,
     ) {
         let next = self.step_size.length().abs();
         if self.counts_work() {
-            match self.contest.finish_step(h, next) {
+            // Steps that the guards cut do not grow, however long the next is planned.
+            match self.contest.finish_step(h, if limit == Limit::Guard { h } else { next }) {
                 Some(holder) => self.return_to(holder),
                 None if self.contest.is_due() => self.challenge(settings, next, self.contest.rate()),
                 None => self.has_leapt &= self.contest.is_open(),
             }
             return;
         }
+        let is_stiff = limit == Limit::Stiffness;
         if !is_stiff && leap.is_none() {
             return;
         }

@@ -33,6 +33,6 @@ pub(super) use flat::FlatWatch;
 pub(super) use force::ForceCheck;
 pub(super) use jump::jump_at_start;
 pub(super) use progress::{Pace, Progress};
-pub(crate) use resolution::raise_to_resolution;
+pub(crate) use resolution::{FINE_ULPS, raise_to_resolution};
 pub(super) use rest::Rest;
-pub(crate) use survey::{FINE_ULPS, Finding, Survey};
+pub(crate) use survey::{Finding, Survey};

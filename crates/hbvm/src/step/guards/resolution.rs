@@ -10,8 +10,11 @@ use crate::step::state::StepState;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-/// A switch is *coarse* if it takes at most two values under relative perturbations of this size.
-const NARROW_PERTURBATION: f64 = 8.0 * f64::EPSILON;
+/// The zero of a switch is located to this many ulps of the state and the time.
+pub(crate) const FINE_ULPS: f64 = 4.0;
+/// A switch is *coarse* if it takes at most two values under relative perturbations of this size. They are those by which
+/// the survey measures its rounding, so that those cross a stair of every other switch.
+const NARROW_PERTURBATION: f64 = FINE_ULPS * f64::EPSILON;
 /// A coarse switch is far from its zero, and is ignored, if perturbations of this size resolve it but change it by less
 /// than its value.
 const WIDE_PERTURBATION: f64 = 1e-6;

@@ -7,7 +7,7 @@
 
 use super::clearance::{clear_share, is_remote, roughness, variation, varies_by_more};
 use super::pulses::{PulseFinder, UnresolvedSwitch, shows_all_zeros};
-use super::resolution::LastResolution;
+use super::resolution::{FINE_ULPS, LastResolution};
 use super::switches::{Crossing, examine};
 use crate::Error;
 use crate::model::{ArgumentKind, Subject, System};
@@ -18,8 +18,6 @@ use crate::step::rejection::Rejection;
 use crate::step::state::StepState;
 use crate::step::tables::Outlook;
 
-/// The zero of a switch is located to this many ulps of the state and the time.
-pub(crate) const FINE_ULPS: f64 = 4.0;
 /// A singular point is crossed from this many ulps away, so that no node is likely to fall on it.
 const COARSE_ULPS: f64 = 256.0;
 /// The ratio of the speed at the end of a step to its mean speed that is allowed for.
@@ -375,7 +373,7 @@ impl Survey {
         for (i, (lanes, &value)) in self.states.iter_mut().zip(&start.y).enumerate() {
             *lanes = perturbed(i, value, self.sizes[i], (perturbation.velocity)(i));
         }
-        let times = perturbed(self.states.len(), t, self.sizes[start.y.len()], 1.0);
+        let times = perturbed(start.y.len(), t, self.sizes[start.y.len()], 1.0);
         system.visit_arguments(self.subject, &times, &self.states, |position, kind, values| {
             let [value, delayed, just_after, ref rounded @ ..] = values.0;
             let distance =

@@ -14,6 +14,8 @@ use crate::step::trial::Trial;
 use crate::{Error, Nodes, Solver};
 
 pub(super) const MOST_ATTEMPTS: u32 = 1000;
+/// How often the predicted path of a model with tables is surveyed and cut, before it is solved.
+const LOOKS_AMONG_KNOTS: u32 = 3;
 
 impl Stepper<'_> {
     /// Makes attempts until one is good. `attempted` is the outcome of the first, if that has been made.
@@ -96,13 +98,14 @@ impl Stepper<'_> {
         let system = &mut self.space.system;
         let is_worth_it =
             (system.traits.has_kinks || trial.plan.limit.is_finite()) && trial.from.last.solver == Solver::FixedPoint;
-        if let Some(path) = is_worth_it.then(|| trial.guess(self.settings.s)).flatten() {
+        // A path over several knots of a table shows the first only once it has been shortened.
+        let looks = if system.traits.has_tables { LOOKS_AMONG_KNOTS } else { 1 };
+        for _ in 0..looks {
+            let Some(path) = is_worth_it.then(|| trial.guess(self.settings.s)).flatten() else { break };
             let resting = trial.plan.rest.as_ref().map_or(&[][..], |rest| rest.positions());
-            if let Some(rejection) =
-                survey.look(system, &path, trial.plan.floor(), |at| resting.contains(&at)).rejection()
-            {
-                trial.cut(&rejection);
-            }
+            let finding = survey.look(system, &path, trial.plan.floor(), |at| resting.contains(&at));
+            let Some(rejection) = finding.rejection() else { break };
+            trial.cut(&rejection);
         }
         Ok(())
     }
@@ -201,7 +204,7 @@ impl Stepper<'_> {
             .switch_beyond
             .filter(|&share| !finding.ends_on_switch && trial.is_aiming() && trial.can_stretch(share));
         match finding.rejection().or(beyond.map(Rejection::Switch)) {
-            Some(Rejection::Switch(share)) if trial.has_aimed_enough() && share > 1.0 - f64::EPSILON.sqrt() => {
+            Some(Rejection::Switch(share)) if trial.has_aimed_enough(share) => {
                 finding.ends_on_switch = true
             }
             Some(rejection) => return Err(rejection),

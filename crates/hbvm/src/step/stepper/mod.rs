@@ -290,11 +290,13 @@ impl<'h> Stepper<'h> {
             }
         }
         // Away from a critical point, the steps grow as fast as they have shrunk towards it.
-        plan.limit = if was_cut && !finding.ends_on_switch { GROWTH_AFTER_A_CUT * h.abs() } else { f64::INFINITY };
+        // Past a knot of a table the last step still predicts the next, and so shows where the next knot lies.
+        let is_new_branch = finding.ends_on_switch && !(self.system().traits.has_tables && self.fixed_step.is_none());
+        plan.limit = if was_cut && !is_new_branch { GROWTH_AFTER_A_CUT * h.abs() } else { f64::INFINITY };
         plan.longest = larger(h.abs(), plan.longest);
         plan.control.relax(&self.settings);
         plan.memory.renew_seed(state);
-        if finding.ends_on_switch {
+        if is_new_branch {
             state.predictor_terms = 0;
             plan.control.search_anew(plan.longest);
         }
