@@ -98,7 +98,7 @@ fn an_ensemble_runs_a_grid() {
             .lines()
             .next()
             .unwrap()
-            .ends_with(",lyapunov_1,lyapunov_2,megno,max_energy_error,e,start_px")
+            .ends_with(",lyapunov_1,lyapunov_2,megno,max_energy_error,e,start_px,event")
     );
     let rows = folder.rows("map.csv");
     let points: Vec<_> = rows.iter().flat_map(|row| row[row.len() - 2..].to_vec()).collect();

@@ -14,7 +14,9 @@ fn members_equal_single_runs_on_any_number_of_threads() {
         folder.succeed(&format!("ensemble kepler.ham --starts starts.csv --until 20 --threads {threads} -o {threads}.csv --events {threads}e.csv"));
     }
     assert_eq!([folder.text("1.csv"), folder.text("1e.csv")], [folder.text("3.csv"), folder.text("3e.csv")]);
-    assert!(folder.text("1.csv").starts_with("member,status,t,x,y,px,py,H,L,max_energy_error\n0,ok,20.0,"));
+    assert!(
+        folder.text("1.csv").starts_with("member,status,t,x,y,px,py,H,L,max_energy_error,event,e,start_px\n0,ok,20.0,")
+    );
     assert!(folder.text("1e.csv").starts_with("member,event,t,x,y,px,py,H,L\n0,node,"));
     assert_eq!(folder.rows("1e.csv").len(), 3 * 40);
     let single = folder.json("run kepler.ham --set e=0.5 --set px=0.01 --until 20");

@@ -174,3 +174,23 @@ fn an_interrupted_build_leaves_no_folder_and_a_killed_one_is_cleared_later() {
     folder.succeed(NATIVE);
     assert!(!old.exists() && folder.path("cache/build-recent").exists() && folder.path("cache/build-my-own").exists());
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn limits_on_time_and_on_files_end_a_run_in_good_order() {
+    let folder = Folder::with(&["kepler"]);
+    let endless = "run kepler.ham --until 1e15 --backend interpreter";
+    let outcome = limited(&folder, "-S -t 1", &format!("{endless} --checkpoint saved --json"));
+    assert_eq!((outcome.code, &outcome.json()["stopped"]), (Some(130), &"interrupted".into()));
+    let outcome = limited(&folder, "-f 64", &format!("{endless} -o rows.csv"));
+    assert!(outcome.code == Some(1) && outcome.stderr.contains("`ulimit -f`"), "{outcome:?}");
+}
+
+#[test]
+#[cfg(unix)]
+fn no_shared_folder_chooses_the_toolchain() {
+    let folder = Folder::with(&["kepler"]);
+    folder.write("rust-toolchain.toml", "[toolchain]\npath = \"/nowhere\"\n");
+    let outcome = Outcome::of(folder.command(NATIVE).env_remove("RUSTUP_TOOLCHAIN"));
+    assert_eq!(outcome.json()["backend"], "native");
+}

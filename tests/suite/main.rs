@@ -5,6 +5,7 @@ mod api;
 mod backends;
 mod balance;
 mod brackets;
+mod brought;
 mod calculus;
 mod cases;
 mod chaos;

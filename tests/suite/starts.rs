@@ -48,7 +48,7 @@ fn each_member_of_an_ensemble_solves_for_itself() {
     let folder = Folder::new();
     folder.write("section.ham", SECTION).write("starts.csv", "y,py\n0.2,0.1\n0.3,0\n0.9,0.9\n");
     folder.fail("ensemble section.ham --starts starts.csv --until 0 --columns px -o ends.csv", 1, "`solve` has a root");
-    assert!(folder.text("ends.csv").starts_with("member,status,t,px,max_energy_error\n"));
+    assert!(folder.text("ends.csv").starts_with("member,status,t,px,max_energy_error,event,start_y,start_py\n"));
     let rows = folder.rows("ends.csv");
     assert_close(&[rows[0][2], rows[1][2]], &[on_the_surface(0.2, 0.1), on_the_surface(0.3, 0.0)], 3e-16, "px");
 }
@@ -92,7 +92,7 @@ fn a_file_of_the_wrong_shape_or_kind_is_named() {
     for (bytes, words) in [
         (b"1\n2\n3\n".to_vec(), "the file holds a vector of 3, but `q` needs a 3 by 2 array"),
         (b"1,2,3\n4,5,6\n".to_vec(), "the file holds a 2 by 3 array"),
-        (b",x,y\n0,1,2\n1,3,4\n2,5,6\n".to_vec(), "without its index"),
+        (b",x,y\n0.5,1,2\n1,3,4\n2,5,6\n".to_vec(), "without its index"),
         (b"x,y\n1.5,2\n3,\n5,6\n".to_vec(), "the cell is empty (row 3"),
         (b"x,y\nNaN,1.5\n1,2\n3,4\n5,6\n".to_vec(), "`NaN` is neither a number nor"),
         (b"x,y\n".to_vec(), "holds no numbers"),

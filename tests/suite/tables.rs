@@ -75,7 +75,7 @@ fn what_is_doubtful_in_a_table_is_refused_at_its_row() {
         ("q,q\n1,2\n", "two columns", ":1:2"),
         ("q,p\r\n1,2\r\n\r\n3,\r\n", "empty", ":4:2"),
         ("q,p\r1,2\r3", "empty", ":3:2"),
-        ("q,p\nm,kg\n1,2\n", "`m` is not a number", ":2:1"),
+        ("q,p\nl.5,kg\n1,2\n", "`l.5` is not a number", ":2:1"),
         ("q,p\n#N/A,2\n", "not a number", ":2:1"),
         ("q;p\n1;2\n#¡DIV/0!;2\n", "formula", ":3:1"),
         ("q;p\n#ДЕЛ/0!;2\n1;2\n", "formula", ":2:1"),
@@ -87,7 +87,7 @@ fn what_is_doubtful_in_a_table_is_refused_at_its_row() {
         ("q\tp\n1,250\t2\n", "ambiguous", ":2:1"),
         ("q;p\n0,5;1.250\n", "ambiguous", ":2:2"),
         ("q;p\n1.250,5;1\n", "thousands", ":2:1"),
-        (",q,p\n0,1,2\n", "no name", ":2:1"),
+        ("q,,p\n0,1,2\n", "no name", ":2:2"),
         ("1,2\n3,4\n", "no header", ":1:1"),
         ("q,p\n", "no rows", ""),
     ] {
@@ -120,7 +120,7 @@ fn times_need_no_header() {
         ("#N/A\n2\n", "formula"),
         ("a,b\n1,2\n", "several columns"),
         ("time in s,x\n1,5\n2,7\n", "several columns"),
-        ("0.5, 1.5, 2\n", "one number on each line"),
+        ("0.5, 1.5\n2\n", "one number on each line"),
         ("", "no times"),
     ] {
         folder.write("times.csv", text).fail(line, 2, cause);

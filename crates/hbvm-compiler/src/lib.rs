@@ -22,6 +22,7 @@ mod spline;
 mod syntax;
 
 pub use algebra::{ArgumentKind, Function};
+pub use check::is_function;
 pub use diagnostic::{Diagnostic, nearest};
 pub use explain::{Formulas, Notation};
 pub use limits::{FILE_NUMBERS, LOADED_NUMBERS, TEXT_BYTES};

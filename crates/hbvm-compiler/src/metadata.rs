@@ -56,6 +56,8 @@ pub struct Origin {
     pub name: String,
     /// The binding.
     pub span: Span,
+    /// Whether it follows an orbit whose a and e are not known until the run.
+    pub may_lack_orbit: bool,
 }
 
 /// The `method` and `run` statements. What they leave out, or to `auto`, is `None`.

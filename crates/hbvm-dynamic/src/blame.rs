@@ -24,7 +24,12 @@ fn first_bad<'p>(
 
 fn not_finite(origin: &Origin) -> Diagnostic {
     let name = &origin.name;
-    let help = "look for a division by zero, an overflow, or a root or logarithm of a negative number";
+    let help = match origin.may_lack_orbit {
+        true => {
+            "check the orbit's elements: an ellipse has a > 0 and 0 ≤ e < 1, and a hyperbola a < 0 and e > 1; else look for a division by zero or a root of a negative number"
+        }
+        false => "look for a division by zero, an overflow, or a root or logarithm of a negative number",
+    };
     let (message, help) = match origin.subject {
         Subject::Root => (
             format!("`solve` finds no value of `{name}` that meets its equation"),

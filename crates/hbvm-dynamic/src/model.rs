@@ -1,6 +1,7 @@
 //! A program behind the `Hamiltonian` trait.
 
-use crate::routines::{self, Backend, Slot};
+use crate::native::Background;
+use crate::routines::{self, Backend, Native};
 use hbvm::__private::{Given, ensure_memory};
 use hbvm::__v2::{Compiled, Description, TangentCode, implement_hamiltonian};
 use hbvm_compiler::program::{Body, Program};
@@ -35,9 +36,9 @@ implement_hamiltonian!(Model, tangents = |model| model.1.tangents());
 struct Shared {
     program: Arc<Program>,
     backend: Backend,
-    slots: Vec<Arc<Slot>>,
+    native: Native,
     /// Differentiated only if they are asked for.
-    tangents: OnceLock<Option<TangentCode>>,
+    tangents: OnceLock<Option<(TangentCode, Native)>>,
 }
 
 impl Shared {
@@ -45,10 +46,12 @@ impl Shared {
         let load = || {
             let set = Arc::new(self.program.tangent()?);
             let on = |backend| routines::load(&set, &set.prepare, None, backend).ok();
-            let (routines, _) = on(self.backend).or_else(|| on(Backend::Interpreter))?;
-            Some(TangentCode::from_parts(set.lengths.data, routines))
+            let (routines, native) = on(self.backend).or_else(|| on(Backend::Interpreter))?;
+            Some((TangentCode::from_parts(set.lengths.data, routines), native))
         };
-        self.tangents.get_or_init(load).clone()
+        let (code, native) = self.tangents.get_or_init(load).as_ref()?;
+        native.background.iter().for_each(Background::start);
+        Some(code.clone())
     }
 }
 
@@ -67,16 +70,27 @@ impl Model {
 
     fn load(program: &Arc<Program>, backend: Backend, prepare: &Body, data_len: usize) -> Result<Self, LoadError> {
         ensure_memory(9 * data_len as u64).map_err(LoadError::Memory)?;
-        let (routines, slots) =
+        let (routines, native) =
             routines::load(&program.routines, prepare, Some(program.clone()), backend).map_err(LoadError::Native)?;
-        let shared = Shared { program: program.clone(), backend, slots, tangents: OnceLock::new() };
+        let shared = Shared { program: program.clone(), backend, native, tangents: OnceLock::new() };
         let description = Description { data_len, ..program.description.clone() };
         Ok(Self(Compiled::from_parts(description, routines), Arc::new(shared)))
     }
 
     /// Whether the native kernel is in use by now.
     pub fn is_native(&self) -> bool {
-        self.1.slots.iter().any(|slot| slot.is_native())
+        self.1.native.is_linked()
+    }
+
+    /// Says that a run begins. On the back end `Auto`, the native kernel is then got ready in the background.
+    pub fn want_kernel(&self) {
+        self.1.native.background.iter().for_each(Background::start);
+    }
+
+    /// A warning if that has failed. It is given only once.
+    pub fn take_kernel_warning(&self) -> Option<String> {
+        let reason = self.1.native.background.as_ref()?.take_failure()?;
+        Some(format!("the run has stayed on the interpreter, which is slower but gives the same bits: {reason}"))
     }
 
     /// The position in the state of the variable that has this name in the output.

@@ -11,8 +11,8 @@ use std::sync::{Arc, OnceLock};
 /// What evaluates the model.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Backend {
-    /// The interpreter at once; and the native kernel when it is in the cache, or has been built
-    /// in the background because the run is long.
+    /// The interpreter at once. After [`Model::want_kernel`](crate::Model::want_kernel), the native kernel when it is
+    /// in the cache, or has been built in the background because the run is long.
     #[default]
     Auto,
     /// A kernel that `rustc` builds.
@@ -22,7 +22,7 @@ pub enum Backend {
 }
 
 /// A vector routine on both back ends.
-pub(crate) struct Slot {
+struct Slot {
     routine: Routine,
     interpreted: Code,
     /// The lanes of cache for each block.
@@ -31,9 +31,15 @@ pub(crate) struct Slot {
     native: OnceLock<Entry>,
 }
 
-impl Slot {
-    pub(crate) fn is_native(&self) -> bool {
-        self.native.get().is_some()
+/// The native code of a set of routines, which may be yet to come.
+pub(crate) struct Native {
+    slots: Vec<Arc<Slot>>,
+    pub(crate) background: Option<Background>,
+}
+
+impl Native {
+    pub(crate) fn is_linked(&self) -> bool {
+        self.slots.iter().any(|slot| slot.native.get().is_some())
     }
 }
 
@@ -53,14 +59,14 @@ impl VectorCode for Shared {
     }
 }
 
-/// The table of a set's routines, in which `prepare` replaces the set's own, and its slots. The Hessian comes from
+/// The table of a set's routines, in which `prepare` replaces the set's own, and its native code. The Hessian comes from
 /// `program`. The error is why a native kernel that was asked for cannot be had.
 pub(crate) fn load(
     set: &Arc<RoutineSet>,
     prepare: &Body,
     program: Option<Arc<Program>>,
     backend: Backend,
-) -> Result<(Routines, Vec<Arc<Slot>>), String> {
+) -> Result<(Routines, Native), String> {
     let slots = set.vector.iter().map(|(&routine, code)| {
         Arc::new(Slot { routine, interpreted: Code::new(&code.body), cache: code.cache, native: OnceLock::new() })
     });
@@ -74,7 +80,7 @@ pub(crate) fn load(
         }
     };
     let background = match backend {
-        Backend::Auto => Some(Background::start(set.clone(), link)),
+        Backend::Auto => Some(Background::new(set.clone(), link)),
         Backend::Native => {
             link(native::load_or_build(set)?);
             None
@@ -87,13 +93,12 @@ pub(crate) fn load(
         procedures: set.procedures.iter().map(Code::new).collect(),
         program,
         hessian: OnceLock::new(),
-        _background: background,
     }));
     for slot in &slots {
         let takes_many_blocks = matches!(slot.routine.signature(), Signature::Blocks | Signature::Turn);
         routines.add(slot.routine, Box::new(Shared { slot: slot.clone(), takes_many_blocks }));
     }
-    Ok((routines, slots))
+    Ok((routines, Native { slots, background }))
 }
 
 /// The scalar routines. They run seldom, so they are always interpreted, and cost `rustc` no time.
@@ -104,8 +109,6 @@ struct Scalar {
     /// The source of the Hessian, which is differentiated only if a step turns out to be stiff.
     program: Option<Arc<Program>>,
     hessian: OnceLock<Option<(Code, f64)>>,
-    /// Held here so that the build stops when the table is dropped.
-    _background: Option<Background>,
 }
 
 impl Scalar {

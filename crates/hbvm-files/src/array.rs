@@ -1,9 +1,9 @@
 //! The array in a file of `load` or `--set`: a table, or what NumPy has saved.
 
-use crate::Table;
 use crate::error::{Error, Result, quoted};
 use crate::npy::Npy;
 use crate::text::name_of;
+use crate::{Table, cell, xyz};
 use hbvm_compiler::Numbers;
 use std::path::Path;
 
@@ -13,6 +13,8 @@ pub struct Readings {
     pub arrays: Vec<Numbers>,
     /// What is doubtful about it.
     pub warning: Option<String>,
+    /// The array if its first row, `0,1,…`, is a header of pandas.
+    pub without_first_row: Option<Numbers>,
 }
 
 pub(crate) fn check_size(path: &Path, count: usize, most: usize) -> Result<()> {
@@ -31,62 +33,83 @@ pub fn read_array(path: &Path, most: usize) -> Result<Readings> {
         let count = npy.shape.iter().product();
         check_size(path, count, most)?;
         let array = Numbers { numbers: npy.numbers(0..count)?, shape: npy.shape };
-        return Ok(Readings { arrays: vec![array], warning: None });
+        return Ok(Readings { arrays: vec![array], warning: None, without_first_row: None });
+    }
+    if let Some(atoms) = xyz::read(path) {
+        let atoms = atoms?;
+        check_size(path, atoms.numbers.len(), most)?;
+        return Ok(Readings { arrays: vec![atoms], warning: None, without_first_row: None });
     }
     let mut table = Table::open(path, &|_| false)?.of_any_width();
-    let warning = check_header(&table, path)?;
-    let named = (0..table.header().len()).filter(|&column| !table.header()[column].is_empty());
-    let mut columns: Vec<usize> = named.collect();
+    let warning = check_header(&table, path)?.or(table.warning_of_header());
+    let mut columns = Vec::new();
     let mut numbers = Vec::new();
     let mut pairs = Some(Vec::new());
+    let mut lone_word = None;
     while table.advance()? {
-        let filled: Vec<usize> =
-            table.cells().enumerate().filter(|cell| !cell.1.is_empty()).map(|cell| cell.0).collect();
-        // What stands above may be a title, and no header.
+        let filled = data_columns(&table)?;
+        let word = table.cells().position(cell::is_word).filter(|_| numbers.is_empty() && table.header().is_empty());
+        lone_word = word.and_then(|column| table.number(column).err());
         if numbers.is_empty() {
-            if let Some(&column) = filled.first().filter(|&first| columns.len() > 1 && first < &columns[0]) {
-                return Err(table.mistake(column, "the cell's column has no name", "save the table without its index"));
-            }
             columns.clone_from(&filled);
         }
         if let Some(&column) = filled.iter().find(|column| columns.binary_search(column).is_err()) {
-            return Err(table.mistake(column, "the first row has no cell in this column", "give all rows one length"));
+            return Err(table.mistake(column, "the first row has no number in this column", "give it one"));
         }
         for &column in &columns {
             numbers.push(table.number(column)?);
         }
+        check_size(path, numbers.len(), most)?;
         let pair = as_pair(table.cell(columns[0])).filter(|_| columns.len() == 1);
         pairs = pairs.zip(pair).map(|(mut pairs, pair)| {
             pairs.extend(pair);
             pairs
         });
-        check_size(path, numbers.len(), most)?;
     }
-    check_size(path, numbers.len(), most)?;
-    let rows = numbers.len() / columns.len();
+    // One row cannot show whether a word is a name or a mistyped number.
+    lone_word.map_or_else(|| check_size(path, numbers.len(), most), Err)?;
+    let width = columns.len();
+    let rows = numbers.len() / width;
+    let without_first_row =
+        table.warning_of_header().map(|_| Numbers { shape: vec![rows - 1, width], numbers: numbers[width..].to_vec() });
     let pairs = pairs.map(|numbers| Numbers { shape: vec![rows, 2], numbers });
-    let arrays = [Numbers { shape: vec![rows, columns.len()], numbers }].into_iter().chain(pairs).collect();
-    Ok(Readings { arrays, warning })
+    let arrays = [Numbers { shape: vec![rows, width], numbers }].into_iter().chain(pairs).collect();
+    Ok(Readings { arrays, warning, without_first_row })
+}
+
+/// The columns of the current row that should hold numbers: not those of names and remarks, nor the index that pandas and R
+/// put first, in a column without a name.
+fn data_columns(table: &Table) -> Result<Vec<usize>> {
+    let header = table.header();
+    let has_index = header.first().is_some_and(String::is_empty) && !table.cell(0).is_empty();
+    if has_index && table.has_number(0) && table.cell(0).parse::<i64>().is_err() {
+        return Err(table.mistake(0, "the cell's column has no name", "name it, or save the table without its index"));
+    }
+    let cells = table.cells().enumerate().skip(usize::from(has_index));
+    let columns: Vec<usize> =
+        cells.filter(|(_, cell)| !cell.is_empty() && !cell::is_word(cell)).map(|it| it.0).collect();
+    if columns.is_empty() {
+        table.number(table.cells().position(cell::is_word).unwrap_or(usize::from(has_index)))?;
+    }
+    Ok(columns)
 }
 
 /// The names in a header are ignored. So refuse one that may be a mistyped row of data, and give a warning if it names the axes
 /// in another order than x, y, z.
 fn check_header(table: &Table, path: &Path) -> Result<Option<String>> {
     let names: Vec<String> = table.header().iter().map(|name| name.to_lowercase()).collect();
-    let is_name = |name: &String| {
-        let starts_well = name.starts_with(|first: char| first.is_alphabetic() || first == '_');
-        name.is_empty() || starts_well && !["nan", "inf", "infinity", "na", "n/a", "null", "none"].contains(&&**name)
-    };
+    let is_counted = names.first().is_some_and(String::is_empty) && names.get(1).is_some_and(|name| name == "0");
+    let is_name = |name: &String| name.is_empty() || cell::is_word(name) || is_counted;
     if let Some(column) = names.iter().position(|name| !is_name(name)) {
-        let column =
-            names.iter().position(|name| !name.is_empty() && crate::cell::value(name).is_none()).unwrap_or(column);
+        let column = names.iter().position(|name| !name.is_empty() && cell::value(name).is_none()).unwrap_or(column);
         let problem = format!("{} is neither a number nor a column's name", quoted(&table.header()[column]));
         return Err(table.mistake(column, problem, "give a finite number in every cell"));
     }
     let axes = names.iter().map(|name| name.chars().last().filter(|last| "xyz".contains(*last)));
     let is_shuffled = axes.collect::<Option<Vec<char>>>().is_some_and(|axes| axes.len() <= 3 && !axes.is_sorted());
-    Ok(is_shuffled
-        .then(|| format!("the columns of `{}` are taken as they stand, not in the order x, y, z", name_of(path))))
+    Ok(is_shuffled.then(|| {
+        format!("the columns of `{}` are not in the order x, y, z, and are taken as they stand", name_of(path))
+    }))
 }
 
 fn as_pair(cell: &str) -> Option<[f64; 2]> {

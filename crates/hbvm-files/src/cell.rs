@@ -20,10 +20,26 @@ pub(crate) fn is_comment(cell: &str) -> bool {
     cell.starts_with('#') && !is_failed_formula(cell)
 }
 
+/// Whether a cell is a name or a remark, and not what programs write where they have no finite number.
+pub(crate) fn is_word(cell: &str) -> bool {
+    let is_gap =
+        ["nan", "inf", "infinity", "na", "n/a", "null", "none"].iter().any(|gap| cell.eq_ignore_ascii_case(gap));
+    cell.starts_with(|first: char| first.is_alphabetic() || first == '_') && !is_gap
+}
+
+/// A number as Fortran writes it: `1.5D-03`, or `1.5-103`, where a third digit has taken the place of the letter.
+fn fortran_value(cell: &str) -> Option<f64> {
+    let (mantissa, exponent) = cell.split_once(['D', 'd']).or_else(|| {
+        let parts = cell.split_at_checked(cell.len().checked_sub(4)?)?;
+        (parts.0.contains('.') && parts.1.starts_with(['+', '-'])).then_some(parts)
+    })?;
+    format!("{mantissa}e{exponent}").parse().ok()
+}
+
 /// The finite value of a cell, with either decimal mark.
 pub(crate) fn value(cell: &str) -> Option<f64> {
     let plain = cell.parse().or_else(|_| cell.replace(['−', '–'], "-").replace(',', ".").parse());
-    plain.ok().filter(|value: &f64| value.is_finite())
+    plain.ok().or_else(|| fortran_value(cell)).filter(|value: &f64| value.is_finite())
 }
 
 /// The decimal mark of a number, if it has one.

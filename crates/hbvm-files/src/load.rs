@@ -23,7 +23,12 @@ pub fn loader(folder: PathBuf) -> Loader {
 }
 
 fn whole(path: &Path) -> Result<Numbers> {
-    match <[Numbers; 1]>::try_from(read_array(path, LOADED_NUMBERS)?.arrays) {
+    let readings = read_array(path, LOADED_NUMBERS)?;
+    if let Some(doubt) = readings.warning {
+        let (problem, help) = doubt.split_once("; ").unwrap_or((&doubt, "load each column by its name"));
+        return Err(Error::new(problem, help));
+    }
+    match <[Numbers; 1]>::try_from(readings.arrays) {
         Ok([array]) => Ok(array),
         Err(_) => Err(Error::new(
             format_args!("`{}` is ambiguous: its commas may be decimal ones, or part two columns", name_of(path)),
@@ -38,7 +43,7 @@ fn one_column(path: &Path, name: &str) -> Result<Numbers> {
         return Err(Error::new(problem, "load the whole array, and index it"));
     }
     let mut table = Table::open(path, &|cell| cell == name)?;
-    let header = table.header();
+    let header = table.plain_header(&|cell| cell == name);
     let column = match (0..header.len()).filter(|&column| header[column] == name).collect::<Vec<_>>()[..] {
         [column] => column,
         [_, second, ..] => {

@@ -2,6 +2,7 @@
 
 use crate::dialect::{self, Dialect};
 use crate::error::{Error, Result, quoted};
+use crate::header::{is_in_degrees, split_unit, without_unit};
 use crate::records::{Record, Records};
 use crate::{cell, text};
 use std::fmt::Display;
@@ -56,9 +57,12 @@ impl Table {
         if sample.contains(&0) {
             return Err(Error::new(format_args!("`{name}` is not text"), "save the table as CSV"));
         }
-        let dialect = Dialect::of(&String::from_utf8_lossy(&sample), is_known);
+        let is_known_loosely =
+            |name: &str| is_known(name) || is_known(without_unit(name)) || is_known(&without_unit(name).to_lowercase());
+        let dialect = Dialect::of(&String::from_utf8_lossy(&sample), &is_known_loosely);
         let whole: Box<dyn Read> = Box::new(Cursor::new(sample).chain(text));
-        let reader = Records::new(dialect.separator, BufReader::new(whole).take(LONGEST_ROW));
+        let mut reader = Records::new(dialect.separator, BufReader::new(whole).take(LONGEST_ROW));
+        (0..dialect.preamble).try_for_each(|_| reader.next_line().map(drop)).map_err(unreadable)?;
         Ok(Self {
             name: name.to_owned(),
             line: dialect.header_line.max(1),
@@ -69,7 +73,8 @@ impl Table {
         })
     }
 
-    pub(crate) fn of_any_width(self) -> Self {
+    /// Lets each row have any number of cells.
+    pub fn of_any_width(self) -> Self {
         Self { width: Width::Any, ..self }
     }
 
@@ -81,6 +86,47 @@ impl Table {
     /// The names of the columns; none if there is no header.
     pub fn header(&self) -> &[String] {
         &self.dialect.header
+    }
+
+    /// The names of the columns, without their units where that makes them known. If none is known then, as in a header
+    /// in capitals, each is in lower case where that makes it known.
+    pub fn plain_header(&self, is_known: &dyn Fn(&str) -> bool) -> Vec<String> {
+        let respelled = |respell: &dyn Fn(&str) -> String| -> Vec<String> {
+            let plain = |name: &String| Some(respell(name)).filter(|plain| !is_known(name) && is_known(plain));
+            self.header().iter().map(|name| plain(name).unwrap_or_else(|| name.clone())).collect()
+        };
+        let names = respelled(&|name| without_unit(name).to_owned());
+        if names.iter().any(|name| is_known(name)) {
+            names
+        } else {
+            respelled(&|name| without_unit(name).to_lowercase())
+        }
+    }
+
+    /// The row of units below the header; empty if there is none.
+    pub fn units(&self) -> &[String] {
+        &self.dialect.units
+    }
+
+    /// A warning if one of these columns is in degrees, since no unit is converted.
+    pub fn warning_of_degrees(&self, columns: impl IntoIterator<Item = usize>) -> Option<String> {
+        let is_angle = |&column: &usize| {
+            let in_row = self.units().get(column).map(|unit| unit.trim_matches(['(', ')', '[', ']']));
+            in_row.or_else(|| split_unit(self.header().get(column)?).1).is_some_and(is_in_degrees)
+        };
+        let name = quoted(self.header().get(columns.into_iter().find(is_angle)?)?);
+        Some(format!(
+            "{name} in `{}` is in degrees, and is taken as it stands; `sin` and `cos` take radians",
+            self.name
+        ))
+    }
+
+    /// A warning if the first row, which is read as data, may be the header `0,1,…` of pandas.
+    pub fn warning_of_header(&self) -> Option<String> {
+        self.dialect.may_have_counted_header.then(|| {
+            let advice = "write `0.0` if it is data, and else save it with `header=False`";
+            format!("the first row of `{}` is taken for data, but looks like the header of pandas; {advice}", self.name)
+        })
     }
 
     /// The cells of the current row.
@@ -146,10 +192,16 @@ impl Table {
                 }
                 Ok(true) => self.line = self.reader.last_line(),
                 Ok(false) => return Ok(false),
+                Err(error) if error.kind() == io::ErrorKind::InvalidData => {
+                    return Err(Error::new(format_args!("in `{}`, {error}", self.name), "close it, or remove it"));
+                }
                 Err(error) => return Err(Error::reading(&self.name, &error)),
             }
             let first = self.cells().find(|cell| !cell.is_empty());
-            if self.line > self.dialect.header_line && first.is_some_and(|cell| !cell::is_comment(cell)) {
+            if first == Some(dialect::HORIZONS_END) {
+                return Ok(false);
+            }
+            if first.is_some_and(|cell| !cell::is_comment(cell)) {
                 return self.check_width().map(|()| true);
             }
         }

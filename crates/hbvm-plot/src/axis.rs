@@ -47,6 +47,11 @@ impl Axis {
         Self { offset: 0.0, exponent: 0, range: Range::of([low, range.high.ceil().max(low + 1.0)]) }
     }
 
+    /// An axis of logarithms with exactly these ends.
+    pub(crate) fn of_logarithms(range: Range) -> Self {
+        Self { offset: 0.0, exponent: 0, range }
+    }
+
     pub(crate) fn place(&self, value: f64) -> f64 {
         (value - self.offset) / 10_f64.powi(self.exponent)
     }

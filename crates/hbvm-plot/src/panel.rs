@@ -15,6 +15,10 @@ pub struct Panel {
     pub labels: [String; 2],
     /// Whether the series hold log₁₀ y, which the axis then shows as powers of ten.
     pub is_log_y: bool,
+    /// Whether they hold log₁₀ x likewise.
+    pub is_log_x: bool,
+    /// The ranges of x, y and the colours that are shown, where they are not those of the values.
+    pub limits: [Option<Range>; 3],
     /// Whether a unit is as long on either axis.
     pub is_equal: bool,
     /// What is drawn. Each name has a colour, and an entry in the legend unless there are more names than colours.
@@ -40,7 +44,8 @@ impl Panel {
     pub fn extent(&self) -> [Range; 2] {
         let of_series =
             |axis: usize| self.series.iter().map(|series| series.extent[axis]).fold(Range::default(), Range::join);
-        [0, 1].map(|axis| self.map.as_ref().map_or_else(|| of_series(axis), |map| map.extent()[axis]))
+        let of_values = |axis| self.map.as_ref().map_or_else(|| of_series(axis), |map| map.extent()[axis]);
+        [0, 1].map(|axis| self.limits[axis].unwrap_or_else(|| of_values(axis)))
     }
 
     /// Whether it shows only the first part of its curves.

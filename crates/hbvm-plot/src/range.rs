@@ -24,6 +24,11 @@ impl Range {
         Self { low: self.low.min(value), high: self.high.max(value) }
     }
 
+    /// Whether the value lies between the ends.
+    pub fn holds(self, value: f64) -> bool {
+        (self.low..=self.high).contains(&value)
+    }
+
     pub(crate) fn join(self, other: Self) -> Self {
         Self { low: self.low.min(other.low), high: self.high.max(other.high) }
     }

@@ -4,13 +4,14 @@ use crate::errors::raise;
 use crate::options;
 use crate::picture::page_json;
 use crate::watch::Watch;
-use hbvm::__private::ensure_memory;
+use hbvm::__private::{ensure_memory, field_at};
 use hbvm::Hamiltonian;
 use hbvm_compiler::{LOADED_NUMBERS, Load, Notation, Numbers, Sources};
 use hbvm_dynamic::{Backend, Model};
 use hbvm_runs::text::quoted;
 use hbvm_runs::{
-    Choice, Columns, Options, Sheet, Source, by_rows, explain_text, periodic_json, plain_name, settable_arrays,
+    Carried, Choice, Columns, Options, Sheet, Source, Target, by_rows, explain_text, periodic_json, plain_name,
+    settable_arrays,
 };
 use numpy::ndarray::ArrayView1;
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArrayDyn, PyUntypedArrayMethods};
@@ -124,9 +125,35 @@ impl Compiled {
             .collect()
     }
 
-    /// The entries of the params, with their defaults.
-    fn params(&self) -> Vec<(String, f64)> {
-        self.model.param_names().zip(self.model.params()).collect()
+    /// The entries of the params, with the values that they have under these options.
+    fn params(&self, options: &Bound<PyDict>) -> PyResult<Vec<(String, f64)>> {
+        Ok(self.model.param_names().zip(self.options(options)?.overrides.model(&self.model).params()).collect())
+    }
+
+    /// Whether a column of an ensemble's starts sets something. If not it is carried along, unless it looks misspelt.
+    fn is_settable(&self, name: &str) -> PyResult<bool> {
+        let is_array = settable_arrays(&self.source.program).any(|(array, _)| array.name == plain_name(name));
+        if is_array || Target::of_member(&self.model, name).is_some() {
+            return Ok(true);
+        }
+        let unknown = |help| PyValueError::new_err(format!("starts: unknown name {}; {help}", quoted(name)));
+        Carried::check_name(&self.source.program, &self.model, name).map(|()| false).map_err(unknown)
+    }
+
+    fn take_kernel_warning(&self) -> Option<String> {
+        self.model.take_kernel_warning()
+    }
+
+    /// y′ at each of these times and states, in one flat array.
+    fn field<'py>(
+        &self,
+        options: &Bound<'py, PyDict>,
+        times: PyReadonlyArray1<f64>,
+        states: PyReadonlyArray1<f64>,
+    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        let model = self.options(options)?.overrides.model(&self.model);
+        let field = field_at(&*model, times.as_slice()?, states.as_slice()?).map_err(raise)?;
+        Ok(PyArray1::from_vec(options.py(), field))
     }
 
     fn is_param(&self, name: &str) -> bool {

@@ -7,15 +7,26 @@ use crate::watch::Watch;
 use hbvm::__private::ensure_memory;
 use hbvm_runs::text::quoted;
 use hbvm_runs::{Axis, Choice, Ensemble, Error, Outcome, Starts, Tables};
-use numpy::PyReadonlyArray2;
-use pyo3::exceptions::{PyMemoryError, PyValueError};
+use numpy::{PyArray1, PyReadonlyArray2};
+use pyo3::exceptions::{PyBaseException, PyMemoryError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-/// In order: the names of the numeric columns; their matrix; the number of rows of each member, unless the table is that
-/// of the ends; the event of each row, in a table of events; the failures; and the warnings. The last two have their members.
-pub(crate) type Results<'py> =
-    (Vec<String>, Matrix<'py>, Vec<usize>, Vec<String>, Vec<(usize, String)>, Vec<(usize, String)>);
+/// The results of the members that have finished, which the package takes by the names of the fields.
+#[derive(IntoPyObject)]
+pub(crate) struct Results<'py> {
+    /// The names of the numeric columns, and their matrix.
+    header: Vec<String>,
+    numbers: Matrix<'py>,
+    /// The member of each row.
+    members: Bound<'py, PyArray1<i64>>,
+    /// For each row of the ends or of the events, the name of its event.
+    events: Vec<String>,
+    failures: Vec<(usize, String)>,
+    warnings: Vec<(usize, String)>,
+    /// What has kept the other members from finishing.
+    interruption: Option<Py<PyBaseException>>,
+}
 
 #[derive(Clone, Copy, PartialEq)]
 enum Table {
@@ -32,6 +43,8 @@ impl Choice for Table {
 struct Gathered {
     /// For each member its end, or else its tables.
     ends: Vec<f64>,
+    /// For each member that has finished, the event that has stopped it.
+    stops: Vec<Option<String>>,
     tables: Vec<Tables>,
     failures: Vec<(usize, String)>,
     /// As many of a member's warnings are skipped as have been gathered, so that one which all members have appears once.
@@ -41,6 +54,7 @@ struct Gathered {
 impl Gathered {
     fn add(&mut self, outcome: Outcome, shown: usize) {
         let Outcome { member, ref numbers, .. } = outcome;
+        self.stops[member] = Some(outcome.event().to_owned());
         self.failures.extend(outcome.failure.is_some().then(|| (member, outcome.status())));
         let warnings = outcome.summary.iter().flat_map(|summary| &summary.warnings).chain(&outcome.tables.warnings);
         self.warnings.extend(warnings.skip(shown + self.warnings.len()).map(|warning| (member, warning.clone())));
@@ -69,23 +83,34 @@ pub(crate) struct Members(Starts);
 
 #[pymethods]
 impl Members {
-    /// Each axis of the `grid` is a name, its first and last value, and their count.
+    /// Each axis of the `grid` is a name, whether its values are listed, and those; or else the first, the last and the count.
     #[new]
     fn new(
         compiled: &Compiled,
         names: Vec<String>,
         blocks: Vec<PyReadonlyArray2<f64>>,
-        grid: Vec<(String, f64, f64, f64)>,
+        grid: Vec<(String, bool, Vec<f64>)>,
     ) -> PyResult<Self> {
         let mut starts = table_of_starts(compiled, &names, &blocks)?;
-        for (name, first, last, count) in grid {
+        for (name, is_listed, numbers) in grid {
             let mistake = |problem| {
-                PyValueError::new_err(format!("grid: {} {problem}; give (first, last, count)", quoted(&name)))
+                PyValueError::new_err(format!(
+                    "grid: {} {problem}; give (first, last, count), or the values",
+                    quoted(&name)
+                ))
             };
-            let axis = Axis::new(&name, first, last, count).map_err(mistake)?;
-            starts.add_axis(&compiled.source.program, &compiled.model, axis).map_err(raise)?;
+            let axis = match numbers[..] {
+                [first, last, count] if !is_listed => Axis::new(&name, first, last, count),
+                _ => Axis::listed(&name, numbers),
+            };
+            starts.add_axis(&compiled.source.program, &compiled.model, axis.map_err(mistake)?).map_err(raise)?;
         }
         Ok(Self(starts))
+    }
+
+    /// The names of the columns for the values of the table, and for those of the grid.
+    fn columns(&self, compiled: &Compiled) -> [Vec<String>; 2] {
+        self.0.columns(&compiled.model)
     }
 
     fn count(&self) -> usize {
@@ -121,7 +146,7 @@ pub(crate) fn run_members<'py>(
     let count = ensemble.starts.count();
     let mut gathered = Gathered::default();
     let header = match table {
-        Table::Ends => ensemble.header[2..].to_vec(),
+        Table::Ends => ensemble.numbered_header()[2..].to_vec(),
         _ => ensemble.columns.header(&["member", "event"], &[]).map_err(raise)?.split_off(2),
     };
     let bytes = count as u64
@@ -133,27 +158,45 @@ pub(crate) fn run_members<'py>(
         _ => gathered.tables.resize_with(count, Tables::default),
     }
 
+    gathered.stops.resize(count, None);
+
     let watch = Watch::default();
     let mut done = 0;
-    watch.over(py, progress, || {
+    let ran = watch.over(py, progress, || {
         ensemble.run(0..count, &watch.cancel, |outcomes| {
             done += outcomes.len();
             watch.report(done as f64 / count as f64);
             outcomes.into_iter().for_each(|outcome| gathered.add(outcome, source.warnings().len()));
             Ok::<_, Error>(())
         })
-    })?;
+    });
 
     let mut numbers = gathered.ends;
-    let mut counts = Vec::new();
+    let mut members = Vec::new();
     let mut events = Vec::new();
-    for tables in gathered.tables {
+    if table == Table::Ends {
+        for (member, stop) in gathered.stops.into_iter().enumerate().filter_map(|(member, stop)| Some((member, stop?)))
+        {
+            numbers.copy_within(member * header.len()..(member + 1) * header.len(), members.len() * header.len());
+            members.push(member as i64);
+            events.push(stop);
+        }
+        numbers.truncate(members.len() * header.len());
+    }
+    for (tables, member) in gathered.tables.into_iter().zip(0..) {
         events.extend(tables.event_rows().map(|(name, _)| name.to_owned()));
         let own = tables.rows.or(tables.events).unwrap_or_default();
-        counts.push(own.len() / header.len());
+        members.extend(std::iter::repeat_n(member, own.len() / header.len()));
         Tables::append(&mut numbers, &own).map_err(raise)?;
     }
     gathered.failures.sort();
-    let numbers = matrix(py, numbers, header.len())?;
-    Ok((header, numbers, counts, events, gathered.failures, gathered.warnings))
+    Ok(Results {
+        numbers: matrix(py, numbers, header.len())?,
+        header,
+        members: PyArray1::from_vec(py, members),
+        events,
+        failures: gathered.failures,
+        warnings: gathered.warnings,
+        interruption: ran.err().map(|error| error.into_value(py)),
+    })
 }

@@ -34,6 +34,18 @@ mod _core {
         Ok(options::read(options)?.threads)
     }
 
+    /// Whether the language has a function of this name.
+    #[pyfunction]
+    fn is_function(name: &str) -> bool {
+        hbvm_compiler::is_function(name)
+    }
+
+    /// The warning that these columns of an ensemble's starts set nothing.
+    #[pyfunction]
+    fn warning_of_carried(names: Vec<String>) -> Option<String> {
+        hbvm_runs::Carried::warning(&names)
+    }
+
     /// The method of the options `s`, `k` and `nodes`, as JSON.
     #[pyfunction]
     fn tableau(options: &Bound<PyDict>, fundamental: Option<&str>) -> PyResult<String> {

@@ -5,7 +5,9 @@ use crate::errors::raise;
 use crate::picture::page_json;
 use crate::watch::Watch;
 use hbvm::{Checkpoint, Hamiltonian, Integrator, Reached};
-use hbvm_runs::{Columns, Driver, Error, Options, Saving, Schedule, Sheet, Tables, Timing, replace_file, summary_json};
+use hbvm_runs::{
+    Columns, Driver, Error, Options, Saving, Schedule, Sheet, Sink, Tables, Timing, replace_file, summary_json,
+};
 use numpy::{PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1};
 use pyo3::exceptions::{PyBaseException, PyRuntimeError};
 use pyo3::prelude::*;
@@ -14,7 +16,7 @@ use serde_json::{Value, json};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Mutex, TryLockError};
+use std::sync::{Mutex, PoisonError, TryLockError};
 use std::time::Instant;
 
 /// The most steps that `advance` takes between two checks of the clock.
@@ -29,6 +31,8 @@ struct Setup {
     /// The time at which the run first started, even if it is now resumed.
     from: f64,
     watch: Watch,
+    /// The events that `advance` has passed, until they are taken.
+    passed: Mutex<Tables>,
 }
 
 self_cell::self_cell! {
@@ -50,9 +54,10 @@ pub(crate) fn matrix(py: Python<'_>, numbers: Vec<f64>, width: usize) -> PyResul
     PyArray1::from_vec(py, numbers).reshape([rows, width])
 }
 
-/// The names of the columns and the rows; the events' rows, labels and names; the summary as JSON; and the warnings.
-type Results<'py> =
-    (Vec<String>, Matrix<'py>, (Matrix<'py>, Bound<'py, PyArray1<u32>>, Vec<String>), String, Vec<String>);
+/// The rows of the events, for each the position of its name, and those names.
+type Events<'py> = (Matrix<'py>, Bound<'py, PyArray1<u32>>, Vec<String>);
+/// The names of the columns, the rows, the events, the summary as JSON, and the warnings.
+type Results<'py> = (Vec<String>, Matrix<'py>, Events<'py>, String, Vec<String>);
 /// An attempt at a step: t, h, k, the solver, its iterations, and why it was rejected.
 type Attempt = (f64, f64, usize, String, u64, Option<&'static str>);
 
@@ -100,28 +105,39 @@ impl Run {
     #[new]
     #[pyo3(signature = (compiled, options, checkpoint=None))]
     fn new(compiled: &Bound<Compiled>, options: &Bound<PyDict>, checkpoint: Option<&[u8]>) -> PyResult<Self> {
+        let py = compiled.py();
         let mut options = compiled.get().options(options)?;
         let unreadable = |error| raise(Error::from_text(&format!("cannot resume: {error}")));
         let checkpoint = checkpoint.map(Checkpoint::from_bytes).transpose().map_err(unreadable)?;
         let note: Value = checkpoint.as_ref().and_then(|it| serde_json::from_str(it.note()).ok()).unwrap_or_default();
-        let model = options.overrides.model(&compiled.get().model).into_owned();
+        let original = &compiled.get().model;
+        let model = py.detach(|| options.overrides.model(original).into_owned());
         options.reach_listed_times(&model);
         let from = note["from"].as_f64().unwrap_or(options.first_time(&model));
-        let setup = Setup { compiled: compiled.clone().unbind(), model, options, from, watch: Watch::default() };
-        let cell = Cell::try_new(setup, |Setup { compiled, model, options, watch, .. }| {
-            let source = &compiled.get().source;
-            let identity = note["model"].as_u64().map(|identity| identity as u32);
-            let started = match checkpoint {
-                Some(checkpoint) => {
-                    hbvm_runs::resume(source, model, options, "this checkpoint", checkpoint, identity, from)
-                }
-                None => source.start(model, options),
-            };
-            let mut integrator = started.map_err(raise)?;
-            integrator.interrupt_on(&watch.cancel);
-            PyResult::Ok(integrator)
-        });
-        Ok(Self(Mutex::new(cell?)))
+        let setup = Setup {
+            compiled: compiled.clone().unbind(),
+            model,
+            options,
+            from,
+            watch: Watch::default(),
+            passed: Mutex::default(),
+        };
+        let start = || {
+            Cell::try_new(setup, |Setup { compiled, model, options, watch, .. }| {
+                let source = &compiled.get().source;
+                let identity = note["model"].as_u64().map(|identity| identity as u32);
+                let started = match checkpoint {
+                    Some(checkpoint) => {
+                        hbvm_runs::resume(source, model, options, "this checkpoint", checkpoint, identity, from)
+                    }
+                    None => source.start(model, options),
+                };
+                let mut integrator = started.map_err(raise)?;
+                integrator.interrupt_on(&watch.cancel);
+                PyResult::Ok(integrator)
+            })
+        };
+        Ok(Self(Mutex::new(py.detach(start)?)))
     }
 
     /// Runs to the end. It gives the results so far, and what has ended the run early, if anything.
@@ -184,23 +200,52 @@ impl Run {
 
     /// Goes to the time `target`, or with none to the end of a step. It gives the event that has stopped it earlier, if any.
     fn advance(&self, py: Python, target: Option<f64>) -> PyResult<Option<String>> {
-        self.with(|Setup { model, watch, .. }, integrator| {
+        self.with(|Setup { model, watch, passed, .. }, integrator| {
             let mut stop = None;
+            let columns = Columns::new(model, integrator.tangent_columns(), &[]).map_err(raise)?;
+            let mut row = Vec::new();
+            let mut record = |integrator: &mut Integrator, name: &str| {
+                columns.fill(integrator, &mut row)?;
+                passed.lock().unwrap_or_else(PoisonError::into_inner).event(name, &row)
+            };
             watch.over_parts(py, model.dimension(), None, || {
                 let reached = match target {
                     _ if watch.cancel.load(Relaxed) => return Err(Error::Cancelled),
                     Some(t) => {
                         integrator.coast(t, STEPS_OF_A_PART).outcome.and_then(|()| integrator.step_towards(t))?
                     }
-                    None => integrator.step()?,
+                    None => {
+                        let mut recorded = Ok(());
+                        let reached =
+                            integrator.step_seeing(&mut |it, name| recorded = recorded.clone().and(record(it, name)));
+                        recorded.and(reached.map_err(Error::from))?
+                    }
                 };
-                if let Reached::Event { name, stops: true, .. } = reached {
-                    stop = Some(name.to_owned());
+                if let Reached::Event { name, stops, .. } = reached {
+                    record(integrator, name)?;
+                    stop = stops.then(|| name.to_owned());
                 }
                 Ok(target.is_some() && stop.is_none() && reached != Reached::Target)
             })?;
             Ok(stop)
         })
+    }
+
+    /// The columns, and the events that `advance` has passed since the last call.
+    fn take_events<'py>(&self, py: Python<'py>) -> PyResult<(Vec<String>, Events<'py>)> {
+        self.with(|Setup { model, passed, .. }, integrator| {
+            let header = Columns::new(model, integrator.tangent_columns(), &[])
+                .and_then(|it| it.header(&[], &[]))
+                .map_err(raise)?;
+            let tables = std::mem::take(&mut *passed.lock().unwrap_or_else(PoisonError::into_inner));
+            let rows = matrix(py, tables.events.unwrap_or_default(), header.len())?;
+            Ok((header, (rows, PyArray1::from_vec(py, tables.labels), tables.names)))
+        })
+    }
+
+    /// The name and the present value of each entry of the params, and whether the caller or an action has set it.
+    fn params(&self) -> PyResult<Vec<(String, (f64, bool))>> {
+        self.with(|setup, integrator| Ok(setup.model.param_names().zip(integrator.params()).collect()))
     }
 
     fn time(&self) -> PyResult<f64> {

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import hbvm
 
-PROTOCOLS = {"__call__", "__getitem__", "__len__", "_repr_latex_"}
+PROTOCOLS = {"__call__", "__contains__", "__getitem__", "__setitem__", "__len__", "_repr_latex_"}
 
 
 def signature(function):

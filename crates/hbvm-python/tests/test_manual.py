@@ -3,6 +3,8 @@
 import doctest
 import re
 
+import nbclient
+import nbformat
 import pytest
 
 import hbvm
@@ -13,6 +15,16 @@ def test_a_page_runs(page, root, python):
     blocks = re.findall(r"```python\n(.*?)```", (root / page).read_text(), re.DOTALL)
     assert blocks
     python("-W", "error::UserWarning", "-c", "\n".join(blocks))
+
+
+def test_each_cell_of_the_notebook_shows_its_figure_once(root, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    # The wheel of the tests is not optimised.
+    text = (root / "examples/python/chaos_map.ipynb").read_text().replace("SIZE = 24", "SIZE = 2")
+    notebook = nbclient.NotebookClient(nbformat.reads(text, 4)).execute()
+    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert [sum("image/png" in it.get("data", {}) for it in cell.outputs) for cell in cells] == [0, 1, 1, 1]
+    assert "text/latex" in cells[0].outputs[0].data
 
 
 def test_the_docstring_runs():

@@ -49,7 +49,7 @@ def test_a_lagrangian_takes_functions_of_the_time():
 
 def test_what_is_no_model_is_refused():
     q, p, stray = sp.symbols("q p stray")
-    for H, words in [(p * stray, "`stray`"), (sp.I * q, "real"), (sp.Function("f")(q), "`f"), (sp.gamma(q), "gamma")]:
+    for H, words in [(p * stray, "`stray`"), (sp.I * q, "real"), (sp.Function("f")(q), "`f"), (sp.zeta(q), "zeta")]:
         with pytest.raises(hbvm.ModelError, match=words):
             hbvm.Model.from_sympy(H, [q], [p])
     with pytest.raises(hbvm.ModelError, match="two things"):

@@ -92,13 +92,15 @@ impl<'a> Columns<'a> {
         Ok([own(before), names, own(after)].concat())
     }
 
+    /// Sets `row` to the columns at the integrator's current state.
+    #[inline]
+    pub fn fill(&self, integrator: &mut Integrator, row: &mut Vec<f64>) -> Result<()> {
+        Ok(fill_row(integrator, row).and_then(|()| self.finish_row(integrator, row))?)
+    }
+
     /// Adds the tangents to a row from `fill_row`, and removes the columns that are not wanted.
     #[inline]
-    pub(crate) fn finish_row(
-        &self,
-        integrator: &mut Integrator,
-        row: &mut Vec<f64>,
-    ) -> std::result::Result<(), hbvm::Error> {
+    fn finish_row(&self, integrator: &mut Integrator, row: &mut Vec<f64>) -> std::result::Result<(), hbvm::Error> {
         if self.needs_tangents {
             integrator.add_tangents_to(row)?;
         }

@@ -248,8 +248,7 @@ impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
             sheet.see(row_with_gaps(self.integrator, &mut self.row, sheet.width()));
         }
         if is_row && self.sink.takes_rows() {
-            fill_row(self.integrator, &mut self.row).map_err(Error::from)?;
-            self.columns.finish_row(self.integrator, &mut self.row).map_err(Error::from)?;
+            self.columns.fill(self.integrator, &mut self.row)?;
             self.last_row = Some(self.row[0]);
             self.sink.rows(&self.row, self.row.len())?;
         }
@@ -265,8 +264,7 @@ impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
         if !self.sink.takes_events() {
             return Ok(());
         }
-        fill_row(self.integrator, &mut self.row).map_err(Error::from)?;
-        self.columns.finish_row(self.integrator, &mut self.row).map_err(Error::from)?;
+        self.columns.fill(self.integrator, &mut self.row)?;
         self.sink.event(name, &self.row)
     }
 

@@ -1,9 +1,10 @@
 //! Many runs of one model, on threads. A member's bits do not depend on where or when it is run.
 
-use crate::{Columns, Driver, Error, Options, Result, Schedule, Source, Starts, Tables};
+use crate::{Columns, Driver, Error, Options, Overrides, Result, Schedule, Source, Starts, Tables};
 use hbvm::__private::threads_that_fit;
-use hbvm::{Integrator, Summary};
+use hbvm::{Builder, Integrator, Stopped, Summary};
 use hbvm_dynamic::Model;
+use std::collections::HashSet;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -51,6 +52,14 @@ impl Outcome {
     pub fn status(&self) -> String {
         self.failure.as_ref().map_or("ok".to_owned(), Error::to_string)
     }
+
+    /// The event that has stopped it; empty if none has.
+    pub fn event(&self) -> &str {
+        match self.summary.as_ref().map(|summary| &summary.stopped) {
+            Some(Stopped::Event(name)) => name,
+            _ => "",
+        }
+    }
 }
 
 /// A model, its options and the starts of its members.
@@ -61,8 +70,11 @@ pub struct Ensemble<'a> {
     pub starts: Starts,
     /// The columns of the members' ends, rows and events.
     pub columns: Columns<'a>,
-    /// The header of the table of ends.
+    /// The header of the table of ends: `member`, `status` and an outcome's numbers; and then the *further columns*, which
+    /// are `event`, the member's row of the starts, and what that carries along.
     pub header: Vec<String>,
+    /// The number of columns before the further ones.
+    numbered: usize,
     stores_rows: bool,
     stores_events: bool,
     bytes_of_a_run: u64,
@@ -76,6 +88,11 @@ fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 fn schedule(options: &Options, model: &Model, integrator: &Integrator) -> Result<Schedule> {
     let every = options.every.or(model.run_setting("every"));
     Schedule::new(options.at.as_ref(), every, integrator.time(), None, integrator, None)
+}
+
+fn builder_of_member<'h>(options: &Options, model: &'h Model, own: &Overrides) -> Builder<'h> {
+    let builder = options.builder(model).start_with(&own.entries, None);
+    own.until.into_iter().fold(own.from.into_iter().fold(builder, Builder::from), Builder::until)
 }
 
 impl<'a> Ensemble<'a> {
@@ -92,7 +109,7 @@ impl<'a> Ensemble<'a> {
         let overrides = starts.member(0, options.overrides.clone());
         let first = overrides.model(model);
         options.reach_listed_times(&first);
-        let builder = options.builder(&first).start_with(&overrides.entries, None);
+        let builder = builder_of_member(&options, &first, &overrides);
         let tangents = builder.tangent_columns().map_err(|error| source.refusal(&error, &options))?;
         let mut bytes_of_a_run = 0;
         match builder.build() {
@@ -105,14 +122,35 @@ impl<'a> Ensemble<'a> {
             Err(NotFiniteAtStart { .. } | Constraint { .. } | Setting { name: "start", .. }) => {}
             Err(error) => return Err(source.refusal(&error, &options)),
         }
-        if !options.has_end() && !model.has_end() {
+        if !options.has_end() && !model.has_end() && !starts.has_ends() {
             return Err(Error::NoEnd);
         }
         let columns = Columns::new(model, tangents, &options.columns)?;
-        let axes = starts.axis_columns();
+        let [given, axes] = starts.columns(model);
         let last: Vec<&str> = ["max_energy_error"].into_iter().chain(axes.iter().map(String::as_str)).collect();
-        let header = columns.header(&["member", "status"], &last)?;
-        Ok(Self { model, options, starts, columns, header, stores_rows, stores_events, bytes_of_a_run })
+        let mut header = columns.header(&["member", "status"], &last)?;
+        let numbered = header.len();
+        let mut taken: HashSet<String> = header.iter().cloned().collect();
+        // A param called `event` keeps its name.
+        let mut further = [given, vec!["event".to_owned()], starts.carried_columns().to_vec()];
+        for name in further.iter_mut().flatten() {
+            while !taken.insert(name.clone()) {
+                name.push('_');
+            }
+        }
+        further.swap(0, 1);
+        header.extend(further.concat());
+        Ok(Self { model, options, starts, columns, header, numbered, stores_rows, stores_events, bytes_of_a_run })
+    }
+
+    /// The header without the further columns.
+    pub fn numbered_header(&self) -> &[String] {
+        &self.header[..self.numbered]
+    }
+
+    /// For files that were begun without them.
+    pub fn drop_further_columns(&mut self) {
+        self.header.truncate(self.numbered);
     }
 
     /// Runs one member. `None` if it is cancelled.
@@ -120,7 +158,7 @@ impl<'a> Ensemble<'a> {
         let overrides = self.starts.member(member, self.options.overrides.clone());
         let model = overrides.model(self.model);
         let mut tables = Tables::storing(self.stores_rows, self.stores_events);
-        let (summary, failure) = match self.options.builder(&model).start_with(&overrides.entries, None).build() {
+        let (summary, failure) = match builder_of_member(&self.options, &model, &overrides).build() {
             Ok(mut integrator) => {
                 let schedule = if self.stores_rows {
                     schedule(&self.options, &model, &integrator)
@@ -144,7 +182,7 @@ impl<'a> Ensemble<'a> {
             .flat_map(|summary| self.columns.of_summary(summary).into_iter().chain([summary.energy.max_error]));
         let mut numbers: Vec<f64> = ends.collect();
         let point = self.starts.point(member);
-        numbers.resize(self.header.len() - 2 - point.len(), f64::NAN);
+        numbers.resize(self.numbered - 2 - point.len(), f64::NAN);
         numbers.extend(point);
         Some(Outcome { member, turn: 0, summary, failure, numbers, tables, held: None })
     }

@@ -3,6 +3,7 @@
 //!
 //! This crate is internal to hbvm: its interface may change in any release.
 
+mod carried;
 mod columns;
 mod driver;
 mod ensemble;
@@ -22,6 +23,7 @@ mod tableau;
 pub mod text;
 mod value;
 
+pub use carried::Carried;
 pub use columns::{Columns, lacks_energy};
 pub use driver::{Driver, Sink};
 pub use ensemble::{Ensemble, Outcome};
@@ -38,4 +40,4 @@ pub use starts::{Axis, Starts};
 pub use summary::{Timing, by_rows, periodic_json, summary_json};
 pub use table::Tables;
 pub use tableau::Tableau;
-pub use value::{Choice, OrAuto, Value, number};
+pub use value::{Choice, OrAuto, Value, number, numbers};

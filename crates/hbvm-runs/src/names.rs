@@ -44,6 +44,10 @@ pub enum Target {
     Variable(usize),
     /// An entry of a param.
     Param(usize),
+    /// The time at the start of a member of an ensemble.
+    From,
+    /// The time at its end.
+    Until,
 }
 
 impl Target {
@@ -51,6 +55,15 @@ impl Target {
     pub fn named(model: &Model, name: &str) -> Option<Self> {
         let name = plain_name(name);
         model.start_entry(&name).map(Self::Variable).or_else(|| model.param(&name).map(Self::Param))
+    }
+
+    /// What a column of this name sets for a member of an ensemble: an entry, or else one of its times.
+    pub fn of_member(model: &Model, name: &str) -> Option<Self> {
+        Self::named(model, name).or(match name {
+            "from" => Some(Self::From),
+            "until" => Some(Self::Until),
+            _ => None,
+        })
     }
 
     /// The entry of this name, or all entries of the array of this name.
@@ -65,10 +78,29 @@ impl Target {
         entry.or_else(whole).ok_or_else(unknown)
     }
 
+    fn candidates(model: &Model) -> Vec<String> {
+        let velocities = model.compiled().into_iter().flat_map(|it| it.description().velocities.names());
+        model
+            .names()
+            .take(CANDIDATES)
+            .chain(model.param_names().take(CANDIDATES))
+            .chain(velocities.take(CANDIDATES))
+            .collect()
+    }
+
+    /// The name of an entry of which this one may be a misspelling.
+    pub(crate) fn nearest(model: &Model, name: &str) -> Option<String> {
+        let known = Self::candidates(model);
+        // `nearest` allows a name of two letters no slip, but `vx` for `px` is a likely one.
+        let is_slip = |other: &&str| name.chars().count() == 2 && strsim::osa_distance(name, other) == 1;
+        let mut known = known.iter().map(String::as_str);
+        hbvm_compiler::nearest(name, known.clone()).or_else(|| known.find(is_slip)).map(str::to_owned)
+    }
+
     /// What to try for a name that has no entry.
     pub fn help_for_unknown(model: &Model, name: &str) -> String {
-        let known: Vec<_> = model.names().take(CANDIDATES).chain(model.param_names().take(CANDIDATES)).collect();
-        match hbvm_compiler::nearest(name, known.iter().map(String::as_str)) {
+        let known = Self::candidates(model);
+        match Self::nearest(model, name) {
             Some(meant) => format!("did you mean `{meant}`?"),
             None => format!(
                 "a run has its own variables and params, but not consts: {}",
@@ -86,6 +118,9 @@ pub struct Overrides {
     /// A whole state, in place of all that the model's `init` says.
     pub state: Option<Vec<f64>>,
     params: Vec<(usize, f64)>,
+    /// The times of one member of an ensemble.
+    pub(crate) from: Option<f64>,
+    pub(crate) until: Option<f64>,
 }
 
 impl Overrides {
@@ -93,6 +128,8 @@ impl Overrides {
         match target {
             Target::Variable(position) => self.entries.push((position, value)),
             Target::Param(position) => self.params.push((position, value)),
+            Target::From => self.from = Some(value),
+            Target::Until => self.until = Some(value),
         }
     }
 

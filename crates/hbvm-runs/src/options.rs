@@ -143,6 +143,7 @@ impl Options {
 
     /// A builder with these options, but without the start values of `overrides`.
     pub(crate) fn builder<'h>(&self, model: &'h Model) -> Builder<'h> {
+        model.want_kernel();
         let mut builder = Integrator::variational(model);
         builder = choose(builder, self.s, Builder::s, Builder::auto_s);
         builder = choose(builder, self.k, Builder::k, Builder::auto_k);

@@ -1,21 +1,36 @@
 //! The start values and params of the members of an ensemble: each row of a table with each point of a grid.
 
 use crate::text::quoted;
-use crate::{Error, Overrides, Result, Target, plain_name};
+use crate::{Carried, Error, Overrides, Result, Target};
+use hbvm::Hamiltonian;
 use hbvm_compiler::Program;
 use hbvm_dynamic::Model;
 use std::collections::{HashMap, HashSet};
+use std::fmt;
 use std::ops::Range;
 
 const MOST_MEMBERS: f64 = 1e12;
 
-/// Evenly spaced values of a variable or a param. Its `Debug` text goes into a stored checksum, and so must not change.
-#[derive(Debug)]
+/// Values of a variable or a param.
 pub struct Axis {
     name: String,
     /// The first value and the last.
     ends: [f64; 2],
     count: usize,
+    /// All values; empty if they are evenly spaced.
+    listed: Vec<f64>,
+}
+
+/// This text goes into a stored checksum, and so must not change.
+impl fmt::Debug for Axis {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let mut fields = out.debug_struct("Axis");
+        fields.field("name", &self.name).field("ends", &self.ends).field("count", &self.count);
+        if !self.listed.is_empty() {
+            fields.field("listed", &self.listed);
+        }
+        fields.finish()
+    }
 }
 
 impl Axis {
@@ -27,11 +42,20 @@ impl Axis {
         if count.fract() != 0.0 || !(1.0..=MOST_MEMBERS).contains(&count) {
             return Err("needs a whole count from 1 to 1e12 in its last place");
         }
-        Ok(Self { name: name.to_owned(), ends: [first, last], count: count as usize })
+        Ok(Self { name: name.to_owned(), ends: [first, last], count: count as usize, listed: Vec::new() })
+    }
+
+    /// An axis with these values. An error is as that of [`new`](Self::new).
+    pub fn listed(name: &str, values: Vec<f64>) -> std::result::Result<Self, &'static str> {
+        let ends = [*values.first().ok_or("has no values")?, values[values.len() - 1]];
+        Ok(Self { name: name.to_owned(), ends, count: values.len(), listed: values })
     }
 
     /// A value within rounding of 0, or of a decimal of 12 digits, becomes that: 0.3, not 0.30000000000000004.
     pub fn value(&self, index: usize) -> f64 {
+        if let Some(&value) = self.listed.get(index) {
+            return value;
+        }
         let [first, last] = self.ends;
         if index == 0 || index + 1 == self.count {
             return if index == 0 { first } else { last };
@@ -54,12 +78,19 @@ pub struct Starts {
     /// The table, by rows.
     values: Vec<f64>,
     axes: Vec<Axis>,
+    carried: Carried,
 }
 
 impl Starts {
     /// A table of `values`, by rows, whose columns are for these `targets`.
     pub fn new(targets: Vec<Target>, values: Vec<f64>) -> Self {
-        Self { targets, values, axes: Vec::new() }
+        Self { targets, values, ..Self::default() }
+    }
+
+    /// Adds columns that set nothing to the table.
+    #[must_use]
+    pub fn carrying(self, carried: Carried) -> Self {
+        Self { carried, ..self }
     }
 
     /// A table whose columns are for the entries of these `names`. The name of an array takes a column for each entry.
@@ -70,8 +101,11 @@ impl Starts {
         width: usize,
         values: Vec<f64>,
     ) -> Result<Self> {
-        let targets =
-            names.iter().map(|name| Target::all_named(program, model, name)).collect::<Result<Vec<_>>>()?.concat();
+        let named = |name: &String| {
+            Target::all_named(program, model, name)
+                .or_else(|error| Ok(vec![Target::of_member(model, name).ok_or(error)?]))
+        };
+        let targets = names.iter().map(named).collect::<Result<Vec<_>>>()?.concat();
         if targets.len() != width || HashSet::<_>::from_iter(&targets).len() < width {
             return Err(Error::setting(
                 "starts",
@@ -119,16 +153,30 @@ impl Starts {
         let mut sum = crc32fast::Hasher::new();
         sum.update(format!("{:?}", (&self.targets, &self.axes)).as_bytes());
         self.values.iter().for_each(|value| sum.update(&value.to_le_bytes()));
+        if !self.carried.names.is_empty() {
+            sum.update(format!("{:?}", self.carried).as_bytes());
+        }
         sum.finalize()
     }
 
-    /// The names of the axes' columns. A variable x gets `start_x`, since the column `x` holds its end.
-    pub(crate) fn axis_columns(&self) -> Vec<String> {
-        let name = |(axis, target): (&Axis, &Target)| match target {
-            Target::Variable(_) => format!("start_{}", plain_name(&axis.name)),
-            Target::Param(_) => plain_name(&axis.name),
-        };
-        self.axes.iter().zip(&self.targets[self.width()..]).map(name).collect()
+    /// The names under which the table of ends has the values of the table, and those of the axes. A variable x gets
+    /// `start_x`, since the column `x` holds its end.
+    pub fn columns(&self, model: &Model) -> [Vec<String>; 2] {
+        let mut names = HashMap::from([(Target::From, "from".to_owned()), (Target::Until, "until".to_owned())]);
+        let wanted: HashSet<&Target> = self.targets.iter().collect();
+        if let Some(description) = model.compiled().map(|compiled| compiled.description()) {
+            let start = [&description.variables, &description.velocities].into_iter();
+            let start = start.flat_map(|layout| layout.positions().map(Target::Variable).zip(layout.names()));
+            let params = description.params.positions().map(Target::Param).zip(description.params.names());
+            let all = start.map(|(target, name)| (target, format!("start_{name}"))).chain(params);
+            names.extend(all.filter(|(target, _)| wanted.contains(target)));
+        }
+        let (of_table, of_axes) = self.targets.split_at(self.width());
+        [of_table, of_axes].map(|targets| targets.iter().map(|target| names[target].clone()).collect())
+    }
+
+    pub(crate) fn carried_columns(&self) -> &[String] {
+        &self.carried.names
     }
 
     /// Each axis, with the index of a member's value on it. The last axis changes fastest.
@@ -145,8 +193,19 @@ impl Starts {
         self.indices(member).map(|(axis, index)| axis.value(index)).collect()
     }
 
-    fn table_row(&self, member: usize) -> &[f64] {
+    /// The values in a member's row of the table.
+    pub fn table_row(&self, member: usize) -> &[f64] {
         &self.values[member / self.points() * self.width()..][..self.width()]
+    }
+
+    /// The cells that a member's row of the table carries along.
+    pub fn carried_by(&self, member: usize) -> &[String] {
+        self.carried.row(member / self.points())
+    }
+
+    /// Whether each member has an end of its own.
+    pub(crate) fn has_ends(&self) -> bool {
+        self.targets.contains(&Target::Until)
     }
 
     /// For each of these members in turn, its row of the table and then its point of the grid.

@@ -73,6 +73,16 @@ pub fn number(label: &str, text: &str) -> Result<f64> {
     }
 }
 
+/// The values of constant expressions, with commas between them. A comma inside brackets parts none.
+pub fn numbers(label: &str, list: &str) -> Result<Vec<f64>> {
+    let mut depth = 0;
+    let is_separator = |character: char| {
+        depth += i32::from(character == '(') - i32::from(character == ')');
+        character == ',' && depth == 0
+    };
+    list.trim_matches(['[', ']']).split(is_separator).map(|text| number(label, text.trim())).collect()
+}
+
 fn underlined(label: &str, text: &str, problem: String, help: &str) -> Error {
     let whole = Span { start: 0, end: text.len() };
     Error::Model(Diagnostic::error(whole, problem).help(help).render(&Sources::new(label, text)))
@@ -151,12 +161,7 @@ impl Input<'_> {
     pub(crate) fn numbers(&self) -> Result<Vec<f64>> {
         match &self.value {
             Value::Numbers(numbers) => Ok(numbers.clone()),
-            Value::Texts(texts) => texts
-                .join(",")
-                .trim_matches(['[', ']'])
-                .split(',')
-                .map(|text| number(self.label, text.trim()))
-                .collect(),
+            Value::Texts(texts) => numbers(self.label, &texts.join(",")),
         }
     }
 
@@ -191,6 +196,6 @@ impl Input<'_> {
     }
 
     pub(crate) fn choices<T: Choice>(&self) -> Result<Vec<T>> {
-        self.words()?.iter().map(|word| T::from_word(word).map_err(|error| error.labelled(self.label))).collect()
+        self.words()?.iter().map(|word| T::from_word(word.trim()).map_err(|error| error.labelled(self.label))).collect()
     }
 }

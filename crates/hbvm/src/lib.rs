@@ -96,7 +96,7 @@ pub mod __private {
     pub use crate::__dispatch as dispatch;
     pub use crate::error::size_text;
     pub use crate::memory::{ensure_memory, threads_that_fit};
-    pub use crate::model::{Blocks, Call, Entries, Given, Memory, ScalarCode, Scratch, VectorCode};
+    pub use crate::model::{Blocks, Call, Entries, Given, Memory, ScalarCode, Scratch, VectorCode, field_at};
     pub use crate::numeric::simd::{InstructionSet, KERNEL_SOURCES, Vector};
     pub use crate::step::{Traced, least_memory};
     #[cfg(feature = "macros")]

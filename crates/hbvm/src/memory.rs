@@ -58,27 +58,53 @@ fn unused_addresses() -> Option<u64> {
 /// What Linux says is free, within the limits of the process's control groups. Other systems give `None`.
 fn available() -> Option<u64> {
     let free = 1024 * number_after("MemAvailable:", "/proc/meminfo")?;
-    let limit = group_limit(|path| std::fs::read_to_string(path).ok());
-    Some(limit.map_or(free, |limit| free.min(limit.saturating_sub(bytes_in_use("VmRSS:")))))
+    Some(room_in_groups(|path| std::fs::read_to_string(path).ok()).map_or(free, |room| free.min(room)))
 }
 
-/// The least limit of the process's groups and of all above them, in version 1 or 2. A batch system nests them.
-fn group_limit(read: impl Fn(&Path) -> Option<String>) -> Option<u64> {
+/// The files of a version of control groups.
+struct Hierarchy {
+    root: &'static str,
+    limit: &'static str,
+    usage: &'static str,
+    /// The keys in `memory.stat` of the cached files, which the system gives up on demand.
+    cached: [&'static str; 2],
+}
+
+const VERSION_1: Hierarchy = Hierarchy {
+    root: "/sys/fs/cgroup/memory",
+    limit: "memory.limit_in_bytes",
+    usage: "memory.usage_in_bytes",
+    cached: ["total_inactive_file", "total_active_file"],
+};
+const VERSION_2: Hierarchy = Hierarchy {
+    root: "/sys/fs/cgroup",
+    limit: "memory.max",
+    usage: "memory.current",
+    cached: ["inactive_file", "active_file"],
+};
+
+/// The least that is left of the limit of any of the process's groups, or of those above them. A batch system nests groups,
+/// and each limit covers all processes below it.
+fn room_in_groups(read: impl Fn(&Path) -> Option<String>) -> Option<u64> {
     let groups = read("/proc/self/cgroup".as_ref()).unwrap_or_default();
     let hierarchies = groups.lines().chain(["0::/"]).filter_map(|line| {
         let (controllers, group) = line.split_once(':')?.1.split_once(":/")?;
         match controllers {
-            "" => Some(("/sys/fs/cgroup", group, "memory.max")),
-            _ if controllers.split(',').any(|name| name == "memory") => {
-                Some(("/sys/fs/cgroup/memory", group, "memory.limit_in_bytes"))
-            }
-            _ => None,
+            "" => Some((&VERSION_2, group)),
+            _ => controllers.split(',').any(|name| name == "memory").then_some((&VERSION_1, group)),
         }
     });
-    let files = hierarchies.flat_map(|(root, group, file)| {
-        Path::new(group).ancestors().map(move |group| Path::new(root).join(group).join(file))
-    });
-    files.filter_map(|file| read(&file)?.trim().parse().ok()).min()
+    let room = |files: &Hierarchy, group: &Path| {
+        let folder = Path::new(files.root).join(group);
+        let number = |file| read(&folder.join(file))?.trim().parse::<u64>().ok();
+        let limit = number(files.limit)?;
+        let statistics = read(&folder.join("memory.stat")).unwrap_or_default();
+        let cached =
+            statistics.lines().filter_map(|line| line.split_once(' ')).filter(|it| files.cached.contains(&it.0));
+        let cached: u64 = cached.filter_map(|(_, bytes)| bytes.parse::<u64>().ok()).sum();
+        Some(limit.saturating_sub(number(files.usage).unwrap_or(0).saturating_sub(cached)))
+    };
+    hierarchies.flat_map(|(files, group)| Path::new(group).ancestors().filter_map(|group| room(files, group))).min()
 }
 
 #[cfg(test)]
@@ -86,7 +112,7 @@ mod tests {
     use super::*;
 
     fn limit(files: &[(&str, &str)]) -> Option<u64> {
-        group_limit(|path| files.iter().find(|file| Path::new(file.0) == path).map(|file| file.1.to_owned()))
+        room_in_groups(|path| files.iter().find(|file| Path::new(file.0) == path).map(|file| file.1.to_owned()))
     }
 
     #[test]
@@ -103,5 +129,18 @@ mod tests {
             ("/sys/fs/cgroup/memory/slurm/job_7/memory.limit_in_bytes", "3000\n"),
         ];
         assert_eq!([limit(&nested), limit(&old), limit(&[])], [Some(2000), Some(3000), None]);
+    }
+
+    #[test]
+    fn the_other_processes_of_a_group_count_but_not_its_cached_files() {
+        let shared = [
+            ("/proc/self/cgroup", "0::/job/task\n"),
+            ("/sys/fs/cgroup/job/task/memory.max", "5000\n"),
+            ("/sys/fs/cgroup/job/task/memory.current", "100\n"),
+            ("/sys/fs/cgroup/job/memory.max", "9000\n"),
+            ("/sys/fs/cgroup/job/memory.current", "8500\n"),
+            ("/sys/fs/cgroup/job/memory.stat", "anon 7000\nfile 1500\ninactive_file 1000\nactive_file 200\n"),
+        ];
+        assert_eq!(limit(&shared), Some(1700));
     }
 }

@@ -194,10 +194,10 @@ pub(crate) struct Outputs {
 pub(crate) struct Ensemble {
     #[command(flatten)]
     pub(crate) model: ModelSource,
-    /// A table whose header names variables or params
+    /// A table whose header names variables, params, `from` or `until`
     #[arg(long, value_name = "FILE", required_unless_present = "grid")]
     pub(crate) starts: Option<PathBuf>,
-    /// COUNT values of a variable or param, both ends included; repeat it for more axes
+    /// COUNT values of a variable or param, both ends included, or NAME=A,B,… to list them; repeat it for more axes
     #[arg(long, value_name = "NAME=FIRST:LAST:COUNT")]
     pub(crate) grid: Vec<String>,
     /// The number of threads [default: one for each core]
@@ -317,7 +317,7 @@ pub(crate) struct Plot {
     #[arg(long)]
     pub(crate) points: bool,
     /// The same scale on both axes, as for an orbit
-    #[arg(long, conflicts_with = "log_y")]
+    #[arg(long, conflicts_with_all = ["log_x", "log_y"])]
     pub(crate) equal: bool,
     /// A colour for each value of this column, such as member or event
     #[arg(long, value_name = "COLUMN")]
@@ -328,6 +328,18 @@ pub(crate) struct Plot {
     /// |y| on a logarithmic axis
     #[arg(long)]
     pub(crate) log_y: bool,
+    /// x on a logarithmic axis
+    #[arg(long)]
+    pub(crate) log_x: bool,
+    /// The ends of the x axis
+    #[arg(long, value_name = "LOW:HIGH", allow_hyphen_values = true)]
+    pub(crate) xlim: Option<String>,
+    /// The ends of the y axis
+    #[arg(long, value_name = "LOW:HIGH", allow_hyphen_values = true)]
+    pub(crate) ylim: Option<String>,
+    /// The values at the ends of the scale of colours
+    #[arg(long, value_name = "LOW:HIGH", allow_hyphen_values = true, requires = "color")]
+    pub(crate) clim: Option<String>,
     /// The text above the picture
     #[arg(long, default_value = "", hide_default_value = true)]
     pub(crate) title: String,

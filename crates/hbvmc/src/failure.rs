@@ -76,6 +76,7 @@ impl Failure {
         let help = match error.kind() {
             io::ErrorKind::BrokenPipe => return Self::ClosedPipe,
             io::ErrorKind::StorageFull => "free some space, write elsewhere, or write fewer rows with `--every`",
+            io::ErrorKind::FileTooLarge => "raise `ulimit -f`, or write fewer rows with `--every`",
             _ => "check that the folder exists and can be written",
         };
         Self::Run(format!("cannot write `{name}`: {error}\n  = help: {help}"))
@@ -85,7 +86,7 @@ impl Failure {
         let (text, code) = match self {
             Self::Mistake(text) => (text, 2),
             Self::Run(message) => (format!("error: {message}"), 1),
-            Self::Interrupted => ("interrupted".to_owned(), 130),
+            Self::Interrupted => ("interrupted".to_owned(), crate::interrupt::CODE),
             Self::ClosedPipe => return 0,
         };
         tell(text);

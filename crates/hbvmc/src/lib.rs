@@ -22,9 +22,13 @@ pub fn main(words: impl IntoIterator<Item = OsString>) -> u8 {
     let matches = Arguments::command().get_matches_from(words);
     let command = Arguments::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()).command;
     interrupt::catch();
-    match input::options(&matches).and_then(|options| commands::execute(command, options)) {
+    let code = match input::options(&matches).and_then(|options| commands::execute(command, options)) {
         Ok(()) => 0,
         Err(_) if interrupt::is_ending() => Failure::Interrupted.report(),
         Err(failure) => failure.report(),
+    };
+    if code == interrupt::CODE {
+        interrupt::pass_on();
     }
+    code
 }

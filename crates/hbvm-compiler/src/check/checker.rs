@@ -174,13 +174,13 @@ impl<'a> Checker<'a> {
 
     /// The rules that no single statement breaks.
     fn check_whole(&mut self, eval: &Evaluator) -> Result<(), Diagnostic> {
+        if eval.arena().is_exhausted() {
+            return Err(crate::too_much_work(self.energy.map_or(Span::default(), |energy| energy.1)));
+        }
         let Some((_, energy_span)) = self.energy else {
             return Err(Diagnostic::error(Span::default(), "the model has no Hamiltonian")
                 .help("add one, such as `H = p^2/2 + q^2/2`, or a Lagrangian, `L = …`"));
         };
-        if eval.arena().is_exhausted() {
-            return Err(crate::too_much_work(energy_span));
-        }
         if let Some(span) = self.brackets.span().filter(|_| self.structure.is_some()) {
             return Err(Diagnostic::error(span, "a model has a `structure` or brackets, not both").help("remove one"));
         }
@@ -230,6 +230,7 @@ impl<'a> Checker<'a> {
         let mut parts = Parts {
             procedures: self.procedures,
             origins: eval.symbols_mut().take_origins(),
+            declared: eval.symbols().names().map(str::to_owned).collect(),
             lacks_energy,
             ..Parts::default()
         };

@@ -24,3 +24,4 @@ mod vocabulary;
 
 pub(crate) use checker::{check, evaluate_constant};
 pub(crate) use model::{Bracket, CheckedModel, Divisor, Output, Parts, Procedure, PseudoEnergy, Structure, TINY_MASS};
+pub use vocabulary::is_function;

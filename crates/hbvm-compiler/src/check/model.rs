@@ -56,6 +56,8 @@ pub(crate) struct Parts {
     /// The params that actions set.
     pub(crate) changed_params: Vec<ArrayId>,
     pub(crate) origins: Vec<Origin>,
+    /// All names that the statements define.
+    pub(crate) declared: Vec<String>,
     /// The constraints. The offsets count their entries alone.
     pub(crate) constraints: Vec<ArrayLayout>,
     /// The arrays that `conserve` names. The offsets are their places among the observed values.

@@ -22,6 +22,7 @@ pub(super) struct Symbols<'a> {
     declared: Vec<(ArrayId, Span)>,
     velocities: Vec<(ArrayId, ArrayId)>,
     origins: Vec<Origin>,
+    has_unchecked_orbit: bool,
 }
 
 impl<'a> Symbols<'a> {
@@ -32,6 +33,10 @@ impl<'a> Symbols<'a> {
 
     pub(super) fn get(&self, name: &str) -> Option<&Symbol<'a>> {
         self.globals.get(name)
+    }
+
+    pub(super) fn names(&self) -> impl Iterator<Item = &str> {
+        self.globals.keys().map(String::as_str)
     }
 
     pub(super) fn contains(&self, name: &str) -> bool {
@@ -88,7 +93,13 @@ impl<'a> Symbols<'a> {
 
     /// Records where `name` is given its values, so that a run can point there if they are not finite.
     pub(super) fn add_origin(&mut self, subject: Subject, name: &str, span: Span) {
-        self.origins.push(Origin { subject, name: name.to_owned(), span });
+        self.origins.push(Origin { subject, name: name.to_owned(), span, may_lack_orbit: self.has_unchecked_orbit });
+    }
+
+    /// Notes an orbit whose elements may turn out to be impossible. The binding at hand may have its origin already.
+    pub(super) fn note_unchecked_orbit(&mut self) {
+        self.has_unchecked_orbit = true;
+        self.origins.last_mut().into_iter().for_each(|origin| origin.may_lack_orbit = true);
     }
 
     pub(super) fn take_origins(&mut self) -> Vec<Origin> {

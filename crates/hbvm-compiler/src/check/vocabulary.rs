@@ -45,7 +45,8 @@ pub(super) fn function_names() -> impl Iterator<Item = &'static str> {
     Function::callable().map(Function::name_in_models).chain(COMPOSED).chain(SPELLINGS.map(|spelling| spelling.0))
 }
 
-pub(super) fn is_function(name: &str) -> bool {
+/// Whether the language has a function of this name.
+pub fn is_function(name: &str) -> bool {
     function_names().any(|function| function == name)
 }
 

@@ -234,6 +234,7 @@ impl Program {
             legendre: parts.legendre,
             mass: parts.mass,
             origins: parts.origins,
+            declared: parts.declared,
             divisors: model.divisors,
             settings: model.settings,
             warnings: model.warnings,

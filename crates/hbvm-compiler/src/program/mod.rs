@@ -52,6 +52,7 @@ pub struct Program {
     pub(crate) energy: Id,
     /// The mass matrix of a Lagrangian.
     pub(crate) mass: Vec<Term>,
+    declared: Vec<String>,
     divisors: Vec<Divisor>,
     expressions: Expressions,
     budget: usize,
@@ -62,5 +63,12 @@ impl std::ops::Deref for Program {
 
     fn deref(&self) -> &Description {
         &self.description
+    }
+}
+
+impl Program {
+    /// Whether a statement defines this name.
+    pub fn declares(&self, name: &str) -> bool {
+        self.declared.iter().any(|own| own == name)
     }
 }

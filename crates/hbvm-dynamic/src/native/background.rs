@@ -1,9 +1,9 @@
 //! Gets the native kernel ready while the interpreter runs.
 
-use super::{Kernel, Recipe};
+use super::{BuildError, Kernel, Recipe};
 use hbvm_compiler::program::RoutineSet;
-use std::sync::Arc;
-use std::sync::mpsc::{self, RecvTimeoutError, Sender, TryRecvError};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, TryRecvError};
+use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
@@ -14,44 +14,75 @@ const PRINTING: Duration = Duration::from_micros(10);
 /// The further wait for each statement before `rustc` starts: a fraction of what it takes to compile one.
 const BUILDING: Duration = Duration::from_micros(50);
 
-/// The thread that loads or builds a kernel. Dropping it stops the build.
+/// Loads or builds a kernel on a thread, once it is wanted. Dropping it stops the build.
 pub(crate) struct Background {
-    job: Option<(Sender<()>, JoinHandle<()>)>,
+    task: Arc<Task>,
+    thread: Mutex<Option<Thread>>,
+}
+
+struct Task {
+    set: Arc<RoutineSet>,
+    link: Box<dyn Fn(Kernel) + Send + Sync>,
+    /// Why the kernel cannot be had, until that has been reported.
+    failure: Mutex<Option<String>>,
+}
+
+struct Thread {
+    /// The sender, whose end tells the thread to stop, and the thread.
+    handles: Option<(Sender<()>, JoinHandle<()>)>,
     /// The process that has the thread. A forked copy of it does not, and must not wait for the thread.
     process: u32,
 }
 
-impl Background {
-    /// Calls `link` once the kernel is ready. After any failure the run just stays on the interpreter.
-    pub(crate) fn start(set: Arc<RoutineSet>, link: impl FnOnce(Kernel) + Send + 'static) -> Self {
-        let (alive, dropped) = mpsc::channel();
-        let job = move || {
-            let lasts = |time| dropped.recv_timeout(time) == Err(RecvTimeoutError::Timeout);
-            let length = super::recipe::hot_length(&set) as u32;
-            if !lasts(PRINTING * length) {
-                return;
-            }
-            let recipe = Recipe::new(&set);
-            let build = || super::build(&recipe, &|| dropped.try_recv() != Err(TryRecvError::Empty)).ok();
-            if let Some(ready) = super::load(&recipe).or_else(|| lasts(PATIENCE + BUILDING * length).then(build)?) {
-                link(ready);
-            }
-        };
-        Self {
-            job: std::thread::Builder::new().spawn(job).ok().map(|thread| (alive, thread)),
-            process: std::process::id(),
+impl Task {
+    fn run(&self, dropped: &Receiver<()>) {
+        let lasts = |time| dropped.recv_timeout(time) == Err(RecvTimeoutError::Timeout);
+        let length = super::recipe::hot_length(&self.set) as u32;
+        if !lasts(PRINTING * length) {
+            return;
+        }
+        let recipe = Recipe::new(&self.set);
+        let build = || super::build(&recipe, &|| dropped.try_recv() != Err(TryRecvError::Empty));
+        match super::load(&recipe).map(Ok).or_else(|| lasts(PATIENCE + BUILDING * length).then(build)) {
+            Some(Ok(kernel)) => (self.link)(kernel),
+            Some(Err(BuildError::Failed(reason))) => drop(self.failure.lock().map(|mut it| it.replace(reason))),
+            Some(Err(BuildError::NoCompiler | BuildError::Stopped)) | None => {}
         }
     }
 }
 
-impl Drop for Background {
+impl Background {
+    /// `link` is called once the kernel is ready.
+    pub(crate) fn new(set: Arc<RoutineSet>, link: impl Fn(Kernel) + Send + Sync + 'static) -> Self {
+        Self { task: Arc::new(Task { set, link: Box::new(link), failure: Mutex::default() }), thread: Mutex::default() }
+    }
+
+    /// Starts the thread, unless this process has done so.
+    pub(crate) fn start(&self) {
+        let process = std::process::id();
+        let Ok(mut thread) = self.thread.try_lock() else { return };
+        if thread.as_ref().is_none_or(|thread| thread.process != process) {
+            let (alive, dropped) = mpsc::channel();
+            let task = self.task.clone();
+            let spawned = std::thread::Builder::new().spawn(move || task.run(&dropped));
+            *thread = Some(Thread { handles: spawned.ok().map(|thread| (alive, thread)), process });
+        }
+    }
+
+    /// Why the build has failed, if it has and this is the first call since. To have no `rustc` is no failure.
+    pub(crate) fn take_failure(&self) -> Option<String> {
+        self.task.failure.try_lock().ok()?.take()
+    }
+}
+
+impl Drop for Thread {
     fn drop(&mut self) {
-        match self.job.take() {
+        match self.handles.take() {
             Some((alive, thread)) if self.process == std::process::id() => {
                 drop(alive);
                 thread.join().ok();
             }
-            job => std::mem::forget(job),
+            handles => std::mem::forget(handles),
         }
     }
 }

@@ -5,14 +5,33 @@ use hbvm::__v2::math::INLINED;
 use hbvm_compiler::Function;
 use hbvm_compiler::program::RoutineSet;
 use hbvm_contract::{ARGUMENT_SOURCE, Routine, Signature};
+#[cfg(unix)]
+use rustix::process::{Pid, Signal, kill_process_group};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::{env, fs};
+use std::{env, fmt, fs, io};
 
 /// With more statements than this, full optimisation takes longer than it is likely to save.
 const LONG_PROGRAM: usize = 10_000;
 
 pub(super) const SOURCE_FILE: &str = "kernel.rs";
+
+/// Why there is no kernel.
+pub(super) enum BuildError {
+    NoCompiler,
+    Stopped,
+    Failed(String),
+}
+
+impl fmt::Display for BuildError {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str(match self {
+            Self::NoCompiler => "`rustc` cannot be found",
+            Self::Stopped => "the build was stopped",
+            Self::Failed(reason) => reason,
+        })
+    }
+}
 
 pub(super) struct Recipe {
     source: String,
@@ -138,27 +157,38 @@ impl Recipe {
     }
 
     /// Builds the library in `folder`, and returns its path.
-    pub(super) fn build(&self, folder: &Path, is_cancelled: &dyn Fn() -> bool) -> Result<PathBuf, String> {
+    pub(super) fn build(&self, folder: &Path, is_cancelled: &dyn Fn() -> bool) -> Result<PathBuf, BuildError> {
         let log = folder.join("log");
         let library = folder.join(format!("kernel{}", env::consts::DLL_SUFFIX));
         let errors = fs::write(folder.join(SOURCE_FILE), &self.source).and_then(|()| fs::File::create(&log));
-        let errors = errors.map_err(|error| format!("its source cannot be written: {error}"))?;
+        let errors = errors.map_err(|error| BuildError::Failed(format!("its source cannot be written: {error}")))?;
         let mut rustc = Command::new(compiler());
-        rustc.current_dir(folder).args(&self.flags).arg(SOURCE_FILE).arg("-o").arg(&library);
+        // rustup would obey a `rust-toolchain.toml` in any folder above the current one, and others may write to those.
+        rustc.current_dir(folder.ancestors().last().unwrap_or(folder));
+        rustc.args(&self.flags).arg(folder.join(SOURCE_FILE)).arg("-o").arg(&library);
+        // A Ctrl-C that only ends one run of a Python session must not end the build.
+        #[cfg(unix)]
+        std::os::unix::process::CommandExt::process_group(&mut rustc, 0);
         let started = rustc.stdin(Stdio::null()).stdout(Stdio::null()).stderr(errors).spawn();
-        let mut rustc = started.map_err(|error| format!("`rustc` cannot be run: {error}"))?;
+        let mut rustc = started.map_err(|error| match error.kind() {
+            io::ErrorKind::NotFound => BuildError::NoCompiler,
+            _ => BuildError::Failed(format!("`rustc` cannot be run: {error}")),
+        })?;
         loop {
             match rustc.try_wait() {
                 Ok(Some(status)) if status.success() => return Ok(library),
                 Ok(Some(status)) => {
                     let log = fs::read_to_string(&log).unwrap_or_default();
                     let first_line: String = log.lines().next().unwrap_or("no message").chars().take(200).collect();
-                    return Err(format!("`rustc` failed ({status}): {first_line}"));
+                    return Err(BuildError::Failed(format!("`rustc` failed ({status}): {first_line}")));
                 }
                 Ok(None) if !is_cancelled() => std::thread::sleep(std::time::Duration::from_millis(2)),
                 _ => {
+                    // The linker is in the group too.
+                    #[cfg(unix)]
+                    kill_process_group(Pid::from_child(&rustc), Signal::KILL).ok();
                     rustc.kill().and_then(|()| rustc.wait()).ok();
-                    return Err("the build was stopped".to_owned());
+                    return Err(BuildError::Stopped);
                 }
             }
         }

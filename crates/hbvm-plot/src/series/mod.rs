@@ -44,6 +44,8 @@ pub struct Series {
     is_in_a_row: bool,
     /// Whether it holds only the first part of a graph, with the range of y of the whole.
     pub(crate) is_close_up: bool,
+    /// The last point that [`push_within`](Self::push_within) was given, whether it is shown or not.
+    offered: Option<Point>,
 }
 
 impl Series {
@@ -60,6 +62,7 @@ impl Series {
             beginning: None,
             is_in_a_row: true,
             is_close_up: false,
+            offered: None,
         }
     }
 
@@ -97,8 +100,41 @@ impl Series {
         }
     }
 
+    /// Adds a point, and of the line to it only what lies within the `limits` of x and y (Liang and Barsky, 1984).
+    pub fn push_within(&mut self, point: Point, limits: [Option<Range>; 2]) {
+        if limits.iter().all(Option::is_none) || !point.iter().all(|part| part.is_finite()) {
+            return self.push(point);
+        }
+        let from = self.offered.filter(|_| self.style != Style::Points).unwrap_or(point);
+        // The segment is within the limits from the fraction `enters` of its length to `leaves`.
+        let mut enters: f64 = 0.0;
+        let mut leaves: f64 = 1.0;
+        for (axis, limits) in limits.iter().enumerate().filter_map(|(axis, limits)| Some((axis, (*limits)?))) {
+            let way = point[axis] - from[axis];
+            if way != 0.0 {
+                let shares = Range::of([limits.low, limits.high].map(|end| (end - from[axis]) / way));
+                enters = enters.max(shares.low);
+                leaves = leaves.min(shares.high);
+            } else if !limits.holds(point[axis]) {
+                leaves = -1.0;
+            }
+        }
+        let at = |share: f64| [0, 1].map(|axis| from[axis] * (1.0 - share) + point[axis] * share);
+        if enters <= leaves {
+            if enters > 0.0 {
+                self.push(at(enters));
+            }
+            self.push(at(leaves));
+        }
+        if enters > leaves || leaves < 1.0 {
+            self.lift_pen();
+        }
+        self.offered = Some(point);
+    }
+
     /// The next point is not joined to the last.
     pub fn lift_pen(&mut self) {
+        self.offered = None;
         if self.style != Style::Points && self.points.last().is_some_and(|last| !is_gap(last)) {
             self.points.push(GAP);
         }

@@ -1,7 +1,8 @@
 """The part of a model that results, integrators and ensembles need."""
 
+from collections.abc import Mapping
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,7 +34,16 @@ class CompiledModel:
         self._recipe = recipe
         files = [(path, column, np.frombuffer(data).reshape(shape)) for path, column, shape, data in recipe.files]
         self._core = _core.Compiled(recipe.name, recipe.text, recipe.values(), recipe.backend, recipe.folder, files)
+        # The params that have been given other defaults, as the extension takes them.
+        self._changed: list[tuple[str, list[float]]] = []
         self._names = Names(dict(recipe.stand_ins), self._core.shapes())
+
+    def _prepare(self, settings: Mapping[str, Any], allowed: type) -> dict[str, Any]:
+        """As `Names.prepare`, with the changed params."""
+        options = self._names.prepare(settings, allowed)
+        if self._changed:
+            options["params"] = self._changed + options.get("params", [])
+        return options
 
     def _recipe_with_files(self) -> Recipe:
         """The recipe with all that the model has loaded, so that it needs no file."""

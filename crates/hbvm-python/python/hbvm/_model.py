@@ -3,7 +3,7 @@
 import json
 import os
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
@@ -12,12 +12,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core, _options
+from ._chunks import Job
 from ._compiled import CompiledModel, Recipe
-from ._ensemble import Job, Members, run_ensemble
-from ._errors import warn
+from ._ensemble import run_ensemble
+from ._errors import ModelError, warn
 from ._extras import require
 from ._integrator import Integrator
-from ._options import Floats, Values, finite, floats, name_of
+from ._members import Members
+from ._options import Floats, Values, finite, floats, name_of, refuse_units
+from ._params import Params
 from ._progress import Progress
 from ._result import Periodic, Result
 
@@ -41,6 +44,17 @@ def _recipe(name: str, text: bytes, consts: Values | None, backend: str) -> Reci
     return Recipe(name, text, tuple((name_of(key), frozen(key, it)) for key, it in (consts or {}).items()), backend)
 
 
+def _end_time(until: Any) -> Any:
+    refuse_units(until, "until")
+    if isinstance(until, tuple | list) and len(until) == 2:
+        raise TypeError("a run takes no span of times as SciPy's `t_span` is; give `t0` and `until`")
+    return until
+
+
+def _path(path: AnyPath | None) -> Path | None:
+    return None if path is None else Path(path).expanduser()
+
+
 _compiling = threading.Lock()
 
 
@@ -49,10 +63,13 @@ def _compile_once(recipe: Recipe) -> "Model":
     return Model._from_recipe(recipe, warns=False)
 
 
-def _unpickle(recipe: Recipe) -> "Model":
+def _unpickle(recipe: Recipe, changed: list[tuple[str, list[float]]]) -> "Model":
     """A worker compiles a model once, however many ensembles bring it."""
     with _compiling:
-        return _compile_once(recipe)
+        compiled = _compile_once(recipe)
+    model = Model.__new__(Model)
+    vars(model).update(vars(compiled), _changed=changed)
+    return model
 
 
 class Model(CompiledModel):
@@ -69,13 +86,23 @@ class Model(CompiledModel):
     """
 
     def __init__(self, text: str, consts: Values | None = None, *, backend: Backend = "auto") -> None:
+        if isinstance(text, os.PathLike) or isinstance(text, str) and "=" not in text and text.endswith(".ham"):
+            kind = ModelError if isinstance(text, str) else TypeError
+            raise kind(f"`Model` takes the text of a model; to read a file, use `Model.load({os.fspath(text)!r})`")
         if not isinstance(text, str):
             raise TypeError("a model is a text; see also `Model.load`, `Model.from_sympy` and `Model.from_lagrangian`")
         self._compile(_recipe("model", text.encode(errors="replace"), consts, backend), warns=True)
 
     def _compile(self, recipe: Recipe, warns: bool) -> None:
-        super().__init__(recipe)
-        warn(self._core.warnings() if warns else [])
+        try:
+            super().__init__(recipe)
+        except ModelError as error:
+            if not recipe.stand_ins:
+                raise
+            # The places are in a text that the user has not seen.
+            prose = [line for line in str(error).splitlines() if line.lstrip().startswith(("error", "="))]
+            raise ModelError(_options.Names(dict(recipe.stand_ins), []).outer("\n".join(prose))) from None
+        warn(self._names.all_outer(self._core.warnings()) if warns else [])
 
     @classmethod
     def _from_recipe(cls, recipe: Recipe, warns: bool = True) -> "Model":
@@ -86,10 +113,11 @@ class Model(CompiledModel):
     @classmethod
     def load(cls, path: AnyPath, consts: Values | None = None, *, backend: Backend = "auto") -> "Model":
         """Compiles a `.ham` file. The paths of its `load`s start at its folder."""
-        with open(os.fspath(path), "rb") as file:
+        path = os.path.expanduser(path)
+        with open(path, "rb") as file:
             # The compiler refuses a longer text.
             text = file.read(33 << 20)
-        recipe = _recipe(ascii(os.fspath(path))[1:-1], text, consts, backend)
+        recipe = _recipe(ascii(path)[1:-1], text, consts, backend)
         return cls._from_recipe(recipe._replace(folder=os.path.dirname(path)))
 
     @classmethod
@@ -97,11 +125,15 @@ class Model(CompiledModel):
         cls,
         H: Any,
         coords: Any,
-        momenta: Any,
+        momenta: Any = (),
         params: Mapping[Any, Any] | None = None,
         *,
+        structure: Any = None,
         events: Mapping[str, Any] | None = None,
         observe: Mapping[str, Any] | None = None,
+        constraints: Any = None,
+        forces: Mapping[Any, Any] | None = None,
+        tables: Mapping[Any, Any] | None = None,
         statements: str = "",
         backend: Backend = "auto",
     ) -> "Model":
@@ -112,13 +144,20 @@ class Model(CompiledModel):
             params: Symbols, each with its default.
             events: For each name an expression, or one with `"rising"`, `"falling"` or `"stop"`: `(x, "rising")`.
             observe: For each name an expression.
+            structure: A skew matrix B, for y′ = B∇H. The state is then the `coords`, followed by any `momenta`.
+            constraints: Expressions in the coordinates that are held at 0: a list, or a dict that names them.
+            forces: For some coordinates, or variables of a `structure`, a force outside H.
+            tables: For undefined functions, such as `sympy.Function("V")`, SciPy's splines.
             statements: More of the model, as text: `"init px = solve(H = 1/8, 0.5)"`.
         """
         require("sympy", "`from_sympy`")
         from ._sympy import Translation
 
-        made = Translation(coords, momenta, params).model("H", H, events, observe, statements)
-        return cls._from_recipe(Recipe("sympy", made.text.encode(), (), backend, made.stand_ins, made.latex))
+        parts = {"events": events, "observe": observe, "constraints": constraints, "forces": forces, "tables": tables}
+        translation = Translation(coords, momenta, params)
+        return cls._from_recipe(
+            translation.recipe("H", H, backend, statements=statements, structure=structure, **parts)
+        )
 
     @classmethod
     def from_lagrangian(
@@ -129,6 +168,9 @@ class Model(CompiledModel):
         *,
         events: Mapping[str, Any] | None = None,
         observe: Mapping[str, Any] | None = None,
+        constraints: Any = None,
+        forces: Mapping[Any, Any] | None = None,
+        tables: Mapping[Any, Any] | None = None,
         statements: str = "",
         backend: Backend = "auto",
     ) -> "Model":
@@ -140,28 +182,48 @@ class Model(CompiledModel):
         require("sympy", "`from_lagrangian`")
         from ._sympy import Translation
 
-        made = Translation(coords, None, params).model("L", L, events, observe, statements)
-        return cls._from_recipe(Recipe("sympy", made.text.encode(), (), backend, made.stand_ins, made.latex))
+        parts = {"events": events, "observe": observe, "constraints": constraints, "forces": forces, "tables": tables}
+        return cls._from_recipe(
+            Translation(coords, None, params).recipe("L", L, backend, statements=statements, **parts)
+        )
 
     @property
     def params(self) -> dict[str, float]:
-        """The defaults of the params, entry by entry."""
-        return {self._names.outer(name): value for name, value in self._core.params()}
+        """The defaults of the params, entry by entry. What is assigned to an entry holds for later runs."""
+        return Params(self._present_params, self._change_params)
+
+    @params.setter
+    def params(self, values: Values) -> None:
+        self._change_params(values)
+
+    def _present_params(self) -> dict[str, float]:
+        return {self._names.outer(name): value for name, value in self._core.params({"params": self._changed})}
+
+    def _change_params(self, values: Values) -> None:
+        new = self._names.values(values, "params")
+        changed = [old for old in self._changed if old[0] not in dict(new)] + new
+        self._core.params({"params": changed})
+        self._changed = changed
 
     @property
     def degree(self) -> int | None:
         """The degree of H, or None if H is no polynomial."""
         return self._core.degree()
 
-    def _evaluate(self, rank: int, y: ArrayLike, t: ArrayLike, params: Values | None) -> Any:
+    def _evaluate(self, rank: int, y: ArrayLike, t: ArrayLike, params: Values | None, is_field: bool = False) -> Any:
         states = floats(y, "y")
         n = self._core.dimension()
         if states.shape[-1:] != (n,):
             raise ValueError(f"y must have {n} entries along its last axis, but has the shape {states.shape}")
         times = floats(np.broadcast_to(floats(t, "t"), states.shape[:-1]), "t")
-        options = self._names.prepare({"params": params}, _options.Start)
-        values = self._core.evaluate(rank, options, times.reshape(-1), states.reshape(-1))
+        options = self._prepare({"params": params}, _options.Start)
+        points = options, times.reshape(-1), states.reshape(-1)
+        values = self._core.field(*points) if is_field else self._core.evaluate(rank, *points)
         return values.reshape(times.shape + (n,) * rank)[()]
+
+    def rhs(self, t: float, y: ArrayLike, *, params: Values | None = None) -> Floats:
+        """The derivative of the state, with all forces, as SciPy's `solve_ivp` takes it. Many states are columns."""
+        return np.asarray(self._evaluate(1, floats(y, "y").T, t, params, is_field=True)).T
 
     def energy(self, y: ArrayLike, t: ArrayLike = 0.0, *, params: Values | None = None) -> Any:
         """H at a state, as a number; or at each row of many, as an array."""
@@ -210,18 +272,18 @@ class Model(CompiledModel):
         Raises:
             IntegrationError: If the run cannot go on. Its `result` has all so far, as has that of `KeyboardInterrupt`.
         """
-        options = self._names.prepare(settings, _options.Run)
-        options["until"] = until
+        options = self._prepare(settings, _options.Run)
+        options["until"] = _end_time(until)
         if resume is not None and options.keys() & {"start", "state"}:
             raise ValueError("a resumed run has its start from the checkpoint; leave out `start`")
-        origin = options, None if resume is None else Path(resume).read_bytes()
+        origin = options, None if resume is None else Path(resume).expanduser().read_bytes()
         run = _core.Run(self._core, *origin)
         bar = self._progress(progress)
         if dense:
             run.store_trajectory()
         if trace:
             run.trace()
-        (columns, rows, events, summary, warnings), failure = run.finish(bar, checkpoint or resume)
+        (columns, rows, events, summary, warnings), failure = run.finish(bar, _path(checkpoint or resume))
         bar.clear()
         result = Result(self, columns, rows, events, summary, origin)
         if dense:
@@ -229,15 +291,16 @@ class Model(CompiledModel):
             result._run = run
         if trace:
             result.trace = run.trace()
-        warn(warnings)
+        warn(self._names.all_outer([*warnings, *filter(None, [self._core.take_kernel_warning()])]))
         if failure is not None:
             vars(failure)["result"] = result
+            failure.args = tuple(self._names.outer(it) if isinstance(it, str) else it for it in failure.args)
             raise failure
         return result
 
     def integrator(self, **settings: Unpack[_options.Tangents]) -> Integrator:
         """A run at its start, to be moved on by hand. The settings are those of `run`."""
-        return Integrator(self, self._names.prepare(settings, _options.Tangents))
+        return Integrator(self, self._prepare(settings, _options.Tangents))
 
     def periodic(
         self,
@@ -254,7 +317,8 @@ class Model(CompiledModel):
         Raises:
             IntegrationError: If none is found.
         """
-        options = self._names.prepare({"start": start, "params": params, "t0": t0, **method}, _options.Start)
+        options = self._prepare({"start": start, "params": params, "t0": t0, **method}, _options.Start)
+        refuse_units(period, "period")
         orbit = json.loads(self._core.periodic(options, period, self._names.all_inner(fix)))
         warn(orbit["warnings"][len(self._core.warnings()) :])
         state, monodromy, pairs = (np.array(orbit[key], dtype=float) for key in ["start", "monodromy", "multipliers"])
@@ -266,7 +330,7 @@ class Model(CompiledModel):
         starts: Any = ...,
         until: float | None = ...,
         *,
-        grid: Mapping[Any, Sequence[float]] | None = ...,
+        grid: Mapping[Any, ArrayLike] | None = ...,
         table: Table | None = ...,
         client: Any = ...,
         threads: int | None = ...,
@@ -282,7 +346,7 @@ class Model(CompiledModel):
         *,
         output: AnyPath,
         resume: bool = ...,
-        grid: Mapping[Any, Sequence[float]] | None = ...,
+        grid: Mapping[Any, ArrayLike] | None = ...,
         table: Table | None = ...,
         client: Any = ...,
         threads: int | None = ...,
@@ -297,7 +361,7 @@ class Model(CompiledModel):
         *,
         output: AnyPath | None = None,
         resume: bool = False,
-        grid: Mapping[Any, Sequence[float]] | None = None,
+        grid: Mapping[Any, ArrayLike] | None = None,
         table: Table | None = None,
         client: Any = None,
         threads: int | None = None,
@@ -310,16 +374,21 @@ class Model(CompiledModel):
         The settings are those of `run`, and hold for all.
 
         Args:
-            starts: A DataFrame or a dict of arrays, with a row for each member. Its names are variables or params.
-            grid: For each name `(first, last, count)`. The last changes fastest, and each start gets the whole grid.
+            starts: A row for each member: a DataFrame, a dict of arrays, or an array of whole states. The names are
+                variables, params, `t0` and `until`. Other columns, and a DataFrame's index, are carried along.
+            grid: For each name a tuple `(first, last, count)`, or the values. The last name changes fastest, and each
+                start gets the whole grid.
             table: `ends` has a row for each member; `events` and `rows` have those of all members.
                 The default is `ends`, or `rows` if `every` or `at` is given.
             client: A `dask.distributed.Client` to run on, in place of this machine's `threads`.
             output: A folder to write to as Parquet, chunk by chunk. Its path is given in place of the table.
             resume: Whether to complete the folder, and run only the chunks that it lacks.
+
+        Raises:
+            KeyboardInterrupt: Its `result` has the members that have finished, or the path of the folder.
         """
-        options = self._names.prepare(settings, _options.Run)
-        options["until"] = until
+        options = self._prepare(settings, _options.Run)
+        options["until"] = _end_time(until)
         if "state" in options:
             raise TypeError("an ensemble's `start` must be a dict of what all members share")
         has_times = not options.keys().isdisjoint({"every", "at"})
@@ -331,6 +400,7 @@ class Model(CompiledModel):
             return run_ensemble(job, Members(self, starts, grid), client, output, resume, bar)
         finally:
             bar.clear()
+            warn(filter(None, [self._core.take_kernel_warning()]))
 
     def explain(self, latex: bool = False, **method: Unpack[_options.Method]) -> str:
         """The variables, the degree, the method and the derivatives, as `hbvmc explain` prints them."""
@@ -342,7 +412,7 @@ class Model(CompiledModel):
         return self._core.to_rust().rstrip() + "\n"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickle, (self._recipe_with_files(),)
+        return _unpickle, (self._recipe_with_files(), self._changed)
 
     def __repr__(self) -> str:
         dimension = self._core.dimension()

@@ -43,8 +43,36 @@ class Run(Tangents, total=False):
     columns: Any
 
 
+# What SciPy's `solve_ivp` calls our settings.
+FROM_SCIPY = {
+    "y0": "start",
+    "t_eval": "at",
+    "rtol": "tol",
+    "atol": "tol",
+    "t_span": "t0` and `until",
+    "dense_output": "dense",
+    "args": "params",
+}
+
+
+def refuse_units(value: Any, what: str) -> None:
+    """NumPy would drop the unit of a quantity of astropy, pint or unyt in silence."""
+    if isinstance(value, list | tuple) or isinstance(value, np.ndarray) and value.dtype == object:
+        for entry in value.flat if isinstance(value, np.ndarray) else value:
+            if type(entry) not in (float, int):
+                refuse_units(entry, what)
+    # A Series of pandas has its labels as attributes, and pint's units in its type.
+    holder = value.dtype if hasattr(value, "iloc") and hasattr(value, "dtype") else value
+    unit = None if hasattr(holder, "iloc") else getattr(holder, "unit", getattr(holder, "units", None))
+    if unit is not None:
+        raise TypeError(
+            f"{what} has the unit `{unit}`, and a model has none; give the plain number in the model's units"
+        )
+
+
 def floats(value: Any, what: str) -> Floats:
     """An array of real numbers, laid out by rows."""
+    refuse_units(value, what)
     try:
         array = np.asarray(np.where(value.mask, np.nan, value.data) if isinstance(value, np.ma.MaskedArray) else value)
         if array.dtype.kind not in "biufO":
@@ -84,8 +112,8 @@ class Names:
 
     def __init__(self, stand_ins: Mapping[str, str], shapes: Iterable[tuple[str, list[int]]]) -> None:
         self.stand_ins = dict(stand_ins)
-        self._shapes = {name: tuple(shape) for name, shape in shapes}
-        self._inner = {self.outer(name): name for name in [*self._shapes, *stand_ins] if stand_ins}
+        self.shapes = {name: tuple(shape) for name, shape in shapes}
+        self._inner = {self.outer(name): name for name in [*self.shapes, *stand_ins] if stand_ins}
 
     def outer(self, text: str) -> str:
         """The user's form of a column's name, or of a message."""
@@ -95,6 +123,17 @@ class Names:
 
     def all_outer(self, names: list[str]) -> list[str]:
         return [self.outer(name) for name in names] if self.stand_ins else names
+
+    def distinct_outer(self, columns: list[str]) -> list[str]:
+        """As `all_outer`. A column whose name a symbol or an earlier column has gets a `_` appended."""
+        of_symbols = {self.outer(name) for name in columns if name in self.stand_ins}
+        distinct: dict[str, None] = {}
+        for inner in columns:
+            name = self.outer(inner)
+            while name in distinct or name in of_symbols and inner not in self.stand_ins:
+                name += "_"
+            distinct[name] = None
+        return list(distinct)
 
     def inner(self, key: Any) -> str:
         name = name_of(key)
@@ -106,7 +145,7 @@ class Names:
         return [self.inner(keys)] if is_one else [self.inner(key) for key in keys]
 
     def shape(self, inner: str) -> tuple[int, ...]:
-        return self._shapes.get(inner, ())
+        return self.shapes.get(inner, ())
 
     def values(self, given: Any, what: str) -> list[tuple[str, list[float]]]:
         if not hasattr(given, "items"):
@@ -116,8 +155,8 @@ class Names:
             name = self.inner(key)
             if type(value) is not float:
                 array = floats(value, f"{what}: `{name_of(key)}`")
-                if array.ndim and name in self._shapes and array.shape != self._shapes[name]:
-                    shapes = f"has the shape {self._shapes[name]}, but is given {array.shape}"
+                if array.ndim and name in self.shapes and array.shape != self.shapes[name]:
+                    shapes = f"has the shape {self.shapes[name]}, but is given {array.shape}"
                     raise ValueError(f"{what}: `{name_of(key)}` {shapes}")
             values.append((name, [value] if type(value) is float else array.reshape(-1).tolist()))
         return values
@@ -126,6 +165,8 @@ class Names:
         """The options for the extension. `allowed` is the type that lists those which the caller takes."""
         prepared: dict[str, Any] = {}
         for key, value in options.items():
+            if key in FROM_SCIPY:
+                raise TypeError(f"`{key}` is SciPy's name; here it is `{FROM_SCIPY[key]}`")
             if key not in allowed.__annotations__:
                 raise TypeError(f"there is no setting `{key}` here; these are: {', '.join(allowed.__annotations__)}")
             if value is None:
@@ -139,5 +180,6 @@ class Names:
             elif key in ("vary", "chaos", "columns"):
                 prepared[key] = self.all_inner(value)
             else:
+                refuse_units(value, key)
                 prepared[key] = value
         return prepared

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ._extras import require
+
 # The sizes, in inches, of a panel of the plane and of one against time.
 SQUARE = (4.6, 4.0)
 STRIP = (6.0, 1.6)
@@ -40,6 +42,17 @@ def draw_panel(axes: Any, panel: dict[str, Any], outer: Callable[[str], str]) ->
     axes.set_title(outer(panel["title"]), loc="right", fontsize="medium")
 
 
+def show_once(pyplot: Any, figure: Any) -> None:
+    """A notebook shows a cell's value, and then each open figure. So a figure closes when it is shown as a value."""
+
+    def show() -> None:
+        del figure._ipython_display_
+        pyplot.close(figure)
+        require("IPython.display", "a notebook").display(figure)
+
+    figure._ipython_display_ = show
+
+
 def figure_of(pyplot: Any, page: str, outer: Callable[[str], str]) -> Any:
     """`page` is JSON, and `outer` gives the user's form of a name."""
     columns = json.loads(page)
@@ -64,4 +77,6 @@ def figure_of(pyplot: Any, page: str, outer: Callable[[str], str]) -> Any:
         for axes in strips[:-1]:
             axes.sharex(strips[-1])
             axes.set_xlabel("")
+    if "inline" in pyplot.get_backend():
+        show_once(pyplot, figure)
     return figure

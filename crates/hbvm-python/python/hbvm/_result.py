@@ -1,7 +1,8 @@
 """What a run gives."""
 
 import json
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -24,6 +25,12 @@ SHOWN = 6
 REPEATED = 400_000
 # The most kinds of event that go into the picture of a longer run.
 SECTIONS = 100
+# The points of a smooth curve: for each step, and in all.
+POINTS_FOR_A_STEP = 48
+MOST_POINTS = 200_000
+
+# The rows of the events, for each the position of its name, and those names.
+Events = tuple[Floats, NDArray[np.uint32], list[str]]
 
 
 def summary_from(text: str, model: CompiledModel) -> dict[str, Any]:
@@ -70,8 +77,21 @@ class Rows:
         positions = {name: position for position, name in enumerate(self.columns)}
         return positions | {name: self.columns.index(name, 1) for name in own if name in self.columns[1:]}
 
+    def keys(self) -> list[str]:
+        """The names of the columns."""
+        return list(self._positions)
+
+    def __contains__(self, key: Any) -> bool:
+        try:
+            self[key]
+        except (KeyError, TypeError):
+            return False
+        return True
+
     def __getitem__(self, key: Any) -> Floats:
         name = name_of(key)
+        if name not in self._positions and name.endswith("]"):
+            name = re.sub(r"\s*[\[,]\s*", "_", name[:-1].rstrip())
         if name in self._positions:
             return self.data[:, self._positions[name]]
         stem = name + "_"
@@ -117,6 +137,14 @@ class Rows:
         return ax
 
 
+def events_by_name(model: CompiledModel, columns: list[str], names: Iterable[str], events: Events) -> dict[str, Rows]:
+    rows, labels, happened = events
+    by_name = {name: rows[:0] for name in names}
+    groups = np.split(rows[np.argsort(labels, kind="stable")], np.cumsum(np.bincount(labels)))
+    by_name |= zip(model._names.all_outer(happened), groups, strict=False)
+    return {name: Rows(model, columns, data) for name, data in by_name.items()}
+
+
 class Result(Rows):
     """The rows of a run, its events and its summary. After `dense=True` it can be called with times.
 
@@ -129,7 +157,7 @@ class Result(Rows):
         model: CompiledModel,
         columns: list[str],
         data: Floats,
-        events: tuple[Floats, NDArray[np.uint32], list[str]],
+        events: Events,
         summary: str,
         origin: tuple[dict[str, Any], bytes | None],
     ) -> None:
@@ -162,11 +190,7 @@ class Result(Rows):
     @cached_property
     def events(self) -> dict[str, Rows]:
         """For each of the model's events, the states at which it has happened."""
-        rows, labels, happened = self._events
-        by_name = {name: rows[:0] for name in self.summary["events"]}
-        groups = np.split(rows[np.argsort(labels, kind="stable")], np.cumsum(np.bincount(labels)))
-        by_name |= zip(self._model._names.all_outer(happened), groups, strict=False)
-        return {name: Rows(self._model, self.columns, data) for name, data in by_name.items()}
+        return events_by_name(self._model, self.columns, self.summary["events"], self._events)
 
     @property
     def variation(self) -> Floats | None:
@@ -183,19 +207,38 @@ class Result(Rows):
     def plot(self, x: Any = None, y: Any = None, ax: Any = None, **style: Any) -> Any:
         """With no arguments, gives a figure with the panels of `hbvmc run --plot`. Otherwise as `Rows.plot`.
 
-        A short run is repeated for that figure, so that its curves are smooth. Of a long one it shows the rows.
+        A short run is repeated, so that its curves are smooth. Of a long one the rows are shown. So they are for `x`
+        and `y` if the run had `every` or `at`, or if the `style` has a `marker`.
         """
         if x is not None or y is not None or ax is not None or style:
-            return super().plot(x, y, ax, **style)
+            return Rows.plot(self if "marker" in style else self._smooth(), x, y, ax, **style)
         pyplot = require("matplotlib.pyplot", "`plot`")
         core = self._model._core
-        if self.summary["steps"] * core.dimension() <= REPEATED and self.summary["stopped"] != "interrupted":
+        if self._is_short():
             page = _core.Run(core, *self._origin).picture()
         else:
             rows, labels, happened = self._events
             events = [(name, rows[labels == label]) for label, name in enumerate(happened[:SECTIONS])]
             page = core.picture(self.summary["energy"]["start"], self._inner_columns, self.data, events)
         return figure_of(pyplot, page, self._model._names.outer)
+
+    def _is_short(self) -> bool:
+        work = self.summary["steps"] * self._model._core.dimension()
+        return bool(work <= REPEATED and self.summary["stopped"] != "interrupted")
+
+    def _smooth(self) -> "Result":
+        """The run with rows all along each step, unless the user has chosen their times."""
+        options, checkpoint = self._origin
+        count = min(POINTS_FOR_A_STEP * self.summary["steps"], MOST_POINTS, 100 * REPEATED // len(self.columns))
+        if not self._is_short() or not 1 < len(self) < count or options.keys() & {"every", "at"}:
+            return self
+        times = np.interp(np.linspace(0, len(self) - 1, count), np.arange(len(self)), self.t)
+        end = {} if options.get("steps") is not None else {"until": self.summary["t"]}
+        run = _core.Run(self._model._core, options | end | {"at": times}, checkpoint)
+        (columns, rows, events, summary, _), failure = run.finish(None, None)
+        if isinstance(failure, KeyboardInterrupt):
+            raise failure
+        return Result(self._model, columns, rows, events, summary, self._origin)
 
     def __call__(self, t: ArrayLike) -> Floats:
         """The states at these times, at the run's full accuracy. The last axis has the variables."""

@@ -38,6 +38,7 @@ pub use routines::{Blocks, Call, Entries, Memory, Routines, ScalarCode, Scratch,
 pub use start::Given;
 pub(crate) use structure::Entry;
 pub(crate) use support::{Amendments, Bearing, Support};
+pub use system::field_at;
 pub(crate) use system::{FieldSampler, Route, System, Turn};
 pub(crate) use units::Units;
 pub use v1::DescriptionV1;

@@ -4,12 +4,12 @@ use super::Table;
 use crate::failure::{Failure, Result, quoted, warn};
 use hbvm::Hamiltonian;
 use hbvm_dynamic::Model;
-use hbvm_files::{Npy, name_of};
-use hbvm_runs::Options;
+use hbvm_files::{Npy, name_of, rank_as_time};
+use hbvm_runs::{Options, plain_name};
 use std::path::Path;
 
 pub(crate) struct LastRow {
-    /// `None` if the table has no column `t`.
+    /// `None` if the table has no column of the time.
     t: Option<f64>,
     state: Vec<f64>,
 }
@@ -29,6 +29,11 @@ impl LastRow {
     /// Makes this row the start of a run. `--from` overrides its time.
     pub(crate) fn start(self, options: &mut Options) {
         options.from = options.from.or(self.t);
+        if options.from.is_none() {
+            warn(
+                "the table of `--start` has no column `t`, so the run starts at the model's own time; `--from` gives another",
+            );
+        }
         options.overrides.state = Some(self.state);
     }
 
@@ -70,30 +75,58 @@ impl LastRow {
     }
 
     fn of_table(path: &Path, model: &Model) -> Result<Self> {
-        let mut table = Table::open(path, &|name| name == "t" || model.variable(name).is_some())?;
-        // The column of each variable, and then that of the time.
-        let mut columns = vec![None; model.dimension() + 1];
-        for (column, name) in table.header().iter().enumerate() {
-            let Some(position) = model.variable(name).or((name == "t").then_some(model.dimension())) else { continue };
-            if columns[position].replace(column).is_some() {
-                return Err(table
-                    .mistake(column, format_args!("two columns are called {}", quoted(name)), "remove one")
-                    .into());
-            }
+        let is_variable = |name: &str| model.variable(&plain_name(name)).is_some();
+        let mut table = Table::open(path, &|name| rank_as_time(name).is_some() || is_variable(name))?;
+        let header = table.plain_header(&is_variable);
+        let mut columns = variable_columns(&table, &header, path, model)?;
+        table.warning_of_degrees(columns.iter().copied()).into_iter().for_each(warn);
+        let others = (0..header.len()).filter(|&column| !is_variable(&header[column]));
+        let time = others.filter_map(|column| Some((rank_as_time(&header[column])?, column))).min();
+        if let Some((_, first)) = time
+            && let Some(twin) = (first + 1..header.len()).find(|&column| header[column] == header[first])
+        {
+            return Err(twins(&table, twin));
         }
-        if let Some((name, _)) = model.names().zip(&columns).find(|(_, column)| column.is_none()) {
-            let problem = format!("`{}` has no column `{name}`", name_of(path));
-            return Err(Failure::mistake(problem, "give a trajectory with a header and all variables"));
-        }
-        let last_column = table.header().iter().rposition(|name| !name.is_empty()).unwrap_or(0);
+        columns.extend(time.map(|best| best.1));
+        let member = header.iter().position(|name| name == "member" && !is_variable(name));
+        let last_column = header.iter().rposition(|name| !name.is_empty()).unwrap_or(0);
+        let mut first_member = None;
         let mut row = Err(no_rows(path));
         while table.advance()? {
-            row = match table.cell(last_column) {
-                "" => Err(table.mistake(last_column, "the last row is cut short", "remove it").into()),
-                _ => columns.iter().flatten().map(|&column| Ok(table.number(column)?)).collect::<Result<Vec<f64>>>(),
+            if let Some(column) = member
+                && first_member.get_or_insert_with(|| table.cell(column).to_owned()) != table.cell(column)
+            {
+                let help = "keep only the rows of one; or start them all, with `ensemble --starts`";
+                return Err(table.mistake(column, "the table holds several members of an ensemble", help).into());
+            }
+            let is_cut_short =
+                table.cells().count() <= last_column || table.cell(last_column).is_empty() && member.is_none();
+            row = match is_cut_short {
+                true => Err(table.mistake(last_column, "the last row is cut short", "remove it").into()),
+                false => columns.iter().map(|&column| Ok(table.number(column)?)).collect::<Result<Vec<f64>>>(),
             };
         }
         let mut state = row?;
         Ok(Self { t: state.split_off(model.dimension()).pop(), state })
     }
+}
+
+fn twins(table: &Table, column: usize) -> Failure {
+    let problem = format!("two columns are called {}", quoted(&table.header()[column]));
+    table.mistake(column, problem, "remove one").into()
+}
+
+/// The column of each variable.
+fn variable_columns(table: &Table, header: &[String], path: &Path, model: &Model) -> Result<Vec<usize>> {
+    let mut columns = vec![None; model.dimension()];
+    for (column, name) in header.iter().enumerate() {
+        if model.variable(&plain_name(name)).is_some_and(|position| columns[position].replace(column).is_some()) {
+            return Err(twins(table, column));
+        }
+    }
+    let missing = |name: String| {
+        let problem = format!("`{}` has no column `{name}`", name_of(path));
+        Failure::mistake(problem, "give a trajectory with a header and all variables")
+    };
+    model.names().zip(columns).map(|(name, column)| column.ok_or_else(|| missing(name))).collect()
 }

@@ -3,6 +3,7 @@
 use crate::arguments;
 use crate::failure::{Failure, Result, tell, warn};
 use hbvm_compiler::{FILE_NUMBERS, Numbers, Sources, TEXT_BYTES};
+use hbvm_files::Readings;
 use hbvm_runs::Source;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -38,10 +39,25 @@ pub(crate) fn file_binding(binding: &str) -> Option<(&str, &Path)> {
     Some((before.trim_end().strip_suffix('=')?, Path::new(path.trim())))
 }
 
-fn readings_of(path: &Path) -> Result<Vec<Numbers>> {
-    let readings = hbvm_files::read_array(path, FILE_NUMBERS)?;
-    readings.warning.into_iter().for_each(warn);
-    Ok(readings.arrays)
+/// Compiles with the arrays that the files of `--set` hold. A first row `0,1,…` is data, unless only the rest fits.
+fn compile_with_files(model: &Sources, bindings: &[String]) -> Result<Source> {
+    let read =
+        |binding: &String| file_binding(binding).map(|file| hbvm_files::read_array(file.1, FILE_NUMBERS)).transpose();
+    let mut files = bindings.iter().map(read).collect::<std::result::Result<Vec<_>, _>>()?;
+    let arrays = |files: &[Option<Readings>]| -> Vec<Vec<Numbers>> {
+        files.iter().map(|file| file.as_ref().map_or(Vec::new(), |file| file.arrays.clone())).collect()
+    };
+    let mut outcome = compile_with_readings(model, bindings, &arrays(&files));
+    if outcome.is_err() && files.iter().flatten().any(|file| file.without_first_row.is_some()) {
+        for file in files.iter_mut().flatten() {
+            if let Some(rest) = file.without_first_row.take() {
+                *file = Readings { arrays: vec![rest], warning: None, without_first_row: None };
+            }
+        }
+        outcome = compile_with_readings(model, bindings, &arrays(&files)).or(outcome);
+    }
+    files.into_iter().flatten().filter_map(|file| file.warning).for_each(warn);
+    outcome
 }
 
 fn compile_with<'a>(
@@ -59,9 +75,7 @@ fn compile_with<'a>(
 }
 
 /// If a file's commas may be decimal marks or separate two columns, both readings are compiled. Exactly one must fit.
-fn compile_with_files(model: &Sources, bindings: &[String]) -> Result<Source> {
-    let files = bindings.iter().map(|binding| file_binding(binding).map_or(Ok(Vec::new()), |file| readings_of(file.1)));
-    let readings = files.collect::<Result<Vec<_>>>()?;
+fn compile_with_readings(model: &Sources, bindings: &[String], readings: &[Vec<Numbers>]) -> Result<Source> {
     let doubtful: Vec<usize> = (0..bindings.len()).filter(|&at| readings[at].len() > 1).collect();
     let ambiguous = |at: usize| {
         let problem = "is ambiguous: the file's commas may be decimal ones, or part two columns";

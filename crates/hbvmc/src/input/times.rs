@@ -2,18 +2,27 @@
 
 use super::Table;
 use crate::failure::{Failure, Result, quoted, warn};
+use hbvm_files::{Npy, rank_as_time};
 use hbvm_runs::Listed;
 use std::path::Path;
 
-/// The rank of a column's name among the usual names of the time, 0 being the likeliest. A unit in brackets may follow it.
-fn rank_as_time(name: &str) -> Option<usize> {
-    let name =
-        name.strip_suffix([')', ']']).and_then(|rest| rest.rsplit_once(['(', '['])).map_or(name, |parts| parts.0);
-    ["t", "time", "times", "Time", "Times", "TIME", "TIMES", "T"].iter().position(|&known| known == name.trim_end())
+pub(crate) fn read_times(path: &Path) -> Result<Listed> {
+    let times = Npy::open(path).map_or_else(|| of_table(path), |npy| of_array(path, npy?))?;
+    Ok(Listed::new(format!("`{}`", path.display()), times)?)
 }
 
-pub(crate) fn read_times(path: &Path) -> Result<Listed> {
-    let mut table = Table::open(path, &|name| rank_as_time(name).is_some())?;
+fn of_array(path: &Path, mut npy: Npy) -> Result<Vec<f64>> {
+    let count = npy.shape.iter().product();
+    if count == 0 || npy.shape.iter().any(|&length| length != 1 && length != count) {
+        let problem = format!("`{}` has the shape {:?}, and so is no list of times", path.display(), npy.shape);
+        return Err(Failure::mistake(problem, "save one row or one column"));
+    }
+    Ok(npy.numbers(0..count)?)
+}
+
+fn of_table(path: &Path) -> Result<Vec<f64>> {
+    let mut table = Table::open(path, &|name| rank_as_time(name).is_some())?.with_first_row_as_width();
+    table.warning_of_header().into_iter().for_each(warn);
     let header = table.header();
     let named: Vec<_> = (0..header.len()).filter(|&column| !header[column].is_empty()).collect();
     let exact =
@@ -34,6 +43,10 @@ pub(crate) fn read_times(path: &Path) -> Result<Listed> {
     let mut is_lone_pair = false;
     while table.advance()? {
         is_lone_pair = times.is_empty() && table.header().is_empty() && table.cell(0).contains(',');
+        let filled = table.cells().filter(|cell| !cell.is_empty()).count();
+        if table.header().is_empty() && filled > 1 {
+            return one_line(&mut table, times.is_empty());
+        }
         times.push(table.number(column)?);
     }
     if is_lone_pair || times.is_empty() {
@@ -47,5 +60,17 @@ pub(crate) fn read_times(path: &Path) -> Result<Listed> {
             "put one time on each line, below a header `t`",
         ));
     }
-    Ok(Listed::new(format!("`{}`", path.display()), times)?)
+    Ok(times)
+}
+
+/// The times in the current row, which must be the table's only one.
+fn one_line(table: &mut Table, is_first: bool) -> Result<Vec<f64>> {
+    let columns: Vec<usize> = table.cells().enumerate().filter(|cell| !cell.1.is_empty()).map(|cell| cell.0).collect();
+    let times = columns.iter().map(|&column| table.number(column)).collect::<std::result::Result<_, _>>()?;
+    let several = table.mistake(
+        columns[1],
+        "the row has more cells than there are columns",
+        "put one number on each line, with no separator of thousands; or add a header that names the columns",
+    );
+    if is_first && !table.advance()? { Ok(times) } else { Err(several.into()) }
 }

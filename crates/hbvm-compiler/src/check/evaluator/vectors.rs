@@ -69,6 +69,9 @@ impl Evaluator<'_> {
             _ => self.scalars::<7>(name, arguments)?,
         };
         let [a, e] = [elements[0], elements[1]].map(|id| self.arena.as_number(id).map(Number::to_f64));
+        if a.is_none() || e.is_none() {
+            self.symbols_mut().note_unchecked_orbit();
+        }
         if e.is_some_and(|e| e < 0.0 || e == 1.0 || a.is_some_and(|a| a * (1.0 - e) <= 0.0)) {
             let help = "an ellipse has a > 0 and 0 ≤ e < 1, and a hyperbola a < 0 and e > 1";
             return refuse(

@@ -104,7 +104,8 @@ fn select<'a>(
             return select(eval, array, purpose, selections, rest, value);
         }
         (ExprKind::Name(index), None) if !eval.symbols().contains(index) => {
-            if !free_names(eval.tree(), value).iter().any(|used| used.text == *index) {
+            let is_only_index = selections.is_empty() && rest.is_empty();
+            if is_only_index && !free_names(eval.tree(), value).iter().any(|used| used.text == *index) {
                 let warning = Diagnostic::warning(subscript.span, format!("the formula does not use `{index}`"));
                 eval.report().warn(warning.help(format!("it sets every entry of {name}; to set one, give its number")));
             }

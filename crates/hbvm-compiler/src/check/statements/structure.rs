@@ -6,7 +6,7 @@ use crate::check::evaluator::Evaluator;
 use crate::check::fault::{Checked, refuse};
 use crate::check::model::{Parts, Structure};
 use crate::metadata::Stage;
-use crate::syntax::ExprId;
+use crate::syntax::{ExprId, ExprKind};
 use crate::{Diagnostic, Span, limits};
 
 /// B[i, j] and −B[j, i] count as one formula if their relative difference is below this at all sample points.
@@ -27,6 +27,9 @@ pub(in crate::check) struct StructureMatrix {
 impl StructureMatrix {
     pub(crate) fn new(eval: &mut Evaluator, formula: ExprId) -> Checked<Self> {
         let span = eval.span(formula);
+        if let ExprKind::List(rows) = &eval.tree()[formula].kind {
+            eval.arena_mut().raise_budget(limits::WORK_FOR_A_NUMBER * rows.len().min(limits::STRUCTURE_SIZE).pow(2));
+        }
         let matrix = eval.value(formula)?;
         let arena = eval.arena_mut();
         if matrix.uses(arena, Uses::RESULTS) {

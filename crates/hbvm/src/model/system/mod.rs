@@ -136,3 +136,12 @@ impl<'h> System<'h> {
         self.field.combine(&mut self.code, t, y, gradients, pull, field);
     }
 }
+
+/// y′ at each of these times and states, one after the other.
+///
+/// # Errors
+/// If the model's structure or its constraints cannot be used.
+pub fn field_at(model: &dyn Hamiltonian, times: &[f64], states: &[f64]) -> Result<Vec<f64>, Error> {
+    let mut system = System::new(model)?;
+    Ok(times.iter().zip(states.chunks_exact(model.dimension())).flat_map(|(&t, y)| system.velocity(t, y)).collect())
+}

@@ -86,13 +86,23 @@ impl<'h> Integrator<'h> {
     /// # Errors
     /// If the step fails.
     pub fn step(&mut self) -> Result<Reached<'h>, Error> {
+        self.step_seeing(&mut |_, _| {})
+    }
+
+    /// As [`step`](Self::step). It calls `see` at each event that does not stop, with its name.
+    ///
+    /// # Errors
+    /// If the step fails.
+    #[doc(hidden)]
+    pub fn step_seeing(&mut self, see: &mut dyn FnMut(&mut Self, &'h str)) -> Result<Reached<'h>, Error> {
         let mut inside = matches!(self.cursor, Cursor::Inside { .. }).then_some(self.time());
         loop {
             match self.step_towards(self.horizon())? {
                 // If `advance_to` has ended within rounding of the end of this step, the caller expects the next one.
                 Reached::Step
                     if inside.take().is_some_and(|t| (self.time() - t).abs() <= 2.0 * f64::EPSILON * t.abs()) => {}
-                Reached::Piece | Reached::Event { stops: false, .. } => {}
+                Reached::Piece => {}
+                Reached::Event { name, stops: false, .. } => see(self, name),
                 reached => return Ok(reached),
             }
         }

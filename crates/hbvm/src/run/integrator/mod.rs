@@ -196,6 +196,15 @@ impl<'h> Integrator<'h> {
         self.orbit.stepper_mut().trace().drain(..)
     }
 
+    /// The present value of each entry of the params, and whether the caller or an action has set it.
+    #[doc(hidden)]
+    pub fn params(&self) -> Vec<(f64, bool)> {
+        let Some(model) = self.orbit.system().code.current() else { return Vec::new() };
+        let mut params: Vec<_> = model.params().map(|value| (value, false)).collect();
+        model.given_params().for_each(|(number, _)| params[number].1 = true);
+        params
+    }
+
     /// An estimate of the bytes that the run takes.
     #[doc(hidden)]
     pub fn memory(&self) -> u64 {

@@ -204,9 +204,7 @@ impl Stepper<'_> {
             .switch_beyond
             .filter(|&share| !finding.ends_on_switch && trial.is_aiming() && trial.can_stretch(share));
         match finding.rejection().or(beyond.map(Rejection::Switch)) {
-            Some(Rejection::Switch(share)) if trial.has_aimed_enough(share) => {
-                finding.ends_on_switch = true
-            }
+            Some(Rejection::Switch(share)) if trial.has_aimed_enough(share) => finding.ends_on_switch = true,
             Some(rejection) => return Err(rejection),
             None if finding.touches_switch && !trial.avoids_ends && self.settings.nodes != Nodes::Gauss => {
                 return Err(Rejection::Switch(1.0));

@@ -8,7 +8,7 @@ mod starts;
 mod tables;
 
 use crate::arguments;
-use crate::failure::{Failure, Result};
+use crate::failure::{Failure, Result, warn};
 use crate::input::{self, read_times};
 use crate::interrupt;
 use crate::output::{Progress, Rows, check_destinations};
@@ -28,7 +28,9 @@ pub(super) fn execute(arguments: &arguments::Ensemble, mut options: Options) -> 
     let starts = starts::read(arguments.starts.as_deref(), &arguments.grid, &source.program, &model)?;
     options.at = arguments.at_file.as_deref().map(read_times).transpose()?;
     let stamp = stamp_of(arguments, &source, &options, &starts);
-    let ensemble = Ensemble::new(&source, &model, options, starts, paths.rows.is_some(), paths.events.is_some())?;
+    let mut ensemble = Ensemble::new(&source, &model, options, starts, paths.rows.is_some(), paths.events.is_some())?;
+
+    resume::keep_columns_of(paths.ends.filter(|_| arguments.resume), &mut ensemble);
 
     interrupt::defer();
     let headers = tables::headers(&ensemble, paths)?;
@@ -51,6 +53,7 @@ pub(super) fn execute(arguments: &arguments::Ensemble, mut options: Options) -> 
         report.add(outcomes)
     });
     let timing = Timing { is_native: model.is_native(), compile, integrate: started.elapsed().as_secs_f64() - compile };
+    model.take_kernel_warning().into_iter().for_each(warn);
     report.finish(&timing).and(ran)?;
     Stamp::remove(paths.ends);
     match &report.failures.first {

@@ -27,9 +27,9 @@ struct Outlet<'a> {
 }
 
 impl Outlet<'_> {
-    fn write(&mut self, outcomes: &[Rc<Outcome>]) -> Result<()> {
+    fn write(&mut self, ensemble: &Ensemble, outcomes: &[Rc<Outcome>]) -> Result<()> {
         for (table, _, rows) in self.tables.iter_mut().rev().filter(|_| !outcomes.is_empty()) {
-            outcomes.iter().try_for_each(|outcome| rows.append(&cells_of(outcome, *table)))?;
+            outcomes.iter().try_for_each(|outcome| rows.append(&cells_of(ensemble, outcome, *table)))?;
             rows.flush()?;
         }
         Ok(())
@@ -101,9 +101,9 @@ impl<'a> Report<'a> {
         let ready = self.files.queue.in_order();
         let late = self.files.queue.overdue(patience_of_files);
         self.is_sorted &= late.is_empty();
-        self.files.write(&[ready, late].concat())?;
+        self.files.write(self.ensemble, &[ready, late].concat())?;
         let ready = [self.streams.queue.in_order(), self.streams.queue.overdue(of_streams)].concat();
-        self.streams.write(&ready)?;
+        self.streams.write(self.ensemble, &ready)?;
         let Some(printed) = &mut self.printed else { return Ok(()) };
         let mut text = String::new();
         for outcome in ready {
@@ -123,7 +123,9 @@ impl<'a> Report<'a> {
 
     pub(super) fn finish(&mut self, timing: &Timing) -> Result<()> {
         self.write(Duration::ZERO, Duration::ZERO)?;
-        for (_, path, _) in std::mem::take(&mut self.files.tables).into_iter().filter(|_| !self.is_sorted) {
+        // The files are closed first, since Windows cannot replace one that is open.
+        let paths: Vec<&Path> = self.files.tables.drain(..).map(|(_, path, _)| path).collect();
+        for path in paths.into_iter().filter(|_| !self.is_sorted) {
             sort(path, |_| true).map_err(|error| Failure::writing(path.display(), &error))?;
         }
         let mut rest = json!({"failed": self.failures.count});

@@ -1,6 +1,6 @@
 //! `--resume`: the members that the files of a broken run hold.
 
-use super::sorting::{scan, sort};
+use super::sorting::{header_of, scan, sort};
 use super::tables::{Failures, Paths, cells_of};
 use crate::failure::{Failure, Result, warn};
 use crate::input::is_stream;
@@ -49,6 +49,13 @@ pub(super) struct Finished {
 fn refusal(path: &Path, problem: impl std::fmt::Display) -> Failure {
     let help = "give the model, the flags and the files of the broken run, or leave out `--resume` to start again";
     Failure::mistake(format_args!("cannot resume `{}`: {problem}", path.display()), help)
+}
+
+/// An ensemble that an earlier release has begun goes on with the columns that its table of ends has.
+pub(super) fn keep_columns_of(ends: Option<&Path>, ensemble: &mut Ensemble) {
+    if ends.is_some_and(|path| header_of(path) == Cells::header(ensemble.numbered_header()).bytes()) {
+        ensemble.drop_further_columns();
+    }
 }
 
 impl Finished {
@@ -100,7 +107,7 @@ impl Finished {
             None => {
                 for (member, rows) in samples {
                     let outcome = ensemble.member(member, interrupt::flag()).ok_or(Failure::Interrupted)?;
-                    if (0..rows.len()).any(|table| cells_of(&outcome, table).bytes() != rows[table]) {
+                    if (0..rows.len()).any(|table| cells_of(ensemble, &outcome, table).bytes() != rows[table]) {
                         return Err(foreign());
                     }
                 }
@@ -121,7 +128,7 @@ impl Finished {
 fn status_of(row: &[u8]) -> String {
     let rest = String::from_utf8_lossy(row.splitn(2, |&byte| byte == b',').nth(1).unwrap_or_default());
     match rest.strip_prefix('"') {
-        Some(quoted) => quoted.rsplit_once('"').unwrap_or_default().0.replace("\"\"", "\""),
+        Some(quoted) => quoted.replace("\"\"", "\0").split('"').next().unwrap_or_default().replace('\0', "\""),
         None => rest.split(',').next().unwrap_or_default().to_owned(),
     }
 }

@@ -23,6 +23,13 @@ pub(super) fn scan(path: &Path, mut visit: impl FnMut(usize, Range<u64>, &[u8]))
     Ok(if header.ends_with(b"\n") { header } else { Vec::new() })
 }
 
+/// The first line of a file; empty if it cannot be read.
+pub(super) fn header_of(path: &Path) -> Vec<u8> {
+    let mut header = Vec::new();
+    File::open(path).and_then(|file| BufReader::new(file).read_until(b'\n', &mut header)).ok();
+    header
+}
+
 /// Sorts the rows by member, and removes those of the members for which `is_retained` is false.
 pub(super) fn sort(path: &Path, is_retained: impl Fn(usize) -> bool) -> io::Result<()> {
     let mut blocks: Vec<(usize, Range<u64>)> = Vec::new();
@@ -41,8 +48,9 @@ pub(super) fn sort(path: &Path, is_retained: impl Fn(usize) -> bool) -> io::Resu
     if let [whole] = &stretches[..] {
         return File::options().write(true).open(path)?.set_len(whole.end);
     }
-    let mut old = File::open(path)?;
     hbvm_runs::replace_file(path, |new| {
+        // The old file is closed before the new one takes its name, as Windows requires.
+        let mut old = File::open(path)?;
         let mut new = BufWriter::new(new);
         for stretch in stretches {
             old.seek(SeekFrom::Start(stretch.start))?;

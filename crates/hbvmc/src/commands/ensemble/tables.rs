@@ -25,12 +25,19 @@ pub(super) fn headers(ensemble: &Ensemble, paths: Paths) -> Result<[Vec<String>;
 }
 
 /// A member's rows in the table of this number.
-pub(super) fn cells_of(outcome: &Outcome, table: usize) -> Cells {
+pub(super) fn cells_of(ensemble: &Ensemble, outcome: &Outcome, table: usize) -> Cells {
     let mut cells = Cells::default();
     let member = outcome.member.to_string();
     let tables = &outcome.tables;
     match table {
-        0 => cells.text(&member).text(&outcome.status()).numbers(&outcome.numbers).end_row(),
+        0 => {
+            cells.text(&member).text(&outcome.status()).numbers(&outcome.numbers);
+            if ensemble.header.len() > ensemble.numbered_header().len() {
+                cells.text(outcome.event()).numbers(ensemble.starts.table_row(outcome.member));
+                ensemble.starts.carried_by(outcome.member).iter().fold(&mut cells, |cells, cell| cells.text(cell));
+            }
+            cells.end_row();
+        }
         1 => tables.event_rows().for_each(|(name, row)| cells.text(&member).text(name).numbers(row).end_row()),
         _ => tables.trajectory().for_each(|row| cells.text(&member).numbers(row).end_row()),
     }

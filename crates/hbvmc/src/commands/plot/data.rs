@@ -75,7 +75,11 @@ impl Data {
         };
         data.gaps = vec![0; data.width()];
         data.status = data.position("status").filter(|_| data.position("member").is_some());
-        if data.is_ahead && data.is_row_of_units() {
+        if let Source::Table(table) = &data.source {
+            table.warning_of_header().into_iter().for_each(warn);
+            data.units = table.units().iter().map(|unit| unit.trim_matches(['[', ']', '(', ')']).to_owned()).collect();
+        }
+        if data.is_ahead && data.units.is_empty() && data.is_row_of_units() {
             data.units = (0..data.width())
                 .map(|column| data.text(column).trim_matches(['[', ']', '(', ')']).to_owned())
                 .collect();
@@ -139,7 +143,9 @@ impl Data {
 
     /// The columns of the grid, if the rows are the ends of an ensemble.
     fn grid(&self) -> Range<usize> {
-        self.status.and(self.position("max_energy_error")).map_or(0..0, |last| last + 1..self.width())
+        let is_event = |column: &usize| self.names[*column].trim_end_matches('_') == "event";
+        let axes = |last: usize| last + 1..(last..self.width()).find(is_event).unwrap_or(self.width());
+        self.status.and(self.position("max_energy_error")).map_or(0..0, axes)
     }
 
     /// The time; or for the ends of an ensemble the first axis of its grid, or else the member.
@@ -164,8 +170,10 @@ impl Data {
     /// Whether no line should join the rows: they are events, or an ensemble's ends that do not follow one axis along `x`.
     pub(super) fn has_loose_rows(&self, x: usize, is_grouped: bool) -> bool {
         let follows_an_axis = self.grid().contains(&x) && self.grid().len() <= 1 + usize::from(is_grouped);
-        self.status.is_some() && !follows_an_axis
-            || self.position("event").is_some_and(|column| self.cell(column) == Cell::Text)
+        match self.status {
+            Some(_) => !follows_an_axis,
+            None => self.position("event").is_some_and(|column| self.cell(column) == Cell::Text),
+        }
     }
 
     pub(super) fn is_label(&self, column: usize) -> bool {
@@ -175,7 +183,8 @@ impl Data {
     /// Whether a column is worth drawing unasked, as far as the current row tells.
     pub(super) fn may_hold_values(&self, column: usize) -> bool {
         let is_end_time = self.status.is_some() && self.names[column] == "t";
-        !self.is_label(column) && !is_end_time && !self.grid().contains(&column) && self.cell(column) != Cell::Text
+        let is_given = self.grid().start > 0 && column >= self.grid().start;
+        !self.is_label(column) && !is_end_time && !is_given && self.cell(column) != Cell::Text
     }
 
     /// A column's name, with its unit.

@@ -2,6 +2,7 @@
 
 mod data;
 mod groups;
+mod window;
 
 use crate::arguments::Plot;
 use crate::failure::{Failure, Result, quoted, warn};
@@ -10,6 +11,7 @@ use data::{Cell, Data};
 use groups::Groups;
 use hbvm_plot::{Map, Page, Panel, Series, Style, Values};
 use std::collections::HashSet;
+use window::Window;
 
 /// Without `-y`, the first `DEFAULT_COLUMNS` that hold numbers are drawn. Some may stay empty, so `CANDIDATES` are read.
 const DEFAULT_COLUMNS: usize = 6;
@@ -19,6 +21,7 @@ const LONGEST_LABEL: usize = 40;
 
 pub(super) fn execute(arguments: &Plot) -> Result<()> {
     picture_format(&arguments.output)?;
+    let window = Window::new(arguments)?;
     let named = arguments.x.iter().chain(&arguments.y).chain(&arguments.by).chain(&arguments.color);
     let known: Vec<&str> = named.map(|name| name.trim()).chain(arguments.x.is_none().then_some("t")).collect();
     let mut data = Data::open(&arguments.table, &known)?;
@@ -26,21 +29,33 @@ pub(super) fn execute(arguments: &Plot) -> Result<()> {
     let x = arguments.x.as_deref().map_or_else(|| data.usual_x(), |name| data.find(name))?;
     let ys = arguments.y.iter().map(|name| data.find(name)).collect::<Result<Vec<_>>>()?;
     let panel = match &arguments.color {
-        Some(name) => map(arguments, &mut data, x, &ys, name)?,
-        None => curves(arguments, &mut data, x, ys)?,
+        Some(name) => map(arguments, &window, &mut data, x, &ys, name)?,
+        None => curves(arguments, &window, &mut data, x, ys)?,
     };
     // The name of the colours follows the title.
     let title = if arguments.title.is_empty() && panel.map.is_some() { "Colour" } else { &arguments.title };
-    let panel = Panel { title: title.to_owned(), is_equal: arguments.equal, ..panel };
+    let panel = Panel {
+        title: title.to_owned(),
+        is_equal: arguments.equal,
+        is_log_x: arguments.log_x,
+        limits: window.limits,
+        ..panel
+    };
     write_picture(&arguments.output, Page::Grid(vec![panel], 1))
 }
 
 fn nothing_to_draw(arguments: &Plot) -> Failure {
     let problem = format!("`{}` has nothing to draw", arguments.table.display());
-    Failure::mistake(problem, "it needs a row with numbers for both x and y")
+    Failure::mistake(problem, "it needs a row with numbers for both x and y, within any limits")
 }
 
-fn curves(arguments: &Plot, data: &mut Data, x: usize, mut ys: Vec<usize>) -> Result<Panel> {
+fn warn_of_unplaced(rows: u64) {
+    if rows > 0 {
+        warn(format_args!("a logarithmic x cannot be 0 or less; {rows} such rows are left out"));
+    }
+}
+
+fn curves(arguments: &Plot, window: &Window, data: &mut Data, x: usize, mut ys: Vec<usize>) -> Result<Panel> {
     let is_chosen = !ys.is_empty();
     let by = arguments.by.as_deref().map(|name| data.find(name)).transpose()?;
     if !data.advance()? {
@@ -60,8 +75,10 @@ fn curves(arguments: &Plot, data: &mut Data, x: usize, mut ys: Vec<usize>) -> Re
     let mut has_numbers = vec![false; ys.len()];
     let mut has_negatives = false;
     let mut zeros = 0_u64;
+    let mut unplaced = 0_u64;
     loop {
         let at = data.number(x)?;
+        unplaced += u64::from(arguments.log_x && at <= 0.0);
         for ((series, &column), has_numbers) in groups.of_row(data).iter_mut().zip(&ys).zip(&mut has_numbers) {
             // A column that starts empty may turn out to hold text.
             let y = if is_chosen || *has_numbers || data.cell(column) != Cell::Text {
@@ -71,8 +88,8 @@ fn curves(arguments: &Plot, data: &mut Data, x: usize, mut ys: Vec<usize>) -> Re
             };
             *has_numbers |= !y.is_nan();
             has_negatives |= y < 0.0;
-            zeros += u64::from(y == 0.0);
-            series.push([at, if arguments.log_y { y.abs().log10() } else { y }]);
+            zeros += u64::from(arguments.log_y && y == 0.0);
+            series.push_within(window.place([at, y]), [window.limits[0], window.limits[1]]);
         }
         if !data.advance()? {
             break;
@@ -96,21 +113,28 @@ fn curves(arguments: &Plot, data: &mut Data, x: usize, mut ys: Vec<usize>) -> Re
     if arguments.log_y && has_negatives {
         names = format!("|{names}|");
     }
-    if arguments.log_y && zeros > 0 {
+    if zeros > 0 {
         warn(format_args!("a logarithmic axis cannot show 0; {zeros} such values are left out"));
     }
+    warn_of_unplaced(unplaced);
     Ok(Panel { is_log_y: arguments.log_y, ..Panel::new("", [&data.label(x), &names], series) })
 }
 
-fn map(arguments: &Plot, data: &mut Data, x: usize, ys: &[usize], name: &str) -> Result<Panel> {
+fn map(arguments: &Plot, window: &Window, data: &mut Data, x: usize, ys: &[usize], name: &str) -> Result<Panel> {
     let &[y] = ys else {
         return Err(Failure::mistake("`--color` draws a map over two columns", "give `-y` only one"));
     };
     let value = data.find(name)?;
     let mut points = Vec::new();
+    let mut unplaced = 0;
     while data.advance()? {
-        points.push([data.number(x)?, data.number(y)?, data.number(value)?]);
+        let given = [data.number(x)?, data.number(y)?];
+        let place = window.place(given);
+        let value = data.number(value)?;
+        unplaced += u64::from(arguments.log_x && given[0] <= 0.0);
+        points.extend(window.shows(place).then_some([place[0], place[1], value]));
     }
+    warn_of_unplaced(unplaced);
     data.warn_of_oddities([x, y, value]);
     let places: HashSet<[u64; 2]> = points.iter().map(|point| [0, 1].map(|axis| point[axis].to_bits())).collect();
     let has_twins = places.len() < points.len();

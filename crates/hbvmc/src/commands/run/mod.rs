@@ -72,6 +72,7 @@ pub(super) fn execute(arguments: &Run, mut options: Options) -> Result<()> {
     }
     let mut summary = integrator.summary();
     summary.warnings.iter().skip(warnings.len()).for_each(warn);
+    model.take_kernel_warning().into_iter().for_each(warn);
     match outcome {
         Err(Failure::Interrupted) => summary.stopped = Stopped::Paused,
         Err(_) => summary.stopped = Stopped::Failure,
