@@ -175,3 +175,9 @@ fn gimbal_lock_is_passed_or_named() {
     let warnings = run(&model_with(body, &["dot_roll=1e-6"]), |run| run.until(10.0)).warnings;
     assert!(warnings[0].contains("mass matrix"), "{warnings:?}");
 }
+
+#[test]
+fn a_tiny_mass_at_rest_at_0_takes_long_steps() {
+    let summary = run(&model("H = p^2/(2*1e-46) - 3e-21*cos(q); init q = 0"), |it| it.until(1.0).steps(100));
+    assert_eq!((summary.t, summary.state), (1.0, vec![0.0, 0.0]));
+}

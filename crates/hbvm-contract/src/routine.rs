@@ -110,6 +110,12 @@ routines! {
     EventVariations event_variations: Block,
     /// The variation of the argument of each switch in H, from y, t, δy and δt.
     SwitchVariations switch_variations: List,
+    /// The variation of each observed value, from y, t, δy, δt, the integrals and their variations.
+    ObservedVariations observed_variations: Block,
+    /// The variation of each formula under `integral` and `mean`, from y, t, δy and δt.
+    IntegrandVariations integrand_variations: Block,
+    /// The variation of the argument of each switch in those formulas.
+    IntegrandSwitchVariations integrand_switch_variations: List,
 }
 
 /// The expressions whose functions' arguments are listed.

@@ -10,8 +10,7 @@ use hbvm_compiler::{LOADED_NUMBERS, Load, Notation, Numbers, Sources};
 use hbvm_dynamic::{Backend, Model};
 use hbvm_runs::text::quoted;
 use hbvm_runs::{
-    Carried, Choice, Columns, Options, Sheet, Source, Target, by_rows, explain_text, periodic_json, plain_name,
-    settable_arrays,
+    Carried, Choice, Columns, Options, Sheet, Source, Target, by_rows, explain_text, plain_name, settable_arrays,
 };
 use numpy::ndarray::ArrayView1;
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArrayDyn, PyUntypedArrayMethods};
@@ -236,15 +235,5 @@ impl Compiled {
             rows.as_array().rows().into_iter().for_each(|row| sheet.see_event(name, &whole(row)));
         }
         Ok(page_json(sheet.page()))
-    }
-
-    /// The orbit, as JSON.
-    fn periodic(&self, options: &Bound<PyDict>, period: f64, fixed: Vec<String>) -> PyResult<String> {
-        let py = options.py();
-        let options = self.options(options)?;
-        let watch = Watch::default();
-        let model = options.overrides.model(&self.model);
-        let orbit = watch.over(py, None, || self.source.periodic(&model, &options, period, &fixed, &watch.cancel))?;
-        Ok(periodic_json(&orbit, &model).to_string())
     }
 }

@@ -18,6 +18,8 @@ pub(crate) struct Results<'py> {
     /// The names of the numeric columns, and their matrix.
     header: Vec<String>,
     numbers: Matrix<'py>,
+    /// The number of those columns that come before the derivatives of what is measured.
+    first_columns: usize,
     /// The member of each row.
     members: Bound<'py, PyArray1<i64>>,
     /// For each row of the ends or of the events, the name of its event.
@@ -53,14 +55,15 @@ struct Gathered {
 
 impl Gathered {
     fn add(&mut self, outcome: Outcome, shown: usize) {
-        let Outcome { member, ref numbers, .. } = outcome;
+        let member = outcome.member;
+        let numbers = [&outcome.numbers[..], &outcome.derivatives].concat();
         self.stops[member] = Some(outcome.event().to_owned());
         self.failures.extend(outcome.failure.is_some().then(|| (member, outcome.status())));
         let warnings = outcome.summary.iter().flat_map(|summary| &summary.warnings).chain(&outcome.tables.warnings);
         self.warnings.extend(warnings.skip(shown + self.warnings.len()).map(|warning| (member, warning.clone())));
         match self.tables.get_mut(member) {
             Some(tables) => *tables = outcome.tables,
-            None => self.ends[member * numbers.len()..][..numbers.len()].copy_from_slice(numbers),
+            None => self.ends[member * numbers.len()..][..numbers.len()].copy_from_slice(&numbers),
         }
     }
 }
@@ -146,9 +149,11 @@ pub(crate) fn run_members<'py>(
     let count = ensemble.starts.count();
     let mut gathered = Gathered::default();
     let header = match table {
-        Table::Ends => ensemble.numbered_header()[2..].to_vec(),
-        _ => ensemble.columns.header(&["member", "event"], &[]).map_err(raise)?.split_off(2),
+        Table::Ends => [&ensemble.numbered_header()[2..], &ensemble.derivatives].concat(),
+        Table::Events => ensemble.columns.event_header(&["member", "event"]).map_err(raise)?.split_off(2),
+        Table::Rows => ensemble.columns.header(&["member", "event"], &[]).map_err(raise)?.split_off(2),
     };
+    let first_columns = ensemble.end_columns.header(&[], &[]).map_err(raise)?.len() + usize::from(table == Table::Ends);
     let bytes = count as u64
         * (size_of::<f64>() * header.len() + size_of::<Tables>() * usize::from(table != Table::Ends)) as u64;
     ensure_memory(bytes)
@@ -193,6 +198,7 @@ pub(crate) fn run_members<'py>(
     Ok(Results {
         numbers: matrix(py, numbers, header.len())?,
         header,
+        first_columns,
         members: PyArray1::from_vec(py, members),
         events,
         failures: gathered.failures,

@@ -4,6 +4,7 @@ mod compiled;
 mod ensemble;
 mod errors;
 mod options;
+mod orbits;
 mod picture;
 mod run;
 mod watch;
@@ -13,7 +14,7 @@ use pyo3::prelude::*;
 #[pymodule]
 mod _core {
     #[pymodule_export]
-    use crate::{compiled::Compiled, ensemble::Members, ensemble::run_members, run::Run};
+    use crate::{compiled::Compiled, ensemble::Members, ensemble::run_members, orbits::Search, run::Run};
     use crate::{errors::raise, options};
     use hbvm_runs::{Choice, Tableau};
     use pyo3::prelude::*;

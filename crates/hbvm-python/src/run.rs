@@ -54,8 +54,8 @@ pub(crate) fn matrix(py: Python<'_>, numbers: Vec<f64>, width: usize) -> PyResul
     PyArray1::from_vec(py, numbers).reshape([rows, width])
 }
 
-/// The rows of the events, for each the position of its name, and those names.
-type Events<'py> = (Matrix<'py>, Bound<'py, PyArray1<u32>>, Vec<String>);
+/// The columns and the rows of the events, for each row the position of its name, and those names.
+type Events<'py> = (Vec<String>, Matrix<'py>, Bound<'py, PyArray1<u32>>, Vec<String>);
 /// The names of the columns, the rows, the events, the summary as JSON, and the warnings.
 type Results<'py> = (Vec<String>, Matrix<'py>, Events<'py>, String, Vec<String>);
 /// An attempt at a step: t, h, k, the solver, its iterations, and why it was rejected.
@@ -177,9 +177,10 @@ impl Run {
                     if failure.is_instance_of::<PyRuntimeError>(py) { "failure" } else { "interrupted" }.into();
             }
             warnings.append(&mut tables.warnings);
-            let [rows, events] =
-                [tables.rows, tables.events].map(|it| matrix(py, it.unwrap_or_default(), header.len()));
-            let events = (events?, PyArray1::from_vec(py, tables.labels), tables.names);
+            let rows = matrix(py, tables.rows.unwrap_or_default(), header.len());
+            let event_header = columns.event_header(&[]).map_err(raise)?;
+            let events = matrix(py, tables.events.unwrap_or_default(), event_header.len())?;
+            let events = (event_header, events, PyArray1::from_vec(py, tables.labels), tables.names);
             Ok(((header, rows?, events, summary.to_string(), warnings), failure.map(|it| it.into_value(py))))
         })
     }
@@ -188,7 +189,7 @@ impl Run {
     fn picture(&self, py: Python) -> PyResult<String> {
         self.with(|Setup { compiled, model, watch, .. }, integrator| {
             let mut sheet = Sheet::new(&compiled.get().source.program, integrator.summary().energy.start);
-            let columns = Columns::new(model, Vec::new(), &[]).map_err(raise)?;
+            let columns = Columns::new(model, Default::default(), &[]).map_err(raise)?;
             let mut driver = Driver::new(integrator, Schedule::EachStep, None, &columns, &mut sheet, &watch.cancel);
             watch.over_parts(py, model.dimension(), None, || match driver.advance() {
                 Err(Error::Run(_)) => Ok(false),
@@ -205,7 +206,7 @@ impl Run {
             let columns = Columns::new(model, integrator.tangent_columns(), &[]).map_err(raise)?;
             let mut row = Vec::new();
             let mut record = |integrator: &mut Integrator, name: &str| {
-                columns.fill(integrator, &mut row)?;
+                columns.fill_event(integrator, &mut row)?;
                 passed.lock().unwrap_or_else(PoisonError::into_inner).event(name, &row)
             };
             watch.over_parts(py, model.dimension(), None, || {
@@ -231,15 +232,15 @@ impl Run {
         })
     }
 
-    /// The columns, and the events that `advance` has passed since the last call.
-    fn take_events<'py>(&self, py: Python<'py>) -> PyResult<(Vec<String>, Events<'py>)> {
+    /// The events that `advance` has passed since the last call.
+    fn take_events<'py>(&self, py: Python<'py>) -> PyResult<Events<'py>> {
         self.with(|Setup { model, passed, .. }, integrator| {
             let header = Columns::new(model, integrator.tangent_columns(), &[])
-                .and_then(|it| it.header(&[], &[]))
+                .and_then(|it| it.event_header(&[]))
                 .map_err(raise)?;
             let tables = std::mem::take(&mut *passed.lock().unwrap_or_else(PoisonError::into_inner));
             let rows = matrix(py, tables.events.unwrap_or_default(), header.len())?;
-            Ok((header, (rows, PyArray1::from_vec(py, tables.labels), tables.names)))
+            Ok((header, rows, PyArray1::from_vec(py, tables.labels), tables.names))
         })
     }
 

@@ -29,7 +29,14 @@ def instances():
     """An object of each class, since some attributes are only set on those."""
     model = hbvm.Model("H = (p^2 + q^2)/2; event zero = q; init q = 1", backend="interpreter")
     result = model.run(2)
-    objects = [model, result, result.events["zero"], model.integrator(), model.periodic(6, fix=["q", "p"])]
+    objects = [
+        model,
+        result,
+        result.events["zero"],
+        model.integrator(),
+        model.periodic(6, fix=["q", "p"]),
+        model.equilibrium(),
+    ]
     return {type(each): each for each in objects}
 
 

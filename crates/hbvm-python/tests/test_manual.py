@@ -37,6 +37,7 @@ def test_the_docstring_runs():
         (["section.py"], r"1\d\d\d points, with H within \de-1[56]"),
         (["chaos_map.py", 3], r"[1-9]\d% of 9 orbits"),
         (["fit.py"], r"g = 3\.71"),
+        (["transits.py"], r"m = 3\.0e-05, 6\.0e-05\n.* by \de-(0[89]|1\d)"),
     ],
 )
 def test_an_example_script_runs(words, told, root, python):

@@ -37,9 +37,10 @@ impl Carried {
 
     /// The warning that columns of these `names` set nothing; `None` if there are none.
     pub fn warning(names: &[String]) -> Option<String> {
+        // `manifold` writes its `side` to be carried along.
+        let names: Vec<&str> = names.iter().map(String::as_str).filter(|&name| name != "side").collect();
         let list = abridged(names.iter().map(|name| quoted(name)), names.len());
-        let time =
-            if names.iter().any(|name| name == "t") { "; a column `from` gives each member its time" } else { "" };
+        let time = if names.contains(&"t") { "; a column `from` gives each member its time" } else { "" };
         (!names.is_empty())
             .then(|| format!("these columns of the starts set nothing, and are only carried along: {list}{time}"))
     }

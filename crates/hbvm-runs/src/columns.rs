@@ -2,6 +2,7 @@
 
 use crate::text::{abridged, quoted};
 use crate::{Error, Result, by_rows};
+use hbvm::__private::TangentColumns;
 use hbvm::{Hamiltonian, Integrator, Summary};
 use hbvm_dynamic::Model;
 use std::collections::HashSet;
@@ -9,7 +10,11 @@ use std::collections::HashSet;
 /// The columns that a run's rows and events have.
 pub struct Columns<'a> {
     model: &'a Model,
+    /// Those of the state, the indicators, and then those of the observed values.
     tangents: Vec<String>,
+    has_observed_tangents: bool,
+    /// The wanted derivatives of an event's time, each with its position among all.
+    event_times: Vec<(usize, String)>,
     /// Whether a column of the tangents is wanted. Inside a step, those columns cost a tangent step for each row.
     needs_tangents: bool,
     /// The positions of the wanted columns in a whole row. `None` if all are wanted.
@@ -44,18 +49,29 @@ fn is_entry_of(column: &str, name: &str) -> bool {
 
 impl<'a> Columns<'a> {
     /// The columns t and `wanted`, or all if `wanted` is empty. The name of an array stands for its entries.
-    pub fn new(model: &'a Model, tangents: Vec<String>, wanted: &[String]) -> Result<Self> {
+    pub fn new(model: &'a Model, tangents: TangentColumns, wanted: &[String]) -> Result<Self> {
+        let has_observed_tangents = !tangents.of_observed.is_empty();
+        let mut event_times: Vec<(usize, String)> = tangents.of_event_times.into_iter().enumerate().collect();
+        let tangents = [tangents.of_state, tangents.of_observed].concat();
         if wanted.is_empty() {
             let energy = 1 + model.dimension();
             let without_energy = || (0..all_names(model, &tangents).count()).filter(|&at| at != energy).collect();
             let picked = lacks_energy(model).then(without_energy);
-            return Ok(Self { model, needs_tangents: !tangents.is_empty(), tangents, picked });
+            return Ok(Self {
+                model,
+                needs_tangents: !tangents.is_empty(),
+                tangents,
+                has_observed_tangents,
+                event_times,
+                picked,
+            });
         }
         let all: Vec<String> = all_names(model, &tangents).collect();
         let mut picked = vec![0];
         let mut is_picked: Vec<bool> = (0..all.len()).map(|position| position == 0).collect();
-        for name in wanted {
-            let name = hbvm_compiler::plain_name(name.trim());
+        let wanted: Vec<String> = wanted.iter().map(|name| hbvm_compiler::plain_name(name.trim())).collect();
+        event_times.retain(|time| wanted.contains(&time.1));
+        for name in wanted.into_iter().filter(|name| event_times.iter().all(|time| time.1 != *name)) {
             let found: Vec<usize> = match all.iter().position(|column| *column == name) {
                 Some(position) => vec![position],
                 None => (0..all.len()).filter(|&position| is_entry_of(&all[position], &name)).collect(),
@@ -70,7 +86,29 @@ impl<'a> Columns<'a> {
             picked.extend(found.into_iter().filter(|&position| !std::mem::replace(&mut is_picked[position], true)));
         }
         let needs_tangents = is_picked[all.len() - tangents.len()..].contains(&true);
-        Ok(Self { model, tangents, needs_tangents, picked: Some(picked) })
+        Ok(Self { model, tangents, has_observed_tangents, event_times, needs_tangents, picked: Some(picked) })
+    }
+
+    /// As `new`, but without the derivatives of what is measured, unless they are `wanted` by name. The second release had
+    /// none, and a file that it has begun keeps its columns.
+    pub fn of_state(model: &'a Model, tangents: TangentColumns, wanted: &[String]) -> Result<Self> {
+        let of_state = TangentColumns { of_state: tangents.of_state.clone(), ..TangentColumns::default() };
+        Self::new(model, if wanted.is_empty() { of_state } else { tangents }, wanted)
+    }
+
+    /// The header of a table of events: `before`, these columns, and the derivatives of the time.
+    pub fn event_header(&self, before: &[&str]) -> Result<Vec<String>> {
+        self.header(before, &self.event_times.iter().map(|time| time.1.as_str()).collect::<Vec<_>>())
+    }
+
+    /// Sets `row` to the columns of the event that the integrator is at.
+    pub fn fill_event(&self, integrator: &mut Integrator, row: &mut Vec<f64>) -> Result<()> {
+        self.fill(integrator, row)?;
+        if !self.event_times.is_empty() {
+            let delays = integrator.event_time_variation()?.unwrap_or_default();
+            row.extend(self.event_times.iter().map(|time| delays.get(time.0).copied().unwrap_or(f64::NAN)));
+        }
+        Ok(())
     }
 
     /// The names in a whole row without tangents, as a [`Sheet`](crate::Sheet) takes it.
@@ -103,6 +141,9 @@ impl<'a> Columns<'a> {
     fn finish_row(&self, integrator: &mut Integrator, row: &mut Vec<f64>) -> std::result::Result<(), hbvm::Error> {
         if self.needs_tangents {
             integrator.add_tangents_to(row)?;
+            if self.has_observed_tangents {
+                integrator.add_observed_tangents_to(row)?;
+            }
         }
         self.pick(row);
         Ok(())
@@ -128,6 +169,7 @@ impl<'a> Columns<'a> {
         let length = row.len() + self.tangents.len();
         row.extend(summary.variation.iter().flat_map(|variation| by_rows(&variation.matrix)).flatten());
         row.extend(summary.chaos.iter().flat_map(|chaos| chaos.lyapunov.iter().chain(&chaos.megno).chain(&chaos.sali)));
+        row.extend(summary.variation.iter().flat_map(|variation| by_rows(&variation.observed)).flatten());
         row.resize(length, f64::NAN);
         self.pick(&mut row);
         row

@@ -264,7 +264,7 @@ impl<'a, 'h, S: Sink> Driver<'a, 'h, S> {
         if !self.sink.takes_events() {
             return Ok(());
         }
-        self.columns.fill(self.integrator, &mut self.row)?;
+        self.columns.fill_event(self.integrator, &mut self.row)?;
         self.sink.event(name, &self.row)
     }
 

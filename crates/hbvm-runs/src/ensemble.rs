@@ -1,7 +1,7 @@
 //! Many runs of one model, on threads. A member's bits do not depend on where or when it is run.
 
-use crate::{Columns, Driver, Error, Options, Overrides, Result, Schedule, Source, Starts, Tables};
-use hbvm::__private::threads_that_fit;
+use crate::{Columns, Driver, Error, Options, Overrides, Result, Schedule, Source, Starts, Tables, by_rows};
+use hbvm::__private::{TangentColumns, threads_that_fit};
 use hbvm::{Builder, Integrator, Stopped, Summary};
 use hbvm_dynamic::Model;
 use std::collections::HashSet;
@@ -42,6 +42,8 @@ pub struct Outcome {
     pub failure: Option<Error>,
     /// Its row, after `member` and `status`.
     pub numbers: Vec<f64>,
+    /// The derivatives of its observed values, which end its row.
+    pub derivatives: Vec<f64>,
     /// Its trajectory and its events.
     pub tables: Tables,
     held: Option<Held>,
@@ -53,10 +55,11 @@ impl Outcome {
         self.failure.as_ref().map_or("ok".to_owned(), Error::to_string)
     }
 
-    /// The event that has stopped it; empty if none has.
+    /// The event that has stopped it, or `chaos` for a bound on an indicator; empty if nothing has.
     pub fn event(&self) -> &str {
         match self.summary.as_ref().map(|summary| &summary.stopped) {
             Some(Stopped::Event(name)) => name,
+            Some(Stopped::Chaos) => "chaos",
             _ => "",
         }
     }
@@ -68,10 +71,15 @@ pub struct Ensemble<'a> {
     options: Options,
     /// Each member's start values and params.
     pub starts: Starts,
-    /// The columns of the members' ends, rows and events.
+    /// The columns of the members' rows and events.
     pub columns: Columns<'a>,
+    /// Those of their ends, which lack the `derivatives` of the observed values.
+    pub end_columns: Columns<'a>,
+    /// The names of those derivatives.
+    pub derivatives: Vec<String>,
+    tangents: TangentColumns,
     /// The header of the table of ends: `member`, `status` and an outcome's numbers; and then the *further columns*, which
-    /// are `event`, the member's row of the starts, and what that carries along.
+    /// are `event`, the member's row of the starts, what that carries along, and the `derivatives`.
     pub header: Vec<String>,
     /// The number of columns before the further ones.
     numbered: usize,
@@ -125,14 +133,16 @@ impl<'a> Ensemble<'a> {
         if !options.has_end() && !model.has_end() && !starts.has_ends() {
             return Err(Error::NoEnd);
         }
-        let columns = Columns::new(model, tangents, &options.columns)?;
+        let columns = Columns::new(model, tangents.clone(), &options.columns)?;
+        let end_columns = Columns::of_state(model, tangents.clone(), &options.columns)?;
+        let derivatives = if options.columns.is_empty() { tangents.of_observed.clone() } else { Vec::new() };
         let [given, axes] = starts.columns(model);
         let last: Vec<&str> = ["max_energy_error"].into_iter().chain(axes.iter().map(String::as_str)).collect();
-        let mut header = columns.header(&["member", "status"], &last)?;
+        let mut header = end_columns.header(&["member", "status"], &last)?;
         let numbered = header.len();
         let mut taken: HashSet<String> = header.iter().cloned().collect();
         // A param called `event` keeps its name.
-        let mut further = [given, vec!["event".to_owned()], starts.carried_columns().to_vec()];
+        let mut further = [given, vec!["event".to_owned()], starts.carried_columns().to_vec(), derivatives.clone()];
         for name in further.iter_mut().flatten() {
             while !taken.insert(name.clone()) {
                 name.push('_');
@@ -140,7 +150,20 @@ impl<'a> Ensemble<'a> {
         }
         further.swap(0, 1);
         header.extend(further.concat());
-        Ok(Self { model, options, starts, columns, header, numbered, stores_rows, stores_events, bytes_of_a_run })
+        Ok(Self {
+            model,
+            options,
+            starts,
+            columns,
+            end_columns,
+            derivatives,
+            tangents,
+            header,
+            numbered,
+            stores_rows,
+            stores_events,
+            bytes_of_a_run,
+        })
     }
 
     /// The header without the further columns.
@@ -149,8 +172,10 @@ impl<'a> Ensemble<'a> {
     }
 
     /// For files that were begun without them.
-    pub fn drop_further_columns(&mut self) {
+    pub fn drop_further_columns(&mut self) -> Result<()> {
         self.header.truncate(self.numbered);
+        self.columns = Columns::of_state(self.model, self.tangents.clone(), &self.options.columns)?;
+        Ok(())
     }
 
     /// Runs one member. `None` if it is cancelled.
@@ -179,12 +204,16 @@ impl<'a> Ensemble<'a> {
         }
         let ends = summary
             .iter()
-            .flat_map(|summary| self.columns.of_summary(summary).into_iter().chain([summary.energy.max_error]));
+            .flat_map(|summary| self.end_columns.of_summary(summary).into_iter().chain([summary.energy.max_error]));
         let mut numbers: Vec<f64> = ends.collect();
         let point = self.starts.point(member);
         numbers.resize(self.numbered - 2 - point.len(), f64::NAN);
         numbers.extend(point);
-        Some(Outcome { member, turn: 0, summary, failure, numbers, tables, held: None })
+        let variation = summary.iter().flat_map(|summary| &summary.variation);
+        let mut derivatives: Vec<f64> =
+            variation.flat_map(|variation| by_rows(&variation.observed)).flatten().collect();
+        derivatives.resize(self.derivatives.len(), f64::NAN);
+        Some(Outcome { member, turn: 0, summary, failure, numbers, derivatives, tables, held: None })
     }
 
     /// The option `threads`, or else one for each core; but no more than there are members, or than fit in memory.

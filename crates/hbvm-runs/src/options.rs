@@ -2,7 +2,7 @@
 
 use crate::value::Input;
 use crate::{Choice, Error, Listed, OrAuto, Overrides, Result, Value};
-use hbvm::{Builder, Integrator, Nodes, Solver};
+use hbvm::{Builder, Integrator, Nodes, Solver, StopAt};
 use hbvm_dynamic::Model;
 use std::fmt::Debug;
 
@@ -64,6 +64,8 @@ options! {
     chaos: Vec<Indicator> = Input::choices,
     /// The number of Lyapunov exponents to compute, from the largest down.
     exponents: Option<usize> = Input::size,
+    /// The bounds on the indicators past which a run ends.
+    stop: Vec<StopAt> = Input::stops,
     /// The interval between rows. Without it or `at`, the model's `every` counts, or else each step has a row.
     every: Option<f64> = Input::number,
     /// The times of all rows.
@@ -135,7 +137,8 @@ impl Options {
     /// the model's text, if that has it.
     pub(crate) fn is_blamed_for(&self, name: &str) -> bool {
         match name {
-            "vary" | "chaos" | "exponents" | "period" | "fix" => true,
+            "vary" | "chaos" | "exponents" | "stop" => true,
+            "period" | "fix" | "energy" | "along" | "mode" | "branch" | "count" | "distance" => true,
             "from" | "until" | "steps" => false,
             _ => self.given().any(|(given, _)| given == name),
         }
@@ -143,6 +146,10 @@ impl Options {
 
     /// A builder with these options, but without the start values of `overrides`.
     pub(crate) fn builder<'h>(&self, model: &'h Model) -> Builder<'h> {
+        self.stop.iter().copied().fold(self.builder_without_stops(model), Builder::stop_at)
+    }
+
+    pub(crate) fn builder_without_stops<'h>(&self, model: &'h Model) -> Builder<'h> {
         model.want_kernel();
         let mut builder = Integrator::variational(model);
         builder = choose(builder, self.s, Builder::s, Builder::auto_s);

@@ -51,12 +51,17 @@ pub fn resume<'h>(
     if identity.is_some_and(|identity| identity != source.identity()[0]) {
         return Err(refusal(hbvm::Error::ForeignCheckpoint));
     }
-    options.builder(model).check_against(&checkpoint).map_err(|error| source.refusal(&error, options))?;
+    options.builder_without_stops(model).check_against(&checkpoint).map_err(|error| source.refusal(&error, options))?;
     if options.from.is_some_and(|given| given != from) {
         return Err(Error::setting("from", "the checkpoint's run started at another time", "leave it out"));
     }
     let checkpoint = if options.has_end() { checkpoint.with_end(options.until, options.steps) } else { checkpoint };
-    let integrator = Integrator::resume_variational(model, checkpoint).map_err(refusal)?;
+    let mut integrator = Integrator::resume_variational(model, checkpoint).map_err(refusal)?;
+    options
+        .stop
+        .iter()
+        .try_for_each(|&stop| integrator.stop_at(stop))
+        .map_err(|error| source.refusal(&error, options))?;
     let t = integrator.time();
     let steps = integrator.steps();
     let is_behind = |until: f64| until != t && (until < t) != integrator.is_backward();

@@ -1,13 +1,12 @@
 //! A compiled model with its text, in which it underlines the causes of the integrator's errors.
 
 use crate::error::split_help;
-use crate::{Error, Options, Result, plain_names};
+use crate::{Error, Options, Result};
 use hbvm::__private::{Given, ensure_memory, least_memory};
 use hbvm::{Builder, Integrator, MethodUsed, Periodic};
 use hbvm_compiler::{Diagnostic, Program, Sources};
 use hbvm_dynamic::{Backend, LoadError, Model};
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 
 /// A program, and the texts that it comes from.
 pub struct Source {
@@ -59,29 +58,14 @@ impl Source {
         builder_with_start(model, options).build().map_err(|error| self.refusal_to_start(&error, model, options))
     }
 
-    /// Refines the start and the `period` to a periodic orbit. The `fixed` variables retain their start values.
-    pub fn periodic(
-        &self,
-        model: &Model,
-        options: &Options,
-        period: f64,
-        fixed: &[String],
-        cancel: &AtomicBool,
-    ) -> Result<Periodic> {
-        use hbvm::Error::{Constraint, Memory, NoStart, NotFiniteAtStart, Setting};
-        let builder = builder_with_start(model, options).from(options.first_time(model));
-        let fixed = plain_names(fixed);
-        let fixed: Vec<&str> = fixed.iter().map(String::as_str).collect();
-        builder.periodic_unless(period, &fixed, Some(cancel)).map_err(|error| match error {
-            Setting { .. } | NoStart | NotFiniteAtStart { .. } | Memory { .. } | Constraint { .. } => {
-                self.refusal_to_start(&error, model, options)
-            }
-            _ => error.into(),
-        })
+    /// Starts a run over one period of an orbit.
+    pub fn start_on<'h>(&self, model: &'h Model, options: &Options, orbit: &Periodic) -> Result<Integrator<'h>> {
+        let from = options.first_time(model);
+        Ok(options.builder(model).start(&orbit.start).from(from).until(from + orbit.period).build()?)
     }
 
     /// Like `refusal`, but if H or the field is not finite at the start, it underlines the expression that is at fault.
-    fn refusal_to_start(&self, error: &hbvm::Error, model: &Model, options: &Options) -> Error {
+    pub(crate) fn refusal_to_start(&self, error: &hbvm::Error, model: &Model, options: &Options) -> Error {
         let given = Given {
             t: options.first_time(model),
             entries: &options.overrides.entries,
@@ -115,7 +99,7 @@ impl Source {
     }
 }
 
-fn builder_with_start<'h>(model: &'h Model, options: &Options) -> Builder<'h> {
+pub(crate) fn builder_with_start<'h>(model: &'h Model, options: &Options) -> Builder<'h> {
     options.builder(model).start_with(&options.overrides.entries, options.overrides.state.as_deref())
 }
 

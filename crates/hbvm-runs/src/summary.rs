@@ -2,8 +2,7 @@
 
 use crate::text::nodes_name;
 use hbvm::nalgebra::DMatrix;
-use hbvm::{Chaos, Hamiltonian, Periodic, Stopped, Summary};
-use hbvm_dynamic::Model;
+use hbvm::{Chaos, Stopped, Summary};
 use serde_json::{Value, json};
 
 /// What ran the model, and for how many seconds.
@@ -43,6 +42,7 @@ pub fn summary_json(summary: &Summary) -> Value {
         Stopped::Until => ("until", None),
         Stopped::Steps => ("steps", None),
         Stopped::Event(name) => ("event", Some(name)),
+        Stopped::Chaos => ("chaos", None),
         Stopped::Failure => ("failure", None),
         _ => ("interrupted", None),
     };
@@ -70,6 +70,10 @@ pub fn summary_json(summary: &Summary) -> Value {
     }
     if let Some(variation) = &summary.variation {
         json["variation"] = json!({"by": variation.by, "matrix": by_rows(&variation.matrix)});
+        if !variation.observed_names.is_empty() {
+            json["variation"]["observed"] =
+                variation.observed_names.iter().cloned().zip(by_rows(&variation.observed)).collect();
+        }
     }
     if let Some(Chaos { lyapunov, megno, sali, .. }) = &summary.chaos {
         let lyapunov = (!lyapunov.is_empty()).then(|| json!(lyapunov));
@@ -77,17 +81,4 @@ pub fn summary_json(summary: &Summary) -> Value {
         json["chaos"] = given.into_iter().filter_map(|(key, value)| Some((key, value?))).collect();
     }
     json
-}
-
-/// The object that `hbvmc periodic --json` prints.
-pub fn periodic_json(orbit: &Periodic, model: &Model) -> Value {
-    json!({
-        "names": model.names().collect::<Vec<_>>(),
-        "start": orbit.start.as_slice(),
-        "period": orbit.period,
-        "residual": orbit.residual,
-        "monodromy": by_rows(&orbit.monodromy),
-        "multipliers": orbit.multipliers.iter().map(|value| [value.re, value.im]).collect::<Vec<_>>(),
-        "warnings": orbit.warnings,
-    })
 }

@@ -17,6 +17,7 @@ pub struct Tables {
     pub names: Vec<String>,
     positions: HashMap<String, u32>,
     width: usize,
+    event_width: usize,
     /// Warnings about the rows.
     pub warnings: Vec<String>,
 }
@@ -52,7 +53,7 @@ impl Tables {
     /// The rows of the events, each with its event's name.
     pub fn event_rows(&self) -> impl Iterator<Item = (&str, &[f64])> {
         let names = self.labels.iter().map(|&label| self.names[label as usize].as_str());
-        names.zip(self.events.iter().flat_map(|rows| rows.chunks(self.width.max(1))))
+        names.zip(self.events.iter().flat_map(|rows| rows.chunks(self.event_width.max(1))))
     }
 
     pub(crate) fn bytes(&self) -> usize {
@@ -78,7 +79,7 @@ impl Sink for Tables {
     }
 
     fn event(&mut self, name: &str, row: &[f64]) -> Result<()> {
-        self.width = row.len();
+        self.event_width = row.len();
         Self::append(self.events.get_or_insert_default(), row)?;
         if !self.positions.contains_key(name) {
             self.positions.insert(name.to_owned(), self.names.len() as u32);

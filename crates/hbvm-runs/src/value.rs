@@ -2,7 +2,7 @@
 
 use crate::text::quoted;
 use crate::{Error, Result, plain_names};
-use hbvm::{Fundamental, Nodes, Solver};
+use hbvm::{Fundamental, Nodes, Solver, StopAt};
 use hbvm_compiler::{Diagnostic, Sources, Span};
 use hbvm_dynamic::Backend;
 
@@ -189,6 +189,23 @@ impl Input<'_> {
     /// A text may list several, with commas between them.
     pub(crate) fn words(&self) -> Result<Vec<String>> {
         Ok(self.texts()?.iter().flat_map(|text| text.split(',')).map(str::to_owned).collect())
+    }
+
+    pub(crate) fn stops(&self) -> Result<Vec<StopAt>> {
+        let stop = |text: &String| {
+            let plain = text.to_lowercase().replace(' ', "");
+            match (plain.strip_prefix("megno>"), plain.strip_prefix("sali<")) {
+                (Some(bound), _) => number(self.label, bound).map(StopAt::MegnoAbove),
+                (_, Some(bound)) => number(self.label, bound).map(StopAt::SaliBelow),
+                _ => Err(underlined(
+                    self.label,
+                    text,
+                    "this is no bound on an indicator".into(),
+                    "write 'megno>10' or 'sali<1e-8', in quotes",
+                )),
+            }
+        };
+        self.words()?.iter().map(stop).collect()
     }
 
     pub(crate) fn choice<T: Choice>(&self) -> Result<T> {

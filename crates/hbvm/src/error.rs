@@ -129,6 +129,20 @@ pub enum Error {
         /// Why, and what to try.
         cause: String,
     },
+    /// The search for an equilibrium has failed.
+    #[non_exhaustive]
+    NoEquilibrium {
+        /// Why, and what to try.
+        cause: String,
+    },
+    /// A family of periodic orbits cannot be followed further.
+    #[non_exhaustive]
+    FamilyEnds {
+        /// The period of its last orbit.
+        period: f64,
+        /// Why.
+        cause: String,
+    },
     /// The run has been cancelled by the flag of [`Integrator::interrupt_on`](crate::Integrator::interrupt_on). It can go on
     /// once the flag is cleared.
     Interrupted,
@@ -225,6 +239,10 @@ impl fmt::Display for Error {
             ),
             Self::Tangents { t, cause } => write!(out, "the tangents cannot be followed past t = {t:?}: {cause}"),
             Self::NotPeriodic { cause } => write!(out, "no periodic orbit was found: {cause}"),
+            Self::NoEquilibrium { cause } => write!(out, "no equilibrium was found: {cause}"),
+            Self::FamilyEnds { period, cause } => {
+                write!(out, "the family cannot be followed past the period {period:?}: {cause}")
+            }
             Self::Interrupted => out.write_str("the run was interrupted"),
             Self::Memory { needed, available } => {
                 write!(out, "the model needs at least {} of memory, ", size_text(*needed))?;

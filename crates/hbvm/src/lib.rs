@@ -20,6 +20,7 @@
 //! # Features
 //! - `macros`, the default: [`hamiltonian!`].
 //! - `sparse`: a sparse LU, for stiff models of more than 2000 unknowns.
+//! - `families`: equilibria, families of periodic orbits, and their manifolds.
 //! - `parallel`: `ensemble`, which runs many integrators on all cores.
 
 mod error;
@@ -39,9 +40,11 @@ pub use model::Hamiltonian;
 pub use nalgebra;
 #[cfg(feature = "parallel")]
 pub use run::ensemble;
+#[cfg(feature = "families")]
+pub use run::{Bifurcation, Continuation, Ending, Equilibrium, Family, Manifold, ManifoldStart, Member};
 pub use run::{
     Builder, Chaos, Checkpoint, Constraint, Energy, EventCount, Grid, Integrator, MethodUsed, Observed, Periodic,
-    Reached, Sample, Stopped, Summary, Variation,
+    Reached, Sample, Search, StopAt, Stopped, Summary, Variation,
 };
 pub use step::Work;
 
@@ -98,6 +101,7 @@ pub mod __private {
     pub use crate::memory::{ensure_memory, threads_that_fit};
     pub use crate::model::{Blocks, Call, Entries, Given, Memory, ScalarCode, Scratch, VectorCode, field_at};
     pub use crate::numeric::simd::{InstructionSet, KERNEL_SOURCES, Vector};
+    pub use crate::run::TangentColumns;
     pub use crate::step::{Traced, least_memory};
     #[cfg(feature = "macros")]
     pub use hbvm_macros::compile;

@@ -42,6 +42,18 @@ pub(crate) enum Command {
     /// Refines the start and a period to a periodic orbit, and gives its multipliers
     #[command(after_help = "Example:\n  hbvmc periodic earth_moon.ham --period 2.743 --fix x")]
     Periodic(Box<Periodic>),
+    /// Refines the start to a state of rest, and gives the small motions about it
+    #[command(after_help = "Example:\n  hbvmc equilibrium halo.ham --set x=0.84")]
+    Equilibrium(Box<Near>),
+    /// Follows a family of periodic orbits, and locates its bifurcations
+    #[command(after_help = "Examples:
+  hbvmc family halo.ham --mode 2 --count 60 -o planar.csv
+  hbvmc family halo.ham --start planar.csv --branch 41 --until period=1.5 --plot halos.png
+  hbvmc family driven.ham --period 2*pi --along force --until force=0.5")]
+    Family(Box<Family>),
+    /// Writes starts on the unstable or the stable manifold of a periodic orbit, for `ensemble`
+    #[command(after_help = "Example:\n  hbvmc manifold earth_moon.ham --period 2.743 --count 40 -o starts.csv")]
+    Manifold(Box<Manifold>),
     /// Prints the variables, the degree, the method and the derivatives of a model
     #[command(after_help = "Example:\n  hbvmc explain -e 'H = p^2/2 + q^4/4' --latex")]
     Explain(Explain),
@@ -123,7 +135,7 @@ struct Interval {
 
 #[derive(Args)]
 #[command(next_help_heading = "Tangents")]
-struct Tangents {
+pub(crate) struct Tangents {
     /// The derivative of the state by these params and start values; `start` is the whole start
     #[arg(long, value_name = "A,B")]
     vary: Vec<String>,
@@ -133,6 +145,9 @@ struct Tangents {
     /// Only the N largest Lyapunov exponents
     #[arg(long, value_name = "N", allow_hyphen_values = true)]
     exponents: Option<String>,
+    /// Ends a run after the first step at which an indicator passes a bound: 'megno>10' or 'sali<1e-8'
+    #[arg(long, value_name = "BOUND")]
+    pub(crate) stop: Vec<String>,
 }
 
 #[derive(Args)]
@@ -150,7 +165,7 @@ pub(crate) struct Run {
     #[command(flatten)]
     method: Method,
     #[command(flatten)]
-    tangents: Tangents,
+    pub(crate) tangents: Tangents,
     #[command(flatten)]
     pub(crate) outputs: Outputs,
 }
@@ -238,30 +253,111 @@ pub(crate) struct Ensemble {
     tangents: Tangents,
 }
 
+/// A search near a start.
 #[derive(Args)]
-pub(crate) struct Periodic {
+pub(crate) struct Near {
     #[command(flatten)]
     pub(crate) model: ModelSource,
-    /// A guess at the period; if the model depends on t, the period itself
-    #[arg(long, value_name = "T", allow_hyphen_values = true)]
-    pub(crate) period: String,
-    /// Variables whose start is left alone
+    /// Variables whose start is left alone; or `period`
     #[arg(long, value_name = "A,B")]
     pub(crate) fix: Vec<String>,
-    /// Takes the guess from the last row of a trajectory
+    /// Takes the guess from the last row of a trajectory, or from the table of a family
     #[arg(long, value_name = "FILE")]
     pub(crate) start: Option<PathBuf>,
+    /// The orbit of that family to take [default: the last]
+    #[arg(long, value_name = "N", requires = "start")]
+    pub(crate) orbit: Option<usize>,
     /// The time at the start
     #[arg(long, value_name = "T0", allow_hyphen_values = true)]
     from: Option<String>,
     /// What evaluates the model; all give the same bits
     #[arg(long, default_value = "auto", value_parser = choice::<Backend>(), ignore_case = true)]
     pub(crate) backend: Backend,
-    /// The orbit as JSON
+    /// The result as JSON
     #[arg(long)]
     pub(crate) json: bool,
+}
+
+/// What picks a periodic orbit, and how it is integrated.
+#[derive(Args)]
+pub(crate) struct Held {
+    /// A guess at the period; if the model depends on t, the period itself
+    #[arg(long, value_name = "T", allow_hyphen_values = true)]
+    pub(crate) period: Option<String>,
+    /// The value of H on the orbit
+    #[arg(long, value_name = "E", allow_hyphen_values = true)]
+    pub(crate) energy: Option<String>,
     #[command(flatten)]
     method: Method,
+}
+
+#[derive(Args)]
+pub(crate) struct Periodic {
+    #[command(flatten)]
+    pub(crate) near: Near,
+    /// The rows of one period, as CSV or .npy; - for standard output
+    #[arg(short, long, value_name = "FILE")]
+    pub(crate) output: Option<PathBuf>,
+    /// Their interval [default: 1/256 of the period]
+    #[arg(long, value_name = "DT", allow_hyphen_values = true, requires = "output")]
+    every: Option<String>,
+    /// A picture of the orbit: .svg or .png
+    #[arg(long, value_name = "PICTURE")]
+    pub(crate) plot: Option<PathBuf>,
+    #[command(flatten)]
+    pub(crate) held: Held,
+}
+
+#[derive(Args)]
+pub(crate) struct Family {
+    #[command(flatten)]
+    pub(crate) near: Near,
+    /// Begins with the J-th oscillation about the equilibrium near the start, the slowest first
+    #[arg(long, value_name = "J", conflicts_with_all = ["period", "branch"])]
+    pub(crate) mode: Option<usize>,
+    /// Follows the family that leaves at this bifurcation in the table of --start
+    #[arg(long, value_name = "ORBIT", requires = "start", conflicts_with_all = ["period", "orbit"])]
+    pub(crate) branch: Option<usize>,
+    /// Varies this param, for a model whose orbits are isolated, as with friction or a drive
+    #[arg(long, value_name = "NAME")]
+    pub(crate) along: Option<String>,
+    /// Ends exactly at this value of H, period, a variable or that param
+    #[arg(long = "until", value_name = "NAME=VALUE")]
+    pub(crate) end: Option<String>,
+    /// The most orbits [default: 100, or with --until 2000]
+    #[arg(long, value_name = "N")]
+    pub(crate) count: Option<usize>,
+    /// Goes the other way
+    #[arg(long)]
+    pub(crate) back: bool,
+    /// A row for each orbit, as CSV [default: standard output]
+    #[arg(short, long, value_name = "FILE")]
+    pub(crate) output: Option<PathBuf>,
+    /// A picture of the orbits and of their stability: .svg or .png
+    #[arg(long, value_name = "PICTURE")]
+    pub(crate) plot: Option<PathBuf>,
+    #[command(flatten)]
+    pub(crate) held: Held,
+}
+
+#[derive(Args)]
+pub(crate) struct Manifold {
+    #[command(flatten)]
+    pub(crate) near: Near,
+    /// The number of starts, on both sides together
+    #[arg(long, value_name = "N", default_value = "100")]
+    pub(crate) count: usize,
+    /// The stable manifold, which is to be run backwards, in place of the unstable one
+    #[arg(long)]
+    pub(crate) stable: bool,
+    /// How far the starts lie from the orbit, as a fraction of its size
+    #[arg(long, value_name = "D", default_value = "1e-6", allow_hyphen_values = true)]
+    pub(crate) distance: String,
+    /// The starts, as CSV [default: standard output]
+    #[arg(short, long, value_name = "FILE")]
+    pub(crate) output: Option<PathBuf>,
+    #[command(flatten)]
+    pub(crate) held: Held,
 }
 
 #[derive(Args)]

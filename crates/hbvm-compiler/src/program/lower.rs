@@ -255,6 +255,8 @@ impl Program {
                 outer: parts.outer,
                 inverse_masses: mass_terms.unwrap_or_default(),
                 event_functions: parts.event_functions,
+                observed_values: parts.observed_values,
+                integrands: parts.integrands,
                 procedures: parts.procedures,
             },
             budget,

@@ -105,6 +105,12 @@ pub(super) fn outputs(arena: &mut Arena, outputs: &[Output]) -> Body {
 /// arguments of each member follow a marker with its slot. The search can then skip the switches of a member whose
 /// function is far from 0.
 pub(super) fn event_arguments(arena: &mut Arena, functions: &[Output]) -> Body {
+    let list = arguments_of(arena, functions);
+    listing(arena, &list)
+}
+
+/// What `event_arguments` lists.
+pub(super) fn arguments_of(arena: &mut Arena, functions: &[Output]) -> Vec<Listed> {
     let (owners, others): (Vec<_>, Vec<_>) =
         functions.iter().partition(|it| !it.loops.is_empty() && arena.only_wraps(it.value));
     let roots: Vec<Id> = others.iter().map(|function| arena.nested(&function.loops, function.value)).collect();
@@ -114,7 +120,7 @@ pub(super) fn event_arguments(arena: &mut Arena, functions: &[Output]) -> Body {
         own.extend(arena.arguments(&[*value], Subject::Events));
         list.extend(loops.iter().rfold(own, |body, &var| vec![Listed::Loop(var, body)]));
     }
-    listing(arena, &list)
+    list
 }
 
 pub(super) fn listing(arena: &mut Arena, list: &[Listed]) -> Body {

@@ -6,14 +6,15 @@
 //! | The input and the output of `StateVariation` and `ParamVariation` | The rows of the field; their changes |
 //! | The input of `StructureVariation` | y, w; δy, δw |
 //! | The state of the other routines | y, t; δy, δt; and for a Lagrangian v; δv |
+//! | The state of `ObservedVariations` | y, t; δy, δt; the integrals; their changes |
 //!
 //! Each procedure lists the changes of its effects after the effects themselves.
 
-use super::routines::{FieldLayout, fill, listing, outputs};
+use super::routines::{FieldLayout, arguments_of, fill, listing, outputs};
 use super::schedule::DitheredSums;
 use super::set::{Lengths, RoutineSet};
 use super::{Program, outer, poisson, procedures, separable};
-use crate::algebra::{Arena, ArrayId, Assignment, Id, Listed, Term, Twins, Uses};
+use crate::algebra::{Arena, ArrayId, Assignment, Id, Listed, Role, Term, Twins, Uses};
 use crate::check::{Output, Procedure, PseudoEnergy};
 use hbvm_contract::{Effect, Routine};
 
@@ -41,6 +42,8 @@ pub(super) struct Expressions {
     pub(super) pseudo_energy: Option<PseudoEnergy>,
     pub(super) inverse_masses: Vec<Term>,
     pub(super) event_functions: Vec<Output>,
+    pub(super) observed_values: Vec<Output>,
+    pub(super) integrands: Vec<Output>,
     pub(super) procedures: Vec<Procedure>,
 }
 
@@ -67,6 +70,10 @@ impl Changes {
             let change = self.of_assignment(assignment);
             self.arena.arrays[self.twins.of(array).0].assign(change);
         }
+    }
+
+    fn of_outputs(&mut self, outputs: &[Output]) -> Vec<Output> {
+        outputs.iter().map(|output| Output { value: self.of(output.value), ..output.clone() }).collect()
     }
 
     fn of_procedure(&mut self, procedure: &Procedure) -> Procedure {
@@ -110,6 +117,10 @@ impl Program {
         arena.arrays[clock.0].offset = own.state;
         twins.add(&mut arena, &[&model.variables[..], &[clock]].concat(), own.state + 1);
         twins.add(&mut arena, &model.velocities, half);
+        let integrals: Vec<_> =
+            (0..model.arrays).map(ArrayId).filter(|&it| arena.array(it).role == Role::Integral).collect();
+        integrals.iter().for_each(|array| arena.arrays[array.0].offset += own.state + 2);
+        twins.add(&mut arena, &integrals, self.integrals);
         let mut changes = Changes { arena, twins };
         (0..model.arrays).for_each(|array| changes.assign(ArrayId(array)));
         let inverse_masses = Term::flat_map(&model.inverse_masses, &mut |place, value| {
@@ -117,13 +128,20 @@ impl Program {
         });
         let switches = Listed::map_switches(switches, &mut |switch| changes.of(switch));
         let has_actions = self.events.iter().any(|event| event.acts);
-        let events = model.event_functions.iter().filter(|_| has_actions);
-        let events: Vec<_> = events.map(|event| Output { value: changes.of(event.value), ..event.clone() }).collect();
+        let mut events = has_actions.then(|| changes.of_outputs(&model.event_functions));
         let procedures: Vec<_> = model.procedures.iter().map(|procedure| changes.of_procedure(procedure)).collect();
-        let Changes { mut arena, twins, .. } = changes;
-        if arena.is_exhausted() {
+        if changes.arena.is_exhausted() {
             return None;
         }
+        // The tangents themselves do without the changes of what is measured, if those are too long.
+        let measured = self.constraints.is_empty().then(|| {
+            let events = events.clone().unwrap_or_else(|| changes.of_outputs(&model.event_functions));
+            let switches = arguments_of(&mut changes.arena, &model.integrands);
+            let switches = Listed::map_switches(switches, &mut |switch| changes.of(switch));
+            (events, changes.of_outputs(&model.observed_values), changes.of_outputs(&model.integrands), switches)
+        });
+        let Changes { mut arena, twins, .. } = changes;
+        let measured = measured.filter(|_| !arena.is_exhausted());
         arena.set_budget(usize::MAX);
 
         let half = half as i64;
@@ -151,8 +169,22 @@ impl Program {
         if let Some(product) = structure {
             routines.add(Routine::StructureVariation, product.routine(&mut arena, own.state), 4 * own.state, own.state);
         }
-        if has_actions {
-            routines.add(Routine::EventVariations, outputs(&mut arena, &events), lengths.state, lengths.events);
+        if let Some((of_events, observed, integrands, switches)) = measured {
+            events = Some(of_events);
+            let rows = [lengths.state + 2 * self.integrals, 1 + self.observed.entries()];
+            if !observed.is_empty() {
+                routines.add(Routine::ObservedVariations, outputs(&mut arena, &observed), rows[0], rows[1]).is_rare =
+                    true;
+            }
+            if !integrands.is_empty() {
+                let body = outputs(&mut arena, &integrands);
+                routines.add(Routine::IntegrandVariations, body, lengths.state, self.integrals).is_rare = true;
+                routines.add_list(Routine::IntegrandSwitchVariations, listing(&mut arena, &switches));
+            }
+        }
+        if let Some(events) = events.filter(|events| !events.is_empty()) {
+            let body = outputs(&mut arena, &events);
+            routines.add(Routine::EventVariations, body, lengths.state, lengths.events).is_rare = !has_actions;
         }
         routines.add_list(Routine::SwitchVariations, listing(&mut arena, &switches));
         routines.procedures = procedures.iter().map(|procedure| procedures::routine(&mut arena, procedure)).collect();

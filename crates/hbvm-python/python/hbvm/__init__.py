@@ -11,10 +11,12 @@ from ._core import VERSION as __version__
 from ._errors import HbvmWarning, IntegrationError, ModelError
 from ._integrator import Integrator
 from ._model import Model
-from ._result import Periodic, Result, Rows
+from ._orbits import Equilibrium, Periodic
+from ._result import Result, Rows
 from ._tableau import tableau
 
 __all__ = [
+    "Equilibrium",
     "HbvmWarning",
     "IntegrationError",
     "Integrator",

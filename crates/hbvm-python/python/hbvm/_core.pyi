@@ -10,6 +10,7 @@ __all__ = [
     "Compiled",
     "Members",
     "Run",
+    "Search",
     "command",
     "is_function",
     "run_members",
@@ -21,13 +22,14 @@ __all__ = [
 _Floats = NDArray[np.float64]
 _Options = dict[str, Any]
 _Progress = Callable[[float], None] | None
-_Events = tuple[_Floats, NDArray[np.uint32], list[str]]
+_Events = tuple[list[str], _Floats, NDArray[np.uint32], list[str]]
 _Notes = list[tuple[int, str]]
 
 @type_check_only
 class _Results(TypedDict):
     header: list[str]
     numbers: _Floats
+    first_columns: int
     members: NDArray[np.int64]
     events: list[str]
     failures: _Notes
@@ -75,7 +77,24 @@ class Compiled:
     def picture(
         self, start_energy: float, columns: list[str], rows: _Floats, events: list[tuple[str, _Floats]]
     ) -> str: ...
-    def periodic(self, options: _Options, period: float, fixed: list[str]) -> str: ...
+
+@type_check_only
+class _Followed(TypedDict):
+    header: list[str]
+    rows: list[tuple[list[float], str, float | None]]
+    stopped: str
+    warnings: list[str]
+    failure: BaseException | None
+
+@final
+class Search:
+    def __new__(cls, compiled: Compiled, options: _Options, fixed: list[str], energy: float | None) -> Self: ...
+    def periodic(self, period: float) -> str: ...
+    def equilibrium(self) -> str: ...
+    def manifold(
+        self, period: float, is_stable: bool, count: int, distance: float
+    ) -> tuple[list[str], list[list[float]]]: ...
+    def family(self, request: dict[str, Any], progress: _Progress) -> _Followed: ...
 
 @final
 class Members:
@@ -94,7 +113,7 @@ class Run:
     ) -> tuple[tuple[list[str], _Floats, _Events, str, list[str]], BaseException | None]: ...
     def picture(self) -> str: ...
     def advance(self, target: float | None) -> str | None: ...
-    def take_events(self) -> tuple[list[str], _Events]: ...
+    def take_events(self) -> _Events: ...
     def params(self) -> list[tuple[str, tuple[float, bool]]]: ...
     def time(self) -> float: ...
     def state(self) -> _Floats: ...

@@ -50,7 +50,8 @@ def frame_of(job: Job, members: Members, part: Part, has_further_columns: bool) 
         for member, failure in results["failures"]:
             status[np.searchsorted(own, member)] = names.outer(failure)
         labels["status"] = pandas.array(status, dtype="str")
-    blocks = [pandas.DataFrame(labels), pandas.DataFrame(results["numbers"], columns=results["header"], copy=False)]
+    numbers = pandas.DataFrame(results["numbers"], columns=results["header"], copy=False)
+    blocks = [pandas.DataFrame(labels), numbers.iloc[:, : results["first_columns"]]]
     if job.table == "ends":
         values = members.values(part.first, int(own.max(initial=0)) + 1)[own]
         given, on_axes = np.hsplit(values, [len(members.given)])
@@ -58,6 +59,7 @@ def frame_of(job: Job, members: Members, part: Part, has_further_columns: bool) 
         if has_further_columns:
             blocks += [pandas.DataFrame({"event": events}), pandas.DataFrame(given, columns=members.given)]
             blocks.append(members.carried_by(labels["member"]))
+    blocks += [numbers.iloc[:, results["first_columns"] :]] if has_further_columns else []
     frame = pandas.concat(blocks, axis=1)
     frame.columns = names.distinct_outer(list(frame.columns))
     return frame

@@ -3,10 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from ._result import Result
+from typing import Any
 
 
 class ModelError(ValueError):
@@ -14,9 +11,9 @@ class ModelError(ValueError):
 
 
 class IntegrationError(RuntimeError):
-    """A run cannot go on. If `Model.run` raises it, `result` has all that came before."""
+    """A run cannot go on. If `Model.run` or `Model.family` raises it, `result` has all that came before."""
 
-    result: "Result | None" = None
+    result: Any = None
 
 
 class HbvmWarning(UserWarning):

@@ -91,11 +91,10 @@ class Integrator:
 
     def _take_events(self) -> list[str]:
         """Moves the events that the extension has gathered to `_passed`, and gives their columns."""
-        inner, events = self._run.take_events()
-        columns = self._model._names.all_outer(inner)
-        for name, rows in events_by_name(self._model, columns, [], events).items():
+        events = self._run.take_events()
+        for name, rows in events_by_name(self._model, [], events).items():
             self._passed[name] = np.concatenate([self._passed.get(name, rows.data[:0]), rows.data])
-        return columns
+        return self._model._names.all_outer(events[0])
 
     @property
     def events(self) -> dict[str, Rows]:

@@ -1,6 +1,5 @@
 """A compiled model, and all that can be done with one."""
 
-import json
 import os
 import threading
 from collections.abc import Mapping
@@ -20,9 +19,21 @@ from ._extras import require
 from ._integrator import Integrator
 from ._members import Members
 from ._options import Floats, Values, finite, floats, name_of, refuse_units
+from ._orbits import (
+    Equilibrium,
+    Periodic,
+    Search,
+    bifurcation_in,
+    count_of,
+    end_of,
+    find_equilibrium,
+    find_periodic,
+    follow_family,
+    number,
+)
 from ._params import Params
 from ._progress import Progress
-from ._result import Periodic, Result
+from ._result import Result
 
 if TYPE_CHECKING:
     import pandas
@@ -262,6 +273,7 @@ class Model(CompiledModel):
             s, k, nodes, solver, step, tol, max_step: The method, as for the command.
             vary: `"start"`, or names of params and variables, for `Result.variation`.
             chaos, exponents: Some of `"lyapunov"`, `"megno"` and `"sali"`, for `Result.chaos`; and how many exponents.
+            stop: `"megno>10"` or `"sali<1e-8"`: ends the run after the first step that meets this.
             dense: Whether the result can be called with times.
             trace: Whether to list each attempt at a step.
             checkpoint: A file in which to save the run, from time to time and at its end.
@@ -302,27 +314,93 @@ class Model(CompiledModel):
         """A run at its start, to be moved on by hand. The settings are those of `run`."""
         return Integrator(self, self._prepare(settings, _options.Tangents))
 
+    def _search(self, start: Any, fix: Any, energy: float | None, settings: Mapping[str, Any]) -> Search:
+        options = self._prepare({"start": start, **settings}, _options.Start)
+        return Search(self, options, self._names.all_inner(fix), energy)
+
     def periodic(
         self,
         period: float,
         start: Values | ArrayLike | None = None,
         fix: Any = (),
         *,
+        energy: float | None = None,
         params: Values | None = None,
         t0: float | None = None,
         **method: Unpack[_options.Method],
     ) -> Periodic:
-        """Refines a start and a period to a periodic orbit. The variables in `fix` start as they are.
+        """Refines a start and a period to a periodic orbit.
+
+        Args:
+            fix: The variables that start as they are, and `"period"` to hold that.
+            energy: The value that H is to have.
 
         Raises:
             IntegrationError: If none is found.
         """
-        options = self._prepare({"start": start, "params": params, "t0": t0, **method}, _options.Start)
         refuse_units(period, "period")
-        orbit = json.loads(self._core.periodic(options, period, self._names.all_inner(fix)))
-        warn(orbit["warnings"][len(self._core.warnings()) :])
-        state, monodromy, pairs = (np.array(orbit[key], dtype=float) for key in ["start", "monodromy", "multipliers"])
-        return Periodic(self.names, state, orbit["period"], orbit["residual"], monodromy, pairs @ np.array([1, 1j]))
+        return find_periodic(self._search(start, fix, energy, {"params": params, "t0": t0, **method}), period)
+
+    def equilibrium(
+        self, start: Values | ArrayLike | None = None, fix: Any = (), *, params: Values | None = None
+    ) -> Equilibrium:
+        """Refines a start to a state of rest. The variables in `fix` stay as they are.
+
+        Raises:
+            IntegrationError: If none is found.
+        """
+        return find_equilibrium(self._search(start, fix, None, {"params": params}))
+
+    def family(
+        self,
+        period: float | None = None,
+        start: Any = None,
+        fix: Any = (),
+        *,
+        mode: int | None = None,
+        branch: int | None = None,
+        along: Any = None,
+        until: Any = None,
+        count: int | None = None,
+        back: bool = False,
+        energy: float | None = None,
+        params: Values | None = None,
+        t0: float | None = None,
+        progress: bool | None = None,
+        **method: Unpack[_options.Method],
+    ) -> "pandas.DataFrame":
+        """Follows a family of periodic orbits, and gives the table of `hbvmc family`. Its `attrs["stopped"]` says why.
+
+        Args:
+            period: Begins at the orbit that `periodic` would give.
+            mode: Begins with this oscillation about the equilibrium near the start. The slowest is 1.
+            branch: Begins at the bifurcation with this number, in the family whose table is the `start`.
+            along: A param to vary, for a model whose orbits are isolated, as with friction or a drive.
+            until: Ends exactly at a value of `H`, `period`, a variable or that param: `{"period": 3}`.
+            count: The most orbits. The default is 100, or with `until` 2000.
+            back: Goes the other way.
+
+        Raises:
+            IntegrationError: If the family cannot be followed. Its `result` has the orbits so far, as has that of
+                `KeyboardInterrupt`.
+        """
+        if sum(it is not None for it in (period, mode, branch)) != 1:
+            raise TypeError("a family begins with one of `period`, `mode` and `branch`")
+        if branch is not None and along is None:
+            along = next((name for name in getattr(start, "columns", []) if name in self.params), None)
+        request = {
+            "period": number(period, "period"),
+            "mode": count_of(mode, "mode"),
+            "branch": None
+            if branch is None
+            else bifurcation_in(self, start, branch, None if along is None else name_of(along)),
+            "along": None if along is None else self._names.inner(along),
+            "until": end_of(self, until),
+            "back": bool(back),
+            "count": count_of(count, "count"),
+        }
+        search = self._search(start if branch is None else None, fix, energy, {"params": params, "t0": t0, **method})
+        return follow_family(search, request, self._progress(progress))
 
     @overload
     def ensemble(

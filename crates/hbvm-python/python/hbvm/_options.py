@@ -38,6 +38,7 @@ class Tangents(Start, total=False):
 
 class Run(Tangents, total=False):
     steps: int
+    stop: str | Sequence[str]
     every: float
     at: ArrayLike
     columns: Any

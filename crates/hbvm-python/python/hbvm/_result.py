@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -29,8 +28,8 @@ SECTIONS = 100
 POINTS_FOR_A_STEP = 48
 MOST_POINTS = 200_000
 
-# The rows of the events, for each the position of its name, and those names.
-Events = tuple[Floats, NDArray[np.uint32], list[str]]
+# The columns and the rows of the events, for each row the position of its name, and those names.
+Events = tuple[list[str], Floats, NDArray[np.uint32], list[str]]
 
 
 def summary_from(text: str, model: CompiledModel) -> dict[str, Any]:
@@ -41,6 +40,8 @@ def summary_from(text: str, model: CompiledModel) -> dict[str, Any]:
         summary[key] = {names.outer(name): value for name, value in summary[key].items()}
     if "variation" in summary:
         summary["variation"]["by"] = names.all_outer(summary["variation"]["by"])
+        if observed := summary["variation"].get("observed"):
+            summary["variation"]["observed"] = {names.outer(name): row for name, row in observed.items()}
     return summary
 
 
@@ -69,6 +70,18 @@ class Rows:
         if tuple(self.columns[1 : 1 + len(names)]) != names:
             raise ValueError("`columns` has left out some variables, or has moved them; take them by their names")
         return self.data[:, 1 : 1 + len(names)]
+
+    @property
+    def tangents(self) -> Floats | None:
+        """After `vary`, the derivatives of the states, with the shape (rows, variables, things varied)."""
+        names = self._model.names
+        first = f"d{names[0]}/d"
+        varied = [column.removeprefix(first) for column in self.columns if column.startswith(first)]
+        wanted = [f"d{name}/d{by}" for name in names for by in varied]
+        if not set(wanted) <= self._positions.keys():
+            raise ValueError("`columns` has left out some derivatives; take them by their names")
+        positions = [self._positions[column] for column in wanted]
+        return self.data[:, positions].reshape(len(self), len(names), len(varied)) if varied else None
 
     @cached_property
     def _positions(self) -> dict[str, int]:
@@ -137,8 +150,9 @@ class Rows:
         return ax
 
 
-def events_by_name(model: CompiledModel, columns: list[str], names: Iterable[str], events: Events) -> dict[str, Rows]:
-    rows, labels, happened = events
+def events_by_name(model: CompiledModel, names: Iterable[str], events: Events) -> dict[str, Rows]:
+    inner, rows, labels, happened = events
+    columns = model._names.all_outer(inner)
     by_name = {name: rows[:0] for name in names}
     groups = np.split(rows[np.argsort(labels, kind="stable")], np.cumsum(np.bincount(labels)))
     by_name |= zip(model._names.all_outer(happened), groups, strict=False)
@@ -190,7 +204,7 @@ class Result(Rows):
     @cached_property
     def events(self) -> dict[str, Rows]:
         """For each of the model's events, the states at which it has happened."""
-        return events_by_name(self._model, self.columns, self.summary["events"], self._events)
+        return events_by_name(self._model, self.summary["events"], self._events)
 
     @property
     def variation(self) -> Floats | None:
@@ -217,7 +231,7 @@ class Result(Rows):
         if self._is_short():
             page = _core.Run(core, *self._origin).picture()
         else:
-            rows, labels, happened = self._events
+            _, rows, labels, happened = self._events
             events = [(name, rows[labels == label]) for label, name in enumerate(happened[:SECTIONS])]
             page = core.picture(self.summary["energy"]["start"], self._inner_columns, self.data, events)
         return figure_of(pyplot, page, self._model._names.outer)
@@ -255,19 +269,3 @@ class Result(Rows):
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_run": None}
-
-
-@dataclass(frozen=True, eq=False)
-class Periodic:
-    """A periodic orbit: a state on it, its period, and how far that state is from the one a period later.
-
-    The `monodromy` is the derivative of the later state by the start. Its eigenvalues, the `multipliers`,
-    come largest first.
-    """
-
-    names: tuple[str, ...]
-    start: Floats
-    period: float
-    residual: float
-    monodromy: Floats
-    multipliers: NDArray[np.complex128]

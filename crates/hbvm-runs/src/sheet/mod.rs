@@ -2,10 +2,13 @@
 
 mod array;
 mod curves;
+mod family;
 mod field;
 mod pace;
 mod section;
 mod space;
+
+pub use family::family_page;
 
 use crate::text::short;
 use array::{Array, Arrays};

@@ -60,23 +60,41 @@ impl Changes {
         self.doubled.values(self.shift + offset, length)
     }
 
-    /// The variation of the argument of each switch in H, at the point `at` and in the direction `along`.
-    pub(crate) fn of_switches(&self, at: Point, along: Point) -> Vec<f64> {
+    /// What a routine lists, at the point `at` and in the direction `along`.
+    pub(crate) fn listed(&self, routine: Routine, at: Point, along: Point) -> Vec<f64> {
         let states = Lanes::splat_each(&side_by_side(at, along));
         let mut changes = Vec::new();
         let note = &mut |_, _, change: &Lanes| changes.push(change.0[0]);
-        let times = Lanes::splat(at.0);
-        self.doubled.list(Routine::SwitchVariations, &times, &states, note, &mut Scratch::default());
+        self.doubled.list(routine, &Lanes::splat(at.0), &states, note, &mut Scratch::default());
         changes
     }
 
-    /// The variation of the function of an event that has an action.
+    /// The `count` results of a routine, whose input may go on with `more`. `None` if the model lacks the routine.
+    pub(crate) fn outputs(
+        &self,
+        routine: Routine,
+        at: Point,
+        along: Point,
+        more: &[f64],
+        count: usize,
+    ) -> Option<Vec<f64>> {
+        self.doubled.has(routine).then(|| {
+            let states = Lanes::splat_each(&[&side_by_side(at, along), more].concat());
+            let mut changes = vec![Lanes::ZERO; count];
+            self.doubled.run(routine, Blocks::one(&Lanes::splat(at.0), &states, &mut changes), &mut Scratch::default());
+            changes.iter().map(|lanes| lanes.0[0]).collect()
+        })
+    }
+
+    /// The variation of the argument of each switch in H.
+    pub(crate) fn of_switches(&self, at: Point, along: Point) -> Vec<f64> {
+        self.listed(Routine::SwitchVariations, at, along)
+    }
+
+    /// The variation of the function of an event. It is NaN if a module of an earlier release lacks the code.
     pub(crate) fn of_event(&self, rule: &EventRule, at: Point, along: Point) -> f64 {
-        let states = Lanes::splat_each(&side_by_side(at, along));
-        let mut changes = vec![Lanes::ZERO; self.doubled.description().event_slots()];
-        let times = Lanes::splat(at.0);
-        self.doubled.run(Routine::EventVariations, Blocks::one(&times, &states, &mut changes), &mut Scratch::default());
-        changes[rule.slot].0[0]
+        let slots = self.doubled.description().event_slots();
+        self.outputs(Routine::EventVariations, at, along, &[], slots).map_or(f64::NAN, |changes| changes[rule.slot])
     }
 
     /// Maps the variations of the state (`change`) and of the `params` through an action, whose time varies by `time_change`.

@@ -39,6 +39,6 @@ pub use start::Given;
 pub(crate) use structure::Entry;
 pub(crate) use support::{Amendments, Bearing, Support};
 pub use system::field_at;
-pub(crate) use system::{FieldSampler, Route, System, Turn};
+pub(crate) use system::{FieldSampler, Route, System, Traits, Turn};
 pub(crate) use units::Units;
 pub use v1::DescriptionV1;

@@ -5,7 +5,7 @@ use super::defaults::{self, Override, Overrides, in_model};
 use super::integrator::NO_WAY_BACK;
 use super::monitor::Monitor;
 use super::orbit::Orbit;
-use super::tangents::{By, Request};
+use super::tangents::{By, Request, StopAt, TangentColumns};
 use super::{Checkpoint, Integrator, MethodUsed};
 use crate::model::{Given, System};
 use crate::numeric::simd::LANES;
@@ -28,6 +28,7 @@ pub struct Builder<'h> {
     given_entries: Vec<(usize, f64)>,
     given_state: Option<Vec<f64>>,
     tangents: Request<'h>,
+    stops: Vec<StopAt>,
     interrupt: Option<&'h AtomicBool>,
 }
 
@@ -65,6 +66,7 @@ impl<'h> Integrator<'h> {
             given_entries: Vec::new(),
             given_state: None,
             tangents: Request::default(),
+            stops: Vec::new(),
             interrupt: None,
         }
     }
@@ -183,8 +185,23 @@ impl<'h> Builder<'h> {
         Self { interrupt: Some(flag), ..self }
     }
 
+    pub(super) fn hamiltonian(&self) -> &'h dyn Hamiltonian {
+        self.hamiltonian
+    }
+
+    /// The same settings for the same model with other params.
+    pub(super) fn with_model(self, hamiltonian: &'h dyn Hamiltonian) -> Self {
+        Self { hamiltonian, ..self }
+    }
+
     pub(super) fn dimension(&self) -> usize {
         self.hamiltonian.dimension()
+    }
+
+    /// Keeps an s that is chosen at or below this one.
+    pub(super) fn with_largest_s(mut self, s: usize) -> Self {
+        self.method.largest_s = Some(s);
+        self
     }
 
     pub(super) fn first_time(&self) -> f64 {
@@ -317,6 +334,7 @@ impl<'h> Builder<'h> {
         if let Some(flag) = self.interrupt {
             integrator.interrupt_on(flag);
         }
+        self.stops.iter().try_for_each(|&stop| integrator.stop_at(stop))?;
         Ok(integrator)
     }
 }
@@ -371,6 +389,15 @@ impl Builder<'_> {
         self
     }
 
+    /// Asks for an indicator, and ends the run after the first step at which it passes a bound.
+    pub fn stop_at(mut self, stop: StopAt) -> Self {
+        self.stops.push(stop);
+        match stop {
+            StopAt::MegnoAbove(_) => self.megno(),
+            StopAt::SaliBelow(_) => self.sali(),
+        }
+    }
+
     /// Starts the indicators from these columns, in place of the default ones. MEGNO takes the first, SALI two.
     pub fn chaos_from(mut self, vectors: DMatrix<f64>) -> Self {
         self.tangents.frame = Some(vectors);
@@ -395,7 +422,7 @@ impl Builder<'_> {
 
     /// Drops the tangents that have been asked for.
     pub(super) fn without_tangents(self) -> Self {
-        Self { tangents: self.tangents.cleared(), ..self }
+        Self { tangents: self.tangents.cleared(), stops: Vec::new(), ..self }
     }
 
     /// As [`Integrator::tangent_columns`].
@@ -403,9 +430,9 @@ impl Builder<'_> {
     /// # Errors
     /// If the tangents that are asked for do not fit the model.
     #[doc(hidden)]
-    pub fn tangent_columns(&self) -> Result<Vec<String>, Error> {
+    pub fn tangent_columns(&self) -> Result<TangentColumns, Error> {
         if self.tangents.is_empty() {
-            return Ok(Vec::new());
+            return Ok(TangentColumns::default());
         }
         Ok(self.tangents.shape(&System::new(self.hamiltonian)?)?.columns(self.hamiltonian))
     }

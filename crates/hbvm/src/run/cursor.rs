@@ -66,6 +66,7 @@ pub(super) enum Status<'h> {
     Paused,
     Until,
     Steps,
+    Chaos,
     /// At an event that says `stop`. Once `run` has returned there, its next call goes on.
     Event {
         name: &'h str,
@@ -80,6 +81,7 @@ impl From<Status<'_>> for Stopped {
             Status::Paused => Self::Paused,
             Status::Until => Self::Until,
             Status::Steps => Self::Steps,
+            Status::Chaos => Self::Chaos,
             Status::Event { name, .. } => Self::Event(name.to_owned()),
             Status::Failure => Self::Failure,
         }

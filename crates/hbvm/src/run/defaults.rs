@@ -42,6 +42,8 @@ impl<T> Override<T> {
 #[derive(Clone, Debug, Default)]
 pub(super) struct Overrides {
     pub(super) s: Override<usize>,
+    /// A bound on an s that is chosen.
+    pub(super) largest_s: Option<usize>,
     pub(super) k: Override<usize>,
     pub(super) step: Override<f64>,
     pub(super) nodes: Option<Nodes>,
@@ -74,7 +76,7 @@ pub(super) fn resolve(
         Nodes::Gauss
     });
     let mut k = given.k.or(model.defaults.k.filter(|_| !matches!(given.nodes, Some(Nodes::Custom(_)))));
-    let mut largest_s = k.unwrap_or(usize::MAX).max(1);
+    let mut largest_s = k.into_iter().chain(given.largest_s).min().unwrap_or(usize::MAX).max(1);
     if matches!(nodes, Nodes::Custom(_)) {
         let quadrature = Quadrature::new(&nodes, 0)?;
         k = k.or(Some(quadrature.k()));

@@ -3,11 +3,15 @@
 //! The quadrature only looks at states inside the step, so the orbit does not depend on it. A panel has eight Gauss nodes.
 //! It is halved while an argument of a function nears a critical point in it, as [the guards](crate::step) judge that, and
 //! then until its halves agree with it.
+//!
+//! The derivative of an integral along a tangent is the integral of δf, on the same panels. Where f jumps from f⁻ to f⁺, at a
+//! switch or an action that the tangent delays by τ, it gains τ·(f⁻ − f⁺).
 
 use super::inside::SolvedStep;
+use super::tangents::Tracker;
 use crate::Error;
 use crate::method::Quadrature;
-use crate::model::{Subject, System};
+use crate::model::{ArgumentKind, Subject, System};
 use crate::numeric::double_double::DoubleDouble;
 use crate::numeric::simd::{LANES, Lanes};
 use crate::numeric::{extremes, larger};
@@ -29,10 +33,12 @@ struct Panel {
 }
 
 pub(super) struct Integrals {
-    /// Up to the last full step.
+    /// Up to the last full step: the integrals, and then their derivatives along each reported tangent.
     totals: Vec<DoubleDouble>,
     /// Up to the action that cuts the solved step off.
     at_action: Vec<DoubleDouble>,
+    /// Up to the state inside the step that was last asked for.
+    inside: Vec<DoubleDouble>,
     rule: Quadrature,
     states: Vec<Lanes>,
     integrands: Vec<Lanes>,
@@ -42,11 +48,13 @@ pub(super) struct Integrals {
 
 impl Integrals {
     /// `None` if the model has no integrals.
-    pub(super) fn new(system: &System) -> Option<Self> {
+    pub(super) fn new(system: &System, tracker: Option<&Tracker>) -> Option<Self> {
         let count = system.code.integrals();
+        let zeros = vec![DoubleDouble::ZERO; count * (1 + tracker.map_or(0, |tracker| tracker.shape().by.len()))];
         (count > 0).then(|| Self {
-            totals: vec![DoubleDouble::ZERO; count],
-            at_action: vec![DoubleDouble::ZERO; count],
+            totals: zeros.clone(),
+            at_action: zeros.clone(),
+            inside: zeros,
             rule: Quadrature::gauss(LANES),
             states: vec![Lanes::ZERO; system.form.dimension()],
             integrands: vec![Lanes::ZERO; count],
@@ -62,19 +70,33 @@ impl Integrals {
         &self.at_action
     }
 
+    pub(super) fn inside(&self) -> &[DoubleDouble] {
+        &self.inside
+    }
+
     pub(super) fn restore(&mut self, totals: Vec<DoubleDouble>) {
         self.totals = totals;
     }
 
     /// Counts the solved step up to `offset`, where the next one starts.
-    pub(super) fn finish_step(&mut self, step: &mut SolvedStep, offset: f64) -> Result<(), Error> {
-        self.totals = self.up_to(step, offset)?;
+    pub(super) fn finish_step(
+        &mut self,
+        step: &mut SolvedStep,
+        tracker: Option<&mut Tracker>,
+        offset: f64,
+    ) -> Result<(), Error> {
+        self.totals = self.up_to(step, tracker, offset)?;
         Ok(())
     }
 
     /// Integrates up to an action at this `offset`. The action must not have changed a param yet.
-    pub(super) fn stop_at_action(&mut self, step: &mut SolvedStep, offset: f64) -> Result<(), Error> {
-        self.at_action = self.up_to(step, offset)?;
+    pub(super) fn stop_at_action(
+        &mut self,
+        step: &mut SolvedStep,
+        tracker: Option<&mut Tracker>,
+        offset: f64,
+    ) -> Result<(), Error> {
+        self.at_action = self.up_to(step, tracker, offset)?;
         Ok(())
     }
 
@@ -82,21 +104,54 @@ impl Integrals {
         self.totals.clone_from(&self.at_action);
     }
 
-    /// The integrals from the start of the run to `offset` into the solved step. It overwrites the step's state inside.
-    pub(super) fn up_to(&mut self, step: &mut SolvedStep, offset: f64) -> Result<Vec<DoubleDouble>, Error> {
+    /// Integrates up to a state inside the step. It overwrites the step's state inside.
+    pub(super) fn move_inside(
+        &mut self,
+        step: &mut SolvedStep,
+        tracker: Option<&mut Tracker>,
+        offset: f64,
+    ) -> Result<(), Error> {
+        self.inside = self.up_to(step, tracker, offset)?;
+        Ok(())
+    }
+
+    /// The integrands at one time and state.
+    pub(super) fn integrands_at(&mut self, system: &mut System, t: f64, y: &[f64]) -> Vec<f64> {
+        system.integrands(&Lanes::splat(t), &Lanes::splat_each(y), &mut self.integrands);
+        self.integrands.iter().map(|lanes| lanes.0[0]).collect()
+    }
+
+    /// Takes the derivatives through an action that has these `delays`, and changes the integrands from `before` to `after`.
+    pub(super) fn pass_action(&mut self, delays: &[f64], before: &[f64], after: &[f64]) {
+        add_jump(&mut self.at_action, delays, before, after);
+    }
+
+    /// The integrals from the start of the run to `offset` into the solved step.
+    fn up_to(
+        &mut self,
+        step: &mut SolvedStep,
+        tracker: Option<&mut Tracker>,
+        offset: f64,
+    ) -> Result<Vec<DoubleDouble>, Error> {
         // The summary counts only the iterations of the orbit itself.
         let work = *step.stepper.work();
-        let totals = if offset == 0.0 { Ok(self.totals.clone()) } else { self.integrate(step, offset) };
+        let totals = if offset == 0.0 { Ok(self.totals.clone()) } else { self.integrate(step, tracker, offset) };
         *step.stepper.work() = work;
         totals
     }
 
-    fn integrate(&mut self, step: &mut SolvedStep, offset: f64) -> Result<Vec<DoubleDouble>, Error> {
+    fn integrate(
+        &mut self,
+        step: &mut SolvedStep,
+        tracker: Option<&mut Tracker>,
+        offset: f64,
+    ) -> Result<Vec<DoubleDouble>, Error> {
         let agreement = match step.stepper.settings().stepping {
             Stepping::Adaptive { tolerance, .. } => larger(tolerance, AGREEMENT),
             Stepping::Fixed(_) => AGREEMENT,
         };
         let mut totals = self.totals.clone();
+        let mut tracker = tracker.filter(|_| totals.len() > self.integrands.len());
         self.sizes.fill(0.0);
         let mut waiting = vec![self.panel(step, [0.0, offset], 0)?];
         for _ in 0..MOST_PANELS {
@@ -118,12 +173,72 @@ impl Integrals {
             let is_settled = is_clear && (!differs || halvings == MOST_SMOOTH_HALVINGS);
             if is_settled || (last - first).abs() <= SHORTEST_PANEL * offset.abs() {
                 totals.iter_mut().zip(sums).for_each(|(total, sum)| *total = *total + sum);
+                if let Some(tracker) = &mut tracker {
+                    self.add_changes(step, tracker, [first, middle], &mut totals)?;
+                    self.add_changes(step, tracker, [middle, last], &mut totals)?;
+                }
+                if let Some(tracker) = tracker.as_mut().filter(|_| !is_clear) {
+                    self.add_switch(step, tracker, [first, last], &mut totals)?;
+                }
             } else {
                 waiting.extend([late, early]);
             }
         }
         let cause = "an integrand has over a million features in one step; smooth it, or limit the step".to_owned();
         Err(Error::Stalled { t: step.from.time.high, cause })
+    }
+
+    /// The time and the state in one lane of the last sample.
+    fn sampled(&self, times: &Lanes, lane: usize) -> (f64, Vec<f64>) {
+        (times.0[lane], self.states.iter().map(|lanes| lanes.0[lane]).collect())
+    }
+
+    /// Adds the Gauss rule for ∫δf between these `ends` to the derivatives among the `totals`.
+    fn add_changes(
+        &mut self,
+        step: &mut SolvedStep,
+        tracker: &mut Tracker,
+        ends: [f64; 2],
+        totals: &mut [DoubleDouble],
+    ) -> Result<(), Error> {
+        let length = ends[1] - ends[0];
+        let offsets = Lanes::from_fn(|node| ends[0] + self.rule.nodes[node].high * length);
+        let times = self.sample(step, offsets)?;
+        for (node, offset) in offsets.0.into_iter().enumerate() {
+            let (t, y) = self.sampled(&times, node);
+            let changes = tracker.along(step, Some(offset), (t, &y))?.of_integrands();
+            let weight = self.rule.weights[node] * length;
+            totals[self.integrands.len()..]
+                .iter_mut()
+                .zip(changes)
+                .for_each(|(total, change)| *total = *total + weight * change);
+        }
+        Ok(())
+    }
+
+    /// Adds the jump of the integrands, if a switch changes its sign between these `ends` of a shortest panel.
+    fn add_switch(
+        &mut self,
+        step: &mut SolvedStep,
+        tracker: &mut Tracker,
+        ends: [f64; 2],
+        totals: &mut [DoubleDouble],
+    ) -> Result<(), Error> {
+        let times = self.sample(step, Lanes::from_fn(|lane| ends[lane % 2]))?;
+        let mut crossed = Vec::new();
+        step.stepper.system_mut().visit_arguments(Subject::Integrands, &times, &self.states, |_, kind, u| {
+            crossed
+                .extend((kind == ArgumentKind::Switch).then(|| u.0[0].partial_cmp(&0.0) != u.0[1].partial_cmp(&0.0)));
+        });
+        let Some(switch) = crossed.iter().position(|&is_crossed| is_crossed) else { return Ok(()) };
+        let [early, late] = [0, 1].map(|lane| self.sampled(&times, lane));
+        let [before, after] = [&early, &late].map(|(t, y)| self.integrands_at(step.stepper.system_mut(), *t, y));
+        let delays = tracker.along(step, Some(ends[1]), (late.0, &late.1))?.delays_of_switch(switch);
+        // A start on a switch has no side that it comes from.
+        if step.from.steps > 0 || ends[0] != 0.0 {
+            add_jump(totals, &delays, &before, &after);
+        }
+        Ok(())
     }
 
     fn panel(&mut self, step: &mut SolvedStep, ends: [f64; 2], smooth_halvings: u32) -> Result<Panel, Error> {
@@ -166,9 +281,18 @@ impl Integrals {
     }
 }
 
+/// Adds τ·(f⁻ − f⁺) to the derivatives among the `totals`.
+fn add_jump(totals: &mut [DoubleDouble], delays: &[f64], before: &[f64], after: &[f64]) {
+    for (changes, delay) in totals.chunks_exact_mut(before.len()).skip(1).zip(delays) {
+        for ((change, before), after) in changes.iter_mut().zip(before).zip(after).filter(|it| it.0.1 != it.1) {
+            *change = *change + delay * (before - after);
+        }
+    }
+}
+
 /// A switch that keeps its sign may still dip through 0 between two points, so it counts as a distance does.
-fn nears_critical_point(kind: crate::model::ArgumentKind, values: &Lanes) -> bool {
-    use crate::model::ArgumentKind::{Distance, Owner, Switch};
+fn nears_critical_point(kind: ArgumentKind, values: &Lanes) -> bool {
+    use ArgumentKind::{Distance, Owner, Switch};
     let (low, high) = extremes(&values.0);
     kind != Owner && varies_by_more(if kind == Switch { Distance } else { kind }, low, high, 1.0)
 }

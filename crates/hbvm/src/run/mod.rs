@@ -12,6 +12,8 @@ mod defaults;
 #[cfg(feature = "parallel")]
 mod ensemble;
 mod events;
+#[cfg(feature = "families")]
+mod family;
 mod grid;
 mod inside;
 mod integrals;
@@ -29,9 +31,11 @@ pub use checkpoint::Checkpoint;
 pub use cursor::Reached;
 #[cfg(feature = "parallel")]
 pub use ensemble::ensemble;
+#[cfg(feature = "families")]
+pub use family::{Bifurcation, Continuation, Ending, Equilibrium, Family, Manifold, ManifoldStart, Member};
 pub use grid::Grid;
 pub use integrator::Integrator;
-pub use periodic::Periodic;
+pub use periodic::{Periodic, Search};
 pub use samples::Sample;
 pub use summary::{Constraint, Energy, EventCount, MethodUsed, Observed, Stopped, Summary};
-pub use tangents::{Chaos, Variation};
+pub use tangents::{Chaos, StopAt, TangentColumns, Variation};

@@ -52,6 +52,8 @@ pub enum Stopped {
     Event(String),
     /// It cannot go on.
     Failure,
+    /// An indicator of chaos has passed its [bound](crate::StopAt).
+    Chaos,
 }
 
 /// The method of a run.

@@ -1,7 +1,7 @@
 //! Carries out the commands. Each long one has a module.
 
 mod ensemble;
-mod periodic;
+mod orbits;
 mod plot;
 mod run;
 mod tableau;
@@ -17,7 +17,10 @@ pub(crate) fn execute(command: Command, options: Options) -> Result<()> {
     match command {
         Command::Run(arguments) => run::execute(&arguments, options),
         Command::Ensemble(arguments) => ensemble::execute(&arguments, options),
-        Command::Periodic(arguments) => periodic::execute(&arguments, options),
+        Command::Periodic(arguments) => orbits::periodic(&arguments, options),
+        Command::Equilibrium(arguments) => orbits::equilibrium(&arguments, options),
+        Command::Family(arguments) => orbits::family(&arguments, options),
+        Command::Manifold(arguments) => orbits::manifold(&arguments, options),
         Command::Explain(arguments) => explain(&arguments, &options),
         Command::Compile(arguments) => compile(&arguments),
         Command::Tableau(arguments) => tableau::execute(&arguments, &options),

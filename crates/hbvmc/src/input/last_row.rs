@@ -90,6 +90,7 @@ impl LastRow {
         columns.extend(time.map(|best| best.1));
         let member = header.iter().position(|name| name == "member" && !is_variable(name));
         let last_column = header.iter().rposition(|name| !name.is_empty()).unwrap_or(0);
+        let may_end_empty = member.is_some() || header[last_column] == "bifurcation";
         let mut first_member = None;
         let mut row = Err(no_rows(path));
         while table.advance()? {
@@ -100,7 +101,7 @@ impl LastRow {
                 return Err(table.mistake(column, "the table holds several members of an ensemble", help).into());
             }
             let is_cut_short =
-                table.cells().count() <= last_column || table.cell(last_column).is_empty() && member.is_none();
+                table.cells().count() <= last_column || table.cell(last_column).is_empty() && !may_end_empty;
             row = match is_cut_short {
                 true => Err(table.mistake(last_column, "the last row is cut short", "remove it").into()),
                 false => columns.iter().map(|&column| Ok(table.number(column)?)).collect::<Result<Vec<f64>>>(),
@@ -117,7 +118,7 @@ fn twins(table: &Table, column: usize) -> Failure {
 }
 
 /// The column of each variable.
-fn variable_columns(table: &Table, header: &[String], path: &Path, model: &Model) -> Result<Vec<usize>> {
+pub(super) fn variable_columns(table: &Table, header: &[String], path: &Path, model: &Model) -> Result<Vec<usize>> {
     let mut columns = vec![None; model.dimension()];
     for (column, name) in header.iter().enumerate() {
         if model.variable(&plain_name(name)).is_some_and(|position| columns[position].replace(column).is_some()) {

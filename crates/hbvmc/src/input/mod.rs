@@ -1,10 +1,12 @@
 //! What users hand over: models, the values of flags, and tables.
 
+mod family;
 mod flags;
 mod last_row;
 mod model;
 mod times;
 
+pub(crate) use family::FamilyTable;
 pub(crate) use flags::options;
 pub(crate) use hbvm_files::{NpyRows, Table, is_standard};
 pub(crate) use last_row::LastRow;

@@ -40,6 +40,7 @@ pub(crate) fn summary_text(summary: &Summary, model: &dyn hbvm::Hamiltonian, tim
     let ending = match &summary.stopped {
         Stopped::Until | Stopped::Steps => String::new(),
         Stopped::Event(name) => format!(", stopped by `{name}`"),
+        Stopped::Chaos => ", stopped by `--stop`".to_owned(),
         Stopped::Failure => ", the last good state".to_owned(),
         _ => ", interrupted".to_owned(),
     };

@@ -24,7 +24,7 @@ use code::Code;
 use field::Field;
 pub(crate) use sampling::{FieldSampler, Route, Turn};
 use std::sync::Arc;
-use traits::Traits;
+pub(crate) use traits::Traits;
 
 pub(crate) struct System<'h> {
     pub(crate) hamiltonian: &'h dyn Hamiltonian,

@@ -148,7 +148,11 @@ impl Checkpoint {
         let form = system.form;
         let t = head.time[0];
         if [head.y.len(), totals.extents.len(), integrals.len()]
-            != [form.dimension(), system.measured_len(), system.code.integrals()]
+            != [
+                form.dimension(),
+                system.measured_len(),
+                system.code.integrals() * (1 + tangents.as_ref().map_or(0, |it| it.by.len())),
+            ]
             || !head.fingerprint.matches(&Fingerprint::new(&mut system, t, &head.y))
         {
             return Err(Error::ForeignCheckpoint);

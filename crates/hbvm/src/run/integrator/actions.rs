@@ -1,6 +1,6 @@
 //! Moves a run to its events, and takes the monitor, the balance and the tangents through their actions.
 
-use super::Integrator;
+use super::{Integrator, PassedEvent};
 use crate::Error;
 use crate::numeric::double_double::DoubleDouble;
 use crate::run::cursor::{Cursor, Reached};
@@ -46,7 +46,7 @@ impl<'h> Integrator<'h> {
                 Some(Found::Event { event, time, offset }) => {
                     let up_to_target = if self.is_backward() { time.high.max(target) } else { time.high.min(target) };
                     self.move_inside(offset, up_to_target)?;
-                    return Ok(Some(self.report(event, time)));
+                    return Ok(Some(self.report(event, time, None)));
                 }
                 Some(Found::Instant(instant)) => {
                     let offset = instant.offset();
@@ -59,7 +59,8 @@ impl<'h> Integrator<'h> {
         }
     }
 
-    fn report(&mut self, event: usize, time: DoubleDouble) -> Reached<'h> {
+    fn report(&mut self, event: usize, time: DoubleDouble, delays: Option<Vec<f64>>) -> Reached<'h> {
+        self.last_event = Some(PassedEvent { number: event, time: self.time(), delays });
         let rule = &self.orbit.system().code.event_rules()[event];
         let elapsed = (time - self.stepper().origin()).high.abs();
         Reached::Event { name: &rule.name, stops: self.events.count(event, rule.stops, elapsed) }
@@ -79,6 +80,8 @@ impl<'h> Integrator<'h> {
         let earlier_actions = instant.actions();
         let before =
             self.tangents.as_ref().map(|_| (instant.state().to_vec(), step.stepper.system().code.changed().cloned()));
+        let integrals = self.integrals.as_mut().filter(|_| before.is_some());
+        let integrands = integrals.map(|it| it.integrands_at(step.stepper.system_mut(), time.high, instant.state()));
         let Some(event) = instant.next(&mut step)? else {
             if earlier_actions == 0 && time == step.from.time {
                 self.events.dismiss_instant(self.orbit.system());
@@ -93,13 +96,18 @@ impl<'h> Integrator<'h> {
             }
             self.monitor.look(step.stepper.system_mut(), time.high, instant.state());
         }
+        let mut delays = None;
         if let Some((tracker, (state, params))) = self.tangents.as_mut().zip(before)
             && instant.actions() > earlier_actions
         {
-            tracker.act(&mut step, instant, event, &state, params)?;
+            let delays = delays.insert(tracker.act(&mut step, instant, event, &state, params)?);
+            if let Some((integrals, before)) = self.integrals.as_mut().zip(integrands) {
+                let after = integrals.integrands_at(step.stepper.system_mut(), time.high, instant.state());
+                integrals.pass_action(delays, &before, &after);
+            }
         }
         self.cursor = Cursor::AtInstant { time: time.high, offset };
-        Ok(Some(self.report(event, time)))
+        Ok(Some(self.report(event, time, delays)))
     }
 
     fn end_step_at_instant(&mut self, offset: f64, time: f64) -> Result<Reached<'h>, Error> {

@@ -70,8 +70,11 @@ impl<'h> Integrator<'h> {
         if self.end.steps.is_some_and(|steps| self.orbit.state().steps >= steps) {
             self.status = Status::Steps;
         }
+        if self.is_stopped_by_chaos() {
+            self.status = Status::Chaos;
+        }
         match self.status {
-            Status::Steps | Status::Event { .. } => Ok(None),
+            Status::Steps | Status::Chaos | Status::Event { .. } => Ok(None),
             _ => self.move_towards(target, need).map(Some),
         }
     }

@@ -26,7 +26,9 @@ impl Integrator<'_> {
     /// How many more steps the run may take before it ends.
     pub(super) fn steps_left(&self) -> u64 {
         match self.status {
-            Status::Steps | Status::Event { .. } => 0,
+            Status::Steps | Status::Chaos | Status::Event { .. } => 0,
+            // The bounds on the indicators are checked between single moves.
+            _ if self.tangents.as_ref().is_some_and(|tracker| tracker.has_stops()) => 0,
             _ => self.end.steps.map_or(u64::MAX, |steps| steps.saturating_sub(self.orbit.state().steps)),
         }
     }

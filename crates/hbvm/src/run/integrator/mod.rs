@@ -6,8 +6,9 @@
 //! | `motion` | One move: to the end of a step, to a target, or back after a failure |
 //! | `actions` | Moves to events, and through their actions |
 //! | `coast`, `rows` | The fast loops: many steps, or eight rows, at once |
+//! | `tangents` | The derivatives at the current state |
 //! | `tallies` | The work and the integrals at the current state |
-//! | `report`, `saving` | Summaries and tangents; checkpoints and the trajectory |
+//! | `report`, `saving` | Summaries; checkpoints and the trajectory |
 
 mod actions;
 mod advance;
@@ -17,6 +18,7 @@ mod report;
 mod rows;
 mod saving;
 mod tallies;
+mod tangents;
 
 use super::Stopped;
 use super::balance::Balance;
@@ -59,8 +61,17 @@ pub struct Integrator<'h> {
     balance: Option<Box<Balance>>,
     integrals: Option<Box<Integrals>>,
     tangents: Option<Box<Tracker>>,
+    last_event: Option<PassedEvent>,
     trajectory: Option<Box<Trajectory>>,
     warnings: Vec<String>,
+}
+
+/// The last event that a run has reported.
+struct PassedEvent {
+    number: usize,
+    time: f64,
+    /// For one with an action, the derivative of its time along each reported tangent.
+    delays: Option<Vec<f64>>,
 }
 
 /// The state at the `cursor`, unless the run has failed. It borrows no more than it needs, so the model can be evaluated on it.
@@ -89,8 +100,9 @@ impl<'h> Integrator<'h> {
             status: Status::Paused,
             events: Events::new(orbit.system()),
             balance: (!traits.conserves_energy() && !traits.lacks_energy).then(Box::default),
-            integrals: Integrals::new(orbit.system()).map(Box::new),
+            integrals: Integrals::new(orbit.system(), tangents.as_ref()).map(Box::new),
             tangents: tangents.map(Box::new),
+            last_event: None,
             trajectory: None,
             orbit,
             end,

@@ -151,13 +151,13 @@ impl<'h> Integrator<'h> {
     /// Makes the solved step the last full one, in every part of the run but the cursor and the monitor.
     #[inline(always)]
     pub(super) fn accept_step(&mut self) -> Result<(), Error> {
+        if let Some(integrals) = &mut self.integrals {
+            let h = self.orbit.solved().h;
+            integrals.finish_step(&mut self.orbit.step(), self.tangents.as_deref_mut(), h)?;
+        }
         if let Some(tracker) = &mut self.tangents {
             let h = self.orbit.solved().h;
             tracker.finish_step(&mut self.orbit.step(), h)?;
-        }
-        if let Some(integrals) = &mut self.integrals {
-            let h = self.orbit.solved().h;
-            integrals.finish_step(&mut self.orbit.step(), h)?;
         }
         if let Some(balance) = &mut self.balance {
             balance.finish_step();
@@ -196,13 +196,13 @@ impl<'h> Integrator<'h> {
     fn turn_round(&mut self) -> Result<(), Error> {
         let time = self.time();
         let offset = self.cursor.offset();
-        if let Some(tracker) = &mut self.tangents {
-            tracker.turn_round(&mut self.orbit.step(), offset)?;
-        }
         if let Some((integrals, offset)) = self.integrals.as_mut().zip(offset) {
             let mut step = self.orbit.step();
-            integrals.finish_step(&mut step, offset)?;
+            integrals.finish_step(&mut step, self.tangents.as_deref_mut(), offset)?;
             step.state_at(offset)?;
+        }
+        if let Some(tracker) = &mut self.tangents {
+            tracker.turn_round(&mut self.orbit.step(), offset)?;
         }
         self.orbit.turn_round(time, offset.is_some());
         self.events.restart(self.orbit.system());
@@ -233,7 +233,7 @@ impl<'h> Integrator<'h> {
         Monitor::new(self.orbit.system_mut(), t, &y)?;
         match (&mut self.integrals, self.cursor) {
             (Some(integrals), Cursor::Inside { offset, .. }) => {
-                integrals.finish_step(&mut self.orbit.step(), offset)?
+                integrals.finish_step(&mut self.orbit.step(), None, offset)?
             }
             (Some(integrals), Cursor::AtInstant { .. }) => integrals.finish_at_action(),
             _ => {}

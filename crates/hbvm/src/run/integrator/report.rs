@@ -1,13 +1,12 @@
-//! What a run reports: its summary, and its tangents.
+//! What a run reports: its summary.
 
 use super::Integrator;
-use crate::Error;
 use crate::numeric::simd::InstructionSet;
 use crate::run::balance::{self, Account};
 use crate::run::cursor::Cursor;
 use crate::run::monitor::Extent;
 use crate::run::tangents::Report;
-use crate::run::{Chaos, Constraint, Energy, EventCount, MethodUsed, Observed, Stopped, Summary, Variation};
+use crate::run::{Constraint, Energy, EventCount, MethodUsed, Observed, Stopped, Summary};
 
 /// A start is late if |t₀| is more than `LATE` times the length of the run.
 const LATE: f64 = 100.0;
@@ -93,49 +92,5 @@ impl Integrator<'_> {
         (is_late && rounding > COARSE_TIME && elapsed > 0.0).then(|| {
             format!("H depends on t, which near {origin:e} is rounded to {rounding:.0e} of a step, and the result with it; shift the time so that the run starts near 0")
         })
-    }
-
-    /// The tangents at the current state; `None` if the run has none, or has failed for good.
-    #[inline]
-    pub(super) fn current_tangents(&mut self) -> Result<Option<Report<'_>>, Error> {
-        match (&mut self.tangents, self.cursor) {
-            (None, _) | (_, Cursor::Failed { .. }) => Ok(None),
-            (Some(tracker), cursor) => tracker.report(&mut self.orbit.step(), cursor.offset()).map(Some),
-        }
-    }
-
-    /// The derivative of the current state, if the builder has asked for one.
-    ///
-    /// # Errors
-    /// If the tangents cannot be followed to a state inside a step.
-    pub fn variation(&mut self) -> Result<Option<Variation>, Error> {
-        Ok(self.current_tangents()?.and_then(Report::variation))
-    }
-
-    /// The indicators of chaos at the current state, if the builder has asked for any.
-    ///
-    /// # Errors
-    /// As [`variation`](Self::variation).
-    pub fn chaos(&mut self) -> Result<Option<Chaos>, Error> {
-        Ok(self.current_tangents()?.and_then(Report::chaos))
-    }
-
-    /// The names of the columns that the tangents add to a row: `dq/dg`, …, `lyapunov_1`, …, `megno`, `sali`.
-    #[doc(hidden)]
-    pub fn tangent_columns(&self) -> Vec<String> {
-        self.tangents.as_ref().map_or(Vec::new(), |tracker| tracker.shape().columns(self.orbit.system().hamiltonian))
-    }
-
-    /// Appends the values of the [`tangent_columns`](Self::tangent_columns) at the current state to `row`.
-    ///
-    /// # Errors
-    /// As [`variation`](Self::variation).
-    #[doc(hidden)]
-    #[inline]
-    pub fn add_tangents_to(&mut self, row: &mut Vec<f64>) -> Result<(), Error> {
-        if let Some(report) = self.current_tangents()? {
-            report.append_to(row);
-        }
-        Ok(())
     }
 }

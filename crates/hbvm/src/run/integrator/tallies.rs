@@ -20,7 +20,8 @@ impl Integrator<'_> {
     #[inline]
     pub(super) fn tally_inside(&mut self, offset: f64) -> Result<(), Error> {
         if let Some(integrals) = &mut self.integrals {
-            self.monitor.set_integrals(&integrals.up_to(&mut self.orbit.step(), offset)?);
+            integrals.move_inside(&mut self.orbit.step(), self.tangents.as_deref_mut(), offset)?;
+            self.monitor.set_integrals(integrals.inside());
         }
         Ok(())
     }
@@ -31,7 +32,7 @@ impl Integrator<'_> {
             balance.stop_at_action(&mut self.orbit.step(), offset)?;
         }
         if let Some(integrals) = &mut self.integrals {
-            integrals.stop_at_action(&mut self.orbit.step(), offset)?;
+            integrals.stop_at_action(&mut self.orbit.step(), self.tangents.as_deref_mut(), offset)?;
             self.monitor.set_integrals(integrals.at_action());
         }
         Ok(())

@@ -1,23 +1,49 @@
 //! The eigenvalues of a monodromy matrix.
 
+use super::shot::Shooter;
+use crate::Error;
 use crate::numeric::jitter;
 use nalgebra::{Complex, DMatrix, DVector, Schur};
 
 const ITERATIONS_FOR_A_ROW: usize = 100;
 const ATTEMPTS: u64 = 8;
 
-/// The eigenvalues, largest first. The QR iteration can cycle on a matrix with symmetries, so each further attempt
+pub(in crate::run) fn uncomputable() -> Error {
+    let cause = "the orbit closes, but its multipliers cannot be computed; move the start along it".into();
+    Error::NotPeriodic { cause }
+}
+
+pub(super) fn of_orbit(shooter: &Shooter, monodromy: &DMatrix<f64>) -> Result<Vec<Complex<f64>>, Error> {
+    let mut multipliers = eigenvalues(shooter.scaled(monodromy)).ok_or_else(uncomputable)?;
+    let traits = shooter.traits;
+    if !traits.has_actions && !traits.is_poisson && !traits.is_open {
+        take_small_from_large(&mut multipliers);
+    }
+    Ok(multipliers)
+}
+
+/// Q and T of the real Schur form Q·T·Qᵀ. The QR iteration can cycle on a matrix with symmetries, so each further attempt
 /// takes a similar matrix, by a generic Householder reflection, and twice the tolerance.
-pub(super) fn eigenvalues(mut matrix: DMatrix<f64>) -> Option<Vec<Complex<f64>>> {
+pub(in crate::run) fn schur(matrix: DMatrix<f64>) -> Option<(DMatrix<f64>, DMatrix<f64>)> {
     let size = matrix.nrows();
-    let schur = (0..ATTEMPTS).find_map(|attempt| {
-        let found = Schur::try_new(matrix.clone(), f64::EPSILON * (1 << attempt) as f64, ITERATIONS_FOR_A_ROW * size);
+    let identity = DMatrix::identity(size, size);
+    if matrix.amax() == 0.0 {
+        return Some((identity, matrix));
+    }
+    (0..ATTEMPTS).filter(|_| matrix.iter().all(|entry| entry.is_finite())).find_map(|attempt| {
         let normal = DVector::from_fn(size, |i, _| jitter(attempt << u32::BITS | i as u64)).normalize();
-        let mirror = DMatrix::identity(size, size) - &normal * normal.transpose() * 2.0;
-        matrix = &mirror * &matrix * &mirror;
-        found
-    })?;
-    let triangle = schur.unpack().1;
+        let mirror = &identity - &normal * normal.transpose() * if attempt == 0 { 0.0 } else { 2.0 };
+        let tolerance = f64::EPSILON * (1 << attempt) as f64;
+        let (basis, triangle) =
+            Schur::try_new(&mirror * &matrix * &mirror, tolerance, ITERATIONS_FOR_A_ROW * size)?.unpack();
+        Some((mirror * basis, triangle))
+    })
+}
+
+/// The eigenvalues, largest first.
+pub(in crate::run) fn eigenvalues(matrix: DMatrix<f64>) -> Option<Vec<Complex<f64>>> {
+    let size = matrix.nrows();
+    let (_, triangle) = schur(matrix)?;
     let mut values = Vec::new();
     while values.len() < size {
         let at = values.len();
@@ -37,7 +63,7 @@ pub(super) fn eigenvalues(mut matrix: DMatrix<f64>) -> Option<Vec<Complex<f64>>>
 /// Replaces the smallest eigenvalues with the reciprocals of those with |λ| > 2. All have the absolute round-off of the
 /// largest, which can swamp the smallest, and a symplectic matrix has 1/λ along with each λ. The `values` must be in
 /// order, the largest first.
-pub(super) fn take_small_from_large(values: &mut [Complex<f64>]) {
+fn take_small_from_large(values: &mut [Complex<f64>]) {
     let (large, small) = values.split_at_mut(values.len() / 2);
     for (large, small) in large.iter().zip(small.iter_mut().rev()).take_while(|pair| pair.0.norm_sqr() > 4.0) {
         *small = large.inv() + Complex::new(0.0, 0.0);

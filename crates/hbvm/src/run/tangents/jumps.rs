@@ -66,6 +66,12 @@ impl<'a> Place<'a> {
         (along(self.y.len(), self.t), self.y.iter().enumerate().map(|(i, &entry)| along(i, entry)).collect())
     }
 
+    /// y′ on one side of any switch that the place lies on.
+    pub(super) fn velocity(&self, system: &mut System) -> Vec<f64> {
+        let (times, states) = self.off_switches(system);
+        velocity(system, &times, &states)
+    }
+
     /// The place, nudged so that it lies on a definite side of each switch.
     fn off_switches(&self, system: &System) -> (Lanes, Vec<Lanes>) {
         self.moved(Lanes::splat(if system.traits.has_kinks { NUDGE } else { 0.0 }), Lanes::ZERO)
@@ -91,7 +97,7 @@ pub(super) fn sides(switches: &[f64]) -> Vec<bool> {
 }
 
 /// τ, from δu and u̇.
-fn delay(change: f64, rate: f64) -> f64 {
+pub(super) fn delay(change: f64, rate: f64) -> f64 {
     if change == 0.0 { 0.0 } else { -change / rate }
 }
 

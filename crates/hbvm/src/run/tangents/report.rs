@@ -15,6 +15,10 @@ pub struct Variation {
     pub by: Vec<String>,
     /// A row for each variable.
     pub matrix: DMatrix<f64>,
+    /// The names of the observed values, but for the work.
+    pub observed_names: Vec<String>,
+    /// Their derivatives, with a row for each. An entry is NaN where there is none.
+    pub observed: DMatrix<f64>,
 }
 
 impl Variation {
@@ -37,6 +41,34 @@ pub struct Chaos {
     pub sali: Option<f64>,
 }
 
+/// A bound on an indicator of chaos, past which a run ends.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum StopAt {
+    /// The mean of MEGNO exceeds this.
+    MegnoAbove(f64),
+    /// SALI falls below this.
+    SaliBelow(f64),
+}
+
+/// The names of the columns that the tangents add to a row.
+#[derive(Clone, Debug, Default)]
+pub struct TangentColumns {
+    /// `dq/dg`, …, `lyapunov_1`, …, `megno`, `sali`.
+    pub of_state: Vec<String>,
+    /// `drv/dg` for each observed value.
+    pub of_observed: Vec<String>,
+    /// `dt/dg`, for the rows of events.
+    pub of_event_times: Vec<String>,
+}
+
+/// The observed values that have derivatives, each with its position among all.
+pub(crate) fn differentiable_observed(model: &dyn Hamiltonian) -> impl Iterator<Item = (usize, &String)> {
+    model.compiled().into_iter().flat_map(|model| {
+        model.observed().iter().enumerate().filter(|(position, _)| Some(*position) != model.description().work)
+    })
+}
+
 /// What a run reports of its tangents.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Shape {
@@ -54,12 +86,16 @@ impl Shape {
         self.exponents.max(usize::from(self.has_megno)).max(2 * usize::from(self.has_sali))
     }
 
-    /// The names of the columns that the tangents add to a row.
-    pub(crate) fn columns(&self, model: &dyn Hamiltonian) -> Vec<String> {
-        let entries = model.names().flat_map(|name| self.by.iter().map(move |by| format!("d{name}/d{by}")));
+    pub(crate) fn columns(&self, model: &dyn Hamiltonian) -> TangentColumns {
+        let derivatives = |name: String| self.by.iter().map(move |by| format!("d{name}/d{by}"));
+        let entries = model.names().flat_map(derivatives);
         let exponents = (1..=self.exponents).map(|number| format!("lyapunov_{number}"));
         let others = [(self.has_megno, "megno"), (self.has_sali, "sali")].into_iter().filter(|other| other.0);
-        entries.chain(exponents).chain(others.map(|other| other.1.to_owned())).collect()
+        TangentColumns {
+            of_state: entries.chain(exponents).chain(others.map(|other| other.1.to_owned())).collect(),
+            of_observed: differentiable_observed(model).flat_map(|(_, name)| derivatives(name.clone())).collect(),
+            of_event_times: derivatives("t".to_owned()).collect(),
+        }
     }
 
     /// The bytes that the tangents take.
@@ -86,6 +122,8 @@ impl<'a> Report<'a> {
         (columns > 0).then(|| Variation {
             by: self.shape.by.clone(),
             matrix: DMatrix::from_column_slice(rows, columns, &self.bundle.vectors[..rows * columns]),
+            observed_names: Vec::new(),
+            observed: DMatrix::zeros(0, columns),
         })
     }
 
@@ -98,7 +136,7 @@ impl<'a> Report<'a> {
         })
     }
 
-    /// Appends the values of [`Shape::columns`] to `row`.
+    /// Appends the values of [`TangentColumns::of_state`] to `row`.
     pub(crate) fn append_to(self, row: &mut Vec<f64>) {
         let dimension = self.bundle.dimension();
         for variable in 0..dimension {

@@ -2,7 +2,7 @@
 
 use super::cover::Cover;
 use super::jumps::{self, Place};
-use super::{Bundle, Report, Shape};
+use super::{Bundle, Report, Shape, StopAt};
 use crate::Error;
 use crate::model::{Linearisation, System};
 use crate::numeric::simd::Lanes;
@@ -19,6 +19,8 @@ pub(crate) struct Tracker {
     /// At the last full step.
     at_step: Bundle,
     in_step: InStep,
+    /// The bounds on the indicators past which the run ends.
+    stops: Vec<StopAt>,
 }
 
 /// The tangents inside the solved step.
@@ -48,7 +50,7 @@ impl Tracker {
             is_begun: false,
             middle: system.traits.has_kinks.then(middle),
         };
-        Ok(Self { shape, at_step: bundle, in_step })
+        Ok(Self { shape, at_step: bundle, in_step, stops: Vec::new() })
     }
 
     pub(crate) fn shape(&self) -> &Shape {
@@ -62,11 +64,41 @@ impl Tracker {
 
     /// The tangents `offset` into the solved step, or with no offset at the last full step.
     pub(in crate::run) fn report(&mut self, step: &mut SolvedStep, offset: Option<f64>) -> Result<Report<'_>, Error> {
-        let bundle = match offset {
-            Some(offset) => self.in_step.inside(&self.at_step, step, offset)?,
-            None => &self.at_step,
-        };
-        Ok(Report::new(&self.shape, bundle))
+        Ok(Report::new(&self.shape, self.in_step.at(&self.at_step, step, offset)?))
+    }
+
+    pub(super) fn bundle_at(&mut self, step: &mut SolvedStep, offset: Option<f64>) -> Result<&Bundle, Error> {
+        self.in_step.at(&self.at_step, step, offset)
+    }
+
+    pub(super) fn linearisation(&mut self) -> &mut Linearisation {
+        self.in_step.cover.linearisation()
+    }
+
+    pub(in crate::run) fn add_stop(&mut self, stop: StopAt) -> Result<(), Error> {
+        let (StopAt::MegnoAbove(bound) | StopAt::SaliBelow(bound)) = stop;
+        let is_followed =
+            if matches!(stop, StopAt::MegnoAbove(_)) { self.shape.has_megno } else { self.shape.has_sali };
+        if !is_followed || bound.is_nan() {
+            return Error::setting(
+                "stop",
+                "the run must follow the indicator, and its bound be a number; start a new run",
+            );
+        }
+        self.stops.push(stop);
+        Ok(())
+    }
+
+    pub(in crate::run) fn has_stops(&self) -> bool {
+        !self.stops.is_empty()
+    }
+
+    /// Whether an indicator has passed its bound at the last full step.
+    pub(in crate::run) fn has_passed_a_stop(&self) -> bool {
+        self.stops.iter().any(|&stop| match stop {
+            StopAt::MegnoAbove(bound) => self.at_step.growth.mean_megno() > bound,
+            StopAt::SaliBelow(bound) => self.at_step.growth.sali() < bound,
+        })
     }
 
     /// Turns to the step that has just been solved.
@@ -83,7 +115,7 @@ impl Tracker {
     }
 
     /// Takes the tangents through the action of `event`. It has led from the state `before` and from `old_params` to
-    /// the state of the `instant` and the present params.
+    /// the state of the `instant` and the present params. It gives the delay of the action along each reported tangent.
     pub(in crate::run) fn act(
         &mut self,
         step: &mut SolvedStep,
@@ -91,7 +123,7 @@ impl Tracker {
         event: usize,
         before: &[f64],
         old_params: Params,
-    ) -> Result<(), Error> {
+    ) -> Result<Vec<f64>, Error> {
         let t = instant.time().high;
         let rule = &step.stepper.system().code.event_rules()[event];
         let solved = &step.to.state;
@@ -99,12 +131,13 @@ impl Tracker {
         let mut bundle = self.in_step.inside(&self.at_step, step, instant.offset())?.clone();
         let system = step.stepper.system_mut();
         let place = Place::new(system, t, before, solved);
-        let delays = jumps::enter_action(system, self.in_step.cover.linearisation(), rule, &place, &mut bundle)?;
+        let mut delays = jumps::enter_action(system, self.in_step.cover.linearisation(), rule, &place, &mut bundle)?;
         system.code.replace_params(new_params);
         let place = Place::new(system, t, instant.state(), solved);
         jumps::leave_action(system, rule, &place, &delays, &mut bundle)?;
+        delays.resize(bundle.reported(), f64::NAN);
         self.in_step.acted = Some(bundle);
-        Ok(())
+        Ok(delays)
     }
 
     /// The run turns round `offset` into the solved step, or at the last full step. The indicators count anew from there.
@@ -118,6 +151,18 @@ impl Tracker {
 }
 
 impl InStep {
+    fn at<'a>(
+        &'a mut self,
+        at_start: &'a Bundle,
+        step: &mut SolvedStep,
+        offset: Option<f64>,
+    ) -> Result<&'a Bundle, Error> {
+        match offset {
+            Some(offset) => Ok(self.inside(at_start, step, offset)?),
+            None => Ok(at_start),
+        }
+    }
+
     fn forget_step(&mut self) {
         self.is_begun = false;
         self.acted = None;

@@ -3,7 +3,7 @@
 use super::attempt::{Attempt, Envelope};
 use super::workspace::Workspace;
 use crate::numeric::simd::{Cpu, LANES, Lanes, Simd};
-use crate::numeric::{Input, larger, magnitude};
+use crate::numeric::{Input, TINY, larger, magnitude};
 use crate::step::accuracy::Scales;
 use crate::step::state::StepState;
 
@@ -16,7 +16,8 @@ const SWING: f64 = 0.4;
 /// swung out and back, which shows in the `slope`, its coefficient of degree 1.
 #[inline(always)]
 fn row_weight(inverse_masses: &[f64], scales: &Scales, row: usize, slope: f64, h: f64) -> f64 {
-    let swing = SWING * h * slope.abs();
+    // At rest at 0 the floor keeps the weight of a tiny mass finite.
+    let swing = SWING * h * slope.abs() + TINY;
     let weight = 1.0 / larger(scales.size(inverse_masses.len() + row), swing);
     let Some(inverse_mass) = inverse_masses.get(row) else { return weight };
     // The momentum of a test particle is negligible, but its position is not.

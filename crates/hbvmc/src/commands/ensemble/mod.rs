@@ -30,7 +30,7 @@ pub(super) fn execute(arguments: &arguments::Ensemble, mut options: Options) -> 
     let stamp = stamp_of(arguments, &source, &options, &starts);
     let mut ensemble = Ensemble::new(&source, &model, options, starts, paths.rows.is_some(), paths.events.is_some())?;
 
-    resume::keep_columns_of(paths.ends.filter(|_| arguments.resume), &mut ensemble);
+    resume::keep_columns_of(paths.ends.filter(|_| arguments.resume), &mut ensemble)?;
 
     interrupt::defer();
     let headers = tables::headers(&ensemble, paths)?;

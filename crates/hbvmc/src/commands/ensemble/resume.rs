@@ -52,10 +52,11 @@ fn refusal(path: &Path, problem: impl std::fmt::Display) -> Failure {
 }
 
 /// An ensemble that an earlier release has begun goes on with the columns that its table of ends has.
-pub(super) fn keep_columns_of(ends: Option<&Path>, ensemble: &mut Ensemble) {
+pub(super) fn keep_columns_of(ends: Option<&Path>, ensemble: &mut Ensemble) -> Result<()> {
     if ends.is_some_and(|path| header_of(path) == Cells::header(ensemble.numbered_header()).bytes()) {
-        ensemble.drop_further_columns();
+        ensemble.drop_further_columns()?;
     }
+    Ok(())
 }
 
 impl Finished {

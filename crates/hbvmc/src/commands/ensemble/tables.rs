@@ -20,8 +20,9 @@ impl<'a> Paths<'a> {
 }
 
 pub(super) fn headers(ensemble: &Ensemble, paths: Paths) -> Result<[Vec<String>; 3]> {
-    let header = |path: Option<&Path>, first| path.map_or(Ok(Vec::new()), |_| ensemble.columns.header(first, &[]));
-    Ok([ensemble.header.clone(), header(paths.events, &["member", "event"])?, header(paths.rows, &["member"])?])
+    let events = paths.events.map(|_| ensemble.columns.event_header(&["member", "event"])).transpose()?;
+    let rows = paths.rows.map(|_| ensemble.columns.header(&["member"], &[])).transpose()?;
+    Ok([ensemble.header.clone(), events.unwrap_or_default(), rows.unwrap_or_default()])
 }
 
 /// A member's rows in the table of this number.
@@ -35,6 +36,7 @@ pub(super) fn cells_of(ensemble: &Ensemble, outcome: &Outcome, table: usize) -> 
             if ensemble.header.len() > ensemble.numbered_header().len() {
                 cells.text(outcome.event()).numbers(ensemble.starts.table_row(outcome.member));
                 ensemble.starts.carried_by(outcome.member).iter().fold(&mut cells, |cells, cell| cells.text(cell));
+                cells.numbers(&outcome.derivatives);
             }
             cells.end_row();
         }

@@ -13,7 +13,7 @@ use crate::output::{Rows, check_destinations, picture_format, print, summary_tex
 use files::Files;
 use hbvm::{Hamiltonian, Integrator, Stopped, Summary};
 use hbvm_dynamic::Model;
-use hbvm_runs::{Columns, Driver, Error, Options, Schedule, Sheet, Source, Timing, summary_json};
+use hbvm_runs::{Columns, Driver, Error, Options, Schedule, Sheet, Source, Timing, Value, summary_json};
 use note::Note;
 use resume::Saved;
 use std::path::{Path, PathBuf};
@@ -26,6 +26,9 @@ pub(super) fn execute(arguments: &Run, mut options: Options) -> Result<()> {
     let saved = outputs.resume.as_deref().map(Saved::read).transpose()?;
     let mut note = saved.as_ref().map(|saved| saved.note.clone()).unwrap_or_default();
     note.adopt(arguments, options.every, saved.is_some())?;
+    if !note.stops.is_empty() {
+        options.set("stop", "--stop", Value::Texts(note.stops.clone()))?;
+    }
     let checkpoint = outputs.checkpoint.as_deref().or(outputs.resume.as_deref());
     check_paths(arguments, &note, checkpoint, &[])?;
 
@@ -50,8 +53,9 @@ pub(super) fn execute(arguments: &Run, mut options: Options) -> Result<()> {
         return Err(Error::NoEnd.into());
     }
     let has_columns = note.files.iter().any(Option::is_some) || !note.columns.is_empty();
-    let tangent_columns = if has_columns { integrator.tangent_columns() } else { Vec::new() };
-    let columns = Columns::new(&model, tangent_columns, &note.columns)?;
+    let tangent_columns = if has_columns { integrator.tangent_columns() } else { Default::default() };
+    let columns = if note.has_measured_tangents { Columns::new } else { Columns::of_state };
+    let columns = columns(&model, tangent_columns, &note.columns)?;
     let leniency = checkpoint.map(|_| warn as fn(String));
     let schedule = Schedule::new(options.at.as_ref(), note.every, note.from, note.written_to, &integrator, leniency)?;
     let sheet = outputs.plot.as_ref().map(|_| Sheet::new(&source.program, integrator.summary().energy.start));
@@ -129,7 +133,7 @@ fn open_rows(source: &Source, columns: &Columns, note: &Note) -> Result<[Option<
     if events.is_some() && source.program.events.is_empty() {
         warn("the model has no events for `--events`; add one, such as `event section = q rising`");
     }
-    let event_columns = events.as_ref().map(|_| columns.header(&["event"], &[])).transpose()?;
+    let event_columns = events.as_ref().map(|_| columns.event_header(&["event"])).transpose()?;
     Ok([
         trajectory.as_ref().map(|file| Rows::open(&file.path, &columns.header(&[], &[])?, file.mark)).transpose()?,
         events

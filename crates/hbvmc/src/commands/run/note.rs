@@ -32,6 +32,10 @@ pub(super) struct Note {
     /// The times of `--at`, if they came from a stream, which cannot be read again.
     streamed_times: Option<Vec<f64>>,
     pub(super) columns: Vec<String>,
+    /// Whether the rows have the derivatives of observed values and of the times of events.
+    pub(super) has_measured_tangents: bool,
+    /// The texts of `--stop`.
+    pub(super) stops: Vec<String>,
     /// The trajectory and the events.
     pub(super) files: [Option<OutputFile>; 2],
     /// The last time of `--every` or `--at` that has its row.
@@ -57,6 +61,10 @@ impl Note {
         }
         for (file, given) in self.files.iter_mut().zip([&outputs.output, &outputs.events]) {
             *file = OutputFile::choose(file.take(), given.as_deref())?;
+        }
+        self.has_measured_tangents |= self.files.iter().flatten().all(|file| file.mark.is_none());
+        if !arguments.tangents.stop.is_empty() {
+            self.stops.clone_from(&arguments.tangents.stop);
         }
         if !outputs.columns.is_empty() {
             if outputs.columns != self.columns && self.files.iter().flatten().any(|file| file.mark.is_some()) {
