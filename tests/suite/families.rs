@@ -204,3 +204,14 @@ fn mistakes_are_named() {
     folder.fail("equilibrium -e 'H = p^2/2 + q'", 1, "no equilibrium");
     folder.fail("manifold -e 'H = p^2/2 + q^4; init q = 1' --period 3.7", 2, "the orbit is stable");
 }
+
+#[test]
+fn round_off_does_not_pass_for_a_bifurcation() {
+    // The pendulum's period grows, and so does the multiplier of the saddle in y. The spring in x keeps its two on the circle.
+    let text = "coords q, x, y; L = dot(q)^2/2 + cos(q) + (dot(x)^2 - x^2/100 + dot(y)^2 + 16*y^2)/2 + x*y/10";
+    let model = model(text);
+    let mut family = Integrator::variational(&model).search().continuation().until("q", 3.0).of_mode(2).unwrap();
+    let members = all(family.by_ref());
+    assert!(members.last().unwrap().stability > 1e20 && bifurcations(&members).is_empty(), "{members:?}");
+    assert!(family.warnings().iter().any(|warning| warning.contains("so unstable")));
+}

@@ -18,6 +18,7 @@ const GROWTH: f64 = 1.5;
 const EASY: u32 = 4;
 /// A correction that is longer than this fraction of its step may have reached another family.
 const LONGEST_CORRECTION: f64 = 0.3;
+const UNRESOLVED: &str = "some orbits are so unstable, for the tolerance, that their bifurcations cannot be found";
 /// A quantity stands still if a step changes it by less than this fraction of all its change so far.
 const STANDSTILL: f64 = 1e-13;
 
@@ -107,7 +108,7 @@ impl<'h> Family<'h> {
         self.ending.filter(|_| self.found.is_empty())
     }
 
-    /// What is doubtful about the model or the method: the warnings of the first orbit that has had any.
+    /// What is doubtful about the model or the method: the warnings of the first orbit that has had any, and of the family.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
@@ -214,8 +215,14 @@ impl<'h> Family<'h> {
             next = self.at_value(next, quantity, value)?;
             self.ending = Some(Ending::Until);
         }
-        self.report_bifurcations(&next)?;
+        let is_resolved = [&self.last, &next].into_iter().flat_map(|it| &it.stability).all(Stability::is_resolved);
+        if is_resolved {
+            self.report_bifurcations(&next)?;
+        }
         self.report(&next, None);
+        if !is_resolved && !self.warnings.iter().any(|warning| warning.starts_with(UNRESOLVED)) {
+            self.warnings.push(format!("{UNRESOLVED}, first at the period {}", next.shot.at.period));
+        }
         let step = self.shooter.difference(&self.last.shot.at, &next.shot.at);
         let home = self.shooter.difference(&self.last.shot.at, &self.first.at);
         let share = home.dot(&step) / step.norm_squared();

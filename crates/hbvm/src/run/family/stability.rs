@@ -8,6 +8,8 @@ use nalgebra::{Complex, DMatrix};
 
 /// A multiplier counts as outside the unit circle if it is by this multiple of its own uncertainty.
 const MARGIN: f64 = 30.0;
+/// With a wider margin than this, the round-off of the largest multiplier hides those near the circle.
+const WIDEST_MARGIN: f64 = 0.3;
 
 /// How the stability of a family changes at one of its orbits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -73,6 +75,11 @@ impl Stability {
     pub(super) fn index(&self) -> f64 {
         let largest = self.multipliers.first().map_or(1.0, |multiplier| multiplier.norm());
         if self.is_conservative { (largest.max(1.0) + 1.0 / largest.max(1.0)) / 2.0 } else { largest }
+    }
+
+    /// Whether the multipliers near the circle are known well enough to tell when they leave it.
+    pub(super) fn is_resolved(&self) -> bool {
+        self.margin < WIDEST_MARGIN
     }
 
     /// det(P − `value`·I) for the map P that has these multipliers. It changes its sign where one of them passes the value.
