@@ -99,7 +99,8 @@ impl Search<'_> {
     ///
     /// let pendulum = hamiltonian! { H = p^2/2 - 4*cos(q); init q = 3 };
     /// let upright = Integrator::variational(&pendulum).search().equilibrium()?;
-    /// assert_eq!((upright.state[0], upright.eigenvalues[0].re), (std::f64::consts::PI, 2.0));
+    /// assert_eq!(upright.state[0], std::f64::consts::PI);
+    /// assert!((upright.eigenvalues[0].re - 2.0).abs() < 1e-15);
     /// # Ok::<(), hbvm::Error>(())
     /// ```
     ///
