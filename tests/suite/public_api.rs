@@ -7,11 +7,14 @@ use crate::support::*;
 use quote::ToTokens;
 use std::collections::BTreeSet;
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use syn::punctuated::Punctuated;
 use syn::{Attribute, Fields, FnArg, ImplItem, Item, ItemImpl, Signature, Token, TraitItem, Type, UseTree, Visibility};
 
 type Lines = BTreeSet<String>;
+
+/// The one public module. Its types have the names of the crate's own.
+const MODULE: &str = "precise";
 
 /// The tokens, without the spaces that Rust is not written with.
 fn text(tokens: &impl ToTokens) -> String {
@@ -32,10 +35,11 @@ fn is_public(visibility: &Visibility, attributes: &[Attribute]) -> bool {
     matches!(visibility, Visibility::Public(_)) && is_shown(attributes)
 }
 
-/// The items of each source file in a folder and below it.
+/// The items of each source file in a folder and below it, except for those of `MODULE`.
 fn files(path: &Path) -> Vec<Vec<Item>> {
     if path.is_dir() {
-        return fs::read_dir(path).unwrap().flat_map(|entry| files(&entry.unwrap().path())).collect();
+        let entries = fs::read_dir(path).unwrap().map(|entry| entry.unwrap().path());
+        return entries.filter(|entry| !entry.ends_with(MODULE)).flat_map(|entry| files(&entry)).collect();
     }
     let is_rust = path.extension().is_some_and(|extension| extension == "rs");
     is_rust.then(|| syn::parse_file(&fs::read_to_string(path).unwrap()).unwrap().items).into_iter().collect()
@@ -171,11 +175,15 @@ fn add_crate(lines: &mut Lines, sources: &Path, exported: &Lines) {
     }
 }
 
-fn public_api() -> Lines {
-    let sources = |name: &str| root().join("crates").join(name.replace('_', "-")).join("src");
+fn sources(name: &str) -> PathBuf {
+    root().join("crates").join(name.replace('_', "-")).join("src")
+}
+
+/// The lines of the module whose own file is `head`.
+fn public_api(head: &Path) -> Lines {
     let mut lines = Lines::new();
     let mut exported = Lines::new();
-    for item in files(&sources("hbvm").join("lib.rs")).concat() {
+    for item in files(head).concat() {
         match item {
             Item::Use(export) if is_public(&export.vis, &export.attrs) => {
                 exported.extend(names(&export.tree));
@@ -193,19 +201,21 @@ fn public_api() -> Lines {
                 lines.insert(format!("{}!: macro", text(&item.ident)));
             }
             Item::Mod(item) if is_public(&item.vis, &item.attrs) => {
-                panic!("the list cannot follow `mod {}`", item.ident)
+                assert_eq!(item.ident, MODULE, "the list cannot follow that module");
+                let own = public_api(&head.with_file_name(MODULE).join("mod.rs"));
+                lines.extend(own.iter().map(|line| format!("{MODULE}::{line}")));
             }
             _ => {}
         }
     }
-    add_crate(&mut lines, &sources("hbvm"), &exported);
+    add_crate(&mut lines, head.parent().unwrap(), &exported);
     lines.extend(exported.iter().map(|name| format!("{name}: exported")));
     lines
 }
 
 #[test]
 fn the_public_api_is_the_listed_one() {
-    let actual = public_api();
+    let actual = public_api(&sources("hbvm").join("lib.rs"));
     let listed = fs::read_to_string(root().join("tests/data/public-api.txt")).unwrap();
     let listed: Lines = listed.lines().map(str::to_owned).collect();
     let only_in = |one: &Lines, other: &Lines| one.difference(other).cloned().collect::<Vec<_>>().join("\n");

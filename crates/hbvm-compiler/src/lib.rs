@@ -14,6 +14,7 @@ mod explain;
 mod greek;
 mod limits;
 mod metadata;
+mod numbers;
 pub mod program;
 #[cfg(feature = "pretty")]
 mod render;
@@ -26,8 +27,9 @@ pub use check::is_function;
 pub use diagnostic::{Diagnostic, nearest};
 pub use explain::{Formulas, Notation};
 pub use limits::{FILE_NUMBERS, LOADED_NUMBERS, TEXT_BYTES};
+pub use numbers::{Decimals, Numbers};
 pub use program::Program;
-pub use source::{Load, Loader, Numbers, Sources, Span, decode, encoding_of};
+pub use source::{Load, Loader, Sources, Span, decode, encoding_of};
 pub use syntax::plain_name;
 
 /// Compiles a model, or gives its mistakes in the order of the text.
@@ -49,7 +51,7 @@ pub fn compile(sources: &Sources) -> Result<Program, Vec<Diagnostic>> {
 }
 
 /// The value of a text that is a constant expression, such as `2*pi`.
-pub fn evaluate(sources: &Sources) -> Result<f64, Diagnostic> {
+pub fn evaluate(sources: &Sources) -> Result<hbvm_digits::DoubleDouble, Diagnostic> {
     on_deep_stack(|| {
         let (tree, expression) = syntax::parse_expression(sources.model())?;
         check::evaluate_constant(&tree, expression, sources)

@@ -73,6 +73,8 @@ pub struct Settings {
     pub solver: Option<Solver>,
     /// The number of steps.
     pub steps: Option<u64>,
+    /// Whether `digits` is 32.
+    pub has_32_digits: bool,
     /// The keys of `run` that are real numbers, each with its position in the data.
     pub(crate) slots: Vec<(&'static str, usize)>,
     pub(crate) spans: Vec<(&'static str, Span)>,

@@ -1,5 +1,6 @@
 //! The texts that make up one compilation, and places in them.
 
+use crate::numbers::Numbers;
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::sync::Arc;
 
@@ -20,15 +21,6 @@ impl Span {
     pub(crate) fn to(self, last: Self) -> Self {
         Self::new(self.start, last.end)
     }
-}
-
-/// An array from outside a model's text.
-#[derive(Clone, Debug)]
-pub struct Numbers {
-    /// The length of each axis.
-    pub shape: Vec<usize>,
-    /// The entries, by rows.
-    pub numbers: Vec<f64>,
 }
 
 /// The arguments of a `load`.
@@ -58,12 +50,13 @@ pub(crate) struct Source {
 pub struct Sources {
     texts: Vec<Source>,
     pub(crate) loader: Option<Loader>,
+    pub(crate) is_precise: bool,
 }
 
 impl Sources {
     /// The text of a model, and the name under which messages show it.
     pub fn new(name: &str, text: &str) -> Self {
-        let mut sources = Self { texts: Vec::new(), loader: None };
+        let mut sources = Self { texts: Vec::new(), loader: None, is_precise: false };
         sources.push(name, text, None);
         sources
     }
@@ -82,6 +75,12 @@ impl Sources {
     /// Lets the model `load` files.
     pub fn load_with(&mut self, loader: Loader) {
         self.loader = Some(loader);
+    }
+
+    /// The same texts, to be compiled with 32 digits.
+    #[must_use]
+    pub fn with_32_digits(self) -> Self {
+        Self { is_precise: true, ..self }
     }
 
     fn push(&mut self, name: &str, text: &str, numbers: Option<Arc<Numbers>>) {

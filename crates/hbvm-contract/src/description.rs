@@ -2,7 +2,7 @@
 
 use crate::{Direction, Event, Layout, Nodes, Solver, Stage, Store};
 
-/// The model's `method` statement, and the `steps` of its `run` statement.
+/// The model's `method` statement, and the `steps` and the `digits` of its `run` statement.
 #[derive(Clone, Debug, Default)]
 #[allow(missing_docs, reason = "the fields are the keys of those statements")]
 pub struct Defaults {
@@ -11,6 +11,7 @@ pub struct Defaults {
     pub nodes: Option<Nodes>,
     pub solver: Solver,
     pub steps: Option<u64>,
+    pub has_32_digits: bool,
 }
 
 /// A model without its code. Generated code starts from the default and sets what differs, so the default of a new
@@ -96,6 +97,8 @@ pub struct Description {
     pub run_slots: Vec<(&'static str, usize)>,
     /// The compiler's warnings.
     pub warnings: Vec<String>,
+    /// The model's text, if it may have to be compiled again with 32 digits.
+    pub text: Option<String>,
 }
 
 impl Description {

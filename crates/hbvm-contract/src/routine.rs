@@ -69,6 +69,10 @@ routines! {
     Gradient gradient: Blocks,
     /// The outer field g: the forces outside H, and the rates of the further variables.
     OuterField outer_field: Blocks,
+    /// The derivative ∂H/∂t.
+    ///
+    /// Only a program with 32 digits has it, for the work.
+    TimeDerivative time_derivative: Block,
     /// The product B(y)·w, from the rows of y and then those of w.
     Structure structure: Block,
     /// H, then the observed values.

@@ -4,7 +4,7 @@ use crate::error::{Error, Result, quoted};
 use crate::npy::Npy;
 use crate::text::name_of;
 use crate::{Table, cell, xyz};
-use hbvm_compiler::Numbers;
+use hbvm_compiler::{Decimals, Numbers};
 use std::path::Path;
 
 /// What a file holds.
@@ -32,7 +32,7 @@ pub fn read_array(path: &Path, most: usize) -> Result<Readings> {
         let mut npy = npy?;
         let count = npy.shape.iter().product();
         check_size(path, count, most)?;
-        let array = Numbers { numbers: npy.numbers(0..count)?, shape: npy.shape };
+        let array = Numbers::new(npy.shape.clone(), npy.numbers(0..count)?);
         return Ok(Readings { arrays: vec![array], warning: None, without_first_row: None });
     }
     if let Some(atoms) = xyz::read(path) {
@@ -44,6 +44,7 @@ pub fn read_array(path: &Path, most: usize) -> Result<Readings> {
     let warning = check_header(&table, path)?.or(table.warning_of_header());
     let mut columns = Vec::new();
     let mut numbers = Vec::new();
+    let mut decimals = Decimals::default();
     let mut pairs = Some(Vec::new());
     let mut lone_word = None;
     while table.advance()? {
@@ -58,6 +59,7 @@ pub fn read_array(path: &Path, most: usize) -> Result<Readings> {
         }
         for &column in &columns {
             numbers.push(table.number(column)?);
+            cell::note_decimal(table.cell(column), &mut decimals);
         }
         check_size(path, numbers.len(), most)?;
         let pair = as_pair(table.cell(columns[0])).filter(|_| columns.len() == 1);
@@ -70,10 +72,13 @@ pub fn read_array(path: &Path, most: usize) -> Result<Readings> {
     lone_word.map_or_else(|| check_size(path, numbers.len(), most), Err)?;
     let width = columns.len();
     let rows = numbers.len() / width;
-    let without_first_row =
-        table.warning_of_header().map(|_| Numbers { shape: vec![rows - 1, width], numbers: numbers[width..].to_vec() });
-    let pairs = pairs.map(|numbers| Numbers { shape: vec![rows, 2], numbers });
-    let arrays = [Numbers { shape: vec![rows, width], numbers }].into_iter().chain(pairs).collect();
+    let without_first_row = table.warning_of_header().map(|_| Numbers {
+        shape: vec![rows - 1, width],
+        numbers: numbers[width..].to_vec(),
+        decimals: decimals.texts().skip(width).collect(),
+    });
+    let pairs = pairs.map(|numbers| Numbers::new(vec![rows, 2], numbers));
+    let arrays = [Numbers { shape: vec![rows, width], numbers, decimals }].into_iter().chain(pairs).collect();
     Ok(Readings { arrays, warning, without_first_row })
 }
 

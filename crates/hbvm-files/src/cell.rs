@@ -1,5 +1,8 @@
 //! The text and the number in a cell of a table.
 
+use hbvm_compiler::Decimals;
+use std::borrow::Cow;
+
 /// The cell without its padding, and without the quotes that padding hides from a CSV reader.
 pub(crate) fn bare(cell: &str) -> &str {
     let cell = cell.trim_matches(|character: char| character.is_whitespace() || character == '\u{feff}');
@@ -28,18 +31,32 @@ pub(crate) fn is_word(cell: &str) -> bool {
 }
 
 /// A number as Fortran writes it: `1.5D-03`, or `1.5-103`, where a third digit has taken the place of the letter.
-fn fortran_value(cell: &str) -> Option<f64> {
+fn from_fortran(cell: &str) -> Option<String> {
     let (mantissa, exponent) = cell.split_once(['D', 'd']).or_else(|| {
         let parts = cell.split_at_checked(cell.len().checked_sub(4)?)?;
         (parts.0.contains('.') && parts.1.starts_with(['+', '-'])).then_some(parts)
     })?;
-    format!("{mantissa}e{exponent}").parse().ok()
+    Some(format!("{mantissa}e{exponent}"))
 }
 
-/// The finite value of a cell, with either decimal mark.
+/// The finite value of a cell, with either decimal mark; and its text in the form that `f64` parses.
+pub(crate) fn decimal(cell: &str) -> Option<(f64, Cow<'_, str>)> {
+    let parsed = |text: String| Some((text.parse::<f64>().ok()?, Cow::Owned(text)));
+    let plain = cell.parse().ok().map(|value| (value, Cow::Borrowed(cell)));
+    let with_other_marks = || parsed(cell.replace(['−', '–'], "-").replace(',', "."));
+    plain.or_else(with_other_marks).or_else(|| parsed(from_fortran(cell)?)).filter(|(value, _)| value.is_finite())
+}
+
+/// The finite value of a cell.
 pub(crate) fn value(cell: &str) -> Option<f64> {
-    let plain = cell.parse().or_else(|_| cell.replace(['−', '–'], "-").replace(',', ".").parse());
-    plain.ok().or_else(|| fortran_value(cell)).filter(|value: &f64| value.is_finite())
+    decimal(cell).map(|(value, _)| value)
+}
+
+/// Adds the text of a cell that is a number to the `decimals`.
+pub(crate) fn note_decimal(cell: &str, decimals: &mut Decimals) {
+    if !decimals.is_full() {
+        decimals.push(&decimal(cell).unwrap_or_default().1);
+    }
 }
 
 /// The decimal mark of a number, if it has one.

@@ -5,7 +5,7 @@ use crate::error::{Error, Result, quoted};
 use crate::npy::Npy;
 use crate::table::Table;
 use crate::text::name_of;
-use hbvm_compiler::{LOADED_NUMBERS, Load, Loader, Numbers};
+use hbvm_compiler::{Decimals, LOADED_NUMBERS, Load, Loader, Numbers};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -61,10 +61,12 @@ fn one_column(path: &Path, name: &str) -> Result<Numbers> {
         }
     };
     let mut numbers = Vec::new();
+    let mut decimals = Decimals::default();
     while table.advance()? {
         numbers.push(table.number(column)?);
+        crate::cell::note_decimal(table.cell(column), &mut decimals);
         check_size(path, numbers.len(), LOADED_NUMBERS)?;
     }
     check_size(path, numbers.len(), LOADED_NUMBERS)?;
-    Ok(Numbers { shape: vec![numbers.len()], numbers })
+    Ok(Numbers { shape: vec![numbers.len()], numbers, decimals })
 }

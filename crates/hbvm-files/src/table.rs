@@ -5,6 +5,7 @@ use crate::error::{Error, Result, quoted};
 use crate::header::{is_in_degrees, split_unit, without_unit};
 use crate::records::{Record, Records};
 use crate::{cell, text};
+use hbvm_digits::DoubleDouble;
 use std::fmt::Display;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::path::Path;
@@ -239,6 +240,12 @@ impl Table {
     /// Whether a column of the current row holds a number.
     pub fn has_number(&self, column: usize) -> bool {
         cell::value(self.cell(column)).is_some()
+    }
+
+    /// The number in a column of the current row, to 32 digits.
+    pub fn precise_number(&self, column: usize) -> Result<DoubleDouble> {
+        let rounded = self.number(column)?;
+        Ok(cell::decimal(self.cell(column)).and_then(|(_, text)| text.parse().ok()).unwrap_or(rounded.into()))
     }
 
     /// The number in a column of the current row.

@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::{cell, text};
-use hbvm_compiler::Numbers;
+use hbvm_compiler::{Decimals, Numbers};
 use std::io::{BufRead, BufReader};
 use std::path::Path;
 
@@ -18,17 +18,20 @@ pub(crate) fn read(path: &Path) -> Option<Result<Numbers>> {
 
 fn positions(name: &str, atoms: usize, mut rows: impl Iterator<Item = (String, u64)>) -> Result<Numbers> {
     let mut numbers = Vec::new();
+    let mut decimals = Decimals::default();
     for (row, line) in rows.by_ref().take(atoms) {
-        let position: Vec<f64> = row.split_whitespace().skip(1).take(3).filter_map(cell::value).collect();
+        let cells = row.split_whitespace().skip(1).take(3);
+        let position: Vec<f64> = cells.clone().filter_map(cell::value).collect();
         if position.len() < 3 {
             let problem = format!("line {line} of `{name}` is no atom");
             return Err(Error::new(problem, "give its element and three finite numbers"));
         }
         numbers.extend(position);
+        cells.for_each(|text| cell::note_decimal(text, &mut decimals));
     }
     if numbers.len() / 3 < atoms || rows.next().is_some() {
         let problem = format!("`{name}` does not hold just the {atoms} atoms that its first line counts");
         return Err(Error::new(problem, "mend the count, or keep only one frame"));
     }
-    Ok(Numbers { shape: vec![atoms, 3], numbers })
+    Ok(Numbers { shape: vec![atoms, 3], numbers, decimals })
 }

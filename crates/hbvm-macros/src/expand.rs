@@ -68,7 +68,14 @@ fn compile_tokens(tokens: TokenStream) -> Result<Program, Vec<syn::Error>> {
     };
     let mut sources = Sources::new("hamiltonian!", &printed.text);
     sources.load_with(hbvm_files::loader(manifest_folder()));
-    compile(&sources).map_err(|diagnostics| mistakes(diagnostics).map(underline).collect())
+    compile_with_text(&sources, &printed.text).map_err(|diagnostics| mistakes(diagnostics).map(underline).collect())
+}
+
+/// The model carries its `text` only if `hbvm::precise` may ask for it.
+fn compile_with_text(sources: &Sources, text: &str) -> Result<Program, Vec<Diagnostic>> {
+    let mut program = compile(sources)?;
+    program.description.text = cfg!(feature = "precise").then(|| text.to_owned());
+    Ok(program)
 }
 
 /// Compiles the file that `include` names. It also returns its path, if it can be read.
@@ -82,12 +89,14 @@ fn compile_file(literal: &LitStr) -> (Result<Program, Vec<syn::Error>>, Vec<Path
         let message = format!("cannot read `{name}`: {cause}\nhelp: the path starts at the folder of `Cargo.toml`");
         return (Err(vec![syn::Error::new(span, message)]), Vec::new());
     }
-    let mut sources = Sources::new(&name, &decode(&bytes));
+    let text = decode(&bytes);
+    let mut sources = Sources::new(&name, &text);
     sources.load_with(hbvm_files::loader(path.parent().unwrap_or(&path).to_owned()));
     let locate = |(place, message)| {
         let (_, line, column) = sources.locate(place);
         syn::Error::new(span, format!("{name}:{line}:{column}: {message}"))
     };
-    let compiled = compile(&sources).map_err(|diagnostics| mistakes(diagnostics).map(locate).collect());
+    let compiled =
+        compile_with_text(&sources, &text).map_err(|diagnostics| mistakes(diagnostics).map(locate).collect());
     (compiled, vec![path])
 }

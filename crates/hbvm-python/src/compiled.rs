@@ -41,11 +41,11 @@ enum Const<'py> {
     Array(PyReadonlyArrayDyn<'py, f64>),
 }
 
-/// The path, the column, the shape and the bytes of what a `load` has given.
-type Loaded<'py> = (String, Option<String>, Vec<usize>, Bound<'py, PyBytes>);
+/// The path, the column, the shape, the decimals and the bytes of what a `load` has given. Spaces part the decimals.
+type Loaded<'py> = (String, Option<String>, Vec<usize>, String, Bound<'py, PyBytes>);
 
 fn numbers_of(array: &PyReadonlyArrayDyn<f64>) -> Numbers {
-    Numbers { shape: array.shape().to_vec(), numbers: array.as_array().iter().copied().collect() }
+    Numbers::new(array.shape().to_vec(), array.as_array().iter().copied().collect())
 }
 
 impl Compiled {
@@ -64,7 +64,7 @@ impl Compiled {
         consts: Vec<(String, Const)>,
         backend: &str,
         folder: PathBuf,
-        files: Vec<(String, Option<String>, PyReadonlyArrayDyn<f64>)>,
+        files: Vec<(String, Option<String>, String, PyReadonlyArrayDyn<f64>)>,
     ) -> PyResult<Self> {
         let started = Instant::now();
         let backend = Backend::from_word(backend).map_err(raise)?;
@@ -72,7 +72,10 @@ impl Compiled {
         // A pickle brings what its model has loaded, so that a worker needs no shared disk.
         let files: Vec<_> = files
             .into_iter()
-            .map(|(path, column, array)| (Load { path, column }, Arc::new(numbers_of(&array))))
+            .map(|(path, column, decimals, array)| {
+                let decimals = decimals.split_whitespace().collect();
+                (Load { path, column }, Arc::new(Numbers { decimals, ..numbers_of(&array) }))
+            })
             .collect();
         let from_disk = hbvm_files::loader(folder);
         sources.load_with(Arc::new(move |load| {
@@ -104,7 +107,8 @@ impl Compiled {
     fn loaded<'py>(&self, py: Python<'py>) -> Vec<Loaded<'py>> {
         let loaded = self.source.program.loaded().map(|(Load { path, column }, array)| {
             let bytes: Vec<u8> = array.numbers.iter().flat_map(|number| number.to_ne_bytes()).collect();
-            (path.clone(), column.clone(), array.shape.clone(), PyBytes::new(py, &bytes))
+            let decimals = array.decimals.texts().collect::<Vec<_>>().join(" ");
+            (path.clone(), column.clone(), array.shape.clone(), decimals, PyBytes::new(py, &bytes))
         });
         loaded.collect()
     }
@@ -157,6 +161,11 @@ impl Compiled {
 
     fn is_param(&self, name: &str) -> bool {
         self.model.param(&plain_name(name)).is_some()
+    }
+
+    /// Whether the model says `digits = 32`.
+    fn has_32_digits(&self) -> bool {
+        self.source.program.defaults.has_32_digits
     }
 
     fn is_native(&self) -> bool {
@@ -229,7 +238,7 @@ impl Compiled {
         let positions: Vec<Option<usize>> = all.iter().map(|name| given.get(name).copied()).collect();
         let whole =
             |row: ArrayView1<f64>| positions.iter().map(|at| at.map_or(f64::NAN, |at| row[at])).collect::<Vec<_>>();
-        let mut sheet = Sheet::new(&self.source.program, start_energy);
+        let mut sheet = Sheet::new(&self.source.program, start_energy, false);
         rows.as_array().rows().into_iter().for_each(|row| sheet.see(&whole(row)));
         for (name, rows) in &events {
             rows.as_array().rows().into_iter().for_each(|row| sheet.see_event(name, &whole(row)));

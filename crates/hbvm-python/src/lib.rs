@@ -16,7 +16,8 @@ mod _core {
     #[pymodule_export]
     use crate::{compiled::Compiled, ensemble::Members, ensemble::run_members, orbits::Search, run::Run};
     use crate::{errors::raise, options};
-    use hbvm_runs::{Choice, Tableau};
+    use hbvm::precise::DoubleDouble;
+    use hbvm_runs::{Choice, Real, Tableau};
     use pyo3::prelude::*;
     use pyo3::types::PyDict;
 
@@ -33,6 +34,24 @@ mod _core {
     #[pyfunction]
     fn threads(options: &Bound<PyDict>) -> PyResult<Option<usize>> {
         Ok(options::read(options)?.threads)
+    }
+
+    /// Whether these are the bytes of a checkpoint with 32 digits.
+    #[pyfunction]
+    fn is_precise_checkpoint(bytes: &[u8]) -> bool {
+        hbvm::precise::Checkpoint::is_in(bytes)
+    }
+
+    /// The 32 digits of numbers that are given in two parts.
+    #[pyfunction]
+    fn decimals(numbers: Vec<f64>, remainders: Vec<f64>) -> Vec<String> {
+        numbers.into_iter().zip(remainders).map(|(high, low)| DoubleDouble { high, low }.to_string()).collect()
+    }
+
+    /// The two parts of each number in a list of `texts`, which messages call `label`.
+    #[pyfunction]
+    fn parts(label: &str, texts: &Bound<PyAny>) -> PyResult<Vec<[f64; 2]>> {
+        Ok(options::reals(label, texts)?.into_iter().map(Real::precise).map(|it| [it.high, it.low]).collect())
     }
 
     /// Whether the language has a function of this name.

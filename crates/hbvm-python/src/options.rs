@@ -3,8 +3,8 @@
 use crate::errors::raise;
 use hbvm_compiler::Program;
 use hbvm_dynamic::Model;
-use hbvm_runs::{Options, Value};
-use numpy::{PyArrayMethods, PyReadonlyArray1};
+use hbvm_runs::{Options, Real, Value, real};
+use numpy::PyReadonlyArray1;
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyBytes, PyDict};
@@ -31,6 +31,17 @@ fn labelled(py: Python, key: &str, error: PyErr) -> PyErr {
     if error.is_instance_of::<PyTypeError>(py) { PyTypeError::new_err(message) } else { PyValueError::new_err(message) }
 }
 
+/// A list of numbers, or of their texts.
+pub(crate) fn reals(key: &str, list: &Bound<PyAny>) -> PyResult<Vec<Real>> {
+    match list.extract::<PyReadonlyArray1<f64>>().map(|array| array.as_array().to_vec()).or_else(|_| list.extract()) {
+        Ok(numbers) => Ok(numbers.into_iter().map(Real::from).collect()),
+        Err(_) => {
+            let texts: Vec<String> = list.extract().map_err(|error| labelled(list.py(), key, error))?;
+            texts.iter().map(|text| real(key, text).map_err(|error| PyValueError::new_err(error.to_string()))).collect()
+        }
+    }
+}
+
 fn set(options: &mut Options, key: &str, value: &Bound<PyAny>) -> PyResult<()> {
     let converted = convert(value).map_err(|error| labelled(value.py(), key, error))?;
     // `from` is a keyword of Python.
@@ -55,15 +66,15 @@ pub(crate) fn read_for(program: &Program, model: &Model, keywords: &Bound<PyDict
     let mut options = read(keywords)?;
     for key in ["start", "params"] {
         let Some(list) = keywords.get_item(key)?.filter(|list| !list.is_none()) else { continue };
-        for (name, values) in
-            list.extract::<Vec<(String, Vec<f64>)>>().map_err(|error| labelled(list.py(), key, error))?
-        {
+        let named = list.extract::<Vec<(String, Bound<PyAny>)>>().map_err(|error| labelled(list.py(), key, error))?;
+        for (name, values) in named {
+            let values = reals(key, &values)?;
             let outcome = options.overrides.set_named(program, model, &name, &values, key == "params");
             outcome.map_err(|error| raise(error.labelled(key)))?;
         }
     }
     if let Some(state) = keywords.get_item("state")? {
-        options.overrides.set_state(model, state.extract::<PyReadonlyArray1<f64>>()?.to_vec()?).map_err(raise)?;
+        options.overrides.set_state(model, reals("start", &state)?).map_err(raise)?;
     }
     Ok(options)
 }

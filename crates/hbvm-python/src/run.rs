@@ -4,9 +4,10 @@ use crate::compiled::Compiled;
 use crate::errors::raise;
 use crate::picture::page_json;
 use crate::watch::Watch;
-use hbvm::{Checkpoint, Hamiltonian, Integrator, Reached};
+use hbvm::{Hamiltonian, Integrator, Reached};
 use hbvm_runs::{
-    Columns, Driver, Error, Options, Saving, Schedule, Sheet, Sink, Tables, Timing, replace_file, summary_json,
+    Columns, Driver, Error, Instance, Options, Run as Running, Saved, Saving, Sheet, Sink, Tables, Timetable, Timing,
+    replace_file,
 };
 use numpy::{PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1};
 use pyo3::exceptions::{PyBaseException, PyRuntimeError};
@@ -22,11 +23,14 @@ use std::time::Instant;
 /// The most steps that `advance` takes between two checks of the clock.
 const STEPS_OF_A_PART: u64 = 64;
 
+/// What a run with 32 digits is told that it lacks, if it is moved by hand.
+const BY_HAND: &str = "`integrator`";
+
 /// What the integrator borrows.
 struct Setup {
     compiled: Py<Compiled>,
     /// The model with this run's params.
-    model: hbvm_dynamic::Model,
+    instance: Instance<'static>,
     options: Options,
     /// The time at which the run first started, even if it is now resumed.
     from: f64,
@@ -39,7 +43,7 @@ self_cell::self_cell! {
     struct Cell {
         owner: Setup,
         #[not_covariant]
-        dependent: Integrator,
+        dependent: Running,
     }
 }
 
@@ -63,30 +67,40 @@ type Attempt = (f64, f64, usize, String, u64, Option<&'static str>);
 
 impl Setup {
     /// The bytes of a checkpoint, with a note that the command can read too.
-    fn checkpoint(&self, integrator: &mut Integrator) -> Result<Vec<u8>, Error> {
+    fn checkpoint(&self, run: &mut Running) -> Result<Vec<u8>, Error> {
         let note = json!({"model": self.compiled.get().source.identity()[0], "from": self.from});
-        Ok(integrator.checkpoint()?.with_note(note.to_string()).to_bytes())
+        run.checkpoint(note.to_string())
     }
 
     /// After a NaN, the previous checkpoint stays as it is.
-    fn save(&self, integrator: &mut Integrator, path: Option<&Path>) -> Result<(), Error> {
-        let Some((path, Ok(bytes))) = path.map(|path| (path, self.checkpoint(integrator))) else { return Ok(()) };
+    fn save(&self, run: &mut Running, path: Option<&Path>) -> Result<(), Error> {
+        let Some((path, Ok(bytes))) = path.map(|path| (path, self.checkpoint(run))) else { return Ok(()) };
         let failure = |error| Error::System(format!("cannot write `{}`: {error}; check its folder", path.display()));
         replace_file(path, |file| file.write_all(&bytes)).map_err(failure)
     }
 
     /// The summary as JSON, and its warnings other than the compiler's.
-    fn summary(&self, integrator: &mut Integrator, integrate: f64) -> (Value, Vec<String>) {
-        let mut summary = integrator.summary();
+    fn summary(&self, run: &mut Running, integrate: f64) -> (Value, Vec<String>) {
+        let mut report = run.report();
         let compiled = self.compiled.get();
-        let mut json = summary_json(&summary);
-        Timing { is_native: self.model.is_native(), compile: compiled.seconds_to_compile, integrate }.add_to(&mut json);
-        (json, summary.warnings.split_off(compiled.source.warnings().len()))
+        let mut json = report.json();
+        let is_native = self.instance.model.is_native() && !self.instance.is_precise();
+        Timing { is_native, compile: compiled.seconds_to_compile, integrate }.add_to(&mut json);
+        (json, report.summary.warnings.split_off(compiled.source.warnings().len()))
     }
 }
 
 impl Run {
-    fn with<T>(&self, job: impl for<'h> FnOnce(&'h Setup, &mut Integrator<'h>) -> PyResult<T>) -> PyResult<T> {
+    /// As `with_run`, for a `feature` that only runs with 16 digits have.
+    fn with<T>(
+        &self,
+        feature: &str,
+        job: impl for<'h> FnOnce(&'h Setup, &mut Integrator<'h>) -> PyResult<T>,
+    ) -> PyResult<T> {
+        self.with_run(|setup, run| job(setup, run.ordinary(feature).map_err(raise)?))
+    }
+
+    fn with_run<T>(&self, job: impl for<'h> FnOnce(&'h Setup, &mut Running<'h>) -> PyResult<T>) -> PyResult<T> {
         match self.0.try_lock() {
             Ok(mut cell) => cell.with_dependent_mut(job),
             Err(TryLockError::WouldBlock) => {
@@ -107,34 +121,31 @@ impl Run {
     fn new(compiled: &Bound<Compiled>, options: &Bound<PyDict>, checkpoint: Option<&[u8]>) -> PyResult<Self> {
         let py = compiled.py();
         let mut options = compiled.get().options(options)?;
-        let unreadable = |error| raise(Error::from_text(&format!("cannot resume: {error}")));
-        let checkpoint = checkpoint.map(Checkpoint::from_bytes).transpose().map_err(unreadable)?;
-        let note: Value = checkpoint.as_ref().and_then(|it| serde_json::from_str(it.note()).ok()).unwrap_or_default();
-        let original = &compiled.get().model;
-        let model = py.detach(|| options.overrides.model(original).into_owned());
-        options.reach_listed_times(&model);
-        let from = note["from"].as_f64().unwrap_or(options.first_time(&model));
+        let saved =
+            checkpoint.map(|bytes| Saved::read("this checkpoint", bytes, &mut options)).transpose().map_err(raise)?;
+        let note: Value = saved.as_ref().and_then(|it| serde_json::from_str(it.note()).ok()).unwrap_or_default();
+        let Compiled { source, model, .. } = compiled.get();
+        let instance = py.detach(|| Instance::new(source, model, &options).map(Instance::into_owned)).map_err(raise)?;
+        instance.reach_listed_times(&mut options);
+        let from = note["from"].as_f64().unwrap_or(options.first_time(&instance.model));
         let setup = Setup {
             compiled: compiled.clone().unbind(),
-            model,
+            instance,
             options,
             from,
             watch: Watch::default(),
             passed: Mutex::default(),
         };
         let start = || {
-            Cell::try_new(setup, |Setup { compiled, model, options, watch, .. }| {
-                let source = &compiled.get().source;
+            Cell::try_new(setup, |Setup { instance, options, watch, .. }| {
                 let identity = note["model"].as_u64().map(|identity| identity as u32);
-                let started = match checkpoint {
-                    Some(checkpoint) => {
-                        hbvm_runs::resume(source, model, options, "this checkpoint", checkpoint, identity, from)
-                    }
-                    None => source.start(model, options),
+                let started = match saved {
+                    Some(saved) => saved.resume(source, instance, options, identity, from),
+                    None => Running::start(source, instance, options),
                 };
-                let mut integrator = started.map_err(raise)?;
-                integrator.interrupt_on(&watch.cancel);
-                PyResult::Ok(integrator)
+                let mut run = started.map_err(raise)?;
+                run.interrupt_on(&watch.cancel);
+                PyResult::Ok(run)
             })
         };
         Ok(Self(Mutex::new(py.detach(start)?)))
@@ -147,39 +158,38 @@ impl Run {
         progress: Option<&Bound<PyAny>>,
         checkpoint: Option<PathBuf>,
     ) -> PyResult<(Results<'py>, Option<Py<PyBaseException>>)> {
-        self.with(|setup, integrator| {
-            let Setup { model, options, watch, .. } = setup;
+        self.with_run(|setup, run| {
+            let Setup { instance, options, watch, .. } = setup;
             let started = Instant::now();
             let checkpoint = checkpoint.as_deref();
-            if integrator.end_time().is_none() && integrator.end_steps().is_none() {
-                return Err(raise(Error::NoEnd));
-            }
-            let columns = Columns::new(model, integrator.tangent_columns(), &options.columns).map_err(raise)?;
-            let every = options.every.or(model.run_setting("every"));
-            let schedule =
-                Schedule::new(options.at.as_ref(), every, setup.from, None, integrator, None).map_err(raise)?;
+            run.require_end().map_err(raise)?;
+            let columns = Columns::new(&instance.model, run.tangent_columns(), &options.columns).map_err(raise)?;
+            let every = options.every.or(instance.run_setting("every"));
+            let timetable =
+                Timetable { at: options.at.as_ref(), every, from: Some(setup.from), ..Timetable::default() };
+            let mut driver = Driver::new(run, timetable, &columns, &watch.cancel).map_err(raise)?;
             let header = columns.header(&[], &[]).map_err(raise)?;
-            setup.save(integrator, checkpoint).map_err(raise)?;
+            setup.save(run, checkpoint).map_err(raise)?;
 
             let mut tables = Tables::storing(true, true);
             let mut saving = Saving::default();
-            let mut driver = Driver::new(integrator, schedule, None, &columns, &mut tables, &watch.cancel);
-            let ran = watch.over_parts(py, model.dimension(), progress, || {
-                let has_more = driver.advance()?;
-                watch.report(driver.fraction_done());
-                saving.if_due(|| setup.save(driver.integrator, checkpoint)).map(|()| has_more)
+            let ran = watch.over_parts(py, instance.model.dimension(), progress, || {
+                let has_more = driver.advance(run, &mut tables)?;
+                watch.report(driver.fraction_done(run));
+                saving.if_due(|| setup.save(run, checkpoint)).map(|()| has_more)
             });
-            let failure = ran.and(setup.save(integrator, checkpoint).map_err(raise)).err();
+            let failure = ran.and(setup.save(run, checkpoint).map_err(raise)).err();
 
-            let (mut summary, mut warnings) = setup.summary(integrator, started.elapsed().as_secs_f64());
+            let (mut summary, mut warnings) = setup.summary(run, started.elapsed().as_secs_f64());
             if let Some(failure) = &failure {
                 summary["stopped"] =
                     if failure.is_instance_of::<PyRuntimeError>(py) { "failure" } else { "interrupted" }.into();
             }
             warnings.append(&mut tables.warnings);
-            let rows = matrix(py, tables.rows.unwrap_or_default(), header.len());
+            let parts = 1 + usize::from(instance.is_precise());
+            let rows = matrix(py, tables.rows.unwrap_or_default(), parts * header.len());
             let event_header = columns.event_header(&[]).map_err(raise)?;
-            let events = matrix(py, tables.events.unwrap_or_default(), event_header.len())?;
+            let events = matrix(py, tables.events.unwrap_or_default(), parts * event_header.len())?;
             let events = (event_header, events, PyArray1::from_vec(py, tables.labels), tables.names);
             Ok(((header, rows?, events, summary.to_string(), warnings), failure.map(|it| it.into_value(py))))
         })
@@ -187,11 +197,12 @@ impl Run {
 
     /// Runs to the end, or to a failure, and gives the picture of that as JSON.
     fn picture(&self, py: Python) -> PyResult<String> {
-        self.with(|Setup { compiled, model, watch, .. }, integrator| {
-            let mut sheet = Sheet::new(&compiled.get().source.program, integrator.summary().energy.start);
-            let columns = Columns::new(model, Default::default(), &[]).map_err(raise)?;
-            let mut driver = Driver::new(integrator, Schedule::EachStep, None, &columns, &mut sheet, &watch.cancel);
-            watch.over_parts(py, model.dimension(), None, || match driver.advance() {
+        self.with_run(|Setup { compiled, instance, watch, .. }, run| {
+            let start_energy = run.report().summary.energy.start;
+            let mut sheet = Sheet::new(&compiled.get().source.program, start_energy, instance.is_precise());
+            let columns = Columns::new(&instance.model, Default::default(), &[]).map_err(raise)?;
+            let mut driver = Driver::new(run, Timetable::default(), &columns, &watch.cancel).map_err(raise)?;
+            watch.over_parts(py, instance.model.dimension(), None, || match driver.advance(run, &mut sheet) {
                 Err(Error::Run(_)) => Ok(false),
                 has_more => has_more,
             })?;
@@ -201,7 +212,7 @@ impl Run {
 
     /// Goes to the time `target`, or with none to the end of a step. It gives the event that has stopped it earlier, if any.
     fn advance(&self, py: Python, target: Option<f64>) -> PyResult<Option<String>> {
-        self.with(|Setup { model, watch, passed, .. }, integrator| {
+        self.with(BY_HAND, |Setup { instance: Instance { model, .. }, watch, passed, .. }, integrator| {
             let mut stop = None;
             let columns = Columns::new(model, integrator.tangent_columns(), &[]).map_err(raise)?;
             let mut row = Vec::new();
@@ -234,7 +245,7 @@ impl Run {
 
     /// The events that `advance` has passed since the last call.
     fn take_events<'py>(&self, py: Python<'py>) -> PyResult<Events<'py>> {
-        self.with(|Setup { model, passed, .. }, integrator| {
+        self.with(BY_HAND, |Setup { instance: Instance { model, .. }, passed, .. }, integrator| {
             let header = Columns::new(model, integrator.tangent_columns(), &[])
                 .and_then(|it| it.event_header(&[]))
                 .map_err(raise)?;
@@ -246,36 +257,38 @@ impl Run {
 
     /// The name and the present value of each entry of the params, and whether the caller or an action has set it.
     fn params(&self) -> PyResult<Vec<(String, (f64, bool))>> {
-        self.with(|setup, integrator| Ok(setup.model.param_names().zip(integrator.params()).collect()))
+        self.with(BY_HAND, |setup, integrator| {
+            Ok(setup.instance.model.param_names().zip(integrator.params()).collect())
+        })
     }
 
     fn time(&self) -> PyResult<f64> {
-        self.with(|_, integrator| Ok(integrator.time()))
+        self.with_run(|_, run| Ok(run.time()))
     }
 
     fn state<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<f64>>> {
-        self.with(|_, integrator| Ok(PyArray1::from_slice(py, integrator.state())))
+        self.with(BY_HAND, |_, integrator| Ok(PyArray1::from_slice(py, integrator.state())))
     }
 
     fn set_state(&self, state: PyReadonlyArray1<f64>) -> PyResult<()> {
         let state = state.to_vec()?;
-        self.with(|_, integrator| {
+        self.with(BY_HAND, |_, integrator| {
             integrator.set_state(&state).map_err(|error| raise(Error::from_text(&error.to_string())))
         })
     }
 
     /// The summary as JSON, and its warnings other than the compiler's.
     fn summary(&self) -> PyResult<(String, Vec<String>)> {
-        self.with(|setup, integrator| Ok(setup.summary(integrator, f64::NAN)))
+        self.with_run(|setup, run| Ok(setup.summary(run, f64::NAN)))
             .map(|(json, warnings)| (json.to_string(), warnings))
     }
 
     fn checkpoint<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
-        self.with(|setup, integrator| Ok(PyBytes::new(py, &setup.checkpoint(integrator).map_err(raise)?)))
+        self.with_run(|setup, run| Ok(PyBytes::new(py, &setup.checkpoint(run).map_err(raise)?)))
     }
 
     fn store_trajectory(&self) -> PyResult<()> {
-        self.with(|_, integrator| {
+        self.with("`dense`", |_, integrator| {
             integrator.keep_trajectory();
             Ok(())
         })
@@ -284,7 +297,7 @@ impl Run {
     fn states_at<'py>(&self, py: Python<'py>, times: PyReadonlyArray1<f64>) -> PyResult<Matrix<'py>> {
         let mut times = times.to_vec()?.into_iter();
         let mut states = Vec::new();
-        self.with(|Setup { model, watch, .. }, integrator| {
+        self.with("`dense`", |Setup { instance: Instance { model, .. }, watch, .. }, integrator| {
             watch.over_parts(py, model.dimension(), None, || {
                 let Some(t) = times.next().filter(|_| !watch.cancel.load(Relaxed)) else { return Ok(false) };
                 Tables::append(&mut states, integrator.state_at(t)?.as_slice()).map(|()| true)
@@ -295,7 +308,7 @@ impl Run {
 
     /// The attempts at steps since the last call. The first call begins to record them.
     fn trace(&self) -> PyResult<Vec<Attempt>> {
-        self.with(|_, integrator| {
+        self.with("`trace`", |_, integrator| {
             let attempts = integrator.drain_trace();
             Ok(attempts.map(|it| (it.t, it.h, it.k, it.solver.to_string(), it.iterations, it.rejection)).collect())
         })

@@ -10,7 +10,7 @@ import pytest
 import hbvm
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/tutorial.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/digits.md", "docs/python.md", "docs/tutorial.md"])
 def test_a_page_runs(page, root, python):
     blocks = re.findall(r"```python\n(.*?)```", (root / page).read_text(), re.DOTALL)
     assert blocks

@@ -149,6 +149,10 @@ impl<'a> Columns<'a> {
         Ok(())
     }
 
+    pub(crate) fn model(&self) -> &Model {
+        self.model
+    }
+
     pub(crate) fn needs_tangents(&self) -> bool {
         self.needs_tangents
     }
@@ -177,7 +181,7 @@ impl<'a> Columns<'a> {
 
     /// Removes the unwanted columns from a whole row.
     #[inline]
-    fn pick<T: Clone>(&self, row: &mut Vec<T>) {
+    pub(crate) fn pick<T: Clone>(&self, row: &mut Vec<T>) {
         if let Some(picked) = &self.picked {
             *row = picked.iter().map(|&position| row[position].clone()).collect();
         }

@@ -1,8 +1,12 @@
 //! Many runs of one model, on threads. A member's bits do not depend on where or when it is run.
 
-use crate::{Columns, Driver, Error, Options, Overrides, Result, Schedule, Source, Starts, Tables, by_rows};
+use crate::schedule::Schedule;
+use crate::{
+    Columns, Driver, Error, Instance, Options, Precise, Report, Result, Run, Source, Starts, Tables, Timetable, by_rows,
+};
 use hbvm::__private::{TangentColumns, threads_that_fit};
-use hbvm::{Builder, Integrator, Stopped, Summary};
+use hbvm::Stopped;
+use hbvm::precise::DoubleDouble;
 use hbvm_dynamic::Model;
 use std::collections::HashSet;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -21,6 +25,9 @@ const STACK: usize = 8 << 20;
 /// The factor by which a run's memory may grow after its start, as k rises.
 const GROWTH: u64 = 2;
 
+/// The columns of a check's verdict.
+const CHECK: [&str; 2] = ["check_digits", "check_until"];
+
 /// An outcome's bytes in the shared count, from which they are subtracted when it is dropped.
 struct Held(Arc<AtomicUsize>, usize);
 
@@ -37,13 +44,15 @@ pub struct Outcome {
     /// Its position in the list given to `Ensemble::run`. A resumed ensemble leaves finished members out of that list.
     pub turn: usize,
     /// `None` if it could not start.
-    pub summary: Option<Summary>,
+    pub report: Option<Report>,
     /// Why it has not reached its end.
     pub failure: Option<Error>,
     /// Its row, after `member` and `status`.
     pub numbers: Vec<f64>,
-    /// The derivatives of its observed values, which end its row.
-    pub derivatives: Vec<f64>,
+    /// What those lack of 32 digits, if it has them.
+    pub remainders: Vec<f64>,
+    /// What ends its row: the derivatives of its observed values, and the verdict of its check.
+    pub last_numbers: Vec<f64>,
     /// Its trajectory and its events.
     pub tables: Tables,
     held: Option<Held>,
@@ -55,9 +64,14 @@ impl Outcome {
         self.failure.as_ref().map_or("ok".to_owned(), Error::to_string)
     }
 
+    /// The warnings of its run, the compiler's first, and those about its rows.
+    pub fn warnings(&self) -> impl Iterator<Item = &String> {
+        self.report.iter().flat_map(|report| &report.summary.warnings).chain(&self.tables.warnings)
+    }
+
     /// The event that has stopped it, or `chaos` for a bound on an indicator; empty if nothing has.
     pub fn event(&self) -> &str {
-        match self.summary.as_ref().map(|summary| &summary.stopped) {
+        match self.report.as_ref().map(|report| &report.summary.stopped) {
             Some(Stopped::Event(name)) => name,
             Some(Stopped::Chaos) => "chaos",
             _ => "",
@@ -67,19 +81,20 @@ impl Outcome {
 
 /// A model, its options and the starts of its members.
 pub struct Ensemble<'a> {
+    source: &'a Source,
     model: &'a Model,
     options: Options,
     /// Each member's start values and params.
     pub starts: Starts,
     /// The columns of the members' rows and events.
     pub columns: Columns<'a>,
-    /// Those of their ends, which lack the `derivatives` of the observed values.
+    /// Those of their ends, which lack the derivatives of the observed values.
     pub end_columns: Columns<'a>,
-    /// The names of those derivatives.
-    pub derivatives: Vec<String>,
+    /// The names of those derivatives, and those of the check.
+    pub last_columns: Vec<String>,
     tangents: TangentColumns,
     /// The header of the table of ends: `member`, `status` and an outcome's numbers; and then the *further columns*, which
-    /// are `event`, the member's row of the starts, what that carries along, and the `derivatives`.
+    /// are `event`, the member's row of the starts, what that carries along, and the `last_columns`.
     pub header: Vec<String>,
     /// The number of columns before the further ones.
     numbered: usize,
@@ -92,21 +107,20 @@ fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// The rows of a member that is at its start. The model's `every` may depend on the member's params.
-fn schedule(options: &Options, model: &Model, integrator: &Integrator) -> Result<Schedule> {
-    let every = options.every.or(model.run_setting("every"));
-    Schedule::new(options.at.as_ref(), every, integrator.time(), None, integrator, None)
-}
-
-fn builder_of_member<'h>(options: &Options, model: &'h Model, own: &Overrides) -> Builder<'h> {
-    let builder = options.builder(model).start_with(&own.entries, None);
-    own.until.into_iter().fold(own.from.into_iter().fold(builder, Builder::from), Builder::until)
+/// The rows of a member. The model's `every` may depend on the member's params.
+fn timetable<'a>(options: &'a Options, instance: &Instance, stores_rows: bool) -> Timetable<'a> {
+    let every = options.every.or(instance.run_setting("every"));
+    if stores_rows {
+        Timetable { at: options.at.as_ref(), every, ..Timetable::default() }
+    } else {
+        Timetable::default()
+    }
 }
 
 impl<'a> Ensemble<'a> {
     /// Refuses options with which every member would fail. The flags say which `Tables` an outcome has.
     pub fn new(
-        source: &Source,
+        source: &'a Source,
         model: &'a Model,
         mut options: Options,
         starts: Starts,
@@ -115,17 +129,15 @@ impl<'a> Ensemble<'a> {
     ) -> Result<Self> {
         use hbvm::Error::{Constraint, NotFiniteAtStart, Setting};
         let overrides = starts.member(0, options.overrides.clone());
-        let first = overrides.model(model);
-        options.reach_listed_times(&first);
-        let builder = builder_of_member(&options, &first, &overrides);
-        let tangents = builder.tangent_columns().map_err(|error| source.refusal(&error, &options))?;
+        let first = Instance::with(source, model, &options, &overrides)?;
+        first.reach_listed_times(&mut options);
+        let tangents =
+            options.builder(&first.model).tangent_columns().map_err(|error| source.refusal(&error, &options))?;
         let mut bytes_of_a_run = 0;
-        match builder.build() {
-            Ok(integrator) => {
-                bytes_of_a_run = integrator.memory();
-                if stores_rows {
-                    schedule(&options, &first, &integrator)?;
-                }
+        match Run::build(source, &first, &options, &overrides) {
+            Ok(run) => {
+                bytes_of_a_run = run.memory();
+                Schedule::new(timetable(&options, &first, stores_rows), &run.engine.position())?;
             }
             Err(NotFiniteAtStart { .. } | Constraint { .. } | Setting { name: "start", .. }) => {}
             Err(error) => return Err(source.refusal(&error, &options)),
@@ -135,14 +147,15 @@ impl<'a> Ensemble<'a> {
         }
         let columns = Columns::new(model, tangents.clone(), &options.columns)?;
         let end_columns = Columns::of_state(model, tangents.clone(), &options.columns)?;
-        let derivatives = if options.columns.is_empty() { tangents.of_observed.clone() } else { Vec::new() };
+        let mut last_columns = if options.columns.is_empty() { tangents.of_observed.clone() } else { Vec::new() };
+        last_columns.extend(CHECK.iter().filter(|_| options.check).map(|&name| name.to_owned()));
         let [given, axes] = starts.columns(model);
         let last: Vec<&str> = ["max_energy_error"].into_iter().chain(axes.iter().map(String::as_str)).collect();
         let mut header = end_columns.header(&["member", "status"], &last)?;
         let numbered = header.len();
         let mut taken: HashSet<String> = header.iter().cloned().collect();
         // A param called `event` keeps its name.
-        let mut further = [given, vec!["event".to_owned()], starts.carried_columns().to_vec(), derivatives.clone()];
+        let mut further = [given, vec!["event".to_owned()], starts.carried_columns().to_vec(), last_columns.clone()];
         for name in further.iter_mut().flatten() {
             while !taken.insert(name.clone()) {
                 name.push('_');
@@ -151,12 +164,13 @@ impl<'a> Ensemble<'a> {
         further.swap(0, 1);
         header.extend(further.concat());
         Ok(Self {
+            source,
             model,
             options,
             starts,
             columns,
             end_columns,
-            derivatives,
+            last_columns,
             tangents,
             header,
             numbered,
@@ -181,39 +195,68 @@ impl<'a> Ensemble<'a> {
     /// Runs one member. `None` if it is cancelled.
     pub fn member(&self, member: usize, cancel: &AtomicBool) -> Option<Outcome> {
         let overrides = self.starts.member(member, self.options.overrides.clone());
-        let model = overrides.model(self.model);
         let mut tables = Tables::storing(self.stores_rows, self.stores_events);
-        let (summary, failure) = match builder_of_member(&self.options, &model, &overrides).build() {
-            Ok(mut integrator) => {
-                let schedule = if self.stores_rows {
-                    schedule(&self.options, &model, &integrator)
-                } else {
-                    Ok(Schedule::EachStep)
-                };
-                let ran = schedule.and_then(|schedule| {
-                    let mut driver = Driver::new(&mut integrator, schedule, None, &self.columns, &mut tables, cancel);
-                    while driver.advance()? {}
-                    Ok(())
-                });
-                (Some(integrator.summary()), ran.err())
-            }
-            Err(error) => (None, Some(error.into())),
-        };
-        if matches!(failure, Some(Error::Cancelled)) {
+        let mut report = None;
+        let ran = Instance::with(self.source, self.model, &self.options, &overrides).and_then(|instance| {
+            let mut run = Run::build(self.source, &instance, &self.options, &overrides)?;
+            let timetable = timetable(&self.options, &instance, self.stores_rows);
+            let ran = Driver::new(&mut run, timetable, &self.columns, cancel).and_then(|mut driver| {
+                while driver.advance(&mut run, &mut tables)? {}
+                Ok(())
+            });
+            report = Some(run.report());
+            ran
+        });
+        if matches!(ran, Err(Error::Cancelled)) {
             return None;
         }
-        let ends = summary
-            .iter()
-            .flat_map(|summary| self.end_columns.of_summary(summary).into_iter().chain([summary.energy.max_error]));
-        let mut numbers: Vec<f64> = ends.collect();
-        let point = self.starts.point(member);
-        numbers.resize(self.numbered - 2 - point.len(), f64::NAN);
-        numbers.extend(point);
+        let (numbers, remainders) = self.row_of(member, report.as_ref());
+        let summary = report.as_ref().map(|report| &report.summary);
         let variation = summary.iter().flat_map(|summary| &summary.variation);
-        let mut derivatives: Vec<f64> =
+        let mut last_numbers: Vec<f64> =
             variation.flat_map(|variation| by_rows(&variation.observed)).flatten().collect();
-        derivatives.resize(self.derivatives.len(), f64::NAN);
-        Some(Outcome { member, turn: 0, summary, failure, numbers, derivatives, tables, held: None })
+        last_numbers.resize(self.last_columns.len() - if self.options.check { CHECK.len() } else { 0 }, f64::NAN);
+        last_numbers.extend(report.iter().flat_map(|report| report.check).flat_map(|it| [it.digits.into(), it.until]));
+        last_numbers.resize(self.last_columns.len(), f64::NAN);
+        Some(Outcome {
+            member,
+            turn: 0,
+            report,
+            failure: ran.err(),
+            numbers,
+            remainders,
+            last_numbers,
+            tables,
+            held: None,
+        })
+    }
+
+    /// A member's end, its largest error of the energy and its point of the grid; and with 32 digits, their remainders.
+    fn row_of(&self, member: usize, report: Option<&Report>) -> (Vec<f64>, Vec<f64>) {
+        let point = self.starts.point(member);
+        let length = self.numbered - 2 - point.len();
+        let error = report.map(|report| report.summary.energy.max_error);
+        let Some(mut given) = self.starts.precise_values(member) else {
+            let mut numbers = report.map_or(Vec::new(), |report| self.end_columns.of_summary(&report.summary));
+            numbers.extend(error);
+            numbers.resize(length, f64::NAN);
+            return ([numbers, point].concat(), Vec::new());
+        };
+        let mut numbers = Vec::new();
+        if let Some(Precise { t, state, measured }) = report.and_then(|report| report.precise.as_ref()) {
+            numbers = [&[*t], &state[..], measured].concat();
+            self.end_columns.pick(&mut numbers);
+            // As its shortest decimal, since it has no more digits.
+            numbers.extend(error.and_then(|error| error.to_string().parse::<DoubleDouble>().ok()));
+        }
+        numbers.resize(length, f64::NAN.into());
+        numbers.extend(given.split_off(given.len() - point.len()));
+        numbers.iter().map(|number| (number.high, number.low)).unzip()
+    }
+
+    /// Whether the members run with 32 digits.
+    pub fn is_precise(&self) -> bool {
+        self.options.is_precise(&self.source.program)
     }
 
     /// The option `threads`, or else one for each core; but no more than there are members, or than fit in memory.

@@ -1,7 +1,7 @@
 //! Looks up start values and params by name, and holds those that one run overrides.
 
 use crate::text::{abridged, quoted};
-use crate::{Error, Result};
+use crate::{Error, Real, Result};
 use hbvm::Hamiltonian;
 use hbvm_compiler::Program;
 use hbvm_compiler::program::ArrayLayout;
@@ -114,17 +114,21 @@ impl Target {
 #[derive(Clone, Default)]
 pub struct Overrides {
     /// Entries of the start, by their positions.
-    pub(crate) entries: Vec<(usize, f64)>,
+    pub(crate) entries: Vec<(usize, Real)>,
     /// A whole state, in place of all that the model's `init` says.
-    pub state: Option<Vec<f64>>,
-    params: Vec<(usize, f64)>,
+    pub state: Option<Vec<Real>>,
+    pub(crate) params: Vec<(usize, Real)>,
     /// The times of one member of an ensemble.
-    pub(crate) from: Option<f64>,
-    pub(crate) until: Option<f64>,
+    pub(crate) from: Option<Real>,
+    pub(crate) until: Option<Real>,
+}
+
+fn rounded(values: &[(usize, Real)]) -> Vec<(usize, f64)> {
+    values.iter().map(|&(position, value)| (position, value.rounded)).collect()
 }
 
 impl Overrides {
-    pub(crate) fn set(&mut self, target: Target, value: f64) {
+    pub(crate) fn set(&mut self, target: Target, value: Real) {
         match target {
             Target::Variable(position) => self.entries.push((position, value)),
             Target::Param(position) => self.params.push((position, value)),
@@ -140,7 +144,7 @@ impl Overrides {
         program: &Program,
         model: &Model,
         name: &str,
-        values: &[f64],
+        values: &[Real],
         is_param: bool,
     ) -> Result<()> {
         let targets = Target::all_named(program, model, name)?;
@@ -152,7 +156,7 @@ impl Overrides {
                 mistake("is a param", "give it in `params`")
             };
         }
-        if ![1, targets.len()].contains(&values.len()) || values.iter().any(|value| !value.is_finite()) {
+        if ![1, targets.len()].contains(&values.len()) || values.iter().any(|value| !value.rounded.is_finite()) {
             return mistake(&format!("takes {} finite numbers", targets.len()), "give those, or one for all");
         }
         targets.into_iter().zip(values.iter().cycle()).for_each(|(target, &value)| self.set(target, value));
@@ -160,9 +164,9 @@ impl Overrides {
     }
 
     /// Sets `state`, if it has a finite number for each variable.
-    pub fn set_state(&mut self, model: &Model, state: Vec<f64>) -> Result<()> {
+    pub fn set_state(&mut self, model: &Model, state: Vec<Real>) -> Result<()> {
         let dimension = model.dimension();
-        if state.len() != dimension || state.iter().any(|entry| !entry.is_finite()) {
+        if state.len() != dimension || state.iter().any(|entry| !entry.rounded.is_finite()) {
             return Err(Error::setting(
                 "start",
                 format_args!("the state must be {dimension} finite numbers"),
@@ -173,8 +177,17 @@ impl Overrides {
         Ok(())
     }
 
+    /// The entries of the start and the whole state, in `f64`.
+    pub(crate) fn rounded_start(&self) -> (Vec<(usize, f64)>, Option<Vec<f64>>) {
+        (rounded(&self.entries), self.state.as_ref().map(|state| state.iter().map(|entry| entry.rounded).collect()))
+    }
+
     /// The model with these params.
     pub fn model<'a>(&self, model: &'a Model) -> Cow<'a, Model> {
-        if self.params.is_empty() { Cow::Borrowed(model) } else { Cow::Owned(model.with_params(&self.params)) }
+        if self.params.is_empty() {
+            Cow::Borrowed(model)
+        } else {
+            Cow::Owned(model.with_params(&rounded(&self.params)))
+        }
     }
 }

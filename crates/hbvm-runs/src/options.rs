@@ -1,7 +1,8 @@
 //! The options of a run: the command's flags and Python's keyword arguments. Each overrides what the model says.
 
 use crate::value::Input;
-use crate::{Choice, Error, Listed, OrAuto, Overrides, Result, Value};
+use crate::{Choice, Error, Listed, OrAuto, Overrides, Real, Result, Value};
+use hbvm::__v2::Description;
 use hbvm::{Builder, Integrator, Nodes, Solver, StopAt};
 use hbvm_dynamic::Model;
 use std::fmt::Debug;
@@ -47,15 +48,15 @@ options! {
     /// The solver of a step's equations.
     solver: Option<Solver> = Input::choice::<Solver>,
     /// The length of a fixed step.
-    step: Option<OrAuto<f64>> = |input| input.or_auto(Input::number),
+    step: Option<OrAuto<Real>> = |input| input.or_auto(Input::real),
     /// The relative error of an adaptive step.
     tol: Option<f64> = Input::number,
     /// The greatest length of an adaptive step.
     max_step: Option<f64> = Input::bound,
     /// The time at the start.
-    from: Option<f64> = Input::number,
+    from: Option<Real> = Input::real,
     /// The time at the end.
-    until: Option<f64> = Input::number,
+    until: Option<Real> = Input::real,
     /// The number of steps after which the run ends.
     steps: Option<u64> = Input::count,
     /// The params and variables to differentiate the state by. `start` stands for all variables.
@@ -67,11 +68,15 @@ options! {
     /// The bounds on the indicators past which a run ends.
     stop: Vec<StopAt> = Input::stops,
     /// The interval between rows. Without it or `at`, the model's `every` counts, or else each step has a row.
-    every: Option<f64> = Input::number,
+    every: Option<Real> = Input::real,
     /// The times of all rows.
-    at: Option<Listed> = |input| Listed::new(format!("`{}`", input.label), input.numbers()?),
+    at: Option<Listed> = |input| Listed::new(format!("`{}`", input.label), input.reals()?),
     /// The only columns of the rows, after t.
     columns: Vec<String> = Input::words,
+    /// The digits of the arithmetic: 16 or 32.
+    digits: Option<usize> = Input::digits,
+    /// Whether a second run tells how far the result can be trusted.
+    check: bool = Input::switch,
     /// The most threads that an ensemble uses.
     threads: Option<usize> = Input::threads,
 }
@@ -94,7 +99,7 @@ impl Choice for Indicator {
     const WORDS: &[(&str, Self)] = &[("lyapunov", Self::Lyapunov), ("megno", Self::Megno), ("sali", Self::Sali)];
 }
 
-fn choose<B, T>(builder: B, given: Option<OrAuto<T>>, set: fn(B, T) -> B, auto: fn(B) -> B) -> B {
+pub(crate) fn choose<B, T>(builder: B, given: Option<OrAuto<T>>, set: fn(B, T) -> B, auto: fn(B) -> B) -> B {
     match given {
         Some(OrAuto::Value(value)) => set(builder, value),
         Some(OrAuto::Auto) => auto(builder),
@@ -117,20 +122,25 @@ impl Options {
         self.until.is_some() || self.steps.is_some()
     }
 
-    /// The time at the start of a run of this model.
-    pub fn first_time(&self, model: &Model) -> f64 {
-        self.from.or(model.run_setting("from")).unwrap_or(0.0)
+    /// Whether a run of this model has 32 digits.
+    pub fn is_precise(&self, model: &Description) -> bool {
+        self.digits.map_or(model.defaults.has_32_digits, |digits| digits == 32)
     }
 
-    /// If `at` is given and no end is, sets `until` to the farthest listed time, or to the model's end if that lies beyond.
-    pub fn reach_listed_times(&mut self, model: &Model) {
-        let Some(times) = self.at.as_ref().filter(|_| !self.has_end()).map(Listed::times) else { return };
+    /// The time at the start of a run of this model.
+    pub fn first_time(&self, model: &Model) -> f64 {
+        self.from.map(|from| from.rounded).or(model.run_setting("from")).unwrap_or(0.0)
+    }
+
+    /// If `at` is given and no end is, sets `until` to the farthest listed time, or to the model's end, which is `in_model`,
+    /// if that lies beyond.
+    pub(crate) fn reach_listed_times(&mut self, model: &Model, in_model: Option<Real>) {
+        let Some([first, last]) = self.at.as_ref().filter(|_| !self.has_end()).map(Listed::ends) else { return };
         let from = self.first_time(model);
-        let in_model = model.run_setting("until");
-        self.until = Some(match (times[0], times[times.len() - 1]) {
-            (first, last) if first < from && last <= from => first.min(in_model.unwrap_or(first)),
-            (_, last) => last.max(in_model.unwrap_or(last)),
-        });
+        let is_backward = first.rounded < from && last.rounded <= from;
+        let farthest = if is_backward { first } else { last };
+        let is_beyond = |end: &Real| end.rounded != farthest.rounded && (end.rounded < farthest.rounded) == is_backward;
+        self.until = Some(in_model.filter(is_beyond).unwrap_or(farthest));
     }
 
     /// Whether a message about the integrator's setting `name` names the option. Otherwise it underlines the setting in
@@ -149,19 +159,25 @@ impl Options {
         self.stop.iter().copied().fold(self.builder_without_stops(model), Builder::stop_at)
     }
 
-    pub(crate) fn builder_without_stops<'h>(&self, model: &'h Model) -> Builder<'h> {
+    /// A builder with the method and the times, and no tangents.
+    pub(crate) fn builder_of_orbit<'h>(&self, model: &'h Model) -> Builder<'h> {
         model.want_kernel();
         let mut builder = Integrator::variational(model);
         builder = choose(builder, self.s, Builder::s, Builder::auto_s);
         builder = choose(builder, self.k, Builder::k, Builder::auto_k);
-        builder = choose(builder, self.step, Builder::step, Builder::auto_step);
+        builder = choose(builder, self.step, |builder, step| builder.step(step.rounded), Builder::auto_step);
+        builder = self.digits.into_iter().fold(builder, Builder::digits);
         builder = self.nodes.clone().into_iter().fold(builder, Builder::nodes);
         builder = self.solver.into_iter().fold(builder, Builder::solver);
         builder = self.tol.into_iter().fold(builder, Builder::tolerance);
         builder = self.max_step.into_iter().fold(builder, Builder::max_step);
-        builder = self.from.into_iter().fold(builder, Builder::from);
-        builder = self.until.into_iter().fold(builder, Builder::until);
-        builder = self.steps.into_iter().fold(builder, Builder::steps);
+        builder = self.from.iter().map(|from| from.rounded).fold(builder, Builder::from);
+        builder = self.until.iter().map(|until| until.rounded).fold(builder, Builder::until);
+        self.steps.into_iter().fold(builder, Builder::steps)
+    }
+
+    pub(crate) fn builder_without_stops<'h>(&self, model: &'h Model) -> Builder<'h> {
+        let mut builder = self.builder_of_orbit(model);
         for name in &self.vary {
             // If the model has a variable or a param called `start`, the name means that one.
             let is_whole_start = name == "start" && model.variable(name).or(model.param(name)).is_none();
@@ -180,7 +196,7 @@ impl Options {
     /// The options of the integrator and the times of the rows as two texts, which go into the checksum beside an
     /// unfinished ensemble. Stored files depend on their form, so it is fixed. Any option that it does not mention is
     /// appended to the first text, if it is given.
-    pub fn identity(&self) -> [String; 2] {
+    pub fn identity(&self, is_precise: bool) -> [String; 2] {
         const IN_THE_FORM: &str = "s k nodes solver step tol max_step from until steps vary chaos exponents every at";
         // The files' headers show the columns, and the threads change no result.
         const LEFT_OUT: &str = "columns threads";
@@ -203,11 +219,17 @@ impl Options {
             ..
         } = self;
         let is_further = |name| !IN_THE_FORM.split(' ').chain(LEFT_OUT.split(' ')).any(|known| known == name);
-        let further: String = self
+        let mut further: String = self
             .given()
             .filter(|&(name, _)| is_further(name))
             .map(|(name, value)| format!(", {name}: {value:?}"))
             .collect();
+        if is_precise {
+            let step = if let Some(OrAuto::Value(step)) = step { Some(step) } else { None };
+            let listed = at.iter().flat_map(Listed::precise_times);
+            let times = step.into_iter().chain(from).chain(until).chain(every).map(|time| time.precise()).chain(listed);
+            further.extend(times.map(|time| format!(", {time}")));
+        }
         let integrator = format!(
             "Settings {{ method: Method {{ shape: Shape {{ s: {s:?}, k: {k:?}, nodes: {nodes:?} }}, solver: {solver:?}, \
              step: {step:?}, tolerance: {tol:?}, max_step: {max_step:?} }}, \

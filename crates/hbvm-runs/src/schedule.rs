@@ -1,25 +1,57 @@
 //! The times at which the trajectory has a row.
 
 use crate::text::short;
-use crate::{Error, Result};
-use hbvm::{Grid, Integrator};
+use crate::{Error, Real, Result};
+use hbvm::Grid;
+use hbvm::precise::DoubleDouble;
+use std::fmt;
 
-/// Times that the caller lists, in rising order and each once. The `Debug` text is part of `Options::identity`.
-#[derive(Clone, Debug, PartialEq)]
+/// Times that the caller lists, in rising order and each once.
+#[derive(Clone, PartialEq)]
 pub struct Listed {
     name: String,
     times: Vec<f64>,
+    /// The times with 32 digits, if any was given with more than an `f64` has.
+    precise: Option<Vec<DoubleDouble>>,
+}
+
+/// This text is part of `Options::identity`.
+impl fmt::Debug for Listed {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.debug_struct("Listed").field("name", &self.name).field("times", &self.times).finish()
+    }
 }
 
 impl Listed {
     /// `name` is what messages call the list.
-    pub fn new(name: String, mut times: Vec<f64>) -> Result<Self> {
-        if times.is_empty() || times.iter().any(|time| !time.is_finite()) {
+    pub fn new(name: String, given: Vec<Real>) -> Result<Self> {
+        if given.is_empty() || given.iter().any(|time| !time.rounded.is_finite()) {
             return Err(Error::input(format_args!("{name} lists no times, or one that is not finite"), "give numbers"));
         }
+        let mut times: Vec<f64> = given.iter().map(|time| time.rounded).collect();
         times.sort_by(f64::total_cmp);
         times.dedup();
-        Ok(Self { name, times })
+        let precise = given.iter().any(|time| time.remainder.is_some()).then(|| {
+            let mut precise: Vec<DoubleDouble> = given.iter().map(|time| time.precise()).collect();
+            precise.sort_by(|a, b| a.high.total_cmp(&b.high).then(a.low.total_cmp(&b.low)));
+            precise.dedup();
+            precise
+        });
+        Ok(Self { name, times, precise })
+    }
+
+    /// The times with 32 digits, in rising order.
+    pub fn precise_times(&self) -> Vec<DoubleDouble> {
+        self.precise.clone().unwrap_or_else(|| self.times.iter().copied().map(DoubleDouble::from_decimal).collect())
+    }
+
+    /// The first time and the last.
+    pub(crate) fn ends(&self) -> [Real; 2] {
+        let [first, last] = [self.times[0], self.times[self.times.len() - 1]];
+        match self.precise.as_deref() {
+            Some(precise) => [Real::new(first, precise[0]), Real::new(last, precise[precise.len() - 1])],
+            None => [first.into(), last.into()],
+        }
     }
 
     /// The times, in rising order.
@@ -36,10 +68,10 @@ impl Listed {
 
     /// The times as a stack, with the run's first at its end. A time beyond the end of the run is an error, or with `warn`
     /// a warning.
-    fn for_run(&self, from: f64, integrator: &Integrator, warn: Option<fn(String)>) -> Result<Vec<f64>> {
-        let Self { name, mut times } = self.clone();
-        let sign = if integrator.is_backward() { -1.0 } else { 1.0 };
-        if !integrator.is_backward() {
+    fn for_run(&self, from: f64, position: &Position, warn: Option<fn(String)>) -> Result<Vec<f64>> {
+        let Self { name, mut times, .. } = self.clone();
+        let sign = if position.is_backward { -1.0 } else { 1.0 };
+        if !position.is_backward {
             times.reverse();
         }
         let first = times[times.len() - 1];
@@ -48,7 +80,7 @@ impl Listed {
             let problem = format!("{name} lists t = {}, before the start of the run at {}", short(first), short(from));
             return Err(Error::input(problem, "remove it, or start the run earlier"));
         }
-        if let Some(until) = integrator.end_time().filter(|until| sign * last > sign * until) {
+        if let Some(until) = position.until.filter(|until| sign * last > sign * until) {
             let problem = format!("{name} lists t = {last:?}, beyond the end of the run at {until:?}");
             warn.ok_or_else(|| Error::input(&problem, "remove it, or give no end"))?(problem);
         }
@@ -59,8 +91,35 @@ impl Listed {
 /// The number of rows that are evaluated together, one in each lane.
 pub(crate) const BLOCK: usize = 8;
 
+/// Where a run is, and where it ends.
+#[derive(Clone, Copy)]
+pub(crate) struct Position {
+    pub(crate) t: f64,
+    pub(crate) steps: u64,
+    pub(crate) until: Option<f64>,
+    pub(crate) last_step: Option<u64>,
+    pub(crate) is_backward: bool,
+    /// The length of the latest step, and its degree.
+    pub(crate) step: (f64, usize),
+}
+
+/// What the caller asks of a trajectory's rows: those `at` listed times, or else at the interval `every`, or else at each step.
+#[derive(Clone, Copy, Default)]
+pub struct Timetable<'a> {
+    /// The listed times.
+    pub at: Option<&'a Listed>,
+    /// The interval.
+    pub every: Option<Real>,
+    /// For a resumed run, the time at which it first started.
+    pub from: Option<f64>,
+    /// For a resumed run, the time of the last row that it already has.
+    pub written_to: Option<f64>,
+    /// With this, a listed time beyond the end is a warning and no error, since a resumed run may reach it.
+    pub warn: Option<fn(String)>,
+}
+
 /// The rows that a run has yet to write.
-pub enum Schedule {
+pub(crate) enum Schedule {
     /// One for each step.
     EachStep,
     /// The grid, and the index of its next time.
@@ -70,31 +129,23 @@ pub enum Schedule {
 }
 
 impl Schedule {
-    /// The rows `at` listed times, or else at the interval `every`, or else at each step. The run has started at the time
-    /// `from`, and already has its rows up to `written_to`. With `warn`, a listed time beyond the end is no error, since
-    /// a resumed run may reach it.
-    pub fn new(
-        at: Option<&Listed>,
-        every: Option<f64>,
-        from: f64,
-        written_to: Option<f64>,
-        integrator: &Integrator,
-        warn: Option<fn(String)>,
-    ) -> Result<Self> {
-        let t = integrator.time();
-        let sign = if integrator.is_backward() { -1.0 } else { 1.0 };
+    pub(crate) fn new(timetable: Timetable, position: &Position) -> Result<Self> {
+        let Timetable { at, every, from, written_to, warn } = timetable;
+        let t = position.t;
+        let from = from.unwrap_or(t);
+        let sign = if position.is_backward { -1.0 } else { 1.0 };
         // A row that is due at this step's end may have a time that rounds to just before t, and must still be written.
         let passed = t - sign * 4.0 * f64::EPSILON * (t.abs() + (t - from).abs());
         let is_done =
             |time: f64| sign * time < sign * passed || written_to.is_some_and(|last| sign * time <= sign * last);
-        match (at, every) {
+        match (at, every.map(|every| every.rounded)) {
             (Some(listed), _) => {
-                let mut times = listed.for_run(from, integrator, warn)?;
+                let mut times = listed.for_run(from, position, warn)?;
                 times.retain(|&time| !is_done(time));
                 Ok(Self::At(times))
             }
             (None, Some(every)) => {
-                let farthest = integrator.end_time().unwrap_or(t).abs().max(t.abs());
+                let farthest = position.until.unwrap_or(t).abs().max(t.abs());
                 if every.abs() <= 16.0 * f64::EPSILON * farthest || !every.is_normal() || every < 0.0 && sign > 0.0 {
                     let help = "give a positive interval that the rounding of the time does not swallow";
                     return Err(Error::setting("every", format_args!("rows cannot lie {every:e} apart"), help));

@@ -3,23 +3,26 @@
 use crate::error::split_help;
 use crate::{Error, Options, Result};
 use hbvm::__private::{Given, ensure_memory, least_memory};
-use hbvm::{Builder, Integrator, MethodUsed, Periodic};
+use hbvm::__v2::Description;
+use hbvm::{Builder, Integrator, MethodUsed, Periodic, precise};
 use hbvm_compiler::{Diagnostic, Program, Sources};
 use hbvm_dynamic::{Backend, LoadError, Model};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 /// A program, and the texts that it comes from.
 pub struct Source {
     /// The program.
     pub program: Arc<Program>,
     sources: Sources,
+    /// Compiled only if a run asks for 32 digits.
+    precise: OnceLock<std::result::Result<precise::Model, hbvm::Error>>,
 }
 
 impl Source {
     /// Compiles a model with its overrides.
     pub fn compile(sources: Sources) -> Result<Self> {
         match hbvm_compiler::compile(&sources) {
-            Ok(program) => Ok(Self { program: Arc::new(program), sources }),
+            Ok(program) => Ok(Self { program: Arc::new(program), sources, precise: OnceLock::new() }),
             Err(mistakes) => {
                 Err(Error::Model(mistakes.iter().map(|it| it.render(&sources)).collect::<Vec<_>>().join("\n\n")))
             }
@@ -47,15 +50,32 @@ impl Source {
             .map_err(failure_to_load)
     }
 
-    /// The method that a run with these options would use. It does not load the model, so any size will do.
-    pub(crate) fn method(&self, options: &Options) -> Result<MethodUsed> {
-        let outline = Model::outline(&self.program).map_err(failure_to_load)?;
-        options.builder(&outline).method().map_err(|error| self.refusal(&error, options))
+    /// The model with 32 digits, if a run with these options has them.
+    pub(crate) fn precise_model(&self, options: &Options) -> Result<Option<&precise::Model>> {
+        if !options.is_precise(&self.program) {
+            return Ok(None);
+        }
+        options.admit_32_digits()?;
+        let model = self.precise.get_or_init(|| precise::Model::compile(self.sources.clone()));
+        let model = model.as_ref().map_err(|error| self.refusal(error, options))?;
+        let shapes = |model: &Description| {
+            [&model.variables, &model.params, &model.observed]
+                .map(|arrays| arrays.iter().map(|it| it.axes.clone()).collect::<Vec<_>>())
+        };
+        if shapes(model.description()) != shapes(&self.program) {
+            let problem = "the length of an array depends on how its formula is rounded";
+            return Err(Error::setting("digits", problem, "write it with whole numbers"));
+        }
+        Ok(Some(model))
     }
 
-    /// Starts a run. The `model` is this source's, with the params of the options.
-    pub fn start<'h>(&self, model: &'h Model, options: &Options) -> Result<Integrator<'h>> {
-        builder_with_start(model, options).build().map_err(|error| self.refusal_to_start(&error, model, options))
+    /// The method that a run with these options would use. It does not load the model, so any size will do.
+    pub(crate) fn method(&self, options: &Options) -> Result<MethodUsed> {
+        if let Some(model) = self.precise_model(options)? {
+            return options.precise_builder(model).method().map_err(|error| self.refusal(&error, options));
+        }
+        let outline = Model::outline(&self.program).map_err(failure_to_load)?;
+        options.builder(&outline).method().map_err(|error| self.refusal(&error, options))
     }
 
     /// Starts a run over one period of an orbit.
@@ -66,11 +86,8 @@ impl Source {
 
     /// Like `refusal`, but if H or the field is not finite at the start, it underlines the expression that is at fault.
     pub(crate) fn refusal_to_start(&self, error: &hbvm::Error, model: &Model, options: &Options) -> Error {
-        let given = Given {
-            t: options.first_time(model),
-            entries: &options.overrides.entries,
-            state: options.overrides.state.as_deref(),
-        };
+        let (entries, state) = options.overrides.rounded_start();
+        let given = Given { t: options.first_time(model), entries: &entries, state: state.as_deref() };
         let start = matches!(error, hbvm::Error::NotFiniteAtStart { .. }).then(|| model.start_with(given)).flatten();
         match start.and_then(|state| model.blame(&self.program, given.t, &state)) {
             Some(mistake) => Error::Model(mistake.render(&self.sources)),
@@ -100,7 +117,8 @@ impl Source {
 }
 
 pub(crate) fn builder_with_start<'h>(model: &'h Model, options: &Options) -> Builder<'h> {
-    options.builder(model).start_with(&options.overrides.entries, options.overrides.state.as_deref())
+    let (entries, state) = options.overrides.rounded_start();
+    options.builder(model).start_with(&entries, state.as_deref())
 }
 
 fn failure_to_load(error: LoadError) -> Error {

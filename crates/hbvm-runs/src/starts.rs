@@ -1,8 +1,9 @@
 //! The start values and params of the members of an ensemble: each row of a table with each point of a grid.
 
 use crate::text::quoted;
-use crate::{Carried, Error, Overrides, Result, Target};
+use crate::{Carried, Error, Overrides, Real, Result, Target};
 use hbvm::Hamiltonian;
+use hbvm::precise::DoubleDouble;
 use hbvm_compiler::Program;
 use hbvm_dynamic::Model;
 use std::collections::{HashMap, HashSet};
@@ -15,10 +16,10 @@ const MOST_MEMBERS: f64 = 1e12;
 pub struct Axis {
     name: String,
     /// The first value and the last.
-    ends: [f64; 2],
+    ends: [Real; 2],
     count: usize,
     /// All values; empty if they are evenly spaced.
-    listed: Vec<f64>,
+    listed: Vec<Real>,
 }
 
 /// This text goes into a stored checksum, and so must not change.
@@ -35,8 +36,8 @@ impl fmt::Debug for Axis {
 
 impl Axis {
     /// An error is the end of a sentence that begins with the axis, as the user has written it.
-    pub fn new(name: &str, first: f64, last: f64, count: f64) -> std::result::Result<Self, &'static str> {
-        if count == 1.0 && first != last {
+    pub fn new(name: &str, first: Real, last: Real, count: f64) -> std::result::Result<Self, &'static str> {
+        if count == 1.0 && first.rounded != last.rounded {
             return Err("has one value, but two ends");
         }
         if count.fract() != 0.0 || !(1.0..=MOST_MEMBERS).contains(&count) {
@@ -46,17 +47,17 @@ impl Axis {
     }
 
     /// An axis with these values. An error is as that of [`new`](Self::new).
-    pub fn listed(name: &str, values: Vec<f64>) -> std::result::Result<Self, &'static str> {
+    pub fn listed(name: &str, values: Vec<Real>) -> std::result::Result<Self, &'static str> {
         let ends = [*values.first().ok_or("has no values")?, values[values.len() - 1]];
         Ok(Self { name: name.to_owned(), ends, count: values.len(), listed: values })
     }
 
     /// A value within rounding of 0, or of a decimal of 12 digits, becomes that: 0.3, not 0.30000000000000004.
     pub fn value(&self, index: usize) -> f64 {
-        if let Some(&value) = self.listed.get(index) {
-            return value;
+        if let Some(value) = self.listed.get(index) {
+            return value.rounded;
         }
-        let [first, last] = self.ends;
+        let [first, last] = self.ends.map(|end| end.rounded);
         if index == 0 || index + 1 == self.count {
             return if index == 0 { first } else { last };
         }
@@ -66,6 +67,27 @@ impl Axis {
         let round = format!("{value:.11e}").parse().ok().into_iter();
         let is_near = |round: &f64| (round - value).abs() <= 2.0 * f64::EPSILON * size;
         [0.0].into_iter().chain(round).find(is_near).unwrap_or(value)
+    }
+
+    /// The value with 32 digits.
+    fn precise_value(&self, index: usize) -> DoubleDouble {
+        let [first, last] = self.ends.map(Real::precise);
+        let gaps = (self.count - 1) as f64;
+        match self.listed.get(index) {
+            Some(value) => value.precise(),
+            None if index == 0 || index + 1 == self.count => {
+                if index == 0 {
+                    first
+                } else {
+                    last
+                }
+            }
+            None => {
+                let value = (first * (gaps - index as f64) + last * index as f64) / gaps;
+                let is_zero = value.high.abs() <= f64::EPSILON * f64::EPSILON * first.high.abs();
+                if is_zero { DoubleDouble::ZERO } else { value }
+            }
+        }
     }
 }
 
@@ -77,6 +99,8 @@ pub struct Starts {
     targets: Vec<Target>,
     /// The table, by rows.
     values: Vec<f64>,
+    /// What the values lack of 32 digits, if the members run with those. It is NaN for one that was given as an `f64`.
+    remainders: Option<Vec<f64>>,
     axes: Vec<Axis>,
     carried: Carried,
 }
@@ -85,6 +109,12 @@ impl Starts {
     /// A table of `values`, by rows, whose columns are for these `targets`.
     pub fn new(targets: Vec<Target>, values: Vec<f64>) -> Self {
         Self { targets, values, ..Self::default() }
+    }
+
+    /// With `remainders` for the table's values, these become the starts of runs with 32 digits.
+    #[must_use]
+    pub fn with_remainders(self, remainders: Option<Vec<f64>>) -> Self {
+        Self { remainders, ..self }
     }
 
     /// Adds columns that set nothing to the table.
@@ -152,7 +182,12 @@ impl Starts {
     pub fn checksum(&self) -> u32 {
         let mut sum = crc32fast::Hasher::new();
         sum.update(format!("{:?}", (&self.targets, &self.axes)).as_bytes());
-        self.values.iter().for_each(|value| sum.update(&value.to_le_bytes()));
+        let given = self.axes.iter().flat_map(|axis| axis.ends.iter().chain(&axis.listed));
+        let remainders = self
+            .remainders
+            .iter()
+            .flat_map(|of_table| of_table.iter().copied().chain(given.clone().map(|it| it.precise().low)));
+        self.values.iter().copied().chain(remainders).for_each(|value| sum.update(&value.to_le_bytes()));
         if !self.carried.names.is_empty() {
             sum.update(format!("{:?}", self.carried).as_bytes());
         }
@@ -222,9 +257,21 @@ impl Starts {
         values
     }
 
+    /// A member's row of the table and then its point of the grid, if they have 32 digits.
+    pub fn precise_values(&self, member: usize) -> Option<Vec<DoubleDouble>> {
+        let remainders = &self.remainders.as_ref()?[member / self.points() * self.width()..];
+        let of_table = self.table_row(member).iter().zip(remainders).map(|(&rounded, &remainder)| {
+            Real { rounded, remainder: Some(remainder).filter(|remainder| !remainder.is_nan()) }.precise()
+        });
+        Some(of_table.chain(self.indices(member).map(|(axis, index)| axis.precise_value(index))).collect())
+    }
+
     /// Adds a member's values to those that all members share.
     pub(crate) fn member(&self, member: usize, mut overrides: Overrides) -> Overrides {
-        let values = self.table_row(member).iter().copied().chain(self.point(member));
+        let values: Vec<Real> = match self.precise_values(member) {
+            Some(values) => values.into_iter().map(Real::from).collect(),
+            None => self.table_row(member).iter().copied().chain(self.point(member)).map(Real::from).collect(),
+        };
         self.targets.iter().zip(values).for_each(|(&target, value)| overrides.set(target, value));
         overrides
     }

@@ -1,7 +1,9 @@
-//! Summaries as JSON.
+//! What a run reports, and that as JSON.
 
+use crate::Verdict;
 use crate::text::nodes_name;
 use hbvm::nalgebra::DMatrix;
+use hbvm::precise::DoubleDouble;
 use hbvm::{Chaos, Stopped, Summary};
 use serde_json::{Value, json};
 
@@ -31,8 +33,43 @@ pub fn by_rows(matrix: &DMatrix<f64>) -> Vec<Vec<f64>> {
     matrix.row_iter().map(|row| row.iter().copied().collect()).collect()
 }
 
-/// The summary of a run, without the keys `names`, `backend` and `seconds`.
-pub fn summary_json(summary: &Summary) -> Value {
+/// The end of a run with 32 digits.
+pub struct Precise {
+    /// The time.
+    pub t: DoubleDouble,
+    /// The variables.
+    pub state: Vec<DoubleDouble>,
+    /// H and the observed values.
+    pub measured: Vec<DoubleDouble>,
+}
+
+/// What a run has done.
+pub struct Report {
+    /// All that a run with 16 digits has.
+    pub summary: Summary,
+    /// All digits of its end, if it has 32.
+    pub precise: Option<Precise>,
+    /// What its check has found, if it has one and has ended.
+    pub check: Option<Verdict>,
+}
+
+impl Report {
+    /// It lacks the keys `names`, `backend` and `seconds`.
+    pub fn json(&self) -> Value {
+        let mut json = summary_json(&self.summary);
+        if let Some(Precise { t, state, .. }) = &self.precise {
+            let state: Vec<String> = state.iter().map(DoubleDouble::to_string).collect();
+            let energy_error = format!("{:e}", self.summary.energy.max_error);
+            json["precise"] = json!({"t": t.to_string(), "state": state, "energy_error": energy_error});
+        }
+        if let Some(Verdict { digits, until }) = self.check {
+            json["check"] = json!({"digits": digits, "until": until});
+        }
+        json
+    }
+}
+
+fn summary_json(summary: &Summary) -> Value {
     let Summary { method, energy, work, .. } = summary;
     let observed = summary.observed.iter().map(|seen| {
         (seen.name.clone(), json!({"start": seen.start, "end": seen.end, "min": seen.min, "max": seen.max}))

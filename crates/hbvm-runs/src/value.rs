@@ -1,7 +1,7 @@
 //! Reads and checks the value of an option, whichever front end it comes from.
 
 use crate::text::quoted;
-use crate::{Error, Result, plain_names};
+use crate::{Error, Real, Result, plain_names};
 use hbvm::{Fundamental, Nodes, Solver, StopAt};
 use hbvm_compiler::{Diagnostic, Sources, Span};
 use hbvm_dynamic::Backend;
@@ -14,6 +14,16 @@ pub enum Value {
     Texts(Vec<String>),
     /// Numbers that need no parsing.
     Numbers(Vec<f64>),
+}
+
+impl Value {
+    /// Its numbers. A text may list several, with commas between them. Messages call it `label`.
+    pub fn reals(&self, label: &str) -> Result<Vec<Real>> {
+        match self {
+            Self::Numbers(numbers) => Ok(numbers.iter().copied().map(Real::from).collect()),
+            Self::Texts(texts) => reals(label, &texts.join(",")),
+        }
+    }
 }
 
 /// A value, or `auto`.
@@ -68,19 +78,28 @@ pub fn number(label: &str, text: &str) -> Result<f64> {
         }
         Err(_) => {
             let sources = Sources::new(label, text);
-            hbvm_compiler::evaluate(&sources).map_err(|mistake| Error::Model(mistake.render(&sources)))
+            hbvm_compiler::evaluate(&sources)
+                .map(|value| value.high)
+                .map_err(|mistake| Error::Model(mistake.render(&sources)))
         }
     }
 }
 
+/// As `number`, with 32 digits too. Those are NaN if the expression has a function that lacks them.
+pub fn real(label: &str, text: &str) -> Result<Real> {
+    let rounded = number(label, text)?;
+    let precise = text.parse().or_else(|_| hbvm_compiler::evaluate(&Sources::new(label, text).with_32_digits()));
+    Ok(Real::new(rounded, precise.unwrap_or(f64::NAN.into())))
+}
+
 /// The values of constant expressions, with commas between them. A comma inside brackets parts none.
-pub fn numbers(label: &str, list: &str) -> Result<Vec<f64>> {
+pub fn reals(label: &str, list: &str) -> Result<Vec<Real>> {
     let mut depth = 0;
     let is_separator = |character: char| {
         depth += i32::from(character == '(') - i32::from(character == ')');
         character == ',' && depth == 0
     };
-    list.trim_matches(['[', ']']).split(is_separator).map(|text| number(label, text.trim())).collect()
+    list.trim_matches(['[', ']']).split(is_separator).map(|text| real(label, text.trim())).collect()
 }
 
 fn underlined(label: &str, text: &str, problem: String, help: &str) -> Error {
@@ -125,6 +144,25 @@ impl Input<'_> {
         }
     }
 
+    pub(crate) fn real(&self) -> Result<Real> {
+        self.text().map_or_else(|| self.number().map(Real::from), |text| real(self.label, text))
+    }
+
+    pub(crate) fn digits(&self) -> Result<usize> {
+        match self.number()? {
+            digits @ (16.0 | 32.0) => Ok(digits as usize),
+            _ => Err(self.must_be("16 or 32", "give one of those, or leave it out")),
+        }
+    }
+
+    pub(crate) fn switch(&self) -> Result<bool> {
+        match (self.text(), &self.value) {
+            (Some(text @ ("true" | "false")), _) => Ok(text == "true"),
+            (_, Value::Numbers(numbers)) if matches!(numbers[..], [0.0 | 1.0]) => Ok(numbers[0] == 1.0),
+            _ => Err(self.must_be("true or false", "give one of those")),
+        }
+    }
+
     /// An upper bound, which `inf` lifts.
     pub(crate) fn bound(&self) -> Result<f64> {
         if self.text().is_some_and(|text| text.parse() == Ok(f64::INFINITY)) {
@@ -157,17 +195,13 @@ impl Input<'_> {
         if self.text() == Some("auto") { Ok(OrAuto::Auto) } else { read(self).map(OrAuto::Value) }
     }
 
-    /// A text may list several, with commas between them.
-    pub(crate) fn numbers(&self) -> Result<Vec<f64>> {
-        match &self.value {
-            Value::Numbers(numbers) => Ok(numbers.clone()),
-            Value::Texts(texts) => numbers(self.label, &texts.join(",")),
-        }
+    pub(crate) fn reals(&self) -> Result<Vec<Real>> {
+        self.value.reals(self.label)
     }
 
     pub(crate) fn nodes(&self) -> Result<Nodes> {
         let Some(word) = self.text().filter(|text| text.chars().all(char::is_alphabetic)) else {
-            return self.numbers().map(Nodes::Custom);
+            return Ok(Nodes::Custom(self.reals()?.iter().map(|node| node.rounded).collect()));
         };
         match word.to_lowercase().as_str() {
             "gauss" => Ok(Nodes::Gauss),

@@ -21,6 +21,7 @@
 //! - `macros`, the default: [`hamiltonian!`].
 //! - `sparse`: a sparse LU, for stiff models of more than 2000 unknowns.
 //! - `families`: equilibria, families of periodic orbits, and their manifolds.
+//! - `precise`: the module `precise`, which integrates with 32 digits.
 //! - `parallel`: `ensemble`, which runs many integrators on all cores.
 
 mod error;
@@ -30,6 +31,8 @@ mod memory;
 mod method;
 mod model;
 mod numeric;
+#[cfg(feature = "precise")]
+pub mod precise;
 mod run;
 mod step;
 
@@ -99,7 +102,7 @@ pub mod __private {
     pub use crate::__dispatch as dispatch;
     pub use crate::error::size_text;
     pub use crate::memory::{ensure_memory, threads_that_fit};
-    pub use crate::model::{Blocks, Call, Entries, Given, Memory, ScalarCode, Scratch, VectorCode, field_at};
+    pub use crate::model::{Blocks, Call, Entries, Given, Memory, ScalarCode, Scratch, VectorCode, field_at, units_of};
     pub use crate::numeric::simd::{InstructionSet, KERNEL_SOURCES, Vector};
     pub use crate::run::TangentColumns;
     pub use crate::step::{Traced, least_memory};

@@ -117,6 +117,9 @@ struct Method {
     /// The longest adaptive step
     #[arg(long, value_name = "H", allow_hyphen_values = true)]
     max_step: Option<String>,
+    /// The digits of the arithmetic: 16, or 32 for double-double [default: 16]
+    #[arg(long, value_name = "N", allow_hyphen_values = true)]
+    digits: Option<String>,
 }
 
 #[derive(Args)]
@@ -160,6 +163,9 @@ pub(crate) struct Run {
     /// What evaluates the model; all give the same bits
     #[arg(long, default_value = "auto", value_parser = choice::<Backend>(), ignore_case = true)]
     pub(crate) backend: Backend,
+    /// Runs a second time, and says how far the result can be trusted
+    #[arg(long)]
+    check: bool,
     #[command(flatten)]
     interval: Interval,
     #[command(flatten)]
@@ -242,6 +248,9 @@ pub(crate) struct Ensemble {
     /// Runs only the members that -o lacks
     #[arg(long, requires = "output", conflicts_with = "json")]
     pub(crate) resume: bool,
+    /// Runs each member a second time, and says how far its result can be trusted
+    #[arg(long)]
+    check: bool,
     /// The members' summaries as JSON
     #[arg(long)]
     pub(crate) json: bool,

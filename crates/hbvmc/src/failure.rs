@@ -63,11 +63,6 @@ impl Failure {
         Self::Mistake(format!("error: {message}\n  = help: {help}"))
     }
 
-    /// A mistake from a message of the form "problem; what to try", as the integrator's are.
-    pub(crate) fn from_text(text: &str) -> Self {
-        Error::from_text(text).into()
-    }
-
     pub(crate) fn reading(name: impl Display, error: &io::Error) -> Self {
         hbvm_files::Error::reading(name, error).into()
     }

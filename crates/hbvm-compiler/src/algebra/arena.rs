@@ -140,6 +140,10 @@ pub(crate) struct Arena {
     pub(super) lookup_ranges: FxHashMap<Id, (i64, i64)>,
     /// Whether the divisors include the pivots of a mass matrix, whose powers may overflow in physical units.
     pub(crate) has_pivots: bool,
+    /// Whether numbers keep 32 digits. The code then has none of the remedies for the round-off of `f64`.
+    pub(crate) is_precise: bool,
+    /// Whether the model reads an array of which only the first numbers are known to 32 digits.
+    pub(crate) has_lost_digits: bool,
     /// The length of the data so far.
     pub(super) data_len: usize,
     pub(crate) tables: Vec<TableInfo>,
@@ -161,8 +165,8 @@ impl std::ops::Index<Id> for Arena {
 }
 
 impl Arena {
-    pub(crate) fn new(budget: usize) -> Self {
-        let mut arena = Self { budget, ..Self::default() };
+    pub(crate) fn new(budget: usize, is_precise: bool) -> Self {
+        let mut arena = Self { budget, is_precise, ..Self::default() };
         let constants = [arena.number(Number::ZERO), arena.number(Number::ONE)];
         assert_eq!(constants, [Id::ZERO, Id::ONE]);
         arena

@@ -1,7 +1,7 @@
 //! Arrays, their assignments, and places in them. A scalar is an array without axes.
 
 use super::{Id, Index, Var};
-use crate::source::Numbers;
+use crate::numbers::Numbers;
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 

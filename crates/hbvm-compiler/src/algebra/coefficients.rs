@@ -5,6 +5,7 @@
 //! another number. The exact factors of a derivative, such as 3, then multiply the variables at run time.
 
 use super::{Arena, Id, Node, Number, Uses};
+use hbvm_digits::DoubleDouble;
 
 impl Arena {
     /// `root`, with each numeric factor of a term that varies during a run turned into a coefficient, unless its
@@ -24,7 +25,8 @@ impl Arena {
 
     /// `factor·id`. The sign stays outside, so that opposite forces share their product.
     pub(super) fn times_coefficient(&mut self, factor: Number, id: Id) -> Id {
-        if factor.is_short() {
+        let factor = factor.settled(self.is_precise);
+        if factor.is_short() || self.is_precise {
             return self.scale(factor, id);
         }
         let coefficient = self.intern(Node::Coefficient(factor.abs()));
@@ -36,6 +38,9 @@ impl Arena {
     /// the same way at every point. So the product is a·id + b·id with a + b = c, where b ≈ 6e-7·c is large enough not
     /// to be rounded away in the sum.
     pub(super) fn times_exactly(&mut self, high: f64, low: f64, id: Id) -> Id {
+        if self.is_precise {
+            return self.scale(Number::precise(DoubleDouble { high, low }), id);
+        }
         let most = high * (1.0 - 6.2e-7);
         let [most, rest] = [most, (high - most) + low].map(|part| self.times_coefficient(Number::float(part), id));
         self.add(most, rest)

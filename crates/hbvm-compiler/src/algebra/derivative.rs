@@ -193,7 +193,7 @@ impl Arena {
 
     /// The chain rule through bᵛ: adjoint·ν·bᵛ⁻¹.
     fn through_power(&mut self, adjoint: Id, base: Id, exponent: Number) -> Id {
-        let is_rounded = !exponent.is_short();
+        let is_rounded = !exponent.is_short() && !self.is_precise;
         let lowered = if self.is_squares(base) && (0.0..1.0).contains(&exponent.to_f64()) {
             // At the tip of a cusp the slope is 0, as that of `abs` is, and not 0·∞.
             let root = self.power(base, Number::ONE + -exponent);

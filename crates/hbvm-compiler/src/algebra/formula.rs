@@ -31,6 +31,10 @@ impl<'a> Formulas<'a> {
     pub(crate) fn number(&self, value: f64) -> Formula<'_, 'a> {
         self.of(self.0.borrow_mut().number(number(value)))
     }
+
+    pub(crate) fn pi(&self) -> Formula<'_, 'a> {
+        self.of(self.0.borrow_mut().constant(hbvm_digits::functions::PI))
+    }
 }
 
 impl Formula<'_, '_> {

@@ -158,7 +158,8 @@ impl Function {
         self.definition().0
     }
 
-    pub(crate) fn name_in_models(self) -> &'static str {
+    /// The name by which a model calls it.
+    pub fn name_in_models(self) -> &'static str {
         match self {
             Self::Mod => "mod",
             Self::Ei => "Ei",
@@ -204,6 +205,20 @@ impl Function {
             RoundedOfTwo(function) => Some(Number::float(function(x.to_f64(), y.to_f64()))),
             Exact(function) => Some(function(x, y)),
             Later => None,
+        }
+    }
+
+    /// The value to 32 digits. A function that lacks those stays in the program, where the runtime refuses it by name.
+    pub(crate) fn fold_precisely(self, x: Number, y: Number) -> Option<Number> {
+        let is_exact = |number: &Number| matches!(number, Number::Exact(..));
+        match self.definition().2 {
+            Later => None,
+            Exact(function) if [x, y, function(x, y)].iter().all(is_exact) => Some(function(x, y)),
+            _ if self == Self::Nonzero => Some(x + Number::float(Self::TINY)),
+            _ => {
+                let function = hbvm_digits::functions::named(self.name())?;
+                Some(Number::precise(function(x.to_double_double(), y.to_double_double())))
+            }
         }
     }
 }

@@ -1,7 +1,7 @@
 //! The derivative of each built-in function, and the arguments that the guards of a step watch.
 
 use super::{Arena, ArgumentKind, Formula, Formulas, Function, Id, Subject, Uses};
-use std::f64::consts::{E, FRAC_2_SQRT_PI, LOG2_E, LOG10_E, PI};
+use std::f64::consts::{E, FRAC_2_SQRT_PI, LOG2_E, LOG10_E};
 
 /// The constants 2/√π, 1/ln 2, 1/ln 10 and 1/3, each as an `f64` and its rounding error.
 const ERF_SLOPE: [f64; 2] = [FRAC_2_SQRT_PI, 1.533_545_961_316_588e-17];
@@ -18,7 +18,7 @@ impl Function {
         let has_varying_exponent = arena.uses(y, Uses::RUN);
         let formulas = Formulas::new(arena);
         let [x, y, one] = [x, y, Id::ONE].map(|id| formulas.of(id));
-        let pi = formulas.number(PI);
+        let pi = formulas.pi();
         // sin πu changes sign at each whole u. The angle 2πu limits a step so that it passes only one of those.
         let at_whole_numbers = |u| vec![(Switch, Formula::call(pi * u, Self::Sin)), (Angle, pi * u * 2.0)];
         let arguments = match self {

@@ -84,7 +84,7 @@ impl Arena {
         let mean = self.scale(Number::HALF, total);
         let half_difference = self.scale(Number::HALF, difference);
         let excess = self.call(Function::LogCosh, half_difference);
-        let log_two = self.number(Number::float(std::f64::consts::LN_2));
+        let log_two = self.constant(hbvm_digits::functions::LN_2);
         let shifted = self.add(mean, excess);
         self.add(shifted, log_two)
     }

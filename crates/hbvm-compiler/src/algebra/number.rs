@@ -1,5 +1,9 @@
 //! Numbers: exact rationals, which become floats when a numerator or a denominator outgrows 128 bits.
+//!
+//! A float has two parts: the result of computing in `f64`, and what that lacks of the result in double-double. An
+//! [`Arena`](super::Arena) takes in the one or their sum, according to the digits that it compiles for.
 
+use hbvm_digits::{DoubleDouble, functions};
 use num_rational::Ratio;
 use num_traits::{CheckedAdd, CheckedMul, ToPrimitive};
 use std::fmt;
@@ -7,13 +11,16 @@ use std::ops::{Add, Mul, Neg};
 
 type Rational = Ratio<i128>;
 
+/// Whole numbers up to this one fit an `f64`.
+const EXACT: i128 = 1 << f64::MANTISSA_DIGITS;
+
 /// Equality compares representations. A whole `f64` below 1e15 is always stored as `Exact`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Number {
     /// Numerator and positive denominator, in lowest terms.
     Exact(i128, i128),
-    /// The bits of an `f64`.
-    Float(u64),
+    /// The bits of an `f64`, and those of its remainder.
+    Float(u64, u64),
 }
 
 impl Number {
@@ -29,7 +36,46 @@ impl Number {
         if value.fract() == 0.0 && value.abs() < 1e15 {
             Self::integer(value as i64)
         } else {
-            Self::Float(value.to_bits())
+            Self::Float(value.to_bits(), 0)
+        }
+    }
+
+    /// The number that is `rounded` in `f64` and `precise` in double-double.
+    pub(crate) fn inexact(rounded: f64, precise: DoubleDouble) -> Self {
+        match (precise - rounded).high {
+            remainder if remainder != 0.0 && remainder.is_finite() => {
+                Self::Float(rounded.to_bits(), remainder.to_bits())
+            }
+            _ => Self::float(rounded),
+        }
+    }
+
+    pub(crate) fn precise(value: DoubleDouble) -> Self {
+        Self::inexact(value.high, value)
+    }
+
+    /// A float without its remainder; or `with_remainder`, with the parts renormalised.
+    pub(super) fn settled(self, with_remainder: bool) -> Self {
+        match self {
+            Self::Exact(..) => self,
+            Self::Float(..) if with_remainder => Self::precise(self.to_double_double()),
+            Self::Float(..) => Self::float(self.to_f64()),
+        }
+    }
+
+    pub(crate) fn to_double_double(self) -> DoubleDouble {
+        match self {
+            Self::Exact(numerator, denominator) if numerator.abs().max(denominator) <= EXACT => {
+                DoubleDouble::from(numerator as f64) / denominator as f64
+            }
+            Self::Exact(numerator, denominator) => {
+                let [high, low] = hbvm_digits::parts_of_ratio(&numerator.into(), &denominator.into());
+                DoubleDouble { high, low }
+            }
+            Self::Float(bits, remainder) => {
+                let rounded = f64::from_bits(bits);
+                (DoubleDouble::from(rounded) + f64::from_bits(remainder)).finite_or(rounded)
+            }
         }
     }
 
@@ -46,7 +92,7 @@ impl Number {
             let shift = exponent.parse::<i64>().ok()? - fraction.len() as i64;
             Self::from_rational(digits.checked_mul(&checked_power(10.into(), shift)?))
         };
-        Some(exact().unwrap_or(Self::float(rounded)))
+        exact().or_else(|| Some(Self::inexact(rounded, text.parse().ok()?)))
     }
 
     fn from_rational(value: Option<Rational>) -> Option<Self> {
@@ -56,18 +102,17 @@ impl Number {
     fn rational(self) -> Option<Rational> {
         match self {
             Self::Exact(numerator, denominator) => Some(Rational::new_raw(numerator, denominator)),
-            Self::Float(_) => None,
+            Self::Float(..) => None,
         }
     }
 
     pub(crate) fn to_f64(self) -> f64 {
-        const EXACT: i128 = 1 << f64::MANTISSA_DIGITS;
         match self {
             Self::Exact(numerator, denominator) if numerator.abs().max(denominator) <= EXACT => {
                 numerator as f64 / denominator as f64
             }
             Self::Exact(..) => self.rational().and_then(|value| value.to_f64()).unwrap_or(f64::NAN),
-            Self::Float(bits) => f64::from_bits(bits),
+            Self::Float(bits, _) => f64::from_bits(bits),
         }
     }
 
@@ -81,7 +126,7 @@ impl Number {
     pub(crate) fn is_negative(self) -> bool {
         match self {
             Self::Exact(numerator, _) => numerator < 0,
-            Self::Float(bits) => f64::from_bits(bits) < 0.0,
+            Self::Float(bits, _) => f64::from_bits(bits) < 0.0,
         }
     }
 
@@ -99,14 +144,14 @@ impl Number {
     pub(crate) fn sign(self) -> Self {
         match self {
             Self::Exact(numerator, _) => Self::Exact(numerator.signum(), 1),
-            Self::Float(_) => Self::float(self.to_f64().signum()),
+            Self::Float(..) => Self::float(self.to_f64().signum()),
         }
     }
 
     pub(crate) fn floor(self) -> Self {
         match self {
             Self::Exact(numerator, denominator) => Self::Exact(numerator.div_euclid(denominator), 1),
-            Self::Float(_) => Self::float(self.to_f64().floor()),
+            Self::Float(..) => Self::float(self.to_f64().floor()),
         }
     }
 
@@ -114,7 +159,7 @@ impl Number {
     pub(crate) fn round(self) -> Self {
         match self {
             Self::Exact(..) => self.sign() * (self.abs() + Self::HALF).floor(),
-            Self::Float(_) => Self::float(self.to_f64().round()),
+            Self::Float(..) => Self::float(self.to_f64().round()),
         }
     }
 
@@ -132,9 +177,20 @@ impl Number {
     pub(crate) fn pow(self, exponent: Self) -> Self {
         let exact = || Self::from_rational(checked_power(self.rational()?, exponent.to_integer()?));
         exact().unwrap_or_else(|| match exponent {
-            Self::HALF => Self::float(self.to_f64().sqrt()),
-            _ => Self::float(libm::pow(self.to_f64(), exponent.to_f64())),
+            Self::HALF => Self::inexact(self.to_f64().sqrt(), functions::sqrt(self.to_double_double())),
+            _ => Self::inexact(libm::pow(self.to_f64(), exponent.to_f64()), self.precise_power(exponent)),
         })
+    }
+
+    /// A whole power is a product of squares, which loses fewer digits than exp(ν·log x).
+    fn precise_power(self, exponent: Self) -> DoubleDouble {
+        let base = self.to_double_double();
+        let Some(whole) = exponent.to_integer() else { return functions::pow(base, exponent.to_double_double()) };
+        let bits = (0..i64::BITS - whole.unsigned_abs().leading_zeros()).rev();
+        let power = bits.fold(DoubleDouble::ONE, |power, bit| {
+            if whole.unsigned_abs() >> bit & 1 == 1 { power * power * base } else { power * power }
+        });
+        if whole < 0 { DoubleDouble::ONE / power } else { power }
     }
 }
 
@@ -154,7 +210,9 @@ impl Add for Number {
 
     fn add(self, other: Self) -> Self {
         let exact = || Self::from_rational(self.rational()?.checked_add(&other.rational()?));
-        exact().unwrap_or_else(|| Self::float(self.to_f64() + other.to_f64()))
+        let inexact =
+            || Self::inexact(self.to_f64() + other.to_f64(), self.to_double_double() + other.to_double_double());
+        exact().unwrap_or_else(inexact)
     }
 }
 
@@ -166,7 +224,10 @@ impl Mul for Number {
             (Self::ONE, factor) | (factor, Self::ONE) => factor,
             _ => {
                 let exact = || Self::from_rational(self.rational()?.checked_mul(&other.rational()?));
-                exact().unwrap_or_else(|| Self::float(self.to_f64() * other.to_f64()))
+                let inexact = || {
+                    Self::inexact(self.to_f64() * other.to_f64(), self.to_double_double() * other.to_double_double())
+                };
+                exact().unwrap_or_else(inexact)
             }
         }
     }
@@ -178,7 +239,7 @@ impl Neg for Number {
     fn neg(self) -> Self {
         match self {
             Self::Exact(numerator, denominator) => Self::Exact(-numerator, denominator),
-            Self::Float(_) => Self::float(-self.to_f64()),
+            Self::Float(..) => Self::inexact(-self.to_f64(), -self.to_double_double()),
         }
     }
 }
@@ -208,8 +269,9 @@ mod tests {
     #[test]
     fn a_fraction_that_outgrows_128_bits_becomes_a_float() {
         let harmonic = (1..=1000).map(|i| Number::Exact(1, i)).fold(Number::ZERO, |sum, term| sum + term);
-        assert!(matches!(harmonic, Number::Float(_)));
+        assert!(matches!(harmonic, Number::Float(..)));
         assert!((harmonic.to_f64() - 7.485_470_860_550_345).abs() < 1e-13);
+        assert!(harmonic.to_double_double().to_string().starts_with("7.48547086055034491265651820433"));
         assert_eq!(Number::parse("1e999999999"), None);
         assert_eq!(Number::parse("1e-999"), None);
     }

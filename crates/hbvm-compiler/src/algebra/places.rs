@@ -2,7 +2,7 @@
 
 use super::array::constants;
 use super::{Arena, Array, ArrayId, Assignment, Atom, Axis, Boundary, Id, Index, Node, Number, Place, PlaceId, Role};
-use crate::source::Numbers;
+use crate::numbers::Numbers;
 use std::sync::Arc;
 
 impl Arena {
@@ -189,14 +189,22 @@ impl Arena {
         Some(array.offset + entry as usize)
     }
 
+    /// The entry at `position` of an array from outside the model, or 0 if it has none there.
+    pub(crate) fn entry_of(&mut self, array: &Numbers, position: usize) -> Id {
+        self.has_lost_digits |= array.has_lost_digits();
+        match self.is_precise {
+            true => self.constant(array.precise(position)),
+            false => self.number(Number::float(array.numbers.get(position).copied().unwrap_or(0.0))),
+        }
+    }
+
     /// The value of one entry of a const array, from the last assignment that covers it.
     fn const_entry(&mut self, array: ArrayId, entry: &[i64]) -> Id {
         let array = self.array(array);
         if let Some(stored) = &array.stored {
             let position =
                 entry.iter().zip(&array.axes).fold(0, |at, (index, axis)| at * axis.len() + index - axis.first);
-            let number = stored.numbers.get(position as usize).copied().unwrap_or(0.0);
-            return self.number(Number::float(number));
+            return self.entry_of(&stored.clone(), position as usize);
         }
         let covers = |assignment: &Assignment| {
             let indices = assignment.indices.iter();

@@ -3,7 +3,6 @@
 
 use super::Function::{self, Abs, Acos, Asin, Atan, Atan2, Cos, Max, Min, Round, Sin, Tan};
 use super::{Arena, Formula, Formulas, Id, Node, Uses};
-use std::f64::consts::{PI, TAU};
 
 impl Arena {
     /// `atan(tan(u))`, `asin(sin(u))`, `acos(cos(u))` or `atan2(sin(u), cos(u))`, if the call is one of these.
@@ -15,18 +14,18 @@ impl Arena {
         }
         let formulas = Formulas::new(self);
         let angle = formulas.of(angle);
-        let wrapped = |angle, period: f64| {
-            let period = formulas.number(period);
+        let wrapped = |angle, half_turns: f64| {
+            let period = formulas.pi() * half_turns;
             angle - period * Formula::call(angle / period, Round)
         };
         let value = match (function, inner) {
-            (Atan, Tan) => wrapped(angle, PI),
-            (Atan2, Sin) if has_cosine => wrapped(angle, TAU),
-            (Acos, Cos) => wrapped(angle, TAU).call(Abs),
+            (Atan, Tan) => wrapped(angle, 1.0),
+            (Atan2, Sin) if has_cosine => wrapped(angle, 2.0),
+            (Acos, Cos) => wrapped(angle, 2.0).call(Abs),
             // Near 0 the result is the angle itself, so a small angle loses no digits.
             (Asin, Sin) => {
-                let middle = wrapped(angle, TAU);
-                let pi = formulas.number(PI);
+                let middle = wrapped(angle, 2.0);
+                let pi = formulas.pi();
                 middle.call2(Min, pi - middle).call2(Max, -pi - middle)
             }
             _ => return None,

@@ -2,6 +2,7 @@
 //! that are written alike round alike, and equal and opposite forces cancel exactly.
 
 use super::{Arena, Function, Id, Node, Number};
+use hbvm_digits::DoubleDouble;
 
 /// Whether a gathered factor has not underflowed, and leaves room in an `f64` for what it multiplies.
 fn is_moderate(factor: Number) -> bool {
@@ -10,7 +11,12 @@ fn is_moderate(factor: Number) -> bool {
 
 impl Arena {
     pub(crate) fn number(&mut self, number: Number) -> Id {
-        self.intern(Node::Number(number))
+        self.intern(Node::Number(number.settled(self.is_precise)))
+    }
+
+    /// A constant of mathematics, such as π.
+    pub(crate) fn constant(&mut self, value: DoubleDouble) -> Id {
+        self.number(Number::precise(value))
     }
 
     pub(crate) fn time(&mut self) -> Id {
@@ -31,8 +37,9 @@ impl Arena {
     }
 
     pub(crate) fn scale(&mut self, factor: Number, id: Id) -> Id {
+        let factor = factor.settled(self.is_precise);
         let (inner, rest) = self.split_factor(id);
-        match factor * inner {
+        match (factor * inner).settled(self.is_precise) {
             _ if factor == Number::ZERO => Id::ZERO,
             product if rest == Id::ONE => self.number(product),
             Number::ONE => rest,
@@ -87,6 +94,7 @@ impl Arena {
     }
 
     pub(crate) fn power(&mut self, base: Id, exponent: Number) -> Id {
+        let exponent = exponent.settled(self.is_precise);
         let is_whole = exponent.to_integer().is_some();
         match self[base] {
             _ if exponent == Number::ZERO => Id::ONE,
@@ -111,7 +119,9 @@ impl Arena {
     pub(crate) fn raise(&mut self, x: Id, exponent: Number) -> Id {
         let is_even = |number: Number| number.to_integer().is_some_and(|whole| whole % 2 == 0);
         match self[x] {
-            Node::Power(base, inner) if is_even(inner) && inner * exponent == Number::ONE => {
+            Node::Power(base, inner)
+                if is_even(inner) && (inner * exponent).settled(self.is_precise) == Number::ONE =>
+            {
                 self.call(Function::Abs, base)
             }
             _ => self.power(x, exponent),
@@ -131,10 +141,13 @@ impl Arena {
                 self.number(value.unwrap_or(Number::float(f64::NAN)))
             }
             (Function::Spline, Some(_), _) => x,
-            (_, first, second) => match first.zip(second).and_then(|(x, y)| function.fold(x, y)) {
-                Some(value) => self.number(value),
-                None => self.intern(Node::Call(function, x, y)),
-            },
+            (_, first, second) => {
+                let fold = if self.is_precise { Function::fold_precisely } else { Function::fold };
+                match first.zip(second).and_then(|(x, y)| fold(function, x, y)) {
+                    Some(value) => self.number(value),
+                    None => self.intern(Node::Call(function, x, y)),
+                }
+            }
         }
     }
 }

@@ -21,6 +21,7 @@ use crate::algebra::{Id, Role, Uses};
 use crate::metadata::{Settings, Stage};
 use crate::syntax::{ExprId, Name, Statement, Tree};
 use crate::{Diagnostic, Sources, Span};
+use hbvm_digits::DoubleDouble;
 
 /// Checks a tree in which the parser found `mistakes`.
 pub(crate) fn check(
@@ -59,7 +60,7 @@ fn check_in_order(
     if !has_parsed {
         return Err(mistakes);
     }
-    let mut eval = Evaluator::new(tree, sources.budget());
+    let mut eval = Evaluator::new(tree, sources);
     eval.report().add(mistakes);
     declare::inferred(&mut eval, inferred);
     let mut checker = Checker { completes_mass, ..Checker::default() };
@@ -82,13 +83,17 @@ fn check_in_order(
 }
 
 /// The value of an expression that uses no names but the built-in ones.
-pub(crate) fn evaluate_constant(tree: &Tree, expression: ExprId, sources: &Sources) -> Result<f64, Diagnostic> {
+pub(crate) fn evaluate_constant(
+    tree: &Tree,
+    expression: ExprId,
+    sources: &Sources,
+) -> Result<DoubleDouble, Diagnostic> {
     if let Some(name) = names::first_unknown(tree, expression) {
         return Err(Diagnostic::error(name.span, format!("unknown name `{}`", name.text))
             .help("write a number, or a formula of numbers such as `2*pi`"));
     }
-    match Evaluator::new(tree, sources.budget()).constant(expression, "this") {
-        Ok(number) => Ok(number.to_f64()),
+    match Evaluator::new(tree, sources).constant(expression, "this") {
+        Ok(number) => Ok(if sources.is_precise { number.to_double_double() } else { number.to_f64().into() }),
         Err(Fault::Mistake(mistake) | Fault::NeedsValue(_, mistake)) => Err(*mistake),
         Err(Fault::Reported) => Err(Diagnostic::error(tree[expression].span, "this is not a number")),
     }

@@ -3,7 +3,7 @@
 use super::fault::{Checked, refuse};
 use super::model::Output;
 use crate::algebra::{Arena, Assignment, Axis, Id, Index, Place, SHORT_RANGE, Uses, Var};
-use crate::source::Numbers;
+use crate::numbers::Numbers;
 use crate::{Span, limits};
 use std::rc::Rc;
 use std::sync::Arc;
@@ -50,8 +50,10 @@ impl Value {
             let index = index.as_constant().filter(|index| (axis.first..=axis.last).contains(index))?;
             Some(at * axis.len() + index - axis.first)
         })?;
-        let numbers = stored.numbers.chunks(shape.iter().product()).nth(slice as usize)?.to_vec();
-        Some(Arc::new(Numbers { shape, numbers }))
+        let length = shape.iter().product();
+        let numbers = stored.numbers.chunks(length).nth(slice as usize)?.to_vec();
+        let decimals = stored.decimals.texts().skip(slice as usize * length).take(length).collect();
+        Some(Arc::new(Numbers { shape, numbers, decimals }))
     }
 
     /// All scalars by rows, with no loop. It stops early if the arena is exhausted.

@@ -74,7 +74,7 @@ impl<'a> Block<'a> {
     }
 
     fn definition(&mut self, value: Value, operation: &Operation) -> TokenStream {
-        if matches!(operation, Operation::Constant(_)) {
+        if matches!(operation, Operation::Constant(..)) {
             return quote!();
         }
         let expression = self.operation(operation);

@@ -75,8 +75,8 @@ fn event(event: &Event) -> TokenStream {
 }
 
 fn method(defaults: &Defaults, runtime: &TokenStream) -> TokenStream {
-    let Defaults { s, k, nodes, solver, steps } = defaults;
-    let mut statements = assignments!(quote!(model.defaults), s, k, steps);
+    let Defaults { s, k, nodes, solver, steps, has_32_digits } = defaults;
+    let mut statements = assignments!(quote!(model.defaults), s, k, steps, has_32_digits);
     if *solver != Solver::Auto {
         let solver = variant(solver);
         statements.extend(quote!(model.defaults.solver = #runtime::Solver::#solver;));
@@ -108,13 +108,14 @@ pub(super) fn description(model: &Description, runtime: &TokenStream) -> TokenSt
         has_start, inverse_masses, has_constant_mass, structure, is_poisson, observed, constraints, conserved, pattern,
         velocities, to_momenta, has_diagonal_mass, has_varying_mass, further, is_open, lacks_energy, work, integrals,
         uses_multipliers, has_brackets, checksum;
-        tables, stores, events, stages, defaults, run_slots, warnings => fields
+        tables, stores, events, stages, defaults, run_slots, warnings, text => fields
     }
     let method = method(defaults, runtime);
     let slots = run_slots.iter().map(|&(key, slot)| {
         let slot = integer(slot);
         quote!(model.run_slot(#key, #slot);)
     });
+    let text = text.iter();
     let events = events.iter().map(event);
     let stores = stores.iter().map(|store| {
         Literal::byte_string(&store.numbers.iter().flat_map(|number| number.to_le_bytes()).collect::<Vec<u8>>())
@@ -134,6 +135,7 @@ pub(super) fn description(model: &Description, runtime: &TokenStream) -> TokenSt
         #(model.tables.push(#tables.into());)*
         #(model.store(#stores);)*
         #(model.warnings.push(#warnings.into());)*
+        #(model.text = Some(#text.into());)*
         model
     }
 }

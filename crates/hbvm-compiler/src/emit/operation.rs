@@ -38,7 +38,7 @@ impl Block<'_> {
         let operations = 1 + operation.operands().map(|operand| self.expression(operand).operations).sum::<usize>();
         let arguments: Vec<_> = operation.operands().map(|operand| self.expression(operand).tokens).collect();
         let tokens = match operation {
-            &Operation::Constant(bits) => self.splat(float(f64::from_bits(bits))),
+            &Operation::Constant(bits, _) => self.splat(float(f64::from_bits(bits))),
             Operation::Time if self.is_vector() => quote!(cpu.load(t)),
             Operation::Time => quote!(t),
             Operation::Index(index) => {

@@ -31,7 +31,7 @@ enum Piece<'a> {
 pub(super) fn functions(name: &str, routine: &Body, kind: Kind, lengths: Option<[usize; 3]>) -> (TokenStream, usize) {
     // A constant depends on no loop index, so the scheduler has put all of them at the top level.
     let constants = routine.statements.iter().filter_map(|statement| match *statement {
-        Statement::Let(value, Operation::Constant(bits)) => Some((value, f64::from_bits(bits))),
+        Statement::Let(value, Operation::Constant(bits, _)) => Some((value, f64::from_bits(bits))),
         _ => None,
     });
     let is_large = lengths.is_some_and(|[_, _, output]| output >= LARGE_OUTPUT);

@@ -119,7 +119,7 @@ impl Conserved {
             let [row, column] = places.map(|place| scheduler.address(&scheduler.arena.place(place).clone(), 0));
             let position = scheduler.operation(Operation::Index(column.offset.clone()));
             let is_outside = scheduler.operation(Operation::Outside(column));
-            let far = scheduler.operation(Operation::Constant(FAR.to_bits()));
+            let far = scheduler.operation(Operation::Constant(FAR.to_bits(), 0));
             let penalty = scheduler.binary(Operator::Multiply, is_outside, far);
             let column = scheduler.binary(Operator::Subtract, position, penalty);
             scheduler.push(Statement::Entry(Address::at(Effect::Slope as usize), row, column));

@@ -57,8 +57,8 @@ pub enum Operator {
 /// How a [`Value`] is computed.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Operation {
-    /// The bits of an `f64`.
-    Constant(u64),
+    /// The bits of an `f64`; and in a program with 32 digits, those of its remainder.
+    Constant(u64, u64),
     /// The time.
     Time,
     /// An integer, as a real number.

@@ -11,7 +11,7 @@ use super::{Program, outer, procedures, separable, structure, turns};
 use crate::algebra::{Arena, ArrayId, Axis, Function, Id, Node, Role, Subject, Term, Uses};
 use crate::check::{CheckedModel, Output, Parts, Structure};
 use crate::metadata::{ArrayLayout, Essence, Settings, Stage};
-use crate::{Diagnostic, Load, Numbers};
+use crate::{Decimals, Diagnostic, Load, Numbers, Span};
 use hbvm_contract::{Defaults, Description, Layout, Routine};
 use std::sync::Arc;
 
@@ -56,6 +56,7 @@ impl Program {
         // The second-order form needs forces and tables that are free of the momenta, and masses that no action changes.
         let are_constant = |arena: &Arena, values: &[Id]| {
             is_plain
+                && !arena.is_precise
                 && !parts.is_open
                 && are_free_of_momenta
                 && !arena.with_sources(arena.read_by(values)).iter().any(|source| parts.changed_params.contains(source))
@@ -82,7 +83,7 @@ impl Program {
         let is_separable = masses.is_some();
         // Dithering would move a kink away from the zero of its argument.
         let dithered_sums = match () {
-            () if has_kinks => DitheredSums::None,
+            () if has_kinks || arena.is_precise => DitheredSums::None,
             () if is_separable => DitheredSums::Softenings,
             () => DitheredSums::All,
         };
@@ -101,7 +102,7 @@ impl Program {
         let field = if is_separable { dimension / 2 } else { dimension };
         routines.lengths = Lengths { data: 0, state: dimension, field, events: parts.event_slots as usize };
         match matrix
-            .filter(|_| !parts.is_open)
+            .filter(|_| !parts.is_open && !arena.is_precise)
             .and_then(|matrix| structure::field(&mut arena, &driving, matrix, &field_layout))
         {
             Some(field) => {
@@ -117,6 +118,12 @@ impl Program {
             let of_gradient = FieldLayout { is_gradient: true, outer: &[], ..field_layout };
             routines.add_field(Routine::Gradient, of_gradient.routine(&mut arena, &driving));
             routines.add_field(Routine::OuterField, outer::routine(&mut arena, &parts.outer, 0, dimension));
+        }
+        if arena.is_precise && arena.uses(energy, Uses::TIME) {
+            let terms = arena.gradient_by(energy, Uses::TIME);
+            let value = arena.contract(&terms, &mut |_, _, term| term);
+            let output = Output { loops: Vec::new(), position: 0.into(), value };
+            routines.add(Routine::TimeDerivative, outputs(&mut arena, &[output]), dimension, 1);
         }
         if let Some(product) = &poisson {
             routines.add(Routine::Structure, product.routine(&mut arena, dimension), 2 * dimension, dimension);
@@ -171,6 +178,12 @@ impl Program {
         routines.prepare = prepare.finish();
         routines.lengths.data = arena.data_len();
         routines.start = fill(&mut arena, &started).finish();
+        let has_lost_digits =
+            arena.arrays.iter().flat_map(|array| &array.stored).any(|stored| stored.has_lost_digits());
+        if arena.is_precise && (has_lost_digits || arena.has_lost_digits) {
+            let problem = format!("with 32 digits, a file of text may hold at most {} numbers", Decimals::MOST);
+            return Err(Diagnostic::error(Span::default(), problem).help("split it, or use a formula"));
+        }
 
         let has_timed_actions = parts.events.iter().zip(&parts.event_functions).any(|(event, function)| {
             let effects = event.procedure.iter().flat_map(|&number| &parts.procedures[number].effects);
@@ -182,7 +195,7 @@ impl Program {
         let has_two_halves = !has_structure && further == 0 && units.len() == 2;
         let params = data.iter().filter(|&&array| arena.array(array).role == Role::Param);
         let legendre = parts.legendre.as_ref();
-        let Settings { s, k, ref nodes, solver, steps, .. } = model.settings;
+        let Settings { s, k, ref nodes, solver, steps, has_32_digits, .. } = model.settings;
         let of_constraints = conserved.iter().filter(|_| !parts.constraints.is_empty()).map(|it| it.degree);
         // The outer field counts like the gradient of a polynomial of one degree more.
         let of_outer = values_of(&parts.outer).into_iter().map(|id| Some(arena.degree(id)?.saturating_add(1)));
@@ -223,13 +236,16 @@ impl Program {
             has_varying_mass: legendre.is_some_and(|it| it.varies),
             events: parts.events,
             stages: parts.stages,
-            defaults: Defaults { s, k, nodes: nodes.clone(), solver: solver.unwrap_or_default(), steps },
+            defaults: Defaults { s, k, nodes: nodes.clone(), solver: solver.unwrap_or_default(), steps, has_32_digits },
             run_slots: model.settings.slots.clone(),
             warnings: model.warnings.iter().map(Diagnostic::in_one_line).collect(),
+            text: None,
         };
         essence.system.extend(description.checksum.map(|checksum| format!("#{checksum}")));
         Ok(Self {
             description,
+            has_constant_brackets: matches!(&model.structure, Some(Structure::Brackets(entries))
+                if entries.iter().all(|entry| !arena.uses(entry.value, Uses::RUN))),
             routines: Arc::new(routines),
             legendre: parts.legendre,
             mass: parts.mass,

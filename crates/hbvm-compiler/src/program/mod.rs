@@ -46,6 +46,8 @@ pub struct Program {
     pub energy_span: Span,
     /// The statements, without comments and spaces.
     pub essence: Essence,
+    /// Whether `bracket` gives a structure that depends on neither the state nor the time.
+    pub has_constant_brackets: bool,
     /// The code.
     pub routines: Arc<RoutineSet>,
     pub(crate) arena: Arena,

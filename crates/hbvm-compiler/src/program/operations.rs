@@ -37,7 +37,7 @@ impl Scheduler<'_> {
         let inputs = self.inputs(id);
         let inputs: Vec<Value> = inputs.iter().map(|&input| self.known(input).expect("inputs come first")).collect();
         match self.arena[id] {
-            Node::Number(number) | Node::Coefficient(number) => self.constant(number.to_f64()),
+            Node::Number(number) | Node::Coefficient(number) => self.number(number),
             Node::Time => self.operation(Operation::Time),
             Node::Index(var) => {
                 let index = self.affine(&var.into());
@@ -107,7 +107,7 @@ impl Scheduler<'_> {
 
     /// The value of `id`, if it is a coefficient of H such as 0.7 or 1/3.
     fn round_coefficient(&self, id: Id) -> Option<f64> {
-        let coefficient = self.arena.as_coefficient(id).filter(|_| self.usage == Use::Hot)?;
+        let coefficient = self.arena.as_coefficient(id).filter(|_| self.usage == Use::Hot && !self.arena.is_precise)?;
         matches!(coefficient, Number::Exact(_, denominator) if denominator.count_ones() > 1)
             .then(|| coefficient.to_f64())
     }
@@ -153,7 +153,12 @@ impl Scheduler<'_> {
     }
 
     fn constant(&mut self, value: f64) -> Value {
-        self.operation(Operation::Constant(value.to_bits()))
+        self.operation(Operation::Constant(value.to_bits(), 0))
+    }
+
+    pub(super) fn number(&mut self, number: Number) -> Value {
+        let value = if self.arena.is_precise { number.to_double_double() } else { number.to_f64().into() };
+        self.operation(Operation::Constant(value.high.to_bits(), value.low.to_bits()))
     }
 
     pub(super) fn binary(&mut self, operator: Operator, left: Value, right: Value) -> Value {
@@ -179,7 +184,7 @@ impl Scheduler<'_> {
                 self.binary(Operator::Divide, value, divisor)
             }
             _ => {
-                let factor = self.constant(factor.to_f64());
+                let factor = self.number(factor);
                 self.binary(Operator::Multiply, value, factor)
             }
         }
@@ -188,7 +193,7 @@ impl Scheduler<'_> {
     /// Whole powers are products and half powers take one root, so x^(-3/2) is 1/(x·√x).
     fn power(&mut self, base: Value, exponent: Number) -> Value {
         let Some(halves) = (exponent + exponent).to_integer().filter(|&halves| halves != 0) else {
-            let exponent = self.constant(exponent.to_f64());
+            let exponent = self.number(exponent);
             return self.operation(Operation::Call(Function::Pow, base, exponent));
         };
         let whole = halves.unsigned_abs() / 2;

@@ -2,6 +2,7 @@
 
 use super::ir::{Address, Affine, Body, Mode, Statement};
 use super::schedule::{DitheredSums, Scheduler, Use};
+use crate::Numbers;
 use crate::algebra::{Arena, ArgumentKind, ArrayId, Assignment, Id, Listed, Place, PlaceId, Role, Subject, Term, Var};
 use crate::check::Output;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -136,8 +137,8 @@ pub(super) fn fill<'a>(arena: &'a mut Arena, arrays: &[ArrayId]) -> Scheduler<'a
     // A stored array may have got its place after those that read it.
     for &array in arrays {
         let array = scheduler.arena.array(array);
-        if let Some(stored) = array.stored.as_ref().filter(|_| array.is_in_data) {
-            scheduler.push(Statement::Table(Mode::Set, array.offset, stored.numbers.clone()));
+        if let Some(stored) = array.stored.clone().filter(|_| array.is_in_data) {
+            scheduler.write_stored(array.offset, &stored);
         }
     }
     for &array in arrays {
@@ -145,7 +146,9 @@ pub(super) fn fill<'a>(arena: &'a mut Arena, arrays: &[ArrayId]) -> Scheduler<'a
         let assignments = scheduler.arena.array(array).assignments.clone();
         let mut rest = &assignments[..];
         while let Some(first) = rest.first() {
-            let (offset, numbers) = scheduler.leading_numbers(array, rest);
+            // A table holds `f64`.
+            let candidates = if scheduler.arena.is_precise { &[] } else { rest };
+            let (offset, numbers) = scheduler.leading_numbers(array, candidates);
             if numbers.len() >= TABLE_LENGTH {
                 rest = &rest[numbers.len()..];
                 scheduler.push(Statement::Table(mode, offset, numbers));
@@ -200,6 +203,18 @@ impl Scheduler<'_> {
                     self.push(Statement::Write(mode, address, value));
                 }
             }
+        }
+    }
+
+    /// Writes an array from outside the model, from `offset` on.
+    fn write_stored(&mut self, offset: usize, stored: &Numbers) {
+        if !self.arena.is_precise {
+            return self.push(Statement::Table(Mode::Set, offset, stored.numbers.clone()));
+        }
+        for position in 0..stored.numbers.len() {
+            let entry = self.arena.entry_of(stored, position);
+            let value = self.value(entry);
+            self.push(Statement::Write(Mode::Set, Address::at(offset + position), value));
         }
     }
 

@@ -76,12 +76,17 @@ impl RoutineSet {
 
     /// The number of statements in the routines that a step's iteration calls.
     pub fn field_length(&self) -> usize {
+        self.iterated().map(Body::length).sum()
+    }
+
+    /// The routines that a step's iteration calls.
+    pub fn iterated(&self) -> impl Iterator<Item = &Body> {
         use Routine::{ConservedGradients, Structure, StructureVariation};
-        let is_iterated = |routine: Routine| {
+        let is_iterated = move |routine: Routine| {
             matches!(routine.signature(), Signature::Blocks | Signature::Turn)
                 || [Structure, StructureVariation, ConservedGradients].contains(&routine)
         };
-        let iterated = self.vector.iter().filter(|&(&routine, code)| !code.is_rare && is_iterated(routine));
-        iterated.map(|(_, code)| code.body.length()).sum()
+        let iterated = self.vector.iter().filter(move |&(&routine, code)| !code.is_rare && is_iterated(routine));
+        iterated.map(|(_, code)| &code.body)
     }
 }

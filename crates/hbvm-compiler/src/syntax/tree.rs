@@ -2,7 +2,8 @@
 
 use crate::algebra::Number;
 use crate::metadata::{Direction, Essence};
-use crate::source::{Loader, Numbers, Span};
+use crate::numbers::Numbers;
+use crate::source::{Loader, Span};
 use std::sync::Arc;
 
 #[derive(Default)]

@@ -92,7 +92,7 @@ impl Code {
 
     fn operation(&mut self, to: Register, operation: &Operation) -> Instruction {
         match *operation {
-            Operation::Constant(bits) => {
+            Operation::Constant(bits, _) => {
                 self.constants.insert(Value(to as usize), f64::from_bits(bits));
                 Instruction::Constant(to, f64::from_bits(bits))
             }

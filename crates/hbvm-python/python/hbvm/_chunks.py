@@ -19,6 +19,7 @@ class Chunk(NamedTuple):
     first: int
     names: list[str]
     values: Floats
+    remainders: Floats | None
 
 
 class Part(NamedTuple):
@@ -30,6 +31,5 @@ class Part(NamedTuple):
 
 def run_chunk(job: Job, chunk: Chunk, progress: Callable[[float], None] | None = None) -> Part:
     options = job.options | {"threads": job.threads}
-    return Part(
-        chunk.first, _core.run_members(job.model._core, options, chunk.names, chunk.values, job.table, progress)
-    )
+    starts = chunk.names, chunk.values, chunk.remainders
+    return Part(chunk.first, _core.run_members(job.model._core, options, *starts, job.table, progress))

@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ._chunks import Chunk, Job, Part, run_chunk
+from ._digits import decimals_of
 from ._errors import warn
 from ._extras import require
 from ._members import Members
@@ -60,6 +61,12 @@ def frame_of(job: Job, members: Members, part: Part, has_further_columns: bool) 
             blocks += [pandas.DataFrame({"event": events}), pandas.DataFrame(given, columns=members.given)]
             blocks.append(members.carried_by(labels["member"]))
     blocks += [numbers.iloc[:, results["first_columns"] :]] if has_further_columns else []
+    if members.is_precise:
+        first = results["first_columns"] - (job.table == "ends")
+        texts = decimals_of(results["numbers"][:, :first], results["remainders"][:, :first], str)
+        blocks.append(
+            pandas.DataFrame(texts, columns=[f"precise_{name}" for name in results["header"][:first]], dtype="str")
+        )
     frame = pandas.concat(blocks, axis=1)
     frame.columns = names.distinct_outer(list(frame.columns))
     return frame
@@ -78,7 +85,9 @@ def run_ensemble(job: Job, members: Members, client: Any, path: Any, resume: boo
     done = sum(folder.file(first).exists() for first in firsts) if folder and resume else 0
 
     missing = (first for first in firsts if not (folder and folder.file(first).exists()))
-    chunks = (Chunk(first, members.names, members.values(first, size)) for first in missing)
+    chunks = (
+        Chunk(first, members.names, members.values(first, size), members.remainders(first, size)) for first in missing
+    )
     parts: Generator[Part, None, None]
     if client is None:
         parts = (run_chunk(job, chunk, lambda fraction: progress((done + fraction) / len(firsts))) for chunk in chunks)

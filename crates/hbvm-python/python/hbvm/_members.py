@@ -7,9 +7,10 @@ import numpy as np
 
 from . import _core
 from ._compiled import CompiledModel
+from ._digits import parts_of
 from ._errors import warn
 from ._extras import require
-from ._options import Floats, finite, name_of
+from ._options import Floats, finite, name_of, numbers
 
 USAGE = "an ensemble needs `starts`: a DataFrame, a dict of arrays or an array of states; or a `grid`"
 
@@ -29,25 +30,33 @@ class Members:
     Attributes:
         names: What the `columns`, and then the `axes`, set.
         axes: For each axis the name of its column in the results, its ends or its values, and their count.
+        column_remainders: What the `columns` lack of 32 digits, if the members have those.
         given: The names under which the results have the values of the `columns`.
         carried: A DataFrame of what else the starts hold.
     """
 
-    def __init__(self, model: CompiledModel, starts: Any, grid: Mapping[Any, Any] | None) -> None:
+    def __init__(self, model: CompiledModel, starts: Any, grid: Mapping[Any, Any] | None, is_precise: bool) -> None:
         if starts is None and not grid:
             raise TypeError(USAGE)
         self._model = model
+        self.is_precise = is_precise
         self.names: list[str] = []
         self.columns: list[Floats] = []
-        self.axes: list[tuple[str, tuple[float, ...], int]] = []
+        self.column_remainders: list[Floats] = []
+        self.axes: list[tuple[str, tuple[float | str, ...], int]] = []
         self.carried = self._read_starts(starts)
         axes = [self._read_axis(key, given) for key, given in dict(grid or {}).items()]
         blocks = [column.reshape(len(column), -1) for column in self.columns]
-        members = _core.Members(model._core, self.names, blocks, axes)
+        remainders = [column.reshape(len(column), -1) for column in self.column_remainders]
+        members = _core.Members(model._core, self.names, blocks, remainders if is_precise else None, axes)
         self.names += [name for name, *_ in axes]
         self.given = members.columns(model._core)[0]
         self.count = members.count()
         self.values = members.values
+        self.remainders = members.remainders
+
+    def _numbers(self, given: Any, what: str) -> Any:
+        return numbers(given, what, True) if self.is_precise else finite(given, what)
 
     def _read_starts(self, starts: Any) -> Any:
         pandas = require("pandas", "an ensemble")
@@ -55,7 +64,7 @@ class Members:
             return pandas.DataFrame(index=[0])
         names = self._model._names
         if not hasattr(starts, "items"):
-            states = finite(starts, "starts")
+            states = self._numbers(starts, "starts")
             if states.ndim != 2 or states.shape[1] != len(self._model.names):
                 raise TypeError(f"{USAGE}; the array must have the shape (members, {len(self._model.names)})")
             starts = dict(zip(self._model._core.names(), states.T, strict=True))
@@ -67,7 +76,10 @@ class Members:
             if not self._model._core.is_settable(name):
                 carried[name] = pandas.Series(values).reset_index(drop=True)
                 continue
-            column = finite(values, f"starts: `{name_of(key)}`")
+            column = self._numbers(values, f"starts: `{name_of(key)}`")
+            if self.is_precise:
+                column, remainders = parts_of(column, f"starts: `{name_of(key)}`")
+                self.column_remainders.append(remainders)
             if column.ndim == 0 or column.shape[1:] != names.shape(name):
                 shape = "(" + ", ".join(["members", *map(str, names.shape(name))]) + ")"
                 raise ValueError(f"starts: `{name_of(key)}` must have the shape {shape}, and not {column.shape}")
@@ -86,15 +98,16 @@ class Members:
             return frame
         return pandas.concat([pandas.DataFrame(index=index).reset_index().rename(columns=str), frame], axis=1)
 
-    def _read_axis(self, key: Any, given: Any) -> tuple[str, bool, list[float]]:
+    def _read_axis(self, key: Any, given: Any) -> tuple[str, bool, list[float] | list[str]]:
         name = self._model._names.inner(key)
         is_listed = not is_range(key, given)
-        numbers = finite(given, f"grid: `{name_of(key)}`")
-        if numbers.ndim != 1 or not is_listed and len(numbers) != 3:
+        array = self._numbers(given, f"grid: `{name_of(key)}`")
+        if array.ndim != 1 or not is_listed and len(array) != 3:
             raise ValueError(f"grid: `{name_of(key)}` needs a tuple (first, last, count), or a list of values")
-        values = numbers.tolist()
+        values = array.tolist()
         label = ("" if self._model._core.is_param(name) else "start_") + name
-        self.axes.append((label, tuple(values), -1) if is_listed else (label, tuple(values[:2]), int(values[2])))
+        count = -1 if is_listed else int(float(values[2]))
+        self.axes.append((label, tuple(values if is_listed else values[:2]), count))
         return name, is_listed, values
 
     def carried_by(self, members: Any) -> Any:

@@ -13,12 +13,13 @@ from numpy.typing import ArrayLike
 from . import _core, _options
 from ._chunks import Job
 from ._compiled import CompiledModel, Recipe
+from ._digits import has_more_digits, texts_of
 from ._ensemble import run_ensemble
 from ._errors import ModelError, warn
 from ._extras import require
 from ._integrator import Integrator
 from ._members import Members
-from ._options import Floats, Values, finite, floats, name_of, refuse_units
+from ._options import Floats, Named, Real, Values, finite, floats, name_of, real, refuse_units
 from ._orbits import (
     Equilibrium,
     Periodic,
@@ -48,6 +49,8 @@ def _recipe(name: str, text: bytes, consts: Values | None, backend: str) -> Reci
         if isinstance(value, str):
             return value
         array = finite(value, f"consts: `{name_of(key)}`")
+        if has_more_digits(value):
+            return str(texts_of(value, f"consts: `{name_of(key)}`").tolist()).replace("'", "")
         return (array.shape, array.tobytes()) if array.ndim else repr(float(array)).removesuffix(".0")
 
     if not isinstance(consts, Mapping | None):
@@ -55,11 +58,10 @@ def _recipe(name: str, text: bytes, consts: Values | None, backend: str) -> Reci
     return Recipe(name, text, tuple((name_of(key), frozen(key, it)) for key, it in (consts or {}).items()), backend)
 
 
-def _end_time(until: Any) -> Any:
-    refuse_units(until, "until")
+def _end_time(until: Any, is_precise: bool) -> Any:
     if isinstance(until, tuple | list) and len(until) == 2:
         raise TypeError("a run takes no span of times as SciPy's `t_span` is; give `t0` and `until`")
-    return until
+    return real(until, "until", is_precise)
 
 
 def _path(path: AnyPath | None) -> Path | None:
@@ -74,7 +76,7 @@ def _compile_once(recipe: Recipe) -> "Model":
     return Model._from_recipe(recipe, warns=False)
 
 
-def _unpickle(recipe: Recipe, changed: list[tuple[str, list[float]]]) -> "Model":
+def _unpickle(recipe: Recipe, changed: Named) -> "Model":
     """A worker compiles a model once, however many ensembles bring it."""
     with _compiling:
         compiled = _compile_once(recipe)
@@ -211,7 +213,7 @@ class Model(CompiledModel):
         return {self._names.outer(name): value for name, value in self._core.params({"params": self._changed})}
 
     def _change_params(self, values: Values) -> None:
-        new = self._names.values(values, "params")
+        new = self._names.values(values, "params", has_more_digits(list(values.values())) or self._is_precise({}))
         changed = [old for old in self._changed if old[0] not in dict(new)] + new
         self._core.params({"params": changed})
         self._changed = changed
@@ -253,7 +255,7 @@ class Model(CompiledModel):
 
     def run(
         self,
-        until: float | None = None,
+        until: Real | None = None,
         *,
         dense: bool = False,
         trace: bool = False,
@@ -274,6 +276,9 @@ class Model(CompiledModel):
             vary: `"start"`, or names of params and variables, for `Result.variation`.
             chaos, exponents: Some of `"lyapunov"`, `"megno"` and `"sali"`, for `Result.chaos`; and how many exponents.
             stop: `"megno>10"` or `"sali<1e-8"`: ends the run after the first step that meets this.
+            digits: 32 for double-double arithmetic, and `Result.precise`. Numbers may then be texts, `Decimal`,
+                `Fraction` or mpmath's. A float stands for the decimal that it prints as, if that has up to 15 digits.
+            check: Whether a second run tells how far the result can be trusted, in `Result.summary["check"]`.
             dense: Whether the result can be called with times.
             trace: Whether to list each attempt at a step.
             checkpoint: A file in which to save the run, from time to time and at its end.
@@ -284,11 +289,14 @@ class Model(CompiledModel):
         Raises:
             IntegrationError: If the run cannot go on. Its `result` has all so far, as has that of `KeyboardInterrupt`.
         """
+        saved = None if resume is None else Path(resume).expanduser().read_bytes()
+        if saved is not None and settings.get("digits") is None:
+            settings["digits"] = 32 if _core.is_precise_checkpoint(saved) else 16
         options = self._prepare(settings, _options.Run)
-        options["until"] = _end_time(until)
+        options["until"] = _end_time(until, self._is_precise(settings))
         if resume is not None and options.keys() & {"start", "state"}:
             raise ValueError("a resumed run has its start from the checkpoint; leave out `start`")
-        origin = options, None if resume is None else Path(resume).expanduser().read_bytes()
+        origin = options, saved
         run = _core.Run(self._core, *origin)
         bar = self._progress(progress)
         if dense:
@@ -312,6 +320,8 @@ class Model(CompiledModel):
 
     def integrator(self, **settings: Unpack[_options.Tangents]) -> Integrator:
         """A run at its start, to be moved on by hand. The settings are those of `run`."""
+        if self._is_precise(settings):
+            raise ValueError("digits: a run with 32 digits has no `integrator`; use `run`, or `digits=16`")
         return Integrator(self, self._prepare(settings, _options.Tangents))
 
     def _search(self, start: Any, fix: Any, energy: float | None, settings: Mapping[str, Any]) -> Search:
@@ -406,7 +416,7 @@ class Model(CompiledModel):
     def ensemble(
         self,
         starts: Any = ...,
-        until: float | None = ...,
+        until: Real | None = ...,
         *,
         grid: Mapping[Any, ArrayLike] | None = ...,
         table: Table | None = ...,
@@ -420,7 +430,7 @@ class Model(CompiledModel):
     def ensemble(
         self,
         starts: Any = ...,
-        until: float | None = ...,
+        until: Real | None = ...,
         *,
         output: AnyPath,
         resume: bool = ...,
@@ -435,7 +445,7 @@ class Model(CompiledModel):
     def ensemble(
         self,
         starts: Any = None,
-        until: float | None = None,
+        until: Real | None = None,
         *,
         output: AnyPath | None = None,
         resume: bool = False,
@@ -449,7 +459,8 @@ class Model(CompiledModel):
         """Runs many members, and gives a DataFrame with the columns of `hbvmc ensemble`.
 
         The bits do not depend on where the members run. One that fails spoils no other, and draws a warning.
-        The settings are those of `run`, and hold for all.
+        The settings are those of `run`, and hold for all. With `digits=32`, a column such as `q` is followed at the end
+        of the table by `precise_q`, which has all its digits as text.
 
         Args:
             starts: A row for each member: a DataFrame, a dict of arrays, or an array of whole states. The names are
@@ -466,7 +477,7 @@ class Model(CompiledModel):
             KeyboardInterrupt: Its `result` has the members that have finished, or the path of the folder.
         """
         options = self._prepare(settings, _options.Run)
-        options["until"] = _end_time(until)
+        options["until"] = _end_time(until, self._is_precise(settings))
         if "state" in options:
             raise TypeError("an ensemble's `start` must be a dict of what all members share")
         has_times = not options.keys().isdisjoint({"every", "at"})
@@ -475,7 +486,9 @@ class Model(CompiledModel):
         job = Job(self, options, table or ("rows" if has_times else "ends"), _core.threads({"threads": threads}))
         bar = self._progress(progress) if client is None else Progress(progress, None)
         try:
-            return run_ensemble(job, Members(self, starts, grid), client, output, resume, bar)
+            return run_ensemble(
+                job, Members(self, starts, grid, self._is_precise(settings)), client, output, resume, bar
+            )
         finally:
             bar.clear()
             warn(filter(None, [self._core.take_kernel_warning()]))

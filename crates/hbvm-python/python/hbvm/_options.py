@@ -2,14 +2,20 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, SupportsFloat, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._digits import text_of, texts_of
+
 Floats = NDArray[np.float64]
 # A key is a name, or the SymPy object that a model was made from.
-Values = Mapping[Any, ArrayLike]
+Values = Mapping[Any, Any]
+# With 32 digits it may be a text, a `Decimal`, a `Fraction` or a number of mpmath too.
+Real = SupportsFloat | str
+# Each name with its numbers, or with their texts.
+Named = list[tuple[str, list[float] | list[str]]]
 Auto = Literal["auto"]
 
 
@@ -19,15 +25,16 @@ class Method(TypedDict, total=False):
     k: int | Auto
     nodes: str | ArrayLike
     solver: str
-    step: float | Auto
+    step: Real
     tol: float
     max_step: float
+    digits: Literal[16, 32]
 
 
 class Start(Method, total=False):
-    start: Values | ArrayLike
+    start: Values | ArrayLike | Sequence[Real]
     params: Values
-    t0: float
+    t0: Real
 
 
 class Tangents(Start, total=False):
@@ -39,9 +46,10 @@ class Tangents(Start, total=False):
 class Run(Tangents, total=False):
     steps: int
     stop: str | Sequence[str]
-    every: float
-    at: ArrayLike
+    every: Real
+    at: ArrayLike | Sequence[Real]
     columns: Any
+    check: bool
 
 
 # What SciPy's `solve_ivp` calls our settings.
@@ -90,11 +98,26 @@ def finite(value: Any, what: str) -> Floats:
     return array
 
 
-def vector(value: Any, what: str) -> Floats:
-    array = floats(value, what)
+def numbers(value: Any, what: str, is_precise: bool) -> NDArray[Any]:
+    """An array of floats; or for a run with 32 digits, of texts."""
+    if not is_precise:
+        return floats(value, what)
+    refuse_units(value, what)
+    return texts_of(value, what)
+
+
+def vector(value: Any, what: str, is_precise: bool = False) -> Any:
+    """A copy of the numbers as a flat array; or for a run with 32 digits, a list of their texts."""
+    array = numbers(value, what, is_precise)
     if array.ndim > 1:
         raise ValueError(f"{what} must be a list of numbers, but has the shape {array.shape}")
-    return array.reshape(-1)
+    return array.reshape(-1).tolist() if is_precise else array.reshape(-1).copy()
+
+
+def real(value: Any, what: str, is_precise: bool) -> Any:
+    """The value of an option that is one number."""
+    refuse_units(value, what)
+    return text_of(value, what) if is_precise and value is not None else value
 
 
 def name_of(key: Any) -> str:
@@ -148,21 +171,21 @@ class Names:
     def shape(self, inner: str) -> tuple[int, ...]:
         return self.shapes.get(inner, ())
 
-    def values(self, given: Any, what: str) -> list[tuple[str, list[float]]]:
+    def values(self, given: Any, what: str, is_precise: bool = False) -> Named:
         if not hasattr(given, "items"):
             raise TypeError(f"{what} must be a dict from names to values")
-        values = []
+        values: Named = []
         for key, value in given.items():
             name = self.inner(key)
             if type(value) is not float:
-                array = floats(value, f"{what}: `{name_of(key)}`")
+                array = numbers(value, f"{what}: `{name_of(key)}`", is_precise)
                 if array.ndim and name in self.shapes and array.shape != self.shapes[name]:
                     shapes = f"has the shape {self.shapes[name]}, but is given {array.shape}"
                     raise ValueError(f"{what}: `{name_of(key)}` {shapes}")
             values.append((name, [value] if type(value) is float else array.reshape(-1).tolist()))
         return values
 
-    def prepare(self, options: Mapping[str, Any], allowed: type) -> dict[str, Any]:
+    def prepare(self, options: Mapping[str, Any], allowed: type, is_precise: bool = False) -> dict[str, Any]:
         """The options for the extension. `allowed` is the type that lists those which the caller takes."""
         prepared: dict[str, Any] = {}
         for key, value in options.items():
@@ -173,14 +196,13 @@ class Names:
             if value is None:
                 continue
             if key == "params" or key == "start" and hasattr(value, "items"):
-                prepared[key] = self.values(value, key)
+                prepared[key] = self.values(value, key, is_precise)
             elif key == "start":
-                prepared["state"] = vector(value, key).copy()
+                prepared["state"] = vector(value, key, is_precise)
             elif key == "at" or key == "nodes" and not isinstance(value, str):
-                prepared[key] = vector(value, key).copy()
+                prepared[key] = vector(value, key, is_precise and key == "at")
             elif key in ("vary", "chaos", "columns"):
                 prepared[key] = self.all_inner(value)
             else:
-                refuse_units(value, key)
-                prepared[key] = value
+                prepared[key] = real(value, key, is_precise and key in ("t0", "step", "every"))
         return prepared

@@ -26,7 +26,7 @@ def digest_of(job: Job, members: Members) -> str:
     for key, value in sorted(job.options.items()):
         is_numeric = isinstance(value, int | float | np.ndarray | np.number)
         digest.update(repr((key, np.asarray(value, float).tolist() if is_numeric else value)).encode())
-    for column in members.columns:
+    for column in members.columns + members.column_remainders:
         digest.update(column.data)
     return digest.hexdigest()
 

@@ -2,15 +2,17 @@
 
 import json
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from decimal import Decimal
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._compiled import CompiledModel
+from ._digits import decimals_of
 from ._extras import require
 from ._options import Floats, Names, floats, name_of
 from ._picture import figure_of
@@ -57,6 +59,17 @@ class Rows:
         self._model = model
         self.columns = columns
         self.data = data
+        # A row with 32 digits is twice as wide: the remainders of its numbers follow them.
+        self._remainders = None
+        if data.shape[1] > len(columns):
+            self.data, self._remainders = (half.copy() for half in np.hsplit(data, 2))
+
+    @cached_property
+    def precise(self) -> "PreciseRows | None":
+        """After `digits=32`, the rows with all their digits, as `Decimal`."""
+        if self._remainders is None:
+            return None
+        return PreciseRows(self._model, self.columns, decimals_of(self.data, self._remainders, Decimal))
 
     @property
     def t(self) -> Floats:
@@ -150,6 +163,20 @@ class Rows:
         return ax
 
 
+class PreciseRows(Rows):
+    """Rows whose numbers are `Decimal`. A name gives a column, and a number or a slice gives rows."""
+
+    def __init__(self, model: CompiledModel, columns: list[str], data: NDArray[Any]) -> None:
+        super().__init__(model, columns, data)
+
+    def __getitem__(self, key: Any) -> NDArray[Any]:
+        is_position = isinstance(key, int | np.integer | slice | tuple)
+        return cast("NDArray[Any]", self.data[key]) if is_position else super().__getitem__(key)
+
+    def __iter__(self) -> Iterator[NDArray[Any]]:
+        return iter(self.data)
+
+
 def events_by_name(model: CompiledModel, names: Iterable[str], events: Events) -> dict[str, Rows]:
     inner, rows, labels, happened = events
     columns = model._names.all_outer(inner)
@@ -232,7 +259,9 @@ class Result(Rows):
             page = _core.Run(core, *self._origin).picture()
         else:
             _, rows, labels, happened = self._events
-            events = [(name, rows[labels == label]) for label, name in enumerate(happened[:SECTIONS])]
+            events = [
+                (name, rows[labels == label, : len(self.columns)]) for label, name in enumerate(happened[:SECTIONS])
+            ]
             page = core.picture(self.summary["energy"]["start"], self._inner_columns, self.data, events)
         return figure_of(pyplot, page, self._model._names.outer)
 

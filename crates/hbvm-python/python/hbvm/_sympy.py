@@ -62,7 +62,7 @@ class Translation:
         self.stand_ins: dict[str, str] = {}
         self.taken = {f"p_{symbol.name}" for symbol in self.coords if momenta is None}
         self.functions = set(IMPLIED)
-        self.files: list[tuple[str, str | None, tuple[int, ...], bytes]] = []
+        self.files: list[tuple[str, str | None, tuple[int, ...], str, bytes]] = []
 
     def word(self, name: str) -> str:
         """The name itself if it is a plain identifier of the language, and else a stand-in."""
@@ -76,7 +76,7 @@ class Translation:
 
     def load(self, array: Floats) -> str:
         """The formula that gives this array."""
-        self.files.append((name := f"array{len(self.files)}", None, array.shape, array.tobytes()))
+        self.files.append((name := f"array{len(self.files)}", None, array.shape, "", array.tobytes()))
         return f'load("{name}")'
 
     def table(self, function: Any, word: str, spline: Any) -> str:

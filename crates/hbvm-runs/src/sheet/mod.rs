@@ -10,11 +10,11 @@ mod space;
 
 pub use family::family_page;
 
+use crate::schedule::Position;
 use crate::text::short;
 use array::{Array, Arrays};
 use curves::Curves;
 use field::Field;
-use hbvm::Integrator;
 use hbvm_compiler::Program;
 use hbvm_plot::{Page, Panel, Style};
 use section::Section;
@@ -54,9 +54,9 @@ impl Strip {
 }
 
 /// The strips of the energy: H − H₀; with forces also the work, and then the imbalance; and none without an H.
-fn energy_curves(program: &Program, start_energy: f64) -> Vec<Curves> {
+fn energy_curves(program: &Program, start_energy: f64, has_changes: bool) -> Vec<Curves> {
     let column = 1 + program.dimension();
-    let change = move |row: &[f64]| row[column] - start_energy;
+    let change = move |row: &[f64]| row[column] - if has_changes { 0.0 } else { start_energy };
     let is_conserved = !program.depends_on_time && !program.is_open && !program.has_actions();
     let rounded = short(format!("{start_energy:.3e}").parse().unwrap_or(start_energy)).replace('-', "−");
     let title = format!("{} (H₀ = {rounded})", if is_conserved { "Energy error" } else { "Change of energy" });
@@ -85,8 +85,8 @@ pub struct Sheet {
 }
 
 impl Sheet {
-    /// For a run of this program, which starts with this energy.
-    pub fn new(program: &Program, start_energy: f64) -> Self {
+    /// For a run of this program, which starts with this energy. If it `has_changes`, its rows hold H − H₀ in place of H.
+    pub fn new(program: &Program, start_energy: f64, has_changes: bool) -> Self {
         let arrays = Arrays::of(program);
         let space = Space::find(&arrays);
         let is_in_space = |array: &&Array| space.as_ref().is_some_and(|space| space.stands_for(array));
@@ -108,7 +108,7 @@ impl Sheet {
         let sections = events.map(|event| Section::new(&event.name, &arrays)).collect();
         let portraits: Vec<Curves> = portraits.collect();
         let pace = pace::Pace::new(program.dimension(), space.is_some() || !portraits.is_empty());
-        let energy = energy_curves(program, start_energy);
+        let energy = energy_curves(program, start_energy, has_changes);
         let width = program.dimension() + 2 + program.observed.iter().map(|array| array.entries()).sum::<usize>();
         Self { space, portraits, sections, strips, energy, pace, width }
     }
@@ -178,7 +178,7 @@ impl Sheet {
     }
 
     /// The next time before `end` at which it wants a row, so that its curves are smooth.
-    pub(crate) fn next_sample(&mut self, integrator: &Integrator, end: f64) -> Option<f64> {
-        self.pace.next(integrator, end)
+    pub(crate) fn next_sample(&mut self, position: &Position, end: f64) -> Option<f64> {
+        self.pace.next(position, end)
     }
 }

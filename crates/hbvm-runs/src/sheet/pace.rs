@@ -1,6 +1,6 @@
 //! The times at which a picture looks inside the steps, which are far too long to draw a curve through their ends.
 
-use hbvm::Integrator;
+use crate::schedule::Position;
 
 /// The samples in a step that make a curve smooth, for each degree of the step's polynomial.
 const PER_DEGREE: f64 = 3.0;
@@ -43,17 +43,17 @@ impl Pace {
         self.is_skipping = true;
     }
 
-    pub(super) fn next(&mut self, integrator: &Integrator, end: f64) -> Option<f64> {
+    pub(super) fn next(&mut self, position: &Position, end: f64) -> Option<f64> {
         if std::mem::take(&mut self.is_skipping) {
             return None;
         }
-        let t = integrator.time();
-        let (start, first_step) = *self.start.get_or_insert((t, integrator.steps()));
-        let (h, s) = integrator.current_step();
-        let length = integrator.end_time().map(|until| (until - start).abs());
+        let t = position.t;
+        let (start, first_step) = *self.start.get_or_insert((t, position.steps));
+        let (h, s) = position.step;
+        let length = position.until.map(|until| (until - start).abs());
         // With no end time, only the steps can tell how to spread the samples.
         let budget = if length.is_some() { self.budget } else { self.budget.max(FOR_A_MAP) };
-        let number = (integrator.steps().saturating_sub(first_step) + 1) as f64;
+        let number = (position.steps.saturating_sub(first_step) + 1) as f64;
         let in_step = (PER_DEGREE * s as f64).min(budget / number).floor();
         let spacing =
             (h.abs() / (in_step + UNEVEN)).min(length.unwrap_or(f64::INFINITY) / (self.over_the_run + UNEVEN));

@@ -1,7 +1,7 @@
 //! The Legendre polynomials P₀, P₁, …, orthonormal on [0, 1]. They are (1.8) in the notes, which count them from 1.
 
 use super::LARGEST_S;
-use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::DoubleDouble;
 use std::sync::LazyLock;
 
 /// The constants of the degrees below this are cached.

@@ -2,7 +2,7 @@
 
 use super::{LARGEST_K, legendre};
 use crate::Error;
-use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::DoubleDouble;
 use hbvm_contract::Nodes;
 use std::sync::OnceLock;
 

@@ -3,7 +3,7 @@
 //! evaluated in double-double.
 
 use super::{LARGEST_S, legendre};
-use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::DoubleDouble;
 use nalgebra::Complex;
 use std::sync::OnceLock;
 

@@ -2,7 +2,7 @@
 
 use super::nodes::lagrange;
 use super::{LARGEST_K, LARGEST_S, Quadrature, legendre, spectrum};
-use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::DoubleDouble;
 use crate::{Error, Nodes};
 use nalgebra::{Complex, DMatrix, DVector};
 

@@ -14,7 +14,7 @@ pub(crate) struct EventRule {
     pub(crate) stops: bool,
     /// The row of its function in the output of `Routine::Events`.
     pub(crate) slot: usize,
-    pub(super) indices: [i64; RANK],
+    pub(crate) indices: [i64; RANK],
     /// The procedure that gives its condition and its action.
     pub(crate) procedure: Option<usize>,
     pub(crate) acts: bool,
@@ -32,7 +32,7 @@ impl EventRule {
 }
 
 /// The members of all `events`, in the order of their slots.
-pub(super) fn expand(events: &[Event]) -> Vec<EventRule> {
+pub(crate) fn expand(events: &[Event]) -> Vec<EventRule> {
     let mut rules = Vec::new();
     let mut slot = 0;
     for event in events {

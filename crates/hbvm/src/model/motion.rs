@@ -4,7 +4,8 @@
 //! The entries are y, t; δy, δt; v; δv. Only the routines of tangents use the variations, which are called changes here.
 
 use super::Compiled;
-use crate::numeric::solve_linear;
+use super::procedures::Procedures;
+use std::ops::Sub;
 
 /// The layout of the entries.
 #[derive(Clone, Copy)]
@@ -15,8 +16,8 @@ pub(super) struct Places {
 }
 
 impl Places {
-    pub(super) fn of(model: &Compiled) -> Self {
-        Self { dimension: model.dimension(), pairs: model.description().pairs() }
+    pub(super) fn of(model: &impl Procedures) -> Self {
+        Self { dimension: model.description().variables.entries(), pairs: model.description().pairs() }
     }
 
     fn first_velocity(self) -> usize {
@@ -61,8 +62,8 @@ impl Places {
 }
 
 #[derive(Clone)]
-pub(super) struct Motion {
-    pub(super) entries: Vec<f64>,
+pub(super) struct Motion<N> {
+    pub(super) entries: Vec<N>,
     places: Places,
     has_changes: bool,
     /// For each coordinate, whether its momentum is the one that is given. It is empty without a Lagrangian.
@@ -71,12 +72,12 @@ pub(super) struct Motion {
     is_set: Vec<bool>,
 }
 
-impl Motion {
+impl<N: Copy + From<f64> + Sub<Output = N>> Motion<N> {
     /// The entries begin with `first`, and the rest are 0. All momenta count as given if `has_momenta`, else all velocities.
-    pub(super) fn new(model: &Compiled, first: &[f64], has_changes: bool, has_momenta: bool) -> Self {
+    pub(super) fn new(model: &impl Procedures, first: &[N], has_changes: bool, has_momenta: bool) -> Self {
         let places = Places::of(model);
         let mut entries = first.to_vec();
-        entries.resize(Self::len(model, has_changes), 0.0);
+        entries.resize(Self::len(model, has_changes), N::from(0.0));
         Self {
             entries,
             places,
@@ -87,7 +88,7 @@ impl Motion {
     }
 
     /// The number of entries.
-    pub(super) fn len(model: &Compiled, has_changes: bool) -> usize {
+    pub(super) fn len(model: &impl Procedures, has_changes: bool) -> usize {
         let places = Places::of(model);
         if has_changes || model.description().to_momenta.is_some() { places.len() } else { places.dimension }
     }
@@ -98,7 +99,7 @@ impl Motion {
         self.places.pair(coordinate, self.places.is_change(position)).into_iter().find(|&other| other != position)
     }
 
-    pub(super) fn set(&mut self, position: usize, value: f64) {
+    pub(super) fn set(&mut self, position: usize, value: N) {
         self.entries[position] = value;
         self.places.coordinate(position).into_iter().for_each(|coordinate| self.is_set[coordinate] = true);
         if let Some(flag) = self.places.coordinate(position).and_then(|at| self.has_momentum.get_mut(at)) {
@@ -113,14 +114,14 @@ impl Motion {
     }
 
     /// Computes the velocities, and from then on counts them as given.
-    pub(super) fn by_velocities(mut self, model: &Compiled, t: f64) -> Self {
+    pub(super) fn by_velocities(mut self, model: &impl Procedures<Number = N>, t: N) -> Self {
         self.complete(model, t);
         self.has_momentum.fill(false);
         self
     }
 
     /// Computes the velocities and the momenta that are not given.
-    pub(super) fn complete(&mut self, model: &Compiled, t: f64) {
+    pub(super) fn complete(&mut self, model: &impl Procedures<Number = N>, t: N) {
         let Some(to_momenta) = model.description().to_momenta else { return };
         let unknown: Vec<usize> = (0..self.has_momentum.len()).filter(|&at| self.has_momentum[at]).collect();
         if unknown.len() == self.has_momentum.len() || model.description().has_diagonal_mass {
@@ -135,8 +136,8 @@ impl Motion {
     }
 
     /// Stores a procedure's results for the coordinates whose momenta are given if `has_momentum`, and else for the others.
-    fn convert(&mut self, model: &Compiled, procedure: usize, t: f64, has_momentum: bool) {
-        for (_, position, value) in model.perform(procedure, &[], t, &self.entries) {
+    fn convert(&mut self, model: &impl Procedures<Number = N>, procedure: usize, t: N, has_momentum: bool) {
+        for (_, position, value) in model.effects(procedure, t, &self.entries) {
             if self.places.coordinate(position).is_some_and(|at| self.has_momentum[at] == has_momentum) {
                 self.entries[position] = value;
             }
@@ -144,19 +145,19 @@ impl Motion {
     }
 
     /// Solves the linear system p = ∂L/∂v for the velocities of the `unknown` coordinates, with the others held fixed.
-    fn solve_for_velocities(
+    fn solve_for_velocities<M: Procedures<Number = N>>(
         &mut self,
-        model: &Compiled,
+        model: &M,
         to_momenta: usize,
-        t: f64,
+        t: N,
         unknown: &[usize],
         of_changes: bool,
     ) {
         let pairs: Vec<_> = unknown.iter().map(|&at| self.places.pair(at, of_changes)).collect();
         let mut trial = self.entries.clone();
-        let velocities = solve_linear(pairs.len(), |velocities| {
+        let velocities = M::solve_linear(pairs.len(), &mut |velocities| {
             pairs.iter().zip(velocities).for_each(|(&[_, at], &velocity)| trial[at] = velocity);
-            for (_, position, momentum) in model.perform(to_momenta, &[], t, &trial) {
+            for (_, position, momentum) in model.effects(to_momenta, t, &trial) {
                 trial[position] = momentum;
             }
             pairs.iter().map(|&[at, _]| trial[at] - self.entries[at]).collect()

@@ -1,7 +1,7 @@
 //! Which variables share a unit. Only those may be compared: a momentum of 1e-23 is not small beside a length of 1e-3.
 
-use super::Form;
 use super::structure::Entry;
+use super::{Description, Form};
 use crate::numeric::{exp2, larger, log2};
 use std::ops::Range;
 
@@ -16,7 +16,21 @@ pub(crate) struct Units {
     members: Vec<Vec<Range<usize>>>,
 }
 
+/// For each unit of a compiled model, the runs of variables that have it.
+pub fn units_of(model: &Description) -> Vec<Vec<Range<usize>>> {
+    Units::of(model).members
+}
+
 impl Units {
+    pub(crate) fn of(model: &Description) -> Self {
+        let dimension = model.variables.entries();
+        let is_structured = model.structure.is_some() || model.is_poisson;
+        Self::new(
+            if is_structured { Form::structured(dimension) } else { Form::canonical(model.pairs(), dimension) },
+            &model.units,
+        )
+    }
+
     /// `runs` are lengths, each with the number of its unit. Without any, the groups of the form are taken for units.
     pub(crate) fn new(form: Form, runs: &[(usize, usize)]) -> Self {
         let mut members: Vec<Vec<Range<usize>>> = Vec::new();

@@ -95,7 +95,7 @@ impl ExactMatrix {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::numeric::double_double::DoubleDouble;
+    use crate::numeric::DoubleDouble;
     use crate::numeric::jitter;
     use crate::numeric::simd::dispatch;
 

@@ -1,7 +1,7 @@
 //! A small matrix of the method, applied to each component of a system. The values of one component at eight nodes
 //! share a vector, so a product takes only broadcasts and fused multiply-adds, and no sum across lanes.
 
-use super::double_double::DoubleDouble;
+use super::DoubleDouble;
 use super::simd::{Cpu, LANES, Lanes, Simd, Vector, dispatch};
 
 /// An 8×8 block of a matrix, by columns.

@@ -2,7 +2,6 @@
 
 pub(crate) mod chebyshev;
 mod differences;
-pub(crate) mod double_double;
 mod elimination;
 mod exact;
 mod matrix;
@@ -18,6 +17,7 @@ pub(crate) use differences::{
 };
 pub(crate) use elimination::Elimination;
 pub(crate) use exact::{ExactMatrix, Factors, Parts, Shortener};
+pub(crate) use hbvm_digits::DoubleDouble;
 pub(crate) use matrix::{Input, Matrix, Tile, row_product};
 pub(crate) use product::tile_product;
 pub(crate) use root::{find_root, solve_linear};

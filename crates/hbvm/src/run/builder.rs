@@ -150,6 +150,13 @@ impl<'h> Builder<'h> {
         self
     }
 
+    /// Overrides the model's `digits`. This integrator refuses 32.
+    #[doc(hidden)]
+    pub fn digits(mut self, digits: usize) -> Self {
+        self.method.has_32_digits = Some(digits == 32);
+        self
+    }
+
     /// The time at the start. The default is 0.
     pub fn from(self, t: f64) -> Self {
         Self { from: Some(t), ..self }
@@ -256,9 +263,7 @@ impl<'h> Builder<'h> {
                 "the checkpoint's run follows other tangents; leave them out, or start a new run",
             );
         }
-        agreements.into_iter().find(|(_, agrees)| !agrees).map_or(Ok(()), |(name, _)| {
-            Error::setting(name, format!("the checkpoint's run has another `{name}`; leave it out, or start a new run"))
-        })
+        check_agreements(&agreements)
     }
 
     /// Checks the settings and the start.
@@ -337,6 +342,13 @@ impl<'h> Builder<'h> {
         self.stops.iter().try_for_each(|&stop| integrator.stop_at(stop))?;
         Ok(integrator)
     }
+}
+
+/// Refuses the first setting that does not agree with a checkpoint's.
+pub(crate) fn check_agreements(agreements: &[(&'static str, bool)]) -> Result<(), Error> {
+    agreements.iter().find(|(_, agrees)| !agrees).map_or(Ok(()), |&(name, _)| {
+        Error::setting(name, format!("the checkpoint's run has another `{name}`; leave it out, or start a new run"))
+    })
 }
 
 /// Tangents. A model from the macro has them only if the builder comes from [`Integrator::variational`].

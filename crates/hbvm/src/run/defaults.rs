@@ -21,7 +21,7 @@ const HIGHEST_OF_A_POLYNOMIAL: usize = 12;
 
 /// A setting of the builder that may also ask for an automatic choice.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) enum Override<T> {
+pub(crate) enum Override<T> {
     #[default]
     AsInModel,
     Auto,
@@ -29,7 +29,7 @@ pub(super) enum Override<T> {
 }
 
 impl<T> Override<T> {
-    pub(super) fn or(self, in_model: Option<T>) -> Option<T> {
+    pub(crate) fn or(self, in_model: Option<T>) -> Option<T> {
         match self {
             Self::AsInModel => in_model,
             Self::Auto => None,
@@ -50,6 +50,7 @@ pub(super) struct Overrides {
     pub(super) solver: Option<Solver>,
     pub(super) tolerance: Option<f64>,
     pub(super) max_step: Option<f64>,
+    pub(super) has_32_digits: Option<bool>,
 }
 
 /// The value that the model's `run` statement gives `key`.
@@ -65,6 +66,10 @@ pub(super) fn resolve(
 ) -> Result<(Settings, Vec<String>), Error> {
     let blank = Description::default();
     let model = hamiltonian.compiled().map_or(&blank, |compiled| compiled.description());
+    if given.has_32_digits.unwrap_or(model.defaults.has_32_digits) {
+        let problem = "only `run`, `ensemble` and Rust's `hbvm::precise` have 32 digits; make `digits` 16 for this";
+        return Error::setting("digits", problem);
+    }
     let stepping = stepping(hamiltonian, given)?;
     // A module without a list of arguments cannot locate its kinks. Lobatto nodes include the ends of the
     // step, so that none can hide from the estimate of its error.
@@ -113,14 +118,21 @@ pub(super) fn warnings(hamiltonian: &dyn Hamiltonian, settings: &Settings) -> Ve
         warnings.push(match (settings.k, &settings.nodes) {
             (None, _) => format!("H has degree {degree}, and the exact k = {needed} is past {LARGEST_K}; using HBVM(∞,{s}), which keeps H to round-off"),
             (_, Nodes::Custom(_)) => format!("H is not conserved exactly: its degree {degree} needs nodes that are exact to degree {}", degree as usize * s - 1),
-            (Some(k), _) => format!("H is not conserved exactly: its degree {degree} needs k ≥ {needed} for s = {s}, and k is {k}"),
+            (Some(k), _) => inexact_warning(degree, s, k),
         });
     }
     warnings
 }
 
+pub(crate) fn inexact_warning(degree: u32, s: usize, k: usize) -> String {
+    format!(
+        "H is not conserved exactly: its degree {degree} needs k ≥ {} for s = {s}, and k is {k}",
+        exact_k(degree, s)
+    )
+}
+
 /// k = max(s, ⌈νs/2⌉)
-fn exact_k(degree: u32, s: usize) -> usize {
+pub(crate) fn exact_k(degree: u32, s: usize) -> usize {
     s.max((degree as usize).saturating_mul(s).div_ceil(2))
 }
 
@@ -150,15 +162,15 @@ fn choose_s(stepping: Stepping, hamiltonian: &dyn Hamiltonian, model: &Descripti
     (s..=highest).rfind(|&higher| blocks(higher) <= most_blocks).unwrap_or(s)
 }
 
-fn stepping(hamiltonian: &dyn Hamiltonian, given: &Overrides) -> Result<Stepping, Error> {
-    if let (Override::Given(_), Some(_)) = (given.step, given.tolerance) {
-        return Error::setting("tol", "a tolerance has no meaning with a fixed step; give one of them");
-    }
-    let max_step = given.max_step.or(in_model(hamiltonian, "max_step")).unwrap_or(f64::INFINITY);
-    if max_step.is_nan() || max_step <= 0.0 {
-        return Error::setting("max_step", format!("the longest step must be more than 0, not {max_step}"));
-    }
-    match given.step.or(in_model(hamiltonian, "step").filter(|_| given.tolerance.is_none())) {
+/// Checks a fixed `step`, if there is one, and the longest step. `has_tolerance` says whether the caller has given one.
+pub(crate) fn check_stepping(step: Option<f64>, has_tolerance: bool, max_step: f64) -> Result<(), Error> {
+    match step {
+        Some(_) if has_tolerance => {
+            Error::setting("tol", "a tolerance has no meaning with a fixed step; give one of them")
+        }
+        _ if max_step.is_nan() || max_step <= 0.0 => {
+            Error::setting("max_step", format!("the longest step must be more than 0, not {max_step}"))
+        }
         Some(step) if !step.is_normal() => {
             Error::setting("step", format!("the step must be finite and not 0, but it is {step}"))
         }
@@ -166,6 +178,15 @@ fn stepping(hamiltonian: &dyn Hamiltonian, given: &Overrides) -> Result<Stepping
             "max_step",
             format!("the fixed step {step} is longer than the longest allowed; make the step `auto`"),
         ),
+        _ => Ok(()),
+    }
+}
+
+fn stepping(hamiltonian: &dyn Hamiltonian, given: &Overrides) -> Result<Stepping, Error> {
+    let max_step = given.max_step.or(in_model(hamiltonian, "max_step")).unwrap_or(f64::INFINITY);
+    let step = given.step.or(in_model(hamiltonian, "step").filter(|_| given.tolerance.is_none()));
+    check_stepping(step, given.tolerance.is_some(), max_step)?;
+    match step {
         Some(step) => Ok(Stepping::Fixed(step.abs())),
         None => match given.tolerance.or(in_model(hamiltonian, "tol")).unwrap_or(ROUND_OFF) {
             tolerance if (1e-24..1.0).contains(&tolerance) => Ok(Stepping::Adaptive { tolerance, max_step }),

@@ -1,6 +1,6 @@
 //! Evenly spaced output times.
 
-use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::DoubleDouble;
 use crate::numeric::simd::{LANES, dispatch};
 use crate::numeric::smaller;
 

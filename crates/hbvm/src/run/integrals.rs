@@ -12,7 +12,7 @@ use super::tangents::Tracker;
 use crate::Error;
 use crate::method::Quadrature;
 use crate::model::{ArgumentKind, Subject, System};
-use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::DoubleDouble;
 use crate::numeric::simd::{LANES, Lanes};
 use crate::numeric::{extremes, larger};
 use crate::step::{Stepping, varies_by_more};

@@ -39,3 +39,9 @@ pub use periodic::{Periodic, Search};
 pub use samples::Sample;
 pub use summary::{Constraint, Energy, EventCount, MethodUsed, Observed, Stopped, Summary};
 pub use tangents::{Chaos, StopAt, TangentColumns, Variation};
+#[cfg(feature = "precise")]
+pub(crate) use {
+    builder::check_agreements,
+    checkpoint::{PRECISE_MAGIC, codec},
+    defaults::{Override, check_stepping, exact_k, inexact_warning},
+};

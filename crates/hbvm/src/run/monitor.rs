@@ -2,7 +2,7 @@
 
 use crate::Error;
 use crate::model::System;
-use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::DoubleDouble;
 use crate::numeric::simd::{LANES, Lanes};
 
 /// The first, least and greatest value of a quantity so far.

@@ -6,7 +6,7 @@
 use super::inside::{Inside, SolvedStep};
 use crate::Error;
 use crate::model::System;
-use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::DoubleDouble;
 use crate::step::{Choice, Position, StepState, Stepper, Stepping};
 
 /// How far round-off may move the zero of an event, relative to its time.

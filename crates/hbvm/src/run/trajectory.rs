@@ -4,7 +4,7 @@ use super::events::Params;
 use super::inside::{Inside, SolvedStep};
 use super::orbit::Orbit;
 use crate::Error;
-use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::DoubleDouble;
 use crate::step::{Position, StepState};
 
 /// Steps that follow one another with no action between them.

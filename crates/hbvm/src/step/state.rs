@@ -4,7 +4,7 @@ use super::accuracy::Scales;
 use super::tape::Tape;
 use crate::Solver;
 use crate::model::{Form, System, Units};
-use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::DoubleDouble;
 use crate::numeric::simd::{LANES, Lanes};
 use std::sync::Arc;
 

@@ -1,7 +1,7 @@
 //! The coefficients of a method, laid out in lanes. They do not depend on h, so any step can use them.
 
 use crate::method::legendre;
-use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::DoubleDouble;
 use crate::numeric::simd::{Cpu, LANES, Lanes, Simd, Vector};
 use crate::numeric::{ExactMatrix, Factors, Matrix, Parts, Sweep, Tile};
 use crate::{Error, Method, Nodes};

@@ -43,6 +43,6 @@ mod tests {
             nodes: Some(Custom([0.0, 0.5, 1.0])) }, solver: Some(FixedPoint), step: Some(Auto), tolerance: Some(1e-9), \
             max_step: Some(2.0) }, ends: Ends { from: Some(1.0), until: Some(3.0), steps: Some(9) }, \
             tangents: Tangents { vary: [\"q_1_2\", \"w\"], chaos: [Megno, Lyapunov], exponents: Some(1) } }";
-        assert_eq!(options.identity(), [integrator, "Times { every: Some(0.5), listed: None }"]);
+        assert_eq!(options.identity(false), [integrator, "Times { every: Some(0.5), listed: None }"]);
     }
 }

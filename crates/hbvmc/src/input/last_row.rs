@@ -1,17 +1,18 @@
 //! The last row of a trajectory, as the start of another run.
 
 use super::Table;
+use super::cells::real_in;
 use crate::failure::{Failure, Result, quoted, warn};
 use hbvm::Hamiltonian;
 use hbvm_dynamic::Model;
 use hbvm_files::{Npy, name_of, rank_as_time};
-use hbvm_runs::{Options, plain_name};
+use hbvm_runs::{Options, Real, plain_name};
 use std::path::Path;
 
 pub(crate) struct LastRow {
     /// `None` if the table has no column of the time.
-    t: Option<f64>,
-    state: Vec<f64>,
+    t: Option<Real>,
+    state: Vec<Real>,
 }
 
 fn no_rows(path: &Path) -> Failure {
@@ -19,10 +20,11 @@ fn no_rows(path: &Path) -> Failure {
 }
 
 impl LastRow {
-    pub(crate) fn read(path: &Path, model: &Model) -> Result<Self> {
+    /// If it is to be `precise`, it has all the digits of a table.
+    pub(crate) fn read(path: &Path, model: &Model, precise: bool) -> Result<Self> {
         match Npy::open(path) {
             Some(npy) => Self::of_matrix(path, npy?, model),
-            None => Self::of_table(path, model),
+            None => Self::of_table(path, model, precise),
         }
     }
 
@@ -54,8 +56,9 @@ impl LastRow {
             [rows, columns] if columns >= width => {
                 let row = npy.numbers((rows - 1) * columns..rows * columns)?;
                 let state = row[1..=model.dimension()].to_vec();
+                let last = Self { t: Some(row[0].into()), state: state.iter().copied().map(Real::from).collect() };
                 if lacks_energy {
-                    return Ok(Self { t: Some(row[0]), state });
+                    return Ok(last);
                 }
                 // A matrix has no header, so check its layout by comparing its H with the model's.
                 let [written, own] = [row[model.dimension() + 1], model.energy(row[0], &state)];
@@ -68,13 +71,13 @@ impl LastRow {
                         "`{name}` ends with H = {written}, where the model has {own}: its columns or its params are others"
                     ));
                 }
-                Ok(Self { t: Some(row[0]), state })
+                Ok(last)
             }
             _ => Err(wrong_shape),
         }
     }
 
-    fn of_table(path: &Path, model: &Model) -> Result<Self> {
+    fn of_table(path: &Path, model: &Model, precise: bool) -> Result<Self> {
         let is_variable = |name: &str| model.variable(&plain_name(name)).is_some();
         let mut table = Table::open(path, &|name| rank_as_time(name).is_some() || is_variable(name))?;
         let header = table.plain_header(&is_variable);
@@ -104,7 +107,7 @@ impl LastRow {
                 table.cells().count() <= last_column || table.cell(last_column).is_empty() && !may_end_empty;
             row = match is_cut_short {
                 true => Err(table.mistake(last_column, "the last row is cut short", "remove it").into()),
-                false => columns.iter().map(|&column| Ok(table.number(column)?)).collect::<Result<Vec<f64>>>(),
+                false => columns.iter().map(|&column| real_in(&table, column, precise)).collect::<Result<Vec<Real>>>(),
             };
         }
         let mut state = row?;

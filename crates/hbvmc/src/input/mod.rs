@@ -1,11 +1,13 @@
 //! What users hand over: models, the values of flags, and tables.
 
+mod cells;
 mod family;
 mod flags;
 mod last_row;
 mod model;
 mod times;
 
+pub(crate) use cells::real_in;
 pub(crate) use family::FamilyTable;
 pub(crate) use flags::options;
 pub(crate) use hbvm_files::{NpyRows, Table, is_standard};

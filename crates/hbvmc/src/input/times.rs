@@ -1,26 +1,28 @@
 //! The times of `--at`.
 
 use super::Table;
+use super::cells::real_in;
 use crate::failure::{Failure, Result, quoted, warn};
 use hbvm_files::{Npy, rank_as_time};
-use hbvm_runs::Listed;
+use hbvm_runs::{Listed, Real};
 use std::path::Path;
 
-pub(crate) fn read_times(path: &Path) -> Result<Listed> {
-    let times = Npy::open(path).map_or_else(|| of_table(path), |npy| of_array(path, npy?))?;
+/// If they are `precise`, those of a table have all their digits.
+pub(crate) fn read_times(path: &Path, precise: bool) -> Result<Listed> {
+    let times = Npy::open(path).map_or_else(|| of_table(path, precise), |npy| of_array(path, npy?))?;
     Ok(Listed::new(format!("`{}`", path.display()), times)?)
 }
 
-fn of_array(path: &Path, mut npy: Npy) -> Result<Vec<f64>> {
+fn of_array(path: &Path, mut npy: Npy) -> Result<Vec<Real>> {
     let count = npy.shape.iter().product();
     if count == 0 || npy.shape.iter().any(|&length| length != 1 && length != count) {
         let problem = format!("`{}` has the shape {:?}, and so is no list of times", path.display(), npy.shape);
         return Err(Failure::mistake(problem, "save one row or one column"));
     }
-    Ok(npy.numbers(0..count)?)
+    Ok(npy.numbers(0..count)?.into_iter().map(Real::from).collect())
 }
 
-fn of_table(path: &Path) -> Result<Vec<f64>> {
+fn of_table(path: &Path, precise: bool) -> Result<Vec<Real>> {
     let mut table = Table::open(path, &|name| rank_as_time(name).is_some())?.with_first_row_as_width();
     table.warning_of_header().into_iter().for_each(warn);
     let header = table.header();
@@ -45,9 +47,9 @@ fn of_table(path: &Path) -> Result<Vec<f64>> {
         is_lone_pair = times.is_empty() && table.header().is_empty() && table.cell(0).contains(',');
         let filled = table.cells().filter(|cell| !cell.is_empty()).count();
         if table.header().is_empty() && filled > 1 {
-            return one_line(&mut table, times.is_empty());
+            return one_line(&mut table, times.is_empty(), precise);
         }
-        times.push(table.number(column)?);
+        times.push(real_in(&table, column, precise)?);
     }
     if is_lone_pair || times.is_empty() {
         let problem = if is_lone_pair {
@@ -64,9 +66,9 @@ fn of_table(path: &Path) -> Result<Vec<f64>> {
 }
 
 /// The times in the current row, which must be the table's only one.
-fn one_line(table: &mut Table, is_first: bool) -> Result<Vec<f64>> {
+fn one_line(table: &mut Table, is_first: bool, precise: bool) -> Result<Vec<Real>> {
     let columns: Vec<usize> = table.cells().enumerate().filter(|cell| !cell.1.is_empty()).map(|cell| cell.0).collect();
-    let times = columns.iter().map(|&column| table.number(column)).collect::<std::result::Result<_, _>>()?;
+    let times = columns.iter().map(|&column| real_in(table, column, precise)).collect::<Result<_>>()?;
     let several = table.mistake(
         columns[1],
         "the row has more cells than there are columns",

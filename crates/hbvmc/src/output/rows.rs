@@ -2,6 +2,7 @@
 
 use crate::failure::{Failure, Result};
 use crate::input::is_standard;
+use hbvm::precise::DoubleDouble;
 use serde::{Deserialize, Serialize};
 use std::fs::{File, OpenOptions};
 use std::io::{self, Read, Seek, SeekFrom, Write};
@@ -51,6 +52,23 @@ impl Cells {
         self
     }
 
+    /// With all their digits if there are `remainders`, and else as `numbers` does.
+    pub(crate) fn with_remainders(&mut self, numbers: &[f64], remainders: &[f64]) -> &mut Self {
+        if remainders.is_empty() {
+            return self.numbers(numbers);
+        }
+        let precise = numbers.iter().zip(remainders).map(|(&high, &low)| DoubleDouble { high, low });
+        precise.fold(self, |cells, number| {
+            cells.text(&if number.high.is_finite() { number.to_string() } else { String::new() })
+        })
+    }
+
+    /// A row from a run. If it `is_precise`, its second half holds the remainders.
+    pub(crate) fn row(&mut self, row: &[f64], is_precise: bool) -> &mut Self {
+        let (numbers, remainders) = row.split_at(if is_precise { row.len() / 2 } else { row.len() });
+        self.with_remainders(numbers, remainders)
+    }
+
     pub(crate) fn end_row(&mut self) {
         self.0.pop();
         self.0.push(b'\n');
@@ -63,6 +81,8 @@ pub(crate) struct Rows {
     file: Option<File>,
     /// The number of columns, for a `.npy` file.
     npy_columns: Option<usize>,
+    /// Whether its rows have 32 digits.
+    is_precise: bool,
     waiting: Cells,
     written: u64,
     is_whole: bool,
@@ -142,6 +162,7 @@ impl Rows {
             path: path.to_owned(),
             file,
             npy_columns,
+            is_precise: false,
             waiting: Cells::default(),
             written: mark.bytes,
             is_whole: true,
@@ -164,6 +185,17 @@ impl Rows {
         Self::open(path, &[], Some(Mark { bytes: found.len(), checksum: 0 }))
     }
 
+    /// Says whether the rows that `write` gets have 32 digits.
+    pub(crate) fn with_digits(self, is_precise: bool) -> Self {
+        Self { is_precise, ..self }
+    }
+
+    /// Refuses `.npy`, whose numbers are `f64`.
+    pub(crate) fn require_digits(path: Option<&Path>) -> Result<()> {
+        let refusal = || Failure::mistake("a `.npy` file cannot hold 32 digits", "end the name with `.csv`");
+        if path.is_some_and(is_npy) { Err(refusal()) } else { Ok(()) }
+    }
+
     /// Whether no write has failed.
     pub(crate) fn is_whole(&self) -> bool {
         self.is_whole
@@ -178,9 +210,10 @@ impl Rows {
 
     /// Adds a row of numbers, after a cell of text if there is one.
     pub(crate) fn write(&mut self, label: Option<&str>, numbers: &[f64]) -> Result<()> {
+        let is_precise = self.is_precise;
         match self.npy_columns {
             Some(_) => self.add(|cells| numbers.iter().for_each(|number| cells.0.extend(number.to_le_bytes()))),
-            None => self.add(|cells| label.into_iter().fold(cells, Cells::text).numbers(numbers).end_row()),
+            None => self.add(|cells| label.into_iter().fold(cells, Cells::text).row(numbers, is_precise).end_row()),
         }
     }
 

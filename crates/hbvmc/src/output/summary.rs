@@ -1,9 +1,10 @@
 //! The summary of a run, for people.
 
 use hbvm::nalgebra::DMatrix;
+use hbvm::precise::DoubleDouble;
 use hbvm::{Chaos, Stopped, Summary};
 use hbvm_runs::text::{SHOWN, abridged, in_full, method_name, short};
-use hbvm_runs::{Timing, by_rows};
+use hbvm_runs::{Report, Timing, Verdict, by_rows};
 
 /// A small matrix as a table below its `title`, with the names of its rows and columns.
 pub(crate) fn matrix_lines(
@@ -35,7 +36,8 @@ fn chaos_lines(Chaos { lyapunov, megno, sali, .. }: &Chaos) -> impl Iterator<Ite
     lines.into_iter().flatten()
 }
 
-pub(crate) fn summary_text(summary: &Summary, model: &dyn hbvm::Hamiltonian, timing: &Timing) -> String {
+pub(crate) fn summary_text(report: &Report, model: &dyn hbvm::Hamiltonian, timing: &Timing) -> String {
+    let Report { summary, precise, check } = report;
     let Summary { method, energy, .. } = summary;
     let ending = match &summary.stopped {
         Stopped::Until | Stopped::Steps => String::new(),
@@ -78,16 +80,21 @@ pub(crate) fn summary_text(summary: &Summary, model: &dyn hbvm::Hamiltonian, tim
     // A run that starts from a rounded copy of its stop might meet the same event again.
     let is_stop = matches!(summary.stopped, Stopped::Event(_));
     let printed = |number: f64| if is_stop { in_full(number) } else { short(number) };
-    let state = model.names().zip(&summary.state).map(|(name, &value)| format!("{name} = {}", printed(value)));
+    let with_all_digits = |number: DoubleDouble| number.to_string().trim_end_matches(".0").to_owned();
+    let time = precise.as_ref().map_or(printed(summary.t), |end| with_all_digits(end.t));
+    let value = |at: usize| precise.as_ref().map_or(printed(summary.state[at]), |end| with_all_digits(end.state[at]));
+    let state = model.names().enumerate().map(|(position, name)| format!("{name} = {}", value(position)));
+    let digits = if precise.is_some() { "; 32 digits" } else { "" };
     let mut lines = vec![
-        format!("method    {}{largest_k}; {} solver", method_name(method), method.solver),
+        format!("method    {}{largest_k}; {} solver{digits}", method_name(method), method.solver),
         format!("steps     {}, {stepping}", summary.steps),
-        format!("end       t = {}{ending}", printed(summary.t)),
+        format!("end       t = {time}{ending}"),
         format!("state     {}", abridged(state, summary.state.len())),
     ];
     lines.extend((!hbvm_runs::lacks_energy(model)).then(|| format!("energy    {conservation}{actions}")));
-    lines.extend(summary.observed.iter().take(SHOWN).map(|seen| {
-        let [end, least, greatest] = [seen.end, seen.min, seen.max].map(short);
+    lines.extend(summary.observed.iter().enumerate().take(SHOWN).map(|(position, seen)| {
+        let [least, greatest] = [seen.min, seen.max].map(short);
+        let end = precise.as_ref().map_or(short(seen.end), |end| with_all_digits(end.measured[1 + position]));
         format!(
             "observed  {} = {end} at the end; least {least}, greatest {greatest}, range {:.1e}",
             seen.name,
@@ -105,6 +112,7 @@ pub(crate) fn summary_text(summary: &Summary, model: &dyn hbvm::Hamiltonian, tim
         lines.extend(matrix_lines("variation ", model.names(), variation.by.iter().cloned(), &variation.matrix));
     }
     lines.extend(summary.chaos.iter().flat_map(chaos_lines));
+    lines.extend(check.map(|verdict| check_line(verdict, summary.t)));
     lines.push(format!(
         "time      {:.3} s, after {:.3} s to compile ({}, {})",
         timing.integrate,
@@ -113,6 +121,12 @@ pub(crate) fn summary_text(summary: &Summary, model: &dyn hbvm::Hamiltonian, tim
         summary.simd
     ));
     lines.join("\n")
+}
+
+fn check_line(Verdict { digits, until }: Verdict, end: f64) -> String {
+    let agree = if digits == 1 { "digit of the end state agrees" } else { "digits of the end state agree" };
+    let horizon = if until == end { String::new() } else { format!("; 3 digits did until t = {}", short(until)) };
+    format!("check     {digits} {agree} with a second run{horizon}")
 }
 
 /// Of many events, only those that have happened are named.

@@ -132,7 +132,7 @@ impl Evaluator<'_> {
         }
         match (self.symbols.get(name), name) {
             (Some(Symbol::Value(value)), _) => Ok(value.clone()),
-            (None, "pi") => Ok(Value::Scalar(self.arena.number(Number::float(std::f64::consts::PI)))),
+            (None, "pi") => Ok(Value::Scalar(self.arena.constant(hbvm_digits::functions::PI))),
             (None, "t") => Ok(Value::Scalar(self.arena.time())),
             (None, _) => Err(Fault::Reported),
             _ => refuse(

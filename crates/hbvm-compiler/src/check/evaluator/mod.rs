@@ -52,12 +52,11 @@ pub(super) struct Evaluator<'a> {
 }
 
 impl<'a> Evaluator<'a> {
-    /// `budget` limits the operations in the arena.
-    pub(super) fn new(tree: &'a Tree, budget: usize) -> Self {
+    pub(super) fn new(tree: &'a Tree, sources: &crate::Sources) -> Self {
         Self {
             tree,
             has_lagrangian: tree.has_lagrangian(),
-            arena: Arena::new(budget),
+            arena: Arena::new(sources.budget(), sources.is_precise),
             symbols: Symbols::default(),
             report: Report::default(),
             scope: Scope::default(),

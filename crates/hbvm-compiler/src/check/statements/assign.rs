@@ -1,12 +1,12 @@
 //! Fills arrays from lists, scalars and formulas: for the start, for consts and params, and in actions.
 
 use crate::Diagnostic;
-use crate::algebra::{ArrayId, Assignment, Axis, Id, Index, Number, Var};
+use crate::algebra::{ArrayId, Assignment, Axis, Id, Index, Var};
 use crate::check::evaluator::{Evaluator, NEEDS_L, Ranged};
 use crate::check::fault::{Checked, refuse};
 use crate::check::names::free_names;
 use crate::check::value::{Value, describe_shape};
-use crate::source::Numbers;
+use crate::numbers::Numbers;
 use crate::syntax::{Argument, ExprId, ExprKind, Target};
 
 /// What entries are assigned for.
@@ -159,7 +159,7 @@ fn from_table(
         let help = "give a number for each entry, a row for each first index, and no other column";
         return refuse(eval.span(source), format!("the file holds {given}, but {name} needs {wanted}"), help);
     }
-    let assignments = table.numbers.iter().enumerate().map(|(position, &number)| {
+    let assignments = (0..table.numbers.len()).map(|position| {
         let mut rest = position as i64;
         let backwards = selections.iter().rev().map(|selection| match selection {
             Selection::Entry(index) => index.clone(),
@@ -171,7 +171,7 @@ fn from_table(
         });
         let mut indices: Vec<Index> = backwards.collect();
         indices.reverse();
-        Assignment { loops: Vec::new(), indices, value: eval.arena_mut().number(Number::float(number)) }
+        Assignment { loops: Vec::new(), indices, value: eval.arena_mut().entry_of(table, position) }
     });
     Ok(assignments.collect())
 }

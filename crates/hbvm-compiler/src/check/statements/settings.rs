@@ -11,7 +11,7 @@ use crate::metadata::{Nodes, Settings, Solver};
 use crate::syntax::{Binding, ExprId, ExprKind};
 
 const METHOD_KEYS: [&str; 4] = ["s", "k", "nodes", "solver"];
-const RUN_KEYS: [&str; 7] = ["step", "until", "from", "steps", "tol", "every", "max_step"];
+const RUN_KEYS: [&str; 8] = ["step", "until", "from", "steps", "tol", "every", "max_step", "digits"];
 
 /// Checks that the binding names one of the `keys` of its `statement` for the first time, and records its span. Returns
 /// the key, or `None` if its value is `auto`.
@@ -107,6 +107,14 @@ pub(in crate::check) fn run(eval: &mut Evaluator, settings: &mut Settings, bindi
     if key == "steps" {
         settings.steps = Some(whole_number(eval, value, key, 0, 1_000_000_000_000_000)?);
         return Ok(());
+    }
+    if key == "digits" {
+        let digits = eval.constant(value, "`digits`")?.to_integer();
+        settings.has_32_digits = digits == Some(32);
+        return match digits {
+            Some(16 | 32) => Ok(()),
+            _ => refuse(eval.span(value), "`digits` must be 16 or 32", "give one of those, or leave it out"),
+        };
     }
     let scalar = eval.scalar(value, &format!("`{key}`"))?;
     let is_length = !matches!(key, "from" | "until");

@@ -6,7 +6,7 @@ use crate::check::fault::{Checked, refuse};
 use crate::check::symbols::Symbol;
 use crate::check::table::{Spacing, Table};
 use crate::check::value::describe_shape;
-use crate::source::Numbers;
+use crate::numbers::Numbers;
 use crate::syntax::{ExprId, TableAxis, TableStatement};
 use crate::{limits, spline};
 use std::rc::Rc;
@@ -83,7 +83,7 @@ fn numbers(eval: &mut Evaluator, source: ExprId, what: &str) -> Checked<Arc<Numb
         let message = format!("entry {} of {what}, counted by rows, is no finite number", entry + 1);
         return refuse(eval.span(source), message, "check its formula");
     }
-    Ok(Arc::new(Numbers { shape, numbers: numbers.into_iter().flatten().collect() }))
+    Ok(Arc::new(Numbers::new(shape, numbers.into_iter().flatten().collect())))
 }
 
 /// An axis along which the values have this `length`.

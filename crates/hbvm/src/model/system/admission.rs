@@ -3,7 +3,7 @@
 use super::System;
 use crate::Error;
 use crate::model::violation::{self, TYPED, Violation};
-use crate::model::{ArgumentKind, Pattern, Stage, Subject};
+use crate::model::{ArgumentKind, Pattern, Procedures, Subject};
 use crate::numeric::larger;
 use crate::numeric::simd::Lanes;
 
@@ -163,23 +163,7 @@ impl System<'_> {
     }
 
     fn check_flaws(&self, t: f64, y: &[f64]) -> Result<(), Error> {
-        let Some(model) = self.code.current() else { return Ok(()) };
-        for &(stage, procedure) in &model.description().stages {
-            let (name, problem) = match stage {
-                Stage::Mass => (
-                    "start",
-                    "the mass matrix of L is singular at the start, or is indefinite with a diagonal entry near 0; move the start, or take other coordinates",
-                ),
-                Stage::Skew => {
-                    ("structure", "J is not skew-symmetric at the start; only a skew J conserves H, so check the signs")
-                }
-                _ => continue,
-            };
-            if model.perform(procedure, &[], t, y).iter().any(|&(.., flaw)| flaw > 0.0) {
-                return Error::setting(name, problem);
-            }
-        }
-        Ok(())
+        self.code.current().map_or(Ok(()), |model| model.check_flaws(t, y))
     }
 
     /// Checks the B of a model that is written by hand.

@@ -6,7 +6,7 @@
 use super::called::on_lanes::{asinh, atan2, cbrt, cosh, sinh};
 use super::on_lanes::sin_cos;
 use super::{LANES, LaneFunction, Lanes};
-use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::DoubleDouble;
 use std::cell::RefCell;
 use std::f64::consts::PI;
 

@@ -3,10 +3,25 @@
 
 use crate::{Nodes, Solver};
 
-pub(super) trait Field: Sized {
+pub(crate) trait Field: Sized {
     fn write(&self, out: &mut Vec<u8>);
     /// Takes the field from the front of `bytes`.
     fn read(bytes: &mut &[u8]) -> Option<Self>;
+}
+
+/// The bytes of a file: its `magic`, its format version, the record, and a CRC-32 of all that.
+pub(crate) fn seal(magic: &[u8; 8], version: u32, record: &impl Field) -> Vec<u8> {
+    let mut bytes = [&magic[..], &version.to_le_bytes()].concat();
+    record.write(&mut bytes);
+    bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
+    bytes
+}
+
+/// The format version and the bytes of the record, if the file is whole and has this `magic`.
+pub(crate) fn unseal<'a>(magic: &[u8; 8], bytes: &'a [u8]) -> Option<(u32, &'a [u8])> {
+    let (body, _) = bytes.split_last_chunk().filter(|(body, sum)| crc32fast::hash(body).to_le_bytes() == **sum)?;
+    let (version, fields) = body.strip_prefix(magic)?.split_first_chunk()?;
+    Some((u32::from_le_bytes(*version), fields))
 }
 
 impl Field for u64 {
@@ -52,7 +67,7 @@ macro_rules! records {
         }
     )*};
 }
-pub(super) use records;
+pub(crate) use records;
 
 impl<T: Field> Field for Vec<T> {
     fn write(&self, out: &mut Vec<u8>) {

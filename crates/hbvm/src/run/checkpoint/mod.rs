@@ -1,7 +1,7 @@
 //! Saves a run at its last full step, and resumes it: with the same bits in the same release, and to the
 //! run's accuracy in any later one.
 
-mod codec;
+pub(crate) mod codec;
 mod fingerprint;
 mod record;
 mod resume;
@@ -13,6 +13,8 @@ use codec::Field;
 use record::{MethodRecord, Record};
 
 const MAGIC: &[u8; 8] = b"HBVMCKPT";
+/// The first bytes of a checkpoint of a run with 32 digits, which has its own format.
+pub(crate) const PRECISE_MAGIC: &[u8; 8] = b"HBVMCK32";
 const VERSION: u32 = 3;
 
 /// A run at its last full step. Every later release reads its bytes.
@@ -64,10 +66,7 @@ impl Checkpoint {
 
     /// The checkpoint as bytes, with its format version and a checksum.
     pub fn to_bytes(&self) -> Vec<u8> {
-        let mut bytes = [&MAGIC[..], &VERSION.to_le_bytes()].concat();
-        self.0.write(&mut bytes);
-        bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
-        bytes
+        codec::seal(MAGIC, VERSION, &self.0)
     }
 
     /// Reads what [`to_bytes`](Self::to_bytes) of this or an earlier release wrote.
@@ -75,10 +74,11 @@ impl Checkpoint {
     /// # Errors
     /// If the bytes are damaged, or come from a later release.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, Error> {
-        let checked = bytes.split_last_chunk().filter(|(body, sum)| crc32fast::hash(body).to_le_bytes() == **sum);
-        let versioned = checked.and_then(|(body, _)| body.strip_prefix(MAGIC)?.split_first_chunk());
-        let (version, mut fields) = versioned.ok_or(Error::DamagedCheckpoint)?;
-        let record = match u32::from_le_bytes(*version) {
+        if codec::unseal(PRECISE_MAGIC, bytes).is_some() {
+            return Error::setting("digits", "the checkpoint's run has 32 digits; resume it with `hbvm::precise`");
+        }
+        let (version, mut fields) = codec::unseal(MAGIC, bytes).ok_or(Error::DamagedCheckpoint)?;
+        let record = match version {
             0 => None,
             1 => Record::read_version_1(&mut fields),
             2 => Record::read_version_2(&mut fields),

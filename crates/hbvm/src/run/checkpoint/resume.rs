@@ -6,7 +6,7 @@ use super::record::{
     ContactRecord, EventsRecord, Head, MethodRecord, ParamRecord, Record, StepRecord, TangentsRecord, Totals,
 };
 use crate::model::System;
-use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::DoubleDouble;
 use crate::run::balance::Account;
 use crate::run::cursor::End;
 use crate::run::events::{Contact, Events, History};

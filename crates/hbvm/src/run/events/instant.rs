@@ -19,7 +19,7 @@ use super::scanner::Zero;
 use super::track::Contact;
 use crate::Error;
 use crate::model::{Effect, EventRule, System};
-use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::DoubleDouble;
 use crate::numeric::simd::Lanes;
 use crate::run::inside::SolvedStep;
 use crate::run::orbit::ROUNDING_OF_TIME;

@@ -1,6 +1,6 @@
 //! Counts the events of a run: as of now, and as of the last full step, where a checkpoint lies.
 
-use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::DoubleDouble;
 
 /// Two actions are simultaneous if they are no more than this fraction of the elapsed time apart.
 const SIMULTANEOUS: f64 = 16.0 * f64::EPSILON;

@@ -18,7 +18,7 @@ pub(super) use track::Contact;
 use super::orbit::Orbit;
 use crate::Error;
 use crate::model::{Compiled, System};
-use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::DoubleDouble;
 use instant::condition_holds;
 use ledger::Ledger;
 use scanner::Scanner;

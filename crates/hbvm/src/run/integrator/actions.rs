@@ -2,7 +2,7 @@
 
 use super::{Integrator, PassedEvent};
 use crate::Error;
-use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::DoubleDouble;
 use crate::run::cursor::{Cursor, Reached};
 use crate::run::events::Found;
 use crate::run::orbit::Ahead;

@@ -9,7 +9,7 @@ use super::megno::Megno;
 use crate::Error;
 use crate::error::Failure;
 use crate::model::Linearisation;
-use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::DoubleDouble;
 use crate::numeric::simd::Lanes;
 use crate::numeric::{NOTHING, exp2, larger};
 use crate::run::inside::SolvedStep;

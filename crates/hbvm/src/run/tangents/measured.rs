@@ -6,7 +6,7 @@ use super::jumps::{self, Place};
 use super::tracker::Tracker;
 use crate::Error;
 use crate::model::{Changes, EventRule, Linearisation, Point, Routine, System};
-use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::DoubleDouble;
 use crate::run::inside::SolvedStep;
 use crate::step::StepState;
 

@@ -10,7 +10,7 @@
 use crate::Error;
 use crate::error::Failure;
 use crate::model::Form;
-use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::DoubleDouble;
 use crate::numeric::larger;
 use crate::step::rejection::Rejection;
 use crate::step::state::StepState;

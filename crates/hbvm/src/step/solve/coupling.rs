@@ -3,7 +3,7 @@
 
 use super::attempt::Attempt;
 use crate::model::InverseMass;
-use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::DoubleDouble;
 use crate::numeric::simd::{Lanes, dispatch};
 use crate::numeric::{Renewal, Rows};
 use crate::step::accuracy::Scales;

@@ -6,7 +6,7 @@
 //! | Diagonal or coupled | The positions | Q = q₀ + hM(c·p₀ + h𝓘Xₛ𝓟ᵀΩ F(Q)) | (hω)² |
 
 use super::coupling::Coupling;
-use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::DoubleDouble;
 use crate::numeric::simd::{Cpu, Lanes, Simd, Vector, dispatch};
 use crate::step::state::StepState;
 use crate::step::tables::{Split, Tables};

@@ -9,7 +9,7 @@ use super::convergence::ROUNDING;
 use super::gamma::GammaIteration;
 use super::workspace::Workspace;
 use crate::model::System;
-use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::DoubleDouble;
 use crate::numeric::simd::Lanes;
 use crate::numeric::{larger, smaller};
 use crate::step::accuracy::Scales;

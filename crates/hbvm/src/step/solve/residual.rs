@@ -5,7 +5,7 @@
 
 use super::equations::{Equations, Line};
 use super::magnification::MAGNIFICATION;
-use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::DoubleDouble;
 use crate::numeric::simd::{Cpu, LANES, Lanes, Simd, Vector, dispatch};
 use crate::numeric::{Factors, Parts, Rows, Shortener};
 use crate::step::tables::Split;

@@ -2,7 +2,7 @@
 
 use super::equations::{Equations, Masses};
 use super::magnification::MAGNIFICATION;
-use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::DoubleDouble;
 use crate::numeric::simd::{Cpu, Lanes, Simd};
 use crate::numeric::{Factors, Parts, Shortener};
 use crate::step::state::StepState;

@@ -24,7 +24,7 @@ use super::tables::Tables;
 use super::trial::GROWTH_AFTER_A_CUT;
 use crate::interrupt::Interrupt;
 use crate::model::{Subject, System};
-use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::DoubleDouble;
 use crate::numeric::simd::{LANES, Lanes};
 use crate::numeric::{exp2, larger};
 use crate::{Error, Nodes};

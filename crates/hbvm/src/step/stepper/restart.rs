@@ -1,7 +1,7 @@
 //! Goes on from a state that the stepper has not led to.
 
 use super::Stepper;
-use crate::numeric::double_double::DoubleDouble;
+use crate::numeric::DoubleDouble;
 use crate::step::plan::{Plan, Position};
 use crate::step::state::{Choice, StepState};
 

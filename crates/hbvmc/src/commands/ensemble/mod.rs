@@ -25,8 +25,9 @@ pub(super) fn execute(arguments: &arguments::Ensemble, mut options: Options) -> 
     let source = input::compile(&arguments.model, &arguments.model.set)?;
     let paths = check_paths(arguments, &arguments.model.loaded_by(&source))?;
     let model = source.load(arguments.backend)?;
-    let starts = starts::read(arguments.starts.as_deref(), &arguments.grid, &source.program, &model)?;
-    options.at = arguments.at_file.as_deref().map(read_times).transpose()?;
+    let precise = options.is_precise(&source.program);
+    let starts = starts::read(arguments.starts.as_deref(), &arguments.grid, &source.program, &model, precise)?;
+    options.at = arguments.at_file.as_deref().map(|path| read_times(path, precise)).transpose()?;
     let stamp = stamp_of(arguments, &source, &options, &starts);
     let mut ensemble = Ensemble::new(&source, &model, options, starts, paths.rows.is_some(), paths.events.is_some())?;
 
@@ -52,7 +53,11 @@ pub(super) fn execute(arguments: &arguments::Ensemble, mut options: Options) -> 
         });
         report.add(outcomes)
     });
-    let timing = Timing { is_native: model.is_native(), compile, integrate: started.elapsed().as_secs_f64() - compile };
+    let timing = Timing {
+        is_native: model.is_native() && !precise,
+        compile,
+        integrate: started.elapsed().as_secs_f64() - compile,
+    };
     model.take_kernel_warning().into_iter().for_each(warn);
     report.finish(&timing).and(ran)?;
     Stamp::remove(paths.ends);
@@ -93,7 +98,7 @@ fn stamp_of(arguments: &arguments::Ensemble, source: &Source, options: &Options,
         .collect();
     let tables = [arguments.events.is_some(), arguments.rows.is_some()];
     let model = source.identity();
-    let [integrator, times] = options.identity();
+    let [integrator, times] = options.identity(options.is_precise(&source.program));
     let starts = starts.checksum();
     Stamp::new(&format!("(({model:?}, {integrator}), ({times}, {starts}), {bindings:?}, {arrays:?}, {tables:?})"))
 }

@@ -10,7 +10,7 @@ use crate::input::is_stream;
 use crate::output::{Rows, print_part};
 use hbvm::Hamiltonian;
 use hbvm_dynamic::Model;
-use hbvm_runs::{Ensemble, Outcome, Timing, summary_json};
+use hbvm_runs::{Ensemble, Outcome, Timing};
 use serde_json::json;
 use std::path::Path;
 use std::rc::Rc;
@@ -84,8 +84,7 @@ impl<'a> Report<'a> {
     pub(super) fn add(&mut self, outcomes: Vec<Outcome>) -> Result<()> {
         for outcome in outcomes.into_iter().map(Rc::new) {
             self.failures.add(outcome.member, outcome.status());
-            let warnings = outcome.summary.iter().flat_map(|summary| &summary.warnings).chain(&outcome.tables.warnings);
-            for warning in warnings.skip(self.warnings_shown) {
+            for warning in outcome.warnings().skip(self.warnings_shown) {
                 warn(format_args!("member {}: {warning}", outcome.member));
                 self.warnings_shown += 1;
             }
@@ -107,7 +106,7 @@ impl<'a> Report<'a> {
         let Some(printed) = &mut self.printed else { return Ok(()) };
         let mut text = String::new();
         for outcome in ready {
-            let mut json = outcome.summary.as_ref().map_or(json!({"stopped": "failure"}), summary_json);
+            let mut json = outcome.report.as_ref().map_or(json!({"stopped": "failure"}), hbvm_runs::Report::json);
             json["member"] = outcome.member.into();
             json["status"] = outcome.status().into();
             let point = self.ensemble.starts.point(outcome.member);

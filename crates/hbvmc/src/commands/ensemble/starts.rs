@@ -1,15 +1,25 @@
 //! `--starts` and `--grid`.
 
 use crate::failure::{Failure, Result, quoted, warn};
-use crate::input::Table;
+use crate::input::{Table, real_in};
 use hbvm_compiler::Program;
 use hbvm_dynamic::Model;
-use hbvm_runs::{Axis, Carried, Starts, Target, number, numbers};
+use hbvm_runs::{Axis, Carried, Starts, Target, number, real, reals};
 use std::collections::HashSet;
 use std::path::Path;
 
-pub(super) fn read(table: Option<&Path>, grid: &[String], program: &Program, model: &Model) -> Result<Starts> {
-    let mut starts = table.map(|path| read_table(path, program, model)).transpose()?.unwrap_or_default();
+/// If they are to be `precise`, they have all their digits.
+pub(super) fn read(
+    table: Option<&Path>,
+    grid: &[String],
+    program: &Program,
+    model: &Model,
+    precise: bool,
+) -> Result<Starts> {
+    let mut starts = match table {
+        Some(path) => read_table(path, program, model, precise)?,
+        None => Starts::default().with_remainders(precise.then(Vec::new)),
+    };
     for text in grid {
         starts.add_axis(program, model, axis(text)?)?;
     }
@@ -23,14 +33,14 @@ fn axis(text: &str) -> Result<Axis> {
         Failure::mistake(format_args!("--grid: {} {problem}", quoted(text)), help)
     };
     let (name, range) = text.split_once('=').ok_or_else(|| mistake("has no `=`"))?;
-    let read = |text: &str| number("--grid", text.trim());
+    let read = |text: &str| real("--grid", text.trim());
     if !range.contains(':') {
-        return Axis::listed(name.trim(), numbers("--grid", range)?).map_err(mistake);
+        return Axis::listed(name.trim(), reals("--grid", range)?).map_err(mistake);
     }
     let [first, last, count] = range.split(':').collect::<Vec<_>>()[..] else {
         return Err(mistake("does not have three numbers"));
     };
-    Axis::new(name.trim(), read(first)?, read(last)?, read(count)?).map_err(mistake)
+    Axis::new(name.trim(), read(first)?, read(last)?, number("--grid", count.trim())?).map_err(mistake)
 }
 
 /// What the columns of a table of starts are for.
@@ -91,17 +101,20 @@ impl Layout {
     }
 }
 
-fn read_table(path: &Path, program: &Program, model: &Model) -> Result<Starts> {
+fn read_table(path: &Path, program: &Program, model: &Model, precise: bool) -> Result<Starts> {
     let mut table = Table::open(path, &|name| Target::of_member(model, name).is_some())?;
     let layout = Layout::of(&table, program, model)?;
     let mut values = Vec::new();
+    let mut remainders = Vec::new();
     let mut carried = Carried { names: layout.names, cells: Vec::new() };
     while table.advance()? {
         if let Some(&column) = layout.unnamed.iter().find(|&&column| !table.cell(column).is_empty()) {
             return Err(table.mistake(column, "the cell's column has no name", "name it, or remove it").into());
         }
         for &column in &layout.set {
-            values.push(table.number(column)?);
+            let value = real_in(&table, column, precise)?;
+            values.push(value.rounded);
+            remainders.extend(value.remainder);
         }
         // The files of an ensemble have a line for each row.
         carried.cells.extend(layout.carried.iter().map(|&column| table.cell(column).replace(char::is_control, " ")));
@@ -121,7 +134,7 @@ fn read_table(path: &Path, program: &Program, model: &Model) -> Result<Starts> {
         }
     }
     table.warning_of_degrees(layout.set).into_iter().chain(Carried::warning(&carried.names)).for_each(warn);
-    Ok(Starts::new(layout.targets, values).carrying(carried))
+    Ok(Starts::new(layout.targets, values).with_remainders(precise.then_some(remainders)).carrying(carried))
 }
 
 #[cfg(test)]

@@ -30,18 +30,22 @@ pub(super) fn cells_of(ensemble: &Ensemble, outcome: &Outcome, table: usize) -> 
     let mut cells = Cells::default();
     let member = outcome.member.to_string();
     let tables = &outcome.tables;
+    let is_precise = ensemble.is_precise();
     match table {
         0 => {
-            cells.text(&member).text(&outcome.status()).numbers(&outcome.numbers);
+            cells.text(&member).text(&outcome.status()).with_remainders(&outcome.numbers, &outcome.remainders);
             if ensemble.header.len() > ensemble.numbered_header().len() {
-                cells.text(outcome.event()).numbers(ensemble.starts.table_row(outcome.member));
+                let given = ensemble.starts.table_row(outcome.member);
+                let precise = ensemble.starts.precise_values(outcome.member).unwrap_or_default();
+                let remainders: Vec<f64> = precise.iter().map(|value| value.low).collect();
+                cells.text(outcome.event()).with_remainders(given, &remainders);
                 ensemble.starts.carried_by(outcome.member).iter().fold(&mut cells, |cells, cell| cells.text(cell));
-                cells.numbers(&outcome.derivatives);
+                cells.numbers(&outcome.last_numbers);
             }
             cells.end_row();
         }
-        1 => tables.event_rows().for_each(|(name, row)| cells.text(&member).text(name).numbers(row).end_row()),
-        _ => tables.trajectory().for_each(|row| cells.text(&member).numbers(row).end_row()),
+        1 => tables.event_rows().for_each(|(name, row)| cells.text(&member).text(name).row(row, is_precise).end_row()),
+        _ => tables.trajectory().for_each(|row| cells.text(&member).row(row, is_precise).end_row()),
     }
     cells
 }

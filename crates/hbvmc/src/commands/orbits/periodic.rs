@@ -10,7 +10,7 @@ use hbvm::nalgebra::Complex;
 use hbvm::{Equilibrium, Hamiltonian, Integrator, Periodic};
 use hbvm_dynamic::Model;
 use hbvm_runs::{
-    Columns, Driver, Error, Options, Schedule, Sheet, Sink, Tables, equilibrium_json, number, periodic_json,
+    Columns, Driver, Error, Options, Run, Sheet, Sink, Tables, Timetable, equilibrium_json, number, periodic_json,
 };
 use serde_json::json;
 use std::path::Path;
@@ -39,30 +39,29 @@ pub(in crate::commands) fn periodic(arguments: &arguments::Periodic, options: Op
     let start = || search.source.start_on(&search.model, &search.options, &orbit);
     if let Some(path) = output {
         let mut tables = Tables::storing(true, false);
-        let mut integrator = start()?;
-        let every = search.options.every.unwrap_or(orbit.period / INTERVALS);
-        let schedule = Schedule::new(None, Some(every), integrator.time(), None, &integrator, None)?;
-        go_round(&mut integrator, schedule, &columns, &mut tables)?;
+        let every = search.options.every.or(Some((orbit.period / INTERVALS).into()));
+        go_round(start()?, Timetable { every, ..Timetable::default() }, &columns, &mut tables)?;
         let mut rows = Rows::open(path, &columns.header(&[], &[])?, None)?;
         tables.trajectory().try_for_each(|row| rows.write(None, row)).and_then(|()| rows.flush())?;
     }
     if let Some(path) = &arguments.plot {
         let mut integrator = start()?;
-        let mut sheet = Sheet::new(&search.source.program, integrator.summary().energy.start);
-        go_round(&mut integrator, Schedule::EachStep, &columns, &mut sheet)?;
+        let mut sheet = Sheet::new(&search.source.program, integrator.summary().energy.start, false);
+        go_round(integrator, Timetable::default(), &columns, &mut sheet)?;
         write_picture(path, sheet.page())?;
     }
     Ok(())
 }
 
 fn go_round(
-    integrator: &mut Integrator,
-    schedule: Schedule,
+    integrator: Integrator,
+    timetable: Timetable,
     columns: &Columns,
     sink: &mut impl Sink<Error = Error>,
 ) -> Result<()> {
-    let mut driver = Driver::new(integrator, schedule, None, columns, sink, interrupt::flag());
-    while driver.advance()? {}
+    let mut run = Run::from(integrator);
+    let mut driver = Driver::new(&mut run, timetable, columns, interrupt::flag())?;
+    while driver.advance(&mut run, sink)? {}
     Ok(())
 }
 

@@ -37,13 +37,13 @@ impl<'a> Search<'a> {
         match (&table, &near.start) {
             (Some(table), _) => {
                 let orbit = table.orbit(near.orbit)?;
-                options.overrides.state = Some(orbit.start.as_slice().to_vec());
+                options.overrides.state = Some(orbit.start.iter().map(|&entry| entry.into()).collect());
                 if let Some((name, value)) = table.along.as_ref().zip(orbit.param) {
-                    options.overrides.set_named(&source.program, &model, name, &[value], true)?;
+                    options.overrides.set_named(&source.program, &model, name, &[value.into()], true)?;
                 }
             }
             (None, _) if near.orbit.is_some() => return Err(no_family("--orbit")),
-            (None, Some(path)) => LastRow::read(path, &model)?.start(&mut options),
+            (None, Some(path)) => LastRow::read(path, &model, false)?.start(&mut options),
             (None, None) => {}
         }
         interrupt::defer();

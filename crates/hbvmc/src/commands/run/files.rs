@@ -5,7 +5,7 @@ use super::trace::Trace;
 use crate::failure::{Failure, Result, warn};
 use crate::output::{Progress, Rows, replace_file, short};
 use hbvm::Integrator;
-use hbvm_runs::{Driver, Saving, Sheet, Sink};
+use hbvm_runs::{Driver, Run, Saving, Sheet, Sink};
 use std::path::Path;
 
 pub(super) struct Files<'a> {
@@ -69,34 +69,34 @@ impl Sink for Files<'_> {
 
 impl Files<'_> {
     /// However the run ends, the rows so far are written and the checkpoint is saved.
-    pub(super) fn fill(mut driver: Driver<Self>) -> Result<()> {
-        driver.sink.save(driver.integrator)?;
-        let outcome = Self::advance(&mut driver);
-        let flushed = driver.sink.rows.iter_mut().flatten().map(Rows::flush).fold(Ok(()), Result::and);
-        let traced = driver.sink.trace.as_mut().map_or(Ok(()), Trace::flush);
-        flushed.and_then(|()| driver.sink.save(driver.integrator)).and(outcome).and(traced)
+    pub(super) fn fill(&mut self, driver: Driver, run: &mut Run) -> Result<()> {
+        driver.mark(self);
+        self.save(run)?;
+        let outcome = self.advance(driver, run);
+        let flushed = self.rows.iter_mut().flatten().map(Rows::flush).fold(Ok(()), Result::and);
+        let traced = self.trace.as_mut().map_or(Ok(()), Trace::flush);
+        flushed.and_then(|()| self.save(run)).and(outcome).and(traced)
     }
 
-    fn advance(driver: &mut Driver<Self>) -> Result<()> {
+    fn advance(&mut self, mut driver: Driver, run: &mut Run) -> Result<()> {
         let progress = Progress::new();
         let mut saving = Saving::default();
-        while driver.advance()? {
-            progress.show(driver.fraction_done(), || format!("t = {}", short(driver.integrator.time())));
+        while driver.advance(run, self)? {
+            progress.show(driver.fraction_done(run), || format!("t = {}", short(run.time())));
             saving.if_due(|| {
-                driver.sink.rows.iter_mut().flatten().try_for_each(Rows::flush)?;
-                driver.sink.save(driver.integrator)
+                self.rows.iter_mut().flatten().try_for_each(Rows::flush)?;
+                self.save(run)
             })?;
         }
         Ok(())
     }
 
     /// After a NaN, or a failure to write the rows, the previous checkpoint stays as it is.
-    fn save(&mut self, integrator: &mut Integrator) -> Result<()> {
+    fn save(&mut self, run: &mut Run) -> Result<()> {
         let Some(path) = self.checkpoint.filter(|_| self.rows.iter().flatten().all(Rows::is_whole)) else {
             return Ok(());
         };
-        let Ok(checkpoint) = integrator.checkpoint() else { return Ok(()) };
         self.rows.iter_mut().flatten().try_for_each(Rows::sync)?;
-        replace_file(path, &checkpoint.with_note(self.note.to_text(path)).to_bytes())
+        run.checkpoint(self.note.to_text(path)).map_or(Ok(()), |bytes| replace_file(path, &bytes))
     }
 }

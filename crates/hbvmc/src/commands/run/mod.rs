@@ -5,25 +5,25 @@ mod note;
 mod resume;
 mod trace;
 
-use crate::arguments::Run;
+use crate::arguments;
 use crate::failure::{Failure, Result, tell, warn};
 use crate::input::{self, LastRow, file_binding, is_standard};
 use crate::interrupt;
 use crate::output::{Rows, check_destinations, picture_format, print, summary_text, write_picture};
 use files::Files;
-use hbvm::{Hamiltonian, Integrator, Stopped, Summary};
+use hbvm::{Hamiltonian, Stopped, Summary};
 use hbvm_dynamic::Model;
-use hbvm_runs::{Columns, Driver, Error, Options, Schedule, Sheet, Source, Timing, Value, summary_json};
+use hbvm_runs::{Columns, Driver, Instance, Options, Report, Run, Sheet, Source, Timetable, Timing, Value};
 use note::Note;
 use resume::Saved;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 use trace::Trace;
 
-pub(super) fn execute(arguments: &Run, mut options: Options) -> Result<()> {
+pub(super) fn execute(arguments: &arguments::Run, mut options: Options) -> Result<()> {
     let started = Instant::now();
     let outputs = &arguments.outputs;
-    let saved = outputs.resume.as_deref().map(Saved::read).transpose()?;
+    let saved = outputs.resume.as_deref().map(|path| Saved::read(path, &mut options)).transpose()?;
     let mut note = saved.as_ref().map(|saved| saved.note.clone()).unwrap_or_default();
     note.adopt(arguments, options.every, saved.is_some())?;
     if !note.stops.is_empty() {
@@ -35,63 +35,75 @@ pub(super) fn execute(arguments: &Run, mut options: Options) -> Result<()> {
     let source = input::compile(&arguments.model, &note.bindings)?;
     check_paths(arguments, &note, checkpoint, &arguments.model.loaded_by(&source))?;
     let model = source.load(arguments.backend)?;
-    options.at = note.read_times()?;
-    let mut integrator = match saved {
-        Some(saved) => saved.resume(&source, &model, &options)?,
-        None => {
-            [note.model, note.settings] = source.identity().map(Some);
-            if let Some(path) = &arguments.start {
-                LastRow::read(path, &model)?.start(&mut options);
-            }
-            note.from = options.first_time(&model);
-            note.every = note.every.or(model.run_setting("every"));
-            options.reach_listed_times(&model);
-            start(&source, &model, &options)?
-        }
+    let instance = Instance::new(&source, &model, &options)?;
+    let precise = instance.is_precise();
+    Rows::require_digits(note.files[0].as_ref().map(|file| file.path.as_path()).filter(|_| precise))?;
+    options.at = note.read_times(precise)?;
+    let mut run = match saved {
+        Some(saved) => saved.resume(&source, &instance, &options)?,
+        None => start(arguments, &source, &instance, &mut options, &mut note)?,
     };
-    if integrator.end_time().is_none() && integrator.end_steps().is_none() {
-        return Err(Error::NoEnd.into());
-    }
+    run.require_end()?;
     let has_columns = note.files.iter().any(Option::is_some) || !note.columns.is_empty();
-    let tangent_columns = if has_columns { integrator.tangent_columns() } else { Default::default() };
+    let tangent_columns = if has_columns { run.tangent_columns() } else { Default::default() };
     let columns = if note.has_measured_tangents { Columns::new } else { Columns::of_state };
     let columns = columns(&model, tangent_columns, &note.columns)?;
-    let leniency = checkpoint.map(|_| warn as fn(String));
-    let schedule = Schedule::new(options.at.as_ref(), note.every, note.from, note.written_to, &integrator, leniency)?;
-    let sheet = outputs.plot.as_ref().map(|_| Sheet::new(&source.program, integrator.summary().energy.start));
-    let rows = open_rows(&source, &columns, &note)?;
-    let trace = outputs.trace.as_deref().map(|path| Trace::open(path, &mut integrator)).transpose()?;
-    let warnings = integrator.summary().warnings;
+    let timetable = Timetable {
+        at: options.at.as_ref(),
+        every: note.every(),
+        from: Some(note.from),
+        written_to: note.written_to,
+        warn: checkpoint.map(|_| warn as fn(String)),
+    };
+    let driver = Driver::new(&mut run, timetable, &columns, interrupt::flag())?;
+    let Summary { energy, warnings, .. } = run.report().summary;
+    let sheet = outputs.plot.as_ref().map(|_| Sheet::new(&source.program, energy.start, precise));
+    let traced = outputs.trace.as_deref().map(|path| run.ordinary("`--trace`").map(|it| (path, it))).transpose()?;
+    let rows = open_rows(&source, &columns, &note)?.map(|rows| rows.map(|rows| rows.with_digits(precise)));
+    let trace = traced.map(|(path, integrator)| Trace::open(path, integrator)).transpose()?;
     warnings.iter().skip(source.warnings().len()).for_each(warn);
 
-    let written_to = note.written_to;
     let mut files = Files { rows, sheet, trace, checkpoint, note };
     interrupt::defer();
     let compile = started.elapsed().as_secs_f64();
-    let outcome =
-        Files::fill(Driver::new(&mut integrator, schedule, written_to, &columns, &mut files, interrupt::flag()));
-    let timing = Timing { is_native: model.is_native(), compile, integrate: started.elapsed().as_secs_f64() - compile };
+    let outcome = files.fill(driver, &mut run);
+    let is_native = model.is_native() && !precise;
+    let timing = Timing { is_native, compile, integrate: started.elapsed().as_secs_f64() - compile };
     if matches!(outcome, Err(Failure::ClosedPipe)) {
         return outcome;
     }
-    let mut summary = integrator.summary();
-    summary.warnings.iter().skip(warnings.len()).for_each(warn);
+    let mut report = run.report();
+    report.summary.warnings.iter().skip(warnings.len()).for_each(warn);
     model.take_kernel_warning().into_iter().for_each(warn);
     match outcome {
-        Err(Failure::Interrupted) => summary.stopped = Stopped::Paused,
-        Err(_) => summary.stopped = Stopped::Failure,
+        Err(Failure::Interrupted) => report.summary.stopped = Stopped::Paused,
+        Err(_) => report.summary.stopped = Stopped::Failure,
         Ok(()) => {}
     }
     let drawn =
         outputs.plot.as_deref().zip(files.sheet).map_or(Ok(()), |(path, sheet)| write_picture(path, sheet.page()));
-    let printed = report(arguments, &summary, &model, &timing);
+    let printed = print_report(arguments, &report, &model, &timing);
     outcome.and(drawn).and(printed)
 }
 
-fn start<'h>(source: &Source, model: &'h Model, options: &Options) -> Result<Integrator<'h>> {
-    let integrator = source.start(model, options)?;
+/// Starts a new run, and notes what a resumed one needs to know of its start.
+fn start<'h>(
+    arguments: &arguments::Run,
+    source: &Source,
+    instance: &'h Instance,
+    options: &mut Options,
+    note: &mut Note,
+) -> Result<Run<'h>> {
+    [note.model, note.settings] = source.identity().map(Some);
+    if let Some(path) = &arguments.start {
+        LastRow::read(path, &instance.model, instance.is_precise())?.start(options);
+    }
+    note.from = options.first_time(&instance.model);
+    note.set_every(note.every().or(instance.run_setting("every")));
+    instance.reach_listed_times(options);
+    let run = Run::start(source, instance, options)?;
     // An end before the time of `--start` was most likely meant as a duration.
-    if let (Some(until), Some(from)) = (integrator.end_time(), options.from)
+    if let (Some(until), Some(from)) = (run.end_time(), options.from.map(|from| from.rounded))
         && options.overrides.state.is_some()
         && from != 0.0
         && until <= from
@@ -99,10 +111,10 @@ fn start<'h>(source: &Source, model: &'h Model, options: &Options) -> Result<Int
         let way = if until < from { "goes backwards" } else { "takes no step" };
         warn(format_args!("`--start` is at t = {from}, so the run to {until} {way}; `--from 0` restarts the clock"));
     }
-    Ok(integrator)
+    Ok(run)
 }
 
-fn check_paths(arguments: &Run, note: &Note, checkpoint: Option<&Path>, loaded: &[PathBuf]) -> Result<()> {
+fn check_paths(arguments: &arguments::Run, note: &Note, checkpoint: Option<&Path>, loaded: &[PathBuf]) -> Result<()> {
     let outputs = &arguments.outputs;
     let [trajectory, events] = note.files.each_ref().map(|file| file.as_ref().map(|file| file.path.as_path()));
     outputs.plot.as_deref().map(picture_format).transpose()?;
@@ -144,15 +156,15 @@ fn open_rows(source: &Source, columns: &Columns, note: &Note) -> Result<[Option<
     ])
 }
 
-fn report(arguments: &Run, summary: &Summary, model: &Model, timing: &Timing) -> Result<()> {
+fn print_report(arguments: &arguments::Run, report: &Report, model: &Model, timing: &Timing) -> Result<()> {
     let outputs = &arguments.outputs;
     let text = if outputs.json {
-        let mut json = summary_json(summary);
+        let mut json = report.json();
         json["names"] = model.names().collect();
         timing.add_to(&mut json);
         json.to_string()
     } else {
-        summary_text(summary, model, timing)
+        summary_text(report, model, timing)
     };
     if [&outputs.output, &outputs.events, &outputs.trace].into_iter().flatten().any(|path| is_standard(path)) {
         tell(text);

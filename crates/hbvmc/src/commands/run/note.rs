@@ -5,7 +5,7 @@ use crate::arguments::Run;
 use crate::failure::{Failure, Result};
 use crate::input::{file_binding, is_standard, is_stream, read_times};
 use crate::output::{Mark, Rows};
-use hbvm_runs::Listed;
+use hbvm_runs::{Listed, Real};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
@@ -25,12 +25,16 @@ pub(super) struct Note {
     pub(super) settings: Option<u32>,
     pub(super) bindings: Vec<String>,
     pub(super) from: f64,
-    pub(super) every: Option<f64>,
+    every: Option<f64>,
+    /// What that lacks of 32 digits.
+    every_remainder: Option<f64>,
     pub(super) at: Option<PathBuf>,
     /// A checksum of the times of `--at`.
     times: Option<u32>,
     /// The times of `--at`, if they came from a stream, which cannot be read again.
     streamed_times: Option<Vec<f64>>,
+    /// The same for a run with 32 digits, each in two parts.
+    precise_streamed_times: Option<Vec<[f64; 2]>>,
     pub(super) columns: Vec<String>,
     /// Whether the rows have the derivatives of observed values and of the times of events.
     pub(super) has_measured_tangents: bool,
@@ -44,7 +48,7 @@ pub(super) struct Note {
 
 impl Note {
     /// Takes over the flags. A resumed run takes the rest from the note, and cannot change the rows of a file that it continues.
-    pub(super) fn adopt(&mut self, arguments: &Run, every: Option<f64>, is_resumed: bool) -> Result<()> {
+    pub(super) fn adopt(&mut self, arguments: &Run, every: Option<Real>, is_resumed: bool) -> Result<()> {
         let outputs = &arguments.outputs;
         let bindings = &arguments.model.set;
         if !bindings.is_empty() || !is_resumed {
@@ -74,19 +78,30 @@ impl Note {
             self.columns.clone_from(&outputs.columns);
         }
         if every.is_some() || outputs.at_file.is_some() {
-            let is_same =
-                every.map(f64::abs) == self.every.map(f64::abs) && outputs.at_file.is_some() == self.at.is_some();
+            let is_same = every.map(|every| every.rounded.abs()) == self.every.map(f64::abs)
+                && outputs.at_file.is_some() == self.at.is_some();
             if !is_same && self.continues_trajectory() {
                 return Err(Failure::mistake(
                     "the trajectory was begun with other output times",
                     "leave out `--every` and `--at`, or give a new file to `-o`",
                 ));
             }
-            self.every = every;
+            self.set_every(every);
             self.at.clone_from(&outputs.at_file);
             self.streamed_times = None;
+            self.precise_streamed_times = None;
         }
         Ok(())
+    }
+
+    /// The interval between the rows.
+    pub(super) fn every(&self) -> Option<Real> {
+        self.every.map(|rounded| Real { rounded, remainder: self.every_remainder })
+    }
+
+    pub(super) fn set_every(&mut self, every: Option<Real>) {
+        self.every = every.map(|every| every.rounded);
+        self.every_remainder = every.and_then(|every| every.remainder);
     }
 
     fn continues_trajectory(&self) -> bool {
@@ -94,12 +109,19 @@ impl Note {
     }
 
     /// The times of `--at`. A trajectory goes on only with those that it was begun with.
-    pub(super) fn read_times(&mut self) -> Result<Option<Listed>> {
+    pub(super) fn read_times(&mut self, precise: bool) -> Result<Option<Listed>> {
         let Some(path) = &self.at else { return Ok(None) };
-        if let Some(times) = &self.streamed_times {
-            return Ok(Some(Listed::new("`--at`".to_owned(), times.clone())?));
+        let of_parts = self
+            .precise_streamed_times
+            .iter()
+            .flatten()
+            .map(|&[rounded, rest]| Real { rounded, remainder: Some(rest) });
+        let streamed: Vec<Real> =
+            self.streamed_times.iter().flatten().copied().map(Real::from).chain(of_parts).collect();
+        if !streamed.is_empty() {
+            return Ok(Some(Listed::new("`--at`".to_owned(), streamed)?));
         }
-        let listed = read_times(path)?;
+        let listed = read_times(path, precise)?;
         if self.continues_trajectory() && self.times.is_some_and(|times| times != listed.checksum()) {
             return Err(Failure::mistake(
                 format_args!("`{}` no longer lists the times that the trajectory was begun with", path.display()),
@@ -107,7 +129,9 @@ impl Note {
             ));
         }
         self.times = Some(listed.checksum());
-        self.streamed_times = is_stream(path).then(|| listed.times().to_vec());
+        self.streamed_times = (is_stream(path) && !precise).then(|| listed.times().to_vec());
+        let in_parts = || listed.precise_times().iter().map(|time| [time.high, time.low]).collect();
+        self.precise_streamed_times = (is_stream(path) && precise).then(in_parts);
         Ok(Some(listed))
     }
 

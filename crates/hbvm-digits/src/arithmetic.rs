@@ -1,12 +1,14 @@
-//! Double-double arithmetic, about 32 digits: for the method's coefficients and for the time.
+//! The arithmetic of double-doubles. Each operation errs by a few units of 2⁻¹⁰⁶.
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-/// `high + low`, where `high` is that sum rounded.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct DoubleDouble {
-    pub(crate) high: f64,
-    pub(crate) low: f64,
+/// A number of about 32 digits: the sum of two `f64`. It parses from a decimal, and prints as one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
+pub struct DoubleDouble {
+    /// The number, rounded to an `f64`.
+    pub high: f64,
+    /// What that rounding has left.
+    pub low: f64,
 }
 
 /// The rounded sum and its exact error, by Knuth's TwoSum.
@@ -18,19 +20,23 @@ fn two_sum(a: f64, b: f64) -> (f64, f64) {
 }
 
 impl DoubleDouble {
-    pub(crate) const ZERO: Self = Self { high: 0.0, low: 0.0 };
-    pub(crate) const ONE: Self = Self { high: 1.0, low: 0.0 };
+    /// 0
+    pub const ZERO: Self = Self { high: 0.0, low: 0.0 };
+    /// 1
+    pub const ONE: Self = Self { high: 1.0, low: 0.0 };
 
     /// `high + low` by Dekker's Fast2Sum, which needs |low| ≤ |high|.
+    #[doc(hidden)]
     #[inline(always)]
-    pub(crate) fn normalised(high: f64, low: f64) -> Self {
+    pub fn normalised(high: f64, low: f64) -> Self {
         let sum = high + low;
         Self { high: sum, low: low - (sum - high) }
     }
 
     /// The short decimal that `value` stands for, if there is one. Thus three steps of 0.1 end at
     /// 0.3, not at 0.30000000000000004.
-    pub(crate) fn from_decimal(value: f64) -> Self {
+    #[doc(hidden)]
+    pub fn from_decimal(value: f64) -> Self {
         let decimal = || {
             let text = format!("{value:e}");
             let (digits, exponent) = text.split_once('e')?;
@@ -46,28 +52,46 @@ impl DoubleDouble {
 
     /// `self + factor·term`: the compensated update of the state. It includes the rounding error of the product, whose
     /// mean is not 0 if the factor is a round step such as 0.025.
+    #[doc(hidden)]
     #[inline(always)]
-    pub(crate) fn plus_product(self, factor: f64, term: Self) -> Self {
+    pub fn plus_product(self, factor: f64, term: Self) -> Self {
         let product = factor * term.high;
         let (high, low) = two_sum(self.high, product);
         Self::normalised(high, low + (factor.mul_add(term.high, -product) + factor.mul_add(term.low, self.low)))
     }
 
     /// `factor·self`, not normalised: `high` may be off in its last bit, which `low` makes up for.
+    #[doc(hidden)]
     #[inline(always)]
-    pub(crate) fn scaled(self, factor: f64) -> Self {
+    pub fn scaled(self, factor: f64) -> Self {
         let high = factor * self.high;
         Self { high, low: factor.mul_add(self.low, factor.mul_add(self.high, -high)) }
     }
 
-    pub(crate) fn sqrt(self) -> Self {
+    /// `self`, unless it is not finite; then `plain`, the result of the same operation in `f64`. The error terms of
+    /// double-doubles turn every infinity into a NaN, and this gives it back.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn finite_or(self, plain: f64) -> Self {
+        if self.high.abs() < f64::INFINITY { self } else { plain.into() }
+    }
+
+    /// The absolute value.
+    #[inline(always)]
+    pub fn abs(self) -> Self {
+        if self.high < 0.0 { -self } else { self }
+    }
+
+    /// The square root of a positive number.
+    #[doc(hidden)]
+    pub fn sqrt(self) -> Self {
         let root = self.high.sqrt();
         Self::normalised(root, (self - Self::from(root) * root).high / (2.0 * root))
     }
 }
 
 impl From<f64> for DoubleDouble {
-    #[inline]
+    #[inline(always)]
     fn from(high: f64) -> Self {
         Self { high, low: 0.0 }
     }
@@ -76,7 +100,7 @@ impl From<f64> for DoubleDouble {
 impl<T: Into<Self>> Add<T> for DoubleDouble {
     type Output = Self;
 
-    #[inline]
+    #[inline(always)]
     fn add(self, other: T) -> Self {
         let other = other.into();
         let (high, error) = two_sum(self.high, other.high);
@@ -89,7 +113,7 @@ impl<T: Into<Self>> Add<T> for DoubleDouble {
 impl<T: Into<Self>> Sub<T> for DoubleDouble {
     type Output = Self;
 
-    #[inline]
+    #[inline(always)]
     fn sub(self, other: T) -> Self {
         self + -other.into()
     }
@@ -98,7 +122,7 @@ impl<T: Into<Self>> Sub<T> for DoubleDouble {
 impl<T: Into<Self>> Mul<T> for DoubleDouble {
     type Output = Self;
 
-    #[inline]
+    #[inline(always)]
     fn mul(self, other: T) -> Self {
         let other = other.into();
         let product = self.high * other.high;
@@ -110,6 +134,7 @@ impl<T: Into<Self>> Mul<T> for DoubleDouble {
 impl<T: Into<Self>> Div<T> for DoubleDouble {
     type Output = Self;
 
+    #[inline(always)]
     fn div(self, other: T) -> Self {
         let other = other.into();
         let quotient = self.high / other.high;
@@ -120,7 +145,7 @@ impl<T: Into<Self>> Div<T> for DoubleDouble {
 impl Neg for DoubleDouble {
     type Output = Self;
 
-    #[inline]
+    #[inline(always)]
     fn neg(self) -> Self {
         Self { high: -self.high, low: -self.low }
     }
