@@ -17,14 +17,29 @@ fn its_digits_are_within_two_of_the_true_ones() {
     let runs = std::fs::read_to_string(root().join("tests/data/checked.txt")).unwrap();
     let late = "H = p^2/2 + q^2/2; init q = 1; run from = 1e6 + 0.1, until = 1e6 + 3.3";
     let stopped = "H = p^2/2 + 0.1*q^4; init q = 1, p = 0.3; event e = q if t > 300 stop; run until = 400";
+    let of_the_steps = [
+        "H = p^2/2 + q^2/2; init q = 1; method s = 1; run step = 1, until = 0.4",
+        "H = p^2/2 + q^2/2; init q = 1; method s = 8; run step = 0.1, until = 3000",
+        "H = p^2/2 + 1e8*q^2/2; init q = 1; method s = 2; run step = 0.1, until = 1",
+        "rate x = -1e4*(x - cos(t)); init x = 0; method s = 2; run step = 0.25, until = 1",
+    ];
+    let difference = "param a = 1.000001, b = 1; H = (a - b)*(p^2 + q^2)/2; init q = 1; run until = 1e7";
     let mut seen = std::collections::BTreeSet::new();
-    for text in runs.lines().chain([late, stopped]) {
+    for text in runs.lines().chain([late, stopped]).chain(of_the_steps).chain([difference]) {
         let end = folder.json(&format!("run -e '{text}' --check --backend interpreter"));
         let [claimed, truth] = [number(&end["check"]["digits"]), true_digits(&folder, text, &end)];
         assert!((claimed - truth).abs() <= 2.0, "{text}: {claimed} digits for {truth:.1}");
         seen.insert(claimed as u32);
     }
     assert!(seen.len() >= 8, "the runs should range from none to all digits: {seen:?}");
+}
+
+#[test]
+fn the_time_of_a_stop_is_a_result_too() {
+    let line = "run -e 'H = p^2/2 + q^2/2; init q = 1; event low = q stop' --until 9 --step 0.5 -s 1 --check";
+    let end = Folder::new().json(line);
+    let true_digits = -(number(&end["t"]) / std::f64::consts::FRAC_PI_2 - 1.0).abs().log10();
+    assert!((number(&end["check"]["digits"]) - true_digits).abs() <= 1.0, "{}", end["check"]);
 }
 
 #[test]

@@ -48,6 +48,7 @@ fn the_pendulum_is_right_to_the_last_digits_by_any_method() {
         assert!(relative_error(end["q"], PENDULUM_AT_10) < 1e-30, "{method}: {}", end["q"]);
     }
     let (end, summary) = end_of(PENDULUM, |builder| builder.until(10.0).tolerance(1e-20));
+    assert!(end_of(PENDULUM, |builder| builder.steps(1).s(2)).1.warnings[0].contains("the steps are very short"));
     assert!(relative_error(end["q"], PENDULUM_AT_10) < 1e-19 && summary.method.s < 16);
 }
 
@@ -205,6 +206,7 @@ fn units_do_not_matter() {
                 "q",
                 "6.3319154096251512586836852636245481e-11",
             ],
+            ["H = p^2/2 + q^2/2; init q = 1e-280; run until = 10", "q", "-8.3907152907645245225886394782406483e-281"],
             [
                 "param GM = 1.32712440018e20, m = 5.972e24, a = 1.496e11, e = 0.0167
                 H = (px^2 + py^2)/(2*m) - GM*m/sqrt(x^2 + y^2); init x = a*(1 - e), py = m*sqrt(GM/a*(1 + e)/(1 - e))
@@ -227,6 +229,12 @@ fn nothing_hides_between_the_nodes() {
                 "0.00017724538509055160272981674833411452",
             ],
             ["H = p^2/2 + 10*exp(-(q/1e-5)^2); init q = -3, p = 1; run until = 20", "p", "-1"],
+            // This one rises out of underflow.
+            [
+                "rate x = 1e40*exp(-t^2); init x = 0; run from = -40, until = 40",
+                "x",
+                "1.7724538509055160272981674833411452e40",
+            ],
             // The exponential overflows at the start.
             [
                 "H = p^2/2 + 1/(1 + exp(q/0.01)); init q = 20, p = -2; run until = 30",
@@ -235,6 +243,12 @@ fn nothing_hides_between_the_nodes() {
             ],
         ],
     );
+    // cos 10 + 1e-20·(cos 10 − cos 200)/399
+    let weak_drive = "H = p^2/2 + q^2/2; force q = 1e-20*cos(20*t); init q = 1; run until = 10";
+    assert_ends(1e-30, &[[weak_drive, "q", "-0.83907152907645245225889718740311455"]]);
+    // sin 10 + 1e-22·(atan(300) + atan(700))
+    let weak_pulse = "rate x = cos(t) + 1e-24/(1e-4 + (t - 3)^2); init x = 0; run until = 10";
+    assert_ends(1e-30, &[[weak_pulse, "x", "-0.54402111088936981340443397877516275"]]);
     let weak_and_fast = "H = (px^2 + py^2)/2 + x^2/2 + 1e4*y^2/2; init x = 1, y = 1e-12; run until = 10";
     assert_ends(1e-20, &[[weak_and_fast, "y", "5.6237907629070299107824922660539597e-13"]]);
 }
@@ -287,6 +301,15 @@ fn every_zero_is_counted_once_and_no_jump() {
         ("sin(pi*t)", "run step = 0.1", 10),
         ("q", "run step = 0.5; method s = 1", 3),
         ("t - t", "", 0),
+        // These zeros lie just beside the ends of the steps.
+        ("q", "run step = pi/10; method s = 6", 3),
+        ("sin(t)", "run step = 0.3141592653589793", 3),
+        ("cbrt(q)", "", 3),
+        ("exp(-20*t)*sin(10*t)", "", 31),
+        ("if(abs(t - 5) < 1e-3, t - 5, 1)", "", 1),
+        ("min(1, 1e6*(t - 3.7)^2 - 1)", "", 2),
+        // A start within rounding of a zero is none.
+        ("q - 1e-32", "", 3),
     ] {
         let text = format!("H = p^2/2 + q^2/2; init p = 1; event zero = {function}; {method}");
         assert_eq!(end_of(&text, |builder| builder.until(10.0)).1.events[0].count, count, "{text}");

@@ -92,10 +92,24 @@ fn a_resumed_run_writes_what_a_whole_one_does() {
         folder.succeed("run kepler.ham --resume saved --until 20");
         assert_eq!(folder.text("parts.csv"), folder.text("whole.csv"));
     }
+    let close = "run kepler.ham --digits 32 --from 2459000.5 --every 1e-12";
+    folder.succeed(&format!("{close} --until 2459000.5+9e-12 -o whole.csv"));
+    folder.succeed(&format!("{close} --until 2459000.5+2e-12 -o close.csv --checkpoint early"));
+    assert_eq!(folder.succeed("run kepler.ham --resume early --until 2459000.5+9e-12").stderr, "");
+    assert_eq!((folder.text("close.csv"), folder.rows("close.csv").len()), (folder.text("whole.csv"), 10));
     folder.fail("run kepler.ham --resume saved --digits 16", 2, "the checkpoint's run has 32 digits");
     folder.fail("run kepler.ham --resume saved --until 30 -s 5", 2, "another `s`");
     folder.succeed("run kepler.ham --until 1 --checkpoint plain");
     folder.fail("run kepler.ham --resume plain --digits 32", 2, "the checkpoint's run has 16 digits");
+}
+
+#[test]
+fn a_run_from_the_row_of_a_stop_goes_on_to_the_next() {
+    let folder = Folder::new();
+    let line = "run -e 'H = p^2/2 + q^2/2; init q = 1; event low = q stop' --digits 32 --until 9";
+    folder.succeed(&format!("{line} -o first.csv"));
+    let end = folder.json(&format!("{line} --start first.csv"));
+    assert_digits(end["precise"]["t"].as_str().unwrap(), decimal("4.7123889803846898576939650749192543"));
 }
 
 #[test]

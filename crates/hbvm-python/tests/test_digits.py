@@ -41,6 +41,13 @@ def test_every_number_keeps_its_digits(number):
     for settings in [{"start": {"q": number}}, {"start": [number, 0.3]}, {"params": {"w": number}}]:
         assert is_near(model.run(1, digits=32, **settings).precise["q"][-1], Decimal(LONG) + Decimal("0.3"))
     assert is_near(hbvm.Model(FLIGHT, {"c": number}).run(1, digits=32).precise["q"][-1], Decimal(LONG) + Decimal("0.3"))
+    assert hbvm.Model("const c[1 to 2] = 0; H = p^2; init q = c[2]", {"c": [1, number]}).run(
+        steps=0, digits=32
+    ).precise[0][1] == Decimal(LONG)
+    q, p, w = sympy.symbols("q p w")
+    assert is_near(
+        hbvm.Model.from_sympy(w * p, [q], [p], {w: number}).run(1, start=[0, 0], digits=32).precise[-1][1], LONG
+    )
     assert model.run(number, digits=32).precise.t[-1] == Decimal(LONG)
     for key in ["every", "step"]:
         assert model.run(1, digits=32, **{key: number}).precise.t[1] == Decimal(LONG)
@@ -54,7 +61,14 @@ def test_every_number_keeps_its_digits(number):
 def test_a_float_is_its_short_decimal_and_constants_have_any_precision():
     model = hbvm.Model(FLIGHT)
     pi = "3.1415926535897932384626433832795"
-    for given, expected in [(0.1, "0.1"), (2.0**-60, 2.0**-60), (mpmath.pi, pi), (sympy.pi, pi), ("pi", pi)]:
+    for given, expected in [
+        (0.1, "0.1"),
+        (2.0**-60, 2.0**-60),
+        (mpmath.pi, pi),
+        (sympy.pi, pi),
+        ("pi", pi),
+        (sympy.Float("0.1"), "0.1"),
+    ]:
         assert is_near(model.run(steps=0, start={"q": given}, digits=32).precise["q"][0], expected)
     model.params["w"] = Decimal(LONG)
     assert is_near(pickle.loads(pickle.dumps(model)).run(1, start={"p": 0}, digits=32).precise["q"][-1], LONG)

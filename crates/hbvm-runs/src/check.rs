@@ -1,8 +1,9 @@
-//! How far a result can be trusted. A *twin* of the run starts a rounding error away, and takes other and more accurate steps.
-//! It is moved along with the run, and the two are compared at 64 times for each doubling of the steps.
+//! How far a result can be trusted. The [twin](crate::twin) of the run is moved along with it, and the two are compared at 64
+//! times for each doubling of the steps.
 
 use crate::engine::Engine;
 use crate::schedule::Position;
+use crate::twin::is_rounded;
 use crate::{Error, Result};
 use hbvm::__private::{field_at, units_of};
 use hbvm::precise::DoubleDouble;
@@ -17,7 +18,7 @@ use std::ops::Range;
 const TRUSTED_DIGITS: f64 = 3.0;
 const COMPARISONS_FOR_A_DOUBLING: u64 = 64;
 /// The twin may meet an event later than the run, by this share of the time so far.
-const DELAY_OF_AN_EVENT: f64 = 1e-3;
+const DELAY_OF_AN_EVENT: f64 = 0.1;
 
 /// The share of a step in which a variable moves by about its own size.
 const RECENT_SHARE: f64 = 0.2;
@@ -29,37 +30,6 @@ pub struct Verdict {
     pub digits: u32,
     /// The last time at which three did.
     pub until: f64,
-}
-
-/// How the twin differs from a run with this `method`, whose arithmetic has the relative spacing `epsilon`.
-pub(crate) struct Variant {
-    pub(crate) epsilon: f64,
-    pub(crate) method: MethodUsed,
-}
-
-impl Variant {
-    /// The twin's longest step, as a share of the run's. It is not a half, so that the two have no times in common.
-    pub(crate) const MAX_STEP: f64 = 0.6;
-
-    /// The difference of the two is then the error of the run: the twin's tolerance is a thousandth, or near round-off a tenth.
-    pub(crate) fn tolerance(&self) -> Option<f64> {
-        self.method.tolerance.map(|own| (1e-3 * own).max(0.1 * own.min(self.epsilon)).max(1e-8 * self.epsilon))
-    }
-
-    /// Each variable moves by about one unit in its last place, up or down with no pattern.
-    pub(crate) fn start(&self, state: &[DoubleDouble]) -> Vec<DoubleDouble> {
-        let sign = |position: usize| if (position + 1).count_ones() % 2 == 1 { 1.0 } else { -1.0 };
-        state
-            .iter()
-            .enumerate()
-            .map(|(position, &value)| value + value.high * 0.6 * self.epsilon * sign(position))
-            .collect()
-    }
-}
-
-/// Whether a number is no short binary fraction, and so has most likely been rounded.
-fn is_rounded(number: f64) -> bool {
-    number.to_bits().trailing_zeros() < 12
 }
 
 /// Whether any constant or param of the equations `is_rounded`.
@@ -100,14 +70,18 @@ pub(crate) struct Check<'h> {
     last_event: Option<(&'h str, f64)>,
     /// The comparisons in a row in which too few digits have agreed. After two, an agreement is taken for chance.
     misses: u32,
+    /// With a fixed step, the digits at the last comparison. That is after an odd number of steps, where fast modes show.
+    last_digits: Option<f64>,
     until: f64,
     pub(crate) verdict: Option<Verdict>,
 }
 
 impl<'h> Check<'h> {
-    pub(crate) fn new(twin: Engine<'h>, program: &Program, model: &'h Model, epsilon: f64) -> Self {
+    pub(crate) fn new(twin: Engine<'h>, program: &Program, model: &'h Model, method: &MethodUsed) -> Self {
         let units = units_of(program);
-        let Position { t: origin, until, .. } = twin.position();
+        let Position { t: origin, until, epsilon, .. } = twin.position();
+        let has_fixed_step = method.tolerance.is_none();
+        let is_detuned = has_rounded_numbers(program, model) || has_fixed_step && is_rounded(method.step);
         let rounding_of = |time: f64| if is_rounded(time) { epsilon / 4.0 * time.abs() } else { 0.0 };
         Self {
             twin: Some(twin),
@@ -117,12 +91,13 @@ impl<'h> Check<'h> {
             units,
             epsilon,
             lag_of_the_ends: rounding_of(origin) + until.map_or(0.0, rounding_of),
-            detuning: if has_rounded_numbers(program, model) { epsilon / 8.0 } else { 0.0 },
+            detuning: if is_detuned { epsilon / 8.0 } else { 0.0 },
             origin,
             due: 1,
             counts: HashMap::new(),
             last_event: None,
             misses: 0,
+            last_digits: has_fixed_step.then_some(f64::INFINITY),
             until: origin,
             verdict: None,
         }
@@ -134,9 +109,9 @@ impl<'h> Check<'h> {
         self.last_event = Some((name, t));
     }
 
-    /// The twin's state at the time `t`, and the uncertainty of that time. If the run is at an event, which may act or stop
+    /// The twin's time and state that belong to the run's at the time `t`. If the run is at an event, which may act or stop
     /// it, that is the state at the twin's own such event.
-    fn twin_at(&mut self, t: DoubleDouble) -> Result<Option<(Vec<DoubleDouble>, f64)>> {
+    fn twin_at(&mut self, t: DoubleDouble) -> Result<Option<(DoubleDouble, Vec<DoubleDouble>)>> {
         let elapsed = t.high - self.origin;
         let event = self.last_event.filter(|event| event.1 == t.high).map(|event| event.0);
         let is_behind = |[own, of_twin]: [u64; 2]| of_twin < own;
@@ -145,12 +120,12 @@ impl<'h> Check<'h> {
         while let Some(twin) = &mut self.twin {
             let is_past = (twin.position().t - target.high) * elapsed > 0.0;
             match if is_past { Ok(None) } else { twin.advance_to(target) } {
-                Ok(None) => return Ok(Some((twin.point().1, self.detuning * elapsed.abs()))),
+                Ok(None) => return Ok(Some(twin.point())),
                 Ok(Some(name)) => {
                     let counts = self.counts.entry(name).or_default();
                     counts[1] += 1;
                     if event == Some(name) && !is_behind(*counts) {
-                        return Ok(Some((twin.point().1, 0.0)));
+                        return Ok(Some(twin.point()));
                     }
                 }
                 Err(hbvm::Error::Interrupted) => return Err(Error::Cancelled),
@@ -163,18 +138,22 @@ impl<'h> Check<'h> {
     /// The digits in which the twin agrees with this state of the run, in the unit that has the fewest. `lag` adds to the
     /// uncertainty of the time.
     fn agreement(&mut self, t: DoubleDouble, state: &[DoubleDouble], lag: f64) -> Result<f64> {
-        let Some((twin, own_lag)) = self.twin_at(t)? else { return Ok(0.0) };
+        let Some((twin_time, twin)) = self.twin_at(t)? else { return Ok(0.0) };
+        let elapsed = (t.high - self.origin).abs();
+        // At an event the state does not depend on the pace, and the time is a result too.
+        let is_at_event = self.last_event.is_some_and(|event| event.1 == t.high);
+        let lag = if is_at_event { lag } else { lag + self.detuning * elapsed };
         let rounded: Vec<f64> = state.iter().map(|value| value.high).collect();
         let rates = field_at(self.model, &[t.high], &rounded).unwrap_or_else(|_| vec![0.0; state.len()]);
         // A variable may be passing through 0, as at a wall. So its size counts what it has lately moved by, too.
         let since_last = (t.high - std::mem::replace(&mut self.last_time, t.high)).abs();
         let step = self.twin.as_ref().map_or(0.0, |twin| twin.position().step.0.abs());
         let lately = RECENT_SHARE * since_last.min(step);
-        let mut worst = self.epsilon / 2.0;
+        let mut worst = f64::max(self.epsilon / 2.0, (twin_time - t).high.abs() / elapsed);
         for (runs, last_size) in self.units.iter().zip(&mut self.sizes) {
             let largest = |value: &dyn Fn(usize) -> f64| runs.iter().cloned().flatten().map(value).fold(0.0, f64::max);
             let size = largest(&|at| rounded[at].abs().max(lately * rates[at].abs()));
-            let error = largest(&|at| (state[at] - twin[at]).high.abs() + (lag + own_lag) * rates[at].abs());
+            let error = largest(&|at| (state[at] - twin[at]).high.abs() + lag * rates[at].abs());
             worst = worst.max(error / size.max(std::mem::replace(last_size, size)));
         }
         Ok(-worst.min(1.0).log10())
@@ -182,8 +161,10 @@ impl<'h> Check<'h> {
 
     /// Compares the twin with a state that the run has after this number of `steps`.
     pub(crate) fn compare(&mut self, steps: u64, t: DoubleDouble, state: &[DoubleDouble]) -> Result<()> {
-        self.due = steps + 1 + steps / COMPARISONS_FOR_A_DOUBLING;
-        if self.agreement(t, state, 0.0)? < TRUSTED_DIGITS {
+        self.due = (steps + 1 + steps / COMPARISONS_FOR_A_DOUBLING) | u64::from(self.last_digits.is_some());
+        let digits = self.agreement(t, state, 0.0)?;
+        self.last_digits = self.last_digits.and(Some(digits));
+        if digits < TRUSTED_DIGITS {
             self.misses += 1;
         } else if self.misses < 2 {
             self.misses = 0;
@@ -195,6 +176,7 @@ impl<'h> Check<'h> {
     /// Compares the ends.
     pub(crate) fn finish(&mut self, t: DoubleDouble, state: &[DoubleDouble], is_at_end_time: bool) -> Result<()> {
         let digits = self.agreement(t, state, if is_at_end_time { self.lag_of_the_ends } else { 0.0 })?;
+        let digits = digits.min(self.last_digits.unwrap_or(digits));
         let until = if digits >= TRUSTED_DIGITS { t.high } else { self.until };
         // Rounding up must not claim the three digits that `until` denies.
         let digits = if digits < TRUSTED_DIGITS { digits.round().min(TRUSTED_DIGITS - 1.0) } else { digits.round() };

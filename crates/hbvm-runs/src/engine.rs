@@ -5,6 +5,9 @@ use hbvm::precise::{self, DoubleDouble};
 use hbvm::{Integrator, Reached};
 use std::sync::atomic::AtomicBool;
 
+/// The relative spacing of double-doubles.
+pub(crate) const PRECISE_EPSILON: f64 = f64::EPSILON * f64::EPSILON / 4.0;
+
 pub(crate) enum Engine<'h> {
     Ordinary(Box<Integrator<'h>>),
     Precise(Box<precise::Integrator<'h>>),
@@ -19,6 +22,7 @@ impl Position {
             until: integrator.end_time(),
             last_step: integrator.end_steps(),
             is_backward: integrator.is_backward(),
+            epsilon: f64::EPSILON,
             step: integrator.current_step(),
         }
     }
@@ -31,6 +35,7 @@ impl Position {
             until: integrator.end_time().map(|until| until.high),
             last_step: integrator.end_steps(),
             is_backward: step.0.is_sign_negative(),
+            epsilon: PRECISE_EPSILON,
             step,
         }
     }

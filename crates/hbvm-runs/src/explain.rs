@@ -21,7 +21,8 @@ pub fn explain_text(source: &Source, options: &Options, is_latex: bool) -> Resul
     let mut lines = Vec::new();
     let formulas = program.formulas(if is_latex { Notation::Latex } else { Notation::Plain });
     let remark = if is_latex { "% " } else { "" };
-    lines.extend(facts(program, &method).into_iter().map(|fact| format!("{remark}{fact}")));
+    lines
+        .extend(facts(program, &method, options.is_precise(program)).into_iter().map(|fact| format!("{remark}{fact}")));
     let mass = (!formulas.mass.is_empty()).then_some(("Mass matrix M", Some(formulas.mass)));
     let parts = [
         ("Hamiltonian", Some(formulas.energy)),
@@ -56,7 +57,7 @@ fn declared(arrays: &[ArrayLayout]) -> String {
     abridged(arrays.iter().map(declaration), arrays.len())
 }
 
-fn facts(program: &Program, method: &MethodUsed) -> Vec<String> {
+fn facts(program: &Program, method: &MethodUsed, is_precise: bool) -> Vec<String> {
     let s = method.s;
     let k = method.k;
     let why = match program.degree {
@@ -73,6 +74,9 @@ fn facts(program: &Program, method: &MethodUsed) -> Vec<String> {
             "the quadrature is not exact to degree νs − 1 = {}, so H is not conserved exactly",
             degree as usize * s - 1
         ),
+        None if is_precise && method.tolerance.is_some() => {
+            "the steps adapt until H is conserved to the tolerance".to_owned()
+        }
         None => format!("k = {k} is fixed, so H is conserved only as well as {k} nodes integrate it"),
     };
     let structure = match (program.structure, program.inverse_masses) {
@@ -80,8 +84,8 @@ fn facts(program: &Program, method: &MethodUsed) -> Vec<String> {
         _ if program.is_poisson => "a Poisson system, y′ = B(y)∇H",
         _ if !program.constraints.is_empty() => "canonical, with the forces of the constraints",
         (Some(_), _) => "y′ = J∇H with the given J",
-        (None, Some(_)) => "canonical, and H = pᵀMp/2 + V: steps iterate on the coordinates alone",
-        (None, None) => "canonical; steps iterate on the whole state",
+        (None, Some(_)) if !is_precise => "canonical, and H = pᵀMp/2 + V: steps iterate on the coordinates alone",
+        (None, _) => "canonical; steps iterate on the whole state",
     };
     let mut facts = vec![format!("variables  {} ({} in all)", declared(&program.variables), program.dimension())];
     facts.extend((!program.params.is_empty()).then(|| format!("params     {}", declared(&program.params))));
@@ -92,7 +96,7 @@ fn facts(program: &Program, method: &MethodUsed) -> Vec<String> {
             "degree     {}",
             program.degree.map_or("none: H is no polynomial".to_owned(), |degree| format!("ν = {degree}"))
         ),
-        format!("method     {}", method_name(method)),
+        format!("method     {}{}", method_name(method), if is_precise { "; 32 digits" } else { "" }),
         format!("           {why}"),
         format!("structure  {structure}"),
     ]);

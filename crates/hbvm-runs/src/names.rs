@@ -128,6 +128,10 @@ fn rounded(values: &[(usize, Real)]) -> Vec<(usize, f64)> {
 }
 
 impl Overrides {
+    pub(crate) fn of_params(params: Vec<(usize, Real)>) -> Self {
+        Self { params, ..Self::default() }
+    }
+
     pub(crate) fn set(&mut self, target: Target, value: Real) {
         match target {
             Target::Variable(position) => self.entries.push((position, value)),

@@ -147,7 +147,9 @@ impl Options {
     /// the model's text, if that has it.
     pub(crate) fn is_blamed_for(&self, name: &str) -> bool {
         match name {
-            "vary" | "chaos" | "exponents" | "stop" => true,
+            "vary" | "chaos" | "exponents" | "stop" => {
+                self.given().any(|(given, _)| ["vary", "chaos", "exponents", "stop"].contains(&given))
+            }
             "period" | "fix" | "energy" | "along" | "mode" | "branch" | "count" | "distance" => true,
             "from" | "until" | "steps" => false,
             _ => self.given().any(|(given, _)| given == name),

@@ -1,58 +1,11 @@
 //! A run in either precision, with its check: how it starts, and what it reports.
 
-use crate::check::{Check, Variant};
+use crate::check::Check;
 use crate::engine::Engine;
-use crate::{Error, Options, Overrides, Precise, Real, Report, Result, Source};
+use crate::{Error, Instance, Options, Overrides, Precise, Report, Result, Source, twin};
 use hbvm::__private::TangentColumns;
-use hbvm::{Builder, Integrator, precise};
-use hbvm_dynamic::Model;
-use std::borrow::Cow;
+use hbvm::{Builder, Integrator};
 use std::sync::atomic::AtomicBool;
-
-/// A number of steps that no run reaches.
-const ENDLESS: u64 = 1 << 60;
-
-/// The model of one run, with that run's params.
-pub struct Instance<'a> {
-    /// With 16 digits. Any run takes the names of its columns from it.
-    pub model: Cow<'a, Model>,
-    pub(crate) precise: Option<precise::Model>,
-}
-
-impl<'a> Instance<'a> {
-    /// The `model` is the source's. The params are those of the options.
-    pub fn new(source: &Source, model: &'a Model, options: &Options) -> Result<Self> {
-        Self::with(source, model, options, &options.overrides)
-    }
-
-    pub(crate) fn with(source: &Source, model: &'a Model, options: &Options, overrides: &Overrides) -> Result<Self> {
-        let precise = source.precise_model(options)?.map(|model| overrides.precise_model(model, &source.program));
-        Ok(Self { model: overrides.model(model), precise })
-    }
-
-    /// One that borrows nothing.
-    pub fn into_owned(self) -> Instance<'static> {
-        Instance { model: Cow::Owned(self.model.into_owned()), precise: self.precise }
-    }
-
-    /// Whether it has 32 digits.
-    pub fn is_precise(&self) -> bool {
-        self.precise.is_some()
-    }
-
-    /// The value that the model's `run` statement gives `key`.
-    pub fn run_setting(&self, key: &str) -> Option<Real> {
-        match &self.precise {
-            Some(model) => model.run_setting(key).map(Real::from),
-            None => self.model.run_setting(key).map(Real::from),
-        }
-    }
-
-    /// If `at` is given and no end is, makes the run end at the farthest listed time, or at the model's end if that lies beyond.
-    pub fn reach_listed_times(&self, options: &mut Options) {
-        options.reach_listed_times(&self.model, self.run_setting("until"));
-    }
-}
 
 /// An integrator of either precision.
 pub struct Run<'h> {
@@ -104,49 +57,12 @@ impl<'h> Run<'h> {
             }
         };
         if options.check {
-            let epsilon = if instance.is_precise() { f64::EPSILON * f64::EPSILON / 4.0 } else { f64::EPSILON };
-            let variant = Variant { epsilon, method: run.report().summary.method };
-            let twin = run.twin(instance, options, &variant)?;
-            run.check = Some(Box::new(Check::new(twin, &source.program, &instance.model, epsilon)));
+            let method = run.report().summary.method;
+            let own = instance.twin.as_deref().unwrap_or(instance);
+            let twin = twin::start(&run.engine, &method, &own.model, own.precise.as_ref(), options)?;
+            run.check = Some(Box::new(Check::new(twin, &source.program, &instance.model, &method)));
         }
         Ok(run)
-    }
-
-    /// The second run of a check. A fixed step is halved.
-    fn twin(
-        &self,
-        instance: &'h Instance,
-        options: &Options,
-        variant: &Variant,
-    ) -> std::result::Result<Engine<'h>, hbvm::Error> {
-        let (t, state) = self.engine.point();
-        let start = variant.start(&state);
-        let position = self.engine.position();
-        let step = if position.is_backward { -0.5 } else { 0.5 } * variant.method.step;
-        let max_step = options.max_step.or(instance.model.run_setting("max_step")).map(|most| most * Variant::MAX_STEP);
-        Ok(match (&self.engine, &instance.precise) {
-            (Engine::Precise(run), Some(model)) => {
-                let mut builder = options.precise_builder(model).from(t).start(&start).steps(ENDLESS);
-                builder = run.end_time().into_iter().fold(builder, precise::Builder::until);
-                builder = match variant.tolerance() {
-                    Some(tolerance) => {
-                        max_step.into_iter().fold(builder.tolerance(tolerance), precise::Builder::max_step)
-                    }
-                    None => builder.step(step),
-                };
-                Engine::Precise(Box::new(builder.build()?))
-            }
-            _ => {
-                let start: Vec<f64> = start.iter().map(|value| value.high).collect();
-                let mut builder = options.builder_of_orbit(&instance.model).from(t.high).start(&start).steps(ENDLESS);
-                builder = position.until.into_iter().fold(builder, Builder::until);
-                builder = match variant.tolerance() {
-                    Some(tolerance) => max_step.into_iter().fold(builder.tolerance(tolerance), Builder::max_step),
-                    None => builder.step(step),
-                };
-                Engine::Ordinary(Box::new(builder.build()?))
-            }
-        })
     }
 
     /// The integrator of a run with 16 digits. A run with 32 refuses the `feature` that asks for it.

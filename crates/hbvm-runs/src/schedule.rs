@@ -99,6 +99,8 @@ pub(crate) struct Position {
     pub(crate) until: Option<f64>,
     pub(crate) last_step: Option<u64>,
     pub(crate) is_backward: bool,
+    /// The relative spacing of its numbers.
+    pub(crate) epsilon: f64,
     /// The length of the latest step, and its degree.
     pub(crate) step: (f64, usize),
 }
@@ -146,7 +148,8 @@ impl Schedule {
             }
             (None, Some(every)) => {
                 let farthest = position.until.unwrap_or(t).abs().max(t.abs());
-                if every.abs() <= 16.0 * f64::EPSILON * farthest || !every.is_normal() || every < 0.0 && sign > 0.0 {
+                if every.abs() <= 16.0 * position.epsilon * farthest || !every.is_normal() || every < 0.0 && sign > 0.0
+                {
                     let help = "give a positive interval that the rounding of the time does not swallow";
                     return Err(Error::setting("every", format_args!("rows cannot lie {every:e} apart"), help));
                 }

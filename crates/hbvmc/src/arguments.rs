@@ -48,7 +48,7 @@ pub(crate) enum Command {
     /// Follows a family of periodic orbits, and locates its bifurcations
     #[command(after_help = "Examples:
   hbvmc family halo.ham --mode 2 --count 60 -o planar.csv
-  hbvmc family halo.ham --start planar.csv --branch 41 --until period=1.5 --plot halos.png
+  hbvmc family halo.ham --start planar.csv --branch 23 --until period=1.5 --plot halos.png
   hbvmc family driven.ham --period 2*pi --along force --until force=0.5")]
     Family(Box<Family>),
     /// Writes starts on the unstable or the stable manifold of a periodic orbit, for `ensemble`

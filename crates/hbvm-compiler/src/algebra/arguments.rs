@@ -131,7 +131,8 @@ impl Arena {
             } else {
                 pending.extend(self[id].operands().rev());
                 for (kind, value) in self.own_arguments(id, context.subject) {
-                    let matters = kind != ArgumentKind::Angle || context.enclosed.contains(&id);
+                    // With 32 digits a term may matter that is too weak to show in the force.
+                    let matters = kind != ArgumentKind::Angle || context.enclosed.contains(&id) || self.is_precise;
                     if matters && seen_arguments.insert((kind, value)) {
                         let mask = context.masks[&(kind, value)];
                         list.push(Listed::Argument(kind, self.select(mask, value, Id::ONE)));

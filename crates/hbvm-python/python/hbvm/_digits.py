@@ -24,8 +24,8 @@ def text_of(number: Any, what: str) -> str:
         is_short = float(f"{number:.{DIGITS_OF_A_FLOAT}g}") == number
         return repr(float(number)) if is_short else str(CONTEXT.create_decimal_from_float(number))
     if getattr(number, "is_number", False):
-        # SymPy's
-        return str(number.evalf(CONTEXT.prec))
+        # SymPy's. Its floats print as many digits as they have.
+        return str(number if number.is_Float else number.evalf(CONTEXT.prec))
     if hasattr(number, "_mpf_"):
         # mpmath's. A constant such as its `pi` has any precision that is asked for.
         sign, mantissa, exponent, _ = (number(dps=CONTEXT.prec) if callable(number) else number)._mpf_
@@ -49,10 +49,15 @@ def texts_of(numbers: Any, what: str) -> NDArray[np.object_]:
 
 def has_more_digits(numbers: Any) -> bool:
     """Whether any of the numbers is of a type that can have more digits than a float."""
-    if isinstance(numbers, list | tuple) or isinstance(numbers, np.ndarray) and numbers.dtype == object:
+    if isinstance(numbers, list | tuple) or isinstance(numbers, np.ndarray) and numbers.dtype.kind in "OU":
         return any(has_more_digits(entry) for entry in (numbers.flat if isinstance(numbers, np.ndarray) else numbers))
     is_long = isinstance(numbers, int) and abs(numbers) > 2**53 or getattr(numbers, "dtype", None) == np.longdouble
-    return is_long or isinstance(numbers, Decimal | Fraction) or hasattr(numbers, "_mpf_") or hasattr(numbers, "evalf")
+    return (
+        is_long
+        or isinstance(numbers, str | Decimal | Fraction)
+        or hasattr(numbers, "_mpf_")
+        or hasattr(numbers, "evalf")
+    )
 
 
 def parts_of(numbers: Any, what: str) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

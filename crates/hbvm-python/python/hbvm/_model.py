@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 from . import _core, _options
 from ._chunks import Job
 from ._compiled import CompiledModel, Recipe
-from ._digits import has_more_digits, texts_of
+from ._digits import has_more_digits
 from ._ensemble import run_ensemble
 from ._errors import ModelError, warn
 from ._extras import require
 from ._integrator import Integrator
 from ._members import Members
-from ._options import Floats, Named, Real, Values, finite, floats, name_of, real, refuse_units
+from ._options import Floats, Named, Real, Values, finite, floats, name_of, numbers, real, refuse_units
 from ._orbits import (
     Equilibrium,
     Periodic,
@@ -48,9 +48,9 @@ def _recipe(name: str, text: bytes, consts: Values | None, backend: str) -> Reci
     def frozen(key: Any, value: Any) -> str | tuple[tuple[int, ...], bytes]:
         if isinstance(value, str):
             return value
-        array = finite(value, f"consts: `{name_of(key)}`")
         if has_more_digits(value):
-            return str(texts_of(value, f"consts: `{name_of(key)}`").tolist()).replace("'", "")
+            return str(numbers(value, f"consts: `{name_of(key)}`", is_precise=True).tolist()).replace("'", "")
+        array = finite(value, f"consts: `{name_of(key)}`")
         return (array.shape, array.tobytes()) if array.ndim else repr(float(array)).removesuffix(".0")
 
     if not isinstance(consts, Mapping | None):

@@ -3,6 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Set
+from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -40,6 +42,14 @@ def named(constraints: Any) -> dict[str, Any]:
     return {name: expression(it.lhs - it.rhs if isinstance(it, sympy.Eq) else it) for name, it in constraints.items()}
 
 
+def exactly(value: Any) -> Any:
+    """A `Decimal`, or its text, as a fraction. SymPy would round it."""
+    try:
+        return Fraction(value) if isinstance(value, Decimal | str) else value
+    except (ValueError, OverflowError):
+        return value
+
+
 class Translation:
     """Writes SymPy expressions in the language. With no `momenta`, the `coords` are functions of the time."""
 
@@ -48,7 +58,7 @@ class Translation:
         self.momenta = [] if momenta is None else listed(momenta)
         for symbol, value in (params or {}).items():
             refuse_units(value, f"params: `{symbol}`")
-        self.params = {symbol: expression(value) for symbol, value in (params or {}).items()}
+        self.params = {symbol: expression(exactly(value)) for symbol, value in (params or {}).items()}
         self.symbols = [*self.coords, *self.momenta, *self.params]
         for symbol in self.symbols:
             if not isinstance(symbol, sympy.Symbol | sympy.Indexed | AppliedUndef):

@@ -38,7 +38,7 @@ impl<'a> Driver<'a> {
         let start = run.engine.position();
         let schedule = Schedule::new(timetable, &start)?;
         let times = match &run.engine {
-            Engine::Precise(integrator) => Some(precise::Times::new(&schedule, timetable, integrator)),
+            Engine::Precise(integrator) => Some(precise::Times::new(timetable, integrator)),
             Engine::Ordinary(_) => None,
         };
         let state = State { schedule, columns, last_row: timetable.written_to, row: Vec::new() };

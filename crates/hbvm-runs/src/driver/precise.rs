@@ -18,27 +18,22 @@ pub(super) struct Times {
 }
 
 impl Times {
-    /// The rows of the `schedule`, which has their times rounded.
-    pub(super) fn new(schedule: &Schedule, timetable: Timetable, integrator: &Integrator) -> Self {
+    /// Those from the integrator's time on. A resumed run has written the earlier ones.
+    pub(super) fn new(timetable: Timetable, integrator: &Integrator) -> Self {
         let sign = integrator.current_step().0.signum();
-        let is_done = |time: &DoubleDouble| {
-            let is_written = timetable.written_to.is_some_and(|last| sign * time.high <= sign * last);
-            is_written || !integrator.is_by(integrator.time(), *time)
-        };
+        let is_due = |time: &DoubleDouble| integrator.is_by(integrator.time(), *time);
         let mut listed = timetable.at.map_or(Vec::new(), |listed| listed.precise_times());
-        let interval = timetable.every.map(|every| every.precise().abs() * sign);
-        listed.retain(|time| !is_done(time));
+        listed.retain(is_due);
         if sign > 0.0 {
             listed.reverse();
         }
         let [origin, _] = integrator.origin();
-        let grid = match (schedule, interval) {
-            (&Schedule::Every(_, nearly), Some(interval)) => {
-                let index = (nearly.saturating_sub(1)..).find(|&index| !is_done(&(interval * index as f64 + origin)));
-                Some((origin, interval, index.unwrap_or(nearly)))
-            }
-            _ => None,
-        };
+        let grid = timetable.every.filter(|_| timetable.at.is_none()).map(|every| {
+            let interval = every.precise().abs() * sign;
+            let passed = ((integrator.time() - origin) / interval).high as u64;
+            let index = (passed.saturating_sub(1)..).find(|&index| is_due(&(interval * index as f64 + origin)));
+            (origin, interval, index.unwrap_or(passed))
+        });
         Self { grid, listed, written: None }
     }
 
@@ -149,8 +144,7 @@ impl<'h, S: Sink> Mover<'_, '_, 'h, S> {
             }
             return Ok(());
         }
-        let is_written =
-            self.times.written.map_or(self.state.last_row == Some(t.high), |last| self.integrator.is_by(t, last));
+        let is_written = self.times.written.is_some_and(|last| self.integrator.is_by(t, last));
         if is_written { Ok(()) } else { self.write_row() }
     }
 }

@@ -176,8 +176,8 @@ impl<'m> Builder<'m> {
         let for_tolerance =
             ((FULL_S as f64 * tolerance.ln() / FULL_TOLERANCE.ln()).ceil() as usize).clamp(LEAST_S, FULL_S);
         let s = self.s.or(description.defaults.s).unwrap_or(for_tolerance.min(k.unwrap_or(FULL_S)).max(1));
-        // A drive is no polynomial. In an adaptive step it is resolved anyway, and the estimate of the error needs two nodes.
-        let degree = description.degree.filter(|_| step.is_none() || !description.depends_on_time);
+        // A drive is no polynomial, and the estimate of an adaptive step's error needs two nodes.
+        let degree = description.degree.filter(|_| !description.depends_on_time);
         let least = if step.is_some() { 1 } else { 2 };
         let k = k.or(degree.map(|degree| exact_k(degree, s).max(least)).filter(|&k| k <= LARGEST_K));
         if k == Some(1) && step.is_none() {
@@ -268,8 +268,7 @@ impl<'m> Builder<'m> {
         let span = until.map(|until| (until - point.t).high).filter(|span| span.is_normal());
         let direction = span.or(self.given_step().map(|step| step.high)).unwrap_or(1.0);
         let length = first_length(&stepper.field.units, &point.y, &rates).unwrap_or(1.0);
-        let plan =
-            Plan { h: length.min(span.map_or(length, f64::abs)).copysign(direction), k, longest: 0.0, allowed: 0.0 };
+        let plan = Plan { h: length.copysign(direction), k, longest: 0.0, allowed: 0.0 };
         let record = Record {
             fingerprint: model.fingerprint(),
             rates: Vec::new(),

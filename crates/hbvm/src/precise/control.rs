@@ -78,16 +78,35 @@ fn extrapolated(coefficients: &[Block], last: usize, m: usize, noise: f64) -> f6
     if tail > 0.0 { tail * libm::pow(decay, (2 * m - last) as f64 / last as f64) } else { 0.0 }
 }
 
-/// The error of the order 2m in a solved step, over what the `tolerance` allows. It is the largest of any unit.
-fn excess(stepper: &Stepper, path: &Path, m: usize, tolerance: f64) -> f64 {
+/// The size of the Legendre coefficient of the degree 2k of a rate, which is the error of a quadrature with k nodes. It is
+/// extrapolated from the last few below k, among which a part of the rate shows that is too weak for the error of the method.
+fn beyond_the_quadrature(coefficients: &[Block], k: usize, noise: f64) -> f64 {
+    const SPAN: usize = 4;
+    let size = |j: usize| (entry(coefficients, j).high.abs() - noise).max(0.0);
+    let tail = size(k - 1).max(size(k - 2));
+    let before = (k - 2 - SPAN..k - 2).map(size).fold(0.0, f64::max);
+    if tail > 0.0 { tail * libm::pow((tail / before).min(1.0), k as f64 / (SPAN + 1) as f64) } else { 0.0 }
+}
+
+/// The largest error of any unit in a solved step, over what the `tolerance` allows. `error_of` takes the coefficients of a rate
+/// and their noise.
+fn excess(stepper: &Stepper, path: &Path, tolerance: f64, error_of: impl Fn(&[Block], f64) -> f64) -> f64 {
     let h = path.h.high.abs();
-    let last = m.min(stepper.tableau.k - 1);
     let of_units = stepper.field.units.members().iter().zip(stepper.scales(h)).map(|(runs, scale)| {
         let noise = NOISE_OF_A_COEFFICIENT * scale.noise / h;
-        let error = h * Units::largest_in(runs, |variable| extrapolated(&path.coefficients[variable], last, m, noise));
+        let error = h * Units::largest_in(runs, |variable| error_of(&path.coefficients[variable], noise));
         error / f64::max(tolerance * scale.size, scale.noise * (tolerance / ROUND_OFF).min(1.0))
     });
     of_units.fold(0.0, f64::max)
+}
+
+/// The error of the method, and that of the quadrature if k was chosen for it, over what the tolerance allows.
+fn excess_of_a_step(stepper: &Stepper, path: &Path, settings: &Settings) -> f64 {
+    let Tableau { s, k, .. } = *stepper.tableau;
+    excess(stepper, path, settings.tolerance, |coefficients, noise| {
+        let of_quadrature = if settings.k.is_none() { beyond_the_quadrature(coefficients, k, noise) } else { 0.0 };
+        extrapolated(coefficients, s.min(k - 1), s, noise).max(of_quadrature)
+    })
 }
 
 /// A first guess at an adaptive step: the longest time in which the variables of some unit change by their own size. One
@@ -125,10 +144,12 @@ impl Plan {
         loop {
             stepper.tableau = Tableau::get(self.k, settings.s);
             let (path, _) = stepper.step(start, h, MOST_ITERATIONS).map_err(|it| unsolved(&it, start, h.high))?;
-            let is_exact = |k: usize| excess(stepper, &path, k, FULL_TOLERANCE) <= 1.0;
+            let is_exact = |k: usize| {
+                excess(stepper, &path, FULL_TOLERANCE, |row, noise| beyond_the_quadrature(row, k, noise)) <= 1.0
+            };
             if settings.k.is_some() || is_exact(self.k) {
                 let fewer = self.k.saturating_sub(LANES);
-                self.k = if fewer >= settings.least_k() && is_exact(fewer - 1) { fewer } else { self.k };
+                self.k = if fewer >= settings.least_k() && is_exact(fewer) { fewer } else { self.k };
                 return Ok(path);
             }
             if self.k == LARGEST_K {
@@ -157,7 +178,7 @@ impl Plan {
                 Err(_) => RATIOS[0],
                 Ok((path, iterations)) => {
                     self.longest = self.longest.max(h.abs());
-                    let excess = excess(stepper, &path, settings.s, settings.tolerance);
+                    let excess = excess_of_a_step(stepper, &path, settings);
                     let allowed =
                         h.abs() * libm::pow(excess, -1.0 / (2 * settings.s + 1) as f64).min(RATIOS[1] / SAFETY);
                     let by_error = SAFETY * allowed / h.abs();

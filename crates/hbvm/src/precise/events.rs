@@ -19,14 +19,18 @@ use std::collections::VecDeque;
 
 /// A function is 0 if it is within this share of the size of its terms.
 const VANISHING: f64 = 64.0 * ROUND_OFF;
-/// Along the polynomial, a function is uncertain by this share of its largest value in the step.
+/// Along the polynomial, a function is uncertain by this share of its largest value in a piece.
 const ERROR_OF_THE_POLYNOMIAL: f64 = 1e-15;
-/// The shortest piece, as a share of the step. A kink or a pole is never resolved.
+/// The shortest piece, as a share of its distance from the start of the step. A kink or a pole is never resolved.
 const SHORTEST_PIECE: f64 = 1e-13;
+/// The distance that a piece at the start counts as having, as a share of the step.
+const NEAREST: f64 = 1e-40;
+/// A zero within this share of a step from the start of a run is no event. The start may be a printed row at that zero.
+const AT_THE_START: f64 = 1e-29;
 /// The most pieces of a step in a row that have no zero.
 const MOST_PIECES: u32 = 1_000_000;
-/// A change of sign is a jump or a pole if the function stays above this share of its values at the bracket's ends.
-const JUMP: f64 = 1e-6;
+/// A change of sign is a jump or a pole if it stays above this share of its size while its bracket is narrowed.
+const JUMP: f64 = 0.1;
 
 pub(super) struct Zero {
     /// The position of its event among the model's.
@@ -36,15 +40,14 @@ pub(super) struct Zero {
 
 /// What is known of one event's function in the step.
 struct Track {
-    /// Below this its sign is not sure.
-    noise: f64,
-    /// The last share of the step at which it was sure, and the value there.
+    /// The last share of the step at which its sign was sure, and the value there.
     last: Option<[f64; 2]>,
     /// The value at the end of the step, which is 0 if it vanishes there.
     at_end: f64,
 }
 
 pub(super) struct Search {
+    is_first_step: bool,
     tracks: Vec<Track>,
     /// The pieces that are still to be searched, the first last.
     pieces: Vec<[f64; 2]>,
@@ -54,8 +57,9 @@ pub(super) struct Search {
 }
 
 impl Search {
-    pub(super) fn new(stepper: &mut Stepper, path: &Path) -> Self {
+    pub(super) fn new(stepper: &mut Stepper, path: &Path, is_first_step: bool) -> Self {
         let mut search = Self {
+            is_first_step,
             tracks: Vec::new(),
             pieces: Vec::new(),
             found: VecDeque::new(),
@@ -73,9 +77,8 @@ impl Search {
         let sure = |row: &[Block]| Some(row[0].high[0]).filter(|value| value.abs() > VANISHING * size_of_terms(row));
         let track = |event: &EventRule| {
             let [start, end] = [&at_start[event.slot], &at_end[event.slot]];
-            let terms = [start, end].map(size_of_terms).into_iter().filter(|size| size.is_finite());
             let at_end = sure(end).unwrap_or(if end[0].high[0].is_finite() { 0.0 } else { end[0].high[0] });
-            Track { noise: VANISHING * terms.fold(0.0, f64::max), last: sure(start).map(|value| [0.0, value]), at_end }
+            Track { last: sure(start).map(|value| [0.0, value]), at_end }
         };
         search.tracks = events.iter().map(track).collect();
         search.pieces.push([0.0, 1.0]);
@@ -129,16 +132,19 @@ impl Search {
         let values: Vec<[f64; POINTS]> = events.iter().map(values).collect();
         let curves: Vec<Chebyshev> = values.iter().map(Chebyshev::through).collect();
         let largest = |values: &[f64; POINTS]| values.iter().fold(0.0, |most, value| value.abs().max(most));
-        let noises: Vec<f64> = self
-            .tracks
-            .iter()
-            .zip(&values)
-            .map(|(track, own)| track.noise + ERROR_OF_THE_POLYNOMIAL * largest(own))
-            .collect();
+        let has_clear_arguments = stepper.field.is_resolved(Routine::EventArguments, &self.points, POINTS);
+        let middle = |row: &[Block]| entry(row, POINTS / 2);
+        let y: Vec<DoubleDouble> = self.points.states.iter().map(middle).collect();
+        self.evaluate_at(stepper, &Point { t: middle(&self.points.times), y, work: DoubleDouble::ZERO });
+        // Below its noise, the sign of a function is not sure.
+        let noise = |(event, own): (&EventRule, _)| {
+            let terms = Some(size_of_terms(&self.values[event.slot])).filter(|size| size.is_finite());
+            VANISHING * terms.unwrap_or(0.0) + ERROR_OF_THE_POLYNOMIAL * largest(own)
+        };
+        let noises: Vec<f64> = events.iter().zip(&values).map(noise).collect();
         let is_clear = |(curve, &noise): (&Chebyshev, &f64)| curve.is_resolved(noise) && !curve.has_near_miss(noise);
-        let is_resolved = curves.iter().zip(&noises).all(is_clear)
-            && stepper.field.is_resolved(Routine::EventArguments, &self.points, POINTS);
-        if !is_resolved && right - left > SHORTEST_PIECE {
+        let is_resolved = has_clear_arguments && curves.iter().zip(&noises).all(is_clear);
+        if !is_resolved && right - left > SHORTEST_PIECE * right.max(NEAREST) {
             self.pieces.pop();
             self.pieces.extend([[share(0.5), right], [left, share(0.5)]]);
             return Ok(());
@@ -173,7 +179,8 @@ impl Search {
         }
         let elapsed = |zero: &Zero| (zero.point.t - path.start.t).abs();
         zeros.sort_by(|a, b| elapsed(a).partial_cmp(&elapsed(b)).unwrap_or(std::cmp::Ordering::Equal));
-        self.found.extend(zeros);
+        let margin = AT_THE_START * path.h.high.abs().max(path.start.t.high.abs());
+        self.found.extend(zeros.into_iter().filter(|zero| !self.is_first_step || elapsed(zero).high > margin));
         self.tracks.iter_mut().zip(lasts).for_each(|(track, last)| track.last = last);
         self.pieces.pop();
         Ok(())
@@ -193,12 +200,12 @@ impl Search {
             return Ok(Some(path.end.clone()));
         }
         let slot = stepper.field.model.events()[number].slot;
-        let [rough, rest] =
-            zero_between(bracket.map(|it| it.map(DoubleDouble::from)), 1e-16 * (right - left), &mut |share| {
-                self.evaluate_along(stepper, path, &[Block::splat(share)]);
-                Ok(entry(&self.values[slot], 0))
-            })?;
-        if rest.high.abs() > JUMP * at_left.abs().min(at_right.abs()) + self.tracks[number].noise {
+        let ends = bracket.map(|sample| sample.map(DoubleDouble::from));
+        let [[rough, below], [_, above]] = zero_between(ends, 1e-16 * (right - left), &mut |share| {
+            self.evaluate_along(stepper, path, &[Block::splat(share)]);
+            Ok(entry(&self.values[slot], 0))
+        })?;
+        if (above - below).high.abs() > JUMP * (at_right - at_left).abs() {
             return Ok(None);
         }
 
@@ -213,7 +220,7 @@ impl Search {
         };
         // The bracket widens until it holds the true zero, and at most by its own width beyond the polynomial's.
         let bounds = [(2.0 * left - right).max(0.0), (2.0 * right - left).min(1.0)].map(DoubleDouble::from);
-        let mut reach = 1e-12;
+        let mut reach = 1e-12 * right;
         let bracket: [Sample; 2] = loop {
             let before = if rough - reach > bounds[0] { rough - reach } else { bounds[0] };
             let after = if rough + reach < bounds[1] { rough + reach } else { bounds[1] };
@@ -225,7 +232,7 @@ impl Search {
             }
             reach *= 30.0;
         };
-        let [share, _] = zero_between(bracket, 8.0 * ROUND_OFF * bracket[1][0].high, &mut precisely)?;
+        let [_, [share, _]] = zero_between(bracket, 8.0 * ROUND_OFF * bracket[1][0].high, &mut precisely)?;
         point_at(stepper, share).map(Some)
     }
 }

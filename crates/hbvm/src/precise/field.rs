@@ -78,16 +78,16 @@ impl<'m> Field<'m> {
         }
     }
 
-    /// Whether the first `count` points, in order, are so close that no wall, pulse or pole can hide between them. That is
-    /// so if no argument u that the `routine` lists moves by more than half its distance from where its function is steep.
+    /// Whether the first `count` points, in order, are so close that no wall, pulse, pole or switch can hide between them. That is
+    /// so if no argument u that the `routine` lists moves by more than a quarter of its distance from where its function is steep.
     pub(super) fn is_resolved(&mut self, routine: Routine, points: &Points, count: usize) -> bool {
         let mut is_resolved = true;
         let mut visit = |kind: ArgumentKind, row: &[Block]| {
             let [least_reach, share] = match kind {
-                ArgumentKind::Distance => [0.0, 0.5],
-                ArgumentKind::Exponent => [2.0, 0.5],
+                ArgumentKind::Distance | ArgumentKind::Switch => [0.0, 0.25],
+                ArgumentKind::Exponent => [1.0, 0.25],
                 ArgumentKind::Angle => [1.0, 0.0],
-                ArgumentKind::Switch | ArgumentKind::Owner => return,
+                ArgumentKind::Owner => return,
             };
             let values = super::lanes::highs(row).take(count);
             let leaps = |(a, b): (f64, f64)| (a - b).abs() > f64::max(least_reach, share * a.abs().min(b.abs()));

@@ -28,6 +28,9 @@ const SUSPECT: f64 = 1e8;
 /// A checkpoint is from another model if a rate differs by this share of its terms. Another release may round otherwise.
 const OTHER_RATE: f64 = 1e-27;
 
+/// The run warns if its tolerance makes the steps shorter than this share of the time scale of the motion.
+const CRAWLING: f64 = 1e-4;
+
 /// A solved step that the run has not passed yet.
 struct Step {
     path: Path,
@@ -250,7 +253,7 @@ impl<'m> Integrator<'m> {
         };
         self.record.last_h = path.h.high;
         self.record.largest_k = self.record.largest_k.max(stepper.tableau.k);
-        Ok(Step { search: Search::new(stepper, &path), path, plan, is_cut })
+        Ok(Step { search: Search::new(stepper, &path, steps == 0), path, plan, is_cut })
     }
 
     /// The next zero in the solved step, up to the time `limit`.
@@ -319,6 +322,7 @@ impl<'m> Integrator<'m> {
     }
 
     /// The number of steps after which the run ends, if it has one.
+    #[doc(hidden)]
     pub fn end_steps(&self) -> Option<u64> {
         self.record.last_step
     }
@@ -359,7 +363,16 @@ impl<'m> Integrator<'m> {
         let inexact = description.degree.zip(settings.k).filter(|_| is_conservative && !method.exact);
         let mut warnings = description.warnings.clone();
         warnings.extend(inexact.map(|(degree, k)| inexact_warning(degree, settings.s, k)));
-        let expected = settings.tolerance.max(ROUND_OFF) * monitor.terms * self.steps() as f64;
+        // A step is about this share of the time in which the state changes.
+        let share = settings.tolerance.powf(1.0 / (2 * settings.s + 1) as f64);
+        if settings.step.is_none() && share < CRAWLING {
+            let help = "take `-s auto`, or a looser tolerance";
+            warnings.push(format!(
+                "with s = {}, the steps are very short at a tolerance of {:e}: {help}",
+                settings.s, settings.tolerance
+            ));
+        }
+        let expected = settings.tolerance.max(ROUND_OFF) * monitor.terms * (self.steps() + 1) as f64;
         if inexact.is_none() && monitor.max_imbalance > SUSPECT * expected {
             let cause = match settings.step.and(settings.k).filter(|_| !method.exact) {
                 Some(_) => "k is too small for the quadrature to have 32 digits; raise it, or shorten the step",

@@ -52,7 +52,10 @@ fn obstacle(program: &Program) -> Option<String> {
         (!program.tables.is_empty(), "`table`"),
         (program.integrals > 0, "`integral` and no `mean`"),
         (program.has_actions(), "actions of events"),
-        (program.has_kinks, "kinks in the equations, as from `abs`, `if`, `min`, `max`, `sign`, `floor` or `mod`"),
+        (
+            program.has_kinks,
+            "kinks in the equations, as from `abs`, `if`, `min`, `max`, `mod` or an eccentricity that varies",
+        ),
     ];
     if let Some((_, name)) = features.into_iter().find(|feature| feature.0) {
         return Some(name.to_owned());
@@ -152,7 +155,9 @@ impl Model {
         self.description().run_slots.iter().find(|slot| slot.0 == key).map(|slot| self.data[slot.1])
     }
 
-    fn params(&self) -> impl Iterator<Item = DoubleDouble> {
+    /// The entries of all params.
+    #[doc(hidden)]
+    pub fn params(&self) -> impl Iterator<Item = DoubleDouble> {
         self.description().params.positions().map(|position| self.data[position])
     }
 

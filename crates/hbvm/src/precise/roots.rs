@@ -48,24 +48,26 @@ pub(super) fn refined(rough: &[f64], sizes: &[f64], equations: Equations<DoubleD
 /// An argument, with the value of a function there.
 pub(super) type Sample = [DoubleDouble; 2];
 
-/// Narrows a bracket whose ends have values of opposite signs to `width`, and gives the end with the smaller value. It takes
+/// Narrows a bracket whose ends have values of opposite signs to `width`, or to a sample that is 0, which is then both ends. It takes
 /// secant steps through the last two samples, and bisects when one of those leaves the bracket or gains too little (Brent 1973).
 pub(super) fn zero_between(
     mut bracket: [Sample; 2],
     width: f64,
     function: &mut dyn FnMut(DoubleDouble) -> Result<DoubleDouble, Error>,
-) -> Result<Sample, Error> {
+) -> Result<[Sample; 2], Error> {
     let mut recent = bracket;
     let mut strides = [f64::INFINITY; 2];
     loop {
-        let [[left, at_left], [right, at_right]] = bracket;
-        let best = bracket[usize::from(at_right.high.abs() < at_left.high.abs())];
+        let [[left, at_left], [right, _]] = bracket;
+        if let Some(&zero) = bracket.iter().find(|sample| sample[1].high == 0.0) {
+            return Ok([zero; 2]);
+        }
         let [[older, at_older], [newer, at_newer]] = recent;
         let stride = at_newer / (at_older - at_newer) * (newer - older);
         // A stride that is too short to close the bracket is lengthened, so that it may end beyond the zero.
         let stride = if stride.high.abs() < 0.5 * width { (0.5 * width).copysign(stride.high).into() } else { stride };
-        if (right - left).high <= width || best[1].high == 0.0 {
-            return Ok(best);
+        if (right - left).high <= width {
+            return Ok(bracket);
         }
         let gains = left < newer + stride && newer + stride < right && stride.high.abs() < 0.5 * strides[0];
         let x = if gains { newer + stride } else { (left + right) * 0.5 };

@@ -30,8 +30,10 @@ const NEGLIGIBLE: f64 = 1e-3 * ROUND_OFF;
 /// later where terms of the field cancel.
 const STALLS: [(u32, f64); 2] = [(1, 2.0 * ROUND_OFF), (8, 1e-20)];
 
-/// Near the underflow of `f64`, a double-double loses its low part.
-const LEAST_NOISE: f64 = 1e-280;
+/// The bounds of the least noise of a variable. The first is the rounding of a subnormal number. But a term such as A·exp(−u²) rises out
+/// of underflow in jumps that A magnifies. So up to the second, whatever is `UNDERFLOW` times the state is noise too.
+const LEAST_NOISE: [f64; 2] = [1e-321, 1e-250];
+const UNDERFLOW: f64 = 1e-70;
 
 pub(super) struct Stepper<'m> {
     pub(super) field: Field<'m>,
@@ -46,6 +48,7 @@ pub(super) struct Stepper<'m> {
     moved: Vec<Moved>,
     /// For each variable, the size of the terms of its rate at the start of the step.
     terms: Vec<f64>,
+    least_noise: f64,
     changes: Vec<Lanes>,
     sums: [Vec<Block>; 2],
 }
@@ -68,6 +71,7 @@ impl<'m> Stepper<'m> {
             rates: Rows::default(),
             previous: Rows::default(),
             terms: Vec::new(),
+            least_noise: 0.0,
             changes: Vec::new(),
             sums: Default::default(),
         }
@@ -81,6 +85,9 @@ impl<'m> Stepper<'m> {
     pub(super) fn begin_at(&mut self, start: &Point) -> impl Iterator<Item = (DoubleDouble, f64)> {
         self.points.probe(start.t, &start.y);
         (0..self.field.turns.len()).for_each(|turn| self.field.take_turn(turn, &self.points, &mut self.rates));
+        let of_time = f64::from(self.field.model.description().depends_on_time);
+        let largest = start.y.iter().fold(of_time, |largest, value| value.high.abs().max(largest));
+        self.least_noise = (UNDERFLOW * largest).clamp(LEAST_NOISE[0], LEAST_NOISE[1]);
         self.terms.clear();
         self.terms.extend(self.rates.iter().map(size_of_terms));
         self.rates.iter().map(|row| entry(row, 0)).zip(self.terms.iter().copied())
@@ -182,7 +189,7 @@ impl<'m> Stepper<'m> {
         self.field.units.members().iter().map(move |runs| {
             let size = Units::largest_in(runs, |variable| self.moved[variable].size);
             let terms = h.abs() * Units::largest_in(runs, |variable| self.terms[variable]);
-            Scale { size, noise: (ROUND_OFF * size.max(terms)).max(LEAST_NOISE) }
+            Scale { size, noise: (ROUND_OFF * size.max(terms)).max(self.least_noise) }
         })
     }
 
