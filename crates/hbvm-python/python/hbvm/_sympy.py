@@ -12,6 +12,7 @@ import sympy
 from sympy.core.function import Application, AppliedUndef
 
 from ._compiled import Recipe
+from ._digits import text_of
 from ._errors import ModelError
 from ._options import Floats, name_of, refuse_units
 from ._printer import Printer, expression
@@ -43,7 +44,9 @@ def named(constraints: Any) -> dict[str, Any]:
 
 
 def exactly(value: Any) -> Any:
-    """A `Decimal`, or its text, as a fraction. SymPy would round it."""
+    """A `Decimal`, its text or one of mpmath's numbers, as a fraction. SymPy would round it."""
+    if hasattr(value, "_mpf_") and not isinstance(value, sympy.Basic):
+        value = text_of(value, "params")
     try:
         return Fraction(value) if isinstance(value, Decimal | str) else value
     except (ValueError, OverflowError):
