@@ -305,8 +305,7 @@ impl<'h> Builder<'h> {
         }
 
         let start_warning = system.admit_start(from, &mut state)?;
-        let may_leap =
-            settings.is_adaptive() && settings.solver == Solver::Auto && system.jacobian_obstacle().is_none();
+        let may_leap = settings.is_adaptive() && settings.solver == Solver::Auto;
         let has_high_degree = settings.is_adaptive() && state.len() <= defaults::SMALL && settings.s > LANES;
         let frequency = (may_leap || has_high_degree).then(|| stiff_frequency(&mut system, from, &state)).flatten();
         if frequency.is_some() && has_high_degree {
@@ -319,7 +318,8 @@ impl<'h> Builder<'h> {
         }
         let monitor = Monitor::new(stepper.system_mut(), from, &state)?;
         let mut position = stepper.start(from, state, if is_backward { -1.0 } else { 1.0 })?;
-        if let Some(frequency) = frequency.filter(|_| may_leap) {
+        // The Jacobian is asked about last, since that makes the compiler differentiate H a second time.
+        if let Some(frequency) = frequency.filter(|_| may_leap && stepper.system().jacobian_obstacle().is_none()) {
             position.plan.leap_over(frequency, stepper.settings());
         }
         if let Stepping::Fixed(length) = stepper.settings().stepping

@@ -38,11 +38,9 @@ fn apply(function: LaneFunction, x: Lanes, y: Lanes) -> [Lanes; 2] {
 /// Takes e and M, and gives E in the place of e.
 pub(crate) extern "C" fn kepler(lanes: &mut [Lanes; 2]) {
     let [e, mean] = *lanes;
-    let bits = |lanes: &Lanes| lanes.0.map(f64::to_bits);
+    let is_same = |a: &Lanes, b: &Lanes| (0..LANES).all(|lane| a.0[lane].to_bits() == b.0[lane].to_bits());
     lanes[0] = RECENT.with_borrow_mut(|(recent, oldest)| {
-        if let Some([.., root]) =
-            recent.iter().find(|known| bits(&known[1]) == bits(&mean) && bits(&known[0]) == bits(&e))
-        {
+        if let Some([.., root]) = recent.iter().find(|known| is_same(&known[1], &mean) && is_same(&known[0], &e)) {
             return *root;
         }
         let root = eccentric_anomaly(e, mean);
