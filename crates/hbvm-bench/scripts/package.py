@@ -48,9 +48,10 @@ for start in zip(ys, pxs):
     taylor.propagate_until(until)
 points = np.array(points)
 """
+# `ru_maxrss` would start at the peak of this script, which a child inherits.
 MEASURED = """
-import hbvm, numpy as np, pandas, resource
-peak = lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+import hbvm, numpy as np, pandas
+peak = lambda: int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1024
 model = hbvm.Model.load({path!r}, backend="native")
 before = peak()
 result = {call}
