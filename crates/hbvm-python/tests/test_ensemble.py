@@ -40,7 +40,8 @@ def test_the_tables_are_those_of_the_command(model, hbvmc, tmp_path):
     hbvmc(*command, "--until=3", "-o", "ends", "--events=events")
     hbvmc(*command, "--until=3", "--rows=rows", "--every=1")
     for table, more in [("ends", {}), ("events", {}), ("rows", {"every": 1})]:
-        same(model.ensemble(STARTS, 3, grid=GRID, table=table, **more), pd.read_csv(tmp_path / table, na_filter=False))
+        written = pd.read_csv(tmp_path / table, na_filter=False, float_precision="round_trip")
+        same(model.ensemble(STARTS, 3, grid=GRID, table=table, **more), written)
 
 
 @pytest.mark.parametrize(
